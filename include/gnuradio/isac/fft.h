@@ -1,0 +1,56 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <memory>
+#include <new>
+#include <vector>
+
+struct fftwf_plan_s;
+
+namespace gr::isac
+{
+
+using Sample = std::complex<float>;
+
+/// Allocates on cache lines, which suits FFTW and every vector instruction set.
+template <class T>
+struct AlignedAllocator {
+    using value_type = T;
+    static constexpr std::align_val_t alignment{64};
+
+    AlignedAllocator() = default;
+    template <class U>
+    AlignedAllocator(const AlignedAllocator<U>&)
+    {
+    }
+    T* allocate(size_t n) { return static_cast<T*>(::operator new(n * sizeof(T), alignment)); }
+    void deallocate(T* p, size_t) { ::operator delete(p, alignment); }
+    bool operator==(const AlignedAllocator&) const { return true; }
+    bool operator!=(const AlignedAllocator&) const { return false; }
+};
+
+template <class T>
+using Aligned = std::vector<T, AlignedAllocator<T>>;
+
+/// An unscaled DFT of any length, planned once. Any number of threads may run it at a time.
+///
+/// The plan is estimated, never timed, so that it is ready at once and rounds alike in every run.
+class Fft
+{
+public:
+    enum Direction { forward = -1, inverse = +1 };
+
+    Fft(size_t length, Direction direction);
+
+    /// `in` and `out` are distinct, and each starts an Aligned buffer. `in` is left as it was.
+    void operator()(const Sample* in, Sample* out) const;
+
+private:
+    std::shared_ptr<fftwf_plan_s> plan_;
+};
+
+/// The least length from `n` up that transforms quickly.
+size_t fast_length(size_t n);
+
+} // namespace gr::isac

@@ -1,0 +1,97 @@
+#include <gnuradio/isac/ofdm.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace gr::isac
+{
+namespace
+{
+
+template <class Weight>
+ISAC_SIMD void weigh(const Sample* x, const Weight* weights, size_t n, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * weights[i];
+}
+
+ISAC_SIMD float peak_component(const Sample* x, size_t n)
+{
+    const float* parts = reinterpret_cast<const float*>(x);
+    float peak = 0;
+#pragma omp simd reduction(max : peak)
+    for (size_t i = 0; i < 2 * n; ++i)
+        peak = std::max(peak, std::abs(parts[i]));
+    return peak;
+}
+
+} // namespace
+
+Ofdm::Ofdm(size_t fft_len, size_t active, size_t cp_len)
+    : fft_len_(fft_len), active_(active), cp_len_(cp_len), forward_(fft_len, Fft::forward),
+      inverse_(fft_len, Fft::inverse)
+{
+    if (active == 0 || active > fft_len || cp_len > fft_len)
+        throw std::invalid_argument("the active subcarriers and the prefix must fit in the FFT");
+}
+
+template <class RowSource>
+float Ofdm::synthesise(RowSource row, size_t count, const float* weights, Sample* symbols) const
+{
+    const size_t below = active_ / 2;
+    Aligned<Sample> bins(fft_len_), body(fft_len_);
+    float peak = 0;
+    for (size_t i = 0; i < count; ++i) {
+        const Sample* values = row(i);
+        weigh(values, weights, below, bins.data() + fft_len_ - below);
+        weigh(values + below, weights + below, active_ - below, bins.data());
+        inverse_(bins.data(), body.data());
+        peak = std::max(peak, peak_component(body.data(), fft_len_));
+        symbols = std::copy(body.end() - cp_len_, body.end(), symbols);
+        symbols = std::copy(body.begin(), body.end(), symbols);
+    }
+    return peak;
+}
+
+float Ofdm::modulate(const Sample* rows, size_t count, const float* weights, Sample* symbols) const
+{
+    return synthesise([&](size_t i) { return rows + i * active_; }, count, weights, symbols);
+}
+
+float Ofdm::modulate_bits(const uint8_t* bytes, const Sample* points, unsigned label_bits,
+                          size_t count, const float* weights, Sample* symbols) const
+{
+    Aligned<Sample> values(active_);
+    unsigned reservoir = 0, held = 0;
+    const auto map_row = [&](size_t) {
+        for (Sample& value : values) {
+            if (held < label_bits) {
+                reservoir = reservoir << 8 | *bytes++;
+                held += 8;
+            }
+            held -= label_bits;
+            value = points[reservoir >> held & ((1u << label_bits) - 1)];
+        }
+        return values.data();
+    };
+    return synthesise(map_row, count, weights, symbols);
+}
+
+void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const Sample* weights,
+                      Sample* rows) const
+{
+    if (advance > cp_len_)
+        throw std::invalid_argument("advance must not exceed the prefix");
+    const size_t below = active_ / 2;
+    Aligned<Sample> body(fft_len_), bins(fft_len_);
+    for (size_t i = 0; i < count; ++i, rows += active_) {
+        std::copy_n(symbols + i * symbol_len() + cp_len_ - advance, fft_len_, body.data());
+        forward_(body.data(), bins.data());
+        weigh(bins.data() + fft_len_ - below, weights, below, rows);
+        weigh(bins.data(), weights + below, active_ - below, rows + below);
+    }
+}
+
+} // namespace gr::isac

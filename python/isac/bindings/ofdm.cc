@@ -1,0 +1,54 @@
+#include "arrays.h"
+
+#include <gnuradio/isac/ofdm.h>
+
+using namespace gr::isac;
+
+namespace
+{
+
+float modulate(const Ofdm& kernel, const Array<Sample>& rows, const Array<float>& weights,
+               Array<Sample>& symbols)
+{
+    const size_t count = count_rows(rows, kernel.active(), "rows");
+    require_size(weights, kernel.active(), "weights");
+    require_size(symbols, count * kernel.symbol_len(), "symbols");
+    py::gil_scoped_release unlocked;
+    return kernel.modulate(rows.data(), count, weights.data(), symbols.mutable_data());
+}
+
+float modulate_bits(const Ofdm& kernel, const Array<uint8_t>& bytes, const Array<Sample>& points,
+                    unsigned label_bits, const Array<float>& weights, Array<Sample>& symbols)
+{
+    if (label_bits < 1 || label_bits > 8)
+        throw py::value_error("label_bits must be from 1 to 8");
+    const size_t count = count_rows(symbols, kernel.symbol_len(), "symbols");
+    require_size(bytes, (count * kernel.active() * label_bits + 7) / 8, "bytes");
+    require_size(points, size_t{1} << label_bits, "points");
+    require_size(weights, kernel.active(), "weights");
+    py::gil_scoped_release unlocked;
+    return kernel.modulate_bits(bytes.data(), points.data(), label_bits, count, weights.data(),
+                                symbols.mutable_data());
+}
+
+void demodulate(const Ofdm& kernel, const Array<Sample>& symbols, size_t advance,
+                const Array<Sample>& weights, Array<Sample>& rows)
+{
+    const size_t count = count_rows(symbols, kernel.symbol_len(), "symbols");
+    require_size(weights, kernel.active(), "weights");
+    require_size(rows, count * kernel.active(), "rows");
+    py::gil_scoped_release unlocked;
+    kernel.demodulate(symbols.data(), count, advance, weights.data(), rows.mutable_data());
+}
+
+} // namespace
+
+PYBIND11_MODULE(ofdm, m)
+{
+    py::class_<Ofdm>(m, "Ofdm")
+        .def(py::init<size_t, size_t, size_t>(), "fft_len"_a, "active"_a, "cp_len"_a)
+        .def("modulate", modulate, "rows"_a, "weights"_a, "symbols"_a.noconvert())
+        .def("modulate_bits", modulate_bits, "bytes"_a, "points"_a, "label_bits"_a, "weights"_a,
+             "symbols"_a.noconvert())
+        .def("demodulate", demodulate, "symbols"_a, "advance"_a, "weights"_a, "rows"_a.noconvert());
+}

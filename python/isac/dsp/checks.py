@@ -1,0 +1,75 @@
+"""Argument checks. Each returns the value in its plain type, or raises a ValueError naming it."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+T = TypeVar("T")
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, finite: bool = True
+) -> float:
+    """A real number from `low` to `high`, both included."""
+    if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
+        raise ValueError(f"{name} must be a {'finite ' if finite else ''}number, not {value!r}")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"
+        raise ValueError(f"{name} must be {bounds}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, not {value}")
+    return float(value)
+
+
+def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    """A whole number from `low` to `high`, both included. 1e3 counts as one."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def choice(name: str, value: T, options: Collection[T]) -> T:
+    if value not in tuple(options):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, not {value!r}")
+    return value
+
+
+def samples(name: str, value: ArrayLike) -> np.ndarray:
+    """A contiguous complex64 array with at least one value along its last axis."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, not {array.dtype}")
+    if array.ndim == 0 or array.shape[-1] == 0:
+        raise ValueError(f"{name} needs at least one value along its last axis")
+    return np.ascontiguousarray(array, np.complex64)
+
+
+def power(value: ArrayLike | None, count: int) -> np.ndarray:
+    """`count` subcarrier powers, scaled to a mean of 1. None is flat."""
+    if value is None:
+        return np.ones(count)
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf" or array.shape != (count,):
+        raise ValueError(
+            f"power must be {count} real numbers, one for each active subcarrier, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    if not np.all(np.isfinite(array) & (array >= 0)) or not array.any():
+        raise ValueError("power must be finite, not negative, and not all zero")
+    array = array.astype(np.float64) / array.max()
+    return array / array.mean()
