@@ -1,0 +1,104 @@
+id: isac_ofdm_source
+label: Shaped OFDM Source
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: qpsk
+  options: [qpsk, 16qam, 64qam]
+  option_labels: [QPSK, 16QAM, 64QAM]
+- id: power
+  label: Power
+  dtype: raw
+  default: None
+  hide: part
+- id: payload
+  label: Payload (bytes)
+  dtype: raw
+  default: b''
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: backoff_db
+  label: Back-off (dB)
+  dtype: real
+  default: '15'
+- id: frames
+  label: Frames
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if frames else 'part' }
+- id: fill_gaps
+  label: Fill gaps
+  dtype: bool
+  default: 'True'
+  hide: part
+- id: wait_for_power
+  label: Wait for power
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- domain: message
+  id: power
+  optional: true
+
+outputs:
+- dtype: complex
+
+asserts:
+- ${ waveform.scheme == 'ofdm' }
+- ${ seed >= 0 }
+- ${ backoff_db >= 0 }
+- ${ frames >= 0 }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.ofdm_source(
+        waveform=${waveform},
+        constellation=${constellation},
+        power=${power},
+        payload=${payload},
+        seed=${seed},
+        backoff_db=${backoff_db},
+        frames=${frames},
+        fill_gaps=${fill_gaps},
+        wait_for_power=${wait_for_power})
+  callbacks:
+  - set_constellation(${constellation})
+  - set_power(${power})
+  - set_backoff_db(${backoff_db})
+
+documentation: |-
+  OFDM frames with data on every active subcarrier, and a shaped power spectrum. They have no preamble, pilots or code: to reach a receiver, use the Link Transmitter.
+
+  Input:
+      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame.
+
+  Output:
+      Samples. Each frame's first has the tag isac_frame, with the frame's number.
+
+  Parameters:
+      Waveform: the Waveform variable.
+      Constellation: QPSK has the lowest sidelobes; the others are for comparison.
+      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat.
+      Payload: bytes to send over and over, as they are. If it is empty the bits are random.
+      Seed: seeds the random bits.
+      Back-off: how far the mean power lies below full scale. A frame that would still clip is sent lower.
+      Frames: end after this many. 0 never ends.
+      Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
+      Wait for power: send nothing before the first power message.
+
+file_format: 1

@@ -1,0 +1,1 @@
+"""GNU Radio blocks: streams, tags and messages around dsp. Use them as `isac.NAME`."""

@@ -1,0 +1,106 @@
+"""What every block shares: buffers sized for wideband work, and faults that cannot hang a run."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+WORK_DONE = -1
+# A call into Python costs up to a quarter of a millisecond, so each must be able to move this much.
+CHUNK_LEN = 2**19
+
+Ports = Sequence[np.ndarray]
+
+# GNU Radio does not keep a Python block alive, and crashes if one is collected while connected.
+_connected: set["Block"] = set()
+
+
+class Block(gr.basic_block):
+    """A general block that implements `process`, and forwards no tags by itself.
+
+    Attributes:
+        needed: The items that each input must hold before `process` is called.
+        error: The exception that ended the block, if one did.
+    """
+
+    def __init__(self, in_sig: Any = None, out_sig: Any = None) -> None:
+        gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.needed = 1
+        self.error: Exception | None = None
+        self._claimed_decimation = 1
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        """Consumes input, and returns the number of items written or WORK_DONE."""
+        raise NotImplementedError
+
+    def reserve_input(self, items: int) -> None:
+        """Makes the buffers that feed this block hold `items`. Call after set_output_multiple.
+
+        The scheduler sizes them by the decimation that a block claims before it starts. Unlike a
+        large output multiple, that claim does not drop the end of a finite stream.
+        """
+        self._claimed_decimation = -(-items // (2 * self.output_multiple()))
+        self.set_relative_rate(1, self._claimed_decimation)
+
+    def reserve_output(self, items: int, port: int = 0) -> None:
+        """Makes an output's buffer hold `items`."""
+        self.set_min_output_buffer(port, items)  # the overload without a port logs every call
+
+    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Adds a message input. A message that the handler raises on is logged and ignored."""
+
+        def guarded(message: Any) -> None:
+            try:
+                handler(message)
+            except Exception as error:
+                self.logger.warn(f"ignored a message on '{port}': {error}")
+
+        guarded.__name__ = f"_handle_{port}"  # GNU Radio looks the handler up by its name
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def announce(self, port: str) -> None:
+        """Adds a message output."""
+        self.message_port_register_out(pmt.intern(port))
+
+    def is_heard(self, port: str) -> bool:
+        """Whether anything is connected to a message output."""
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
+    def publish(self, port: str, message: Any) -> None:
+        self.message_port_pub(pmt.intern(port), message)
+
+    def to_basic_block(self) -> Any:
+        _connected.add(self)
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        _connected.add(self)
+        self.set_relative_rate(1, 1)
+        return True
+
+    def stop(self) -> bool:
+        self.set_relative_rate(1, self._claimed_decimation)
+        _connected.discard(self)
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [self.needed] * ninputs
+
+    def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        try:
+            return self.process(inputs, outputs)
+        except Exception as error:  # left to GNU Radio, it would end the thread and hang the rest
+            self.error = error
+            self.logger.error(f"stopped: {traceback.format_exc()}")
+            return WORK_DONE
+
+
+def optional_outputs(*types: Any) -> Any:
+    """An output signature whose ports may be left unconnected, from the last one back."""
+    return gr.gateway.py_io_signature(0, len(types), types)

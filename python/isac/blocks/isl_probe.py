@@ -1,0 +1,63 @@
+"""The ISL probe."""
+
+import math
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.correlation import sidelobes
+from ..dsp.waveform import Waveform
+from .base import Ports, optional_outputs
+from .correlating import CorrelatingBlock
+from .messages import to_message
+
+
+class isl_probe(CorrelatingBlock):
+    """Each frame's integrated and peak sidelobe level, linear.
+
+    Output 0 is the ISL and output 1 the PSL, one float a frame; both may be left unconnected. The
+    message output `sidelobes` gives a dictionary for each frame: `frame`, counted from 0, `isl` and
+    `psl`. A frame of zeros, or one that is not finite, gives NaN.
+
+    Args:
+        frame_len: Samples in a frame.
+        periodic: Wrap around the frame's end.
+        max_lag: The last lag that counts; None for all.
+        waveform: If given, follow its frame tags and skip its prefixes.
+    """
+
+    def __init__(
+        self,
+        frame_len: int,
+        periodic: bool = False,
+        max_lag: int | None = None,
+        waveform: Waveform | None = None,
+    ) -> None:
+        super().__init__(frame_len, periodic, waveform, optional_outputs(np.float32, np.float32))
+        self.set_max_lag(max_lag)
+        self._count = 0
+        self._isl = self._psl = math.nan
+        self.announce("sidelobes")
+
+    def set_max_lag(self, max_lag: int | None) -> None:
+        if max_lag is not None:
+            max_lag = checks.integer("max_lag", max_lag, 0, self.frame_len - 1)
+        self._max_lag = max_lag
+
+    def isl(self) -> float:
+        """The latest frame's ISL, for a Function Probe; NaN before the first."""
+        return self._isl
+
+    def psl(self) -> float:
+        """The latest frame's PSL."""
+        return self._psl
+
+    def correlate(self, frames: np.ndarray, outputs: Ports) -> None:
+        levels = sidelobes(frames, self._periodic, self._max_lag)
+        for out, values in zip(outputs, levels, strict=False):
+            out[:] = values
+        self._isl, self._psl = (float(values[-1]) for values in levels)
+        if self.is_heard("sidelobes"):
+            for frame, (isl, psl) in enumerate(zip(*levels, strict=True), self._count):
+                self.publish("sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl}))
+        self._count += len(frames)

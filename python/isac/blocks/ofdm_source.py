@@ -1,0 +1,65 @@
+"""The PSD-shaped OFDM source."""
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.constellations import BITS_PER_SYMBOL
+from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.waveform import Waveform
+from .transmitter import FrameTransmitter, Power
+
+
+class ofdm_source(FrameTransmitter):
+    """OFDM frames with data on every active subcarrier, and a shaped power spectrum.
+
+    The frames have no preamble, pilots or code. To reach a receiver, use `link_transmitter`.
+
+    Args:
+        constellation: "qpsk", "16qam" or "64qam".
+        payload: Bytes to send over and over, as they are and most significant bit first. If it is
+            empty the bits are random.
+        seed: Seeds the random bits.
+
+    The other arguments are those of FrameTransmitter.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        constellation: str = "qpsk",
+        power: Power = None,
+        *,
+        payload: bytes = b"",
+        seed: int = 0,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        frames: int = 0,
+        fill_gaps: bool = True,
+        wait_for_power: bool = False,
+    ) -> None:
+        super().__init__(waveform, power, backoff_db, fill_gaps, frames, wait_for_power)
+        checks.choice("the waveform's scheme", waveform.scheme, ["ofdm"])
+        self.set_constellation(constellation)
+        if not isinstance(payload, bytes | bytearray):
+            raise ValueError(f"payload must be bytes, not {type(payload).__name__}")
+        self._payload = np.frombuffer(bytes(payload), np.uint8)
+        self._bits_sent = 0
+        self._random = np.random.PCG64(checks.integer("seed", seed))
+
+    def set_constellation(self, constellation: str) -> None:
+        self._constellation = checks.choice("constellation", constellation, BITS_PER_SYMBOL)
+
+    def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
+        constellation = self._constellation
+        cells = self.waveform.symbols_per_frame * self.waveform.active_subcarriers
+        data = self._next_bits(cells * BITS_PER_SYMBOL[constellation])
+        return modulator.modulate_bits(data, constellation, out)
+
+    def _next_bits(self, count: int) -> np.ndarray:
+        """The next `count` bits, packed. A frame need not end on a whole byte."""
+        size = -(-count // 8)
+        if not self._payload.size:
+            return self._random.random_raw(-(-size // 8)).view(np.uint8)[:size]
+        first, shift = divmod(self._bits_sent, 8)
+        self._bits_sent = (self._bits_sent + count) % (8 * self._payload.size)
+        data = self._payload[np.arange(first, first + size + 1) % self._payload.size]
+        return np.packbits(np.unpackbits(data)[shift : shift + count])

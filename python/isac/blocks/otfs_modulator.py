@@ -1,0 +1,56 @@
+"""The OTFS modulator."""
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.otfs import DEFAULT_PILOT_ENERGY, otfs_pilots, otfs_precode
+from ..dsp.waveform import Waveform
+from .transmitter import FrameTransmitter, Power
+
+
+class otfs_modulator(FrameTransmitter):
+    """Turns delay-Doppler symbols into OTFS frames, with pilots added on top.
+
+    A frame takes active_subcarriers × symbols_per_frame symbols of unit mean energy: all the delay
+    bins of Doppler bin 0, then those of bin 1, and so on.
+
+    Args:
+        pilots: The number of pilots, evenly spaced and of equal phase.
+        pilot_axis: "delay" or "doppler": the axis that they lie along.
+        pilot_energy: Their mean energy over the whole grid. The back-off allows for it.
+
+    The other arguments are those of FrameTransmitter.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        power: Power = None,
+        *,
+        pilots: int = 0,
+        pilot_axis: str = "delay",
+        pilot_energy: float = DEFAULT_PILOT_ENERGY,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        fill_gaps: bool = True,
+    ) -> None:
+        checks.choice(
+            "the waveform's scheme",
+            checks.instance("waveform", waveform, Waveform).scheme,
+            ["otfs"],
+        )
+        self._shape = (waveform.active_subcarriers, waveform.symbols_per_frame)
+        cells = waveform.active_subcarriers * waveform.symbols_per_frame
+        super().__init__(waveform, power, backoff_db, fill_gaps, symbols_in=cells)
+        self.set_pilots(pilots, pilot_axis, pilot_energy)
+
+    def set_pilots(
+        self, pilots: int, pilot_axis: str = "delay", pilot_energy: float = DEFAULT_PILOT_ENERGY
+    ) -> None:
+        grid = otfs_pilots(self._shape, pilots, pilot_axis, pilot_energy)
+        self._pilots = (grid, (1 + pilot_energy) ** -0.5 if pilots else 1.0)
+
+    def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
+        pilots, gain = self._pilots
+        grid = (symbols.reshape(self._shape[::-1]).T + pilots) * gain
+        return modulator.modulate(otfs_precode(grid), out)

@@ -1,0 +1,73 @@
+"""The scene simulator."""
+
+import numpy as np
+from gnuradio import gr
+
+from ..dsp.scene import LOOKAHEAD, Scene, Targets
+from ..dsp.waveform import Waveform
+from .base import CHUNK_LEN, Block, Ports
+from .frames import frame_starts
+
+
+class scene_simulator(Block):
+    """Echoes, leakage and noise for the transmitted stream, sample for sample, with its tags.
+
+    The frame tags set the time, so the gaps between frames may be left out. A fractional delay
+    looks 32 samples ahead, but never past the end of a frame: each frame is delivered as soon as it
+    is in. A finite stream that ends elsewhere loses its last 32 samples.
+
+    The arguments are those of `dsp.Scene`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        targets: Targets = (),
+        leakage_db: float | None = None,
+        noise_db: float | None = None,
+        seed: int = 0,
+        max_range_m: float | None = None,
+    ) -> None:
+        super().__init__([np.complex64], [np.complex64])
+        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m)
+        self._clock = 0
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.reserve_output(2 * CHUNK_LEN)
+        self.reserve_input(2 * CHUNK_LEN)
+
+    def set_targets(self, targets: Targets) -> None:
+        self._scene.set_targets(targets)
+
+    def set_leakage_db(self, leakage_db: float | None) -> None:
+        self._scene.set_leakage_db(leakage_db)
+
+    def set_noise_db(self, noise_db: float | None) -> None:
+        self._scene.set_noise_db(noise_db)
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        x, out = inputs[0], outputs[0]
+        starts = dict(frame_starts(self, len(x)))
+        positions = iter(starts)
+        done = next_start = 0
+        self.needed = 1
+        while done < min(len(x), len(out)):
+            if done in starts:
+                self._clock = starts[done] * self._scene.waveform.period_len
+            while next_start <= done:
+                next_start = next(positions, len(x) + 1)
+            edge = min(done + self._samples_to_edge(), next_start)
+            end = min(edge if edge <= len(x) else len(x) - LOOKAHEAD, len(out))
+            if end <= done:
+                self.needed = len(x) - done + 1
+                break
+            self._scene.receive(x[done:end], self._clock, x[end:edge], out[done:end])
+            self._clock += end - done
+            done = end
+        self.consume_each(done)
+        return done
+
+    def _samples_to_edge(self) -> int:
+        """How far it is to the end of the current frame or gap."""
+        waveform = self._scene.waveform
+        place = self._clock % waveform.period_len
+        return (waveform.frame_len if place < waveform.frame_len else waveform.period_len) - place

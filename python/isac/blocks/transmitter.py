@@ -1,0 +1,108 @@
+"""The base of the blocks that send frames."""
+
+import threading
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dsp import checks
+from ..dsp.ofdm import FrameModulator
+from ..dsp.units import to_db
+from ..dsp.waveform import Waveform
+from .base import WORK_DONE, Block, Ports
+from .frames import buffer_len, tag_frame
+from .messages import vector_of
+
+Power = ArrayLike | str | PathLike | None
+
+
+class FrameTransmitter(Block):
+    """Sends tagged frames that `render` makes, each with one power allocation throughout.
+
+    Args:
+        waveform: The waveform description.
+        power: One value for each active subcarrier, or a power file's path; None is flat. A vector
+            on the message input `power` replaces it from the next frame on.
+        backoff_db: How far the mean power lies below full scale.
+        fill_gaps: Send zeros between frames, as the frame period asks. Without them only the tags
+            tell the time, which suits timed bursts and saves work.
+        frames: End after this many; 0 never ends.
+        wait_for_power: Send nothing before the first power message.
+        symbols_in: The complex items that a frame takes from a stream input; 0 for no input.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        power: Power,
+        backoff_db: float,
+        fill_gaps: bool,
+        frames: int = 0,
+        wait_for_power: bool = False,
+        symbols_in: int = 0,
+    ) -> None:
+        super().__init__([np.complex64] if symbols_in else None, [np.complex64])
+        self.waveform = checks.instance("waveform", waveform, Waveform)
+        self._modulator = FrameModulator(waveform, backoff_db=backoff_db)
+        self._changing = threading.Lock()
+        self.set_power(power)
+        self._waiting = wait_for_power
+        self._gap_len = waveform.period_len - waveform.frame_len if fill_gaps else 0
+        self._last = checks.integer("frames", frames) or None
+        self.needed = self._symbols_in = symbols_in
+        self._index = self._gap_left = 0
+        self._has_warned = False
+        self.set_output_multiple(waveform.frame_len)
+        self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len)
+        if symbols_in:
+            self.reserve_input(buffer_len(symbols_in))
+        self.listen("power", lambda message: self.set_power(vector_of(message)))
+
+    def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
+        """Writes the next frame with `modulator`, and returns what that returned."""
+        raise NotImplementedError
+
+    def power(self) -> np.ndarray:
+        """The allocation that the next frame will have, with mean 1."""
+        return self._modulator.power.copy()
+
+    def set_power(self, power: Power) -> None:
+        with self._changing:
+            self._modulator = FrameModulator(self.waveform, power, self._modulator.backoff_db)
+            self._waiting = False
+
+    def set_backoff_db(self, backoff_db: float) -> None:
+        with self._changing:
+            self._modulator = FrameModulator(self.waveform, self._modulator.power, backoff_db)
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        out, symbols = outputs[0], inputs[0] if inputs else np.empty(0)
+        frame_len, step = self.waveform.frame_len, self._symbols_in
+        written = read = 0
+        while not self._waiting:
+            zeros = min(self._gap_left, len(out) - written)
+            out[written : written + zeros] = 0
+            written, self._gap_left = written + zeros, self._gap_left - zeros
+            if written + frame_len > len(out) or read + step > len(symbols) or self._has_ended():
+                break
+            frame = out[written : written + frame_len]
+            self._note_scale(self.render(self._modulator, symbols[read : read + step], frame))
+            tag_frame(self, 0, written, self._index)
+            self._index += 1
+            written, read, self._gap_left = written + frame_len, read + step, self._gap_len
+        if inputs:
+            self.consume_each(read)
+            self.needed = 0 if self._gap_left else step
+        return WORK_DONE if written == 0 and self._has_ended() else written
+
+    def _has_ended(self) -> bool:
+        return self._index == self._last
+
+    def _note_scale(self, scale: float) -> None:
+        if scale < 1 and not self._has_warned:
+            self._has_warned = True
+            self.logger.warn(
+                f"frame {self._index} would clip, and is sent {-to_db(scale**2):.1f} dB lower. "
+                "So is any later one that would; raise backoff_db to keep the level steady"
+            )

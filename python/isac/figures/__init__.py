@@ -1,0 +1,1 @@
+"""Static plots. They draw on their own matplotlib Figure, and need no display."""

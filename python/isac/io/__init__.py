@@ -1,0 +1,1 @@
+"""Files: recordings, channels and power allocations."""

@@ -1,0 +1,120 @@
+"""Running flowgraphs and commands in tests."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+ROOT = Path(__file__).parents[1]
+PATIENCE_S = 120
+
+
+def complex_noise(rng, *shape):
+    """Circular Gaussian samples of unit power."""
+    return (rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
+
+
+def frame_tag(offset, index):
+    return gr.python_to_tag(
+        {
+            "offset": offset,
+            "key": pmt.intern("isac_frame"),
+            "value": pmt.from_long(index),
+            "srcid": pmt.PMT_F,
+        }
+    )
+
+
+def frame_tags(sink):
+    """The (offset, index) of each frame tag that a vector sink has seen."""
+    tags = [tag for tag in sink.tags() if str(tag.key) == "isac_frame"]
+    return sorted((tag.offset, pmt.to_long(tag.value)) for tag in tags)
+
+
+def stream(samples, tags=(), repeat=False):
+    return blocks.vector_source_c(np.asarray(samples, np.complex64).ravel(), repeat, 1, list(tags))
+
+
+def chain(*stages):
+    """A flowgraph of the stages in a row."""
+    graph = gr.top_block()
+    graph.connect(*stages)
+    return graph
+
+
+def run(graph, max_items=10_000_000):
+    """Runs a finite flowgraph to its end, and fails if it hangs."""
+    graph.start(max_items)
+    waiter = threading.Thread(target=graph.wait, daemon=True)
+    waiter.start()
+    waiter.join(PATIENCE_S)
+    if waiter.is_alive():
+        graph.stop()
+        raise AssertionError("the flowgraph did not end")
+
+
+@contextmanager
+def running(graph):
+    graph.start()
+    try:
+        yield graph
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.002)
+
+
+def post(block, port, message):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def collect(graph, block, port):
+    """Stores what a message output publishes; read it with `messages`."""
+    store = blocks.message_debug()
+    graph.msg_connect(block, port, store, "store")
+    return store
+
+
+def messages(store):
+    """All that `collect` received, as Python values, with any that came in as it ended."""
+    received = [store.get_message(i) for i in range(store.num_messages())]
+    port = pmt.intern("store")
+    received += [store.delete_head_nowait(port) for _ in range(store.nmsgs(port))]
+    return [pmt.to_python(message) for message in received]
+
+
+def gr_isac(*arguments, cwd=None):
+    """Runs the command as a user would."""
+    command = [sys.executable, "-m", "gnuradio.isac.cli", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=3 * PATIENCE_S)
+
+
+def gr_isac_json(*arguments, cwd=None):
+    done = gr_isac(*arguments, "--json", cwd=cwd)
+    assert done.returncode == 0, done.stderr
+
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(done.stdout, parse_constant=refuse)
+
+
+def refusal(*arguments, cwd=None):
+    """The one line with which a command refuses bad input."""
+    done = gr_isac(*arguments, cwd=cwd)
+    assert (done.returncode, done.stdout) == (2, ""), done.stderr
+    (line,) = done.stderr.splitlines()
+    return line

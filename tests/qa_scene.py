@@ -1,0 +1,89 @@
+"""The scene, against echoes of tones written straight from the formula."""
+
+import numpy as np
+import pytest
+from gnuradio import blocks, isac
+from gnuradio.isac import dsp
+from harness import chain, complex_noise, frame_tag, frame_tags, run, stream
+
+C = 299_792_458.0
+SMALL = isac.Waveform(fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=8)
+TARGETS = [(0.2, 0, -3), (7.77, 120.0, -10), (21.3, -45.0, -20, 1.0)]
+
+
+def tones(t, rate):
+    return sum(np.exp(2j * np.pi * (f * rate * t + f)) for f in (-0.44, -0.17, 0.03, 0.31, 0.44))
+
+
+def through_block(x, tags=(), max_items=10_000_000, waveform=SMALL, **scene):
+    sink = blocks.vector_sink_c()
+    run(chain(stream(x, tags), isac.scene_simulator(waveform, **scene), sink), max_items)
+    return np.array(sink.data(), np.complex64), frame_tags(sink)
+
+
+@pytest.mark.parametrize("range_m", [0.0, 0.2, 7.77, 61.0, 900.0])
+@pytest.mark.parametrize("velocity", [0.0, 25.0])
+def test_echo_follows_the_formula(range_m, velocity):
+    waveform, clock = isac.Waveform(), 10**7
+    t = (clock + np.arange(8000)) / waveform.sample_rate
+    scene = dsp.Scene(waveform, [isac.PointTarget(range_m, velocity, -6, 0.5)])
+    y = scene.receive(tones(t, waveform.sample_rate), clock)
+    expected = (
+        10 ** (-6 / 20)
+        * tones(t - 2 * (range_m + velocity * t) / C, waveform.sample_rate)
+        * np.exp(0.5j - 4j * np.pi * velocity * t * waveform.carrier / C)
+    )
+    error = np.mean(np.abs(y - expected)[2000:-32] ** 2) / np.mean(np.abs(expected) ** 2)
+    assert error < (1e-9 if velocity == 0 else 2e-8)
+
+
+def test_leakage_and_noise_have_their_levels():
+    x = complex_noise(np.random.default_rng(0), 200_000)
+    noise = dsp.Scene(SMALL, leakage_db=-20, noise_db=-30).receive(x) - 0.1 * x
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(1e-3, rel=0.01)
+    assert abs(np.mean(noise**2)) < 2e-5
+
+
+def test_a_target_that_leaves_comes_back_in_at_the_other_end():
+    impulse = np.eye(1, 200)[0]
+    scene = dsp.Scene(SMALL, [(10, -5)], max_range_m=50)
+    y = scene.receive(impulse, clock=round(4 * SMALL.sample_rate))
+    assert np.argmax(np.abs(y)) == round(2 * 40 / C * SMALL.sample_rate)
+
+
+@pytest.mark.parametrize("tagged", [False, True])
+def test_chunk_sizes_do_not_matter(tagged):
+    x = complex_noise(np.random.default_rng(1), 6 * SMALL.frame_len)
+    tags = [frame_tag(SMALL.frame_len * k, 3 * k) for k in range(6) if tagged]
+    scene = {"targets": TARGETS, "leakage_db": 0, "noise_db": -30, "seed": 4}
+    whole, seen = through_block(x, tags, **scene)
+    assert len(whole) == len(x)
+    assert seen == [(SMALL.frame_len * k, 3 * k) for k in range(6) if tagged]
+    for max_items in (1, 7, 100, 641):
+        assert np.array_equal(through_block(x, tags, max_items, **scene)[0], whole)
+
+
+def test_tags_carry_the_doppler_phase_over_missing_frames():
+    tags = [frame_tag(0, 0), frame_tag(SMALL.frame_len, 7)]
+    y, _ = through_block(np.ones(2 * SMALL.frame_len), tags, targets=[(1.0, 30.0)])
+    t = (7 * SMALL.frame_len + 300) / SMALL.sample_rate
+    expected = np.exp(-4j * np.pi * 30 * t * SMALL.carrier / C)
+    assert y[SMALL.frame_len + 300] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "scene"),
+    [
+        ("range_m", {"targets": [(-1, 0, 0)]}),
+        ("velocity_mps", {"targets": [(1, np.nan, 0)]}),
+        ("targets", {"targets": [5.0]}),
+        ("targets", {"targets": [(1e12,)]}),
+        ("noise_db", {"noise_db": "loud"}),
+        ("leakage_db", {"leakage_db": np.inf}),
+        ("max_range_m", {"targets": [(30,)], "max_range_m": 20}),
+        ("seed", {"seed": -1}),
+    ],
+)
+def test_bad_parameter_is_named(name, scene):
+    with pytest.raises(ValueError, match=name):
+        isac.scene_simulator(SMALL, **scene)
