@@ -1,0 +1,93 @@
+"""An open recording, whatever its file format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from .corrections import Corrections
+
+
+class Samples(Protocol):
+    """`channels` streams of `length` samples each."""
+
+    length: int
+    channels: int
+
+    def read_into(self, start: int, channel: int, out: np.ndarray) -> None: ...
+
+
+class Capture(NamedTuple):
+    """Samples recorded without a break, from `start` to the next capture.
+
+    If `frame` is not None, that frame starts at `start`, and another one after every period.
+    """
+
+    start: int
+    frame: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One channel of a recording. Its samples stay on disk until they are read.
+
+    Attributes:
+        samples: All of the file's channels.
+        files: The paths that it is read from.
+        channel: The channel that `read` gives.
+        sample_rate: Samples a second, or None if unknown.
+        carrier: In Hz, or None if it is unknown or differs between the captures.
+        waveform: What was sent, if gr-isac made the recording.
+        captures: Its unbroken stretches.
+        extra: The further `isac:` keys that its writer stored, without that prefix.
+        corrections: The calibration that goes with it, if any does.
+    """
+
+    samples: Samples
+    files: Sequence[Path]
+    channel: int = 0
+    sample_rate: float | None = None
+    carrier: float | None = None
+    waveform: Waveform | None = None
+    captures: Sequence[Capture] = (Capture(0),)
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    corrections: Corrections | None = None
+
+    def __len__(self) -> int:
+        return self.samples.length
+
+    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
+        """`count` complex64 samples, or as many as there are from `start` on."""
+        start = checks.integer("start", start)
+        left = max(len(self) - start, 0)
+        count = left if count is None else min(checks.integer("count", count), left)
+        out = np.empty(count, np.complex64)
+        self.samples.read_into(start, self.channel, out)
+        return out
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """The (first sample, end) of each capture."""
+        starts = [capture.start for capture in self.captures]
+        return list(zip(starts, [*starts[1:], len(self)], strict=True))
+
+    def frames(self) -> list[tuple[int, int]]:
+        """The (first sample, frame number) of each whole frame that gr-isac has marked."""
+        if self.waveform is None:
+            return []
+        frame_len, period_len = self.waveform.frame_len, self.waveform.period_len
+        return [
+            (first, number)
+            for capture, (start, end) in zip(self.captures, self.stretches(), strict=True)
+            if capture.frame is not None
+            for number, first in enumerate(
+                range(start, end - frame_len + 1, period_len), capture.frame
+            )
+        ]
+
+    def correction(self, sample: int) -> np.ndarray | None:
+        """The factors for the received subcarriers of the frame at `sample`, if there are any."""
+        return None if self.corrections is None else self.corrections.at(sample)

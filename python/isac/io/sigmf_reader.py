@@ -1,0 +1,194 @@
+"""Reading SigMF recordings.
+
+The sigmf library's reader is not used. It skips only the first capture's header bytes, rounds u32
+before it takes off the midpoint, and unpacks a compressed archive into memory.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from .binary import BinarySamples, Datatype, Region
+from .corrections import Corrections
+from .progress import progress_bar
+from .recording import Capture, Recording
+from .sigmf_files import CORRECTIONS, DATA, META, Folder
+
+FORMAT_VERSION = 1  # the major version of the extension `isac`
+OWN_KEYS = ("waveform", "corrections", "unfinished")
+_MAX_META_BYTES = 2**30
+
+Fields = Mapping[str, Any]
+
+
+def read_sigmf(folder: Folder) -> Recording:
+    meta = folder.find(folder.stem + META)
+    if meta is None:
+        raise ValueError(
+            f"there is no {folder.stem}{META} to describe {folder.stem}{DATA}: "
+            "give --format to read the samples without it"
+        )
+    try:
+        return _described(folder, _parse(meta))
+    except ValueError as error:
+        raise ValueError(f"{meta.name}: {error}") from error
+
+
+def _parse(meta: Region) -> Fields:
+    if meta.size > _MAX_META_BYTES:
+        raise ValueError("it is too large to be SigMF metadata")
+    text = meta.read(0, np.uint8, meta.size).tobytes()
+    try:
+        try:
+            document = json.loads(text)  # which knows UTF-16 and byte-order marks
+        except UnicodeDecodeError:  # a legacy code page spoils only names and comments
+            document = json.loads(text.decode(errors="replace"))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"it is truncated, or not JSON: {error}") from error
+    if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
+        raise ValueError('it has no "global" object, so it is not SigMF metadata')
+    return document
+
+
+def _described(folder: Folder, document: Fields) -> Recording:
+    fields = {key: value for key, value in document["global"].items() if value is not None}
+    _check_versions(fields)
+    offset = _count(fields, "core:offset")
+    captures = _segments(document, "captures", offset)
+    data = _dataset(folder, fields)
+    samples = BinarySamples(
+        data,
+        _datatype(fields),
+        checks.integer("core:num_channels", fields.get("core:num_channels", 1), 1),
+        [(start, size) for start, c in captures if (size := _count(c, "core:header_bytes"))],
+        _count(fields, "core:trailing_bytes"),
+    )
+    if not fields.get("isac:unfinished"):
+        samples.check_whole()
+        annotations = _segments(document, "annotations", offset)
+        ends = [start + _count(s, "core:sample_count") for start, s in captures + annotations]
+        _check_intact(data, fields.get("core:sha512"), samples.length, max(ends, default=0))
+
+    waveform = Waveform.from_dict(fields["isac:waveform"]) if "isac:waveform" in fields else None
+    rate = fields.get("core:sample_rate")
+    own = {key.removeprefix("isac:"): fields[key] for key in fields if key.startswith("isac:")}
+    corrections = _corrections(folder, waveform) if own.get("corrections") else None
+    return Recording(
+        samples,
+        tuple(folder.paths),
+        sample_rate=checks.positive("core:sample_rate", rate) if rate else None,
+        carrier=_carrier(captures),
+        waveform=waveform,
+        captures=_captures(captures, samples.length),
+        extra={key: value for key, value in own.items() if key not in OWN_KEYS},
+        corrections=corrections,
+    )
+
+
+def _count(fields: Fields, key: str) -> int:
+    return checks.integer(key, fields.get(key) or 0)
+
+
+def _check_versions(fields: Fields) -> None:
+    if _major(fields.get("core:version", "1")) > 1:
+        raise ValueError(f"it is SigMF {fields['core:version']}, and gr-isac reads SigMF 1")
+    extensions = fields.get("core:extensions")
+    for extension in extensions if isinstance(extensions, list) else ():
+        is_ours = isinstance(extension, dict) and extension.get("name") == "isac"
+        if is_ours and _major(extension.get("version")) > FORMAT_VERSION:
+            raise ValueError(
+                f"its format version {extension['version']} is newer than {FORMAT_VERSION}, "
+                "which this gr-isac reads: update gr-isac"
+            )
+
+
+def _major(version: Any) -> int:
+    major = str(version).lstrip("v").partition(".")[0]
+    if not major.isdecimal():
+        raise ValueError(f"{version!r} is no version number")
+    return int(major)
+
+
+def _segments(document: Fields, key: str, offset: int) -> list[tuple[int, Fields]]:
+    """The captures or annotations, each with its first sample in the dataset, in that order."""
+    segments = document.get(key) or []
+    if not isinstance(segments, list) or not all(isinstance(s, dict) for s in segments):
+        raise ValueError(f'"{key}" must be a list of objects')
+    starts = [_count(segment, "core:sample_start") for segment in segments]
+    if min(starts, default=0) >= offset:  # some writers count from the file's start regardless
+        starts = [start - offset for start in starts]
+    return sorted(zip(starts, segments, strict=True), key=lambda pair: pair[0])
+
+
+def _datatype(fields: Fields) -> Datatype:
+    name = fields.get("core:datatype")
+    datatype = Datatype.named(str(name))
+    if datatype is None:
+        raise ValueError(f"core:datatype must be a SigMF datatype such as cf32_le, not {name!r}")
+    return datatype
+
+
+def _dataset(folder: Folder, fields: Fields) -> Region:
+    name = fields.get("core:dataset", folder.stem + DATA)
+    if not isinstance(name, str) or "/" in name:
+        raise ValueError(f"core:dataset must name a file in the same folder, not {name!r}")
+    if data := folder.find(name):
+        return data
+    if fields.get("core:metadata_only"):
+        raise ValueError("it was published without its samples (core:metadata_only)")
+    raise ValueError(f"its samples are missing: there is no {name} beside it")
+
+
+def _check_intact(data: Region, checksum: Any, length: int, described: int) -> None:
+    """A right checksum settles it, even if an annotation overshoots."""
+    if checksum and _sha512(data) == str(checksum).lower():
+        return
+    if described > length:
+        raise ValueError(
+            f"{data.name} is truncated: it has {length} samples, and the metadata describes "
+            f"{described}"
+        )
+    if checksum:
+        raise ValueError(
+            f"wrong checksum: {data.name} was changed, damaged or truncated. "
+            "To read it anyway, remove core:sha512 from the metadata"
+        )
+
+
+def _sha512(data: Region) -> str:
+    digest = hashlib.sha512()
+    with progress_bar(data.size, "checksum", "B") as bar:
+        for piece in data.pieces():
+            digest.update(piece.data)
+            bar.update(len(piece))
+    return digest.hexdigest()
+
+
+def _carrier(captures: list[tuple[int, Fields]]) -> float | None:
+    stated = (capture.get("core:frequency") for _, capture in captures)
+    carriers = {checks.number("core:frequency", hz) for hz in stated if hz is not None}
+    return max(carriers) if len(carriers) == 1 and max(carriers) > 0 else None
+
+
+def _captures(captures: list[tuple[int, Fields]], length: int) -> list[Capture]:
+    frames: dict[int, int | None] = {0: None}
+    for start, capture in captures:
+        if start < length:
+            frame = capture.get("isac:frame")
+            frames[start] = None if frame is None else checks.integer("isac:frame", frame, -(2**63))
+    return [Capture(*pair) for pair in frames.items()]
+
+
+def _corrections(folder: Folder, waveform: Waveform | None) -> Corrections:
+    region = folder.find(folder.stem + CORRECTIONS)
+    if region is None or waveform is None:
+        raise ValueError(
+            f"its calibration needs isac:waveform and the file {folder.stem}{CORRECTIONS}. "
+            "To read it uncalibrated, remove isac:corrections from the metadata"
+        )
+    return Corrections(region, waveform.active_subcarriers)

@@ -1,0 +1,222 @@
+"""Writing SigMF recordings: all or nothing, or live, so that they open however they end."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from .corrections import correction_record
+from .output import check_output, whole_file
+from .sigmf_files import ARCHIVES, CORRECTIONS, DATA, META, sibling
+from .sigmf_reader import FORMAT_VERSION, OWN_KEYS
+
+_PAGE = 4096
+_END = b"\n  ]\n}\n"
+
+
+def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dict[str, Path]:
+    """The file for each suffix of a recording to be written; a ValueError if one cannot be."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).name:
+        raise ValueError(f"path must name a recording, such as take1{META}, not {path!r}")
+    path, inputs = Path(path), tuple(inputs)
+    if path.name.lower().endswith(ARCHIVES):
+        raise ValueError(f"cannot write the archive {path}: end its name in {META}")
+    paths = {suffix: sibling(path, suffix) for suffix in (META, DATA, CORRECTIONS)}
+    for file in paths.values():
+        check_output(file, inputs)
+    return paths
+
+
+class _Writer:
+    """Appends samples, and starts a capture wherever the frames stop following one another."""
+
+    _data: IO[bytes]
+
+    def __init__(self, waveform: Waveform, extra: Mapping[str, Any]) -> None:
+        self._waveform = checks.instance("waveform", waveform, Waveform)
+        if taken := set(extra) & set(OWN_KEYS):
+            raise ValueError(f"extra cannot hold the keys {sorted(taken)}")
+        self._fields = {
+            "core:datatype": "cf32_le",
+            "core:sample_rate": waveform.sample_rate,
+            "core:version": "1.2.0",
+            "core:recorder": "gr-isac",
+            "core:extensions": [
+                {"name": "isac", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+            ],
+            "isac:waveform": waveform.to_dict(),
+            **{f"isac:{key}": value for key, value in extra.items()},
+        }
+        self._captures: list[bytes] = []
+        self._length = 0
+        self._due: tuple[int, int] | None = None  # the (sample, number) of the next frame
+        self._lost = 0  # samples of the original stream that are not in the file
+
+    def write(self, samples: ArrayLike, frame: int | None = None) -> None:
+        """Appends samples. With `frame`, that frame starts at the first, and one more each period."""
+        samples = np.ascontiguousarray(samples, "<c8").ravel()
+        if len(samples) == 0:
+            return
+        if frame is not None:
+            self._start_frames(checks.integer("frame", frame, -(2**63)), len(samples))
+        elif self._due and self._due[0] < self._length + len(samples):
+            self._add_capture(self._due[0], None)
+            self._due = None
+        elif not self._captures:
+            self._add_capture(0, None)
+        self._append(samples)
+        self._length += len(samples)
+
+    def _start_frames(self, frame: int, length: int) -> None:
+        period_len = self._waveform.period_len
+        if self._due != (self._length, frame):
+            self._lost = frame * period_len - self._length
+            self._add_capture(self._length, frame)
+        count = -(-length // period_len)
+        self._due = (self._length + count * period_len, frame + count)
+
+    def _add_capture(self, start: int, frame: int | None) -> None:
+        capture = {"core:sample_start": start, "core:frequency": self._waveform.carrier}
+        if start + self._lost >= 0:
+            capture["core:global_index"] = start + self._lost
+        if frame is not None:
+            capture["isac:frame"] = frame
+        separator = ",\n    " if self._captures else "\n    "
+        self._captures.append((separator + json.dumps(capture)).encode())
+
+    def _append(self, samples: np.ndarray) -> None:
+        _write_all(self._data, samples.view(np.uint8).data)
+
+    def _metadata(self, further: Mapping[str, Any]) -> bytes:
+        """The metadata, open after its last capture: `_END` closes it."""
+        document = {"global": {**self._fields, **further}, "annotations": [], "captures": []}
+        head = json.dumps(document, indent=2, allow_nan=False).removesuffix("]\n}")
+        return head.encode() + b"".join(self._captures)
+
+
+class RecordingWriter(_Writer):
+    """A context manager that writes a cf32 recording with a checksum, or on an error nothing.
+
+    Args:
+        path: Either file of the recording, or their stem.
+        waveform: The waveform description.
+        extra: Further values for the metadata. Each key gets the prefix `isac:`.
+        inputs: Files that must not be overwritten.
+
+    Attributes:
+        path: The metadata file.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike,
+        waveform: Waveform,
+        *,
+        extra: Mapping[str, Any] | None = None,
+        inputs: Iterable[Path] = (),
+    ) -> None:
+        super().__init__(waveform, extra or {})
+        self._paths = recording_paths(path, inputs)
+        self.path = self._paths[META]
+        self._digest = hashlib.sha512()
+
+    def __enter__(self) -> "RecordingWriter":
+        with ExitStack() as stack:
+            meta = stack.enter_context(whole_file(self.path))
+            data = stack.enter_context(whole_file(self._paths[DATA]))
+            self._data = stack.enter_context(data.open("wb", buffering=0))
+            self._meta_draft, self._drafts = meta, stack.pop_all()
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        if failure[0] is not None:
+            self._drafts.__exit__(*failure)
+            return
+        with self._drafts:
+            checksum = {"core:sha512": self._digest.hexdigest()}
+            self._meta_draft.write_bytes(self._metadata(checksum) + _END)
+
+    def _append(self, samples: np.ndarray) -> None:
+        super()._append(samples)
+        self._digest.update(samples.view(np.uint8).data)
+
+
+class LiveWriter(_Writer):
+    """Writes in place, so that a kill or a full disk loses only what had not been written yet.
+
+    The metadata is valid at every moment, and ahead of the samples. A new capture goes into blank
+    space before the closing brackets, in one write within one page, which a kill cannot split. When
+    the space runs out, a file with twice as much takes its place. There is no checksum, which would
+    be slower than the disk.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike, waveform: Waveform, inputs: Iterable[Path] = ()
+    ) -> None:
+        super().__init__(waveform, {})
+        self._paths = recording_paths(path, inputs)
+        self._correction: np.ndarray | None = None
+        self._blank = range(0)
+        self._paths[DATA].write_bytes(b"")
+        self._paths[CORRECTIONS].unlink(missing_ok=True)
+
+    def open(self) -> None:
+        """Starts the recording, or takes it up again after `close`."""
+        self._make_room()
+        self._data = self._paths[DATA].open("ab", buffering=0)
+
+    def close(self) -> None:
+        """Marks the recording as finished, if the disk has room for that."""
+        self._data.close()
+        with suppress(OSError):
+            if self._paths[DATA].stat().st_size == 8 * self._length:
+                self._replace_metadata(self._metadata({}) + _END)
+
+    def correct(self, factors: np.ndarray) -> None:
+        """Stores the correction that holds from the next sample on, if it is a new one."""
+        count = self._waveform.active_subcarriers
+        if factors.shape != (count,):
+            raise ValueError(f"a correction must have {count} values, not {factors.size}")
+        if self._correction is not None and np.array_equal(factors, self._correction):
+            return
+        with self._paths[CORRECTIONS].open("ab") as file:
+            file.write(correction_record(self._length, factors))
+        if self._correction is None:
+            self._fields["isac:corrections"] = True
+            self._make_room()
+        self._correction = factors
+
+    def _add_capture(self, start: int, frame: int | None) -> None:
+        super()._add_capture(start, frame)
+        entry, position = self._captures[-1], self._blank.start
+        if position % _PAGE + len(entry) > _PAGE:
+            position += -position % _PAGE
+        if position + len(entry) > self._blank.stop:
+            self._make_room()
+            return
+        with self._paths[META].open("r+b") as file:
+            os.pwrite(file.fileno(), entry, position)
+        self._blank = range(position + len(entry), self._blank.stop)
+
+    def _make_room(self) -> None:
+        text = self._metadata({"isac:unfinished": True})
+        size = 2 * len(text) + _PAGE
+        self._replace_metadata(text.ljust(size) + _END)
+        self._blank = range(len(text), size)
+
+    def _replace_metadata(self, text: bytes) -> None:
+        with whole_file(self._paths[META]) as draft:
+            draft.write_bytes(text)
+
+
+def _write_all(file: IO[bytes], data: memoryview) -> None:
+    while data:
+        data = data[file.write(data) :]
