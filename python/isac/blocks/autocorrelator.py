@@ -25,5 +25,5 @@ class autocorrelator(CorrelatingBlock):
         super().__init__(frame_len, periodic, waveform, [(np.complex64, (frame_len,))])
         self.reserve_output(buffer_len(self.needed) // frame_len)
 
-    def correlate(self, frames: np.ndarray, outputs: Ports) -> None:
+    def correlate(self, index: int, frames: np.ndarray, outputs: Ports) -> None:
         autocorrelation(frames, self._periodic, out=outputs[0])

@@ -40,8 +40,8 @@ class CorrelatingBlock(FrameReader):
     def set_periodic(self, periodic: bool) -> None:
         self._periodic = checks.choice("periodic", periodic, [False, True])
 
-    def correlate(self, frames: np.ndarray, outputs: Ports) -> None:
-        """Fills `outputs`, which have one item for each row of `frames`."""
+    def correlate(self, index: int, frames: np.ndarray, outputs: Ports) -> None:
+        """Fills `outputs`, one item for each row of `frames`. `index` is that of `read_frames`."""
         raise NotImplementedError
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
@@ -49,7 +49,7 @@ class CorrelatingBlock(FrameReader):
         if self.waveform is not None:
             symbols = rows.reshape(-1, self.waveform.symbol_len)
             rows = symbols[:, self.waveform.cp_len :].reshape(-1, self.frame_len)
-        self.correlate(rows, [out[: len(rows)] for out in outputs])
+        self.correlate(index, rows, [out[: len(rows)] for out in outputs])
         return len(rows)
 
 

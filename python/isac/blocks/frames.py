@@ -62,7 +62,7 @@ class FrameReader(Block):
         super().__init__([np.complex64] * inputs, out_sig)
         self.needed = self._frame_len = frame_len
         self._follow_tags = follow_tags
-        self._items_per_frame = items_per_frame
+        self.items_per_frame = items_per_frame
         self.written = 0
         self.set_output_multiple(items_per_frame)
         self.reserve_input(buffer_len(frame_len))
@@ -77,7 +77,7 @@ class FrameReader(Block):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         length = self._frame_len
         available = min(map(len, inputs))
-        room = len(outputs[0]) // self._items_per_frame if outputs else available
+        room = len(outputs[0]) // self.items_per_frame if outputs else available
         if self._follow_tags:
             runs, consumed = self._tagged_runs(available, room)
         else:

@@ -15,9 +15,11 @@ from .messages import to_message
 class isl_probe(CorrelatingBlock):
     """Each frame's integrated and peak sidelobe level, linear.
 
-    Output 0 is the ISL and output 1 the PSL, one float a frame; both may be left unconnected. The
-    message output `sidelobes` gives a dictionary for each frame: `frame`, counted from 0, `isl` and
-    `psl`. A frame of zeros, or one that is not finite, gives NaN.
+    Output 0 is the ISL and output 1 the PSL, one float a frame; both may be left unconnected. A frame
+    of zeros, or one that is not finite, gives NaN.
+
+    The message output `sidelobes` gives a dictionary for each frame: `frame`, its number, `isl` and
+    `psl`. With a waveform there is one for each of the waveform's frames, with the means over it.
 
     Args:
         frame_len: Samples in a frame.
@@ -35,7 +37,6 @@ class isl_probe(CorrelatingBlock):
     ) -> None:
         super().__init__(frame_len, periodic, waveform, optional_outputs(np.float32, np.float32))
         self.set_max_lag(max_lag)
-        self._count = 0
         self._isl = self._psl = math.nan
         self.announce("sidelobes")
 
@@ -52,12 +53,12 @@ class isl_probe(CorrelatingBlock):
         """The latest frame's PSL."""
         return self._psl
 
-    def correlate(self, frames: np.ndarray, outputs: Ports) -> None:
+    def correlate(self, index: int, frames: np.ndarray, outputs: Ports) -> None:
         levels = sidelobes(frames, self._periodic, self._max_lag)
         for out, values in zip(outputs, levels, strict=False):
             out[:] = values
         self._isl, self._psl = (float(values[-1]) for values in levels)
         if self.is_heard("sidelobes"):
-            for frame, (isl, psl) in enumerate(zip(*levels, strict=True), self._count):
+            means = (values.reshape(-1, self.items_per_frame).mean(axis=1) for values in levels)
+            for frame, (isl, psl) in enumerate(zip(*means, strict=True), index):
                 self.publish("sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl}))
-        self._count += len(frames)

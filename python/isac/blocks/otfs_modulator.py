@@ -12,8 +12,8 @@ from .transmitter import FrameTransmitter, Power
 class otfs_modulator(FrameTransmitter):
     """Turns delay-Doppler symbols into OTFS frames, with pilots added on top.
 
-    A frame takes active_subcarriers × symbols_per_frame symbols of unit mean energy: all the delay
-    bins of Doppler bin 0, then those of bin 1, and so on.
+    A frame takes active_subcarriers × symbols_per_frame symbols of unit mean energy: a grid
+    [delay, Doppler], row by row.
 
     Args:
         pilots: The number of pilots, evenly spaced and of equal phase.
@@ -48,9 +48,12 @@ class otfs_modulator(FrameTransmitter):
         self, pilots: int, pilot_axis: str = "delay", pilot_energy: float = DEFAULT_PILOT_ENERGY
     ) -> None:
         grid = otfs_pilots(self._shape, pilots, pilot_axis, pilot_energy)
-        self._pilots = (grid, (1 + pilot_energy) ** -0.5 if pilots else 1.0)
+        self._pilots = (otfs_precode(grid), (1 + pilot_energy) ** -0.5) if pilots else None
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        pilots, gain = self._pilots
-        grid = (symbols.reshape(self._shape[::-1]).T + pilots) * gain
-        return modulator.modulate(otfs_precode(grid), out)
+        grid = otfs_precode(symbols.reshape(self._shape))
+        if pilots := self._pilots:
+            precoded, gain = pilots
+            grid += precoded
+            grid *= gain
+        return modulator.modulate(grid, out)

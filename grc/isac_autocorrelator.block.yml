@@ -1,0 +1,53 @@
+id: isac_autocorrelator
+label: Autocorrelator
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: frame_len
+  label: Frame length (samples)
+  dtype: int
+  default: '1024'
+- id: periodic
+  label: Periodic
+  dtype: bool
+  default: 'False'
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- dtype: complex
+
+outputs:
+- label: lags
+  dtype: complex
+  vlen: ${ frame_len }
+
+asserts:
+- ${ frame_len >= 1 }
+- ${ not waveform or waveform.fft_len * waveform.symbols_per_frame % frame_len == 0 }
+
+templates:
+  imports: from gnuradio import isac
+  make: isac.autocorrelator(frame_len=${frame_len}, periodic=${periodic}, waveform=${waveform})
+  callbacks:
+  - set_periodic(${periodic})
+
+documentation: |-
+  Cuts the stream into frames, and gives each one's autocorrelation r[l] = Σ conj(x[k])·x[k + l].
+
+  Input:
+      Samples.
+
+  Output:
+      lags: one vector for each frame, from lag 0 up. It is not normalised: lag 0 is the frame's energy.
+
+  Parameters:
+      Frame length: samples in a frame, and lags in a vector. Any length works.
+      Periodic: take k + l modulo the frame length.
+      Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.
+
+file_format: 1

@@ -1,0 +1,76 @@
+id: isac_isl_probe
+label: ISL Probe
+category: '[ISAC]'
+flags: [show_id, python]
+
+parameters:
+- id: frame_len
+  label: Frame length (samples)
+  dtype: int
+  default: '1024'
+- id: periodic
+  label: Periodic
+  dtype: bool
+  default: 'False'
+- id: max_lag
+  label: Last lag (samples)
+  dtype: raw
+  default: None
+  hide: part
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- dtype: complex
+
+outputs:
+- label: isl
+  dtype: float
+  optional: true
+- label: psl
+  dtype: float
+  optional: true
+- domain: message
+  id: sidelobes
+  optional: true
+
+asserts:
+- ${ frame_len >= 1 }
+- ${ max_lag is None or 0 <= max_lag < frame_len }
+- ${ not waveform or waveform.fft_len * waveform.symbols_per_frame % frame_len == 0 }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.isl_probe(
+        frame_len=${frame_len},
+        periodic=${periodic},
+        max_lag=${max_lag},
+        waveform=${waveform})
+  callbacks:
+  - set_periodic(${periodic})
+  - set_max_lag(${max_lag})
+
+documentation: |-
+  Cuts the stream into frames, and measures the sidelobes of each one's autocorrelation. The levels are linear and relative to lag 0. A frame of zeros or NaNs gives NaN.
+
+  A Function Probe can call isl or psl for the latest frame.
+
+  Input:
+      Samples.
+
+  Outputs:
+      isl: the integrated sidelobe level, summed over the positive lags; one value a frame.
+      psl: the peak sidelobe level. To use it, connect isl too.
+      sidelobes: a dictionary with frame, isl and psl. With a waveform there is one for each of its frames, with the means over that frame.
+
+  Parameters:
+      Frame length: samples in a frame. Any length works.
+      Periodic: wrap around the frame's end.
+      Last lag: the last that counts. None counts all.
+      Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.
+
+file_format: 1
