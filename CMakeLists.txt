@@ -20,7 +20,13 @@ add_subdirectory(python/isac)
 
 install(DIRECTORY grc/ DESTINATION ${ISAC_BLOCKS_DIR})
 install(DIRECTORY apps/ DESTINATION ${ISAC_EXAMPLES_DIR} FILES_MATCHING PATTERN "*.grc")
-install(PROGRAMS apps/gr_isac DESTINATION bin)
 
-enable_testing()
-add_subdirectory(tests)
+if(NOT SKBUILD) # for a wheel, pip makes the launcher and uninstalls
+    include(cmake/Launcher.cmake)
+    add_custom_target(uninstall
+        COMMAND ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt
+                -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake
+        VERBATIM)
+    enable_testing()
+    add_subdirectory(tests)
+endif()
