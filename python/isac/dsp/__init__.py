@@ -1,19 +1,26 @@
 """The mathematics: arrays in, arrays and dataclasses out. It needs no flowgraph."""
 
+from .allocation import Allocation, allocate
+from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
 from .constellations import constellation_points
 from .correlation import autocorrelation, cross_correlation, isl, psl
 from .ofdm import ofdm_demodulate, ofdm_modulate
 from .otfs import otfs_modulate, otfs_pilots, otfs_precode
 from .scene import PointTarget, Scene
+from .sidelobes import ambiguity, expected_isl
 from .waveform import Waveform
 
 __all__ = [
+    "Allocation",
     "PointTarget",
     "Scene",
     "Waveform",
+    "allocate",
+    "ambiguity",
     "autocorrelation",
     "constellation_points",
     "cross_correlation",
+    "expected_isl",
     "isl",
     "ofdm_demodulate",
     "ofdm_modulate",
@@ -21,4 +28,8 @@ __all__ = [
     "otfs_pilots",
     "otfs_precode",
     "psl",
+    "ranging_bound",
+    "rms_bandwidth",
+    "sensing_efficiency",
+    "spectral_efficiency",
 ]

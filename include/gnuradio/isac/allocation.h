@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+
+namespace gr::isac
+{
+
+/// With R the rate of a subcarrier at an SNR:
+///
+///     maximise   rate_weight mean(R(snr p)) + mean(reward p)
+///     subject to mean(p) = 1,  mean((p - 1)^2) <= max_variance,  p >= floor
+///
+/// The tolerances suit an objective near 1.
+struct PowerProblem {
+    const double* snr;
+    const double* reward;
+    size_t count;
+    bool qpsk; ///< R is the mutual information of QPSK instead of ln(1 + snr); both are in nats
+    double rate_weight;
+    double max_variance;
+    double floor;
+};
+
+/// The Lagrange multipliers of the constraints on the mean and on the variance.
+struct Multipliers {
+    double level;
+    double stiffness;
+};
+
+/// Writes the optimum to `power`. Of several that are equally good, it is the flattest.
+Multipliers solve_allocation(const PowerProblem& problem, double* power);
+
+/// The dual function at the multipliers that solve_allocation gave: no allocation exceeds it.
+double dual_bound(const PowerProblem& problem, Multipliers multipliers);
+
+/// The highest mean of R that a mean power of 1 can reach.
+double highest_rate(const double* snr, size_t count, bool qpsk);
+
+} // namespace gr::isac

@@ -1,0 +1,285 @@
+// Given the two multipliers, the Lagrangian falls apart into one problem for each subcarrier:
+//
+//     rate_weight g R'(g p) + reward - level - 2 stiffness (p - 1) = 0
+//
+// The mean power falls as the level rises, and at the right level the variance falls as the
+// stiffness rises. So two nested searches solve the whole. Each takes Newton steps inside a
+// bracket.
+
+#include <gnuradio/isac/allocation.h>
+#include <gnuradio/isac/rate.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+namespace gr::isac
+{
+namespace
+{
+
+constexpr int max_steps = 300;
+constexpr double mean_tolerance = 1e-12;
+constexpr double deviation_tolerance = 1e-10;
+/// A smaller variance limit counts as zero.
+constexpr double least_variance = 1e-20;
+/// The stiffness never falls to zero, only to where it costs this much of the objective. That
+/// keeps the optimum unique where it is linear: at zero gain, zero rate weight or saturated QPSK.
+constexpr double tie_break = 1e-13;
+
+/// Means over the subcarriers of d = p - 1, and of the give s = -dp/dlevel, which is 0 at the
+/// floor.
+struct Moments {
+    double d, dd, s, sd, sdd;
+};
+
+/// For Gaussian signalling, stationarity is a quadratic in p.
+ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
+{
+    const double *snr = problem.snr, *reward = problem.reward;
+    const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.stiffness;
+    const size_t count = problem.count;
+    double d = 0, dd = 0, s = 0, sd = 0, sdd = 0;
+#pragma omp simd reduction(+ : d, dd, s, sd, sdd)
+    for (size_t n = 0; n < count; ++n) {
+        const double g = snr[n], price = at.level - reward[n] - k;
+        const double linear = k + price * g, apart = k - price * g;
+        const double root = std::sqrt(apart * apart + 4 * k * weight * g * g);
+        // Of the root's two forms, the one in which nothing cancels.
+        const double above = linear > 0 ? 2 * (weight * g - price) : root - linear;
+        const double below = linear > 0 ? root + linear : 2 * k * g;
+        const double free = above / below, p = free > floor ? free : floor;
+        const double give = free > floor ? (1 + g * p) / root : 0;
+        power[n] = p;
+        d += p - 1;
+        dd += (p - 1) * (p - 1);
+        s += give;
+        sd += give * (p - 1);
+        sdd += give * (p - 1) * (p - 1);
+    }
+    return {d / count, dd / count, s / count, sd / count, sdd / count};
+}
+
+/// For QPSK it takes Newton steps from the last `power`. R' is convex, so they cannot diverge.
+Moments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
+{
+    const double k = 2 * at.stiffness, share = 1. / problem.count;
+    Moments m{};
+    for (size_t n = 0; n < problem.count; ++n) {
+        const double g = problem.snr[n], gain = problem.rate_weight * g;
+        const double price = at.level - problem.reward[n];
+        double p = power[n], give = 0;
+        for (int i = 0; i < max_steps; ++i) {
+            const Rate rate = qpsk_rate(g * p);
+            give = 1 / (k - gain * g * rate.curvature);
+            const double next =
+                std::max(problem.floor, p + give * (gain * rate.slope - price - k * (p - 1)));
+            const double step = std::abs(next - p), before = p;
+            p = next;
+            if ((g * step * std::max(step, 1e-11) < 1e-14 && step < 1 + p) || step < 1e-14 * before)
+                break;
+        }
+        power[n] = p;
+        const double d = p - 1, s = p > problem.floor ? give * share : 0;
+        m = {m.d + d * share, m.dd + d * d * share, m.s + s, m.sd + s * d, m.sdd + s * d * d};
+    }
+    return m;
+}
+
+/// Writes the power that maximises the Lagrangian.
+Moments respond(const PowerProblem& problem, Multipliers at, double* power)
+{
+    return problem.qpsk ? respond_qpsk(problem, at, power) : respond_gaussian(problem, at, power);
+}
+
+double rate_at(double snr, bool qpsk)
+{
+    return qpsk ? qpsk_rate(snr).value : std::log1p(snr);
+}
+
+double mean_rate(const PowerProblem& problem, const double* power)
+{
+    double sum = 0;
+    for (size_t n = 0; n < problem.count; ++n)
+        sum += rate_at(problem.snr[n] * power[n], problem.qpsk);
+    return sum / problem.count;
+}
+
+/// The limit, or the highest variance that the other constraints allow.
+double variance_limit(const PowerProblem& problem)
+{
+    return std::min(problem.max_variance, (problem.count - 1) * std::pow(1 - problem.floor, 2));
+}
+
+/// The objective's gradient at flat power, which brackets both multipliers. Its range and its
+/// deviation are widened by more than their rounding.
+struct Gradient {
+    double lowest = INFINITY, highest = -INFINITY, mean = 0, deviation = 0;
+    double highest_reward = -INFINITY;
+
+    explicit Gradient(const PowerProblem& problem)
+    {
+        double squares = 0;
+        for (size_t n = 0; n < problem.count; ++n) {
+            const double g = problem.snr[n];
+            const double slope = problem.qpsk ? qpsk_rate(g).slope : 1 / (1 + g);
+            const double value = problem.rate_weight * g * slope + problem.reward[n];
+            lowest = std::min(lowest, value);
+            highest = std::max(highest, value);
+            highest_reward = std::max(highest_reward, problem.reward[n]);
+            mean += value;
+            squares += value * value;
+        }
+        const double rounding = 1e-14 * (std::abs(lowest) + std::abs(highest));
+        lowest -= rounding;
+        highest += rounding;
+        mean /= problem.count;
+        squares /= problem.count;
+        deviation = std::sqrt(squares - mean * mean + 1e-10 * squares);
+    }
+};
+
+/// Keeps Newton's method inside a bracket around the root of a falling function.
+class Bracket
+{
+public:
+    /// It is halved on a logarithmic scale, counted from `origin`, which lies below `low`.
+    Bracket(double low, double high, double origin) : low(low), high(high), origin(origin) {}
+
+    void narrow(double x, double value) { (value > 0 ? low : high) = x; }
+
+    bool holds(double x) const { return low < x && x < high; }
+
+    /// `newton` if it lies inside and the steps are shrinking, or else the middle.
+    double next(double x, double newton)
+    {
+        double chosen = newton;
+        if (!holds(newton) || std::abs(newton - x) > step_before_last / 2)
+            chosen = origin + std::sqrt(low - origin) * std::sqrt(high - origin);
+        if (!holds(chosen))
+            chosen = low + (high - low) / 2;
+        step_before_last = last_step;
+        last_step = std::abs(chosen - x);
+        return chosen;
+    }
+
+    double low, high;
+
+private:
+    double origin, last_step = INFINITY, step_before_last = INFINITY;
+};
+
+/// Where no level that a double can hold gives a mean of 1, a blend of its two neighbours does.
+Moments blend(const PowerProblem& problem, const Bracket& levels, double stiffness, double* power)
+{
+    std::vector<double> more(power, power + problem.count);
+    const double excess = respond(problem, {levels.low, stiffness}, more.data()).d;
+    Moments m = respond(problem, {levels.high, stiffness}, power);
+    const double share = excess > m.d ? std::clamp(m.d / (m.d - excess), 0., 1.) : 0;
+    double spare = 0;
+    for (size_t n = 0; n < problem.count; ++n) {
+        power[n] += share * (more[n] - power[n]);
+        spare += (power[n] - problem.floor) / problem.count;
+    }
+    m.dd = 0;
+    for (size_t n = 0; n < problem.count;
+         ++n) { // at the faintest SNR, the neighbours are noisy too
+        const double part = spare > 0 ? (power[n] - problem.floor) / spare : 1;
+        power[n] = problem.floor + part * (1 - problem.floor);
+        m.dd += (power[n] - 1) * (power[n] - 1) / problem.count;
+    }
+    return m;
+}
+
+/// Moves the level from its first guess to where the mean power is 1.
+Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multipliers& at,
+                   double* power)
+{
+    // Below this origin the subcarrier of the highest reward would take all the power by itself.
+    const double origin = gradient.highest_reward - 2 * at.stiffness * problem.count;
+    Bracket levels(std::max(gradient.lowest, origin + 2 * at.stiffness), gradient.highest, origin);
+    at.level = std::min(std::max(levels.low, at.level), levels.high);
+    for (int i = 0; i < max_steps; ++i) {
+        const Moments m = respond(problem, at, power);
+        if (std::abs(m.d) <= mean_tolerance)
+            return m;
+        levels.narrow(at.level, m.d);
+        const double next = levels.next(at.level, at.level + m.d / m.s);
+        if (!levels.holds(next))
+            break;
+        at.level = next;
+    }
+    return blend(problem, levels, at.stiffness, power);
+}
+
+} // namespace
+
+Multipliers solve_allocation(const PowerProblem& problem, double* power)
+{
+    std::fill_n(power, problem.count, 1.);
+    const double limit = variance_limit(problem), target = std::sqrt(limit);
+    if (limit < least_variance)
+        return {0, INFINITY};
+
+    // At the upper end even a linear objective, which has no curvature to help, keeps the limit.
+    const Gradient gradient(problem);
+    const double least = tie_break / problem.count;
+    Bracket stiffnesses(least, std::max(least, gradient.deviation / (2 * target)), 0);
+    Multipliers at{gradient.mean, limit < problem.max_variance ? least : stiffnesses.high};
+    bool may_be_slack = true;
+    Moments m = find_level(problem, gradient, at, power);
+    for (int i = 0; i < max_steps; ++i) {
+        const double deviation = std::sqrt(m.dd), excess = deviation - target;
+        if (std::abs(excess) <= deviation_tolerance * target + mean_tolerance ||
+            (excess < 0 && at.stiffness == least))
+            break;
+        stiffnesses.narrow(at.stiffness, excess);
+        may_be_slack = may_be_slack && excess < 0;
+
+        // Newton's step for 1 / deviation, which is close to linear in the stiffness.
+        const double drift = m.s > 0 ? m.sd / m.s : 0;
+        const double newton = at.stiffness + m.dd * excess / (2 * target * (m.sdd - m.sd * drift));
+        double next;
+        if (may_be_slack && !(newton > least)) {
+            next = i == 0 ? std::max(least, at.stiffness / 16) : least;
+        } else {
+            next = stiffnesses.next(at.stiffness, newton);
+            if (!stiffnesses.holds(next))
+                break;
+        }
+        at = {at.level - 2 * drift * (next - at.stiffness), next};
+        m = find_level(problem, gradient, at, power);
+    }
+    if (m.dd > limit) { // by rounding
+        const double scale = std::sqrt(limit / m.dd);
+        for (size_t n = 0; n < problem.count; ++n)
+            power[n] = std::max(problem.floor, 1 + scale * (power[n] - 1));
+    }
+    return at;
+}
+
+double dual_bound(const PowerProblem& problem, Multipliers at)
+{
+    std::vector<double> power(problem.count, 1.);
+    double constraints = 0;
+    if (std::isfinite(at.stiffness)) {
+        const Moments m = respond(problem, at, power.data());
+        constraints = at.stiffness * (variance_limit(problem) - m.dd) - at.level * m.d;
+    }
+    return constraints + problem.rate_weight * mean_rate(problem, power.data()) +
+           std::inner_product(power.begin(), power.end(), problem.reward, 0.) / problem.count;
+}
+
+double highest_rate(const double* snr, size_t count, bool qpsk)
+{
+    const std::vector<double> no_reward(count);
+    std::vector<double> power(count);
+    const double weight = 1 / rate_at(std::accumulate(snr, snr + count, 0.) / count, qpsk);
+    const PowerProblem problem{snr, no_reward.data(), count, qpsk, weight, INFINITY, 0};
+    solve_allocation(problem, power.data());
+    return mean_rate(problem, power.data());
+}
+
+} // namespace gr::isac

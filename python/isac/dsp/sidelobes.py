@@ -1,0 +1,75 @@
+"""Sidelobes in theory: their expected level, and the ambiguity function."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .constellations import constellation_points
+from .correlation import cross_correlation
+
+
+def expected_isl(
+    power: ArrayLike,
+    periodic: bool = False,
+    max_lag: int | None = None,
+    *,
+    constellation: str = "qpsk",
+    fft_len: int | None = None,
+) -> float:
+    """The mean of `isl` over random data, for one OFDM symbol without its prefix.
+
+    It is exact for QPSK. For QAM the symbol's energy varies too, which it leaves out: that is an
+    error of about one part in the number of subcarriers.
+
+    Args:
+        power: One value for each active subcarrier.
+        fft_len: The FFT size, if there is a guard band.
+    """
+    power = checks.power(power, np.size(power))
+    size = len(power) if fft_len is None else checks.integer("fft_len", fft_len, len(power))
+    last = size - 1 if max_lag is None else checks.integer("max_lag", max_lag, 0, size - 1)
+    energies = np.abs(constellation_points(constellation).astype(complex)) ** 2
+    shares = power / len(power)
+
+    mean_squared = np.abs(np.fft.fft(shares, size)) ** 2
+    wrapped = mean_squared + energies.var() / energies.mean() ** 2 * np.sum(shares**2)
+    if periodic:
+        return float(wrapped[1 : last + 1].sum())
+
+    # Over a part of the symbol, subcarriers d apart are not orthogonal, and leak into each other.
+    steps = np.arange(size)
+    leakage = np.fft.ifft(mean_squared).real
+    leakage[0] = 0
+    leakage[1:] /= (size * np.sin(np.pi * steps[1:] / size)) ** 2
+    levels = (1 - steps / size) ** 2 * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
+    return float(levels[1 : last + 1].sum())
+
+
+def ambiguity(
+    x: ArrayLike,
+    dopplers: ArrayLike,
+    periodic: bool = False,
+    max_lag: int | None = None,
+    *,
+    sample_rate: float = 1.0,
+) -> np.ndarray:
+    """The ambiguity function of a signal, [Doppler, lag], for lags from −max_lag to max_lag.
+
+    A[ν, l] = Σ conj(x[k])·x[k + l]·exp(2πj·ν·k / sample_rate) / Σ|x[k]|², which is complex, and
+    1 at the origin. `dopplers` are in Hz, or in cycles a sample if there is no sample rate.
+    """
+    x = checks.samples("x", x)
+    if x.ndim != 1 or not np.isfinite(x).all() or not x.any():
+        raise ValueError("x must be one vector of finite samples, not all zero")
+    shifts = np.atleast_1d(dopplers)
+    if shifts.ndim != 1 or shifts.dtype.kind not in "iuf" or not np.isfinite(shifts).all():
+        raise ValueError("dopplers must be a vector of finite real numbers")
+    last = len(x) - 1 if max_lag is None else checks.integer("max_lag", max_lag, 0, len(x) - 1)
+    cycles = np.arange(len(x)) / checks.positive("sample_rate", sample_rate)
+
+    x = x / np.linalg.norm(x.astype(complex))
+    late = np.pad(x, (last, last), "wrap") if periodic else np.pad(x, (last, 0))
+    surface = np.empty((len(shifts), 2 * last + 1), np.complex64)
+    for row, shift in zip(surface, shifts, strict=True):
+        row[:] = cross_correlation(x * np.exp(-2j * np.pi * shift * cycles), late)[: len(row)]
+    return surface
