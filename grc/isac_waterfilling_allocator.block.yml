@@ -1,0 +1,111 @@
+id: isac_waterfilling_allocator
+label: Water-filling Allocator
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: alpha
+  label: Alpha
+  dtype: real
+  default: '0.5'
+- id: max_variance
+  label: Variance limit
+  dtype: real
+  default: '0.05'
+  hide: ${ 'none' if max_isl_db is None else 'part' }
+- id: max_isl_db
+  label: ISL limit (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_isl_db is None else 'none' }
+- id: method
+  label: Method
+  dtype: string
+  default: exact
+  options: [exact, two_stage]
+  option_labels: [Exact, Two-stage]
+- id: rate
+  label: Rate model
+  dtype: string
+  default: gaussian
+  options: [gaussian, qpsk]
+  option_labels: [Gaussian, QPSK]
+  hide: part
+- id: floor
+  label: Power floor
+  dtype: real
+  default: '0.5'
+- id: snr
+  label: Initial SNR (linear)
+  dtype: raw
+  default: None
+  hide: part
+- id: empty
+  label: Empty subcarriers
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- domain: message
+  id: power
+  optional: true
+
+asserts:
+- ${ 0 <= alpha <= 1 }
+- ${ max_variance >= 0 }
+- ${ 0 <= floor <= 1 }
+- ${ max_isl_db is None or 10 ** (max_isl_db / 10) >= waveform.fft_len / waveform.active_subcarriers - 1 }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.waterfilling_allocator(
+        waveform=${waveform},
+        alpha=${alpha},
+        max_variance=${max_variance},
+        method=${method},
+        rate=${rate},
+        floor=${floor},
+        snr=${snr},
+        empty=${empty},
+        max_isl_db=${max_isl_db})
+  callbacks:
+  - set_alpha(${alpha})
+  - set_max_variance(${max_variance})
+  - set_max_isl_db(${max_isl_db})
+  - set_method(${method})
+  - set_rate(${rate})
+  - set_floor(${floor})
+  - set_snr(${snr})
+
+documentation: |-
+  Shares the transmit power among the subcarriers, between data rate and ranging accuracy, with a limit on the sidelobes. The defaults shape mildly, so that a data link loses little.
+
+  Input:
+      channel: a vector or a PDU with one value for each active subcarrier. Real values are linear SNRs at flat power; complex values are gains whose squared magnitude is that SNR. If channels come faster than they can be answered, the older ones are skipped.
+
+  Output:
+      power: a PDU for a source's or a transmitter's power input, after each channel and each change of a setting. Its vector has mean 1. Its dictionary has objective, duality_gap, rate (bit/s/Hz), rms_bandwidth (Hz), variance, periodic_isl, aperiodic_isl and range_std_m (the bound for an echo of 20 dB).
+
+  Parameters:
+      Waveform: the Waveform variable.
+      Alpha: 1 serves the data rate alone, and 0 ranging alone, which draws power to the band's edges.
+      Variance limit: how far the power may stray from flat. 0 is flat. Without a guard band it equals the periodic ISL of QPSK.
+      ISL limit: unless None, a limit on the periodic ISL that takes the variance limit's place. The guard band sets the least that is possible: -5.93 dB for 816 of 1024 subcarriers.
+      Method: Exact gives the optimum. Two-stage is the paper's, for comparison.
+      Rate model: Gaussian is the channel's capacity. QPSK stops at 2 bits, and so spends nothing more on subcarriers that are already good.
+      Power floor: the least power on a subcarrier, as a share of the mean. It keeps a link's weak subcarriers alive.
+      Initial SNR: the channel until the first message, as one number or a vector. Unless it is None, an allocation is published at the start.
+      Empty subcarriers: None, or a list of those that get no power, counted from 0 at the lowest. They count in the variance.
+
+file_format: 1

@@ -1,0 +1,141 @@
+"""The water-filling allocator."""
+
+import threading
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from ..dsp import checks
+from ..dsp.allocation import Allocation, allocate, checked_snr
+from ..dsp.waveform import Waveform
+from .base import Block
+from .messages import to_message, vector_of
+
+# With more messages than this waiting, a channel is out of date before it could be answered.
+_BACKLOG = 8
+
+
+class waterfilling_allocator(Block):
+    """Answers each channel with a power allocation, as `dsp.allocate` finds it.
+
+    The message input `channel` takes a vector or a PDU with one value for each active subcarrier:
+    the linear SNR at flat power, or a complex gain whose |h|² is that SNR. The output `power` gives
+    a PDU of the figures of merit and the power, also whenever a setting changes. If channels come
+    faster than they can be answered, the older ones are skipped.
+
+    The defaults shape mildly, so that a data link loses little.
+
+    Args:
+        waveform: The waveform description.
+        snr: The channel until the first message: one linear SNR, or a vector as above. If it is
+            given, an allocation is published at the start.
+        max_isl_db: Unless it is None, it takes the place of `max_variance`.
+
+    The other arguments are those of `dsp.allocate`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        alpha: float = 0.5,
+        max_variance: float = 0.05,
+        *,
+        method: str = "exact",
+        rate: str = "gaussian",
+        floor: float = 0.5,
+        snr: ArrayLike | None = None,
+        empty: ArrayLike | None = None,
+        max_isl_db: float | None = None,
+    ) -> None:
+        super().__init__()
+        self.waveform = checks.instance("waveform", waveform, Waveform)
+        self._grid = {"frequencies": waveform.frequencies, "fft_len": waveform.fft_len}
+        self._settings: dict[str, Any] = {}
+        self._allocation: Allocation | None = None
+        self._unanswered: np.ndarray | None = None
+        self._changing = threading.Lock()
+        self.announce("power")
+        self._update(
+            snr=None if snr is None else self._snr_of(snr),
+            alpha=alpha,
+            max_variance=max_variance,
+            method=method,
+            rate=rate,
+            floor=floor,
+            empty=empty,
+            max_isl_db=max_isl_db,
+        )
+        self.listen("channel", self._take_channel)
+
+    def allocation(self) -> Allocation | None:
+        """The latest allocation; None before the first channel."""
+        return self._allocation
+
+    def set_alpha(self, alpha: float) -> None:
+        self._update(alpha=alpha)
+
+    def set_max_variance(self, max_variance: float) -> None:
+        self._update(max_variance=max_variance)
+
+    def set_max_isl_db(self, max_isl_db: float | None) -> None:
+        self._update(max_isl_db=max_isl_db)
+
+    def set_method(self, method: str) -> None:
+        self._update(method=method)
+
+    def set_rate(self, rate: str) -> None:
+        self._update(rate=rate)
+
+    def set_floor(self, floor: float) -> None:
+        self._update(floor=floor)
+
+    def set_snr(self, snr: ArrayLike | None) -> None:
+        """Replaces the channel. None keeps the latest."""
+        if snr is not None:
+            self._update(snr=self._snr_of(snr))
+
+    def start(self) -> bool:
+        with self._changing:
+            self._publish_allocation()
+        return super().start()
+
+    def _take_channel(self, message: Any) -> None:
+        try:
+            self._unanswered = self._snr_of(vector_of(message))
+        finally:  # a malformed message must not leave a skipped one as the last word
+            if self._unanswered is not None and self.nmsgs(pmt.intern("channel")) <= _BACKLOG:
+                snr, self._unanswered = self._unanswered, None
+                self._update(snr=snr)
+
+    def _snr_of(self, channel: ArrayLike) -> np.ndarray:
+        values, count = np.asarray(channel), self.waveform.active_subcarriers
+        if values.shape not in ((), (count,)):
+            raise ValueError(
+                f"snr must be {count} values, one for each active subcarrier, "
+                f"not of shape {values.shape}"
+            )
+        if values.dtype.kind == "c":
+            values = np.abs(values.astype(complex)) ** 2
+        return checked_snr(np.broadcast_to(values, count))
+
+    def _update(self, **changes: Any) -> None:
+        """Allocates and publishes. If a change is refused, all stays as it was."""
+        with self._changing:
+            settings = self._settings | changes
+            checks.number("max_variance", settings["max_variance"], 0, finite=False)
+            arguments = settings | self._grid
+            if settings["max_isl_db"] is not None:
+                arguments["max_variance"] = None
+            if settings["snr"] is None:  # a stand-in, so that bad settings are refused at once
+                allocate(**arguments | {"snr": np.ones(self.waveform.active_subcarriers)})
+            else:
+                self._allocation = allocate(**arguments)
+            self._settings = settings
+            self._publish_allocation()
+
+    def _publish_allocation(self) -> None:
+        if self._allocation is not None and self.is_heard("power"):
+            power = self._allocation.power.astype(np.float32)
+            self.publish("power", to_message(self._allocation.figures_of_merit(), power))

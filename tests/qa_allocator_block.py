@@ -1,0 +1,116 @@
+"""The allocator block in running flowgraphs."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, isac
+from gnuradio.isac import dsp
+from harness import chain, collect, complex_noise, messages, post, running, wait_until
+
+SMALL = isac.Waveform(fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=4)
+GAINS = 3 * complex_noise(np.random.default_rng(0), 48)
+SNR = np.abs(GAINS) ** 2
+
+
+def listening(block):
+    graph = gr.top_block()
+    return graph, collect(graph, block, "power")
+
+
+def water_filling(snr):
+    inverse = np.sort(1 / snr.astype(float))
+    level = np.min((len(snr) + np.cumsum(inverse)) / np.arange(1, len(snr) + 1))
+    return np.maximum(level - 1 / snr, 0)
+
+
+@pytest.mark.parametrize(
+    "message",
+    [pmt.to_pmt(SNR), pmt.to_pmt(GAINS), pmt.cons(pmt.make_dict(), pmt.to_pmt(SNR.astype("f8")))],
+    ids=["snr", "gains", "pdu"],
+)
+def test_a_channel_is_answered_with_power_and_figures(message):
+    block = isac.waterfilling_allocator(SMALL, 1, np.inf, floor=0)
+    graph, store = listening(block)
+    with running(graph):
+        post(block, "channel", message)
+        wait_until(store.num_messages)
+    ((figures, power),) = messages(store)
+    expected = water_filling(SNR)
+    np.testing.assert_allclose(power, expected, atol=1e-5)
+    assert figures["rate"] == pytest.approx(np.log2(1 + SNR * expected).mean(), rel=1e-5)
+    assert figures["periodic_isl"] == pytest.approx(64 / 48 * (1 + expected.var()) - 1, rel=1e-5)
+    assert figures["duality_gap"] < 1e-9
+
+
+def test_settings_change_live_and_a_bad_one_changes_nothing():
+    block = isac.waterfilling_allocator(SMALL, 0, 0.2, floor=0, snr=SNR)
+    graph, store = listening(block)
+    with running(graph):
+        wait_until(store.num_messages)
+        block.set_max_variance(0.1)
+        with pytest.raises(ValueError, match="alpha"):
+            block.set_alpha(2)
+        block.set_max_isl_db(0)
+        block.set_max_isl_db(None)
+        block.set_max_variance(np.inf)
+        block.set_alpha(1)
+        wait_until(lambda: store.num_messages() == 6)
+    powers = [power for _, power in messages(store)]
+    assert [power.var() for power in powers[:5]] == pytest.approx([0.2, 0.1, 0.5, 0.1, 23], 1e-5)
+    np.testing.assert_allclose(powers[5], water_filling(SNR), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [pmt.intern("no"), *map(pmt.to_pmt, [SNR[1:], -SNR, 0 * SNR, np.nan * SNR])],
+    ids=range(5),
+)
+def test_a_flood_ends_with_the_last_sound_channel(bad):
+    block = isac.waterfilling_allocator(SMALL, 1, np.inf, floor=0)
+    graph, store = listening(block)
+    for message in [pmt.to_pmt(SNR[::-1].copy())] * 100 + [pmt.to_pmt(SNR)] + [bad] * 20:
+        post(block, "channel", message)
+    with running(graph):
+        wait_until(store.num_messages)
+    ((_, power),) = messages(store)
+    np.testing.assert_allclose(power, water_filling(SNR), atol=1e-5)
+
+
+def test_it_shapes_a_source_from_its_first_frame():
+    block = isac.waterfilling_allocator(SMALL, 0.5, 0.3, snr=10, empty=[24])
+    source, sink = isac.ofdm_source(SMALL, frames=2, wait_for_power=True), blocks.vector_sink_c()
+    graph = chain(source, sink)
+    graph.msg_connect(block, "power", source, "power")
+    with running(graph):
+        wait_until(lambda: len(sink.data()) == 2 * SMALL.frame_len)
+    symbols = np.reshape(sink.data(), (-1, 80))[:, 16:]
+    np.testing.assert_allclose(dsp.isl(symbols, periodic=True), 64 / 48 * 1.3 - 1, rtol=1e-4)
+    assert np.abs(symbols.sum(axis=1)).max() < 1e-5
+
+
+@pytest.mark.parametrize("snr_db", [0, 3, 6])
+def test_the_defaults_cost_a_link_less_than_half_a_decibel(snr_db):
+    """By the Bhattacharyya parameter, exp(−snr/2), which sets a coded QPSK link's error rate."""
+    snr = 10 ** (snr_db / 10)
+    power = isac.waterfilling_allocator(isac.Waveform(), snr=snr).allocation().power
+    equivalent = -2 * np.log(np.mean(np.exp(-snr * power / 2)))
+    assert 0 < 10 * np.log10(snr / equivalent) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("alpha", -0.1),
+        ("max_variance", -1),
+        ("method", "fast"),
+        ("rate", "16qam"),
+        ("floor", 2),
+        ("snr", [1, 2]),
+        ("snr", -3),
+        ("empty", [48]),
+        ("max_isl_db", -10),
+    ],
+)
+def test_a_bad_parameter_is_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        isac.waterfilling_allocator(SMALL, **{name: value})
