@@ -1,0 +1,160 @@
+"""Measured channels: arrays, tables and Touchstone files, as a power gain at each frequency."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..dsp.units import from_db
+from .columns import FREQUENCY_UNITS, Column, Columns, read_columns
+from .touchstone import is_touchstone, read_touchstone
+
+VALUES = ("amplitude", "power", "db", "real-imag")
+# A frequency without a unit is in Hz if it is this large: in any other it would be past 1 GHz.
+_SURELY_HZ = 1e6
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One link.
+
+    Attributes:
+        gain: |h|² at each frequency, in ascending order.
+        grid: The frequencies, if the file has any.
+        in_hz: Whether the grid's unit is known. It is then Hz.
+        assumptions: What was inferred, and the user should be told.
+    """
+
+    gain: np.ndarray
+    grid: np.ndarray | None
+    in_hz: bool
+    assumptions: Sequence[str]
+
+
+def read_channel(
+    path: Path,
+    *,
+    link: str | None = None,
+    values: str | None = None,
+    variable: str | None = None,
+    axis: int | None = None,
+    frequency_unit: str | None = None,
+) -> Channel:
+    """Reads one link. The arguments are the options of `gr_isac allocate`, which errors name."""
+    if is_touchstone(path):
+        if (values, variable, axis, frequency_unit) != (None,) * 4:
+            raise ValueError(f"{path} states its own layout and units: only --link applies to it")
+        columns = read_touchstone(path)
+        if link is None and len(columns.values) == 4:
+            link = "S21"
+            columns.assumptions.append("S21 is taken as the channel (--link)")
+    else:
+        columns = read_columns(path, variable=variable, axis=axis, paired=values == "real-imag")
+    links = _links(path, columns.values, values)
+    if values is None and not any(c.role or np.iscomplexobj(c.values) for c in links):
+        raise ValueError(
+            f"{path} does not say what its values are: give --values amplitude, power or db, "
+            "or --values real-imag for pairs of columns"
+        )
+    chosen = _pick(path, links, link)
+    gain = power_of(path, chosen, _meaning(path, chosen, values))
+
+    unit = _unit(path, columns, frequency_unit)
+    grid = None if columns.grid is None else columns.grid * (unit or 1)
+    return Channel(gain, grid, unit is not None, columns.assumptions)
+
+
+def power_of(path: Path, column: Column, meaning: str, fix: str = "give --values db") -> np.ndarray:
+    """A column of "complex", "amplitude", "power" or "db" values as linear power."""
+    numbers = column.values.astype(complex)
+    if meaning in ("amplitude", "power") and (numbers.real < 0).any():
+        raise ValueError(
+            f"{path}: {meaning} cannot be negative, as {np.nanmin(numbers.real):g} is. "
+            f"If the values are in dB, {fix}"
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        if meaning == "db":
+            power = from_db(numbers.real)
+        else:
+            power = numbers.real if meaning == "power" else np.abs(numbers) ** 2
+    if (bad := np.flatnonzero(~np.isfinite(power))).size:
+        raise ValueError(
+            f"{path}: value {bad[0] + 1} of {len(power)} is {column.values[bad[0]]:g}, "
+            "which gives no finite power"
+        )
+    if not power.any():
+        raise ValueError(f"{path}: the power is zero at every frequency")
+    return power
+
+
+def _links(path: Path, columns: list[Column], values: str | None) -> list[Column]:
+    """The columns, with each real part joined to its imaginary part."""
+    real, imag = ([c for c in columns if c.role == role] for role in ("real", "imag"))
+    if real and len(real) == len(imag):
+        labels = [_stem(column.label) for column in real]
+        if sorted(labels) == sorted(_stem(column.label) for column in imag):
+            real, imag = (sorted(part, key=lambda c: _stem(c.label)) for part in (real, imag))
+            labels.sort()
+    elif values == "real-imag" and not any(column.values.imag.any() for column in columns):
+        if len(columns) % 2:
+            raise ValueError(f"{path}: --values real-imag needs its columns of values in pairs")
+        real, imag = columns[::2], columns[1::2]
+        labels = [""] * len(real)
+    elif (real or imag) and values is None:
+        raise ValueError(f"{path} has {len(real)} real and {len(imag)} imaginary columns")
+    else:  # columns that a name explains are preferred to those beside them
+        return [column for column in columns if column.role or column.values.imag.any()] or columns
+    return [
+        Column(label or str(place), re_part.values + 1j * im_part.values, "complex")
+        for place, (label, re_part, im_part) in enumerate(zip(labels, real, imag, strict=True))
+    ]
+
+
+def _stem(label: str) -> str:
+    """The "s21" of "Re(S21)"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"^(re|im)(?=s\d)", "", label.lower()))
+    return "_".join(
+        w for w in words if w not in ("re", "im", "real", "imag", "imaginary", "i", "q")
+    )
+
+
+def _pick(path: Path, links: list[Column], link: str | None) -> Column:
+    if link is None and len(links) == 1:
+        return links[0]
+    if link is not None:
+        wanted = re.sub(r"\s", "", link.lower())
+        for column in links:
+            if re.sub(r"\s", "", column.label.lower()) == wanted:
+                return column
+        if wanted.isdecimal() and int(wanted) < len(links) and not links[0].label[0].isdigit():
+            return links[int(wanted)]
+    labels = [f"'{column.label}'" if " " in column.label else column.label for column in links]
+    listing = " ".join(labels if len(labels) <= 16 else [*labels[:3], "…", labels[-1]])
+    fault = f"holds {len(links)} links" if link is None else f"has no link {link!r}"
+    raise ValueError(f"{path} {fault}: choose one, as in --link {labels[0]}, among {listing}")
+
+
+def _meaning(path: Path, column: Column, values: str | None) -> str:
+    if column.role == "complex" or column.values.imag.any():
+        if values in ("power", "db"):
+            raise ValueError(f"{path} holds complex gains, which cannot be {values}: drop --values")
+        return "complex"
+    return values or column.role or "complex"
+
+
+def _unit(path: Path, columns: Columns, stated: str | None) -> float | None:
+    if columns.grid is None:
+        if stated is not None:
+            raise ValueError(f"{path} has no frequencies for --frequency-unit: give --span instead")
+        return None
+    if stated is not None:
+        return FREQUENCY_UNITS[stated]
+    if columns.unit is not None:
+        return columns.unit
+    if np.abs(columns.grid).max() >= _SURELY_HZ:
+        columns.assumptions.append("the frequencies are taken as Hz (--frequency-unit)")
+        return 1.0
+    columns.assumptions.append("the frequencies have no unit: --frequency-unit gives one")
+    return None

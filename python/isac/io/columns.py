@@ -1,0 +1,202 @@
+"""Values over frequency, from any kind of file: what each column is, by its name or an option."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import ARRAY_SUFFIXES, load_arrays, pick_array
+from .tables import read_table
+
+FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+
+# A name has the first role whose pattern it matches, once it is in lower case and split into words.
+_ROLES = {
+    "frequency": r"^fre[qck]|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$|^(offset|stimulus|tone) .*hz"
+    r"|^stimulus$|\bfrequency( [kmgt]?hz)?$",
+    "index": r"^(index|idx|subcarriers?|bin|point|no|k|n|unnamed)( index| number| 0)?$",
+    "phase": r"\b(phase|angle?|arg|deg|degrees?|rad|radians?)\b|^angs\d",
+    "db": r"\bdb[a-z]{0,2}\b|^dbs\d|\blog ?mag",
+    "real": r"\b(re|real|i|in phase)\b|^res\d",
+    "imag": r"\b(im|imag|imaginary|q|quadrature)\b|^ims\d",
+    "power": r"\b(power|pwr|psd|squared)\b|\bsnr lin",
+    "amplitude": r"\b(mag|magnitude|amp|ampl|amplitude|abs)\b|^mags\d",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A vector. Its `label` is its heading or, where it has none, its place in the file."""
+
+    label: str
+    values: np.ndarray
+    role: str | None
+
+
+@dataclass
+class Columns:
+    """A file's columns, in ascending frequency if it has frequencies.
+
+    Attributes:
+        values: The columns other than frequency, index and phase.
+        grid: The frequency of each row, if the file has any.
+        unit: The grid's unit in Hz, if the file states it.
+        notes: The comments and titles of a text file.
+        assumptions: What was inferred, and the user should be told.
+    """
+
+    values: list[Column]
+    grid: np.ndarray | None = None
+    unit: float | None = None
+    notes: Sequence[str] = ()
+    assumptions: list[str] = field(default_factory=list)
+
+
+def read_columns(
+    path: Path, *, variable: str | None = None, axis: int | None = None, paired: bool = False
+) -> Columns:
+    """Reads a table or an array file.
+
+    Args:
+        variable: Which array of a .mat or .npz file to read.
+        axis: Where there are no headings, the axis of frequency; by default the longest.
+        paired: Columns without a name are real and imaginary parts, so that the first is a
+            frequency only if their number is odd.
+    """
+    notes: Sequence[str] = ()
+    assumptions: list[str] = []
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        found = _from_arrays(path, variable, axis, assumptions)
+    elif variable is not None:
+        raise ValueError(f"{path} is a table, and has no variables: choose a column with --link")
+    else:
+        table = read_table(path)
+        notes = table.notes
+        if any(map(role_of, table.names)) or 1 < len(table.names) <= len(table.values):
+            found = _named(table.names, table.values.T)
+        else:
+            found = _unnamed(path, table.values, axis, assumptions)
+
+    grid = next((c for role in ("frequency", "index") for c in found if c.role == role), None)
+    values = [c for c in found if c.role not in ("frequency", "index", "phase")]
+    if sum(c.role == "frequency" for c in found) > 1:
+        raise ValueError(f"{path} has several frequency columns: keep one")
+    if grid is None and _leads_with_grid(values, paired):
+        grid = values.pop(0)
+        values = [_renumbered(column, i) for i, column in enumerate(values)]
+        assumptions.append("the first column is taken as frequency")
+    if not values:
+        raise ValueError(f"{path} has no column of values beside frequency and phase")
+    if grid is None or (grid.role == "index" and (np.diff(grid.values) == 1).all()):
+        return Columns(values, notes=notes, assumptions=assumptions)
+
+    order = ascending(path, grid.values)
+    unit = re.search(r"([kmgt]?hz)\b", _words(grid.label))
+    return Columns(
+        [Column(c.label, c.values[order], c.role) for c in values],
+        grid.values.real[order].astype(np.float64),
+        FREQUENCY_UNITS[unit[1]] if unit else None,
+        notes,
+        assumptions,
+    )
+
+
+def role_of(name: str) -> str | None:
+    """What a heading such as "Freq (GHz)", "S21_dB" or "|H|^2" says that its column is."""
+    words = _words(name)
+    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), None)
+
+
+def ascending(path: Path, frequencies: np.ndarray) -> np.ndarray:
+    """The order that sorts frequencies, which must be real, finite and distinct."""
+    if not np.isfinite(frequencies).all() or frequencies.imag.any():
+        raise ValueError(f"{path} has a frequency that is not a finite, real number")
+    order = np.argsort(frequencies.real)
+    ordered = frequencies.real[order]
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        raise ValueError(
+            f"{path} has the frequency {repeated[0]:.12g} more than once: "
+            "keep one sweep, and save it with enough digits"
+        )
+    return order
+
+
+def _words(name: str) -> str:
+    name = re.sub(r"\^2|\*\*2|²", " squared ", name.lower())
+    return " ".join(re.findall(r"[^\W_]+", name.replace("|", " abs ").replace("°", " deg ")))
+
+
+def _named(names: Sequence[str], vectors: Sequence[np.ndarray] | np.ndarray) -> list[Column]:
+    columns = []
+    for place, (name, vector) in enumerate(zip(names, vectors, strict=True)):
+        is_index = not name and not place and len(names) > 1 and (np.diff(vector) == 1).all()
+        columns.append(Column(name or str(place), vector, "index" if is_index else role_of(name)))
+    return columns
+
+
+def _unnamed(
+    path: Path, array: np.ndarray, axis: int | None, assumptions: list[str]
+) -> list[Column]:
+    array = np.atleast_1d(array)
+    shape = "×".join(map(str, array.shape))
+    if axis is None:
+        axis = int(np.argmax(array.shape))
+        if array.size > 1 and array.shape.count(array.shape[axis]) > 1:
+            raise ValueError(f"{path} is {shape}: say with --axis which, from 0, is frequency")
+        if array.size > array.shape[axis] * 3:
+            assumptions.append(f"axis {axis} of {shape} is taken as frequency (--axis)")
+    elif not 0 <= axis < array.ndim:
+        raise ValueError(f"--axis must be from 0 to {array.ndim - 1}, as {path} is {shape}")
+    links = np.moveaxis(array, axis, -1)
+    links = links.reshape([n for n in links.shape[:-1] if n > 1] + [links.shape[-1]])
+    places = np.ndindex(links.shape[:-1])
+    return [Column(",".join(map(str, place)) or "0", links[place], None) for place in places]
+
+
+def _from_arrays(
+    path: Path, variable: str | None, axis: int | None, assumptions: list[str]
+) -> list[Column]:
+    arrays = load_arrays(path)
+    roles = {name: role_of(name.rpartition(".")[2]) for name in arrays}
+    vectors = {n: a.ravel() for n, a in arrays.items() if 1 < a.size == max(a.shape, default=0)}
+    grids = {name: vectors[name] for name in vectors if roles[name] == "frequency"}
+    others = {
+        n: a for n, a in arrays.items() if n not in grids and roles[n] not in ("phase", "index")
+    }
+
+    parts = [n for role in ("real", "imag") for n in others if roles[n] == role and n in vectors]
+    if variable is None and [roles[name] for name in parts] == ["real", "imag"]:
+        if len(vectors[parts[0]]) != len(vectors[parts[1]]):
+            raise ValueError(f"{path}: {parts[0]} and {parts[1]} differ in length")
+        found = [Column(name, vectors[name], roles[name]) for name in parts]
+    else:
+        array = pick_array(path, others or arrays, variable)
+        name = next(name for name in arrays if arrays[name] is array)
+        axes = {i for i, n in enumerate(array.shape) for grid in grids.values() if n == len(grid)}
+        if axis is None and len(axes) == 1:
+            axis = axes.pop()
+        role = roles[name] if roles[name] in ("db", "power", "amplitude") else None
+        found = [Column(c.label, c.values, role) for c in _unnamed(path, array, axis, assumptions)]
+
+    for name, grid in grids.items():
+        if len(grid) == len(found[0].values):
+            return [Column(name, grid, "frequency"), *found]
+        assumptions.append(f"{name} has another length, and is not used as frequency")
+    return found
+
+
+def _leads_with_grid(columns: list[Column], paired: bool) -> bool:
+    """Whether the first of several columns, which no name explains, only rises or only falls."""
+    if len(columns) < 2 or columns[0].role or "," in columns[0].label:
+        return False
+    first = columns[0].values
+    if paired and not np.iscomplexobj(first):
+        return len(columns) % 2 == 1
+    steps = np.diff(first.real.astype(np.float64))
+    return not first.imag.any() and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _renumbered(column: Column, place: int) -> Column:
+    return Column(str(place), column.values, column.role) if column.label.isdigit() else column
