@@ -1,7 +1,7 @@
-#include <gnuradio/isac/correlation.h>
-#include <gnuradio/isac/simd.h>
+#include "vector_ops.h"
 
-#include <algorithm>
+#include <gnuradio/isac/correlation.h>
+
 #include <cmath>
 #include <limits>
 #include <stdexcept>
@@ -11,127 +11,161 @@ namespace gr::isac
 namespace
 {
 
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
 
-ISAC_INLINE float power(Sample x)
+ISAC_INLINE float power(const Sample& x)
 {
     return x.real() * x.real() + x.imag() * x.imag();
 }
 
+/// Writes x times a power of two that brings its peak near 1, and returns that gain. It is NaN if x
+/// is not finite.
+ISAC_SIMD float normalise(const Sample* x, size_t n, Sample* out)
+{
+    const float peak = peak_component(x, n);
+    const int exponent = peak > 0 ? std::clamp(std::ilogb(peak), -126, 126) : 0;
+    const float gain = std::isfinite(peak) ? std::ldexp(1.f, -exponent) : not_a_number;
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * gain;
+    return gain;
+}
+
+/// Two factors, since their product may lie outside a float's range.
+ISAC_SIMD void scale(const Sample* x, size_t n, float first, float second, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * first * second;
+}
+
 ISAC_SIMD double energy(const Sample* x, size_t n)
 {
-    const float* parts = reinterpret_cast<const float*>(x);
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < 2 * n; ++i)
-        sum += double(parts[i]) * parts[i];
-    return sum;
+    return sum_of(2 * n, [=](size_t i) { return parts_of(x)[i] * parts_of(x)[i]; });
 }
 
-ISAC_SIMD void scale(const Sample* x, size_t n, double factor, Sample* out)
-{
-    const float* from = reinterpret_cast<const float*>(x);
-    float* to = reinterpret_cast<float*>(out);
-    for (size_t i = 0; i < 2 * n; ++i)
-        to[i] = float(from[i] * factor);
-}
-
-ISAC_SIMD void multiply_conjugate(const Sample* x, Sample* y, size_t n)
-{
-    for (size_t i = 0; i < n; ++i)
-        y[i] *= std::conj(x[i]);
-}
-
-ISAC_SIMD void square_magnitude(Sample* x, size_t n)
-{
-    for (size_t i = 0; i < n; ++i)
-        x[i] = power(x[i]);
-}
-
-/// The sum of (|x|^2 - mean)^2. Subtracting first keeps a nearly flat spectrum's small ISL
-/// accurate.
+/// The sum of (|x|^2 - mean)^2. Subtracting first keeps a nearly flat spectrum's ISL accurate.
 ISAC_SIMD double spread_of_power(const Sample* x, size_t n, float mean)
 {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < n; ++i) {
-        const double excess = power(x[i]) - mean;
-        sum += excess * excess;
-    }
-    return sum;
+    return sum_of(n, [=](size_t i) { return (power(x[i]) - mean) * (power(x[i]) - mean); });
 }
 
 ISAC_SIMD float peak_power(const Sample* x, size_t n)
 {
     float peak = 0;
 #pragma omp simd reduction(max : peak)
-    for (size_t i = 0; i < n; ++i)
-        peak = std::max(peak, power(x[i]));
+    for (size_t i = 0; i < n; ++i) {
+        const float value = power(x[i]);
+        peak = value > peak ? value : peak;
+    }
     return peak;
 }
 
-/// The spectrum of a zero-padded frame, scaled to an energy near 1.
-struct Spectrum {
-    Aligned<Sample> padded, bins;
-    double gain = 1;          ///< what the frame was multiplied by; NaN if it is not finite
-    double scaled_energy = 0; ///< r[0] after that
-
-    explicit Spectrum(size_t length) : padded(length), bins(length) {}
-
-    /// `n` is the same in every call, so the padding stays zero.
-    void take(const Fft& forward, const Sample* frame, size_t n)
-    {
-        const double r0 = energy(frame, n);
-        gain = !std::isfinite(r0) ? not_a_number : r0 > 0 ? std::ldexp(1., -std::ilogb(r0) / 2) : 1;
-        scaled_energy = r0 * gain * gain;
-        scale(frame, n, gain, padded.data());
-        forward(padded.data(), bins.data());
-    }
-
-    double ratio(double sidelobes) const
-    {
-        return scaled_energy > 0 ? sidelobes / (scaled_energy * scaled_energy) : not_a_number;
-    }
-};
-
-size_t padded_length(size_t x_length, size_t y_length, bool periodic)
+ISAC_SIMD void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
 {
-    if (x_length == 0 || y_length == 0)
+    for (size_t i = 0; i < n; ++i)
+        out[i] = std::conj(x[i]) * y[i];
+}
+
+/// Puts two real power spectra into one complex array, so that one transform inverts both.
+ISAC_SIMD void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = {power(a[i]), power(b[i])};
+}
+
+/// Parts the two inverses by their symmetry about `z_len`, and joins them as even and odd bins.
+ISAC_SIMD void unpack_lags(const Sample* z, size_t z_len, const Sample* shift, size_t n,
+                           float first, float second, Sample* __restrict lags)
+{
+    const Sample* const end = z + z_len;
+    for (size_t l = 0; l < n; ++l) {
+        uint64_t both_parts; // moved as one word, which vectorises where a reversed pair does not
+        std::memcpy(&both_parts, end - l, sizeof both_parts);
+        std::memcpy(static_cast<void*>(lags + l), &both_parts, sizeof both_parts);
+    }
+    for (size_t l = 0; l < n; ++l) {
+        const Sample even = z[l] + std::conj(lags[l]), odd = (z[l] - std::conj(lags[l])) * shift[l];
+        lags[l] = Sample(even.real() + odd.imag(), even.imag() - odd.real()) * first * second;
+    }
+}
+
+size_t checked(size_t length)
+{
+    if (length == 0)
         throw std::invalid_argument("a frame needs at least one sample");
-    if (periodic && x_length > y_length)
-        throw std::invalid_argument("a periodic correlation needs x no longer than y");
-    return periodic ? y_length : fast_length(x_length + y_length - 1);
+    return length;
 }
 
 } // namespace
 
+/// An aperiodic correlation needs the spectrum of the frame padded to twice its length. Its even
+/// bins are the frame's own spectrum and its odd bins that of the frame shifted by half a bin, so
+/// the zeros are never transformed. A periodic one has no odd bins.
+struct Autocorrelator::Work {
+    Aligned<Sample> even, odd;
+    float gain = 1; ///< what the frame was multiplied by
+    double r0 = 0;  ///< its energy after that
+
+    explicit Work(size_t fft_len) : even(fft_len + 1), odd(fft_len) {}
+
+    double relative(double sidelobes) const { return r0 > 0 ? sidelobes / r0 / r0 : not_a_number; }
+};
+
 Autocorrelator::Autocorrelator(size_t length, bool periodic)
-    : length_(length), periodic_(periodic), padded_(padded_length(length, length, periodic)),
-      forward_(padded_, Fft::forward), inverse_(padded_, Fft::inverse)
+    : length_(checked(length)), periodic_(periodic),
+      fft_len_(periodic ? length : fast_length(length)), forward_(fft_len_, Fft::forward),
+      inverse_(fft_len_, Fft::inverse)
 {
+    for (size_t n = 0; n < (periodic ? 0 : fft_len_); ++n)
+        half_bin_shift_.emplace_back(std::polar(1., M_PI * double(n) / double(fft_len_)));
+}
+
+void Autocorrelator::transform(const Sample* frame, Work& work) const
+{
+    work.gain = normalise(frame, length_, work.even.data());
+    work.r0 = energy(work.even.data(), length_);
+    std::fill(work.even.begin() + length_, work.even.end(), 0);
+    if (!periodic_) {
+        multiply_conjugate(half_bin_shift_.data(), work.even.data(), fft_len_, work.odd.data());
+        forward_(work.odd.data(), work.odd.data());
+    }
+    forward_(work.even.data(), work.even.data());
+}
+
+/// Writes the first `count` lags of the frame, as if it had been multiplied by work.gain / gain.
+void Autocorrelator::invert(Work& work, size_t count, float gain, Sample* lags) const
+{
+    Sample* const z = work.even.data();
+    const float first = 1 / float(periodic_ ? fft_len_ : 4 * fft_len_) / gain, second = 1 / gain;
+    if (periodic_) {
+        multiply_conjugate(z, z, fft_len_, work.odd.data());
+        inverse_(work.odd.data(), z);
+        scale(z, count, first, second, lags);
+    } else {
+        pack_powers(z, work.odd.data(), fft_len_, z);
+        inverse_(z, z);
+        z[fft_len_] = z[0];
+        unpack_lags(z, fft_len_, half_bin_shift_.data(), count, first, second, lags);
+    }
 }
 
 void Autocorrelator::correlate(const Sample* frames, size_t count, Sample* lags) const
 {
-    Spectrum x(padded_);
-    Aligned<Sample> r(padded_);
+    Work work(fft_len_);
     for (size_t i = 0; i < count; ++i) {
-        x.take(forward_, frames + i * length_, length_);
-        square_magnitude(x.bins.data(), padded_);
-        inverse_(x.bins.data(), r.data());
-        scale(r.data(), length_, 1 / (x.gain * x.gain * padded_), lags + i * length_);
+        transform(frames + i * length_, work);
+        invert(work, length_, work.gain, lags + i * length_);
     }
 }
 
 void Autocorrelator::isl(const Sample* frames, size_t count, double* isl) const
 {
-    // The spectrum sees the negative lags too. In a periodic correlation they are lags 1 to N - 1.
-    const double sides = periodic_ ? 1 : 2;
-    Spectrum x(padded_);
+    Work work(fft_len_);
     for (size_t i = 0; i < count; ++i) {
-        x.take(forward_, frames + i * length_, length_);
-        const double spread = spread_of_power(x.bins.data(), padded_, float(x.scaled_energy));
-        isl[i] = x.ratio(length_ > 1 ? spread / (sides * padded_) : 0);
+        transform(frames + i * length_, work);
+        double spread = spread_of_power(work.even.data(), fft_len_, float(work.r0));
+        if (!periodic_) // twice the bins, and they see the negative lags too
+            spread = (spread + spread_of_power(work.odd.data(), fft_len_, float(work.r0))) / 4;
+        isl[i] = work.relative(length_ > 1 ? spread / double(fft_len_) : 0);
     }
 }
 
@@ -140,37 +174,43 @@ void Autocorrelator::sidelobes(const Sample* frames, size_t count, size_t max_la
 {
     if (max_lag >= length_)
         throw std::invalid_argument("max_lag must be below the frame length");
-    const double unscale = 1 / (double(padded_) * padded_);
-    Spectrum x(padded_);
-    Aligned<Sample> r(padded_);
+    Work work(fft_len_);
+    Sample* const lags = work.odd.data();
     for (size_t i = 0; i < count; ++i) {
-        x.take(forward_, frames + i * length_, length_);
-        square_magnitude(x.bins.data(), padded_);
-        inverse_(x.bins.data(), r.data());
-        isl[i] = x.ratio(energy(r.data() + 1, max_lag) * unscale);
-        psl[i] = x.ratio(peak_power(r.data() + 1, max_lag) * unscale);
+        transform(frames + i * length_, work);
+        invert(work, max_lag + 1, 1, lags);
+        isl[i] = work.relative(energy(lags + 1, max_lag));
+        psl[i] = work.relative(peak_power(lags + 1, max_lag));
     }
 }
 
 CrossCorrelator::CrossCorrelator(size_t x_length, size_t y_length, bool periodic)
-    : x_length_(x_length), y_length_(y_length),
-      padded_(padded_length(x_length, y_length, periodic)), forward_(padded_, Fft::forward),
-      inverse_(padded_, Fft::inverse)
+    : x_length_(checked(x_length)), y_length_(checked(y_length)),
+      padded_(periodic ? y_length : fast_length(x_length + y_length - 1)),
+      forward_(padded_, Fft::forward), inverse_(padded_, Fft::inverse)
 {
+    if (periodic && x_length > y_length)
+        throw std::invalid_argument("a periodic correlation needs x no longer than y");
 }
 
 void CrossCorrelator::correlate(const Sample* x, bool shared_x, const Sample* y, size_t count,
                                 Sample* lags) const
 {
-    Spectrum a(padded_), b(padded_);
-    Aligned<Sample> c(padded_);
+    const auto transform = [&](const Sample* frame, size_t length, Aligned<Sample>& bins) {
+        const float gain = normalise(frame, length, bins.data());
+        std::fill(bins.begin() + length, bins.end(), 0);
+        forward_(bins.data(), bins.data());
+        return gain;
+    };
+    Aligned<Sample> a(padded_), b(padded_);
+    float x_gain = 1;
     for (size_t i = 0; i < count; ++i) {
         if (i == 0 || !shared_x)
-            a.take(forward_, x + i * x_length_, x_length_);
-        b.take(forward_, y + i * y_length_, y_length_);
-        multiply_conjugate(a.bins.data(), b.bins.data(), padded_);
-        inverse_(b.bins.data(), c.data());
-        scale(c.data(), y_length_, 1 / (a.gain * b.gain * padded_), lags + i * y_length_);
+            x_gain = transform(x + i * x_length_, x_length_, a);
+        const float y_gain = transform(y + i * y_length_, y_length_, b);
+        multiply_conjugate(a.data(), b.data(), padded_, b.data());
+        inverse_(b.data(), b.data());
+        scale(b.data(), y_length_, 1 / float(padded_) / x_gain, 1 / y_gain, lags + i * y_length_);
     }
 }
 

@@ -1,9 +1,10 @@
-#include <gnuradio/isac/fft.h>
+#include "vector_fft.h"
 
 #include <fftw3.h>
 
 #include <algorithm>
 #include <limits>
+#include <memory>
 #include <mutex>
 #include <stdexcept>
 
@@ -17,29 +18,51 @@ fftwf_complex* as_fftw(const Sample* samples)
     return reinterpret_cast<fftwf_complex*>(const_cast<Sample*>(samples));
 }
 
+/// `buffer` if FFTW's plan can use it where it is, and otherwise `spare`.
+Sample* usable(const Sample* buffer, bool is_free, size_t length, Aligned<Sample>& spare)
+{
+    if (is_free && fftwf_alignment_of(as_fftw(buffer)[0]) == 0)
+        return const_cast<Sample*>(buffer);
+    spare.resize(std::max(spare.size(), length));
+    return spare.data();
+}
+
+Transform plan_fftw(size_t length, Fft::Direction direction)
+{
+    // The planner is shared by the whole process, and GNU Radio's blocks plan too.
+    static std::once_flag locked;
+    std::call_once(locked, fftwf_make_planner_thread_safe);
+
+    // An estimate reads only the arrays' alignment, so they need no more than one element.
+    Aligned<Sample> a(1), b(1);
+    const std::shared_ptr<fftwf_plan_s> plan(fftwf_plan_dft_1d(int(length), as_fftw(a.data()),
+                                                               as_fftw(b.data()), direction,
+                                                               FFTW_ESTIMATE),
+                                             fftwf_destroy_plan);
+    if (!plan)
+        throw std::runtime_error("FFTW could not plan the transform");
+
+    return [plan, length](const Sample* in, Sample* out) {
+        thread_local Aligned<Sample> spare_in, spare_out;
+        Sample* const from = usable(in, in != out, length, spare_in);
+        Sample* const to = usable(out, true, length, spare_out);
+        if (from != in)
+            std::copy_n(in, length, from);
+        fftwf_execute_dft(plan.get(), as_fftw(from), as_fftw(to));
+        if (to != out)
+            std::copy_n(to, length, out);
+    };
+}
+
 } // namespace
 
 Fft::Fft(size_t length, Direction direction)
 {
     if (length == 0 || length > size_t{std::numeric_limits<int>::max()})
         throw std::invalid_argument("an FFT needs from 1 to 2^31 - 1 points");
-
-    // The planner is shared by the whole process, and GNU Radio's blocks plan too.
-    static std::once_flag locked;
-    std::call_once(locked, fftwf_make_planner_thread_safe);
-
-    // An estimate reads only the arrays' alignment, so they need no more than one element.
-    Aligned<Sample> in(1), out(1);
-    plan_.reset(fftwf_plan_dft_1d(int(length), as_fftw(in.data()), as_fftw(out.data()), direction,
-                                  FFTW_ESTIMATE),
-                fftwf_destroy_plan);
-    if (!plan_)
-        throw std::runtime_error("FFTW could not plan the transform");
-}
-
-void Fft::operator()(const Sample* in, Sample* out) const
-{
-    fftwf_execute_dft(plan_.get(), as_fftw(in), as_fftw(out));
+    transform_ = plan_vector_fft(length, direction);
+    if (!transform_)
+        transform_ = plan_fftw(length, direction);
 }
 
 size_t fast_length(size_t n)

@@ -1,8 +1,7 @@
-#include <gnuradio/isac/ofdm.h>
-#include <gnuradio/isac/simd.h>
+#include "vector_ops.h"
 
-#include <algorithm>
-#include <cmath>
+#include <gnuradio/isac/ofdm.h>
+
 #include <stdexcept>
 
 namespace gr::isac
@@ -17,14 +16,9 @@ ISAC_SIMD void weigh(const Sample* x, const Weight* weights, size_t n, Sample* o
         out[i] = x[i] * weights[i];
 }
 
-ISAC_SIMD float peak_component(const Sample* x, size_t n)
+ISAC_SIMD float peak_of(const Sample* x, size_t n)
 {
-    const float* parts = reinterpret_cast<const float*>(x);
-    float peak = 0;
-#pragma omp simd reduction(max : peak)
-    for (size_t i = 0; i < 2 * n; ++i)
-        peak = std::max(peak, std::abs(parts[i]));
-    return peak;
+    return peak_component(x, n);
 }
 
 } // namespace
@@ -41,16 +35,16 @@ template <class RowSource>
 float Ofdm::synthesise(RowSource row, size_t count, const float* weights, Sample* symbols) const
 {
     const size_t below = active_ / 2;
-    Aligned<Sample> bins(fft_len_), body(fft_len_);
+    Aligned<Sample> bins(fft_len_);
     float peak = 0;
     for (size_t i = 0; i < count; ++i) {
         const Sample* values = row(i);
         weigh(values, weights, below, bins.data() + fft_len_ - below);
         weigh(values + below, weights + below, active_ - below, bins.data());
-        inverse_(bins.data(), body.data());
-        peak = std::max(peak, peak_component(body.data(), fft_len_));
-        symbols = std::copy(body.end() - cp_len_, body.end(), symbols);
-        symbols = std::copy(body.begin(), body.end(), symbols);
+        inverse_(bins.data(), symbols + cp_len_);
+        std::copy_n(symbols + fft_len_, cp_len_, symbols);
+        peak = std::max(peak, peak_of(symbols + cp_len_, fft_len_));
+        symbols += symbol_len();
     }
     return peak;
 }
@@ -85,10 +79,9 @@ void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const
     if (advance > cp_len_)
         throw std::invalid_argument("advance must not exceed the prefix");
     const size_t below = active_ / 2;
-    Aligned<Sample> body(fft_len_), bins(fft_len_);
+    Aligned<Sample> bins(fft_len_);
     for (size_t i = 0; i < count; ++i, rows += active_) {
-        std::copy_n(symbols + i * symbol_len() + cp_len_ - advance, fft_len_, body.data());
-        forward_(body.data(), bins.data());
+        forward_(symbols + i * symbol_len() + cp_len_ - advance, bins.data());
         weigh(bins.data() + fft_len_ - below, weights, below, rows);
         weigh(bins.data(), weights + below, active_ - below, rows + below);
     }

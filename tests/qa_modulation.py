@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio.isac import Waveform, dsp
+from gnuradio.isac.dsp.otfs import otfs_decode
 from harness import complex_noise
 from scipy.linalg import dft
 
@@ -74,13 +75,26 @@ def test_ofdm_is_a_sum_of_tones_in_ascending_frequency(fft_len, active, cp_len):
         np.testing.assert_allclose(received, shaped, atol=5e-6)
 
 
-@pytest.mark.parametrize("shape", [(8, 4), (7, 5), (1, 3), (80, 80)])
+@pytest.mark.parametrize("odd_part", [1, 3, 5, 7, 9, 15, 17, 51])
+def test_every_kind_of_transform_length_agrees_with_numpy(odd_part):
+    rng = np.random.default_rng(odd_part)
+    for n in odd_part * 2 ** np.arange(18 - odd_part.bit_length()):
+        waveform = Waveform(fft_len=n, active_subcarriers=n, cp_len=1, symbols_per_frame=1)
+        grid = complex_noise(rng, 2, n)
+        bodies = np.fft.ifft(np.fft.ifftshift(grid.astype(complex), 1), norm="ortho")
+        samples = np.hstack([bodies[:, -1:], bodies]).ravel()  # the odd prefix misaligns them
+        np.testing.assert_allclose(dsp.ofdm_modulate(waveform, grid), samples, atol=3e-6)
+        np.testing.assert_allclose(dsp.ofdm_demodulate(waveform, samples), grid, atol=3e-6)
+
+
+@pytest.mark.parametrize("shape", [(8, 4), (7, 5), (1, 3), (80, 80), (816, 256), (600, 136)])
 def test_otfs_is_an_inverse_dft_along_doppler(shape):
     grid = complex_noise(np.random.default_rng(1), *shape)
     by_time = grid @ dft(shape[1], "sqrtn").conj()
     np.testing.assert_allclose(dsp.otfs_modulate(grid), by_time.T.ravel(), atol=1e-5)
     with_prefix = np.vstack([by_time[-1:], by_time])
     np.testing.assert_allclose(dsp.otfs_modulate(grid, 1), with_prefix.T.ravel(), atol=1e-5)
+    np.testing.assert_allclose(otfs_decode(dsp.otfs_precode([grid, grid]))[1], grid, atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [1, 4, 10, 20, 40])

@@ -30,10 +30,15 @@ public:
                    double* psl) const;
 
 private:
+    struct Work;
+    void transform(const Sample* frame, Work& work) const;
+    void invert(Work& work, size_t count, float gain, Sample* lags) const;
+
     size_t length_;
     bool periodic_;
-    size_t padded_;
+    size_t fft_len_;
     Fft forward_, inverse_;
+    Aligned<Sample> half_bin_shift_;
 };
 
 /// Cross-correlation c[l] = sum_k conj(x[k]) y[k + l], for l from 0 to y_length - 1.

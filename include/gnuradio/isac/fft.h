@@ -2,11 +2,9 @@
 
 #include <complex>
 #include <cstddef>
-#include <memory>
+#include <functional>
 #include <new>
 #include <vector>
-
-struct fftwf_plan_s;
 
 namespace gr::isac
 {
@@ -35,7 +33,8 @@ using Aligned = std::vector<T, AlignedAllocator<T>>;
 
 /// An unscaled DFT of any length, planned once. Any number of threads may run it at a time.
 ///
-/// The plan is estimated, never timed, so that it is ready at once and rounds alike in every run.
+/// FFTW does the work, unless the processor and the length suit the wider vectors of vector_fft.cc.
+/// No plan is ever timed, so each is ready at once and rounds alike in every run.
 class Fft
 {
 public:
@@ -43,11 +42,11 @@ public:
 
     Fft(size_t length, Direction direction);
 
-    /// `in` and `out` are distinct, and each starts an Aligned buffer. `in` is left as it was.
-    void operator()(const Sample* in, Sample* out) const;
+    /// `in` and `out` may be the same. Aligned buffers are fastest, but any will do.
+    void operator()(const Sample* in, Sample* out) const { transform_(in, out); }
 
 private:
-    std::shared_ptr<fftwf_plan_s> plan_;
+    std::function<void(const Sample*, Sample*)> transform_;
 };
 
 /// The least length from `n` up that transforms quickly.

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/ofdm.h>
+#include <gnuradio/isac/otfs.h>
 
 using namespace gr::isac;
 
@@ -41,6 +42,16 @@ void demodulate(const Ofdm& kernel, const Array<Sample>& symbols, size_t advance
     kernel.demodulate(symbols.data(), count, advance, weights.data(), rows.mutable_data());
 }
 
+template <void (Otfs::*transform)(const Sample*, Sample*) const>
+void each_grid(const Otfs& kernel, const Array<Sample>& in, Array<Sample>& out)
+{
+    const size_t count = count_rows(in, kernel.size(), "grids");
+    require_size(out, in.size(), "out");
+    py::gil_scoped_release unlocked;
+    for (size_t i = 0; i < count; ++i)
+        (kernel.*transform)(in.data() + i * kernel.size(), out.mutable_data() + i * kernel.size());
+}
+
 } // namespace
 
 PYBIND11_MODULE(ofdm, m)
@@ -51,4 +62,9 @@ PYBIND11_MODULE(ofdm, m)
         .def("modulate_bits", modulate_bits, "bytes"_a, "points"_a, "label_bits"_a, "weights"_a,
              "symbols"_a.noconvert())
         .def("demodulate", demodulate, "symbols"_a, "advance"_a, "weights"_a, "rows"_a.noconvert());
+
+    py::class_<Otfs>(m, "Otfs")
+        .def(py::init<size_t, size_t>(), "delays"_a, "dopplers"_a)
+        .def("precode", each_grid<&Otfs::precode>, "grids"_a, "out"_a.noconvert())
+        .def("decode", each_grid<&Otfs::decode>, "grids"_a, "out"_a.noconvert());
 }

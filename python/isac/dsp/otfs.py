@@ -1,9 +1,11 @@
 """OTFS as a precoder in front of OFDM. A grid is [delay M, Doppler N]."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
+from ..bindings.ofdm import Otfs
 from . import checks
 from .ofdm import ofdm_modulate
 from .waveform import Waveform
@@ -11,18 +13,25 @@ from .waveform import Waveform
 PILOT_AXES = ("delay", "doppler")
 DEFAULT_PILOT_ENERGY = 0.15
 
+_kernel = lru_cache(maxsize=16)(Otfs)
+
 
 def otfs_precode(grid: ArrayLike) -> np.ndarray:
     """The OFDM grid [..., symbol, subcarrier] that carries a delay-Doppler grid: F_M·X·F_Nᴴ."""
-    by_doppler = _checked_grid(grid).swapaxes(-1, -2)
-    spectra = fft.fft(fft.ifft(by_doppler, axis=-2, norm="ortho"), norm="ortho", overwrite_x=True)
-    return fft.fftshift(spectra, axes=-1)
+    grid = _checked_grid(grid)
+    *leading, delays, dopplers = grid.shape
+    rows = np.empty((*leading, dopplers, delays), np.complex64)
+    _kernel(delays, dopplers).precode(grid.reshape(-1, delays * dopplers), rows)
+    return rows
 
 
 def otfs_decode(ofdm_grid: ArrayLike) -> np.ndarray:
     """The inverse of `otfs_precode`."""
-    by_delay = fft.ifft(fft.ifftshift(ofdm_grid, axes=-1), norm="ortho", overwrite_x=True)
-    return fft.fft(by_delay, axis=-2, norm="ortho", overwrite_x=True).swapaxes(-1, -2)
+    rows = _checked_grid(ofdm_grid)
+    *leading, dopplers, delays = rows.shape
+    grid = np.empty((*leading, delays, dopplers), np.complex64)
+    _kernel(delays, dopplers).decode(rows.reshape(-1, delays * dopplers), grid)
+    return grid
 
 
 def otfs_modulate(grid: ArrayLike, cp_len: int = 0) -> np.ndarray:
@@ -57,5 +66,5 @@ def otfs_pilots(
 
 def _checked_grid(grid: ArrayLike) -> np.ndarray:
     if np.ndim(grid) < 2 or 0 in np.shape(grid)[-2:]:
-        raise ValueError(f"grid must be [delay, Doppler], not of shape {np.shape(grid)}")
+        raise ValueError(f"grid needs two axes that are not empty, not the shape {np.shape(grid)}")
     return checks.samples("grid", grid)

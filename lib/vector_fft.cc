@@ -1,0 +1,200 @@
+// A frame of N samples is taken as M = N / W rows of W lanes. An M-point DFT down the rows needs no
+// shuffles. After a twiddle, blocks of W rows are transposed, and a W-point DFT down those gives
+// the bins in their natural order.
+
+#include "vector_fft.h"
+
+#if defined(__x86_64__) && __has_builtin(__builtin_shufflevector)
+
+#pragma GCC diagnostic ignored "-Wpsabi" // vectors are passed only to inlined functions
+#include "vector_dft.h"
+
+#include <algorithm>
+
+namespace gr::isac
+{
+namespace
+{
+
+/// Beyond this the rows leave the caches, and FFTW's recursion does better.
+constexpr size_t max_length = size_t{1} << 16;
+
+Sample root_of_unity(size_t k, size_t n)
+{
+    return Sample(std::polar(1., -2 * M_PI * double(k) / double(n)));
+}
+
+/// A decimation-in-frequency pass, which splits each run of `radix * stride` rows into `radix`.
+struct Pass {
+    size_t radix, stride;
+    std::vector<Sample> twiddles;
+};
+
+template <int W>
+struct Plan {
+    size_t rows;
+    std::vector<Pass> passes;
+    std::vector<uint32_t> row_of_bin; ///< where the passes leave each bin of the M-point DFT
+    Aligned<float> twiddles;          ///< a Lanes<W> for each such bin
+
+    Plan(size_t row_count, const std::vector<size_t>& radices)
+        : rows(row_count), row_of_bin(rows), twiddles(2 * W * rows)
+    {
+        size_t span = rows;
+        for (size_t radix : radices) {
+            Pass& pass = passes.emplace_back(Pass{radix, span / radix, {}});
+            for (size_t i = 0; i < pass.stride; ++i)
+                for (size_t k = 1; k < radix; ++k)
+                    pass.twiddles.push_back(root_of_unity(i * k, span));
+            for (size_t bin = 0; bin < rows; ++bin)
+                row_of_bin[bin] += bin / (rows / span) % radix * pass.stride;
+            span = pass.stride;
+        }
+        for (size_t bin = 0; bin < rows; ++bin)
+            for (int lane = 0; lane < W; ++lane) {
+                const Sample twiddle = root_of_unity(bin * Lanes<W>::sample_in(lane), rows * W);
+                twiddles[2 * W * bin + lane] = twiddle.real();
+                twiddles[2 * W * bin + W + lane] = twiddle.imag();
+            }
+    }
+};
+
+/// Reads the samples `in` if they are given, and otherwise works in place.
+template <int radix, bool inverse, int W>
+ISAC_INLINE void run_pass(const Pass& pass, size_t rows, const Sample* in, Lanes<W>* work)
+{
+    const size_t stride = pass.stride;
+    const Sample* const twiddles = pass.twiddles.data();
+    for (size_t run = 0; run < rows; run += radix * stride)
+        for (size_t i = 0; i < stride; ++i) {
+            Lanes<W> x[radix], y[radix];
+            if (in) {
+                ISAC_UNROLL
+                for (int n = 0; n < radix; ++n)
+                    x[n] = Lanes<W>::template load<inverse>(in + (i + n * stride) * W);
+            } else {
+                ISAC_UNROLL
+                for (int n = 0; n < radix; ++n)
+                    x[n] = work[run + i + n * stride];
+            }
+            small_dft<radix>(x, y);
+            if (i > 0) {
+                ISAC_UNROLL
+                for (int k = 1; k < radix; ++k) {
+                    const Sample& twiddle = twiddles[i * (radix - 1) + k - 1];
+                    y[k] = y[k].times(twiddle.real(), twiddle.imag());
+                }
+            }
+            ISAC_UNROLL
+            for (int k = 0; k < radix; ++k)
+                work[run + i + k * stride] = y[k];
+        }
+}
+
+template <bool inverse, int W>
+ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, Sample* out)
+{
+    using L = Lanes<W>;
+    const size_t rows = plan.rows;
+    const uint32_t* const row_of_bin = plan.row_of_bin.data();
+    const L* const twiddles = reinterpret_cast<const L*>(plan.twiddles.data());
+    for (size_t block = 0; block < rows; block += W) {
+        const size_t first = std::min(block, rows - W); // a last, short block overlaps
+        typename L::Vector re[W], im[W];
+        ISAC_UNROLL
+        for (int lane = 0; lane < W; ++lane) {
+            const size_t bin = first + L::sample_in(lane);
+            const L row = work[row_of_bin[bin]].times(twiddles[bin].re, twiddles[bin].im);
+            re[lane] = row.re;
+            im[lane] = row.im;
+        }
+        L::transpose(re);
+        L::transpose(im);
+        L x[W], y[W];
+        ISAC_UNROLL
+        for (int lane = 0; lane < W; ++lane)
+            x[L::sample_in(lane)] = {re[lane], im[lane]};
+        small_dft<W>(x, y);
+        ISAC_UNROLL
+        for (int k = 0; k < W; ++k)
+            y[k].template store<inverse>(out + first + k * rows);
+    }
+}
+
+template <bool inverse, int W>
+ISAC_INLINE void transform(const Plan<W>& plan, const Sample* in, Sample* scratch, Sample* out)
+{
+    Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
+    for (const Pass& pass : plan.passes) {
+        // clang-format off
+        switch (pass.radix) {
+        case 2: run_pass<2, inverse>(pass, plan.rows, in, work); break;
+        case 3: run_pass<3, inverse>(pass, plan.rows, in, work); break;
+        case 4: run_pass<4, inverse>(pass, plan.rows, in, work); break;
+        case 5: run_pass<5, inverse>(pass, plan.rows, in, work); break;
+        case 8: run_pass<8, inverse>(pass, plan.rows, in, work); break;
+        case 17: run_pass<17, inverse>(pass, plan.rows, in, work); break;
+        }
+        // clang-format on
+        in = nullptr;
+    }
+    finish<inverse>(plan, work, out);
+}
+
+template <bool inverse>
+__attribute__((target("avx512f,avx512dq,fma"))) void execute(const Plan<16>& plan, const Sample* in,
+                                                             Sample* scratch, Sample* out)
+{
+    transform<inverse>(plan, in, scratch, out);
+}
+
+template <bool inverse>
+__attribute__((target("avx2,fma"))) void execute(const Plan<8>& plan, const Sample* in,
+                                                 Sample* scratch, Sample* out)
+{
+    transform<inverse>(plan, in, scratch, out);
+}
+
+template <int W>
+Transform plan_with_lanes(size_t length, Fft::Direction direction)
+{
+    if (length % W || length < W * W || length > max_length)
+        return {};
+    std::vector<size_t> radices;
+    size_t rest = length / W;
+    for (size_t radix : {8, 4, 2, 3, 5, 17}) // 17 is for the default 816 subcarriers
+        for (; rest % radix == 0; rest /= radix)
+            radices.push_back(radix);
+    if (rest > 1)
+        return {};
+    return [=, plan = Plan<W>(length / W, radices)](const Sample* in, Sample* out) {
+        thread_local Aligned<Sample> scratch(max_length);
+        if (direction == Fft::inverse)
+            execute<true>(plan, in, scratch.data(), out);
+        else
+            execute<false>(plan, in, scratch.data(), out);
+    };
+}
+
+} // namespace
+
+Transform plan_vector_fft(size_t length, Fft::Direction direction)
+{
+    Transform planned;
+    if (__builtin_cpu_supports("avx512dq"))
+        planned = plan_with_lanes<16>(length, direction);
+    if (!planned && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        planned = plan_with_lanes<8>(length, direction);
+    return planned;
+}
+
+} // namespace gr::isac
+
+#else
+
+gr::isac::Transform gr::isac::plan_vector_fft(size_t, Fft::Direction)
+{
+    return {};
+}
+
+#endif

@@ -1,0 +1,56 @@
+#pragma once
+
+// Loops that several kernels share, written so that the compiler vectorises them.
+
+#include <gnuradio/isac/fft.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+
+namespace gr::isac
+{
+
+ISAC_INLINE const float* parts_of(const Sample* x)
+{
+    return reinterpret_cast<const float*>(x);
+}
+
+/// The largest |I| or |Q|; NaN if there is one. Magnitudes order as their bits do, NaN on top.
+ISAC_INLINE float peak_component(const Sample* x, size_t n)
+{
+    int32_t peak = 0;
+    for (size_t i = 0; i < 2 * n; ++i) {
+        int32_t bits;
+        std::memcpy(&bits, parts_of(x) + i, sizeof bits);
+        peak = std::max(peak, bits & 0x7fffffff);
+    }
+    float value;
+    std::memcpy(&value, &peak, sizeof value);
+    return value;
+}
+
+/// The sum of term(0) to term(n - 1). Short runs are added in float, and the runs in double.
+template <class Term>
+ISAC_INLINE double sum_of(size_t n, Term term)
+{
+    constexpr size_t width = 64, run = 32 * width;
+    double total = 0;
+    size_t i = 0;
+    while (n - i >= width) {
+        float sums[width] = {};
+        for (const size_t end = std::min(n, i + run); end - i >= width; i += width)
+#pragma omp simd
+            for (size_t k = 0; k < width; ++k)
+                sums[k] += term(i + k);
+#pragma omp simd reduction(+ : total)
+        for (size_t k = 0; k < width; ++k)
+            total += sums[k];
+    }
+    for (; i < n; ++i)
+        total += term(i);
+    return total;
+}
+
+} // namespace gr::isac
