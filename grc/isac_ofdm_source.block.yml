@@ -56,6 +56,9 @@ inputs:
 
 outputs:
 - dtype: complex
+- domain: message
+  id: symbols
+  optional: true
 
 asserts:
 - ${ waveform.scheme == 'ofdm' }
@@ -87,8 +90,9 @@ documentation: |-
   Input:
       power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame.
 
-  Output:
+  Outputs:
       Samples. Each frame's first has the tag isac_frame, with the frame's number.
+      symbols: a PDU of each frame's first symbols, before shaping, for the Live Display.
 
   Parameters:
       Waveform: the Waveform variable.

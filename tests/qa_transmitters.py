@@ -6,7 +6,18 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, isac
-from harness import chain, complex_noise, frame_tags, post, run, running, stream, wait_until
+from harness import (
+    chain,
+    collect,
+    complex_noise,
+    frame_tags,
+    messages,
+    post,
+    run,
+    running,
+    stream,
+    wait_until,
+)
 
 OFDM = isac.Waveform(
     sample_rate=1e6, fft_len=64, active_subcarriers=45, cp_len=16, symbols_per_frame=5
@@ -44,12 +55,18 @@ def test_source_sends_shaped_qpsk_with_a_prefix_and_an_empty_guard_band():
 @pytest.mark.parametrize("waveform", [OFDM, replace(OFDM, active_subcarriers=48)])
 def test_payload_runs_on_from_frame_to_frame(waveform, constellation, bits):
     payload, active = np.random.default_rng(0).bytes(101), waveform.active_subcarriers
-    samples, _ = sent(isac.ofdm_source(waveform, constellation, payload=payload, frames=4))
+    source = isac.ofdm_source(waveform, constellation, payload=payload, frames=4)
+    sink = blocks.vector_sink_c()
+    graph = chain(source, sink)
+    shown = collect(graph, source, "symbols")
+    run(graph)
+    samples = np.array(sink.data())
     received = spectra(samples)[..., 32 - active // 2 :][..., :active] * np.sqrt(active / 45)
     stream_of_bits = np.resize(np.unpackbits(np.frombuffer(payload, "u1")), (20 * active, bits))
     labels = stream_of_bits @ 2 ** np.arange(bits)[::-1]
     expected = isac.dsp.constellation_points(constellation)[labels]
     np.testing.assert_allclose(received.ravel(), expected, atol=1e-5)
+    np.testing.assert_array_equal(np.ravel([symbols for _, symbols in messages(shown)]), expected)
 
 
 def test_random_bits_depend_on_the_seed_alone():

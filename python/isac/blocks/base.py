@@ -51,18 +51,22 @@ class Block(gr.basic_block):
         self.set_min_output_buffer(port, items)  # the overload without a port logs every call
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Adds a message input. A message that the handler raises on is logged and ignored."""
+        """Adds a message input, whose messages go to `handler` by way of `handle`."""
 
         def guarded(message: Any) -> None:
-            try:
-                handler(message)
-            except Exception as error:
-                self.logger.warn(f"ignored a message on '{port}': {error}")
+            self.handle(port, handler, message)
 
         guarded.__name__ = f"_handle_{port}"  # GNU Radio looks the handler up by its name
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+
+    def handle(self, port: str, handler: Callable[[Any], None], message: Any) -> None:
+        """Calls the handler. A message that it raises on is logged and ignored."""
+        try:
+            handler(message)
+        except Exception as error:
+            self.logger.warn(f"ignored a message on '{port}': {error}")
 
     def announce(self, port: str) -> None:
         """Adds a message output."""

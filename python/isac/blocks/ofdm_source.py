@@ -3,16 +3,20 @@
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.constellations import BITS_PER_SYMBOL
+from ..dsp.constellations import BITS_PER_SYMBOL, map_bits
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..dsp.waveform import Waveform
+from .messages import to_message
 from .transmitter import FrameTransmitter, Power
+
+SYMBOLS_SHOWN = 400
 
 
 class ofdm_source(FrameTransmitter):
     """OFDM frames with data on every active subcarrier, and a shaped power spectrum.
 
     The frames have no preamble, pilots or code. To reach a receiver, use `link_transmitter`.
+    The message output `symbols` gives each frame's first symbols, unshaped, for a display.
 
     Args:
         constellation: "qpsk", "16qam" or "64qam".
@@ -44,6 +48,7 @@ class ofdm_source(FrameTransmitter):
         self._payload = np.frombuffer(bytes(payload), np.uint8)
         self._bits_sent = 0
         self._random = np.random.PCG64(checks.integer("seed", seed))
+        self.announce("symbols")
 
     def set_constellation(self, constellation: str) -> None:
         self._constellation = checks.choice("constellation", constellation, BITS_PER_SYMBOL)
@@ -52,6 +57,9 @@ class ofdm_source(FrameTransmitter):
         constellation = self._constellation
         cells = self.waveform.symbols_per_frame * self.waveform.active_subcarriers
         data = self._next_bits(cells * BITS_PER_SYMBOL[constellation])
+        if self.is_heard("symbols"):
+            shown = map_bits(data, constellation, min(cells, SYMBOLS_SHOWN))
+            self.publish("symbols", to_message({}, shown))
         return modulator.modulate_bits(data, constellation, out)
 
     def _next_bits(self, count: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from ..dsp import checks
 from ..dsp.ofdm import FrameModulator
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
+from ..io.power import read_power
 from .base import WORK_DONE, Block, Ports
 from .frames import buffer_len, tag_frame
 from .messages import vector_of
@@ -68,6 +69,8 @@ class FrameTransmitter(Block):
         return self._modulator.power.copy()
 
     def set_power(self, power: Power) -> None:
+        if isinstance(power, str | PathLike):
+            power = read_power(power, self.waveform)
         with self._changing:
             self._modulator = FrameModulator(self.waveform, power, self._modulator.backoff_db)
             self._waiting = False

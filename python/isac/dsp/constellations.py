@@ -25,6 +25,13 @@ def constellation_points(constellation: str) -> np.ndarray:
     return points
 
 
+def map_bits(data: np.ndarray, constellation: str, count: int) -> np.ndarray:
+    """The first `count` points that the bytes select, most significant bit first."""
+    bits = BITS_PER_SYMBOL[constellation]
+    labels = np.packbits(np.unpackbits(data, count=count * bits).reshape(count, bits), axis=1)
+    return constellation_points(constellation)[labels[:, 0] >> (8 - bits)]
+
+
 def random_symbols(
     rng: np.random.Generator, shape: int | tuple[int, ...], constellation: str = "qpsk"
 ) -> np.ndarray:

@@ -1,0 +1,57 @@
+id: isac_live_display
+label: Live Display
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: max_velocity_mps
+  label: Velocities shown (±m/s)
+  dtype: raw
+  default: None
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- {domain: message, id: map, optional: true}
+- {domain: message, id: power, optional: true}
+- {domain: message, id: channel, optional: true}
+- {domain: message, id: sidelobes, optional: true}
+- {domain: message, id: symbols, optional: true}
+- {domain: message, id: link, optional: true}
+- {domain: message, id: radio, optional: true}
+
+asserts:
+- ${ max_velocity_mps is None or max_velocity_mps > 0 }
+
+templates:
+  imports: from gnuradio.isac import gui
+  make: |-
+    gui.live_display(waveform=${waveform}, max_velocity_mps=${max_velocity_mps})
+    ${gui_hint() % 'self.{}.widget'.format(id)}
+
+documentation: |-
+  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, and scroll to zoom.
+
+  It needs Generate Options set to QT GUI. Every input is optional.
+
+  Inputs:
+      map: from the CFAR Detector. Gives the range-Doppler map, the range profile and the list of targets.
+      power: from the Water-Filling Allocator.
+      channel: from the Link Receiver; drawn behind the power.
+      sidelobes: from the ISL Probe.
+      symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
+      link: the Link Receiver's status.
+      radio: the radio's health.
+
+  Parameters:
+      Waveform: the Waveform variable.
+      Velocities shown: the map opens on velocities up to this. None shows them all.
+      GUI Hint: where the display goes in the window, as row, column, row span, column span.
+
+file_format: 1

@@ -1,0 +1,67 @@
+"""The live display block."""
+
+import math
+from functools import partial
+from typing import Any
+
+import pmt
+from PyQt5 import QtCore, QtWidgets
+
+from ..blocks.base import Block
+from ..blocks.messages import vector_of
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from .panels import Dashboard
+
+PICTURE_INTERVAL_MS = 20
+
+
+class live_display(Block):
+    """Shows the radar map, spectrum, sidelobes and constellation, and link and radio health.
+
+    All inputs are messages, and each is optional. Only the newest on each is kept until the next
+    picture, so a slow screen skips pictures and never slows the flowgraph.
+
+    Args:
+        waveform: The waveform description.
+        max_velocity_mps: The map opens on velocities up to this; None shows them all.
+
+    Attributes:
+        widget: The Qt widget, for a window's layout.
+    """
+
+    def __init__(self, waveform: Waveform, *, max_velocity_mps: float | None = None) -> None:
+        super().__init__()
+        checks.instance("waveform", waveform, Waveform)
+        limit = math.inf
+        if max_velocity_mps is not None:
+            limit = checks.positive("max_velocity_mps", max_velocity_mps)
+        if QtWidgets.QApplication.instance() is None:
+            raise ValueError("live_display needs a QApplication: set Generate Options to QT GUI")
+        self.widget = board = Dashboard(waveform, limit)
+        self._painters = {
+            "map": lambda message: board.show_map(_fields(pmt.car(message)), vector_of(message)),
+            "power": lambda message: board.spectrum.show_power(vector_of(message)),
+            "channel": lambda message: board.spectrum.show_channel(vector_of(message)),
+            "sidelobes": lambda message: board.sidelobes.add(_fields(message)),
+            "symbols": lambda message: board.constellation.show_symbols(vector_of(message)),
+            "link": lambda message: board.link.show_fields(_fields(message)),
+            "radio": lambda message: board.radio.show_fields(_fields(message)),
+        }
+        self._newest: dict[str, Any] = {}
+        for port in self._painters:
+            self.listen(port, partial(self._newest.__setitem__, port))
+        self._timer = QtCore.QTimer(board)
+        self._timer.timeout.connect(self._draw)
+        self._timer.start(PICTURE_INTERVAL_MS)
+
+    def _draw(self) -> None:
+        for port in list(self._newest):
+            self.handle(port, self._painters[port], self._newest.pop(port))
+
+
+def _fields(message: Any) -> dict[str, Any]:
+    fields = pmt.to_python(message)
+    if not isinstance(fields, dict):
+        raise ValueError("expected a dictionary")
+    return fields
