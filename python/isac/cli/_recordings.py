@@ -10,8 +10,8 @@ recording_path = click.Path(path_type=Path)
 format_option = click.option(
     "--format",
     metavar="DATATYPE",
-    help="Datatype of raw samples whose suffix does not give it: cf32, ci16, ci8, cu8, or any other "
-    "of SigMF's.",
+    help="Datatype of raw samples whose suffix does not give it: cf32, ci16, ci8, cu8, or any "
+    "other of SigMF's.",
 )
 channel_option = click.option(
     "--channel",

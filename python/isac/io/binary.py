@@ -141,7 +141,9 @@ class BinarySamples:
             segment = bisect_right(self._starts, start)
             end = self._starts[segment] if segment < len(self._starts) else self.length
             count = min(len(out), end - start, max(PIECE_BYTES // self._stride, 1))
-            self._read_piece(start * self._stride + self._skipped[segment - 1], channel, out[:count])
+            self._read_piece(
+                start * self._stride + self._skipped[segment - 1], channel, out[:count]
+            )
             start, out = start + count, out[count:]
 
     def _read_piece(self, position: int, channel: int, out: np.ndarray) -> None:

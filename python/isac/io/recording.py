@@ -1,6 +1,6 @@
 """An open recording, whatever its file format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -45,6 +45,7 @@ class Recording:
         captures: Its unbroken stretches.
         extra: The further `isac:` keys that its writer stored, without that prefix.
         corrections: The calibration that goes with it, if any does.
+        verify: Raises a ValueError if the samples are not what the metadata says they are.
     """
 
     samples: Samples
@@ -56,6 +57,7 @@ class Recording:
     captures: Sequence[Capture] = (Capture(0),)
     extra: Mapping[str, Any] = field(default_factory=dict)
     corrections: Corrections | None = None
+    verify: Callable[[], None] = lambda: None
 
     def __len__(self) -> int:
         return self.samples.length
@@ -69,23 +71,17 @@ class Recording:
         self.samples.read_into(start, self.channel, out)
         return out
 
-    def stretches(self) -> list[tuple[int, int]]:
-        """The (first sample, end) of each capture."""
-        starts = [capture.start for capture in self.captures]
-        return list(zip(starts, [*starts[1:], len(self)], strict=True))
-
     def frames(self) -> list[tuple[int, int]]:
         """The (first sample, frame number) of each whole frame that gr-isac has marked."""
         if self.waveform is None:
             return []
         frame_len, period_len = self.waveform.frame_len, self.waveform.period_len
+        ends = [*(capture.start for capture in self.captures[1:]), len(self)]
         return [
             (first, number)
-            for capture, (start, end) in zip(self.captures, self.stretches(), strict=True)
-            if capture.frame is not None
-            for number, first in enumerate(
-                range(start, end - frame_len + 1, period_len), capture.frame
-            )
+            for (start, frame), end in zip(self.captures, ends, strict=True)
+            if frame is not None
+            for number, first in enumerate(range(start, end - frame_len + 1, period_len), frame)
         ]
 
     def correction(self, sample: int) -> np.ndarray | None:

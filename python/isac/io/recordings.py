@@ -22,6 +22,7 @@ def open_recording(
     format: str | None = None,
     sample_rate: float | None = None,
     channel: int | None = None,
+    verify: bool = True,
 ) -> Recording:
     """Opens a recording, and checks that it is intact. Integers are scaled to a full scale of 1.
 
@@ -32,6 +33,7 @@ def open_recording(
             state their own datatype keep it.
         sample_rate: Samples a second, in place of the rate that the file states.
         channel: Which of several channels to read, counted from 0; by default the first.
+        verify: False leaves the checksum, which reads the whole file, to the result's `verify`.
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
         raise ValueError(f"path must name a recording, not {path!r}")
@@ -46,6 +48,8 @@ def open_recording(
         recording = replace(recording, channel=checks.integer(f"{path}: channel", channel, 0, last))
     if sample_rate is not None:
         recording = replace(recording, sample_rate=checks.positive("sample_rate", sample_rate))
+    if verify:
+        recording.verify()
     return recording
 
 

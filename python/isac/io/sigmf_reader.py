@@ -7,6 +7,7 @@ before it takes off the midpoint, and unpacks a compressed archive into memory.
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,11 +69,11 @@ def _described(folder: Folder, document: Fields) -> Recording:
         [(start, size) for start, c in captures if (size := _count(c, "core:header_bytes"))],
         _count(fields, "core:trailing_bytes"),
     )
+    described = 0
     if not fields.get("isac:unfinished"):
         samples.check_whole()
-        annotations = _segments(document, "annotations", offset)
-        ends = [start + _count(s, "core:sample_count") for start, s in captures + annotations]
-        _check_intact(data, fields.get("core:sha512"), samples.length, max(ends, default=0))
+        segments = captures + _segments(document, "annotations", offset)
+        described = max((at + _count(s, "core:sample_count") for at, s in segments), default=0)
 
     waveform = Waveform.from_dict(fields["isac:waveform"]) if "isac:waveform" in fields else None
     rate = fields.get("core:sample_rate")
@@ -87,6 +88,7 @@ def _described(folder: Folder, document: Fields) -> Recording:
         captures=_captures(captures, samples.length),
         extra={key: value for key, value in own.items() if key not in OWN_KEYS},
         corrections=corrections,
+        verify=partial(_check_intact, data, fields.get("core:sha512"), samples.length, described),
     )
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,8 +38,6 @@ def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dic
 class _Writer:
     """Appends samples, and starts a capture wherever the frames stop following one another."""
 
-    _data: IO[bytes]
-
     def __init__(self, waveform: Waveform, extra: Mapping[str, Any]) -> None:
         self._waveform = checks.instance("waveform", waveform, Waveform)
         if taken := set(extra) & set(OWN_KEYS):
@@ -61,7 +59,7 @@ class _Writer:
         self._lost = 0  # samples of the original stream that are not in the file
 
     def write(self, samples: ArrayLike, frame: int | None = None) -> None:
-        """Appends samples. With `frame`, that frame starts at the first, and one more each period."""
+        """Appends samples. `frame` numbers the one at their start; another follows each period."""
         samples = np.ascontiguousarray(samples, "<c8").ravel()
         if len(samples) == 0:
             return
@@ -93,7 +91,7 @@ class _Writer:
         self._captures.append((separator + json.dumps(capture)).encode())
 
     def _append(self, samples: np.ndarray) -> None:
-        _write_all(self._data, samples.view(np.uint8).data)
+        raise NotImplementedError
 
     def _metadata(self, further: Mapping[str, Any]) -> bytes:
         """The metadata, open after its last capture: `_END` closes it."""
@@ -132,7 +130,7 @@ class RecordingWriter(_Writer):
         with ExitStack() as stack:
             meta = stack.enter_context(whole_file(self.path))
             data = stack.enter_context(whole_file(self._paths[DATA]))
-            self._data = stack.enter_context(data.open("wb", buffering=0))
+            self._data = stack.enter_context(data.open("wb"))
             self._meta_draft, self._drafts = meta, stack.pop_all()
         return self
 
@@ -145,8 +143,8 @@ class RecordingWriter(_Writer):
             self._meta_draft.write_bytes(self._metadata(checksum) + _END)
 
     def _append(self, samples: np.ndarray) -> None:
-        super()._append(samples)
-        self._digest.update(samples.view(np.uint8).data)
+        self._data.write(samples.data)
+        self._digest.update(samples.data)
 
 
 class LiveWriter(_Writer):
@@ -162,29 +160,23 @@ class LiveWriter(_Writer):
         self, path: str | os.PathLike, waveform: Waveform, inputs: Iterable[Path] = ()
     ) -> None:
         super().__init__(waveform, {})
-        self._paths = recording_paths(path, inputs)
+        self._paths = recording_paths(Path(path).absolute(), inputs)
         self._correction: np.ndarray | None = None
         self._blank = range(0)
-        self._paths[DATA].write_bytes(b"")
         self._paths[CORRECTIONS].unlink(missing_ok=True)
+        self._paths[DATA].write_bytes(b"")
 
     def open(self) -> None:
         """Starts the recording, or takes it up again after `close`."""
         self._make_room()
-        self._data = self._paths[DATA].open("ab", buffering=0)
 
     def close(self) -> None:
         """Marks the recording as finished, if the disk has room for that."""
-        self._data.close()
         with suppress(OSError):
-            if self._paths[DATA].stat().st_size == 8 * self._length:
-                self._replace_metadata(self._metadata({}) + _END)
+            self._replace_metadata(self._metadata({}) + _END)
 
     def correct(self, factors: np.ndarray) -> None:
         """Stores the correction that holds from the next sample on, if it is a new one."""
-        count = self._waveform.active_subcarriers
-        if factors.shape != (count,):
-            raise ValueError(f"a correction must have {count} values, not {factors.size}")
         if self._correction is not None and np.array_equal(factors, self._correction):
             return
         with self._paths[CORRECTIONS].open("ab") as file:
@@ -193,6 +185,10 @@ class LiveWriter(_Writer):
             self._fields["isac:corrections"] = True
             self._make_room()
         self._correction = factors
+
+    def _append(self, samples: np.ndarray) -> None:
+        with self._paths[DATA].open("ab") as file:
+            file.write(samples.data)
 
     def _add_capture(self, start: int, frame: int | None) -> None:
         super()._add_capture(start, frame)
@@ -215,8 +211,3 @@ class LiveWriter(_Writer):
     def _replace_metadata(self, text: bytes) -> None:
         with whole_file(self._paths[META]) as draft:
             draft.write_bytes(text)
-
-
-def _write_all(file: IO[bytes], data: memoryview) -> None:
-    while data:
-        data = data[file.write(data) :]

@@ -1,0 +1,87 @@
+"""The recording sink."""
+
+from itertools import pairwise
+from os import PathLike
+
+import numpy as np
+import pmt
+
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from ..io.sigmf_writer import LiveWriter, recording_paths
+from .base import CHUNK_LEN, Block, Ports
+from .frames import frame_starts
+from .recording_source import CORRECTION_KEY, files_being_played
+
+
+class recording_sink(Block):
+    """Records a stream as cf32 SigMF, with its waveform, its frames, their gaps and corrections.
+
+    The recording opens even after a kill. If it cannot be written, as on a full disk, that is
+    logged and kept in `error`, and the rest of the flowgraph runs on.
+
+    Args:
+        path: Either file of the recording, or their stem. A recording of that name is replaced when
+            the flowgraph first starts.
+        waveform: The waveform description.
+    """
+
+    def __init__(self, path: str | PathLike, waveform: Waveform) -> None:
+        super().__init__([np.complex64], None)
+        self.waveform = checks.instance("waveform", waveform, Waveform)
+        recording_paths(path)
+        self._path = path
+        self._writer: LiveWriter | None = None
+        self.reserve_input(2 * CHUNK_LEN)
+
+    def start(self) -> bool:
+        try:
+            if self.error is None:
+                self._writer = self._writer or LiveWriter(
+                    self._path, self.waveform, files_being_played()
+                )
+                self._writer.open()
+        except (OSError, ValueError) as error:
+            self._give_up(error)
+        return super().start()
+
+    def stop(self) -> bool:
+        if self._writer:
+            self._writer.close()
+        return super().stop()
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        try:
+            if self._writer:
+                self._record(self._writer, inputs[0])
+        except OSError as error:
+            self._give_up(error)
+        self.consume_each(len(inputs[0]))
+        return 0
+
+    def _record(self, writer: LiveWriter, x: np.ndarray) -> None:
+        frames = dict(frame_starts(self, len(x)))
+        corrections = self._corrections(len(x))
+        edges = sorted({0, *frames, *corrections, len(x)})
+        for start, end in pairwise(edges):
+            if start in corrections:
+                writer.correct(corrections[start])
+            # A tag vouches for one frame only.
+            middle = min(start + self.waveform.period_len, end)
+            writer.write(x[start:middle], frames.get(start))
+            writer.write(x[middle:end])
+
+    def _corrections(self, length: int) -> dict[int, np.ndarray]:
+        """The correction tags among the next `length` samples, by their position."""
+        count, found = self.waveform.active_subcarriers, {}
+        for tag in self.get_tags_in_window(0, 0, length, CORRECTION_KEY):
+            if pmt.is_c32vector(tag.value) and pmt.length(tag.value) == count:
+                found[tag.offset - self.nitems_read(0)] = pmt.to_python(tag.value)
+            else:
+                self.logger.warn(f"ignored an {tag.key} tag that is not {count} complex values")
+        return found
+
+    def _give_up(self, error: Exception) -> None:
+        self.error = error
+        self.logger.error(f"the recording {self._path} ends here: {error}")
+        self._writer = None  # unclosed, so that the recording stays marked as unfinished
