@@ -38,6 +38,11 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
+- id: max_frame_rate
+  label: Throttle (frames/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if max_frame_rate else 'part' }
 
 inputs:
 - label: symbols
@@ -54,6 +59,7 @@ asserts:
 - ${ 0 <= pilots <= max(waveform.active_subcarriers, waveform.symbols_per_frame) }
 - ${ pilot_energy >= 0 }
 - ${ backoff_db >= 0 }
+- ${ max_frame_rate == 0 or max_frame_rate >= 0.5 }
 
 templates:
   imports: from gnuradio import isac
@@ -65,8 +71,10 @@ templates:
         pilot_axis=${pilot_axis},
         pilot_energy=${pilot_energy},
         backoff_db=${backoff_db},
-        fill_gaps=${fill_gaps})
+        fill_gaps=${fill_gaps},
+        max_frame_rate=${max_frame_rate})
   callbacks:
+  - set_max_frame_rate(${max_frame_rate})
   - set_power(${power})
   - set_pilots(${pilots}, ${pilot_axis}, ${pilot_energy})
   - set_backoff_db(${backoff_db})
@@ -89,5 +97,6 @@ documentation: |-
       Pilot energy: their mean over the whole grid, where the data has 1.
       Back-off: how far the mean power lies below full scale. A frame that would still clip is sent lower, as strong pilots can cause.
       Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
+      Throttle: for a simulation that you watch, the most frames to send in a second. 0 sets no limit. Use it instead of a Throttle block, which passes whole buffers in bursts.
 
 file_format: 1

@@ -6,8 +6,9 @@ flags: [show_id, python]
 parameters:
 - id: scheme
   label: Scheme
-  dtype: enum
-  options: ["'ofdm'", "'otfs'"]
+  dtype: string
+  default: ofdm
+  options: [ofdm, otfs]
   option_labels: [OFDM, OTFS]
 - id: sample_rate
   label: Sample rate (S/s)

@@ -1,5 +1,6 @@
 """The OFDM source and the OTFS modulator, in running flowgraphs."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -87,6 +88,20 @@ def test_gaps_follow_the_frame_period(period_len):
     assert np.array_equal(spaced, expected.ravel())
 
 
+def test_a_throttled_source_sends_the_same_frames_no_sooner_than_they_are_due():
+    waveform, started = replace(OFDM, frame_period_s=1e-3), time.monotonic()
+    samples, tags = sent(isac.ofdm_source(waveform, frames=6, max_frame_rate=50))
+    assert time.monotonic() - started >= 5 / 50
+    assert np.array_equal(samples, sent(isac.ofdm_source(waveform, frames=6))[0])
+    assert tags == [(1000 * k, k) for k in range(6)]
+
+
+def test_source_loads_a_power_file(tmp_path):
+    np.savetxt(tmp_path / "power.csv", RAMP, header="power", comments="")
+    samples, _ = sent(isac.ofdm_source(OFDM, power=tmp_path / "power.csv", frames=1))
+    assert np.abs(np.abs(grids(samples)) ** 2 - RAMP).max() < 1e-4
+
+
 def test_default_frames_are_backed_off():
     samples, _ = sent(isac.ofdm_source(isac.Waveform(), "64qam", frames=3))
     assert len(samples) == 3 * 294_912
@@ -159,6 +174,8 @@ def test_otfs_modulator_delivers_the_last_large_frame_and_its_gap():
         ("ofdm_source", "seed", -1),
         ("ofdm_source", "backoff_db", -3),
         ("ofdm_source", "frames", 1.5),
+        ("ofdm_source", "power", "no-such-file.csv"),
+        ("ofdm_source", "max_frame_rate", -1),
         ("otfs_modulator", "waveform", OFDM),
         ("otfs_modulator", "pilots", 46),
         ("otfs_modulator", "pilot_axis", "time"),

@@ -39,8 +39,17 @@ class ofdm_source(FrameTransmitter):
         frames: int = 0,
         fill_gaps: bool = True,
         wait_for_power: bool = False,
+        max_frame_rate: float = 0.0,
     ) -> None:
-        super().__init__(waveform, power, backoff_db, fill_gaps, frames, wait_for_power)
+        super().__init__(
+            waveform,
+            power,
+            backoff_db,
+            fill_gaps,
+            frames,
+            wait_for_power,
+            max_frame_rate=max_frame_rate,
+        )
         checks.choice("the waveform's scheme", waveform.scheme, ["ofdm"])
         self.set_constellation(constellation)
         if not isinstance(payload, bytes | bytearray):

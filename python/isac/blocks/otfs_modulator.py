@@ -33,6 +33,7 @@ class otfs_modulator(FrameTransmitter):
         pilot_energy: float = DEFAULT_PILOT_ENERGY,
         backoff_db: float = DEFAULT_BACKOFF_DB,
         fill_gaps: bool = True,
+        max_frame_rate: float = 0.0,
     ) -> None:
         checks.choice(
             "the waveform's scheme",
@@ -41,7 +42,9 @@ class otfs_modulator(FrameTransmitter):
         )
         self._shape = (waveform.active_subcarriers, waveform.symbols_per_frame)
         cells = waveform.active_subcarriers * waveform.symbols_per_frame
-        super().__init__(waveform, power, backoff_db, fill_gaps, symbols_in=cells)
+        super().__init__(
+            waveform, power, backoff_db, fill_gaps, symbols_in=cells, max_frame_rate=max_frame_rate
+        )
         self.set_pilots(pilots, pilot_axis, pilot_energy)
 
     def set_pilots(

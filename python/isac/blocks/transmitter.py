@@ -1,6 +1,7 @@
 """The base of the blocks that send frames."""
 
 import threading
+import time
 from os import PathLike
 
 import numpy as np
@@ -14,6 +15,9 @@ from ..io.power import read_power
 from .base import WORK_DONE, Block, Ports
 from .frames import buffer_len, tag_frame
 from .messages import vector_of
+
+# What waits in the output buffer delays a new allocation, so a slow stream gets a smaller one.
+MAX_QUEUED_S = 0.01
 
 Power = ArrayLike | str | PathLike | None
 
@@ -31,6 +35,8 @@ class FrameTransmitter(Block):
         frames: End after this many; 0 never ends.
         wait_for_power: Send nothing before the first power message.
         symbols_in: The complex items that a frame takes from a stream input; 0 for no input.
+        max_frame_rate: For a simulation that is watched: send at most this many frames a second,
+            one at a time; 0 for no limit. A stock Throttle would pass whole buffers in bursts.
     """
 
     def __init__(
@@ -42,6 +48,7 @@ class FrameTransmitter(Block):
         frames: int = 0,
         wait_for_power: bool = False,
         symbols_in: int = 0,
+        max_frame_rate: float = 0.0,
     ) -> None:
         super().__init__([np.complex64] if symbols_in else None, [np.complex64])
         self.waveform = checks.instance("waveform", waveform, Waveform)
@@ -54,8 +61,11 @@ class FrameTransmitter(Block):
         self.needed = self._symbols_in = symbols_in
         self._index = self._gap_left = 0
         self._has_warned = False
+        self._due_s = 0.0
+        self.set_max_frame_rate(max_frame_rate)
         self.set_output_multiple(waveform.frame_len)
-        self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len)
+        queued = min(buffer_len(waveform.frame_len), round(MAX_QUEUED_S * waveform.sample_rate))
+        self.reserve_output(max(queued, 3 * waveform.frame_len) + waveform.frame_len)
         if symbols_in:
             self.reserve_input(buffer_len(symbols_in))
         self.listen("power", lambda message: self.set_power(vector_of(message)))
@@ -79,6 +89,11 @@ class FrameTransmitter(Block):
         with self._changing:
             self._modulator = FrameModulator(self.waveform, self._modulator.power, backoff_db)
 
+    def set_max_frame_rate(self, max_frame_rate: float) -> None:
+        if 0 < checks.number("max_frame_rate", max_frame_rate, 0) < 0.5:  # or stopping would lag
+            raise ValueError(f"max_frame_rate must be 0 or at least 0.5, not {max_frame_rate}")
+        self._pause_s = 1 / max_frame_rate if max_frame_rate else 0.0
+
     def process(self, inputs: Ports, outputs: Ports) -> int:
         out, symbols = outputs[0], inputs[0] if inputs else np.empty(0)
         frame_len, step = self.waveform.frame_len, self._symbols_in
@@ -89,6 +104,10 @@ class FrameTransmitter(Block):
             written, self._gap_left = written + zeros, self._gap_left - zeros
             if written + frame_len > len(out) or read + step > len(symbols) or self._has_ended():
                 break
+            if self._pause_s:
+                if written:
+                    break
+                self._wait_for_turn()
             frame = out[written : written + frame_len]
             self._note_scale(self.render(self._modulator, symbols[read : read + step], frame))
             tag_frame(self, 0, written, self._index)
@@ -98,6 +117,11 @@ class FrameTransmitter(Block):
             self.consume_each(read)
             self.needed = 0 if self._gap_left else step
         return WORK_DONE if written == 0 and self._has_ended() else written
+
+    def _wait_for_turn(self) -> None:
+        now = time.monotonic()
+        time.sleep(max(self._due_s - now, 0))
+        self._due_s = max(self._due_s, now) + self._pause_s
 
     def _has_ended(self) -> bool:
         return self._index == self._last
