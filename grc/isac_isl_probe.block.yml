@@ -5,7 +5,7 @@ flags: [show_id, python]
 
 parameters:
 - id: frame_len
-  label: Frame length (samples)
+  label: Frame (samples)
   dtype: int
   default: '1024'
 - id: periodic
@@ -68,7 +68,7 @@ documentation: |-
       sidelobes: a dictionary with frame, isl and psl. With a waveform there is one for each of its frames, with the means over that frame.
 
   Parameters:
-      Frame length: samples in a frame. Any length works.
+      Frame: samples in a frame. Any length works.
       Periodic: wrap around the frame's end.
       Last lag: the last that counts. None counts all.
       Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.

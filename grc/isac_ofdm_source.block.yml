@@ -1,7 +1,7 @@
 id: isac_ofdm_source
 label: Shaped OFDM Source
 category: '[ISAC]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: waveform

@@ -1,7 +1,7 @@
 id: isac_otfs_modulator
 label: OTFS Modulator
 category: '[ISAC]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: waveform
