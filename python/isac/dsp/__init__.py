@@ -4,6 +4,7 @@ from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
 from .constellations import constellation_points
 from .correlation import autocorrelation, cross_correlation, isl, psl
+from .imaging import FarFieldImager
 from .ofdm import ofdm_demodulate, ofdm_modulate
 from .otfs import otfs_modulate, otfs_pilots, otfs_precode
 from .scene import PointTarget, Scene
@@ -12,6 +13,7 @@ from .waveform import Waveform
 
 __all__ = [
     "Allocation",
+    "FarFieldImager",
     "PointTarget",
     "Scene",
     "Waveform",

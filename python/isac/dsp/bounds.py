@@ -42,8 +42,11 @@ def ranging_bound(
             centroid's RF frequency gives the bound for a known phase, the paper's Theorem 1.
         wave_speed: In m/s.
     """
+    beta = np.hypot(
+        _not_negative("rms_bandwidth", rms_bandwidth), _not_negative("carrier", carrier)
+    )
     with np.errstate(divide="ignore"):
-        delay_s = 1 / _root_information(rms_bandwidth, snr, carrier)
+        delay_s = 1 / (2 * np.pi * beta * np.sqrt(2 * _not_negative("snr", snr)))
     return range_from_delay(delay_s, checks.positive("wave_speed", wave_speed))
 
 
@@ -63,14 +66,6 @@ def spectral_efficiency(snr: ArrayLike, rate: str = "gaussian") -> Any:
     if checks.choice("rate", rate, RATES) == "gaussian":
         return np.log1p(snr) / np.log(2)
     return np.minimum(qpsk_rates(snr.ravel()).reshape(snr.shape) / np.log(2), 2)
-
-
-def _root_information(rms_bandwidth: ArrayLike, snr: ArrayLike, carrier: ArrayLike) -> Any:
-    """The root of the Fisher information on the delay."""
-    beta = np.hypot(
-        _not_negative("rms_bandwidth", rms_bandwidth), _not_negative("carrier", carrier)
-    )
-    return 2 * np.pi * beta * np.sqrt(2 * _not_negative("snr", snr))
 
 
 def _not_negative(name: str, value: ArrayLike) -> np.ndarray:

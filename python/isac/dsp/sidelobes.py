@@ -25,24 +25,36 @@ def expected_isl(
         power: One value for each active subcarrier.
         fft_len: The FFT size, if there is a guard band.
     """
+    levels = expected_sidelobes(power, periodic, constellation=constellation, fft_len=fft_len)
+    last = len(levels) - 1
+    max_lag = last if max_lag is None else checks.integer("max_lag", max_lag, 0, last)
+    return float(levels[1 : max_lag + 1].sum())
+
+
+def expected_sidelobes(
+    power: ArrayLike,
+    periodic: bool = False,
+    *,
+    constellation: str = "qpsk",
+    fft_len: int | None = None,
+) -> np.ndarray:
+    """The mean of |r[l]|² at each lag from 0, which `expected_isl` sums."""
     power = checks.power(power, np.size(power))
     size = len(power) if fft_len is None else checks.integer("fft_len", fft_len, len(power))
-    last = size - 1 if max_lag is None else checks.integer("max_lag", max_lag, 0, size - 1)
     energies = np.abs(constellation_points(constellation).astype(complex)) ** 2
     shares = power / len(power)
 
     mean_squared = np.abs(np.fft.fft(shares, size)) ** 2
     wrapped = mean_squared + energies.var() / energies.mean() ** 2 * np.sum(shares**2)
     if periodic:
-        return float(wrapped[1 : last + 1].sum())
+        return wrapped
 
     # Over a part of the symbol, subcarriers d apart are not orthogonal, and leak into each other.
     steps = np.arange(size)
     leakage = np.fft.ifft(mean_squared).real
     leakage[0] = 0
     leakage[1:] /= (size * np.sin(np.pi * steps[1:] / size)) ** 2
-    levels = (1 - steps / size) ** 2 * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
-    return float(levels[1 : last + 1].sum())
+    return (1 - steps / size) ** 2 * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
 
 
 def ambiguity(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +31,55 @@ class Channel:
     grid: np.ndarray | None
     in_hz: bool
     assumptions: Sequence[str]
+
+    def spanning(self, first: float, last: float) -> "Channel":
+        """The same values, from one frequency in Hz to another."""
+        if self.in_hz:
+            raise ValueError("the file has its own frequencies: leave out --span")
+        if not 0 < last - first < np.inf:
+            raise ValueError("--span must be the lowest frequency and then the highest")
+        grid = np.arange(len(self.gain)) if self.grid is None else self.grid
+        return replace(self, grid=np.interp(grid, grid[[0, -1]], [first, last]), in_hz=True)
+
+    def within(self, bandwidth: float, centre: float | None, count: int | None) -> "Channel":
+        """The points in a band or, given a `count`, a waveform's subcarriers that fill it.
+
+        The band lies in the middle by default. A channel without frequencies is taken to fill it.
+        """
+        if self.grid is None or not self.in_hz:
+            points = len(self.gain)
+            spanned = self.spanning(*_subcarriers(bandwidth, centre or 0, count or points)[[0, -1]])
+            note = f"the file is taken to cover {bandwidth / 1e6:g} MHz (--span)"
+            return replace(spanned, assumptions=[*self.assumptions, note]).resampled(count)
+        first, last = self.grid[[0, -1]]
+        middle = (first + last) / 2 if centre is None else centre
+        step = (last - first) / max(len(self.grid) - 1, 1)
+        if (
+            middle - bandwidth / 2 < first - 1.01 * step
+            or middle + bandwidth / 2 > last + 1.01 * step
+        ):
+            raise ValueError(
+                f"the file covers {first:.10g} to {last:.10g} Hz, and not a band of "
+                f"{bandwidth:.10g} Hz around {middle:.10g}: change --bandwidth or --centre"
+            )
+        if count is None:
+            grid = self.grid[np.abs(self.grid - middle) <= bandwidth / 2 * (1 + 1e-9)]
+            if not grid.size:
+                raise ValueError("the file has no point in that band: --subcarriers interpolates")
+        else:
+            grid = _subcarriers(bandwidth, middle, count)
+            if centre is None:  # an even count has one more subcarrier below its carrier
+                grid += middle - grid.mean()
+        return replace(self, gain=np.interp(grid, self.grid, self.gain), grid=grid)
+
+    def resampled(self, count: int | None) -> "Channel":
+        """At `count` even steps from the first frequency to the last; None changes nothing."""
+        if count is None:
+            return self
+        old = np.arange(len(self.gain)) if self.grid is None else self.grid
+        grid = np.linspace(old[0], old[-1], count)
+        gain = np.interp(grid, old, self.gain)
+        return replace(self, gain=gain, grid=None if self.grid is None else grid)
 
 
 def read_channel(
@@ -87,6 +136,10 @@ def power_of(path: Path, column: Column, meaning: str, fix: str = "give --values
     if not power.any():
         raise ValueError(f"{path}: the power is zero at every frequency")
     return power
+
+
+def _subcarriers(bandwidth: float, carrier: float, count: int) -> np.ndarray:
+    return carrier + (np.arange(count) - count // 2) * bandwidth / count
 
 
 def _links(path: Path, columns: list[Column], values: str | None) -> list[Column]:

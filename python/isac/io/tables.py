@@ -199,7 +199,8 @@ def _header(
 ) -> tuple[str, ...]:
     """The nearest line above the numbers that is as wide as they are; a comment may serve."""
     headings: list[list[str]] = []
-    for line in sorted(above[::-1], key=_is_comment):
+    nearest_first = above[::-1]
+    for line in sorted(nearest_first, key=_is_comment):
         text = line.lstrip("#%!/ ") if _is_comment(line) else line
         splits = [_split(text, mark) for mark in (delimiter, ",", None)]
         if width == 1 and not _is_comment(line):
