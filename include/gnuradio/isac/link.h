@@ -1,0 +1,65 @@
+#pragma once
+
+#include <gnuradio/isac/fft.h>
+
+#include <cstdint>
+
+namespace gr::isac
+{
+
+/// Finds where a signal repeats itself after `period` samples, for `length` samples.
+///
+/// The measure is a correlation coefficient, so the level does not matter. What was already
+/// repeating just before, such as a tone or an offset, does not count. Samples that are not finite
+/// count as silence.
+class RepeatFinder
+{
+public:
+    RepeatFinder(size_t period, size_t length, double threshold);
+
+    /// The samples that `find` needs before the first position that it judges.
+    size_t history() const { return (earlier_ + window_) * hop_; }
+
+    /// Appends to `starts` each position at which the measure peaks above the threshold, and
+    /// returns the number of positions judged. Positions count from x[history()]. The result does
+    /// not depend on how a stream is cut, if each call goes on where the last one ended.
+    size_t find(const Sample* x, size_t count, std::vector<size_t>& starts) const;
+
+private:
+    size_t period_, hop_, window_, earlier_; // the last two in hops
+    double threshold_;
+};
+
+struct Moments {
+    std::complex<double> mean;
+    double power;
+};
+
+Moments moments(const Sample* x, size_t count);
+
+/// An OFDM demodulator that first takes out a constant and a carrier offset.
+class OffsetDemodulator
+{
+public:
+    OffsetDemodulator(size_t fft_len, size_t active, size_t cp_len);
+
+    size_t active() const { return active_; }
+
+    /// The samples from the start of the first FFT window to the end of the last.
+    size_t span(size_t symbols) const { return symbols * symbol_len_ - (symbol_len_ - fft_len_); }
+
+    /// Writes `count` rows as Ofdm::demodulate does. `x` starts at the first FFT window, and
+    /// `offset` is in cycles a sample.
+    void demodulate(const Sample* x, size_t count, Sample constant, double offset,
+                    const Sample* weights, Sample* rows) const;
+
+private:
+    size_t fft_len_, active_, symbol_len_;
+    Fft forward_;
+};
+
+/// Writes I and Q of rows[n][k] weights[k] steps[k]^n phases[n], each plus 128, as bytes.
+void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
+               const Sample* steps, const Sample* phases, uint8_t* bytes);
+
+} // namespace gr::isac

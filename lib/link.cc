@@ -1,0 +1,164 @@
+#include <gnuradio/isac/link.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace gr::isac
+{
+namespace
+{
+
+constexpr double two_pi = 6.283185307179586;
+
+/// The sum of conj(a) b, and the mean of the two energies.
+struct Likeness {
+    std::complex<double> product;
+    double energy;
+};
+
+ISAC_SIMD void compare_hops(const Sample* a, const Sample* b, size_t hop, size_t hops,
+                            Likeness* out)
+{
+    for (size_t h = 0; h < hops; ++h, a += hop, b += hop) {
+        const float* p = reinterpret_cast<const float*>(a);
+        const float* q = reinterpret_cast<const float*>(b);
+        float real = 0, imag = 0, energy = 0;
+#pragma omp simd reduction(+ : real, imag, energy)
+        for (size_t i = 0; i < hop; ++i) {
+            const float pi = p[2 * i], pq = p[2 * i + 1], qi = q[2 * i], qq = q[2 * i + 1];
+            real += pi * qi + pq * qq;
+            imag += pi * qq - pq * qi;
+            energy += pi * pi + pq * pq + qi * qi + qq * qq;
+        }
+        out[h] = std::isfinite(energy) ? Likeness{{real, imag}, energy / 2.0} : Likeness{};
+    }
+}
+
+ISAC_SIMD void add_moments(const Sample* x, size_t count, Moments& sums)
+{
+    const float* parts = reinterpret_cast<const float*>(x);
+    float real = 0, imag = 0, energy = 0;
+#pragma omp simd reduction(+ : real, imag, energy)
+    for (size_t i = 0; i < count; ++i) {
+        real += parts[2 * i];
+        imag += parts[2 * i + 1];
+        energy += parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+    }
+    sums.mean += std::complex<double>(real, imag);
+    sums.power += energy;
+}
+
+ISAC_SIMD void derotate(const Sample* x, Sample constant, const Sample* turns, size_t n,
+                        Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = (x[i] - constant) * turns[i];
+}
+
+ISAC_SIMD void weigh(const Sample* x, const Sample* weights, Sample phase, size_t n, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * weights[i] * phase;
+}
+
+ISAC_SIMD void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
+{
+    for (size_t i = 0; i < n; ++i)
+        bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
+}
+
+} // namespace
+
+RepeatFinder::RepeatFinder(size_t period, size_t length, double threshold)
+    : period_(period), hop_(std::max<size_t>(period / 8, 1)), window_(length / hop_),
+      earlier_((length + period) / hop_), threshold_(threshold)
+{
+    if (period == 0 || length < period)
+        throw std::invalid_argument("a repeat must be at least one period long");
+}
+
+size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& starts) const
+{
+    const size_t hops = count > period_ ? (count - period_) / hop_ : 0;
+    if (hops < earlier_ + 3 * window_)
+        return 0;
+    std::vector<Likeness> sums(hops);
+    compare_hops(x, x + period_, hop_, hops, sums.data());
+
+    // Each window is summed afresh: a running sum would not recover from a burst 80 dB stronger.
+    const size_t windows = hops - window_ + 1;
+    std::vector<double> squared(windows);
+    for (size_t h = 0; h < windows; ++h) {
+        Likeness& sum = sums[h];
+        for (size_t i = 1; i < window_; ++i) {
+            sum.product += sums[h + i].product;
+            sum.energy += sums[h + i].energy;
+        }
+        if (h >= earlier_ && sum.energy > 0) {
+            const double rise = std::norm(sum.product - sums[h - earlier_].product);
+            squared[h] = std::min(std::norm(sum.product), rise) / (sum.energy * sum.energy);
+        }
+    }
+
+    const size_t first = earlier_ + window_, end = windows - window_;
+    for (size_t h = first; h < end; ++h) {
+        const double* here = squared.data() + h;
+        if (*here > threshold_ * threshold_ &&
+            std::max_element(here - window_, here + window_ + 1) == here)
+            starts.push_back((h - first) * hop_);
+    }
+    return (end - first) * hop_;
+}
+
+Moments moments(const Sample* x, size_t count)
+{
+    constexpr size_t piece = 4096; // short enough to sum in single precision
+    Moments sums{};
+    for (size_t i = 0; i < count; i += piece)
+        add_moments(x + i, std::min(piece, count - i), sums);
+    return {sums.mean / double(count), sums.power / double(count)};
+}
+
+OffsetDemodulator::OffsetDemodulator(size_t fft_len, size_t active, size_t cp_len)
+    : fft_len_(fft_len), active_(active), symbol_len_(fft_len + cp_len),
+      forward_(fft_len, Fft::forward)
+{
+    if (active == 0 || active > fft_len)
+        throw std::invalid_argument("the active subcarriers must fit in the FFT");
+}
+
+void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constant, double offset,
+                                   const Sample* weights, Sample* rows) const
+{
+    Aligned<Sample> turns(fft_len_), body(fft_len_), bins(fft_len_);
+    const std::complex<double> step = std::polar(1.0, -two_pi * offset);
+    std::complex<double> turn = 1;
+    for (Sample& value : turns) {
+        value = Sample(turn);
+        turn *= step;
+    }
+    const size_t below = active_ / 2;
+    for (size_t i = 0; i < count; ++i, x += symbol_len_, rows += active_) {
+        derotate(x, constant, turns.data(), fft_len_, body.data());
+        forward_(body.data(), bins.data());
+        const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
+        weigh(bins.data() + fft_len_ - below, weights, phase, below, rows);
+        weigh(bins.data(), weights + below, phase, active_ - below, rows + below);
+    }
+}
+
+void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
+               const Sample* steps, const Sample* phases, uint8_t* bytes)
+{
+    Aligned<Sample> current(weights, weights + width), next(width), values(width);
+    for (size_t n = 0; n < count; ++n, rows += width, bytes += 2 * width) {
+        weigh(rows, current.data(), phases[n], width, values.data());
+        quantise(reinterpret_cast<const float*>(values.data()), 2 * width, bytes);
+        derotate(current.data(), 0, steps, width, next.data());
+        current.swap(next);
+    }
+}
+
+} // namespace gr::isac

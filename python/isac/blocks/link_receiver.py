@@ -1,0 +1,81 @@
+"""The link's receiver."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp import checks
+from ..dsp.link import LinkReceiver, ReceivedFrame
+from ..dsp.waveform import Waveform
+from .base import CHUNK_LEN, Block, Ports
+from .messages import to_message
+from .viterbi import Viterbi
+
+# The link counts as lost after this many frame periods without a frame.
+_PATIENCE_FRAMES = 4
+
+
+class link_receiver(Block):
+    """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
+
+    Its message outputs:
+        pdus: Each sound packet, with its `sequence` number and the `frame` that it ended in.
+        channel: A PDU of each active subcarrier's gain, without the transmitter's shaping. |gain|²
+            is the SNR at flat power, as the allocator takes it.
+        status: What `status()` returns. It goes on coming while no frame is found.
+        symbols: A PDU of a few hundred equalised symbols.
+
+    Args:
+        waveform: The transmitter's waveform.
+        report_every: Publish channel, status and symbols for one frame in this many.
+    """
+
+    def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
+        super().__init__([np.complex64], None)
+        self._link = LinkReceiver(waveform, Viterbi())
+        self.set_report_every(report_every)
+        self._patience = _PATIENCE_FRAMES * waveform.period_len
+        self._silence = self._unreported = 0
+        self._is_locked = self._has_warned = False
+        self.reserve_input(2 * CHUNK_LEN)
+        for port in "pdus", "channel", "status", "symbols":
+            self.announce(port)
+
+    def set_report_every(self, report_every: int) -> None:
+        self._report_every = checks.integer("report_every", report_every, 1)
+
+    def status(self) -> dict[str, Any]:
+        """The fields of `dsp.link.LinkStatus`, and `locked`: whether frames are being found."""
+        return {**vars(self._link.status), "locked": self._is_locked}
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        samples = inputs[0][:CHUNK_LEN]
+        self._silence += len(samples)
+        self._unreported += len(samples)
+        for frame in self._link.receive(samples):
+            self._is_locked, self._unreported = True, 0
+            self._silence = self.nitems_read(0) + len(samples) - frame.start
+            self._deliver(frame)
+        if self._silence > self._patience:
+            is_due = self._unreported > max(self._patience * self._report_every, CHUNK_LEN)
+            if self._is_locked or is_due:
+                self._is_locked, self._unreported = False, 0
+                self.publish("status", to_message(self.status()))
+        if self._link.refusal and not self._has_warned:
+            self._has_warned = True
+            self.logger.error(self._link.refusal)
+        self.consume_each(len(samples))
+        return 0
+
+    def _deliver(self, frame: ReceivedFrame) -> None:
+        if self.is_heard("pdus"):
+            for sequence, payload in frame.packets:
+                fields = {"sequence": sequence, "frame": frame.number}
+                self.publish("pdus", to_message(fields, np.frombuffer(payload, np.uint8)))
+        if (frame.status.frames - 1) % self._report_every:
+            return
+        if self.is_heard("status"):
+            self.publish("status", to_message({**vars(frame.status), "locked": True}))
+        for port, vector in ("channel", frame.channel), ("symbols", frame.symbols):
+            if vector.size and self.is_heard(port):
+                self.publish(port, to_message({"snr_db": frame.status.snr_db}, vector))

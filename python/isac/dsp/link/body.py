@@ -1,0 +1,149 @@
+"""What the OFDM and OTFS bodies share: which subcarriers carry data, and where codewords lie."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ofdm import FrameModulator
+from ..waveform import Waveform
+from . import coding
+from .estimation import Sounding, Track, follow_fading, mean_power
+from .head import SYNC_SYMBOLS
+
+# A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
+MIN_POWER = 0.45
+MIN_USABLE = 16
+# Pilots repeat after this many symbols, so codewords of a multiple of it share one interleaver.
+PATTERN_ROWS = 16
+_CODEWORD_CELLS = 8192
+SAMPLED_CELLS = 2048
+
+
+def usable_subcarriers(power: np.ndarray) -> bytes:
+    """The header's map of the subcarriers that can carry data."""
+    return np.packbits(power >= MIN_POWER).tobytes()
+
+
+class Codeword(NamedTuple):
+    """The bytes `start` to `stop` of a body go to `places`, counted from bit `first`."""
+
+    start: int
+    stop: int
+    first: int
+    places: np.ndarray
+
+
+@dataclass(frozen=True)
+class Equalised:
+    """A received body.
+
+    Attributes:
+        soft: The soft bits [row, column, I or Q], flattened.
+        symbols: A sample of the equalised data symbols.
+        error: The power of their distance from the nearest QPSK point, over that of the signal.
+        track: The clocks, if the channel was steady enough to tell them.
+    """
+
+    soft: np.ndarray
+    symbols: np.ndarray
+    error: float
+    track: Track | None
+
+
+class Body:
+    """The symbols after the head, for one choice of subcarriers.
+
+    Pilots and data are laid out as if those subcarriers were side by side.
+
+    Args:
+        symbols: The symbols in the body.
+        used: The indices of the active subcarriers that it uses.
+        pattern: Which cells [PATTERN_ROWS, column] hold data, over and over.
+        rows: The rows that the pattern fills.
+
+    Attributes:
+        capacity: The bytes that it holds.
+    """
+
+    def __init__(
+        self, waveform: Waveform, symbols: int, used: np.ndarray, pattern: np.ndarray, rows: int
+    ) -> None:
+        self.waveform, self.used = waveform, used
+        self.shape = (rows, pattern.shape[1])
+        self._subcarriers = waveform.subcarriers.astype(np.float32)
+        first = waveform.symbols_per_frame - symbols - (SYNC_SYMBOLS - 1) / 2
+        self._times = first + np.arange(symbols, dtype=np.float32)
+
+        step = PATTERN_ROWS * -(-_CODEWORD_CELLS // int(pattern.sum()))
+        count = max(round(rows / step), 1)
+        heights = [step] * (count - 1) + [rows - step * (count - 1)]
+        places = {h: coding.interleave(np.resize(pattern, (h, self.shape[1]))) for h in {*heights}}
+        self._codewords, self.capacity = [], 0
+        for index, height in enumerate(heights):
+            start, size = self.capacity, coding.message_len(len(places[height]))
+            self.capacity += size
+            bit = 2 * index * step * self.shape[1]
+            word = Codeword(start, self.capacity, bit, places[height][: coding.coded_len(size)])
+            self._codewords.append(word)
+
+        # Steps of two irrational numbers scatter the sample evenly over the data cells.
+        turns = np.arange(min(SAMPLED_CELLS, rows * len(used)))
+        row = (turns * 0.7548776662 % 1 * rows).astype(int)
+        column = (turns * 0.5698402910 % 1 * self.shape[1]).astype(int)
+        is_data = pattern[row % PATTERN_ROWS, column]
+        self._sample = row[is_data], column[is_data]
+
+    def modulate(
+        self, data: bytes, frame: int, modulator: FrameModulator, out: np.ndarray
+    ) -> float:
+        """Writes the body's samples, and returns what the modulator did."""
+        raise NotImplementedError
+
+    def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
+        """Reads a received body [symbol, active subcarrier]."""
+        raise NotImplementedError
+
+    def codewords(self, size: int) -> list[Codeword]:
+        """Those that hold the first `size` bytes."""
+        return [word for word in self._codewords if word.start < size]
+
+    def bits(self, data: bytes, frame: int) -> np.ndarray:
+        """The bits [row, column, I or Q], flattened: the codewords of `data`, and filler."""
+        bits = coding.random_bits("filler", frame, 2 * self.shape[0] * self.shape[1])
+        if words := self.codewords(len(data)):
+            message = coding.keystream("data", frame, words[-1].stop).copy()
+            message[: len(data)] ^= np.frombuffer(data, np.uint8)
+            for word in words:
+                bits[word.first :][word.places] = coding.encode(message[word.start : word.stop])
+        return bits
+
+    def decode(self, soft: np.ndarray, size: int, frame: int, decoder: coding.Decoder) -> bytes:
+        """The first `size` bytes. Codewords of filler cost nothing."""
+        parts = [decoder(soft[word.first :].take(word.places)) for word in self.codewords(size)]
+        if not parts:
+            return b""
+        message = np.concatenate(parts)[:size]
+        return (message ^ coding.keystream("data", frame, len(message))).tobytes()
+
+    def _is_steady(self, unexplained: float, signal: float, sounding: Sounding) -> bool:
+        """Whether a channel that stands still leaves little more than the noise unexplained."""
+        doubt = 3 / np.sqrt(self.waveform.active_subcarriers)
+        return unexplained < (1.1 + doubt) * sounding.noise + 0.01 * signal
+
+
+def fading_gains(
+    cells: np.ndarray, inverse: np.ndarray, noise: float, delays: float, dopplers: float
+) -> tuple[np.ndarray, float]:
+    """The gain of each of `cells` in a changing channel, and the noise to reckon with.
+
+    `inverse` divides the pilots out. The transmitter's shaping need not be smooth, and would smear
+    the channel in delay: a first pass finds it from each subcarrier's power, for the second.
+    """
+    observed = cells * inverse
+    received = np.mean(np.abs(cells) ** 2, axis=0)
+    first = np.mean(np.abs(follow_fading(observed, delays, dopplers)) ** 2, axis=0)
+    shaping = np.sqrt((received + np.float32(1e-20)) / (first + noise))
+    shaping = np.clip(shaping / np.median(shaping), 0.25, 4)
+    gains = follow_fading(observed / shaping, delays, dopplers) * shaping
+    return gains, 1.3 * noise + 0.005 * mean_power(gains)

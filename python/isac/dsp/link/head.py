@@ -1,0 +1,133 @@
+"""The symbols that open a frame: two to synchronise on, then the header. All have flat power."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .. import checks
+from ..waveform import SCHEMES, Waveform
+from . import coding
+
+VERSION = 1
+SYNC_SYMBOLS = 2
+FRAME_NUMBERS = 2**16
+MIN_SUBCARRIERS = 32
+MIN_PREFIX = 4
+MIN_BODY_SYMBOLS = 4
+# The header is differential, so that it needs no channel estimate. Copies make up for that.
+_HEADER_COPIES = 2.5
+_FIELD_BYTES = {"frame": 2, "sequence": 4, "size": 3, "carried": 3}
+_CRC_BYTES = 4
+
+
+class NewerFormatError(ValueError):
+    """A sound header of a version that this code does not know."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a receiver must know to read a frame's body.
+
+    Attributes:
+        scheme: "ofdm" or "otfs".
+        frame: The frame's number, modulo FRAME_NUMBERS.
+        sequence: The number of the next packet to begin, in this frame or later.
+        size: The bytes in the body; the rest of it is filler.
+        carried: How many of those belong to a packet that began in an earlier frame.
+        usable: One bit for each active subcarrier, packed: whether it has the power to carry data.
+    """
+
+    scheme: str
+    frame: int
+    sequence: int
+    size: int
+    carried: int
+    usable: bytes
+
+
+class Head:
+    """Writes and reads the head of a waveform's frames. Refuses a waveform too small for a link.
+
+    Attributes:
+        sync: The two known symbols [symbol, subcarrier].
+        symbols: The symbols in the head.
+        body_symbols: The symbols after it.
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        active = checks.instance("waveform", waveform, Waveform).active_subcarriers
+        _require("active_subcarriers", active, MIN_SUBCARRIERS, "to be told from noise")
+        _require("cp_len", waveform.cp_len, MIN_PREFIX, "to absorb timing errors")
+        size = 1 + sum(_FIELD_BYTES.values()) + -(-active // 8) + _CRC_BYTES
+        self._coded_len = coding.coded_len(size)
+        least = SYNC_SYMBOLS + int(np.ceil(_HEADER_COPIES * self._coded_len / (2 * active)))
+        _require(
+            "symbols_per_frame",
+            waveform.symbols_per_frame,
+            least + MIN_BODY_SYMBOLS,
+            f"since preamble and header take {least} symbols of {active} subcarriers",
+        )
+        self.body_symbols = _quick_length(waveform.symbols_per_frame - least)
+        self.symbols = waveform.symbols_per_frame - self.body_symbols
+
+        # The second symbol continues the first, so that the two repeat after fft_len samples.
+        first = coding.qpsk(coding.random_bits("sync", 0, 2 * active))
+        shift = np.exp(2j * np.pi * waveform.subcarriers * waveform.cp_len / waveform.fft_len)
+        self.sync = np.array([first, first * shift], np.complex64)
+
+        places = coding.interleave(np.ones((self.symbols - SYNC_SYMBOLS, active), bool))
+        self._sources = np.argsort(places) % self._coded_len
+        self._scrambler = coding.random_bits("header", 0, len(places))
+        self._signs = 2 * self._scrambler.astype(np.float32) - 1
+
+    def grid(self, header: Header) -> np.ndarray:
+        """The head [symbol, subcarrier]."""
+        bits = coding.encode(np.frombuffer(_pack(header), np.uint8))[self._sources]
+        steps = coding.qpsk(bits ^ self._scrambler).reshape(-1, self.sync.shape[1])
+        return np.concatenate([self.sync, self.sync[-1] * np.cumprod(steps, axis=0)])
+
+    def read(self, grid: np.ndarray, decode: coding.Decoder) -> Header | None:
+        """The header in a received head, or None if it is damaged."""
+        steps = grid[SYNC_SYMBOLS:] * np.conj(grid[SYNC_SYMBOLS - 1 : -1])
+        soft = np.bincount(self._sources, steps.view(np.float32).ravel() * self._signs)
+        level = np.abs(soft).mean()
+        if not 0 < level < np.inf:
+            return None
+        return _unpack(decode(coding.to_bytes(soft * (coding.SOFT_LEVEL / level))).tobytes())
+
+
+def _require(name: str, value: int, least: int, reason: str) -> None:
+    if value < least:
+        raise ValueError(f"a link needs {name} of at least {least}, {reason}, not {value}")
+
+
+def _quick_length(symbols: int) -> int:
+    """Up to 2% fewer symbols, if that leaves OTFS a transform with no prime factor above 5."""
+    near = range(symbols, symbols - symbols // 50 - 1, -1)
+    return next((n for n in near if next_fast_len(n, real=True) == n), symbols)
+
+
+def _pack(header: Header) -> bytes:
+    fields = [getattr(header, name).to_bytes(size, "big") for name, size in _FIELD_BYTES.items()]
+    data = bytes([VERSION << 4 | SCHEMES.index(header.scheme)]) + b"".join(fields) + header.usable
+    return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "big")
+
+
+def _unpack(packed: bytes) -> Header | None:
+    data, crc = packed[:-_CRC_BYTES], int.from_bytes(packed[-_CRC_BYTES:], "big")
+    if zlib.crc32(data) != crc:
+        return None
+    version, scheme = divmod(data[0], 16)
+    if version > VERSION:
+        raise NewerFormatError(
+            f"the frames have format version {version}, and this gr-isac reads up to {VERSION}: "
+            "update it"
+        )
+    if scheme >= len(SCHEMES):
+        return None
+    fields, data = {}, data[1:]
+    for name, size in _FIELD_BYTES.items():
+        fields[name], data = int.from_bytes(data[:size], "big"), data[size:]
+    return Header(scheme=SCHEMES[scheme], usable=data, **fields)

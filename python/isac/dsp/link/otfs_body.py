@@ -1,0 +1,125 @@
+"""The OTFS body: QPSK on a delay-Doppler grid, around an embedded pilot and its guard.
+
+The guard is a cross. One arm keeps the delays near the pilot empty at every Doppler shift, so that
+a fading channel can be read there, fractional Doppler and all. The other keeps the pilot's Doppler
+bin empty at every delay, so that a steady channel can be read whatever its delays and the shaping.
+
+One bin with the energy of the whole guard would clip a DAC. So the pilot is a short chirp along
+delay, which has the same modulus on every subcarrier of every symbol, as an impulse has.
+
+Grids here are [Doppler, delay].
+"""
+
+import numpy as np
+
+from ..ofdm import FrameModulator
+from ..otfs import otfs_decode, otfs_precode
+from ..waveform import Waveform
+from . import coding
+from .body import PATTERN_ROWS, Body, Equalised, fading_gains
+from .estimation import Sounding, Track, mean_power, rotation, smooth, track
+
+# Frames without data take turns among this many grids, which are transformed only once.
+_IDLE_GRIDS = 8
+_ITERATIONS = 4
+# The equaliser stops early once the code has nothing left to correct, or nothing to gain.
+_ENOUGH_SNR = 25
+_LEAST_GAIN = 1.03
+
+
+class OtfsBody(Body):
+    def __init__(self, waveform: Waveform, symbols: int, usable: np.ndarray) -> None:
+        used = usable[: len(usable) - len(usable) % (16 if len(usable) >= 256 else 4)]
+        delays = len(used)
+        self._reach = max(delays // 12, 4)
+        chirp_len = self._reach // 2
+        guard = self._reach + chirp_len // 2
+        self._data = np.s_[: symbols - 1, guard : delays - guard + 1]
+        is_data = np.zeros((symbols, delays), bool)
+        is_data[self._data] = True
+        self._data_share = float(is_data.mean())
+        pattern = np.tile(is_data[0], (PATTERN_ROWS, 1))
+        super().__init__(waveform, symbols, used, pattern, symbols - 1)
+
+        chirp = rotation(-np.pi * chirp_len * (np.arange(delays) / delays - 0.5) ** 2)
+        last_doppler = rotation(-2 * np.pi * np.arange(symbols) / symbols)
+        self._pilot = np.outer(last_doppler * (1 - self._data_share) ** 0.5, chirp)
+        self._idle: dict[int, np.ndarray] = {}
+
+    def modulate(
+        self, data: bytes, frame: int, modulator: FrameModulator, out: np.ndarray
+    ) -> float:
+        if data:
+            return modulator.modulate(self._grid(data, frame), out)
+        turn = frame % _IDLE_GRIDS
+        if turn not in self._idle:
+            self._idle[turn] = self._grid(b"", turn)
+        return modulator.modulate(self._idle[turn], out)
+
+    def _grid(self, data: bytes, frame: int) -> np.ndarray:
+        symbols = np.zeros_like(self._pilot)
+        symbols[self._data] = coding.qpsk(self.bits(data, frame)).reshape(self.shape)[self._data]
+        cells = otfs_precode(symbols.T) + self._pilot
+        active = self.waveform.active_subcarriers
+        if len(self.used) == active:
+            return cells
+        filler = coding.random_bits("unused", frame, 2 * active * len(cells))
+        grid = coding.qpsk(filler).reshape(-1, active)
+        grid[:, self.used] = cells
+        return grid
+
+    def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
+        cells, pilot_power = grid.take(self.used, axis=1), 1 - self._data_share
+        inverse = np.conj(self._pilot) / pilot_power
+        observed = cells * inverse
+        subcarriers = np.broadcast_to(self._subcarriers[self.used], cells.shape)
+        snr = len(self.used) * pilot_power * sounding.signal / sounding.noise
+        matched = observed * np.conj(sounding.gains[self.used])
+        clocks = track(matched, subcarriers, self._times, snr)
+        turns = clocks.at(np.arange(len(cells))[:, None], subcarriers)
+        means = np.mean(observed * np.conj(turns), axis=0)
+        gains = smooth(means, sounding.noise / (pilot_power * len(cells)))
+
+        signal = mean_power(gains)
+        steady = self._detect(cells, gains * turns, sounding.noise + 0.002 * signal, clocks)
+        if self._is_steady(mean_power(cells) - signal, signal, sounding):
+            return steady
+        delays = self._reach / len(self.used)
+        fading = self._detect(cells, *fading_gains(cells, inverse, sounding.noise, delays, 1), None)
+        return min(steady, fading, key=lambda result: result.error)
+
+    def _detect(
+        self, cells: np.ndarray, gains: np.ndarray, noise: float, clocks: Track | None
+    ) -> Equalised:
+        """Expectation propagation: MMSE on each subcarrier and soft decisions on each bin, in turn.
+
+        The channel is diagonal on one side of the OTFS transform and the symbols are independent on
+        the other, so a round costs two transforms and no matrix.
+        """
+        power = np.abs(gains) ** 2 + np.float32(1e-12)
+        residual = received = cells - gains * self._pilot
+        prior, variance, error = np.zeros_like(cells), self._data_share, np.inf
+        for rounds_left in reversed(range(_ITERATIONS)):
+            weights = 1 / (variance * power + noise)
+            bias = float(np.mean(power * weights))
+            estimate = prior + otfs_decode(residual * np.conj(gains) * (weights / bias)).T
+            before, error = error, max(1 / bias - variance, 1e-9)
+            best = noise / float(power.mean())
+            if not rounds_left or error < max(1 / _ENOUGH_SNR, _LEAST_GAIN * best):
+                break
+            decided = np.zeros_like(cells)
+            parts = np.ascontiguousarray(estimate[self._data]).view(np.float32)
+            decided[self._data] = (np.tanh(parts * (2**0.5 / error)) / 2**0.5).view(np.complex64)
+            doubt = max(self._data_share - mean_power(decided), 1e-6)
+            if doubt >= error or error * _LEAST_GAIN > before:
+                break
+            # Only what the decisions add to the estimate may go back, or errors confirm themselves.
+            variance = 1 / (1 / doubt - 1 / error)
+            prior = decided * (variance / doubt) - estimate * (variance / error)
+            residual = received - gains * otfs_precode(prior.T)
+
+        symbols = np.ascontiguousarray(estimate[:-1])
+        weight = coding.soft_weights(np.ones(1, np.complex64), error)
+        soft = coding.to_bytes((symbols * weight).view(np.float32)).ravel()
+        sample = symbols[self._sample]
+        return Equalised(soft, sample, mean_power(sample - coding.nearest_qpsk(sample)), clocks)

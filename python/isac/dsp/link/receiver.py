@@ -1,0 +1,156 @@
+"""Samples in, packets out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..units import to_db
+from ..waveform import Waveform
+from .acquisition import Arrival, FrameFinder
+from .bodies import body_for
+from .coding import Decoder
+from .estimation import sound
+from .head import SYNC_SYMBOLS, Head, NewerFormatError
+from .packets import Packet, Unpacker
+
+_SHOWN_SYMBOLS = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkStatus:
+    """How a link is doing. The measurements are of the latest frame, and NaN if it gave none.
+
+    Attributes:
+        snr_db: The mean SNR of an active subcarrier at flat power.
+        evm_db: The equalised symbols' distance from the nearest QPSK point, over the signal.
+        carrier_offset_hz: How far the signal lies above the receiver's centre frequency.
+        clock_offset_ppm: How much faster the transmitter's sample clock runs. NaN in fast fading.
+        frames: Frames found.
+        header_failures: Those among them whose header could not be read.
+        frames_missing: Frames that were sent, by their numbers, but not found or not read.
+        packets: Packets delivered.
+        payload_bytes: The bytes in them.
+        crc_failures: Packets that arrived damaged.
+        packets_missing: Packets that were sent, by their numbers, but not delivered for any reason.
+    """
+
+    snr_db: float = math.nan
+    evm_db: float = math.nan
+    carrier_offset_hz: float = math.nan
+    clock_offset_ppm: float = math.nan
+    frames: int = 0
+    header_failures: int = 0
+    frames_missing: int = 0
+    packets: int = 0
+    payload_bytes: int = 0
+    crc_failures: int = 0
+    packets_missing: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceivedFrame:
+    """What one frame gave.
+
+    Attributes:
+        start: Its first sample in the stream, by the strongest path.
+        number: Its number modulo 65,536, or None if the header could not be read.
+        packets: The (sequence, payload) of each sound packet that ends in it.
+        channel: Each active subcarrier's gain without the transmitter's shaping, scaled so that
+            |gain|² is its SNR at flat power, and with the strongest path at delay 0.
+        symbols: A few hundred equalised data symbols.
+        soft_bits: The decoder's input [row, column, I or Q], flattened; from 128 up is a 1.
+        status: The link's status after this frame.
+    """
+
+    start: int
+    number: int | None
+    packets: list[Packet]
+    channel: np.ndarray
+    symbols: np.ndarray
+    soft_bits: np.ndarray
+    status: LinkStatus
+
+
+class LinkReceiver:
+    """Finds and reads the frames in a stream, alike however it is cut into pieces.
+
+    Args:
+        waveform: The transmitter's waveform. Each frame's header tells whether it is OFDM or OTFS.
+        decoder: The Viterbi decoder: `gnuradio.isac.blocks.viterbi.Viterbi()`.
+
+    Attributes:
+        status: The link's status after the latest frame.
+        refusal: Why sound frames were passed over, if any were.
+    """
+
+    def __init__(self, waveform: Waveform, decoder: Decoder) -> None:
+        self._head = Head(waveform)
+        self.waveform = waveform
+        self.status = LinkStatus()
+        self.refusal: str | None = None
+        self._decoder = decoder
+        self._finder = FrameFinder(waveform, self._head.sync[0])
+        self._unpacker = Unpacker()
+
+    def receive(self, samples: ArrayLike) -> list[ReceivedFrame]:
+        """The frames that the next piece of the stream completes. None needs a sample after it."""
+        if np.size(samples) == 0:
+            return []
+        samples = checks.samples("samples", samples)
+        if samples.ndim != 1:
+            raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
+        return [frame for found in self._finder.push(samples) if (frame := self._read(*found))]
+
+    def flush(self) -> list[ReceivedFrame]:
+        """Gets what it can from a frame that the end of the stream cut short."""
+        return self.receive(np.zeros(self.waveform.frame_len, np.complex64))
+
+    def _read(self, arrival: Arrival, grid: np.ndarray) -> ReceivedFrame | None:
+        waveform, head, unpacker = self.waveform, self._head, self._unpacker
+        try:
+            header = head.read(grid[: head.symbols], self._decoder)
+        except NewerFormatError as error:
+            header, self.refusal = None, str(error)
+        if not (header or arrival.is_certain):
+            return None
+        sounding = sound(grid[:SYNC_SYMBOLS] * np.conj(head.sync))
+        offset, clock_offset, error, data = arrival.offset, math.nan, math.nan, b""
+        symbols, soft = np.zeros(0, np.complex64), np.zeros(0, np.uint8)
+
+        body = header and body_for(waveform, header.scheme, head.body_symbols, header.usable)
+        if header and body:
+            result = body.equalise(grid[head.symbols :], sounding)
+            symbols, soft, error = result.symbols[:_SHOWN_SYMBOLS], result.soft, result.error
+            data = body.decode(soft, header.size, header.frame, self._decoder)
+            if result.track:
+                per_radian = waveform.fft_len / waveform.symbol_len / (2 * math.pi)
+                offset += result.track.turn * per_radian
+                clock_offset = result.track.drift * per_radian
+        packets = unpacker.read(header, data) if header else []
+
+        self.status = replace(
+            self.status,
+            snr_db=float(to_db(sounding.signal / sounding.noise)),
+            evm_db=float(to_db(error)),
+            carrier_offset_hz=offset * waveform.subcarrier_spacing,
+            clock_offset_ppm=1e6 * clock_offset,
+            frames=self.status.frames + 1,
+            header_failures=self.status.header_failures + (header is None),
+            frames_missing=unpacker.frames_missing,
+            packets=self.status.packets + len(packets),
+            payload_bytes=self.status.payload_bytes + sum(len(p.payload) for p in packets),
+            crc_failures=unpacker.crc_failures,
+            packets_missing=unpacker.packets_missing,
+        )
+        return ReceivedFrame(
+            start=arrival.start,
+            number=header.frame if header else None,
+            packets=packets,
+            channel=sounding.gains / sounding.noise**0.5,
+            symbols=symbols,
+            soft_bits=soft,
+            status=self.status,
+        )
