@@ -1,0 +1,66 @@
+id: isac_cfar_detector
+label: CFAR Detector
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: pfa
+  label: False-alarm probability
+  dtype: real
+  default: 1e-7
+- id: method
+  label: Method
+  dtype: string
+  default: ordered_statistic
+  options: [ordered_statistic, cell_averaging]
+  option_labels: [Ordered statistic, Cell averaging]
+- id: max_targets
+  label: Max targets
+  dtype: int
+  default: '64'
+  hide: part
+
+inputs:
+- label: maps
+  dtype: float
+
+outputs:
+- domain: message
+  id: targets
+  optional: true
+- domain: message
+  id: map
+  optional: true
+
+asserts:
+- ${ 1e-30 <= pfa <= 0.1 }
+- ${ max_targets >= 1 }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.cfar_detector(
+        pfa=${pfa},
+        method=${method},
+        max_targets=${max_targets})
+  callbacks:
+  - set_pfa(${pfa})
+  - set_method(${method})
+  - set_max_targets(${max_targets})
+
+documentation: |-
+  Finds each target once, and measures its range and velocity between the map's bins. Stronger echoes are subtracted before weaker ones are looked for, so sidelobes give no ghosts.
+
+  Input:
+      maps: straight from a Range-Doppler Processor, whose settings travel with it.
+
+  Outputs:
+      targets: for every map, a dictionary of frame, time_s and targets. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps.
+      map: a PDU for displays, with the power over noise and the same findings.
+
+  Parameters:
+      False-alarm probability: the false detections that noise gives, for each cell of the map. The default map has 34,000 cells.
+      Method: other targets nearby do not disturb Ordered statistic. Cell averaging needs a little less SNR.
+      Max targets: the search ends after this many echoes, the strongest, which bounds its work.
+
+file_format: 1

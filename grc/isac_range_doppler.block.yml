@@ -1,0 +1,128 @@
+id: isac_range_doppler
+label: Range-Doppler Processor
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: filter
+  label: Filter
+  dtype: string
+  default: matched
+  options: [matched, reciprocal]
+  option_labels: [Matched, Reciprocal]
+- id: regularisation
+  label: Regularisation
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if filter == 'reciprocal' else 'part' }
+- id: window
+  label: Window
+  dtype: string
+  default: hamming
+  options: [rectangular, hamming, hann, blackman_harris]
+  option_labels: [Rectangular, Hamming, Hann, Blackman-Harris]
+- id: remove
+  label: Remove
+  dtype: string
+  default: static
+  options: [static, leakage, nothing]
+  option_labels: [Static echoes, Leakage, Nothing]
+- id: frames
+  label: Frames per map
+  dtype: int
+  default: '1'
+- id: max_range_m
+  label: Max range (m)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if max_range_m else 'part' }
+- id: max_velocity_mps
+  label: Max velocity (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if max_velocity_mps else 'part' }
+- id: oversampling
+  label: Oversampling
+  dtype: int
+  default: '1'
+  hide: part
+- id: background
+  label: Background
+  dtype: raw
+  default: None
+  hide: part
+- id: learn_background
+  label: Learn background
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- label: sent
+  dtype: complex
+- label: received
+  dtype: complex
+
+outputs:
+- label: maps
+  dtype: float
+
+asserts:
+- ${ 1e-6 <= regularisation <= 1e6 }
+- ${ frames >= 1 }
+- ${ max_range_m is None or 0 < max_range_m <= waveform.unambiguous_range_m }
+- ${ max_velocity_mps is None or 0 < max_velocity_mps <= waveform.unambiguous_velocity_mps }
+- ${ 1 <= oversampling <= 8 }
+- ${ background is None or len(background) == waveform.active_subcarriers }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.range_doppler(
+        waveform=${waveform},
+        filter=${filter},
+        regularisation=${regularisation},
+        window=${window},
+        remove=${remove},
+        frames=${frames},
+        max_range_m=${max_range_m},
+        max_velocity_mps=${max_velocity_mps},
+        oversampling=${oversampling},
+        background=${background},
+        learn_background=${learn_background})
+  callbacks:
+  - set_filter(${filter})
+  - set_regularisation(${regularisation})
+  - set_window(${window})
+  - set_remove(${remove})
+  - set_background(${background})
+  - set_learn_background(${learn_background})
+
+documentation: |-
+  Makes range-Doppler maps from OFDM or OTFS frames, whatever data they carry. As it starts it logs their resolution, the range of the prefix, and the velocity beyond which targets alias.
+
+  Inputs:
+      sent: the transmitted samples, with their isac_frame tags.
+      received: the received samples, in step with those. A tag isac_correction, with a complex value for each active subcarrier, multiplies the received subcarriers from that frame on.
+
+  Output:
+      maps: connect it straight to a CFAR Detector. It carries each map with all that is needed to measure the targets.
+
+  Parameters:
+      Waveform: the Waveform variable.
+      Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR.
+      Regularisation: what the reciprocal filter adds to its divisor, over that divisor's mean.
+      Window: shapes the map along both axes. Range and velocity are measured without it.
+      Remove: Static echoes removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.
+      Frames per map: more give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
+      Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
+      Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.
+      Oversampling: of the map, along both axes.
+      Background: the empty scene's complex gain on each active subcarrier, which is subtracted. None subtracts nothing.
+      Learn background: while this is on, the scene is taken to be empty and is averaged into the background. Tie it to a check box.
+
+file_format: 1

@@ -1,0 +1,100 @@
+#include <gnuradio/isac/cfar.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::isac
+{
+namespace
+{
+
+using Index = std::ptrdiff_t;
+
+/// A row of the map, or null if there is none.
+const float* row_at(const PowerMap& map, Index row)
+{
+    if (map.rows_wrap)
+        row += row < 0 ? map.rows : row >= map.rows ? -map.rows : 0;
+    return row >= 0 && row < map.rows ? map.cells + row * map.columns : nullptr;
+}
+
+/// Lists the columns where `row` peaks, and returns their number. Of equal cells the first wins.
+/// `tallest` is scratch that has a zero before and after the row's length.
+ISAC_SIMD Index local_maxima(const float* above, const float* row, const float* below, Index n,
+                             float floor, float* tallest, int* columns)
+{
+#pragma omp simd
+    for (Index c = 0; c < n; ++c)
+        tallest[c] = std::max(std::max(+above[c], +below[c]), +row[c]);
+#pragma omp simd
+    for (Index c = 0; c < n; ++c)
+        columns[c] = (row[c] > floor) & (row[c] > tallest[c - 1]) & (row[c] > above[c]) &
+                     (row[c] >= below[c]) & (row[c] >= tallest[c + 1]);
+    Index count = 0;
+    for (Index c = 0; c < n; ++c) {
+        const int is_peak = columns[c];
+        columns[count] = int(c);
+        count += is_peak;
+    }
+    return count;
+}
+
+/// Collects a cell's training cells. It gives up, and returns 0, as soon as they show that the cell
+/// cannot pass, which for noise is early. The factor is least when no training cell is missing.
+size_t gather(const PowerMap& map, const CfarRule& rule, Index row, Index column, float* training)
+{
+    const float level = map.cells[row * map.columns + column] / rule.factors[rule.count];
+    const float limit = rule.ranks ? rule.count - rule.ranks[rule.count] : level * rule.count;
+    float evidence = 0;
+    size_t n = 0;
+    for (size_t i = 0; i < rule.count; ++i) {
+        const float* cells = row_at(map, row + rule.offsets[2 * i]);
+        const Index c = column + rule.offsets[2 * i + 1];
+        if (!cells || c < 0 || c >= map.columns || !(cells[c] > 0))
+            continue;
+        training[n++] = cells[c];
+        evidence += rule.ranks ? cells[c] > level : cells[c];
+        if (evidence > limit)
+            return 0;
+    }
+    return n;
+}
+
+float statistic(const CfarRule& rule, float* training, size_t n)
+{
+    if (!rule.ranks)
+        return float(std::accumulate(training, training + n, 0.0) / n);
+    float* ranked = training + std::clamp<size_t>(rule.ranks[n], 1, n) - 1;
+    std::nth_element(training, ranked, training + n);
+    return *ranked;
+}
+
+} // namespace
+
+std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule)
+{
+    std::vector<Peak> peaks;
+    std::vector<float> nothing(map.columns), tallest(map.columns + 2), training(rule.count);
+    std::vector<int> columns(map.columns);
+    for (Index r = 0; r < map.rows; ++r) {
+        const float* row = row_at(map, r);
+        const auto neighbour = [&](Index other) {
+            const float* cells = row_at(map, other);
+            return cells && cells != row ? cells : nothing.data();
+        };
+        const Index count = local_maxima(neighbour(r - 1), row, neighbour(r + 1), map.columns,
+                                         rule.floor, tallest.data() + 1, columns.data());
+        for (Index i = 0; i < count; ++i) {
+            const size_t n = gather(map, rule, r, columns[i], training.data());
+            if (n == 0)
+                continue;
+            const float threshold = rule.factors[n] * statistic(rule, training.data(), n);
+            if (row[columns[i]] > threshold)
+                peaks.push_back({r, columns[i], std::max(threshold, rule.floor)});
+        }
+    }
+    return peaks;
+}
+
+} // namespace gr::isac

@@ -1,0 +1,147 @@
+#include <gnuradio/isac/range_doppler.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace gr::isac
+{
+namespace
+{
+
+ISAC_SIMD void multiply(const Sample* factors, size_t n, Sample* x)
+{
+    for (size_t i = 0; i < n; ++i)
+        x[i] *= factors[i];
+}
+
+/// Writes or adds `n` cells to a row whose planes lie `plane` floats apart.
+template <bool add>
+ISAC_SIMD void match(const Sample* sent, const Sample* received, size_t n, float scale,
+                     size_t plane, float* row)
+{
+    const float* x = reinterpret_cast<const float*>(sent);
+    const float* y = reinterpret_cast<const float*>(received);
+    float *re = row, *im = row + plane, *power = row + 2 * plane;
+#pragma omp simd
+    for (size_t i = 0; i < n; ++i) {
+        const float xr = x[2 * i] * scale, xi = x[2 * i + 1] * scale;
+        re[i] = (add ? re[i] : 0) + y[2 * i] * xr + y[2 * i + 1] * xi;
+        im[i] = (add ? im[i] : 0) + y[2 * i + 1] * xr - y[2 * i] * xi;
+        power[i] = (add ? power[i] : 0) + x[2 * i] * xr + x[2 * i + 1] * xi;
+    }
+}
+
+/// Filters `n` cells of a row, less `clutter`. Returns the gain that noise has in their sum.
+template <bool reciprocal>
+ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, const float* window,
+                       float knee, size_t n, Sample* bins)
+{
+    const float *re = row, *im = row + plane, *power = row + 2 * plane;
+    const float* c = reinterpret_cast<const float*>(clutter);
+    float* out = reinterpret_cast<float*>(bins);
+    float gain = 0;
+#pragma omp simd reduction(+ : gain)
+    for (size_t i = 0; i < n; ++i) {
+        const float weight = reciprocal ? window[i] * knee / (knee + power[i]) : window[i];
+        out[2 * i] = (re[i] - power[i] * c[2 * i]) * weight;
+        out[2 * i + 1] = (im[i] - power[i] * c[2 * i + 1]) * weight;
+        gain += weight * weight * power[i];
+    }
+    return gain;
+}
+
+} // namespace
+
+RangeDoppler::RangeDoppler(const Layout& layout)
+    : layout_(layout), symbol_(layout.fft_len, Fft::forward),
+      range_(layout.fft_len * layout.oversampling, Fft::inverse),
+      doppler_(velocities(), Fft::inverse)
+{
+    if (layout.active == 0 || layout.active > layout.fft_len || layout.advance > layout.cp_len ||
+        layout.symbols_per_row == 0 || layout.lead > layout.ranges ||
+        layout.ranges > layout.fft_len * layout.oversampling)
+        throw std::invalid_argument("the radar's layout does not fit its FFT");
+}
+
+void RangeDoppler::correlate(const Sample* sent, const Sample* received, const Sample* correction,
+                             size_t rows, float* grid) const
+{
+    const size_t n = layout_.fft_len, active = layout_.active, group = layout_.symbols_per_row;
+    const size_t below = active / 2, lowest = n - below;
+    Aligned<Sample> body(n), x(n), y(n);
+    for (size_t symbol = 0; symbol < rows * group; ++symbol) {
+        // Both windows start early by the same amount, so its phase slope cancels in the product.
+        const size_t start = symbol * (n + layout_.cp_len) + layout_.cp_len - layout_.advance;
+        std::copy_n(sent + start, n, body.data());
+        symbol_(body.data(), x.data());
+        std::copy_n(received + start, n, body.data());
+        symbol_(body.data(), y.data());
+        if (correction) {
+            multiply(correction, below, y.data() + lowest);
+            multiply(correction + below, active - below, y.data());
+        }
+        float* row = grid + symbol / group * EchoGrid::planes * active;
+        const auto into_row = [&](size_t bin, size_t count, float* cells) {
+            if (symbol % group)
+                match<true>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+            else
+                match<false>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+        };
+        into_row(lowest, below, row);
+        into_row(0, active - below, row + below);
+    }
+}
+
+/// Writes each row's windowed range profile, and returns the gain that noise has in the map.
+double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const
+{
+    const size_t n = layout_.fft_len * layout_.oversampling;
+    const size_t active = layout_.active, below = active / 2, lead = layout_.lead;
+    Aligned<Sample> clutter(active), bins(n), delays(n);
+    if (weights.remove_static)
+        static_response(grid, weights.rows, weights.knee, clutter.data());
+
+    double gain = 0;
+    for (size_t m = 0; m < grid.rows; ++m, profiles += layout_.ranges) {
+        const auto from_row = [&](size_t k, size_t count, Sample* out) {
+            const float *cells = grid.row(m) + k, *window = weights.subcarriers + k;
+            const Sample* c = clutter.data() + k;
+            return weights.knee ? filter<true>(cells, active, c, window, weights.knee, count, out)
+                                : filter<false>(cells, active, c, window, 0, count, out);
+        };
+        gain += weights.rows[m] * weights.rows[m] *
+                (from_row(0, below, bins.data() + n - below) +
+                 from_row(below, active - below, bins.data()));
+        range_(bins.data(), delays.data());
+        std::copy(delays.end() - lead, delays.end(), profiles);
+        std::copy_n(delays.begin(), layout_.ranges - lead, profiles + lead);
+    }
+    return gain;
+}
+
+double RangeDoppler::map(const float* grid, const Weights& weights, float* power) const
+{
+    const size_t rows = layout_.rows, ranges = layout_.ranges, n = velocities();
+    thread_local Aligned<Sample> scratch;
+    scratch.resize(rows * ranges);
+    Sample* const profiles = scratch.data();
+    const double scale = 1 / compress({grid, rows, layout_.active}, weights, profiles);
+
+    const float root = float(std::sqrt(scale));
+    Aligned<Sample> history(n), spectrum(n);
+    for (size_t r = 0; r < ranges; ++r) {
+        for (size_t m = 0; m < rows; ++m)
+            history[m] = profiles[m * ranges + r] * (weights.rows[m] * root);
+        doppler_(history.data(), spectrum.data());
+        for (size_t v = 0; v < n; ++v) {
+            const Sample z = spectrum[v < n / 2 ? v + n - n / 2 : v - n / 2];
+            power[v * ranges + r] =
+                (z.real() * z.real() + z.imag() * z.imag()) * weights.velocities[v];
+        }
+    }
+    return scale;
+}
+
+} // namespace gr::isac

@@ -1,0 +1,42 @@
+from numpy import ndarray
+
+class RangeDoppler:
+    def __init__(
+        self,
+        fft_len: int,
+        active: int,
+        cp_len: int,
+        advance: int,
+        symbols_per_row: int,
+        rows: int,
+        oversampling: int,
+        lead: int,
+        ranges: int,
+    ) -> None: ...
+    def correlate(
+        self, sent: ndarray, received: ndarray, correction: ndarray | None, grid: ndarray
+    ) -> None: ...
+    def map(
+        self,
+        grid: ndarray,
+        subcarriers: ndarray,
+        rows: ndarray,
+        velocities: ndarray,
+        knee: float,
+        remove_static: bool,
+        power: ndarray,
+    ) -> float: ...
+
+def sum_rows(grid: ndarray, weights: ndarray, knee: float = 0) -> ndarray: ...
+def doppler_sums(grid: ndarray, first: float, slope: float) -> ndarray: ...
+def cancel(
+    grid: ndarray, fixed: ndarray, moving: ndarray, first: float, slope: float, out: ndarray
+) -> None: ...
+def cfar_peaks(
+    power: ndarray,
+    rows_wrap: bool,
+    offsets: ndarray,
+    factors: ndarray,
+    ranks: ndarray | None,
+    floor: float,
+) -> list[tuple[int, int, float]]: ...

@@ -1,0 +1,84 @@
+"""The CFAR detector."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
+from ..dsp.radar.measurement import Measurement, measurement_len
+from ..dsp.radar.results import RadarMap
+from .base import Block, Ports
+from .maps import MAP_KEY, described
+from .messages import to_message
+
+
+class cfar_detector(Block):
+    """Finds the targets in the maps of a `range_doppler`, which must feed it directly.
+
+    For every map the message output `targets` gives a dictionary of `frame`, `time_s` and
+    `targets`, a list that holds the fields of each `dsp.radar.Detection`. The output `map` gives a
+    PDU for displays, from which `dsp.radar.RadarMap.from_pdu` rebuilds the map.
+
+    The arguments are those of `dsp.radar.Detector`.
+    """
+
+    def __init__(
+        self,
+        *,
+        pfa: float = DEFAULT_PFA,
+        method: str = "ordered_statistic",
+        max_targets: int = DEFAULT_MAX_TARGETS,
+    ) -> None:
+        super().__init__([np.float32])
+        self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
+        self._latest: RadarMap | None = None
+        self._warnings: set[str] = set()
+        self.announce("targets")
+        self.announce("map")
+
+    def latest(self) -> RadarMap | None:
+        """The latest map with its targets; None before the first."""
+        return self._latest
+
+    def set_pfa(self, pfa: float) -> None:
+        self._detector = replace(self._detector, pfa=pfa)
+
+    def set_method(self, method: str) -> None:
+        self._detector = replace(self._detector, method=method)
+
+    def set_max_targets(self, max_targets: int) -> None:
+        self._detector = replace(self._detector, max_targets=max_targets)
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        floats = inputs[0]
+        tags = self.get_tags_in_window(0, 0, len(floats), MAP_KEY)
+        self.needed, done = 1, len(floats)
+        if not tags:
+            self._warn_once("ignored input that is no map: connect a Range-Doppler Processor")
+        for tag in sorted(tags, key=lambda tag: tag.offset):
+            start = tag.offset - self.nitems_read(0)
+            try:
+                processing = described(str(tag.value))
+            except (ValueError, TypeError, KeyError, AttributeError) as error:
+                self._warn_once(f"ignored a map whose tag cannot be read: {error}")
+                continue
+            if start + measurement_len(processing) > len(floats):
+                self.needed, done = measurement_len(processing), start
+                break
+            self._report(self._detector.detect(Measurement(processing, floats[start:])))
+        self.consume_each(done)
+        return 0
+
+    def _report(self, result: RadarMap) -> None:
+        self._latest = result
+        if not result.is_complete:
+            self._warn_once("a map has more echoes than max_targets: the weakest are left out")
+        if self.is_heard("targets"):
+            self.publish("targets", to_message(result.findings()))
+        if self.is_heard("map"):
+            self.publish("map", to_message(*result.to_pdu()))
+
+    def _warn_once(self, warning: str) -> None:
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            self.logger.warn(warning)

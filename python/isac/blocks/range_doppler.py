@@ -1,0 +1,154 @@
+"""The range-Doppler processor."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from ..dsp.radar.integrator import Integrator
+from ..dsp.radar.measurement import measurement_len
+from ..dsp.radar.processing import Processing
+from ..dsp.waveform import Waveform
+from .base import CHUNK_LEN, Ports
+from .frames import FrameReader, frame_starts
+from .maps import MAP_KEY, describe
+from .messages import vector_of
+
+CORRECTION_TAG = "isac_correction"
+_CORRECTION_KEY = pmt.intern(CORRECTION_TAG)
+
+
+class range_doppler(FrameReader):
+    """Makes range-Doppler maps for a `cfar_detector`, and logs their limits as it starts.
+
+    Input 0 is what was sent, with its frame tags, and input 1 what was received, sample for sample.
+    A tag `isac_correction` on input 1, with a complex value for each active subcarrier, multiplies
+    the received subcarriers from the next frame that starts at or after it.
+
+    A map of several frames comes out with its last frame or, if that is missing, with the next one.
+
+    Args:
+        background: The empty scene's complex gain on each active subcarrier, to be subtracted.
+        learn_background: Take the scene to be empty, and average it into the background.
+
+    The other arguments are those of `dsp.radar.Processing`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        *,
+        filter: str = "matched",
+        regularisation: float = 0.1,
+        window: str = "hamming",
+        remove: str = "static",
+        frames: int = 1,
+        max_range_m: float | None = None,
+        max_velocity_mps: float | None = None,
+        oversampling: int = 1,
+        background: ArrayLike | None = None,
+        learn_background: bool = False,
+    ) -> None:
+        processing = Processing(
+            waveform,
+            filter=filter,
+            regularisation=regularisation,
+            window=window,
+            remove=remove,
+            frames=frames,
+            max_range_m=max_range_m,
+            max_velocity_mps=max_velocity_mps,
+            oversampling=oversampling,
+        )
+        self._map_len = measurement_len(processing)
+        super().__init__(waveform.frame_len, True, 2, [np.float32], self._map_len)
+        self.reserve_output(max(4 * self._map_len, 4 * CHUNK_LEN))
+        self._integrator = Integrator(processing)
+        self._integrator.set_background(background)
+        self._is_learning = bool(learn_background)
+        self._changing = threading.Lock()
+        self._corrections: list[tuple[int, Any]] = []
+        self._starts: Iterator[tuple[int, int]] = iter(())
+        self._tags_read = 0
+
+    def limits(self) -> str:
+        """The resolution and the extent of the maps, in words."""
+        return str(self._integrator.processing)
+
+    def background(self) -> np.ndarray | None:
+        """The background that was set or learnt."""
+        with self._changing:
+            return self._integrator.background()
+
+    def set_background(self, background: ArrayLike | None) -> None:
+        with self._changing:
+            self._integrator.set_background(background)
+
+    def set_learn_background(self, learn_background: bool) -> None:
+        """Each time that learning is switched on, it starts afresh."""
+        with self._changing:
+            if learn_background and not self._is_learning:
+                self._integrator.set_background(None)
+            self._is_learning = bool(learn_background)
+
+    def set_filter(self, filter: str) -> None:
+        self._change(filter=filter)
+
+    def set_regularisation(self, regularisation: float) -> None:
+        self._change(regularisation=regularisation)
+
+    def set_window(self, window: str) -> None:
+        self._change(window=window)
+
+    def set_remove(self, remove: str) -> None:
+        self._change(remove=remove)
+
+    def _change(self, **setting: Any) -> None:
+        with self._changing:
+            self._integrator.processing = replace(self._integrator.processing, **setting)
+
+    def start(self) -> bool:
+        self._corrections, self._tags_read = [], 0
+        for line in self.limits().splitlines():
+            self.logger.info(line)
+        return super().start()
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        first = self.nitems_read(1)
+        end = first + min(map(len, inputs))
+        tags = self.get_tags_in_range(1, max(first, self._tags_read), end, _CORRECTION_KEY)
+        self._corrections += sorted(((t.offset, t.value) for t in tags), key=lambda tag: tag[0])
+        self._tags_read = end
+        if self._corrections:
+            self._starts = iter(frame_starts(self, end - first))
+        return super().process(inputs, outputs)
+
+    def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
+        written = 0
+        for number, (sent, received) in enumerate(zip(*frames, strict=True), index):
+            with self._changing:
+                self._apply_corrections(number)
+                if self._is_learning:
+                    self._integrator.learn_background(sent, received)
+                measurement = self._integrator.add(number, sent, received, outputs[0][written:])
+            if measurement is not None:
+                offset = self.nitems_written(0) + self.written + written
+                self.add_item_tag(0, offset, MAP_KEY, describe(measurement.processing))
+                written += self._map_len
+        return written
+
+    def _apply_corrections(self, frame: int) -> None:
+        """Applies those that lie at or before the start of this frame."""
+        if not self._corrections:
+            return
+        start = self.nitems_read(1) + next(at for at, number in self._starts if number == frame)
+        while self._corrections and self._corrections[0][0] <= start:
+            _, value = self._corrections.pop(0)
+            try:
+                self._integrator.set_correction(vector_of(value))
+            except ValueError as error:
+                self.logger.warn(f"ignored an {CORRECTION_TAG} tag: {error}")

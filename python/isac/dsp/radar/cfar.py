@@ -1,0 +1,96 @@
+"""Constant false-alarm rate: the peaks of a map that stand out from the cells around them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf
+
+from ...bindings.radar import cfar_peaks
+from .lattice import Axis
+
+METHODS = ("ordered_statistic", "cell_averaging")
+# The training cells reach this many independent cells to each side, past one guard cell.
+_REACH = 5
+# In a map of few rows they reach further along range, to keep up their number.
+_LONGEST_REACH = 33
+_RANK = 0.75
+_NOISE_SAMPLES = 8192
+
+
+class Peak(NamedTuple):
+    power: float
+    row: int
+    column: int
+    threshold: float
+
+
+def find_peaks(
+    power: np.ndarray, rates: Axis, delays: Axis, pfa: float, method: str, least_noise: float
+) -> list[Peak]:
+    """The peaks, strongest first. Noise gives `pfa` of them for each cell of the map."""
+    offsets = _offsets(rates.count, rates.stride, delays.stride)
+    correlations = (rates.correlation if rates.count > 1 else 0.0, delays.correlation)
+    factors, ranks = _factors(len(offsets), pfa, method, correlations)
+    floor = least_noise * -math.log(pfa)
+    found = cfar_peaks(power, rates.wraps, offsets, factors, ranks, floor)
+    peaks = [Peak(float(power[row, column]), row, column, level) for row, column, level in found]
+    return sorted(peaks, reverse=True)
+
+
+def noise_power(power: np.ndarray) -> float:
+    """The mean power of a map's noise, from the median, which targets hardly move."""
+    step = max(power.size // _NOISE_SAMPLES, 1)
+    while math.gcd(step, power.shape[1]) > 1:
+        step += 1
+    cells = power.ravel()[::step]
+    cells = cells[cells > 0]
+    middle = len(cells) // 2
+    return float(np.partition(cells, middle)[middle]) / math.log(2) if len(cells) else 0.0
+
+
+@lru_cache(maxsize=16)
+def _offsets(rows: int, row_stride: int, column_stride: int) -> np.ndarray:
+    """The training cells. They are spaced to be independent, whatever window the map has."""
+    down = min(_REACH, max(rows // row_stride - 1, 0) // 2)
+    across = min((2 * _REACH + 1) ** 2 // (2 * down + 1) // 2, _LONGEST_REACH)
+    i, j = np.mgrid[-down : down + 1, -across : across + 1].reshape(2, -1)
+    return np.c_[i * row_stride, j * column_stride][(abs(i) > 1) | (abs(j) > 1)].astype(np.intc)
+
+
+@lru_cache(maxsize=256)
+def _factors(
+    count: int, pfa: float, method: str, correlations: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """For 0 to `count` training cells: the threshold over their statistic, and its rank."""
+    n = np.maximum(np.arange(count + 1), 1)
+    rate = _exceedance(pfa, correlations)
+    if method == "cell_averaging":
+        return _bounded(n * (rate ** (-1 / n) - 1)), None
+    # The k-th of n exponential cells is exceeded α times with probability Π (n − i)/(n − i + α).
+    ranks, i = np.ceil(_RANK * n).astype(np.intc), np.arange(count)
+    slopes = (i < ranks[:, None]) / np.maximum(n[:, None] - i, 1)
+    low, high = np.full(len(n), -10.0), np.full(len(n), 80.0)
+    for _ in range(24):
+        middle = (low + high) / 2
+        too_low = np.log1p(np.exp(middle)[:, None] * slopes).sum(axis=1) < -math.log(rate)
+        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+    return _bounded(np.exp(high)), ranks
+
+
+def _exceedance(pfa: float, correlations: tuple[float, float]) -> float:
+    """How often a cell must exceed its threshold, if only those that are peaks count.
+
+    Along an axis on which neighbours correlate by ρ, a cell of T times the noise power is a peak
+    with probability erf(√(T·(1 − ρ)/(1 + ρ))).
+    """
+    rate, rho = pfa, np.array(correlations)
+    for _ in range(4):
+        level = 1 - math.log(rate)
+        rate = min(pfa / float(np.prod(erf(np.sqrt(level * (1 - rho) / (1 + rho))))), 0.5)
+    return rate
+
+
+def _bounded(factors: np.ndarray) -> np.ndarray:
+    return np.minimum(factors, 1e30).astype(np.float32)

@@ -1,0 +1,116 @@
+"""From a measurement to targets in metres and metres a second."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..units import to_db
+from .cfar import METHODS
+from .fit import DELAY, RATE, Echo, Observation
+from .grid_observation import GridObservation
+from .lattice import Axis
+from .measurement import Measurement
+from .pursuit import Findings, pursue
+from .results import Detection, RadarMap
+
+DEFAULT_PFA = 1e-7
+DEFAULT_MAX_TARGETS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scale:
+    """What a resolution cell is along each axis. None marks what cannot be measured."""
+
+    range_m: float
+    velocity_mps: float | None
+    doppler_hz: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detector:
+    """Finds each target once, and measures it by maximum likelihood.
+
+    Attributes:
+        pfa: The false detections that noise gives, for each cell of the map.
+        method: "ordered_statistic", which other targets nearby do not disturb, or
+            "cell_averaging", which needs a little less SNR.
+        max_targets: The search ends after this many echoes, the strongest, which bounds its work.
+    """
+
+    pfa: float = DEFAULT_PFA
+    method: str = METHODS[0]
+    max_targets: int = DEFAULT_MAX_TARGETS
+
+    def __post_init__(self) -> None:
+        checks.number("pfa", self.pfa, 1e-30, 0.1)
+        checks.choice("method", self.method, METHODS)
+        checks.integer("max_targets", self.max_targets, 1)
+
+    def detect(self, measurement: Measurement) -> RadarMap:
+        """The map and the targets of what an Integrator gave."""
+        processing, power = measurement.processing, measurement.power
+        rates, delays = processing.rate_axis, processing.delay_axis
+        findings, has_rate = Findings([], math.nan, False), processing.rows > 1
+        if 0 < power.max() < math.inf:
+            observation = GridObservation(measurement)
+            findings, has_rate = self.search(observation, power), observation.fits_rate
+        if processing.remove == "leakage":
+            findings.echoes[:] = [echo for echo in findings.echoes if not _is_leakage(echo)]
+        scale = Scale(
+            range_m=processing.waveform.range_resolution_m,
+            velocity_mps=processing.velocity_resolution_mps if has_rate else None,
+            doppler_hz=1 / processing.duration_s if has_rate else None,
+        )
+        frame = measurement.frame
+        return to_map(findings, power, rates, delays, scale, frame, processing.time_of(frame))
+
+    def search(self, observation: Observation, power: np.ndarray) -> Findings:
+        return pursue(observation, power, self.pfa, self.method, int(self.max_targets))
+
+
+def _is_leakage(echo: Echo) -> bool:
+    return abs(echo.place[DELAY]) < 1 and abs(echo.place[RATE]) < 0.5
+
+
+def to_map(
+    findings: Findings,
+    power: np.ndarray,
+    rates: Axis,
+    delays: Axis,
+    scale: Scale,
+    frame: int,
+    time_s: float,
+) -> RadarMap:
+    """Puts findings into physical units."""
+
+    def detection(echo: Echo) -> Detection:
+        rate, deviations = rates.fold(echo.place[RATE]), np.sqrt(echo.variances * findings.noise)
+        return Detection(
+            range_m=float(echo.place[DELAY] * scale.range_m),
+            velocity_mps=_times(rate, scale.velocity_mps),
+            snr_db=float(to_db(echo.energy / findings.noise)),
+            time_s=time_s,
+            range_std_m=float(deviations[DELAY] * scale.range_m),
+            velocity_std_mps=_times(deviations[RATE], scale.velocity_mps),
+            doppler_hz=_times(-rate, scale.doppler_hz),
+        )
+
+    if scale.velocity_mps is None:
+        power = power.max(axis=0, keepdims=True)
+    return RadarMap(
+        frame=frame,
+        time_s=time_s,
+        targets=tuple(sorted(map(detection, findings.echoes), key=lambda target: target.range_m)),
+        power=power / np.float32(findings.noise),
+        range_start_m=delays.start * scale.range_m,
+        range_step_m=delays.step * scale.range_m,
+        velocity_start_mps=rates.start * (scale.velocity_mps or 0.0),
+        velocity_step_mps=rates.step * (scale.velocity_mps or 0.0),
+        is_complete=not findings.is_cut_short,
+    )
+
+
+def _times(cells: float, unit: float | None) -> float | None:
+    return None if unit is None else float(cells * unit)

@@ -1,0 +1,153 @@
+"""An observation of our own waveform: subcarriers by rows of slow time."""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ...bindings.radar import cancel, doppler_sums, sum_rows
+from .fit import DELAY, DRIFT, RATE
+from .lattice import Axis, correlation
+from .measurement import Measurement
+from .processing import Processing, window_values
+
+# What rounding leaves of an echo that was fitted, and of one that was removed as static.
+_FIT_RESIDUE = 1e-10
+_STATIC_RESIDUE = 1e-13
+_LEAST_RATE = 0.05
+_PROFILE_OVERSAMPLING = 4
+# The echo and its derivatives are the echo times these factors and powers of frequency and time.
+_FACTORS = np.array([1, -2j * np.pi, -2j * np.pi, -2j * np.pi])
+_OF_FREQUENCY = np.array([0, 1, 0, 1])
+_OF_TIME = np.array([0, 0, 1, 1])
+
+
+@lru_cache(maxsize=16)
+def _coordinates(processing: Processing) -> tuple[np.ndarray, np.ndarray]:
+    """Powers 0 to 2 of frequency over the bandwidth, and time over the duration."""
+    waveform, rows = processing.waveform, processing.rows
+    frequencies = waveform.subcarriers / waveform.active_subcarriers
+    return frequencies ** np.arange(3)[:, None], (np.arange(rows) - (rows - 1) / 2) / rows
+
+
+class GridObservation:
+    """A Measurement as a `fit.Observation`. It leaves the measurement as it is.
+
+    An echo is the channel exp(−2πj·(f·(delay + drift·t) + rate·t)). If static echoes are removed,
+    each subcarrier's mean over time is unknown, and is projected out of the data and the model.
+    """
+
+    def __init__(self, measurement: Measurement) -> None:
+        processing = measurement.processing
+        waveform = processing.waveform
+        self._measurement, self._grid = measurement, measurement.grid
+        self._frequency_powers, self._times = _coordinates(processing)
+        self._frequencies = self._frequency_powers[1]
+        self._window = window_values(processing.window, waveform.active_subcarriers)
+        self._removes_static = processing.remove == "static"
+        self._slice: tuple[float, np.ndarray] | None = None
+
+        echo, power = sum_rows(self._grid, np.ones(processing.rows, np.complex64))
+        self._power = power.real.astype(np.float64)
+        self._per_power = 1 / np.where(self._power > 0, self._power, np.inf)
+        self._static = echo * self._per_power
+        self.least_noise = _FIT_RESIDUE * float(measurement.power.max())
+        self.least_noise += _STATIC_RESIDUE * float(np.abs(self._static) ** 2 @ self._power)
+
+        self.size = float(waveform.active_subcarriers * waveform.symbols_per_frame)
+        self.fits_rate = np.count_nonzero(measurement.row_weights) > 1
+        self.least_rate = _LEAST_RATE if self._removes_static else 0.0
+        self.drift_per_rate = waveform.bandwidth / waveform.carrier
+        self.delays, self.rates = self._axes()
+
+    def _axes(self) -> tuple[Axis, Axis]:
+        measurement = self._measurement
+        delays, rates = measurement.processing.delay_axis, measurement.processing.rate_axis
+        spectrum = self._window**2 * self._power
+        if measurement.knee:
+            spectrum /= (measurement.knee + self._power / len(self._times)) ** 2
+        history = measurement.row_weights**2
+        return (
+            replace(delays, correlation=correlation(spectrum, self._frequencies, delays.step)),
+            replace(rates, correlation=correlation(history, self._times, rates.step)),
+        )
+
+    @cached_property
+    def _residual(self) -> np.ndarray:
+        """The grid to work on, which is made only when there is a peak to examine."""
+        fixed = self._static.astype(np.complex64) * self._removes_static
+        residual = np.empty_like(self._grid)
+        cancel(self._grid, fixed, np.zeros_like(fixed), 0, 0, residual)
+        return residual
+
+    @cached_property
+    def _moments(self) -> np.ndarray:
+        """Σ |X|²·t^(p + q) on each subcarrier, [p, q, subcarrier]."""
+        sums = sum_rows(self._grid, self._times + 1j * self._times**2)[1]
+        return np.array([[self._power, sums.real], [sums.real, sums.imag]])
+
+    def power(self) -> np.ndarray:
+        power = np.empty_like(self._measurement.power)
+        self._measurement.transform(self._residual, power)
+        return power
+
+    def cell(self, row: int, column: int) -> float:
+        spectrum = self._spectrum(self.rates.place(row)) * self._window
+        total = np.sum(spectrum * self._delay_phasors(-self.delays.place(column)))
+        return abs(total) ** 2 * self._measurement.velocity_gains[row]
+
+    def profile(self, rate: float) -> tuple[Axis, np.ndarray]:
+        count = len(self._frequencies)
+        length = fft.next_fast_len(_PROFILE_OVERSAMPLING * count)
+        lead = round(-self.delays.start * length / count)
+        lags = np.roll(fft.ifft(self._spectrum(rate), length, norm="forward"), lead)
+        axis = Axis(start=-lead * count / length, step=count / length, count=length)
+        return axis, np.abs(lags) ** 2 * np.mean(self._window**2)
+
+    def _spectrum(self, rate: float) -> np.ndarray:
+        """The subcarriers at one rate, filtered and scaled as for the map."""
+        if self._slice is None or self._slice[0] != rate:
+            measurement, window = self._measurement, self._measurement.row_weights
+            weights = window * np.exp(2j * np.pi * rate * self._times)
+            if self._removes_static:
+                weights -= window * (weights.sum() / window.sum())
+            weights *= np.sqrt(measurement.scale)
+            self._slice = rate, sum_rows(self._residual, weights, measurement.knee)[0]
+        return self._slice[1]
+
+    def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sums = self._sums(place)
+        inner = self._moments
+        if self._removes_static:
+            inner = inner - sums[2:, None] * (sums[2:].conj() * self._per_power)
+        turned = sums[:2] * self._delay_phasors(-place[DELAY])
+        # einsum, since a BLAS may start threads for even these small products.
+        products = np.einsum("fk,tk->ft", self._frequency_powers[:2], turned)
+        gram = np.einsum("fk,pqk->fpq", self._frequency_powers, inner)
+        gram = gram[_OF_FREQUENCY[:, None] + _OF_FREQUENCY, _OF_TIME[:, None], _OF_TIME]
+        return (
+            _FACTORS.conj() * products[_OF_FREQUENCY, _OF_TIME],
+            _FACTORS.conj()[:, None] * _FACTORS * gram,
+        )
+
+    def subtract(self, amplitude: complex, place: np.ndarray) -> None:
+        moving = amplitude * self._delay_phasors(place[DELAY])
+        fixed = np.zeros_like(moving)
+        if self._removes_static:
+            fixed -= moving * self._sums(place)[2].conj() * self._per_power
+        cancel(self._residual, fixed, moving, *self._rotation(place), self._residual)
+        self._slice = None
+
+    def _sums(self, place: np.ndarray) -> np.ndarray:
+        sums = doppler_sums(self._residual, *self._rotation(place)).astype(np.complex128)
+        sums[1::2] /= len(self._times)
+        return sums
+
+    def _rotation(self, place: np.ndarray) -> tuple[float, float]:
+        per_row = -2 * np.pi / len(self._times)
+        first = place[RATE] + place[DRIFT] * self._frequencies[0]
+        return per_row * first, per_row * place[DRIFT] / len(self._frequencies)
+
+    def _delay_phasors(self, delay: float) -> np.ndarray:
+        return np.exp(-2j * np.pi * delay * self._frequencies)

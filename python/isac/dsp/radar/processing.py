@@ -1,0 +1,206 @@
+"""The one description of how frames become a range-Doppler map."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .. import checks
+from ..units import range_from_delay, velocity_from_doppler
+from ..waveform import Waveform
+from .lattice import Axis, independent_stride
+
+FILTERS = ("matched", "reciprocal")
+REMOVALS = ("static", "leakage", "nothing")
+# The weights of each window's cosines.
+WINDOWS = {
+    "rectangular": (1.0,),
+    "hamming": (0.54, 0.46),
+    "hann": (0.5, 0.5),
+    "blackman_harris": (0.35875, 0.48829, 0.14128, 0.01168),
+}
+MAX_CELLS = 2**25
+# The map reaches this many samples past both ends of its ranges, so that a peak there is whole.
+_MARGIN = 2
+# Fewer rows than this leave too little once their mean is gone.
+_FEWEST_ROWS_TO_REMOVE_STATIC = 4
+
+
+@lru_cache(maxsize=32)
+def window_values(name: str, length: int) -> np.ndarray:
+    """A symmetric window, sampled between its ends so that no value is 0."""
+    angles = 2 * np.pi * (np.arange(length) - (length - 1) / 2) / length
+    cosines = [weight * np.cos(order * angles) for order, weight in enumerate(WINDOWS[name])]
+    return np.sum(cosines, axis=0).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Processing:
+    """An immutable, validated description of the processing. `str` gives its limits.
+
+    Attributes:
+        waveform: The waveform description.
+        filter: "matched" has the best SNR. "reciprocal" divides by what was sent, which lowers the
+            sidelobes of OTFS, QAM and shaped power at a cost in SNR.
+        regularisation: What the reciprocal filter adds to its divisor, over that divisor's mean.
+        window: "rectangular", "hamming", "hann" or "blackman_harris", along both axes. It shapes
+            the map alone: range and velocity are measured without it.
+        remove: "static" removes all that does not move, leakage included. "leakage" keeps fixed
+            reflectors, and reports none within one range cell of 0. "nothing" reports all.
+        frames: The frame periods that one map covers.
+        max_range_m: The map's extent; None is the range within the prefix.
+        max_velocity_mps: Symbols are summed as far as this velocity still does not alias. With
+            None the map keeps about the size that one frame gives it.
+        oversampling: Of the map, along both axes.
+    """
+
+    waveform: Waveform
+    filter: str = "matched"
+    regularisation: float = 0.1
+    window: str = "hamming"
+    remove: str = "static"
+    frames: int = 1
+    max_range_m: float | None = None
+    max_velocity_mps: float | None = None
+    oversampling: int = 1
+
+    def __post_init__(self) -> None:
+        checks.instance("waveform", self.waveform, Waveform)
+        checks.integer("the waveform's active_subcarriers", self.waveform.active_subcarriers, 2)
+        settled = {
+            "filter": checks.choice("filter", self.filter, FILTERS),
+            "regularisation": checks.number("regularisation", self.regularisation, 1e-6, 1e6),
+            "window": checks.choice("window", self.window, WINDOWS),
+            "remove": checks.choice("remove", self.remove, REMOVALS),
+            "frames": checks.integer("frames", self.frames, 1, MAX_CELLS),
+            "oversampling": checks.integer("oversampling", self.oversampling, 1, 8),
+        }
+        for name in ("max_range_m", "max_velocity_mps"):
+            if getattr(self, name) is not None:
+                settled[name] = checks.positive(name, getattr(self, name))
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        farthest = self.waveform.unambiguous_range_m
+        if (self.max_range_m or 0) > farthest:
+            raise ValueError(
+                f"max_range_m must not exceed the waveform's unambiguous range of "
+                f"{farthest:.6g} m, not {self.max_range_m:g}"
+            )
+        if (self.max_velocity_mps or 0) > self.unambiguous_velocity_mps:
+            raise ValueError(
+                f"max_velocity_mps must not exceed {self.unambiguous_velocity_mps:.6g} m/s, "
+                f"beyond which velocities alias, not {self.max_velocity_mps:g}"
+            )
+        if self.rows * self.waveform.fft_len * self.oversampling**2 > MAX_CELLS:
+            raise ValueError(
+                f"{self.rows} rows of {self.waveform.fft_len} points are too many for one map: "
+                "lower frames, oversampling or max_velocity_mps"
+            )
+        if self.remove == "static" and self.rows < _FEWEST_ROWS_TO_REMOVE_STATIC:
+            raise ValueError(
+                f"remove='static' needs at least {_FEWEST_ROWS_TO_REMOVE_STATIC} velocities in the "
+                f"map, not {self.rows}: raise frames or symbols_per_frame, or set remove='leakage'"
+            )
+
+    @property
+    def advance(self) -> int:
+        """How far inside the prefix the FFT window starts: a fractional delay has a precursor."""
+        return self.waveform.cp_len // 16
+
+    @cached_property
+    def symbols_per_row(self) -> int:
+        """How many symbols are summed into one sample of slow time."""
+        waveform, symbols = self.waveform, self.waveform.symbols_per_frame
+        if self._spans_gaps:  # only whole frames are then evenly spaced
+            return symbols
+        most: float = self.frames
+        if self.max_velocity_mps is not None:
+            most = waveform.unambiguous_velocity_mps / self.max_velocity_mps
+        return next(n for n in range(int(min(max(most, 1), symbols)), 0, -1) if symbols % n == 0)
+
+    @property
+    def _spans_gaps(self) -> bool:
+        return self.frames > 1 and self.waveform.period_len > self.waveform.frame_len
+
+    @property
+    def rows_per_frame(self) -> int:
+        return self.waveform.symbols_per_frame // self.symbols_per_row
+
+    @property
+    def rows(self) -> int:
+        """Samples of slow time in one map."""
+        return self.frames * self.rows_per_frame
+
+    @property
+    def duration_s(self) -> float:
+        """The time that one map covers."""
+        if self.frames == 1:
+            return self.waveform.frame_duration_s
+        return self.frames / self.waveform.frame_rate
+
+    def time_of(self, frame: int) -> float:
+        """The middle of the map that starts with that frame."""
+        waveform = self.waveform
+        start = (frame + (self.frames - 1) / 2) * waveform.period_len
+        middle = (waveform.frame_len + waveform.cp_len) / 2 - self.advance
+        return (start + middle) / waveform.sample_rate
+
+    @property
+    def velocity_resolution_mps(self) -> float:
+        return abs(velocity_from_doppler(1 / self.duration_s, self.waveform.carrier))
+
+    @property
+    def unambiguous_velocity_mps(self) -> float:
+        """A target faster than this, in either direction, aliases."""
+        return self.velocity_resolution_mps * self.rows / 2
+
+    @cached_property
+    def lead(self) -> int:
+        """The map's bins before range 0."""
+        return min(_MARGIN, self.waveform.fft_len // 4) * self.oversampling
+
+    @cached_property
+    def delay_axis(self) -> Axis:
+        waveform = self.waveform
+        length = waveform.fft_len * self.oversampling
+        reach = self.max_range_m or waveform.prefix_range_m or waveform.unambiguous_range_m
+        bins = math.ceil(round(reach / range_from_delay(1 / waveform.sample_rate), 6))
+        step = waveform.active_subcarriers / length
+        return Axis(
+            start=-self.lead * step,
+            step=step,
+            count=min(bins * self.oversampling + 2 * self.lead + 1, length),
+            stride=independent_stride(
+                window_values(self.window, waveform.active_subcarriers) ** 2, length
+            ),
+        )
+
+    @cached_property
+    def rate_axis(self) -> Axis:
+        length = self.rows * self.oversampling
+        return Axis(
+            start=-(length // 2) / self.oversampling,
+            step=1 / self.oversampling,
+            count=length,
+            stride=independent_stride(window_values(self.window, self.rows) ** 2, length),
+            wraps=True,
+        )
+
+    def __str__(self) -> str:
+        waveform, delays = self.waveform, self.delay_axis
+        extent = delays.place(delays.count - 1) * waveform.range_resolution_m
+        ranges = f"range: resolution {waveform.range_resolution_m:.3g} m, up to {extent:.4g} m"
+        if (self.max_range_m or 0) > waveform.prefix_range_m:
+            ranges += f"; echoes from beyond the prefix, at {waveform.prefix_range_m:.4g} m, weaken"
+        else:
+            ranges += f" (the prefix ends at {waveform.prefix_range_m:.4g} m)"
+        if self.rows == 1:
+            return f"{ranges}\nvelocity: one symbol cannot measure it"
+        return (
+            f"{ranges}\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
+            f"up to ±{self.unambiguous_velocity_mps:.4g} m/s; faster targets alias"
+        )

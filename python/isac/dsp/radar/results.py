@@ -1,0 +1,89 @@
+"""What the radar reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detection:
+    """A target. What could not be measured is None.
+
+    Attributes:
+        range_m: Its range at `time_s`.
+        velocity_mps: Its range rate: positive is receding.
+        snr_db: The echo's energy over the noise density: what a matched filter with no window
+            gives. If static echoes are removed, only the energy that this leaves counts.
+        time_s: The middle of the time over which it was measured.
+        range_std_m: The standard deviation that noise gives the range.
+        velocity_std_mps: The same for the velocity.
+        doppler_hz: The Doppler shift, which needs no carrier.
+    """
+
+    range_m: float
+    velocity_mps: float | None
+    snr_db: float
+    time_s: float
+    range_std_m: float
+    velocity_std_mps: float | None
+    doppler_hz: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RadarMap:
+    """A range-Doppler map, and the targets that were found in it.
+
+    Attributes:
+        frame: The number of its first frame.
+        time_s: The middle of the time that it covers.
+        targets: By rising range.
+        power: Power over noise, linear, [velocity, range]. It has one row, and a velocity step of
+            0, if velocity could not be measured. It is NaN if the samples were unusable.
+        is_complete: False if the search ended at the detector's `max_targets`.
+    """
+
+    frame: int
+    time_s: float
+    targets: tuple[Detection, ...]
+    power: np.ndarray
+    range_start_m: float
+    range_step_m: float
+    velocity_start_mps: float
+    velocity_step_mps: float
+    is_complete: bool = True
+
+    @property
+    def ranges_m(self) -> np.ndarray:
+        return self.range_start_m + self.range_step_m * np.arange(self.power.shape[1])
+
+    @property
+    def velocities_mps(self) -> np.ndarray:
+        return self.velocity_start_mps + self.velocity_step_mps * np.arange(len(self.power))
+
+    def findings(self) -> dict[str, Any]:
+        """The dictionary of the detector's `targets` message."""
+        targets = [vars(target).copy() for target in self.targets]
+        return {"frame": self.frame, "time_s": self.time_s, "targets": targets}
+
+    def to_pdu(self) -> tuple[dict[str, Any], np.ndarray]:
+        """The dictionary and the vector of the detector's `map` message."""
+        velocities, ranges = self.power.shape
+        plain = {name: getattr(self, name) for name in _PLAIN}
+        fields = {**self.findings(), "ranges": ranges, "velocities": velocities, **plain}
+        return fields, self.power.ravel()
+
+    @classmethod
+    def from_pdu(cls, fields: Mapping[str, Any], vector: ArrayLike) -> "RadarMap":
+        """The inverse of `to_pdu`: `RadarMap.from_pdu(*pmt.to_python(message))`."""
+        return cls(
+            frame=fields["frame"],
+            time_s=fields["time_s"],
+            targets=tuple(Detection(**target) for target in fields["targets"]),
+            power=np.reshape(vector, (fields["velocities"], fields["ranges"])),
+            **{name: fields[name] for name in _PLAIN},
+        )
