@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+BROKEN_INSTALL = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -23,6 +24,18 @@ class _Commands(click.Group):
             return None
         return getattr(import_module(f".{cmd_name}", __name__), cmd_name)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Lists even a command that cannot be imported, since doctor is among the others."""
+        rows = []
+        for name in self.list_commands(ctx):
+            try:
+                if command := self.get_command(ctx, name):
+                    rows.append((name, command.get_short_help_str(200)))
+            except ImportError as error:
+                rows.append((name, f"Unavailable. {_import_failure(error)}"))
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
 
 @click.command(
     cls=_Commands,
@@ -31,7 +44,10 @@ class _Commands(click.Group):
 )
 @click.pass_context
 def _gr_isac(context: click.Context) -> None:
-    """Wideband integrated sensing and communications. Start with: gr_isac demo"""
+    """Wideband integrated sensing and communications. Start with: gr_isac demo
+
+    If something does not import, or Companion lacks the blocks, run: gr_isac doctor
+    """
     if context.invoked_subcommand is None:
         click.echo(context.get_help())
 
@@ -45,10 +61,19 @@ def main() -> NoReturn:
         _fail(error.format_message(), error.exit_code)
     except click.Abort:
         _fail("interrupted", INTERRUPTED)
+    except ImportError as error:
+        _fail(_import_failure(error), BROKEN_INSTALL)
+    except MemoryError:
+        _fail("there is not enough memory for this input", BAD_INPUT)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), BAD_INPUT)
     except ValueError as error:
         _fail(str(error), BAD_INPUT)
+
+
+def _import_failure(error: ImportError) -> str:
+    cause = str(error).strip().splitlines() or [repr(error)]  # NumPy's fills a page
+    return f"An import failed: {cause[-1].rstrip('.')}. For the fix, run: gr_isac doctor"
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -1,15 +1,19 @@
 """Opening a recording in whatever format it has, and writing one."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from ..dsp import checks
+from .arrays import ARRAY_SUFFIXES
 from .binary import BinarySamples, Datatype, Region
+from .iq_arrays import read_array_file, read_iq_table
 from .recording import Recording
 from .sigmf_files import ARCHIVES, DATA, META, folder_in_archive, folder_on_disk, sibling
 from .sigmf_reader import read_sigmf
 from .sigmf_writer import RecordingWriter
+from .tables import TABLE_SUFFIXES
 
 __all__ = ["Recording", "RecordingWriter", "open_recording"]
 
@@ -24,7 +28,7 @@ def open_recording(
     channel: int | None = None,
     verify: bool = True,
 ) -> Recording:
-    """Opens a recording, and checks that it is intact. Integers are scaled to a full scale of 1.
+    """Opens a recording, and checks that it is intact. Raw and SigMF integers are scaled to ±1.
 
     Args:
         path: SigMF by either file, by their stem or as an archive; raw samples; a .npy or .mat
@@ -59,7 +63,7 @@ def _locate(path: Path) -> tuple[Path, str | None]:
         if candidate.is_file():
             return candidate, None
     container, _, name = str(path).rpartition(":")
-    if container.lower().endswith((*ARCHIVES, ".mat")) and Path(container).is_file():
+    if container.lower().endswith(ARCHIVES + ARRAY_SUFFIXES) and Path(container).is_file():
         return Path(container), name
     if path.is_dir():
         raise ValueError(f"{path} is a folder: name a recording in it")
@@ -74,9 +78,21 @@ def _open(path: Path, name: str | None, datatype: Datatype | None) -> Recording:
     is_described = datatype is None or sibling(path, META).exists()
     if path.suffix == META or (path.suffix == DATA and is_described):
         return read_sigmf(folder_on_disk(path))
-    datatype = datatype or Datatype.named(path.suffix[1:])
+    suffix = path.suffix.lower()
+    if suffix in ARRAY_SUFFIXES:
+        return read_array_file(path, name)
+    if suffix in TABLE_SUFFIXES and (suffix != ".dat" or (datatype is None and _is_text(path))):
+        return read_iq_table(path)
+    datatype = datatype or Datatype.named(suffix[1:])
     if datatype is None:
         raise ValueError(f"the name of {path} does not tell its format: give --format {_FORMATS}")
     samples = BinarySamples(Region.of_file(path), datatype)
     samples.check_whole()
     return Recording(samples, (path,))
+
+
+def _is_text(path: Path) -> bool:
+    """UHD and GNU Radio save raw samples as .dat, and instruments save tables."""
+    with path.open("rb") as file:
+        start = file.read(4096).replace(b"\0", b"")  # UTF-16 is half zeros
+    return bool(re.search(rb"\d", start)) and not re.search(rb"[\x01-\x08\x0e-\x19]", start)

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeVar
 
-from .binary import PIECE_BYTES, Region
+from .binary import Region
 
 META, DATA, CORRECTIONS = ".sigmf-meta", ".sigmf-data", ".isac-corrections"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -112,7 +112,7 @@ def _members(path: Path) -> dict[PurePosixPath, Callable[[], Region]]:
 
 def _unpacked(name: str, packed: IO[bytes]) -> Region:
     with packed, tempfile.TemporaryFile() as file:
-        shutil.copyfileobj(packed, file, PIECE_BYTES)
+        shutil.copyfileobj(packed, file)
         file.flush()
         return Region(name, file, 0, file.tell())
 

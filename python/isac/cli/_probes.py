@@ -1,0 +1,102 @@
+"""Doctor's experiments. Each runs in a process of its own, since a broken library can crash."""
+
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ._installation import own_environment
+
+_PATIENCE_S = 120
+_PRELUDE = "import sys; sys.path = [folder for folder in sys.path if folder]\n"  # not the cwd
+
+GNU_RADIO = "from gnuradio import gr; print(gr.version())"
+NUMPY = "import numpy; print(numpy.__version__)"
+
+# Every NumPy that the interpreter can reach, the one that it takes first.
+NUMPY_FOLDERS = """
+from pathlib import Path
+found = (Path(folder, "numpy").resolve() for folder in sys.path)
+print(*dict.fromkeys(path for path in found if (path / "__init__.py").exists()), sep="\\n")
+"""
+
+# Arrays pass between NumPy and GNU Radio in the two ways that the blocks use.
+NUMPY_IN_GNU_RADIO = """
+import numpy, pmt
+from gnuradio import blocks, gr
+
+class double(gr.sync_block):
+    def work(self, inputs, outputs):
+        outputs[0][:] = 2 * inputs[0]
+        return len(outputs[0])
+
+x = numpy.array([1, 2j, 3], numpy.complex64)
+graph, sink = gr.top_block(), blocks.vector_sink_c()
+block = double("double", [numpy.complex64], [numpy.complex64])
+graph.connect(blocks.vector_source_c(x), block, sink)
+graph.run()
+assert list(sink.data()) == [2, 4j, 6], "a flowgraph gives wrong samples"
+assert list(pmt.to_python(pmt.to_pmt(x))) == list(x), "a message gives wrong samples"
+"""
+
+# The Barker code of length 13 has six sidelobes of 1 beside a peak of 13.
+KERNELS = """
+import importlib, pathlib
+from gnuradio.isac import bindings
+for stub in pathlib.Path(bindings.__file__).resolve().parent.glob("*.pyi"):
+    importlib.import_module(f"{bindings.__name__}.{stub.stem}")
+from gnuradio.isac.dsp.correlation import isl
+level = isl([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
+assert abs(level * 169 - 6) < 1e-3, f"the ISL of a Barker code comes out as {level}"
+"""
+
+SITE_FOLDER = """
+import pathlib, gnuradio.isac
+print(pathlib.Path(gnuradio.isac.__file__).parents[2].resolve())
+"""
+
+# The folders that Companion loads blocks from. Of two blocks with one id, the later wins.
+BLOCK_PATHS = """
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+"""
+
+GTK = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo", "Context")
+"""
+
+
+class Outcome(NamedTuple):
+    """What a probe printed, or else the last line of its failure."""
+
+    ok: bool
+    text: str
+
+
+def probe(
+    code: str, interpreter: str = sys.executable, environment: Mapping[str, str] | None = None
+) -> Outcome:
+    """Runs Python code; by default, where this copy of gr-isac can be imported."""
+    try:
+        done = subprocess.run(
+            [interpreter, "-c", _PRELUDE + code],
+            env=own_environment() if environment is None else environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            timeout=_PATIENCE_S,
+        )
+    except OSError as error:
+        return Outcome(False, str(error))
+    except subprocess.TimeoutExpired:
+        return Outcome(False, "it hangs")
+    if done.returncode < 0:
+        return Outcome(False, f"Python crashes ({signal.strsignal(-done.returncode)})")
+    if done.returncode:
+        return Outcome(False, (done.stderr.strip().splitlines() or ["it fails"])[-1].rstrip("."))
+    return Outcome(True, done.stdout.strip())

@@ -1,0 +1,187 @@
+"""Installing and uninstalling with CMake, and `doctor` and `grc` on good and broken installs."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from gnuradio import isac
+from harness import PATIENCE_S, ROOT
+
+BUILD = Path(isac.__file__).parents[3]
+
+
+def call(*command, cwd, **variables):
+    """Runs a command as from a shell that knows nothing of the checkout or its build."""
+    environment = dict(os.environ)
+    for name in ("PYTHONPATH", "GRC_BLOCKS_PATH"):
+        folders = environment.pop(name, "").split(os.pathsep)
+        outside = [f for f in folders if f and not any(map(Path(f).is_relative_to, (ROOT, BUILD)))]
+        environment[name] = os.pathsep.join(filter(None, [str(variables.pop(name, "")), *outside]))
+    environment.update({name: str(value) for name, value in variables.items()})
+    options = {"capture_output": True, "text": True, "timeout": 2 * PATIENCE_S}
+    return subprocess.run(list(map(str, command)), cwd=cwd, env=environment, **options)
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A prefix and its manifest. The build folder's own manifest is left as it is."""
+    if not (BUILD / "cmake_install.cmake").exists():
+        pytest.skip("gnuradio.isac was not imported from a build folder")
+    folder = tmp_path_factory.mktemp("install")
+    prefix, component = folder / "a prefix", "Unspecified"
+    done = call(
+        "cmake", "--install", BUILD, "--prefix", prefix, "--component", component, cwd=folder
+    )
+    assert done.returncode == 0, done.stderr
+    manifest = BUILD / f"install_manifest_{component}.txt"
+    return prefix, Path(shutil.move(manifest, folder))
+
+
+@pytest.fixture
+def prefix(installed, tmp_path):
+    """A copy of the prefix: it must work wherever it is moved."""
+    return shutil.copytree(installed[0], tmp_path / "moved prefix")
+
+
+def gr_isac(prefix, *arguments, **variables):
+    return call(prefix / "bin" / "gr_isac", *arguments, cwd=prefix.parent, **variables)
+
+
+def doctor(prefix, **variables):
+    done = gr_isac(prefix, "doctor", "--json", **variables)
+    result = json.loads(done.stdout)
+    assert done.returncode == (0 if result["ok"] else 1)
+    return {check["check"]: check for check in result["checks"]}
+
+
+def package(prefix):
+    (found,) = prefix.glob("lib*/**/gnuradio/isac")
+    return found
+
+
+def shadow(folder, module, code):
+    """A folder for PYTHONPATH, with a module that hides the real one."""
+    (folder / "shadow" / module).mkdir(parents=True)
+    (folder / "shadow" / module / "__init__.py").write_text(code)
+    return folder / "shadow"
+
+
+def test_a_private_prefix_works_whatever_python3_is(prefix, tmp_path):
+    (tmp_path / "python3").symlink_to(shutil.which("false"))
+    (tmp_path / "numpy.py").write_text("raise SystemExit('the current folder was imported')")
+    np.ones(2, np.complex64).tofile(tmp_path / "x.cf32")
+    done = gr_isac(prefix, "analyze", "x.cf32", "--json", PATH=f"{tmp_path}:{os.environ['PATH']}")
+    assert json.loads(done.stdout)["isl"] == pytest.approx(1 / 4)
+    for source, target in [("grc", "grc/blocks"), ("apps", "examples/isac")]:
+        wanted = {
+            file.name for file in (ROOT / source).iterdir() if file.suffix in (".yml", ".grc")
+        }
+        assert {file.name for file in (prefix / "share/gnuradio" / target).iterdir()} == wanted
+
+
+def test_doctor_names_paths_and_a_missing_library_and_its_fixes_work(prefix, tmp_path):
+    without_skrf = shadow(tmp_path, "skrf", "raise ModuleNotFoundError('no skrf')")
+    checks = doctor(prefix, PYTHONPATH=without_skrf)
+    assert {checks[name]["status"] for name in ("GNU Radio", "NumPy", "kernels")} == {"ok"}
+    assert checks["skrf"]["status"] == "warning"
+    assert "Touchstone" in checks["skrf"]["detail"]
+    assert f"scikit-rf numpy=={np.__version__}" in checks["skrf"]["fix"]
+    if "another" in checks["Python path"]["detail"] or "takes" in checks["blocks"]["detail"]:
+        pytest.skip("another gr-isac is installed")
+    paths = ("Python path", "PATH", "blocks")
+    assert {checks[name]["status"] for name in paths} == {"warning"}
+
+    exports = [checks[name]["fix"][checks[name]["fix"].index("export") :] for name in paths]
+    done = call("sh", "-c", "; ".join([*exports, "gr_isac doctor"]), cwd=tmp_path)
+    assert all(f"ok       {name}:" in done.stdout for name in paths), done.stdout
+
+
+def test_an_interpreter_without_gnu_radio(prefix, tmp_path):
+    assert call(sys.executable, "-m", "venv", "--without-pip", "bare", cwd=tmp_path).returncode == 0
+    command = [tmp_path / "bare/bin/python", prefix / "bin/gr_isac", "doctor"]
+    if call(command[0], "-c", "import gnuradio.gr", cwd=tmp_path).returncode == 0:
+        pytest.skip("GNU Radio is on PYTHONPATH")
+    assert "python3-click" in call(*command, cwd=tmp_path).stderr
+
+    (site,) = tmp_path.glob("bare/lib/*/site-packages")
+    (site / "click").symlink_to(Path(click.__file__).parent)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    done = call(*command, cwd=tmp_path, PATH=path)
+    assert done.returncode == 1
+    assert f"problem  GNU Radio: {command[0]} cannot import it" in done.stdout
+    assert "-m venv --system-site-packages" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("raise ImportError('a page\\n\\nwrong ABI')", "wrong ABI"),
+        ("import os; os.kill(os.getpid(), 9)", "crashes"),
+    ],
+)
+def test_a_numpy_that_does_not_match(prefix, tmp_path, code, cause):
+    numpy = doctor(prefix, PYTHONPATH=shadow(tmp_path, "numpy", code))["NumPy"]
+    assert (numpy["status"], cause in numpy["detail"]) == ("problem", True)
+    assert numpy["fix"].endswith("-m pip uninstall numpy")
+
+
+def test_a_kernel_that_does_not_load_is_never_swallowed(prefix, tmp_path):
+    for module in package(prefix).glob("bindings/*.so"):
+        module.rename(module.with_name(f"{module.name.partition('.')[0]}.cpython-39-other.so"))
+    np.ones(2, np.complex64).tofile(tmp_path / "x.cf32")
+    done = gr_isac(prefix, "analyze", "x.cf32")
+    assert (done.returncode, done.stdout) == (1, "")
+    (line,) = done.stderr.splitlines()
+    assert "gnuradio.isac.bindings" in line
+    assert "gr_isac doctor" in line
+    kernels = doctor(prefix)["kernels"]
+    assert (kernels["status"], "for another Python" in kernels["detail"]) == ("problem", True)
+
+
+def test_help_outlives_a_command_that_cannot_be_imported(prefix):
+    (package(prefix) / "cli" / "analyze.py").write_text("import absent_library")
+    done = gr_isac(prefix, "--help")
+    assert done.returncode == 0
+    assert "'absent_library'. For the fix, run: gr_isac doctor" in " ".join(done.stdout.split())
+
+
+def test_grc_copies_an_example_out_and_opens_it(prefix, tmp_path):
+    example = prefix / "share/gnuradio/examples/isac/sample.grc"
+    example.write_text("options: {parameters: {title: A sample}}")
+    listed = json.loads(gr_isac(prefix, "grc", "--list", "--json").stdout)["examples"]
+    assert {"name": "sample", "title": "A sample", "file": str(example)} in listed
+    assert "sample" in gr_isac(prefix, "grc", "absent").stderr
+    assert "DISPLAY" in gr_isac(prefix, "grc", "sample", DISPLAY="", WAYLAND_DISPLAY="").stderr
+    assert gr_isac(prefix, "grc", "sample", "--copy-only").returncode == 0
+    assert (tmp_path / "sample.grc").read_text() == example.read_text()
+    (tmp_path / "sample.grc").write_text("edited")
+    assert "will not overwrite" in gr_isac(prefix, "grc", "sample.grc", "--copy-only").stderr
+
+    stand_in = tmp_path / "gnuradio-companion"
+    stand_in.write_text(
+        "#!/absent/python3\nimport os, sys, gnuradio.isac\n"
+        "print(open(sys.argv[1]).read(), gnuradio.isac.__path__, os.environ['GRC_BLOCKS_PATH'])"
+    )
+    stand_in.chmod(0o755)
+    done = gr_isac(prefix, "grc", "sample", PATH=tmp_path, DISPLAY=":0")
+    blocks = prefix / "share/gnuradio/grc/blocks"
+    assert done.stdout.startswith(f"edited {[str(package(prefix))]} {blocks}"), done.stderr
+
+
+def test_uninstalling_leaves_only_what_is_not_ours(installed, tmp_path):
+    original, manifest = installed
+    prefix = shutil.copytree(original, tmp_path / original.relative_to("/"))
+    assert gr_isac(prefix, "--help", PYTHONDONTWRITEBYTECODE="").returncode == 0
+    assert list(prefix.rglob("__pycache__"))
+    (mine := prefix / "share/gnuradio/examples/isac/mine.grc").touch()
+    script = ROOT / "cmake" / "uninstall.cmake"
+    done = call("cmake", f"-DMANIFEST={manifest}", "-P", script, cwd=tmp_path, DESTDIR=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert [path for path in prefix.rglob("*") if path.is_file()] == [mine]
+    assert not list(prefix.glob("lib*/**/isac"))
