@@ -96,17 +96,17 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
             sum.product += sums[h + i].product;
             sum.energy += sums[h + i].energy;
         }
-        if (h >= earlier_ && sum.energy > 0) {
-            const double rise = std::norm(sum.product - sums[h - earlier_].product);
-            squared[h] = std::min(std::norm(sum.product), rise) / (sum.energy * sum.energy);
-        }
+        const double energy_squared = sum.energy * sum.energy;
+        const double least = threshold_ * threshold_ * energy_squared;
+        if (h >= earlier_ && std::norm(sum.product) > least &&
+            std::norm(sum.product - sums[h - earlier_].product) > least / 4)
+            squared[h] = std::norm(sum.product) / energy_squared;
     }
 
     const size_t first = earlier_ + window_, end = windows - window_;
     for (size_t h = first; h < end; ++h) {
         const double* here = squared.data() + h;
-        if (*here > threshold_ * threshold_ &&
-            std::max_element(here - window_, here + window_ + 1) == here)
+        if (*here > 0 && std::max_element(here - window_, here + window_ + 1) == here)
             starts.push_back((h - first) * hop_);
     }
     return (end - first) * hop_;

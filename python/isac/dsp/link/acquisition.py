@@ -16,6 +16,8 @@ _WORTH_TRYING = 9
 _BEYOND_DOUBT = 26
 # A sample this many times the preamble's amplitude is a fault, and is blanked.
 _SPIKE = 100
+# A frame that a clock this much faster has shortened is still not kept waiting for more samples.
+_FASTEST_CLOCK = 25e-6
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class FrameFinder:
         size, prefix = waveform.fft_len, waveform.cp_len
         self._waveform = waveform
         self._span = waveform.frame_len - prefix
+        self._shrinkage = round(_FASTEST_CLOCK * waveform.frame_len)
         length = size + 2 * prefix
         self._repeats = RepeatFinder(size, length, max(0.3, np.sqrt(12 / length)))
         self._demodulator = OffsetDemodulator(size, waveform.active_subcarriers, prefix)
@@ -80,14 +83,14 @@ class FrameFinder:
         self._waiting.extend(filter(None, (self._acquire(self._scanned + s) for s in starts)))
         self._scanned += judged
         while self._waiting:
-            at = self._first_window(self._waiting[0]) - self._first
-            if at + self._span > len(stream):
+            arrival = self._waiting[0]
+            at = arrival.start + self._waveform.cp_len - arrival.advance - self._first
+            spared = max(self._shrinkage - arrival.advance, 0)
+            if at + self._span - spared > len(stream):
                 break
-            arrival = self._waiting.popleft()
-            yield arrival, self._demodulate(stream[at : at + self._span], arrival)
-
-    def _first_window(self, arrival: Arrival) -> int:
-        return arrival.start + self._waveform.cp_len - arrival.advance
+            x = stream[at : at + self._span - spared]
+            self._waiting.popleft()
+            yield arrival, self._demodulate(np.pad(x, (0, spared)) if spared else x, arrival)
 
     def _append(self, samples: np.ndarray) -> None:
         if self._held + len(samples) > len(self._buffer):
@@ -101,7 +104,7 @@ class FrameFinder:
         self._held += len(samples)
 
     def _acquire(self, near: int) -> Arrival | None:
-        """Checks for a preamble that begins within half a symbol of `near`."""
+        """Checks for a preamble that begins within a symbol of `near`."""
         size, prefix = self._waveform.fft_len, self._waveform.cp_len
         x = self._buffer[near + prefix - self._first :][: 2 * size]
         mean, power = mean_and_power(x)
@@ -130,8 +133,16 @@ class FrameFinder:
         losses = fft.irfft(np.conj(fft.rfft(paths)) * self._loss, size)
         least = -(-prefix // 16)
         advance = least + int(losses[least : prefix + 1].argmin())
+        # The preamble repeats, so it gives its start only modulo `size`.
         start = near + (strongest + size // 2) % size - size // 2
+        if abs(start - near) > size // 4:
+            start = max(near + strongest, near + strongest - size, key=self._repetition)
         return Arrival(start, advance, shift + fraction, amplitude, bool(match > _BEYOND_DOUBT))
+
+    def _repetition(self, start: int) -> float:
+        size, prefix = self._waveform.fft_len, self._waveform.cp_len
+        x = self._buffer[start - self._first :][: 2 * (size + prefix)]
+        return abs(np.vdot(x[:-size], x[size:]))
 
     def _demodulate(self, x: np.ndarray, arrival: Arrival) -> np.ndarray:
         """The grid at about unit power, with the strongest path at delay 0."""

@@ -9,6 +9,9 @@ from scipy import fft, ndimage
 _LEAST_NOISE = 1e-7
 # Symbols are averaged until the common phase is known this well, as a linear SNR.
 _PHASE_SNR = 200
+# The search for the sample-clock offset starts on these symbols, and spans about ±200 ppm.
+_FIRST_SYMBOLS = 3
+_MAX_DRIFT = 2 * np.pi * 225e-6
 
 
 def mean_power(x: np.ndarray) -> float:
@@ -92,7 +95,8 @@ def track(matched: np.ndarray, subcarriers: np.ndarray, times: np.ndarray, snr: 
     offsets = subcarriers - np.float32((weights * subcarriers).sum() / weights.sum())
     spread = float((weights * offsets * offsets).sum() / weights.sum())
     # Gauss-Newton steps on ever more symbols, so that each starts within a fraction of a cycle.
-    drift, count = 0.0, 3
+    count = _FIRST_SYMBOLS
+    drift = _rough_drift(matched[:count], times[:count, None] * offsets[:count])
     while True:
         t = times[:count]
         turned = matched[:count] * rotation((-drift * t)[:, None] * subcarriers[:count])
@@ -113,6 +117,16 @@ def track(matched: np.ndarray, subcarriers: np.ndarray, times: np.ndarray, snr: 
     centred = times - times.mean()
     turn += float(angles @ centred / (centred @ centred))
     return Track(times, rotation(angles) * ramp, drift, turn)
+
+
+def _rough_drift(matched: np.ndarray, levers: np.ndarray) -> float:
+    """The best of a few drifts, each of which turns the pilots by drift·`levers`."""
+    steps = int(_MAX_DRIFT * np.abs(levers).max() / 0.7)  # of 0.7 radians at the band's edge
+    shares = np.arange(-steps, steps + 1) / max(steps, 1)
+    turned = matched * rotation(-_MAX_DRIFT * shares[:, None, None] * levers)
+    # Pilots at the band's edges alone fit several drifts almost alike: the least is the likeliest.
+    fits = np.sum(np.abs(turned.sum(axis=2)) ** 2, axis=1) * (1 - 0.3 * shares**2)
+    return _MAX_DRIFT * float(shares[fits.argmax()])
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:

@@ -44,6 +44,8 @@ class OtfsBody(Body):
         chirp = rotation(-np.pi * chirp_len * (np.arange(delays) / delays - 0.5) ** 2)
         last_doppler = rotation(-2 * np.pi * np.arange(symbols) / symbols)
         self._pilot = np.outer(last_doppler * (1 - self._data_share) ** 0.5, chirp)
+        # This moves delay 0 to the middle of the symbol, where a fading channel has its mean.
+        self._centring = np.resize(np.float32([1, -1]), delays)
         self._idle: dict[int, np.ndarray] = {}
 
     def modulate(
@@ -59,7 +61,7 @@ class OtfsBody(Body):
     def _grid(self, data: bytes, frame: int) -> np.ndarray:
         symbols = np.zeros_like(self._pilot)
         symbols[self._data] = coding.qpsk(self.bits(data, frame)).reshape(self.shape)[self._data]
-        cells = otfs_precode(symbols.T) + self._pilot
+        cells = (otfs_precode(symbols.T) + self._pilot) * self._centring
         active = self.waveform.active_subcarriers
         if len(self.used) == active:
             return cells
@@ -69,7 +71,8 @@ class OtfsBody(Body):
         return grid
 
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
-        cells, pilot_power = grid.take(self.used, axis=1), 1 - self._data_share
+        cells = grid.take(self.used, axis=1) * self._centring
+        pilot_power = 1 - self._data_share
         inverse = np.conj(self._pilot) / pilot_power
         observed = cells * inverse
         subcarriers = np.broadcast_to(self._subcarriers[self.used], cells.shape)
