@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..dsp.radar.integrator import Integrator
 from ..dsp.radar.measurement import measurement_len
 from ..dsp.radar.processing import Processing
+from ..dsp.radar.results import Limits
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Ports
 from .frames import FrameReader, frame_starts
@@ -75,9 +76,9 @@ class range_doppler(FrameReader):
         self._starts: Iterator[tuple[int, int]] = iter(())
         self._tags_read = 0
 
-    def limits(self) -> str:
-        """The resolution and the extent of the maps, in words."""
-        return str(self._integrator.processing)
+    def limits(self) -> Limits:
+        """The resolution and the extent of the maps."""
+        return self._integrator.processing.limits
 
     def background(self) -> np.ndarray | None:
         """The background that was set or learnt."""
@@ -113,7 +114,7 @@ class range_doppler(FrameReader):
 
     def start(self) -> bool:
         self._corrections, self._tags_read = [], 0
-        for line in self.limits().splitlines():
+        for line in str(self.limits()).splitlines():
             self.logger.info(line)
         return super().start()
 

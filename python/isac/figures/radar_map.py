@@ -24,7 +24,7 @@ def draw_map(axes: Axes, result: RadarMap, *, zoom: bool = True) -> None:
     rows = _view(velocities, target_velocities if zoom else [])
     axes.set_xlabel("Range (m)")
     if len(velocities) == 1:
-        levels = to_db(np.maximum(result.power[0], 0.1))
+        levels = to_db(np.maximum(result.power[0], 0.01))
         axes.plot(ranges[columns], levels[columns], linewidth=0.8)
         axes.set_ylabel("Power over noise (dB)")
         heights = list(np.interp(target_ranges, ranges, levels))

@@ -1,8 +1,17 @@
 """Radar: from what was sent and what came back to range-Doppler maps and targets."""
 
+from .ambiguity import CrossAmbiguity
 from .detector import Detector
 from .integrator import Integrator
 from .processing import Processing
-from .results import Detection, RadarMap
+from .results import Detection, Limits, RadarMap
 
-__all__ = ["Detection", "Detector", "Integrator", "Processing", "RadarMap"]
+__all__ = [
+    "CrossAmbiguity",
+    "Detection",
+    "Detector",
+    "Integrator",
+    "Limits",
+    "Processing",
+    "RadarMap",
+]

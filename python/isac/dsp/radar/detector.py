@@ -59,7 +59,7 @@ class Detector:
         if processing.remove == "leakage":
             findings.echoes[:] = [echo for echo in findings.echoes if not _is_leakage(echo)]
         scale = Scale(
-            range_m=processing.waveform.range_resolution_m,
+            range_m=processing.limits.range_resolution_m,
             velocity_mps=processing.velocity_resolution_mps if has_rate else None,
             doppler_hz=1 / processing.duration_s if has_rate else None,
         )

@@ -8,12 +8,12 @@ from scipy import fft
 
 from ...bindings.radar import cancel, doppler_sums, sum_rows
 from .fit import DELAY, DRIFT, RATE
-from .lattice import Axis, correlation
+from .lattice import Axis, correlation, independent_stride
 from .measurement import Measurement
 from .processing import Processing, window_values
 
 # What rounding leaves of an echo that was fitted, and of one that was removed as static.
-_FIT_RESIDUE = 1e-10
+_FIT_RESIDUE = 1e-12
 _STATIC_RESIDUE = 1e-13
 _LEAST_RATE = 0.05
 _PROFILE_OVERSAMPLING = 4
@@ -70,7 +70,11 @@ class GridObservation:
         history = measurement.row_weights**2
         return (
             replace(delays, correlation=correlation(spectrum, self._frequencies, delays.step)),
-            replace(rates, correlation=correlation(history, self._times, rates.step)),
+            replace(
+                rates,
+                stride=independent_stride(history, rates.count),
+                correlation=correlation(history, self._times, rates.step),
+            ),
         )
 
     @cached_property

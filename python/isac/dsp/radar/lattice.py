@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 # Bins whose noise correlates by less than this count as independent.
-_INDEPENDENT = 0.3
+INDEPENDENT = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ def correlation(density: np.ndarray, frequencies: np.ndarray, lag: float) -> flo
 def independent_stride(density: np.ndarray, length: int) -> int:
     """The least distance between independent bins in the `length`-point DFT of such noise."""
     likeness = np.abs(np.fft.rfft(density, length))
-    return max(int(np.argmax(likeness < _INDEPENDENT * likeness[0])), 1)
+    return int(np.argmax(likeness < INDEPENDENT * likeness[0])) or length
 
 
 def peak_offset(before: float, peak: float, after: float) -> float:

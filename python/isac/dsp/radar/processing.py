@@ -1,15 +1,16 @@
 """The one description of how frames become a range-Doppler map."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .. import checks
-from ..units import range_from_delay, velocity_from_doppler
+from ..units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
 from ..waveform import Waveform
 from .lattice import Axis, independent_stride
+from .results import Limits
 
 FILTERS = ("matched", "reciprocal")
 REMOVALS = ("static", "leakage", "nothing")
@@ -37,7 +38,7 @@ def window_values(name: str, length: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Processing:
-    """An immutable, validated description of the processing. `str` gives its limits.
+    """An immutable, validated description of the processing.
 
     Attributes:
         waveform: The waveform description.
@@ -53,9 +54,11 @@ class Processing:
         max_velocity_mps: Symbols are summed as far as this velocity still does not alias. With
             None the map keeps about the size that one frame gives it.
         oversampling: Of the map, along both axes.
+        wave_speed: In m/s.
     """
 
     waveform: Waveform
+    _: KW_ONLY
     filter: str = "matched"
     regularisation: float = 0.1
     window: str = "hamming"
@@ -64,6 +67,7 @@ class Processing:
     max_range_m: float | None = None
     max_velocity_mps: float | None = None
     oversampling: int = 1
+    wave_speed: float = SPEED_OF_LIGHT
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
@@ -75,6 +79,7 @@ class Processing:
             "remove": checks.choice("remove", self.remove, REMOVALS),
             "frames": checks.integer("frames", self.frames, 1, MAX_CELLS),
             "oversampling": checks.integer("oversampling", self.oversampling, 1, 8),
+            "wave_speed": checks.positive("wave_speed", self.wave_speed),
         }
         for name in ("max_range_m", "max_velocity_mps"):
             if getattr(self, name) is not None:
@@ -84,7 +89,7 @@ class Processing:
         self._check_limits()
 
     def _check_limits(self) -> None:
-        farthest = self.waveform.unambiguous_range_m
+        farthest = self.unambiguous_range_m
         if (self.max_range_m or 0) > farthest:
             raise ValueError(
                 f"max_range_m must not exceed the waveform's unambiguous range of "
@@ -114,12 +119,12 @@ class Processing:
     @cached_property
     def symbols_per_row(self) -> int:
         """How many symbols are summed into one sample of slow time."""
-        waveform, symbols = self.waveform, self.waveform.symbols_per_frame
+        symbols = self.waveform.symbols_per_frame
         if self._spans_gaps:  # only whole frames are then evenly spaced
             return symbols
         most: float = self.frames
         if self.max_velocity_mps is not None:
-            most = waveform.unambiguous_velocity_mps / self.max_velocity_mps
+            most = self.velocity_resolution_mps * self.frames * symbols / 2 / self.max_velocity_mps
         return next(n for n in range(int(min(max(most, 1), symbols)), 0, -1) if symbols % n == 0)
 
     @property
@@ -150,8 +155,14 @@ class Processing:
         return (start + middle) / waveform.sample_rate
 
     @property
+    def unambiguous_range_m(self) -> float:
+        return self._range_of(self.waveform.fft_len)
+
+    @property
     def velocity_resolution_mps(self) -> float:
-        return abs(velocity_from_doppler(1 / self.duration_s, self.waveform.carrier))
+        return abs(
+            velocity_from_doppler(1 / self.duration_s, self.waveform.carrier, self.wave_speed)
+        )
 
     @property
     def unambiguous_velocity_mps(self) -> float:
@@ -167,8 +178,9 @@ class Processing:
     def delay_axis(self) -> Axis:
         waveform = self.waveform
         length = waveform.fft_len * self.oversampling
-        reach = self.max_range_m or waveform.prefix_range_m or waveform.unambiguous_range_m
-        bins = math.ceil(round(reach / range_from_delay(1 / waveform.sample_rate), 6))
+        bins = waveform.cp_len or waveform.fft_len
+        if self.max_range_m is not None:
+            bins = math.ceil(round(self.max_range_m / self._range_of(1), 6))
         step = waveform.active_subcarriers / length
         return Axis(
             start=-self.lead * step,
@@ -186,21 +198,24 @@ class Processing:
             start=-(length // 2) / self.oversampling,
             step=1 / self.oversampling,
             count=length,
-            stride=independent_stride(window_values(self.window, self.rows) ** 2, length),
             wraps=True,
         )
 
-    def __str__(self) -> str:
-        waveform, delays = self.waveform, self.delay_axis
-        extent = delays.place(delays.count - 1) * waveform.range_resolution_m
-        ranges = f"range: resolution {waveform.range_resolution_m:.3g} m, up to {extent:.4g} m"
-        if (self.max_range_m or 0) > waveform.prefix_range_m:
-            ranges += f"; echoes from beyond the prefix, at {waveform.prefix_range_m:.4g} m, weaken"
-        else:
-            ranges += f" (the prefix ends at {waveform.prefix_range_m:.4g} m)"
-        if self.rows == 1:
-            return f"{ranges}\nvelocity: one symbol cannot measure it"
-        return (
-            f"{ranges}\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
-            f"up to ±{self.unambiguous_velocity_mps:.4g} m/s; faster targets alias"
+    @cached_property
+    def limits(self) -> Limits:
+        delays, has_rate = self.delay_axis, self.rows > 1
+        return Limits(
+            range_resolution_m=self._range_of(
+                self.waveform.fft_len / self.waveform.active_subcarriers
+            ),
+            max_range_m=self._range_of(
+                delays.place(delays.count - 1) / delays.step / self.oversampling
+            ),
+            prefix_range_m=self._range_of(self.waveform.cp_len),
+            velocity_resolution_mps=self.velocity_resolution_mps if has_rate else None,
+            max_velocity_mps=self.unambiguous_velocity_mps if has_rate else None,
+            unambiguous_velocity_mps=self.unambiguous_velocity_mps if has_rate else None,
         )
+
+    def _range_of(self, samples: float) -> float:
+        return range_from_delay(samples / self.waveform.sample_rate, self.wave_speed)

@@ -14,6 +14,8 @@ from .lattice import peak_offset
 
 _MAX_ROUNDS = 8
 _MAX_SWEEPS = 12
+# How often an echo other than the peak's own may be fitted first.
+_MAX_DETOURS = 16
 # After this many peaks that proved to be sidelobes, a new map is cheaper than testing the rest.
 _MAX_SIDELOBES = 6
 # Echoes are fitted again, jointly, before the search goes this far below them.
@@ -24,6 +26,8 @@ _SETTLED_GAIN = 0.05
 _HARMLESS_SNR = 1000
 # Noise alone never reaches this SNR.
 _CERTAIN_SNR = 30
+# An echo slower than the first rate is static, and so leaves nothing faster than the second.
+_STILL, _MOVING = 0.02, 0.3
 
 
 @dataclass(frozen=True)
@@ -38,97 +42,107 @@ class Findings:
 def pursue(
     observation: Observation, power: np.ndarray, pfa: float, method: str, limit: int
 ) -> Findings:
-    """Finds up to `limit` echoes. `power` is the observation's map."""
-    echoes: list[Echo] = []
+    """Finds up to `limit` echoes on `power`, the observation's map."""
+    rates, delays, least_noise = observation.rates, observation.delays, observation.least_noise
+    search = _Search(observation, limit)
     for _ in range(_MAX_ROUNDS):
-        noise = max(noise_power(power), observation.least_noise)
-        peaks = find_peaks(
-            power, observation.rates, observation.delays, pfa, method, observation.least_noise
+        search.noise = max(noise_power(power), least_noise)
+        known = len(search.echoes)
+        is_thorough = search.examine(
+            power, find_peaks(power, rates, delays, pfa, method, least_noise)
         )
-        known = len(echoes)
-        is_thorough = _examine(observation, power, peaks, echoes, noise, limit)
-        strongest = max((echo.energy for echo in echoes[known:]), default=0.0)
-        if strongest:
-            _settle(observation, echoes, noise)
-        is_harmless = strongest < noise * min(_HARMLESS_SNR, observation.size / 50)
+        strongest = max((echo.energy for echo in search.echoes[known:]), default=0.0)
+        is_harmless = strongest < search.noise * min(_HARMLESS_SNR, observation.size / 50)
         if not strongest or (is_thorough and is_harmless):
             break
         power = observation.power()
-    return Findings(_distinct(observation, echoes), noise, len(echoes) >= limit)
+    return Findings(_distinct(observation, search.echoes), search.noise, search.is_cut_short)
 
 
-def _examine(
-    observation: Observation,
-    power: np.ndarray,
-    peaks: list[Peak],
-    echoes: list[Echo],
-    noise: float,
-    limit: int,
-) -> bool:
-    """Adds an echo for each peak that is one, and returns whether all peaks were examined."""
-    known, sidelobes, level = len(echoes), 0, 0.0
-    for peak in peaks:
-        if sidelobes > _MAX_SIDELOBES and len(echoes) > known:
-            return False
-        if peak.power < _DESCENT * level:
-            _settle(observation, echoes, noise)
-            level = 0.0
-        is_explained = False
-        while not is_explained and len(echoes) < limit:
-            if observation.cell(peak.row, peak.column) <= peak.threshold:
-                sidelobes += 1
+class _Search:
+    """The echoes that have been subtracted from an observation."""
+
+    def __init__(self, observation: Observation, limit: int) -> None:
+        self.echoes: list[Echo] = []
+        self.noise = observation.least_noise
+        self.is_cut_short = False
+        self._observation, self._room, self._detours_left = observation, limit, _MAX_DETOURS
+
+    def examine(self, power: np.ndarray, peaks: list[Peak]) -> bool:
+        """Subtracts an echo for each peak that is one, and returns whether it examined them all."""
+        known, sidelobes, unsettled = len(self.echoes), 0, 0.0
+        for peak in peaks:
+            if self.is_cut_short or (sidelobes > _MAX_SIDELOBES and len(self.echoes) > known):
                 break
-            place, is_explained = _locate(observation, power, peak, noise)
-            echo = fit(observation, place, noise)
+            if peak.power < _DESCENT * unsettled:
+                self._settle()
+                unsettled = 0.0
+            count = len(self.echoes)
+            self._explain(power, peak)
+            if len(self.echoes) > count:
+                unsettled = max(unsettled, peak.power)
+            else:
+                sidelobes += 1
+        if unsettled:
+            self._settle()
+        return sidelobes <= _MAX_SIDELOBES
+
+    def _explain(self, power: np.ndarray, peak: Peak) -> None:
+        observation, is_itself = self._observation, False
+        while not is_itself and observation.cell(peak.row, peak.column) > peak.threshold:
+            if not self._room:
+                self.is_cut_short = True
+                return
+            place, is_itself = self._locate(power, peak)
+            self._room -= bool(observation.delays.covers(place[DELAY])) or is_itself
+            self._detours_left -= not is_itself
+            echo = fit(observation, place, self.noise)
             observation.subtract(echo.amplitude, echo.place)
-            echoes.append(echo)
-            level = max(level, peak.power)
-    return True
+            self.echoes.append(echo)
 
+    def _locate(self, power: np.ndarray, peak: Peak) -> tuple[np.ndarray, bool]:
+        """Where to fit next, and whether that is the peak itself.
 
-def _locate(
-    observation: Observation, power: np.ndarray, peak: Peak, noise: float
-) -> tuple[np.ndarray, bool]:
-    """Where to fit next, and whether that is the peak itself.
+        It is not if the peak could be the sidelobe of an echo beyond the map, or the ambiguity of
+        one that the map's bins happened to favour less.
+        """
+        observation = self._observation
+        rates, delays = observation.rates, observation.delays
+        rate = rates.place(peak.row)
+        axis, profile = observation.profile(rate)
+        middle = round((delays.place(peak.column) - axis.start) / axis.step)
+        first = max(middle - round(1 / axis.step), 0)
+        near = first + int(profile[first : 2 * middle - first + 1].argmax())
+        index = best = int(profile.argmax())
+        is_rival = profile[best] < 2 * profile[near] or not delays.covers(axis.place(best))
+        if not (is_rival and self._detours_left and profile[best] > _CERTAIN_SNR * self.noise):
+            index = near
+        around = profile.take(range(index - 1, index + 2), mode="wrap")
+        delay = axis.place(index + peak_offset(*around))
+        if rates.count > 1 and index == near:
+            rows = range(peak.row - 1, peak.row + 2)
+            around = power[:, peak.column].take(rows, mode="wrap" if rates.wraps else "clip")
+            rate += rates.step * peak_offset(*around)
+        elif rates.count > 1:
+            trials = rate + np.arange(-2, 2.1, 0.5)
+            rate = max(trials, key=lambda trial: observation.profile(trial)[1][index])
+        return np.array([delay, rate, rate * observation.drift_per_rate]), index == near
 
-    It is not if the peak could be the sidelobe of an echo beyond the map, or the ambiguity of one
-    that the map's bins happened to favour less.
-    """
-    rates, delays = observation.rates, observation.delays
-    rate = rates.place(peak.row)
-    axis, profile = observation.profile(rate)
-    middle = round((delays.place(peak.column) - axis.start) / axis.step)
-    first = max(middle - round(1 / axis.step), 0)
-    near = first + int(profile[first : 2 * middle - first + 1].argmax())
-    best = int(profile.argmax())
-    is_rival = profile[best] < 2 * profile[near] or not delays.covers(axis.place(best))
-    is_itself = best == near or not is_rival or profile[best] < _CERTAIN_SNR * noise
-    index = near if is_itself else best
-    delay = axis.place(index + peak_offset(*profile.take(range(index - 1, index + 2), mode="wrap")))
-    if rates.count > 1 and is_itself:
-        rows = range(peak.row - 1, peak.row + 2)
-        column = power[:, peak.column].take(rows, mode="wrap" if rates.wraps else "clip")
-        rate += rates.step * peak_offset(*column)
-    elif rates.count > 1:
-        trials = rate + np.arange(-2, 2.1, 0.5)
-        rate = max(trials, key=lambda trial: observation.profile(trial)[1][index])
-    return np.array([delay, rate, rate * observation.drift_per_rate]), is_itself
-
-
-def _settle(observation: Observation, echoes: list[Echo], noise: float) -> None:
-    """Fits each echo again with all others subtracted, until none moves."""
-    calm = 1  # the last one was fitted with all others subtracted
-    for turn in range(_MAX_SWEEPS * len(echoes)):
-        if calm >= len(echoes):
-            return
-        index = turn % len(echoes)
-        echo = echoes[index]
-        calm += 1
-        if improve(observation, echo.amplitude, echo.place, noise).gain > _SETTLED_GAIN * noise:
-            observation.subtract(-echo.amplitude, echo.place)
-            echo = echoes[index] = fit(observation, echo.place, noise)
-            observation.subtract(echo.amplitude, echo.place)
-            calm = 1
+    def _settle(self) -> None:
+        """Fits each echo again with all others subtracted, until none moves."""
+        observation, echoes, noise = self._observation, self.echoes, self.noise
+        calm = 1  # the last one was fitted with all others subtracted
+        for turn in range(_MAX_SWEEPS * len(echoes)):
+            if calm >= len(echoes):
+                return
+            index = turn % len(echoes)
+            echo = echoes[index]
+            calm += 1
+            if improve(observation, echo.amplitude, echo.place, noise).gain > _SETTLED_GAIN * noise:
+                observation.subtract(-echo.amplitude, echo.place)
+                echo = echoes[index] = fit(observation, echo.place, noise)
+                observation.subtract(echo.amplitude, echo.place)
+                calm = 1
 
 
 def _distinct(observation: Observation, echoes: list[Echo]) -> list[Echo]:
@@ -137,6 +151,8 @@ def _distinct(observation: Observation, echoes: list[Echo]) -> list[Echo]:
 
     def mends(echo: Echo, stronger: Echo) -> bool:
         apart = echo.place - stronger.place
+        if abs(stronger.place[RATE]) < _STILL and abs(apart[RATE]) > _MOVING:
+            return False
         skirt = _skirt(apart[DELAY], 0.01) * _skirt(observation.rates.fold(apart[RATE]), 0)
         return echo.energy <= stronger.energy * skirt**2
 

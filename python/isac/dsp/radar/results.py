@@ -34,6 +34,36 @@ class Detection:
     doppler_hz: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What a map can tell apart, and how far it reaches. `str` says it in words.
+
+    Attributes:
+        prefix_range_m: Echoes from beyond it weaken; None if no prefix is relied on.
+        max_velocity_mps: In either direction; None if velocity cannot be measured.
+        unambiguous_velocity_mps: Faster targets alias; None if they are only missed.
+    """
+
+    range_resolution_m: float
+    max_range_m: float
+    prefix_range_m: float | None = None
+    velocity_resolution_mps: float | None = None
+    max_velocity_mps: float | None = None
+    unambiguous_velocity_mps: float | None = None
+
+    def __str__(self) -> str:
+        text = f"range: resolution {self.range_resolution_m:.3g} m, up to {self.max_range_m:.5g} m"
+        if self.prefix_range_m is not None:
+            text += f"; echoes from beyond the prefix, at {self.prefix_range_m:.4g} m, weaken"
+        if self.max_velocity_mps is None:
+            return f"{text}\nvelocity: cannot be measured"
+        return (
+            f"{text}\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
+            f"up to ±{self.max_velocity_mps:.4g} m/s; faster targets "
+            f"{'are missed' if self.unambiguous_velocity_mps is None else 'alias'}"
+        )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RadarMap:
     """A range-Doppler map, and the targets that were found in it.

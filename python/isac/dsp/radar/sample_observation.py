@@ -1,0 +1,112 @@
+"""An observation of any waveform: the received samples themselves."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from .ambiguity_plan import AmbiguityPlan
+from .fit import DELAY, DRIFT, RATE
+from .lattice import Axis
+from .reference import TAIL, delay_phasors, ramp
+
+# What rounding leaves of an echo that was fitted.
+_FIT_RESIDUE = 1e-12
+# The model follows an echo that drifts by up to this many cells.
+_MOST_DRIFT = 3.0
+_SERIES_TOLERANCE = 1e-6
+
+
+class SampleObservation:
+    """Samples as a `fit.Observation`. An echo is x(n − delay − drift·t)·exp(−2πj·rate·t)."""
+
+    least_rate = 0.0
+
+    def __init__(
+        self,
+        plan: AmbiguityPlan,
+        received: np.ndarray,
+        *,
+        fits_rate: bool,
+        drift_per_rate: float,
+    ) -> None:
+        reference = plan.reference
+        self._plan, self._reference, self._residual = plan, reference, received.copy()
+        self.rates, self.delays = plan.rates, plan.delays
+        self.fits_rate, self.drift_per_rate = fits_rate, drift_per_rate
+        self.size = reference.duration / reference.cell
+        self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
+        self._slice: tuple[float, np.ndarray] | None = None
+
+        length = fft.next_fast_len(len(reference) + len(received) + TAIL)
+        self._matched = fft.fft(reference.samples, length).conj()
+        self._lead = len(reference) + TAIL // 2
+        self._energies = reference.overlap(np.arange(length) - self._lead, len(received))
+
+    def power(self) -> np.ndarray:
+        return self._plan.power(self._residual)
+
+    def cell(self, row: int, column: int) -> float:
+        axis, power = self.profile(self.rates.place(row))
+        return float(power[round((self.delays.place(column) - axis.start) / axis.step)])
+
+    def profile(self, rate: float) -> tuple[Axis, np.ndarray]:
+        reference, length = self._reference, len(self._matched)
+        if self._slice is None or self._slice[0] != rate:
+            still = self._residual * ramp(0, rate / reference.duration, len(self._residual))
+            product = fft.fft(still, length) * self._matched
+            power = np.empty((length, reference.bins_per_sample), np.float32)
+            for phase in range(reference.bins_per_sample):
+                shift = delay_phasors(length, self._lead - phase / reference.bins_per_sample)
+                power[:, phase] = np.abs(fft.ifft(product * shift)) ** 2 / self._energies
+            self._slice = rate, power.ravel()
+        power = self._slice[1]
+        start = -self._lead / reference.cell
+        return Axis(start=start, step=self.delays.step, count=len(power)), power
+
+    def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        where, times, (echo, slope) = self._echo(place, derivatives=1)
+        turn = -2j * np.pi * echo
+        # Time counts from the echo's own middle, which moves with the delay.
+        share = self._reference.cell / self._reference.duration
+        basis = np.array([echo, slope - turn * (share * place[RATE]), turn * times, slope * times])
+        basis = basis.astype(np.complex128)
+        conjugate = basis.conj()
+        return conjugate @ self._residual[where], conjugate @ basis.T
+
+    def subtract(self, amplitude: complex, place: np.ndarray) -> None:
+        where, _, (echo,) = self._echo(place, derivatives=0)
+        self._residual[where] -= np.complex64(amplitude) * echo
+        self._slice = None
+
+    def _echo(
+        self, place: np.ndarray, derivatives: int
+    ) -> tuple[slice, np.ndarray, list[np.ndarray]]:
+        """The samples that an echo touches, their times, and it and its derivatives by delay."""
+        reference = self._reference
+        delay = place[DELAY] * reference.cell
+        origin = round(delay) - TAIL
+        first = min(max(origin, 0), len(self._residual))
+        end = max(min(origin + len(reference.spectrum), len(self._residual)), first)
+        start = (first - delay - reference.middle) / reference.duration
+        times = (start + np.arange(end - first) / reference.duration).astype(np.float32)
+        doppler = ramp(-place[RATE] * start, -place[RATE] / reference.duration, end - first)
+
+        # Drift is a Taylor series in the delay, whose derivatives come from the spectrum.
+        drift = float(np.clip(place[DRIFT], -_MOST_DRIFT, _MOST_DRIFT))
+        terms, reach = 1, np.pi * abs(drift) / 2
+        while reach**terms / math.factorial(terms) > _SERIES_TOLERANCE:
+            terms += 1
+        spectrum = reference.spectrum * reference.delay_phasors(delay - origin)
+        by_delay = np.complex64(-2j * np.pi * reference.cell) * reference.frequencies
+        series = []
+        for _ in range(terms + derivatives):
+            series.append(fft.ifft(spectrum)[first - origin : end - origin])
+            spectrum *= by_delay
+        echoes = []
+        for order in range(derivatives + 1):
+            total = series[order + terms - 1]
+            for n in range(terms - 1, 0, -1):
+                total = series[order + n - 1] + total * (times * np.float32(drift / n))
+            echoes.append(total * doppler)
+        return slice(first, end), times, echoes
