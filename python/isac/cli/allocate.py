@@ -195,7 +195,10 @@ def _comparison(
     found: Mapping[str, float], flat: Mapping[str, float], method: str, in_hz: bool, echo_db: float
 ) -> str:
     def row(label: str, key: str, scale: float = 1, in_db: bool = False) -> list[str]:
-        values = (to_db(each[key]) if in_db else each[key] * scale for each in (flat, found))
+        values = (
+            round(to_db(each[key]), 6) + 0.0 if in_db else each[key] * scale
+            for each in (flat, found)
+        )
         return [label, *("-" if math.isnan(value) else f"{value:.4g}" for value in values)]
 
     rows = [

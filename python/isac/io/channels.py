@@ -12,6 +12,7 @@ from .columns import FREQUENCY_UNITS, Column, Columns, read_columns
 from .touchstone import is_touchstone, read_touchstone
 
 VALUES = ("amplitude", "power", "db", "real-imag")
+_READINGS = {"amplitude": "|h|", "power": "|h|²", "db": "dB"}
 # A frequency without a unit is in Hz if it is this large: in any other it would be past 1 GHz.
 _SURELY_HZ = 1e6
 
@@ -53,11 +54,9 @@ class Channel:
             return replace(spanned, assumptions=[*self.assumptions, note]).resampled(count)
         first, last = self.grid[[0, -1]]
         middle = (first + last) / 2 if centre is None else centre
-        step = (last - first) / max(len(self.grid) - 1, 1)
-        if (
-            middle - bandwidth / 2 < first - 1.01 * step
-            or middle + bandwidth / 2 > last + 1.01 * step
-        ):
+        # N subcarriers span one step less than their bandwidth.
+        step = bandwidth / count if count else np.diff(self.grid).min()
+        if max(first - middle, middle - last) + bandwidth / 2 > 1.01 * step:
             raise ValueError(
                 f"the file covers {first:.10g} to {last:.10g} Hz, and not a band of "
                 f"{bandwidth:.10g} Hz around {middle:.10g}: change --bandwidth or --centre"
@@ -109,6 +108,10 @@ def read_channel(
         )
     chosen = _pick(path, links, link)
     gain = power_of(path, chosen, _meaning(path, chosen, values))
+    if values is None and chosen.role in _READINGS:
+        columns.assumptions.append(
+            f"{chosen.label!r} is read as {_READINGS[chosen.role]} (--values)"
+        )
 
     unit = _unit(path, columns, frequency_unit)
     grid = None if columns.grid is None else columns.grid * (unit or 1)

@@ -14,7 +14,7 @@ FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 # A name has the first role whose pattern it matches, once it is in lower case and split into words.
 _ROLES = {
-    "frequency": r"^fre[qck]|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$|^(offset|stimulus|tone) .*hz"
+    "frequency": r"^fre[qck](?!.*resp)|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$|^(offset|stimulus|tone) .*hz"
     r"|^stimulus$|\bfrequency( [kmgt]?hz)?$",
     "index": r"^(index|idx|subcarriers?|bin|point|no|k|n|unnamed)( index| number| 0)?$",
     "phase": r"\b(phase|angle?|arg|deg|degrees?|rad|radians?)\b|^angs\d",
@@ -111,8 +111,8 @@ def role_of(name: str) -> str | None:
 
 def ascending(path: Path, frequencies: np.ndarray) -> np.ndarray:
     """The order that sorts frequencies, which must be real, finite and distinct."""
-    if not np.isfinite(frequencies).all() or frequencies.imag.any():
-        raise ValueError(f"{path} has a frequency that is not a finite, real number")
+    if (bad := np.flatnonzero(~np.isfinite(frequencies) | (frequencies.imag != 0))).size:
+        raise ValueError(f"{path}: frequency number {bad[0] + 1} is {frequencies[bad[0]]:g}")
     order = np.argsort(frequencies.real)
     ordered = frequencies.real[order]
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
@@ -132,7 +132,10 @@ def _named(names: Sequence[str], vectors: Sequence[np.ndarray] | np.ndarray) -> 
     columns = []
     for place, (name, vector) in enumerate(zip(names, vectors, strict=True)):
         is_index = not name and not place and len(names) > 1 and (np.diff(vector) == 1).all()
-        columns.append(Column(name or str(place), vector, "index" if is_index else role_of(name)))
+        role = "index" if is_index else role_of(name)
+        if vector.imag.any() or (len(names) == 1 and role in ("frequency", "index")):
+            role = None  # the heading is a title, such as "Frequency sweep"
+        columns.append(Column(name or str(place), vector, role))
     return columns
 
 
@@ -161,7 +164,7 @@ def _from_arrays(
     arrays = load_arrays(path)
     roles = {name: role_of(name.rpartition(".")[2]) for name in arrays}
     vectors = {n: a.ravel() for n, a in arrays.items() if 1 < a.size == max(a.shape, default=0)}
-    grids = {name: vectors[name] for name in vectors if roles[name] == "frequency"}
+    grids = {n: v for n, v in vectors.items() if roles[n] == "frequency" and np.isrealobj(v)}
     others = {
         n: a for n, a in arrays.items() if n not in grids and roles[n] not in ("phase", "index")
     }
@@ -177,8 +180,9 @@ def _from_arrays(
         axes = {i for i, n in enumerate(array.shape) for grid in grids.values() if n == len(grid)}
         if axis is None and len(axes) == 1:
             axis = axes.pop()
-        role = roles[name] if roles[name] in ("db", "power", "amplitude") else None
-        found = [Column(c.label, c.values, role) for c in _unnamed(path, array, axis, assumptions)]
+        found = _unnamed(path, array, axis, assumptions)
+        if roles[name] in ("db", "power", "amplitude") and not np.iscomplexobj(array):
+            found = [Column(c.label if found[1:] else name, c.values, roles[name]) for c in found]
 
     for name, grid in grids.items():
         if len(grid) == len(found[0].values):

@@ -29,7 +29,7 @@ def write_power(
         columns = {"power": power}
         if frequencies is not None:
             columns = {"frequency_hz": frequencies} | columns
-        header = f"# gr-isac power file, version {VERSION}\n{','.join(columns)}"
+        header = f"# gr-isac power file version {VERSION}\n{','.join(columns)}"
         np.savetxt(
             file, np.transpose([*columns.values()]), "%.15g", ",", header=header, comments=""
         )

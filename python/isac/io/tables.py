@@ -13,6 +13,8 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
 
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
+# In a single column, what stands for a number and not for a heading.
+_DAMAGED = re.compile(r"\(?[+-]?\d*[.,]\d(?!\d* [a-z]).*|#\S+|n/?a|null|none|-", re.IGNORECASE)
 # How many lines, from the end of the file, show what the delimiter is.
 _SAMPLE_LEN = 200
 
@@ -73,7 +75,7 @@ def _is_comment(line: str) -> bool:
 def _delimiter(path: Path, body: list[_Line]) -> str | None:
     """None stands for runs of spaces."""
     numeric = [line.strip() for _, line in body[-_SAMPLE_LEN:] if re.search(r"\d", line)]
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in numeric[len(numeric) // 2 :]]
+    sample = [re.sub(r'"[^"]*"', "quoted", line) for line in numeric[len(numeric) // 2 :]]
     for mark in ";\t|":
         if sum(mark in line for line in sample) * 2 > len(sample):
             return mark
@@ -93,7 +95,7 @@ def _delimiter(path: Path, body: list[_Line]) -> str | None:
 def _has_decimal_commas(path: Path, body: list[_Line]) -> bool:
     """Whether lines such as "1,5" are one column of fractions, and not two of whole numbers."""
     lines = [line.strip() for _, line in body]
-    first = next(i for i, line in enumerate(lines) if re.match(r'"?[+-]?\d+(,|"?$|[eE])', line))
+    first = next(i for i, line in enumerate(lines) if _DECIMAL_COMMA.fullmatch(line))
     numbers = [line for line in lines[first:] if re.search(r"\d", line)]
     if not all(_DECIMAL_COMMA.fullmatch(line) for line in numbers):
         return not any(re.search(r",-|\.", line) for line in numbers)
@@ -138,12 +140,17 @@ def _row_labels(rows: list[_Row]) -> tuple[str, ...]:
 
 
 def _numeric_columns(path: Path, rows: list[_Row]) -> list[int]:
-    """The columns that hold a number in any of the last rows."""
+    """The columns that hold a number in any of the last rows, if only a badly written one."""
     last = rows[-min(len(rows) // 2 + 1, _SAMPLE_LEN) :]
-    found = {i for _, cells in last for i, cell in enumerate(cells) if is_number(cell)}
+    found = {i for _, cells in last for i, cell in enumerate(cells) if _is_meant(cell)}
     if not found:
         raise ValueError(f"{path}, line {rows[-1][0]}: {rows[-1][1][0][:40]!r} is not a number")
     return sorted(found)
+
+
+def _is_meant(cell: str) -> bool:
+    """Whether a cell is a number, or is meant as one, like "3 dB" and "(1.5)"."""
+    return is_number(cell) or bool(re.fullmatch(r"\(?[+-]?\d[\d.,]* ?(\)|[^\d\s]{1,4})", cell))
 
 
 def _first_row(rows: list[_Row], columns: list[int]) -> int:
@@ -155,12 +162,17 @@ def _first_row(rows: list[_Row], columns: list[int]) -> int:
     def is_damaged(cells: list[str]) -> bool:
         if len(columns) > 1:
             return numbers_in(cells) > 0 and (len(cells) > columns[-1] or is_number(cells[0]))
-        return len(cells) == 1 and bool(re.match(r"[+-]?\d*[.,]\d|#", cells[0]))
+        return bool(_DAMAGED.fullmatch(" ".join(cells)))
+
+    def is_title(cells: list[str]) -> bool:
+        return len(cells) > len(rows[-1][1]) and not all(map(is_number, cells))
 
     whole = (i for i, (_, cells) in enumerate(rows) if numbers_in(cells) == len(columns))
-    first = next(whole, 0)
+    first = next(whole, None)
+    if first is None:
+        return next(i for i, (_, cells) in enumerate(rows) if any(map(_is_meant, cells)))
     if len(columns) == 1:  # a title such as "60 GHz" begins with a number too
-        while first + 1 < len(rows) and len(rows[first][1]) > max(len(rows[-1][1]), columns[0] + 1):
+        while first + 1 < len(rows) and is_title(rows[first][1]):
             first = next(whole, first + 1)
     while first and is_damaged(rows[first - 1][1]):
         first -= 1

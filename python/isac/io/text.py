@@ -55,7 +55,8 @@ def parse_number(cell: str, decimal: str = ".") -> float | complex | None:
     try:
         return float(cell)
     except ValueError:
-        if not re.search(r"\d|nan|inf", cell):  # a bare "i" or "j" is a column's name
+        # A bare "i" or "j" is a column's name, and a spreadsheet's "(1.5)" may be negative.
+        if not re.search(r"(\d|nan|inf)[. *]*[ij]\)?$", cell):
             return None
     cell = re.sub(r"\s*([+-])\s*", r"\1", cell).replace("+-", "-")
     try:

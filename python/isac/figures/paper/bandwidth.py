@@ -29,7 +29,7 @@ def errors(study: Study) -> Outcome:
     ) -> None:
         simulated, theory = np.transpose(pairs)
         out.panels[panel].loglog(bandwidths / 1e9, simulated, f"C{colour}o", label=label)
-        out.panels[panel].loglog(bandwidths / 1e9, theory, f"C{colour}", label="its bound")
+        out.panels[panel].loglog(bandwidths / 1e9, theory, f"C{colour}", label="theory")
         out.record(task=name, bandwidth_hz=bandwidths, rms_error=simulated, bound=theory)
         out.findings[f"{name}_narrowest"], out.findings[f"{name}_widest"] = simulated[[0, -1]]
         out.findings[f"{name}_last_doubling"] = simulated[-1] / simulated[-2]

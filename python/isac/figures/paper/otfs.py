@@ -47,6 +47,6 @@ def isl_distributions(study: Study) -> Outcome:
             plot_distribution(axes, levels, f"{count} pilot{'s' * (count > 1)}")
             out.record(axis=axis, pilots=count, isl=levels)
             out.findings[f"isl_{axis}_{count}"] = levels.mean()
-        axes.set(xscale="log", xlim=(5e-3, 1), xlabel=f"ISL over lags 1 to {GRID[0] - 1}")
+        axes.set(xscale="log", xlim=(1e-3, 1), xlabel=f"ISL over lags 1 to {GRID[0] - 1}")
         axes.set_title(f"Pilots along {axis.replace('dop', 'Dop')}")
     return out

@@ -59,7 +59,7 @@ def isl_gap(study: Study) -> Outcome:
         axes.semilogx(sizes, 100 * theory, label="theory")
         axes.semilogx(sizes, 100 * gap, "o", label="simulated")
         axes.axhspan(-2, 2, color="gray", alpha=0.2, label="within 2%")
-        axes.set(xlabel="Subcarriers", ylabel="Mean aperiodic ISL over periodic, less 1 (%)")
+        axes.set(xlabel="Subcarriers", ylabel="Aperiodic over periodic, less 1 (%)")
         axes.set_title(f"16QAM, lags 1 to {lag}" if lag else "16QAM, all lags")
         out.record(
             lags=window,
