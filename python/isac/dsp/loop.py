@@ -1,0 +1,216 @@
+"""The loop from a radio's transmitter to its own receiver: its paths, delay and response.
+
+Delays are in samples. A frame that is d samples late has subcarrier k turned by exp(−2πj·k·d/N).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .correlation import cross_correlation
+from .ofdm import ofdm_demodulate
+from .waveform import Waveform
+
+MAX_LOOP_DELAY = 2048
+# A path counts if it is within 30 dB of the strongest, and 15 dB above the median of the profile.
+_DYNAMIC_RANGE = 1e-3
+_OVER_NOISE = 30
+_OVERSAMPLING = 4
+_MAIN_LOBE_CELLS = 3  # of the Blackman window
+_COARSE_LEN = 2**14
+# Over the air, what lies within this many range cells of a path is taken for the radio's response.
+_GATE_CELLS = 6
+_RESPONSE_DEGREE = 12
+
+
+@dataclass(frozen=True)
+class Path:
+    delay: float
+    amplitude: complex
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The gain of each active subcarrier, once the whole-sample delay `offset` is taken out.
+
+    Attributes:
+        trust: From 0, where nothing was sent, to 1. The gains are already weighted by it.
+    """
+
+    waveform: Waveform
+    offset: int
+    gains: np.ndarray
+    trust: np.ndarray
+
+    def paths(self) -> list[Path]:
+        """The paths that stand clear of noise and sidelobes, earliest first."""
+        count, fft_len = self.waveform.active_subcarriers, self.waveform.fft_len
+        window = np.blackman(count + 2)[1:-1]
+        size = _OVERSAMPLING * fft_len
+        profile, spread = abs(np.fft.ifft([window * self.gains, window * self.trust], size)) ** 2
+        if not (np.isfinite(profile).all() and profile.any()):
+            return []
+        lobe = math.ceil(_MAIN_LOBE_CELLS * size / count)
+        sidelobes = spread[lobe:-lobe].max(initial=0) / spread[0]  # high if the spectrum has holes
+        floor = profile.max() * min(1, max(_DYNAMIC_RANGE, 4 * sidelobes))
+        is_peak = (profile > np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
+        peaks = np.flatnonzero(is_peak & (profile >= max(floor, _OVER_NOISE * np.median(profile))))
+        delays = ((peaks + size // 2) % size - size // 2) / _OVERSAMPLING
+        weighted = window * self.gains / (window @ self.trust)
+        return [self._summit(weighted, delay) for delay in np.sort(delays)]
+
+    def _summit(self, weighted: np.ndarray, delay: float) -> Path:
+        """Climbs the delay profile by Newton's method."""
+        slope = 2j * np.pi * self.waveform.subcarriers / self.waveform.fft_len
+        for _ in range(4):
+            terms = weighted * np.exp(slope * delay)
+            value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
+            curvature = abs(first) ** 2 + (value.conjugate() * second).real
+            if curvature < 0:
+                step = -(value.conjugate() * first).real / curvature
+                delay += min(max(step, -1 / _OVERSAMPLING), 1 / _OVERSAMPLING)
+        return Path(self.offset + float(delay), complex(value))
+
+
+def delay_turns(waveform: Waveform, delay: float) -> np.ndarray:
+    """What a delay multiplies each active subcarrier by."""
+    return np.exp(-2j * np.pi * waveform.subcarriers * delay / waveform.fft_len)
+
+
+def measure_channel(
+    waveform: Waveform,
+    reference: np.ndarray,
+    received: np.ndarray,
+    offset: int,
+    max_symbols: int | None = None,
+    equalizer: np.ndarray | float = 1.0,
+) -> Channel:
+    """The channel from a frame to `received[offset:]`, over symbols spread along the frame."""
+    length = waveform.symbol_len
+    whole = min(waveform.symbols_per_frame, (len(received) - offset) // length)
+    if whole < 1:
+        raise ValueError(f"a delay of {offset} samples leaves no whole symbol: use longer frames")
+    chosen = np.linspace(0, whole - 1, min(whole, max_symbols or whole)).astype(int)
+    sent, heard = (
+        ofdm_demodulate(waveform, x[: whole * length].reshape(whole, length)[chosen], advance)[:, 0]
+        for x, advance in ((reference, 0), (received[offset:], waveform.cp_len // 4))
+    )
+    energy = (abs(sent) ** 2).sum(axis=0, dtype=np.float64)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        scale = 1 / (energy + 1e-3 * energy.mean())
+        gains = (sent.conj() * heard).sum(axis=0, dtype=np.complex128) * scale * equalizer
+        return Channel(waveform, offset, gains, energy * scale)
+
+
+def find_channel(
+    waveform: Waveform,
+    reference: np.ndarray,
+    received: np.ndarray,
+    max_symbols: int | None = None,
+    equalizer: np.ndarray | float = 1.0,
+) -> Channel:
+    """The channel, taken at its earliest path, for any delay up to MAX_LOOP_DELAY."""
+    reach = min(MAX_LOOP_DELAY + waveform.cp_len, len(received) - waveform.symbol_len)
+    lags = cross_correlation(reference[:_COARSE_LEN], received[: _COARSE_LEN + reach])
+    strongest = int(np.argmax(abs(lags[: reach + 1])))
+    channel = measure_channel(waveform, reference, received, strongest, max_symbols, equalizer)
+    if paths := channel.paths():
+        earliest = min(max(0, math.floor(paths[0].delay)), reach)
+        return measure_channel(waveform, reference, received, earliest, max_symbols, equalizer)
+    return channel
+
+
+@dataclass(frozen=True)
+class LoopMeasurement:
+    """What a calibration measures.
+
+    Attributes:
+        delay: The delay of range 0.
+        leakage_delay: The delay of the leakage; None if none was seen.
+        response: The gain of each active subcarrier without the delay, at a mean power of 1.
+        gain: The power gain of the path that the delay was measured on.
+        jitter: The standard deviation of the delay from frame to frame.
+        frames: The number of frames that agreed, and were used.
+    """
+
+    delay: float
+    leakage_delay: float | None
+    response: np.ndarray
+    gain: float
+    jitter: float
+    frames: int
+
+
+def measure_loop(
+    waveform: Waveform,
+    frames: Sequence[tuple[np.ndarray, np.ndarray]],
+    cabled: bool,
+    reflector_delay: float | None = None,
+) -> LoopMeasurement:
+    """Measures the loop from pairs of a frame and what was received from the same instant on.
+
+    Args:
+        cabled: There is one path, so the response is taken as it is. Over the air it is smoothed.
+        reflector_delay: The round trip to a reflector, which is the strongest path but for the
+            leakage. Without one, range 0 is at the cable's path or at the leakage.
+    """
+    found = []
+    for reference, received in frames:
+        channel = find_channel(waveform, reference, received)
+        if paths := _distinct(waveform, channel.paths()):
+            paths = [_strongest(paths)] if cabled else paths
+            marker = paths[0] if reflector_delay is None else _strongest(paths[1:] or paths)
+            found.append((channel, paths, marker))
+    if not found:
+        raise ValueError(
+            "the transmitted signal was not found in the received one: check the cables, the "
+            "frequency and the gains"
+        )
+    middle = sorted(marker.delay for *_, marker in found)[len(found) // 2]
+    agreed = [entry for entry in found if abs(entry[2].delay - middle) < 0.1]
+    if 2 * len(agreed) <= len(frames):
+        raise ValueError(
+            f"only {len(agreed)} of {len(frames)} frames agree on the delay: the path is too "
+            "weak, or it moves"
+        )
+    channels, paths_seen, markers = zip(*agreed, strict=True)
+    if min(channel.trust.min() for channel in channels) < 0.5:
+        raise ValueError("some subcarriers carry next to no power: calibrate with a flat spectrum")
+    response = np.mean(
+        [_response(*pair, cabled) for pair in zip(channels, paths_seen, strict=True)], axis=0
+    )
+    delays = [marker.delay for marker in markers]
+    alone = cabled or (reflector_delay is not None and min(map(len, paths_seen)) == 1)
+    return LoopMeasurement(
+        delay=float(np.mean(delays)) - (reflector_delay or 0),
+        leakage_delay=None if alone else float(np.mean([paths[0].delay for paths in paths_seen])),
+        response=response / np.sqrt(np.mean(abs(response) ** 2)),
+        gain=float(np.mean([abs(marker.amplitude) ** 2 for marker in markers])),
+        jitter=float(np.std(delays)),
+        frames=len(agreed),
+    )
+
+
+def _strongest(paths: Sequence[Path]) -> Path:
+    return max(paths, key=lambda path: abs(path.amplitude))
+
+
+def _distinct(waveform: Waveform, paths: Sequence[Path]) -> list[Path]:
+    """The paths that have no stronger one within the gate."""
+    gate = _GATE_CELLS * waveform.fft_len / waveform.active_subcarriers
+    return [p for p in paths if p is _strongest([q for q in paths if abs(q.delay - p.delay) < gate])]
+
+
+def _response(channel: Channel, paths: Sequence[Path], cabled: bool) -> np.ndarray:
+    """The response that all the paths went through."""
+    waveform = channel.waveform
+    ideal = channel.trust * sum(
+        path.amplitude * delay_turns(waveform, path.delay - channel.offset) for path in paths
+    )
+    if cabled:
+        return channel.gains / ideal
+    band = np.linspace(-1, 1, waveform.active_subcarriers)
+    basis = np.polynomial.legendre.legvander(band, min(_RESPONSE_DEGREE, len(band) - 1))
+    return basis @ np.linalg.lstsq(ideal[:, None] * basis, channel.gains, rcond=None)[0]

@@ -1,0 +1,105 @@
+"""Addressing a USRP, and setting it with every value read back: UHD coerces in silence."""
+
+import math
+from typing import Any
+
+from gnuradio import uhd
+
+from ..dsp import checks
+from .clock import LENGTH_TAG
+
+_FREQUENCY_TOLERANCE = 10.0
+_GAIN_TOLERANCE_DB = 0.01
+# The source hands over this much at a time, into a buffer that rides out a busy spell.
+_CHUNK_S = 0.005
+_BUFFER_S = 0.05
+
+
+def device_arguments(address: str, clock_rate: float | None = None) -> str:
+    """UHD's device arguments for one USRP. Any that would make UHD broadcast are refused.
+
+    Args:
+        address: An IP address or a host name, or whole UHD arguments such as
+            "type=x4xx,addr=192.168.10.2,clock_source=external".
+        clock_rate: The master clock rate in Hz, unless `address` has one. None leaves it alone.
+    """
+    text = checks.instance("address", address, str).strip()
+    parts = [part.partition("=") for part in (text if "=" in text else f"addr={text}").split(",")]
+    pairs = {key.strip(): value.strip() for key, _, value in parts if key.strip()}
+    # Without addr, each of UHD's network drivers broadcasts unless the type rules it out.
+    kind = pairs.get("type")
+    managed = "addr" not in pairs and pairs.get("mgmt_addr") and kind in ("x4xx", "n3xx", "e3xx")
+    if not (pairs.get("addr") or managed or kind == "b200"):
+        given = f"{text!r} names no device" if text else "no device address is set"
+        raise ValueError(
+            f"{given}, and UHD would search the whole network. Give the USRP's IP address, or UHD "
+            "arguments with addr=..., with type=x4xx,mgmt_addr=..., or with type=b200 for USB"
+        )
+    if clock_rate is not None:
+        pairs.setdefault("master_clock_rate", f"{checks.positive('clock_rate', clock_rate):.12g}")
+    return ",".join(f"{key}={value}" if value else key for key, value in pairs.items())
+
+
+def open_usrp(arguments: str) -> tuple[Any, Any]:
+    """gr-uhd's sink and source for the first channel of a device, with its time at zero."""
+    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+    try:
+        source = uhd.usrp_source(arguments, stream)
+        sink = uhd.usrp_sink(arguments, stream, LENGTH_TAG)
+    except RuntimeError as error:
+        if "No devices found" in str(error):
+            raise ValueError(
+                f"no USRP answers at {arguments}: check the address, the cable and this "
+                "computer's own address on that link"
+            ) from None
+        raise ValueError(f"cannot open the USRP at {arguments}: {error}") from None
+    source.set_time_now(uhd.time_spec_t(0.0))
+    return sink, source
+
+
+def tune(name: str, usrp: Any, sample_rate: float, frequency: float) -> None:
+    """Sets the rate and frequency of the sink or source that the parameter `name` holds."""
+    if not hasattr(usrp, "get_samp_rates"):
+        raise ValueError(f"{name} must be a block of gr-uhd, or its like of a simulated_usrp")
+    usrp.set_samp_rate(sample_rate)
+    if not math.isclose(actual := usrp.get_samp_rate(), sample_rate, rel_tol=1e-8):
+        clock_rate, span = usrp.get_clock_rate(), usrp.get_samp_rates()
+        halved = {clock_rate / 2**k for k in range(4)}
+        rates = sorted({actual} | {r for r in halved if span.start() <= r <= span.stop()})
+        raise ValueError(
+            f"the USRP turned a sample_rate of {sample_rate / 1e6:.10g} MS/s into "
+            f"{actual / 1e6:.10g}. With its clock of {clock_rate / 1e6:.10g} MHz these would work: "
+            f"{', '.join(f'{rate / 1e6:.10g}' for rate in rates)} MS/s"
+        )
+    usrp.set_center_freq(checks.positive("tuned_frequency", frequency), 0)
+    if abs((actual := usrp.get_center_freq(0)) - frequency) > _FREQUENCY_TOLERANCE:
+        span = usrp.get_freq_range(0)
+        raise ValueError(
+            f"the USRP turned a frequency of {frequency / 1e6:.10g} MHz into {actual / 1e6:.10g}. "
+            f"It tunes from {span.start() / 1e6:.6g} to {span.stop() / 1e6:.6g} MHz; behind a "
+            "converter, set tuned_frequency to the converter's IF"
+        )
+
+
+def set_gain(name: str, usrp: Any, gain_db: float | None) -> None:
+    """Sets a gain; None is the lowest. One that is refused leaves the gain as it was."""
+    span, before = usrp.get_gain_range(0), usrp.get_gain(0)
+    wanted = span.start() if gain_db is None else checks.number(name, gain_db)
+    choices = f"{span.start():g} to {span.stop():g} dB in steps of {span.step():g}"
+    if not span.start() <= wanted <= span.stop():  # UHD would go to full power instead
+        raise ValueError(f"{name} must be from {choices}, not {wanted:g}")
+    usrp.set_gain(wanted, 0)
+    if abs((actual := usrp.get_gain(0)) - wanted) > _GAIN_TOLERANCE_DB:
+        usrp.set_gain(before, 0)
+        raise ValueError(
+            f"the USRP turned a {name} of {wanted:g} into {actual:g}, which would work. "
+            f"It takes {choices}"
+        )
+
+
+def receive_in_chunks(source: Any, sample_rate: float) -> int:
+    """Makes a source gather many packets a call. Returns the samples that its buffer should hold."""
+    chunk = max(round(_CHUNK_S * sample_rate), 2**14)
+    source.set_recv_timeout(0.1, False)
+    source.set_max_noutput_items(chunk)
+    return max(round(_BUFFER_S * sample_rate), 4 * chunk)

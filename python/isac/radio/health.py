@@ -1,0 +1,38 @@
+"""Reporting on the radio."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..blocks.base import Block
+from ..blocks.messages import to_message
+
+# The largest I or Q of the sc16 wire format is 1, and narrower converters stop just short of it.
+FULL_SCALE = 0.999
+
+
+class Health:
+    """A block's message output `health`, and its warnings."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._published = ""
+        self._warnings: set[str] = set()
+        block.announce("health")
+
+    def publish(self, health: Mapping[str, float]) -> None:
+        """Publishes the counters and levels if any has changed."""
+        if (text := repr(health)) != self._published:  # as text, NaN equals NaN
+            self._published = text
+            self._block.publish("health", to_message(health))
+
+    def warn_once(self, warning: str) -> None:
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            self._block.logger.warn(warning)
+
+
+def peak(samples: np.ndarray) -> float:
+    """The largest magnitude of any I or Q."""
+    parts = samples.view(np.float32)
+    return float(max(parts.max(), -parts.min()))

@@ -1,0 +1,143 @@
+"""What the scheduler and the aligner share: the bursts under way, and what became of each."""
+
+import math
+import threading
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dsp.loop import MAX_LOOP_DELAY
+from ..dsp.waveform import Waveform
+from .clock import WORD_LEN, Clock, whole_words
+
+# gr-uhd's news of a burst can be 100 ms stale. After this long, none is coming.
+_PATIENCE_S = 0.3
+# Zeros after each frame, which push it out of the transmit filters.
+FLUSH_LEN = 64
+_DEVICE_BUFFER_LEN = 2**17
+_MAX_HELD_SAMPLES = 2**25
+_COUNTERS = (
+    "frames_sent",
+    "frames",
+    "frames_dropped",
+    "periods_skipped",
+    "late_bursts",
+    "underflows",
+    "sequence_errors",
+    "overflows",
+    "frames_unlocked",
+    "frames_clipped",
+)
+
+
+@dataclass
+class Burst:
+    """One frame on its way out and back.
+
+    Attributes:
+        frame: Its number, in frame periods since the first.
+        tick: When it is to leave.
+        reference: Its samples.
+        sent: Whether it left whole and on time; None while there is no news.
+        heard: Whether all of `window` came in; None while it may yet.
+        window: The received samples, from the last one at or before `tick`.
+        filled: How much of `window` is in.
+        sent_at: The fraction of a sample from the window's start to `tick`.
+    """
+
+    frame: int
+    tick: int
+    reference: np.ndarray | None
+    sent: bool | None = None
+    heard: bool | None = None
+    window: np.ndarray | None = None
+    filled: int = 0
+    sent_at: float = 0.0
+
+
+class Ledger:
+    """The bursts under way, oldest first. Hold `changed` to use it.
+
+    The references wait here and not in a stream buffer, so that a stalled receiver cannot hold up
+    the transmitter. Their number is bounded.
+
+    Attributes:
+        burst_len: Samples in a burst.
+        window_len: Samples received for each, enough for any loop delay.
+        in_flight: The bursts that must be queued for the sink, to keep the lead.
+        period: Ticks from one burst to the next.
+        patience: Ticks from a burst's time until its samples and its news are overdue.
+        acknowledges: Whether the device has been seen to acknowledge a burst.
+    """
+
+    def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
+        self.burst_len = whole_words(waveform.frame_len + FLUSH_LEN)
+        self.window_len = whole_words(waveform.frame_len + MAX_LOOP_DELAY)
+        self.period = waveform.period_len * clock.decimation
+        if waveform.period_len < self.window_len + FLUSH_LEN or self.period % WORD_LEN:
+            fitting = whole_words(max(waveform.period_len, self.window_len + FLUSH_LEN))
+            raise ValueError(
+                f"timed bursts need a frame_period_s of whole {WORD_LEN}-tick words, with a gap "
+                f"after each frame: {fitting / waveform.sample_rate:.12g} would work, "
+                f"{waveform.frame_period_s:.12g} does not"
+            )
+        self.patience = self.window_len * clock.decimation + clock.ticks(_PATIENCE_S)
+        self.in_flight = math.ceil(2 * lead_s * waveform.frame_rate) + 2
+        waiting = math.ceil(2 * _PATIENCE_S * waveform.frame_rate) + 2
+        self._capacity = (
+            self.in_flight
+            + 2 * math.ceil(buffer_len / waveform.period_len)
+            + min(waiting, max(_MAX_HELD_SAMPLES // self.window_len, 4))
+        )
+        self.changed = threading.Condition()
+        self.clear()
+
+    def clear(self) -> None:
+        self.bursts: deque[Burst] = deque()
+        self._unreported: deque[Burst] = deque(maxlen=2 * self._capacity)
+        self.counts = dict.fromkeys(_COUNTERS, 0)
+        self.acknowledges = False
+
+    def make_room(self, now: int) -> int:
+        """How many bursts can be added. If none, the oldest makes way once its time has passed."""
+        if len(self.bursts) == self._capacity and self.bursts[0].tick < now:
+            self.close("frames_dropped")
+        return self._capacity - len(self.bursts)
+
+    def add(self, burst: Burst) -> None:
+        self.bursts.append(burst)
+        self._unreported.append(burst)
+        self.counts["frames_sent"] += 1
+
+    def close(self, counter: str) -> None:
+        """Forgets the oldest burst, and counts it."""
+        burst = self.bursts.popleft()
+        burst.reference = burst.window = None
+        burst.heard = bool(burst.heard)
+        self.counts[counter] += 1
+
+    def acknowledge(self, tick: int | None) -> None:
+        """A burst ended at `tick`. News comes in order, so any before it will never get theirs."""
+        self.acknowledges = True
+        due = self._take(1) if tick is None else self._take_until(tick)
+        for burst in due:
+            burst.sent = burst is due[-1]
+
+    def spoil(self, counter: str, tick: int | None) -> None:
+        """Notes a transmit fault. Its time is when the radio noticed, not that of the burst.
+
+        A lost packet is reported without a time, and may be of any burst in the device's buffer.
+        """
+        buffered = 1 + math.ceil(_DEVICE_BUFFER_LEN / self.burst_len)
+        due = self._take(buffered) if tick is None else self._take_until(tick)
+        for burst in due:
+            burst.sent = False
+        # Each packet of a late burst is reported, and so is the rest of a burst that ran dry.
+        self.counts[counter] += len(due) if counter == "late_bursts" else 1
+
+    def _take_until(self, tick: int) -> list[Burst]:
+        return self._take(sum(burst.tick <= tick for burst in self._unreported))
+
+    def _take(self, count: int) -> list[Burst]:
+        return [self._unreported.popleft() for _ in range(min(count, len(self._unreported)))]

@@ -1,0 +1,129 @@
+"""The transceiver: all that lies between the ISAC blocks and a full-duplex USRP."""
+
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..dsp import checks
+from ..dsp.range_origin import RangeOrigin
+from ..dsp.waveform import Waveform
+from ..io.calibration import Setup, read_calibration
+from . import device
+from .aligner import FrameAligner
+from .clock import Clock
+from .ledger import Ledger
+from .scheduler import BurstScheduler
+
+MAX_LEAD_S = 0.5
+
+
+class transceiver(gr.hier_block2):
+    """Sends frames as timed bursts, and gives each back beside its echo, aligned to range 0.
+
+    Input 0 takes tagged frames, and input 1 the USRP source's stream. Output 0 goes to the USRP
+    sink, whose length tag must be "burst_len" and whose `async_msgs` come back to the input of that
+    name. Outputs 1 and 2 are the reference and the received frames for `range_doppler`, numbered by
+    the period in which they were sent. Damaged frames are left out, and counted on `health`.
+
+    It sets the rate, frequency and gains, and raises a ValueError if the USRP takes other values.
+
+    Args:
+        waveform: The waveform description. Its frame period must leave a gap after each frame.
+        usrp_sink: gr-uhd's sink, or the `sink` of a simulated_usrp.
+        usrp_source: The source of the same device.
+        tuned_frequency: What the USRP is tuned to, in Hz: a converter's IF. None is the carrier.
+        invert_spectrum: Undo a converter that mirrors the spectrum.
+        tx_gain_db: The transmit gain; None is the lowest.
+        rx_gain_db: The receive gain; None is the lowest.
+        calibration: The path of a file from `gr_isac calibrate`; empty for none.
+        lock_to_leakage: Measure the loop delay on the leakage in every frame.
+        capture: Take one timed capture for each burst, instead of receiving all the time.
+        lead_s: A burst is booked at least this long before it is due.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        usrp_sink: Any,
+        usrp_source: Any,
+        *,
+        tuned_frequency: float | None = None,
+        invert_spectrum: bool = False,
+        tx_gain_db: float | None = None,
+        rx_gain_db: float | None = None,
+        calibration: str | PathLike = "",
+        lock_to_leakage: bool = True,
+        capture: bool = False,
+        lead_s: float = 0.01,
+    ) -> None:
+        size = np.dtype(np.complex64).itemsize
+        gr.hier_block2.__init__(
+            self, "transceiver", gr.io_signature(2, 2, size), gr.io_signature(3, 3, size)
+        )
+        rate = checks.instance("waveform", waveform, Waveform).sample_rate
+        invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
+        lock = checks.choice("lock_to_leakage", lock_to_leakage, [False, True])
+        checks.choice("capture", capture, [False, True])
+        lead_s = checks.number("lead_s", lead_s, 0, MAX_LEAD_S)
+        frequency = waveform.carrier if tuned_frequency is None else tuned_frequency
+
+        self._sink, self._source = usrp_sink, usrp_source
+        device.tune("usrp_sink", usrp_sink, rate, frequency)
+        device.tune("usrp_source", usrp_source, rate, frequency)
+        serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
+        if serials[0] != serials[1]:
+            raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
+        self.set_tx_gain_db(tx_gain_db)
+        self.set_rx_gain_db(rx_gain_db)
+        self._setup = Setup(
+            device=serials[0],
+            clock_rate=usrp_source.get_clock_rate(),
+            sample_rate=rate,
+            tuned_frequency=float(frequency),
+            invert_spectrum=invert,
+        )
+        new_origin = partial(RangeOrigin, waveform, lock)
+        if calibration:
+            stored = read_calibration(calibration)
+            stored.check(**self.setup())
+            new_origin = partial(stored.origin, waveform, lock)
+
+        clock = Clock(self._setup.clock_rate, rate)
+        buffer_len = device.receive_in_chunks(usrp_source, rate)
+        if capture:
+            buffer_len = 4 * waveform.frame_len
+        ledger = Ledger(waveform, clock, lead_s, buffer_len)
+        self._scheduler = BurstScheduler(
+            waveform, ledger, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
+        )
+        self._aligner = FrameAligner(
+            waveform, ledger, clock, new_origin, buffer_len, capture, invert
+        )
+        self._wire()
+
+    def _wire(self) -> None:
+        self.connect((self, 0), self._scheduler, (self, 0))
+        self.connect((self, 1), self._aligner)
+        self.connect((self._aligner, 0), (self, 1))
+        self.connect((self._aligner, 1), (self, 2))
+        self.message_port_register_hier_in("async_msgs")
+        self.message_port_register_hier_out("health")
+        self.msg_connect(self, "async_msgs", self._aligner, "async_msgs")
+        self.msg_connect(self._aligner, "health", self, "health")
+
+    def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
+        device.set_gain("tx_gain_db", self._sink, tx_gain_db)
+
+    def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
+        device.set_gain("rx_gain_db", self._source, rx_gain_db)
+
+    def health(self) -> dict[str, float]:
+        """The counters and levels, as the output `health` gives them."""
+        return self._aligner.health()
+
+    def setup(self) -> dict[str, Any]:
+        """The device, clock, rate and tuning: what a calibration must have been made with."""
+        return dict(vars(self._setup))
