@@ -25,10 +25,16 @@ def range_of(samples, waveform=SMALL):
     return C * samples / waveform.sample_rate / 2
 
 
-def wire(graph, source, usrp, transceiver):
+def make_tag(offset, key, value):
+    fields = {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
+    return gr.python_to_tag(fields)
+
+
+def wire(graph, source, usrp, transceiver, news=True):
     graph.connect(source, (transceiver, 0))
     graph.connect((transceiver, 0), usrp, (transceiver, 1))
-    graph.msg_connect(usrp, "async_msgs", transceiver, "async_msgs")
+    if news:
+        graph.msg_connect(usrp, "async_msgs", transceiver, "async_msgs")
 
 
 def watch_tags(graph, output):
@@ -37,12 +43,6 @@ def watch_tags(graph, output):
     watcher.set_save_all(True)
     graph.connect(output, watcher)
     return watcher
-
-
-def seconds(watcher, key):
-    """The value of each time tag."""
-    tags = [tag for tag in watcher.current_tags() if str(tag.key) == key]
-    return [sum(pmt.to_python(tag.value)) for tag in tags]
 
 
 @dataclass
@@ -54,8 +54,15 @@ class Outcome:
     corrections: np.ndarray
     health: dict
     news: list
-    tx_tags: object
-    rx_tags: object
+    watchers: dict
+
+    def tags(self, side, key):
+        """The (offset, value) of each such tag on the USRP's "tx" or "rx" stream."""
+        tags = self.watchers[side].current_tags()
+        return [(tag.offset, tag.value) for tag in tags if str(tag.key) == key]
+
+    def seconds(self, side, key):
+        return [sum(pmt.to_python(value)) for _, value in self.tags(side, key)]
 
     def channels(self):
         """[frame, symbol, subcarrier], by the definition."""
@@ -66,6 +73,17 @@ class Outcome:
         )
         return y * x.conj() / np.mean(abs(x) ** 2) * self.corrections[:, None]
 
+    def amplitudes(self, samples):
+        """[frame, symbol] of the path with that delay."""
+        w = self.waveform
+        steering = np.exp(2j * np.pi * w.subcarriers * samples / w.fft_len)
+        return self.channels() @ (steering * np.hanning(w.active_subcarriers))
+
+    def weakest_symbol(self, samples):
+        """The least share of a path's amplitude that any symbol has: near 1 if all are whole."""
+        levels = abs(self.amplitudes(samples))
+        return levels.min() / np.median(levels)
+
     def delays_near(self, samples):
         """Each frame's strongest delay within four samples, to a hundredth of one."""
         w = self.waveform
@@ -75,19 +93,19 @@ class Outcome:
         return delays[abs(profiles).argmax(axis=1)]
 
 
-def simulate(usrp, frames, waveform=SMALL, source=None, **options):
+def simulate(usrp, frames, waveform=SMALL, source=None, news=True, **options):
     graph = gr.top_block()
     transceiver = radio.transceiver(
         waveform, usrp.sink, usrp.source, **{"tuned_frequency": 2.4e9, **options}
     )
     source = source or isac.ofdm_source(waveform, frames=frames, fill_gaps=False)
-    wire(graph, source, usrp, transceiver)
+    wire(graph, source, usrp, transceiver, news)
     sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
     for port, sink in enumerate(sinks, 1):
         graph.connect((transceiver, port), sink)
-    news = collect(graph, usrp, "async_msgs")
+    store = collect(graph, usrp, "async_msgs")
     health = collect(graph, transceiver, "health")
-    tx_tags, rx_tags = watch_tags(graph, (transceiver, 0)), watch_tags(graph, usrp)
+    watchers = {"tx": watch_tags(graph, (transceiver, 0)), "rx": watch_tags(graph, usrp)}
     run(graph)
     assert frame_tags(sinks[0]) == frame_tags(sinks[1])
     tags = [tag for tag in sinks[1].tags() if str(tag.key) == "isac_correction"]
@@ -98,7 +116,6 @@ def simulate(usrp, frames, waveform=SMALL, source=None, **options):
         *(np.array(sink.data(), np.complex64).reshape(-1, waveform.frame_len) for sink in sinks),
         np.array([pmt.c32vector_elements(tag.value) for tag in tags]),
         messages(health)[-1],
-        [news.get_message(k) for k in range(news.num_messages())],
-        tx_tags,
-        rx_tags,
+        [store.get_message(k) for k in range(store.num_messages())],
+        watchers,
     )

@@ -43,12 +43,14 @@ class Calibration:
     """The contents of a calibration file, under the names that they have there."""
 
     setup: Setup
+    path: str
     loop_delay_samples: float
     leakage_delay_samples: float | None
     frequencies: np.ndarray
     response: np.ndarray
 
     def __post_init__(self) -> None:
+        checks.choice("path", self.path, ["loopback", "leakage", "reflector"])
         checks.number("loop_delay_samples", self.loop_delay_samples, -1, MAX_LOOP_DELAY - 1)
         if self.leakage_delay_samples is not None:
             checks.number("leakage_delay_samples", self.leakage_delay_samples, -1, MAX_LOOP_DELAY)
@@ -83,6 +85,11 @@ class Calibration:
                 f"{waveform.bandwidth / 1e6:.4g} MHz: calibrate with more active subcarriers"
             )
         delay, leakage = self.loop_delay_samples, self.leakage_delay_samples
+        if lock and leakage is None and self.path == "reflector":
+            raise ValueError(
+                "the calibration saw no leakage, so a target would be taken for it: turn "
+                "lock_to_leakage off"
+            )
         beyond_leakage = 0.0 if leakage is None else delay - leakage
         response = np.interp(wanted, known, self.response)
         return RangeOrigin(waveform, lock, delay, beyond_leakage, response)
@@ -93,6 +100,7 @@ def write_calibration(path: Path, calibration: Calibration, inputs: Iterable[Pat
         "format": FORMAT,
         "version": VERSION,
         **asdict(calibration.setup),
+        "path": calibration.path,
         "loop_delay_samples": calibration.loop_delay_samples,
         "leakage_delay_samples": calibration.leakage_delay_samples,
         "frequencies": calibration.frequencies.tolist(),
@@ -129,6 +137,7 @@ def _parse(stored: Any) -> Calibration:
         raise ValueError("response_real and response_imag differ in length")
     return Calibration(
         setup=Setup(**{field.name: stored[field.name] for field in fields(Setup)}),
+        path=stored["path"],
         loop_delay_samples=stored["loop_delay_samples"],
         leakage_delay_samples=stored["leakage_delay_samples"],
         frequencies=np.array(stored["frequencies"], float),

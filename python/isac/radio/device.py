@@ -6,6 +6,7 @@ from typing import Any
 from gnuradio import uhd
 
 from ..dsp import checks
+from ..dsp.waveform import Waveform
 from .clock import LENGTH_TAG
 
 _FREQUENCY_TOLERANCE = 10.0
@@ -41,10 +42,10 @@ def device_arguments(address: str, clock_rate: float | None = None) -> str:
 
 
 def open_usrp(arguments: str) -> tuple[Any, Any]:
-    """gr-uhd's sink and source for the first channel of a device, with its time at zero."""
+    """gr-uhd's sink and source for the first channel of a device, ready for captures."""
     stream = uhd.stream_args(cpu_format="fc32", channels=[0])
     try:
-        source = uhd.usrp_source(arguments, stream)
+        source = uhd.usrp_source(arguments, stream, issue_stream_cmd_on_start=False)
         sink = uhd.usrp_sink(arguments, stream, LENGTH_TAG)
     except RuntimeError as error:
         if "No devices found" in str(error):
@@ -57,8 +58,11 @@ def open_usrp(arguments: str) -> tuple[Any, Any]:
     return sink, source
 
 
-def tune(name: str, usrp: Any, sample_rate: float, frequency: float) -> None:
-    """Sets the rate and frequency of the sink or source that the parameter `name` holds."""
+def tune(name: str, usrp: Any, waveform: Waveform, tuned_frequency: float | None) -> float:
+    """Sets the rate and frequency of the sink or source `name`, and returns the frequency."""
+    sample_rate, frequency = waveform.sample_rate, waveform.carrier
+    if tuned_frequency is not None:
+        frequency = checks.positive("tuned_frequency", tuned_frequency)
     if not hasattr(usrp, "get_samp_rates"):
         raise ValueError(f"{name} must be a block of gr-uhd, or its like of a simulated_usrp")
     usrp.set_samp_rate(sample_rate)
@@ -71,7 +75,7 @@ def tune(name: str, usrp: Any, sample_rate: float, frequency: float) -> None:
             f"{actual / 1e6:.10g}. With its clock of {clock_rate / 1e6:.10g} MHz these would work: "
             f"{', '.join(f'{rate / 1e6:.10g}' for rate in rates)} MS/s"
         )
-    usrp.set_center_freq(checks.positive("tuned_frequency", frequency), 0)
+    usrp.set_center_freq(frequency, 0)
     if abs((actual := usrp.get_center_freq(0)) - frequency) > _FREQUENCY_TOLERANCE:
         span = usrp.get_freq_range(0)
         raise ValueError(
@@ -79,6 +83,7 @@ def tune(name: str, usrp: Any, sample_rate: float, frequency: float) -> None:
             f"It tunes from {span.start() / 1e6:.6g} to {span.stop() / 1e6:.6g} MHz; behind a "
             "converter, set tuned_frequency to the converter's IF"
         )
+    return frequency
 
 
 def set_gain(name: str, usrp: Any, gain_db: float | None) -> None:

@@ -68,11 +68,10 @@ class transceiver(gr.hier_block2):
         lock = checks.choice("lock_to_leakage", lock_to_leakage, [False, True])
         checks.choice("capture", capture, [False, True])
         lead_s = checks.number("lead_s", lead_s, 0, MAX_LEAD_S)
-        frequency = waveform.carrier if tuned_frequency is None else tuned_frequency
 
         self._sink, self._source = usrp_sink, usrp_source
-        device.tune("usrp_sink", usrp_sink, rate, frequency)
-        device.tune("usrp_source", usrp_source, rate, frequency)
+        device.tune("usrp_sink", usrp_sink, waveform, tuned_frequency)
+        frequency = device.tune("usrp_source", usrp_source, waveform, tuned_frequency)
         serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
         if serials[0] != serials[1]:
             raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
@@ -82,7 +81,7 @@ class transceiver(gr.hier_block2):
             device=serials[0],
             clock_rate=usrp_source.get_clock_rate(),
             sample_rate=rate,
-            tuned_frequency=float(frequency),
+            tuned_frequency=frequency,
             invert_spectrum=invert,
         )
         new_origin = partial(RangeOrigin, waveform, lock)

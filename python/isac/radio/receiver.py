@@ -1,0 +1,77 @@
+"""The receiver: what lies between a second radio's USRP source and the link receiver."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks.base import CHUNK_LEN, Block, Ports
+from ..dsp import checks
+from ..dsp.units import to_db
+from ..dsp.waveform import Waveform
+from . import device
+from .clock import Clock, ReceiveTime
+from .health import FULL_SCALE, Health, peak
+from .scheduler import copy
+
+_REPORT_S = 0.2
+
+
+class receiver(Block):
+    """Passes on a USRP source's stream with its tags, and watches for lost samples and clipping.
+
+    It sets the rate, frequency and gain, and raises a ValueError if the USRP takes other values.
+    The arguments are those of `transceiver`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        usrp_source: Any,
+        *,
+        tuned_frequency: float | None = None,
+        invert_spectrum: bool = False,
+        rx_gain_db: float | None = None,
+    ) -> None:
+        super().__init__([np.complex64], [np.complex64])
+        rate = checks.instance("waveform", waveform, Waveform).sample_rate
+        self._invert = checks.choice("invert_spectrum", invert_spectrum, [False, True])
+        self._source = usrp_source
+        device.tune("usrp_source", usrp_source, waveform, tuned_frequency)
+        self.set_rx_gain_db(rx_gain_db)
+        self._clock = Clock(usrp_source.get_clock_rate(), rate)
+        self._report_len = max(round(_REPORT_S * rate), waveform.period_len)
+        self._health = Health(self)
+        self._reset()
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.reserve_input(device.receive_in_chunks(usrp_source, rate))
+        self.reserve_output(4 * CHUNK_LEN)
+
+    def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
+        device.set_gain("rx_gain_db", self._source, rx_gain_db)
+
+    def _reset(self) -> None:
+        self._time = ReceiveTime(self._clock)
+        self._overflows = self._unreported = 0
+        self._peak = 0.0
+
+    def start(self) -> bool:
+        self._reset()
+        return super().start()
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        count = min(len(inputs[0]), len(outputs[0]), self._report_len - self._unreported)
+        out = outputs[0][:count]
+        copy(inputs[0][:count], out, self._invert)
+        self._overflows += sum(after_gap for *_, after_gap in self._time.pieces(self, count))
+        self._peak = max(self._peak, peak(out))
+        self._unreported += count
+        if self._unreported == self._report_len:
+            if self._peak >= FULL_SCALE:
+                self._health.warn_once("the receiver clips, which spoils packets: lower its gain")
+            self._health.publish(
+                {"overflows": self._overflows, "peak_db": float(to_db(self._peak**2))}
+            )
+            self._unreported, self._peak = 0, 0.0
+        self.consume_each(count)
+        return count
