@@ -40,6 +40,11 @@ parameters:
   dtype: real
   default: '8'
   hide: part
+- id: flat_response
+  label: Flat response
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: invert_spectrum
   label: Invert spectrum
   dtype: bool
@@ -94,6 +99,7 @@ templates:
         clock_rate=${clock_rate},
         loop_delay_samples=${loop_delay_samples},
         delay_spread_samples=${delay_spread_samples},
+        flat_response=${flat_response},
         invert_spectrum=${invert_spectrum},
         faults=${faults},
         fault_probability=${fault_probability},
@@ -124,6 +130,7 @@ documentation: |-
       Master clock: one of the X410's four. None picks the one that suits the waveform.
       Loop delay: the radio's least delay from transmitter to receiver.
       Delay spread: at each start, up to this much is added at random.
+      Flat response: leave out the filters' droop and dispersion, as if the radio were calibrated.
       Invert spectrum: there is a converter that mirrors the spectrum.
       Faults: which bursts a fault hits, counted from 0, as in {10: 'late', 20: 'underflow', 30: 'overflow', 40: 'sequence_error'}.
       Fault probability: the chance that one of those four hits any other burst.

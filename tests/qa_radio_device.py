@@ -1,6 +1,8 @@
 """Addresses, read-back and the names taken from gr-uhd. No test here opens or looks for a radio."""
 
+import os
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -41,11 +43,9 @@ def test_arguments_that_would_make_uhd_broadcast_are_refused(address):
 
 
 def test_no_device(tmp_path):
-    for isolated in (["unshare", "-n"], ["unshare", "-rn"], None):
-        if isolated is None:
-            pytest.skip("unshare -n is unavailable")
-        if subprocess.run(" ".join([*isolated, "true"]), shell=True, capture_output=True).returncode == 0:
-            break
+    isolated = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
+    if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
+        pytest.skip("unshare -n is unavailable")
     command = [sys.executable, "-m", "gnuradio.isac.cli", "calibrate", "--device", "addr=127.0.0.1"]
     options = ["--path", "loopback", "--tuned-frequency", "3e9", "-o", tmp_path / "loop.json"]
     done = subprocess.run(
@@ -53,7 +53,6 @@ def test_no_device(tmp_path):
     )
     assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
     assert "no USRP answers at addr=127.0.0.1" in done.stderr.splitlines()[-1]
-    print(done.stderr)
 
 
 def test_every_name_taken_from_gr_uhd_exists():

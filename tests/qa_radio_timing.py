@@ -1,16 +1,16 @@
 """The transceiver's timing, on the simulated USRP."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pmt
 import pytest
-from dataclasses import replace
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import radio
 from gnuradio.isac.radio.clock import Clock
 from harness import run, running, stream, wait_until
-from radio_bench import SMALL, C, range_of, simulate, make_tag, wire
+from radio_bench import SMALL, C, make_tag, range_of, simulate, wire
 
 TARGET = 20.3  # samples
 TARGETS = [(range_of(TARGET), 0, -36)]
@@ -35,7 +35,9 @@ def test_every_frame_comes_back_beside_its_own_reference():
 @pytest.mark.parametrize("capture", [False, True])
 @pytest.mark.parametrize("rate", [30.72e6, 61.44e6, 122.88e6, 245.76e6, 491.52e6])
 def test_bursts_lie_on_the_fpga_grid_at_every_rate(rate, capture):
-    waveform = replace(SMALL, sample_rate=rate, cp_len=63, symbols_per_frame=15, frame_period_s=1e-3)
+    waveform = replace(
+        SMALL, sample_rate=rate, cp_len=63, symbols_per_frame=15, frame_period_s=1e-3
+    )
     usrp = radio.simulated_usrp(waveform, [(range_of(TARGET, waveform), 0, -36)])
     outcome = simulate(usrp, 4, waveform, capture=capture)
     clock_rate = int(max(rate, 245.76e6))

@@ -52,6 +52,8 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
     outputs, made with its lock off. Give the file to the transceiver, which refuses it for another
     device, clock, rate or tuning.
     """
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")  # spares the user UHD's banner
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")  # what blocks warn of is refused here
     import numpy as np
 
     from ..dsp import checks
@@ -141,7 +143,6 @@ def _from_recordings(
 
 
 def _from_radio(options: dict[str, Any]) -> tuple["Pairs", "Waveform", "Setup"]:
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")  # spares the user UHD's banner
     from ..radio import device_arguments, simulated_usrp
     from ..radio.calibrating import sound, sounding_waveform
     from ..radio.device import open_usrp

@@ -19,12 +19,12 @@ def quantize(samples: np.ndarray) -> np.ndarray:
     return counts.view(np.complex64)
 
 
-def filter_response(frequencies: np.ndarray) -> np.ndarray:
-    """An invented response over frequencies in cycles a sample: a droop, a tilt and a chirp.
+def filter_response(flat: bool) -> np.ndarray:
+    """An invented response from −0.5 to 0.5 cycles a sample: a droop, a tilt and a chirp.
 
     At ±0.4 it is 2 dB down on average, 1 dB higher above than below, and turned by 0.4 rad.
     """
-    x = frequencies / 0.4
+    x = np.zeros(2) if flat else np.linspace(-0.5, 0.5, 257) / 0.4
     return np.sqrt(from_db(-2 * x**2 + 0.5 * x)) * np.exp(0.4j * x**2)
 
 
@@ -34,7 +34,7 @@ def round_trip(
     length: int,
     clock: int,
     delay: float,
-    gain: complex,
+    response: np.ndarray,
     invert_spectrum: bool,
 ) -> np.ndarray:
     """The first `length` samples that reach the receiver from a burst.
@@ -44,16 +44,18 @@ def round_trip(
         burst: What the host sends.
         clock: The time of its first sample in the scene, in samples.
         delay: The radio's own delay, in samples.
-        gain: The transmitter's gain and phase.
+        response: The radio's gain at even steps from −0.5 to 0.5 cycles a sample.
         invert_spectrum: A converter mirrors the spectrum on the way up, and again on the way down.
     """
     size = scipy.fft.next_fast_len(max(length, len(burst) + math.ceil(delay)))
     frequencies = scipy.fft.fftfreq(size)
-    grid = np.linspace(-0.5, 0.5, 257)
-    response = np.interp(frequencies, grid, gain * filter_response(grid)).astype(np.complex64)
+    grid = np.linspace(-0.5, 0.5, len(response))
+    response = np.interp(frequencies, grid, response).astype(np.complex64)
     whole, fraction = divmod(delay, 1)
     turns = (-2 * np.pi * fraction * frequencies).astype(np.float32)
-    spectrum = scipy.fft.fft(quantize(burst), size) * response * (np.cos(turns) + 1j * np.sin(turns))
+    spectrum = (
+        scipy.fft.fft(quantize(burst), size) * response * (np.cos(turns) + 1j * np.sin(turns))
+    )
     sent = np.roll(scipy.fft.ifft(spectrum, overwrite_x=True), int(whole))[:length]
     if invert_spectrum:
         return scene.receive(sent.conj(), clock).conj()

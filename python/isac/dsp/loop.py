@@ -200,7 +200,9 @@ def _strongest(paths: Sequence[Path]) -> Path:
 def _distinct(waveform: Waveform, paths: Sequence[Path]) -> list[Path]:
     """The paths that have no stronger one within the gate."""
     gate = _GATE_CELLS * waveform.fft_len / waveform.active_subcarriers
-    return [p for p in paths if p is _strongest([q for q in paths if abs(q.delay - p.delay) < gate])]
+    return [
+        p for p in paths if p is _strongest([q for q in paths if abs(q.delay - p.delay) < gate])
+    ]
 
 
 def _response(channel: Channel, paths: Sequence[Path], cabled: bool) -> np.ndarray:

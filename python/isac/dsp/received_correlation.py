@@ -1,4 +1,4 @@
-"""The periodic correlation of received OFDM symbols with the sent ones, as the paper measures it."""
+"""The periodic correlation of received OFDM symbols with the sent ones, as in the paper."""
 
 import numpy as np
 

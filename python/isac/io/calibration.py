@@ -23,7 +23,7 @@ _MAX_BYTES = 2**26
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """What a loop's delay and response depend on. `device` is the serial number; rates are in Hz."""
+    """What a loop's delay and response depend on. `device` is the serial number."""
 
     device: str
     clock_rate: float

@@ -41,7 +41,6 @@ def sound(
     simulated = isinstance(usrp, simulated_usrp)
     sink, source = (usrp.sink, usrp.source) if isinstance(usrp, simulated_usrp) else usrp
     radio = transceiver(waveform, sink, source, lock_to_leakage=False, capture=True, **settings)
-    radio.set_log_level("error")  # what it would warn of is refused afterwards
     if simulated:
         sink = source = usrp
     graph, length = gr.top_block(), frames * waveform.frame_len

@@ -103,7 +103,7 @@ def set_gain(name: str, usrp: Any, gain_db: float | None) -> None:
 
 
 def receive_in_chunks(source: Any, sample_rate: float) -> int:
-    """Makes a source gather many packets a call. Returns the samples that its buffer should hold."""
+    """Makes a source gather many packets a call. Returns the size that its buffer needs."""
     chunk = max(round(_CHUNK_S * sample_rate), 2**14)
     source.set_recv_timeout(0.1, False)
     source.set_max_noutput_items(chunk)

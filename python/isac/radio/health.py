@@ -22,6 +22,8 @@ class Health:
 
     def publish(self, health: Mapping[str, float]) -> None:
         """Publishes the counters and levels if any has changed."""
+        if not self._block.is_heard("health"):
+            return
         if (text := repr(health)) != self._published:  # as text, NaN equals NaN
             self._published = text
             self._block.publish("health", to_message(health))

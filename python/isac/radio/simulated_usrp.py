@@ -11,7 +11,7 @@ import pmt
 
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
-from ..dsp.front_end import quantize, round_trip
+from ..dsp.front_end import filter_response, quantize, round_trip
 from ..dsp.loop import MAX_LOOP_DELAY
 from ..dsp.scene import LOOKAHEAD, Scene, Targets
 from ..dsp.units import delay_from_range, from_db
@@ -47,6 +47,7 @@ class simulated_usrp(Block):
         clock_rate: The master clock rate in Hz. None picks the one that suits the waveform.
         loop_delay_samples: The radio's least delay from transmitter to receiver.
         delay_spread_samples: At each start, up to this much is added at random.
+        flat_response: Leave out the filters' droop and dispersion, as if calibrated.
         invert_spectrum: There is a converter that mirrors the spectrum.
         faults: The fault that hits each of some bursts, which are counted from 0: "late",
             "underflow", "overflow" or "sequence_error".
@@ -71,6 +72,7 @@ class simulated_usrp(Block):
         clock_rate: float | None = None,
         loop_delay_samples: float = 150,
         delay_spread_samples: float = 8,
+        flat_response: bool = False,
         invert_spectrum: bool = False,
         faults: Mapping[int, str] | None = None,
         fault_probability: float = 0,
@@ -81,7 +83,9 @@ class simulated_usrp(Block):
         self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m)
         self._waveform, self._max_range_m = waveform, max_range_m
         self._rng = np.random.default_rng([seed, 1])
-        self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(np.zeros(_NOISE_LEN))
+        self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
+            np.zeros(_NOISE_LEN)
+        )
         self._silence: dict[float, np.ndarray] = {}
         if clock_rate is None:
             clock_rate = x410_clock_rate(waveform.sample_rate)
@@ -90,6 +94,9 @@ class simulated_usrp(Block):
         least = checks.number("loop_delay_samples", loop_delay_samples, 0, MAX_LOOP_DELAY)
         spread = checks.number("delay_spread_samples", delay_spread_samples, 0, MAX_LOOP_DELAY)
         self._delays = (least, least + spread)
+        self._filters = filter_response(
+            checks.choice("flat_response", flat_response, [False, True])
+        )
         self._invert = checks.choice("invert_spectrum", invert_spectrum, [False, True])
         self._real_time = checks.choice("real_time", real_time, [False, True])
         if not isinstance(faults, Mapping | None):
@@ -124,7 +131,7 @@ class simulated_usrp(Block):
         self._parts: list[np.ndarray] = []
         self._missing = self._bursts = self._free = 0
         self.loop_delay_samples = self._rng.uniform(*self._delays)
-        self._phase = cmath.exp(2j * math.pi * self._rng.random())
+        self._response = self._filters * cmath.exp(2j * math.pi * self._rng.random())
         self.needed = 1
         return super().start()
 
@@ -246,6 +253,6 @@ class simulated_usrp(Block):
         farthest = self._max_range_m or max([waveform.unambiguous_range_m, *ranges])
         tail = delay + delay_from_range(farthest) * waveform.sample_rate + 2 * LOOKAHEAD
         clock = (due - self._first) // self._clock.decimation
-        gain = math.sqrt(from_db(self.sink.get_gain())) * self._phase
+        response = math.sqrt(from_db(self.sink.get_gain())) * self._response
         length = len(sent) + math.ceil(tail)
-        return round_trip(self._scene, sent, length, clock, delay, gain, self._invert)
+        return round_trip(self._scene, sent, length, clock, delay, response, self._invert)
