@@ -1,8 +1,12 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/link.h>
+#include <gnuradio/isac/link_channel.h>
+#include <gnuradio/isac/link_preamble.h>
+#include <gnuradio/isac/link_stream.h>
 
 #include <pybind11/stl.h>
+
+#include <algorithm>
 
 using namespace gr::isac;
 
@@ -19,7 +23,9 @@ std::pair<std::vector<size_t>, size_t> find(const RepeatFinder& finder, const Ar
 
 std::pair<std::complex<double>, double> mean_and_power(const Array<Sample>& x)
 {
-    py::gil_scoped_release unlocked;
+    std::optional<py::gil_scoped_release> unlocked;
+    if (x.size() > 16384) // getting the GIL back can take longer than a short array does
+        unlocked.emplace();
     const Moments result = moments(x.data(), x.size());
     return {result.mean, result.power};
 }
@@ -46,6 +52,63 @@ void write_soft_bits(const Array<Sample>& rows, const Array<Sample>& weights,
               bytes.mutable_data());
 }
 
+Array<uint8_t> gather_bytes(const Array<uint8_t>& bytes, const Array<uint32_t>& places)
+{
+    Array<uint8_t> out(places.size());
+    if (!gather(bytes.data(), bytes.size(), places.data(), places.size(), out.mutable_data()))
+        throw py::value_error("places must lie within the bytes");
+    return out;
+}
+
+py::object acquire(const Acquirer& acquirer, const Array<Sample>& x)
+{
+    require_size(x, acquirer.span(), "x");
+    const auto found = acquirer.acquire(x.data());
+    if (!found)
+        return py::none();
+    return py::make_tuple(found->start, found->advance, found->offset, found->amplitude,
+                          found->match);
+}
+
+double noise_of(const DelayFilter& filter, const Array<Sample>& gains)
+{
+    require_size(gains, filter.count(), "gains");
+    return filter.noise(gains.data());
+}
+
+Array<Sample> smooth(const DelayFilter& filter, const Array<Sample>& gains, double noise)
+{
+    require_size(gains, filter.count(), "gains");
+    Array<Sample> smoothed(gains.size());
+    filter.smooth(gains.data(), noise, smoothed.mutable_data());
+    return smoothed;
+}
+
+template <class T>
+Array<T> as_array(const std::vector<T>& values)
+{
+    return Array<T>(values.size(), values.data());
+}
+
+py::tuple track(const Array<Sample>& grid, const Array<uint32_t>& columns,
+                const Array<Sample>& inverses, double first_time, const Array<Sample>& sounded,
+                size_t smoothing)
+{
+    const size_t width = sounded.size(), rows = count_rows(grid, width, "grid");
+    if (columns.ndim() != 2 || columns.size() == 0 || size_t(columns.shape(0)) > rows ||
+        *std::max_element(columns.data(), columns.data() + columns.size()) >= width)
+        throw py::value_error("columns must be rows of places within the grid");
+    const size_t period = columns.shape(0), per_row = columns.shape(1);
+    require_size(inverses, rows * per_row, "inverses");
+    const Pilots pilots{rows, width, period, per_row, columns.data(), inverses.data(), first_time};
+    const Clocks clocks = [&] {
+        py::gil_scoped_release unlocked;
+        return track_clocks(grid.data(), pilots, sounded.data(), smoothing);
+    }();
+    return py::make_tuple(clocks.drift, clocks.turn, as_array(clocks.phases),
+                          as_array(clocks.means), as_array(clocks.powers));
+}
+
 } // namespace
 
 PYBIND11_MODULE(link, m)
@@ -58,6 +121,18 @@ PYBIND11_MODULE(link, m)
         .def(py::init<size_t, size_t, size_t>(), "fft_len"_a, "active"_a, "cp_len"_a)
         .def("demodulate", demodulate, "x"_a, "constant"_a, "offset"_a, "weights"_a,
              "rows"_a.noconvert());
+    py::class_<Acquirer>(m, "Acquirer")
+        .def(py::init<size_t, size_t, const std::vector<Sample>&, double>(), "fft_len"_a,
+             "cp_len"_a, "sync"_a, "least_match"_a)
+        .def_property_readonly("span", &Acquirer::span)
+        .def("acquire", acquire, "x"_a);
+    py::class_<DelayFilter>(m, "DelayFilter")
+        .def(py::init<size_t>(), "count"_a)
+        .def("noise", noise_of, "gains"_a)
+        .def("smooth", smooth, "gains"_a, "noise"_a);
+    m.def("track_clocks", track, "grid"_a, "columns"_a, "inverses"_a, "first_time"_a, "sounded"_a,
+          "smoothing"_a);
+    m.def("gather", gather_bytes, "bytes"_a, "places"_a);
     m.def("mean_and_power", mean_and_power, "x"_a);
     m.def("write_soft_bits", write_soft_bits, "rows"_a, "weights"_a, "steps"_a, "phases"_a,
           "bytes"_a.noconvert());

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from ...bindings.link import OffsetDemodulator, RepeatFinder, mean_and_power
+from ...bindings.link import Acquirer, OffsetDemodulator, RepeatFinder, mean_and_power
 from ..waveform import Waveform
 from .estimation import rotation
 
@@ -56,15 +55,7 @@ class FrameFinder:
         self._grid = np.empty((waveform.symbols_per_frame, len(sync)), np.complex64)
 
         self._subcarriers = waveform.subcarriers
-        self._inverse = np.zeros(size, np.complex64)
-        self._inverse[self._subcarriers] = np.conj(sync)
-        self._steps = np.conj(fft.fft(_steps(np.conj(self._inverse))))
-        self._shifts = np.arange(-(size // 8), size // 8 + 1)
-        # What a path loses by its place in the window: interference outside the prefix, and a
-        # little for being off centre, which keeps room for the clocks to drift.
-        off_centre = np.abs((np.arange(size) - prefix / 2 + size / 2) % size - size / 2)
-        loss = 2 * np.maximum(off_centre - prefix / 2, 0) / size
-        self._loss = fft.rfft(loss + 0.005 * np.minimum(2 * off_centre / prefix, 1) ** 2)
+        self._acquirer = Acquirer(size, prefix, sync, _WORTH_TRYING)
 
         # Silence goes before the stream, so that a frame may begin at its very first sample.
         self._scanned = -waveform.symbol_len
@@ -105,44 +96,12 @@ class FrameFinder:
 
     def _acquire(self, near: int) -> Arrival | None:
         """Checks for a preamble that begins within a symbol of `near`."""
-        size, prefix = self._waveform.fft_len, self._waveform.cp_len
-        x = self._buffer[near + prefix - self._first :][: 2 * size]
-        mean, power = mean_and_power(x)
-        if not np.isfinite(power):
-            x = np.where(np.abs(x) < 1e15, x, np.complex64(0))
-            mean, power = mean_and_power(x)
-        if power - abs(mean) ** 2 <= 1e-6 * power:
+        first = near - self._waveform.fft_len - self._first
+        found = self._acquirer.acquire(self._buffer[first : first + self._acquirer.span])
+        if found is None:
             return None
-        amplitude = (power - abs(mean) ** 2) ** 0.5
-        x = (x - mean) / amplitude
-        fraction = float(np.angle(np.vdot(x[:size], x[size:]))) / (2 * np.pi)
-        x *= rotation(np.arange(2 * size) * (-2 * np.pi * fraction / size))
-        spectrum = fft.fft(x[:size] + x[size:])
-
-        # The steps in phase between neighbouring subcarriers hardly depend on channel or timing.
-        matches = np.abs(fft.ifft(fft.fft(_steps(spectrum)) * self._steps)[self._shifts])
-        match = matches.max() ** 2 / len(self._subcarriers)
-        if not match > _WORTH_TRYING:
-            return None
-        shift = int(self._shifts[matches.argmax()])
-
-        profile = np.abs(fft.ifft(np.roll(spectrum, -shift) * self._inverse)) ** 2
-        strongest = int(profile.argmax())
-        floor = np.partition(profile, size // 2)[size // 2]
-        paths = np.roll(profile * (profile >= min(10 * floor, profile[strongest])), -strongest)
-        losses = fft.irfft(np.conj(fft.rfft(paths)) * self._loss, size)
-        least = -(-prefix // 16)
-        advance = least + int(losses[least : prefix + 1].argmin())
-        # The preamble repeats, so it gives its start only modulo `size`.
-        start = near + (strongest + size // 2) % size - size // 2
-        if abs(start - near) > size // 4:
-            start = max(near + strongest, near + strongest - size, key=self._repetition)
-        return Arrival(start, advance, shift + fraction, amplitude, bool(match > _BEYOND_DOUBT))
-
-    def _repetition(self, start: int) -> float:
-        size, prefix = self._waveform.fft_len, self._waveform.cp_len
-        x = self._buffer[start - self._first :][: 2 * (size + prefix)]
-        return abs(np.vdot(x[:-size], x[size:]))
+        start, advance, offset, amplitude, match = found
+        return Arrival(near + start, advance, offset, amplitude, match > _BEYOND_DOUBT)
 
     def _demodulate(self, x: np.ndarray, arrival: Arrival) -> np.ndarray:
         """The grid at about unit power, with the strongest path at delay 0."""
@@ -153,13 +112,7 @@ class FrameFinder:
         # A receiver's DC offset is taken out, unless it is no more than the signal's own mean.
         constant = mean if abs(mean) ** 2 > 20 * power / len(x) else 0
         size = self._waveform.fft_len
-        weights = rotation(2 * np.pi * (self._subcarriers * arrival.advance % size) / size)
+        weights = rotation(self._subcarriers * (2 * np.pi * arrival.advance / size))
         weights /= arrival.amplitude * size**0.5
         self._demodulator.demodulate(x, constant, arrival.offset / size, weights, self._grid)
         return self._grid
-
-
-def _steps(spectrum: np.ndarray) -> np.ndarray:
-    """The phase of each bin against the next, as unit numbers; 0 where either is empty."""
-    steps = spectrum * np.conj(np.roll(spectrum, -1))
-    return steps / (np.abs(steps) + np.float32(1e-20))

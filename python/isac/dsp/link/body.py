@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...bindings.link import gather
 from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
-from .estimation import Sounding, Track, follow_fading, mean_power
+from .estimation import Sounding, SteadyChannel, follow_fading, mean_power
 from .head import SYNC_SYMBOLS
 
 # A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
@@ -17,7 +18,7 @@ MIN_USABLE = 16
 # Pilots repeat after this many symbols, so codewords of a multiple of it share one interleaver.
 PATTERN_ROWS = 16
 _CODEWORD_CELLS = 8192
-SAMPLED_CELLS = 2048
+_SAMPLED_CELLS = 2048
 
 
 def usable_subcarriers(power: np.ndarray) -> bytes:
@@ -42,13 +43,13 @@ class Equalised:
         soft: The soft bits [row, column, I or Q], flattened.
         symbols: A sample of the equalised data symbols.
         error: The power of their distance from the nearest QPSK point, over that of the signal.
-        track: The clocks, if the channel was steady enough to tell them.
+        steady: The channel, unless it faded within the frame.
     """
 
     soft: np.ndarray
     symbols: np.ndarray
     error: float
-    track: Track | None
+    steady: SteadyChannel | None
 
 
 class Body:
@@ -72,8 +73,7 @@ class Body:
         self.waveform, self.used = waveform, used
         self.shape = (rows, pattern.shape[1])
         self._subcarriers = waveform.subcarriers.astype(np.float32)
-        first = waveform.symbols_per_frame - symbols - (SYNC_SYMBOLS - 1) / 2
-        self._times = first + np.arange(symbols, dtype=np.float32)
+        self._first_time = waveform.symbols_per_frame - symbols - (SYNC_SYMBOLS - 1) / 2
 
         step = PATTERN_ROWS * -(-_CODEWORD_CELLS // int(pattern.sum()))
         count = max(round(rows / step), 1)
@@ -88,7 +88,7 @@ class Body:
             self._codewords.append(word)
 
         # Steps of two irrational numbers scatter the sample evenly over the data cells.
-        turns = np.arange(min(SAMPLED_CELLS, rows * len(used)))
+        turns = np.arange(min(_SAMPLED_CELLS, rows * len(used)))
         row = (turns * 0.7548776662 % 1 * rows).astype(int)
         column = (turns * 0.5698402910 % 1 * self.shape[1]).astype(int)
         is_data = pattern[row % PATTERN_ROWS, column]
@@ -120,7 +120,7 @@ class Body:
 
     def decode(self, soft: np.ndarray, size: int, frame: int, decoder: coding.Decoder) -> bytes:
         """The first `size` bytes. Codewords of filler cost nothing."""
-        parts = [decoder(soft[word.first :].take(word.places)) for word in self.codewords(size)]
+        parts = [decoder(gather(soft[word.first :], word.places)) for word in self.codewords(size)]
         if not parts:
             return b""
         message = np.concatenate(parts)[:size]

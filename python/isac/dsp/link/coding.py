@@ -75,7 +75,7 @@ def interleave(cells: np.ndarray) -> np.ndarray:
     columns, rows = np.nonzero(cells.T)
     places = 2 * (rows * cells.shape[1] + columns)
     ranks = _ranks(2 * len(places))
-    return places[ranks >> 1] + (ranks & 1)
+    return (places[ranks >> 1] + (ranks & 1)).astype(np.uint32)
 
 
 @lru_cache(maxsize=64)

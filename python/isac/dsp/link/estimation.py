@@ -1,22 +1,23 @@
-"""Channel estimation from cells [symbol, subcarrier] whose known symbols have been divided out."""
+"""Channel estimation: sounding, tracking a steady channel, and following a fading one."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage
+
+from ...bindings.link import DelayFilter, mean_and_power, track_clocks
 
 # No estimate claims more than 70 dB: single precision ends not far beyond.
 _LEAST_NOISE = 1e-7
 # Symbols are averaged until the common phase is known this well, as a linear SNR.
 _PHASE_SNR = 200
-# The search for the sample-clock offset starts on these symbols, and spans about ±200 ppm.
-_FIRST_SYMBOLS = 3
-_MAX_DRIFT = 2 * np.pi * 225e-6
+
+_delay_filter = lru_cache(maxsize=16)(DelayFilter)
 
 
 def mean_power(x: np.ndarray) -> float:
-    parts = x.ravel().view(x.real.dtype)
-    return 2 * float(np.mean(parts * parts))
+    return mean_and_power(x)[1]
 
 
 def rotation(angles: np.ndarray) -> np.ndarray:
@@ -36,97 +37,78 @@ class Sounding:
     noise: float
 
 
-def sound(observed: np.ndarray) -> Sounding:
-    """Measures the channel on adjacent symbols that are known on every subcarrier.
+def sound(first: np.ndarray, second: np.ndarray) -> Sounding:
+    """Measures the channel on two adjacent symbols, whose known values have been divided out.
 
     The noise is what lies more than a quarter of a symbol from the strongest path. Unlike the
     difference between the symbols, that does not mistake fading for noise.
     """
-    by_delay = fft.dct(observed, norm="ortho")
-    total = mean_power(observed)
-    noise = max(mean_power(by_delay[:, by_delay.shape[1] // 2 :]), _LEAST_NOISE * total)
-    gains = _from_delays(by_delay.mean(axis=0), noise / len(observed))
-    return Sounding(gains, max(total - noise, _LEAST_NOISE * total), noise)
-
-
-def smooth(gains: np.ndarray, noise: float) -> np.ndarray:
-    """Keeps the delays that stand out of the noise. A cosine transform spares the band's edges."""
-    return _from_delays(fft.dct(gains, norm="ortho"), noise)
-
-
-def _from_delays(by_delay: np.ndarray, noise: float) -> np.ndarray:
-    power = ndimage.uniform_filter1d(np.abs(by_delay) ** 2, 9)
-    return fft.idct(by_delay * _wiener(power, noise, 2.0), norm="ortho")
-
-
-def _wiener(power: np.ndarray, noise: float, threshold: float) -> np.ndarray:
-    return (power > threshold * noise) * (1 - noise / np.maximum(power, max(noise, 1e-30)))
+    delays = _delay_filter(len(first))
+    total = (mean_power(first) + mean_power(second)) / 2
+    least = max(_LEAST_NOISE * total, 1e-20)
+    noise = max((delays.noise(first) + delays.noise(second)) / 2, least)
+    gains = delays.smooth((first + second) * np.float32(0.5), noise / 2)
+    return Sounding(gains, max(total - noise, least), noise)
 
 
 @dataclass(frozen=True)
-class Track:
-    """How two clocks turn a steady channel: by phases[n]·exp(j·drift·subcarrier·times[n]).
+class Pilots:
+    """The pilots of a body.
 
     Attributes:
-        times: Each symbol's distance from the sounding, in symbols.
-        drift: In radians for each subcarrier and symbol: the sample-clock offset.
-        turn: The mean step of `phases` in radians: what is left of the carrier offset.
+        used: The indices of the active subcarriers that they visit.
+        columns: Where they lie [symbol, pilot]. The pattern repeats after its last symbol.
+        inverses: What divides each out [symbol, pilot].
+        power: The power of each.
+        first_time: How many symbols the body's first lies after the sounding.
     """
 
-    times: np.ndarray
+    used: np.ndarray
+    columns: np.ndarray
+    inverses: np.ndarray
+    power: float
+    first_time: float
+
+
+@dataclass(frozen=True)
+class SteadyChannel:
+    """A channel that only the two clocks turn.
+
+    Attributes:
+        gains: Those of the used subcarriers, with the transmitter's shaping.
+        misfit: The mean power of each one's pilots that its gain leaves unexplained.
+        phases: The common phase of each symbol, as unit numbers.
+        turn: Their mean step in radians: what is left of the carrier offset.
+        drift: The sample-clock offset, in radians for each subcarrier and symbol.
+        first_time: As in Pilots.
+    """
+
+    gains: np.ndarray
+    misfit: np.ndarray
     phases: np.ndarray
-    drift: float
     turn: float
+    drift: float
+    first_time: float
 
-    def at(self, rows: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
-        return self.phases[rows] * rotation(self.drift * self.times[rows] * subcarriers)
-
-
-def track(matched: np.ndarray, subcarriers: np.ndarray, times: np.ndarray, snr: float) -> Track:
-    """Follows the clocks through a frame.
-
-    Args:
-        matched: Pilots [symbol, pilot], times the conjugate of the sounded gain.
-        subcarriers: The number of the subcarrier that each lies on.
-        times: As in Track.
-        snr: That of all of one symbol's pilots together.
-    """
-    weights = np.abs(matched) + np.float32(1e-20)
-    offsets = subcarriers - np.float32((weights * subcarriers).sum() / weights.sum())
-    spread = float((weights * offsets * offsets).sum() / weights.sum())
-    # Gauss-Newton steps on ever more symbols, so that each starts within a fraction of a cycle.
-    count = _FIRST_SYMBOLS
-    drift = _rough_drift(matched[:count], times[:count, None] * offsets[:count])
-    while True:
-        t = times[:count]
-        turned = matched[:count] * rotation((-drift * t)[:, None] * subcarriers[:count])
-        sums, moments = turned.sum(axis=1), (turned * offsets[:count]).sum(axis=1)
-        curvature = spread * float(np.sum(np.abs(t * sums) ** 2))
-        step = float(np.sum(t * (moments * np.conj(sums)).imag)) / curvature if curvature else 0.0
-        drift += step
-        if count >= len(times):
-            break
-        count *= 4
-    sums = sums * rotation(-step * times * (subcarriers[0, 0] - offsets[0, 0]))
-
-    turn = float(np.angle(np.vdot(sums[:-1], sums[1:])))
-    ramp = rotation(turn * times)
-    width = min(int(_PHASE_SNR / snr), len(times)) | 1
-    level = ndimage.uniform_filter1d(sums * np.conj(ramp), width, mode="constant")
-    angles = np.unwrap(np.angle(level))
-    centred = times - times.mean()
-    turn += float(angles @ centred / (centred @ centred))
-    return Track(times, rotation(angles) * ramp, drift, turn)
+    def turns(self, rows: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
+        """What the clocks multiply cells by."""
+        slopes = (self.drift * (rows + self.first_time)).astype(np.float32)
+        return self.phases[rows] * rotation(slopes * subcarriers)
 
 
-def _rough_drift(matched: np.ndarray, levers: np.ndarray) -> float:
-    """The best of a few drifts, each of which turns the pilots by drift·`levers`."""
-    steps = int(_MAX_DRIFT * np.abs(levers).max() / 0.7)  # of 0.7 radians at the band's edge
-    shares = np.arange(-steps, steps + 1) / max(steps, 1)
-    turned = matched * rotation(-_MAX_DRIFT * shares[:, None, None] * levers)
-    # Pilots at the band's edges alone fit several drifts almost alike: the least is the likeliest.
-    fits = np.sum(np.abs(turned.sum(axis=2)) ** 2, axis=1) * (1 - 0.3 * shares**2)
-    return _MAX_DRIFT * float(shares[fits.argmax()])
+def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyChannel:
+    """Each subcarrier has pilots of its own, so neither echoes nor shaping need be smooth."""
+    period, count = pilots.columns.shape
+    snr = count * pilots.power * sounding.signal / sounding.noise
+    smoothing = int(min(_PHASE_SNR / snr, len(grid))) // 2
+    drift, turn, phases, means, powers = track_clocks(
+        grid, pilots.columns, pilots.inverses, pilots.first_time, sounding.gains, smoothing
+    )
+    means, powers = means[pilots.used], powers[pilots.used]
+    noise = sounding.noise * period / (len(grid) * pilots.power)
+    gains = _delay_filter(len(means)).smooth(means, noise)
+    misfit = powers - np.abs(means) ** 2 + np.abs(means - gains) ** 2
+    return SteadyChannel(gains, misfit, phases, turn, drift, pilots.first_time)
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:
@@ -154,7 +136,8 @@ def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.nd
     spread = fft.fft(by_delay[:, taps], height, axis=0)
     power = ndimage.uniform_filter(np.abs(spread) ** 2, (7, 3), mode=("wrap", "reflect"))
     noise = float(np.quantile(power[inside], 0.25)) / 0.84  # the quartile of a mean of 21 powers
-    spread *= _wiener(power, noise, 1.6) * inside[:, None]
+    spread *= (1 - noise / np.maximum(power, noise + 1e-30)) * (power > 1.6 * noise)
+    spread[~inside] = 0
     by_delay[:] = 0
     by_delay[:, taps] = fft.ifft(spread, axis=0)[:rows]
     return fft.fft(by_delay, overwrite_x=True)[:, :columns]

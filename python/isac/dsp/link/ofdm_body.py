@@ -9,7 +9,7 @@ from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Body, Equalised, fading_gains
-from .estimation import Sounding, Track, mean_power, rotation, smooth, track
+from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 
 class _Lattice(NamedTuple):
@@ -51,65 +51,47 @@ class OfdmBody(Body):
         np.put_along_axis(pattern, used[slots[:PATTERN_ROWS]], False, axis=1)
         super().__init__(waveform, symbols, used, pattern, symbols)
 
-        # Each is [symbol, pilot]: its place among the used subcarriers, the active ones, all cells.
-        self._slots = slots[:symbols]
-        self._columns = used[self._slots]
-        self._cells = self._rows * active + self._columns
-        self._pilot_subcarriers = self._subcarriers[self._columns]
-        self._visits = np.bincount(self._slots.ravel()).astype(np.float32)
-        bits = coding.random_bits("pilots", 0, 2 * self._cells.size)
+        self._slots = slots[:symbols]  # each pilot's place among the used subcarriers
+        columns = used[self._slots]
+        self._cells = (self._rows * active + columns).ravel()
+        bits = coding.random_bits("pilots", 0, 2 * columns.size)
         self._pilot_bits = bits.view(np.uint16)
-        self._inverse = np.conj(coding.qpsk(bits)).reshape(self._cells.shape)
+        inverses = np.conj(coding.qpsk(bits)).reshape(columns.shape)
+        columns = columns[: lattice.spacing].astype(np.uint32)
+        self._pilots = Pilots(used, columns, inverses, 1, self._first_time)
 
     def modulate(
         self, data: bytes, frame: int, modulator: FrameModulator, out: np.ndarray
     ) -> float:
         bits = self.bits(data, frame)
-        bits.view(np.uint16)[self._cells.ravel()] = self._pilot_bits
+        bits.view(np.uint16)[self._cells] = self._pilot_bits
         return modulator.modulate_bits(np.packbits(bits), "qpsk", out)
 
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
-        pilots = grid.take(self._cells) * self._inverse
-        matched = pilots * np.conj(sounding.gains).take(self._columns)
-        snr = pilots.shape[1] * sounding.signal / sounding.noise
-        clocks = track(matched, self._pilot_subcarriers, self._times, snr)
-        pilots *= np.conj(clocks.at(self._rows, self._pilot_subcarriers))
-        means = self._mean_by_subcarrier(pilots)
-        gains = smooth(means, sounding.noise / float(self._visits.mean()))
-        misfit = self._mean_by_subcarrier(np.abs(pilots - gains.take(self._slots)) ** 2)
-
-        # A subcarrier that fits far worse than the rest has an interferer on it, and counts less.
-        steady = self._steady(grid, gains, np.maximum(misfit / 3, sounding.noise), clocks)
-        if self._is_steady(float(misfit.mean()), mean_power(gains), sounding):
+        channel = fit_steady(grid, self._pilots, sounding)
+        steady = self._steady(grid, channel, sounding.noise)
+        if self._is_steady(float(channel.misfit.mean()), mean_power(channel.gains), sounding):
             return steady
         return min(steady, self._fading(grid, sounding), key=lambda result: result.error)
 
-    def _mean_by_subcarrier(self, values: np.ndarray) -> np.ndarray:
-        spacing = self._lattice.spacing
-        whole = len(values) - len(values) % spacing
-        sums = values[:whole].reshape(-1, spacing, values.shape[1]).sum(axis=0)
-        sums[: len(values) - whole] += values[whole:]
-        means = np.empty(len(self.used), values.dtype)
-        means[self._slots[:spacing]] = sums
-        return means / self._visits
-
-    def _steady(
-        self, grid: np.ndarray, gains: np.ndarray, noise: np.ndarray, clocks: Track
-    ) -> Equalised:
-        weights, all_gains = np.zeros((2, grid.shape[1]), np.complex64)
-        weights[self.used], all_gains[self.used] = coding.soft_weights(gains, noise), gains
-        angles = -clocks.drift * self._subcarriers
-        weights *= rotation(angles * self._times[0])
+    def _steady(self, grid: np.ndarray, channel: SteadyChannel, noise: float) -> Equalised:
+        weights, gains = np.zeros((2, grid.shape[1]), np.complex64)
+        gains[self.used] = channel.gains
+        # A subcarrier that fits far worse than the rest has an interferer on it, and counts less.
+        noises = np.maximum(channel.misfit / 3, noise)
+        weights[self.used] = coding.soft_weights(channel.gains, noises)
+        angles = -channel.drift * self._subcarriers
+        weights *= rotation(angles * channel.first_time)
         soft = np.empty(2 * grid.size, np.uint8)
-        write_soft_bits(grid, weights, rotation(angles), np.conj(clocks.phases), soft)
+        write_soft_bits(grid, weights, rotation(angles), np.conj(channel.phases), soft)
         rows, columns = self._sample
-        sampled = all_gains[columns] * clocks.at(rows, self._subcarriers[columns])
-        return self._result(soft, grid, sampled, clocks)
+        sampled = gains[columns] * channel.turns(rows, self._subcarriers[columns])
+        return self._result(soft, grid, sampled, channel)
 
     def _fading(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
         lattice = self._lattice
         inverse = np.zeros((len(grid), len(self.used)), np.complex64)
-        inverse[self._rows, self._slots] = lattice.spacing * self._inverse
+        inverse[self._rows, self._slots] = lattice.spacing * self._pilots.inverses
         gains = np.zeros_like(grid)
         gains[:, self.used], noise = fading_gains(
             grid.take(self.used, axis=1), inverse, sounding.noise, lattice.delays, lattice.dopplers
@@ -118,10 +100,10 @@ class OfdmBody(Body):
         return self._result(soft.ravel(), grid, gains[self._sample], None)
 
     def _result(
-        self, soft: np.ndarray, grid: np.ndarray, gains: np.ndarray, clocks: Track | None
+        self, soft: np.ndarray, grid: np.ndarray, gains: np.ndarray, steady: SteadyChannel | None
     ) -> Equalised:
         """`gains` are those of the sampled cells."""
         cells, power = grid[self._sample], np.abs(gains) ** 2 + np.float32(1e-12)
         symbols = cells * np.conj(gains) / power
         error = mean_power(cells - gains * coding.nearest_qpsk(symbols)) / float(power.mean())
-        return Equalised(soft, symbols, error if cells.any() else np.inf, clocks)
+        return Equalised(soft, symbols, error if cells.any() else np.inf, steady)

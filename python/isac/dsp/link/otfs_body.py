@@ -17,7 +17,7 @@ from ..otfs import otfs_decode, otfs_precode
 from ..waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Body, Equalised, fading_gains
-from .estimation import Sounding, Track, mean_power, rotation, smooth, track
+from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 # Frames without data take turns among this many grids, which are transformed only once.
 _IDLE_GRIDS = 8
@@ -25,6 +25,8 @@ _ITERATIONS = 4
 # The equaliser stops early once the code has nothing left to correct, or nothing to gain.
 _ENOUGH_SNR = 25
 _LEAST_GAIN = 1.03
+# However little noise there is, it trusts the channel estimate only this far.
+_MODEL_ERROR = 0.002
 
 
 class OtfsBody(Body):
@@ -46,6 +48,10 @@ class OtfsBody(Body):
         self._pilot = np.outer(last_doppler * (1 - self._data_share) ** 0.5, chirp)
         # This moves delay 0 to the middle of the symbol, where a fading channel has its mean.
         self._centring = np.resize(np.float32([1, -1]), delays)
+        power = 1 - self._data_share
+        inverses = np.conj(self._pilot) * (self._centring / power)
+        columns = used[None].astype(np.uint32)
+        self._pilots = Pilots(used, columns, inverses, power, self._first_time)
         self._idle: dict[int, np.ndarray] = {}
 
     def modulate(
@@ -71,28 +77,21 @@ class OtfsBody(Body):
         return grid
 
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
+        channel = fit_steady(grid, self._pilots, sounding)
         cells = grid.take(self.used, axis=1) * self._centring
-        pilot_power = 1 - self._data_share
-        inverse = np.conj(self._pilot) / pilot_power
-        observed = cells * inverse
-        subcarriers = np.broadcast_to(self._subcarriers[self.used], cells.shape)
-        snr = len(self.used) * pilot_power * sounding.signal / sounding.noise
-        matched = observed * np.conj(sounding.gains[self.used])
-        clocks = track(matched, subcarriers, self._times, snr)
-        turns = clocks.at(np.arange(len(cells))[:, None], subcarriers)
-        means = np.mean(observed * np.conj(turns), axis=0)
-        gains = smooth(means, sounding.noise / (pilot_power * len(cells)))
-
-        signal = mean_power(gains)
-        steady = self._detect(cells, gains * turns, sounding.noise + 0.002 * signal, clocks)
+        turns = channel.turns(np.arange(len(cells))[:, None], self._subcarriers[self.used])
+        signal = mean_power(channel.gains)
+        noise = sounding.noise + _MODEL_ERROR * signal
+        steady = self._detect(cells, channel.gains * turns, noise, channel)
         if self._is_steady(mean_power(cells) - signal, signal, sounding):
             return steady
-        delays = self._reach / len(self.used)
-        fading = self._detect(cells, *fading_gains(cells, inverse, sounding.noise, delays, 1), None)
+        inverses, delays = self._pilots.inverses * self._centring, self._reach / len(self.used)
+        gains, noise = fading_gains(cells, inverses, sounding.noise, delays, 1)
+        fading = self._detect(cells, gains, noise, None)
         return min(steady, fading, key=lambda result: result.error)
 
     def _detect(
-        self, cells: np.ndarray, gains: np.ndarray, noise: float, clocks: Track | None
+        self, cells: np.ndarray, gains: np.ndarray, noise: float, steady: SteadyChannel | None
     ) -> Equalised:
         """Expectation propagation: MMSE on each subcarrier and soft decisions on each bin, in turn.
 
@@ -125,4 +124,4 @@ class OtfsBody(Body):
         weight = coding.soft_weights(np.ones(1, np.complex64), error)
         soft = coding.to_bytes((symbols * weight).view(np.float32)).ravel()
         sample = symbols[self._sample]
-        return Equalised(soft, sample, mean_power(sample - coding.nearest_qpsk(sample)), clocks)
+        return Equalised(soft, sample, mean_power(sample - coding.nearest_qpsk(sample)), steady)

@@ -116,7 +116,7 @@ class LinkReceiver:
             header, self.refusal = None, str(error)
         if not (header or arrival.is_certain):
             return None
-        sounding = sound(grid[:SYNC_SYMBOLS] * np.conj(head.sync))
+        sounding = sound(*(grid[:SYNC_SYMBOLS] * np.conj(head.sync)))
         offset, clock_offset, error, data = arrival.offset, math.nan, math.nan, b""
         symbols, soft = np.zeros(0, np.complex64), np.zeros(0, np.uint8)
 
@@ -125,10 +125,10 @@ class LinkReceiver:
             result = body.equalise(grid[head.symbols :], sounding)
             symbols, soft, error = result.symbols[:_SHOWN_SYMBOLS], result.soft, result.error
             data = body.decode(soft, header.size, header.frame, self._decoder)
-            if result.track:
+            if result.steady:
                 per_radian = waveform.fft_len / waveform.symbol_len / (2 * math.pi)
-                offset += result.track.turn * per_radian
-                clock_offset = result.track.drift * per_radian
+                offset += result.steady.turn * per_radian
+                clock_offset = result.steady.drift * per_radian
         packets = unpacker.read(header, data) if header else []
 
         self.status = replace(

@@ -7,6 +7,14 @@
 namespace gr::isac
 {
 
+constexpr double two_pi = 6.283185307179586;
+
+/// |z|^2. std::norm may take a root and square it.
+inline float squared(Sample z) { return z.real() * z.real() + z.imag() * z.imag(); }
+
+/// exp(j angle n) for n from 0 to count - 1.
+Aligned<Sample> turns(double angle, size_t count);
+
 /// Finds where a signal repeats itself after `period` samples, for `length` samples.
 ///
 /// The measure is a correlation coefficient, so the level does not matter. What was already
@@ -23,6 +31,7 @@ public:
     /// Appends to `starts` each position at which the measure peaks above the threshold, and
     /// returns the number of positions judged. Positions count from x[history()]. The result does
     /// not depend on how a stream is cut, if each call goes on where the last one ended.
+    /// A position is judged once `period` + 2 `length` samples, or a few more, follow it.
     size_t find(const Sample* x, size_t count, std::vector<size_t>& starts) const;
 
 private:
@@ -61,5 +70,8 @@ private:
 /// Writes I and Q of rows[n][k] weights[k] steps[k]^n phases[n], each plus 128, as bytes.
 void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
                const Sample* steps, const Sample* phases, uint8_t* bytes);
+
+/// out[i] = bytes[places[i]]. Returns false, and writes nothing, if a place is not below `size`.
+bool gather(const uint8_t* bytes, size_t size, const uint32_t* places, size_t count, uint8_t* out);
 
 } // namespace gr::isac

@@ -1,4 +1,4 @@
-#include <gnuradio/isac/link.h>
+#include <gnuradio/isac/link_stream.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>
@@ -9,8 +9,6 @@ namespace gr::isac
 {
 namespace
 {
-
-constexpr double two_pi = 6.283185307179586;
 
 /// The sum of conj(a) b, and the mean of the two energies.
 struct Likeness {
@@ -50,11 +48,11 @@ ISAC_SIMD void add_moments(const Sample* x, size_t count, Moments& sums)
     sums.power += energy;
 }
 
-ISAC_SIMD void derotate(const Sample* x, Sample constant, const Sample* turns, size_t n,
+ISAC_SIMD void derotate(const Sample* x, Sample constant, const Sample* factors, size_t n,
                         Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
-        out[i] = (x[i] - constant) * turns[i];
+        out[i] = (x[i] - constant) * factors[i];
 }
 
 ISAC_SIMD void weigh(const Sample* x, const Sample* weights, Sample phase, size_t n, Sample* out)
@@ -69,10 +67,30 @@ ISAC_SIMD void quantise(const float* values, size_t n, uint8_t* __restrict bytes
         bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
 }
 
+ISAC_SIMD uint32_t largest(const uint32_t* values, size_t n)
+{
+    uint32_t most = 0;
+    for (size_t i = 0; i < n; ++i)
+        most = std::max(most, values[i]);
+    return most;
+}
+
 } // namespace
 
+Aligned<Sample> turns(double angle, size_t count)
+{
+    Aligned<Sample> result(count);
+    const std::complex<double> step = std::polar(1.0, angle);
+    std::complex<double> turn = 1;
+    for (Sample& value : result) {
+        value = Sample(turn);
+        turn *= step;
+    }
+    return result;
+}
+
 RepeatFinder::RepeatFinder(size_t period, size_t length, double threshold)
-    : period_(period), hop_(std::max<size_t>(period / 8, 1)), window_(length / hop_),
+    : period_(period), hop_(std::max<size_t>(period / 8, 1)), window_((length + hop_ - 1) / hop_),
       earlier_((length + period) / hop_), threshold_(threshold)
 {
     if (period == 0 || length < period)
@@ -132,16 +150,11 @@ OffsetDemodulator::OffsetDemodulator(size_t fft_len, size_t active, size_t cp_le
 void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constant, double offset,
                                    const Sample* weights, Sample* rows) const
 {
-    Aligned<Sample> turns(fft_len_), body(fft_len_), bins(fft_len_);
-    const std::complex<double> step = std::polar(1.0, -two_pi * offset);
-    std::complex<double> turn = 1;
-    for (Sample& value : turns) {
-        value = Sample(turn);
-        turn *= step;
-    }
+    const Aligned<Sample> unwind = turns(-two_pi * offset, fft_len_);
+    Aligned<Sample> body(fft_len_), bins(fft_len_);
     const size_t below = active_ / 2;
     for (size_t i = 0; i < count; ++i, x += symbol_len_, rows += active_) {
-        derotate(x, constant, turns.data(), fft_len_, body.data());
+        derotate(x, constant, unwind.data(), fft_len_, body.data());
         forward_(body.data(), bins.data());
         const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
         weigh(bins.data() + fft_len_ - below, weights, phase, below, rows);
@@ -159,6 +172,16 @@ void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* wei
         derotate(current.data(), 0, steps, width, next.data());
         current.swap(next);
     }
+}
+
+bool gather(const uint8_t* bytes, size_t size, const uint32_t* places, size_t count, uint8_t* out)
+{
+    if (count > 0 && largest(places, count) >= size)
+        return false;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; ++i)
+        out[i] = bytes[places[i]];
+    return true;
 }
 
 } // namespace gr::isac

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <gnuradio/isac/fft.h>
+
+#include <cstdint>
+
+namespace gr::isac
+{
+
+/// Takes the noise off the gains of `count` subcarriers, by way of their delays. The gains are
+/// mirrored first, as in a cosine transform, so that the band's two edges do not mix.
+class DelayFilter
+{
+public:
+    explicit DelayFilter(size_t count);
+
+    size_t count() const { return count_; }
+
+    /// The power of the noise on each gain: what lies over a quarter of a symbol from delay 0.
+    double noise(const Sample* gains) const;
+
+    /// Keeps the delays that stand out of `noise`, each by its Wiener weight.
+    void smooth(const Sample* gains, double noise, Sample* smoothed) const;
+
+private:
+    Aligned<Sample> by_delay(const Sample* gains) const;
+
+    size_t count_;
+    Fft forward_, inverse_;
+};
+
+/// The pilots of a grid of `rows` by `width` cells.
+struct Pilots {
+    size_t rows, width;
+    size_t period, per_row;
+    const uint32_t* columns; ///< [period][per_row]: where they lie, in row n by n modulo period
+    const Sample* inverses;  ///< [rows][per_row]: what divides each out
+    double first_time;       ///< how many symbols row 0 lies after the sounding
+};
+
+/// How two clocks turn a steady channel: in row n and column k by
+/// phases[n] exp(j drift (k - floor(width / 2)) (first_time + n)).
+struct Clocks {
+    double drift;
+    double turn; ///< the mean step of the phases, in radians
+    std::vector<Sample> phases;
+    std::vector<Sample> means; ///< each column's mean pilot, turned back
+    std::vector<float> powers; ///< and the mean power of its pilots
+};
+
+/// Follows the clocks through a grid. `sounded` holds each column's gain at time 0, up to a
+/// positive factor. The common phase is averaged over `smoothing` rows to either side.
+Clocks track_clocks(const Sample* grid, const Pilots& pilots, const Sample* sounded,
+                    size_t smoothing);
+
+} // namespace gr::isac

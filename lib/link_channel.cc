@@ -1,0 +1,249 @@
+#include <gnuradio/isac/link_channel.h>
+#include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::isac
+{
+namespace
+{
+
+constexpr size_t first_rows = 3;
+constexpr double max_drift = two_pi * 225e-6; // about 200 ppm
+
+/// A row's pilots summed: as they are, and weighted by their offsets from the band's centre.
+struct RowSum {
+    Sample plain, weighted;
+};
+
+ISAC_SIMD RowSum sum_row(const Sample* values, const Sample* weights, const float* offsets,
+                         size_t n)
+{
+    const float* x = reinterpret_cast<const float*>(values);
+    const float* w = reinterpret_cast<const float*>(weights);
+    float a = 0, b = 0, c = 0, d = 0;
+#pragma omp simd reduction(+ : a, b, c, d)
+    for (size_t i = 0; i < n; ++i) {
+        const float real = x[2 * i] * w[2 * i] - x[2 * i + 1] * w[2 * i + 1];
+        const float imag = x[2 * i] * w[2 * i + 1] + x[2 * i + 1] * w[2 * i];
+        a += real;
+        b += imag;
+        c += real * offsets[i];
+        d += imag * offsets[i];
+    }
+    return {{a, b}, {c, d}};
+}
+
+ISAC_SIMD void multiply(Sample* x, const Sample* factors, size_t n)
+{
+    for (size_t i = 0; i < n; ++i)
+        x[i] *= factors[i];
+}
+
+ISAC_SIMD void accumulate(const Sample* x, const Sample* weights, Sample phase, size_t n,
+                          Sample* __restrict sums)
+{
+    for (size_t i = 0; i < n; ++i)
+        sums[i] += x[i] * weights[i] * phase;
+}
+
+/// The received pilots, side by side with their own values divided out.
+class Tracker
+{
+public:
+    Tracker(const Sample* grid, const Pilots& pilots, const Sample* sounded)
+        : p_(pilots), values_(p_.rows * p_.per_row), matched_(p_.period * p_.per_row),
+          offsets_(matched_.size()), energies_(matched_.size())
+    {
+        for (size_t n = 0; n < p_.rows; ++n, grid += p_.width) {
+            const size_t slot = n % p_.period * p_.per_row, first = n * p_.per_row;
+            for (size_t j = 0; j < p_.per_row; ++j) {
+                values_[first + j] = grid[p_.columns[slot + j]] * p_.inverses[first + j];
+                energies_[slot + j] += squared(values_[first + j]);
+            }
+        }
+        double total = 1e-30, moment = 0, inertia = 0;
+        for (size_t slot = 0; slot < matched_.size(); ++slot) {
+            const double column = p_.columns[slot];
+            matched_[slot] = std::conj(sounded[p_.columns[slot]]);
+            const double weight = std::sqrt(double(energies_[slot]) * squared(matched_[slot]));
+            total += weight;
+            moment += weight * column;
+            inertia += weight * column * column;
+        }
+        centre_ = moment / total;
+        spread_ = inertia / total - centre_ * centre_;
+        for (size_t slot = 0; slot < offsets_.size(); ++slot)
+            offsets_[slot] = p_.columns[slot] - centre_;
+    }
+
+    /// The best of drifts 0.7 radians apart at the band's edge, on the first rows. Pilots at the
+    /// edges alone fit several almost alike, so the smaller are favoured.
+    double rough_drift() const
+    {
+        const int steps = max_drift * p_.width / 2 * time(first_rows - 1) / 0.7;
+        double best = 0, best_fit = 0;
+        for (int i = -steps; i <= steps; ++i) {
+            const double share = double(i) / std::max(steps, 1);
+            double fit = 0;
+            for (const RowSum& sum : sums(max_drift * share, std::min(first_rows, p_.rows)))
+                fit += squared(sum.plain) * (1 - 0.3 * share * share);
+            if (fit > best_fit)
+                best = max_drift * share, best_fit = fit;
+        }
+        return best;
+    }
+
+    /// One Gauss-Newton step towards the drift at which the first `count` rows add up best.
+    double refine(double drift, size_t count) const
+    {
+        double slope = 0, curvature = 0;
+        size_t n = 0;
+        for (const RowSum& sum : sums(drift, count)) {
+            const double t = time(n++);
+            slope += t * (sum.weighted * std::conj(sum.plain)).imag();
+            curvature += t * t * squared(sum.plain) * spread_;
+        }
+        return curvature > 0 ? drift + slope / curvature : drift;
+    }
+
+    std::vector<RowSum> sums(double drift, size_t count) const
+    {
+        std::vector<RowSum> result(count);
+        each_row(drift, count, matched_, [&](size_t n, size_t slot, const Sample* weights) {
+            result[n] = sum_row(&values_[n * p_.per_row], weights, &offsets_[slot], p_.per_row);
+        });
+        return result;
+    }
+
+    void average(Clocks& clocks) const
+    {
+        Aligned<Sample> totals(matched_.size()), ones(matched_.size(), 1);
+        each_row(clocks.drift, p_.rows, ones, [&](size_t n, size_t slot, const Sample* weights) {
+            accumulate(&values_[n * p_.per_row], weights, std::conj(clocks.phases[n]), p_.per_row,
+                       &totals[slot]);
+        });
+        clocks.means.resize(p_.width);
+        clocks.powers.resize(p_.width);
+        for (size_t slot = 0; slot < totals.size(); ++slot) {
+            const float visits = (p_.rows - slot / p_.per_row + p_.period - 1) / p_.period;
+            clocks.means[p_.columns[slot]] = totals[slot] / visits;
+            clocks.powers[p_.columns[slot]] = energies_[slot] / visits;
+        }
+    }
+
+private:
+    double time(size_t row) const { return p_.first_time + row; }
+
+    /// Calls visit(row, its first slot, `base` turned back by the drift) for the first rows.
+    template <class Visit>
+    void each_row(double drift, size_t count, const Aligned<Sample>& base, Visit visit) const
+    {
+        const size_t slots = std::min(count, p_.period) * p_.per_row;
+        const auto turn = [&](size_t slot, double symbols) {
+            const double subcarrier = double(p_.columns[slot]) - double(p_.width / 2);
+            return std::polar(1.0f, float(-drift * subcarrier * symbols));
+        };
+        Aligned<Sample> weights(slots), steps(count > p_.period ? slots : 0);
+        for (size_t slot = 0; slot < slots; ++slot)
+            weights[slot] = base[slot] * turn(slot, time(slot / p_.per_row));
+        for (size_t slot = 0; slot < steps.size(); ++slot)
+            steps[slot] = turn(slot, p_.period);
+        for (size_t n = 0; n < count; ++n) {
+            const size_t slot = n % p_.period * p_.per_row;
+            if (n > 0 && slot == 0)
+                multiply(weights.data(), steps.data(), slots);
+            visit(n, slot, &weights[slot]);
+        }
+    }
+
+    const Pilots& p_;
+    Aligned<Sample> values_, matched_;
+    std::vector<float> offsets_, energies_;
+    double centre_, spread_;
+};
+
+/// The rows' phases, smoothed around a steady turn.
+void follow_phase(const std::vector<RowSum>& sums, size_t smoothing, Clocks& clocks)
+{
+    const size_t rows = sums.size();
+    std::complex<double> step = 0;
+    for (size_t n = 1; n < rows; ++n)
+        step += sums[n].plain * std::conj(sums[n - 1].plain);
+    const Aligned<Sample> ramp = turns(std::arg(step), rows);
+    std::vector<std::complex<double>> running(rows + 1);
+    for (size_t n = 0; n < rows; ++n)
+        running[n + 1] = running[n] + std::complex<double>(sums[n].plain * std::conj(ramp[n]));
+
+    double angle = 0, slope = 0, inertia = 1e-30;
+    for (size_t n = 0; n < rows; ++n) {
+        const size_t first = n - std::min(n, smoothing), end = std::min(n + smoothing + 1, rows);
+        angle += std::remainder(std::arg(running[end] - running[first]) - angle, two_pi);
+        clocks.phases.push_back(std::polar(1.0f, float(angle)) * ramp[n]);
+        const double centred = n - (rows - 1) / 2.0;
+        slope += centred * angle;
+        inertia += centred * centred;
+    }
+    clocks.turn = std::arg(step) + slope / inertia;
+}
+
+} // namespace
+
+DelayFilter::DelayFilter(size_t count)
+    : count_(count), forward_(2 * count, Fft::forward), inverse_(2 * count, Fft::inverse)
+{
+}
+
+Aligned<Sample> DelayFilter::by_delay(const Sample* gains) const
+{
+    Aligned<Sample> mirrored(2 * count_), delays(2 * count_);
+    std::reverse_copy(gains, gains + count_, std::copy_n(gains, count_, mirrored.begin()));
+    forward_(mirrored.data(), delays.data());
+    return delays;
+}
+
+double DelayFilter::noise(const Sample* gains) const
+{
+    return moments(by_delay(gains).data() + count_ / 2, count_ - count_ / 2).power / (2 * count_);
+}
+
+void DelayFilter::smooth(const Sample* gains, double noise, Sample* smoothed) const
+{
+    constexpr size_t reach = 4; // a delay's power is the mean of this many to either side
+    const size_t size = 2 * count_;
+    Aligned<Sample> delays = by_delay(gains), mirrored(size);
+    std::vector<float> powers(size + 2 * reach);
+    std::transform(delays.begin(), delays.end(), powers.begin() + reach, squared);
+    for (size_t i = 0; i < reach; ++i) {
+        powers[reach - 1 - i] = powers[reach + size - 1 - i % size];
+        powers[reach + size + i] = powers[reach + i % size];
+    }
+    const float floor = noise * size * (2 * reach + 1);
+    for (size_t i = 0; i < size; ++i) {
+        float power = 0;
+        for (size_t near = 0; near <= 2 * reach; ++near)
+            power += powers[i + near];
+        delays[i] *= power > 2 * floor ? (1 - floor / power) / size : 0;
+    }
+    inverse_(delays.data(), mirrored.data());
+    std::copy_n(mirrored.begin(), count_, smoothed);
+}
+
+Clocks track_clocks(const Sample* grid, const Pilots& pilots, const Sample* sounded,
+                    size_t smoothing)
+{
+    const Tracker tracker(grid, pilots, sounded);
+    Clocks clocks{};
+    clocks.drift = tracker.rough_drift();
+    // Ever more rows, so that each step starts within a fraction of a cycle.
+    for (size_t count = first_rows; count < pilots.rows; count *= 4)
+        clocks.drift = tracker.refine(clocks.drift, count);
+    clocks.drift = tracker.refine(clocks.drift, pilots.rows);
+    follow_phase(tracker.sums(clocks.drift, pilots.rows), smoothing, clocks);
+    tracker.average(clocks);
+    return clocks;
+}
+
+} // namespace gr::isac
