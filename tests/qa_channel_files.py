@@ -120,7 +120,7 @@ def test_open_meanings_and_faults(tmp_path, header, columns, options, cause):
 def test_a_frequency_unit_is_not_guessed(tmp_path):
     channel = read_channel(write(tmp_path / "h.csv", "freq,db", F / 1e9, DB))
     assert not channel.in_hz
-    assert "--frequency-unit" in channel.assumptions[0]
+    assert "--frequency-unit" in channel.assumptions[-1]
 
 
 @pytest.mark.filterwarnings("error")

@@ -14,8 +14,8 @@ FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 # A name has the first role whose pattern it matches, once it is in lower case and split into words.
 _ROLES = {
-    "frequency": r"^fre[qck](?!.*resp)|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$|^(offset|stimulus|tone) .*hz"
-    r"|^stimulus$|\bfrequency( [kmgt]?hz)?$",
+    "frequency": r"^fre[qck](?!.*resp)|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$"
+    r"|^(offset|stimulus|tone) .*hz|^stimulus$|\bfrequency( [kmgt]?hz)?$",
     "index": r"^(index|idx|subcarriers?|bin|point|no|k|n|unnamed)( index| number| 0)?$",
     "phase": r"\b(phase|angle?|arg|deg|degrees?|rad|radians?)\b|^angs\d",
     "db": r"\bdb[a-z]{0,2}\b|^dbs\d|\blog ?mag",
