@@ -24,7 +24,7 @@ def installed(name: str) -> str | None:
 
 
 def satisfied(requirement: Requirement) -> bool:
-    if requirement.name == "numpy":  # GNU Radio brought the right one
+    if requirement.marker:  # these only keep NumPy in place, as the constraints do here
         return True
     version = installed(requirement.name)
     return version is not None and version in requirement.specifier

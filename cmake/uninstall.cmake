@@ -22,7 +22,7 @@ endforeach()
 
 # An empty gnuradio/isac would still import. A folder with a user's own files in it stays.
 list(REMOVE_DUPLICATES folders)
-list(FILTER folders INCLUDE REGEX "/gnuradio/(examples/)?isac(/[^/]+)?$")
+list(FILTER folders INCLUDE REGEX "/gnuradio/(examples/)?isac(/.+)?$")
 list(SORT folders ORDER DESCENDING)
 foreach(folder IN LISTS folders)
     file(GLOB left ${folder}/*)

@@ -122,6 +122,7 @@ def test_an_interpreter_without_gnu_radio(prefix, tmp_path):
     ("code", "cause"),
     [
         ("raise ImportError('a page\\n\\nwrong ABI')", "wrong ABI"),
+        ("__version__ = '9.0'", "does not match GNU Radio"),
         ("import os; os.kill(os.getpid(), 9)", "crashes"),
     ],
 )
@@ -129,6 +130,18 @@ def test_a_numpy_that_does_not_match(prefix, tmp_path, code, cause):
     numpy = doctor(prefix, PYTHONPATH=shadow(tmp_path, "numpy", code))["NumPy"]
     assert (numpy["status"], cause in numpy["detail"]) == ("problem", True)
     assert numpy["fix"].endswith("-m pip uninstall numpy")
+
+
+def test_gnu_radio_built_for_another_numpy(prefix, tmp_path):
+    """What GNU Radio for NumPy 1 prints under NumPy 2: the last line does not mention NumPy."""
+    folder = shadow(tmp_path, "gnuradio", f"__path__.append({str(package(prefix).parent)!r})")
+    (folder / "gnuradio" / "gr.py").write_text(
+        "import sys; print('AttributeError: _ARRAY_API not found', file=sys.stderr)\n"
+        "raise ImportError('initialization failed')"
+    )
+    checks = doctor(prefix, PYTHONPATH=folder)
+    assert "built for another NumPy" in checks["GNU Radio"]["detail"]
+    assert checks["NumPy"]["status"] == "problem"
 
 
 def test_a_kernel_that_does_not_load_is_never_swallowed(prefix, tmp_path):

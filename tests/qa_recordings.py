@@ -280,6 +280,7 @@ def test_tables(tmp_path, text, sample_rate, encoding):
         (table("magnitude,phase\n", "{z.real},{z.imag}"), "'magnitude': save I and Q"),
         (table("", "{z.real},{z.imag},{z.real}"), "name those of I and Q"),
         (table("x,Q\n", "{z.real},{z.imag}"), "0 columns of I and 1 of Q"),
+        (table("I,Q\n", "{z.real},"), "1 columns of I and 0 of Q"),
         (table("time (s),I,Q\n", "{n},{z.real},{z.imag}") + "6,0.5,0.5\n", "does not rise evenly"),
     ],
 )

@@ -14,8 +14,9 @@ from ..dsp.waveform import Waveform
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports
 from .frames import tag_frame
+from .range_doppler import CORRECTION_TAG
 
-CORRECTION_KEY = pmt.intern("isac_correction")
+CORRECTION_KEY = pmt.intern(CORRECTION_TAG)
 
 _playing: "weakref.WeakSet[recording_source]" = weakref.WeakSet()
 

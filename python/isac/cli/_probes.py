@@ -98,5 +98,9 @@ def probe(
     if done.returncode < 0:
         return Outcome(False, f"Python crashes ({signal.strsignal(-done.returncode)})")
     if done.returncode:
-        return Outcome(False, (done.stderr.strip().splitlines() or ["it fails"])[-1].rstrip("."))
+        cause = (done.stderr.strip().splitlines() or ["it fails"])[-1].rstrip(".")
+        # When NumPy rejects a module, it says so further up, and the last line tells nothing.
+        if "NumPy" in done.stderr or "_ARRAY_API" in done.stderr:
+            cause += ", for it was built for another NumPy"
+        return Outcome(False, cause)
     return Outcome(True, done.stdout.strip())

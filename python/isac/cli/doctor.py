@@ -18,6 +18,7 @@ from ._probes import probe
 from ._report import json_option, report
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
+_SEE_NUMPY = "see NumPy, below"
 _REINSTALL = "build and install gr-isac again; in a checkout, remove build/run"
 
 
@@ -73,7 +74,7 @@ def _examine() -> Iterator[Finding]:
     yield Finding("Python", "ok", f"{sys.version.split()[0]}, {sys.executable}")
     yield (gnu_radio := _gnu_radio())
     has_gnu_radio = gnu_radio.status == "ok"
-    yield (numpy := _numpy(has_gnu_radio))
+    yield (numpy := _numpy(with_gnu_radio=has_gnu_radio or gnu_radio.fix == _SEE_NUMPY))
     if numpy.status == "ok":
         yield _kernels()
     yield _import_path()
@@ -93,8 +94,8 @@ def _gnu_radio() -> Finding:
     if ok:
         return Finding("GNU Radio", "problem", f"this is {text}", "install GNU Radio 3.10")
     detail = f"{sys.executable} cannot import it: {text}"
-    if "numpy" in text.lower():
-        return Finding("GNU Radio", "problem", detail, "see NumPy, below")
+    if "numpy" in text.lower() or "initialization failed" in text:  # pybind11's words for it
+        return Finding("GNU Radio", "problem", detail, _SEE_NUMPY)
     candidates = [str(Path(folder, "python3")) for folder in (*os.get_exec_path(), "/usr/bin")]
     others = (path for path in dict.fromkeys(candidates) if os.access(path, os.X_OK))
     other = next((path for path in others if probe(_probes.GNU_RADIO, path, os.environ).ok), None)
@@ -108,11 +109,11 @@ def _gnu_radio() -> Finding:
     return Finding("GNU Radio", "problem", detail, fix)
 
 
-def _numpy(has_gnu_radio: bool) -> Finding:
+def _numpy(with_gnu_radio: bool) -> Finding:
     folders = probe(_probes.NUMPY_FOLDERS).text.splitlines()
     ok, text = probe(_probes.NUMPY)
     detail = f"{text}, {folders[0]}" if folders else text
-    if ok and has_gnu_radio:
+    if ok and with_gnu_radio:
         ok, text = probe(_probes.NUMPY_IN_GNU_RADIO)
         detail += "" if ok else f", does not match GNU Radio: {text}"
     if ok:
@@ -154,7 +155,7 @@ def _import_path() -> Finding:
 
 
 def _command_path() -> Finding:
-    launcher, found = Path(sys.argv[0]).absolute(), shutil.which("gr_isac")
+    launcher, found = Path(os.path.normpath(Path.cwd() / sys.argv[0])), shutil.which("gr_isac")
     if launcher.parts[-2:] != ("bin", "gr_isac"):
         return Finding("PATH", "ok", "gr_isac was not started from an installed prefix")
     if found and launcher.samefile(found):

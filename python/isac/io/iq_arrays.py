@@ -114,10 +114,12 @@ def _table_samples(path: Path, values: np.ndarray, roles: list[str], is_named: b
     i, q = ([k for k, role in enumerate(roles) if role == part] for part in "iq")
     if i and len(i) == len(q):
         return _Columns(values[:, i].real, values[:, q].real)
-    if q:
-        raise ValueError(f"{path} has {len(i)} columns of I and {len(q)} of Q")
-    if np.iscomplexobj(values) and values.imag.any():
+    if not q and values.imag.any():
         return _Columns(values[:, values.imag.any(axis=0)])
+    if i or q:
+        raise ValueError(
+            f"{path} has {len(i)} columns of I and {len(q)} of Q. Call a column of real samples x"
+        )
     rest = values[:, [role != "time" for role in roles]].real
     if rest.shape[1] > 1 and _is_evenly_rising(rest[:, 0]):  # the time, or a count
         rest = rest[:, 1:]
