@@ -39,6 +39,10 @@ class PointTarget:
         checks.number("gain_db", self.gain_db, -math.inf, MAX_LEVEL_DB)
         checks.number("phase_rad", self.phase_rad)
 
+    @property
+    def amplitude(self) -> complex:
+        return math.sqrt(from_db(self.gain_db)) * np.exp(1j * self.phase_rad)
+
     def range_at(self, time_s: float) -> float:
         return self.range_m + self.velocity_mps * time_s
 
@@ -101,6 +105,16 @@ class Scene:
     def set_noise_db(self, noise_db: float | None) -> None:
         self._noise_sigma = math.sqrt(_level("noise_db", noise_db) / 2)
 
+    def snr(self, signal_db: float) -> np.ndarray:
+        """Each active subcarrier's linear SNR at time 0, for flat power that sums to `signal_db`."""
+        waveform = self.waveform
+        response = np.full(waveform.active_subcarriers, self._leakage, complex)
+        for target in self.targets:
+            cycles = waveform.frequencies * delay_from_range(target.range_m)
+            response += target.amplitude * np.exp(-2j * np.pi * cycles)
+        share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
+        return share * np.abs(response) ** 2 / (2 * self._noise_sigma**2)
+
     def receive(
         self, x: ArrayLike, clock: int = 0, ahead: ArrayLike = (), out: np.ndarray | None = None
     ) -> np.ndarray:
@@ -134,7 +148,7 @@ class Scene:
         rate, carrier = self.waveform.sample_rate, self.waveform.carrier
         for target in self.targets:
             add_echo(
-                amplitude=math.sqrt(from_db(target.gain_db)) * np.exp(1j * target.phase_rad),
+                amplitude=target.amplitude,
                 delay=self._samples_of(target.range_m),
                 drift=delay_from_range(target.velocity_mps),
                 doppler=doppler_from_velocity(target.velocity_mps, carrier) / rate,

@@ -55,6 +55,12 @@ class live_display(Block):
         self._timer.timeout.connect(self._draw)
         self._timer.start(PICTURE_INTERVAL_MS)
 
+    def clear(self) -> None:
+        """Forgets the messages not yet drawn, and the health of the link and the radio."""
+        self._newest.clear()
+        self.widget.link.hide()
+        self.widget.radio.hide()
+
     def _draw(self) -> None:
         for port in list(self._newest):
             self.handle(port, self._painters[port], self._newest.pop(port))
