@@ -44,6 +44,15 @@ def test_leakage_and_noise_have_their_levels():
     assert abs(np.mean(noise**2)) < 2e-5
 
 
+def test_snr_is_what_a_receiver_measures():
+    scene = dsp.Scene(SMALL, [(1.3, 0, -3), (4.0, 0, -6, 2.0)], leakage_db=-5, noise_db=-20)
+    sent = np.random.default_rng(2).choice(dsp.constellation_points("qpsk"), (4000, 48))
+    x = dsp.ofdm_modulate(SMALL, sent)
+    gains = dsp.ofdm_demodulate(SMALL, scene.receive(x), advance=4) / sent
+    predicted = scene.snr(10 * np.log10(np.mean(np.abs(x) ** 2)))
+    np.testing.assert_allclose(np.abs(gains.mean(axis=0)) ** 2 / 0.01, predicted, 0.03, 0.2)
+
+
 def test_a_target_that_leaves_comes_back_in_at_the_other_end():
     impulse = np.eye(1, 200)[0]
     scene = dsp.Scene(SMALL, [(10, -5)], max_range_m=50)

@@ -58,7 +58,7 @@ def run(
     figure = demo_figure(waveform, link_snr(waveform), allocation.power, levels, found, truth)
     save_figure(figure, picture)
     return {
-        "truth": [{"range_m": r, "velocity_mps": v} for r, v in truth],
+        "truth": [{"range_m": r, "velocity_mps": float(v)} for r, v in truth],
         "targets": [asdict(target) for target in found.targets],
         "isl": np.mean(isl.data()),
         "psl": np.mean(psl.data()),

@@ -96,7 +96,7 @@ class Scene:
             extent = checks.number("max_range_m", self._max_range_m, max(farthest, 1e-9))
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
-        self.targets, self._max_delay = points, self._samples_of(extent)
+        self._targets, self._max_delay = points, self._samples_of(extent)
 
     def set_leakage_db(self, leakage_db: float | None) -> None:
         level = _level("leakage_db", leakage_db)
@@ -106,10 +106,12 @@ class Scene:
         self._noise_sigma = math.sqrt(_level("noise_db", noise_db) / 2)
 
     def snr(self, signal_db: float) -> np.ndarray:
-        """Each active subcarrier's linear SNR at time 0, for flat power that sums to `signal_db`."""
+        """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS."""
+        if not self._noise_sigma:
+            raise ValueError("a scene has no SNR without noise_db")
         waveform = self.waveform
         response = np.full(waveform.active_subcarriers, self._leakage, complex)
-        for target in self.targets:
+        for target in self._targets:
             cycles = waveform.frequencies * delay_from_range(target.range_m)
             response += target.amplitude * np.exp(-2j * np.pi * cycles)
         share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
@@ -146,7 +148,7 @@ class Scene:
         )
         self._past = stream[len(x) : len(x) + memory].copy()
         rate, carrier = self.waveform.sample_rate, self.waveform.carrier
-        for target in self.targets:
+        for target in self._targets:
             add_echo(
                 amplitude=target.amplitude,
                 delay=self._samples_of(target.range_m),

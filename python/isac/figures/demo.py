@@ -21,7 +21,7 @@ def demo_figure(
     found: RadarMap,
     truth: Sequence[tuple[float, float]],
 ) -> Figure:
-    """The power over the channel, the autocorrelation's levels, and the map with the true targets."""
+    """The power over the channel, the autocorrelation, and the map with the true targets."""
     figure = new_figure(10.5, 4.8)
     panels = figure.subplot_mosaic([["power", "map"], ["lags", "map"]])
 
