@@ -11,7 +11,19 @@ import pytest
 from gnuradio import blocks, gr, isac
 from gnuradio.isac.io.recordings import RecordingWriter, open_recording
 from gnuradio.isac.io.sigmf_writer import LiveWriter
-from harness import PATIENCE_S, chain, complex_noise, frame_tag, frame_tags, run, stream, wait_until
+from harness import (
+    PATIENCE_S,
+    chain,
+    collect,
+    complex_noise,
+    frame_tag,
+    frame_tags,
+    gr_isac_json,
+    messages,
+    run,
+    stream,
+    wait_until,
+)
 from recording_files import GAPPED, SMALL, assert_valid_sigmf
 
 
@@ -69,6 +81,35 @@ def test_a_pair_is_recorded_side_by_side(tmp_path):
     assert reference.frames() == received.frames() == [(20 * n, n) for n in range(400)]
     assert np.array_equal(received.read(), heard.data())
     assert received.waveform == GAPPED
+
+
+def test_a_calibrated_pair_with_lost_frames_gives_the_right_range(tmp_path):
+    waveform = isac.Waveform(fft_len=256, active_subcarriers=200, cp_len=64, symbols_per_frame=32)
+    source = isac.ofdm_source(waveform, frames=3)
+    cable_m, target = 6.0, isac.PointTarget(range_m=26.0, velocity_mps=800.0)
+    scene = isac.scene_simulator(waveform, [target], noise_db=-20)
+    sent, heard = blocks.vector_sink_c(), blocks.vector_sink_c()
+    graph = chain(source, scene, heard)
+    graph.connect(source, sent)
+    run(graph)
+    kept = np.r_[: waveform.frame_len, 2 * waveform.frame_len : 3 * waveform.frame_len]
+    tags = [frame_tag(0, 0), frame_tag(waveform.frame_len, 2)]
+    advance = np.exp(2j * np.pi * waveform.frequencies * 2 * cable_m / 299_792_458)
+    record(tmp_path / "tx", waveform, np.array(sent.data())[kept], tags)
+    tags.append(correction_tag(0, advance.astype(np.complex64)))
+    record(tmp_path / "rx", waveform, np.array(heard.data())[kept], tags)
+
+    radar, detector = isac.range_doppler(waveform), isac.cfar_detector()
+    graph = chain(isac.recording_source(tmp_path / "tx", waveform=waveform), radar, detector)
+    graph.connect(isac.recording_source(tmp_path / "rx"), (radar, 1))
+    store = collect(graph, detector, "targets")
+    run(graph)
+    played = [(m["frame"], m["targets"][0]["range_m"]) for m in messages(store)]
+    assert played == [(0, pytest.approx(20, abs=0.1)), (2, pytest.approx(20, abs=0.15))]
+    sensed = gr_isac_json("sense", tmp_path / "tx", tmp_path / "rx")["targets"]
+    assert [found["range_m"] for found in sensed] == pytest.approx(
+        [20], abs=0.15
+    )  # one map of both
 
 
 def test_corrections_come_back_and_stay_out_of_the_metadata(tmp_path):

@@ -8,6 +8,8 @@ from typing import NoReturn
 
 import click
 
+VERSION = "0.1.0"  # as in pyproject.toml, which a CMake install does not bring along
+
 BROKEN_INSTALL = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -42,6 +44,7 @@ class _Commands(click.Group):
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
+@click.version_option(VERSION, message="gr-isac %(version)s")
 @click.pass_context
 def _gr_isac(context: click.Context) -> None:
     """Wideband integrated sensing and communications. Start with: gr_isac demo

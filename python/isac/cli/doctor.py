@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import click
 
-from . import BROKEN_INSTALL, _probes
+from . import BROKEN_INSTALL, VERSION, _probes
 from ._installation import A_BLOCK, blocks_folder, find_companion, site_folder
 from ._probes import probe
 from ._report import json_option, report
@@ -71,6 +71,7 @@ def doctor(as_json: bool) -> None:
 
 def _examine() -> Iterator[Finding]:
     """Leaves out what could only repeat an earlier problem."""
+    yield Finding("gr-isac", "ok", VERSION)
     yield Finding("Python", "ok", f"{sys.version.split()[0]}, {sys.executable}")
     yield (gnu_radio := _gnu_radio())
     has_gnu_radio = gnu_radio.status == "ok"
