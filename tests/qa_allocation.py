@@ -1,5 +1,7 @@
 """The allocator, against its optimality conditions, closed forms and a general convex solver."""
 
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio.isac import dsp
@@ -226,6 +228,10 @@ def test_a_later_change_to_the_input_does_not_reach_the_result():
     found = dsp.allocate(snr, 1)
     snr[:] = 100
     assert found.rate == pytest.approx(1)
+
+
+def test_a_result_can_be_sent_between_processes():
+    assert pickle.loads(pickle.dumps(dsp.allocate([1, 2, 3]))).duality_gap < 1e-9
 
 
 def test_an_impossible_limit_is_refused_with_one_that_works():

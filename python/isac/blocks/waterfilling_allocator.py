@@ -51,7 +51,10 @@ class waterfilling_allocator(Block):
     ) -> None:
         super().__init__()
         self.waveform = checks.instance("waveform", waveform, Waveform)
-        self._grid = {"frequencies": waveform.frequencies, "fft_len": waveform.fft_len}
+        self._grid: dict[str, Any] = {
+            "frequencies": waveform.frequencies,
+            "fft_len": waveform.fft_len,
+        }
         self._settings: dict[str, Any] = {}
         self._allocation: Allocation | None = None
         self._unanswered: np.ndarray | None = None
@@ -129,7 +132,8 @@ class waterfilling_allocator(Block):
             if settings["max_isl_db"] is not None:
                 arguments["max_variance"] = None
             if settings["snr"] is None:  # a stand-in, so that bad settings are refused at once
-                allocate(**arguments | {"snr": np.ones(self.waveform.active_subcarriers)})
+                arguments["snr"] = np.ones(self.waveform.active_subcarriers)
+                allocate(**arguments)
             else:
                 self._allocation = allocate(**arguments)
             self._settings = settings

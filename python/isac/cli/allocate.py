@@ -109,7 +109,7 @@ def allocate(
 
     gain = channel.gain / channel.gain.max()
     snr = gain / gain.mean() * from_db(checks.number("--snr-db", snr_db, -300, 300))
-    layout = {"frequencies": channel.grid, "fft_len": fft_len}
+    layout: dict[str, Any] = {"frequencies": channel.grid, "fft_len": fft_len}
     found = dsp.allocate(snr, empty=_indices(empty, len(snr)), **layout, **options)
     flat = dsp.allocate(snr, options["alpha"], 0, rate=options["rate"], **layout)
     merits, flat_merits = (_merits(each, channel, echo_snr_db) for each in (found, flat))

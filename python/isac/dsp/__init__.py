@@ -1,4 +1,10 @@
-"""The mathematics: arrays in, arrays and dataclasses out. It needs no flowgraph."""
+"""The mathematics: arrays in, arrays and dataclasses out. It needs no flowgraph.
+
+The radar's processing is in `dsp.radar`, and the data link's in `dsp.link`.
+"""
+
+from importlib import import_module
+from types import ModuleType
 
 from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
@@ -24,14 +30,22 @@ __all__ = [
     "cross_correlation",
     "expected_isl",
     "isl",
+    "link",
     "ofdm_demodulate",
     "ofdm_modulate",
     "otfs_modulate",
     "otfs_pilots",
     "otfs_precode",
     "psl",
+    "radar",
     "ranging_bound",
     "rms_bandwidth",
     "sensing_efficiency",
     "spectral_efficiency",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("link", "radar"):  # imported on first use, to keep `import dsp` quick
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ DEFAULT_VARIANCE = 1.0
 DEFAULT_ECHO_SNR_DB = 20.0
 # The solver squares the SNR, which must then still fit a double.
 _SNR_RANGE = 1e-100, 1e100
+
+# As the kernel takes it: SNRs, rewards, QPSK or not, the rate's weight, variance limit and floor.
+_Problem = tuple[np.ndarray, np.ndarray, bool, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,9 +165,8 @@ def allocate(
         if (variance := shares.var()) > limit:
             shares = 1 + math.sqrt(limit / variance) * (shares - 1)
 
-    def upper_bound() -> float:
-        found = multipliers or kernel.solve(*terms, limit, floor / boost)[1]
-        return kernel.dual_bound(*terms, limit, floor / boost, found) + (1 - alpha) * float(best)
+    problem = *terms, limit, floor / boost
+    upper_bound = partial(_upper_bound, problem, multipliers, (1 - alpha) * float(best))
 
     power = np.zeros(count)
     power[used] = np.maximum(shares * boost, floor)
@@ -200,6 +202,13 @@ def is_even(frequencies: np.ndarray) -> bool:
     """Whether the steps are equal, but for the rounding that a file may have."""
     steps = np.diff(frequencies)
     return not steps.size or bool(np.ptp(steps) <= 0.02 * steps.mean())
+
+
+def _upper_bound(
+    problem: _Problem, multipliers: tuple[float, float] | None, offset: float
+) -> float:
+    """The dual function at the exact method's multipliers, which are found if need be."""
+    return kernel.dual_bound(*problem, multipliers or kernel.solve(*problem)[1]) + offset
 
 
 def _checked_frequencies(frequencies: ArrayLike, count: int) -> np.ndarray:

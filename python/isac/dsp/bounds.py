@@ -12,15 +12,13 @@ from .units import SPEED_OF_LIGHT, range_from_delay
 RATES = ("gaussian", "qpsk")
 
 
-def rms_bandwidth(
-    frequencies: ArrayLike, power: ArrayLike | None = None, *, about: float | None = None
-) -> float:
-    """The spread of a spectrum about its centroid, or about a given frequency. None is flat."""
+def rms_bandwidth(frequencies: ArrayLike, power: ArrayLike | None = None) -> float:
+    """The spread of a spectrum about its centroid, in the unit of `frequencies`. None is flat."""
     frequencies = np.asarray(frequencies, np.float64)
     if frequencies.ndim != 1 or not frequencies.size or not np.isfinite(frequencies).all():
         raise ValueError("frequencies must be a vector of finite numbers")
     shares = checks.power(power, frequencies.size) / frequencies.size
-    centre = np.sum(shares * frequencies) if about is None else checks.number("about", about)
+    centre = np.sum(shares * frequencies)
     return float(np.sqrt(np.sum(shares * (frequencies - centre) ** 2)))
 
 

@@ -1,5 +1,7 @@
 """Sidelobes in theory: their expected level, and the ambiguity function."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,20 +43,30 @@ def expected_sidelobes(
     """The mean of |r[l]|² at each lag from 0, which `expected_isl` sums."""
     power = checks.power(power, np.size(power))
     size = len(power) if fft_len is None else checks.integer("fft_len", fft_len, len(power))
-    energies = np.abs(constellation_points(constellation).astype(complex)) ** 2
     shares = power / len(power)
 
     mean_squared = np.abs(np.fft.fft(shares, size)) ** 2
-    wrapped = mean_squared + energies.var() / energies.mean() ** 2 * np.sum(shares**2)
+    wrapped = mean_squared + _energy_variance(constellation) * np.sum(shares**2)
     if periodic:
         return wrapped
 
     # Over a part of the symbol, subcarriers d apart are not orthogonal, and leak into each other.
-    steps = np.arange(size)
-    leakage = np.fft.ifft(mean_squared).real
-    leakage[0] = 0
-    leakage[1:] /= (size * np.sin(np.pi * steps[1:] / size)) ** 2
-    return (1 - steps / size) ** 2 * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
+    overlap, coupling = _partial_symbol(size)
+    leakage = np.fft.ifft(mean_squared).real * coupling
+    return overlap * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
+
+
+@cache
+def _energy_variance(constellation: str) -> float:
+    energies = np.abs(constellation_points(constellation).astype(complex)) ** 2
+    return float(energies.var() / energies.mean() ** 2)
+
+
+@lru_cache(maxsize=4)
+def _partial_symbol(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The squared share of a symbol that overlaps at each lag, and 1/(N·sin(πd/N))² for each d."""
+    shares = np.arange(size) / size
+    return (1 - shares) ** 2, np.r_[0, 1 / (size * np.sin(np.pi * shares[1:])) ** 2]
 
 
 def ambiguity(

@@ -113,7 +113,7 @@ def peak_sidelobe(study: Study) -> Outcome:
     def mean_peak(length: int) -> float:
         count, batch = study.trials(640), _BATCH_LEN // length
         shapes = [(min(batch, count - done), length) for done in range(0, count, batch)]
-        levels = [dsp.psl(rng.choice(np.float32([-1, 1]), shape)) for shape in shapes]
+        levels = [dsp.psl(rng.choice(np.array([-1, 1], "f4"), shape)) for shape in shapes]
         return float(np.sqrt(np.concatenate(levels)).mean())
 
     peaks = np.array([mean_peak(length) for length in lengths])
