@@ -40,11 +40,11 @@ parameters:
   label: Lock to leakage
   dtype: bool
   default: 'True'
-- id: capture
-  label: Capture
+- id: timed_captures
+  label: Timed captures
   dtype: bool
   default: 'False'
-  hide: ${ 'none' if capture else 'part' }
+  hide: ${ 'none' if timed_captures else 'part' }
 - id: lead_s
   label: Lead (s)
   dtype: real
@@ -88,7 +88,7 @@ templates:
         rx_gain_db=${rx_gain_db},
         calibration=${calibration},
         lock_to_leakage=${lock_to_leakage},
-        capture=${capture},
+        timed_captures=${timed_captures},
         lead_s=${lead_s})
   callbacks:
   - set_tx_gain_db(${tx_gain_db})
@@ -120,7 +120,7 @@ documentation: |-
       Receive gain: None is the lowest.
       Calibration: a file from gr_isac calibrate, or empty. One for another device, clock, rate or tuning is refused.
       Lock to leakage: measure the loop delay in every frame, on the earliest path. Without it or a calibration, the radio's own delay adds to every range.
-      Capture: take one timed capture for each burst, instead of receiving all the time.
+      Timed captures: take one capture for each burst, instead of receiving all the time.
       Lead: a burst is booked at least this long before it is due. Raise it if bursts are late.
 
 file_format: 1

@@ -91,7 +91,7 @@ def test_the_gains_start_at_their_minimum():
         ({"sample_rate": 245.76e6, "frame_period_s": 1.00001e-3}, {}, "0.00100001627604 would"),
         ({}, {"tuned_frequency": -1}, "tuned_frequency"),
         ({}, {"lead_s": 3}, "lead_s"),
-        ({}, {"capture": "yes"}, "capture"),
+        ({}, {"timed_captures": "yes"}, "timed_captures"),
         ({}, {"calibration": "missing.json"}, "cannot read the calibration missing.json"),
     ],
 )

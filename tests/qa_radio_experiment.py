@@ -18,7 +18,12 @@ def test_qpsk_has_the_lowest_sidelobes_and_the_qams_those_of_theory():
         WAVEFORM, [(6.1, 0, -10)], leakage_db=-35, invert_spectrum=True, faults={1: "overflow"}
     )
     transceiver = radio.transceiver(
-        WAVEFORM, usrp.sink, usrp.source, tuned_frequency=3e9, invert_spectrum=True, capture=True
+        WAVEFORM,
+        usrp.sink,
+        usrp.source,
+        tuned_frequency=3e9,
+        invert_spectrum=True,
+        timed_captures=True,
     )
     comparer = radio.correlation_comparer(WAVEFORM)
     graph, turns = gr.top_block(), blocks.stream_mux(8, [WAVEFORM.frame_len] * 3)

@@ -39,7 +39,7 @@ def test_bursts_lie_on_the_fpga_grid_at_every_rate(rate, capture):
         SMALL, sample_rate=rate, cp_len=63, symbols_per_frame=15, frame_period_s=1e-3
     )
     usrp = radio.simulated_usrp(waveform, [(range_of(TARGET, waveform), 0, -36)])
-    outcome = simulate(usrp, 4, waveform, capture=capture)
+    outcome = simulate(usrp, 4, waveform, timed_captures=capture)
     clock_rate = int(max(rate, 245.76e6))
     times = [pmt.to_python(value) for _, value in outcome.tags("tx", "tx_time")]
     ticks = np.array([whole * clock_rate + round(part * clock_rate) for whole, part in times])
@@ -75,7 +75,7 @@ def test_a_damaged_frame_is_dropped_and_counted(fault, counter, capture):
     usrp = radio.simulated_usrp(
         SMALL, loop_delay_samples=TARGET, delay_spread_samples=0, faults={4: fault}
     )
-    outcome = simulate(usrp, 40, capture=capture, lock_to_leakage=False)
+    outcome = simulate(usrp, 40, timed_captures=capture, lock_to_leakage=False)
     health = outcome.health
     assert outcome.numbers[:4] == [0, 1, 2, 3] and outcome.numbers[4] > 4
     assert health[counter] == 1 or (fault == "late" and health[counter] > 1)
@@ -104,7 +104,7 @@ def test_the_schedule_skips_ahead_and_frame_numbers_tell_the_time():
     speed = range_of(5)  # five samples a second
     faults = dict.fromkeys(range(5, 60, 10), "late")
     usrp = radio.simulated_usrp(waveform, [(range_of(TARGET), speed, -30)], faults=faults)
-    outcome = simulate(usrp, 80, waveform, capture=True)
+    outcome = simulate(usrp, 80, waveform, timed_captures=True)
     sent = np.array(outcome.seconds("tx", "tx_time"))
     assert outcome.health["periods_skipped"] >= 12
     assert set(outcome.numbers) < set(np.rint((sent - sent[0]) / 0.01))

@@ -40,7 +40,9 @@ def sound(
     """
     simulated = isinstance(usrp, simulated_usrp)
     sink, source = (usrp.sink, usrp.source) if isinstance(usrp, simulated_usrp) else usrp
-    radio = transceiver(waveform, sink, source, lock_to_leakage=False, capture=True, **settings)
+    radio = transceiver(
+        waveform, sink, source, lock_to_leakage=False, timed_captures=True, **settings
+    )
     if simulated:
         sink = source = usrp
     graph, length = gr.top_block(), frames * waveform.frame_len

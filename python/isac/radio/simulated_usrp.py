@@ -3,7 +3,7 @@
 import cmath
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
 from ..dsp.front_end import filter_response, quantize, round_trip
 from ..dsp.loop import MAX_LOOP_DELAY
-from ..dsp.scene import LOOKAHEAD, Scene, Targets
+from ..dsp.scene import LOOKAHEAD, PointTarget, Scene, Targets
 from ..dsp.units import delay_from_range, from_db
 from ..dsp.waveform import Waveform
 from .clock import LENGTH_TAG, TX_TIME, Clock
@@ -80,8 +80,9 @@ class simulated_usrp(Block):
         seed: int = 0,
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
-        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m)
+        self._scene = Scene(waveform, (), leakage_db, noise_db, seed, max_range_m)
         self._waveform, self._max_range_m = waveform, max_range_m
+        self.set_targets(targets)
         self._rng = np.random.default_rng([seed, 1])
         self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
             np.zeros(_NOISE_LEN)
@@ -117,7 +118,11 @@ class simulated_usrp(Block):
         self.announce("async_msgs")
 
     def set_targets(self, targets: Targets) -> None:
-        self._scene.set_targets(targets)
+        points = list(targets) if isinstance(targets, Iterable) else targets
+        self._scene.set_targets(points)
+        ranges = [2 * (p.range_m if isinstance(p, PointTarget) else p[0]) for p in points]
+        extent = self._max_range_m or max([self._waveform.unambiguous_range_m, *ranges])
+        self._echo_len = delay_from_range(extent) * self._waveform.sample_rate + 2 * LOOKAHEAD
 
     def set_fault_probability(self, fault_probability: float) -> None:
         self._fault_probability = checks.number("fault_probability", fault_probability, 0, 1)
@@ -248,11 +253,8 @@ class simulated_usrp(Block):
             link.overflow(restart - restart % self._ticks_per_cycle)
 
     def _echo(self, sent: np.ndarray, due: int, sent_at: float) -> np.ndarray:
-        waveform, delay = self._waveform, self.loop_delay_samples + sent_at
-        ranges = [2 * target.range_m for target in self._scene.targets]
-        farthest = self._max_range_m or max([waveform.unambiguous_range_m, *ranges])
-        tail = delay + delay_from_range(farthest) * waveform.sample_rate + 2 * LOOKAHEAD
+        delay = self.loop_delay_samples + sent_at
         clock = (due - self._first) // self._clock.decimation
         response = math.sqrt(from_db(self.sink.get_gain())) * self._response
-        length = len(sent) + math.ceil(tail)
+        length = len(sent) + math.ceil(delay + self._echo_len)
         return round_trip(self._scene, sent, length, clock, delay, response, self._invert)

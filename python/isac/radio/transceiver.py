@@ -40,7 +40,7 @@ class transceiver(gr.hier_block2):
         rx_gain_db: The receive gain; None is the lowest.
         calibration: The path of a file from `gr_isac calibrate`; empty for none.
         lock_to_leakage: Measure the loop delay on the leakage in every frame.
-        capture: Take one timed capture for each burst, instead of receiving all the time.
+        timed_captures: Take one timed capture for each burst, instead of receiving all the time.
         lead_s: A burst is booked at least this long before it is due.
     """
 
@@ -56,7 +56,7 @@ class transceiver(gr.hier_block2):
         rx_gain_db: float | None = None,
         calibration: str | PathLike = "",
         lock_to_leakage: bool = True,
-        capture: bool = False,
+        timed_captures: bool = False,
         lead_s: float = 0.01,
     ) -> None:
         size = np.dtype(np.complex64).itemsize
@@ -66,7 +66,7 @@ class transceiver(gr.hier_block2):
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
         invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
         lock = checks.choice("lock_to_leakage", lock_to_leakage, [False, True])
-        checks.choice("capture", capture, [False, True])
+        capture = checks.choice("timed_captures", timed_captures, [False, True])
         lead_s = checks.number("lead_s", lead_s, 0, MAX_LEAD_S)
 
         self._sink, self._source = usrp_sink, usrp_source
