@@ -1,9 +1,12 @@
 """Sends packets through a channel to a receiver that knows only the waveform, and counts errors."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
+from itertools import pairwise
 
 import numpy as np
+from gnuradio.isac import waterfilling_allocator
 from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp import Waveform, checks
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, ReceivedFrame
@@ -11,6 +14,8 @@ from gnuradio.isac.dsp.link.bodies import body_for
 from gnuradio.isac.dsp.link.body import usable_subcarriers
 from gnuradio.isac.dsp.link.head import Head
 from gnuradio.isac.dsp.link.packets import Packer
+from link_channels import Paths, add_noise, normalised, offset_clocks, steady
+from scipy.special import ndtri
 
 PACKET_LEN = 1500
 
@@ -53,7 +58,7 @@ class Burst:
         frames: int = 1,
         power: np.ndarray | None = None,
     ) -> None:
-        self._waveform, link, packer = waveform, LinkTransmitter(waveform), Packer()
+        self.waveform, link, packer = waveform, LinkTransmitter(waveform), Packer()
         count = frames * link.capacity(power) // (PACKET_LEN + 8)
         self.payloads = [rng.bytes(PACKET_LEN) for _ in range(count)]
         for payload in self.payloads:
@@ -68,10 +73,13 @@ class Burst:
         self._places = np.concatenate([w.first + w.places for w in body.codewords(body.capacity)])
 
     def receive(self, samples: np.ndarray) -> list[ReceivedFrame]:
-        return LinkReceiver(self._waveform, Viterbi()).receive(samples)
+        return LinkReceiver(self.waveform, Viterbi()).receive(samples)
 
     def tally(self, samples: np.ndarray) -> Tally:
-        frames = [frame for frame in self.receive(samples) if frame.number in self._bits]
+        return self.count(self.receive(samples))
+
+    def count(self, received: list[ReceivedFrame]) -> Tally:
+        frames = [frame for frame in received if frame.number in self._bits]
         packets = [packet for frame in frames for packet in frame.packets]
         sound = sum(payload == self.payloads[sequence] for sequence, payload in packets)
         errors = (len(self._bits) - len(frames)) * len(self._places) // 2
@@ -84,3 +92,41 @@ class Burst:
 
 def repeat(count: int, trial: Callable[[], Tally]) -> Tally:
     return sum((trial() for _ in range(count)), Tally())
+
+
+def with_offsets(burst: Burst, snr_db: float, rng: np.random.Generator) -> Tally:
+    """Any start, any gain over 80 dB, a carrier up to 2 subcarriers off, and a clock 20 ppm off."""
+    waveform = burst.waveform
+    delay = rng.uniform(0, 20 * waveform.symbol_len)
+    moved = offset_clocks(waveform, burst.samples, rng.uniform(-2, 2), rng.choice([-20, 20]), delay)
+    return burst.tally(add_noise(waveform, moved, snr_db, rng) * 10 ** rng.uniform(-3, 1))
+
+
+def flat_and_shaped(
+    burst: Burst, paths: Paths, snrs_db: Sequence[float], rng: np.random.Generator
+) -> list[tuple[Tally, Tally]]:
+    """A flat frame at each SNR, then one as the allocator's defaults answer the channel it gave."""
+    waveform, results = burst.waveform, []
+    paths = normalised(waveform, paths)
+    flat = steady(waveform, burst.samples, paths)
+    for snr_db in snrs_db:
+        frames = burst.receive(add_noise(waveform, flat, snr_db, rng))
+        power = waterfilling_allocator(waveform, snr=frames[0].channel).allocation().power
+        shaped = Burst(waveform, rng, power=power)
+        samples = add_noise(waveform, steady(waveform, shaped.samples, paths), snr_db, rng)
+        results.append((burst.count(frames), shaped.tally(samples)))
+    return results
+
+
+def snr_at(rate: float, snrs_db: Sequence[float], tallies: Sequence[Tally]) -> float:
+    """Where the packet error rate first falls to `rate`, by a straight line on a log scale."""
+    logs = [math.log(max(tally.lost, 0.5) / tally.packets / rate) for tally in tallies]
+    for (left, above), (right, below) in pairwise(zip(snrs_db, logs, strict=True)):
+        if above > 0 >= below:
+            return left + (right - left) * above / (above - below)
+    return math.nan
+
+
+def loss_db(snr_db: float, tally: Tally) -> float:
+    """How much less SNR ideal QPSK, with errors Q(√SNR), needs for that many bit errors."""
+    return snr_db - 20 * math.log10(-ndtri(tally.bit_error_rate))

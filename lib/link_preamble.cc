@@ -64,17 +64,16 @@ Acquirer::Acquirer(size_t fft_len, size_t cp_len, const std::vector<Sample>& syn
 
 std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
 {
-    Aligned<Sample> twice(x + size_ + prefix_, x + 3 * size_ + prefix_);
-    for (Sample& value : twice)
-        value = squared(value) < 1e30f ? value : 0;
-    const auto [mean, power] = moments(twice.data(), twice.size());
+    Aligned<Sample> samples = tamed(x, span());
+    const Sample* twice = samples.data() + size_ + prefix_;
+    const auto [mean, power] = moments(twice, 2 * size_);
     if (!(power - std::norm(mean) > 1e-6 * power))
         return {};
     const double amplitude = std::sqrt(power - std::norm(mean));
-    for (Sample& value : twice)
+    for (Sample& value : samples)
         value = (value - Sample(mean)) * float(1 / amplitude);
 
-    const double angle = std::arg(repetition(twice.data(), size_, size_));
+    const double angle = std::arg(repetition(twice, size_, size_));
     const Sample whole_turn = std::polar(1.0f, float(-angle));
     Aligned<Sample> spectrum = turns(-angle / size_, size_);
     for (size_t i = 0; i < size_; ++i)
@@ -93,10 +92,11 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
 
     // The preamble repeats, so this gives its start only modulo size_.
     const auto strength = [&](size_t at) {
-        return squared(repetition(x + at, size_, size_ + 2 * prefix_) / float(power));
+        return squared(repetition(&samples[at], size_, size_ + 2 * prefix_));
     };
-    const bool is_late = 4 * strongest < size_ ||
-                         (4 * strongest < 3 * size_ && strength(size_ + strongest) > strength(strongest));
+    const bool is_late =
+        4 * strongest < size_ ||
+        (4 * strongest < 3 * size_ && strength(size_ + strongest) > strength(strongest));
     return Acquisition{ptrdiff_t(strongest) - ptrdiff_t(is_late ? 0 : size_),
                        best_advance(profile, strongest), shift + angle / two_pi, amplitude, match};
 }

@@ -10,28 +10,29 @@ namespace gr::isac
 namespace
 {
 
-/// The sum of conj(a) b, and the mean of the two energies.
+/// Sums over two runs of samples, a and b: of conj(a) b, of each alone, and of both energies.
 struct Likeness {
-    std::complex<double> product;
+    std::complex<double> product, a, b;
     double energy;
 };
 
-ISAC_SIMD void compare_hops(const Sample* a, const Sample* b, size_t hop, size_t hops,
-                            Likeness* out)
+ISAC_SIMD Likeness compare(const Sample* a, const Sample* b, size_t n)
 {
-    for (size_t h = 0; h < hops; ++h, a += hop, b += hop) {
-        const float* p = reinterpret_cast<const float*>(a);
-        const float* q = reinterpret_cast<const float*>(b);
-        float real = 0, imag = 0, energy = 0;
-#pragma omp simd reduction(+ : real, imag, energy)
-        for (size_t i = 0; i < hop; ++i) {
-            const float pi = p[2 * i], pq = p[2 * i + 1], qi = q[2 * i], qq = q[2 * i + 1];
-            real += pi * qi + pq * qq;
-            imag += pi * qq - pq * qi;
-            energy += pi * pi + pq * pq + qi * qi + qq * qq;
-        }
-        out[h] = std::isfinite(energy) ? Likeness{{real, imag}, energy / 2.0} : Likeness{};
+    const float* p = reinterpret_cast<const float*>(a);
+    const float* q = reinterpret_cast<const float*>(b);
+    float real = 0, imag = 0, a_real = 0, a_imag = 0, b_real = 0, b_imag = 0, energy = 0;
+#pragma omp simd reduction(+ : real, imag, a_real, a_imag, b_real, b_imag, energy)
+    for (size_t i = 0; i < n; ++i) {
+        const float ai = p[2 * i], aq = p[2 * i + 1], bi = q[2 * i], bq = q[2 * i + 1];
+        real += ai * bi + aq * bq;
+        imag += ai * bq - aq * bi;
+        a_real += ai;
+        a_imag += aq;
+        b_real += bi;
+        b_imag += bq;
+        energy += ai * ai + aq * aq + bi * bi + bq * bq;
     }
+    return {{real, imag}, {a_real, a_imag}, {b_real, b_imag}, energy};
 }
 
 ISAC_SIMD void add_moments(const Sample* x, size_t count, Moments& sums)
@@ -77,6 +78,14 @@ ISAC_SIMD uint32_t largest(const uint32_t* values, size_t n)
 
 } // namespace
 
+Aligned<Sample> tamed(const Sample* x, size_t count)
+{
+    Aligned<Sample> result(count);
+    std::transform(x, x + count, result.begin(),
+                   [](Sample value) { return squared(value) < 1e30f ? value : 0; });
+    return result;
+}
+
 Aligned<Sample> turns(double angle, size_t count)
 {
     Aligned<Sample> result(count);
@@ -103,27 +112,36 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
     if (hops < earlier_ + 3 * window_)
         return 0;
     std::vector<Likeness> sums(hops);
-    compare_hops(x, x + period_, hop_, hops, sums.data());
+    for (size_t h = 0; h < hops; ++h, x += hop_) {
+        sums[h] = compare(x, x + period_, hop_);
+        if (!std::isfinite(sums[h].energy))
+            sums[h] = compare(tamed(x, hop_).data(), tamed(x + period_, hop_).data(), hop_);
+    }
 
     // Each window is summed afresh: a running sum would not recover from a burst 80 dB stronger.
     const size_t windows = hops - window_ + 1;
-    std::vector<double> squared(windows);
+    const double length = window_ * hop_;
+    std::vector<double> measure(windows);
     for (size_t h = 0; h < windows; ++h) {
-        Likeness& sum = sums[h];
-        for (size_t i = 1; i < window_; ++i) {
-            sum.product += sums[h + i].product;
-            sum.energy += sums[h + i].energy;
+        Likeness sum = sums[h];
+        for (size_t i = h + 1; i < h + window_; ++i) {
+            sum.product += sums[i].product;
+            sum.a += sums[i].a;
+            sum.b += sums[i].b;
+            sum.energy += sums[i].energy;
         }
-        const double energy_squared = sum.energy * sum.energy;
-        const double least = threshold_ * threshold_ * energy_squared;
-        if (h >= earlier_ && std::norm(sum.product) > least &&
-            std::norm(sum.product - sums[h - earlier_].product) > least / 4)
-            squared[h] = std::norm(sum.product) / energy_squared;
+        // Taking the means out leaves only rounding errors of a constant.
+        const auto covariance = sums[h].product = sum.product - std::conj(sum.a) * sum.b / length;
+        const double variance = (sum.energy - (std::norm(sum.a) + std::norm(sum.b)) / length) / 2;
+        const double least = threshold_ * threshold_ * variance * variance;
+        if (h >= earlier_ && variance > 1e-6 * sum.energy && std::norm(covariance) > least &&
+            std::norm(covariance - sums[h - earlier_].product) > least / 4)
+            measure[h] = std::norm(covariance) / (variance * variance);
     }
 
     const size_t first = earlier_ + window_, end = windows - window_;
     for (size_t h = first; h < end; ++h) {
-        const double* here = squared.data() + h;
+        const double* here = measure.data() + h;
         if (*here > 0 && std::max_element(here - window_, here + window_ + 1) == here)
             starts.push_back((h - first) * hop_);
     }

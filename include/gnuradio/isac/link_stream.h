@@ -10,15 +10,21 @@ namespace gr::isac
 constexpr double two_pi = 6.283185307179586;
 
 /// |z|^2. std::norm may take a root and square it.
-inline float squared(Sample z) { return z.real() * z.real() + z.imag() * z.imag(); }
+inline float squared(Sample z)
+{
+    return z.real() * z.real() + z.imag() * z.imag();
+}
+
+/// A copy with zeros for the samples that are not finite, or whose squares might not be.
+Aligned<Sample> tamed(const Sample* x, size_t count);
 
 /// exp(j angle n) for n from 0 to count - 1.
 Aligned<Sample> turns(double angle, size_t count);
 
 /// Finds where a signal repeats itself after `period` samples, for `length` samples.
 ///
-/// The measure is a correlation coefficient, so the level does not matter. What was already
-/// repeating just before, such as a tone or an offset, does not count. Samples that are not finite
+/// The measure is a correlation coefficient, so neither the level nor a DC offset matters. What
+/// was already repeating just before, such as a tone, does not count. Samples that are not finite
 /// count as silence.
 class RepeatFinder
 {

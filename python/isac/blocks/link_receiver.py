@@ -35,7 +35,7 @@ class link_receiver(Block):
         self._link = LinkReceiver(waveform, Viterbi())
         self.set_report_every(report_every)
         self._patience = _PATIENCE_FRAMES * waveform.period_len
-        self._silence = self._unreported = 0
+        self._position = self._last_start = self._unreported = 0
         self._is_locked = self._has_warned = False
         self.reserve_input(2 * CHUNK_LEN)
         for port in "pdus", "channel", "status", "symbols":
@@ -50,13 +50,12 @@ class link_receiver(Block):
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         samples = inputs[0][:CHUNK_LEN]
-        self._silence += len(samples)
+        self._position += len(samples)
         self._unreported += len(samples)
         for frame in self._link.receive(samples):
-            self._is_locked, self._unreported = True, 0
-            self._silence = self.nitems_read(0) + len(samples) - frame.start
+            self._is_locked, self._last_start, self._unreported = True, frame.start, 0
             self._deliver(frame)
-        if self._silence > self._patience:
+        if self._position - self._last_start > self._patience:
             is_due = self._unreported > max(self._patience * self._report_every, CHUNK_LEN)
             if self._is_locked or is_due:
                 self._is_locked, self._unreported = False, 0

@@ -47,7 +47,7 @@ class OtfsBody(Body):
         last_doppler = rotation(-2 * np.pi * np.arange(symbols) / symbols)
         self._pilot = np.outer(last_doppler * (1 - self._data_share) ** 0.5, chirp)
         # This moves delay 0 to the middle of the symbol, where a fading channel has its mean.
-        self._centring = np.resize(np.float32([1, -1]), delays)
+        self._centring = np.resize(np.array([1, -1], np.float32), delays)
         power = 1 - self._data_share
         inverses = np.conj(self._pilot) * (self._centring / power)
         columns = used[None].astype(np.uint32)

@@ -112,8 +112,8 @@ class LinkReceiver:
         waveform, head, unpacker = self.waveform, self._head, self._unpacker
         try:
             header = head.read(grid[: head.symbols], self._decoder)
-        except NewerFormatError as error:
-            header, self.refusal = None, str(error)
+        except NewerFormatError as refusal:
+            header, self.refusal = None, str(refusal)
         if not (header or arrival.is_certain):
             return None
         sounding = sound(*(grid[:SYNC_SYMBOLS] * np.conj(head.sync)))

@@ -3,6 +3,7 @@
 import hashlib
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 
 VERSION = 1
 _MARK = b"isac"
@@ -37,7 +38,7 @@ class Transfer:
     def missing(self) -> list[tuple[int, int]]:
         """The first and last number of each run of pieces that has not arrived."""
         have = [-1, *sorted(self.pieces), piece_count(self.size)]
-        return [(a + 1, b - 1) for a, b in zip(have, have[1:], strict=False) if b > a + 1]
+        return [(a + 1, b - 1) for a, b in pairwise(have) if b > a + 1]
 
     def content(self) -> bytes | None:
         """The file, if it is whole and has the digest that it was sent with."""

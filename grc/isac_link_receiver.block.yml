@@ -1,0 +1,59 @@
+id: isac_link_receiver
+label: Link Receiver
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: report_every
+  label: Report every (frames)
+  dtype: int
+  default: '1'
+
+inputs:
+- dtype: complex
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: channel
+  optional: true
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+
+asserts:
+- ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
+- ${ report_every >= 1 }
+
+templates:
+  imports: from gnuradio import isac
+  make: isac.link_receiver(waveform=${waveform}, report_every=${report_every})
+  callbacks:
+  - set_report_every(${report_every})
+
+documentation: |-
+  Finds a Link Transmitter's frames, OFDM or OTFS, and gives back its packets. It needs no tags, no common clock, no gain control and no word of the power allocation.
+
+  Input:
+      Samples, at any level. The carrier may be off by up to an eighth of the sample rate.
+
+  Outputs:
+      pdus: each packet whose CRC-32 is right, with its sequence number and the frame that it ended in.
+      channel: for the Water-filling Allocator, a PDU of each active subcarrier's complex gain without the transmitter's shaping. Its squared magnitude is the SNR at flat power.
+      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
+      symbols: a PDU of a few hundred equalised symbols, for a display.
+
+  Parameters:
+      Waveform: the same Waveform variable as the transmitter's.
+      Report every: publish channel, status and symbols for one frame in this many. Raise it where frames come by the hundred each second.
+
+file_format: 1

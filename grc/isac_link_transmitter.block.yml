@@ -1,0 +1,91 @@
+id: isac_link_transmitter
+label: Link Transmitter
+category: '[ISAC]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: power
+  label: Power
+  dtype: raw
+  default: None
+  hide: part
+- id: queue_len
+  label: Queue (packets)
+  dtype: int
+  default: '1024'
+- id: backoff_db
+  label: Back-off (dB)
+  dtype: real
+  default: '15'
+- id: frames
+  label: Frames
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if frames else 'part' }
+- id: fill_gaps
+  label: Fill gaps
+  dtype: bool
+  default: 'True'
+  hide: part
+- id: wait_for_power
+  label: Wait for power
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: power
+  optional: true
+
+outputs:
+- dtype: complex
+
+asserts:
+- ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
+- ${ queue_len >= 1 }
+- ${ backoff_db >= 0 }
+- ${ frames >= 0 }
+
+templates:
+  imports: from gnuradio import isac
+  make: |-
+    isac.link_transmitter(
+        waveform=${waveform},
+        power=${power},
+        queue_len=${queue_len},
+        backoff_db=${backoff_db},
+        frames=${frames},
+        fill_gaps=${fill_gaps},
+        wait_for_power=${wait_for_power})
+  callbacks:
+  - set_power(${power})
+  - set_backoff_db(${backoff_db})
+
+documentation: |-
+  Sends packets to a Link Receiver in OFDM or OTFS frames, which also serve the radar as its reference. With nothing to send, the frames carry filler.
+
+  Inputs:
+      pdus: PDUs of up to 65,535 bytes, as from Socket PDU or TUNTAP PDU. A packet may span frames. A longer one is dropped and logged.
+      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame. A subcarrier with less than 0.45 of the mean power carries filler, so it costs throughput and no packets.
+
+  Output:
+      Samples. Each frame's first has the tag isac_frame, with the frame's number.
+
+  Parameters:
+      Waveform: the Waveform variable. Its scheme picks OFDM or OTFS. A link needs at least 32 active subcarriers, a prefix of 4, and 9 to 20 symbols in a frame: the fewer subcarriers, the more.
+      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat. The preamble and the header are always flat.
+      Queue: the most packets that may wait. Further ones are dropped, counted and logged.
+      Back-off: how far the mean power lies below full scale. A frame that would still clip is sent lower.
+      Frames: end after this many. 0 never ends.
+      Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
+      Wait for power: send nothing before the first power message. In a loop through the Link Receiver, the allocator then needs an initial SNR.
+
+file_format: 1
