@@ -78,5 +78,6 @@ class ofdm_source(FrameTransmitter):
             return self._random.random_raw(-(-size // 8)).view(np.uint8)[:size]
         first, shift = divmod(self._bits_sent, 8)
         self._bits_sent = (self._bits_sent + count) % (8 * self._payload.size)
-        data = self._payload[np.arange(first, first + size + 1) % self._payload.size]
-        return np.packbits(np.unpackbits(data)[shift : shift + count])
+        head = self._payload[first : first + size + 1]
+        data = np.concatenate([head, np.resize(self._payload[: size + 1], size + 1 - len(head))])
+        return np.packbits(np.unpackbits(data)[shift : shift + count]) if shift else data[:size]

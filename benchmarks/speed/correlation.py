@@ -1,0 +1,65 @@
+"""Autocorrelation and ISL against scipy.fft, and the block against stock FFT blocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, fft, gr, isac
+from gnuradio.isac import dsp
+from scipy import fft as scipy_fft
+
+from .flowgraphs import feeder, output_of, roomy, streamed
+from .race import Race, noise, repeated, require_agreement
+
+N = 1024
+
+
+def scipy_autocorrelation(x: np.ndarray) -> np.ndarray:
+    n = x.shape[-1]
+    spectrum = scipy_fft.fft(x, scipy_fft.next_fast_len(2 * n - 1))
+    spectrum *= spectrum.conj()
+    return scipy_fft.ifft(spectrum, overwrite_x=True)[..., :n]
+
+
+def _scipy_isl(x: np.ndarray) -> np.ndarray:
+    lags = scipy_autocorrelation(x).view(np.float32)
+    return np.einsum("ij,ij->i", lags[:, 2:], lags[:, 2:]) / lags[:, 0] ** 2
+
+
+def _ours(graph: gr.top_block, frames: int) -> Any:
+    block = isac.autocorrelator(N)
+    graph.connect(feeder(noise(4, 128 * N), frames), block)
+    return block
+
+
+def _stock(graph: gr.top_block, frames: int) -> Any:
+    size = gr.sizeof_gr_complex
+    pad, square = blocks.streams_to_vector(size * N, 2), blocks.multiply_conjugate_cc(2 * N)
+    forward, trim = fft.fft_vcc(2 * N, True, []), blocks.vector_to_streams(size * N, 2)
+    graph.connect(feeder(noise(4, 128, N), frames), roomy(pad), roomy(forward), roomy(square))
+    graph.connect(roomy(blocks.null_source(size * N)), (pad, 1))
+    graph.connect(forward, (square, 1))
+    graph.connect(square, roomy(fft.fft_vcc(2 * N, False, [])), roomy(trim))
+    trim.set_min_output_buffer(1, trim.min_output_buffer(0))
+    graph.connect((trim, 1), blocks.null_sink(size * N))
+    return trim
+
+
+def races() -> Iterator[Race]:
+    x = noise(256, N)
+    for work, ours, peer in [
+        ("Autocorrelation, one thread", dsp.autocorrelation, scipy_autocorrelation),
+        ("ISL, one thread", dsp.isl, _scipy_isl),
+    ]:
+        require_agreement(ours(x), peer(x))
+        runners = (repeated(lambda f=f: f(x), x.size / 1e6) for f in (ours, peer))
+        yield Race(work, "scipy.fft, batched, single precision", "MS/s", *runners)
+
+    require_agreement(output_of(_ours, 2), output_of(_stock, 2) / (2 * N))
+    yield Race(
+        "Autocorrelator block",
+        "stock FFT blocks",
+        "MS/s",
+        streamed(_ours, 3000, 128 * N, 128),
+        streamed(_stock, 750, 128 * N, 128),
+    )

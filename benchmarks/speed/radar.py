@@ -1,0 +1,65 @@
+"""The range-Doppler processor against the OFDM chain of gr-radar."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, fft, gr, isac
+from gnuradio.isac import dsp
+from gnuradio.isac.dsp.radar.measurement import Measurement, measurement_len
+
+from .flowgraphs import LENGTH_TAG, feeder, output_of, roomy, streamed
+from .race import Race, require_agreement
+
+N, SYMBOLS = 1024, 64
+WAVEFORM = isac.Waveform(active_subcarriers=N, symbols_per_frame=SYMBOLS)
+GRIDS = np.random.default_rng(0).choice(dsp.constellation_points("qpsk"), (4, SYMBOLS, N))
+SENT = dsp.ofdm_modulate(WAVEFORM, GRIDS)
+# A whole number of samples late, and slow, so that the place of the FFT window does not matter.
+RECEIVED = np.roll(SENT, 20, 1) * np.exp(1e-6j * np.arange(WAVEFORM.frame_len)).astype("c8")
+
+
+def _ours(graph: gr.top_block, frames: int, **settings: Any) -> Any:
+    processor = isac.range_doppler(WAVEFORM, **settings)
+    graph.connect(feeder(SENT, frames), processor)
+    graph.connect(feeder(RECEIVED, frames), (processor, 1))
+    return processor
+
+
+def _gr_radar(graph: gr.top_block, frames: int) -> Any:
+    """Its example's chain. That takes what was sent as a grid, which saves it an FFT."""
+    from gnuradio import radar
+
+    divide = radar.ofdm_divide_vcvc(N, N, [], 0, LENGTH_TAG)
+    stages = [
+        radar.ofdm_cyclic_prefix_remover_cvc(N, WAVEFORM.cp_len, LENGTH_TAG),
+        fft.fft_vcc(N, True, [], True),
+        divide,
+        fft.fft_vcc(N, False, []),
+        radar.transpose_matrix_vcvc(N, SYMBOLS, LENGTH_TAG),
+        fft.fft_vcc(SYMBOLS, False, []),
+        radar.transpose_matrix_vcvc(SYMBOLS, N, LENGTH_TAG),
+        blocks.complex_to_mag_squared(N),
+    ]
+    graph.connect(feeder(RECEIVED, frames), *map(roomy, stages))
+    graph.connect(feeder(GRIDS, frames), (divide, 1))
+    return stages[-1]
+
+
+def races() -> Iterator[Race]:
+    plain = {"window": "rectangular", "remove": "nothing"}
+    processing = dsp.radar.Processing(WAVEFORM, **plain)
+    ours = Measurement(processing, output_of(partial(_ours, **plain), 1, np.float32)).power
+    theirs = output_of(_gr_radar, 1, np.float32).reshape(SYMBOLS, N)
+    theirs = np.roll(theirs, (SYMBOLS // 2, processing.lead), (0, 1))[:, : ours.shape[1]]
+    require_agreement(np.sqrt(ours / ours.max()), np.sqrt(theirs / theirs.max()))
+
+    peer = streamed(_gr_radar, 600, WAVEFORM.frame_len, SYMBOLS)
+    for work, extent in (
+        ("ranges in the prefix", None),
+        ("all ranges", WAVEFORM.unambiguous_range_m),
+    ):
+        floats = measurement_len(dsp.radar.Processing(WAVEFORM, max_range_m=extent))
+        runner = streamed(partial(_ours, max_range_m=extent), 3000, WAVEFORM.frame_len, floats)
+        yield Race(f"Range-Doppler, 1,024 × 64, {work}", "gr-radar's chain", "MS/s", runner, peer)

@@ -1,0 +1,46 @@
+"""The whole OFDM receiver against the Viterbi decoder that it contains."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, isac
+from gnuradio.isac import dsp
+from gnuradio.isac.blocks.viterbi import Viterbi
+from gnuradio.isac.dsp.link.coding import encode, to_bytes
+
+from .flowgraphs import feeder
+from .race import Race, repeated, seconds
+
+FRAMES, PACKET_BYTES = 100, 1500
+
+
+def races() -> Iterator[Race]:
+    waveform, rng = isac.Waveform(), np.random.default_rng(0)
+    transmitter = dsp.link.LinkTransmitter(waveform)
+    packets = [rng.bytes(PACKET_BYTES) for _ in range(17 * FRAMES)]
+    for packet in packets:
+        transmitter.send(packet)
+    sent = np.concatenate([transmitter.next_frame() for _ in range(FRAMES)])
+    packets = packets[: transmitter.sent]
+    # About 11 dB of SNR, a fractional delay, and a carrier offset of a tenth of a subcarrier.
+    received = dsp.Scene(waveform, [(0.2, 128)], noise_db=-25).receive(sent).reshape(FRAMES, -1)
+
+    def receiver() -> float:
+        graph, block, store = gr.top_block(), isac.link_receiver(waveform), blocks.message_debug()
+        graph.connect(feeder(received, FRAMES), block)
+        graph.msg_connect(block, "pdus", store, "store")
+        elapsed = seconds(graph.run)
+        pdus = (pmt.cdr(store.get_message(k)) for k in range(store.num_messages()))
+        if [bytes(pmt.u8vector_elements(pdu)) for pdu in pdus] != packets:
+            raise RuntimeError("the receiver lost packets")
+        return 8 * PACKET_BYTES * len(packets) / elapsed / 1e6
+
+    data, decode = np.frombuffer(packets[0], np.uint8), Viterbi()
+    bits = encode(data)
+    soft = to_bytes(96.0 * bits - 48 + rng.normal(0, 14, len(bits)))
+    if not np.array_equal(decode(soft), data):
+        raise RuntimeError("the decoder made errors")
+    decoder = repeated(lambda: decode(soft), 8 * PACKET_BYTES / 1e6)
+    peer = "gr-fec's Viterbi decoder alone"
+    yield Race("OFDM receiver, samples to packets", peer, "Mbit/s", receiver, decoder)
