@@ -40,6 +40,7 @@ def test_the_default_waveform_loads_what_it_writes(slope, tmp_path):
     )
     found = gr_isac_json("allocate", slope, "--snr-db", 10, *options)
     np.testing.assert_allclose(found["frequencies"], 1.2e9 + waveform.frequencies)
+    assert "interpolated: the file has 0 points in this band" in found["notes"]
     gain = 3 + waveform.frequencies / 1e8
     assert found["flat"]["rate"] == pytest.approx(np.log2(1 + 10 * gain / gain.mean()).mean())
     loaded = read_power(power, waveform)

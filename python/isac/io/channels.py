@@ -69,7 +69,14 @@ class Channel:
             grid = _subcarriers(bandwidth, middle, count)
             if centre is None:  # an even count has one more subcarrier below its carrier
                 grid += middle - grid.mean()
-        return replace(self, gain=np.interp(grid, self.grid, self.gain), grid=grid)
+        points = np.count_nonzero((grid[0] <= self.grid) & (self.grid <= grid[-1]))
+        notes = (
+            [f"interpolated: the file has {points} points in this band"]
+            if points < len(grid)
+            else []
+        )
+        gain = np.interp(grid, self.grid, self.gain)
+        return Channel(gain, grid, True, [*self.assumptions, *notes])
 
     def resampled(self, count: int | None) -> "Channel":
         """At `count` even steps from the first frequency to the last; None changes nothing."""
