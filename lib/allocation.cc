@@ -145,8 +145,8 @@ struct Gradient {
 class Bracket
 {
 public:
-    /// It is halved on a logarithmic scale, counted from `origin`, which lies below `low`.
-    Bracket(double low, double high, double origin) : low(low), high(high), origin(origin) {}
+    /// It is halved on a logarithmic scale, counted from `zero`, which lies below `from`.
+    Bracket(double from, double to, double zero) : low(from), high(to), origin(zero) {}
 
     void narrow(double x, double value) { (value > 0 ? low : high) = x; }
 
