@@ -61,7 +61,8 @@ def multipath(rng: np.random.Generator) -> None:
         draws = [draw(rng) for _ in range(150)]
         for index, (name, waveform) in enumerate(WAVEFORMS.items()):
             burst = Burst(waveform, rng)
-            counts = np.array([flat_and_shaped(burst, paths, snrs, rng) for paths in draws])
+            some = draws if name == "OFDM" else draws[:60]  # OTFS takes longer, and varies less
+            counts = np.array([flat_and_shaped(burst, paths, snrs, rng) for paths in some])
             flat, shaped = counts.sum(axis=0).T
             for rate in 0.1, 0.01:
                 a, b = snr_at(rate, snrs, flat), snr_at(rate, snrs, shaped)

@@ -36,6 +36,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: max_frame_rate
+  label: Throttle (frames/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if max_frame_rate else 'part' }
 
 inputs:
 - domain: message
@@ -53,6 +58,7 @@ asserts:
 - ${ queue_len >= 1 }
 - ${ backoff_db >= 0 }
 - ${ frames >= 0 }
+- ${ max_frame_rate == 0 or max_frame_rate >= 0.5 }
 
 templates:
   imports: from gnuradio import isac
@@ -64,8 +70,10 @@ templates:
         backoff_db=${backoff_db},
         frames=${frames},
         fill_gaps=${fill_gaps},
-        wait_for_power=${wait_for_power})
+        wait_for_power=${wait_for_power},
+        max_frame_rate=${max_frame_rate})
   callbacks:
+  - set_max_frame_rate(${max_frame_rate})
   - set_power(${power})
   - set_backoff_db(${backoff_db})
 
@@ -87,5 +95,6 @@ documentation: |-
       Frames: end after this many. 0 never ends.
       Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
       Wait for power: send nothing before the first power message. In a loop through the Link Receiver, the allocator then needs an initial SNR.
+      Throttle: for a simulation that you watch, the most frames to send in a second. 0 sets no limit.
 
 file_format: 1

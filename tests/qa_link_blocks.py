@@ -106,12 +106,12 @@ def test_a_full_queue_and_bad_pdus_are_dropped_and_counted():
     floats = pmt.cons(pmt.PMT_NIL, pmt.make_f32vector(4, 1))
     for message in as_pdu(bytes(65536)), pmt.intern("text"), floats, pmt.PMT_NIL:
         post(transmitter, "pdus", message)
-    for packet in b"second", b"third", b"one too many":
+    for packet in b"", b"third", b"one too many":
         post(transmitter, "pdus", as_pdu(packet))
     graph = chain(transmitter, receiver)
     pdus = collect(graph, receiver, "pdus")
     run(graph)
-    assert contents(pdus) == [b"first", b"second", b"third"]
+    assert contents(pdus) == [b"first", b"", b"third"]
     assert transmitter.status()["packets_dropped"] == 2
 
 

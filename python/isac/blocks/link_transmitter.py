@@ -32,8 +32,17 @@ class link_transmitter(FrameTransmitter):
         frames: int = 0,
         fill_gaps: bool = True,
         wait_for_power: bool = False,
+        max_frame_rate: float = 0.0,
     ) -> None:
-        super().__init__(waveform, power, backoff_db, fill_gaps, frames, wait_for_power)
+        super().__init__(
+            waveform,
+            power,
+            backoff_db,
+            fill_gaps,
+            frames,
+            wait_for_power,
+            max_frame_rate=max_frame_rate,
+        )
         self._link = LinkTransmitter(waveform)
         self._queue_len = checks.integer("queue_len", queue_len, 1)
         self._dropped = 0
