@@ -71,7 +71,7 @@ def test_plotting(tmp_path):
     assert gr_isac("analyze", path, "--plot", tmp_path / "x.png").returncode == 0
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
     assert "will not overwrite" in refusal("analyze", path, "--plot", path)
-    assert "'xyz' is not supported" in refusal("analyze", path, "--plot", tmp_path / "x.xyz")
+    assert "a plot as .xyz" in refusal("analyze", path, "--plot", tmp_path / "x.xyz")
     assert sorted(file.name for file in tmp_path.iterdir()) == [path.name, "x.png"]
 
 

@@ -134,7 +134,7 @@ def test_an_interpreter_without_gnu_radio(prefix, tmp_path):
 def test_a_numpy_that_does_not_match(prefix, tmp_path, code, cause):
     numpy = doctor(prefix, PYTHONPATH=shadow(tmp_path, "numpy", code))["NumPy"]
     assert (numpy["status"], cause in numpy["detail"]) == ("problem", True)
-    assert numpy["fix"].endswith("-m pip uninstall numpy")
+    assert "-m pip uninstall numpy" in numpy["fix"]
 
 
 def test_gnu_radio_built_for_another_numpy(prefix, tmp_path):

@@ -147,6 +147,7 @@ def test_damage_is_named(tmp_path):
     refused(write_sigmf(stem, b""), "empty")
     refused(write_sigmf(stem, X, "cf24_le"), "core:datatype .* 'cf24_le'")
     refused(write_sigmf(stem, X, sample_rate="fast"), "core:sample_rate")
+    refused(write_sigmf(stem, X, sample_rate=10**400), "too large")
     refused(write_sigmf(stem, X, num_channels=0), "core:num_channels")
     refused(write_sigmf(stem, X, captures=[{"sample_start": -1}]), "core:sample_start")
     refused(write_sigmf(stem, X, version="2.0.0"), "SigMF 2.0.0")

@@ -70,7 +70,7 @@ def analyze(
     frame_len = frame_len or len(recording)
     _check_lengths(file, len(recording), frame_len, max_lag)
     if plot:
-        check_output(plot, recording.files)
+        _check_plot(plot, recording)
     survey = SidelobeSurvey(periodic, max_lag, squelch_db, keep_levels=plot is not None)
     recording.verify()  # last, since it reads the whole file
 
@@ -96,6 +96,14 @@ def _check_lengths(file: Path, length: int, frame_len: int, max_lag: int | None)
         raise ValueError(f"--frame-len {frame_len} is more than the {length} samples of {file}")
     if max_lag is not None and max_lag >= frame_len:
         raise ValueError(f"--max-lag {max_lag} must be less than a frame's {frame_len} samples")
+
+
+def _check_plot(path: Path, recording: "Recording") -> None:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    check_output(path, recording.files)
+    if path.suffix and path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"cannot save a plot as {path.suffix}: use .png, .pdf or .svg")
 
 
 def _feed(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) -> None:

@@ -17,7 +17,6 @@ from ._installation import A_BLOCK, blocks_folder, find_companion, site_folder
 from ._probes import probe
 from ._report import json_option, report
 
-_PIP = f"{shlex.quote(sys.executable)} -m pip"
 _SEE_NUMPY = "see NumPy, below"
 _REINSTALL = "build and install gr-isac again; in a checkout, remove build/run"
 
@@ -120,7 +119,7 @@ def _numpy(with_gnu_radio: bool) -> Finding:
     if ok:
         return Finding("NumPy", "ok", detail)
     if len(folders) > 1:
-        fix = f"it hides {folders[-1]}. Remove it: {_PIP} uninstall numpy"
+        fix = f"it hides {folders[-1]}. Remove it: {_pip('uninstall numpy')}"
     else:
         fix = (
             "use the NumPy that GNU Radio was built with: apt-get install --reinstall python3-numpy"
@@ -205,13 +204,20 @@ def _library(library: _Library) -> Finding:
     fixes = [f"apt-get install {library.debian_package}"] if library.debian_package else []
     if library.pip_package:  # which must not bring another NumPy along
         numpy = probe(_probes.NUMPY).text
-        fixes.append(f"{_PIP} install --upgrade {library.pip_package} numpy=={numpy}")
+        fixes.append(_pip(f"install --upgrade {library.pip_package} numpy=={numpy}"))
     fix = ", or ".join(fixes)
     if library.optional_for:
         return Finding(
             name, "warning", f"{text}. It is needed only for {library.optional_for}", fix
         )
     return Finding(name, "problem", text, fix)
+
+
+def _pip(arguments: str) -> str:
+    """Debian's own interpreter lets pip work only with a further flag."""
+    marker = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")
+    flag = " --break-system-packages" if sys.prefix == sys.base_prefix and marker.exists() else ""
+    return f"{shlex.quote(sys.executable)} -m pip {arguments}{flag}"
 
 
 def _export(variable: str, folder: Path) -> str:

@@ -20,6 +20,7 @@ ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 _DAMAGE = (
     EOFError,
+    RuntimeError,  # zipfile's, for a password or an unknown compression
     gzip.BadGzipFile,
     lzma.LZMAError,
     tarfile.TarError,
@@ -121,5 +122,5 @@ def _guarded(path: Path, action: Callable[[], T]) -> T:
     try:
         return action()
     except _DAMAGE as error:
-        cause = str(error).splitlines()[0].rstrip(":")
+        cause = str(error).partition("\n")[0].rstrip(":")
         raise ValueError(f"{path} is truncated, or no SigMF archive: {cause}") from error

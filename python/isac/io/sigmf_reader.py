@@ -36,7 +36,7 @@ def read_sigmf(folder: Folder) -> Recording:
         )
     try:
         return _described(folder, _parse(meta))
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise ValueError(f"{meta.name}: {error}") from error
 
 
