@@ -91,7 +91,7 @@ templates:
 documentation: |-
   Shares the transmit power among the subcarriers, between data rate and ranging accuracy, with a limit on the sidelobes. The defaults shape mildly, so that a data link loses little.
 
-  Like any block that has only message ports, it does not end by itself unless the block that feeds it does. To run to completion with a fixed allocation, give the source a power file instead.
+  In a finite flowgraph it ends when the ISAC blocks that it talks to have.
 
   Input:
       channel: a vector or a PDU with one value for each active subcarrier. Real values are linear SNRs at flat power; complex values are gains whose squared magnitude is that SNR. If channels come faster than they can be answered, the older ones are skipped.

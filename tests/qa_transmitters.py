@@ -139,6 +139,17 @@ def test_malformed_power_is_ignored_while_the_source_waits_for_a_good_one():
     assert np.abs(np.abs(grids(samples)) ** 2 - RAMP).max() < 1e-4
 
 
+@pytest.mark.parametrize("frames", [0, 3])
+def test_a_finite_run_ends_although_an_allocator_still_listens(frames):
+    allocator = isac.waterfilling_allocator(OFDM, snr=10)
+    source, sink = isac.ofdm_source(OFDM, frames=frames), blocks.vector_sink_c()
+    graph = chain(source, blocks.head(8, 1200), sink)
+    graph.msg_connect(allocator, "power", source, "power")
+    run(graph)
+    power = np.abs(grids(np.array(sink.data()))) ** 2
+    assert np.abs(power - allocator.allocation().power).max() < 1e-4
+
+
 @pytest.mark.parametrize("axis", ["delay", "doppler"])
 def test_otfs_modulator_spreads_symbols_and_pilots(axis):
     symbols = complex_noise(np.random.default_rng(1), 3, 45, 5)  # [frame, delay, Doppler]

@@ -32,6 +32,8 @@ class Block(gr.basic_block):
         self.needed = 1
         self.error: Exception | None = None
         self._claimed_decimation = 1
+        self._has_streams = bool(in_sig or out_sig)
+        self._announced: list[str] = []
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         """Consumes input, and returns the number of items written or WORK_DONE."""
@@ -71,6 +73,7 @@ class Block(gr.basic_block):
     def announce(self, port: str) -> None:
         """Adds a message output."""
         self.message_port_register_out(pmt.intern(port))
+        self._announced.append(port)
 
     def is_heard(self, port: str) -> bool:
         """Whether anything is connected to a message output."""
@@ -91,7 +94,28 @@ class Block(gr.basic_block):
     def stop(self) -> bool:
         self.set_relative_rate(1, self._claimed_decimation)
         _connected.discard(self)
+        if self._has_streams and self.detail().done():
+            self._end_idle_partners()
         return True
+
+    def _end_idle_partners(self) -> None:
+        """Ends each message block that has no stream block left to talk to.
+
+        GNU Radio passes the end only downstream. An allocator that feeds a finite source would wait
+        for channels for ever, and `run` would not return.
+        """
+        for block in self._partners():
+            if not any(other._has_streams for other in [block, *block._partners()]):
+                block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+    def _partners(self) -> list["Block"]:
+        """Our blocks that have not stopped, and that this one sends messages to or hears from."""
+        return [b for b in list(_connected) if self._sends_to(b) or b._sends_to(self)]
+
+    def _sends_to(self, block: "Block") -> bool:
+        lists = (self.message_subscribers(pmt.intern(port)) for port in self._announced)
+        names = (pmt.car(pmt.nth(k, each)) for each in lists for k in range(pmt.length(each)))
+        return block.alias() in map(str, names)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self.needed] * ninputs

@@ -15,8 +15,8 @@ from .messages import to_message
 class isl_probe(CorrelatingBlock):
     """Each frame's integrated and peak sidelobe level, linear.
 
-    Output 0 is the ISL and output 1 the PSL, one float a frame; both may be left unconnected. A frame
-    of zeros, or one that is not finite, gives NaN.
+    Output 0 is the ISL and output 1 the PSL, one float a frame; both may be left unconnected. A
+    frame of zeros, or one that is not finite, gives NaN.
 
     The message output `sidelobes` gives a dictionary for each frame: `frame`, its number, `isl` and
     `psl`. With a waveform there is one for each of the waveform's frames, with the means over it.

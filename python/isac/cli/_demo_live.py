@@ -23,7 +23,8 @@ class LiveDemo(QtWidgets.QWidget):
     def __init__(
         self, waveform: Waveform, constellation: str, alpha: float, max_variance: float, seed: int
     ) -> None:
-        super().__init__(windowTitle="gr-isac: a simulated scene")
+        super().__init__()
+        self.setWindowTitle("gr-isac: a simulated scene")
         self._waveform = replace(waveform, frame_period_s=1 / FRAME_RATE)
         self._seed, self._began = seed, time.monotonic()
         self.display = live_display(self._waveform, max_velocity_mps=80)

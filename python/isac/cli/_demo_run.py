@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks
 
 from ..blocks.autocorrelator import autocorrelator
@@ -44,10 +43,6 @@ def run(
         rng = np.random.default_rng(seed)
         for _ in range(FRAMES * graph.source.capacity() // PACKET_BYTES):
             graph.source.send(rng.bytes(PACKET_BYTES))
-    # The allocator answers as it starts. It would then wait for channels, and the run never end.
-    graph.allocator.to_basic_block()._post(
-        pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1))
-    )
     graph.run()
 
     found, allocation = graph.detector.latest(), graph.allocator.allocation()

@@ -151,7 +151,8 @@ class Dashboard(QtWidgets.QFrame):
         for readout in (self.link, self.radio, self.targets):
             readouts.addWidget(readout)
         readouts.addStretch()
-        limits = QtWidgets.QLabel(str(waveform).replace("\n", "  ·  "), wordWrap=True)
+        limits = QtWidgets.QLabel(str(waveform).replace("\n", "  ·  "))
+        limits.setWordWrap(True)
         limits.setStyleSheet(f"color: {GREY}; font-size: 11px")
         grid = QtWidgets.QGridLayout(self)
         grid.addWidget(self.map, 0, 0, 2, 1)
