@@ -134,8 +134,8 @@ def test_data_flows_while_the_radar_senses(scheme):
     pdus = collect(graph, receiver, "pdus")
     run(graph)
     assert [bytes(payload) for _, payload in messages(pdus)] == packets
-    assert len(reports := messages(reports)) == 6
-    for report in reports:
+    assert len(messages(reports)) == 6
+    for report in messages(reports):
         (target,) = report["targets"]
         truth = 60 + 55 * target["time_s"]
         assert target["range_m"] == pytest.approx(truth, abs=0.1 * waveform.range_resolution_m)

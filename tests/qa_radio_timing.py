@@ -9,12 +9,16 @@ import pytest
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import radio
 from gnuradio.isac.radio.clock import Clock
-from harness import run, running, stream, wait_until
-from radio_bench import SMALL, C, make_tag, range_of, simulate, wire
+from harness import frame_tag, run, running, stream, wait_until
+from radio_bench import SMALL, C, range_of, simulate, wire
 
 TARGET = 20.3  # samples
 TARGETS = [(range_of(TARGET), 0, -36)]
 CELL = SMALL.fft_len / SMALL.active_subcarriers
+
+
+def tagged(frames):
+    return stream(frames, [frame_tag(k * SMALL.frame_len, k) for k in range(len(frames))])
 
 
 def test_every_frame_comes_back_beside_its_own_reference():
@@ -133,6 +137,22 @@ def test_the_lock_takes_the_leakage_and_not_a_stronger_reflector():
     np.testing.assert_allclose(simulate(usrp, 3).delays_near(TARGET), TARGET, atol=0.02)
 
 
+@pytest.mark.parametrize("samples", [140, 190, 230])
+def test_the_lock_is_not_taken_in_by_a_far_echo_that_seems_early(samples):
+    usrp = radio.simulated_usrp(SMALL, [(range_of(samples), 0, -33)])
+    health = simulate(usrp, 3).health
+    assert health["frames"] == 3
+    assert health["loop_delay_samples"] == pytest.approx(usrp.loop_delay_samples, abs=0.05)
+
+
+def test_the_lock_moves_to_a_leakage_that_rises_out_of_the_noise():
+    frames = simulate(radio.simulated_usrp(SMALL), 4).reference * np.c_[[0.1, 0.1, 1, 1]]
+    usrp = radio.simulated_usrp(SMALL, [(range_of(TARGET), 0, -32)], leakage_db=-52)
+    outcome = simulate(usrp, 4, source=tagged(frames))
+    np.testing.assert_allclose(outcome.delays_near(0)[:2], 0, atol=0.3)  # the reflector
+    np.testing.assert_allclose(outcome.delays_near(TARGET)[2:], TARGET, atol=0.2)
+
+
 @pytest.mark.parametrize("shape", ["edges", "notch", "ramp"])
 def test_the_lock_holds_under_a_shaped_spectrum(shape):
     band = np.linspace(-1, 1, SMALL.active_subcarriers)
@@ -153,8 +173,7 @@ def test_frames_without_leakage_are_dropped_rather_than_misplaced():
 def test_a_frame_of_zeros_or_nan_spoils_only_itself(bad):
     frames = simulate(radio.simulated_usrp(SMALL), 4).reference
     frames[1] = bad
-    tags = [make_tag(k * SMALL.frame_len, "isac_frame", pmt.from_long(k)) for k in range(4)]
-    outcome = simulate(radio.simulated_usrp(SMALL, TARGETS), 4, source=stream(frames, tags))
+    outcome = simulate(radio.simulated_usrp(SMALL, TARGETS), 4, source=tagged(frames))
     assert outcome.numbers == [0, 2, 3]
     np.testing.assert_allclose(outcome.delays_near(TARGET), TARGET, atol=0.02)
 

@@ -44,7 +44,12 @@ class Channel:
     gains: np.ndarray
     trust: np.ndarray
 
-    def paths(self) -> list[Path]:
+    @property
+    def has_holes(self) -> bool:
+        """Whether some subcarriers carried next to no power."""
+        return bool(self.trust.min() < 0.5)
+
+    def paths(self, dynamic_range: float = _DYNAMIC_RANGE) -> list[Path]:
         """The paths that stand clear of noise and sidelobes, earliest first."""
         count, fft_len = self.waveform.active_subcarriers, self.waveform.fft_len
         window = np.blackman(count + 2)[1:-1]
@@ -54,7 +59,7 @@ class Channel:
             return []
         lobe = math.ceil(_MAIN_LOBE_CELLS * size / count)
         sidelobes = spread[lobe:-lobe].max(initial=0) / spread[0]  # high if the spectrum has holes
-        floor = profile.max() * min(1, max(_DYNAMIC_RANGE, 4 * sidelobes))
+        floor = profile.max() * min(1, max(dynamic_range, 4 * sidelobes))
         is_peak = (profile > np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
         peaks = np.flatnonzero(is_peak & (profile >= max(floor, _OVER_NOISE * np.median(profile))))
         delays = ((peaks + size // 2) % size - size // 2) / _OVERSAMPLING
@@ -79,47 +84,58 @@ def delay_turns(waveform: Waveform, delay: float) -> np.ndarray:
     return np.exp(-2j * np.pi * waveform.subcarriers * delay / waveform.fft_len)
 
 
-def measure_channel(
-    waveform: Waveform,
-    reference: np.ndarray,
-    received: np.ndarray,
-    offset: int,
-    max_symbols: int | None = None,
-    equalizer: np.ndarray | float = 1.0,
-) -> Channel:
-    """The channel from a frame to `received[offset:]`, over symbols spread along the frame."""
-    length = waveform.symbol_len
-    whole = min(waveform.symbols_per_frame, (len(received) - offset) // length)
-    if whole < 1:
-        raise ValueError(f"a delay of {offset} samples leaves no whole symbol: use longer frames")
-    chosen = np.linspace(0, whole - 1, min(whole, max_symbols or whole)).astype(int)
-    sent, heard = (
-        ofdm_demodulate(waveform, x[: whole * length].reshape(whole, length)[chosen], advance)[:, 0]
-        for x, advance in ((reference, 0), (received[offset:], waveform.cp_len // 4))
-    )
-    energy = (abs(sent) ** 2).sum(axis=0, dtype=np.float64)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        scale = 1 / (energy + 1e-3 * energy.mean())
-        gains = (sent.conj() * heard).sum(axis=0, dtype=np.complex128) * scale * equalizer
-        return Channel(waveform, offset, gains, energy * scale)
+@dataclass(frozen=True)
+class Sounding:
+    """A frame, and what was received from the instant that it left.
 
+    Attributes:
+        max_symbols: Use no more than this many symbols, spread along the frame; None for all.
+        equalizer: Multiplies the received subcarriers.
+    """
 
-def find_channel(
-    waveform: Waveform,
-    reference: np.ndarray,
-    received: np.ndarray,
-    max_symbols: int | None = None,
-    equalizer: np.ndarray | float = 1.0,
-) -> Channel:
-    """The channel, taken at its earliest path, for any delay up to MAX_LOOP_DELAY."""
-    reach = min(MAX_LOOP_DELAY + waveform.cp_len, len(received) - waveform.symbol_len)
-    lags = cross_correlation(reference[:_COARSE_LEN], received[: _COARSE_LEN + reach])
-    strongest = int(np.argmax(abs(lags[: reach + 1])))
-    channel = measure_channel(waveform, reference, received, strongest, max_symbols, equalizer)
-    if paths := channel.paths():
-        earliest = min(max(0, math.floor(paths[0].delay)), reach)
-        return measure_channel(waveform, reference, received, earliest, max_symbols, equalizer)
-    return channel
+    waveform: Waveform
+    reference: np.ndarray
+    received: np.ndarray
+    max_symbols: int | None = None
+    equalizer: np.ndarray | float = 1.0
+
+    def channel(self, delay: float) -> Channel:
+        """The channel for paths from this delay on."""
+        waveform, length = self.waveform, self.waveform.symbol_len
+        offset = min(max(0, math.floor(delay)), len(self.received) - length)
+        whole = min(waveform.symbols_per_frame, (len(self.received) - offset) // length)
+        chosen = np.linspace(0, whole - 1, min(whole, self.max_symbols or whole)).astype(int)
+        sent, heard = (
+            ofdm_demodulate(waveform, x[: whole * length].reshape(whole, length)[chosen], early)
+            for x, early in ((self.reference, 0), (self.received[offset:], waveform.cp_len // 4))
+        )
+        energy = (abs(sent) ** 2).sum(axis=(0, 1), dtype=np.float64)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            scale = 1 / (energy + 1e-3 * energy.mean())
+            gains = (sent.conj() * heard).sum(axis=(0, 1), dtype=np.complex128) * scale
+            return Channel(waveform, offset, gains * self.equalizer, energy * scale)
+
+    def search(self) -> tuple[Channel, list[Path]]:
+        """The channel from the earliest path on, and the paths, for delays up to MAX_LOOP_DELAY."""
+        reach = MAX_LOOP_DELAY + self.waveform.cp_len
+        lags = cross_correlation(self.reference[:_COARSE_LEN], self.received[: _COARSE_LEN + reach])
+        channel = self.channel(int(np.argmax(abs(lags[:reach]))))
+        if first := self.earliest(channel.paths()):
+            channel = self.channel(first.delay)
+            return channel, [path for path in channel.paths() if path.delay > first.delay - 1]
+        return channel, []
+
+    def earliest(self, paths: Sequence[Path]) -> Path | None:
+        """The first of these that is no far echo, which would seem a whole FFT earlier than it is.
+
+        Such an echo fades when the symbols are cut out at its seeming delay. A true path does not.
+        """
+        for path in paths:
+            for again in self.channel(path.delay).paths() if path.delay > -1 else ():
+                holds = abs(again.amplitude) > 0.8 * abs(path.amplitude)
+                if holds and abs(again.delay - path.delay) < 1:
+                    return again
+        return None
 
 
 @dataclass(frozen=True)
@@ -158,8 +174,8 @@ def measure_loop(
     """
     found = []
     for reference, received in frames:
-        channel = find_channel(waveform, reference, received)
-        if paths := _distinct(waveform, channel.paths()):
+        channel, paths = Sounding(waveform, reference, received).search()
+        if paths := _distinct(waveform, paths):
             paths = [_strongest(paths)] if cabled else paths
             marker = paths[0] if reflector_delay is None else _strongest(paths[1:] or paths)
             found.append((channel, paths, marker))
@@ -176,7 +192,7 @@ def measure_loop(
             "weak, or it moves"
         )
     channels, paths_seen, markers = zip(*agreed, strict=True)
-    if min(channel.trust.min() for channel in channels) < 0.5:
+    if any(channel.has_holes for channel in channels):
         raise ValueError("some subcarriers carry next to no power: calibrate with a flat spectrum")
     response = np.mean(
         [_response(*pair, cabled) for pair in zip(channels, paths_seen, strict=True)], axis=0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .loop import delay_turns, find_channel, measure_channel
+from .loop import Path, Sounding, delay_turns
 from .waveform import Waveform
 
 _SYMBOLS = 16
@@ -12,6 +12,8 @@ _AVERAGED_FRAMES = 8
 # The leakage is followed through steps of up to this many samples, and no farther: what then lies
 # nearest is more likely a target.
 _MAX_STEP = 4
+# Once found, it is held down to 40 dB below the strongest path.
+_HELD_RANGE = 1e-4
 _JITTER = 0.25
 _MAX_BOOST = 10
 
@@ -21,7 +23,7 @@ class RangeOrigin:
 
     Args:
         waveform: The waveform description.
-        lock: Measure the leakage in every frame. It is the earliest path of the first frame.
+        lock: Measure the leakage in every frame. It is the earliest path that has been seen.
         delay: The delay of range 0 in samples, unless `lock` is set.
         beyond_leakage: How many samples range 0 lies after the leakage, if `lock` is set.
         response: The radio's gain on each active subcarrier; None is flat.
@@ -53,18 +55,11 @@ class RangeOrigin:
         if not self.lock:
             return True
         expected = sent_at + self.delay - self._beyond_leakage
-        if math.isnan(expected):
-            channel = find_channel(self.waveform, reference, received, _SYMBOLS, self._equalizer)
-            delays = [path.delay for path in channel.paths()[:1]]
-        else:
-            offset = min(max(0, math.floor(expected)), len(received) - self.waveform.symbol_len)
-            channel = measure_channel(
-                self.waveform, reference, received, offset, _SYMBOLS, self._equalizer
-            )
-            delays = [p.delay for p in channel.paths() if abs(p.delay - expected) < _MAX_STEP]
-        if not delays:
+        sounding = Sounding(self.waveform, reference, received, _SYMBOLS, self._equalizer)
+        paths = sounding.search()[1] if math.isnan(expected) else _follow(sounding, expected)
+        if not paths:
             return False
-        leakage = min(delays, key=lambda delay: abs(delay - expected))
+        leakage = paths[0].delay
         if abs(leakage - expected) < _JITTER:
             self._averaged = min(self._averaged + 1, _AVERAGED_FRAMES)
             self.delay += (leakage - expected) / self._averaged
@@ -76,3 +71,15 @@ class RangeOrigin:
     def correction(self, late: float) -> np.ndarray:
         """The factors for the subcarriers of a frame whose range 0 is `late` samples late."""
         return (self._equalizer * delay_turns(self.waveform, -late)).astype(np.complex64)
+
+
+def _follow(sounding: Sounding, expected: float) -> list[Path]:
+    """The paths that may be the leakage, the likeliest first."""
+    channel = sounding.channel(expected)
+    # Nothing comes before the leakage. If a path does, the leakage had been too weak to be seen.
+    if not channel.has_holes:
+        before = [path for path in channel.paths() if path.delay < expected - _MAX_STEP]
+        if first := sounding.earliest(before):
+            return [first]
+    near = [p for p in channel.paths(_HELD_RANGE) if abs(p.delay - expected) < _MAX_STEP]
+    return sorted(near, key=lambda path: abs(path.delay - expected))

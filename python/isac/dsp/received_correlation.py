@@ -3,7 +3,7 @@
 import numpy as np
 
 from .constellations import BITS_PER_SYMBOL, constellation_points
-from .loop import delay_turns, measure_channel
+from .loop import Sounding, delay_turns
 from .ofdm import ofdm_demodulate
 from .waveform import Waveform
 
@@ -32,7 +32,7 @@ def received_correlation(
     cell over that at the path, which lies in the middle. The cells are counted from the path, and
     the guard band is left out, so that the sidelobes are the constellation's alone.
     """
-    paths = measure_channel(waveform, reference, received, 0, equalizer=correction).paths()
+    paths = Sounding(waveform, reference, received, equalizer=correction).channel(0).paths()
     if not paths:
         return None
     delay = max(paths, key=lambda path: abs(path.amplitude)).delay

@@ -11,7 +11,7 @@ import pmt
 
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
-from ..dsp.front_end import filter_response, quantize, round_trip
+from ..dsp.front_end import FrontEnd, quantize
 from ..dsp.loop import MAX_LOOP_DELAY
 from ..dsp.scene import LOOKAHEAD, PointTarget, Scene, Targets
 from ..dsp.units import delay_from_range, from_db
@@ -95,10 +95,11 @@ class simulated_usrp(Block):
         least = checks.number("loop_delay_samples", loop_delay_samples, 0, MAX_LOOP_DELAY)
         spread = checks.number("delay_spread_samples", delay_spread_samples, 0, MAX_LOOP_DELAY)
         self._delays = (least, least + spread)
-        self._filters = filter_response(
-            checks.choice("flat_response", flat_response, [False, True])
+        self._front_end = FrontEnd(
+            self._scene,
+            checks.choice("flat_response", flat_response, [False, True]),
+            checks.choice("invert_spectrum", invert_spectrum, [False, True]),
         )
-        self._invert = checks.choice("invert_spectrum", invert_spectrum, [False, True])
         self._real_time = checks.choice("real_time", real_time, [False, True])
         if not isinstance(faults, Mapping | None):
             raise ValueError(f"faults must be like {{10: 'late'}}, not {faults!r}")
@@ -122,7 +123,9 @@ class simulated_usrp(Block):
         self._scene.set_targets(points)
         ranges = [2 * (p.range_m if isinstance(p, PointTarget) else p[0]) for p in points]
         extent = self._max_range_m or max([self._waveform.unambiguous_range_m, *ranges])
-        self._echo_len = delay_from_range(extent) * self._waveform.sample_rate + 2 * LOOKAHEAD
+        self._tail = (
+            math.ceil(delay_from_range(extent) * self._waveform.sample_rate) + 2 * LOOKAHEAD
+        )
 
     def set_fault_probability(self, fault_probability: float) -> None:
         self._fault_probability = checks.number("fault_probability", fault_probability, 0, 1)
@@ -136,7 +139,7 @@ class simulated_usrp(Block):
         self._parts: list[np.ndarray] = []
         self._missing = self._bursts = self._free = 0
         self.loop_delay_samples = self._rng.uniform(*self._delays)
-        self._response = self._filters * cmath.exp(2j * math.pi * self._rng.random())
+        self._phase = cmath.exp(2j * math.pi * self._rng.random())
         self.needed = 1
         return super().start()
 
@@ -238,14 +241,14 @@ class simulated_usrp(Block):
         """Queues the samples up to `end`, or up to an overflow within that many after `due`."""
         decimation, gain = self._clock.decimation, math.sqrt(from_db(self.source.get_gain()))
         if gain not in self._silence:
-            self._silence = {gain: quantize(self._noise * np.float32(gain))}
+            self._silence = {gain: quantize(self._noise, gain)}
         if overflow_within:
             end = min(end, due + int(self._rng.integers(overflow_within)) * decimation)
         link.send_until(min(due, end), self._silence[gain])
         if len(sent) and link.tick < end:
             missed, spare = divmod(due - link.tick, decimation)
-            echo = self._echo(sent, due, spare / decimation) * np.float32(gain)
-            link.send(quantize(echo)[-missed:][: (end - link.tick) // decimation])
+            echo = quantize(self._echo(sent, due, spare / decimation), gain)
+            link.send(echo[-missed:][: (end - link.tick) // decimation])
         link.send_until(end, self._silence[gain])
         if overflow_within:  # UHD restarts on any cycle of the FPGA, whatever the decimation
             restart = link.tick + self._clock.ticks(_OVERFLOW_RESTART_S)
@@ -253,8 +256,7 @@ class simulated_usrp(Block):
             link.overflow(restart - restart % self._ticks_per_cycle)
 
     def _echo(self, sent: np.ndarray, due: int, sent_at: float) -> np.ndarray:
-        delay = self.loop_delay_samples + sent_at
         clock = (due - self._first) // self._clock.decimation
-        response = math.sqrt(from_db(self.sink.get_gain())) * self._response
-        length = len(sent) + math.ceil(delay + self._echo_len)
-        return round_trip(self._scene, sent, length, clock, delay, response, self._invert)
+        delay = self.loop_delay_samples + sent_at
+        gain = math.sqrt(from_db(self.sink.get_gain())) * self._phase
+        return self._front_end.round_trip(sent, self._tail, clock, delay, gain)
