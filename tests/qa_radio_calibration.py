@@ -9,6 +9,7 @@ from gnuradio import gr, isac
 from gnuradio.isac import radio
 from gnuradio.isac.dsp.loop import measure_loop
 from gnuradio.isac.io.calibration import read_calibration
+from gnuradio.isac.radio.calibrating import sound
 from harness import complex_noise, gr_isac, gr_isac_json, refusal, run
 from radio_bench import SMALL, range_of, simulate, wire
 
@@ -133,6 +134,11 @@ def test_a_calibration_survives_an_editor_but_not_a_cut(loopback, tmp_path):
     path.write_text(text[:500])
     with pytest.raises(ValueError, match=r"edited\.json is not JSON"):
         read_calibration(path)
+
+
+def test_a_radio_that_spoils_every_burst_is_given_up_on():
+    with pytest.raises(ValueError, match=r"too few bursts came back whole.*frames_dropped"):
+        sound(SMALL, radio.simulated_usrp(SMALL, fault_probability=1), frames=2)
 
 
 def record(folder, lock):

@@ -9,6 +9,7 @@ import pmt
 
 from ..blocks.base import Block, Ports
 from ..blocks.frames import buffer_len, tag_frame
+from ..blocks.range_doppler import CORRECTION_TAG
 from ..dsp.range_origin import RangeOrigin
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
@@ -17,7 +18,6 @@ from .health import FULL_SCALE, Health, peak
 from .ledger import Burst, Ledger
 from .scheduler import copy
 
-CORRECTION_TAG = "isac_correction"
 _FAULTS = {
     "time_error": "late_bursts",
     "underflow": "underflows",
@@ -149,7 +149,10 @@ class FrameAligner(Block):
         outputs[1][position : position + length] = burst.window[start : start + length]
         for port in range(2):
             tag_frame(self, port, position, burst.frame)
-        tag_correction(self, position, self._origin.correction(origin - start))
+        factors = self._origin.correction(origin - start).tolist()
+        correction = pmt.init_c32vector(len(factors), factors)
+        offset = self.nitems_written(1) + position
+        self.add_item_tag(1, offset, pmt.intern(CORRECTION_TAG), correction)
         return True
 
     def _note_news(self, message: Any) -> None:
@@ -167,9 +170,3 @@ class FrameAligner(Block):
             if "burst_ack" in names:
                 self._ledger.acknowledge(tick)
             self._take_stock()
-
-
-def tag_correction(block: Block, position: int, correction: np.ndarray) -> None:
-    """Tags the frame at `position` in this call's output 1."""
-    value = pmt.init_c32vector(len(correction), correction.tolist())
-    block.add_item_tag(1, block.nitems_written(1) + position, pmt.intern(CORRECTION_TAG), value)

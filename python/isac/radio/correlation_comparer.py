@@ -8,12 +8,12 @@ import pmt
 from ..blocks.base import Ports, optional_outputs
 from ..blocks.frames import FrameReader, frame_starts
 from ..blocks.messages import to_message, vector_of
+from ..blocks.range_doppler import CORRECTION_TAG
 from ..dsp import checks
 from ..dsp.constellations import BITS_PER_SYMBOL
 from ..dsp.received_correlation import received_correlation
 from ..dsp.units import range_from_delay, to_db
 from ..dsp.waveform import Waveform
-from .aligner import CORRECTION_TAG
 
 
 class correlation_comparer(FrameReader):
