@@ -23,6 +23,7 @@ _FASTEST_OVER_WAVE_SPEED = 0.01
 _MOST_RATES = 256
 # A span of fewer resolution cells than this measures no velocity.
 _FEWEST_RATES = 2
+_LEAST_SAMPLES_PER_RATE = 8
 
 
 class CrossAmbiguity:
@@ -59,7 +60,8 @@ class CrossAmbiguity:
         self._carrier = None if carrier is None else checks.positive("carrier", carrier)
         self._wave_speed = checks.positive("wave_speed", wave_speed)
         sent, received = _finite("reference", reference), _finite("received", received)
-        (live,) = np.nonzero(sent[: len(received)])
+        sent = sent[: len(received)]
+        (live,) = np.nonzero(sent)
         if not len(live):
             raise ValueError("reference is all zeros for as long as received lasts")
         self._silence, self._received = int(live[0]), received[live[0] :]
@@ -74,7 +76,8 @@ class CrossAmbiguity:
         span, self._fits_rate = self._rate_span(max_velocity_mps, whole)
         per_lag = self._reference.bins_per_sample * max(4 * span, 1)
         if max_range_m is None:
-            lags = min(lags, max(math.ceil(_USUAL_CELLS / per_lag), 64))
+            usual, most = (int(cells / per_lag) for cells in (_USUAL_CELLS, _MAX_CELLS / 2))
+            lags = min(lags, max(usual, min(whole, most), 1))
         if lags * per_lag > _MAX_CELLS:
             raise ValueError("the map would be too large: lower max_range_m or max_velocity_mps")
         self._plan = AmbiguityPlan(self._reference, span, lags)
@@ -107,11 +110,13 @@ class CrossAmbiguity:
         elif self._carrier is not None:
             fastest = min(_FASTEST_MPS, _FASTEST_OVER_WAVE_SPEED * self._wave_speed)
             span = min(span, self._cells_of(fastest))
-        span = min(span, reference.duration / 8)
-        repeat = _first_ambiguity(reference, max(2 * span, _FEWEST_RATES))
+        span = min(span, reference.duration / _LEAST_SAMPLES_PER_RATE)
+        repeat = 0.0
+        if reference.duration >= _LEAST_SAMPLES_PER_RATE * _FEWEST_RATES:
+            repeat = _first_ambiguity(reference, max(2 * span, _FEWEST_RATES))
         self._is_periodic = repeat < math.inf
         self.why_no_velocity = None if self._carrier else "the carrier is not known"
-        if repeat < _FEWEST_RATES or reference.duration < 8 * _FEWEST_RATES:
+        if repeat < _FEWEST_RATES:
             self.why_no_velocity = "this single pulse cannot tell Doppler from delay"
             return 0.0, False
         if span < _FEWEST_RATES:

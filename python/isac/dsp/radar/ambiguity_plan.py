@@ -10,6 +10,8 @@ from ..correlation import cross_correlation
 from .lattice import INDEPENDENT, Axis
 from .reference import TAIL, Reference, delay_phasors
 
+_LONGEST_LEAD = 64
+
 
 class AmbiguityPlan:
     """Correlates short pieces of the reference one by one; a DFT across them then finds Doppler.
@@ -20,7 +22,7 @@ class AmbiguityPlan:
 
     def __init__(self, reference: Reference, span: float, lags: int) -> None:
         self.reference, per_sample = reference, reference.bins_per_sample
-        self._lead = math.ceil(2 * reference.cell)
+        self._lead = min(math.ceil(2 * reference.cell), _LONGEST_LEAD)
         self.delays = Axis(
             start=-self._lead / reference.cell,
             step=1 / (per_sample * reference.cell),

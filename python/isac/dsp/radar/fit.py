@@ -32,6 +32,7 @@ class Observation(Protocol):
         fits_rate: Whether rate can be told from delay.
         least_rate: Slower echoes cannot be told from the static ones that were removed.
         drift_per_rate: The bandwidth over the carrier.
+        edge_tail: The amplitude that an echo's band edges may leave d cells away, times d.
     """
 
     delays: Axis
@@ -41,6 +42,7 @@ class Observation(Protocol):
     fits_rate: bool
     least_rate: float
     drift_per_rate: float
+    edge_tail: float
 
     def power(self) -> np.ndarray:
         """The map."""
@@ -84,7 +86,10 @@ def fit(observation: Observation, place: np.ndarray, noise: float) -> Echo:
         if moved < _SETTLED_STEP:
             return echo
         place = echo.place
-    return improve(observation, 0, _allowed(observation, place), noise, move=False)
+    echo = improve(observation, 0, _allowed(observation, place), noise, move=False)
+    if abs(place[RATE]) < observation.least_rate:  # all that is known is that it is slower
+        echo.variances[RATE] = max(echo.variances[RATE], observation.least_rate**2 / noise)
+    return echo
 
 
 def improve(

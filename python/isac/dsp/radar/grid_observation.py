@@ -38,6 +38,8 @@ class GridObservation:
     each subcarrier's mean over time is unknown, and is projected out of the data and the model.
     """
 
+    edge_tail = 0.0
+
     def __init__(self, measurement: Measurement) -> None:
         processing = measurement.processing
         waveform = processing.waveform
@@ -46,7 +48,7 @@ class GridObservation:
         self._frequencies = self._frequency_powers[1]
         self._window = window_values(processing.window, waveform.active_subcarriers)
         self._removes_static = processing.remove == "static"
-        self._slice: tuple[float, np.ndarray] | None = None
+        self._slices: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
         echo, power = sum_rows(self._grid, np.ones(processing.rows, np.complex64))
         self._power = power.real.astype(np.float64)
@@ -97,28 +99,33 @@ class GridObservation:
         return power
 
     def cell(self, row: int, column: int) -> float:
-        spectrum = self._spectrum(self.rates.place(row)) * self._window
+        spectrum = self._slice(self.rates.place(row))[0] * self._window
         total = np.sum(spectrum * self._delay_phasors(-self.delays.place(column)))
         return abs(total) ** 2 * self._measurement.velocity_gains[row]
 
     def profile(self, rate: float) -> tuple[Axis, np.ndarray]:
-        count = len(self._frequencies)
-        length = fft.next_fast_len(_PROFILE_OVERSAMPLING * count)
-        lead = round(-self.delays.start * length / count)
-        lags = np.roll(fft.ifft(self._spectrum(rate), length, norm="forward"), lead)
-        axis = Axis(start=-lead * count / length, step=count / length, count=length)
-        return axis, np.abs(lags) ** 2 * np.mean(self._window**2)
+        return self._profile_axis, self._slice(rate)[1]
 
-    def _spectrum(self, rate: float) -> np.ndarray:
-        """The subcarriers at one rate, filtered and scaled as for the map."""
-        if self._slice is None or self._slice[0] != rate:
+    def _slice(self, rate: float) -> tuple[np.ndarray, np.ndarray]:
+        """The subcarriers at one rate, filtered and scaled as for the map, and their profile."""
+        if rate not in self._slices:
             measurement, window = self._measurement, self._measurement.row_weights
             weights = window * np.exp(2j * np.pi * rate * self._times)
             if self._removes_static:
                 weights -= window * (weights.sum() / window.sum())
             weights *= np.sqrt(measurement.scale)
-            self._slice = rate, sum_rows(self._residual, weights, measurement.knee)[0]
-        return self._slice[1]
+            spectrum = sum_rows(self._residual, weights, measurement.knee)[0]
+            axis = self._profile_axis
+            lags = fft.ifft(spectrum, axis.count, norm="forward")
+            power = np.roll(np.abs(lags) ** 2, round(-axis.start / axis.step))
+            self._slices[rate] = spectrum, power * np.mean(self._window**2)
+        return self._slices[rate]
+
+    @cached_property
+    def _profile_axis(self) -> Axis:
+        length = fft.next_fast_len(_PROFILE_OVERSAMPLING * len(self._frequencies))
+        step = len(self._frequencies) / length
+        return Axis(start=round(self.delays.start / step) * step, step=step, count=length)
 
     def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sums = self._sums(place)
@@ -141,7 +148,7 @@ class GridObservation:
         if self._removes_static:
             fixed -= moving * self._sums(place)[2].conj() * self._per_power
         cancel(self._residual, fixed, moving, *self._rotation(place), self._residual)
-        self._slice = None
+        self._slices.clear()
 
     def _sums(self, place: np.ndarray) -> np.ndarray:
         sums = doppler_sums(self._residual, *self._rotation(place)).astype(np.complex128)

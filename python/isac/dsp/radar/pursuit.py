@@ -4,16 +4,18 @@ A peak counts only if it is still there once all stronger echoes are subtracted.
 no ghosts and hide nothing, whatever the data, the power allocation or the missing frames make them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .cfar import Peak, find_peaks, noise_power
-from .fit import DELAY, RATE, Echo, Observation, fit, improve
+from .fit import DELAY, Echo, Observation, fit, improve
 from .lattice import peak_offset
+from .shadows import distinct, is_in_edge_shadow, ragged_echoes, separation
 
 _MAX_ROUNDS = 8
-_MAX_SWEEPS = 12
+_MAX_TURNS = 60
 # How often an echo other than the peak's own may be fitted first.
 _MAX_DETOURS = 16
 # After this many peaks that proved to be sidelobes, a new map is cheaper than testing the rest.
@@ -26,8 +28,8 @@ _SETTLED_GAIN = 0.05
 _HARMLESS_SNR = 1000
 # Noise alone never reaches this SNR.
 _CERTAIN_SNR = 30
-# An echo slower than the first rate is static, and so leaves nothing faster than the second.
-_STILL, _MOVING = 0.02, 0.3
+# Over fewer range cells than this, a ridge cannot be told from an echo.
+_SHORTEST_RIDGE = 32
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def pursue(
 ) -> Findings:
     """Finds up to `limit` echoes on `power`, the observation's map."""
     rates, delays, least_noise = observation.rates, observation.delays, observation.least_noise
-    search = _Search(observation, limit)
+    search = _Search(observation, -math.log(pfa), limit)
     for _ in range(_MAX_ROUNDS):
         search.noise = max(noise_power(power), least_noise)
         known = len(search.echoes)
@@ -56,49 +58,86 @@ def pursue(
         if not strongest or (is_thorough and is_harmless):
             break
         power = observation.power()
-    return Findings(_distinct(observation, search.echoes), search.noise, search.is_cut_short)
+    return Findings(distinct(observation, search.confirmed()), search.noise, search.is_cut_short)
 
 
 class _Search:
     """The echoes that have been subtracted from an observation."""
 
-    def __init__(self, observation: Observation, limit: int) -> None:
+    def __init__(self, observation: Observation, least_snr: float, limit: int) -> None:
         self.echoes: list[Echo] = []
+        self._first_energies: list[float] = []
+        self._least_snr = least_snr
+        self._unsettled = 0.0  # the strongest peak that was fitted since all were fitted jointly
         self.noise = observation.least_noise
         self.is_cut_short = False
         self._observation, self._room, self._detours_left = observation, limit, _MAX_DETOURS
 
+    def confirmed(self) -> list[Echo]:
+        """The echoes, but for any that faded into the noise once later ones were fitted."""
+        return [
+            echo
+            for echo, first in zip(self.echoes, self._first_energies, strict=True)
+            if echo.energy > min(first / 2, 1.5 * self._least_snr * self.noise)
+        ]
+
     def examine(self, power: np.ndarray, peaks: list[Peak]) -> bool:
         """Subtracts an echo for each peak that is one, and returns whether it examined them all."""
-        known, sidelobes, unsettled = len(self.echoes), 0, 0.0
+        observation, known, sidelobes = self._observation, len(self.echoes), 0
+        rates, delays = observation.rates, observation.delays
+        ragged = ragged_echoes(observation, self.echoes)
         for peak in peaks:
             if self.is_cut_short or (sidelobes > _MAX_SIDELOBES and len(self.echoes) > known):
                 break
-            if peak.power < _DESCENT * unsettled:
+            if peak.power < _DESCENT * self._unsettled:
                 self._settle()
-                unsettled = 0.0
+            place = np.array([delays.place(peak.column), rates.place(peak.row), 0])
+            if any(is_in_edge_shadow(observation, place, peak.power, echo) for echo in ragged):
+                continue
             count = len(self.echoes)
             self._explain(power, peak)
-            if len(self.echoes) > count:
-                unsettled = max(unsettled, peak.power)
-            else:
+            if len(self.echoes) == count:
                 sidelobes += 1
-        if unsettled:
-            self._settle()
+            else:
+                ragged = ragged_echoes(observation, self.echoes)
+        self._settle()
         return sidelobes <= _MAX_SIDELOBES
 
     def _explain(self, power: np.ndarray, peak: Peak) -> None:
-        observation, is_itself = self._observation, False
-        while not is_itself and observation.cell(peak.row, peak.column) > peak.threshold:
+        observation = self._observation
+        while self._stands_out(peak):
             if not self._room:
                 self.is_cut_short = True
                 return
             place, is_itself = self._locate(power, peak)
-            self._room -= bool(observation.delays.covers(place[DELAY])) or is_itself
-            self._detours_left -= not is_itself
             echo = fit(observation, place, self.noise)
+            gaps = (max(separation(observation, echo.place, other)) for other in self.echoes)
+            if self._unsettled and min(gaps) < 1:
+                self._settle()  # or the two might only cancel each other's error
+                continue
             observation.subtract(echo.amplitude, echo.place)
             self.echoes.append(echo)
+            self._first_energies.append(echo.energy)
+            self._unsettled = max(self._unsettled, peak.power)
+            self._room -= is_itself or bool(observation.delays.covers(place[DELAY]))
+            if is_itself:
+                return
+            self._detours_left -= 1
+
+    def _stands_out(self, peak: Peak) -> bool:
+        """Whether the peak is still there, and is more than a ripple on a ridge along range.
+
+        Inter-carrier interference makes such a ridge if the data repeats.
+        """
+        observation = self._observation
+        level = observation.cell(peak.row, peak.column)
+        if level <= peak.threshold:
+            return False
+        axis, profile = observation.profile(observation.rates.place(peak.row))
+        if axis.count * axis.step < _SHORTEST_RIDGE:
+            return True
+        ridge = noise_power(profile[None, ::5])
+        return ridge < 2 * self.noise or level > 1.5 * self._least_snr * ridge
 
     def _locate(self, power: np.ndarray, peak: Peak) -> tuple[np.ndarray, bool]:
         """Where to fit next, and whether that is the peak itself.
@@ -131,8 +170,9 @@ class _Search:
     def _settle(self) -> None:
         """Fits each echo again with all others subtracted, until none moves."""
         observation, echoes, noise = self._observation, self.echoes, self.noise
-        calm = 1  # the last one was fitted with all others subtracted
-        for turn in range(_MAX_SWEEPS * len(echoes)):
+        # The last one was fitted with all others subtracted.
+        calm, self._unsettled = 1 if self._unsettled else len(echoes), 0.0
+        for turn in range(max(_MAX_TURNS, len(echoes))):
             if calm >= len(echoes):
                 return
             index = turn % len(echoes)
@@ -143,29 +183,3 @@ class _Search:
                 echo = echoes[index] = fit(observation, echo.place, noise)
                 observation.subtract(echo.amplitude, echo.place)
                 calm = 1
-
-
-def _distinct(observation: Observation, echoes: list[Echo]) -> list[Echo]:
-    """The echoes on the map, but for those that only mend the fit of a stronger one."""
-    echoes = sorted(echoes, key=lambda echo: -echo.energy)
-
-    def mends(echo: Echo, stronger: Echo) -> bool:
-        apart = echo.place - stronger.place
-        if abs(stronger.place[RATE]) < _STILL and abs(apart[RATE]) > _MOVING:
-            return False
-        skirt = _skirt(apart[DELAY], 0.01) * _skirt(observation.rates.fold(apart[RATE]), 0)
-        return echo.energy <= stronger.energy * skirt**2
-
-    return [
-        echo
-        for k, echo in enumerate(echoes)
-        if echo.energy > 0
-        and observation.delays.covers(echo.place[DELAY])
-        and not any(mends(echo, stronger) for stronger in echoes[:k])
-    ]
-
-
-def _skirt(cells: float, tail: float) -> float:
-    """The amplitude that an echo which is not quite a point may leave this far from itself."""
-    cells = abs(cells)
-    return 1.0 if cells < 1 else 0.1 / cells**2 + tail / cells

@@ -12,6 +12,7 @@ _LEAST_OVERLAP = 0.1
 # A flat band's correlation stays above half power for this share of a resolution cell.
 _HALF_POWER_WIDTH = 0.886
 _FINENESS = 8
+_EDGE = 0.4
 
 
 class Reference:
@@ -22,6 +23,7 @@ class Reference:
         duration: The length of a steady signal whose energy is as widely spread, in samples.
         cell: The resolution of delay, in samples.
         bins_per_sample: 2 if one bin for each sample would let peaks fall between bins, else 1.
+        edge_density: Its power density near half the sample rate, over that within its band.
         spectrum: The DFT of the signal with room for TAIL samples on both sides.
     """
 
@@ -39,6 +41,8 @@ class Reference:
         self.likeness = np.abs(fft.ifft(density)[: len(samples)]) / self.energy
         self.likeness = np.r_[self.likeness, 0]
         self.cell = max(2 * self._half_power_lag() / _HALF_POWER_WIDTH, 1.0)
+        edges = density[np.abs(fft.fftfreq(len(density))) > _EDGE]
+        self.edge_density = float(edges.mean() / (self.energy * self.cell))
         self.bins_per_sample = 2 if self.cell < 2 else 1
 
     def __len__(self) -> int:

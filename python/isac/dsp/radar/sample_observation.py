@@ -15,6 +15,8 @@ _FIT_RESIDUE = 1e-12
 # The model follows an echo that drifts by up to this many cells.
 _MOST_DRIFT = 3.0
 _SERIES_TOLERANCE = 1e-6
+# The tails of a fractional delay are 1/(π·d); a fit to them may gather thrice that.
+_SINC_TAIL = 1.0
 
 
 class SampleObservation:
@@ -34,6 +36,7 @@ class SampleObservation:
         self._plan, self._reference, self._residual = plan, reference, received.copy()
         self.rates, self.delays = plan.rates, plan.delays
         self.fits_rate, self.drift_per_rate = fits_rate, drift_per_rate
+        self.edge_tail = _SINC_TAIL * reference.edge_density
         self.size = reference.duration / reference.cell
         self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
         self._slice: tuple[float, np.ndarray] | None = None
@@ -66,13 +69,16 @@ class SampleObservation:
 
     def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         where, times, (echo, slope) = self._echo(place, derivatives=1)
-        turn = -2j * np.pi * echo
+        turn = np.complex64(-2j * np.pi) * echo
         # Time counts from the echo's own middle, which moves with the delay.
         share = self._reference.cell / self._reference.duration
-        basis = np.array([echo, slope - turn * (share * place[RATE]), turn * times, slope * times])
-        basis = basis.astype(np.complex128)
-        conjugate = basis.conj()
-        return conjugate @ self._residual[where], conjugate @ basis.T
+        basis = [echo, slope - turn * float(share * place[RATE]), turn * times, slope * times]
+        # NumPy's sums are pairwise, and so stay accurate in single precision.
+        gram, products = np.zeros((4, 4), complex), np.zeros(4, complex)
+        for i, row in enumerate(np.conj(basis)):
+            products[i] = np.sum(row * self._residual[where])
+            gram[i, i:] = [np.sum(row * other) for other in basis[i:]]
+        return products, gram + np.triu(gram, 1).conj().T
 
     def subtract(self, amplitude: complex, place: np.ndarray) -> None:
         where, _, (echo,) = self._echo(place, derivatives=0)
