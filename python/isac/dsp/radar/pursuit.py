@@ -15,6 +15,8 @@ from .lattice import peak_offset
 from .shadows import distinct, is_in_edge_shadow, ragged_echoes, separation
 
 _MAX_ROUNDS = 8
+# No part of a map with many rows has less than this share of its noise, so most peaks need no CFAR.
+_QUIETEST = 0.4
 _MAX_TURNS = 60
 # How often an echo other than the peak's own may be fitted first.
 _MAX_DETOURS = 16
@@ -50,9 +52,8 @@ def pursue(
     for _ in range(_MAX_ROUNDS):
         search.noise = max(noise_power(power), least_noise)
         known = len(search.echoes)
-        is_thorough = search.examine(
-            power, find_peaks(power, rates, delays, pfa, method, least_noise)
-        )
+        floor = max(least_noise, _QUIETEST * search.noise if rates.count > 1 else 0)
+        is_thorough = search.examine(power, find_peaks(power, rates, delays, pfa, method, floor))
         strongest = max((echo.energy for echo in search.echoes[known:]), default=0.0)
         is_harmless = strongest < search.noise * min(_HARMLESS_SNR, observation.size / 50)
         if not strongest or (is_thorough and is_harmless):
