@@ -47,11 +47,18 @@ def person_at_a_wall(trials: Trials) -> Scene:
     return [person], [PointTarget(person.range_m, 0, 60), leakage(trials, 80)]
 
 
-def tally(trials: Trials, scene: Callable[[Trials], Scene], count: int, frames: int = 1) -> str:
+def tally(
+    trials: Trials,
+    scene: Callable[[Trials], Scene],
+    count: int,
+    frames: int = 1,
+    **settings: object,
+) -> str:
     hits, ghosts = [], 0
     for _ in range(count):
         sent, (targets, clutter) = trials.sent(frames), scene(trials)
-        result = trials.detect(sent, trials.echoes(sent, targets + clutter) + trials.noise(sent))
+        received = trials.echoes(sent, targets + clutter) + trials.noise(sent)
+        result = trials.detect(sent, received, **settings)
         found = [match(result, target) is not None for target in targets]
         hits, ghosts = hits + found, ghosts + len(result.targets) - sum(found)
     return f"found {np.mean(hits):.1%} of {len(hits)}, {ghosts / count:.2f} ghosts a scene"
@@ -70,6 +77,9 @@ def main(count: int) -> None:
             print(
                 scheme, "exact allocation", scene.__name__, tally(trials, scene, count), flush=True
             )
+        trials = Trials(scheme, seed, shaped_power("exact"))
+        found = tally(trials, five_faint_targets, count, window="rectangular", oversampling=2)
+        print(scheme, "the same with no window, oversampled", found, flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ import numpy as np
 from gnuradio.isac import PointTarget, Waveform, dsp
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Detection, Detector, Integrator, Processing, RadarMap
-from gnuradio.isac.dsp.units import to_db
 
 SCHEMES = ("ofdm", "otfs")
 # Noise is cut at random from one long draw, which is ten times quicker than drawing it afresh.
@@ -80,7 +79,3 @@ def shaped_power(method: str) -> np.ndarray | None:
         return None
     snr = np.random.default_rng(0).exponential(10, Waveform().active_subcarriers)
     return dsp.allocate(snr, alpha=0.5, max_variance=1.0, method=method).power
-
-
-def rms_db(errors: Sequence[float]) -> float:
-    return float(to_db(np.mean(np.square(errors))))

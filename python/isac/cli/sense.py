@@ -12,7 +12,7 @@ from ._report import json_option, report, table
 
 if TYPE_CHECKING:
     from ..dsp.radar import Detection
-    from ._sensing import Survey
+    from ._sensing_survey import Survey
 
 _OWN = "For gr-isac's recordings"
 
@@ -124,7 +124,8 @@ def sense(
     noise, goes through the cross-ambiguity function.
     """
     from ..io.recordings import open_recording
-    from ._sensing import Request, survey
+    from ._sensing import survey
+    from ._sensing_survey import Request
 
     recordings = [
         open_recording(path, format=format, sample_rate=sample_rate, channel=channel)

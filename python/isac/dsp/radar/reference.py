@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 # An echo reaches this many samples past both ends of the reference: a fractional delay has tails.
-TAIL = 512
+TAIL = 2048
 # A lag counts only while this share of the echo's energy arrives in time to be recorded.
 _LEAST_OVERLAP = 0.1
 # A flat band's correlation stays above half power for this share of a resolution cell.
