@@ -69,8 +69,8 @@ def main(count: int) -> None:
         trials = Trials(scheme, seed)
         for scene in under_leakage, beside_a_strong_target, five_targets, five_faint_targets:
             print(scheme, scene.__name__, tally(trials, scene, count), flush=True)
-        for frames in 1, 18:
-            found = tally(trials, person_at_a_wall, count, frames)
+        for frames, scenes in (1, count), (18, count // 4):
+            found = tally(trials, person_at_a_wall, scenes, frames)
             print(scheme, f"person_at_a_wall, {frames} frames to a map", found, flush=True)
         trials = Trials(scheme, seed, shaped_power("exact"))
         for scene in beside_a_strong_target, five_targets, five_faint_targets:

@@ -112,8 +112,9 @@ def test_shaping_pays_as_its_bound_says(rng, method):
         (1e-5, "cell_averaging", {"max_range_m": 149, "oversampling": 2}),
     ],
 )
-def test_false_alarms_are_as_set(rng, pfa, method, settings):
-    sent = scene(rng, SMALL, grids(rng, SMALL, 1, "otfs"), [])[0]
+@pytest.mark.parametrize("power", [1.0, EDGES_ONLY], ids=["flat", "hollow"])
+def test_false_alarms_are_as_set(rng, pfa, method, settings, power):
+    sent = scene(rng, SMALL, grids(rng, SMALL, 1, "otfs", power), [])[0]
     detector, alarms, expected = Detector(pfa=pfa, method=method, max_targets=1000), 0, 0
     while expected < 50:
         result = detect(SMALL, sent, complex_noise(rng, *sent.shape), None, detector, **settings)
@@ -189,6 +190,7 @@ def test_removal_leaves_what_it_says_on_link_frames(rng, scheme, remove, noise):
     found = detect(SMALL, *scene(rng, SMALL, grid, [LEAKAGE, WALL, *MOVERS], noise), remove=remove)
     kept = {"static": [], "leakage": [WALL], "nothing": [WALL, LEAKAGE]}[remove]
     assert_found(found.targets, MOVERS + kept)
+    assert (found.power[:, :4].max() > 0.1 * found.power.max()) == (remove == "nothing")
 
 
 @pytest.mark.parametrize("window", ["rectangular", "hamming", "hann", "blackman_harris"])

@@ -176,6 +176,27 @@ def test_back_to_back_frames_give_one_line_for_each_target(tmp_path):
     assert_found(sensed(*record(tmp_path, SMALL, targets, range(3)))["targets"], targets)
 
 
+def test_a_spoilt_frame_is_left_out_and_counted(tmp_path):
+    sent, _ = record(tmp_path, SMALL, [WALL], range(3))
+    samples = np.fromfile(tmp_path / "received.sigmf-data", np.complex64)
+    samples[SMALL.frame_len + 5] = np.nan
+    samples.tofile(tmp_path / "raw.cf32")
+    result = sensed(sent, tmp_path / "raw.cf32")
+    assert_found(result["targets"], [WALL])
+    assert result["notes"][-1].endswith("not finite: 1")
+
+
+def test_a_long_recording_is_taken_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr("gnuradio.isac.cli._sensing._PIECE_LEN", 4000)
+    echo_of(LONG["noise"], 8000, 40.4, 1e-3, 40).astype(np.complex64).tofile(tmp_path / "y.cf32")
+    LONG["noise"].tofile(tmp_path / "x.cf32")
+    options = "--sample-rate", RATE, "--max-range", 100 * METRES
+    targets = sensed(tmp_path / "x.cf32", tmp_path / "y.cf32", *options)["targets"]
+    assert [t["time_s"] for t in targets] == pytest.approx([2e-3, 6e-3], rel=0.05)
+    assert [t["range_m"] / METRES for t in targets] == pytest.approx([40.4, 40.4], abs=0.02)
+    assert [t["doppler_hz"] for t in targets] == pytest.approx([1e3, 1e3], abs=2)
+
+
 def test_the_empty_scene_is_subtracted(tmp_path):
     chair = Target(WALL.range_m + 0.4, 0, 30)
     _, empty = record(tmp_path, SMALL, [LEAKAGE, WALL], name="empty")

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 from ..dsp import checks
 from ..dsp.radar import CrossAmbiguity
+from ..dsp.units import delay_from_range
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
 from ._sensing_frames import survey_frames
 from ._sensing_survey import Request, Survey
 
-# A longer reference is cut into pieces, and no echo is searched for later than this, in samples.
+# A longer reference is cut into pieces.
 _PIECE_LEN = 2**20
-_MOST_LAGS = 2**22
+_USUAL_LAGS, _MOST_LAGS = 2**12, 2**22
 _OWN_OPTIONS = ("remove", "frames", "filter", "window")
 
 
@@ -29,7 +30,7 @@ def survey(
         raise ValueError("neither recording states its sample rate: give --sample-rate")
     carrier = request.carrier
     if carrier is None:
-        stated = [w.carrier for w in waveforms] or [r.carrier for r in recordings]
+        stated = [r.carrier for r in waveforms or recordings]
         carrier = _agreed("carriers", "--carrier", stated)
     if not request.cross_ambiguity and len(waveforms) > 1:
         raise ValueError(
@@ -61,6 +62,15 @@ def _agreed(what: str, option: str, stated: Iterable[float | None]) -> float | N
     return values[0] if values else None
 
 
+def _reach(request: Request, rate: float, surplus: int) -> int:
+    """The received samples to read past the end of a piece of the reference."""
+    if request.max_range_m is None:
+        return min(max(surplus, _USUAL_LAGS), _MOST_LAGS)
+    range_m = checks.positive("max_range_m", request.max_range_m)
+    delay_s = delay_from_range(range_m, checks.positive("wave_speed", request.speed))
+    return math.ceil(min(delay_s * rate, _MOST_LAGS)) + _USUAL_LAGS
+
+
 def _survey_samples(
     request: Request,
     rate: float,
@@ -71,7 +81,7 @@ def _survey_samples(
 ) -> Survey:
     length = min(len(sent), len(received))
     piece = math.ceil(length / math.ceil(length / _PIECE_LEN))
-    reach = _MOST_LAGS if piece == length else piece
+    reach = _reach(request, rate, len(received) - length)
     if background is not None and len(background) < len(received):
         raise ValueError(f"--background must be as long as RECEIVED, {len(received)} samples")
     found = None

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..dsp.radar import Detection, Integrator, Processing, RadarMap
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
@@ -32,6 +34,7 @@ def survey_frames(
     background: Recording | None,
 ) -> Survey:
     pairs = _pairs(waveform, sent, received, "RECEIVED")
+    spoilt: set[Pair] = set()
 
     def maps(processing: Processing, chosen: Iterable[Pair]) -> Iterator[RadarMap]:
         integrator = Integrator(processing)
@@ -45,7 +48,9 @@ def survey_frames(
         for number, there, here in chosen:
             integrator.set_correction(received.correction(here))
             x, y = sent.read(there, waveform.frame_len), received.read(here, waveform.frame_len)
-            if measurement := integrator.add(number, x, y):
+            if not (x.any() and y.any() and np.isfinite([x, y]).all()):
+                spoilt.add((number, there, here))
+            elif measurement := integrator.add(number, x, y):
                 yield detector.detect(measurement)
         if measurement := integrator.flush():
             yield detector.detect(measurement)
@@ -76,11 +81,12 @@ def survey_frames(
     )
     with progress_bar(len(pairs), "sense", "frame") as bar:
         for result in maps(processing, pairs):
-            if result.power.max() > 0:
-                found.add(result)
+            found.add(result)
             bar.update(min(frames, bar.total - bar.n))
     if not found.maps:
         raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
+    if spoilt:
+        found.notes.append(f"frames left out as all zeros or not finite: {len(spoilt):,}")
     return found
 
 

@@ -1,7 +1,7 @@
 """From a measurement to targets in metres and metres a second."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Detector:
             observation = GridObservation(measurement)
             findings, has_rate = self.search(observation, power), observation.fits_rate
         if processing.remove == "leakage":
-            findings.echoes[:] = [echo for echo in findings.echoes if not _is_leakage(echo)]
+            findings, power = _without_leakage(findings, measurement)
         scale = Scale(
             range_m=processing.limits.range_resolution_m,
             velocity_mps=processing.velocity_resolution_mps if has_rate else None,
@@ -70,8 +70,16 @@ class Detector:
         return pursue(observation, power, self.pfa, self.method, int(self.max_targets))
 
 
-def _is_leakage(echo: Echo) -> bool:
-    return abs(echo.place[DELAY]) < 1 and abs(echo.place[RATE]) < 0.5
+def _without_leakage(findings: Findings, measurement: Measurement) -> tuple[Findings, np.ndarray]:
+    """The findings and the map, less the fixed echoes within one range cell of 0."""
+    leaks = [e for e in findings.echoes if abs(e.place[DELAY]) < 1 and abs(e.place[RATE]) < 0.5]
+    if not leaks:
+        return findings, measurement.power
+    observation = GridObservation(measurement)
+    for leak in leaks:
+        observation.subtract(leak.amplitude, leak.place)
+    others = [echo for echo in findings.echoes if echo not in leaks]
+    return replace(findings, echoes=others), observation.power()
 
 
 def to_map(

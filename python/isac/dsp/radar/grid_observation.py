@@ -61,14 +61,18 @@ class GridObservation:
         self.fits_rate = np.count_nonzero(measurement.row_weights) > 1
         self.least_rate = _LEAST_RATE if self._removes_static else 0.0
         self.drift_per_rate = waveform.bandwidth / waveform.carrier
+        self._noise_density = self._power
+        if measurement.knee:
+            self._noise_density = (
+                self._power / (measurement.knee + self._power / processing.rows) ** 2
+            )
+        self._window_gain = np.average(self._window**2, weights=self._noise_density)
         self.delays, self.rates = self._axes()
 
     def _axes(self) -> tuple[Axis, Axis]:
         measurement = self._measurement
         delays, rates = measurement.processing.delay_axis, measurement.processing.rate_axis
-        spectrum = self._window**2 * self._power
-        if measurement.knee:
-            spectrum /= (measurement.knee + self._power / len(self._times)) ** 2
+        spectrum = self._window**2 * self._noise_density
         history = measurement.row_weights**2
         return (
             replace(delays, correlation=correlation(spectrum, self._frequencies, delays.step)),
@@ -118,7 +122,7 @@ class GridObservation:
             axis = self._profile_axis
             lags = fft.ifft(spectrum, axis.count, norm="forward")
             power = np.roll(np.abs(lags) ** 2, round(-axis.start / axis.step))
-            self._slices[rate] = spectrum, power * np.mean(self._window**2)
+            self._slices[rate] = spectrum, power * self._window_gain
         return self._slices[rate]
 
     @cached_property
