@@ -52,7 +52,8 @@ def test_no_device(tmp_path):
         [*isolated, *command, *options], capture_output=True, text=True, timeout=PATIENCE_S
     )
     assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
-    assert "no USRP answers at addr=127.0.0.1" in done.stderr.splitlines()[-1]
+    (line,) = (line for line in done.stderr.splitlines() if not line.startswith("["))  # UHD's log
+    assert "no USRP answers at addr=127.0.0.1" in line
 
 
 def test_every_name_taken_from_gr_uhd_exists():

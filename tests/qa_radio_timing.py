@@ -120,7 +120,8 @@ def test_a_restart_finds_the_new_loop_delay():
     usrp = radio.simulated_usrp(SMALL, delay_spread_samples=1000)
     transceiver = radio.transceiver(SMALL, usrp.sink, usrp.source)
     graph = gr.top_block()
-    wire(graph, isac.ofdm_source(SMALL, fill_gaps=False), usrp, transceiver)
+    source = isac.ofdm_source(SMALL, fill_gaps=False)  # must outlive each stop
+    wire(graph, source, usrp, transceiver)
     for port in (1, 2):
         graph.connect((transceiver, port), blocks.null_sink(gr.sizeof_gr_complex))
     delays = []

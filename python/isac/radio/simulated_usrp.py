@@ -83,7 +83,7 @@ class simulated_usrp(Block):
         self._scene = Scene(waveform, (), leakage_db, noise_db, seed, max_range_m)
         self._waveform, self._max_range_m = waveform, max_range_m
         self.set_targets(targets)
-        self._rng = np.random.default_rng([seed, 1])
+        self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
         self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
             np.zeros(_NOISE_LEN)
         )
@@ -138,8 +138,8 @@ class simulated_usrp(Block):
         self._link: HostLink | None = None
         self._parts: list[np.ndarray] = []
         self._missing = self._bursts = self._free = 0
-        self.loop_delay_samples = self._rng.uniform(*self._delays)
-        self._phase = cmath.exp(2j * math.pi * self._rng.random())
+        self.loop_delay_samples = self._start_rng.uniform(*self._delays)
+        self._phase = cmath.exp(2j * math.pi * self._start_rng.random())
         self.needed = 1
         return super().start()
 
