@@ -1,6 +1,7 @@
 """The autocorrelator and the ISL probe in running flowgraphs, and what all blocks share."""
 
 import gc
+import weakref
 
 import numpy as np
 import pytest
@@ -92,11 +93,30 @@ def test_probe_sees_the_guard_band_of_the_source_in_each_frame():
 
 
 def test_a_block_that_nobody_holds_survives_while_connected():
-    sink = blocks.vector_sink_f()
-    graph = chain(stream([1, 1]), isac.isl_probe(2), sink)
+    source, sink = stream([1, 1]), blocks.vector_sink_f()
+    graph = chain(source, isac.isl_probe(2), sink)
+    for _ in range(2):
+        gc.collect()
+        source.rewind()
+        run(graph)
+    assert sink.data() == pytest.approx([0.25, 0.25])
+
+
+def test_a_block_is_freed_with_its_flowgraph():
+    probe = isac.isl_probe(2)
+    run(chain(stream([1, 1]), probe))
+    probe = weakref.ref(probe)
     gc.collect()
+    assert probe() is None
+
+
+def test_buffers_keep_their_size_over_a_restart():
+    source = isac.ofdm_source(WAVEFORM, frames=1)
+    graph, sizes = chain(source, blocks.null_sink(8)), []
+    source.start = lambda: sizes.append(source.max_output_buffer(0)) or True
     run(graph)
-    assert sink.data() == pytest.approx([0.25])
+    run(graph)
+    assert sizes[0] == sizes[1] > 10**6
 
 
 def test_a_fault_in_a_block_ends_the_flowgraph():

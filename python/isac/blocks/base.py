@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Sequence
+from inspect import currentframe
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ CHUNK_LEN = 2**19
 
 Ports = Sequence[np.ndarray]
 
-# GNU Radio does not keep a Python block alive, and crashes if one is collected while connected.
+# GNU Radio does not keep a Python block alive, and crashes on one that was collected. So a block is
+# held here until it stops, and by the flowgraph that connected it in case that starts again.
 _connected: set["Block"] = set()
 
 
@@ -83,7 +85,13 @@ class Block(gr.basic_block):
         self.message_port_pub(pmt.intern(port), message)
 
     def to_basic_block(self) -> Any:
+        """Called by a flowgraph as it connects this block."""
         _connected.add(self)
+        callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(currentframe()))
+        if graph := next(
+            (c for c in callers if isinstance(c, gr.hier_block2 | gr.top_block)), None
+        ):
+            vars(graph).setdefault("_isac_blocks", set()).add(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
@@ -93,6 +101,8 @@ class Block(gr.basic_block):
 
     def stop(self) -> bool:
         self.set_relative_rate(1, self._claimed_decimation)
+        for port in range(self.detail().noutputs()):
+            self.set_max_output_buffer(port, -1)  # set by the start, it would void reserve_output
         _connected.discard(self)
         if self._has_streams and self.detail().done():
             self._end_idle_partners()
