@@ -22,6 +22,10 @@ def chirp(length, share):
     return np.exp(1j * np.pi * share * (np.arange(length) - length / 2) ** 2 / length)
 
 
+def windowed_sinc(reach):
+    return np.sinc(np.arange(-reach, reach + 1) - 0.4) * np.hamming(2 * reach + 1)
+
+
 def search(x, echoes, length, noise=1.0, rate=RATE, **options):
     """The (delay in samples, Doppler in Hz, SNR) of each target, and the Detections."""
     y = noise * complex_noise(np.random.default_rng(2), length)
@@ -94,13 +98,21 @@ def test_a_pulse_train_gives_none_of_its_ambiguities():
     assert [row[1] for row in rows] == pytest.approx([1100, -1900], abs=10)
 
 
-@pytest.mark.parametrize("taps", [[0.6, 0.4], np.sinc(np.arange(-8, 9) - 0.4) * np.hamming(17)])
+@pytest.mark.parametrize("taps", [[0.6, 0.4], windowed_sinc(8), windowed_sinc(32)], ids=len)
 def test_a_crude_fractional_delay_is_one_target(taps):
     x = noise_like(2000)
     y = np.convolve(np.r_[np.zeros(50), x], taps)
     options = {"carrier": CARRIER, "max_range_m": 200 * METRES, "max_velocity_mps": 150}
     (found,) = CrossAmbiguity(x, y, RATE, **options).detect(Detector()).targets
     assert found.range_m / METRES == pytest.approx(50.4 + (len(taps) - 1) // 2, abs=0.5)
+
+
+@pytest.mark.parametrize("x", [np.ones(1), BARKER, noise_like(1000)], ids=len)
+@pytest.mark.parametrize("noise", [0, 1])
+def test_fixed_targets_far_below_the_leakage_of_a_full_band_pulse(x, noise):
+    echoes = [(0.3, 0, 85), (20, 0, 40), (45.5, 0, 35), (70.2, 0, 35), (400, 0, 30)]
+    rows, _ = search(x, echoes, 6000, noise, 1e8, carrier=CARRIER)
+    assert [row[0] for row in rows] == pytest.approx([echo[0] for echo in echoes], abs=0.3)
 
 
 def test_errors_and_stated_deviations_meet_the_bound():

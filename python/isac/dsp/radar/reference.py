@@ -25,6 +25,7 @@ class Reference:
         bins_per_sample: 2 if one bin for each sample would let peaks fall between bins, else 1.
         edge_density: Its power density near half the sample rate, over that within its band.
         spectrum: The DFT of the signal with room for TAIL samples on both sides.
+        fade: Ends those tails smoothly, since a step would look like an echo.
     """
 
     def __init__(self, samples: np.ndarray) -> None:
@@ -35,6 +36,9 @@ class Reference:
         self.middle = float(np.average(times, weights=power))
         self.duration = math.sqrt(12 * np.average((times - self.middle) ** 2, weights=power) + 1)
         self.spectrum = fft.fft(samples, fft.next_fast_len(len(samples) + 2 * TAIL))
+        places = np.arange(len(self.spectrum))
+        inside = np.minimum(places, np.maximum(len(samples) + 2 * TAIL - places, 0))
+        self.fade = np.sin(np.pi / 2 * np.minimum(2 * inside / TAIL, 1)).astype(np.float32) ** 2
         self.frequencies = fft.fftfreq(len(self.spectrum)).astype(np.float32)
 
         density = np.abs(fft.fft(samples, fft.next_fast_len(2 * len(samples)))) ** 2

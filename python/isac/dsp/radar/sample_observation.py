@@ -97,6 +97,7 @@ class SampleObservation:
         start = (first - delay - reference.middle) / reference.duration
         times = (start + np.arange(end - first) / reference.duration).astype(np.float32)
         doppler = ramp(-place[RATE] * start, -place[RATE] / reference.duration, end - first)
+        doppler *= reference.fade[first - origin : end - origin]
 
         # Drift is a Taylor series in the delay, whose derivatives come from the spectrum.
         drift = float(np.clip(place[DRIFT], -_MOST_DRIFT, _MOST_DRIFT))

@@ -10,10 +10,8 @@ from .fit import DELAY, RATE, Echo, Observation
 _SKIRT, _TAIL = 0.1, 0.01
 # An echo slower than the first rate is static, and so leaves nothing faster than the second.
 _STILL, _MOVING = 0.02, 0.3
-# This many echoes within the reach of a stronger one's band edges show that these are off.
-_RAGGED = 3
-# This many cells away the band edges are never trusted.
-_FAR = 256
+# This many echoes in a stronger one's edge shadow, each this close to another, show a bad edge.
+_RAGGED, _CLOSE = 3, 2.5
 
 
 def distinct(observation: Observation, echoes: Sequence[Echo]) -> list[Echo]:
@@ -34,11 +32,13 @@ def ragged_echoes(observation: Observation, echoes: Sequence[Echo]) -> list[Echo
     """
     if observation.edge_tail <= _TAIL:
         return []
-    return [
-        echo
-        for echo in echoes
-        if sum(is_in_edge_shadow(observation, e.place, e.energy, echo) for e in echoes) >= _RAGGED
-    ]
+
+    def is_ragged(echo: Echo) -> bool:
+        shaded = [e for e in echoes if is_in_edge_shadow(observation, e.place, e.energy, echo)]
+        gaps = np.diff(sorted(e.place[DELAY] for e in shaded))
+        return np.count_nonzero(gaps < _CLOSE) >= _RAGGED - 1
+
+    return list(filter(is_ragged, echoes))
 
 
 def is_in_edge_shadow(observation: Observation, place: np.ndarray, energy: float, of: Echo) -> bool:
@@ -58,9 +58,7 @@ def _mends(observation: Observation, echo: Echo, other: Echo, is_ragged: bool) -
     if echo.energy >= other.energy:
         return False
     delay, rate = separation(observation, echo.place, other)
-    if (is_ragged or delay > _FAR) and is_in_edge_shadow(
-        observation, echo.place, echo.energy, other
-    ):
+    if is_ragged and is_in_edge_shadow(observation, echo.place, echo.energy, other):
         return True
     if abs(other.place[RATE]) < _STILL and rate > _MOVING:
         return False
