@@ -77,7 +77,7 @@ def test_maps_of_several_frames_keep_the_holes_in_time():
         Target(5, 1.4, 27),
     )
     sent, received = frames([person, WALL], numbers, SLOW)
-    received[2, 500] = np.nan
+    received[2, 500], received[-8] = np.nan, 0
     reports = through(sent, received, numbers, isac.range_doppler(SLOW, frames=8))
     assert [report["frame"] for report in reports] == [0, 8, 40]
     for report in reports:

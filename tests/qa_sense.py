@@ -91,6 +91,18 @@ def test_with_no_carrier_there_is_doppler_but_no_velocity():
     assert found.velocity_mps is None
 
 
+def test_an_echo_that_crosses_samples_is_one_target():
+    rng, t = np.random.default_rng(4), np.arange(4000)[:, None]
+    tones, phases = rng.uniform(-0.2, 0.2, 300), rng.uniform(size=300)
+    carrier, drift = 2.0, 5e-4  # in cycles a sample, and samples a sample
+    x, y = (np.exp(2j * np.pi * (u * tones + phases)).sum(1) for u in (t, t - 30 - drift * t))
+    y *= np.exp(-2j * np.pi * carrier * drift * t[:, 0])
+    options = {"carrier": carrier * RATE, "max_range_m": 99 * METRES, "max_velocity_mps": 3e5}
+    (found,) = CrossAmbiguity(x, y, RATE, **options).detect(Detector()).targets
+    assert found.range_m / METRES == pytest.approx(30 + drift * 2000, abs=0.05)
+    assert found.velocity_mps == pytest.approx(drift * C / 2, rel=2e-3)
+
+
 def test_a_pulse_train_gives_none_of_its_ambiguities():
     train = np.tile(np.r_[chirp(40, 0.5), np.zeros(160)], 16)
     rows, _ = search(train, [(30.3, 1100, 50), (290.5, -1900, 35)], 3600, carrier=CARRIER)

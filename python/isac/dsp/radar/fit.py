@@ -31,6 +31,7 @@ class Observation(Protocol):
         least_noise: Noise weaker than this is hidden by rounding.
         fits_rate: Whether rate can be told from delay.
         least_rate: Slower echoes cannot be told from the static ones that were removed.
+        most_drift: The model follows no echo further than this.
         drift_per_rate: The bandwidth over the carrier.
         edge_tail: The amplitude that an echo's band edges may leave d cells away, times d.
     """
@@ -41,6 +42,7 @@ class Observation(Protocol):
     least_noise: float
     fits_rate: bool
     least_rate: float
+    most_drift: float
     drift_per_rate: float
     edge_tail: float
 
@@ -108,11 +110,12 @@ def improve(
     information = abs(amplitude) ** 2 * (gram[1:, 1:] - np.outer(gram[1:, 0], overlap)).real
     gradient = (np.conj(amplitude) * (products[1:] - overlap.conj() * products[0])).real
     free = _free_directions(observation, place, energy / noise)
-    inverse = free @ _inverse(free.T @ information @ free) @ free.T
+    inverse = free @ _inverse(free.T @ information @ free, energy) @ free.T
     step = inverse @ gradient * move
     step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+    change = overlap @ step  # a large one is never the last, and the next step finds its own
     return Echo(
-        amplitude=amplitude * np.exp(-overlap @ step),
+        amplitude=amplitude * np.exp(-change) if abs(change) < 1 else amplitude,
         place=place + step,
         energy=energy,
         variances=inverse.diagonal()[:DRIFT] / 2,
@@ -124,6 +127,8 @@ def _free_directions(observation: Observation, place: np.ndarray, snr: float) ->
     """The directions in which the place may move, as columns."""
     if not observation.fits_rate:
         return np.eye(3, 1)
+    if abs(place[DRIFT]) >= observation.most_drift:
+        return np.eye(3, 2)
     # A drift of d cells that is left out of the model leaves (2π·d/12)² of the echo's energy.
     doubt = np.hypot(place[RATE] * observation.drift_per_rate, _DRIFT_DOUBT)
     if snr * (2 * np.pi * doubt / 12) ** 2 > 1:
@@ -131,10 +136,10 @@ def _free_directions(observation: Observation, place: np.ndarray, snr: float) ->
     return np.array([[1, 0], [0, 1], [0, observation.drift_per_rate]])
 
 
-def _inverse(information: np.ndarray) -> np.ndarray:
+def _inverse(information: np.ndarray, energy: float) -> np.ndarray:
     """The inverse, which stays finite along a direction that the observation says nothing of."""
     values, vectors = np.linalg.eigh(information)
-    return vectors / np.maximum(values, max(values[-1] * 1e-9, 1e-300)) @ vectors.T
+    return vectors / np.maximum(values, max(energy * 1e-9, 1e-300)) @ vectors.T
 
 
 def _allowed(observation: Observation, place: np.ndarray) -> np.ndarray:

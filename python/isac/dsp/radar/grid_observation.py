@@ -38,7 +38,7 @@ class GridObservation:
     each subcarrier's mean over time is unknown, and is projected out of the data and the model.
     """
 
-    edge_tail = 0.0
+    edge_tail, most_drift = 0.0, np.inf
 
     def __init__(self, measurement: Measurement) -> None:
         processing = measurement.processing

@@ -26,7 +26,7 @@ class Integrator:
     def __init__(self, processing: Processing) -> None:
         self.processing = checks.instance("processing", processing, Processing)
         self._correction: np.ndarray | None = None
-        self._first = self._next = 0
+        self._first = self._next = self._end = 0
         self._present = np.zeros(processing.frames, bool)
         self._held = Measurement(processing).grid if processing.frames > 1 else None
         self.set_background(None)
@@ -69,9 +69,10 @@ class Integrator:
             self._first, self._present[0] = frame, True
             return self._complete(measurement)
         frames, size = self.processing.frames, self.processing.rows_per_frame
-        ended = None if self._next <= frame < self._first + frames else self.flush(out)
-        if not self._present.any():
-            self._first = frame
+        ended = None
+        if not self._next <= frame < self._end:
+            ended = self.flush(out)
+            self._first, self._end = frame, frame + frames
         place, self._next = frame - self._first, frame + 1
         rows = self._held[place * size : (place + 1) * size]
         self._correlate(sent, received, rows)
@@ -79,7 +80,8 @@ class Integrator:
         return self.flush(out) if place == frames - 1 else ended
 
     def flush(self, out: np.ndarray | None = None) -> Measurement | None:
-        """The map of the frames that are waiting, if there are any."""
+        """The map of the frames that are waiting, if any of them is usable."""
+        self._end = self._next
         if self._held is None or not self._present.any():
             return None
         self._held[np.repeat(~self._present, self.processing.rows_per_frame)] = 0

@@ -12,8 +12,10 @@ from .reference import TAIL, delay_phasors, ramp
 
 # What rounding leaves of an echo that was fitted.
 _FIT_RESIDUE = 1e-12
-# The model follows an echo that drifts by up to this many cells.
-_MOST_DRIFT = 3.0
+# The model follows an echo that drifts by up to this many samples.
+_MOST_DRIFT = 4.0
+# Further from its middle than this, in durations, an echo is only tails, which drift no more.
+_DRIFT_TIME = 0.6
 _SERIES_TOLERANCE = 1e-6
 # The tails of a fractional delay are 1/(π·d); a fit to them may gather thrice that.
 _SINC_TAIL = 1.0
@@ -37,6 +39,7 @@ class SampleObservation:
         self.rates, self.delays = plan.rates, plan.delays
         self.fits_rate, self.drift_per_rate = fits_rate, drift_per_rate
         self.edge_tail = _SINC_TAIL * reference.edge_density
+        self.most_drift = _MOST_DRIFT / reference.cell
         self.size = reference.duration / reference.cell
         self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
         self._slice: tuple[float, np.ndarray] | None = None
@@ -100,12 +103,13 @@ class SampleObservation:
         doppler *= reference.fade[first - origin : end - origin]
 
         # Drift is a Taylor series in the delay, whose derivatives come from the spectrum.
-        drift = float(np.clip(place[DRIFT], -_MOST_DRIFT, _MOST_DRIFT))
-        terms, reach = 1, np.pi * abs(drift) / 2
+        drift = float(np.clip(place[DRIFT] * reference.cell, -_MOST_DRIFT, _MOST_DRIFT))
+        shifts = np.clip(times, -_DRIFT_TIME, _DRIFT_TIME) * np.float32(drift)
+        terms, reach = 1, np.pi * abs(drift) * _DRIFT_TIME
         while reach**terms / math.factorial(terms) > _SERIES_TOLERANCE:
             terms += 1
         spectrum = reference.spectrum * reference.delay_phasors(delay - origin)
-        by_delay = np.complex64(-2j * np.pi * reference.cell) * reference.frequencies
+        by_delay = np.complex64(-2j * np.pi) * reference.frequencies
         series = []
         for _ in range(terms + derivatives):
             series.append(fft.ifft(spectrum)[first - origin : end - origin])
@@ -114,6 +118,6 @@ class SampleObservation:
         for order in range(derivatives + 1):
             total = series[order + terms - 1]
             for n in range(terms - 1, 0, -1):
-                total = series[order + n - 1] + total * (times * np.float32(drift / n))
-            echoes.append(total * doppler)
+                total = series[order + n - 1] + total * (shifts / np.float32(n))
+            echoes.append(total * doppler * np.float32(reference.cell**order))
         return slice(first, end), times, echoes
