@@ -58,11 +58,10 @@ def multipath(rng: np.random.Generator) -> None:
         "Measured, 60 GHz": (channels.measured_60ghz(DATA), [4, 5, 6, 7, 8, 9, 10]),
     }
     for axes, (case, (draw, snrs)) in zip(figure.subplots(1, 3), cases.items(), strict=True):
-        draws = [draw(rng) for _ in range(150)]
+        draws = [draw(rng) for _ in range(100)]
         for index, (name, waveform) in enumerate(WAVEFORMS.items()):
             burst = Burst(waveform, rng)
-            some = draws if name == "OFDM" else draws[:60]  # OTFS takes longer, and varies less
-            counts = np.array([flat_and_shaped(burst, paths, snrs, rng) for paths in some])
+            counts = np.array([flat_and_shaped(burst, paths, snrs, rng) for paths in draws])
             flat, shaped = counts.sum(axis=0).T
             for rate in 0.1, 0.01:
                 a, b = snr_at(rate, snrs, flat), snr_at(rate, snrs, shaped)

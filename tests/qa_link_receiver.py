@@ -127,6 +127,15 @@ def test_echoes_anywhere_in_the_prefix(scheme, taps):
     assert payloads(received(waveform, noisy(waveform, x))) == PACKETS
 
 
+def test_a_channel_with_most_of_its_power_at_one_edge(scheme):
+    """Half the band is 12 dB down. The OTFS equaliser must gain from its rounds, not run away."""
+    waveform = short(scheme)
+    spectrum = np.fft.fft(frames_of(waveform, PACKETS).ravel())
+    gains = 0.3 + 1.9 * np.exp(-(((np.fft.fftfreq(len(spectrum)) + 0.4) / 0.25) ** 2))
+    x = np.fft.ifft(spectrum * gains).astype(np.complex64)
+    assert payloads(received(waveform, noisy(waveform, x, 12))) == PACKETS
+
+
 def test_no_allocation_and_no_change_of_it_loses_a_packet(scheme):
     waveform, rng = short(scheme), np.random.default_rng(4)
     k = np.arange(816)

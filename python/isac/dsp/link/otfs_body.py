@@ -21,7 +21,9 @@ from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power,
 
 # Frames without data take turns among this many grids, which are transformed only once.
 _IDLE_GRIDS = 8
-_ITERATIONS = 4
+_ITERATIONS = 6
+# A round moves this far towards its result. Errors come in bursts, and whole steps feed on them.
+_STEP = 0.7
 # The equaliser stops early once the code has nothing left to correct, or nothing to gain.
 _ENOUGH_SNR = 25
 _LEAST_GAIN = 1.03
@@ -39,16 +41,15 @@ class OtfsBody(Body):
         self._data = np.s_[: symbols - 1, guard : delays - guard + 1]
         is_data = np.zeros((symbols, delays), bool)
         is_data[self._data] = True
-        self._data_share = float(is_data.mean())
+        power = 1 - float(is_data.mean())  # the pilot has what the guard leaves
         pattern = np.tile(is_data[0], (PATTERN_ROWS, 1))
         super().__init__(waveform, symbols, used, pattern, symbols - 1)
 
         chirp = rotation(-np.pi * chirp_len * (np.arange(delays) / delays - 0.5) ** 2)
         last_doppler = rotation(-2 * np.pi * np.arange(symbols) / symbols)
-        self._pilot = np.outer(last_doppler * (1 - self._data_share) ** 0.5, chirp)
+        self._pilot = np.outer(last_doppler * power**0.5, chirp)
         # This moves delay 0 to the middle of the symbol, where a fading channel has its mean.
         self._centring = np.resize(np.array([1, -1], np.float32), delays)
-        power = 1 - self._data_share
         inverses = np.conj(self._pilot) * (self._centring / power)
         columns = used[None].astype(np.uint32)
         self._pilots = Pilots(used, columns, inverses, power, self._first_time)
@@ -100,7 +101,7 @@ class OtfsBody(Body):
         """
         power = np.abs(gains) ** 2 + np.float32(1e-12)
         residual = received = cells - gains * self._pilot
-        prior, variance, error = np.zeros_like(cells), self._data_share, np.inf
+        prior, variance, error = np.zeros_like(cells), 1.0, np.inf
         for rounds_left in reversed(range(_ITERATIONS)):
             weights = 1 / (variance * power + noise)
             bias = float(np.mean(power * weights))
@@ -109,15 +110,16 @@ class OtfsBody(Body):
             best = noise / float(power.mean())
             if not rounds_left or error < max(1 / _ENOUGH_SNR, _LEAST_GAIN * best):
                 break
-            decided = np.zeros_like(cells)
-            parts = np.ascontiguousarray(estimate[self._data]).view(np.float32)
-            decided[self._data] = (np.tanh(parts * (2**0.5 / error)) / 2**0.5).view(np.complex64)
-            doubt = max(self._data_share - mean_power(decided), 1e-6)
+            data = np.ascontiguousarray(estimate[self._data])
+            decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
+            doubt = max(1 - mean_power(decided), 1e-6)
             if doubt >= error or error * _LEAST_GAIN > before:
                 break
             # Only what the decisions add to the estimate may go back, or errors confirm themselves.
-            variance = 1 / (1 / doubt - 1 / error)
-            prior = decided * (variance / doubt) - estimate * (variance / error)
+            fresh = 1 / (1 / doubt - 1 / error)
+            news = decided * (fresh / doubt) - data * (fresh / error)
+            prior[self._data] += _STEP * (news - prior[self._data])
+            variance += _STEP * (fresh - variance)
             residual = received - gains * otfs_precode(prior.T)
 
         symbols = np.ascontiguousarray(estimate[:-1])
