@@ -1,4 +1,4 @@
-"""The data link, between packets and samples. docs/link.md describes its frames."""
+"""The data link, between packets and samples. docs/link-format.md describes its frames."""
 
 from .receiver import LinkReceiver, LinkStatus, ReceivedFrame
 from .transmitter import LinkTransmitter
