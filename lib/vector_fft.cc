@@ -10,6 +10,7 @@
 #include "vector_dft.h"
 
 #include <algorithm>
+#include <cstdint>
 
 namespace gr::isac
 {

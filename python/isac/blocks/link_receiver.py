@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..dsp import checks
 from ..dsp.link import LinkReceiver, ReceivedFrame
@@ -70,8 +69,8 @@ class link_receiver(Block):
     def _deliver(self, frame: ReceivedFrame) -> None:
         if self.is_heard("pdus"):
             for sequence, payload in frame.packets:
-                fields = to_message({"sequence": sequence, "frame": frame.number})
-                self.publish("pdus", pmt.cons(fields, _u8vector(payload)))
+                fields = {"sequence": sequence, "frame": frame.number}
+                self.publish("pdus", to_message(fields, np.frombuffer(payload, np.uint8)))
         if (frame.status.frames - 1) % self._report_every:
             return
         if self.is_heard("status"):
@@ -79,12 +78,3 @@ class link_receiver(Block):
         for port, vector in ("channel", frame.channel), ("symbols", frame.symbols):
             if vector.size and self.is_heard(port):
                 self.publish(port, to_message({"snr_db": frame.status.snr_db}, vector))
-
-
-def _u8vector(payload: bytes) -> Any:
-    """By way of PMT's wire format: from a list, it would take longer than decoding the packet."""
-    if not payload:
-        return pmt.make_u8vector(0, 0)
-    return pmt.deserialize_str(
-        b"\x0a\x00" + len(payload).to_bytes(4, "big") + b"\x01\x00" + payload
-    )

@@ -10,6 +10,7 @@ from ..dsp.link import LinkTransmitter
 from ..dsp.link.body import MIN_POWER, MIN_USABLE
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..dsp.waveform import Waveform
+from .messages import vector_of
 from .transmitter import FrameTransmitter, Power
 
 
@@ -93,7 +94,7 @@ class link_transmitter(FrameTransmitter):
         if not pmt.is_u8vector(vector):
             raise ValueError("expected a PDU of bytes")
         try:
-            self.send(bytes(pmt.u8vector_elements(vector)))
+            self.send(vector_of(vector).tobytes())
         except ValueError:
             self._dropped += 1
             raise

@@ -39,7 +39,9 @@ _RADIO_OPTIONS = ("sample_rate", "active_subcarriers", "tx_gain_db", "rx_gain_db
 @click.option(
     "--clock-rate", type=float, help="The master clock in Hz.  [default: the X410's for the rate]"
 )
-@click.option("--active-subcarriers", default=840, help="The band to measure, in 1024ths.")
+@click.option(
+    "--subcarriers", "active_subcarriers", default=840, help="The band to measure, in 1024ths."
+)
 @click.option("--tx-gain-db", type=float, help="[default: the lowest]")
 @click.option("--rx-gain-db", type=float, help="[default: the lowest]")
 @click.option("--serial", help="The serial number of the USRP that made the recordings.")
