@@ -128,7 +128,7 @@ void Autocorrelator::transform(const Sample* frame, Work& work) const
         multiply_conjugate(half_bin_shift_.data(), work.even.data(), fft_len_, work.odd.data());
         forward_(work.odd.data(), work.odd.data());
     }
-    forward_(work.even.data(), work.even.data());
+    forward_(work.even.data(), work.even.data(), frame + length_);
 }
 
 /// Writes the first `count` lags of the frame, as if it had been multiplied by work.gain / gain.
@@ -138,11 +138,11 @@ void Autocorrelator::invert(Work& work, size_t count, float gain, Sample* lags) 
     const float first = 1 / float(periodic_ ? fft_len_ : 4 * fft_len_) / gain, second = 1 / gain;
     if (periodic_) {
         multiply_conjugate(z, z, fft_len_, work.odd.data());
-        inverse_(work.odd.data(), z);
+        inverse_(work.odd.data(), z, lags);
         scale(z, count, first, second, lags);
     } else {
         pack_powers(z, work.odd.data(), fft_len_, z);
-        inverse_(z, z);
+        inverse_(z, z, lags);
         z[fft_len_] = z[0];
         unpack_lags(z, fft_len_, half_bin_shift_.data(), count, first, second, lags);
     }

@@ -27,7 +27,7 @@ Sample* usable(const Sample* buffer, bool is_free, size_t length, Aligned<Sample
     return spare.data();
 }
 
-Transform plan_fftw(size_t length, Fft::Direction direction)
+Fft::Transform plan_fftw(size_t length, Fft::Direction direction)
 {
     // The planner is shared by the whole process, and GNU Radio's blocks plan too.
     static std::once_flag locked;
@@ -42,7 +42,7 @@ Transform plan_fftw(size_t length, Fft::Direction direction)
     if (!plan)
         throw std::runtime_error("FFTW could not plan the transform");
 
-    return [plan, length](const Sample* in, Sample* out) {
+    return [plan, length](const Sample* in, Sample* out, const Sample*) {
         thread_local Aligned<Sample> spare_in, spare_out;
         Sample* const from = usable(in, in != out, length, spare_in);
         Sample* const to = usable(out, true, length, spare_out);

@@ -16,6 +16,12 @@ ISAC_SIMD void weigh(const Sample* x, const Weight* weights, size_t n, Sample* o
         out[i] = x[i] * weights[i];
 }
 
+ISAC_SIMD void look_up(const uint8_t* bytes, size_t n, const Sample* quartets, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        std::memcpy(out + 4 * i, quartets + 4 * bytes[i], 4 * sizeof(Sample));
+}
+
 ISAC_SIMD float peak_of(const Sample* x, size_t n)
 {
     return peak_component(x, n);
@@ -35,16 +41,16 @@ template <class RowSource>
 float Ofdm::synthesise(RowSource row, size_t count, const float* weights, Sample* symbols) const
 {
     const size_t below = active_ / 2;
-    Aligned<Sample> bins(fft_len_);
+    Aligned<Sample> bins(fft_len_), body(fft_len_);
     float peak = 0;
     for (size_t i = 0; i < count; ++i) {
         const Sample* values = row(i);
         weigh(values, weights, below, bins.data() + fft_len_ - below);
         weigh(values + below, weights + below, active_ - below, bins.data());
-        inverse_(bins.data(), symbols + cp_len_);
-        std::copy_n(symbols + fft_len_, cp_len_, symbols);
-        peak = std::max(peak, peak_of(symbols + cp_len_, fft_len_));
-        symbols += symbol_len();
+        inverse_(bins.data(), body.data(), symbols);
+        peak = std::max(peak, peak_of(body.data(), fft_len_));
+        symbols = std::copy(body.end() - cp_len_, body.end(), symbols);
+        symbols = std::copy(body.begin(), body.end(), symbols);
     }
     return peak;
 }
@@ -58,6 +64,16 @@ float Ofdm::modulate_bits(const uint8_t* bytes, const Sample* points, unsigned l
                           size_t count, const float* weights, Sample* symbols) const
 {
     Aligned<Sample> values(active_);
+    if (label_bits == 2 && active_ % 4 == 0) { // QPSK in whole bytes: look up four points at a time
+        Aligned<Sample> quartets(4 * 256);
+        for (size_t i = 0; i < quartets.size(); ++i)
+            quartets[i] = points[i / 4 >> (6 - 2 * (i % 4)) & 3];
+        const auto look_up_row = [&](size_t i) {
+            look_up(bytes + i * active_ / 4, active_ / 4, quartets.data(), values.data());
+            return values.data();
+        };
+        return synthesise(look_up_row, count, weights, symbols);
+    }
     unsigned reservoir = 0, held = 0;
     const auto map_row = [&](size_t) {
         for (Sample& value : values) {
@@ -81,7 +97,8 @@ void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const
     const size_t below = active_ / 2;
     Aligned<Sample> bins(fft_len_);
     for (size_t i = 0; i < count; ++i, rows += active_) {
-        forward_(symbols + i * symbol_len() + cp_len_ - advance, bins.data());
+        const Sample* window = symbols + i * symbol_len() + cp_len_ - advance;
+        forward_(window, bins.data(), window + symbol_len());
         weigh(bins.data() + fft_len_ - below, weights, below, rows);
         weigh(bins.data(), weights + below, active_ - below, rows + below);
     }

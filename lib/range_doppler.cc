@@ -70,14 +70,12 @@ void RangeDoppler::correlate(const Sample* sent, const Sample* received, const S
 {
     const size_t n = layout_.fft_len, active = layout_.active, group = layout_.symbols_per_row;
     const size_t below = active / 2, lowest = n - below;
-    Aligned<Sample> body(n), x(n), y(n);
+    Aligned<Sample> x(n), y(n);
     for (size_t symbol = 0; symbol < rows * group; ++symbol) {
         // Both windows start early by the same amount, so its phase slope cancels in the product.
         const size_t start = symbol * (n + layout_.cp_len) + layout_.cp_len - layout_.advance;
-        std::copy_n(sent + start, n, body.data());
-        symbol_(body.data(), x.data());
-        std::copy_n(received + start, n, body.data());
-        symbol_(body.data(), y.data());
+        symbol_(sent + start, x.data(), sent + start + n + layout_.cp_len);
+        symbol_(received + start, y.data(), received + start + n + layout_.cp_len);
         if (correction) {
             multiply(correction, below, y.data() + lowest);
             multiply(correction + below, active - below, y.data());

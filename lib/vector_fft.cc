@@ -60,40 +60,60 @@ struct Plan {
     }
 };
 
+/// Asks the cache for the upcoming samples: half a row for each row that a stage takes, so that the
+/// first and the last stage cover them all.
+template <int W>
+ISAC_INLINE void fetch(const Sample* upcoming, size_t half_row)
+{
+    __builtin_prefetch(upcoming + half_row * (W / 2), 0, 2);
+}
+
+template <int radix, bool twiddled, class L>
+ISAC_INLINE void butterfly(const L* x, const Sample* twiddles, L* out, size_t stride)
+{
+    L y[radix];
+    small_dft<radix>(x, y);
+    out[0] = y[0];
+    ISAC_UNROLL
+    for (int k = 1; k < radix; ++k)
+        out[k * stride] =
+            twiddled ? y[k].times(twiddles[k - 1].real(), twiddles[k - 1].imag()) : y[k];
+}
+
 /// Reads the samples `in` if they are given, and otherwise works in place.
 template <int radix, bool inverse, int W>
-ISAC_INLINE void run_pass(const Pass& pass, size_t rows, const Sample* in, Lanes<W>* work)
+ISAC_INLINE void run_pass(const Pass& pass, size_t rows, const Sample* in, const Sample* upcoming,
+                          Lanes<W>* work)
 {
     const size_t stride = pass.stride;
     const Sample* const twiddles = pass.twiddles.data();
-    for (size_t run = 0; run < rows; run += radix * stride)
+    Lanes<W> x[radix];
+    if (in) {
         for (size_t i = 0; i < stride; ++i) {
-            Lanes<W> x[radix], y[radix];
-            if (in) {
-                ISAC_UNROLL
-                for (int n = 0; n < radix; ++n)
-                    x[n] = Lanes<W>::template load<inverse>(in + (i + n * stride) * W);
-            } else {
-                ISAC_UNROLL
-                for (int n = 0; n < radix; ++n)
-                    x[n] = work[run + i + n * stride];
-            }
-            small_dft<radix>(x, y);
-            if (i > 0) {
-                ISAC_UNROLL
-                for (int k = 1; k < radix; ++k) {
-                    const Sample& twiddle = twiddles[i * (radix - 1) + k - 1];
-                    y[k] = y[k].times(twiddle.real(), twiddle.imag());
-                }
-            }
             ISAC_UNROLL
-            for (int k = 0; k < radix; ++k)
-                work[run + i + k * stride] = y[k];
+            for (int n = 0; n < radix; ++n) {
+                x[n] = Lanes<W>::template load<inverse>(in + (i + n * stride) * W);
+                fetch<W>(upcoming, i * radix + n);
+            }
+            butterfly<radix, true>(x, twiddles + i * (radix - 1), work + i, stride);
+        }
+        return;
+    }
+    for (Lanes<W>* run = work; run < work + rows; run += radix * stride)
+        for (size_t i = 0; i < stride; ++i) {
+            ISAC_UNROLL
+            for (int n = 0; n < radix; ++n)
+                x[n] = run[i + n * stride];
+            if (i == 0)
+                butterfly<radix, false>(x, twiddles, run, stride);
+            else
+                butterfly<radix, true>(x, twiddles + i * (radix - 1), run + i, stride);
         }
 }
 
 template <bool inverse, int W>
-ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, Sample* out)
+ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, const Sample* upcoming,
+                        Sample* out)
 {
     using L = Lanes<W>;
     const size_t rows = plan.rows;
@@ -106,6 +126,7 @@ ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, Sample* out)
         for (int lane = 0; lane < W; ++lane) {
             const size_t bin = first + L::sample_in(lane);
             const L row = work[row_of_bin[bin]].times(twiddles[bin].re, twiddles[bin].im);
+            fetch<W>(upcoming, rows + first + lane);
             re[lane] = row.re;
             im[lane] = row.im;
         }
@@ -123,41 +144,43 @@ ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, Sample* out)
 }
 
 template <bool inverse, int W>
-ISAC_INLINE void transform(const Plan<W>& plan, const Sample* in, Sample* scratch, Sample* out)
+ISAC_INLINE void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming,
+                           Sample* scratch, Sample* out)
 {
     Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
     for (const Pass& pass : plan.passes) {
         // clang-format off
         switch (pass.radix) {
-        case 2: run_pass<2, inverse>(pass, plan.rows, in, work); break;
-        case 3: run_pass<3, inverse>(pass, plan.rows, in, work); break;
-        case 4: run_pass<4, inverse>(pass, plan.rows, in, work); break;
-        case 5: run_pass<5, inverse>(pass, plan.rows, in, work); break;
-        case 8: run_pass<8, inverse>(pass, plan.rows, in, work); break;
-        case 17: run_pass<17, inverse>(pass, plan.rows, in, work); break;
+        case 2: run_pass<2, inverse>(pass, plan.rows, in, upcoming, work); break;
+        case 3: run_pass<3, inverse>(pass, plan.rows, in, upcoming, work); break;
+        case 4: run_pass<4, inverse>(pass, plan.rows, in, upcoming, work); break;
+        case 5: run_pass<5, inverse>(pass, plan.rows, in, upcoming, work); break;
+        case 8: run_pass<8, inverse>(pass, plan.rows, in, upcoming, work); break;
+        case 17: run_pass<17, inverse>(pass, plan.rows, in, upcoming, work); break;
         }
         // clang-format on
         in = nullptr;
     }
-    finish<inverse>(plan, work, out);
+    finish<inverse>(plan, work, upcoming, out);
 }
 
 template <bool inverse>
 __attribute__((target("avx512f,avx512dq,fma"))) void execute(const Plan<16>& plan, const Sample* in,
+                                                             const Sample* upcoming,
                                                              Sample* scratch, Sample* out)
 {
-    transform<inverse>(plan, in, scratch, out);
+    transform<inverse>(plan, in, upcoming, scratch, out);
 }
 
 template <bool inverse>
-__attribute__((target("avx2,fma"))) void execute(const Plan<8>& plan, const Sample* in,
-                                                 Sample* scratch, Sample* out)
+__attribute__((target("avx2,fma"))) void
+execute(const Plan<8>& plan, const Sample* in, const Sample* upcoming, Sample* scratch, Sample* out)
 {
-    transform<inverse>(plan, in, scratch, out);
+    transform<inverse>(plan, in, upcoming, scratch, out);
 }
 
 template <int W>
-Transform plan_with_lanes(size_t length, Fft::Direction direction)
+Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
 {
     if (length % W || length < W * W || length > max_length)
         return {};
@@ -168,20 +191,21 @@ Transform plan_with_lanes(size_t length, Fft::Direction direction)
             radices.push_back(radix);
     if (rest > 1)
         return {};
-    return [=, plan = Plan<W>(length / W, radices)](const Sample* in, Sample* out) {
+    return [=, plan = Plan<W>(length / W, radices)](const Sample* in, Sample* out,
+                                                    const Sample* upcoming) {
         thread_local Aligned<Sample> scratch(max_length);
         if (direction == Fft::inverse)
-            execute<true>(plan, in, scratch.data(), out);
+            execute<true>(plan, in, upcoming, scratch.data(), out);
         else
-            execute<false>(plan, in, scratch.data(), out);
+            execute<false>(plan, in, upcoming, scratch.data(), out);
     };
 }
 
 } // namespace
 
-Transform plan_vector_fft(size_t length, Fft::Direction direction)
+Fft::Transform plan_vector_fft(size_t length, Fft::Direction direction)
 {
-    Transform planned;
+    Fft::Transform planned;
     if (__builtin_cpu_supports("avx512dq"))
         planned = plan_with_lanes<16>(length, direction);
     if (!planned && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
@@ -193,7 +217,7 @@ Transform plan_vector_fft(size_t length, Fft::Direction direction)
 
 #else
 
-gr::isac::Transform gr::isac::plan_vector_fft(size_t, Fft::Direction)
+gr::isac::Fft::Transform gr::isac::plan_vector_fft(size_t, Fft::Direction)
 {
     return {};
 }

@@ -39,14 +39,22 @@ class Fft
 {
 public:
     enum Direction { forward = -1, inverse = +1 };
+    using Transform = std::function<void(const Sample* in, Sample* out, const Sample* upcoming)>;
 
     Fft(size_t length, Direction direction);
 
     /// `in` and `out` may be the same. Aligned buffers are fastest, but any will do.
-    void operator()(const Sample* in, Sample* out) const { transform_(in, out); }
+    ///
+    /// `upcoming` names as many samples that the caller will need soon. They are fetched from
+    /// memory in the shadow of the arithmetic, where a stream's buffer would otherwise stall the
+    /// processor.
+    void operator()(const Sample* in, Sample* out, const Sample* upcoming = nullptr) const
+    {
+        transform_(in, out, upcoming ? upcoming : in);
+    }
 
 private:
-    std::function<void(const Sample*, Sample*)> transform_;
+    Transform transform_;
 };
 
 /// The least length from `n` up that transforms quickly.
