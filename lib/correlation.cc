@@ -1,6 +1,7 @@
 #include "vector_ops.h"
 
 #include <gnuradio/isac/correlation.h>
+#include <gnuradio/isac/parallel.h>
 
 #include <cmath>
 #include <limits>
@@ -148,25 +149,34 @@ void Autocorrelator::invert(Work& work, size_t count, float gain, Sample* lags) 
     }
 }
 
+/// Calls use(i, work) with the spectrum of each frame i, on up to two threads.
+template <class Use>
+void Autocorrelator::each_spectrum(const Sample* frames, size_t count, Use use) const
+{
+    share(count, std::max(grain_for(fft_len_), count / 16), [&](size_t begin, size_t end) {
+        Work work(fft_len_);
+        for (size_t i = begin; i < end; ++i) {
+            transform(frames + i * length_, work);
+            use(i, work);
+        }
+    });
+}
+
 void Autocorrelator::correlate(const Sample* frames, size_t count, Sample* lags) const
 {
-    Work work(fft_len_);
-    for (size_t i = 0; i < count; ++i) {
-        transform(frames + i * length_, work);
+    each_spectrum(frames, count, [&](size_t i, Work& work) {
         invert(work, length_, work.gain, lags + i * length_);
-    }
+    });
 }
 
 void Autocorrelator::isl(const Sample* frames, size_t count, double* isl) const
 {
-    Work work(fft_len_);
-    for (size_t i = 0; i < count; ++i) {
-        transform(frames + i * length_, work);
+    each_spectrum(frames, count, [&](size_t i, Work& work) {
         double spread = spread_of_power(work.even.data(), fft_len_, float(work.r0));
         if (!periodic_) // twice the bins, and they see the negative lags too
             spread = (spread + spread_of_power(work.odd.data(), fft_len_, float(work.r0))) / 4;
         isl[i] = work.relative(length_ > 1 ? spread / double(fft_len_) : 0);
-    }
+    });
 }
 
 void Autocorrelator::sidelobes(const Sample* frames, size_t count, size_t max_lag, double* isl,
@@ -174,14 +184,12 @@ void Autocorrelator::sidelobes(const Sample* frames, size_t count, size_t max_la
 {
     if (max_lag >= length_)
         throw std::invalid_argument("max_lag must be below the frame length");
-    Work work(fft_len_);
-    Sample* const lags = work.odd.data();
-    for (size_t i = 0; i < count; ++i) {
-        transform(frames + i * length_, work);
+    each_spectrum(frames, count, [&](size_t i, Work& work) {
+        Sample* const lags = work.odd.data();
         invert(work, max_lag + 1, 1, lags);
         isl[i] = work.relative(energy(lags + 1, max_lag));
         psl[i] = work.relative(peak_power(lags + 1, max_lag));
-    }
+    });
 }
 
 CrossCorrelator::CrossCorrelator(size_t x_length, size_t y_length, bool periodic)

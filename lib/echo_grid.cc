@@ -182,6 +182,35 @@ void doppler_sums(const EchoGrid& grid, Rotation rotation, Sample* sums)
         doppler_strip(grid, rotation, k, std::min(strip, grid.active - k), sums);
 }
 
+Projection project(const EchoGrid& grid, Rotation rotation, double delay, const double* moments,
+                   bool remove_static)
+{
+    using Complex = std::complex<double>;
+    const size_t n = grid.active;
+    Aligned<Sample> sums(4 * n);
+    doppler_sums(grid, rotation, sums.data());
+    const auto frequency = [n](size_t k) { return (double(k) - double(n / 2)) / double(n); };
+    const Complex step = std::polar(1.0, 2 * M_PI * delay / double(n));
+    Complex phasor = std::polar(1.0, 2 * M_PI * delay * frequency(0));
+    Projection result{};
+    for (size_t k = 0; k < n; ++k, phasor *= step) {
+        const double f = frequency(k), powers[] = {1, f, f * f}, per_row = 1 / double(grid.rows);
+        const Complex z[] = {sums[k], Complex(sums[n + k]) * per_row};
+        const Complex e[] = {sums[2 * n + k], Complex(sums[3 * n + k]) * per_row};
+        const double share = remove_static && moments[k] > 0 ? 1 / moments[k] : 0;
+        for (size_t p = 0; p < 2; ++p) {
+            for (size_t i = 0; i < 2; ++i)
+                result.products[i][p] += z[p] * phasor * powers[i];
+            for (size_t q = 0; q < 2; ++q) {
+                const Complex inner = moments[(p + q) * n + k] - e[p] * std::conj(e[q]) * share;
+                for (size_t i = 0; i < 3; ++i)
+                    result.gram[i][p][q] += inner * powers[i];
+            }
+        }
+    }
+    return result;
+}
+
 void cancel(const EchoGrid& grid, const Sample* fixed, const Sample* moving, Rotation rotation,
             float* out)
 {

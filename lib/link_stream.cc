@@ -1,4 +1,5 @@
 #include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>
@@ -112,11 +113,14 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
     if (hops < earlier_ + 3 * window_)
         return 0;
     std::vector<Likeness> sums(hops);
-    for (size_t h = 0; h < hops; ++h, x += hop_) {
-        sums[h] = compare(x, x + period_, hop_);
-        if (!std::isfinite(sums[h].energy))
-            sums[h] = compare(tamed(x, hop_).data(), tamed(x + period_, hop_).data(), hop_);
-    }
+    share(hops, 4 * grain_for(hop_), [&](size_t begin, size_t end) {
+        for (size_t h = begin; h < end; ++h) {
+            const Sample *a = x + h * hop_, *b = a + period_;
+            sums[h] = compare(a, b, hop_);
+            if (!std::isfinite(sums[h].energy))
+                sums[h] = compare(tamed(a, hop_).data(), tamed(b, hop_).data(), hop_);
+        }
+    });
 
     // Each window is summed afresh: a running sum would not recover from a burst 80 dB stronger.
     const size_t windows = hops - window_ + 1;
@@ -169,15 +173,19 @@ void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constan
                                    const Sample* weights, Sample* rows) const
 {
     const Aligned<Sample> unwind = turns(-two_pi * offset, fft_len_);
-    Aligned<Sample> body(fft_len_), bins(fft_len_);
     const size_t below = active_ / 2;
-    for (size_t i = 0; i < count; ++i, x += symbol_len_, rows += active_) {
-        derotate(x, constant, unwind.data(), fft_len_, body.data());
-        forward_(body.data(), bins.data());
-        const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
-        weigh(bins.data() + fft_len_ - below, weights, phase, below, rows);
-        weigh(bins.data(), weights + below, phase, active_ - below, rows + below);
-    }
+    share(count, grain_for(fft_len_), [&](size_t begin, size_t end) {
+        Aligned<Sample> bins(fft_len_);
+        for (size_t i = begin; i < end; ++i) {
+            const Sample* symbol = x + i * symbol_len_;
+            Sample* const row = rows + i * active_;
+            derotate(symbol, constant, unwind.data(), fft_len_, bins.data());
+            forward_(bins.data(), bins.data(), symbol + symbol_len_);
+            const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
+            weigh(bins.data() + fft_len_ - below, weights, phase, below, row);
+            weigh(bins.data(), weights + below, phase, active_ - below, row + below);
+        }
+    });
 }
 
 void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,

@@ -1,6 +1,7 @@
 #include "vector_ops.h"
 
 #include <gnuradio/isac/ofdm.h>
+#include <gnuradio/isac/parallel.h>
 
 #include <stdexcept>
 
@@ -37,56 +38,61 @@ Ofdm::Ofdm(size_t fft_len, size_t active, size_t cp_len)
         throw std::invalid_argument("the active subcarriers and the prefix must fit in the FFT");
 }
 
+/// row(i, spare) gives row i, which it may write to `spare`.
 template <class RowSource>
 float Ofdm::synthesise(RowSource row, size_t count, const float* weights, Sample* symbols) const
 {
     const size_t below = active_ / 2;
-    Aligned<Sample> bins(fft_len_), body(fft_len_);
-    float peak = 0;
-    for (size_t i = 0; i < count; ++i) {
-        const Sample* values = row(i);
-        weigh(values, weights, below, bins.data() + fft_len_ - below);
-        weigh(values + below, weights + below, active_ - below, bins.data());
-        inverse_(bins.data(), body.data(), symbols);
-        peak = std::max(peak, peak_of(body.data(), fft_len_));
-        symbols = std::copy(body.end() - cp_len_, body.end(), symbols);
-        symbols = std::copy(body.begin(), body.end(), symbols);
-    }
-    return peak;
+    std::vector<float> peaks(count + 1);
+    share(count, 2 * grain_for(fft_len_), [&](size_t begin, size_t end) {
+        Aligned<Sample> bins(fft_len_), spare(active_);
+        for (size_t i = begin; i < end; ++i) {
+            const Sample* values = row(i, spare.data());
+            Sample* const symbol = symbols + i * symbol_len();
+            weigh(values, weights, below, bins.data() + fft_len_ - below);
+            weigh(values + below, weights + below, active_ - below, bins.data());
+            inverse_(bins.data(), symbol + cp_len_, symbol + symbol_len() + cp_len_);
+            peaks[begin] = std::max(peaks[begin], peak_of(symbol + cp_len_, fft_len_));
+            std::copy_n(symbol + fft_len_, cp_len_, symbol);
+        }
+    });
+    return *std::max_element(peaks.begin(), peaks.end());
 }
 
 float Ofdm::modulate(const Sample* rows, size_t count, const float* weights, Sample* symbols) const
 {
-    return synthesise([&](size_t i) { return rows + i * active_; }, count, weights, symbols);
+    const auto row = [&](size_t i, Sample*) { return rows + i * active_; };
+    return synthesise(row, count, weights, symbols);
 }
 
 float Ofdm::modulate_bits(const uint8_t* bytes, const Sample* points, unsigned label_bits,
                           size_t count, const float* weights, Sample* symbols) const
 {
-    Aligned<Sample> values(active_);
     if (label_bits == 2 && active_ % 4 == 0) { // QPSK in whole bytes: look up four points at a time
         Aligned<Sample> quartets(4 * 256);
         for (size_t i = 0; i < quartets.size(); ++i)
             quartets[i] = points[i / 4 >> (6 - 2 * (i % 4)) & 3];
-        const auto look_up_row = [&](size_t i) {
-            look_up(bytes + i * active_ / 4, active_ / 4, quartets.data(), values.data());
-            return values.data();
+        const auto row = [&](size_t i, Sample* values) {
+            look_up(bytes + i * active_ / 4, active_ / 4, quartets.data(), values);
+            return values;
         };
-        return synthesise(look_up_row, count, weights, symbols);
+        return synthesise(row, count, weights, symbols);
     }
-    unsigned reservoir = 0, held = 0;
-    const auto map_row = [&](size_t) {
-        for (Sample& value : values) {
+    const auto row = [&](size_t i, Sample* values) {
+        const size_t first = i * active_ * label_bits;
+        const uint8_t* next = bytes + first / 8;
+        unsigned reservoir = *next++, held = 8 - first % 8;
+        for (size_t k = 0; k < active_; ++k) {
             if (held < label_bits) {
-                reservoir = reservoir << 8 | *bytes++;
+                reservoir = reservoir << 8 | *next++;
                 held += 8;
             }
             held -= label_bits;
-            value = points[reservoir >> held & ((1u << label_bits) - 1)];
+            values[k] = points[reservoir >> held & ((1u << label_bits) - 1)];
         }
-        return values.data();
+        return values;
     };
-    return synthesise(map_row, count, weights, symbols);
+    return synthesise(row, count, weights, symbols);
 }
 
 void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const Sample* weights,

@@ -1,45 +1,16 @@
+#include "transpose.h"
+
 #include <gnuradio/isac/otfs.h>
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 namespace gr::isac
 {
 namespace
 {
-
-/// Rows transposed together: one cache line of each column.
-constexpr size_t strip_rows = 8;
-
-/// Writes `count` rows of `length` as that many columns of `out`, whose rows are `pitch` long.
-ISAC_SIMD void write_as_columns(const Sample* __restrict strip, size_t count, size_t length,
-                                Sample* __restrict out, size_t pitch)
-{
-    for (size_t k = 0; k < length; ++k, out += pitch) {
-        if (count == strip_rows) { // a constant count, so that the loop unrolls
-            for (size_t i = 0; i < strip_rows; ++i)
-                std::memcpy(out + i, strip + i * length + k, sizeof(Sample));
-        } else {
-            for (size_t i = 0; i < count; ++i)
-                out[i] = strip[i * length + k];
-        }
-    }
-}
-
-/// Makes each of `count` rows with make_row(i, row), and writes it as column i of `out`.
-template <class MakeRow>
-void write_transposed(size_t count, size_t length, MakeRow make_row, Sample* out)
-{
-    Aligned<Sample> strip(strip_rows * length);
-    for (size_t first = 0; first < count; first += strip_rows) {
-        const size_t rows = std::min(strip_rows, count - first);
-        for (size_t i = 0; i < rows; ++i)
-            make_row(first + i, &strip[i * length]);
-        write_as_columns(strip.data(), rows, length, out + first, count);
-    }
-}
 
 /// Scales `x`, and rotates it so that x[first] comes first.
 ISAC_SIMD void rotate(const Sample* x, size_t n, size_t first, float gain, Sample* out)
@@ -59,15 +30,34 @@ Otfs::Otfs(size_t delays, size_t dopplers)
 
 void Otfs::precode(const Sample* grid, Sample* rows) const
 {
-    const auto by_time = [&](size_t delay, Sample* row) {
-        to_time_(grid + delay * dopplers_, row);
-    };
-    write_transposed(delays_, dopplers_, by_time, rows);
-    Aligned<Sample> bins(delays_);
-    for (Sample* row = rows; row < rows + size(); row += delays_) {
-        to_frequency_(row, bins.data());
-        rotate(bins.data(), delays_, delays_ - delays_ / 2, float(1 / std::sqrt(size())), row);
-    }
+    thread_local Aligned<Sample> kept;
+    kept.resize(size());
+    Sample* const by_time = kept.data();
+    share(delays_, grain_for(dopplers_), [&](size_t begin, size_t end) {
+        for (size_t at = begin * dopplers_; at < end * dopplers_; at += dopplers_)
+            to_time_(grid + at, by_time + at, grid + at + 2 * dopplers_);
+    });
+    // Columns are gathered a cache line at a time.
+    constexpr size_t line = 8;
+    share(dopplers_, line * grain_for(line * delays_), [&](size_t begin, size_t end) {
+        Aligned<Sample> strip(line * delays_), bins(delays_);
+        for (size_t first = begin; first < end; first += line) {
+            const size_t count = std::min(line, end - first);
+            for (size_t delay = 0; delay < delays_; ++delay) {
+                const Sample* cells = by_time + delay * dopplers_ + first;
+                __builtin_prefetch(cells + 16 * dopplers_);
+#pragma GCC unroll 8
+                for (size_t i = 0; i < count; ++i)
+                    strip[i * delays_ + delay] = cells[i];
+            }
+            for (size_t i = 0; i < count; ++i) {
+                Sample* const row = rows + (first + i) * delays_;
+                to_frequency_(&strip[i * delays_], bins.data(), row);
+                rotate(bins.data(), delays_, delays_ - delays_ / 2, float(1 / std::sqrt(size())),
+                       row);
+            }
+        }
+    });
 }
 
 void Otfs::decode(const Sample* rows, Sample* grid) const

@@ -1,3 +1,6 @@
+#include "transpose.h"
+
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/range_doppler.h>
 #include <gnuradio/isac/simd.h>
 
@@ -52,6 +55,18 @@ ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, co
     return gain;
 }
 
+ISAC_SIMD void weigh(const Sample* x, const float* weights, float gain, size_t n, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * (weights[i] * gain);
+}
+
+ISAC_SIMD void weigh_power(const Sample* x, const float* weights, size_t n, float* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = (x[i].real() * x[i].real() + x[i].imag() * x[i].imag()) * weights[i];
+}
+
 } // namespace
 
 RangeDoppler::RangeDoppler(const Layout& layout)
@@ -70,39 +85,44 @@ void RangeDoppler::correlate(const Sample* sent, const Sample* received, const S
 {
     const size_t n = layout_.fft_len, active = layout_.active, group = layout_.symbols_per_row;
     const size_t below = active / 2, lowest = n - below;
-    Aligned<Sample> x(n), y(n);
-    for (size_t symbol = 0; symbol < rows * group; ++symbol) {
-        // Both windows start early by the same amount, so its phase slope cancels in the product.
-        const size_t start = symbol * (n + layout_.cp_len) + layout_.cp_len - layout_.advance;
-        symbol_(sent + start, x.data(), sent + start + n + layout_.cp_len);
-        symbol_(received + start, y.data(), received + start + n + layout_.cp_len);
-        if (correction) {
-            multiply(correction, below, y.data() + lowest);
-            multiply(correction + below, active - below, y.data());
+    share(rows * group, group * grain_for(n * group), [&](size_t begin, size_t end) {
+        Aligned<Sample> x(n), y(n);
+        for (size_t symbol = begin; symbol < end; ++symbol) {
+            // Both windows start early by the same amount, so its phase slope cancels in the
+            // product.
+            const size_t start = symbol * (n + layout_.cp_len) + layout_.cp_len - layout_.advance;
+            symbol_(sent + start, x.data(), sent + start + n + layout_.cp_len);
+            symbol_(received + start, y.data(), received + start + n + layout_.cp_len);
+            if (correction) {
+                multiply(correction, below, y.data() + lowest);
+                multiply(correction + below, active - below, y.data());
+            }
+            float* row = grid + symbol / group * EchoGrid::planes * active;
+            const auto into_row = [&](size_t bin, size_t count, float* cells) {
+                if (symbol % group)
+                    match<true>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+                else
+                    match<false>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+            };
+            into_row(lowest, below, row);
+            into_row(0, active - below, row + below);
         }
-        float* row = grid + symbol / group * EchoGrid::planes * active;
-        const auto into_row = [&](size_t bin, size_t count, float* cells) {
-            if (symbol % group)
-                match<true>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
-            else
-                match<false>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
-        };
-        into_row(lowest, below, row);
-        into_row(0, active - below, row + below);
-    }
+    });
 }
 
-/// Writes each row's windowed range profile, and returns the gain that noise has in the map.
+/// Writes the windowed profiles [range, row], and returns the gain that noise has in the map.
 double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const
 {
     const size_t n = layout_.fft_len * layout_.oversampling;
     const size_t active = layout_.active, below = active / 2, lead = layout_.lead;
-    Aligned<Sample> clutter(active), bins(n), delays(n);
+    Aligned<Sample> clutter(active);
     if (weights.remove_static)
         static_response(grid, weights.rows, weights.knee, clutter.data());
 
+    Aligned<Sample> spectrum(n), delays(n);
+    Sample* const bins = spectrum.data();
     double gain = 0;
-    for (size_t m = 0; m < grid.rows; ++m, profiles += layout_.ranges) {
+    const auto profile = [&](size_t m, Sample* ranges) {
         const auto from_row = [&](size_t k, size_t count, Sample* out) {
             const float *cells = grid.row(m) + k, *window = weights.subcarriers + k;
             const Sample* c = clutter.data() + k;
@@ -110,35 +130,31 @@ double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Samp
                                 : filter<false>(cells, active, c, window, 0, count, out);
         };
         gain += weights.rows[m] * weights.rows[m] *
-                (from_row(0, below, bins.data() + n - below) +
-                 from_row(below, active - below, bins.data()));
-        range_(bins.data(), delays.data());
-        std::copy(delays.end() - lead, delays.end(), profiles);
-        std::copy_n(delays.begin(), layout_.ranges - lead, profiles + lead);
-    }
+                (from_row(0, below, bins + n - below) + from_row(below, active - below, bins));
+        range_(bins, delays.data(), reinterpret_cast<const Sample*>(grid.row(m + 1)));
+        std::copy(delays.end() - lead, delays.end(), ranges);
+        std::copy_n(delays.begin(), layout_.ranges - lead, ranges + lead);
+    };
+    write_transposed(grid.rows, layout_.ranges, profile, profiles);
     return gain;
 }
 
 double RangeDoppler::map(const float* grid, const Weights& weights, float* power) const
 {
-    const size_t rows = layout_.rows, ranges = layout_.ranges, n = velocities();
-    thread_local Aligned<Sample> scratch;
-    scratch.resize(rows * ranges);
-    Sample* const profiles = scratch.data();
+    const size_t rows = layout_.rows, n = velocities(), half = n / 2;
+    thread_local Aligned<Sample> kept;
+    kept.resize(rows * layout_.ranges);
+    Sample* const profiles = kept.data();
     const double scale = 1 / compress({grid, rows, layout_.active}, weights, profiles);
 
-    const float root = float(std::sqrt(scale));
-    Aligned<Sample> history(n), spectrum(n);
-    for (size_t r = 0; r < ranges; ++r) {
-        for (size_t m = 0; m < rows; ++m)
-            history[m] = profiles[m * ranges + r] * (weights.rows[m] * root);
-        doppler_(history.data(), spectrum.data());
-        for (size_t v = 0; v < n; ++v) {
-            const Sample z = spectrum[v < n / 2 ? v + n - n / 2 : v - n / 2];
-            power[v * ranges + r] =
-                (z.real() * z.real() + z.imag() * z.imag()) * weights.velocities[v];
-        }
-    }
+    Aligned<Sample> history(n), bins(n);
+    const auto spectrum = [&](size_t range, float* cells) {
+        weigh(profiles + range * rows, weights.rows, float(std::sqrt(scale)), rows, history.data());
+        doppler_(history.data(), bins.data());
+        weigh_power(bins.data() + n - half, weights.velocities, half, cells);
+        weigh_power(bins.data(), weights.velocities + half, n - half, cells + half);
+    };
+    write_transposed(layout_.ranges, n, spectrum, power);
     return scale;
 }
 

@@ -1,6 +1,7 @@
 """Autocorrelation and ISL against scipy.fft, and the block against stock FFT blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from gnuradio.isac import dsp
 from scipy import fft as scipy_fft
 
 from .flowgraphs import feeder, output_of, roomy, streamed
-from .race import Race, noise, repeated, require_agreement
+from .race import Race, Runner, noise, on_one_core, repeated, require_agreement
 
 N = 1024
 
@@ -28,7 +29,7 @@ def _scipy_isl(x: np.ndarray) -> np.ndarray:
 
 def _ours(graph: gr.top_block, frames: int) -> Any:
     block = isac.autocorrelator(N)
-    graph.connect(feeder(noise(4, 128 * N), frames), block)
+    graph.connect(feeder(noise(1, 128 * N), frames), block)
     return block
 
 
@@ -36,7 +37,7 @@ def _stock(graph: gr.top_block, frames: int) -> Any:
     size = gr.sizeof_gr_complex
     pad, square = blocks.streams_to_vector(size * N, 2), blocks.multiply_conjugate_cc(2 * N)
     forward, trim = fft.fft_vcc(2 * N, True, []), blocks.vector_to_streams(size * N, 2)
-    graph.connect(feeder(noise(4, 128, N), frames), roomy(pad), roomy(forward), roomy(square))
+    graph.connect(feeder(noise(1, 128, N), frames), roomy(pad), roomy(forward), roomy(square))
     graph.connect(roomy(blocks.null_source(size * N)), (pad, 1))
     graph.connect(forward, (square, 1))
     graph.connect(square, roomy(fft.fft_vcc(2 * N, False, [])), roomy(trim))
@@ -45,14 +46,20 @@ def _stock(graph: gr.top_block, frames: int) -> Any:
     return trim
 
 
+def at_best_batch(function: Callable[[np.ndarray], object], batches: list[np.ndarray]) -> Runner:
+    """Megasamples a second on one core, for whichever batch suits the function best."""
+    runners = [repeated(partial(function, x), x.size / 1e6, at_least_s=0.1) for x in batches]
+    return on_one_core(lambda: max(runner() for runner in runners))
+
+
 def races() -> Iterator[Race]:
-    x = noise(256, N)
+    batches = [noise(count, N) for count in (4, 16, 64, 256)]
     for work, ours, peer in [
         ("Autocorrelation, one thread", dsp.autocorrelation, scipy_autocorrelation),
         ("ISL, one thread", dsp.isl, _scipy_isl),
     ]:
-        require_agreement(ours(x), peer(x))
-        runners = (repeated(lambda f=f: f(x), x.size / 1e6) for f in (ours, peer))
+        require_agreement(ours(batches[-1]), peer(batches[-1]))
+        runners = (at_best_batch(function, batches) for function in (ours, peer))
         yield Race(work, "scipy.fft, batched, single precision", "MS/s", *runners)
 
     require_agreement(output_of(_ours, 2), output_of(_stock, 2) / (2 * N))

@@ -22,8 +22,8 @@ Builder = Callable[[gr.top_block, int], Any]
 class feeder(Block):
     """Sends `count` frames, from the rows of `frames` in turn, with a frame and a length tag.
 
-    It is several times as fast as a stock source behind a Head. With a `sample_rate`, each frame
-    waits until a radio that began at `started` would have received all of it.
+    A single frame is written only until it fills the buffer, so that feeding costs next to nothing.
+    With a `sample_rate`, each frame waits until a radio that began at `started` would have it all.
     """
 
     def __init__(self, frames: np.ndarray, count: int, sample_rate: float | None = None) -> None:
@@ -31,7 +31,7 @@ class feeder(Block):
         self._frames, self._count, self._sent = frames, count, 0
         self._sample_rate, self.started = sample_rate, 0.0
         self.set_output_multiple(frames.shape[1])
-        self.reserve_output(max(4, 4 * BUFFER_BYTES // frames[0].nbytes) * frames.shape[1])
+        self.reserve_output(max(4, 6 * BUFFER_BYTES // frames[0].nbytes) * frames.shape[1])
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         length = self._frames.shape[1]
@@ -41,9 +41,10 @@ class feeder(Block):
             count, due = min(count, 1), (self._sent + 1) * length / self._sample_rate
             time.sleep(max(self.started + due - time.perf_counter(), 0))
         for start in range(0, count * length, length):
-            outputs[0][start : start + length] = self._frames[self._sent % len(self._frames)]
+            offset, size = self.nitems_written(0) + start, self.max_output_buffer(0)
+            if len(self._frames) > 1 or offset < size or size % length:
+                outputs[0][start : start + length] = self._frames[self._sent % len(self._frames)]
             tag_frame(self, 0, start, self._sent)
-            offset = self.nitems_written(0) + start
             self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(length))
             self._sent += 1
         return count * length or WORK_DONE

@@ -1,8 +1,10 @@
 """Timing two ways of doing the same work, in turns."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +58,20 @@ def repeated(work: Callable[[], object], amount: float, at_least_s: float = 0.3)
         return amount / statistics.mean(times)
 
     return runner
+
+
+def on_one_core(runner: Runner) -> Runner:
+    """Runs in a new thread that is tied to one processor, as is any thread that it starts."""
+
+    def tied() -> float:
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        return runner()
+
+    def run() -> float:
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(tied).result()
+
+    return run
 
 
 def require_agreement(ours: ArrayLike, peer: ArrayLike, tolerance: float = 1e-4) -> None:

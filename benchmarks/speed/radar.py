@@ -14,7 +14,7 @@ from .race import Race, require_agreement
 
 N, SYMBOLS = 1024, 64
 WAVEFORM = isac.Waveform(active_subcarriers=N, symbols_per_frame=SYMBOLS)
-GRIDS = np.random.default_rng(0).choice(dsp.constellation_points("qpsk"), (4, SYMBOLS, N))
+GRIDS = np.random.default_rng(0).choice(dsp.constellation_points("qpsk"), (1, SYMBOLS, N))
 SENT = dsp.ofdm_modulate(WAVEFORM, GRIDS)
 # A whole number of samples late, and slow, so that the place of the FFT window does not matter.
 RECEIVED = np.roll(SENT, 20, 1) * np.exp(1e-6j * np.arange(WAVEFORM.frame_len)).astype("c8")
@@ -55,11 +55,11 @@ def races() -> Iterator[Race]:
     theirs = np.roll(theirs, (SYMBOLS // 2, processing.lead), (0, 1))[:, : ours.shape[1]]
     require_agreement(np.sqrt(ours / ours.max()), np.sqrt(theirs / theirs.max()))
 
-    peer = streamed(_gr_radar, 600, WAVEFORM.frame_len, SYMBOLS)
+    peer = streamed(_gr_radar, 1200, WAVEFORM.frame_len, SYMBOLS)
     for work, extent in (
         ("ranges in the prefix", None),
         ("all ranges", WAVEFORM.unambiguous_range_m),
     ):
         floats = measurement_len(dsp.radar.Processing(WAVEFORM, max_range_m=extent))
-        runner = streamed(partial(_ours, max_range_m=extent), 3000, WAVEFORM.frame_len, floats)
+        runner = streamed(partial(_ours, max_range_m=extent), 5000, WAVEFORM.frame_len, floats)
         yield Race(f"Range-Doppler, 1,024 × 64, {work}", "gr-radar's chain", "MS/s", runner, peer)

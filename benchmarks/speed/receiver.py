@@ -12,7 +12,7 @@ from gnuradio.isac.dsp.link.coding import encode, to_bytes
 from .flowgraphs import feeder
 from .race import Race, repeated, seconds
 
-FRAMES, PACKET_BYTES = 100, 1500
+FRAMES, PACKET_BYTES = 200, 1500
 
 
 def races() -> Iterator[Race]:

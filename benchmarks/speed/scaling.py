@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from gnuradio.isac import dsp
 
-from .correlation import scipy_autocorrelation
-from .race import Race, figure, noise, repeated, require_agreement, seconds
+from .correlation import at_best_batch, scipy_autocorrelation
+from .race import Race, figure, noise, require_agreement, seconds
 
 HEADER = ["Frame", "Ours", "scipy.fft", "Ratio", "ns / (N log₂ N)", "Start-up"]
 LENGTHS = [64, 256, 1024, 4096, 16_384, 65_536, 100_003, 262_144, 1_048_576]
@@ -25,11 +25,10 @@ graph.run()
 
 def rows(turns: int) -> Iterator[list[str]]:
     for n in LENGTHS:
-        x = noise(max(2**18 // n, 1), n)
-        require_agreement(dsp.autocorrelation(x), scipy_autocorrelation(x))
+        batches = [noise(count, n) for count in {max(size // n, 1) for size in (2**14, 2**18)}]
+        require_agreement(dsp.autocorrelation(batches[0]), scipy_autocorrelation(batches[0]))
         ours, peer = (
-            repeated(lambda f=f, x=x: f(x), x.size / 1e6, at_least_s=0.1)
-            for f in (dsp.autocorrelation, scipy_autocorrelation)
+            at_best_batch(f, batches) for f in (dsp.autocorrelation, scipy_autocorrelation)
         )
         speeds = Race("", "", "MS/s", ours, peer).run(turns)[2:]
         command = [sys.executable, "-c", _FIRST_FRAME.format(n=n)]

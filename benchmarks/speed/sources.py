@@ -14,7 +14,7 @@ from .race import Race, require_agreement
 OFDM = isac.Waveform()
 GRID = (OFDM.active_subcarriers, OFDM.symbols_per_frame)
 POINTS = dsp.constellation_points("qpsk")
-LABELS = np.random.default_rng(0).integers(0, 4, (2, GRID[0] * GRID[1]), np.uint8)
+LABELS = np.random.default_rng(0).integers(0, 4, (1, GRID[0] * GRID[1]), np.uint8)
 AMPLITUDE = 10 ** (-15 / 20) / np.sqrt(OFDM.active_subcarriers)  # of one subcarrier
 
 
@@ -49,13 +49,13 @@ def _otfs(graph: gr.top_block, frames: int) -> Any:
 
 def races() -> Iterator[Race]:
     length = OFDM.frame_len
-    ofdm = streamed(_ofdm, 1500, length, length)
+    ofdm = streamed(_ofdm, 3000, length, length)
     require_agreement(output_of(_ofdm_of_labels, 2), output_of(_stock, 2))
     peer = "stock mapper, carrier allocator, FFT and prefixer"
-    yield Race("OFDM source", peer, "MS/s", ofdm, streamed(_stock, 300, length, length))
+    yield Race("OFDM source", peer, "MS/s", ofdm, streamed(_stock, 900, length, length))
 
     spread = np.fft.fft(np.fft.ifft(POINTS[LABELS[0]].reshape(GRID), norm="ortho").T, norm="ortho")
     expected = dsp.ofdm_modulate(OFDM, np.fft.fftshift(spread, 1)) * AMPLITUDE * OFDM.fft_len**0.5
     require_agreement(output_of(_otfs, 1), expected)
-    otfs = streamed(_otfs, 1000, length, length)
+    otfs = streamed(_otfs, 1500, length, length)
     yield Race("OTFS modulator", "our OFDM source", "MS/s", otfs, ofdm)

@@ -32,6 +32,8 @@ public:
 private:
     struct Work;
     void transform(const Sample* frame, Work& work) const;
+    template <class Use>
+    void each_spectrum(const Sample* frames, size_t count, Use use) const;
     void invert(Work& work, size_t count, float gain, Sample* lags) const;
 
     size_t length_;

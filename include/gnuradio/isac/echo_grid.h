@@ -36,6 +36,18 @@ void static_response(const EchoGrid& grid, const float* weights, float knee, Sam
 /// the rotation.
 void doppler_sums(const EchoGrid& grid, Rotation rotation, Sample* sums);
 
+/// What a fit needs of one echo e. Frequency f is counted over the bandwidth, and time t over the
+/// duration.
+struct Projection {
+    std::complex<double> products[2][2]; ///< [i][p]: the sum of f^i t^p Z conj(e)
+    std::complex<double> gram[3][2][2];  ///< [i][p][q]: that of f^i t^(p + q) P, less a static part
+};
+
+/// Projects the grid on an echo at `delay` cells. `moments` holds each subcarrier's sums of P, t P
+/// and t^2 P in turn. With `remove_static`, a channel that is alike in all rows is projected out.
+Projection project(const EchoGrid& grid, Rotation rotation, double delay, const double* moments,
+                   bool remove_static);
+
 /// Takes the channel `fixed + moving * rotation` out of a grid. `out` may be the grid's own cells.
 void cancel(const EchoGrid& grid, const Sample* fixed, const Sample* moving, Rotation rotation,
             float* out);

@@ -16,6 +16,18 @@ class RangeDoppler:
     def correlate(
         self, sent: ndarray, received: ndarray, correction: ndarray | None, grid: ndarray
     ) -> None: ...
+    def measure(
+        self,
+        sent: ndarray,
+        received: ndarray,
+        correction: ndarray | None,
+        subcarriers: ndarray,
+        rows: ndarray,
+        velocities: ndarray,
+        remove_static: bool,
+        grids: ndarray,
+        powers: ndarray,
+    ) -> list[float]: ...
     def map(
         self,
         grid: ndarray,
@@ -29,6 +41,9 @@ class RangeDoppler:
 
 def sum_rows(grid: ndarray, weights: ndarray, knee: float = 0) -> ndarray: ...
 def doppler_sums(grid: ndarray, first: float, slope: float) -> ndarray: ...
+def project(
+    grid: ndarray, first: float, slope: float, delay: float, moments: ndarray, remove_static: bool
+) -> tuple[ndarray, ndarray]: ...
 def cancel(
     grid: ndarray, fixed: ndarray, moving: ndarray, first: float, slope: float, out: ndarray
 ) -> None: ...

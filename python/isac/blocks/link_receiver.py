@@ -68,9 +68,12 @@ class link_receiver(Block):
 
     def _deliver(self, frame: ReceivedFrame) -> None:
         if self.is_heard("pdus"):
-            for sequence, payload in frame.packets:
-                fields = {"sequence": sequence, "frame": frame.number}
-                self.publish("pdus", to_message(fields, np.frombuffer(payload, np.uint8)))
+            pdus = [  # made first and sent together, so that the listener is woken once
+                to_message({"sequence": sequence, "frame": frame.number}, np.frombuffer(data, "u1"))
+                for sequence, data in frame.packets
+            ]
+            for pdu in pdus:
+                self.publish("pdus", pdu)
         if (frame.status.frames - 1) % self._report_every:
             return
         if self.is_heard("status"):

@@ -17,11 +17,16 @@ _HEADER = struct.Struct(">BBIBx")
 _UNIFORM = 0x0A
 _TYPES = {0x00: np.dtype("u1"), 0x08: np.dtype(">f4")}
 _CODES = {dtype.char: code for code, dtype in _TYPES.items()}
+# pmt.to_pmt would try one type after another.
+_PLAIN = {int: pmt.from_long, float: pmt.from_double}
 
 
 def to_message(fields: Mapping[str, Any], vector: np.ndarray | None = None) -> Any:
     """A PMT dictionary of plain Python values or, with a vector, a PDU."""
-    dictionary = pmt.to_pmt(dict(fields))
+    dictionary = pmt.make_dict()
+    for key, value in fields.items():
+        convert = _PLAIN.get(type(value), pmt.to_pmt)
+        dictionary = pmt.dict_add(dictionary, pmt.intern(key), convert(value))
     return dictionary if vector is None else pmt.cons(dictionary, to_vector(vector))
 
 

@@ -67,7 +67,7 @@ class range_doppler(FrameReader):
         )
         self._map_len = measurement_len(processing)
         super().__init__(waveform.frame_len, True, 2, [np.float32], self._map_len)
-        self.reserve_output(max(4 * self._map_len, 4 * CHUNK_LEN))
+        self.reserve_output(max(4 * self._map_len, 6 * CHUNK_LEN))
         self._integrator = Integrator(processing)
         self._integrator.set_background(background)
         self._is_learning = bool(learn_background)
@@ -129,17 +129,22 @@ class range_doppler(FrameReader):
         return super().process(inputs, outputs)
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
+        sent, received = frames
         written = 0
-        for number, (sent, received) in enumerate(zip(*frames, strict=True), index):
-            with self._changing:
-                self._apply_corrections(number)
+        with self._changing:
+            step = 1 if self._corrections or self._is_learning else len(sent)
+            for k in range(0, len(sent), step):
+                self._apply_corrections(index + k)
                 if self._is_learning:
-                    self._integrator.learn_background(sent, received)
-                measurement = self._integrator.add(number, sent, received, outputs[0][written:])
-            if measurement is not None:
-                offset = self.nitems_written(0) + self.written + written
-                self.add_item_tag(0, offset, MAP_KEY, describe(measurement.processing))
-                written += self._map_len
+                    self._integrator.learn_background(sent[k], received[k])
+                run = slice(k, k + step)
+                written += self._map_len * self._integrator.add_run(
+                    index + k, sent[run], received[run], outputs[0][written:]
+                )
+            description = describe(self._integrator.processing)
+        first = self.nitems_written(0) + self.written
+        for offset in range(first, first + written, self._map_len):
+            self.add_item_tag(0, offset, MAP_KEY, description)
         return written
 
     def _apply_corrections(self, frame: int) -> None:

@@ -1,6 +1,7 @@
 """gr-fec's Viterbi decoder, driven without a flowgraph."""
 
 import ctypes
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -28,15 +29,23 @@ class Viterbi:
         size = message_len(soft.size)
         if soft.dtype != np.uint8 or size < 1 or soft.shape != (coded_len(size),):
             raise ValueError(f"soft must be one codeword of uint8, not {soft.dtype} {soft.shape}")
-        soft, bits = np.ascontiguousarray(soft), np.empty(8 * size, np.uint8)
-        self._decoder_for(size).generic_work(_pointer(soft), _pointer(bits))
-        return np.packbits(bits)
+        return self._decoder_for(size)(soft)
 
 
-def _decoder(size: int) -> Any:
-    return fec.cc_decoder.make(
+def _decoder(size: int) -> Callable[[np.ndarray], np.ndarray]:
+    """A decoder for `size` bytes, with buffers of its own, whose capsules are made only once."""
+    decoder = fec.cc_decoder.make(
         8 * size, TAIL_BITS + 1, 2, list(POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
     )
+    codeword, bits = np.empty(coded_len(size), np.uint8), np.empty(8 * size, np.uint8)
+    pointers = _pointer(codeword), _pointer(bits)
+
+    def decode(soft: np.ndarray) -> np.ndarray:
+        codeword[:] = soft
+        decoder.generic_work(*pointers)
+        return np.packbits(bits)
+
+    return decode
 
 
 def _pointer(array: np.ndarray) -> Any:

@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
-from ...bindings.radar import cancel, doppler_sums, sum_rows
+from ...bindings.radar import cancel, doppler_sums, project, sum_rows
 from .fit import DELAY, DRIFT, RATE
 from .lattice import Axis, correlation, independent_stride
 from .measurement import Measurement
 from .processing import Processing, window_values
+from .reference import ramp
 
 # What rounding leaves of an echo that was fitted, and of one that was removed as static.
 _FIT_RESIDUE = 1e-12
@@ -21,14 +22,17 @@ _PROFILE_OVERSAMPLING = 4
 _FACTORS = np.array([1, -2j * np.pi, -2j * np.pi, -2j * np.pi])
 _OF_FREQUENCY = np.array([0, 1, 0, 1])
 _OF_TIME = np.array([0, 0, 1, 1])
+_PRODUCT_TERMS = _OF_FREQUENCY, _OF_TIME
+_GRAM_TERMS = _OF_FREQUENCY[:, None] + _OF_FREQUENCY, _OF_TIME[:, None], _OF_TIME
+_GRAM_FACTORS = _FACTORS.conj()[:, None] * _FACTORS
 
 
 @lru_cache(maxsize=16)
 def _coordinates(processing: Processing) -> tuple[np.ndarray, np.ndarray]:
-    """Powers 0 to 2 of frequency over the bandwidth, and time over the duration."""
+    """Frequency over the bandwidth, and time over the duration."""
     waveform, rows = processing.waveform, processing.rows
     frequencies = waveform.subcarriers / waveform.active_subcarriers
-    return frequencies ** np.arange(3)[:, None], (np.arange(rows) - (rows - 1) / 2) / rows
+    return frequencies, (np.arange(rows) - (rows - 1) / 2) / rows
 
 
 class GridObservation:
@@ -44,8 +48,7 @@ class GridObservation:
         processing = measurement.processing
         waveform = processing.waveform
         self._measurement, self._grid = measurement, measurement.grid
-        self._frequency_powers, self._times = _coordinates(processing)
-        self._frequencies = self._frequency_powers[1]
+        self._frequencies, self._times = _coordinates(processing)
         self._window = window_values(processing.window, waveform.active_subcarriers)
         self._removes_static = processing.remove == "static"
         self._slices: dict[float, tuple[np.ndarray, np.ndarray]] = {}
@@ -93,9 +96,9 @@ class GridObservation:
 
     @cached_property
     def _moments(self) -> np.ndarray:
-        """Σ |X|²·t^(p + q) on each subcarrier, [p, q, subcarrier]."""
+        """Σ |X|²·t^p on each subcarrier, [p, subcarrier]."""
         sums = sum_rows(self._grid, self._times + 1j * self._times**2)[1]
-        return np.array([[self._power, sums.real], [sums.real, sums.imag]])
+        return np.array([self._power, sums.real, sums.imag])
 
     def power(self) -> np.ndarray:
         power = np.empty_like(self._measurement.power)
@@ -132,32 +135,23 @@ class GridObservation:
         return Axis(start=round(self.delays.start / step) * step, step=step, count=length)
 
     def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sums = self._sums(place)
-        inner = self._moments
-        if self._removes_static:
-            inner = inner - sums[2:, None] * (sums[2:].conj() * self._per_power)
-        turned = sums[:2] * self._delay_phasors(-place[DELAY])
-        # einsum, since a BLAS may start threads for even these small products.
-        products = np.einsum("fk,tk->ft", self._frequency_powers[:2], turned)
-        gram = np.einsum("fk,pqk->fpq", self._frequency_powers, inner)
-        gram = gram[_OF_FREQUENCY[:, None] + _OF_FREQUENCY, _OF_TIME[:, None], _OF_TIME]
-        return (
-            _FACTORS.conj() * products[_OF_FREQUENCY, _OF_TIME],
-            _FACTORS.conj()[:, None] * _FACTORS * gram,
+        products, gram = project(
+            self._residual,
+            *self._rotation(place),
+            place[DELAY],
+            self._moments,
+            self._removes_static,
         )
+        return _FACTORS.conj() * products[_PRODUCT_TERMS], _GRAM_FACTORS * gram[_GRAM_TERMS]
 
     def subtract(self, amplitude: complex, place: np.ndarray) -> None:
         moving = amplitude * self._delay_phasors(place[DELAY])
         fixed = np.zeros_like(moving)
         if self._removes_static:
-            fixed -= moving * self._sums(place)[2].conj() * self._per_power
+            turned_power = doppler_sums(self._residual, *self._rotation(place))[2]
+            fixed -= moving * turned_power.conj() * self._per_power
         cancel(self._residual, fixed, moving, *self._rotation(place), self._residual)
         self._slices.clear()
-
-    def _sums(self, place: np.ndarray) -> np.ndarray:
-        sums = doppler_sums(self._residual, *self._rotation(place)).astype(np.complex128)
-        sums[1::2] /= len(self._times)
-        return sums
 
     def _rotation(self, place: np.ndarray) -> tuple[float, float]:
         per_row = -2 * np.pi / len(self._times)
@@ -165,4 +159,5 @@ class GridObservation:
         return per_row * first, per_row * place[DRIFT] / len(self._frequencies)
 
     def _delay_phasors(self, delay: float) -> np.ndarray:
-        return np.exp(-2j * np.pi * delay * self._frequencies)
+        count = len(self._frequencies)
+        return ramp(-delay * self._frequencies[0], -delay / count, count, np.complex128)

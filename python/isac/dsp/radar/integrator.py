@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...bindings.radar import cancel, sum_rows
 from .. import checks
-from .measurement import Measurement, kernel_for
+from .measurement import Measurement, kernel_for, measure_frames, measurement_len
 from .processing import Processing, window_values
 
 # A row of the map that keeps less than this share of its noise is blanked.
@@ -66,8 +66,7 @@ class Integrator:
         if self._held is None:
             measurement = Measurement(self.processing, out)
             self._correlate(sent, received, measurement.grid)
-            self._first, self._present[0] = frame, True
-            return self._complete(measurement)
+            return self._complete(measurement, frame, np.ones(1, bool))
         frames, size = self.processing.frames, self.processing.rows_per_frame
         ended = None
         if not self._next <= frame < self._end:
@@ -79,6 +78,18 @@ class Integrator:
         self._present[place] = _is_usable(rows)
         return self.flush(out) if place == frames - 1 else ended
 
+    def add_run(self, first: int, sent: np.ndarray, received: np.ndarray, out: np.ndarray) -> int:
+        """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`."""
+        processing, maps = self.processing, 0
+        if self._held is None and self._background is None and processing.filter == "matched":
+            weights = _weights(processing, np.ones(1, bool).tobytes(), 0.0)
+            measure_frames(processing, first, sent, received, self._correction, weights, out)
+            return len(sent)
+        for k in range(len(sent)):
+            rest = out[maps * measurement_len(processing) :]
+            maps += self.add(first + k, sent[k], received[k], rest) is not None
+        return maps
+
     def flush(self, out: np.ndarray | None = None) -> Measurement | None:
         """The map of the frames that are waiting, if any of them is usable."""
         self._end = self._next
@@ -87,24 +98,24 @@ class Integrator:
         self._held[np.repeat(~self._present, self.processing.rows_per_frame)] = 0
         measurement = Measurement(self.processing, out)
         measurement.grid[:] = self._held
-        return self._complete(measurement)
+        present, self._present = self._present, np.zeros_like(self._present)
+        return self._complete(measurement, self._first, present)
 
     def _correlate(self, sent: ArrayLike, received: ArrayLike, rows: np.ndarray) -> None:
         sent, received = checks.samples("sent", sent), checks.samples("received", received)
         kernel_for(self.processing).correlate(sent, received, self._correction, rows)
 
-    def _complete(self, measurement: Measurement) -> Measurement:
+    def _complete(self, measurement: Measurement, first: int, present: np.ndarray) -> Measurement:
         processing, grid, background = measurement.processing, measurement.grid, self._background
-        count, knee, background_noise = int(self._present.sum()), 0.0, 0.0
+        count, knee, background_noise = np.count_nonzero(present), 0.0, 0.0
         if background is not None:
             cancel(grid, background, np.zeros_like(background), 0, 0, grid)
             background_noise = count / (self._frames_learnt or np.inf)
         if processing.filter == "reciprocal":
             knee = processing.regularisation * grid[:, 2].mean() * processing.frames / count
-        weights = _weights(processing, self._present.tobytes(), background_noise)
+        weights = _weights(processing, present.tobytes(), background_noise)
         measurement.row_weights[:], measurement.velocity_gains[:] = weights
-        measurement.complete(self._first, knee)
-        self._present[:] = False
+        measurement.complete(first, knee)
         return measurement
 
     def _per_subcarrier(self, name: str, values: ArrayLike | None) -> np.ndarray | None:

@@ -2,13 +2,14 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ...bindings.radar import RangeDoppler
 from .processing import Processing, window_values
 
-_CACHE_LINE = 16
+_CACHE_LINE = 64
 
 
 @lru_cache(maxsize=16)
@@ -28,24 +29,52 @@ def kernel_for(processing: Processing) -> RangeDoppler:
 
 
 @lru_cache(maxsize=16)
-def _layout(processing: Processing) -> tuple[list[tuple[slice, tuple[int, ...]]], int]:
-    """The place and shape of each of a Measurement's arrays, and its length."""
+def _layout(processing: Processing) -> np.dtype:
+    """A Measurement as a record, with each of its arrays on a cache line."""
     rows, velocities = processing.rows, processing.rate_axis.count
-    parts, start = [], 0
-    for shape in [
-        (6,),
-        (rows,),
-        (velocities,),
-        (velocities, processing.delay_axis.count),
-        (rows, 3, processing.waveform.active_subcarriers),
-    ]:
-        parts.append((slice(start, start + math.prod(shape)), shape))
-        start += -(-math.prod(shape) // _CACHE_LINE) * _CACHE_LINE
-    return parts, start
+    fields: dict[str, Any] = {"frame": ("i8", 0), "knee": ("f8", 8), "scale": ("f8", 16)}
+    start = _CACHE_LINE
+    for name, shape in {
+        "row_weights": (rows,),
+        "velocity_gains": (velocities,),
+        "power": (velocities, processing.delay_axis.count),
+        "grid": (rows, 3, processing.waveform.active_subcarriers),
+    }.items():
+        fields[name] = (("f4", shape), start)
+        start += -(-4 * math.prod(shape) // _CACHE_LINE) * _CACHE_LINE
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": start})
 
 
 def measurement_len(processing: Processing) -> int:
-    return _layout(processing)[1]
+    return _layout(processing).itemsize // 4
+
+
+def measure_frames(
+    processing: Processing,
+    first: int,
+    sent: np.ndarray,
+    received: np.ndarray,
+    correction: np.ndarray | None,
+    weights: tuple[np.ndarray, np.ndarray],
+    floats: np.ndarray,
+) -> None:
+    """Writes a matched-filter Measurement for each row of `sent`, on two threads."""
+    floats = floats[: len(sent) * measurement_len(processing)]
+    records = floats.view(_layout(processing))
+    records["frame"], records["knee"] = np.arange(first, first + len(sent)), 0
+    records["row_weights"], records["velocity_gains"] = weights
+    records["scale"] = kernel_for(processing).measure(
+        sent,
+        received,
+        correction,
+        window_values(processing.window, processing.waveform.active_subcarriers),
+        records["row_weights"][0],
+        records["velocity_gains"][0],
+        processing.remove == "static",
+        records["grid"],
+        records["power"],
+    )
 
 
 class Measurement:
@@ -59,33 +88,33 @@ class Measurement:
     """
 
     def __init__(self, processing: Processing, floats: np.ndarray | None = None) -> None:
-        parts, length = _layout(processing)
+        length = measurement_len(processing)
         self.processing = processing
         self.floats = np.zeros(length, np.float32) if floats is None else floats[:length]
-        header, self.row_weights, self.velocity_gains, self.power, self.grid = (
-            self.floats[place].reshape(shape) for place, shape in parts
+        self._record = self.floats.view(_layout(processing))[0]
+        self.row_weights, self.velocity_gains, self.power, self.grid = (
+            self._record[name] for name in ("row_weights", "velocity_gains", "power", "grid")
         )
-        self._frame, self._numbers = header[:2].view(np.int64), header[2:].view(np.float64)
 
     @property
     def frame(self) -> int:
         """The number of the first frame."""
-        return int(self._frame[0])
+        return int(self._record["frame"])
 
     @property
     def knee(self) -> float:
         """What the reciprocal filter adds to |X|²; 0 for the matched filter."""
-        return float(self._numbers[0])
+        return float(self._record["knee"])
 
     @property
     def scale(self) -> float:
         """The factor by which the map was scaled."""
-        return float(self._numbers[1])
+        return float(self._record["scale"])
 
     def complete(self, frame: int, knee: float) -> None:
         """Makes the map, once the grid and the weights are in place."""
-        self._frame[0], self._numbers[0] = frame, knee
-        self._numbers[1] = self.transform(self.grid, self.power)
+        self._record["frame"], self._record["knee"] = frame, knee
+        self._record["scale"] = self.transform(self.grid, self.power)
 
     def transform(self, grid: np.ndarray, power: np.ndarray) -> float:
         """Writes the map of any grid, processed as this one is, and returns its scale."""

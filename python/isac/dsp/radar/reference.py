@@ -79,11 +79,11 @@ class Reference:
         return length + 1 - int(np.searchsorted(self._arrived, _LEAST_OVERLAP * self.energy))
 
 
-def ramp(first: float, step: float, count: int) -> np.ndarray:
+def ramp(first: float, step: float, count: int, dtype: type = np.complex64) -> np.ndarray:
     """exp(2πj·(first + step·n)), from two short tables in place of `count` exponentials."""
     width = math.isqrt(count) + 1
     coarse, fine = first + step * width * np.arange(width), step * np.arange(width)
-    tables = (np.exp(2j * np.pi * cycles).astype(np.complex64) for cycles in (coarse, fine))
+    tables = (np.exp(2j * np.pi * cycles).astype(dtype) for cycles in (coarse, fine))
     return np.outer(*tables).ravel()[:count]
 
 

@@ -1,0 +1,111 @@
+#include <gnuradio/isac/parallel.h>
+
+#include <algorithm>
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <utility>
+
+namespace gr::isac
+{
+namespace
+{
+
+/// Set while a thread works on a job that has two threads, which are enough.
+thread_local bool is_sharing = false;
+
+struct Job {
+    const std::function<void(size_t, size_t)>& work;
+    const size_t count, grain;
+    std::atomic<size_t> next{0};
+    std::exception_ptr errors[2]{};
+
+    void run(int worker) noexcept
+    {
+        try {
+            for (size_t begin; (begin = next.fetch_add(grain)) < count;)
+                work(begin, std::min(begin + grain, count));
+        } catch (...) {
+            errors[worker] = std::current_exception();
+        }
+    }
+};
+
+/// The second thread of one calling thread. It is detached, so that neither the end of the process
+/// nor a fork, which does not copy it, can be kept waiting.
+class Helper
+{
+public:
+    Helper() { std::thread(serve, state_).detach(); }
+
+    ~Helper()
+    {
+        const std::lock_guard lock(state_->mutex);
+        state_->is_dismissed = true;
+        state_->changed.notify_one();
+    }
+
+    void run(Job& job)
+    {
+        std::unique_lock lock(state_->mutex);
+        state_->offered = &job;
+        lock.unlock();
+        state_->changed.notify_one();
+        is_sharing = true;
+        job.run(0);
+        is_sharing = false;
+        lock.lock();
+        state_->offered = nullptr;
+        lock.unlock();
+        while (state_->is_busy) // with one run at most, which is less than a sleep would take
+            std::this_thread::yield();
+    }
+
+private:
+    struct State {
+        std::mutex mutex;
+        std::condition_variable changed;
+        Job* offered = nullptr;
+        bool is_dismissed = false;
+        std::atomic<bool> is_busy{false};
+    };
+
+    static void serve(std::shared_ptr<State> state)
+    {
+        is_sharing = true;
+        while (true) {
+            std::unique_lock lock(state->mutex);
+            state->changed.wait(lock, [&] { return state->offered || state->is_dismissed; });
+            if (state->is_dismissed)
+                return;
+            Job& job = *std::exchange(state->offered, nullptr);
+            state->is_busy = true;
+            lock.unlock();
+            job.run(1);
+            state->is_busy = false;
+        }
+    }
+
+    std::shared_ptr<State> state_ = std::make_shared<State>();
+};
+
+} // namespace
+
+void share(size_t count, size_t grain, const std::function<void(size_t, size_t)>& work)
+{
+    Job job{work, count, grain};
+    if (count > grain && !is_sharing) {
+        thread_local Helper helper;
+        helper.run(job);
+    } else {
+        job.run(0);
+    }
+    for (const auto& error : job.errors)
+        if (error)
+            std::rethrow_exception(error);
+}
+
+} // namespace gr::isac
