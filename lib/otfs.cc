@@ -31,11 +31,12 @@ Otfs::Otfs(size_t delays, size_t dopplers)
 void Otfs::precode(const Sample* grid, Sample* rows) const
 {
     thread_local Aligned<Sample> kept;
-    kept.resize(size());
+    const size_t pitch = dopplers_ + 8; // or a column would fall into a few sets of the cache
+    kept.resize(delays_ * pitch);
     Sample* const by_time = kept.data();
     share(delays_, grain_for(dopplers_), [&](size_t begin, size_t end) {
-        for (size_t at = begin * dopplers_; at < end * dopplers_; at += dopplers_)
-            to_time_(grid + at, by_time + at, grid + at + 2 * dopplers_);
+        for (size_t i = begin; i < end; ++i)
+            to_time_(grid + i * dopplers_, by_time + i * pitch, grid + (i + 2) * dopplers_);
     });
     // Columns are gathered a cache line at a time.
     constexpr size_t line = 8;
@@ -44,8 +45,8 @@ void Otfs::precode(const Sample* grid, Sample* rows) const
         for (size_t first = begin; first < end; first += line) {
             const size_t count = std::min(line, end - first);
             for (size_t delay = 0; delay < delays_; ++delay) {
-                const Sample* cells = by_time + delay * dopplers_ + first;
-                __builtin_prefetch(cells + 16 * dopplers_);
+                const Sample* cells = by_time + delay * pitch + first;
+                __builtin_prefetch(cells + 16 * pitch);
 #pragma GCC unroll 8
                 for (size_t i = 0; i < count; ++i)
                     strip[i * delays_ + delay] = cells[i];

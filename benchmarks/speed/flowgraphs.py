@@ -31,7 +31,7 @@ class feeder(Block):
         self._frames, self._count, self._sent = frames, count, 0
         self._sample_rate, self.started = sample_rate, 0.0
         self.set_output_multiple(frames.shape[1])
-        self.reserve_output(max(4, 6 * BUFFER_BYTES // frames[0].nbytes) * frames.shape[1])
+        self.reserve_output(max(4, 10 * BUFFER_BYTES // frames[0].nbytes) * frames.shape[1])
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         length = self._frames.shape[1]

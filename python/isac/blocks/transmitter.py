@@ -64,7 +64,7 @@ class FrameTransmitter(Block):
         self._due_s = 0.0
         self.set_max_frame_rate(max_frame_rate)
         self.set_output_multiple(waveform.frame_len)
-        queued = min(buffer_len(waveform.frame_len), round(MAX_QUEUED_S * waveform.sample_rate))
+        queued = min(2 * buffer_len(waveform.frame_len), round(MAX_QUEUED_S * waveform.sample_rate))
         self.reserve_output(max(queued, 3 * waveform.frame_len) + waveform.frame_len)
         if symbols_in:
             self.reserve_input(buffer_len(symbols_in))
