@@ -46,7 +46,7 @@ documentation: |-
       lags: one vector for each frame, from lag 0 up. It is not normalised: lag 0 is the frame's energy.
 
   Parameters:
-      Frame: samples in a frame, and lags in a vector. Any length works.
+      Frame: samples in a frame, and lags in a vector. Any length works, but GNU Radio buffers up to 512 vectors of one that is no multiple of 512, which for long frames takes much memory.
       Periodic: take k + l modulo the frame length.
       Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.
 

@@ -1,7 +1,7 @@
 id: isac_link_transmitter
 label: Link Transmitter
 category: '[ISAC]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: waveform

@@ -19,25 +19,29 @@ constexpr size_t group_len = 64;
 using Taps = std::array<float, tap_count>;
 
 /// The Bessel function I0 at 2 sqrt(q), by its power series.
-double bessel_i0(double q)
+ISAC_INLINE double bessel_i0(double q)
 {
     double sum = 1, term = 1;
+#pragma GCC unroll 24
     for (int k = 1; k < 24; ++k)
         sum += term *= q * (1. / (k * k));
     return sum;
 }
 
 /// Tap i weighs the sample i - echo_reach places after the whole-sample delay.
-Taps delay_taps(double fraction)
+ISAC_SIMD Taps delay_taps(double fraction)
 {
     constexpr double quarter_beta_squared = 25;
     const double sine = std::sin(M_PI * fraction) / bessel_i0(quarter_beta_squared);
     Taps taps;
-    for (size_t i = 0; i < tap_count; ++i) {
-        const double t = double(i) - echo_reach + fraction, edge = t / echo_reach;
+#pragma omp simd
+    for (int i = 0; i < int(tap_count); ++i) {
+        const double t = i - int(echo_reach) + fraction, edge = t / echo_reach;
         const double window = bessel_i0(quarter_beta_squared * (1 - edge * edge));
-        taps[i] = t == 0 ? 1 : float((i % 2 ? -sine : sine) / (M_PI * t) * window);
+        taps[i] = float(sine * (1 - 2 * (i & 1)) / (M_PI * t) * window);
     }
+    if (fraction == 0)
+        taps[echo_reach] = 1;
     return taps;
 }
 
@@ -57,6 +61,12 @@ ISAC_SIMD void filter_group(const Sample* x, const Taps& taps, const Sample* rot
             sum[k] += taps[i] * parts[2 * i + k];
     for (size_t k = 0; k < group_len; ++k)
         out[k] = Sample(sum[2 * k], sum[2 * k + 1]) * rotation[k] * gain;
+}
+
+ISAC_SIMD void accumulate(const Sample* x, size_t n, Sample* __restrict sums)
+{
+    for (size_t i = 0; i < n; ++i)
+        sums[i] += x[i];
 }
 
 } // namespace
@@ -93,8 +103,7 @@ void add_echo(const Echo& echo, double max_delay, const Sample* x, int64_t first
                 input = short_input.data();
             }
             filter_group(input, taps, &rotation[place + k], gain, group.data());
-            for (size_t i = 0; i < n; ++i)
-                y[done + k + i] += group[i];
+            accumulate(group.data(), n, y + done + k);
         }
         done += span;
     }

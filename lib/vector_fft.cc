@@ -208,7 +208,10 @@ Fft::Transform plan_vector_fft(size_t length, Fft::Direction direction)
     Fft::Transform planned;
     if (__builtin_cpu_supports("avx512dq"))
         planned = plan_with_lanes<16>(length, direction);
-    if (!planned && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    // With half the width, only long transforms and those that FFTW has no butterfly for gain.
+    const bool gains_from_avx2 = length >= 4096 || length % 17 == 0;
+    if (!planned && gains_from_avx2 && __builtin_cpu_supports("avx2") &&
+        __builtin_cpu_supports("fma"))
         planned = plan_with_lanes<8>(length, direction);
     return planned;
 }

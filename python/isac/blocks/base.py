@@ -12,6 +12,8 @@ from gnuradio import gr
 WORK_DONE = -1
 # A call into Python costs up to a quarter of a millisecond, so each must be able to move this much.
 CHUNK_LEN = 2**19
+# What waits in a buffer delays an allocation or a detection, so a slow stream gets smaller ones.
+MAX_QUEUED_S = 0.01
 
 Ports = Sequence[np.ndarray]
 

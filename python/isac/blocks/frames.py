@@ -15,6 +15,8 @@ from .base import CHUNK_LEN, Block, Ports
 
 FRAME_TAG = "isac_frame"
 _KEY = pmt.intern(FRAME_TAG)
+# On a received stream: a complex factor for each active subcarrier, from the next frame on.
+CORRECTION_KEY = pmt.intern("isac_correction")
 
 
 def tag_frame(block: Block, port: int, position: int, index: int) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import ArrayLike
 
 from ..dsp.radar.integrator import Integrator
@@ -14,13 +13,10 @@ from ..dsp.radar.measurement import measurement_len
 from ..dsp.radar.processing import Processing
 from ..dsp.radar.results import Limits
 from ..dsp.waveform import Waveform
-from .base import CHUNK_LEN, Ports
-from .frames import FrameReader, frame_starts
+from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
+from .frames import CORRECTION_KEY, FrameReader, frame_starts
 from .maps import MAP_KEY, describe
 from .messages import vector_of
-
-CORRECTION_TAG = "isac_correction"
-_CORRECTION_KEY = pmt.intern(CORRECTION_TAG)
 
 
 class range_doppler(FrameReader):
@@ -67,8 +63,11 @@ class range_doppler(FrameReader):
         )
         self._map_len = measurement_len(processing)
         super().__init__(waveform.frame_len, True, 2, [np.float32], self._map_len)
-        self.reserve_input(max(3 * waveform.frame_len, 4 * CHUNK_LEN))
-        self.reserve_output(max(4 * self._map_len, 12 * CHUNK_LEN))
+        queued = max(
+            4, round(min(MAX_QUEUED_S * waveform.frame_rate, 4 * CHUNK_LEN / waveform.frame_len))
+        )
+        self.reserve_input(queued * waveform.frame_len)
+        self.reserve_output(max(4, min(queued, 12 * CHUNK_LEN // self._map_len)) * self._map_len)
         self._integrator = Integrator(processing)
         self._integrator.set_background(background)
         self._is_learning = bool(learn_background)
@@ -122,7 +121,7 @@ class range_doppler(FrameReader):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         first = self.nitems_read(1)
         end = first + min(map(len, inputs))
-        tags = self.get_tags_in_range(1, max(first, self._tags_read), end, _CORRECTION_KEY)
+        tags = self.get_tags_in_range(1, max(first, self._tags_read), end, CORRECTION_KEY)
         self._corrections += sorted(((t.offset, t.value) for t in tags), key=lambda tag: tag[0])
         self._tags_read = end
         if self._corrections:
@@ -158,4 +157,4 @@ class range_doppler(FrameReader):
             try:
                 self._integrator.set_correction(vector_of(value))
             except ValueError as error:
-                self.logger.warn(f"ignored an {CORRECTION_TAG} tag: {error}")
+                self.logger.warn(f"ignored an {CORRECTION_KEY} tag: {error}")

@@ -10,8 +10,8 @@ from ..dsp import checks
 from ..dsp.waveform import Waveform
 from ..io.sigmf_writer import LiveWriter, recording_paths
 from .base import CHUNK_LEN, Block, Ports
-from .frames import frame_starts
-from .recording_source import CORRECTION_KEY, files_being_played
+from .frames import CORRECTION_KEY, frame_starts
+from .recording_source import files_being_played
 
 
 class recording_sink(Block):

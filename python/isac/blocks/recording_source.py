@@ -13,10 +13,7 @@ from ..dsp import checks
 from ..dsp.waveform import Waveform
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports
-from .frames import tag_frame
-from .range_doppler import CORRECTION_TAG
-
-CORRECTION_KEY = pmt.intern(CORRECTION_TAG)
+from .frames import CORRECTION_KEY, tag_frame
 
 _playing: "weakref.WeakSet[recording_source]" = weakref.WeakSet()
 

@@ -12,12 +12,9 @@ from ..dsp.ofdm import FrameModulator
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from ..io.power import read_power
-from .base import WORK_DONE, Block, Ports
+from .base import MAX_QUEUED_S, WORK_DONE, Block, Ports
 from .frames import buffer_len, tag_frame
 from .messages import vector_of
-
-# What waits in the output buffer delays a new allocation, so a slow stream gets a smaller one.
-MAX_QUEUED_S = 0.01
 
 Power = ArrayLike | str | PathLike | None
 

@@ -16,12 +16,13 @@ from ..dsp.scene import PointTarget, Scene, Targets
 from ..dsp.waveform import Waveform
 
 TARGETS = (
-    PointTarget(8.4, -14, -42),
-    PointTarget(23.7, 21, -48),
-    PointTarget(41.2, -33, -52),
-    PointTarget(58.9, 9, -55),
+    PointTarget(8.4, -19, -43),
+    PointTarget(23.7, 31, -47),
+    PointTarget(41.2, -33, -50),
+    PointTarget(58.9, 14, -52),
 )
 EXTENT_M = 70
+MAX_VELOCITY_MPS = 140
 LEAKAGE_DB = -10
 NOISE_DB = -40
 # The way to the data receiver: a direct path, and two reflections that make it fade.
@@ -67,7 +68,7 @@ class DemoFlowgraph(gr.top_block):
                 waveform, constellation, seed=seed, frames=frames, fill_gaps=False
             )
         scene = scene_simulator(waveform, targets, LEAKAGE_DB, NOISE_DB, 2 * seed, EXTENT_M)
-        self.radar = range_doppler(waveform)
+        self.radar = range_doppler(waveform, max_velocity_mps=MAX_VELOCITY_MPS)
         self.detector = cfar_detector()
         self.probe = isl_probe(waveform.fft_len, waveform=waveform)
 

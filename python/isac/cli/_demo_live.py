@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import pmt
 from gnuradio import blocks
@@ -14,7 +15,16 @@ from ..gui.controls import Slider
 from ._demo_flowgraph import EXTENT_M, PACKET_BYTES, TARGETS, DemoFlowgraph
 
 FRAME_RATE = 25
-PACKET_INTERVAL_MS = 10
+PACKET_INTERVAL_MS = 20
+REPORT_EVERY = 5
+# A quarter of the default frame, so that two cores can simulate scene and link in real time.
+SMALL_FRAME: dict[str, Any] = {
+    "sample_rate": 122.88e6,
+    "fft_len": 512,
+    "active_subcarriers": 408,
+    "cp_len": 64,
+    "symbols_per_frame": 128,
+}
 
 
 class LiveDemo(QtWidgets.QWidget):
@@ -25,7 +35,7 @@ class LiveDemo(QtWidgets.QWidget):
     ) -> None:
         super().__init__()
         self.setWindowTitle("gr-isac: a simulated scene")
-        self._waveform = replace(waveform, frame_period_s=1 / FRAME_RATE)
+        self._waveform = replace(waveform, frame_period_s=1 / FRAME_RATE, **SMALL_FRAME)
         self._seed, self._began = seed, time.monotonic()
         self.display = live_display(self._waveform, max_velocity_mps=80)
         self.alpha = Slider("Alpha (0 ranging, 1 data)", alpha, 1)
@@ -41,7 +51,6 @@ class LiveDemo(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.addLayout(controls)
         layout.addWidget(self.display.widget, stretch=1)
-        self.resize(1240, 740)
 
         self._start()
         self.alpha.changed.connect(lambda value: self.graph.allocator.set_alpha(value))
@@ -67,6 +76,7 @@ class LiveDemo(QtWidgets.QWidget):
         graph.msg_connect(graph.probe, "sidelobes", self.display, "sidelobes")
         graph.msg_connect(graph.receiver or graph.source, "symbols", self.display, "symbols")
         if graph.receiver:
+            graph.receiver.set_report_every(REPORT_EVERY)
             packet = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(PACKET_BYTES, 0))
             traffic = blocks.message_strobe(packet, PACKET_INTERVAL_MS)
             graph.msg_connect(traffic, "strobe", graph.source, "pdus")

@@ -1,6 +1,7 @@
 """The live display block."""
 
 import math
+import time
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,9 @@ from ..dsp import checks
 from ..dsp.waveform import Waveform
 from .panels import Dashboard
 
-PICTURE_INTERVAL_MS = 20
+PICTURE_INTERVAL_MS = 10
+# Drawing holds the GIL, which the blocks need too. So all but the map is drawn at this slower pace.
+PANEL_INTERVAL_S = 0.2
 
 
 class live_display(Block):
@@ -49,6 +52,7 @@ class live_display(Block):
             "radio": lambda message: board.radio.show_fields(_fields(message)),
         }
         self._newest: dict[str, Any] = {}
+        self._due: dict[str, float] = {}
         for port in self._painters:
             self.listen(port, partial(self._newest.__setitem__, port))
         self._timer = QtCore.QTimer(board)
@@ -62,8 +66,11 @@ class live_display(Block):
         self.widget.radio.hide()
 
     def _draw(self) -> None:
+        now = time.monotonic()
         for port in list(self._newest):
-            self.handle(port, self._painters[port], self._newest.pop(port))
+            if port == "map" or now >= self._due.get(port, 0):
+                self._due[port] = now + PANEL_INTERVAL_S
+                self.handle(port, self._painters[port], self._newest.pop(port))
 
 
 def _fields(message: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..dsp import checks
 from ..dsp.units import to_db
@@ -15,7 +15,7 @@ from ..dsp.waveform import Waveform
 
 BLUE, ORANGE, RED, GREY = "#4fb3ff", "#ffb347", "#ff5555", "#8a939c"
 BACKGROUND = "#14181d"
-HISTORY_FRAMES = 200
+HISTORY_LEN = 100
 UNITS = {"db": "dB", "dbfs": "dBFS", "hz": "Hz", "m": "m", "mps": "m/s", "s": "s", "ppm": "ppm"}
 
 
@@ -73,11 +73,11 @@ class SpectrumPanel(Panel):
 
 class SidelobePanel(Panel):
     def __init__(self) -> None:
-        super().__init__("Sidelobes", "pictures ago", "ISL (dB)")
-        self.history: deque[float] = deque(maxlen=HISTORY_FRAMES)
+        super().__init__("Sidelobes", "readings ago", "ISL (dB)")
+        self.history: deque[float] = deque(maxlen=HISTORY_LEN)
         self._curve = self.plot(pen=BLUE, connect="finite")
         self.invertX()
-        self.setRange(xRange=(0, HISTORY_FRAMES), yRange=(-10, 5))
+        self.setRange(xRange=(0, HISTORY_LEN), yRange=(-10, 5))
 
     def add(self, levels: Mapping[str, float]) -> None:
         isl_db, psl_db = to_db([levels["isl"], levels["psl"]])
@@ -169,6 +169,12 @@ class Dashboard(QtWidgets.QFrame):
 
     def sizeHint(self) -> QtCore.QSize:
         return QtCore.QSize(1200, 680)
+
+    def showEvent(self, event: QtGui.QShowEvent | None) -> None:
+        """A flowgraph's window scrolls, and would open too small to show the panels."""
+        window = self.window()
+        room = self.sizeHint() + QtCore.QSize(40, 140)  # for the controls beside them
+        window.resize(window.size().expandedTo(room.boundedTo(window.screen().availableSize())))
 
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
         levels = to_db(np.fmax(power.reshape(fields["velocities"], fields["ranges"]), 1e-3))

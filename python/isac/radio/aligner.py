@@ -8,8 +8,7 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, Ports
-from ..blocks.frames import buffer_len, tag_frame
-from ..blocks.range_doppler import CORRECTION_TAG
+from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
 from ..dsp.range_origin import RangeOrigin
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
@@ -152,7 +151,7 @@ class FrameAligner(Block):
         factors = self._origin.correction(origin - start).tolist()
         correction = pmt.init_c32vector(len(factors), factors)
         offset = self.nitems_written(1) + position
-        self.add_item_tag(1, offset, pmt.intern(CORRECTION_TAG), correction)
+        self.add_item_tag(1, offset, CORRECTION_KEY, correction)
         return True
 
     def _note_news(self, message: Any) -> None:

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
 
 from ..blocks.base import Ports, optional_outputs
-from ..blocks.frames import FrameReader, frame_starts
+from ..blocks.frames import CORRECTION_KEY, FrameReader, frame_starts
 from ..blocks.messages import to_message, vector_of
-from ..blocks.range_doppler import CORRECTION_TAG
 from ..dsp import checks
 from ..dsp.constellations import BITS_PER_SYMBOL
 from ..dsp.received_correlation import received_correlation
@@ -40,7 +38,7 @@ class correlation_comparer(FrameReader):
         # One frame a call, since each may have a correction of its own.
         starts = frame_starts(self, min(map(len, inputs)))
         first = starts[0][0] if starts else min(map(len, inputs))
-        for tag in self.get_tags_in_window(1, 0, first + 1, pmt.intern(CORRECTION_TAG)):
+        for tag in self.get_tags_in_window(1, 0, first + 1, CORRECTION_KEY):
             self._correction = vector_of(tag.value)
         end = first + self.waveform.frame_len
         return super().process([x[:end] for x in inputs], outputs)
