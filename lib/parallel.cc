@@ -1,5 +1,7 @@
 #include <gnuradio/isac/parallel.h>
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <atomic>
 #include <condition_variable>
@@ -34,8 +36,8 @@ struct Job {
     }
 };
 
-/// The second thread of one calling thread. It is detached, so that neither the end of the process
-/// nor a fork, which does not copy it, can be kept waiting.
+/// The second thread of one calling thread. It is detached, so that the end of the process is never
+/// kept waiting. A fork copies no threads, and may copy a held lock: a child does without.
 class Helper
 {
 public:
@@ -43,6 +45,8 @@ public:
 
     ~Helper()
     {
+        if (getpid() != process_)
+            return;
         const std::lock_guard lock(state_->mutex);
         state_->is_dismissed = true;
         state_->changed.notify_one();
@@ -50,6 +54,8 @@ public:
 
     void run(Job& job)
     {
+        if (getpid() != process_)
+            return job.run(0);
         std::unique_lock lock(state_->mutex);
         state_->offered = &job;
         lock.unlock();
@@ -89,6 +95,7 @@ private:
         }
     }
 
+    const pid_t process_ = getpid();
     std::shared_ptr<State> state_ = std::make_shared<State>();
 };
 

@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 import pytest
 from gnuradio import blocks, isac
-from gnuradio.isac.blocks.base import Block
+from gnuradio.isac.blocks.base import CHUNK_LEN, WORK_DONE, Block
 from harness import chain, collect, complex_noise, frame_tag, messages, run, stream
 
 WAVEFORM = isac.Waveform(fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=4)
@@ -111,12 +111,12 @@ def test_a_block_is_freed_with_its_flowgraph():
 
 
 def test_buffers_keep_their_size_over_a_restart():
-    source = isac.ofdm_source(WAVEFORM, frames=1)
+    source = isac.ofdm_source(WAVEFORM)
     graph, sizes = chain(source, blocks.null_sink(8)), []
-    source.start = lambda: sizes.append(source.max_output_buffer(0)) or True
+    source.process = lambda inputs, outputs: sizes.append(len(outputs[0])) or WORK_DONE
     run(graph)
     run(graph)
-    assert sizes[0] == sizes[1] > 10**6
+    assert sizes[0] == sizes[1] > CHUNK_LEN
 
 
 def test_a_fault_in_a_block_ends_the_flowgraph():

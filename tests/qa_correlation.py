@@ -1,11 +1,12 @@
 """The correlation kernel, against the definition, published sequences and closed forms."""
 
+import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from gnuradio.isac import Waveform, dsp
-from harness import complex_noise
+from harness import PATIENCE_S, complex_noise
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -138,6 +139,15 @@ def test_threads_can_plan_and_run_at_once():
         results = list(pool.map(dsp.autocorrelation, jobs))
     for x, lags in zip(jobs, results, strict=True):
         np.testing.assert_allclose(lags[-1], by_definition(x[-1], x[-1], False), atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_can_go_on_correlating():
+    x = complex_noise(np.random.default_rng(7), 200, 512)
+    expected = dsp.isl(x)  # long enough to start the second thread
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        results = pool.map_async(dsp.isl, [x] * 5).get(PATIENCE_S)
+    np.testing.assert_array_equal(results, [expected] * 5)
 
 
 @pytest.mark.parametrize(

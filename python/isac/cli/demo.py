@@ -45,7 +45,7 @@ def demo(
     A flowgraph shapes the power for a fading channel, sends packets, and finds four moving targets
     in the echoes of the same frames. It needs no radio, and without --live no display.
     """
-    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the summary gives the radar's limits
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     from ..dsp.waveform import Waveform
 
     if scheme == "otfs" and constellation != "qpsk":

@@ -165,6 +165,7 @@ class Dashboard(QtWidgets.QFrame):
         grid.setColumnStretch(0, 3)
         grid.setColumnStretch(1, 2)
         self.setStyleSheet(f"Dashboard {{ background: {BACKGROUND} }}")
+        self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Expanding] * 2)
         self._set_top(30)
 
     def sizeHint(self) -> QtCore.QSize:
