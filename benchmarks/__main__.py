@@ -22,7 +22,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 @click.option("--turns", type=click.IntRange(min=1), default=5, help="Runs of each side.")
 def bench(parts: Sequence[str], turns: int) -> None:
     """Measure speed against peers: all parts, or those named. Keep the machine otherwise idle."""
-    os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "warn", "OPENBLAS_NUM_THREADS": "1"}
+    os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "error", "OPENBLAS_NUM_THREADS": "1"}
     modules = {part: import_module(f"speed.{part}") for part in parts or RACES + TABLES}
     if racing := [modules[part] for part in modules if part in RACES]:
         rows = (race.run(turns) for module in racing for race in module.races())
