@@ -15,7 +15,7 @@ import pmt
 # A uniform vector's mark, the code of its type, its length, and one byte of padding, announced.
 _HEADER = struct.Struct(">BBIBx")
 _UNIFORM = 0x0A
-_TYPES = {0x00: np.dtype("u1"), 0x08: np.dtype(">f4")}
+_TYPES: dict[int, np.dtype] = {0x00: np.dtype("u1"), 0x08: np.dtype(">f4")}
 _CODES = {dtype.char: code for code, dtype in _TYPES.items()}
 # pmt.to_pmt would try one type after another.
 _PLAIN = {int: pmt.from_long, float: pmt.from_double}

@@ -83,8 +83,7 @@ def ramp(first: float, step: float, count: int, dtype: type = np.complex64) -> n
     """exp(2πj·(first + step·n)), from two short tables in place of `count` exponentials."""
     width = math.isqrt(count) + 1
     coarse, fine = first + step * width * np.arange(width), step * np.arange(width)
-    tables = (np.exp(2j * np.pi * cycles).astype(dtype) for cycles in (coarse, fine))
-    return np.outer(*tables).ravel()[:count]
+    return np.outer(*(np.exp(2j * np.pi * c).astype(dtype) for c in (coarse, fine))).ravel()[:count]
 
 
 def delay_phasors(length: int, delay: float) -> np.ndarray:
