@@ -14,11 +14,6 @@ namespace
 
 constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
 
-ISAC_INLINE float power(const Sample& x)
-{
-    return x.real() * x.real() + x.imag() * x.imag();
-}
-
 /// Writes x times a power of two that brings its peak near 1, and returns that gain. It is NaN if x
 /// is not finite.
 ISAC_SIMD float normalise(const Sample* x, size_t n, Sample* out)
@@ -46,7 +41,7 @@ ISAC_SIMD double energy(const Sample* x, size_t n)
 /// The sum of (|x|^2 - mean)^2. Subtracting first keeps a nearly flat spectrum's ISL accurate.
 ISAC_SIMD double spread_of_power(const Sample* x, size_t n, float mean)
 {
-    return sum_of(n, [=](size_t i) { return (power(x[i]) - mean) * (power(x[i]) - mean); });
+    return sum_of(n, [=](size_t i) { return (squared(x[i]) - mean) * (squared(x[i]) - mean); });
 }
 
 ISAC_SIMD float peak_power(const Sample* x, size_t n)
@@ -54,7 +49,7 @@ ISAC_SIMD float peak_power(const Sample* x, size_t n)
     float peak = 0;
 #pragma omp simd reduction(max : peak)
     for (size_t i = 0; i < n; ++i) {
-        const float value = power(x[i]);
+        const float value = squared(x[i]);
         peak = value > peak ? value : peak;
     }
     return peak;
@@ -70,7 +65,7 @@ ISAC_SIMD void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sa
 ISAC_SIMD void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
-        out[i] = {power(a[i]), power(b[i])};
+        out[i] = {squared(a[i]), squared(b[i])};
 }
 
 /// Parts the two inverses by their symmetry about `z_len`, and joins them as even and odd bins.

@@ -1,3 +1,5 @@
+#include "vector_ops.h"
+
 #include <gnuradio/isac/link_channel.h>
 #include <gnuradio/isac/link_stream.h>
 #include <gnuradio/isac/simd.h>
@@ -34,12 +36,6 @@ ISAC_SIMD RowSum sum_row(const Sample* values, const Sample* weights, const floa
         d += imag * offsets[i];
     }
     return {{a, b}, {c, d}};
-}
-
-ISAC_SIMD void multiply(Sample* x, const Sample* factors, size_t n)
-{
-    for (size_t i = 0; i < n; ++i)
-        x[i] *= factors[i];
 }
 
 ISAC_SIMD void accumulate(const Sample* x, const Sample* weights, Sample phase, size_t n,
@@ -154,7 +150,7 @@ private:
         for (size_t n = 0; n < count; ++n) {
             const size_t slot = n % p_.period * p_.per_row;
             if (n > 0 && slot == 0)
-                multiply(weights.data(), steps.data(), slots);
+                multiply(weights.data(), steps.data(), slots, weights.data());
             visit(n, slot, &weights[slot]);
         }
     }

@@ -10,13 +10,6 @@ namespace gr::isac
 namespace
 {
 
-template <class Weight>
-ISAC_SIMD void weigh(const Sample* x, const Weight* weights, size_t n, Sample* out)
-{
-    for (size_t i = 0; i < n; ++i)
-        out[i] = x[i] * weights[i];
-}
-
 ISAC_SIMD void look_up(const uint8_t* bytes, size_t n, const Sample* quartets, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
@@ -49,8 +42,8 @@ float Ofdm::synthesise(RowSource row, size_t count, const float* weights, Sample
         for (size_t i = begin; i < end; ++i) {
             const Sample* values = row(i, spare.data());
             Sample* const symbol = symbols + i * symbol_len();
-            weigh(values, weights, below, bins.data() + fft_len_ - below);
-            weigh(values + below, weights + below, active_ - below, bins.data());
+            multiply(values, weights, below, bins.data() + fft_len_ - below);
+            multiply(values + below, weights + below, active_ - below, bins.data());
             inverse_(bins.data(), symbol + cp_len_, symbol + symbol_len() + cp_len_);
             peaks[begin] = std::max(peaks[begin], peak_of(symbol + cp_len_, fft_len_));
             std::copy_n(symbol + fft_len_, cp_len_, symbol);
@@ -105,8 +98,8 @@ void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const
     for (size_t i = 0; i < count; ++i, rows += active_) {
         const Sample* window = symbols + i * symbol_len() + cp_len_ - advance;
         forward_(window, bins.data(), window + symbol_len());
-        weigh(bins.data() + fft_len_ - below, weights, below, rows);
-        weigh(bins.data(), weights + below, active_ - below, rows + below);
+        multiply(bins.data() + fft_len_ - below, weights, below, rows);
+        multiply(bins.data(), weights + below, active_ - below, rows + below);
     }
 }
 

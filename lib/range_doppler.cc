@@ -1,4 +1,5 @@
 #include "transpose.h"
+#include "vector_ops.h"
 
 #include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/range_doppler.h>
@@ -12,12 +13,6 @@ namespace gr::isac
 {
 namespace
 {
-
-ISAC_SIMD void multiply(const Sample* factors, size_t n, Sample* x)
-{
-    for (size_t i = 0; i < n; ++i)
-        x[i] *= factors[i];
-}
 
 /// Writes or adds `n` cells to a row whose planes lie `plane` floats apart.
 template <bool add>
@@ -64,7 +59,7 @@ ISAC_SIMD void weigh(const Sample* x, const float* weights, float gain, size_t n
 ISAC_SIMD void weigh_power(const Sample* x, const float* weights, size_t n, float* out)
 {
     for (size_t i = 0; i < n; ++i)
-        out[i] = (x[i].real() * x[i].real() + x[i].imag() * x[i].imag()) * weights[i];
+        out[i] = squared(x[i]) * weights[i];
 }
 
 } // namespace
@@ -94,8 +89,8 @@ void RangeDoppler::correlate(const Sample* sent, const Sample* received, const S
             symbol_(sent + start, x.data(), sent + start + n + layout_.cp_len);
             symbol_(received + start, y.data(), received + start + n + layout_.cp_len);
             if (correction) {
-                multiply(correction, below, y.data() + lowest);
-                multiply(correction + below, active - below, y.data());
+                multiply(y.data() + lowest, correction, below, y.data() + lowest);
+                multiply(y.data(), correction + below, active - below, y.data());
             }
             float* row = grid + symbol / group * EchoGrid::planes * active;
             const auto into_row = [&](size_t bin, size_t count, float* cells) {

@@ -17,6 +17,14 @@ ISAC_INLINE const float* parts_of(const Sample* x)
     return reinterpret_cast<const float*>(x);
 }
 
+/// Element by element, with real or complex factors. `out` may be `x`.
+template <class Factor>
+static ISAC_SIMD void multiply(const Sample* x, const Factor* factors, size_t n, Sample* out)
+{
+    for (size_t i = 0; i < n; ++i)
+        out[i] = x[i] * factors[i];
+}
+
 /// The largest |I| or |Q|; NaN if there is one. Magnitudes order as their bits do, NaN on top.
 ISAC_INLINE float peak_component(const Sample* x, size_t n)
 {

@@ -11,6 +11,12 @@ namespace gr::isac
 
 using Sample = std::complex<float>;
 
+/// |z|^2. std::norm may take a root and square it.
+inline float squared(const Sample& z)
+{
+    return z.real() * z.real() + z.imag() * z.imag();
+}
+
 /// Allocates on cache lines, which suits FFTW and every vector instruction set.
 template <class T>
 struct AlignedAllocator {

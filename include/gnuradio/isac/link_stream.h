@@ -9,12 +9,6 @@ namespace gr::isac
 
 constexpr double two_pi = 6.283185307179586;
 
-/// |z|^2. std::norm may take a root and square it.
-inline float squared(Sample z)
-{
-    return z.real() * z.real() + z.imag() * z.imag();
-}
-
 /// A copy with zeros for the samples that are not finite, or whose squares might not be.
 Aligned<Sample> tamed(const Sample* x, size_t count);
 

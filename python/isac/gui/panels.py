@@ -127,7 +127,7 @@ def _line(key: str, value: Any) -> str:
     *words, last = key.split("_")
     unit = UNITS.get(last, "") if words else ""
     text = f"{value:.4g}" if isinstance(value, float) else "–" if value is None else str(value)
-    return f"{' '.join(words if unit else [*words, last]):<17}{text:>10} {unit}"
+    return f"{' '.join(words if unit else [*words, last]):<18}{text:>9} {unit}"
 
 
 class Dashboard(QtWidgets.QFrame):
