@@ -38,6 +38,7 @@ class Block(gr.basic_block):
         self._claimed_decimation = 1
         self._has_streams = bool(in_sig or out_sig)
         self._announced: list[str] = []
+        self._warnings: set[str] = set()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         """Consumes input, and returns the number of items written or WORK_DONE."""
@@ -73,6 +74,11 @@ class Block(gr.basic_block):
             handler(message)
         except Exception as error:
             self.logger.warn(f"ignored a message on '{port}': {error}")
+
+    def warn_once(self, warning: str) -> None:
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            self.logger.warn(warning)
 
     def announce(self, port: str) -> None:
         """Adds a message output."""

@@ -32,7 +32,6 @@ class cfar_detector(Block):
         super().__init__([np.float32])
         self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
         self._latest: RadarMap | None = None
-        self._warnings: set[str] = set()
         self.announce("targets")
         self.announce("map")
 
@@ -54,13 +53,13 @@ class cfar_detector(Block):
         tags = self.get_tags_in_window(0, 0, len(floats), MAP_KEY)
         self.needed, done = 1, len(floats)
         if not tags:
-            self._warn_once("ignored input that is no map: connect a Range-Doppler Processor")
+            self.warn_once("ignored input that is no map: connect a Range-Doppler Processor")
         for tag in sorted(tags, key=lambda tag: tag.offset):
             start = tag.offset - self.nitems_read(0)
             try:
                 processing = described(str(tag.value))
             except (ValueError, TypeError, KeyError, AttributeError) as error:
-                self._warn_once(f"ignored a map whose tag cannot be read: {error}")
+                self.warn_once(f"ignored a map whose tag cannot be read: {error}")
                 continue
             if start + measurement_len(processing) > len(floats):
                 self.needed, done = measurement_len(processing), start
@@ -72,13 +71,8 @@ class cfar_detector(Block):
     def _report(self, result: RadarMap) -> None:
         self._latest = result
         if not result.is_complete:
-            self._warn_once("a map has more echoes than max_targets: the weakest are left out")
+            self.warn_once("a map has more echoes than max_targets: the weakest are left out")
         if self.is_heard("targets"):
             self.publish("targets", to_message(result.findings()))
         if self.is_heard("map"):
             self.publish("map", to_message(*result.to_pdu()))
-
-    def _warn_once(self, warning: str) -> None:
-        if warning not in self._warnings:
-            self._warnings.add(warning)
-            self.logger.warn(warning)

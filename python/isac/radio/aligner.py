@@ -79,7 +79,7 @@ class FrameAligner(Block):
                 written += delivered * self._frame_len
             self._take_stock()
         if len(inputs[0]) and self._time.tick is None:
-            self._health.warn_once("the received samples have no rx_time tag, and are discarded")
+            self.warn_once("the received samples have no rx_time tag, and are discarded")
         self.consume_each(len(inputs[0]))
         return written
 
@@ -122,7 +122,7 @@ class FrameAligner(Block):
             return burst
         if ledger.acknowledges or (self._time.tick or 0) < burst.tick + ledger.patience:
             return None
-        self._health.warn_once(
+        self.warn_once(
             "no burst is acknowledged, so frames are delayed and may be damaged: connect the "
             "USRP sink's async_msgs, and set its length tag to burst_len"
         )
@@ -134,10 +134,10 @@ class FrameAligner(Block):
         self._peak = peak(burst.window)
         if self._peak >= FULL_SCALE:
             counts["frames_clipped"] += 1
-            self._health.warn_once("the receiver clips, which makes false targets: lower a gain")
+            self.warn_once("the receiver clips, which makes false targets: lower a gain")
         if not self._origin.locate(burst.reference, burst.window, burst.sent_at):
             counts["frames_unlocked"] += 1
-            self._health.warn_once(
+            self.warn_once(
                 "frames without leakage are dropped: raise a gain, or calibrate and turn "
                 "lock_to_leakage off"
             )

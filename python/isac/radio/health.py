@@ -12,12 +12,11 @@ FULL_SCALE = 0.999
 
 
 class Health:
-    """A block's message output `health`, and its warnings."""
+    """A block's message output `health`."""
 
     def __init__(self, block: Block) -> None:
         self._block = block
         self._published = ""
-        self._warnings: set[str] = set()
         block.announce("health")
 
     def publish(self, health: Mapping[str, float]) -> None:
@@ -27,11 +26,6 @@ class Health:
         if (text := repr(health)) != self._published:  # as text, NaN equals NaN
             self._published = text
             self._block.publish("health", to_message(health))
-
-    def warn_once(self, warning: str) -> None:
-        if warning not in self._warnings:
-            self._warnings.add(warning)
-            self._block.logger.warn(warning)
 
 
 def peak(samples: np.ndarray) -> float:
