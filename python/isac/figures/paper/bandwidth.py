@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import dsp
+from ...dsp.radar.lattice import peak_offset
 from ...dsp.units import SPEED_OF_LIGHT, from_db, range_from_delay
 from .efficiency import CARRIER
 from .study import Outcome, Study, complex_noise
@@ -56,8 +57,8 @@ def _range_error(
         echo = np.sqrt(snr / tones) * np.exp(2j * np.pi * (phase - delay * steps))
         profile = np.abs(np.fft.ifft(echo + complex_noise(rng, tones), size))
         peak = profile.argmax()
-        before, top, after = profile.take([peak - 1, peak, peak + 1], mode="wrap")
-        found = (peak + (before - after) / (2 * (before - 2 * top + after))) / size
+        around = profile.take([peak - 1, peak, peak + 1], mode="wrap")
+        found = (peak + peak_offset(*around**2)) / size
         misses.append((found - delay + 0.5) % 1 - 0.5)
     error_m = range_from_delay(np.sqrt(np.mean(np.square(misses))) / TONE_SPACING)
     return error_m, dsp.ranging_bound(dsp.rms_bandwidth(steps * TONE_SPACING), snr)
