@@ -1,0 +1,74 @@
+"""What a release offered by name still exists, and what it stored still opens whole."""
+
+import json
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, isac
+from gnuradio.isac.io.calibration import read_calibration
+from gnuradio.isac.io.power import read_power
+from gnuradio.isac.io.recordings import open_recording
+from harness import ROOT, chain, run
+from public_names import json_of, public_names
+from radar_echoes import assert_found
+from scipy.optimize import brentq
+from store_release import FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM, tag
+
+each_scheme = pytest.mark.parametrize("scheme", ["ofdm", "otfs"])
+
+
+@pytest.fixture(params=sorted(ROOT.glob("tests/releases/*")), ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def test_every_public_name_remains(release, tmp_path):
+    promised = set((release / "names.txt").read_text().splitlines())
+    assert sorted(promised - public_names(release, tmp_path)) == []
+
+
+@each_scheme
+def test_recordings_keep_their_waveform_frames_and_corrections(release, scheme):
+    pair = release / f"{scheme}-sent", release / f"{scheme}-received"
+    for recording in map(open_recording, pair):
+        assert recording.waveform.to_dict() == WAVEFORM.to_dict() | {"scheme": scheme}
+        assert recording.frames() == [(0, FRAMES[0]), (WAVEFORM.frame_len, FRAMES[1])]
+    targets = json_of("sense", *pair, "--frames", 1)["targets"]
+    assert len(targets) == len(FRAMES)
+    for target in targets:
+        assert_found([target], [TARGET], velocity_mps=1)
+
+
+@each_scheme
+def test_link_frames_give_their_file(release, scheme, tmp_path):
+    json_of("receive", release / f"{scheme}-link", "-o", tmp_path / "payload")
+    assert (tmp_path / "payload").read_bytes() == PAYLOAD
+
+
+@each_scheme
+def test_a_stream_of_maps_gives_its_target(release, scheme):
+    floats = np.fromfile(release / f"{scheme}-map.f32", "<f4")
+    description = pmt.intern((release / f"{scheme}-map.json").read_text())
+    detector = isac.cfar_detector()
+    source = blocks.vector_source_f(floats, False, 1, [tag(0, "isac_map", description)])
+    run(chain(source, detector))
+    assert detector.latest().frame == FRAMES[0]
+    assert_found(detector.latest().targets, [TARGET], velocity_mps=1)
+
+
+def test_the_power_file_holds_classical_water_filling(release):
+    snr = 10 ** (GAINS_DB / 10) / np.mean(10 ** (GAINS_DB / 10))
+    level = brentq(lambda level: np.maximum(level - 1 / snr, 0).mean() - 1, 0, 100)
+    power = read_power(release / "power.csv", WAVEFORM)
+    np.testing.assert_allclose(power, np.maximum(level - 1 / snr, 0), atol=1e-6)
+
+
+def test_the_calibration_holds_the_simulated_radio(release):
+    calibration = read_calibration(release / "calibration.json")
+    stored = json.loads((release / "calibration.json").read_text())
+    assert calibration.setup.tuned_frequency == 3e9
+    assert 150 <= calibration.loop_delay_samples == stored["loop_delay_samples"] <= 158
+    x = calibration.frequencies / (0.4 * calibration.setup.sample_rate)
+    gain_db = 20 * np.log10(np.abs(calibration.response))
+    assert np.ptp(gain_db - (0.5 * x - 2 * x**2)) < 0.05 < np.ptp(gain_db)

@@ -1,0 +1,74 @@
+"""Stores a small file of each format, and the public names, for qa_releases.py to hold us to.
+
+At each release:  ./run python tests/store_release.py tests/releases/COMMIT
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, isac
+from harness import run, stream
+from public_names import json_of, public_names
+from radar_echoes import SMALL, C, Target, grids, scene
+
+WAVEFORM = replace(SMALL, fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=40)
+FRAMES = (3, 5)
+# The received recordings hold the target this much farther away, and a correction that undoes it.
+CABLE_M = 1.5
+TARGET = Target(4.2, 120.0, 45)
+PAYLOAD = bytes(range(256))
+GAINS_DB = np.linspace(-10, 10, 48)
+LINK = "--fft-len", 64, "--subcarriers", 48, "--cp-len", 16, "--symbols", 40
+
+
+def tag(offset, key, value):
+    return gr.python_to_tag(
+        {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
+    )
+
+
+def store_radar(folder, waveform):
+    """A pair of recordings with a gap and a correction, and the stream of maps that they give."""
+    rng, late = np.random.default_rng(1), TARGET._replace(range_m=TARGET.range_m + CABLE_M)
+    grid = grids(rng, waveform, len(FRAMES), waveform.scheme)
+    signals = scene(rng, waveform, grid, [late], numbers=FRAMES)
+    marks = [
+        tag(k * waveform.frame_len, "isac_frame", pmt.from_long(n)) for k, n in enumerate(FRAMES)
+    ]
+    factors = np.exp(4j * np.pi * waveform.frequencies * CABLE_M / C).astype(np.complex64)
+    tags = marks, [*marks, tag(0, "isac_correction", pmt.to_pmt(factors))]
+    graph, radar, maps = gr.top_block(), isac.range_doppler(waveform), blocks.vector_sink_f()
+    for port, name in enumerate(["sent", "received"]):
+        source = stream(signals[port], tags[port])
+        graph.connect(source, isac.recording_sink(folder / f"{waveform.scheme}-{name}", waveform))
+        graph.connect(source, (radar, port))
+    graph.connect(radar, maps)
+    run(graph)
+    first, second = maps.tags()
+    np.array(maps.data()[: second.offset], "<f4").tofile(folder / f"{waveform.scheme}-map.f32")
+    (folder / f"{waveform.scheme}-map.json").write_text(f"{first.value}\n")
+
+
+def store(folder, scratch):
+    folder.mkdir()
+    (scratch / "payload").write_bytes(PAYLOAD)
+    for scheme in "ofdm", "otfs":
+        store_radar(folder, replace(WAVEFORM, scheme=scheme))
+        output = folder / f"{scheme}-link.sigmf-meta"
+        json_of("transmit", scratch / "payload", "--waveform", scheme, *LINK, "-o", output)
+    table = np.c_[WAVEFORM.frequencies, GAINS_DB]
+    np.savetxt(folder / "channel.csv", table, "%.12g", ",", header="frequency_hz,gain_db")
+    allocation = "--snr-db", 0, "--alpha", 1, "--max-variance", "inf"
+    json_of("allocate", folder / "channel.csv", *allocation, "-o", folder / "power.csv")
+    loop = "--simulate", "--path", "leakage", "--tuned-frequency", 3e9, "--subcarriers", 100
+    json_of("calibrate", *loop, "-o", folder / "calibration.json")
+    (folder / "names.txt").write_text("\n".join(sorted(public_names(folder, scratch))) + "\n")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        store(Path(sys.argv[1]), Path(temporary))
