@@ -3,9 +3,9 @@ find_package(Threads REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(isac_kernels STATIC ${sources})
-target_include_directories(isac_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(isac_kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
 target_link_libraries(isac_kernels PRIVATE ${FFTW_THREADS} PkgConfig::FFTW Threads::Threads)
 # Lets loops vectorise without -ffast-math, which would lose NaNs. The complex product then skips
 # its rescue of infinities, and `omp simd` needs no OpenMP runtime.

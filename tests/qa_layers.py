@@ -9,11 +9,13 @@ import pytest
 from harness import ROOT
 
 PACKAGE = ROOT / "python" / "isac"
-RANK = {"bindings": 0, "dsp": 1, "io": 2, "blocks": 2, "radio": 3, "figures": 3, "gui": 3, "cli": 4}
+LAYERS = ["bindings", "dsp", "io blocks", "sensing radio figures gui", "cli"]
+RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer.split()}
 GNU_RADIO, QT = {"gnuradio", "pmt"}, {"PyQt5", "pyqtgraph"}
 BARRED = {
     "dsp": GNU_RADIO | QT | {"matplotlib", "pathlib", "os", "io", "json", "sigmf", "skrf", "click"},
     "io": GNU_RADIO | QT | {"isac.blocks", "click"},
+    "sensing": GNU_RADIO | QT | {"isac.blocks", "matplotlib", "click"},
     "blocks": QT | {"matplotlib", "click"},
     "radio": QT | {"matplotlib", "click"},
     "figures": GNU_RADIO | QT | {"click"},

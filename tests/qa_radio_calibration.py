@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import gr, isac
 from gnuradio.isac import radio
-from gnuradio.isac.dsp.loop import measure_loop
+from gnuradio.isac.dsp.calibration.loop import measure_loop
 from gnuradio.isac.io.calibration import read_calibration
 from gnuradio.isac.radio.calibrating import sound
 from harness import complex_noise, gr_isac, gr_isac_json, refusal, run

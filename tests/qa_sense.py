@@ -211,7 +211,7 @@ def test_a_spoilt_frame_is_left_out_and_counted(tmp_path):
 
 
 def test_a_long_recording_is_taken_in_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr("gnuradio.isac.cli._sensing._PIECE_LEN", 4000)
+    monkeypatch.setattr("gnuradio.isac.sensing.methods._PIECE_LEN", 4000)
     echo_of(LONG["noise"], 8000, 40.4, 1e-3, 40).astype(np.complex64).tofile(tmp_path / "y.cf32")
     LONG["noise"].tofile(tmp_path / "x.cf32")
     options = "--sample-rate", RATE, "--max-range", 100 * METRES

@@ -1,8 +1,8 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/link_channel.h>
-#include <gnuradio/isac/link_preamble.h>
-#include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/link/channel.h>
+#include <gnuradio/isac/link/preamble.h>
+#include <gnuradio/isac/link/stream.h>
 
 #include <pybind11/stl.h>
 

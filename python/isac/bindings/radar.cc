@@ -1,8 +1,8 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/cfar.h>
 #include <gnuradio/isac/parallel.h>
-#include <gnuradio/isac/range_doppler.h>
+#include <gnuradio/isac/radar/cfar.h>
+#include <gnuradio/isac/radar/range_doppler.h>
 
 #include <pybind11/stl.h>
 

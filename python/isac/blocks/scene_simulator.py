@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio import gr
 
-from ..dsp.scene import LOOKAHEAD, Scene, Targets
+from ..dsp.simulation.scene import LOOKAHEAD, Scene, Targets
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .frames import frame_starts

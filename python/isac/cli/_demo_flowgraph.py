@@ -12,7 +12,7 @@ from ..blocks.range_doppler import range_doppler
 from ..blocks.scene_simulator import scene_simulator
 from ..blocks.waterfilling_allocator import waterfilling_allocator
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB
-from ..dsp.scene import PointTarget, Scene, Targets
+from ..dsp.simulation.scene import PointTarget, Scene, Targets
 from ..dsp.waveform import Waveform
 
 TARGETS = (

@@ -59,7 +59,7 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
     import numpy as np
 
     from ..dsp import checks
-    from ..dsp.loop import measure_loop
+    from ..dsp.calibration.loop import measure_loop
     from ..dsp.units import delay_from_range, to_db
     from ..io.calibration import Calibration, write_calibration
     from ..io.output import check_output

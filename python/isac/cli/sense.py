@@ -12,7 +12,7 @@ from ._report import json_option, report, table
 
 if TYPE_CHECKING:
     from ..dsp.radar import Detection
-    from ._sensing_survey import Survey
+    from ..sensing.survey import Survey
 
 _OWN = "For gr-isac's recordings"
 
@@ -124,8 +124,8 @@ def sense(
     noise, goes through the cross-ambiguity function.
     """
     from ..io.recordings import open_recording
-    from ._sensing import survey
-    from ._sensing_survey import Request
+    from ..sensing.methods import survey
+    from ..sensing.survey import Request
 
     recordings = [
         open_recording(path, format=format, sample_rate=sample_rate, channel=channel)

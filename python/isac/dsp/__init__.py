@@ -13,8 +13,8 @@ from .correlation import autocorrelation, cross_correlation, isl, psl
 from .imaging import FarFieldImager
 from .ofdm import ofdm_demodulate, ofdm_modulate
 from .otfs import otfs_modulate, otfs_pilots, otfs_precode
-from .scene import PointTarget, Scene
 from .sidelobes import ambiguity, expected_isl
+from .simulation.scene import PointTarget, Scene
 from .waveform import Waveform
 
 __all__ = [

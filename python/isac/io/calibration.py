@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.loop import MAX_LOOP_DELAY
-from ..dsp.range_origin import RangeOrigin
+from ..dsp.calibration.loop import MAX_LOOP_DELAY
+from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.waveform import Waveform
 from .output import whole_file
 

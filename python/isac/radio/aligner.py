@@ -9,7 +9,7 @@ import pmt
 
 from ..blocks.base import Block, Ports
 from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
-from ..dsp.range_origin import RangeOrigin
+from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from .clock import Clock, ReceiveTime

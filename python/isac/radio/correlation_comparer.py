@@ -8,8 +8,8 @@ from ..blocks.base import Ports, optional_outputs
 from ..blocks.frames import CORRECTION_KEY, FrameReader, frame_starts
 from ..blocks.messages import to_message, vector_of
 from ..dsp import checks
+from ..dsp.calibration.received_correlation import received_correlation
 from ..dsp.constellations import BITS_PER_SYMBOL
-from ..dsp.received_correlation import received_correlation
 from ..dsp.units import range_from_delay, to_db
 from ..dsp.waveform import Waveform
 

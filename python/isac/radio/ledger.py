@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.loop import MAX_LOOP_DELAY
+from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.waveform import Waveform
 from .clock import WORD_LEN, Clock, whole_words
 

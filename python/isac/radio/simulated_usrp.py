@@ -11,9 +11,9 @@ import pmt
 
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
-from ..dsp.front_end import FrontEnd, quantize
-from ..dsp.loop import MAX_LOOP_DELAY
-from ..dsp.scene import LOOKAHEAD, PointTarget, Scene, Targets
+from ..dsp.calibration.loop import MAX_LOOP_DELAY
+from ..dsp.simulation.front_end import FrontEnd, quantize
+from ..dsp.simulation.scene import LOOKAHEAD, PointTarget, Scene, Targets
 from ..dsp.units import delay_from_range, from_db
 from ..dsp.waveform import Waveform
 from .clock import LENGTH_TAG, TX_TIME, Clock

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..dsp import checks
-from ..dsp.range_origin import RangeOrigin
+from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.waveform import Waveform
 from ..io.calibration import Setup, read_calibration
 from . import device

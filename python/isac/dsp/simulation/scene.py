@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bindings.echo import REACH, add_echo
-from . import checks
-from .units import delay_from_range, doppler_from_velocity, from_db
-from .waveform import Waveform
+from ...bindings.echo import REACH, add_echo
+from .. import checks
+from ..units import delay_from_range, doppler_from_velocity, from_db
+from ..waveform import Waveform
 
 LOOKAHEAD = REACH
 MAX_DELAY_SAMPLES = 2**24

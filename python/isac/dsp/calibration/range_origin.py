@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..waveform import Waveform
 from .loop import Path, Sounding, delay_turns
-from .waveform import Waveform
 
 _SYMBOLS = 16
 _AVERAGED_FRAMES = 8

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .correlation import cross_correlation
-from .ofdm import ofdm_demodulate
-from .waveform import Waveform
+from ..correlation import cross_correlation
+from ..ofdm import ofdm_demodulate
+from ..waveform import Waveform
 
 MAX_LOOP_DELAY = 2048
 # A path counts if it is within 30 dB of the strongest, and 15 dB above the median of the profile.

@@ -10,7 +10,7 @@ from ..dsp.radar import Detection, Integrator, Processing, RadarMap
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
-from ._sensing_survey import Request, Survey
+from .survey import Request, Survey
 
 # Across frames: the resolution to reach, the speeds that must not alias, and the largest grid.
 _WANTED_RESOLUTION_MPS = 0.25

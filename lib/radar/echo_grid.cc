@@ -1,4 +1,4 @@
-#include <gnuradio/isac/echo_grid.h>
+#include <gnuradio/isac/radar/echo_grid.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>

@@ -1,7 +1,7 @@
 #include "vector_ops.h"
 
-#include <gnuradio/isac/link_channel.h>
-#include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/link/channel.h>
+#include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>

@@ -1,5 +1,5 @@
-#include <gnuradio/isac/link_preamble.h>
-#include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/link/preamble.h>
+#include <gnuradio/isac/link/stream.h>
 
 #include <algorithm>
 #include <cmath>

@@ -9,8 +9,8 @@ from ..dsp.radar import CrossAmbiguity
 from ..dsp.units import delay_from_range
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
-from ._sensing_frames import survey_frames
-from ._sensing_survey import Request, Survey
+from .frames import survey_frames
+from .survey import Request, Survey
 
 # A longer reference is cut into pieces.
 _PIECE_LEN = 2**20

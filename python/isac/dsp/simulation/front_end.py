@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from ..units import from_db
 from .scene import Scene
-from .units import from_db
 
 _COUNTS = 32767
 

@@ -2,7 +2,7 @@
 #include "vector_ops.h"
 
 #include <gnuradio/isac/parallel.h>
-#include <gnuradio/isac/range_doppler.h>
+#include <gnuradio/isac/radar/range_doppler.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>

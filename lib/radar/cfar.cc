@@ -1,4 +1,4 @@
-#include <gnuradio/isac/cfar.h>
+#include <gnuradio/isac/radar/cfar.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>

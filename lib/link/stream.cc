@@ -1,4 +1,4 @@
-#include <gnuradio/isac/link_stream.h>
+#include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/simd.h>
 

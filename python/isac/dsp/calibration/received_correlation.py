@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .constellations import BITS_PER_SYMBOL, constellation_points
+from ..constellations import BITS_PER_SYMBOL, constellation_points
+from ..ofdm import ofdm_demodulate
+from ..waveform import Waveform
 from .loop import Sounding, delay_turns
-from .ofdm import ofdm_demodulate
-from .waveform import Waveform
 
 
 def constellation_of(grid: np.ndarray) -> str:

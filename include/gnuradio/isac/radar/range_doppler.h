@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/isac/echo_grid.h>
+#include <gnuradio/isac/radar/echo_grid.h>
 
 namespace gr::isac
 {

@@ -1,0 +1,1 @@
+"""Recordings in, radar results out: the work of `gr_isac sense`."""
