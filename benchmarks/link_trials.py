@@ -81,13 +81,13 @@ class Burst:
     def count(self, received: list[ReceivedFrame]) -> Tally:
         frames = [frame for frame in received if frame.number in self._bits]
         packets = [packet for frame in frames for packet in frame.packets]
-        sound = sum(payload == self.payloads[sequence] for sequence, payload in packets)
+        passed = sum(payload == self.payloads[sequence] for sequence, payload in packets)
         errors = (len(self._bits) - len(frames)) * len(self._places) // 2
         for frame in frames:
             wrong = (frame.soft_bits >> 7) ^ self._bits[frame.number]
             errors += np.count_nonzero(wrong[self._places])
         sent, bits = len(self.payloads), len(self._bits) * len(self._places)
-        return Tally(sent, sent - sound, len(packets) - sound, bits, errors)
+        return Tally(sent, sent - passed, len(packets) - passed, bits, errors)
 
 
 def repeat(count: int, trial: Callable[[], Tally]) -> Tally:

@@ -1,9 +1,9 @@
 // Given the two multipliers, the Lagrangian falls apart into one problem for each subcarrier:
 //
-//     rate_weight g R'(g p) + reward - level - 2 stiffness (p - 1) = 0
+//     rate_weight g R'(g p) + reward - level - 2 mu (p - 1) = 0
 //
 // The mean power falls as the level rises, and at the right level the variance falls as the
-// stiffness rises. So two nested searches solve the whole. Each takes Newton steps inside a
+// multiplier mu rises. So two nested searches solve the whole. Each takes Newton steps inside a
 // bracket.
 
 #include <gnuradio/isac/allocation.h>
@@ -25,8 +25,9 @@ constexpr double mean_tolerance = 1e-12;
 constexpr double deviation_tolerance = 1e-10;
 /// A smaller variance limit counts as zero.
 constexpr double least_variance = 1e-20;
-/// The stiffness never falls to zero, only to where it costs this much of the objective. That
-/// keeps the optimum unique where it is linear: at zero gain, zero rate weight or saturated QPSK.
+/// The variance's multiplier never falls to zero, only to where it costs this much of the
+/// objective. That keeps the optimum unique where it is linear: at zero gain, zero rate weight or
+/// saturated QPSK.
 constexpr double tie_break = 1e-13;
 
 /// Means over the subcarriers of d = p - 1, and of the give s = -dp/dlevel, which is 0 at the
@@ -39,7 +40,7 @@ struct Moments {
 ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
 {
     const double *snr = problem.snr, *reward = problem.reward;
-    const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.stiffness;
+    const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.mu;
     const size_t count = problem.count;
     double d = 0, dd = 0, s = 0, sd = 0, sdd = 0;
 #pragma omp simd reduction(+ : d, dd, s, sd, sdd)
@@ -65,7 +66,7 @@ ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, 
 /// For QPSK it takes Newton steps from the last `power`. R' is convex, so they cannot diverge.
 Moments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
 {
-    const double k = 2 * at.stiffness, share = 1. / problem.count;
+    const double k = 2 * at.mu, share = 1. / problem.count;
     Moments m{};
     for (size_t n = 0; n < problem.count; ++n) {
         const double g = problem.snr[n], gain = problem.rate_weight * g;
@@ -172,11 +173,11 @@ private:
 };
 
 /// Where no level that a double can hold gives a mean of 1, a blend of its two neighbours does.
-Moments blend(const PowerProblem& problem, const Bracket& levels, double stiffness, double* power)
+Moments blend(const PowerProblem& problem, const Bracket& levels, double multiplier, double* power)
 {
     std::vector<double> more(power, power + problem.count);
-    const double excess = respond(problem, {levels.low, stiffness}, more.data()).d;
-    Moments m = respond(problem, {levels.high, stiffness}, power);
+    const double excess = respond(problem, {levels.low, multiplier}, more.data()).d;
+    Moments m = respond(problem, {levels.high, multiplier}, power);
     const double share = excess > m.d ? std::clamp(m.d / (m.d - excess), 0., 1.) : 0;
     double spare = 0;
     for (size_t n = 0; n < problem.count; ++n) {
@@ -198,8 +199,8 @@ Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multip
                    double* power)
 {
     // Below this origin the subcarrier of the highest reward would take all the power by itself.
-    const double origin = gradient.highest_reward - 2 * at.stiffness * problem.count;
-    Bracket levels(std::max(gradient.lowest, origin + 2 * at.stiffness), gradient.highest, origin);
+    const double origin = gradient.highest_reward - 2 * at.mu * problem.count;
+    Bracket levels(std::max(gradient.lowest, origin + 2 * at.mu), gradient.highest, origin);
     at.level = std::min(std::max(levels.low, at.level), levels.high);
     for (int i = 0; i < max_steps; ++i) {
         const Moments m = respond(problem, at, power);
@@ -211,7 +212,7 @@ Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multip
             break;
         at.level = next;
     }
-    return blend(problem, levels, at.stiffness, power);
+    return blend(problem, levels, at.mu, power);
 }
 
 } // namespace
@@ -226,30 +227,30 @@ Multipliers solve_allocation(const PowerProblem& problem, double* power)
     // At the upper end even a linear objective, which has no curvature to help, keeps the limit.
     const Gradient gradient(problem);
     const double least = tie_break / problem.count;
-    Bracket stiffnesses(least, std::max(least, gradient.deviation / (2 * target)), 0);
-    Multipliers at{gradient.mean, limit < problem.max_variance ? least : stiffnesses.high};
+    Bracket multipliers(least, std::max(least, gradient.deviation / (2 * target)), 0);
+    Multipliers at{gradient.mean, limit < problem.max_variance ? least : multipliers.high};
     bool may_be_slack = true;
     Moments m = find_level(problem, gradient, at, power);
     for (int i = 0; i < max_steps; ++i) {
         const double deviation = std::sqrt(m.dd), excess = deviation - target;
         if (std::abs(excess) <= deviation_tolerance * target + mean_tolerance ||
-            (excess < 0 && at.stiffness == least))
+            (excess < 0 && at.mu == least))
             break;
-        stiffnesses.narrow(at.stiffness, excess);
+        multipliers.narrow(at.mu, excess);
         may_be_slack = may_be_slack && excess < 0;
 
-        // Newton's step for 1 / deviation, which is close to linear in the stiffness.
+        // Newton's step for 1 / deviation, which is close to linear in the multiplier.
         const double drift = m.s > 0 ? m.sd / m.s : 0;
-        const double newton = at.stiffness + m.dd * excess / (2 * target * (m.sdd - m.sd * drift));
+        const double newton = at.mu + m.dd * excess / (2 * target * (m.sdd - m.sd * drift));
         double next;
         if (may_be_slack && !(newton > least)) {
-            next = i == 0 ? std::max(least, at.stiffness / 16) : least;
+            next = i == 0 ? std::max(least, at.mu / 16) : least;
         } else {
-            next = stiffnesses.next(at.stiffness, newton);
-            if (!stiffnesses.holds(next))
+            next = multipliers.next(at.mu, newton);
+            if (!multipliers.holds(next))
                 break;
         }
-        at = {at.level - 2 * drift * (next - at.stiffness), next};
+        at = {at.level - 2 * drift * (next - at.mu), next};
         m = find_level(problem, gradient, at, power);
     }
     if (m.dd > limit) { // by rounding
@@ -264,9 +265,9 @@ double dual_bound(const PowerProblem& problem, Multipliers at)
 {
     std::vector<double> power(problem.count, 1.);
     double constraints = 0;
-    if (std::isfinite(at.stiffness)) {
+    if (std::isfinite(at.mu)) {
         const Moments m = respond(problem, at, power.data());
-        constraints = at.stiffness * (variance_limit(problem) - m.dd) - at.level * m.d;
+        constraints = at.mu * (variance_limit(problem) - m.dd) - at.level * m.d;
     }
     return constraints + problem.rate_weight * mean_rate(problem, power.data()) +
            std::inner_product(power.begin(), power.end(), problem.reward, 0.) / problem.count;

@@ -20,8 +20,8 @@ def rate_and_slope(snr, rate):
         return np.log1p(snr), 1 / (1 + snr)
     snr = np.minimum(snr, 100)[:, None]
     likelihood = 2 * (snr + np.sqrt(snr) * NORMAL)
-    doubt = np.logaddexp(0, -likelihood) @ NORMAL_WEIGHTS
-    return 2 * (np.log(2) - doubt), 2 * np.exp(-np.logaddexp(0, likelihood)) @ NORMAL_WEIGHTS
+    equivocation = np.logaddexp(0, -likelihood) @ NORMAL_WEIGHTS
+    return 2 * (np.log(2) - equivocation), 2 * np.exp(-np.logaddexp(0, likelihood)) @ NORMAL_WEIGHTS
 
 
 def water_filling(snr):
@@ -59,13 +59,13 @@ def best_gain(gradient, power, limit, floor):
     gradient = gradient - gradient.max()
     corner = np.mean(gradient * (floor - power))  # all the spare power on the steepest subcarrier
 
-    def dual(log_stiffness):
-        stiffness = np.exp(log_stiffness)
-        wanted = gradient / (2 * stiffness)
+    def dual(log_multiplier):
+        multiplier = np.exp(log_multiplier)
+        wanted = gradient / (2 * multiplier)
         sums = np.cumsum(np.sort(wanted)[::-1])
         level = np.max((sums - count * (1 - floor)) / np.arange(1, count + 1))
         q = floor + np.maximum(wanted - level, 0)
-        return np.mean(gradient * (q - power)) + stiffness * (limit - np.mean((q - 1) ** 2))
+        return np.mean(gradient * (q - power)) + multiplier * (limit - np.mean((q - 1) ** 2))
 
     if limit == np.inf:
         return corner

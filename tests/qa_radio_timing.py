@@ -75,7 +75,7 @@ def test_ticks_stay_exact_at_the_times_of_a_gps_clock():
     ],
 )
 def test_a_damaged_frame_is_dropped_and_counted(fault, counter, capture):
-    # With no lock to notice the damage, only the radio's news and tags can keep the frame out.
+    # With no lock to notice the damage, only async events and tags can keep the frame out.
     usrp = radio.simulated_usrp(
         SMALL, loop_delay_samples=TARGET, delay_spread_samples=0, faults={4: fault}
     )
@@ -199,7 +199,7 @@ def test_clipping_is_counted():
 
 def test_frames_still_come_from_a_radio_that_acknowledges_nothing():
     outcome = simulate(radio.simulated_usrp(SMALL, TARGETS), 40, news=False)
-    assert outcome.numbers == list(range(10))  # the last 0.3 s wait for news
+    assert outcome.numbers == list(range(10))  # the last 0.3 s wait for events
     np.testing.assert_allclose(outcome.delays_near(TARGET), TARGET, atol=0.02)
 
 

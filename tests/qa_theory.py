@@ -13,10 +13,10 @@ C = 299_792_458.0
 
 @pytest.mark.parametrize("snr", [1e-3, 0.07, 1, 3.3, 12, 40])
 def test_qpsk_information_follows_its_integral(snr):
-    def doubt(z):
+    def equivocation(z):
         return np.exp(-z * z / 2) * np.logaddexp(0, -2 * (snr + np.sqrt(snr) * z))
 
-    lost = integrate.quad(doubt, -15, 15, epsabs=1e-13)[0] / np.sqrt(2 * np.pi)
+    lost = integrate.quad(equivocation, -15, 15, epsabs=1e-13)[0] / np.sqrt(2 * np.pi)
     assert dsp.spectral_efficiency(snr, "qpsk") == pytest.approx(2 - 2 * lost / np.log(2), abs=2e-9)
 
 

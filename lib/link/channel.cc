@@ -138,15 +138,15 @@ private:
     void each_row(double drift, size_t count, const Aligned<Sample>& base, Visit visit) const
     {
         const size_t slots = std::min(count, p_.period) * p_.per_row;
-        const auto turn = [&](size_t slot, double symbols) {
+        const auto rotation = [&](size_t slot, double symbols) {
             const double subcarrier = double(p_.columns[slot]) - double(p_.width / 2);
             return std::polar(1.0f, float(-drift * subcarrier * symbols));
         };
         Aligned<Sample> weights(slots), steps(count > p_.period ? slots : 0);
         for (size_t slot = 0; slot < slots; ++slot)
-            weights[slot] = base[slot] * turn(slot, time(slot / p_.per_row));
+            weights[slot] = base[slot] * rotation(slot, time(slot / p_.per_row));
         for (size_t slot = 0; slot < steps.size(); ++slot)
-            steps[slot] = turn(slot, p_.period);
+            steps[slot] = rotation(slot, p_.period);
         for (size_t n = 0; n < count; ++n) {
             const size_t slot = n % p_.period * p_.per_row;
             if (n > 0 && slot == 0)
@@ -168,7 +168,7 @@ void follow_phase(const std::vector<RowSum>& sums, size_t smoothing, Clocks& clo
     std::complex<double> step = 0;
     for (size_t n = 1; n < rows; ++n)
         step += sums[n].plain * std::conj(sums[n - 1].plain);
-    const Aligned<Sample> ramp = turns(std::arg(step), rows);
+    const Aligned<Sample> ramp = phase_ramp(std::arg(step), rows);
     std::vector<std::complex<double>> running(rows + 1);
     for (size_t n = 0; n < rows; ++n)
         running[n + 1] = running[n] + std::complex<double>(sums[n].plain * std::conj(ramp[n]));
@@ -182,7 +182,7 @@ void follow_phase(const std::vector<RowSum>& sums, size_t smoothing, Clocks& clo
         slope += centred * angle;
         inertia += centred * centred;
     }
-    clocks.turn = std::arg(step) + slope / inertia;
+    clocks.phase_step = std::arg(step) + slope / inertia;
 }
 
 } // namespace

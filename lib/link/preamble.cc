@@ -75,7 +75,7 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
 
     const double angle = std::arg(repetition(twice, size_, size_));
     const Sample whole_turn = std::polar(1.0f, float(-angle));
-    Aligned<Sample> spectrum = turns(-angle / size_, size_);
+    Aligned<Sample> spectrum = phase_ramp(-angle / size_, size_);
     for (size_t i = 0; i < size_; ++i)
         spectrum[i] *= twice[i] + twice[i + size_] * whole_turn;
     forward_(spectrum.data(), spectrum.data());

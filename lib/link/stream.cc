@@ -12,12 +12,12 @@ namespace
 {
 
 /// Sums over two runs of samples, a and b: of conj(a) b, of each alone, and of both energies.
-struct Likeness {
+struct Correlation {
     std::complex<double> product, a, b;
     double energy;
 };
 
-ISAC_SIMD Likeness compare(const Sample* a, const Sample* b, size_t n)
+ISAC_SIMD Correlation compare(const Sample* a, const Sample* b, size_t n)
 {
     const float* p = reinterpret_cast<const float*>(a);
     const float* q = reinterpret_cast<const float*>(b);
@@ -87,14 +87,14 @@ Aligned<Sample> tamed(const Sample* x, size_t count)
     return result;
 }
 
-Aligned<Sample> turns(double angle, size_t count)
+Aligned<Sample> phase_ramp(double angle, size_t count)
 {
     Aligned<Sample> result(count);
     const std::complex<double> step = std::polar(1.0, angle);
-    std::complex<double> turn = 1;
+    std::complex<double> phasor = 1;
     for (Sample& value : result) {
-        value = Sample(turn);
-        turn *= step;
+        value = Sample(phasor);
+        phasor *= step;
     }
     return result;
 }
@@ -112,7 +112,7 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
     const size_t hops = count > period_ ? (count - period_) / hop_ : 0;
     if (hops < earlier_ + 3 * window_)
         return 0;
-    std::vector<Likeness> sums(hops);
+    std::vector<Correlation> sums(hops);
     share(hops, 4 * grain_for(hop_), [&](size_t begin, size_t end) {
         for (size_t h = begin; h < end; ++h) {
             const Sample *a = x + h * hop_, *b = a + period_;
@@ -127,7 +127,7 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
     const double length = window_ * hop_;
     std::vector<double> measure(windows);
     for (size_t h = 0; h < windows; ++h) {
-        Likeness sum = sums[h];
+        Correlation sum = sums[h];
         for (size_t i = h + 1; i < h + window_; ++i) {
             sum.product += sums[i].product;
             sum.a += sums[i].a;
@@ -172,7 +172,7 @@ OffsetDemodulator::OffsetDemodulator(size_t fft_len, size_t active, size_t cp_le
 void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constant, double offset,
                                    const Sample* weights, Sample* rows) const
 {
-    const Aligned<Sample> unwind = turns(-two_pi * offset, fft_len_);
+    const Aligned<Sample> unwind = phase_ramp(-two_pi * offset, fft_len_);
     const size_t below = active_ / 2;
     share(count, grain_for(fft_len_), [&](size_t begin, size_t end) {
         Aligned<Sample> bins(fft_len_);

@@ -58,8 +58,8 @@ ISAC_INLINE double time_of(const EchoGrid& grid, size_t m)
 }
 
 template <bool reciprocal>
-ISAC_SIMD void sum_strip(const EchoGrid& grid, const Sample* weights, float knee, size_t k,
-                         size_t n, Sample* z_sums, Sample* p_sums)
+ISAC_SIMD void sum_strip(const EchoGrid& grid, const Sample* weights, float regularisation,
+                         size_t k, size_t n, Sample* z_sums, Sample* p_sums)
 {
     Values z, p;
     for (size_t m = 0; m < grid.rows; ++m) {
@@ -67,7 +67,7 @@ ISAC_SIMD void sum_strip(const EchoGrid& grid, const Sample* weights, float knee
         const float weight_re = weights[m].real(), weight_im = weights[m].imag();
 #pragma omp simd
         for (size_t i = 0; i < n; ++i) {
-            const float share = reciprocal ? knee / (knee + power[i]) : 1;
+            const float share = reciprocal ? regularisation / (regularisation + power[i]) : 1;
             const float wr = weight_re * share, wi = weight_im * share;
             z.re[i] += re[i] * wr - im[i] * wi, z.im[i] += re[i] * wi + im[i] * wr;
             p.re[i] += power[i] * wr, p.im[i] += power[i] * wi;
@@ -153,24 +153,26 @@ ISAC_SIMD void cancel_strip(const EchoGrid& grid, const Sample* fixed, const Sam
 
 } // namespace
 
-void sum_rows(const EchoGrid& grid, const Sample* weights, float knee, Sample* z, Sample* p)
+void sum_rows(const EchoGrid& grid, const Sample* weights, float regularisation, Sample* z,
+              Sample* p)
 {
     std::fill_n(z, grid.active, 0);
     std::fill_n(p, grid.active, 0);
     for (size_t k = 0; k < grid.active; k += strip) {
         const size_t n = std::min(strip, grid.active - k);
-        if (knee)
-            sum_strip<true>(grid, weights, knee, k, n, z, p);
+        if (regularisation)
+            sum_strip<true>(grid, weights, regularisation, k, n, z, p);
         else
-            sum_strip<false>(grid, weights, knee, k, n, z, p);
+            sum_strip<false>(grid, weights, regularisation, k, n, z, p);
     }
 }
 
-void static_response(const EchoGrid& grid, const float* weights, float knee, Sample* response)
+void static_response(const EchoGrid& grid, const float* weights, float regularisation,
+                     Sample* response)
 {
     const std::vector<Sample> real_weights(weights, weights + grid.rows);
     std::vector<Sample> power(grid.active);
-    sum_rows(grid, real_weights.data(), knee, response, power.data());
+    sum_rows(grid, real_weights.data(), regularisation, response, power.data());
     for (size_t k = 0; k < grid.active; ++k)
         response[k] = power[k].real() > 0 ? response[k] / power[k].real() : 0;
 }

@@ -34,7 +34,7 @@ ISAC_SIMD void match(const Sample* sent, const Sample* received, size_t n, float
 /// Filters `n` cells of a row, less `clutter`. Returns the gain that noise has in their sum.
 template <bool reciprocal>
 ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, const float* window,
-                       float knee, size_t n, Sample* bins)
+                       float regularisation, size_t n, Sample* bins)
 {
     const float *re = row, *im = row + plane, *power = row + 2 * plane;
     const float* c = reinterpret_cast<const float*>(clutter);
@@ -42,7 +42,8 @@ ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, co
     float gain = 0;
 #pragma omp simd reduction(+ : gain)
     for (size_t i = 0; i < n; ++i) {
-        const float weight = reciprocal ? window[i] * knee / (knee + power[i]) : window[i];
+        const float weight =
+            reciprocal ? window[i] * regularisation / (regularisation + power[i]) : window[i];
         out[2 * i] = (re[i] - power[i] * c[2 * i]) * weight;
         out[2 * i + 1] = (im[i] - power[i] * c[2 * i + 1]) * weight;
         gain += weight * weight * power[i];
@@ -112,7 +113,7 @@ double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Samp
     const size_t active = layout_.active, below = active / 2, lead = layout_.lead;
     Aligned<Sample> clutter(active);
     if (weights.remove_static)
-        static_response(grid, weights.rows, weights.knee, clutter.data());
+        static_response(grid, weights.rows, weights.regularisation, clutter.data());
 
     Aligned<Sample> spectrum(n), delays(n);
     Sample* const bins = spectrum.data();
@@ -121,8 +122,9 @@ double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Samp
         const auto from_row = [&](size_t k, size_t count, Sample* out) {
             const float *cells = grid.row(m) + k, *window = weights.subcarriers + k;
             const Sample* c = clutter.data() + k;
-            return weights.knee ? filter<true>(cells, active, c, window, weights.knee, count, out)
-                                : filter<false>(cells, active, c, window, 0, count, out);
+            return weights.regularisation
+                       ? filter<true>(cells, active, c, window, weights.regularisation, count, out)
+                       : filter<false>(cells, active, c, window, 0, count, out);
         };
         gain += weights.rows[m] * weights.rows[m] *
                 (from_row(0, below, bins + n - below) + from_row(below, active - below, bins));

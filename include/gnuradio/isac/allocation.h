@@ -24,7 +24,7 @@ struct PowerProblem {
 /// The Lagrange multipliers of the constraints on the mean and on the variance.
 struct Multipliers {
     double level;
-    double stiffness;
+    double mu;
 };
 
 /// Writes the optimum to `power`. Of several that are equally good, it is the flattest.

@@ -35,7 +35,7 @@ py::tuple solve(const Array<double>& snr, const Array<double>& reward, bool qpsk
         py::gil_scoped_release unlocked;
         found = solve_allocation(problem, power.mutable_data());
     }
-    return py::make_tuple(power, py::make_tuple(found.level, found.stiffness));
+    return py::make_tuple(power, py::make_tuple(found.level, found.mu));
 }
 
 double bound(const Array<double>& snr, const Array<double>& reward, bool qpsk, double rate_weight,

@@ -105,7 +105,7 @@ py::tuple track(const Array<Sample>& grid, const Array<uint32_t>& columns,
         py::gil_scoped_release unlocked;
         return track_clocks(grid.data(), pilots, sounded.data(), smoothing);
     }();
-    return py::make_tuple(clocks.drift, clocks.turn, as_array(clocks.phases),
+    return py::make_tuple(clocks.drift, clocks.phase_step, as_array(clocks.phases),
                           as_array(clocks.means), as_array(clocks.powers));
 }
 

@@ -37,12 +37,12 @@ const Sample* factors_of(const RangeDoppler::Layout& layout,
 
 RangeDoppler::Weights weights_of(const RangeDoppler& kernel, const Array<float>& subcarriers,
                                  const Array<float>& rows, const Array<float>& velocities,
-                                 float knee, bool remove_static)
+                                 float regularisation, bool remove_static)
 {
     require_size(subcarriers, kernel.layout().active, "subcarriers");
     require_size(rows, kernel.layout().rows, "rows");
     require_size(velocities, kernel.velocities(), "velocities");
-    return {subcarriers.data(), rows.data(), velocities.data(), knee, remove_static};
+    return {subcarriers.data(), rows.data(), velocities.data(), regularisation, remove_static};
 }
 
 void correlate(const RangeDoppler& kernel, const Array<Sample>& sent, const Array<Sample>& received,
@@ -59,13 +59,14 @@ void correlate(const RangeDoppler& kernel, const Array<Sample>& sent, const Arra
 }
 
 double map(const RangeDoppler& kernel, const Array<float>& grid, const Array<float>& subcarriers,
-           const Array<float>& rows, const Array<float>& velocities, float knee, bool remove_static,
-           Array<float>& power)
+           const Array<float>& rows, const Array<float>& velocities, float regularisation,
+           bool remove_static, Array<float>& power)
 {
     const auto& layout = kernel.layout();
     require_size(grid, layout.rows * EchoGrid::planes * layout.active, "grid");
     require_size(power, kernel.velocities() * layout.ranges, "power");
-    const auto weights = weights_of(kernel, subcarriers, rows, velocities, knee, remove_static);
+    const auto weights =
+        weights_of(kernel, subcarriers, rows, velocities, regularisation, remove_static);
     py::gil_scoped_release unlocked;
     return kernel.map(grid.data(), weights, power.mutable_data());
 }
@@ -112,7 +113,7 @@ std::vector<double> measure(const RangeDoppler& kernel, const Array<Sample>& sen
     return scales;
 }
 
-Array<Sample> row_sums(const Array<float>& cells, const Vector& weights, float knee)
+Array<Sample> row_sums(const Array<float>& cells, const Vector& weights, float regularisation)
 {
     const EchoGrid grid = as_grid(cells);
     require_size(weights, grid.rows, "weights");
@@ -120,7 +121,7 @@ Array<Sample> row_sums(const Array<float>& cells, const Vector& weights, float k
     Sample* out = sums.mutable_data();
     {
         py::gil_scoped_release unlocked;
-        sum_rows(grid, weights.data(), knee, out, out + grid.active);
+        sum_rows(grid, weights.data(), regularisation, out, out + grid.active);
     }
     return sums;
 }
@@ -196,9 +197,9 @@ PYBIND11_MODULE(radar, m)
         .def("correlate", correlate, "sent"_a, "received"_a, "correction"_a, "grid"_a.noconvert())
         .def("measure", measure, "sent"_a, "received"_a, "correction"_a, "subcarriers"_a, "rows"_a,
              "velocities"_a, "remove_static"_a, "grids"_a.noconvert(), "powers"_a.noconvert())
-        .def("map", map, "grid"_a, "subcarriers"_a, "rows"_a, "velocities"_a, "knee"_a,
+        .def("map", map, "grid"_a, "subcarriers"_a, "rows"_a, "velocities"_a, "regularisation"_a,
              "remove_static"_a, "power"_a.noconvert());
-    m.def("sum_rows", row_sums, "grid"_a, "weights"_a, "knee"_a = 0);
+    m.def("sum_rows", row_sums, "grid"_a, "weights"_a, "regularisation"_a = 0);
     m.def("doppler_sums", rotated_sums, "grid"_a, "first"_a, "slope"_a);
     m.def("project", projection, "grid"_a, "first"_a, "slope"_a, "delay"_a, "moments"_a,
           "remove_static"_a);

@@ -34,12 +34,12 @@ class RangeDoppler:
         subcarriers: ndarray,
         rows: ndarray,
         velocities: ndarray,
-        knee: float,
+        regularisation: float,
         remove_static: bool,
         power: ndarray,
     ) -> float: ...
 
-def sum_rows(grid: ndarray, weights: ndarray, knee: float = 0) -> ndarray: ...
+def sum_rows(grid: ndarray, weights: ndarray, regularisation: float = 0) -> ndarray: ...
 def doppler_sums(grid: ndarray, first: float, slope: float) -> ndarray: ...
 def project(
     grid: ndarray, first: float, slope: float, delay: float, moments: ndarray, remove_static: bool

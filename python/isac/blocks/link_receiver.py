@@ -19,7 +19,7 @@ class link_receiver(Block):
     """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
 
     Its message outputs:
-        pdus: Each sound packet, with its `sequence` number and the `frame` that it ended in.
+        pdus: Each packet that passes the CRC, with its `sequence` and the `frame` it ended in.
         channel: A PDU of each active subcarrier's gain, without the transmitter's shaping. |gain|²
             is the SNR at flat power, as the allocator takes it.
         status: What `status()` returns. It goes on coming while no frame is found.

@@ -105,7 +105,7 @@ def _frames(link: "LinkReceiver", recording: "Recording") -> Iterator["ReceivedF
 def _summary(file: Path, result: dict[str, Any]) -> list[str]:
     lines = [
         f"{file}: frames found {result['frames']:,}, unreadable {result['header_failures']:,}; "
-        f"packets sound {result['packets']:,}, CRC failures {result['crc_failures']:,}"
+        f"packets passed {result['packets']:,}, CRC failures {result['crc_failures']:,}"
     ]
     labels = ("SNR {:.1f} dB", "EVM {:.1f} dB", "carrier {:+,.0f} Hz", "clock {:+.1f} ppm")
     known = zip(labels, (result[name] for name in _MEASUREMENTS), strict=True)

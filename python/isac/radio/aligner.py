@@ -12,9 +12,9 @@ from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
+from .burst_queue import Burst, BurstQueue
 from .clock import Clock, ReceiveTime
 from .health import FULL_SCALE, Health, peak
-from .ledger import Burst, Ledger
 from .scheduler import copy
 
 _FAULTS = {
@@ -30,13 +30,13 @@ class FrameAligner(Block):
     """Cuts each burst's echo out of the received stream by its time, and gives the pair.
 
     The samples between frames are never touched. A frame waits here until the radio has
-    acknowledged its burst, since news of a fault comes later than the samples.
+    acknowledged its burst, since a fault's async event comes later than the samples.
     """
 
     def __init__(
         self,
         waveform: Waveform,
-        ledger: Ledger,
+        queue: BurstQueue,
         clock: Clock,
         new_origin: Callable[[], RangeOrigin],
         input_len: int,
@@ -45,7 +45,7 @@ class FrameAligner(Block):
     ) -> None:
         super().__init__([np.complex64], [np.complex64] * 2)
         self._frame_len = waveform.frame_len
-        self._ledger, self._clock, self._new_origin = ledger, clock, new_origin
+        self._queue, self._clock, self._new_origin = queue, clock, new_origin
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._reset()
@@ -66,16 +66,16 @@ class FrameAligner(Block):
 
     def health(self) -> dict[str, float]:
         levels = {"peak_db": to_db(self._peak**2), "loop_delay_samples": self._origin.delay}
-        return {**self._ledger.counts, **{name: float(level) for name, level in levels.items()}}
+        return {**self._queue.counts, **{name: float(level) for name, level in levels.items()}}
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         written = 0
-        with self._ledger.changed:
+        with self._queue.changed:
             for piece, tick, after_gap in self._time.pieces(self, len(inputs[0])):
                 self._listen(inputs[0][piece], tick, after_gap)
             while (burst := self._next_whole()) and written < len(outputs[0]):
                 delivered = self._deliver(burst, outputs, written)
-                self._ledger.close("frames" if delivered else "frames_dropped")
+                self._queue.close("frames" if delivered else "frames_dropped")
                 written += delivered * self._frame_len
             self._take_stock()
         if len(inputs[0]) and self._time.tick is None:
@@ -85,14 +85,14 @@ class FrameAligner(Block):
 
     def _take_stock(self) -> None:
         self.needed = 0 if self._next_whole() else 1
-        self._ledger.changed.notify()
+        self._queue.changed.notify()
         self._health.publish(self.health())
 
     def _listen(self, samples: np.ndarray, tick: int, after_gap: bool) -> None:
         """Copies what the bursts' windows want of a piece of the stream that starts at `tick`."""
-        ledger, decimation = self._ledger, self._clock.decimation
-        ledger.counts["overflows"] += after_gap and not self._capture
-        for burst in ledger.bursts:
+        queue, decimation = self._queue, self._clock.decimation
+        queue.counts["overflows"] += after_gap and not self._capture
+        for burst in queue.bursts:
             if burst.heard is not None:
                 continue
             start, spare = divmod(burst.tick - tick, decimation)
@@ -100,27 +100,27 @@ class FrameAligner(Block):
                 break
             if start < 0 and (burst.window is None or after_gap):
                 burst.heard = False
-                ledger.counts["overflows"] += self._capture
+                queue.counts["overflows"] += self._capture
                 continue
             if burst.window is None:
-                burst.window = np.empty(ledger.window_len, np.complex64)
+                burst.window = np.empty(queue.window_len, np.complex64)
                 burst.sent_at = spare / decimation
-            part = samples[max(start, 0) :][: ledger.window_len - burst.filled]
+            part = samples[max(start, 0) :][: queue.window_len - burst.filled]
             copy(part, burst.window[burst.filled :][: len(part)], self._invert)
             burst.filled += len(part)
-            if burst.filled == ledger.window_len:
+            if burst.filled == queue.window_len:
                 burst.heard = True
 
     def _next_whole(self) -> Burst | None:
         """Drops the damaged bursts that are due, and returns the oldest if it is ready."""
-        ledger = self._ledger
-        while ledger.bursts and False in (ledger.bursts[0].sent, ledger.bursts[0].heard):
-            ledger.close("frames_dropped")
-        if not ledger.bursts or not (burst := ledger.bursts[0]).heard:
+        queue = self._queue
+        while queue.bursts and False in (queue.bursts[0].sent, queue.bursts[0].heard):
+            queue.close("frames_dropped")
+        if not queue.bursts or not (burst := queue.bursts[0]).heard:
             return None
         if burst.sent:
             return burst
-        if ledger.acknowledges or (self._time.tick or 0) < burst.tick + ledger.patience:
+        if queue.acknowledges or (self._time.tick or 0) < burst.tick + queue.patience:
             return None
         self.warn_once(
             "no burst is acknowledged, so frames are delayed and may be damaged: connect the "
@@ -130,7 +130,7 @@ class FrameAligner(Block):
 
     def _deliver(self, burst: Burst, outputs: Ports, position: int) -> bool:
         assert burst.reference is not None and burst.window is not None
-        counts, length = self._ledger.counts, self._frame_len
+        counts, length = self._queue.counts, self._frame_len
         self._peak = peak(burst.window)
         if self._peak >= FULL_SCALE:
             counts["frames_clipped"] += 1
@@ -155,17 +155,18 @@ class FrameAligner(Block):
         return True
 
     def _note_news(self, message: Any) -> None:
-        news = pmt.cdr(message)
+        fields = pmt.cdr(message)
         events, time = (
-            pmt.dict_ref(news, pmt.intern(key), pmt.PMT_NIL) for key in ("event_code", "time_spec")
+            pmt.dict_ref(fields, pmt.intern(key), pmt.PMT_NIL)
+            for key in ("event_code", "time_spec")
         )
         names = {str(pmt.nth(k, events)) for k in range(pmt.length(events))}
         tick = None
         if not pmt.is_null(time):
             tick = self._clock.ticks(pmt.to_long(pmt.car(time)), pmt.to_double(pmt.cdr(time)))
-        with self._ledger.changed:
+        with self._queue.changed:
             for counter in sorted({_FAULTS[name] for name in names & _FAULTS.keys()}):
-                self._ledger.spoil(counter, tick)
+                self._queue.invalidate(counter, tick)
             if "burst_ack" in names:
-                self._ledger.acknowledge(tick)
+                self._queue.acknowledge(tick)
             self._take_stock()

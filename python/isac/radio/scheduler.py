@@ -11,8 +11,8 @@ from gnuradio import uhd
 from ..blocks.base import Ports
 from ..blocks.frames import FrameReader
 from ..dsp.waveform import Waveform
+from .burst_queue import Burst, BurstQueue
 from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
-from .ledger import Burst, Ledger
 
 # The first burst waits for the receiver's stream, which may start 0.1 s after the flowgraph.
 _START_S = 0.2
@@ -31,43 +31,43 @@ class BurstScheduler(FrameReader):
     def __init__(
         self,
         waveform: Waveform,
-        ledger: Ledger,
+        queue: BurstQueue,
         clock: Clock,
         sink: Any,
         capturing_source: Any,
         lead_s: float,
         invert_spectrum: bool,
     ) -> None:
-        super().__init__(waveform.frame_len, True, 1, [np.complex64], ledger.burst_len)
-        self._ledger, self._clock = ledger, clock
+        super().__init__(waveform.frame_len, True, 1, [np.complex64], queue.burst_len)
+        self._queue, self._clock = queue, clock
         self._sink, self._source = sink, capturing_source
         self._lead = clock.ticks(lead_s)
         self._invert = invert_spectrum
-        self.reserve_output((ledger.in_flight + 1) * ledger.burst_len)
+        self.reserve_output((queue.in_flight + 1) * queue.burst_len)
         if capturing_source is not None:
             # Companion's source always orders a stream at start. Put off, it is cancelled unbegun.
             capturing_source.set_start_time(clock.to_spec(self._now() + clock.ticks(86400)))
 
     def start(self) -> bool:
         self._last: Burst | None = None
-        with self._ledger.changed:
-            self._ledger.clear()
+        with self._queue.changed:
+            self._queue.clear()
         return super().start()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        ledger, now = self._ledger, self._now()
-        with ledger.changed:
-            room = ledger.make_room(now)
+        queue, now = self._queue, self._now()
+        with queue.changed:
+            room = queue.make_room(now)
             if self._source is not None:
                 room = min(room, self._may_capture(now))
             if not room:
-                ledger.changed.wait(_POLL_S)
+                queue.changed.wait(_POLL_S)
                 return 0
         self._earliest = now + self._lead
-        return super().process(inputs, [outputs[0][: room * ledger.burst_len]])
+        return super().process(inputs, [outputs[0][: room * queue.burst_len]])
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
-        length = self._ledger.burst_len
+        length = self._queue.burst_len
         for k, frame in enumerate(frames[0]):
             burst = self._book(frame, self._earliest)
             out = outputs[0][k * length : (k + 1) * length]
@@ -79,7 +79,7 @@ class BurstScheduler(FrameReader):
         return len(frames[0]) * length
 
     def _book(self, frame: np.ndarray, earliest: int) -> Burst:
-        last, period = self._last, self._ledger.period
+        last, period = self._last, self._queue.period
         if last is None:
             grid = math.lcm(WORD_LEN, self._clock.decimation)
             tick = -(-(earliest + self._clock.ticks(_START_S)) // grid) * grid
@@ -87,9 +87,9 @@ class BurstScheduler(FrameReader):
         else:
             steps = max(1, -(-(earliest - last.tick) // period))
             burst = Burst(last.frame + steps, last.tick + steps * period, frame.copy())
-        with self._ledger.changed:
-            self._ledger.counts["periods_skipped"] += steps - 1
-            self._ledger.add(burst)
+        with self._queue.changed:
+            self._queue.counts["periods_skipped"] += steps - 1
+            self._queue.add(burst)
         if self._source is not None:
             self._order_capture(burst)
         self._last = burst
@@ -103,13 +103,13 @@ class BurstScheduler(FrameReader):
         capture = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_NUM_SAMPS_AND_DONE)
         capture.stream_now = False
         capture.time_spec = self._clock.to_spec(burst.tick)
-        capture.num_samps = self._ledger.window_len
+        capture.num_samps = self._queue.window_len
         self._source.issue_stream_cmd(capture)
 
     def _may_capture(self, now: int) -> bool:
         """Captures must not queue up: gr-uhd would give only the first its time."""
         last = self._last
-        return last is None or last.heard is not None or now > last.tick + self._ledger.patience
+        return last is None or last.heard is not None or now > last.tick + self._queue.patience
 
     def _now(self) -> int:
         return self._clock.from_spec(self._sink.get_time_now())

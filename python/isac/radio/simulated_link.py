@@ -1,4 +1,4 @@
-"""What a simulated USRP owes the host, in order: received samples, their tags, and news."""
+"""What a simulated USRP owes the host, in order: received samples, their tags, and async events."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class HostLink:
         self._block, self._clock, self._source = block, clock, source
         self.tick = tick
         self._pieces: deque[tuple[int, np.ndarray, bool]] = deque()
-        self._news: deque[tuple[int, Any]] = deque()
+        self._events: deque[tuple[int, Any]] = deque()
         self._restarted = True
         self._overflows, self._overflow_reported = 0, tick
 
@@ -55,7 +55,7 @@ class HostLink:
         self.restart_at(restart)
 
     def report(self, events: Sequence[str], tick: int | None, due: int) -> None:
-        """Queues the sink's news of events at `tick`, to come with the sample at `due`."""
+        """Queues the sink's async events of `tick`, to come with the sample at `due`."""
         for event in events:
             fields = {"event_code": pmt.list1(pmt.intern(event)), "channel": pmt.from_uint64(0)}
             if tick is not None:
@@ -64,13 +64,13 @@ class HostLink:
             self._post(due, fields)
 
     def _post(self, due: int, fields: dict[str, Any]) -> None:
-        news = pmt.make_dict()
+        event = pmt.make_dict()
         for key, value in fields.items():
-            news = pmt.dict_add(news, pmt.intern(key), value)
-        self._news.append((due, pmt.cons(pmt.intern("uhd_async_msg"), news)))
+            event = pmt.dict_add(event, pmt.intern(key), value)
+        self._events.append((due, pmt.cons(pmt.intern("uhd_async_msg"), event)))
 
     def drain(self, out: np.ndarray) -> int:
-        """Writes what fits, publishes the news that is due by then, and returns the count."""
+        """Writes what fits, publishes the events that are due by then, and returns the count."""
         written = 0
         while self._pieces and written < len(out):
             tick, samples, restarted = self._pieces.popleft()
@@ -81,8 +81,8 @@ class HostLink:
             written, tick = written + count, tick + count * self._clock.decimation
             if count < len(samples):
                 self._pieces.appendleft((tick, samples[count:], False))
-            while self._news and self._news[0][0] <= tick:
-                self._block.publish("async_msgs", self._news.popleft()[1])
+            while self._events and self._events[0][0] <= tick:
+                self._block.publish("async_msgs", self._events.popleft()[1])
         return written
 
     def _tag(self, position: int, tick: int) -> None:

@@ -21,7 +21,7 @@ from .simulated_front_end import CLOCK_RATES, SimulatedSink, SimulatedSource, x4
 from .simulated_link import HostLink
 
 FAULTS = ("late", "underflow", "overflow", "sequence_error")
-_STALE_NEWS_S = 0.1
+_STALE_EVENT_S = 0.1
 _OVERFLOW_RESTART_S = 0.05
 _MAX_STALL_PERIODS = 6
 _PACKET_LEN = 1996
@@ -206,7 +206,7 @@ class simulated_usrp(Block):
         decimation, rng = self._clock.decimation, self._rng
         cut = int(rng.integers(len(burst)))
         stall = int(rng.integers(_MAX_STALL_PERIODS * self._waveform.period_len)) * decimation + 1
-        stale = self._clock.ticks(_STALE_NEWS_S * rng.random())
+        stale = self._clock.ticks(_STALE_EVENT_S * rng.random())
         if fault == "late":
             self._host_time = max(self._host_time, due + stall)
         if due < max(self._host_time, self._free) or due % self._ticks_per_cycle:

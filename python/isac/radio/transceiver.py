@@ -13,8 +13,8 @@ from ..dsp.waveform import Waveform
 from ..io.calibration import Setup, read_calibration
 from . import device
 from .aligner import FrameAligner
+from .burst_queue import BurstQueue
 from .clock import Clock
-from .ledger import Ledger
 from .scheduler import BurstScheduler
 
 MAX_LEAD_S = 0.5
@@ -94,12 +94,12 @@ class transceiver(gr.hier_block2):
         buffer_len = device.receive_in_chunks(usrp_source, rate)
         if capture:
             buffer_len = 4 * waveform.frame_len
-        ledger = Ledger(waveform, clock, lead_s, buffer_len)
+        queue = BurstQueue(waveform, clock, lead_s, buffer_len)
         self._scheduler = BurstScheduler(
-            waveform, ledger, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
+            waveform, queue, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
         )
         self._aligner = FrameAligner(
-            waveform, ledger, clock, new_origin, buffer_len, capture, invert
+            waveform, queue, clock, new_origin, buffer_len, capture, invert
         )
         self._wire()
 

@@ -34,7 +34,7 @@ def survey_frames(
     background: Recording | None,
 ) -> Survey:
     pairs = _pairs(waveform, sent, received, "RECEIVED")
-    spoilt: set[Pair] = set()
+    invalid: set[Pair] = set()
 
     def maps(processing: Processing, chosen: Iterable[Pair]) -> Iterator[RadarMap]:
         integrator = Integrator(processing)
@@ -49,7 +49,7 @@ def survey_frames(
             integrator.set_correction(received.correction(here))
             x, y = sent.read(there, waveform.frame_len), received.read(here, waveform.frame_len)
             if not (x.any() and y.any() and np.isfinite([x, y]).all()):
-                spoilt.add((number, there, here))
+                invalid.add((number, there, here))
             elif measurement := integrator.add(number, x, y):
                 yield detector.detect(measurement)
         if measurement := integrator.flush():
@@ -85,8 +85,8 @@ def survey_frames(
             bar.update(min(frames, bar.total - bar.n))
     if not found.maps:
         raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
-    if spoilt:
-        found.notes.append(f"frames left out as all zeros or not finite: {len(spoilt):,}")
+    if invalid:
+        found.notes.append(f"frames left out as all zeros or not finite: {len(invalid):,}")
     return found
 
 

@@ -42,7 +42,7 @@ struct Pilots {
 /// phases[n] exp(j drift (k - floor(width / 2)) (first_time + n)).
 struct Clocks {
     double drift;
-    double turn; ///< the mean step of the phases, in radians
+    double phase_step; ///< the mean step of the phases, in radians
     std::vector<Sample> phases;
     std::vector<Sample> means; ///< each column's mean pilot, turned back
     std::vector<float> powers; ///< and the mean power of its pilots

@@ -13,7 +13,7 @@ constexpr double two_pi = 6.283185307179586;
 Aligned<Sample> tamed(const Sample* x, size_t count);
 
 /// exp(j angle n) for n from 0 to count - 1.
-Aligned<Sample> turns(double angle, size_t count);
+Aligned<Sample> phase_ramp(double angle, size_t count);
 
 /// Finds where a signal repeats itself after `period` samples, for `length` samples.
 ///

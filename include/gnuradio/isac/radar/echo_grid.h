@@ -26,11 +26,14 @@ struct Rotation {
 
 /// For each subcarrier, the sums of Z and of P over the rows, each times its weight.
 ///
-/// A `knee` other than 0 is the regularised reciprocal filter: cells count knee / (knee + P) times.
-void sum_rows(const EchoGrid& grid, const Sample* weights, float knee, Sample* z, Sample* p);
+/// A `regularisation` other than 0 is the regularised reciprocal filter: cells count regularisation
+/// / (regularisation + P) times.
+void sum_rows(const EchoGrid& grid, const Sample* weights, float regularisation, Sample* z,
+              Sample* p);
 
 /// The part of the channel that is alike in all rows: the ratio of those sums, or 0 where P is.
-void static_response(const EchoGrid& grid, const float* weights, float knee, Sample* response);
+void static_response(const EchoGrid& grid, const float* weights, float regularisation,
+                     Sample* response);
 
 /// Writes four sums over the rows, for each subcarrier: of Z, t Z, P and t P, each turned back by
 /// the rotation.

@@ -25,7 +25,7 @@ public:
         const float* subcarriers;
         const float* rows;
         const float* velocities; ///< Scales each row of the map
-        float knee;              ///< See `sum_rows`
+        float regularisation;    ///< See `sum_rows`
         bool remove_static;
     };
 

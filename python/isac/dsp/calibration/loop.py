@@ -79,7 +79,7 @@ class Channel:
         return Path(self.offset + float(delay), complex(value))
 
 
-def delay_turns(waveform: Waveform, delay: float) -> np.ndarray:
+def delay_phasors(waveform: Waveform, delay: float) -> np.ndarray:
     """What a delay multiplies each active subcarrier by."""
     return np.exp(-2j * np.pi * waveform.subcarriers * delay / waveform.fft_len)
 
@@ -225,7 +225,7 @@ def _response(channel: Channel, paths: Sequence[Path], cabled: bool) -> np.ndarr
     """The response that all the paths went through."""
     waveform = channel.waveform
     ideal = channel.trust * sum(
-        path.amplitude * delay_turns(waveform, path.delay - channel.offset) for path in paths
+        path.amplitude * delay_phasors(waveform, path.delay - channel.offset) for path in paths
     )
     if cabled:
         return channel.gains / ideal

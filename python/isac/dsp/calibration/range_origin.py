@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..waveform import Waveform
-from .loop import Path, Sounding, delay_turns
+from .loop import Path, Sounding, delay_phasors
 
 _SYMBOLS = 16
 _AVERAGED_FRAMES = 8
@@ -70,7 +70,7 @@ class RangeOrigin:
 
     def correction(self, late: float) -> np.ndarray:
         """The factors for the subcarriers of a frame whose range 0 is `late` samples late."""
-        return (self._equalizer * delay_turns(self.waveform, -late)).astype(np.complex64)
+        return (self._equalizer * delay_phasors(self.waveform, -late)).astype(np.complex64)
 
 
 def _follow(sounding: Sounding, expected: float) -> list[Path]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..constellations import BITS_PER_SYMBOL, constellation_points
 from ..ofdm import ofdm_demodulate
 from ..waveform import Waveform
-from .loop import Sounding, delay_turns
+from .loop import Sounding, delay_phasors
 
 
 def constellation_of(grid: np.ndarray) -> str:
@@ -37,6 +37,6 @@ def received_correlation(
         return None
     delay = max(paths, key=lambda path: abs(path.amplitude)).delay
     sent, heard = ofdm_demodulate(waveform, np.stack([reference, received]), waveform.cp_len // 8)
-    lags = np.fft.ifft(sent.conj() * heard * (correction * delay_turns(waveform, -delay)))
+    lags = np.fft.ifft(sent.conj() * heard * (correction * delay_phasors(waveform, -delay)))
     power = (abs(lags) ** 2).mean(axis=0)
     return constellation_of(sent), delay, np.fft.fftshift(power / power[0])

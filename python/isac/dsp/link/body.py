@@ -88,9 +88,9 @@ class Body:
             self._codewords.append(word)
 
         # Steps of two irrational numbers scatter the sample evenly over the data cells.
-        turns = np.arange(min(_SAMPLED_CELLS, rows * len(used)))
-        row = (turns * 0.7548776662 % 1 * rows).astype(int)
-        column = (turns * 0.5698402910 % 1 * self.shape[1]).astype(int)
+        steps = np.arange(min(_SAMPLED_CELLS, rows * len(used)))
+        row = (steps * 0.7548776662 % 1 * rows).astype(int)
+        column = (steps * 0.5698402910 % 1 * self.shape[1]).astype(int)
         is_data = pattern[row % PATTERN_ROWS, column]
         self._sample = row[is_data], column[is_data]
 
@@ -128,8 +128,8 @@ class Body:
 
     def _is_steady(self, unexplained: float, signal: float, sounding: Sounding) -> bool:
         """Whether a channel that stands still leaves little more than the noise unexplained."""
-        doubt = 3 / np.sqrt(self.waveform.active_subcarriers)
-        return unexplained < (1.1 + doubt) * sounding.noise + 0.01 * signal
+        margin = 3 / np.sqrt(self.waveform.active_subcarriers)
+        return unexplained < (1.1 + margin) * sounding.noise + 0.01 * signal
 
 
 def fading_gains(

@@ -78,7 +78,7 @@ class SteadyChannel:
         gains: Those of the used subcarriers, with the transmitter's shaping.
         misfit: The mean power of each one's pilots that its gain leaves unexplained.
         phases: The common phase of each symbol, as unit numbers.
-        turn: Their mean step in radians: what is left of the carrier offset.
+        phase_step: Their mean step in radians: what is left of the carrier offset.
         drift: The sample-clock offset, in radians for each subcarrier and symbol.
         first_time: As in Pilots.
     """
@@ -86,11 +86,11 @@ class SteadyChannel:
     gains: np.ndarray
     misfit: np.ndarray
     phases: np.ndarray
-    turn: float
+    phase_step: float
     drift: float
     first_time: float
 
-    def turns(self, rows: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
+    def rotations(self, rows: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
         """What the clocks multiply cells by."""
         slopes = (self.drift * (rows + self.first_time)).astype(np.float32)
         return self.phases[rows] * rotation(slopes * subcarriers)
@@ -101,14 +101,14 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
     period, count = pilots.columns.shape
     snr = count * pilots.power * sounding.signal / sounding.noise
     smoothing = int(min(_PHASE_SNR / snr, len(grid))) // 2
-    drift, turn, phases, means, powers = track_clocks(
+    drift, phase_step, phases, means, powers = track_clocks(
         grid, pilots.columns, pilots.inverses, pilots.first_time, sounding.gains, smoothing
     )
     means, powers = means[pilots.used], powers[pilots.used]
     noise = sounding.noise * period / (len(grid) * pilots.power)
     gains = _delay_filter(len(means)).smooth(means, noise)
     misfit = powers - np.abs(means) ** 2 + np.abs(means - gains) ** 2
-    return SteadyChannel(gains, misfit, phases, turn, drift, pilots.first_time)
+    return SteadyChannel(gains, misfit, phases, phase_step, drift, pilots.first_time)
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:

@@ -23,7 +23,7 @@ _CRC_BYTES = 4
 
 
 class NewerFormatError(ValueError):
-    """A sound header of a version that this code does not know."""
+    """An intact header of a version that this code does not know."""
 
 
 @dataclass(frozen=True)

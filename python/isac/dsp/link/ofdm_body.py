@@ -85,7 +85,7 @@ class OfdmBody(Body):
         soft = np.empty(2 * grid.size, np.uint8)
         write_soft_bits(grid, weights, rotation(angles), np.conj(channel.phases), soft)
         rows, columns = self._sample
-        sampled = gains[columns] * channel.turns(rows, self._subcarriers[columns])
+        sampled = gains[columns] * channel.rotations(rows, self._subcarriers[columns])
         return self._result(soft, grid, sampled, channel)
 
     def _fading(self, grid: np.ndarray, sounding: Sounding) -> Equalised:

@@ -60,10 +60,10 @@ class OtfsBody(Body):
     ) -> float:
         if data:
             return modulator.modulate(self._grid(data, frame), out)
-        turn = frame % _IDLE_GRIDS
-        if turn not in self._idle:
-            self._idle[turn] = self._grid(b"", turn)
-        return modulator.modulate(self._idle[turn], out)
+        slot = frame % _IDLE_GRIDS
+        if slot not in self._idle:
+            self._idle[slot] = self._grid(b"", slot)
+        return modulator.modulate(self._idle[slot], out)
 
     def _grid(self, data: bytes, frame: int) -> np.ndarray:
         symbols = np.zeros_like(self._pilot)
@@ -80,10 +80,10 @@ class OtfsBody(Body):
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
         channel = fit_steady(grid, self._pilots, sounding)
         cells = grid.take(self.used, axis=1) * self._centring
-        turns = channel.turns(np.arange(len(cells))[:, None], self._subcarriers[self.used])
+        rotations = channel.rotations(np.arange(len(cells))[:, None], self._subcarriers[self.used])
         signal = mean_power(channel.gains)
         noise = sounding.noise + _MODEL_ERROR * signal
-        steady = self._detect(cells, channel.gains * turns, noise, channel)
+        steady = self._detect(cells, channel.gains * rotations, noise, channel)
         if self._is_steady(mean_power(cells) - signal, signal, sounding):
             return steady
         inverses, delays = self._pilots.inverses * self._centring, self._reach / len(self.used)
@@ -112,13 +112,13 @@ class OtfsBody(Body):
                 break
             data = np.ascontiguousarray(estimate[self._data])
             decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
-            doubt = max(1 - mean_power(decided), 1e-6)
-            if doubt >= error or error * _LEAST_GAIN > before:
+            variance = max(1 - mean_power(decided), 1e-6)
+            if variance >= error or error * _LEAST_GAIN > before:
                 break
             # Only what the decisions add to the estimate may go back, or errors confirm themselves.
-            fresh = 1 / (1 / doubt - 1 / error)
-            news = decided * (fresh / doubt) - data * (fresh / error)
-            prior[self._data] += _STEP * (news - prior[self._data])
+            fresh = 1 / (1 / variance - 1 / error)
+            extrinsic = decided * (fresh / variance) - data * (fresh / error)
+            prior[self._data] += _STEP * (extrinsic - prior[self._data])
             variance += _STEP * (fresh - variance)
             residual = received - gains * otfs_precode(prior.T)
 

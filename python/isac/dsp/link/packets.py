@@ -65,7 +65,7 @@ class Unpacker:
         self._partial = b""
 
     def read(self, header: Header, data: bytes) -> list[Packet]:
-        """The sound packets that end in this frame."""
+        """The packets that end in this frame and pass the CRC."""
         self._follow(header)
         packets: list[Packet] = []
         if self._partial:

@@ -57,7 +57,7 @@ class ReceivedFrame:
     Attributes:
         start: Its first sample in the stream, by the strongest path.
         number: Its number modulo 65,536, or None if the header could not be read.
-        packets: The (sequence, payload) of each sound packet that ends in it.
+        packets: The (sequence, payload) of each packet that ends in it and passes the CRC.
         channel: Each active subcarrier's gain without the transmitter's shaping, scaled so that
             |gain|² is its SNR at flat power, and with the strongest path at delay 0.
         symbols: A few hundred equalised data symbols.
@@ -83,7 +83,7 @@ class LinkReceiver:
 
     Attributes:
         status: The link's status after the latest frame.
-        refusal: Why sound frames were passed over, if any were.
+        refusal: Why intact frames were passed over, if any were.
     """
 
     def __init__(self, waveform: Waveform, decoder: Decoder) -> None:
@@ -127,7 +127,7 @@ class LinkReceiver:
             data = body.decode(soft, header.size, header.frame, self._decoder)
             if result.steady:
                 per_radian = waveform.fft_len / waveform.symbol_len / (2 * math.pi)
-                offset += result.steady.turn * per_radian
+                offset += result.steady.phase_step * per_radian
                 clock_offset = result.steady.drift * per_radian
         packets = unpacker.read(header, data) if header else []
 

@@ -1,6 +1,6 @@
 """Radar: from what was sent and what came back to range-Doppler maps and targets."""
 
-from .ambiguity import CrossAmbiguity
+from .ambiguity.cross_ambiguity import CrossAmbiguity
 from .detector import Detector
 from .integrator import Integrator
 from .processing import Processing

@@ -27,14 +27,14 @@ class Peak(NamedTuple):
 
 
 def find_peaks(
-    power: np.ndarray, rates: Axis, delays: Axis, pfa: float, method: str, least_noise: float
+    power: np.ndarray, dopplers: Axis, delays: Axis, pfa: float, method: str, least_noise: float
 ) -> list[Peak]:
     """The peaks, strongest first. Noise gives `pfa` of them for each cell of the map."""
-    offsets = _offsets(rates.count, rates.stride, delays.stride)
-    correlations = (rates.correlation if rates.count > 1 else 0.0, delays.correlation)
+    offsets = _offsets(dopplers.count, dopplers.stride, delays.stride)
+    correlations = (dopplers.correlation if dopplers.count > 1 else 0.0, delays.correlation)
     factors, ranks = _factors(len(offsets), pfa, method, correlations)
     floor = least_noise * -math.log(pfa)
-    found = cfar_peaks(power, rates.wraps, offsets, factors, ranks, floor)
+    found = cfar_peaks(power, dopplers.wraps, offsets, factors, ranks, floor)
     peaks = [Peak(float(power[row, column]), row, column, level) for row, column, level in found]
     return sorted(peaks, reverse=True)
 

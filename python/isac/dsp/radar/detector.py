@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import checks
 from ..units import to_db
+from .ambiguity.clean import Findings, clean
+from .ambiguity.fit import DELAY, DOPPLER, Echo, Observation
 from .cfar import METHODS
-from .fit import DELAY, RATE, Echo, Observation
 from .grid_observation import GridObservation
 from .lattice import Axis
 from .measurement import Measurement
-from .pursuit import Findings, pursue
 from .results import Detection, RadarMap
 
 DEFAULT_PFA = 1e-7
@@ -51,33 +51,35 @@ class Detector:
     def detect(self, measurement: Measurement) -> RadarMap:
         """The map and the targets of what an Integrator gave."""
         processing, power = measurement.processing, measurement.power
-        rates, delays = processing.rate_axis, processing.delay_axis
-        findings, has_rate = Findings([], math.nan, False), processing.rows > 1
+        dopplers, delays = processing.rate_axis, processing.delay_axis
+        findings, has_doppler = Findings([], math.nan, False), processing.rows > 1
         if 0 < power.max() < math.inf:
             observation = GridObservation(measurement)
-            findings, has_rate = self.search(observation, power), observation.fits_rate
+            findings, has_doppler = self.search(observation, power), observation.fits_doppler
         if processing.remove == "leakage":
             findings, power = _without_leakage(findings, measurement)
         scale = Scale(
             range_m=processing.limits.range_resolution_m,
-            velocity_mps=processing.velocity_resolution_mps if has_rate else None,
-            doppler_hz=1 / processing.duration_s if has_rate else None,
+            velocity_mps=processing.velocity_resolution_mps if has_doppler else None,
+            doppler_hz=1 / processing.duration_s if has_doppler else None,
         )
         frame = measurement.frame
-        return to_map(findings, power, rates, delays, scale, frame, processing.time_of(frame))
+        return to_map(findings, power, dopplers, delays, scale, frame, processing.time_of(frame))
 
     def search(self, observation: Observation, power: np.ndarray) -> Findings:
-        return pursue(observation, power, self.pfa, self.method, int(self.max_targets))
+        return clean(observation, power, self.pfa, self.method, int(self.max_targets))
 
 
 def _without_leakage(findings: Findings, measurement: Measurement) -> tuple[Findings, np.ndarray]:
     """The findings and the map, less the fixed echoes within one range cell of 0."""
-    leaks = [e for e in findings.echoes if abs(e.place[DELAY]) < 1 and abs(e.place[RATE]) < 0.5]
+    leaks = [
+        e for e in findings.echoes if abs(e.position[DELAY]) < 1 and abs(e.position[DOPPLER]) < 0.5
+    ]
     if not leaks:
         return findings, measurement.power
     observation = GridObservation(measurement)
     for leak in leaks:
-        observation.subtract(leak.amplitude, leak.place)
+        observation.subtract(leak.amplitude, leak.position)
     others = [echo for echo in findings.echoes if echo not in leaks]
     return replace(findings, echoes=others), observation.power()
 
@@ -85,7 +87,7 @@ def _without_leakage(findings: Findings, measurement: Measurement) -> tuple[Find
 def to_map(
     findings: Findings,
     power: np.ndarray,
-    rates: Axis,
+    dopplers: Axis,
     delays: Axis,
     scale: Scale,
     frame: int,
@@ -94,15 +96,18 @@ def to_map(
     """Puts findings into physical units."""
 
     def detection(echo: Echo) -> Detection:
-        rate, deviations = rates.fold(echo.place[RATE]), np.sqrt(echo.variances * findings.noise)
+        doppler, deviations = (
+            dopplers.fold(echo.position[DOPPLER]),
+            np.sqrt(echo.variances * findings.noise),
+        )
         return Detection(
-            range_m=float(echo.place[DELAY] * scale.range_m),
-            velocity_mps=_times(rate, scale.velocity_mps),
+            range_m=float(echo.position[DELAY] * scale.range_m),
+            velocity_mps=_times(doppler, scale.velocity_mps),
             snr_db=float(to_db(echo.energy / findings.noise)),
             time_s=time_s,
             range_std_m=float(deviations[DELAY] * scale.range_m),
-            velocity_std_mps=_times(deviations[RATE], scale.velocity_mps),
-            doppler_hz=_times(-rate, scale.doppler_hz),
+            velocity_std_mps=_times(deviations[DOPPLER], scale.velocity_mps),
+            doppler_hz=_times(-doppler, scale.doppler_hz),
         )
 
     if scale.velocity_mps is None:
@@ -114,8 +119,8 @@ def to_map(
         power=power / np.float32(findings.noise),
         range_start_m=delays.start * scale.range_m,
         range_step_m=delays.step * scale.range_m,
-        velocity_start_mps=rates.start * (scale.velocity_mps or 0.0),
-        velocity_step_mps=rates.step * (scale.velocity_mps or 0.0),
+        velocity_start_mps=dopplers.start * (scale.velocity_mps or 0.0),
+        velocity_step_mps=dopplers.step * (scale.velocity_mps or 0.0),
         is_complete=not findings.is_cut_short,
     )
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import fft
 
 from ...bindings.radar import cancel, doppler_sums, project, sum_rows
-from .fit import DELAY, DRIFT, RATE
+from .ambiguity.fit import DELAY, DOPPLER, MIGRATION
+from .ambiguity.reference import ramp
 from .lattice import Axis, correlation, independent_stride
 from .measurement import Measurement
 from .processing import Processing, window_values
-from .reference import ramp
 
 # What rounding leaves of an echo that was fitted, and of one that was removed as static.
 _FIT_RESIDUE = 1e-12
 _STATIC_RESIDUE = 1e-13
-_LEAST_RATE = 0.05
+_LEAST_DOPPLER = 0.05
 _PROFILE_OVERSAMPLING = 4
 # The echo and its derivatives are the echo times these factors and powers of frequency and time.
 _FACTORS = np.array([1, -2j * np.pi, -2j * np.pi, -2j * np.pi])
@@ -38,11 +38,11 @@ def _coordinates(processing: Processing) -> tuple[np.ndarray, np.ndarray]:
 class GridObservation:
     """A Measurement as a `fit.Observation`. It leaves the measurement as it is.
 
-    An echo is the channel exp(−2πj·(f·(delay + drift·t) + rate·t)). If static echoes are removed,
+    An echo is the channel exp(−2πj·(f·(delay + migration·t) + doppler·t)). With clutter removal
     each subcarrier's mean over time is unknown, and is projected out of the data and the model.
     """
 
-    edge_tail, most_drift = 0.0, np.inf
+    edge_tail, most_migration = 0.0, np.inf
 
     def __init__(self, measurement: Measurement) -> None:
         processing = measurement.processing
@@ -61,28 +61,28 @@ class GridObservation:
         self.least_noise += _STATIC_RESIDUE * float(np.abs(self._static) ** 2 @ self._power)
 
         self.size = float(waveform.active_subcarriers * waveform.symbols_per_frame)
-        self.fits_rate = np.count_nonzero(measurement.row_weights) > 1
-        self.least_rate = _LEAST_RATE if self._removes_static else 0.0
-        self.drift_per_rate = waveform.bandwidth / waveform.carrier
+        self.fits_doppler = np.count_nonzero(measurement.row_weights) > 1
+        self.least_doppler = _LEAST_DOPPLER if self._removes_static else 0.0
+        self.migration_per_doppler = waveform.bandwidth / waveform.carrier
         self._noise_density = self._power
-        if measurement.knee:
+        if measurement.regularisation:
             self._noise_density = (
-                self._power / (measurement.knee + self._power / processing.rows) ** 2
+                self._power / (measurement.regularisation + self._power / processing.rows) ** 2
             )
         self._window_gain = np.average(self._window**2, weights=self._noise_density)
-        self.delays, self.rates = self._axes()
+        self.delays, self.dopplers = self._axes()
 
     def _axes(self) -> tuple[Axis, Axis]:
         measurement = self._measurement
-        delays, rates = measurement.processing.delay_axis, measurement.processing.rate_axis
+        delays, dopplers = measurement.processing.delay_axis, measurement.processing.rate_axis
         spectrum = self._window**2 * self._noise_density
         history = measurement.row_weights**2
         return (
             replace(delays, correlation=correlation(spectrum, self._frequencies, delays.step)),
             replace(
-                rates,
-                stride=independent_stride(history, rates.count),
-                correlation=correlation(history, self._times, rates.step),
+                dopplers,
+                stride=independent_stride(history, dopplers.count),
+                correlation=correlation(history, self._times, dopplers.step),
             ),
         )
 
@@ -106,27 +106,27 @@ class GridObservation:
         return power
 
     def cell(self, row: int, column: int) -> float:
-        spectrum = self._slice(self.rates.place(row))[0] * self._window
-        total = np.sum(spectrum * self._delay_phasors(-self.delays.place(column)))
+        spectrum = self._slice(self.dopplers.position(row))[0] * self._window
+        total = np.sum(spectrum * self._delay_phasors(-self.delays.position(column)))
         return abs(total) ** 2 * self._measurement.velocity_gains[row]
 
-    def profile(self, rate: float) -> tuple[Axis, np.ndarray]:
-        return self._profile_axis, self._slice(rate)[1]
+    def profile(self, doppler: float) -> tuple[Axis, np.ndarray]:
+        return self._profile_axis, self._slice(doppler)[1]
 
-    def _slice(self, rate: float) -> tuple[np.ndarray, np.ndarray]:
-        """The subcarriers at one rate, filtered and scaled as for the map, and their profile."""
-        if rate not in self._slices:
+    def _slice(self, doppler: float) -> tuple[np.ndarray, np.ndarray]:
+        """The subcarriers at one doppler, filtered and scaled as for the map, and their profile."""
+        if doppler not in self._slices:
             measurement, window = self._measurement, self._measurement.row_weights
-            weights = window * np.exp(2j * np.pi * rate * self._times)
+            weights = window * np.exp(2j * np.pi * doppler * self._times)
             if self._removes_static:
                 weights -= window * (weights.sum() / window.sum())
             weights *= np.sqrt(measurement.scale)
-            spectrum = sum_rows(self._residual, weights, measurement.knee)[0]
+            spectrum = sum_rows(self._residual, weights, measurement.regularisation)[0]
             axis = self._profile_axis
             lags = fft.ifft(spectrum, axis.count, norm="forward")
             power = np.roll(np.abs(lags) ** 2, round(-axis.start / axis.step))
-            self._slices[rate] = spectrum, power * self._window_gain
-        return self._slices[rate]
+            self._slices[doppler] = spectrum, power * self._window_gain
+        return self._slices[doppler]
 
     @cached_property
     def _profile_axis(self) -> Axis:
@@ -134,29 +134,29 @@ class GridObservation:
         step = len(self._frequencies) / length
         return Axis(start=round(self.delays.start / step) * step, step=step, count=length)
 
-    def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def project(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         products, gram = project(
             self._residual,
-            *self._rotation(place),
-            place[DELAY],
+            *self._rotation(position),
+            position[DELAY],
             self._moments,
             self._removes_static,
         )
         return _FACTORS.conj() * products[_PRODUCT_TERMS], _GRAM_FACTORS * gram[_GRAM_TERMS]
 
-    def subtract(self, amplitude: complex, place: np.ndarray) -> None:
-        moving = amplitude * self._delay_phasors(place[DELAY])
+    def subtract(self, amplitude: complex, position: np.ndarray) -> None:
+        moving = amplitude * self._delay_phasors(position[DELAY])
         fixed = np.zeros_like(moving)
         if self._removes_static:
-            turned_power = doppler_sums(self._residual, *self._rotation(place))[2]
+            turned_power = doppler_sums(self._residual, *self._rotation(position))[2]
             fixed -= moving * turned_power.conj() * self._per_power
-        cancel(self._residual, fixed, moving, *self._rotation(place), self._residual)
+        cancel(self._residual, fixed, moving, *self._rotation(position), self._residual)
         self._slices.clear()
 
-    def _rotation(self, place: np.ndarray) -> tuple[float, float]:
+    def _rotation(self, position: np.ndarray) -> tuple[float, float]:
         per_row = -2 * np.pi / len(self._times)
-        first = place[RATE] + place[DRIFT] * self._frequencies[0]
-        return per_row * first, per_row * place[DRIFT] / len(self._frequencies)
+        first = position[DOPPLER] + position[MIGRATION] * self._frequencies[0]
+        return per_row * first, per_row * position[MIGRATION] / len(self._frequencies)
 
     def _delay_phasors(self, delay: float) -> np.ndarray:
         count = len(self._frequencies)

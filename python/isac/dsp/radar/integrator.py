@@ -107,15 +107,17 @@ class Integrator:
 
     def _complete(self, measurement: Measurement, first: int, present: np.ndarray) -> Measurement:
         processing, grid, background = measurement.processing, measurement.grid, self._background
-        count, knee, background_noise = np.count_nonzero(present), 0.0, 0.0
+        count, regularisation, background_noise = np.count_nonzero(present), 0.0, 0.0
         if background is not None:
             cancel(grid, background, np.zeros_like(background), 0, 0, grid)
             background_noise = count / (self._frames_learnt or np.inf)
         if processing.filter == "reciprocal":
-            knee = processing.regularisation * grid[:, 2].mean() * processing.frames / count
+            regularisation = (
+                processing.regularisation * grid[:, 2].mean() * processing.frames / count
+            )
         weights = _weights(processing, present.tobytes(), background_noise)
         measurement.row_weights[:], measurement.velocity_gains[:] = weights
-        measurement.complete(first, knee)
+        measurement.complete(first, regularisation)
         return measurement
 
     def _per_subcarrier(self, name: str, values: ArrayLike | None) -> np.ndarray | None:

@@ -14,7 +14,7 @@ class Axis:
     """One axis of a map.
 
     Attributes:
-        start: The first bin's place, in resolution cells.
+        start: The first bin's position, in resolution cells.
         step: The distance between bins, in resolution cells.
         count: The number of bins.
         stride: Bins that lie this many apart hold independent noise.
@@ -29,17 +29,17 @@ class Axis:
     correlation: float = 0.0
     wraps: bool = False
 
-    def place(self, index: Any) -> Any:
+    def position(self, index: Any) -> Any:
         return self.start + self.step * index
 
-    def covers(self, place: Any) -> Any:
-        """Whether a place lies within half a bin of the axis."""
-        return (self.place(-0.5) <= place) & (place <= self.place(self.count - 0.5))
+    def covers(self, position: Any) -> Any:
+        """Whether a position lies within half a bin of the axis."""
+        return (self.position(-0.5) <= position) & (position <= self.position(self.count - 0.5))
 
-    def fold(self, place: float) -> float:
-        """The alias of a place, or of a distance, that lies nearest to 0."""
+    def fold(self, position: float) -> float:
+        """The alias of a position, or of a distance, that lies nearest to 0."""
         period = self.step * self.count
-        return (place + period / 2) % period - period / 2 if self.wraps else place
+        return (position + period / 2) % period - period / 2 if self.wraps else position
 
 
 def correlation(density: np.ndarray, frequencies: np.ndarray, lag: float) -> float:
@@ -50,8 +50,8 @@ def correlation(density: np.ndarray, frequencies: np.ndarray, lag: float) -> flo
 
 def independent_stride(density: np.ndarray, length: int) -> int:
     """The least distance between independent bins in the `length`-point DFT of such noise."""
-    likeness = np.abs(np.fft.rfft(density, length))
-    return int(np.argmax(likeness < INDEPENDENT * likeness[0])) or length
+    correlations = np.abs(np.fft.rfft(density, length))
+    return int(np.argmax(correlations < INDEPENDENT * correlations[0])) or length
 
 
 def peak_offset(before: float, peak: float, after: float) -> float:

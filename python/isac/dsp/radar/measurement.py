@@ -32,7 +32,7 @@ def kernel_for(processing: Processing) -> RangeDoppler:
 def _layout(processing: Processing) -> np.dtype:
     """A Measurement as a record, with each of its arrays on a cache line."""
     rows, velocities = processing.rows, processing.rate_axis.count
-    fields: dict[str, Any] = {"frame": ("i8", 0), "knee": ("f8", 8), "scale": ("f8", 16)}
+    fields: dict[str, Any] = {"frame": ("i8", 0), "regularisation": ("f8", 8), "scale": ("f8", 16)}
     start = _CACHE_LINE
     for name, shape in {
         "row_weights": (rows,),
@@ -62,7 +62,7 @@ def measure_frames(
     """Writes a matched-filter Measurement for each row of `sent`, on two threads."""
     floats = floats[: len(sent) * measurement_len(processing)]
     records = floats.view(_layout(processing))
-    records["frame"], records["knee"] = np.arange(first, first + len(sent)), 0
+    records["frame"], records["regularisation"] = np.arange(first, first + len(sent)), 0
     records["row_weights"], records["velocity_gains"] = weights
     records["scale"] = kernel_for(processing).measure(
         sent,
@@ -102,18 +102,18 @@ class Measurement:
         return int(self._record["frame"])
 
     @property
-    def knee(self) -> float:
+    def regularisation(self) -> float:
         """What the reciprocal filter adds to |X|²; 0 for the matched filter."""
-        return float(self._record["knee"])
+        return float(self._record["regularisation"])
 
     @property
     def scale(self) -> float:
         """The factor by which the map was scaled."""
         return float(self._record["scale"])
 
-    def complete(self, frame: int, knee: float) -> None:
+    def complete(self, frame: int, regularisation: float) -> None:
         """Makes the map, once the grid and the weights are in place."""
-        self._record["frame"], self._record["knee"] = frame, knee
+        self._record["frame"], self._record["regularisation"] = frame, regularisation
         self._record["scale"] = self.transform(self.grid, self.power)
 
     def transform(self, grid: np.ndarray, power: np.ndarray) -> float:
@@ -124,7 +124,7 @@ class Measurement:
             window_values(processing.window, processing.waveform.active_subcarriers),
             self.row_weights,
             self.velocity_gains,
-            self.knee,
+            self.regularisation,
             processing.remove == "static",
             power,
         )

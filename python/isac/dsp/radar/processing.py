@@ -193,6 +193,7 @@ class Processing:
 
     @cached_property
     def rate_axis(self) -> Axis:
+        """The Doppler axis."""
         length = self.rows * self.oversampling
         return Axis(
             start=-(length // 2) / self.oversampling,
@@ -203,18 +204,18 @@ class Processing:
 
     @cached_property
     def limits(self) -> Limits:
-        delays, has_rate = self.delay_axis, self.rows > 1
+        delays, has_doppler = self.delay_axis, self.rows > 1
         return Limits(
             range_resolution_m=self._range_of(
                 self.waveform.fft_len / self.waveform.active_subcarriers
             ),
             max_range_m=self._range_of(
-                delays.place(delays.count - 1) / delays.step / self.oversampling
+                delays.position(delays.count - 1) / delays.step / self.oversampling
             ),
             prefix_range_m=self._range_of(self.waveform.cp_len),
-            velocity_resolution_mps=self.velocity_resolution_mps if has_rate else None,
-            max_velocity_mps=self.unambiguous_velocity_mps if has_rate else None,
-            unambiguous_velocity_mps=self.unambiguous_velocity_mps if has_rate else None,
+            velocity_resolution_mps=self.velocity_resolution_mps if has_doppler else None,
+            max_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
+            unambiguous_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
         )
 
     def _range_of(self, samples: float) -> float:

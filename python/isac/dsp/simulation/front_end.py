@@ -62,5 +62,5 @@ class FrontEnd:
 def _response(size: int, delay: float, gain: complex, flat: bool) -> np.ndarray:
     frequencies = scipy.fft.fftfreq(size)
     x = 0.0 if flat else frequencies / 0.4
-    turns = np.exp(0.4j * x**2 - 2j * np.pi * delay * frequencies)
-    return (gain * np.sqrt(from_db(-2 * x**2 + 0.5 * x)) * turns).astype(np.complex64)
+    rotations = np.exp(0.4j * x**2 - 2j * np.pi * delay * frequencies)
+    return (gain * np.sqrt(from_db(-2 * x**2 + 0.5 * x)) * rotations).astype(np.complex64)

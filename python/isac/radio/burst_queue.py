@@ -11,7 +11,7 @@ from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.waveform import Waveform
 from .clock import WORD_LEN, Clock, whole_words
 
-# gr-uhd's news of a burst can be 100 ms stale. After this long, none is coming.
+# gr-uhd's async event for a burst can be 100 ms stale. After this long, none is coming.
 _PATIENCE_S = 0.3
 # Zeros after each frame, which push it out of the transmit filters.
 FLUSH_LEN = 64
@@ -39,7 +39,7 @@ class Burst:
         frame: Its number, in frame periods since the first.
         tick: When it is to leave.
         reference: Its samples.
-        sent: Whether it left whole and on time; None while there is no news.
+        sent: Whether it left whole and on time; None while there is no async event.
         heard: Whether all of `window` came in; None while it may yet.
         window: The received samples, from the last one at or before `tick`.
         filled: How much of `window` is in.
@@ -56,7 +56,7 @@ class Burst:
     sent_at: float = 0.0
 
 
-class Ledger:
+class BurstQueue:
     """The bursts under way, oldest first. Hold `changed` to use it.
 
     The references wait here and not in a stream buffer, so that a stalled receiver cannot hold up
@@ -67,7 +67,7 @@ class Ledger:
         window_len: Samples received for each, enough for any loop delay.
         in_flight: The bursts that must be queued for the sink, to keep the lead.
         period: Ticks from one burst to the next.
-        patience: Ticks from a burst's time until its samples and its news are overdue.
+        patience: Ticks from a burst's time until its samples and its async event are overdue.
         acknowledges: Whether the device has been seen to acknowledge a burst.
     """
 
@@ -118,13 +118,13 @@ class Ledger:
         self.counts[counter] += 1
 
     def acknowledge(self, tick: int | None) -> None:
-        """A burst ended at `tick`. News comes in order, so any before it will never get theirs."""
+        """A burst ended at `tick`. Events come in order, so any before it will never get one."""
         self.acknowledges = True
         due = self._take(1) if tick is None else self._take_until(tick)
         for burst in due:
             burst.sent = burst is due[-1]
 
-    def spoil(self, counter: str, tick: int | None) -> None:
+    def invalidate(self, counter: str, tick: int | None) -> None:
         """Notes a transmit fault. Its time is when the radio noticed, not that of the burst.
 
         A lost packet is reported without a time, and may be of any burst in the device's buffer.

@@ -42,8 +42,8 @@ class Reference:
         self.frequencies = fft.fftfreq(len(self.spectrum)).astype(np.float32)
 
         density = np.abs(fft.fft(samples, fft.next_fast_len(2 * len(samples)))) ** 2
-        self.likeness = np.abs(fft.ifft(density)[: len(samples)]) / self.energy
-        self.likeness = np.r_[self.likeness, 0]
+        self.autocorrelation = np.abs(fft.ifft(density)[: len(samples)]) / self.energy
+        self.autocorrelation = np.r_[self.autocorrelation, 0]
         self.cell = max(2 * self._half_power_lag() / _HALF_POWER_WIDTH, 1.0)
         edges = density[np.abs(fft.fftfreq(len(density))) > _EDGE]
         self.edge_density = float(edges.mean() / (self.energy * self.cell))
@@ -53,14 +53,14 @@ class Reference:
         return len(self.samples)
 
     def _half_power_lag(self) -> float:
-        past = int(np.argmax(self.likeness**2 < 0.5))
+        past = int(np.argmax(self.autocorrelation**2 < 0.5))
         lags = past - np.arange(_FINENESS, -1, -1) / _FINENESS
         return float(np.interp(-0.5, [-(self.correlation(lag) ** 2) for lag in lags], lags))
 
     def correlation(self, lag: float) -> float:
         """The magnitude of the autocorrelation at any lag, over that at 0."""
         if lag > 2:  # a peak this wide is smooth from sample to sample
-            return float(np.interp(lag, np.arange(len(self.likeness)), self.likeness))
+            return float(np.interp(lag, np.arange(len(self.autocorrelation)), self.autocorrelation))
         density = np.abs(self.spectrum) ** 2
         return float(abs(np.sum(density * self.delay_phasors(lag))) / density.sum())
 

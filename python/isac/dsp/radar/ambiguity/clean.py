@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cfar import Peak, find_peaks, noise_power
+from ..cfar import Peak, find_peaks, noise_power
+from ..lattice import peak_offset
 from .fit import DELAY, Echo, Observation, fit, improve
-from .lattice import peak_offset
-from .shadows import distinct, is_in_edge_shadow, ragged_echoes, separation
+from .sidelobe_mask import distinct, is_under_edge_mask, mismatched_echoes, separation
 
 _MAX_ROUNDS = 8
 # No part of a map with many rows has less than this share of its noise, so most peaks need no CFAR.
@@ -24,8 +24,8 @@ _MAX_DETOURS = 16
 _MAX_SIDELOBES = 6
 # Echoes are fitted again, jointly, before the search goes this far below them.
 _DESCENT = 0.01
-# A fit has settled when another step would explain less than this, over the noise power.
-_SETTLED_GAIN = 0.05
+# A fit has converged when another step would explain less than this, over the noise power.
+_CONVERGED_GAIN = 0.05
 # An echo with less SNR than this hides nothing, unless the observation is small.
 _HARMLESS_SNR = 1000
 # Noise alone never reaches this SNR.
@@ -43,17 +43,21 @@ class Findings:
     is_cut_short: bool
 
 
-def pursue(
+def clean(
     observation: Observation, power: np.ndarray, pfa: float, method: str, limit: int
 ) -> Findings:
     """Finds up to `limit` echoes on `power`, the observation's map."""
-    rates, delays, least_noise = observation.rates, observation.delays, observation.least_noise
+    dopplers, delays, least_noise = (
+        observation.dopplers,
+        observation.delays,
+        observation.least_noise,
+    )
     search = _Search(observation, -math.log(pfa), limit)
     for _ in range(_MAX_ROUNDS):
         search.noise = max(noise_power(power), least_noise)
         known = len(search.echoes)
-        floor = max(least_noise, _QUIETEST * search.noise if rates.count > 1 else 0)
-        is_thorough = search.examine(power, find_peaks(power, rates, delays, pfa, method, floor))
+        floor = max(least_noise, _QUIETEST * search.noise if dopplers.count > 1 else 0)
+        is_thorough = search.examine(power, find_peaks(power, dopplers, delays, pfa, method, floor))
         strongest = max((echo.energy for echo in search.echoes[known:]), default=0.0)
         is_harmless = strongest < search.noise * min(_HARMLESS_SNR, observation.size / 50)
         if not strongest or (is_thorough and is_harmless):
@@ -69,7 +73,7 @@ class _Search:
         self.echoes: list[Echo] = []
         self._first_energies: list[float] = []
         self._least_snr = least_snr
-        self._unsettled = 0.0  # the strongest peak that was fitted since all were fitted jointly
+        self._unrelaxed = 0.0  # the strongest peak that was fitted since all were fitted jointly
         self.noise = observation.least_noise
         self.is_cut_short = False
         self._observation, self._room, self._detours_left = observation, limit, _MAX_DETOURS
@@ -85,23 +89,25 @@ class _Search:
     def examine(self, power: np.ndarray, peaks: list[Peak]) -> bool:
         """Subtracts an echo for each peak that is one, and returns whether it examined them all."""
         observation, known, sidelobes = self._observation, len(self.echoes), 0
-        rates, delays = observation.rates, observation.delays
-        ragged = ragged_echoes(observation, self.echoes)
+        dopplers, delays = observation.dopplers, observation.delays
+        mismatched = mismatched_echoes(observation, self.echoes)
         for peak in peaks:
             if self.is_cut_short or (sidelobes > _MAX_SIDELOBES and len(self.echoes) > known):
                 break
-            if peak.power < _DESCENT * self._unsettled:
-                self._settle()
-            place = np.array([delays.place(peak.column), rates.place(peak.row), 0])
-            if any(is_in_edge_shadow(observation, place, peak.power, echo) for echo in ragged):
+            if peak.power < _DESCENT * self._unrelaxed:
+                self._relax()
+            position = np.array([delays.position(peak.column), dopplers.position(peak.row), 0])
+            if any(
+                is_under_edge_mask(observation, position, peak.power, echo) for echo in mismatched
+            ):
                 continue
             count = len(self.echoes)
             self._explain(power, peak)
             if len(self.echoes) == count:
                 sidelobes += 1
             else:
-                ragged = ragged_echoes(observation, self.echoes)
-        self._settle()
+                mismatched = mismatched_echoes(observation, self.echoes)
+        self._relax()
         return sidelobes <= _MAX_SIDELOBES
 
     def _explain(self, power: np.ndarray, peak: Peak) -> None:
@@ -110,17 +116,17 @@ class _Search:
             if not self._room:
                 self.is_cut_short = True
                 return
-            place, is_itself = self._locate(power, peak)
-            echo = fit(observation, place, self.noise)
-            gaps = (max(separation(observation, echo.place, other)) for other in self.echoes)
-            if self._unsettled and min(gaps) < 1:
-                self._settle()  # or the two might only cancel each other's error
+            position, is_itself = self._locate(power, peak)
+            echo = fit(observation, position, self.noise)
+            gaps = (max(separation(observation, echo.position, other)) for other in self.echoes)
+            if self._unrelaxed and min(gaps) < 1:
+                self._relax()  # or the two might only cancel each other's error
                 continue
-            observation.subtract(echo.amplitude, echo.place)
+            observation.subtract(echo.amplitude, echo.position)
             self.echoes.append(echo)
             self._first_energies.append(echo.energy)
-            self._unsettled = max(self._unsettled, peak.power)
-            self._room -= is_itself or bool(observation.delays.covers(place[DELAY]))
+            self._unrelaxed = max(self._unrelaxed, peak.power)
+            self._room -= is_itself or bool(observation.delays.covers(position[DELAY]))
             if is_itself:
                 return
             self._detours_left -= 1
@@ -134,7 +140,7 @@ class _Search:
         level = observation.cell(peak.row, peak.column)
         if level <= peak.threshold:
             return False
-        axis, profile = observation.profile(observation.rates.place(peak.row))
+        axis, profile = observation.profile(observation.dopplers.position(peak.row))
         if axis.count * axis.step < _SHORTEST_RIDGE:
             return True
         ridge = noise_power(profile[None, ::5])
@@ -147,40 +153,45 @@ class _Search:
         one that the map's bins happened to favour less.
         """
         observation = self._observation
-        rates, delays = observation.rates, observation.delays
-        rate = rates.place(peak.row)
-        axis, profile = observation.profile(rate)
-        middle = round((delays.place(peak.column) - axis.start) / axis.step)
+        dopplers, delays = observation.dopplers, observation.delays
+        doppler = dopplers.position(peak.row)
+        axis, profile = observation.profile(doppler)
+        middle = round((delays.position(peak.column) - axis.start) / axis.step)
         first = max(middle - round(1 / axis.step), 0)
         near = first + int(profile[first : 2 * middle - first + 1].argmax())
         index = best = int(profile.argmax())
-        is_rival = profile[best] < 2 * profile[near] or not delays.covers(axis.place(best))
+        is_rival = profile[best] < 2 * profile[near] or not delays.covers(axis.position(best))
         if not (is_rival and self._detours_left and profile[best] > _CERTAIN_SNR * self.noise):
             index = near
         around = profile.take(range(index - 1, index + 2), mode="wrap")
-        delay = axis.place(index + peak_offset(*around))
-        if rates.count > 1 and index == near:
+        delay = axis.position(index + peak_offset(*around))
+        if dopplers.count > 1 and index == near:
             rows = range(peak.row - 1, peak.row + 2)
-            around = power[:, peak.column].take(rows, mode="wrap" if rates.wraps else "clip")
-            rate += rates.step * peak_offset(*around)
-        elif rates.count > 1:
-            trials = rate + np.arange(-2, 2.1, 0.5)
-            rate = max(trials, key=lambda trial: observation.profile(trial)[1][index])
-        return np.array([delay, rate, rate * observation.drift_per_rate]), index == near
+            around = power[:, peak.column].take(rows, mode="wrap" if dopplers.wraps else "clip")
+            doppler += dopplers.step * peak_offset(*around)
+        elif dopplers.count > 1:
+            trials = doppler + np.arange(-2, 2.1, 0.5)
+            doppler = max(trials, key=lambda trial: observation.profile(trial)[1][index])
+        return np.array(
+            [delay, doppler, doppler * observation.migration_per_doppler]
+        ), index == near
 
-    def _settle(self) -> None:
+    def _relax(self) -> None:
         """Fits each echo again with all others subtracted, until none moves."""
         observation, echoes, noise = self._observation, self.echoes, self.noise
         # The last one was fitted with all others subtracted.
-        calm, self._unsettled = 1 if self._unsettled else len(echoes), 0.0
+        calm, self._unrelaxed = 1 if self._unrelaxed else len(echoes), 0.0
         for turn in range(max(_MAX_TURNS, len(echoes))):
             if calm >= len(echoes):
                 return
             index = turn % len(echoes)
             echo = echoes[index]
             calm += 1
-            if improve(observation, echo.amplitude, echo.place, noise).gain > _SETTLED_GAIN * noise:
-                observation.subtract(-echo.amplitude, echo.place)
-                echo = echoes[index] = fit(observation, echo.place, noise)
-                observation.subtract(echo.amplitude, echo.place)
+            if (
+                improve(observation, echo.amplitude, echo.position, noise).gain
+                > _CONVERGED_GAIN * noise
+            ):
+                observation.subtract(-echo.amplitude, echo.position)
+                echo = echoes[index] = fit(observation, echo.position, noise)
+                observation.subtract(echo.amplitude, echo.position)
                 calm = 1

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..correlation import cross_correlation
-from .lattice import INDEPENDENT, Axis
+from ...correlation import cross_correlation
+from ..lattice import INDEPENDENT, Axis
 from .reference import TAIL, Reference, delay_phasors
 
 _LONGEST_LEAD = 64
@@ -16,8 +16,8 @@ _LONGEST_LEAD = 64
 class AmbiguityPlan:
     """Correlates short pieces of the reference one by one; a DFT across them then finds Doppler.
 
-    The map has the rates from −span to span cells, and the delays from just below 0 to `lags`
-    samples. The highest rate turns a quarter of a cycle in a piece, which costs 0.9 dB.
+    The map has the dopplers from −span to span cells, and the delays from just below 0 to `lags`
+    samples. The highest doppler turns a quarter of a cycle in a piece, which costs 0.9 dB.
     """
 
     def __init__(self, reference: Reference, span: float, lags: int) -> None:
@@ -27,17 +27,17 @@ class AmbiguityPlan:
             start=-self._lead / reference.cell,
             step=1 / (per_sample * reference.cell),
             count=(self._lead + lags) * per_sample,
-            stride=int(np.argmax(reference.likeness < INDEPENDENT)) * per_sample,
+            stride=int(np.argmax(reference.autocorrelation < INDEPENDENT)) * per_sample,
             correlation=min(reference.correlation(1 / per_sample), 1 - 1e-6),
         )
-        self.rates, self._piece, self._length = Axis(), len(reference), 1
+        self.dopplers, self._piece, self._length = Axis(), len(reference), 1
         if span:
             self._piece = max(int(reference.duration / (4 * span)), 1)
             padded = max(2 * reference.duration, len(reference))
             self._length = fft.next_fast_len(math.ceil(padded / self._piece))
             step = reference.duration / (self._piece * self._length)
             side = math.ceil(span / step)
-            self.rates = Axis(
+            self.dopplers = Axis(
                 start=-side * step,
                 step=step,
                 count=2 * side + 1,
@@ -46,12 +46,12 @@ class AmbiguityPlan:
             )
 
     def power(self, received: np.ndarray) -> np.ndarray:
-        """The map [rate, delay], scaled so that noise has the power that it has in a sample."""
+        """The map [doppler, delay], scaled so that noise has the power that it has in a sample."""
         reference, piece, per_sample = self.reference, self._piece, self.reference.bins_per_sample
         lags, count = self.delays.count // per_sample, -(-len(reference) // piece)
         pieces = _padded(reference.samples, 0, count * piece).reshape(count, piece)
         stretch = _padded(received, self._lead, count * piece + lags)
-        rows = np.arange(self.rates.count) - self.rates.count // 2
+        rows = np.arange(self.dopplers.count) - self.dopplers.count // 2
         power = np.empty((len(rows), lags, per_sample), np.float32)
         for phase in range(per_sample):
             windows = sliding_window_view(_advanced(stretch, phase / per_sample), piece + lags)

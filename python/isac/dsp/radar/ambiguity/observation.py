@@ -5,41 +5,41 @@ import math
 import numpy as np
 from scipy import fft
 
-from .ambiguity_plan import AmbiguityPlan
-from .fit import DELAY, DRIFT, RATE
-from .lattice import Axis
+from ..lattice import Axis
+from .fit import DELAY, DOPPLER, MIGRATION
+from .plan import AmbiguityPlan
 from .reference import TAIL, delay_phasors, ramp
 
 # What rounding leaves of an echo that was fitted.
 _FIT_RESIDUE = 1e-12
 # The model follows an echo that drifts by up to this many samples.
-_MOST_DRIFT = 4.0
-# Further from its middle than this, in durations, an echo is only tails, which drift no more.
-_DRIFT_TIME = 0.6
+_MOST_MIGRATION = 4.0
+# Further from its middle than this, in durations, an echo is only tails, which migration no more.
+_MIGRATION_TIME = 0.6
 _SERIES_TOLERANCE = 1e-6
 # The tails of a fractional delay are 1/(π·d); a fit to them may gather thrice that.
 _SINC_TAIL = 1.0
 
 
 class SampleObservation:
-    """Samples as a `fit.Observation`. An echo is x(n − delay − drift·t)·exp(−2πj·rate·t)."""
+    """Samples as a `fit.Observation`. An echo is x(n − delay − migration·t)·exp(−2πj·doppler·t)."""
 
-    least_rate = 0.0
+    least_doppler = 0.0
 
     def __init__(
         self,
         plan: AmbiguityPlan,
         received: np.ndarray,
         *,
-        fits_rate: bool,
-        drift_per_rate: float,
+        fits_doppler: bool,
+        migration_per_doppler: float,
     ) -> None:
         reference = plan.reference
         self._plan, self._reference, self._residual = plan, reference, received.copy()
-        self.rates, self.delays = plan.rates, plan.delays
-        self.fits_rate, self.drift_per_rate = fits_rate, drift_per_rate
+        self.dopplers, self.delays = plan.dopplers, plan.delays
+        self.fits_doppler, self.migration_per_doppler = fits_doppler, migration_per_doppler
         self.edge_tail = _SINC_TAIL * reference.edge_density
-        self.most_drift = _MOST_DRIFT / reference.cell
+        self.most_migration = _MOST_MIGRATION / reference.cell
         self.size = reference.duration / reference.cell
         self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
         self._slice: tuple[float, np.ndarray] | None = None
@@ -53,29 +53,34 @@ class SampleObservation:
         return self._plan.power(self._residual)
 
     def cell(self, row: int, column: int) -> float:
-        axis, power = self.profile(self.rates.place(row))
-        return float(power[round((self.delays.place(column) - axis.start) / axis.step)])
+        axis, power = self.profile(self.dopplers.position(row))
+        return float(power[round((self.delays.position(column) - axis.start) / axis.step)])
 
-    def profile(self, rate: float) -> tuple[Axis, np.ndarray]:
+    def profile(self, doppler: float) -> tuple[Axis, np.ndarray]:
         reference, length = self._reference, len(self._matched)
-        if self._slice is None or self._slice[0] != rate:
-            still = self._residual * ramp(0, rate / reference.duration, len(self._residual))
+        if self._slice is None or self._slice[0] != doppler:
+            still = self._residual * ramp(0, doppler / reference.duration, len(self._residual))
             product = fft.fft(still, length) * self._matched
             power = np.empty((length, reference.bins_per_sample), np.float32)
             for phase in range(reference.bins_per_sample):
                 shift = delay_phasors(length, self._lead - phase / reference.bins_per_sample)
                 power[:, phase] = np.abs(fft.ifft(product * shift)) ** 2 / self._energies
-            self._slice = rate, power.ravel()
+            self._slice = doppler, power.ravel()
         power = self._slice[1]
         start = -self._lead / reference.cell
         return Axis(start=start, step=self.delays.step, count=len(power)), power
 
-    def project(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        where, times, (echo, slope) = self._echo(place, derivatives=1)
+    def project(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        where, times, (echo, slope) = self._echo(position, derivatives=1)
         turn = np.complex64(-2j * np.pi) * echo
         # Time counts from the echo's own middle, which moves with the delay.
         share = self._reference.cell / self._reference.duration
-        basis = [echo, slope - turn * float(share * place[RATE]), turn * times, slope * times]
+        basis = [
+            echo,
+            slope - turn * float(share * position[DOPPLER]),
+            turn * times,
+            slope * times,
+        ]
         # NumPy's sums are pairwise, and so stay accurate in single precision.
         gram, products = np.zeros((4, 4), complex), np.zeros(4, complex)
         for i, row in enumerate(np.conj(basis)):
@@ -83,29 +88,33 @@ class SampleObservation:
             gram[i, i:] = [np.sum(row * other) for other in basis[i:]]
         return products, gram + np.triu(gram, 1).conj().T
 
-    def subtract(self, amplitude: complex, place: np.ndarray) -> None:
-        where, _, (echo,) = self._echo(place, derivatives=0)
+    def subtract(self, amplitude: complex, position: np.ndarray) -> None:
+        where, _, (echo,) = self._echo(position, derivatives=0)
         self._residual[where] -= np.complex64(amplitude) * echo
         self._slice = None
 
     def _echo(
-        self, place: np.ndarray, derivatives: int
+        self, position: np.ndarray, derivatives: int
     ) -> tuple[slice, np.ndarray, list[np.ndarray]]:
         """The samples that an echo touches, their times, and it and its derivatives by delay."""
         reference = self._reference
-        delay = place[DELAY] * reference.cell
+        delay = position[DELAY] * reference.cell
         origin = round(delay) - TAIL
         first = min(max(origin, 0), len(self._residual))
         end = max(min(origin + len(reference.spectrum), len(self._residual)), first)
         start = (first - delay - reference.middle) / reference.duration
         times = (start + np.arange(end - first) / reference.duration).astype(np.float32)
-        doppler = ramp(-place[RATE] * start, -place[RATE] / reference.duration, end - first)
+        doppler = ramp(
+            -position[DOPPLER] * start, -position[DOPPLER] / reference.duration, end - first
+        )
         doppler *= reference.fade[first - origin : end - origin]
 
         # Drift is a Taylor series in the delay, whose derivatives come from the spectrum.
-        drift = float(np.clip(place[DRIFT] * reference.cell, -_MOST_DRIFT, _MOST_DRIFT))
-        shifts = np.clip(times, -_DRIFT_TIME, _DRIFT_TIME) * np.float32(drift)
-        terms, reach = 1, np.pi * abs(drift) * _DRIFT_TIME
+        migration = float(
+            np.clip(position[MIGRATION] * reference.cell, -_MOST_MIGRATION, _MOST_MIGRATION)
+        )
+        shifts = np.clip(times, -_MIGRATION_TIME, _MIGRATION_TIME) * np.float32(migration)
+        terms, reach = 1, np.pi * abs(migration) * _MIGRATION_TIME
         while reach**terms / math.factorial(terms) > _SERIES_TOLERANCE:
             terms += 1
         spectrum = reference.spectrum * reference.delay_phasors(delay - origin)

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..units import SPEED_OF_LIGHT, doppler_from_velocity, range_from_delay, velocity_from_doppler
-from .ambiguity_plan import AmbiguityPlan
-from .detector import Detector, Scale, to_map
+from ... import checks
+from ...units import SPEED_OF_LIGHT, doppler_from_velocity, range_from_delay, velocity_from_doppler
+from ..detector import Detector, Scale, to_map
+from ..results import Limits, RadarMap
+from .observation import SampleObservation
+from .plan import AmbiguityPlan
 from .reference import Reference
-from .results import Limits, RadarMap
-from .sample_observation import SampleObservation
 
 # The cells of a map whose extent nobody chose, and of any map.
 _USUAL_CELLS = 2**23
@@ -20,10 +20,10 @@ _MAX_CELLS = 2**26
 # Unless asked to, no search goes beyond either speed, or this many resolution cells.
 _FASTEST_MPS = 1000.0
 _FASTEST_OVER_WAVE_SPEED = 0.01
-_MOST_RATES = 256
+_MOST_DOPPLERS = 256
 # A span of fewer resolution cells than this measures no velocity.
-_FEWEST_RATES = 2
-_LEAST_SAMPLES_PER_RATE = 8
+_FEWEST_DOPPLERS = 2
+_LEAST_SAMPLES_PER_DOPPLER = 8
 
 
 class CrossAmbiguity:
@@ -73,7 +73,7 @@ class CrossAmbiguity:
             lags = min(lags, math.ceil(checks.positive("max_range_m", max_range_m) * metre) + 1)
         # All lags at which a whole echo fits come first, then velocities, then further lags.
         whole = lags if max_range_m else min(len(self._received) - len(self._reference) + 1, lags)
-        span, self._fits_rate = self._rate_span(max_velocity_mps, whole)
+        span, self._fits_doppler = self._doppler_span(max_velocity_mps, whole)
         per_lag = self._reference.bins_per_sample * max(4 * span, 1)
         if max_range_m is None:
             usual, most = (int(cells / per_lag) for cells in (_USUAL_CELLS, _MAX_CELLS / 2))
@@ -81,7 +81,7 @@ class CrossAmbiguity:
         if lags * per_lag > _MAX_CELLS:
             raise ValueError("the map would be too large: lower max_range_m or max_velocity_mps")
         self._plan = AmbiguityPlan(self._reference, span, lags)
-        self.cells = self._plan.rates.count * self._plan.delays.count
+        self.cells = self._plan.dopplers.count * self._plan.delays.count
 
         doppler = sample_rate / self._reference.duration if span else None
         velocity = None
@@ -99,27 +99,27 @@ class CrossAmbiguity:
                 unambiguous_velocity_mps=velocity * span if self._is_periodic else None,
             )
 
-    def _rate_span(self, max_velocity_mps: float | None, lags: int) -> tuple[float, bool]:
+    def _doppler_span(self, max_velocity_mps: float | None, lags: int) -> tuple[float, bool]:
         """The Doppler cells to search on each side, and whether Doppler can be fitted at all."""
         reference = self._reference
         affordable = _USUAL_CELLS / (4 * reference.bins_per_sample * max(lags, 1))
-        span = min(max(affordable, 4 * _FEWEST_RATES), _MOST_RATES)
+        span = min(max(affordable, 4 * _FEWEST_DOPPLERS), _MOST_DOPPLERS)
         if max_velocity_mps is not None:
             span = self._cells_of(checks.positive("max_velocity_mps", max_velocity_mps))
-            span = max(span, _FEWEST_RATES)
+            span = max(span, _FEWEST_DOPPLERS)
         elif self._carrier is not None:
             fastest = min(_FASTEST_MPS, _FASTEST_OVER_WAVE_SPEED * self._wave_speed)
             span = min(span, self._cells_of(fastest))
-        span = min(span, reference.duration / _LEAST_SAMPLES_PER_RATE)
+        span = min(span, reference.duration / _LEAST_SAMPLES_PER_DOPPLER)
         repeat = 0.0
-        if reference.duration >= _LEAST_SAMPLES_PER_RATE * _FEWEST_RATES:
-            repeat = _first_ambiguity(reference, max(2 * span, _FEWEST_RATES))
+        if reference.duration >= _LEAST_SAMPLES_PER_DOPPLER * _FEWEST_DOPPLERS:
+            repeat = _first_ambiguity(reference, max(2 * span, _FEWEST_DOPPLERS))
         self._is_periodic = repeat < math.inf
         self.why_no_velocity = None if self._carrier else "the carrier is not known"
-        if repeat < _FEWEST_RATES:
+        if repeat < _FEWEST_DOPPLERS:
             self.why_no_velocity = "this single pulse cannot tell Doppler from delay"
             return 0.0, False
-        if span < _FEWEST_RATES:
+        if span < _FEWEST_DOPPLERS:
             self.why_no_velocity = "this single pulse is too short to resolve Doppler"
             return 0.0, True
         return min(span, repeat / 2), True
@@ -136,13 +136,15 @@ class CrossAmbiguity:
         observation = SampleObservation(
             self._plan,
             self._received,
-            fits_rate=self._fits_rate,
-            drift_per_rate=bandwidth / self._carrier if self._carrier else 0.0,
+            fits_doppler=self._fits_doppler,
+            migration_per_doppler=bandwidth / self._carrier if self._carrier else 0.0,
         )
         power = observation.power()
         findings = detector.search(observation, power)
         time_s = start_s + (self._silence + self._reference.middle) / self._sample_rate
-        return to_map(findings, power, self._plan.rates, self._plan.delays, self._scale, 0, time_s)
+        return to_map(
+            findings, power, self._plan.dopplers, self._plan.delays, self._scale, 0, time_s
+        )
 
 
 def _finite(name: str, samples: ArrayLike) -> np.ndarray:
@@ -160,10 +162,10 @@ def _first_ambiguity(reference: Reference, span: float) -> float:
     lags = min(math.ceil(16 * reference.cell), reference.lags_within(len(reference)))
     plan = AmbiguityPlan(reference, span, lags)
     match = plan.power(reference.samples).max(axis=1)
-    shifts = np.abs(plan.rates.place(np.arange(plan.rates.count)))
+    shifts = np.abs(plan.dopplers.position(np.arange(plan.dopplers.count)))
     is_ambiguous = (shifts >= 1) & (match > reference.energy / 2)
     if not is_ambiguous.any():
         return math.inf
     first = shifts[is_ambiguous].min()
     lobe = is_ambiguous & (shifts < first + 0.9)
-    return float(first if first < _FEWEST_RATES else shifts[lobe].mean())
+    return float(first if first < _FEWEST_DOPPLERS else shifts[lobe].mean())

@@ -1,0 +1,1 @@
+"""Radar for any waveform, on the samples themselves: the cross-ambiguity function and CLEAN."""
