@@ -43,7 +43,6 @@ def test_waveform_is_immutable_and_survives_json():
         ("symbols_per_frame", 10**9),
         ("frame_period_s", 1e-4),
         ("scheme", "fmcw"),
-        ("bandwith", 1e6),
     ],
 )
 def test_bad_waveform_names_the_field(name, value):

@@ -1,17 +1,20 @@
 """What a release offered by name still exists, and what it stored still opens whole."""
 
 import json
+import shutil
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, isac
+from gnuradio.isac.blocks.maps import described
+from gnuradio.isac.dsp.radar import RadarMap
 from gnuradio.isac.io.calibration import read_calibration
 from gnuradio.isac.io.power import read_power
 from gnuradio.isac.io.recordings import open_recording
 from harness import ROOT, chain, run
 from public_names import json_of, public_names
-from radar_echoes import assert_found
+from radar_echoes import assert_found, detect, grids, scene
 from scipy.optimize import brentq
 from store_release import FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM, tag
 
@@ -72,3 +75,30 @@ def test_the_calibration_holds_the_simulated_radio(release):
     x = calibration.frequencies / (0.4 * calibration.setup.sample_rate)
     gain_db = 20 * np.log10(np.abs(calibration.response))
     assert np.ptp(gain_db - (0.5 * x - 2 * x**2)) < 0.05 < np.ptp(gain_db)
+
+
+def with_new_keys(value):
+    """What a later release might write: a key more in every dictionary."""
+    if isinstance(value, dict):
+        return {key: with_new_keys(item) for key, item in value.items()} | {"isac:later": 1}
+    return [with_new_keys(item) for item in value] if isinstance(value, list) else value
+
+
+def test_files_with_keys_that_are_not_known_open_alike(release, tmp_path):
+    later = shutil.copytree(release, tmp_path / "later")
+    for path in [*later.glob("*.json"), *later.glob("*.sigmf-meta")]:
+        path.write_text(json.dumps(with_new_keys(json.loads(path.read_text()))))
+    for name, read in {
+        "ofdm-received": lambda path: json_of("sense", release / "ofdm-sent", path),
+        "calibration.json": lambda path: read_calibration(path).response.tolist(),
+        "ofdm-map.json": lambda path: described(path.read_text()),
+    }.items():
+        assert read(later / name) == read(release / name)
+
+
+def test_a_message_with_keys_that_are_not_known_gives_its_map():
+    rng = np.random.default_rng(0)
+    fields, vector = detect(
+        WAVEFORM, *scene(rng, WAVEFORM, grids(rng, WAVEFORM), [TARGET])
+    ).to_pdu()
+    assert_found(RadarMap.from_pdu(with_new_keys(fields), vector).targets, [TARGET], velocity_mps=1)

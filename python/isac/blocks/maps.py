@@ -11,6 +11,7 @@ from typing import Any
 
 import pmt
 
+from ..dsp.checks import known_fields
 from ..dsp.radar.processing import Processing
 from ..dsp.waveform import Waveform
 
@@ -30,4 +31,6 @@ def described(text: str) -> Processing:
     fields = json.loads(text)
     if (version := fields.pop("version")) != _VERSION:
         raise ValueError(f"the map's format is version {version}; only {_VERSION} can be read")
-    return Processing(Waveform.from_dict(fields.pop("waveform")), **fields)
+    return Processing(
+        Waveform.from_dict(fields.pop("waveform")), **known_fields(Processing, fields)
+    )

@@ -1,7 +1,8 @@
 """Argument checks. Each returns the value in its plain type, or raises a ValueError naming it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import fields
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -47,6 +48,11 @@ def instance(name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be a {kind.__name__}, not {value!r}")
     return value
+
+
+def known_fields(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored values that a dataclass has fields for. A later release may have added others."""
+    return {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
 
 
 def samples(name: str, value: ArrayLike) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The one description of the signal that transmitter, receiver and radar share."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -137,12 +137,10 @@ class Waveform:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Waveform":
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`. It passes over keys that it does not know."""
         if not isinstance(stored, Mapping):
             raise ValueError(f"a waveform description must be a mapping, not {stored!r}")
-        if unknown := set(stored) - {field.name for field in fields(cls)}:
-            raise ValueError(f"the waveform description has unknown keys: {sorted(unknown)}")
-        return cls(**stored)
+        return cls(**checks.known_fields(cls, stored))
 
     def __str__(self) -> str:
         return (

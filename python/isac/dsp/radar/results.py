@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import known_fields
+
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
 
 
@@ -113,7 +115,7 @@ class RadarMap:
         return cls(
             frame=fields["frame"],
             time_s=fields["time_s"],
-            targets=tuple(Detection(**target) for target in fields["targets"]),
+            targets=tuple(Detection(**known_fields(Detection, t)) for t in fields["targets"]),
             power=np.reshape(vector, (fields["velocities"], fields["ranges"])),
             **{name: fields[name] for name in _PLAIN},
         )
