@@ -15,11 +15,11 @@ parameters:
 - id: leakage_db
   label: Leakage (dB)
   dtype: raw
-  default: None
+  default: "'auto'"
 - id: noise_db
   label: Noise (dBFS)
   dtype: raw
-  default: None
+  default: "'auto'"
 - id: seed
   label: Seed
   dtype: int
@@ -30,6 +30,10 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: impairments
+  label: Impairments
+  dtype: raw
+  default: None
 
 inputs:
 - label: tx
@@ -44,7 +48,9 @@ asserts:
 - ${ max_range_m is None or max_range_m > 0 }
 
 templates:
-  imports: from gnuradio import isac
+  imports: |-
+    from gnuradio import isac
+    from gnuradio.isac.dsp import simulation
   make: |-
     isac.scene_simulator(
         waveform=${waveform},
@@ -52,14 +58,15 @@ templates:
         leakage_db=${leakage_db},
         noise_db=${noise_db},
         seed=${seed},
-        max_range_m=${max_range_m})
+        max_range_m=${max_range_m},
+        impairments=${impairments})
   callbacks:
   - set_targets(${targets})
   - set_leakage_db(${leakage_db})
   - set_noise_db(${noise_db})
 
 documentation: |-
-  What a monostatic radar would receive: point targets at fractional delays and with Doppler, transmit leakage, and white noise. The output does not depend on the scheduler's chunk sizes.
+  What a monostatic radar would receive: point targets at fractional delays and with Doppler, bodies, transmit leakage, white noise, and a radio's impairments. The output does not depend on the scheduler's chunk sizes.
 
   Input:
       tx: the transmitted samples. Their frame tags set the time, so gaps between frames may be left out.
@@ -69,10 +76,11 @@ documentation: |-
 
   Parameters:
       Waveform: the Waveform variable.
-      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians.
-      Leakage: the gain of the direct path at range 0. None for no leakage.
-      Noise: its power in a sample, relative to full scale. None for no noise.
-      Seed: seeds the noise.
-      Extent: a target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
+      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians. The list may also hold bodies on a floor plan in metres: simulation.Walker([(0, 3), (2, 8)]), simulation.Room(), and likewise Car, Drone and Tree.
+      Leakage: the gain of the direct path at range 0. None for no leakage. 'auto' is the preset's, and none without one.
+      Noise: its power in a sample, relative to full scale. None for no noise. 'auto' is the preset's, and none without one.
+      Seed: seeds the noise and the impairments.
+      Extent: a point target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
+      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
 
 file_format: 1

@@ -15,11 +15,11 @@ parameters:
 - id: leakage_db
   label: Leakage (dB)
   dtype: raw
-  default: '-30'
+  default: "'auto'"
 - id: noise_db
   label: Noise (dBFS)
   dtype: raw
-  default: '-60'
+  default: "'auto'"
 - id: max_range_m
   label: Extent (m)
   dtype: raw
@@ -68,6 +68,10 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: impairments
+  label: Impairments
+  dtype: raw
+  default: None
 
 inputs:
 - label: tx
@@ -88,7 +92,9 @@ asserts:
 - ${ seed >= 0 }
 
 templates:
-  imports: from gnuradio.isac import radio
+  imports: |-
+    from gnuradio.isac import radio
+    from gnuradio.isac.dsp import simulation
   make: |-
     radio.simulated_usrp(
         waveform=${waveform},
@@ -104,7 +110,8 @@ templates:
         faults=${faults},
         fault_probability=${fault_probability},
         real_time=${real_time},
-        seed=${seed})
+        seed=${seed},
+        impairments=${impairments})
   callbacks:
   - set_targets(${targets})
   - set_fault_probability(${fault_probability})
@@ -123,10 +130,10 @@ documentation: |-
 
   Parameters:
       Waveform: the Waveform variable.
-      Targets: a list of (range at the first burst, velocity, gain), as for the Scene Simulator. Gains and levels hold with the radio's gains at 0 dB.
-      Leakage: the gain of the direct path. None for no leakage.
-      Noise: its power in a sample, relative to full scale. None for no noise.
-      Extent: a target that moves out of 0 to this range comes back in at the other end.
+      Targets: a list of (range at the first burst, velocity, gain), and of bodies such as simulation.Walker([(0, 3), (2, 8)]), as for the Scene Simulator. Gains and levels hold with the radio's gains at 0 dB.
+      Leakage: the gain of the direct path. None for no leakage. 'auto' is the preset's, or -30.
+      Noise: its power in a sample, relative to full scale. None for no noise. 'auto' is the preset's, or -60.
+      Extent: a point target that moves out of 0 to this range comes back in at the other end.
       Master clock: one of the X410's four. None picks the one that suits the waveform.
       Loop delay: the radio's least delay from transmitter to receiver.
       Delay spread: at each start, up to this much is added at random.
@@ -136,5 +143,6 @@ documentation: |-
       Fault probability: the chance that one of those four hits any other burst.
       Real time: run no faster than the wall clock, for displays.
       Seed: seeds all that is random.
+      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
 
 file_format: 1

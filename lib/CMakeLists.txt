@@ -11,3 +11,7 @@ target_link_libraries(isac_kernels PRIVATE ${FFTW_THREADS} PkgConfig::FFTW Threa
 # its rescue of infinities, and `omp simd` needs no OpenMP runtime.
 target_compile_options(isac_kernels PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                                             $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+# GCC would merge the passes of neighbouring taps, and then fail to vectorise them.
+file(GLOB filters CONFIGURE_DEPENDS simulation/*.cc)
+set_source_files_properties(${filters} PROPERTIES
+                            COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-loop-unroll-and-jam>)

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from gnuradio.isac import cli
 from harness import ROOT
 
-PACKAGES = ("", ".dsp", ".dsp.link", ".dsp.radar", ".gui", ".radio")
+PACKAGES = ("", ".dsp", ".dsp.link", ".dsp.radar", ".dsp.simulation", ".gui", ".radio")
 
 
 def python_names():

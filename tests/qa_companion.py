@@ -78,11 +78,33 @@ def test_help_covers_every_parameter_and_port(file):
     assert [name for name in names if name not in block["documentation"]] == []
 
 
-@pytest.mark.parametrize("flowgraph", sorted(ROOT.glob("apps/*.grc")), ids=lambda path: path.name)
-def test_example_compiles(flowgraph, tmp_path):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path.parent)}
-    command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, flowgraph]
+def compiled(flowgraph, folder):
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder.parent)}
+    command = [sys.executable, shutil.which("grcc"), "-o", folder, flowgraph]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    (script,) = tmp_path.glob("*.py")
-    assert "isac.Waveform(" in ast.unparse(ast.parse(script.read_text()))
+    (script,) = folder.glob("*.py")
+    return ast.unparse(ast.parse(script.read_text()))
+
+
+def test_bodies_and_impairments_can_be_typed(tmp_path):
+    typed = {
+        "targets": "[simulation.Walker([(0, 3), (2, 8)]), simulation.Room()]",
+        "impairments": "['x410', simulation.Tone(-30)]",
+    }
+    flowgraph = yaml.safe_load((ROOT / "apps/first_radar.grc").read_text())
+    (scene,) = (block for block in flowgraph["blocks"] if block["id"] == "isac_scene_simulator")
+    scene["parameters"] |= typed
+    usrp = {"name": "usrp", "id": "isac_simulated_usrp", "parameters": typed}
+    flowgraph["blocks"].append(scene | usrp)
+    (wire,) = (wire for wire in flowgraph["connections"] if wire[0] == scene["name"])
+    wire[0] = "usrp"
+    flowgraph["connections"].append([scene["name"], "0", "usrp", "0"])
+    (tmp_path / "typed.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
+    script = compiled(tmp_path / "typed.grc", tmp_path)
+    assert all(script.count(f"{key}={text}") == 2 for key, text in typed.items())
+
+
+@pytest.mark.parametrize("flowgraph", sorted(ROOT.glob("apps/*.grc")), ids=lambda path: path.name)
+def test_example_compiles(flowgraph, tmp_path):
+    assert "isac.Waveform(" in compiled(flowgraph, tmp_path)

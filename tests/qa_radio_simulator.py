@@ -5,6 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks
 from gnuradio.isac import radio
+from gnuradio.isac.dsp import simulation
 from harness import chain, collect, messages, run, stream
 from radio_bench import SMALL, make_tag, simulate
 
@@ -88,6 +89,55 @@ def test_both_converters_clip():
     assert max(abs(clipped.real), abs(clipped.imag)) == pytest.approx(1, abs=1e-4)
 
 
+def power_db(x):
+    return 10 * np.log10(np.mean(np.abs(x) ** 2))
+
+
+@pytest.mark.parametrize("gain_db", [0, 3])
+def test_a_preset_holds_within_and_between_bursts(gain_db):
+    usrp = radio.simulated_usrp(SMALL, impairments="b210", flat_response=True)
+    usrp.source.set_gain(gain_db)
+    burst = 10 ** (-15 / 20) * np.exp(0.3j * np.arange(4000)) * (np.arange(4000) < 2000)
+    received, _ = send(usrp, burst, burst_tags(0, 4000, 0.0))
+    noise_db = simulation.preset("b210").noise_db + gain_db
+    assert power_db(received[300:2000]) == pytest.approx(noise_db + 50, abs=0.1)
+    rounded_db = 10 * np.log10(10 ** (noise_db / 10) + 2**-22 / 6)
+    within, between = received[2500:4000], received[6000:]
+    for quiet in within, between:
+        assert power_db(quiet - quiet.mean()) == pytest.approx(rounded_db, abs=0.3)
+        assert power_db(quiet.mean()) == pytest.approx(noise_db + 20, abs=0.1)
+    assert within.mean() == pytest.approx(between.mean(), rel=0.01)
+    for full_scale, tolerance in (32767, 0.01), (2048, 0.04):
+        counts = received.astype(np.complex64).view(np.float32) * full_scale
+        np.testing.assert_allclose(counts, np.rint(counts), atol=tolerance)
+
+
+def test_explicit_levels_win_and_the_transmit_gain_drives_the_amplifier():
+    usrp = radio.simulated_usrp(SMALL, leakage_db=-30, noise_db=None, impairments="b210")
+    usrp.sink.set_gain(40)
+    received, _ = send(usrp, np.full(1000, 0.2), burst_tags(0, 1000, 0.0))
+    assert np.ptp(received[3000:]) == 0
+    assert power_db(received[400:900] - received[-1]) == pytest.approx(-15 + 13 - 30, abs=0.3)
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_tone_runs_on_through_bursts_and_gaps(inverted):
+    tone = simulation.Tone(-20, 123_456.7)
+    usrp = radio.simulated_usrp(
+        SMALL, leakage_db=None, noise_db=None, invert_spectrum=inverted, impairments=tone
+    )
+    received, _ = send(usrp, np.ones(128), burst_tags(0, 64, 0.0) + burst_tags(64, 64, 0.05))
+    cycles = (-1) ** inverted * 123_456.7 * np.arange(len(received)) / SMALL.sample_rate
+    np.testing.assert_allclose(received, 0.1 * np.exp(2j * np.pi * cycles), atol=3e-5)
+
+
+def test_a_body_echoes_from_its_range():
+    car = simulation.Car([(0, 3900)], rcs_dbsm=100)
+    usrp = radio.simulated_usrp(SMALL, [car], leakage_db=None, noise_db=None)
+    received, _ = send(usrp, np.eye(1, 64), burst_tags(0, 64, 0.0))
+    assert np.argmax(abs(received)) == pytest.approx(usrp.loop_delay_samples + 100, abs=1)
+
+
 def test_a_time_between_two_fpga_cycles_counts_as_late():
     tags = burst_tags(0, 64, TICK_S) + burst_tags(64, 64, 0.5)
     received, events = send(radio.simulated_usrp(SMALL, noise_db=None), np.ones(128), tags)
@@ -139,6 +189,7 @@ def test_the_receiver_passes_the_stream_on_and_counts_overflows(converter):
         {"fault_probability": 2},
         {"seed": -1},
         {"targets": 5},
+        {"impairments": "n210"},
     ],
 )
 def test_a_bad_parameter_is_named(wrong):

@@ -1,9 +1,13 @@
 """The scene, against echoes of tones written straight from the formula."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from gnuradio import blocks, isac
 from gnuradio.isac import dsp
+from gnuradio.isac.dsp import simulation as sim
 from harness import chain, complex_noise, frame_tag, frame_tags, run, stream
 
 C = 299_792_458.0
@@ -53,6 +57,18 @@ def test_snr_is_what_a_receiver_measures():
     np.testing.assert_allclose(np.abs(gains.mean(axis=0)) ** 2 / 0.01, predicted, 0.03, 0.2)
 
 
+def test_snr_counts_bodies_the_leakages_paths_and_the_adc():
+    radio = replace(sim.preset("x410"), parts=[sim.Adc(9)], leakage_db=-25)
+    scene = dsp.Scene(SMALL, [sim.Room(9, 2, 5), sim.Walker([(0, 2)])], impairments=radio)
+    sent = np.random.default_rng(2).choice(dsp.constellation_points("qpsk"), (4000, 48))
+    x = dsp.ofdm_modulate(SMALL, sent)
+    gains = dsp.ofdm_demodulate(SMALL, scene.receive(0.2 * x), advance=4) / sent
+    quiet = dsp.Scene(SMALL, [(0.0, 0, -20)], None, impairments=radio).receive(x) - 0.1 * x
+    measured = np.abs(gains.mean(axis=0)) ** 2 / quiet.var()
+    predicted = scene.snr(10 * np.log10(np.mean(np.abs(0.2 * x) ** 2)))
+    np.testing.assert_allclose(measured, predicted, 0.03, 0.2)
+
+
 def test_a_target_that_leaves_comes_back_in_at_the_other_end():
     impulse = np.eye(1, 200)[0]
     scene = dsp.Scene(SMALL, [(10, -5)], max_range_m=50)
@@ -70,6 +86,45 @@ def test_chunk_sizes_do_not_matter(tagged):
     assert seen == [(SMALL.frame_len * k, 3 * k) for k in range(6) if tagged]
     for max_items in (1, 7, 100, 641):
         assert np.array_equal(through_block(x, tags, max_items, **scene)[0], whole)
+
+
+BODIES = [sim.Room(), sim.Walker([(0, 3), (2, 8)]), sim.Drone([(1, 5)])]
+EVERYTHING = [
+    "x410",
+    *sim.preset("b210").parts,
+    sim.Tone(-30),
+    sim.BurstInterference(-30, duty_cycle=0.5, burst_s=1e-6),
+]
+
+
+@pytest.mark.parametrize("radio", [sim.preset(EVERYTHING), sim.preset(EVERYTHING).without(sim.Adc)])
+def test_chunk_sizes_do_not_matter_with_bodies_and_impairments(radio):
+    x = 0.1 * complex_noise(np.random.default_rng(1), 3 * SMALL.frame_len)
+    tags = [frame_tag(SMALL.frame_len * k, 3 * k) for k in range(3)]
+    scene = {"targets": [*BODIES, TARGETS[1]], "impairments": radio}
+    whole, _ = through_block(x, tags, **scene)
+    assert len(whole) == len(x)
+    for max_items in (37, 100, 641):
+        assert np.array_equal(through_block(x, tags, max_items, **scene)[0], whole)
+    assert not np.array_equal(through_block(x, tags, seed=1, **scene)[0], whole)
+
+
+def test_pieces_of_any_length_give_the_samples_of_one_long_call():
+    rng = np.random.default_rng(3)
+    x = 0.1 * complex_noise(rng, 400_000)
+    whole, cut = (dsp.Scene(SMALL, BODIES, impairments=EVERYTHING) for _ in range(2))
+    edges = [0, 1, 2, 5, 2000, 2001, 140_003, 140_010, len(x)]
+    pieces = [cut.receive(x[a:b], a - 77, x[b:]) for a, b in pairwise(edges)]
+    assert np.array_equal(np.concatenate(pieces), whole.receive(x, -77))
+
+
+def test_a_gap_may_be_left_out():
+    frames = 0.1 * complex_noise(np.random.default_rng(1), 2 * SMALL.frame_len).reshape(2, -1)
+    filled, skipping = (dsp.Scene(SMALL, BODIES, 0, None, impairments=EVERYTHING) for _ in range(2))
+    y = filled.receive(np.concatenate([frames[0], np.zeros(50_000), frames[1]]))
+    assert np.array_equal(skipping.receive(frames[0]), y[: SMALL.frame_len])
+    later = skipping.receive(frames[1], SMALL.frame_len + 50_000)
+    assert np.array_equal(later, y[-SMALL.frame_len :])
 
 
 def test_tags_carry_the_doppler_phase_over_missing_frames():

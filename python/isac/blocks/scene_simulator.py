@@ -3,7 +3,8 @@
 import numpy as np
 from gnuradio import gr
 
-from ..dsp.simulation.scene import LOOKAHEAD, Scene, Targets
+from ..dsp.simulation.presets import Impairments
+from ..dsp.simulation.scene import Level, Scene, Targets
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .frames import frame_starts
@@ -13,8 +14,8 @@ class scene_simulator(Block):
     """Echoes, leakage and noise for the transmitted stream, sample for sample, with its tags.
 
     The frame tags set the time, so the gaps between frames may be left out. A fractional delay
-    looks 32 samples ahead, but never past the end of a frame: each frame is delivered as soon as it
-    is in. A finite stream that ends elsewhere loses its last 32 samples.
+    looks 32 samples ahead, and an amplifier 31 more, but never past the end of a frame: each frame
+    is delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
 
     The arguments are those of `dsp.Scene`.
     """
@@ -23,13 +24,14 @@ class scene_simulator(Block):
         self,
         waveform: Waveform,
         targets: Targets = (),
-        leakage_db: float | None = None,
-        noise_db: float | None = None,
+        leakage_db: Level = "auto",
+        noise_db: Level = "auto",
         seed: int = 0,
         max_range_m: float | None = None,
+        impairments: Impairments = None,
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
-        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m)
+        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, impairments)
         self._clock = 0
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self.reserve_output(2 * CHUNK_LEN)
@@ -38,10 +40,10 @@ class scene_simulator(Block):
     def set_targets(self, targets: Targets) -> None:
         self._scene.set_targets(targets)
 
-    def set_leakage_db(self, leakage_db: float | None) -> None:
+    def set_leakage_db(self, leakage_db: Level) -> None:
         self._scene.set_leakage_db(leakage_db)
 
-    def set_noise_db(self, noise_db: float | None) -> None:
+    def set_noise_db(self, noise_db: Level) -> None:
         self._scene.set_noise_db(noise_db)
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
@@ -56,7 +58,7 @@ class scene_simulator(Block):
             while next_start <= done:
                 next_start = next(positions, len(x) + 1)
             edge = min(done + self._samples_to_edge(), next_start)
-            end = min(edge if edge <= len(x) else len(x) - LOOKAHEAD, len(out))
+            end = min(edge if edge <= len(x) else len(x) - self._scene.lookahead, len(out))
             if end <= done:
                 self.needed = len(x) - done + 1
                 break

@@ -1,11 +1,13 @@
 """The mathematics: arrays in, arrays and dataclasses out. It needs no flowgraph.
 
-The radar's processing is in `dsp.radar`, and the data link's in `dsp.link`.
+The radar's processing is in `dsp.radar`, and the data link's in `dsp.link`. `dsp.simulation` has
+the bodies and the impairments that a `Scene` takes.
 """
 
 from importlib import import_module
 from types import ModuleType
 
+from . import simulation
 from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
 from .constellations import constellation_points
@@ -41,6 +43,7 @@ __all__ = [
     "ranging_bound",
     "rms_bandwidth",
     "sensing_efficiency",
+    "simulation",
     "spectral_efficiency",
 ]
 

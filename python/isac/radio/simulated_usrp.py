@@ -3,7 +3,7 @@
 import cmath
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,12 @@ import pmt
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
-from ..dsp.simulation.front_end import FrontEnd, quantize
-from ..dsp.simulation.scene import LOOKAHEAD, PointTarget, Scene, Targets
-from ..dsp.units import delay_from_range, from_db
+from ..dsp.simulation.front_end import FrontEnd
+from ..dsp.simulation.hardware import BASEBAND_PARTS
+from ..dsp.simulation.impairments import BurstInterference, Tone
+from ..dsp.simulation.presets import Impairments, preset
+from ..dsp.simulation.scene import Level, Scene, Targets
+from ..dsp.units import from_db
 from ..dsp.waveform import Waveform
 from .clock import LENGTH_TAG, TX_TIME, Clock
 from .simulated_front_end import CLOCK_RATES, SimulatedSink, SimulatedSource, x410_clock_rate
@@ -29,6 +32,7 @@ _PACKET_LEN = 1996
 _HOST_AHEAD_S = 1.0
 _BUFFER_S = 0.05
 _NOISE_LEN = 2**17
+_LEAKAGE_DB, _NOISE_DB = -30, -60
 
 
 class simulated_usrp(Block):
@@ -41,9 +45,10 @@ class simulated_usrp(Block):
     Args:
         waveform: Gives the frame period, and the scene its sample rate and carrier.
         targets: As for `dsp.Scene`. Like the two levels, they hold at gains of 0 dB.
-        leakage_db: The gain of the direct path; None for none.
-        noise_db: The noise power, relative to full scale; None for none.
-        max_range_m: A target that leaves 0 to this range comes back in at the other end.
+        leakage_db: The gain of the direct path; None for none. "auto" is the preset's, or −30.
+        noise_db: The noise power, relative to full scale; None for none. "auto" is the preset's,
+            or −60.
+        max_range_m: A point target that leaves 0 to this range comes back in at the other end.
         clock_rate: The master clock rate in Hz. None picks the one that suits the waveform.
         loop_delay_samples: The radio's least delay from transmitter to receiver.
         delay_spread_samples: At each start, up to this much is added at random.
@@ -54,6 +59,8 @@ class simulated_usrp(Block):
         fault_probability: The chance that one of them hits any other burst.
         real_time: Run no faster than the wall clock, for displays.
         seed: Seeds all that is random.
+        impairments: As for `dsp.Scene`. The transmit gain drives the amplifier, and the receive
+            gain the ADC.
 
     Attributes:
         sink: Has the methods of gr-uhd's sink that the transceiver calls.
@@ -66,8 +73,8 @@ class simulated_usrp(Block):
         waveform: Waveform,
         targets: Targets = (),
         *,
-        leakage_db: float | None = -30,
-        noise_db: float | None = -60,
+        leakage_db: Level = "auto",
+        noise_db: Level = "auto",
         max_range_m: float | None = None,
         clock_rate: float | None = None,
         loop_delay_samples: float = 150,
@@ -78,11 +85,18 @@ class simulated_usrp(Block):
         fault_probability: float = 0,
         real_time: bool = False,
         seed: int = 0,
+        impairments: Impairments = None,
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
-        self._scene = Scene(waveform, (), leakage_db, noise_db, seed, max_range_m)
-        self._waveform, self._max_range_m = waveform, max_range_m
-        self.set_targets(targets)
+        radio = preset(impairments)
+        if leakage_db == "auto":
+            leakage_db = _LEAKAGE_DB if radio.leakage_db is None else radio.leakage_db
+        if noise_db == "auto":
+            noise_db = _NOISE_DB if radio.noise_db is None else radio.noise_db
+        before_gain = radio.without(*BASEBAND_PARTS)
+        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, before_gain)
+        self._waveform = waveform
+        self._has_interference = radio != radio.without(Tone, BurstInterference)
         self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
         self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
             np.zeros(_NOISE_LEN)
@@ -97,6 +111,7 @@ class simulated_usrp(Block):
         self._delays = (least, least + spread)
         self._front_end = FrontEnd(
             self._scene,
+            radio,
             checks.choice("flat_response", flat_response, [False, True]),
             checks.choice("invert_spectrum", invert_spectrum, [False, True]),
         )
@@ -119,13 +134,7 @@ class simulated_usrp(Block):
         self.announce("async_msgs")
 
     def set_targets(self, targets: Targets) -> None:
-        points = list(targets) if isinstance(targets, Iterable) else targets
-        self._scene.set_targets(points)
-        ranges = [2 * (p.range_m if isinstance(p, PointTarget) else p[0]) for p in points]
-        extent = self._max_range_m or max([self._waveform.unambiguous_range_m, *ranges])
-        self._tail = (
-            math.ceil(delay_from_range(extent) * self._waveform.sample_rate) + 2 * LOOKAHEAD
-        )
+        self._scene.set_targets(targets)
 
     def set_fault_probability(self, fault_probability: float) -> None:
         self._fault_probability = checks.number("fault_probability", fault_probability, 0, 1)
@@ -240,23 +249,33 @@ class simulated_usrp(Block):
     ) -> None:
         """Queues the samples up to `end`, or up to an overflow within that many after `due`."""
         decimation, gain = self._clock.decimation, math.sqrt(from_db(self.source.get_gain()))
-        if gain not in self._silence:
-            self._silence = {gain: quantize(self._noise, gain)}
         if overflow_within:
             end = min(end, due + int(self._rng.integers(overflow_within)) * decimation)
-        link.send_until(min(due, end), self._silence[gain])
+        self._listen(link, min(due, end), gain)
         if len(sent) and link.tick < end:
             missed, spare = divmod(due - link.tick, decimation)
-            echo = quantize(self._echo(sent, due, spare / decimation), gain)
+            echo = self._front_end.to_host(self._echo(sent, due, spare / decimation), gain)
             link.send(echo[-missed:][: (end - link.tick) // decimation])
-        link.send_until(end, self._silence[gain])
+        self._listen(link, end, gain)
         if overflow_within:  # UHD restarts on any cycle of the FPGA, whatever the decimation
             restart = link.tick + self._clock.ticks(_OVERFLOW_RESTART_S)
             restart += int(self._rng.integers(_PACKET_LEN * decimation))
             link.overflow(restart - restart % self._ticks_per_cycle)
 
+    def _listen(self, link: HostLink, end: int, gain: float) -> None:
+        """Queues what is received between bursts. Noise repeats, which interference must not."""
+        decimation = self._clock.decimation
+        if self._has_interference:
+            while (count := min((end - link.tick) // decimation, _NOISE_LEN)) > 0:
+                heard = self._front_end.listen(count, (link.tick - self._first) // decimation)
+                link.send(self._front_end.to_host(heard, gain))
+            return
+        if gain not in self._silence:
+            self._silence = {gain: self._front_end.to_host(self._noise, gain)}
+        link.send_until(end, self._silence[gain])
+
     def _echo(self, sent: np.ndarray, due: int, sent_at: float) -> np.ndarray:
         clock = (due - self._first) // self._clock.decimation
         delay = self.loop_delay_samples + sent_at
         gain = math.sqrt(from_db(self.sink.get_gain())) * self._phase
-        return self._front_end.round_trip(sent, self._tail, clock, delay, gain)
+        return self._front_end.round_trip(sent, clock, delay, gain)

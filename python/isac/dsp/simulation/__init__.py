@@ -1,1 +1,32 @@
-"""Simulated scenes and radios."""
+"""Simulated scenes: the bodies in them, and the impairments of the radio that looks at them."""
+
+from .bodies import Car, Drone, Room, Tree, Walker
+from .impairments import (
+    Adc,
+    Amplifier,
+    BurstInterference,
+    DcOffset,
+    IqImbalance,
+    LeakageDrift,
+    PhaseNoise,
+    Tone,
+)
+from .presets import Preset, preset
+
+__all__ = [
+    "Adc",
+    "Amplifier",
+    "BurstInterference",
+    "Car",
+    "DcOffset",
+    "Drone",
+    "IqImbalance",
+    "LeakageDrift",
+    "PhaseNoise",
+    "Preset",
+    "Room",
+    "Tone",
+    "Tree",
+    "Walker",
+    "preset",
+]

@@ -7,6 +7,9 @@ import numpy as np
 import scipy.fft
 
 from ..units import from_db
+from .hardware import add_image_and_dc, digitize
+from .impairments import Adc
+from .presets import Preset, parts_of
 from .scene import Scene
 
 _COUNTS = 32767
@@ -26,33 +29,48 @@ class FrontEnd:
     """What lies around a scene.
 
     Attributes:
-        scene: What lies between the antennas.
+        scene: What lies between the antennas, with the radio's parts up to its receive gain.
+        radio: Gives the receiver's baseband parts.
         flat: Whether the filters are ideal. Otherwise they have an invented response: at ±0.4 of
             the sample rate it is 2 dB down, 1 dB higher above than below, and turned by 0.4 rad.
         invert_spectrum: A converter mirrors the spectrum on the way up, and again on the way down.
     """
 
     scene: Scene
+    radio: Preset
     flat: bool
     invert_spectrum: bool
 
-    def round_trip(
-        self, burst: np.ndarray, tail: int, clock: int, delay: float, gain: complex
-    ) -> np.ndarray:
-        """What reaches the receiver from the time that a burst is sent.
+    def round_trip(self, burst: np.ndarray, clock: int, delay: float, gain: complex) -> np.ndarray:
+        """What reaches the receiver from the time that a burst is sent, until its echoes end.
 
         Args:
             burst: What the host sends.
-            tail: How many samples to go on for after the delayed burst, for its echoes.
             clock: The time of its first sample in the scene, in samples.
             delay: The radio's own delay, in samples.
             gain: The transmitter's gain and phase.
         """
         whole, fraction = divmod(delay, 1)
-        length = len(burst) + int(whole) + tail
+        length = len(burst) + int(whole) + self.scene.memory + self.scene.lookahead
         spectrum = scipy.fft.fft(quantize(burst), scipy.fft.next_fast_len(length))
         spectrum *= _response(len(spectrum), fraction, gain, self.flat)
         sent = np.roll(scipy.fft.ifft(spectrum, overwrite_x=True), int(whole))[:length]
+        return self._through_scene(sent, clock)
+
+    def listen(self, count: int, clock: int) -> np.ndarray:
+        """What reaches the receiver while nothing is sent."""
+        return self._through_scene(np.zeros(count, np.complex64), clock)
+
+    def to_host(self, received: np.ndarray, gain: float) -> np.ndarray:
+        """What the receiver delivers, with its gain in amplitude."""
+        samples = received.copy()
+        add_image_and_dc(samples, self.radio)
+        for adc in parts_of(self.radio, Adc):
+            digitize(samples, adc, gain)
+            gain = 1.0
+        return quantize(samples, gain)
+
+    def _through_scene(self, sent: np.ndarray, clock: int) -> np.ndarray:
         if self.invert_spectrum:
             return self.scene.receive(sent.conj(), clock).conj()
         return self.scene.receive(sent, clock)

@@ -1,8 +1,9 @@
-"""A monostatic scene: point targets, transmit leakage and receiver noise."""
+"""A monostatic scene: targets, transmit leakage, receiver noise and the radio's impairments."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,13 @@ from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from ..waveform import Waveform
+from .bodies import Body
+from .channel import BodyPaths, Channel, LeakagePaths, Source
+from .hardware import Hardware, add_image_and_dc, digitize, quantization_noise
+from .impairments import MAX_LEVEL_DB, Adc, LeakageDrift
+from .presets import Impairments, parts_of, preset
 
-LOOKAHEAD = REACH
 MAX_DELAY_SAMPLES = 2**24
-MAX_LEVEL_DB = 200
 
 
 @dataclass(frozen=True)
@@ -47,75 +51,130 @@ class PointTarget:
         return self.range_m + self.velocity_mps * time_s
 
 
-Targets = Iterable[PointTarget | Sequence[float]]
+Targets = Iterable[PointTarget | Body | Sequence[float]]
+Level = float | Literal["auto"] | None
+
+
+@dataclass(frozen=True)
+class _Contents:
+    """Replaced as a whole, since a flowgraph's setters run beside its work.
+
+    Attributes:
+        wrap: The delay in samples at which a point target comes back in.
+        max_delay: That of the longest path of any kind.
+        leakage: The amplitude of a leakage that is plain, and so is not in `channel`.
+    """
+
+    points: Sequence[PointTarget]
+    bodies: Sequence[Body]
+    wrap: float
+    max_delay: float
+    leakage: float
+    channel: Channel
 
 
 class Scene:
     """Turns a transmitted stream into the received one, alike however it is cut into pieces.
 
-    A target adds `a·x(t − 2·R(t)/c)·exp(−4πj·v·f_c·t/c)`, with `R(t) = R + v·t`.
+    A point target adds `a·x(t − 2·R(t)/c)·exp(−4πj·v·f_c·t/c)`, with `R(t) = R + v·t`.
 
     Args:
         waveform: Gives the sample rate and the carrier.
-        targets: PointTargets, or tuples of their fields.
-        leakage_db: The gain of the direct path at range 0; None for no leakage.
-        noise_db: The noise power in a sample, relative to full scale; None for no noise.
-        seed: Seeds the noise.
-        max_range_m: A target that moves out of 0 to this range comes back in at the other end. By
-            default the unambiguous range, or twice the farthest target's if that is more.
+        targets: PointTargets, tuples of their fields, and the bodies of `dsp.simulation`.
+        leakage_db: The gain of the direct path at range 0; None for no leakage. "auto" is the
+            preset's, and none without one.
+        noise_db: The noise power in a sample, relative to full scale; None for no noise. "auto" is
+            the preset's, and none without one.
+        seed: Seeds the noise and the impairments.
+        max_range_m: A point target that moves out of 0 to this range comes back in at the other
+            end. By default the unambiguous range, or twice the farthest one's if that is more.
+        impairments: A preset, "x410" or "b210", or a list of the parts of `dsp.simulation` that
+            may start with a preset. None is an ideal radio.
+
+    Attributes:
+        lookahead: How many of the samples that follow a received sample depends on.
     """
 
     def __init__(
         self,
         waveform: Waveform,
         targets: Targets = (),
-        leakage_db: float | None = None,
-        noise_db: float | None = None,
+        leakage_db: Level = "auto",
+        noise_db: Level = "auto",
         seed: int = 0,
         max_range_m: float | None = None,
+        impairments: Impairments = None,
     ) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
-        self._max_range_m = max_range_m
-        self._past = np.zeros(0, np.complex64)
-        self._rng = np.random.default_rng(checks.integer("seed", seed))
+        self._max_range_m, self._seed = max_range_m, checks.integer("seed", seed)
+        self._radio = preset(impairments)
+        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed)
+        self.lookahead = REACH + self._hardware.reach
+        self._past, self._clock = np.zeros(0, np.complex64), 0
+        self._rng = np.random.default_rng(self._seed)
+        self._leakage = math.sqrt(_level("leakage_db", leakage_db, self._radio.leakage_db))
         self.set_targets(targets)
-        self.set_leakage_db(leakage_db)
         self.set_noise_db(noise_db)
 
     def set_targets(self, targets: Targets) -> None:
         try:
-            points = tuple(t if isinstance(t, PointTarget) else PointTarget(*t) for t in targets)
+            items = [t if isinstance(t, PointTarget | Body) else PointTarget(*t) for t in targets]
         except TypeError:
             raise ValueError(
-                f"targets must be a list of (range_m, velocity_mps, gain_db), not {targets!r}"
+                "targets must be a list of bodies and of (range_m, velocity_mps, gain_db), "
+                f"not {targets!r}"
             ) from None
+        points = [item for item in items if isinstance(item, PointTarget)]
+        bodies = [item for item in items if isinstance(item, Body)]
+        waveform, radio = self.waveform, self._radio
         farthest = max((point.range_m for point in points), default=0.0)
         if self._max_range_m is None:
-            extent = max(self.waveform.unambiguous_range_m, 2 * farthest)
+            wrap_m = max(waveform.unambiguous_range_m, 2 * farthest)
         else:
-            extent = checks.number("max_range_m", self._max_range_m, max(farthest, 1e-9))
+            wrap_m = checks.number("max_range_m", self._max_range_m, max(farthest, 1e-9))
+        echoes = [BodyPaths(body, waveform, radio.link_budget_db) for body in bodies]
+        extent = max([wrap_m, *(e.extent_m for e in echoes), *(r for r, _ in radio.leakage_paths)])
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
-        self._targets, self._max_delay = points, self._samples_of(extent)
+        sources: list[Source] = [*echoes]
+        plain = self._leakage
+        if plain and (radio.leakage_paths or parts_of(radio, LeakageDrift)):
+            sources.append(LeakagePaths(plain, waveform, radio, self._seed))
+            plain = 0.0
+        wrap, max_delay = self._samples_of(wrap_m), self._samples_of(extent)
+        channel = Channel(sources, waveform.sample_rate)
+        self._contents = _Contents(points, bodies, wrap, max_delay, plain, channel)
 
-    def set_leakage_db(self, leakage_db: float | None) -> None:
-        level = _level("leakage_db", leakage_db)
-        self._leakage = math.sqrt(level)
+    def set_leakage_db(self, leakage_db: Level) -> None:
+        self._leakage = math.sqrt(_level("leakage_db", leakage_db, self._radio.leakage_db))
+        self.set_targets([*self._contents.points, *self._contents.bodies])
 
-    def set_noise_db(self, noise_db: float | None) -> None:
-        self._noise_sigma = math.sqrt(_level("noise_db", noise_db) / 2)
+    def set_noise_db(self, noise_db: Level) -> None:
+        self._noise_sigma = math.sqrt(_level("noise_db", noise_db, self._radio.noise_db) / 2)
+
+    @property
+    def memory(self) -> int:
+        """For how many samples a transmitted one may still be heard."""
+        return math.ceil(self._contents.max_delay) + self.lookahead
 
     def snr(self, signal_db: float) -> np.ndarray:
-        """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS."""
+        """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS.
+
+        The noise includes the ADC's rounding, but no distortion, phase noise or interference.
+        """
         if not self._noise_sigma:
             raise ValueError("a scene has no SNR without noise_db")
-        waveform = self.waveform
-        response = np.full(waveform.active_subcarriers, self._leakage, complex)
-        for target in self._targets:
-            cycles = waveform.frequencies * delay_from_range(target.range_m)
-            response += target.amplitude * np.exp(-2j * np.pi * cycles)
+        waveform, contents = self.waveform, self._contents
+        paths = [(target.range_m, target.amplitude) for target in contents.points]
+        for source in contents.channel.sources:
+            paths += zip(*(values[0] for values in source.paths(np.zeros(1))), strict=True)
+        response = np.full(waveform.active_subcarriers, contents.leakage, complex)
+        for range_m, gain in paths:
+            cycles = waveform.frequencies * delay_from_range(range_m)
+            response += gain * np.exp(-2j * np.pi * cycles)
         share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
-        return share * np.abs(response) ** 2 / (2 * self._noise_sigma**2)
+        noise = 2 * self._noise_sigma**2 + quantization_noise(self._radio)
+        return share * np.abs(response) ** 2 / noise
 
     def receive(
         self, x: ArrayLike, clock: int = 0, ahead: ArrayLike = (), out: np.ndarray | None = None
@@ -123,49 +182,78 @@ class Scene:
         """The received samples for the next piece `x` of the transmitted stream.
 
         Args:
-            clock: The time of the first sample of `x`, in samples.
-            ahead: The LOOKAHEAD samples that follow `x`, which a fractional delay needs. Missing
-                ones count as zeros.
+            clock: The time of the first sample of `x`, in samples. Motion, oscillators, drift and
+                interference all follow it.
+            ahead: The `lookahead` samples that follow `x`, which fractional delays and the
+                amplifier need. Missing ones count as zeros.
             out: Where to write the result.
         """
         x = checks.samples("x", x)
         if x.ndim != 1:
             raise ValueError(f"x must be one stream, not of shape {x.shape}")
+        clock = checks.integer("clock", clock, -math.inf)
         y = np.empty_like(x) if out is None else out
         if self._noise_sigma:
             self._rng.standard_normal(dtype=np.float32, out=y.view(np.float32))
             y *= np.float32(self._noise_sigma)
         else:
             y[:] = 0
-        if self._leakage:
-            y += np.float32(self._leakage) * x
 
-        memory = math.ceil(self._max_delay) + REACH
-        past, future = self._past[-memory:], np.asarray(ahead, np.complex64)[:REACH]
-        silence = np.zeros(memory + REACH, np.complex64)
+        contents = self._contents
+        past = max(math.ceil(contents.max_delay) + REACH, contents.channel.memory)
+        stream = self._extended(x, clock, ahead, past + self._hardware.reach)
+        tx_phase, rx_phase = self._hardware.phases(clock - past, past + len(x) + REACH)
+        if x[0] or stream.any():
+            self._add_echoes(contents, self._hardware.transmit(stream, tx_phase), clock, y)
+        self._hardware.receive(y, clock, None if rx_phase is None else rx_phase[past:-REACH])
+        add_image_and_dc(y, self._radio)
+        for adc in parts_of(self._radio, Adc):
+            digitize(y, adc)
+        return y
+
+    def _extended(self, x: np.ndarray, clock: int, ahead: ArrayLike, memory: int) -> np.ndarray:
+        """`x` between its past and its future."""
+        past, future = self._past, np.asarray(ahead, np.complex64)[: self.lookahead]
+        silence = np.zeros(memory + self.lookahead, np.complex64)
+        if clock > self._clock and (self._radio.parts or self._contents.bodies):
+            past = np.append(past, silence[: clock - self._clock])  # echoes die away in a gap
+        past = past[-memory:]
         stream = np.concatenate(
-            [silence[: memory - len(past)], past, x, future, silence[: REACH - len(future)]]
+            [
+                silence[: memory - len(past)],
+                past,
+                x,
+                future,
+                silence[: self.lookahead - len(future)],
+            ]
         )
-        self._past = stream[len(x) : len(x) + memory].copy()
+        self._past, self._clock = stream[len(x) : len(x) + memory].copy(), clock + len(x)
+        return stream
+
+    def _add_echoes(self, contents: _Contents, sent: np.ndarray, clock: int, y: np.ndarray) -> None:
+        if contents.leakage:
+            y += np.float32(contents.leakage) * sent[-len(y) - REACH : -REACH]
         rate, carrier = self.waveform.sample_rate, self.waveform.carrier
-        for target in self._targets:
+        for target in contents.points:
             add_echo(
                 amplitude=target.amplitude,
                 delay=self._samples_of(target.range_m),
                 drift=delay_from_range(target.velocity_mps),
                 doppler=doppler_from_velocity(target.velocity_mps, carrier) / rate,
-                max_delay=self._max_delay,
-                x=stream,
+                max_delay=contents.wrap,
+                x=sent,
                 first=clock,
                 y=y,
             )
-        return y
+        contents.channel.add_to(y, sent, clock)
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self.waveform.sample_rate
 
 
-def _level(name: str, level_db: float | None) -> float:
+def _level(name: str, level_db: Level, auto_db: float | None) -> float:
+    if isinstance(level_db, str) and level_db == "auto":
+        level_db = auto_db
     if level_db is None:
         return 0.0
     return from_db(checks.number(name, level_db, -math.inf, MAX_LEVEL_DB, finite=False))

@@ -1,0 +1,151 @@
+"""The paths of bodies and of the leakage, and the filters that turn a stream into their echoes."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...bindings.echo import REACH, Convolution, add_paths
+from ..units import delay_from_range, doppler_from_velocity, from_db
+from ..waveform import Waveform
+from .bodies import Body
+from .impairments import LeakageDrift
+from .presets import Preset, parts_of
+from .signals import turns
+
+# Interpolating a gain over this share of a cycle errs by -82 dB at most, and leaves images of
+# -96 dB.
+_CYCLES_PER_STEP = 0.004
+_MAX_STEP = 1024
+_KNOTS_AT_ONCE = 2048
+_NEAR_FIELD_M = 1.0
+_GAIN_SWING_S = 600.0
+
+
+class Source(Protocol):
+    """Something that paths lead to.
+
+    Attributes:
+        top_hz: How fast their gains change at most; 0 if they are fixed.
+    """
+
+    top_hz: float
+
+    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ranges and complex gains, as [time, path]."""
+
+
+class BodyPaths:
+    """A body's scatterers, at levels from the radar equation.
+
+    Attributes:
+        extent_m: A scatterer that moves beyond this range gives no echo.
+    """
+
+    def __init__(self, body: Body, waveform: Waveform, link_budget_db: float) -> None:
+        self._body, self._carrier = body, waveform.carrier
+        self._amplitudes = math.sqrt(from_db(link_budget_db)) * body.amplitudes
+        times, instant = np.linspace(0, 2, 97), 1e-5
+        places = body.scatterers_at(times)
+        speed = (
+            np.linalg.norm(body.scatterers_at(times + instant) - places, axis=-1).max() / instant
+        )
+        self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
+        farthest = np.linalg.norm(places, axis=-1).max()
+        self.extent_m = max(waveform.unambiguous_range_m, 2 * farthest)
+
+    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        places = self._body.scatterers_at(time_s)
+        ranges = np.sqrt(places[..., 0] ** 2 + places[..., 1] ** 2)
+        spreading = (ranges <= self.extent_m) / np.maximum(ranges, _NEAR_FIELD_M) ** 2
+        gains = self._amplitudes * spreading * turns(-self._carrier * delay_from_range(ranges))
+        return np.minimum(ranges, self.extent_m), gains
+
+
+class LeakagePaths:
+    """The direct path at range 0, and those that come with it."""
+
+    def __init__(self, amplitude: float, waveform: Waveform, radio: Preset, seed: int) -> None:
+        self._waveform = waveform
+        self._ranges, levels_db = np.array([(0.0, 0.0), *radio.leakage_paths]).T
+        cycles = waveform.carrier * delay_from_range(self._ranges)
+        self._gains = amplitude * np.sqrt(from_db(levels_db)) * np.exp(-2j * np.pi * cycles)
+        self._drifts = parts_of(radio, LeakageDrift)
+        self._phases = np.random.default_rng([seed, *b"leakage"]).uniform(0, 2 * np.pi, 3)
+        self.top_hz = max(map(_top_hz, self._drifts), default=0.0)
+
+    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gains = np.broadcast_to(self._gains, (len(time_s), len(self._gains)))
+        for drift in self._drifts:
+            gains = gains * self._drifted(drift, time_s)[:, None]
+        return np.broadcast_to(self._ranges, gains.shape), gains
+
+    def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
+        waveform, since = self._waveform, t
+        if gap := waveform.period_len - waveform.frame_len:  # it cools down in the gap's middle
+            lead = gap / 2 / waveform.sample_rate
+            since = (t + lead) % (1 / waveform.frame_rate) - lead
+        unsettled = np.exp(-np.maximum(since, 0) / drift.settling_s)
+        swing = _GAIN_SWING_S / (2 * np.pi)
+        gain_db = drift.gain_db_per_s * swing * np.sin(t / swing) + drift.settling_db * unsettled
+        phase = np.radians(drift.phase_deg_per_s * t + drift.settling_deg * unsettled)
+        spurs = [(drift.vibration_dbc, drift.vibration_hz)]
+        spurs += [(drift.mains_dbc, harmonic * drift.mains_hz) for harmonic in (1, 2)]
+        for (level_dbc, hertz), start in zip(spurs, self._phases, strict=True):
+            if level_dbc is not None:
+                phase += 2 * math.sqrt(from_db(level_dbc)) * np.sin(2 * np.pi * hertz * t + start)
+        return np.sqrt(from_db(gain_db)) * np.exp(1j * phase)
+
+
+def _top_hz(drift: LeakageDrift) -> float:
+    settling_hz = 1 / (2 * np.pi * drift.settling_s)
+    return max(
+        settling_hz, drift.vibration_hz, 2 * drift.mains_hz, abs(drift.phase_deg_per_s) / 360
+    )
+
+
+class Channel:
+    """Fixed paths share one FFT convolution, and those that change alike share one filter.
+
+    Attributes:
+        sources: As given.
+        memory: The past that the convolution needs, in samples.
+    """
+
+    def __init__(self, sources: Sequence[Source], sample_rate: float) -> None:
+        self.sources, self._sample_rate = sources, sample_rate
+        self._by_step: dict[int, list[Source]] = {}
+        for source in sources:
+            if source.top_hz:
+                longest = min(max(_CYCLES_PER_STEP * sample_rate / source.top_hz, 1), _MAX_STEP)
+                self._by_step.setdefault(2 ** int(math.log2(longest)), []).append(source)
+        fixed = [source for source in sources if not source.top_hz]
+        self._fixed = _convolution(*self._paths(fixed, np.zeros(2))) if fixed else None
+        self.memory = self._fixed.memory if self._fixed else 0
+
+    def add_to(self, y: np.ndarray, stream: np.ndarray, clock: int) -> None:
+        """`stream` ends REACH samples after the stretch that `y` covers, and holds its past."""
+        if self._fixed:
+            self._fixed.add(stream, clock, y)
+        for step, sources in self._by_step.items():
+            for start in range(0, len(y), step * _KNOTS_AT_ONCE):
+                end = min(start + step * _KNOTS_AT_ONCE, len(y))
+                knots = np.arange((clock + start) // step, (clock + end - 1) // step + 2)
+                delays, gains = self._paths(sources, knots * step / self._sample_rate)
+                piece = stream[: len(stream) - len(y) + end]
+                add_paths(delays, gains, step, (clock + start) % step, piece, y[start:end])
+
+    def _paths(self, sources: Sequence[Source], t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ranges, gains = map(np.hstack, zip(*(source.paths(t) for source in sources), strict=True))
+        return delay_from_range(ranges) * self._sample_rate, gains.astype(np.complex64)
+
+
+def _convolution(delays: np.ndarray, gains: np.ndarray) -> Convolution:
+    """Takes the taps from the paths' response to an impulse."""
+    memory = math.ceil(delays.max()) + REACH
+    response = np.zeros(memory + REACH + 1, np.complex64)
+    impulse = np.zeros(memory + len(response) + REACH, np.complex64)
+    impulse[memory + REACH] = 1
+    add_paths(delays, gains, len(response), 0, impulse, response)
+    return Convolution(response, REACH)

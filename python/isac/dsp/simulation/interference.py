@@ -1,0 +1,49 @@
+"""Other transmitters' signals, at any time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..units import from_db
+from .impairments import BurstInterference, Interference
+from .signals import RandomSequence, filtered, turns
+
+_MAX_REACH = 2048
+
+
+class Interferer:
+    """Makes the samples of a tone, or of bursts."""
+
+    def __init__(self, part: Interference, sample_rate: float, seed: Sequence[int]) -> None:
+        self._part, self._frequency = part, part.frequency_hz / sample_rate
+        self._amplitude = np.float32(math.sqrt(from_db(part.power_db)))
+        width = part.bandwidth_hz / sample_rate if isinstance(part, BurstInterference) else 0.0
+        if abs(self._frequency) + width / 2 > 0.5:
+            raise ValueError(
+                f"frequency_hz{' and bandwidth_hz' if width else ''} must keep the interference "
+                f"within ±{sample_rate / 2:g} Hz, half the sample rate: {part}"
+            )
+        if isinstance(part, BurstInterference):
+            reach = min(math.ceil(12 / width), _MAX_REACH)
+            taps = np.sinc(width * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, 6)
+            self._taps = (taps / np.linalg.norm(taps)).astype(np.float32)
+            self._slot_len = max(round(part.burst_s * sample_rate), 1)
+            self._slots, self._noise = (RandomSequence([*seed, k]) for k in range(2))
+
+    def add_to(self, y: np.ndarray, clock: int) -> None:
+        if not isinstance(self._part, BurstInterference):
+            y += self._carrier(clock, len(y))
+            return
+        first, last = clock // self._slot_len, (clock + len(y) - 1) // self._slot_len
+        busy = self._slots.uniform(first, last - first + 1) + 0.5 < self._part.duty_cycle
+        edges = (
+            first + np.flatnonzero(np.diff(busy, prepend=False, append=False))
+        ) * self._slot_len
+        for start, end in np.clip(edges, clock, clock + len(y)).reshape(-1, 2).tolist():
+            noise = self._noise.gaussian(start, end - start + len(self._taps) - 1)
+            burst = filtered(noise, self._taps) * self._carrier(start, end - start)
+            y[start - clock : end - clock] += burst
+
+    def _carrier(self, first: int, count: int) -> np.ndarray:
+        return self._amplitude * turns(self._frequency * np.arange(first, first + count))
