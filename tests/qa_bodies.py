@@ -137,10 +137,12 @@ def test_no_scatterer_jumps_at_a_corner(waypoints):
     assert np.linalg.norm(np.diff(places, 2, axis=0), axis=-1).max() / 1e-3**2 < 1000
 
 
-def test_a_body_far_away_is_silent_and_one_at_the_radar_is_finite():
+def test_a_body_is_finite_at_the_radar_and_silent_far_beyond_its_waypoints():
     scene = dsp.Scene(WIDE, [sim.Car([(0, 10), (0, 0)], 10)])
     assert np.abs(scene.receive(np.ones(100), round(WIDE.sample_rate))).max() < 25
     assert not scene.receive(np.ones(2000), round(100 * WIDE.sample_rate)).any()
+    scene.set_targets([sim.Car([(0, 10), (0, 2000)], 10)])
+    assert scene.receive(np.ones(2000), round(100 * WIDE.sample_rate)).any()
 
 
 @pytest.mark.parametrize(

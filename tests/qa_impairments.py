@@ -8,7 +8,7 @@ from gnuradio import isac
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp import simulation as sim
 from harness import complex_noise
-from scipy import fft, signal
+from scipy import fft, signal, stats
 
 C = 299_792_458.0
 WIDE = isac.Waveform()
@@ -172,6 +172,15 @@ def test_a_preset_has_its_levels_and_does_not_clip(name, waveform, over):
     assert np.abs(y.view(np.float32)).max() < 0.9
     y = dsp.Scene(waveform, impairments=name).receive(x)
     assert power_db(y) - radio.noise_db == pytest.approx(over, abs=1)
+
+
+def test_an_impaired_radios_noise_is_white_gaussian_and_never_repeats():
+    scene = dsp.Scene(WIDE, noise_db=0, impairments=sim.Amplifier(12))
+    y = np.concatenate([scene.receive(np.zeros(2**17)) for _ in range(2)])
+    assert stats.kstest(y.view(np.float32), "norm", (0, 0.5**0.5)).pvalue > 0.001
+    spectrum = np.abs(fft.fft(y, norm="ortho")) ** 2
+    assert stats.kstest(spectrum, "expon").pvalue > 0.001
+    assert max(spectrum.max(), np.abs(fft.ifft(spectrum)[1:]).max() ** 2 * len(y)) < 20
 
 
 def test_the_x410_has_a_second_leakage_path():

@@ -29,6 +29,8 @@ void fir(const float* x, const float* taps, size_t tap_count, size_t stride, siz
     size_t done = 0;
     for (; count - done >= group_len; done += group_len)
         filter_group(x + done, taps, tap_count, stride, group_len, y + done);
+    if (done == count)
+        return;
     const size_t span = stride * (tap_count - 1);
     std::vector<float> rest(x + done, x + count + span);
     rest.resize(group_len + span);

@@ -4,6 +4,7 @@
 #include <gnuradio/isac/simulation/convolution.h>
 #include <gnuradio/isac/simulation/echo.h>
 #include <gnuradio/isac/simulation/fir.h>
+#include <gnuradio/isac/simulation/oscillator.h>
 
 #include <algorithm>
 #include <cmath>
@@ -85,6 +86,42 @@ void convolve(const Convolution& self, const Array<Sample>& x, int64_t first, Ar
     self.add(x.data() + past, first, y.size(), y.mutable_data());
 }
 
+Array<float> uniform(uint64_t key, int64_t first, size_t count)
+{
+    Array<float> values(count);
+    uniform_noise(key, first, count, values.mutable_data());
+    return values;
+}
+
+Array<float> phase(const Array<uint64_t>& keys, const Array<float>& filters,
+                   const Array<float>& interpolators, int64_t first, size_t count)
+{
+    const size_t bands = keys.size();
+    if (!bands || !count || size_t(filters.size()) < bands ||
+        size_t(interpolators.size()) < band_ratio)
+        throw py::value_error("there must be bands, taps and samples");
+    const size_t filter_len = filters.size() / bands;
+    const size_t interpolator_len = interpolators.size() / band_ratio;
+    count_rows(filters, filter_len, "filters");
+    count_rows(interpolators, interpolator_len, "interpolators");
+    Array<float> values(count);
+    float* out = values.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        phase_noise({bands, keys.data(), filters.data(), filter_len, interpolators.data(),
+                     interpolator_len},
+                    first, count, out);
+    }
+    return values;
+}
+
+void rotate_by(Array<Sample>& x, const Array<float>& phases, float scale)
+{
+    require_size(phases, x.size(), "phases");
+    py::gil_scoped_release unlocked;
+    rotate(x.mutable_data(), phases.data(), scale, x.size());
+}
+
 } // namespace
 
 PYBIND11_MODULE(echo, m)
@@ -96,6 +133,10 @@ PYBIND11_MODULE(echo, m)
           "y"_a.noconvert());
     m.def("fir", filter, "x"_a, "taps"_a, "stride"_a);
     m.def("amplify", amplified, "x"_a, "taps"_a, "saturation"_a);
+    m.attr("BAND_RATIO") = band_ratio;
+    m.def("uniform_noise", uniform, "key"_a, "first"_a, "count"_a);
+    m.def("phase_noise", phase, "keys"_a, "filters"_a, "interpolators"_a, "first"_a, "count"_a);
+    m.def("rotate", rotate_by, "x"_a.noconvert(), "phases"_a, "scale"_a);
     py::class_<Convolution>(m, "Convolution")
         .def(py::init([](const Array<Sample>& taps, size_t lead) {
                  return Convolution(taps.data(), taps.size(), lead);

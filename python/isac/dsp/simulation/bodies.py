@@ -69,7 +69,9 @@ class Body:
 
 
 @dataclass(frozen=True)
-class _Traveller(Body):
+class Traveller(Body):
+    """A body that follows waypoints, and turns with its path."""
+
     waypoints: Sequence[Sequence[float]]
     speed_mps: float
     rcs_dbsm: float
@@ -127,7 +129,7 @@ _SURGE = 0.1
 
 
 @dataclass(frozen=True)
-class Walker(_Traveller):
+class Walker(Traveller):
     """A person: the torso, the head, and pairs of thighs, shins, feet, upper arms and forearms.
 
     A gait cycle lasts 1.346/√(v/(0.491·height)) seconds (Boulic, 1990). A foot rests for 60% of it.
@@ -178,7 +180,7 @@ _TYRE_M, _RIM_M = 0.32, 0.25
 
 
 @dataclass(frozen=True)
-class Car(_Traveller):
+class Car(Traveller):
     """Twelve scatterers over 4.5 × 1.8 m, and two on each wheel's rim with 5% of the power in all.
 
     The attributes are as for a Walker.
@@ -204,7 +206,7 @@ _BLADE_M = 0.12
 
 
 @dataclass(frozen=True)
-class Drone(_Traveller):
+class Drone(Traveller):
     """A quadcopter at the radar's height: a hull, and eight blade tips with 10% of the power.
 
     Attributes:

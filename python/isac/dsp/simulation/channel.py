@@ -9,7 +9,7 @@ import numpy as np
 from ...bindings.echo import REACH, Convolution, add_paths
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from ..waveform import Waveform
-from .bodies import Body
+from .bodies import Body, Traveller
 from .impairments import LeakageDrift
 from .presets import Preset, parts_of
 from .signals import turns
@@ -53,6 +53,8 @@ class BodyPaths:
         )
         self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
         farthest = np.linalg.norm(places, axis=-1).max()
+        if isinstance(body, Traveller):
+            farthest = max(farthest, *(math.hypot(*point) for point in body.waypoints))
         self.extent_m = max(waveform.unambiguous_range_m, 2 * farthest)
 
     def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

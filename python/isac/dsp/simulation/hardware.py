@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ...bindings.echo import amplify
+from ...bindings.echo import amplify, rotate
 from ..ofdm import DEFAULT_BACKOFF_DB
 from ..units import from_db
 from .impairments import Adc, Amplifier, DcOffset, Interference, IqImbalance, PhaseNoise
 from .interference import Interferer
 from .phase_noise import Oscillator
 from .presets import Preset, parts_of
-from .signals import interpolator, phasors
+from .signals import interpolator
 
 BASEBAND_PARTS = (IqImbalance, DcOffset, Adc)
 _HALF_SAMPLE = interpolator(0.5, 32)
@@ -46,17 +46,19 @@ class Hardware:
         return phases.get("tx"), phases.get("rx")
 
     def transmit(self, x: np.ndarray, phase: np.ndarray | None) -> np.ndarray:
-        """What leaves the antenna. It lacks `reach` samples at either end."""
+        """What leaves the antenna. It lacks `reach` samples at either end. `x` may change."""
         for amplifier in self._amplifiers:
             x = amplify(x, _HALF_SAMPLE, from_db(amplifier.backoff_db - DEFAULT_BACKOFF_DB))
-        return x if phase is None else x * phasors(phase)
+        if phase is not None:
+            rotate(x, phase, 1)
+        return x
 
     def receive(self, y: np.ndarray, clock: int, phase: np.ndarray | None) -> None:
         """Adds the interference and mixes down, in place."""
         for interferer in self._interferers:
             interferer.add_to(y, clock)
         if phase is not None:
-            y[:] = y * phasors(-phase)
+            rotate(y, phase, -1)
 
 
 def add_image_and_dc(y: np.ndarray, radio: Preset) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...bindings.echo import fir, uniform_noise
 from ..units import from_db
 from .impairments import BurstInterference, Interference
-from .signals import RandomSequence, filtered, turns
+from .signals import gaussian_noise, noise_keys, turns
 
 _MAX_REACH = 2048
 
@@ -29,21 +30,26 @@ class Interferer:
             taps = np.sinc(width * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, 6)
             self._taps = (taps / np.linalg.norm(taps)).astype(np.float32)
             self._slot_len = max(round(part.burst_s * sample_rate), 1)
-            self._slots, self._noise = (RandomSequence([*seed, k]) for k in range(2))
+            self._keys = noise_keys(seed, 3)
 
     def add_to(self, y: np.ndarray, clock: int) -> None:
         if not isinstance(self._part, BurstInterference):
             y += self._carrier(clock, len(y))
             return
         first, last = clock // self._slot_len, (clock + len(y) - 1) // self._slot_len
-        busy = self._slots.uniform(first, last - first + 1) + 0.5 < self._part.duty_cycle
+        busy = (
+            uniform_noise(int(self._keys[0]), first, last - first + 1) + 0.5 < self._part.duty_cycle
+        )
         edges = (
             first + np.flatnonzero(np.diff(busy, prepend=False, append=False))
         ) * self._slot_len
         for start, end in np.clip(edges, clock, clock + len(y)).reshape(-1, 2).tolist():
-            noise = self._noise.gaussian(start, end - start + len(self._taps) - 1)
-            burst = filtered(noise, self._taps) * self._carrier(start, end - start)
+            burst = self._noise(start, end - start) * self._carrier(start, end - start)
             y[start - clock : end - clock] += burst
+
+    def _noise(self, first: int, count: int) -> np.ndarray:
+        white = gaussian_noise(self._keys[1:], first, count + len(self._taps) - 1)
+        return fir(white.view(np.float32), self._taps, 2).view(np.complex64)
 
     def _carrier(self, first: int, count: int) -> np.ndarray:
         return self._amplitude * turns(self._frequency * np.arange(first, first + count))

@@ -5,15 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...bindings.echo import fir
+from ...bindings.echo import BAND_RATIO, phase_noise
 from ..units import from_db
 from .impairments import PhaseNoise
-from .signals import RandomSequence, interpolator
+from .signals import interpolator, noise_keys
 
-_RATIO = 4
-_SHAPING_LEN = 97
-_INTERPOLATOR_LEN = 16
-_INTERPOLATORS = [interpolator(k / _RATIO, _INTERPOLATOR_LEN) for k in range(_RATIO)]
+_SHAPING_LEN = 65
+_INTERPOLATORS = np.array([interpolator(k / BAND_RATIO, 16) for k in range(BAND_RATIO)])
 # A band takes over from the next faster one between these shares of its own sample rate.
 _CROSSOVER = (0.1, 0.3)
 
@@ -23,26 +21,19 @@ class Oscillator:
 
     def __init__(self, part: PhaseNoise, sample_rate: float, seed: Sequence[int]) -> None:
         self._filters = _shaping_filters(part, sample_rate)
-        self._noises = [RandomSequence([*seed, band]) for band in range(len(self._filters))]
+        self._keys = noise_keys(seed, len(self._filters))
 
-    def phase(self, first: int, count: int, band: int = 0) -> np.ndarray:
-        """In radians, of a band and all below it, at that band's samples from `first` on."""
-        noise = self._noises[band].uniform(first, count + _SHAPING_LEN - 1)
-        phase = fir(noise, self._filters[band], 1)
-        if band + 1 < len(self._filters):
-            start, skip = divmod(first, _RATIO)
-            slow = self.phase(start, (skip + count) // _RATIO + _INTERPOLATOR_LEN, band + 1)
-            fast = np.stack([fir(slow, taps, 1) for taps in _INTERPOLATORS], axis=1)
-            phase += fast.ravel()[skip : skip + count]
-        return phase
+    def phase(self, first: int, count: int) -> np.ndarray:
+        """In radians, at the samples from `first` on."""
+        return phase_noise(self._keys, self._filters, _INTERPOLATORS, first, count)
 
 
 @lru_cache(maxsize=16)
-def _shaping_filters(part: PhaseNoise, sample_rate: float) -> list[np.ndarray]:
+def _shaping_filters(part: PhaseNoise, sample_rate: float) -> np.ndarray:
     offsets, levels = np.array(part.mask).T
     rates = [sample_rate]
     while rates[-1] * _CROSSOVER[0] > offsets[0]:
-        rates.append(rates[-1] / _RATIO)
+        rates.append(rates[-1] / BAND_RATIO)
     frequencies = np.linspace(0, 0.5, 513)
     lags = np.arange(_SHAPING_LEN) - _SHAPING_LEN // 2
     taper = np.sin(np.pi / 2 * np.minimum(2 - 4 * np.abs(lags) / _SHAPING_LEN, 1)) ** 2
@@ -53,10 +44,10 @@ def _shaping_filters(part: PhaseNoise, sample_rate: float) -> list[np.ndarray]:
         if rate != rates[0]:
             density *= _share(frequencies)
         if rate != rates[-1]:
-            density *= 1 - _share(frequencies * _RATIO)
+            density *= 1 - _share(frequencies * BAND_RATIO)
         response = np.sqrt(12 * density * rate)  # the uniform noise has a variance of 1/12
-        filters.append((np.fft.irfft(response)[lags] * taper).astype(np.float32))
-    return filters
+        filters.append(np.fft.irfft(response)[lags] * taper)
+    return np.array(filters, np.float32)
 
 
 def _share(frequencies: np.ndarray) -> np.ndarray:

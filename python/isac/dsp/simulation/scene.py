@@ -17,8 +17,11 @@ from .channel import BodyPaths, Channel, LeakagePaths, Source
 from .hardware import Hardware, add_image_and_dc, digitize, quantization_noise
 from .impairments import MAX_LEVEL_DB, Adc, LeakageDrift
 from .presets import Impairments, parts_of, preset
+from .signals import gaussian_noise, noise_keys
 
 MAX_DELAY_SAMPLES = 2**24
+# Longer pieces are cut, so that their work stays in the cache.
+_PIECE_LEN = 2**16
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,7 @@ class Scene:
         self.lookahead = REACH + self._hardware.reach
         self._past, self._clock = np.zeros(0, np.complex64), 0
         self._rng = np.random.default_rng(self._seed)
+        self._noise_keys, self._noise_count = noise_keys([self._seed, *b"noise"], 2), 0
         self._leakage = math.sqrt(_level("leakage_db", leakage_db, self._radio.leakage_db))
         self.set_targets(targets)
         self.set_noise_db(noise_db)
@@ -192,13 +196,17 @@ class Scene:
         if x.ndim != 1:
             raise ValueError(f"x must be one stream, not of shape {x.shape}")
         clock = checks.integer("clock", clock, -math.inf)
+        ahead = np.asarray(ahead, np.complex64)[: self.lookahead]
         y = np.empty_like(x) if out is None else out
-        if self._noise_sigma:
-            self._rng.standard_normal(dtype=np.float32, out=y.view(np.float32))
-            y *= np.float32(self._noise_sigma)
-        else:
-            y[:] = 0
+        piece_len = max(_PIECE_LEN, self.memory)
+        for start in range(0, len(x), piece_len):
+            end = start + piece_len
+            future = np.append(x[end : end + self.lookahead], ahead)[: self.lookahead]
+            self._receive(x[start:end], clock + start, future, y[start:end])
+        return y
 
+    def _receive(self, x: np.ndarray, clock: int, ahead: np.ndarray, y: np.ndarray) -> None:
+        self._fill_with_noise(y)
         contents = self._contents
         past = max(math.ceil(contents.max_delay) + REACH, contents.channel.memory)
         stream = self._extended(x, clock, ahead, past + self._hardware.reach)
@@ -209,24 +217,27 @@ class Scene:
         add_image_and_dc(y, self._radio)
         for adc in parts_of(self._radio, Adc):
             digitize(y, adc)
-        return y
 
-    def _extended(self, x: np.ndarray, clock: int, ahead: ArrayLike, memory: int) -> np.ndarray:
+    def _fill_with_noise(self, y: np.ndarray) -> None:
+        if not self._noise_sigma:
+            y[:] = 0
+        elif self._radio.parts:
+            noise = gaussian_noise(self._noise_keys, self._noise_count, len(y))
+            np.multiply(noise, np.float32(math.sqrt(2) * self._noise_sigma), out=y)
+            self._noise_count += len(y)
+        else:  # slower, but a seed must keep giving an ideal radio the same samples
+            self._rng.standard_normal(dtype=np.float32, out=y.view(np.float32))
+            y *= np.float32(self._noise_sigma)
+
+    def _extended(self, x: np.ndarray, clock: int, ahead: np.ndarray, memory: int) -> np.ndarray:
         """`x` between its past and its future."""
-        past, future = self._past, np.asarray(ahead, np.complex64)[: self.lookahead]
+        past = self._past
         silence = np.zeros(memory + self.lookahead, np.complex64)
         if clock > self._clock and (self._radio.parts or self._contents.bodies):
             past = np.append(past, silence[: clock - self._clock])  # echoes die away in a gap
         past = past[-memory:]
-        stream = np.concatenate(
-            [
-                silence[: memory - len(past)],
-                past,
-                x,
-                future,
-                silence[: self.lookahead - len(future)],
-            ]
-        )
+        before, after = silence[: memory - len(past)], silence[: self.lookahead - len(ahead)]
+        stream = np.concatenate([before, past, x, ahead, after])
         self._past, self._clock = stream[len(x) : len(x) + memory].copy(), clock + len(x)
         return stream
 

@@ -1,52 +1,31 @@
-"""Small signal tools whose values do not depend on how a stream is cut into pieces."""
+"""Small signal tools that the simulator's parts share."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...bindings.echo import fir
+from ...bindings.echo import rotate, uniform_noise
 
 
-class RandomSequence:
-    """An endless seeded sequence of independent values, which can be read anywhere."""
-
-    def __init__(self, seed: Sequence[int]) -> None:
-        self._bits = np.random.PCG64(seed)
-        self._origin = self._bits.state
-
-    def uniform(self, first: int, count: int) -> np.ndarray:
-        """Values between −0.5 and 0.5, in 65,536 steps."""
-        draw, skip = divmod(first, 4)
-        self._bits.state = self._origin
-        self._bits.advance(draw % 2**128)
-        words = np.asarray(self._bits.random_raw((skip + count + 3) // 4))
-        values = words.view(np.int16)[skip : skip + count].astype(np.float32)
-        values += np.float32(0.5)
-        values *= np.float32(2**-16)
-        return values
-
-    def gaussian(self, first: int, count: int) -> np.ndarray:
-        """Complex values of power 1, by Box and Muller's method."""
-        radius, angle = self.uniform(2 * first, 2 * count).reshape(-1, 2).T
-        return np.sqrt(-np.log(radius + np.float32(0.5))) * phasors(np.float32(2 * np.pi) * angle)
+def noise_keys(seed: Sequence[int], count: int) -> np.ndarray:
+    """Picks independent sequences of the kernels' noise, which can be read at any time."""
+    return np.random.SeedSequence(seed).generate_state(count, np.uint64)
 
 
-def phasors(phase: np.ndarray) -> np.ndarray:
-    """exp(j·phase), many times faster than by the complex exponential."""
-    phase = phase.astype(np.float32, copy=False)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result
+def gaussian_noise(keys: np.ndarray, first: int, count: int) -> np.ndarray:
+    """Complex and white, at a power of 1: Box and Muller's method on two keys' sequences."""
+    radii, angles = (uniform_noise(key, first, count) for key in keys.tolist())
+    noise = np.sqrt(-np.log(radii + np.float32(0.5))).astype(np.complex64)
+    rotate(noise, angles, 2 * np.pi)
+    return noise
 
 
 def turns(cycles: np.ndarray) -> np.ndarray:
-    """exp(2πj·cycles), which stays accurate after many cycles."""
-    return phasors(2 * np.pi * (cycles - np.rint(cycles)))
-
-
-def filtered(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Correlates complex samples with real taps, where the samples cover all of them."""
-    return fir(x.view(np.float32), taps, 2).view(np.complex64)
+    """exp(2πj·cycles) in single precision, which is quick, and stays accurate after many cycles."""
+    phase = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    result = np.empty(phase.shape, np.complex64)
+    result.real, result.imag = np.cos(phase), np.sin(phase)
+    return result
 
 
 def interpolator(fraction: float, length: int) -> np.ndarray:
