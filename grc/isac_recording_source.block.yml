@@ -44,7 +44,7 @@ templates:
         channel=${channel})
 
 documentation: |-
-  Plays a recording as fast as it is taken; add a Throttle to watch it. It reads SigMF in any datatype or as an archive, raw samples, .npy, .mat and tables of I and Q. Raw and SigMF integers are scaled to ±1.
+  Plays a recording as fast as it is taken; add a Throttle to watch it. It reads SigMF in any datatype or as an archive, raw samples, WAV, File Meta, .npy, .mat and tables of I and Q. Raw, SigMF and WAV integers are scaled to ±1.
 
   Output:
       Samples. Those of a Recording Sink get their isac_frame and isac_correction tags back.

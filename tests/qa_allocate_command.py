@@ -84,7 +84,7 @@ def test_the_summary_states_what_was_assumed(tmp_path):
     ("options", "cause"),
     [
         (["-o", "h.csv"], "will not overwrite"),
-        (["-o", "p.csv", "--plot", "p.nothing"], "not supported"),
+        (["-o", "p.csv", "--plot", "p.nothing"], "cannot save a plot as .nothing"),
         (["-o", "p.mat", "--plot", "p.png"], "name it .csv or .npy"),
         (["-o", "p.csv", "--default-waveform", "--max-isl-db", -9], "least possible is -5.93 dB"),
         (["--default-waveform", "--centre", 1e9], "the file covers"),

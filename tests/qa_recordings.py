@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from gnuradio.isac.io.recordings import RecordingWriter, open_recording
 from harness import complex_noise
-from recording_files import GAPPED, SMALL, assert_valid_sigmf, write_sigmf
+from recording_files import GAPPED, SMALL, assert_valid_sigmf, refused, write_sigmf
 from scipy.io import savemat
 
 X = np.array([0.5 - 0.25j, -1 + 0j, 0.125 + 0.75j, -0.375 - 0.5j, 0.25 + 0.25j], "<c8")
@@ -35,11 +35,6 @@ def encode(samples, datatype):
         parts = [round(part * half) + (half if component[0] == "u" else 0) for part in parts]
     order = ">" if datatype.endswith("_be") else "<"
     return struct.pack(f"{order}{len(parts)}{STRUCT_CODES[component]}", *parts)
-
-
-def refused(path, cause, **options):
-    with pytest.raises(ValueError, match=cause):
-        open_recording(path, **options)
 
 
 @pytest.mark.parametrize("datatype", DATATYPES)

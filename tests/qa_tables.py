@@ -184,9 +184,3 @@ def test_truncation_is_named(tmp_path, name):
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(ValueError, match="truncated"):
         load_arrays(path)
-
-
-def test_matlabs_hdf5_format_is_refused_with_the_fix(tmp_path):
-    (tmp_path / "x.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    with pytest.raises(ValueError, match="-v7"):
-        load_arrays(tmp_path / "x.mat")

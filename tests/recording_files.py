@@ -5,6 +5,7 @@ import warnings
 
 import pytest
 from gnuradio import isac
+from gnuradio.isac.io.recordings import open_recording
 
 _SHAPE = {"fft_len": 8, "active_subcarriers": 6, "cp_len": 2, "symbols_per_frame": 2}
 SMALL = isac.Waveform(sample_rate=1e6, **_SHAPE)  # frames of 20 samples
@@ -27,6 +28,11 @@ def write_sigmf(stem, data, datatype="cf32_le", captures=(), annotations=(), **c
     meta = stem.with_name(stem.name + ".sigmf-meta")
     meta.write_text(json.dumps(document))
     return meta
+
+
+def refused(path, cause, **options):
+    with pytest.raises(ValueError, match=cause):
+        open_recording(path, **options)
 
 
 def assert_valid_sigmf(path):

@@ -51,6 +51,8 @@ class recording_source(Block):
         self.recording = open_recording(path, format=format or None, channel=channel)
         if waveform is not None:
             self._check_waveform(checks.instance("waveform", waveform, Waveform))
+        for note in self.recording.notes:
+            self.logger.warn(note)
         frames = self.recording.frames()
         self._frame_starts = [start for start, _ in frames]
         self._numbers = [number for _, number in frames]

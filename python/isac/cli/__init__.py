@@ -1,8 +1,11 @@
 """The gr_isac command. Each module here that has no leading underscore is one of its commands."""
 
+import dis
+import io
 import os
 import pkgutil
 import sys
+import traceback
 from importlib import import_module
 from typing import NoReturn
 
@@ -12,6 +15,7 @@ VERSION = "0.1.0"  # as in pyproject.toml, which a CMake install does not bring 
 
 BROKEN_INSTALL = 1
 BAD_INPUT = 2
+INTERNAL_ERROR = 70  # EX_SOFTWARE
 INTERRUPTED = 130
 
 
@@ -56,7 +60,9 @@ def _gr_isac(context: click.Context) -> None:
 
 
 def main() -> NoReturn:
-    """Runs a command. A ValueError or an OSError is bad input: it gives one line, and status 2."""
+    """Runs a command. An OSError or our own ValueError is bad input: one line, and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"  # GNU Radio must not log into our JSON
     try:
         sys.exit(_gr_isac.main(prog_name="gr_isac", standalone_mode=False))
@@ -66,12 +72,27 @@ def main() -> NoReturn:
         _fail("interrupted", INTERRUPTED)
     except ImportError as error:
         _fail(_import_failure(error), BROKEN_INSTALL)
-    except MemoryError:
-        _fail("there is not enough memory for this input", BAD_INPUT)
+    except MemoryError as error:
+        _fail(f"there is not enough memory for this input. {error}", BAD_INPUT)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), BAD_INPUT)
-    except ValueError as error:
-        _fail(str(error), BAD_INPUT)
+    except Exception as error:
+        if _is_refusal(error):
+            _fail(str(error), BAD_INPUT)
+        traceback.print_exc()
+        _fail("internal error of gr-isac: please report the above", INTERNAL_ERROR)
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Whether it is a ValueError from a raise statement of ours. NumPy's and Python's are bugs."""
+    origin = error.__traceback__
+    while origin and origin.tb_next:
+        origin = origin.tb_next
+    if origin is None or not isinstance(error, ValueError):
+        return False
+    frame, package = origin.tb_frame, __name__.rpartition(".")[0]
+    is_raised = dis.opname[frame.f_code.co_code[origin.tb_lasti]] == "RAISE_VARARGS"
+    return is_raised and frame.f_globals.get("__name__", "").startswith(package + ".")
 
 
 def _import_failure(error: ImportError) -> str:

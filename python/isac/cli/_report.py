@@ -1,18 +1,47 @@
 """How commands print their results."""
 
+import functools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
+from ..io.output import is_stdout
+
+# The parameters, of any command, that name what it writes.
+_OUTPUTS = ("output", "plot", "csv")
+
+
+def json_option(command: Callable) -> Callable:
+    """Adds --json, and sees to it that only one thing goes to standard output."""
+
+    @functools.wraps(command)
+    def checked(**options: Any) -> Any:
+        claims = _on_stdout(options) + ["--json"] * options["as_json"]
+        if len(claims) > 1:
+            raise ValueError(f"{' and '.join(claims)} cannot share standard output: name a file")
+        return command(**options)
+
+    text = "Print JSON and nothing else."
+    return click.option("--json", "as_json", is_flag=True, help=text)(checked)
 
 
 def report(result: Mapping[str, Any], summary: str, as_json: bool) -> None:
-    """Prints the summary, or the result as strict JSON: what is not finite becomes null."""
-    click.echo(json.dumps(_strict(result), allow_nan=False) if as_json else summary)
+    """Prints the summary, or the result as strict JSON: what is not finite becomes null.
+
+    If the command's output is standard output, the summary goes to standard error.
+    """
+    text = json.dumps(_strict(result), allow_nan=False) if as_json else summary
+    click.echo(text, err=bool(_on_stdout(click.get_current_context().params)))
+
+
+def _on_stdout(options: Mapping[str, Any]) -> list[str]:
+    return [
+        f"--{name}" for name in _OUTPUTS if options.get(name) and is_stdout(Path(options[name]))
+    ]
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -15,7 +15,7 @@ from ..dsp.allocation import DEFAULT_ALPHA, DEFAULT_ECHO_SNR_DB, DEFAULT_VARIANC
 from ..dsp.bounds import RATES
 from ..dsp.units import from_db, to_db
 from ..io.channels import VALUES, Channel, read_channel
-from ..io.columns import FREQUENCY_UNITS
+from ..io.headings import FREQUENCY_UNITS
 from ..io.output import check_output
 from ..io.power import check_power_suffix, write_power
 from ._report import json_option, report, table
@@ -25,7 +25,9 @@ _PATH = click.Path(path_type=Path)
 
 
 @click.command(short_help="Share power among the subcarriers of a measured channel.")
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument(
+    "file", type=click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+)
 @click.option("--snr-db", type=float, required=True, help="Scale the channel to this mean SNR.")
 @click.option("--alpha", default=DEFAULT_ALPHA, help="From 0, for ranging, to 1, for data.")
 @click.option(
@@ -95,6 +97,7 @@ def allocate(
         return {name: options.pop(name) for name in names}
 
     _check_outputs(file, output, plot)
+    checks.number("--echo-snr-db", echo_snr_db, -300, 300)
     band = take("span", "subcarriers", "bandwidth", "centre")
     if default_waveform:
         waveform = dsp.Waveform()
@@ -139,6 +142,10 @@ def _check_outputs(file: Path, output: Path | None, plot: Path | None) -> None:
         check_output(path, [file])
     if output and plot and output.resolve() == plot.resolve():
         raise ValueError("--output and --plot must be different files")
+    if plot:
+        from ..figures.canvas import check_figure
+
+        check_figure(plot)
     if output:
         check_power_suffix(output)
 

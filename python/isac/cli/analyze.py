@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..io.output import check_output
 from ._recordings import channel_option, format_option, recording_path
 from ._report import json_option, report
 
@@ -60,8 +59,8 @@ def analyze(
 ) -> None:
     """Measure a recording's sidelobe levels, ISL and PSL.
 
-    FILE is SigMF, raw samples, .npy, .mat or a table of I and Q. The levels are means over its
-    frames, without those that are all zero or not finite.
+    FILE is SigMF, raw samples, WAV, File Meta, .npy, .mat or a table of I and Q; - is standard
+    input. The levels are means over its frames, without those that are all zero or not finite.
     """
     from ..dsp.survey import SidelobeSurvey
     from ..io.recordings import open_recording
@@ -70,7 +69,9 @@ def analyze(
     frame_len = frame_len or len(recording)
     _check_lengths(file, len(recording), frame_len, max_lag)
     if plot:
-        _check_plot(plot, recording)
+        from ..figures.canvas import check_figure
+
+        check_figure(plot, recording.files)
     survey = SidelobeSurvey(periodic, max_lag, squelch_db, keep_levels=plot is not None)
     recording.verify()  # last, since it reads the whole file
 
@@ -96,14 +97,6 @@ def _check_lengths(file: Path, length: int, frame_len: int, max_lag: int | None)
         raise ValueError(f"--frame-len {frame_len} is more than the {length} samples of {file}")
     if max_lag is not None and max_lag >= frame_len:
         raise ValueError(f"--max-lag {max_lag} must be less than a frame's {frame_len} samples")
-
-
-def _check_plot(path: Path, recording: "Recording") -> None:
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    check_output(path, recording.files)
-    if path.suffix and path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"cannot save a plot as {path.suffix}: use .png, .pdf or .svg")
 
 
 def _feed(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) -> None:
@@ -133,6 +126,7 @@ def _result(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) ->
         "isl_db": to_db(survey.isl),
         "psl": survey.psl,
         "psl_db": to_db(survey.psl),
+        "notes": recording.notes,
     }
 
 
@@ -150,6 +144,7 @@ def _summary(file: Path, result: dict[str, Any], periodic: bool, max_lag: int | 
         f"{frames:,} frame{'s' * (frames > 1)} of {frame_len:,} samples, "
         f"{'periodic' if periodic else 'aperiodic'}, lags 1 to {max_lag or frame_len - 1:,}",
     ]
+    lines += result["notes"]
     if result["frames_skipped"]:
         lines.append(f"left out: {result['frames_skipped']:,} frames, silent or not finite")
     if spare := result["samples"] % frame_len:

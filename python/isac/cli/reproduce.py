@@ -48,7 +48,7 @@ def reproduce(
 
     from ..dsp import checks
     from ..figures.paper.study import Study, draw
-    from ..io.output import check_output
+    from ..io.output import check_output, is_stdout
 
     known = {str(number): name for number, name in enumerate(RESULTS, 1)}
     chosen = list(dict.fromkeys(known.get(name, name.lower()) for name in names)) or list(RESULTS)
@@ -57,6 +57,8 @@ def reproduce(
             f"there is no result {unknown[0]!r}: give 1 to {len(RESULTS)}, or {', '.join(RESULTS)}"
         )
     study = Study(quick, seed, checks.number("--path-loss-exponent", path_loss_exponent))
+    if is_stdout(output):
+        raise ValueError("--output must be a folder, and not standard output")
     output.mkdir(parents=True, exist_ok=True)
     files = {name: (output / f"{name}.png", output / f"{name}.csv") for name in chosen}
     for pair in files.values():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..io.output import check_output
+from ..io.output import check_output, whole_file
 from ._recordings import format_option, recording_path
 from ._report import json_option, report, table
 
@@ -105,6 +105,12 @@ _OWN = "For gr-isac's recordings"
     metavar="IMAGE",
     help="Save the map with the most targets as .png, .pdf or .svg.",
 )
+@click.option(
+    "--csv",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write the detections as CSV; - is standard output.",
+)
 @json_option
 def sense(
     reference: Path,
@@ -114,6 +120,7 @@ def sense(
     format: str | None,
     channels: tuple[int, int],
     plot: Path | None,
+    csv: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -123,24 +130,26 @@ def sense(
     it, with the waveform in their metadata. Any other signal, such as a chirp, a pulse train or
     noise, goes through the cross-ambiguity function.
     """
-    from ..io.recordings import open_recording
+    from ..io.detections import CSV_HEADER, csv_lines
+    from ..io.recordings import open_recordings
     from ..sensing.methods import survey
     from ..sensing.survey import Request
 
-    recordings = [
-        open_recording(path, format=format, sample_rate=sample_rate, channel=channel)
-        for path, channel in zip(
-            (reference, received, background), (*channels, channels[1]), strict=True
-        )
-        if path is not None
-    ]
-    if plot:
-        check_output(plot, [file for recording in recordings for file in recording.files])
+    paths = [path for path in (reference, received, background) if path is not None]
+    recordings = open_recordings(
+        paths, (*channels, channels[1])[: len(paths)], format=format, sample_rate=sample_rate
+    )
+    _check_outputs(plot, csv, [file for recording in recordings for file in recording.files])
     found = survey(Request(**options), *recordings)
+    found.notes += dict.fromkeys(note for recording in recordings for note in recording.notes)
     summary = _summary(found)
     if plot:
         _save_plot(found, plot, received)
         summary += f"\nsaved {plot}"
+    if csv:
+        with whole_file(csv) as draft:
+            draft.write_text(CSV_HEADER + csv_lines(found.targets))
+        summary += f"\nsaved {csv}"
     result = {
         "targets": [asdict(target) for target in found.targets],
         "maps": found.maps,
@@ -149,6 +158,17 @@ def sense(
         "notes": found.notes,
     }
     report(result, summary, as_json)
+
+
+def _check_outputs(plot: Path | None, csv: Path | None, inputs: list[Path]) -> None:
+    if plot:
+        from ..figures.canvas import check_figure
+
+        check_figure(plot, inputs)
+    if csv:
+        check_output(csv, inputs)
+    if plot and csv and plot.resolve() == csv.resolve():
+        raise ValueError("--csv and --plot must be different files")
 
 
 def _summary(found: "Survey") -> str:

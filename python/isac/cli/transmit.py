@@ -1,12 +1,21 @@
 """gr_isac transmit."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ._link import changed, waveform_options
 from ._report import json_option, report
+
+if TYPE_CHECKING:
+    from ..dsp.waveform import Waveform
+
+_SAMPLE_BYTES = 8
+_PIECE_LEN = 2**20
 
 
 @click.command()
@@ -17,7 +26,7 @@ from ._report import json_option, report
     required=True,
     type=click.Path(path_type=Path),
     metavar="NAME.sigmf-meta",
-    help="The recording to write.",
+    help="The recording to write. A pipe or - gets the bare cf32 samples.",
 )
 @click.option(
     "--waveform",
@@ -55,37 +64,51 @@ def transmit(
     """Turn any file into a SigMF recording for a radio to play.
 
     gr_isac receive gets the file back from what another radio records. The recording may be played
-    in a loop, and also serves as a radar's reference.
+    in a loop, and also serves as a radar's reference. A PAYLOAD of - is standard input.
     """
     import numpy as np
 
     from ..dsp.link import LinkTransmitter
-    from ..dsp.link.transfer import file_packets
+    from ..dsp.link.transfer import PIECE_OVERHEAD, file_packets, piece_count
     from ..dsp.waveform import Waveform
+    from ..io.output import is_stream
+    from ..io.pipes import as_file
     from ..io.power import read_power
     from ..io.progress import progress_bar
-    from ..io.recordings import RecordingWriter
+    from ..io.sigmf_writer import recording_paths
+    from ..io.space import check_disk, check_memory
 
     waveform = changed(Waveform(), layout)
     link = LinkTransmitter(waveform)
     allocation = read_power(power, waveform) if power else None
-    if not link.capacity(allocation):
+    if not (capacity := link.capacity(allocation)):
         raise ValueError(f"{power} leaves too few subcarriers with the power to carry data")
-    content = payload.read_bytes()
+    inputs = [payload, power] if power else [payload]
+    if not is_stream(output):
+        recording_paths(output, inputs)
+    with as_file(payload) as file:
+        size = file.stat().st_size
+        if not is_stream(output):
+            frames = math.ceil((size + piece_count(size) * PIECE_OVERHEAD) / capacity)
+            needed = frames * waveform.period_len * _SAMPLE_BYTES
+            what = f"{output}, with {frames:,} × {waveform.period_len:,} samples,"
+            check_disk(what, needed, output.resolve().parent)
+        check_memory(str(payload), 2 * size)
+        content = file.read_bytes()
     for packet in file_packets(content):
         link.send(packet)
 
-    gap = np.zeros(waveform.period_len - waveform.frame_len, np.complex64)
-    inputs = [payload, power] if power else [payload]
+    gap = waveform.period_len - waveform.frame_len
+    silence = np.zeros(min(gap, _PIECE_LEN), np.complex64)
     with (
-        RecordingWriter(output, waveform, inputs=inputs) as writer,
+        _writing(output, waveform) as write,
         progress_bar(link.queued, "transmit", "packets") as bar,
     ):
         while waiting := link.queued:
             number = link.frames
-            writer.write(link.next_frame(allocation, backoff_db=backoff_db), frame=number)
-            if gap.size:
-                writer.write(gap)
+            write(link.next_frame(allocation, backoff_db=backoff_db), number)
+            for start in range(0, gap, _PIECE_LEN):
+                write(silence[: gap - start], None)
             bar.update(waiting - link.queued)
 
     samples = link.frames * waveform.period_len
@@ -105,3 +128,17 @@ def transmit(
         f"at {waveform.sample_rate / 1e6:.9g} MS/s"
     )
     report(result, summary, as_json)
+
+
+@contextmanager
+def _writing(output: Path, waveform: "Waveform") -> Iterator[Callable[[Any, int | None], object]]:
+    """Gives a function of some samples, and of the number of the frame that they start."""
+    from ..io.output import is_stream, opened_stream
+    from ..io.recordings import RecordingWriter
+
+    if is_stream(output):
+        with opened_stream(output) as stream:
+            yield lambda samples, _: stream.write(samples.data)
+    else:
+        with RecordingWriter(output, waveform) as writer:
+            yield writer.write

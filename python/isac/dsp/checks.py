@@ -1,6 +1,7 @@
 """Argument checks. Each returns the value in its plain type, or raises a ValueError naming it."""
 
 import math
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import fields
 from numbers import Real
@@ -16,6 +17,8 @@ def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, finite: bool = True
 ) -> float:
     """A real number from `low` to `high`, both included."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{name} is too large: it has {value.bit_length()} bits")
     if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
         raise ValueError(f"{name} must be a {'finite ' if finite else ''}number, not {value!r}")
     if not low <= float(value) <= high:

@@ -11,6 +11,7 @@ from .units import range_from_delay, velocity_from_doppler
 
 SCHEMES = ("ofdm", "otfs")
 MAX_FRAME_LEN = 2**26
+_MAX_PERIOD_LEN = 2**53  # samples that a float counts exactly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,7 @@ class Waveform:
         settle("active_subcarriers", checks.integer, 1, self.fft_len)
         settle("cp_len", checks.integer, 0, self.fft_len)
         settle("symbols_per_frame", checks.integer, 1, MAX_FRAME_LEN // self.symbol_len)
-        settle("frame_period_s", checks.number, 0)
+        settle("frame_period_s", checks.number, 0, _MAX_PERIOD_LEN / self.sample_rate)
         settle("scheme", checks.choice, SCHEMES)
         if self.period_len < self.frame_len:
             raise ValueError(

@@ -42,6 +42,11 @@ class Datatype:
         order = ">" if match[3] == "b" else "<"
         return cls(np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"), match[1] == "c")
 
+    def __str__(self) -> str:
+        ending = "_be" if self.component.str[0] == ">" else ""
+        bits = 8 * self.component.itemsize
+        return f"{'c' if self.is_complex else 'r'}{self.component.kind}{bits}{ending}"
+
     @property
     def size(self) -> int:
         """Bytes in a sample."""
@@ -89,6 +94,10 @@ class Region:
         self.read_into(position, out)
         return out
 
+    def bytes_at(self, position: int, count: int) -> bytes:
+        """`count` bytes, or as many as there are."""
+        return self.read(position, np.uint8, max(min(count, self.size - position), 0)).tobytes()
+
     def pieces(self) -> Iterator[np.ndarray]:
         """All the bytes, a few megabytes at a time."""
         for position in range(0, self.size, PIECE_BYTES):
@@ -107,6 +116,7 @@ class BinarySamples:
 
     Attributes:
         length: Whole samples in each channel.
+        datatype: How they are stored.
         spare_bytes: What is left over after them.
     """
 
@@ -119,14 +129,20 @@ class BinarySamples:
         trailing_bytes: int = 0,
     ) -> None:
         self.channels = channels
-        self._region, self._datatype = region, datatype
+        self._region, self.datatype = region, datatype
         self._stride = datatype.size * channels
         self._starts, self._skipped = [0], [0]
         for start, size in headers:
+            if start * self._stride + self._skipped[-1] >= region.size - trailing_bytes:
+                break
             self._starts.append(start)
             self._skipped.append(self._skipped[-1] + size)
         size = max(region.size - self._skipped[-1] - trailing_bytes, 0)
         self.length, self.spare_bytes = divmod(size, self._stride)
+
+    def retyped(self, datatype: Datatype) -> "BinarySamples":
+        """All of the region, as one channel of another datatype."""
+        return BinarySamples(self._region, datatype)
 
     def check_whole(self) -> None:
         """Raises a ValueError if the last sample is cut short."""
@@ -147,9 +163,9 @@ class BinarySamples:
             start, out = start + count, out[count:]
 
     def _read_piece(self, position: int, channel: int, out: np.ndarray) -> None:
-        component = self._datatype.component
-        if self.channels == 1 and self._datatype == Datatype(np.dtype(np.float32), True):
+        component = self.datatype.component
+        if self.channels == 1 and self.datatype == Datatype(np.dtype(np.float32), True):
             self._region.read_into(position, out)
             return
         stored = self._region.read(position, np.uint8, len(out) * self._stride).view(component)
-        self._datatype.decode(stored.reshape(len(out), self.channels, -1)[:, channel], out)
+        self.datatype.decode(stored.reshape(len(out), self.channels, -1)[:, channel], out)

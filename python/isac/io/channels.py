@@ -8,13 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ..dsp.units import from_db
-from .columns import FREQUENCY_UNITS, Column, Columns, read_columns
+from .columns import SURELY_HZ, Column, Columns, read_columns
+from .headings import FREQUENCY_UNITS
+from .pipes import as_file
 from .touchstone import is_touchstone, read_touchstone
 
 VALUES = ("amplitude", "power", "db", "real-imag")
+_LOSSES = ("loss", "loss in db")
 _READINGS = {"amplitude": "|h|", "power": "|h|²", "db": "dB"}
-# A frequency without a unit is in Hz if it is this large: in any other it would be past 1 GHz.
-_SURELY_HZ = 1e6
+# An axis without a unit that ends below this is in seconds: no sweep ends below 100 kHz, in GHz.
+_SURELY_SECONDS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,18 @@ def read_channel(
     frequency_unit: str | None = None,
 ) -> Channel:
     """Reads one link. The arguments are the options of `gr_isac allocate`, which errors name."""
+    with as_file(path) as file:
+        return _read(file, link, values, variable, axis, frequency_unit)
+
+
+def _read(
+    path: Path,
+    link: str | None,
+    values: str | None,
+    variable: str | None,
+    axis: int | None,
+    frequency_unit: str | None,
+) -> Channel:
     if is_touchstone(path):
         if (values, variable, axis, frequency_unit) != (None,) * 4:
             raise ValueError(f"{path} states its own layout and units: only --link applies to it")
@@ -108,14 +123,16 @@ def read_channel(
     else:
         columns = read_columns(path, variable=variable, axis=axis, paired=values == "real-imag")
     links = _links(path, columns.values, values)
-    if values is None and not any(c.role or np.iscomplexobj(c.values) for c in links):
+    if values is None and not any(_is_explained(column) for column in links):
         raise ValueError(
             f"{path} does not say what its values are: give --values amplitude, power or db, "
             "or --values real-imag for pairs of columns"
         )
     chosen = _pick(path, links, link)
     gain = power_of(path, chosen, _meaning(path, chosen, values))
-    if values is None and chosen.role in _READINGS:
+    if chosen.role in _LOSSES:
+        columns.assumptions.append(f"{chosen.label!r} is read as a loss: the more, the less gain")
+    elif values is None and chosen.role in _READINGS:
         columns.assumptions.append(
             f"{chosen.label!r} is read as {_READINGS[chosen.role]} (--values)"
         )
@@ -126,18 +143,28 @@ def read_channel(
 
 
 def power_of(path: Path, column: Column, meaning: str, fix: str = "give --values db") -> np.ndarray:
-    """A column of "complex", "amplitude", "power" or "db" values as linear power."""
+    """A column of "complex", "amplitude", "power" or "db" values as linear power.
+
+    A column headed as a loss gives its inverse.
+    """
     numbers = column.values.astype(complex)
     if meaning in ("amplitude", "power") and (numbers.real < 0).any():
         raise ValueError(
             f"{path}: {meaning} cannot be negative, as {np.nanmin(numbers.real):g} is. "
             f"If the values are in dB, {fix}"
         )
-    with np.errstate(over="ignore", invalid="ignore"):
+    is_loss = column.role in _LOSSES
+    if is_loss and meaning == "db" and np.median(numbers.real) < 0:
+        raise ValueError(
+            f"{path}: {column.label!r} is negative, so it may be a loss or a gain. If the largest "
+            "value is the strongest, head it 'gain (dB)'"
+        )
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if meaning == "db":
             power = from_db(numbers.real)
         else:
             power = numbers.real if meaning == "power" else np.abs(numbers) ** 2
+        power = 1 / power if is_loss else power
     if (bad := np.flatnonzero(~np.isfinite(power))).size:
         raise ValueError(
             f"{path}: value {bad[0] + 1} of {len(power)} is {column.values[bad[0]]:g}, "
@@ -146,6 +173,15 @@ def power_of(path: Path, column: Column, meaning: str, fix: str = "give --values
     if not power.any():
         raise ValueError(f"{path}: the power is zero at every frequency")
     return power
+
+
+def stated_meaning(column: Column) -> str | None:
+    """What its heading says of its unit."""
+    return {"loss": None, "loss in db": "db"}.get(column.role or "", column.role)
+
+
+def _is_explained(column: Column) -> bool:
+    return bool(stated_meaning(column)) or np.iscomplexobj(column.values)
 
 
 def _subcarriers(bandwidth: float, carrier: float, count: int) -> np.ndarray:
@@ -161,6 +197,10 @@ def _links(path: Path, columns: list[Column], values: str | None) -> list[Column
             real, imag = (sorted(part, key=lambda c: _stem(c.label)) for part in (real, imag))
             labels.sort()
     elif values == "real-imag" and not any(column.values.imag.any() for column in columns):
+        if named := [column for column in columns if column.role not in (None, "real", "imag")]:
+            raise ValueError(
+                f"{path}: {named[0].label!r} is no real or imaginary part: drop --values"
+            )
         if len(columns) % 2:
             raise ValueError(f"{path}: --values real-imag needs its columns of values in pairs")
         real, imag = columns[::2], columns[1::2]
@@ -204,7 +244,9 @@ def _meaning(path: Path, column: Column, values: str | None) -> str:
         if values in ("power", "db"):
             raise ValueError(f"{path} holds complex gains, which cannot be {values}: drop --values")
         return "complex"
-    return values or column.role or "complex"
+    if column.role == "loss" and values is None:
+        raise ValueError(f"{path}: {column.label!r} has no unit: give --values db or power")
+    return values or stated_meaning(column) or "complex"
 
 
 def _unit(path: Path, columns: Columns, stated: str | None) -> float | None:
@@ -216,8 +258,13 @@ def _unit(path: Path, columns: Columns, stated: str | None) -> float | None:
         return FREQUENCY_UNITS[stated]
     if columns.unit is not None:
         return columns.unit
-    if np.abs(columns.grid).max() >= _SURELY_HZ:
+    if np.abs(columns.grid).max() >= SURELY_HZ:
         columns.assumptions.append("the frequencies are taken as Hz (--frequency-unit)")
         return 1.0
+    if np.abs(columns.grid).max() < _SURELY_SECONDS and len(columns.grid) > 1:
+        raise ValueError(
+            f"{path}: the axis ends at {columns.grid[-1]:g}, so it may be a delay. "
+            "If it is frequency, give --frequency-unit"
+        )
     columns.assumptions.append("the frequencies have no unit: --frequency-unit gives one")
     return None

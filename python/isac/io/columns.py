@@ -7,23 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import ARRAY_SUFFIXES, load_arrays, pick_array
+from .arrays import ARRAY_SUFFIXES, load_arrays, nearest, pick_array
+from .containers import ARRAYS, kind_of
+from .headings import FREQUENCY_UNITS, is_evenly_rising, role_of, words_of
 from .tables import read_table
 
-FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-
-# A name has the first role whose pattern it matches, once it is in lower case and split into words.
-_ROLES = {
-    "frequency": r"^fre[qck](?!.*resp)|^f$|^f [kmgt]?hz|^[kmgt]?hz$|^f[kmgt]hz$"
-    r"|^(offset|stimulus|tone) .*hz|^stimulus$|\bfrequency( [kmgt]?hz)?$",
-    "index": r"^(index|idx|subcarriers?|bin|point|no|k|n|unnamed)( index| number| 0)?$",
-    "phase": r"\b(phase|angle?|arg|deg|degrees?|rad|radians?)\b|^angs\d",
-    "db": r"\bdb[a-z]{0,2}\b|^dbs\d|\blog ?mag",
-    "real": r"\b(re|real|i|in phase)\b|^res\d",
-    "imag": r"\b(im|imag|imaginary|q|quadrature)\b|^ims\d",
-    "power": r"\b(power|pwr|psd|squared)\b|\bsnr lin",
-    "amplitude": r"\b(mag|magnitude|amp|ampl|amplitude|abs)\b|^mags\d",
-}
+# A frequency without a unit is in Hz if it is this large: in any other it would be past 1 GHz.
+SURELY_HZ = 1e6
+_NOT_VALUES = ("frequency", "index", "time", "impulse response", "phase", "other")
+# Over a single column, these are headings. Longer ones, such as "Frequency sweep", are titles.
+_AXIS_HEADING = re.compile(r"\w+( index| number| 0| offset)?( in)?( [kmgt]?hz| [mµunp]?s| m)?")
 
 
 @dataclass(frozen=True)
@@ -40,7 +33,7 @@ class Columns:
     """A file's columns, in ascending frequency if it has frequencies.
 
     Attributes:
-        values: The columns other than frequency, index and phase.
+        values: The columns that may be gains: no axis, phase, noise or the like.
         grid: The frequency of each row, if the file has any.
         unit: The grid's unit in Hz, if the file states it.
         notes: The comments and titles of a text file.
@@ -55,7 +48,12 @@ class Columns:
 
 
 def read_columns(
-    path: Path, *, variable: str | None = None, axis: int | None = None, paired: bool = False
+    path: Path,
+    *,
+    variable: str | None = None,
+    axis: int | None = None,
+    paired: bool = False,
+    length: int | None = None,
 ) -> Columns:
     """Reads a table or an array file.
 
@@ -64,15 +62,16 @@ def read_columns(
         axis: Where there are no headings, the axis of frequency; by default the longest.
         paired: Columns without a name are real and imaginary parts, so that the first is a
             frequency only if their number is odd.
+        length: The number of rows that there should be, if that is known.
     """
     notes: Sequence[str] = ()
     assumptions: list[str] = []
-    if path.suffix.lower() in ARRAY_SUFFIXES:
+    if path.suffix.lower() in ARRAY_SUFFIXES or kind_of(path) in ARRAYS:
         found = _from_arrays(path, variable, axis, assumptions)
     elif variable is not None:
         raise ValueError(f"{path} is a table, and has no variables: choose a column with --link")
     else:
-        table = read_table(path)
+        table = read_table(path, length)
         notes = table.notes
         if any(map(role_of, table.names)) or 1 < len(table.names) <= len(table.values):
             found = _named(table.names, table.values.T)
@@ -80,7 +79,9 @@ def read_columns(
             found = _unnamed(path, table.values, axis, assumptions)
 
     grid = next((c for role in ("frequency", "index") for c in found if c.role == role), None)
-    values = [c for c in found if c.role not in ("frequency", "index", "phase")]
+    values = [c for c in found if c.role not in _NOT_VALUES]
+    if not grid or grid.role != "frequency":
+        _check_not_in_time(path, found)
     if sum(c.role == "frequency" for c in found) > 1:
         raise ValueError(f"{path} has several frequency columns: keep one")
     if grid is None and _leads_with_grid(values, paired):
@@ -88,12 +89,16 @@ def read_columns(
         values = [_renumbered(column, i) for i, column in enumerate(values)]
         assumptions.append("the first column is taken as frequency")
     if not values:
-        raise ValueError(f"{path} has no column of values beside frequency and phase")
+        raise ValueError(f"{path} has no column of values beside {(grid or found[0]).label!r}")
+    if grid is None and len(values) == 1 and _may_be_frequencies(values[0]):
+        raise ValueError(
+            f"{path} holds only what look like frequencies. If they are values, name them"
+        )
     if grid is None or (grid.role == "index" and (np.diff(grid.values) == 1).all()):
         return Columns(values, notes=notes, assumptions=assumptions)
 
     order = ascending(path, grid.values)
-    unit = re.search(r"([kmgt]?hz)\b", _words(grid.label))
+    unit = re.search(r"([kmgt]?hz)\b", words_of(grid.label))
     return Columns(
         [Column(c.label, c.values[order], c.role) for c in values],
         grid.values.real[order].astype(np.float64),
@@ -101,12 +106,6 @@ def read_columns(
         notes,
         assumptions,
     )
-
-
-def role_of(name: str) -> str | None:
-    """What a heading such as "Freq (GHz)", "S21_dB" or "|H|^2" says that its column is."""
-    words = _words(name)
-    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), None)
 
 
 def ascending(path: Path, frequencies: np.ndarray) -> np.ndarray:
@@ -123,9 +122,18 @@ def ascending(path: Path, frequencies: np.ndarray) -> np.ndarray:
     return order
 
 
-def _words(name: str) -> str:
-    name = re.sub(r"\^2|\*\*2|²", " squared ", name.lower())
-    return " ".join(re.findall(r"[^\W_]+", name.replace("|", " abs ").replace("°", " deg ")))
+def _check_not_in_time(path: Path, columns: list[Column]) -> None:
+    for column in columns:
+        if column.role in ("time", "impulse response"):
+            raise ValueError(
+                f"{path} has {column.label!r} and no frequencies, so it is no frequency response: "
+                "save its Fourier transform, or add a column of frequencies"
+            )
+
+
+def _may_be_frequencies(column: Column) -> bool:
+    values = column.values
+    return not column.role and is_evenly_rising(values) and abs(values).max() >= SURELY_HZ
 
 
 def _named(names: Sequence[str], vectors: Sequence[np.ndarray] | np.ndarray) -> list[Column]:
@@ -133,8 +141,9 @@ def _named(names: Sequence[str], vectors: Sequence[np.ndarray] | np.ndarray) -> 
     for place, (name, vector) in enumerate(zip(names, vectors, strict=True)):
         is_index = not name and not place and len(names) > 1 and (np.diff(vector) == 1).all()
         role = "index" if is_index else role_of(name)
-        if vector.imag.any() or (len(names) == 1 and role in ("frequency", "index")):
-            role = None  # the heading is a title, such as "Frequency sweep"
+        is_title = len(names) == 1 and not _AXIS_HEADING.fullmatch(words_of(name))
+        if role != "impulse response" and (vector.imag.any() or (is_title and role in _NOT_VALUES)):
+            role = None
         columns.append(Column(name or str(place), vector, role))
     return columns
 
@@ -166,28 +175,37 @@ def _from_arrays(
     vectors = {n: a.ravel() for n, a in arrays.items() if 1 < a.size == max(a.shape, default=0)}
     grids = {n: v for n, v in vectors.items() if roles[n] == "frequency" and np.isrealobj(v)}
     others = {
-        n: a for n, a in arrays.items() if n not in grids and roles[n] not in ("phase", "index")
+        name: array
+        for name, array in arrays.items()
+        if array.size > 1 and (roles[name] not in _NOT_VALUES or np.iscomplexobj(array))
     }
 
     parts = [n for role in ("real", "imag") for n in others if roles[n] == role and n in vectors]
     if variable is None and [roles[name] for name in parts] == ["real", "imag"]:
-        if len(vectors[parts[0]]) != len(vectors[parts[1]]):
-            raise ValueError(f"{path}: {parts[0]} and {parts[1]} differ in length")
-        found = [Column(name, vectors[name], roles[name]) for name in parts]
+        name = parts[0]
+        if len(vectors[name]) != len(vectors[parts[1]]):
+            raise ValueError(f"{path}: {name} and {parts[1]} differ in length")
+        found = [Column(part, vectors[part], roles[part]) for part in parts]
     else:
-        array = pick_array(path, others or arrays, variable)
+        array = pick_array(path, arrays if variable in arrays else others or arrays, variable)
         name = next(name for name in arrays if arrays[name] is array)
-        axes = {i for i, n in enumerate(array.shape) for grid in grids.values() if n == len(grid)}
-        if axis is None and len(axes) == 1:
-            axis = axes.pop()
-        found = _unnamed(path, array, axis, assumptions)
-        if roles[name] in ("db", "power", "amplitude") and not np.iscomplexobj(array):
-            found = [Column(c.label if found[1:] else name, c.values, roles[name]) for c in found]
+        lengths = {len(grids[grid]) for grid in nearest(grids, name, arrays)}
+        axes = [i for i, length in enumerate(array.shape) if length in lengths]
+        found = _unnamed(
+            path, array, axes[0] if axis is None and len(axes) == 1 else axis, assumptions
+        )
+        role = roles[name]
+        if role == "impulse response" or (role and not np.iscomplexobj(array)):
+            found = [Column(c.label if found[1:] else name, c.values, role) for c in found]
 
-    for name, grid in grids.items():
-        if len(grid) == len(found[0].values):
-            return [Column(name, grid, "frequency"), *found]
-        assumptions.append(f"{name} has another length, and is not used as frequency")
+    count = len(found[0].values)
+    for key in nearest((key for key in grids if key != name), name, arrays):
+        if len(grids[key]) == count:
+            return [Column(key, grids[key], "frequency"), *found]
+        assumptions.append(f"{key} has another length, and is not used as frequency")
+    times = [key for key in vectors if roles[key] == "time" and len(vectors[key]) == count]
+    if axis is None:
+        found += [Column(key, vectors[key], "time") for key in nearest(times, name, arrays)]
     return found
 
 

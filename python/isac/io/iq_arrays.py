@@ -1,4 +1,4 @@
-"""Samples in NumPy's and MATLAB's array files, and in text tables."""
+"""Samples in array files, and in text tables."""
 
 import re
 from pathlib import Path
@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from ..dsp import checks
-from .arrays import load_arrays, pick_array
+from .arrays import load_arrays, nearest, pick_array
+from .headings import is_evenly_rising, may_be_axis, may_be_polar, role_of, words_of
 from .recording import Recording
 from .tables import read_table
 
-MAX_TABLE_BYTES = 2**26  # text takes some fifty times its size to parse
-
 _IN_PHASE = r"i|re|real|in.?phase"
 _QUADRATURE = r"q|im|imag|imaginary|quad|quadrature"
-_TIME = r"t|time|timestamp|seconds"
-_POLAR = r"mag|magnitude|abs|phase|angle|arg|db|dbm|power"
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+_AXES = ("time", "index", "frequency")
+_LEVELS = ("phase", "db", "power", "loss", "loss in db", "magnitude")
+_JUDGED_ROWS = 2**16  # of an array, which may be larger than memory
 
 
 class _Columns:
@@ -37,24 +37,28 @@ class _Columns:
 def read_array_file(path: Path, name: str | None) -> Recording:
     """The array of that name, or else a pair named as I and Q, or else the only array."""
     arrays = load_arrays(path)
+    inside = {key: a for key, a in arrays.items() if name is None or key.startswith(name + ".")}
     in_phase, quadrature = (
-        [array for key, array in arrays.items() if _is_called(part, key) and array.size > 1]
+        [key for key, array in inside.items() if _is_called(part, key) and array.size > 1]
         for part in (_IN_PHASE, _QUADRATURE)
     )
-    if name is None and len(in_phase) == len(quadrature) == 1:
-        i, q = _upright(path, in_phase[0]), _upright(path, quadrature[0])
+    notes: list[str] = []
+    if len(in_phase) == 1 and len(partners := nearest(quadrature, in_phase[0], arrays)) == 1:
+        key = in_phase[0]
+        i, q = _upright(path, arrays[key]), _upright(path, arrays[partners[0]])
         if i.shape != q.shape or np.iscomplexobj(i) or np.iscomplexobj(q):
             raise ValueError(f"{path}: I and Q must be real, and of the same shape")
         samples = _Columns(i, q)
     else:
-        array = _upright(path, pick_array(path, arrays, name, f"{path}:NAME"))
-        is_pair = array.shape[1] == 2 and not np.iscomplexobj(array)
-        samples = _Columns(array[:, :1], array[:, 1:]) if is_pair else _Columns(array)
+        array = pick_array(path, arrays, name, f"{path}:NAME")
+        key = next(key for key in arrays if arrays[key] is array)
+        samples = _array_samples(path, key, _upright(path, array), notes)
     return Recording(
         samples,
         (path,),
-        sample_rate=_scalar(path, arrays, r"fs|samp(le)?_?rate"),
-        carrier=_scalar(path, arrays, r"fc|carrier"),
+        sample_rate=_scalar(path, arrays, key, r"fs|samp(le)?_?rate"),
+        carrier=_scalar(path, arrays, key, r"fc|carrier"),
+        notes=notes,
     )
 
 
@@ -71,46 +75,87 @@ def _upright(path: Path, array: np.ndarray) -> np.ndarray:
     return array.T if array.shape[1] > array.shape[0] else array
 
 
-def _scalar(path: Path, arrays: dict[str, np.ndarray], pattern: str) -> float | None:
-    for key, array in arrays.items():
-        if array.size == 1 and _is_called(pattern, key) and array.item():
-            return checks.positive(f"{path}: {key}", array.item())
-    return None
+def _array_samples(path: Path, key: str, array: np.ndarray, notes: list[str]) -> _Columns:
+    role, head = _role(key.rpartition(".")[2]), array[:_JUDGED_ROWS]
+    is_real = not np.iscomplexobj(array)
+    if is_real and (role in _LEVELS or (role in _AXES and may_be_axis(head[:, 0]))):
+        raise ValueError(f"{path}: by its name, {key!r} holds no samples: save I and Q")
+    if array.shape[1] > 1 and may_be_axis(head[:, 0]):
+        if is_real and array.shape[1] == 2:
+            raise ValueError(
+                f"{path}: the first column may be the time or I. "
+                "Save the samples alone, and I and Q as complex numbers"
+            )
+        notes.append(f"the first column of {path} only rises, and is left out as the time")
+        _check_even(path, head[:, 0].real, "0")
+        array = array[:, 1:]
+    if is_real and array.shape[1] == 2:
+        return _pair(path, array, "save them as complex numbers")
+    return _Columns(array)
+
+
+def _pair(path: Path, columns: np.ndarray, fix: str) -> _Columns:
+    """Two columns that no name explains are I and Q, unless they look like something else."""
+    first, second = columns[:_JUDGED_ROWS].T
+    if may_be_axis(first) or may_be_axis(second):
+        raise ValueError(f"{path}: a column only rises, so it may be the time. If not, {fix}")
+    if may_be_polar(first, second):
+        raise ValueError(f"{path} looks like magnitude and phase. If it is I and Q, {fix}")
+    return _Columns(columns[:, :1], columns[:, 1:])
+
+
+def _scalar(path: Path, arrays: dict[str, np.ndarray], samples: str, pattern: str) -> float | None:
+    """The setting that goes with the array `samples`; None if there are several that differ."""
+    keys = [k for k, a in arrays.items() if a.size == 1 and _is_called(pattern, k) and a.item()]
+    found = {
+        checks.positive(f"{path}: {k}", arrays[k].item()) for k in nearest(keys, samples, arrays)
+    }
+    return found.pop() if len(found) == 1 else None
 
 
 def read_iq_table(path: Path) -> Recording:
     """Columns of I and Q, or of complex or real samples, perhaps beside the time or a count."""
-    if path.stat().st_size > MAX_TABLE_BYTES:
-        raise ValueError(
-            f"{path} is larger than the {MAX_TABLE_BYTES >> 20} MiB that a table may have: "
-            "save it as .npy, or if it holds raw samples give --format"
-        )
     table = read_table(path)
     values, names = table.values, table.names
     if not names and len(values) <= 3 and values.shape[1] > 3:
         values = values.T
-    roles = [_role(name) for name in names] or [""] * values.shape[1]
-    if "polar" in roles and "i" not in roles:
-        raise ValueError(f"{path} has a column {names[roles.index('polar')]!r}: save I and Q")
+    roles = [_role(name) for name in names] or [None] * values.shape[1]
+    for name, role, column in zip(names, roles, values.T, strict=False):
+        if role == "frequency" and may_be_axis(np.sort(column.real)) and "time" not in roles:
+            raise ValueError(
+                f"{path} has a column {name!r}, so it holds a spectrum and not samples: "
+                "gr_isac allocate reads channels"
+            )
+        if role in _LEVELS and "i" not in roles and not values.imag.any():
+            raise ValueError(f"{path} has a column {name!r}: save I and Q")
     rate = None
     if "time" in roles:
-        column = roles.index("time")
-        rate = _rate(path, values[:, column].real, names[column])
-    return Recording(_table_samples(path, values, roles, bool(names)), (path,), sample_rate=rate)
+        place = roles.index("time")
+        rate = _rate(path, values[:, place].real, names[place])
+    notes: list[str] = []
+    samples = _table_samples(path, values, roles, names, notes)
+    return Recording(samples, (path,), sample_rate=rate, notes=notes)
 
 
-def _role(name: str) -> str:
-    words = re.findall(r"in.?phase|[^\W\d_]+", name)
-    for role, pattern in [("i", _IN_PHASE), ("q", _QUADRATURE)]:
-        if any(re.fullmatch(pattern, word) for word in words) and not {"i", "q"} <= set(words):
-            return role
-    for role, pattern in [("time", _TIME), ("polar", _POLAR)]:
-        if words and re.fullmatch(pattern, words[0]):
-            return role
-    return ""
+def _role(name: str) -> str | None:
+    words = re.findall(r"in.?phase|[^\W\d_]+", name.lower())
+    if {"i", "q"} <= set(words):
+        return None
+    for part, pattern in [("i", _IN_PHASE), ("q", _QUADRATURE)]:
+        if any(re.fullmatch(pattern, word) for word in words):
+            return part
+    role = role_of(name)
+    # An oscilloscope calls its signed samples amplitude.
+    return "magnitude" if role == "amplitude" and not re.search("amp", name.lower()) else role
 
 
-def _table_samples(path: Path, values: np.ndarray, roles: list[str], is_named: bool) -> _Columns:
+def _table_samples(
+    path: Path,
+    values: np.ndarray,
+    roles: list[str | None],
+    names: tuple[str, ...],
+    notes: list[str],
+) -> _Columns:
     i, q = ([k for k, role in enumerate(roles) if role == part] for part in "iq")
     if i and len(i) == len(q):
         return _Columns(values[:, i].real, values[:, q].real)
@@ -120,38 +165,36 @@ def _table_samples(path: Path, values: np.ndarray, roles: list[str], is_named: b
         raise ValueError(
             f"{path} has {len(i)} columns of I and {len(q)} of Q. Call a column of real samples x"
         )
-    rest = values[:, [role != "time" for role in roles]].real
-    if rest.shape[1] > 1 and _is_evenly_rising(rest[:, 0]):  # the time, or a count
-        rest = rest[:, 1:]
-        if rest.shape[1] == 1 and not is_named:
+    kept = [k for k, role in enumerate(roles) if role not in (*_AXES, "other")]
+    if len(kept) > 1 and is_evenly_rising(values[:, kept[0]]):  # the time, or a count
+        kept = kept[1:]
+        if len(kept) == 1 and not any(re.search("[a-z]", name) for name in names):
             raise ValueError(
                 f"{path}: the first column may be the time or I. Add the header time,x or I,Q"
             )
-    if rest.shape[1] not in (1, 2):
+    if not kept:
+        raise ValueError(f"{path} has no column of samples beside {names[0]!r}")
+    if len(kept) == 1:
+        return _Columns(values[:, kept].real)
+    if len(kept) > 2 or "amplitude" in (roles[k] for k in kept):
         raise ValueError(f"{path} has {len(roles)} columns: name those of I and Q in a header")
-    return _Columns(rest[:, :1], rest[:, 1:] if rest.shape[1] == 2 else None)
+    if names:
+        notes.append(f"{names[kept[0]]!r} and {names[kept[1]]!r} of {path} are read as I and Q")
+    return _pair(path, values[:, kept].real, "head the columns I,Q")
 
 
-def _is_evenly_rising(column: np.ndarray) -> bool:
-    """True for a time axis even if it was rounded for printing, but not if it lacks a sample."""
-    if len(column) < 3 or not np.isfinite(column).all():
-        return False
-    even, step = np.linspace(column[0], column[-1], len(column), retstep=True)
-    return bool(step > 0 and np.abs(column - even).max() < 0.25 * step)
+def _check_even(path: Path, times: np.ndarray, heading: str) -> None:
+    if not is_evenly_rising(times):
+        raise ValueError(
+            f"{path}: the column {heading!r} does not rise evenly, so samples are missing or the "
+            "times are rounded. To read it anyway, remove that column"
+        )
 
 
 def _rate(path: Path, times: np.ndarray, heading: str) -> float | None:
     """The sample rate, if the heading names the unit."""
     if len(times) < 3:
         return None
-    if not _is_evenly_rising(times):
-        raise ValueError(
-            f"{path}: the column {heading!r} does not rise evenly, so samples are missing or the "
-            "times are rounded. To read it anyway, remove that column"
-        )
-    unit = re.findall(r"[^\W\d_]+", heading.replace("\u03bc", "µ"))[-1]
-    return (
-        (len(times) - 1) / float(times[-1] - times[0]) / _SECONDS[unit]
-        if unit in _SECONDS
-        else None
-    )
+    _check_even(path, times, heading)
+    unit = _SECONDS.get(words_of(heading).split()[-1])
+    return (len(times) - 1) / float(times[-1] - times[0]) / unit if unit else None

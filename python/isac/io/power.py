@@ -10,9 +10,10 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.waveform import Waveform
-from .channels import power_of
+from .channels import power_of, stated_meaning
 from .columns import Column, read_columns
 from .output import whole_file
+from .pipes import as_file
 
 VERSION = 1
 
@@ -50,7 +51,8 @@ def read_power(path: str | PathLike, waveform: Waveform) -> np.ndarray:
     """
     path = Path(path).expanduser()
     try:
-        columns = read_columns(path)
+        with as_file(path) as file:
+            columns = read_columns(file, length=waveform.active_subcarriers)
     except OSError as error:
         raise ValueError(f"cannot read the power file {path}: {error.strerror}") from None
     for note in columns.notes:
@@ -90,4 +92,6 @@ def _power_in(path: Path, columns: list[Column]) -> np.ndarray:
     (column,) = named
     if column.role in ("real", "imag") or column.values.imag.any():
         raise ValueError(f"{path} holds a channel: gr_isac allocate makes a power file of it")
-    return power_of(path, column, column.role or "power", "head the column 'power_db'")
+    if column.role == "loss":
+        raise ValueError(f"{path}: {column.label!r} has no unit: head it 'loss (dB)' or 'power'")
+    return power_of(path, column, stated_meaning(column) or "power", "head the column 'power_db'")

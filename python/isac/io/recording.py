@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -25,10 +26,20 @@ class Capture(NamedTuple):
     """Samples recorded without a break, from `start` to the next capture.
 
     If `frame` is not None, that frame starts at `start`, and another one after every period.
+    `lost` counts the samples of the original stream that came before `start` and are not here.
     """
 
     start: int
     frame: int | None = None
+    lost: int = 0
+
+
+class Stretch(NamedTuple):
+    """Samples with no gap among them. `time` is the first one's place in the original stream."""
+
+    start: int
+    length: int
+    time: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +53,10 @@ class Recording:
         sample_rate: Samples a second, or None if unknown.
         carrier: In Hz, or None if it is unknown or differs between the captures.
         waveform: What was sent, if gr-isac made the recording.
-        captures: Its unbroken stretches.
+        captures: Where its frames start, and where samples were lost.
         extra: The further `isac:` keys that its writer stored, without that prefix.
         corrections: The calibration that goes with it, if any does.
+        notes: What was assumed or passed over in reading it, and the user should be told.
         verify: Raises a ValueError if the samples are not what the metadata says they are.
     """
 
@@ -57,6 +69,7 @@ class Recording:
     captures: Sequence[Capture] = (Capture(0),)
     extra: Mapping[str, Any] = field(default_factory=dict)
     corrections: Corrections | None = None
+    notes: Sequence[str] = ()
     verify: Callable[[], None] = lambda: None
 
     def __len__(self) -> int:
@@ -79,9 +92,18 @@ class Recording:
         ends = [*(capture.start for capture in self.captures[1:]), len(self)]
         return [
             (first, number)
-            for (start, frame), end in zip(self.captures, ends, strict=True)
+            for (start, frame, _), end in zip(self.captures, ends, strict=True)
             if frame is not None
             for number, first in enumerate(range(start, end - frame_len + 1, period_len), frame)
+        ]
+
+    def stretches(self) -> list[Stretch]:
+        """The parts between its gaps."""
+        firsts = [next(run) for _, run in groupby(self.captures, lambda capture: capture.lost)]
+        ends = [*(capture.start for capture in firsts[1:]), len(self)]
+        return [
+            Stretch(start, end - start, start + lost)
+            for (start, _, lost), end in zip(firsts, ends, strict=True)
         ]
 
     def correction(self, sample: int) -> np.ndarray | None:

@@ -1,19 +1,25 @@
 """Opening a recording in whatever format it has, and writing one."""
 
 import os
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..dsp import checks
 from .arrays import ARRAY_SUFFIXES
 from .binary import BinarySamples, Datatype, Region
+from .containers import ARRAYS, Kind, kind_of
+from .file_meta import DETACHED, read_file_meta
 from .iq_arrays import read_array_file, read_iq_table
+from .pipes import as_file
 from .recording import Recording
+from .sidecars import data_beside, metadata_of
 from .sigmf_files import ARCHIVES, DATA, META, folder_in_archive, folder_on_disk, sibling
 from .sigmf_reader import read_sigmf
 from .sigmf_writer import RecordingWriter
 from .tables import TABLE_SUFFIXES
+from .wav import read_wav
 
 __all__ = ["Recording", "RecordingWriter", "open_recording"]
 
@@ -31,8 +37,9 @@ def open_recording(
     """Opens a recording, and checks that it is intact. Raw and SigMF integers are scaled to ±1.
 
     Args:
-        path: SigMF by either file, by their stem or as an archive; raw samples; a .npy or .mat
-            file; or a text table. FILE:NAME picks a recording of an archive, or a MATLAB variable.
+        path: SigMF by either file, by their stem or as an archive; raw samples; a WAV, File Meta,
+            NumPy, MATLAB or HDF5 file; or a text table. FILE:NAME picks a recording of an archive,
+            or a variable. "-" is standard input, which like a pipe is first read to its end.
         format: The datatype of raw samples, in place of the one that their suffix gives. Files that
             state their own datatype keep it.
         sample_rate: Samples a second, in place of the rate that the file states.
@@ -44,17 +51,49 @@ def open_recording(
     datatype = None if format is None else Datatype.named(str(format))
     if format is not None and datatype is None:
         raise ValueError(f"format must be {_FORMATS}, not {format!r}")
-    recording = _open(*_locate(Path(path)), datatype)
+    with as_file(Path(path)) as file:
+        recording = _open(*_locate(file), datatype)
+    if file != Path(path):
+        notes = [note.replace(str(file), str(path)) for note in recording.notes]
+        recording = replace(recording, files=(Path(path),), notes=notes)
+    recording = replace(recording, notes=[*recording.notes, *_remarks(path, recording, datatype)])
     if len(recording) == 0:
         raise ValueError(f"{path} is empty: it holds no samples")
     if channel is not None:
-        last = recording.samples.channels - 1
-        recording = replace(recording, channel=checks.integer(f"{path}: channel", channel, 0, last))
+        recording = _on_channel(path, recording, channel)
     if sample_rate is not None:
         recording = replace(recording, sample_rate=checks.positive("sample_rate", sample_rate))
     if verify:
         recording.verify()
     return recording
+
+
+def open_recordings(
+    paths: Sequence[Path], channels: Sequence[int], **options: Any
+) -> list[Recording]:
+    """Opens a channel of each. A path that is named twice is read once, as a pipe must be."""
+    opened = {path: open_recording(path, **options) for path in dict.fromkeys(paths)}
+    return [_on_channel(p, opened[p], channel) for p, channel in zip(paths, channels, strict=True)]
+
+
+def _on_channel(path: str | os.PathLike, recording: Recording, channel: int) -> Recording:
+    last = recording.samples.channels - 1
+    return replace(recording, channel=checks.integer(f"{path}: channel", channel, 0, last))
+
+
+def _remarks(path: str | os.PathLike, recording: Recording, datatype: Datatype | None) -> list[str]:
+    remarks, samples = [], recording.samples
+    if datatype and not (isinstance(samples, BinarySamples) and samples.datatype == datatype):
+        remarks.append(f"{path} states its own datatype, which --format {datatype} does not change")
+    stretches = recording.stretches()
+    if (gaps := len(stretches) - 1) and not recording.frames():
+        lost = stretches[-1].time - stretches[0].time - stretches[-1].start
+        amount = f"{lost:,} samples were lost" if lost > 0 else "its time steps back"
+        remarks.append(
+            f"{path} has {gaps:,} gap{'s' * (gaps > 1)}, "
+            f"from sample {stretches[1].start:,} on: {amount}"
+        )
+    return remarks
 
 
 def _locate(path: Path) -> tuple[Path, str | None]:
@@ -63,36 +102,54 @@ def _locate(path: Path) -> tuple[Path, str | None]:
         if candidate.is_file():
             return candidate, None
     container, _, name = str(path).rpartition(":")
-    if container.lower().endswith(ARCHIVES + ARRAY_SUFFIXES) and Path(container).is_file():
+    if Path(container).is_file() and (
+        container.lower().endswith(ARCHIVES + ARRAY_SUFFIXES)
+        or kind_of(Path(container)) in (*ARRAYS, Kind.SIGMF_ARCHIVE)
+    ):
         return Path(container), name
     if path.is_dir():
         raise ValueError(f"{path} is a folder: name a recording in it")
-    if path.exists():
-        raise ValueError(f"{path} is a pipe or a device: save its samples to a file first")
     raise ValueError(f"{path}: no such file")
 
 
 def _open(path: Path, name: str | None, datatype: Datatype | None) -> Recording:
+    """Metadata beside a file comes first, then the file's content, and last its name."""
     if path.name.lower().endswith(ARCHIVES):
-        return read_sigmf(folder_in_archive(path, name))
-    is_described = datatype is None or sibling(path, META).exists()
-    if path.suffix == META or (path.suffix == DATA and is_described):
-        return read_sigmf(folder_on_disk(path))
-    suffix = path.suffix.lower()
-    if suffix in ARRAY_SUFFIXES:
+        return read_sigmf(folder_in_archive(path, name), datatype)
+    if path.suffix in (META, DATA) and sibling(path, META).exists():
+        meta = sibling(path, META)
+        return read_sigmf(folder_on_disk(meta, data_beside(meta)), datatype)
+    if name is None and (sidecar := metadata_of(path)):
+        return read_sigmf(folder_on_disk(sidecar, path), datatype)
+    kind, suffix = kind_of(path), path.suffix.lower()
+    if kind is Kind.SIGMF_ARCHIVE:
+        return read_sigmf(folder_in_archive(path, name), datatype)
+    if kind is Kind.WAV:
+        return read_wav(path, is_real=datatype is not None and not datatype.is_complex)
+    if kind is Kind.FILE_META:
+        is_detached = suffix == DETACHED and path.with_suffix("").is_file()
+        return read_file_meta(*((path.with_suffix(""), path) if is_detached else (path, None)))
+    if kind in ARRAYS or (kind is None and suffix in ARRAY_SUFFIXES):
         return read_array_file(path, name)
-    if suffix in TABLE_SUFFIXES and (suffix != ".dat" or (datatype is None and _is_text(path))):
+    is_table = suffix in TABLE_SUFFIXES and suffix != ".dat" and datatype is None
+    if kind is Kind.TEXT or is_table:
         return read_iq_table(path)
-    datatype = datatype or Datatype.named(suffix[1:])
-    if datatype is None:
+    header = path.with_name(path.name + DETACHED)
+    if header.is_file() and kind_of(header) is Kind.FILE_META:
+        return read_file_meta(path, header)
+    return _open_raw(path, datatype or Datatype.named(suffix[1:]))
+
+
+def _open_raw(path: Path, datatype: Datatype | None) -> Recording:
+    if datatype is None and path.suffix == DATA:
+        raise ValueError(
+            f"there is no {sibling(path, META).name} to describe {path}: "
+            "give --format to read the samples without it"
+        )
+    if datatype is None and path.stat().st_size:
         raise ValueError(f"the name of {path} does not tell its format: give --format {_FORMATS}")
+    if datatype is None:
+        raise ValueError(f"{path} is empty: it holds no samples")
     samples = BinarySamples(Region.of_file(path), datatype)
     samples.check_whole()
     return Recording(samples, (path,))
-
-
-def _is_text(path: Path) -> bool:
-    """UHD and GNU Radio save raw samples as .dat, and instruments save tables."""
-    with path.open("rb") as file:
-        start = file.read(4096).replace(b"\0", b"")  # UTF-16 is half zeros
-    return bool(re.search(rb"\d", start)) and not re.search(rb"[\x01-\x08\x0e-\x19]", start)

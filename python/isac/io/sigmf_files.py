@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, TypeVar
 
 from .binary import Region
+from .space import check_disk
 
 META, DATA, CORRECTIONS = ".sigmf-meta", ".sigmf-data", ".isac-corrections"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -44,14 +45,16 @@ class Folder:
         stem: The name of the recording's files, without their suffixes.
         find: Gives the file of a name, or None if there is none.
         paths: The files on disk that have been found.
+        dataset: The name of the data file, if the metadata does not give it.
     """
 
     stem: str
     find: Callable[[str], Region | None]
     paths: list[Path]
+    dataset: str
 
 
-def folder_on_disk(path: Path) -> Folder:
+def folder_on_disk(path: Path, data: Path | None) -> Folder:
     paths = []
 
     def find(name: str) -> Region | None:
@@ -60,7 +63,7 @@ def folder_on_disk(path: Path) -> Folder:
         paths.append(file)
         return Region.of_file(file)
 
-    return Folder(sibling(path, "").name, find, paths)
+    return Folder(sibling(path, "").name, find, paths, (data or sibling(path, DATA)).name)
 
 
 def folder_in_archive(path: Path, wanted: str | None) -> Folder:
@@ -72,7 +75,7 @@ def folder_in_archive(path: Path, wanted: str | None) -> Folder:
         member = members.get(meta.parent / name)
         return _guarded(path, member) if member else None
 
-    return Folder(meta.stem, find, [path])
+    return Folder(meta.stem, find, [path], meta.stem + DATA)
 
 
 def _choose(path: Path, members: Collection[PurePosixPath], wanted: str | None) -> PurePosixPath:
@@ -95,23 +98,26 @@ def _members(path: Path) -> dict[PurePosixPath, Callable[[], Region]]:
 
     def from_zip(member: zipfile.ZipInfo) -> Region:
         with zipfile.ZipFile(path) as archive:
-            return _unpacked(f"{path}:{member.filename}", archive.open(member))
+            return _unpacked(f"{path}:{member.filename}", archive.open(member), member.file_size)
 
     def from_tar(member: tarfile.TarInfo) -> Region:
         name = f"{path}:{member.name}"
         with path.open("rb") as file, tarfile.open(fileobj=file) as archive:
             if archive.fileobj is file and not member.issparse():  # it can be read where it lies
                 return Region(name, file, member.offset_data, member.size)
-            return _unpacked(name, archive.fileobject(archive, member))
+            return _unpacked(name, archive.fileobject(archive, member), member.size)
 
-    if path.suffix.lower() == ".zip":
+    with path.open("rb") as file:
+        is_zip = file.read(4) == b"PK\x03\x04"
+    if is_zip:
         with zipfile.ZipFile(path) as zipped:
             return {PurePosixPath(m.filename): partial(from_zip, m) for m in zipped.infolist()}
     with tarfile.open(path) as tar:
         return {PurePosixPath(m.name): partial(from_tar, m) for m in tar if m.isfile()}
 
 
-def _unpacked(name: str, packed: IO[bytes]) -> Region:
+def _unpacked(name: str, packed: IO[bytes], size: int) -> Region:
+    check_disk(f"unpacking {name}", size, Path(tempfile.gettempdir()))
     with packed, tempfile.TemporaryFile() as file:
         shutil.copyfileobj(packed, file)
         file.flush()

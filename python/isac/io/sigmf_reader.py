@@ -10,11 +10,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..dsp import checks
 from ..dsp.waveform import Waveform
 from .binary import BinarySamples, Datatype, Region
+from .containers import START_LEN, description
 from .corrections import Corrections
 from .progress import progress_bar
 from .recording import Capture, Recording
@@ -23,27 +22,27 @@ from .sigmf_files import CORRECTIONS, DATA, META, Folder
 FORMAT_VERSION = 1  # the major version of the extension `isac`
 OWN_KEYS = ("waveform", "corrections", "unfinished")
 _MAX_META_BYTES = 2**30
+# SigMF's own extensions that only describe a signal. Its samples read the same without them.
+_DESCRIPTIVE = ("adsb", "antenna", "capture_details", "signal", "spatial", "traceability", "wifi")
 
 Fields = Mapping[str, Any]
 
 
-def read_sigmf(folder: Folder) -> Recording:
+def read_sigmf(folder: Folder, datatype: Datatype | None) -> Recording:
+    """`datatype` holds only if the checksum shows that the samples have been replaced."""
     meta = folder.find(folder.stem + META)
     if meta is None:
-        raise ValueError(
-            f"there is no {folder.stem}{META} to describe {folder.stem}{DATA}: "
-            "give --format to read the samples without it"
-        )
+        raise ValueError(f"{folder.stem}{META} is not a file")
     try:
-        return _described(folder, _parse(meta))
-    except (ValueError, OverflowError) as error:
+        return _described(folder, _parse(meta), datatype)
+    except ValueError as error:
         raise ValueError(f"{meta.name}: {error}") from error
 
 
 def _parse(meta: Region) -> Fields:
     if meta.size > _MAX_META_BYTES:
         raise ValueError("it is too large to be SigMF metadata")
-    text = meta.read(0, np.uint8, meta.size).tobytes()
+    text = meta.bytes_at(0, meta.size)
     try:
         try:
             document = json.loads(text)  # which knows UTF-16 and byte-order marks
@@ -56,24 +55,38 @@ def _parse(meta: Region) -> Fields:
     return document
 
 
-def _described(folder: Folder, document: Fields) -> Recording:
+def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> Recording:
     fields = {key: value for key, value in document["global"].items() if value is not None}
     _check_versions(fields)
     offset = _count(fields, "core:offset")
     captures = _segments(document, "captures", offset)
     data = _dataset(folder, fields)
+    stated, checksum = _datatype(fields), fields.get("core:sha512")
+    if datatype is None or datatype == stated or not checksum or _matches(data, checksum):
+        datatype = stated
+    headers = [(start, size) for start, c in captures if (size := _count(c, "core:header_bytes"))]
+    if not headers and (container := description(data.bytes_at(0, START_LEN))):
+        raise ValueError(
+            f"{data.name} is {container}, and not bare samples: open it under a name of its own"
+        )
     samples = BinarySamples(
         data,
-        _datatype(fields),
+        datatype,
         checks.integer("core:num_channels", fields.get("core:num_channels", 1), 1),
-        [(start, size) for start, c in captures if (size := _count(c, "core:header_bytes"))],
+        headers,
         _count(fields, "core:trailing_bytes"),
     )
+    notes = []
+    if "core:dataset" not in fields and not folder.dataset.endswith(DATA):
+        notes.append(f"{folder.stem}{META} is taken to describe {folder.dataset}")
+    present = [(start, capture) for start, capture in captures if start < samples.length]
     described = 0
     if not fields.get("isac:unfinished"):
         samples.check_whole()
-        segments = captures + _segments(document, "annotations", offset)
+        segments = present + _segments(document, "annotations", offset)
         described = max((at + _count(s, "core:sample_count") for at, s in segments), default=0)
+        if len(present) < len(captures):
+            notes.append(f"{data.name} ends before its last capture, so it may be truncated")
 
     waveform = Waveform.from_dict(fields["isac:waveform"]) if "isac:waveform" in fields else None
     rate = fields.get("core:sample_rate")
@@ -83,12 +96,13 @@ def _described(folder: Folder, document: Fields) -> Recording:
         samples,
         tuple(folder.paths),
         sample_rate=checks.positive("core:sample_rate", rate) if rate else None,
-        carrier=_carrier(captures),
+        carrier=_carrier(present),
         waveform=waveform,
-        captures=_captures(captures, samples.length),
+        captures=_captures(present),
         extra={key: value for key, value in own.items() if key not in OWN_KEYS},
         corrections=corrections,
-        verify=partial(_check_intact, data, fields.get("core:sha512"), samples.length, described),
+        notes=notes,
+        verify=partial(_check_intact, data, checksum, samples.length, described),
     )
 
 
@@ -101,8 +115,13 @@ def _check_versions(fields: Fields) -> None:
         raise ValueError(f"it is SigMF {fields['core:version']}, and gr-isac reads SigMF 1")
     extensions = fields.get("core:extensions")
     for extension in extensions if isinstance(extensions, list) else ():
-        is_ours = isinstance(extension, dict) and extension.get("name") == "isac"
-        if is_ours and _major(extension.get("version")) > FORMAT_VERSION:
+        name = extension.get("name") if isinstance(extension, dict) else None
+        if name not in (None, "isac", *_DESCRIPTIVE) and extension.get("optional") is False:
+            raise ValueError(
+                f"it requires the extension {name!r}, which gr-isac does not know. If that does "
+                'not change how the samples are stored, set its "optional" to true'
+            )
+        if name == "isac" and _major(extension.get("version")) > FORMAT_VERSION:
             raise ValueError(
                 f"its format version {extension['version']} is newer than {FORMAT_VERSION}, "
                 "which this gr-isac reads: update gr-isac"
@@ -136,7 +155,7 @@ def _datatype(fields: Fields) -> Datatype:
 
 
 def _dataset(folder: Folder, fields: Fields) -> Region:
-    name = fields.get("core:dataset", folder.stem + DATA)
+    name = fields.get("core:dataset", folder.dataset)
     if not isinstance(name, str) or "/" in name:
         raise ValueError(f"core:dataset must name a file in the same folder, not {name!r}")
     if data := folder.find(name):
@@ -148,7 +167,7 @@ def _dataset(folder: Folder, fields: Fields) -> Region:
 
 def _check_intact(data: Region, checksum: Any, length: int, described: int) -> None:
     """A right checksum settles it, even if an annotation overshoots."""
-    if checksum and _sha512(data) == str(checksum).lower():
+    if checksum and _matches(data, checksum):
         return
     if described > length:
         raise ValueError(
@@ -162,13 +181,13 @@ def _check_intact(data: Region, checksum: Any, length: int, described: int) -> N
         )
 
 
-def _sha512(data: Region) -> str:
+def _matches(data: Region, checksum: Any) -> bool:
     digest = hashlib.sha512()
     with progress_bar(data.size, "checksum", "B") as bar:
         for piece in data.pieces():
             digest.update(piece.data)
             bar.update(len(piece))
-    return digest.hexdigest()
+    return digest.hexdigest() == str(checksum).lower()
 
 
 def _carrier(captures: list[tuple[int, Fields]]) -> float | None:
@@ -177,13 +196,19 @@ def _carrier(captures: list[tuple[int, Fields]]) -> float | None:
     return max(carriers) if len(carriers) == 1 and max(carriers) > 0 else None
 
 
-def _captures(captures: list[tuple[int, Fields]], length: int) -> list[Capture]:
-    frames: dict[int, int | None] = {0: None}
+def _captures(captures: list[tuple[int, Fields]]) -> list[Capture]:
+    """A capture without core:global_index follows the one before it with no gap."""
+    found, lost = {0: Capture(0)}, 0
     for start, capture in captures:
-        if start < length:
-            frame = capture.get("isac:frame")
-            frames[start] = None if frame is None else checks.integer("isac:frame", frame, -(2**63))
-    return [Capture(*pair) for pair in frames.items()]
+        if (index := capture.get("core:global_index")) is not None:
+            stated = _count(capture, "core:sample_start")
+            lost = checks.integer("core:global_index", index, 0, 2**64) - stated
+        frame = capture.get("isac:frame")
+        frame = None if frame is None else checks.integer("isac:frame", frame, -(2**63))
+        if start == captures[0][0]:  # nothing says that the samples before it are apart from it
+            found[0] = Capture(0, lost=lost)
+        found[start] = Capture(start, frame, lost)
+    return list(found.values())
 
 
 def _corrections(folder: Folder, waveform: Waveform | None) -> Corrections:

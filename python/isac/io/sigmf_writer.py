@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..dsp import checks
 from ..dsp.waveform import Waveform
 from .corrections import correction_record
-from .output import check_output, whole_file
+from .output import check_output, is_stream, whole_file
 from .sigmf_files import ARCHIVES, CORRECTIONS, DATA, META, sibling
 from .sigmf_reader import FORMAT_VERSION, OWN_KEYS
 
@@ -27,6 +27,8 @@ def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dic
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
         raise ValueError(f"path must name a recording, such as take1{META}, not {path!r}")
     path, inputs = Path(path), tuple(inputs)
+    if is_stream(path):
+        raise ValueError(f"cannot write a recording to {path}: it is two files, so name a file")
     if path.name.lower().endswith(ARCHIVES):
         raise ValueError(f"cannot write the archive {path}: end its name in {META}")
     paths = {suffix: sibling(path, suffix) for suffix in (META, DATA, CORRECTIONS)}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .doubts import Row, check_point_thousands, check_split_thousands, has_numbered_header
 from .text import decimal_mark, is_number, parse_number, read_lines
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
@@ -15,11 +16,12 @@ _COMMENT_MARKS = ("#", "%", "!", "//")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 # In a single column, what stands for a number and not for a heading.
 _DAMAGED = re.compile(r"\(?[+-]?\d*[.,]\d(?!\d* [a-z]).*|#\S+|n/?a|null|none|-", re.IGNORECASE)
+# The keys of the settings that instruments write above their numbers.
+_SETTING = re.compile(r"rate|freq|sampl|points|values|count|length|span|level|^fs$|^fc$", re.I)
 # How many lines, from the end of the file, show what the delimiter is.
 _SAMPLE_LEN = 200
 
 _Line = tuple[int, str]  # with its number, from 1
-_Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,12 @@ class Table:
     notes: tuple[str, ...]
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, length: int | None = None) -> Table:
     """Reads a table, or raises a ValueError that names the line at fault.
 
     Cells are parted by commas, semicolons, tabs, bars or spaces. Titles, comments, blank rows,
     columns that hold no number and closing words are left out. NaN and Inf are numbers.
+    `length` is the number of rows that there should be, if that is known.
     """
     lines = [(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip(" \t,;|\"'")]
     body = [(n, line) for n, line in lines if not _is_comment(line)]
@@ -58,10 +61,19 @@ def read_table(path: Path) -> Table:
     if labels:
         rows = [(n, cells[1:]) for n, cells in rows[-len(labels) :]]
     columns = _numeric_columns(path, rows)
-    rows = rows[_first_row(rows, columns) :]
-    above = [line for n, line in lines if n < rows[0][0]]
+    first = _first_row(rows, columns)
+    has_settings = first > 0 and _is_setting(rows, first - 1)
+    is_bare = not labels and not any(n < rows[first][0] for n, _ in lines)
+    if (is_bare or rows[first][1][:1] == [""]) and has_numbered_header(path, rows[first:], length):
+        first += 1
+    header_width = len(rows[first - 1][1]) if first and not has_settings else 0
+    rows = rows[first:]
+    if delimiter in (",", None) and not labels:
+        check_split_thousands(path, rows, header_width if delimiter else 0)
+    values = _values(path, rows, columns)
+    check_point_thousands(path, rows, columns, delimiter)
+    above = [] if has_settings else [line for n, line in lines if n < rows[0][0]]
     notes = tuple(line for n, line in lines if n < rows[0][0] or _is_comment(line))
-    values = _values(path, rows, columns, delimiter)
     if labels:
         return Table(values.T, labels, notes)
     return Table(values, _header(above, delimiter, len(rows[0][1]), columns), notes)
@@ -127,7 +139,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _row_labels(rows: list[_Row]) -> tuple[str, ...]:
+def _row_labels(rows: list[Row]) -> tuple[str, ...]:
     """The names of a table that lies on its side: a few long rows, each led by a word."""
     labels: list[str] = []
     for _, cells in reversed(rows):
@@ -139,7 +151,7 @@ def _row_labels(rows: list[_Row]) -> tuple[str, ...]:
     return tuple(labels) if is_wide and all(labels) else ()
 
 
-def _numeric_columns(path: Path, rows: list[_Row]) -> list[int]:
+def _numeric_columns(path: Path, rows: list[Row]) -> list[int]:
     """The columns that hold a number in any of the last rows, if only a badly written one."""
     last = rows[-min(len(rows) // 2 + 1, _SAMPLE_LEN) :]
     found = {i for _, cells in last for i, cell in enumerate(cells) if _is_meant(cell)}
@@ -153,7 +165,7 @@ def _is_meant(cell: str) -> bool:
     return is_number(cell) or bool(re.fullmatch(r"\(?[+-]?\d[\d.,]* ?(\)|[^\d\s]{1,4})", cell))
 
 
-def _first_row(rows: list[_Row], columns: list[int]) -> int:
+def _first_row(rows: list[Row], columns: list[int]) -> int:
     """Where the numbers begin. A damaged first row counts, so as not to pass for a title."""
 
     def numbers_in(cells: list[str]) -> int:
@@ -174,12 +186,28 @@ def _first_row(rows: list[_Row], columns: list[int]) -> int:
     if len(columns) == 1:  # a title such as "60 GHz" begins with a number too
         while first + 1 < len(rows) and is_title(rows[first][1]):
             first = next(whole, first + 1)
-    while first and is_damaged(rows[first - 1][1]):
+    while first and is_damaged(rows[first - 1][1]) and not _is_setting(rows, first - 1):
         first -= 1
     return first
 
 
-def _values(path: Path, rows: list[_Row], columns: list[int], delimiter: str | None) -> np.ndarray:
+def _is_setting(rows: list[Row], place: int) -> bool:
+    """Whether a row is a key and its value, and not data with a word for its first number."""
+
+    def is_pair(cells: list[str]) -> bool:
+        if list(map(is_number, cells)) not in ([False, True], [False, True, False]):
+            return False
+        return cells[0][:1].isalpha() and not _DAMAGED.fullmatch(cells[0])
+
+    line, cells = rows[place]
+    return is_pair(cells) and bool(
+        _SETTING.search(cells[0])
+        or rows[place + 1][0] > line + 1
+        or (place and is_pair(rows[place - 1][1]) and rows[place - 1][1][0] != cells[0])
+    )
+
+
+def _values(path: Path, rows: list[Row], columns: list[int]) -> np.ndarray:
     width = columns[-1] + 1
     for n, cells in rows:
         if len(cells) < width or (len(cells) > width and any(map(is_number, cells[width:]))):
@@ -191,7 +219,7 @@ def _values(path: Path, rows: list[_Row], columns: list[int], delimiter: str | N
     except ValueError:
         pass
 
-    decimal = decimal_mark(flat) or ("," if delimiter == ";" else None)
+    decimal = decimal_mark(flat)
     numbers = []
     for place, cell in enumerate(flat):
         number = parse_number(cell, decimal or ".")

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from .containers import Kind, kind_of
+
+_MAX_BYTES = 2**26  # text takes some fifty times its size to parse
 # UTF-32's little-endian mark begins with UTF-16's, and so comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +31,14 @@ def read_lines(path: Path) -> list[str]:
 
     A file that is not Unicode is read as Windows-1252: numbers are the same in every code page.
     """
+    kind = kind_of(path)
+    if kind and kind is not Kind.TEXT:
+        raise ValueError(f"{path} is {kind.value}, and not a table")
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(
+            f"{path} is larger than the {_MAX_BYTES >> 20} MiB that a table may have: "
+            "save it as .npy, or if it holds raw samples give --format"
+        )
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
@@ -40,8 +51,7 @@ def read_lines(path: Path) -> list[str]:
         text = text.translate(_PLAIN)
     text = text.rstrip("\0")
     if re.search(r"[\x00-\x08\x0e-\x19]", text[:65536]):
-        hint = ": save the sheet as CSV" if data.startswith((b"PK", b"\xd0\xcf")) else ""
-        raise ValueError(f"{path} is not a text file{hint}")
+        raise ValueError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
@@ -74,6 +84,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that some numbers share; None if, as in "1,234", they leave it open."""
     has_point = has_comma = False
     for cell in cells:
+        if cell.count(".") > 1 and parse_number(cell, ",") is not None:
+            return ","
         if "," not in cell:
             has_point = has_point or ("." in cell and parse_number(cell, ",") is None)
         elif _ONE_COMMA_GROUP.fullmatch(cell):

@@ -4,8 +4,10 @@ skrf.Network is never used: given a path, it first tries to unpickle the file.
 """
 
 import io
+import math
 import re
 import warnings
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +16,16 @@ from .columns import Column, Columns, ascending
 from .text import read_lines
 
 _NUMBERS = re.compile(r"[-+.,\deE\s;]+")
+_SUFFIX = re.compile(r"\.([syzgh]\d+p|ts)")
+_OPTIONS = re.compile(rb"^\s*#\s*[kmg]?hz\s+[syzgh]\s+(ma|db|ri)\s+r\b", re.I | re.M)
 
 
 def is_touchstone(path: Path) -> bool:
-    return bool(re.fullmatch(r"\.([syzgh]\d+p|ts)", path.suffix.lower()))
+    """By its suffix or, under another, by an option line before its numbers."""
+    if _SUFFIX.fullmatch(path.suffix.lower()):
+        return True
+    with path.open("rb") as file:
+        return bool(_OPTIONS.search(file.read(2**16)))
 
 
 def read_touchstone(path: Path) -> Columns:
@@ -29,7 +37,7 @@ def read_touchstone(path: Path) -> Columns:
 
     lines = _clean_lines(path)
     text = io.StringIO("\n".join(lines) + "\n")
-    text.name = path.name.lower()  # the suffix gives the number of ports
+    text.name = "network" + _suffix(path, lines)  # which gives the number of ports
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -50,7 +58,24 @@ def read_touchstone(path: Path) -> Columns:
     columns = Columns(links, frequencies[order], 1.0)
     if not any(line.startswith("#") for line in lines):
         columns.assumptions.append("there is no option line, so the standard's GHz and MA apply")
+    for line in filter(_is_mixed_mode_order, lines):
+        columns.assumptions.append(f"the ports are mixed modes: {line.partition(']')[2].strip()}")
     return columns
+
+
+def _suffix(path: Path, lines: list[str]) -> str:
+    if _SUFFIX.fullmatch(path.suffix.lower()):
+        return path.suffix.lower()
+    if any(line.startswith("[") for line in lines):
+        return ".ts"
+    # Only the first line of a frequency has an odd number of values.
+    counts = [len(line.split()) for line in lines if not line.startswith("#")] or [0]
+    values = counts[0] + sum(takewhile(lambda count: count % 2 == 0, counts[1:]))
+    return f".s{math.isqrt(values // 2)}p"
+
+
+def _is_mixed_mode_order(line: str) -> bool:
+    return line.lower().startswith("[mixed-mode order]")
 
 
 def _clean_lines(path: Path) -> list[str]:
@@ -63,7 +88,8 @@ def _clean_lines(path: Path) -> list[str]:
     clean = []
     for n, line in lines[first:]:
         line = line.replace(";", " ")
-        line = line.replace(",", " " if "." in line or not re.search(r"\s", line) else ".")
+        if not _is_mixed_mode_order(line):  # its commas pair the ports
+            line = line.replace(",", " " if "." in line or not re.search(r"\s", line) else ".")
         if line.startswith("#"):
             line = _option_line(path, n, line)
         elif not line.startswith("[") and not _NUMBERS.fullmatch(line.lower().replace("inf", "")):
@@ -75,8 +101,9 @@ def _clean_lines(path: Path) -> list[str]:
 def _option_line(path: Path, n: int, line: str) -> str:
     """The standard lets the options stand in any order, or be left out; the parser does not."""
     options = line[1:].lower()
-    resistance = re.search(r"\br\s+\S.*?(?=\s+[a-z]|$)", options)
+    resistance = re.search(r"\br\s+[^a-z\s].*?(?=\s+[a-z]|$)", options)
     words = (options.replace(resistance[0], "") if resistance else options).split()
+    words = [word for word in words if word != "r"]  # field solvers give the ports' in comments
     kinds = ("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri")
     if unknown := [word for word in words if not any(word in kind for kind in kinds)]:
         raise ValueError(f"{path}, line {n}: {unknown[0]!r} is not a Touchstone option")

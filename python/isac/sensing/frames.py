@@ -1,6 +1,7 @@
 """How `sense` takes our own recordings through the radar, frame by frame."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from ..dsp.radar import Detection, Integrator, Processing, RadarMap
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
+from ..io.timeline import overlaps
 from .survey import Request, Survey
 
 # Across frames: the resolution to reach, the speeds that must not alias, and the largest grid.
@@ -91,18 +93,19 @@ def survey_frames(
 
 
 def _pairs(waveform: Waveform, sent: Recording, other: Recording, name: str) -> list[Pair]:
-    """The frames that both hold: by number if both are marked, and else by place."""
+    """The frames that both hold: by number if both are marked, and else by time."""
     ours, theirs = sent.frames(), other.frames()
     if ours and theirs and [n for _, n in ours] != [n for _, n in theirs]:
         places = {number: first for first, number in ours}
         pairs = [(number, places[number], first) for first, number in theirs if number in places]
+    elif ours and theirs:
+        pairs = [(n, there, here) for (there, n), (here, _) in zip(ours, theirs, strict=True)]
     else:
-        both = zip(ours or theirs, theirs or ours, strict=True)
-        pairs = [
-            (number, there, here)
-            for (there, number), (here, _) in both
-            if there + waveform.frame_len <= len(sent) and here + waveform.frame_len <= len(other)
-        ]
+        marked, side, pairs = ours or theirs, 0 if ours else 1, []
+        for _, starts, counts in overlaps([sent, other]):
+            first, last = starts[side], starts[side] + min(counts) - waveform.frame_len
+            inside = marked[bisect_left(marked, (first,)) : bisect_left(marked, (last + 1,))]
+            pairs += [(n, starts[0] + at - first, starts[1] + at - first) for at, n in inside]
     if not pairs:
         raise ValueError(
             f"REFERENCE and {name} have no whole frame of {waveform.frame_len} samples in common: "

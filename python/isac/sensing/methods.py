@@ -1,7 +1,7 @@
 """How `sense` chooses its method, and takes any waveform through the cross-ambiguity function."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..dsp import checks
@@ -9,12 +9,16 @@ from ..dsp.radar import CrossAmbiguity
 from ..dsp.units import delay_from_range
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
+from ..io.timeline import Overlap, overlaps
 from .frames import survey_frames
 from .survey import Request, Survey
 
 # A longer reference is cut into pieces.
 _PIECE_LEN = 2**20
+# Between gaps, a stretch is searched if it has this share of the longest.
+_LEAST_SHARE = 1 / 16
 _USUAL_LAGS, _MOST_LAGS = 2**12, 2**22
+_PLAUSIBLE = 1e-6, 1e16  # in SI units. Far beyond, their products overflow
 _OWN_OPTIONS = ("remove", "frames", "filter", "window")
 
 
@@ -32,6 +36,9 @@ def survey(
     if carrier is None:
         stated = [r.carrier for r in waveforms or recordings]
         carrier = _agreed("carriers", "--carrier", stated)
+    for name, value in ("sample_rate", rate), ("carrier", carrier), ("wave_speed", request.speed):
+        if value is not None:
+            checks.number(name, checks.positive(name, value), *_PLAUSIBLE)
     if not request.cross_ambiguity and len(waveforms) > 1:
         raise ValueError(
             "the recordings were made with different waveforms: to correlate them all the same, "
@@ -79,19 +86,24 @@ def _survey_samples(
     received: Recording,
     background: Recording | None,
 ) -> Survey:
-    length = min(len(sent), len(received))
-    piece = math.ceil(length / math.ceil(length / _PIECE_LEN))
-    reach = _reach(request, rate, len(received) - length)
-    if background is not None and len(background) < len(received):
+    if (
+        background is not None
+        and len(background) < len(received)
+        and len(background.stretches()) == 1
+    ):
         raise ValueError(f"--background must be as long as RECEIVED, {len(received)} samples")
+    unbroken = overlaps([sent, received] if background is None else [sent, received, background])
+    least = _LEAST_SHARE * max((min(part.counts) for part in unbroken), default=0)
+    searched = [part for part in unbroken if min(part.counts) >= least]
+    pieces = [piece for part in searched for piece in _pieces(request, rate, part)]
     found = None
-    with progress_bar(length, "sense") as bar:
-        for start in range(0, length, piece):
-            x, y = sent.read(start, piece), received.read(start, piece + reach)
+    with progress_bar(sum(piece.counts[0] for piece in pieces), "sense") as bar:
+        for time, starts, counts in pieces:
+            x, y = sent.read(starts[0], counts[0]), received.read(starts[1], counts[1])
             if background is not None:
-                y -= background.read(start, len(y))
+                y -= background.read(starts[2], len(y))
             bar.update(len(x))
-            if piece < length and not (x.any() and y.any()):
+            if len(pieces) > 1 and not (x.any() and y.any()):
                 continue
             search = CrossAmbiguity(
                 x,
@@ -108,7 +120,23 @@ def _survey_samples(
                 limits=search.limits,
                 notes=[f"no velocity: {search.why_no_velocity}"] if search.why_no_velocity else [],
             )
-            found.add(search.detect(request.detector(search.cells), start_s=start / rate))
+            found.add(search.detect(request.detector(search.cells), start_s=time / rate))
     if found is None:
         raise ValueError("there is no signal: REFERENCE or RECEIVED is all zeros")
+    if len(unbroken) > 1:
+        short = len(unbroken) - len(searched)
+        found.notes.append(
+            f"gaps part the recordings into {len(unbroken):,} stretches, searched one by one"
+            + f"; too short and left out: {short:,}" * (short > 0)
+        )
     return found
+
+
+def _pieces(request: Request, rate: float, part: Overlap) -> Iterator[Overlap]:
+    """Equal pieces of the reference, each with the received samples that may hold its echoes."""
+    length, heard = min(part.counts), min(part.counts[1:])
+    piece = math.ceil(length / math.ceil(length / _PIECE_LEN))
+    reach = _reach(request, rate, heard - length)
+    for at in range(0, length, piece):
+        counts = min(piece, part.counts[0] - at), min(piece + reach, heard - at)
+        yield Overlap(part.time + at, tuple(start + at for start in part.starts), counts)

@@ -15,6 +15,7 @@ MAX_PACKET_LEN = 2**16 - 1
 SEQUENCE_NUMBERS = 2**32
 _OPENING = struct.Struct(">HH")
 _CLOSING = struct.Struct(">I")
+PACKET_OVERHEAD = _OPENING.size + _CLOSING.size
 
 
 class Packet(NamedTuple):

@@ -5,11 +5,14 @@ import struct
 from collections.abc import Iterator
 from itertools import pairwise
 
+from .packets import PACKET_OVERHEAD
+
 VERSION = 1
 _MARK = b"isac"
 # The mark, the version, the file's length, the start of its SHA-256, and the piece's number.
 _LABEL = struct.Struct(">4sBQ8sI")
 PIECE_LEN = 1500 - _LABEL.size
+PIECE_OVERHEAD = _LABEL.size + PACKET_OVERHEAD
 
 
 def piece_count(size: int) -> int:
