@@ -48,6 +48,22 @@ def offset_clocks(
     return y
 
 
+def tone(waveform: Waveform, count: int, subcarriers: float, dbc: float) -> np.ndarray:
+    """A tone that many subcarriers above the carrier, `dbc` above the whole signal's power."""
+    turns = subcarriers / waveform.fft_len * np.arange(count)
+    return (10 ** ((dbc - DEFAULT_BACKOFF_DB) / 20) * np.exp(2j * np.pi * turns)).astype("c8")
+
+
+def neighbour(
+    waveform: Waveform, count: int, low: float, high: float, dbc: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Noise from `low` to `high` subcarriers above the carrier. It may wrap around the band."""
+    length = fft.next_fast_len(2 * count)  # so that its end does not run into its start
+    inside = (fft.fftfreq(length, 1 / waveform.fft_len) - low) % waveform.fft_len < high - low
+    x = fft.ifft(rng.standard_normal(2 * length, np.float32).view(np.complex64) * inside)[:count]
+    return x * np.float32(10 ** ((dbc - DEFAULT_BACKOFF_DB) / 20) / x.std())
+
+
 def tdl_profile(data: Path, name: str) -> tuple[np.ndarray, np.ndarray, bool]:
     """The delays in seconds, the powers with sum 1, and whether the first is a line of sight."""
     table = json.loads((data / "tdl" / f"TDL-{name}.json").read_text())

@@ -1,6 +1,7 @@
 """Measures the figures and draws the curves of docs/link.md.
 
     ./run python benchmarks/link_figures.py [white] [multipath] [doppler] [noise] [sidelobes]
+        [interference]
 
 With no part named it runs them all, for some minutes.
 The channel tables are read from $ISAC_TEST_DATA, or from ../shared/data.
@@ -8,6 +9,7 @@ The channel tables are read from $ISAC_TEST_DATA, or from ../shared/data.
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import link_channels as channels
@@ -17,7 +19,17 @@ from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.constellations import random_symbols
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.figures.canvas import new_figure, save_figure
-from link_trials import Burst, Tally, flat_and_shaped, loss_db, repeat, snr_at, with_offsets
+from link_trials import (
+    INTERFERENCE,
+    Burst,
+    Tally,
+    flat_and_shaped,
+    loss_db,
+    repeat,
+    snr_at,
+    with_interference,
+    with_offsets,
+)
 from matplotlib.axes import Axes
 from scipy.special import ndtr
 
@@ -117,6 +129,14 @@ def sidelobes(rng: np.random.Generator) -> None:
                 print(f"{name}, {case}, {kind}: ISL {_db(isl)}, PSL {_db(psl)}")
 
 
+def interference(rng: np.random.Generator) -> None:
+    for name, waveform in WAVEFORMS.items():
+        burst = Burst(waveform, rng)
+        for kind, dbc in INTERFERENCE.items():
+            tally = repeat(50, partial(with_interference, burst, kind, 8, rng))
+            print(f"{name} at 8 dB, {kind} at {dbc:+} dB: {tally}")
+
+
 def _noisy(burst: Burst, x: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:
     return channels.add_noise(burst.waveform, x, snr_db, rng)
 
@@ -137,7 +157,9 @@ def _label(axes: Axes, title: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (white, multipath, doppler, noise, sidelobes)}
+    parts = {
+        part.__name__: part for part in (white, multipath, doppler, noise, sidelobes, interference)
+    }
     for wanted in sys.argv[1:] or parts:
         if wanted not in parts:
             sys.exit(f"there is no part {wanted!r}: choose from {', '.join(parts)}")

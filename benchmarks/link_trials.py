@@ -14,10 +14,12 @@ from gnuradio.isac.dsp.link.bodies import body_for
 from gnuradio.isac.dsp.link.body import usable_subcarriers
 from gnuradio.isac.dsp.link.head import Head
 from gnuradio.isac.dsp.link.packets import Packer
-from link_channels import Paths, add_noise, normalised, offset_clocks, steady
+from link_channels import Paths, add_noise, neighbour, normalised, offset_clocks, steady, tone
 from scipy.special import ndtri
 
 PACKET_LEN = 1500
+# Its power over the signal's, in dB. The first two lie in the guard band.
+INTERFERENCE = {"tone": 10, "neighbour": 10, "LO leakage": -10, "spur": -10}
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,21 @@ def with_offsets(burst: Burst, snr_db: float, rng: np.random.Generator) -> Tally
     delay = rng.uniform(0, 20 * waveform.symbol_len)
     moved = offset_clocks(waveform, burst.samples, rng.uniform(-2, 2), rng.choice([-20, 20]), delay)
     return burst.tally(add_noise(waveform, moved, snr_db, rng) * 10 ** rng.uniform(-3, 1))
+
+
+def with_interference(burst: Burst, kind: str, snr_db: float, rng: np.random.Generator) -> Tally:
+    """Offsets, and one of INTERFERENCE at a random frequency."""
+    waveform, offset = burst.waveform, rng.uniform(-2, 2)
+    delay = rng.uniform(0, 20 * waveform.symbol_len)
+    x = offset_clocks(waveform, burst.samples, offset, rng.choice([-20, 20]), delay)
+    edge = waveform.active_subcarriers / 2
+    low, high = np.sort(rng.uniform(edge + 1, waveform.fft_len - edge - 1, 2)) + offset
+    if kind == "neighbour":
+        x += neighbour(waveform, len(x), low, max(high, low + 1), INTERFERENCE[kind], rng)
+    else:
+        place = {"tone": low, "LO leakage": offset, "spur": rng.uniform(-edge, edge)}[kind]
+        x += tone(waveform, len(x), place, INTERFERENCE[kind]) * np.exp(2j * np.pi * rng.random())
+    return burst.tally(add_noise(waveform, x, snr_db, rng))
 
 
 def flat_and_shaped(

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace gr::isac
@@ -76,13 +77,19 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
     const double angle = std::arg(repetition(twice, size_, size_));
     const Sample whole_turn = std::polar(1.0f, float(-angle));
     Aligned<Sample> spectrum = phase_ramp(-angle / size_, size_);
-    for (size_t i = 0; i < size_; ++i)
-        spectrum[i] *= twice[i] + twice[i + size_] * whole_turn;
+    Aligned<Sample> difference(size_);
+    for (size_t i = 0; i < size_; ++i) {
+        const Sample again = twice[i + size_] * whole_turn;
+        difference[i] = spectrum[i] * (twice[i] - again);
+        spectrum[i] *= twice[i] + again;
+    }
     forward_(spectrum.data(), spectrum.data());
     const auto [shift, match] = whole_offset(spectrum);
     if (!(match > least_match_))
         return {};
 
+    forward_(difference.data(), difference.data());
+    const bool is_spoilt = has_interference(spectrum, difference, shift);
     std::rotate(spectrum.begin(), spectrum.begin() + (size_ + shift) % size_, spectrum.end());
     multiply_by_conjugate(spectrum, sync_);
     inverse_(spectrum.data(), spectrum.data());
@@ -98,7 +105,11 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
         4 * strongest < size_ ||
         (4 * strongest < 3 * size_ && strength(size_ + strongest) > strength(strongest));
     return Acquisition{ptrdiff_t(strongest) - ptrdiff_t(is_late ? 0 : size_),
-                       best_advance(profile, strongest), shift + angle / two_pi, amplitude, match};
+                       best_advance(profile, strongest),
+                       shift + angle / two_pi,
+                       amplitude,
+                       match,
+                       is_spoilt};
 }
 
 /// The steps in phase between neighbouring subcarriers hardly depend on the channel or the timing.
@@ -114,6 +125,21 @@ std::pair<ptrdiff_t, double> Acquirer::whole_offset(const Aligned<Sample>& spect
     for (ptrdiff_t shift = -reach; shift <= reach; ++shift)
         best = at(shift) > at(best) ? shift : best;
     return {best, at(best) / (double(size_) * size_ * active_)};
+}
+
+/// The spectra are those of the two periods' sum and difference. A tone may be in either alone.
+bool Acquirer::has_interference(const Aligned<Sample>& sum, const Aligned<Sample>& difference,
+                                ptrdiff_t shift) const
+{
+    std::vector<float> powers(size_);
+    for (size_t i = 0; i < size_; ++i)
+        powers[i] = squared(sum[i]) + squared(difference[i]);
+    const size_t lowest = (2 * size_ + shift - active_ / 2) % size_;
+    std::rotate(powers.begin(), powers.begin() + lowest, powers.end());
+    const float signal = std::reduce(powers.begin(), powers.begin() + active_) / active_;
+    const float guard = std::reduce(powers.begin() + active_, powers.end());
+    return guard > 1.5f * signal * (size_ - active_) ||
+           *std::max_element(powers.begin(), powers.end()) > 6 * signal;
 }
 
 size_t Acquirer::best_advance(const std::vector<float>& profile, size_t strongest) const

@@ -67,7 +67,7 @@ py::object acquire(const Acquirer& acquirer, const Array<Sample>& x)
     if (!found)
         return py::none();
     return py::make_tuple(found->start, found->advance, found->offset, found->amplitude,
-                          found->match);
+                          found->match, found->has_interference);
 }
 
 double noise_of(const DelayFilter& filter, const Array<Sample>& gains)

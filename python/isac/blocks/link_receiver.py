@@ -5,18 +5,25 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.link import LinkReceiver, ReceivedFrame
+from ..dsp.link import LinkReceiver, LinkStatus, ReceivedFrame
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .messages import to_message
+from .mismatch_watch import MismatchWatch
 from .viterbi import Viterbi
 
 # The link counts as lost after this many frame periods without a frame.
 _PATIENCE_FRAMES = 4
 
 
+def _failures(status: LinkStatus) -> int:
+    return status.header_failures + status.crc_failures
+
+
 class link_receiver(Block):
     """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
+
+    If the signal has another sample rate, tuning or waveform, it logs which.
 
     Its message outputs:
         pdus: Each packet that passes the CRC, with its `sequence` and the `frame` it ended in.
@@ -33,6 +40,7 @@ class link_receiver(Block):
     def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
         super().__init__([np.complex64], None)
         self._link = LinkReceiver(waveform, Viterbi())
+        self._watch = MismatchWatch(waveform, self.logger.warn)
         self.set_report_every(report_every)
         self._patience = _PATIENCE_FRAMES * waveform.period_len
         self._position = self._last_start = self._unreported = 0
@@ -48,13 +56,21 @@ class link_receiver(Block):
         """The fields of `dsp.link.LinkStatus`, and `locked`: whether frames are being found."""
         return {**vars(self._link.status), "locked": self._is_locked}
 
+    def stop(self) -> bool:
+        self._watch.finish()
+        return super().stop()
+
     def process(self, inputs: Ports, outputs: Ports) -> int:
         samples = inputs[0][:CHUNK_LEN]
         self._position += len(samples)
         self._unreported += len(samples)
+        before = self._link.status
         for frame in self._link.receive(samples):
             self._is_locked, self._last_start, self._unreported = True, frame.start, 0
             self._deliver(frame)
+        after = self._link.status
+        has_failures = _failures(after) > _failures(before)
+        self._watch.add(samples, after.frames > before.frames, has_failures)
         if self._position - self._last_start > self._patience:
             is_due = self._unreported > max(self._patience * self._report_every, CHUNK_LEN)
             if self._is_locked or is_due:

@@ -16,6 +16,7 @@ _OPTIONS = (
     ("--cp-len", "cp_len", int, "N", "Samples in the cyclic prefix", "128 in 1024"),
     ("--symbols", "symbols_per_frame", int, "N", "Symbols in a frame", "256"),
 )
+FLAGS = {name: flag for flag, name, *_ in _OPTIONS}
 
 
 def waveform_options(lead: str = "") -> Callable[[Callable], Callable]:

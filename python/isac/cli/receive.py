@@ -31,7 +31,7 @@ _RUNS_NAMED = 8
     required=True,
     type=click.Path(path_type=Path),
     metavar="PAYLOAD",
-    help="Where to write the file.",
+    help="Where to write the file; - is standard output.",
 )
 @waveform_options("the recording's, or ")
 @format_option
@@ -42,8 +42,9 @@ def receive(
 ) -> None:
     """Get back the file that gr_isac transmit sent, from a recording of it.
 
-    FILE is SigMF or raw samples, at any level, delay and carrier offset, OFDM or OTFS. If the
-    file did not arrive whole, nothing is written, the missing bytes are named, and the status is 1.
+    FILE is any recording, or - for standard input: at any level and delay, OFDM or OTFS, mirrored
+    or not. If the file did not arrive whole, nothing is written, the missing bytes and any wrong
+    setting are named, and the status is 1.
     """
     from ..blocks.viterbi import Viterbi
     from ..dsp.link import LinkReceiver
@@ -58,6 +59,8 @@ def receive(
     link = LinkReceiver(
         changed(recording.waveform or Waveform(sample_rate=rate), layout), Viterbi()
     )
+    # The link works at any rate, so the default serves. But nothing in Hz may rest on it.
+    is_rate_known = bool(layout["sample_rate"] or recording.sample_rate or recording.waveform)
     collector, statuses = Collector(), []
     for frame in _frames(link, recording):
         statuses.append(frame.status)
@@ -80,6 +83,12 @@ def receive(
     for name in _MEASUREMENTS:
         values = [value for status in statuses if math.isfinite(value := getattr(status, name))]
         result[name] = median(values or [math.nan])
+    result["carrier_offset_subcarriers"] = (
+        result["carrier_offset_hz"] / link.waveform.subcarrier_spacing
+    )
+    if not is_rate_known:
+        result["carrier_offset_hz"] = math.nan
+    result["notes"] = list(recording.notes)
     lines = _summary(file, result)
     if len(collector.transfers) > 1:
         lines.append(f"it holds packets of {len(collector.transfers)} files: only one is read")
@@ -87,7 +96,13 @@ def receive(
         lines.append(f"saved {output}: {len(content):,} bytes")
     report(result, "\n".join(lines), as_json)
     if content is None:
-        cause = _what_is_missing(transfer) if transfer else _why_nothing(link, recording)
+        from ._failure import guess, mismatch
+
+        cause = mismatch(link, recording, link.waveform.sample_rate if is_rate_known else None)
+        if transfer:
+            cause = "; ".join(filter(None, [_what_is_missing(transfer), cause]))
+        else:
+            cause = f"the whole file is missing: {cause or guess(link, recording)}"
         raise click.ClickException(f"{cause}; {output} was not written")
 
 
@@ -107,11 +122,20 @@ def _summary(file: Path, result: dict[str, Any]) -> list[str]:
         f"{file}: frames found {result['frames']:,}, unreadable {result['header_failures']:,}; "
         f"packets passed {result['packets']:,}, CRC failures {result['crc_failures']:,}"
     ]
-    labels = ("SNR {:.1f} dB", "EVM {:.1f} dB", "carrier {:+,.0f} Hz", "clock {:+.1f} ppm")
-    known = zip(labels, (result[name] for name in _MEASUREMENTS), strict=True)
-    if measured := [label.format(value) for label, value in known if math.isfinite(value)]:
-        lines.append(", ".join(measured))
-    return lines
+    labels = {
+        "snr_db": "SNR {:.1f} dB",
+        "evm_db": "EVM {:.1f} dB",
+        "carrier_offset_hz": "carrier {:+,.0f} Hz",
+        "clock_offset_ppm": "clock {:+.1f} ppm",
+    }
+    if not math.isfinite(result["carrier_offset_hz"]):
+        labels["carrier_offset_subcarriers"] = "carrier {:+.3f} subcarriers (Hz need --sample-rate)"
+    known = (label.format(result[n]) for n, label in labels.items() if math.isfinite(result[n]))
+    if measured := ", ".join(known):
+        lines.append(measured)
+    if result["mirrored"]:
+        lines.append("the spectrum is mirrored, as by a converter or by I and Q being swapped")
+    return lines + result["notes"]
 
 
 def _missing_bytes(transfer: "Transfer") -> list[tuple[int, int]]:
@@ -133,23 +157,3 @@ def _what_is_missing(transfer: "Transfer") -> str:
         named += f" and {len(runs) - _RUNS_NAMED} more runs (see --json)"
     lost = count - len(transfer.pieces)
     return f"missing {lost} of {count} packets: bytes {named}, of {transfer.size}"
-
-
-def _why_nothing(link: "LinkReceiver", recording: "Recording") -> str:
-    waveform, status = link.waveform, link.status
-    if status.packets:
-        return "the packets are not from gr_isac transmit, so the whole file is missing"
-    if status.frames > status.header_failures and not status.crc_failures:
-        return "the whole file is missing: the frames hold no whole packet"
-    if status.frames and not status.snr_db > 6:
-        return "the whole file is missing: the signal is too weak"
-    found = "no frame could be read" if status.frames else "no frame was found"
-    if recording.sample_rate and abs(recording.sample_rate / waveform.sample_rate - 1) > 1e-3:
-        advice = f"resample it from {recording.sample_rate:.10g} to {waveform.sample_rate:.10g} S/s"
-    else:
-        advice = (
-            f"check the level, and that it was sent with --fft-len {waveform.fft_len} "
-            f"--subcarriers {waveform.active_subcarriers} --cp-len {waveform.cp_len} "
-            f"--symbols {waveform.symbols_per_frame}"
-        )
-    return f"the whole file is missing: {found}; {advice}"

@@ -141,8 +141,8 @@ class BinarySamples:
         self.length, self.spare_bytes = divmod(size, self._stride)
 
     def retyped(self, datatype: Datatype) -> "BinarySamples":
-        """All of the region, as one channel of another datatype."""
-        return BinarySamples(self._region, datatype)
+        """All of the region, as if it held another datatype."""
+        return BinarySamples(self._region, datatype, self.channels)
 
     def check_whole(self) -> None:
         """Raises a ValueError if the last sample is cut short."""

@@ -9,11 +9,12 @@ namespace gr::isac
 
 /// A likely preamble.
 struct Acquisition {
-    ptrdiff_t start;  ///< its first sample, by the strongest path
-    size_t advance;   ///< how far before the end of that path's prefix to open the FFT windows
-    double offset;    ///< the carrier offset in subcarriers
-    double amplitude; ///< its RMS
-    double match;     ///< in noise this exceeds m with probability exp(-m), at each offset
+    ptrdiff_t start;       ///< its first sample, by the strongest path
+    size_t advance;        ///< how far before the end of that path's prefix to open the FFT windows
+    double offset;         ///< the carrier offset in subcarriers
+    double amplitude;      ///< its RMS
+    double match;          ///< in noise this exceeds m with probability exp(-m), at each offset
+    bool has_interference; ///< a bin stands far out, or the guard band is louder than the signal
 };
 
 /// Times a preamble: one known symbol, continued for the length of a second.
@@ -31,6 +32,8 @@ public:
 
 private:
     std::pair<ptrdiff_t, double> whole_offset(const Aligned<Sample>& spectrum) const;
+    bool has_interference(const Aligned<Sample>& sum, const Aligned<Sample>& difference,
+                          ptrdiff_t shift) const;
     size_t best_advance(const std::vector<float>& profile, size_t strongest) const;
 
     size_t size_, prefix_, active_;

@@ -73,7 +73,7 @@ class Head:
         self.symbols = waveform.symbols_per_frame - self.body_symbols
 
         # The second symbol continues the first, so that the two repeat after fft_len samples.
-        first = coding.qpsk(coding.random_bits("sync", 0, 2 * active))
+        first = sync_symbol(active)
         shift = np.exp(2j * np.pi * waveform.subcarriers * waveform.cp_len / waveform.fft_len)
         self.sync = np.array([first, first * shift], np.complex64)
 
@@ -96,6 +96,11 @@ class Head:
         if not 0 < level < np.inf:
             return None
         return _unpack(decode(coding.to_bytes(soft * (coding.SOFT_LEVEL / level))).tobytes())
+
+
+def sync_symbol(subcarriers: int) -> np.ndarray:
+    """The preamble's first symbol."""
+    return coding.qpsk(coding.random_bits("sync", 0, 2 * subcarriers))
 
 
 def _require(name: str, value: int, least: int, reason: str) -> None:

@@ -123,7 +123,16 @@ class OtfsBody(Body):
             residual = received - gains * otfs_precode(prior.T)
 
         symbols = np.ascontiguousarray(estimate[:-1])
-        weight = coding.soft_weights(np.ones(1, np.complex64), error)
+        weight = coding.soft_weights(np.ones(1, np.complex64), self._row_errors(symbols, error))
         soft = coding.to_bytes((symbols * weight).view(np.float32)).ravel()
         sample = symbols[self._sample]
         return Equalised(soft, sample, mean_power(sample - coding.nearest_qpsk(sample)), steady)
+
+    def _row_errors(self, symbols: np.ndarray, error: float) -> np.ndarray | float:
+        """A spur lands on a Doppler bin or two. A row with far more power than most counts less."""
+        parts = symbols[self._data].view(np.float32)
+        powers = np.einsum("ij,ij->i", parts, parts) * (2 / parts.shape[1])
+        excess = powers - np.sort(powers)[len(powers) // 2]
+        deviation = np.sqrt(2 * error * (2 + error) / parts.shape[1])  # of a row's power, in noise
+        is_hit = excess > max(6 * deviation, 1 / _ENOUGH_SNR)
+        return (error + excess * is_hit)[:, None] if is_hit.any() else error

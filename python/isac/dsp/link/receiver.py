@@ -1,7 +1,9 @@
 """Samples in, packets out."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +11,19 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..units import to_db
 from ..waveform import Waveform
-from .acquisition import Arrival, FrameFinder
+from .acquisition import FrameFinder
 from .bodies import body_for
+from .body import Equalised
 from .coding import Decoder
-from .estimation import sound
-from .head import SYNC_SYMBOLS, Head, NewerFormatError
+from .demodulation import FrameDemodulator
+from .estimation import Sounding, sound
+from .head import SYNC_SYMBOLS, Head, Header, NewerFormatError
 from .packets import Packet, Unpacker
+from .preambles import Arrival
 
 _SHOWN_SYMBOLS = 400
+# A frame that fails above this SNR is read again, with any interference taken out.
+_AMPLE_SNR = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +35,7 @@ class LinkStatus:
         evm_db: The equalised symbols' distance from the nearest QPSK point, over the signal.
         carrier_offset_hz: How far the signal lies above the receiver's centre frequency.
         clock_offset_ppm: How much faster the transmitter's sample clock runs. NaN in fast fading.
+        mirrored: Whether the spectrum arrives inverted, as when I and Q are swapped.
         frames: Frames found.
         header_failures: Those among them whose header could not be read.
         frames_missing: Frames that were sent, by their numbers, but not found or not read.
@@ -41,6 +49,7 @@ class LinkStatus:
     evm_db: float = math.nan
     carrier_offset_hz: float = math.nan
     clock_offset_ppm: float = math.nan
+    mirrored: bool = False
     frames: int = 0
     header_failures: int = 0
     frames_missing: int = 0
@@ -74,6 +83,16 @@ class ReceivedFrame:
     status: LinkStatus
 
 
+class _Reading(NamedTuple):
+    """One attempt at a frame, and the state in which it leaves the packets."""
+
+    header: Header | None
+    sounding: Sounding
+    body: Equalised | None
+    packets: list[Packet]
+    unpacker: Unpacker
+
+
 class LinkReceiver:
     """Finds and reads the frames in a stream, alike however it is cut into pieces.
 
@@ -93,6 +112,7 @@ class LinkReceiver:
         self.refusal: str | None = None
         self._decoder = decoder
         self._finder = FrameFinder(waveform, self._head.sync[0])
+        self._demodulator = FrameDemodulator(waveform)
         self._unpacker = Unpacker()
 
     def receive(self, samples: ArrayLike) -> list[ReceivedFrame]:
@@ -108,28 +128,47 @@ class LinkReceiver:
         """Gets what it can from a frame that the end of the stream cut short."""
         return self.receive(np.zeros(self.waveform.frame_len, np.complex64))
 
-    def _read(self, arrival: Arrival, grid: np.ndarray) -> ReceivedFrame | None:
-        waveform, head, unpacker = self.waveform, self._head, self._unpacker
+    def _attempt(self, arrival: Arrival, x: np.ndarray, clean: bool) -> _Reading:
+        head, grid = self._head, self._demodulator.grid(x, arrival, clean)
         try:
             header = head.read(grid[: head.symbols], self._decoder)
         except NewerFormatError as refusal:
             header, self.refusal = None, str(refusal)
-        if not (header or arrival.is_certain):
-            return None
         sounding = sound(*(grid[:SYNC_SYMBOLS] * np.conj(head.sync)))
-        offset, clock_offset, error, data = arrival.offset, math.nan, math.nan, b""
-        symbols, soft = np.zeros(0, np.complex64), np.zeros(0, np.uint8)
-
-        body = header and body_for(waveform, header.scheme, head.body_symbols, header.usable)
+        result, data, unpacker = None, b"", copy.copy(self._unpacker)
+        body = header and body_for(self.waveform, header.scheme, head.body_symbols, header.usable)
         if header and body:
             result = body.equalise(grid[head.symbols :], sounding)
-            symbols, soft, error = result.symbols[:_SHOWN_SYMBOLS], result.soft, result.error
-            data = body.decode(soft, header.size, header.frame, self._decoder)
-            if result.steady:
-                per_radian = waveform.fft_len / waveform.symbol_len / (2 * math.pi)
-                offset += result.steady.phase_step * per_radian
-                clock_offset = result.steady.drift * per_radian
+            data = body.decode(result.soft, header.size, header.frame, self._decoder)
         packets = unpacker.read(header, data) if header else []
+        return _Reading(header, sounding, result, packets, unpacker)
+
+    def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
+        def merit(reading: _Reading) -> tuple[bool, int, int]:
+            return reading.header is not None, len(reading.packets), -reading.unpacker.crc_failures
+
+        clean = arrival.is_likely and arrival.has_interference
+        first = self._attempt(arrival, x, clean)
+        is_whole = first.header and first.unpacker.crc_failures == self._unpacker.crc_failures
+        is_weak = first.sounding.signal < _AMPLE_SNR * first.sounding.noise
+        if is_whole or is_weak or not arrival.is_likely:
+            return first
+        return max(first, self._attempt(arrival, x, not clean), key=merit)
+
+    def _read(self, arrival: Arrival, x: np.ndarray) -> ReceivedFrame | None:
+        header, sounding, body, packets, unpacker = self._best_reading(arrival, x)
+        if not (header or arrival.is_certain):
+            return None
+        waveform, self._unpacker = self.waveform, unpacker
+        offset, clock_offset, error = arrival.offset, math.nan, math.nan
+        symbols, soft = np.zeros(0, np.complex64), np.zeros(0, np.uint8)
+        if body:
+            symbols, soft, error = body.symbols[:_SHOWN_SYMBOLS], body.soft, body.error
+        if body and body.steady:
+            per_radian = waveform.fft_len / waveform.symbol_len / (2 * math.pi)
+            offset += body.steady.phase_step * per_radian
+            clock_offset = body.steady.drift * per_radian
+        offset *= -1 if arrival.is_mirrored else 1
 
         self.status = replace(
             self.status,
@@ -137,6 +176,7 @@ class LinkReceiver:
             evm_db=float(to_db(error)),
             carrier_offset_hz=offset * waveform.subcarrier_spacing,
             clock_offset_ppm=1e6 * clock_offset,
+            mirrored=arrival.is_mirrored,
             frames=self.status.frames + 1,
             header_failures=self.status.header_failures + (header is None),
             frames_missing=unpacker.frames_missing,

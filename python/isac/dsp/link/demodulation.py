@@ -1,0 +1,43 @@
+"""A frame's samples in, its grid out."""
+
+import numpy as np
+
+from ...bindings.link import OffsetDemodulator, mean_and_power
+from ..waveform import Waveform
+from .estimation import mean_power, rotation
+from .interference import cleaned
+from .preambles import Arrival
+
+# A sample this many times the preamble's amplitude is a fault, and is blanked.
+_SPIKE = 100
+
+
+class FrameDemodulator:
+    def __init__(self, waveform: Waveform) -> None:
+        active = waveform.active_subcarriers
+        self._waveform, self._subcarriers = waveform, waveform.subcarriers
+        self._kernel = OffsetDemodulator(waveform.fft_len, active, waveform.cp_len)
+        self._grid = np.empty((waveform.symbols_per_frame, active), np.complex64)
+
+    def grid(self, x: np.ndarray, arrival: Arrival, clean: bool) -> np.ndarray:
+        """[symbol, subcarrier], at about unit power and with the strongest path at delay 0.
+
+        It is valid until the next. x begins a symbol before the first FFT window, and `clean` takes
+        the interference out of it.
+        """
+        size, lead, amplitude = self._waveform.fft_len, self._waveform.symbol_len, arrival.amplitude
+        if arrival.is_mirrored:
+            x = x.conj()
+        mean, power = mean_and_power(x[lead:])
+        if not power - abs(mean) ** 2 < 4 * amplitude**2:
+            x = np.where(np.abs(x) < _SPIKE * amplitude, x, np.complex64(0))
+            mean, power = mean_and_power(x[lead:])
+        # A receiver's DC offset is taken out, unless it is no more than the signal's own mean.
+        constant = mean if abs(mean) ** 2 > 20 * power / (len(x) - lead) else 0
+        if clean:
+            x, constant = cleaned(self._waveform, x, constant, arrival.offset), 0
+            amplitude = mean_power(x[lead:][: 2 * size]) ** 0.5 or amplitude
+        weights = rotation(self._subcarriers * (2 * np.pi * arrival.advance / size))
+        weights /= amplitude * size**0.5
+        self._kernel.demodulate(x[lead:], constant, arrival.offset / size, weights, self._grid)
+        return self._grid
