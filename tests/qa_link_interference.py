@@ -57,10 +57,11 @@ def test_all_at_once_in_a_stream_that_is_cut_anywhere(scheme):
     assert [f.status for f in frames] == [f.status for f in received(waveform, x.conj())]
 
 
-def test_a_neighbour_that_comes_and_goes(scheme):
+@pytest.mark.parametrize("period", [25_000, 35_000, 36_900])
+def test_a_neighbour_that_comes_and_goes(scheme, period):
     waveform, rng = short(scheme), np.random.default_rng(2)
     x = noisy(waveform, frames_of(waveform, PACKETS), 10)
-    is_on = np.arange(len(x)) // 25_000 % 2
+    is_on = np.arange(len(x)) // period % 2
     x += channels.neighbour(waveform, len(x), 412, 440, 10, rng) * is_on
     assert payloads(received(waveform, x)) == PACKETS
 

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/link/channel.h>
+#include <gnuradio/isac/link/interference.h>
 #include <gnuradio/isac/link/preamble.h>
 #include <gnuradio/isac/link/stream.h>
 
@@ -70,6 +71,12 @@ py::object acquire(const Acquirer& acquirer, const Array<Sample>& x)
                           found->match, found->has_interference);
 }
 
+double share_of(const InterferenceProbe& probe, const Array<Sample>& x)
+{
+    require_size(x, probe.span(), "x");
+    return probe.share(x.data());
+}
+
 double noise_of(const DelayFilter& filter, const Array<Sample>& gains)
 {
     require_size(gains, filter.count(), "gains");
@@ -126,6 +133,10 @@ PYBIND11_MODULE(link, m)
              "cp_len"_a, "sync"_a, "least_match"_a)
         .def_property_readonly("span", &Acquirer::span)
         .def("acquire", acquire, "x"_a);
+    py::class_<InterferenceProbe>(m, "InterferenceProbe")
+        .def(py::init<size_t, size_t, double>(), "fft_len"_a, "active"_a, "excess"_a)
+        .def_property_readonly("span", &InterferenceProbe::span)
+        .def("share", share_of, "x"_a);
     py::class_<DelayFilter>(m, "DelayFilter")
         .def(py::init<size_t>(), "count"_a)
         .def("noise", noise_of, "gains"_a)

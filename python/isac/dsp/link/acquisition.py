@@ -2,18 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
+from ...bindings.link import InterferenceProbe
 from ..waveform import Waveform
-from .interference import are_blinding, excised, probe_len
+from .interference import EXCESS, excised
 from .preambles import Arrival, PreambleSearch
 
 # A frame that a clock this much faster has shortened is still not kept waiting for more samples.
 _FASTEST_CLOCK = 25e-6
-_BLOCK_SYMBOLS = 16
-_PROBE_SPACING = 2**13
+# A block of the second search is the longer of these, if that keeps it this far short of a frame.
+_BLOCK_SYMBOLS, _BLOCK_LEN, _MARGIN_SYMBOLS = 16, 2**14, 7
+# With this share of the power standing out of the spectrum, the first search begins to fail.
+_BLINDING_SHARE = 0.2
 
 
 class FrameFinder:
@@ -33,11 +35,12 @@ class FrameFinder:
         self._shrinkage = round(_FASTEST_CLOCK * waveform.frame_len)
         self._search = PreambleSearch(waveform, sync)
 
-        self._block = min(waveform.symbols_per_frame // 4, _BLOCK_SYMBOLS) * symbol
-        self._probe_step = -(-_PROBE_SPACING // self._block) * self._block
+        self._probe = InterferenceProbe(waveform.fft_len, len(sync), EXCESS)
+        longest = waveform.symbols_per_frame - _MARGIN_SYMBOLS
+        self._block = min(max(_BLOCK_SYMBOLS, _BLOCK_LEN // symbol), longest) * symbol
         self._before = self._search.history + symbol
         self._after = self._search.lookahead + symbol
-        self._memory = self._before + self._probe_step + probe_len(waveform)
+        self._memory = self._before + self._probe.span
 
         # Silence goes before the stream, so that a frame may begin at its very first sample.
         self._scanned, self._rescanned = -symbol, 0
@@ -83,22 +86,16 @@ class FrameFinder:
         self._buffer[self._held : self._held + len(samples)] = samples
         self._held += len(samples)
 
-    def _is_clean(self, arrival: Arrival) -> bool:
-        return arrival.is_likely and not arrival.has_interference
-
     def _expect(self, arrival: Arrival) -> None:
         """Of two views of one preamble, it keeps the one that interference has misled less."""
-
-        def rank(each: Arrival) -> tuple[bool, float]:
-            return self._is_clean(each), each.match * (1.5 if each.is_excised else 1)
-
         symbol, waiting = self._waveform.symbol_len, self._waiting
-        low, high = (
-            bisect_left(waiting, arrival.start + side * 1.5 * symbol, key=lambda each: each.start)
-            for side in (-1, 1)
-        )
-        waiting[low:high] = [max([*waiting[low:high], arrival], key=rank)]
-        if self._is_clean(arrival):
+        if waiting and arrival.start < waiting[-1].start + 1.5 * symbol:
+            starts = [each.start for each in waiting]
+            low, high = (bisect_left(starts, arrival.start + k * symbol) for k in (-1.5, 1.5))
+            waiting[low:high] = [max([*waiting[low:high], arrival], key=_rank)]
+        else:
+            waiting.append(arrival)
+        if arrival.is_clean:
             first, last = arrival.start - symbol, arrival.start + self._span - symbol // 2
             if self._clean and first <= self._clean[-1][1]:
                 self._clean[-1][1] = last
@@ -106,28 +103,31 @@ class FrameFinder:
                 self._clean.append([first, last])
 
     def _search_again(self, limit: int) -> None:
-        """Takes the blocks that end by `limit`."""
-        first, size = self._rescanned, self._block
+        """Takes the blocks that end by `limit`. Each is probed at its two ends."""
+        first, size, symbol = self._rescanned, self._block, self._waveform.symbol_len
         self._rescanned = stop = max(first, limit // size * size)
         self._clean = [run for run in self._clean if run[1] > first]
-        if stop == first or any(a <= first and stop <= b for a, b in self._clean):
+        if self._is_covered(first, stop):
             return
-        blocks = np.arange(first, stop, size)
-        for a, b in self._clean:
-            blocks = blocks[(blocks < a) | (blocks + size > b)]
-        if not len(blocks):
-            return
-        # A block goes by the latest probes at its start and at its end.
-        ends = np.add.outer([0, size], blocks) // self._probe_step * self._probe_step + self._after
-        places, which = np.unique(ends, return_inverse=True)
-        length = probe_len(self._waveform)
-        probes = np.stack([self._samples(place - length, place) for place in places])
-        is_blind = are_blinding(self._waveform, probes)[which.reshape(ends.shape)].any(axis=0)
-        for block in blocks[is_blind].tolist():
-            x = self._samples(block - self._before, block + size + self._after)
-            lead = self._waveform.symbol_len // 2
-            found, _ = self._search.find(
-                excised(self._waveform, x)[lead:], block - self._waveform.symbol_len + lead
-            )
-            for arrival in found:
-                self._expect(replace(arrival, has_interference=True, is_excised=True))
+        blocks = [at for at in range(first, stop, size) if not self._is_covered(at, at + size)]
+        ends = {at + side for at in blocks for side in (0, size)}
+        blinded = {at for at in ends if self._is_blinded(at + self._after)}
+        for at in blocks:
+            if at in blinded or at + size in blinded:
+                x = excised(
+                    self._waveform, self._samples(at - self._before, at + size + self._after)
+                )
+                found, _ = self._search.find(x[symbol // 2 :], at - symbol + symbol // 2)
+                for arrival in found:
+                    self._expect(arrival._replace(has_interference=True, is_excised=True))
+
+    def _is_covered(self, start: int, stop: int) -> bool:
+        return any(first <= start and stop <= last for first, last in self._clean)
+
+    def _is_blinded(self, position: int) -> bool:
+        x = self._samples(position - self._probe.span, position)
+        return self._probe.share(x) > _BLINDING_SHARE
+
+
+def _rank(arrival: Arrival) -> tuple[bool, float]:
+    return arrival.is_clean, arrival.match * (1.5 if arrival.is_excised else 1)

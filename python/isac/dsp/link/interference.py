@@ -7,10 +7,7 @@ from ..waveform import Waveform
 from .estimation import rotation
 
 # A spectrum stands out where it is this many times its median over the active subcarriers.
-_EXCESS = 3
-# With this share of the power standing out, the plain search for preambles begins to fail.
-_BLINDING_SHARE = 0.2
-_PROBE_BINS = 8  # summed, to steady the spectrum of a single probe
+EXCESS = 3
 # A spur is followed, and taken out, over this many symbols.
 _SPUR_SYMBOLS = 16
 _MOST_SPURS = 8
@@ -20,20 +17,6 @@ def finite(x: np.ndarray) -> np.ndarray:
     """A copy with zeros for the samples that are not finite, or whose spectrum might not be."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(np.abs(x) < 1e12, x, np.complex64(0))
-
-
-def probe_len(waveform: Waveform) -> int:
-    return min(max(waveform.fft_len // _PROBE_BINS, 32), 128) * _PROBE_BINS
-
-
-def are_blinding(waveform: Waveform, probes: np.ndarray) -> np.ndarray:
-    """Whether each row of `probe_len` samples has interference that could hide a preamble."""
-    probes = finite(probes)
-    probes -= probes.mean(axis=1, keepdims=True)  # the search does not mind a DC offset
-    probes *= np.hanning(probes.shape[1]).astype(np.float32)
-    power = (np.abs(fft.fft(probes)) ** 2).reshape(len(probes), -1, _PROBE_BINS).sum(axis=2)
-    excess = np.maximum(power - _EXCESS * _active_median(waveform, power)[:, None], 0)
-    return excess.sum(axis=1) > _BLINDING_SHARE * power.sum(axis=1)
 
 
 def excised(waveform: Waveform, x: np.ndarray) -> np.ndarray:
@@ -49,7 +32,8 @@ def excised(waveform: Waveform, x: np.ndarray) -> np.ndarray:
     spectrum = fft.fft(x, fft.next_fast_len(len(x)))
     width = max(2 * len(x) // waveform.fft_len, 1)
     power = np.add.reduceat(np.abs(spectrum) ** 2, np.arange(0, len(spectrum), width))
-    limit = _EXCESS * _active_median(waveform, power) + np.float32(1e-30)
+    half = max(len(power) * waveform.active_subcarriers // (2 * waveform.fft_len), 1)
+    limit = EXCESS * np.median([power[:half], power[-half:]]) + np.float32(1e-30)
     spectrum *= np.repeat(limit / np.maximum(power, limit), width)[: len(spectrum)]
     return fft.ifft(spectrum, overwrite_x=True)[: len(x)]
 
@@ -69,17 +53,11 @@ def cleaned(waveform: Waveform, x: np.ndarray, constant: complex, offset: float)
         return np.clip(waveform.active_subcarriers / 2 + 1.25 - distance, 0, 1).astype(np.float32)
 
     inside = passed(len(power))
-    if not (power[inside < 1] > _EXCESS * np.median(power[inside > 0])).any():
+    if not (power[inside < 1] > EXCESS * np.median(power[inside > 0])).any():
         return x
     spectrum = fft.fft(x, fft.next_fast_len(len(x) + size))
     spectrum *= passed(len(spectrum))
     return fft.ifft(spectrum, overwrite_x=True)[: len(x)]
-
-
-def _active_median(waveform: Waveform, power: np.ndarray) -> np.ndarray:
-    """Of spectra along the last axis, at any resolution."""
-    half = max(power.shape[-1] * waveform.active_subcarriers // (2 * waveform.fft_len), 1)
-    return np.median(np.concatenate([power[..., :half], power[..., -half:]], axis=-1), axis=-1)
 
 
 def _periodogram(x: np.ndarray, length: int) -> np.ndarray:

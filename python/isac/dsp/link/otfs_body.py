@@ -29,6 +29,8 @@ _ENOUGH_SNR = 25
 _LEAST_GAIN = 1.03
 # However little noise there is, it trusts the channel estimate only this far.
 _MODEL_ERROR = 0.002
+# A spur covers all delays alike, so this many show it.
+_JUDGED_DELAYS = 128
 
 
 class OtfsBody(Body):
@@ -130,7 +132,7 @@ class OtfsBody(Body):
 
     def _row_errors(self, symbols: np.ndarray, error: float) -> np.ndarray | float:
         """A spur lands on a Doppler bin or two. A row with far more power than most counts less."""
-        parts = symbols[self._data].view(np.float32)
+        parts = symbols[self._data][:, :_JUDGED_DELAYS].view(np.float32)
         powers = np.einsum("ij,ij->i", parts, parts) * (2 / parts.shape[1])
         excess = powers - np.sort(powers)[len(powers) // 2]
         deviation = np.sqrt(2 * error * (2 + error) / parts.shape[1])  # of a row's power, in noise

@@ -65,6 +65,11 @@ class Unpacker:
         self._next_packet = 0
         self._partial = b""
 
+    def copy(self) -> "Unpacker":
+        twin = Unpacker()
+        vars(twin).update(vars(self))
+        return twin
+
     def read(self, header: Header, data: bytes) -> list[Packet]:
         """The packets that end in this frame and pass the CRC."""
         self._follow(header)

@@ -1,6 +1,6 @@
 """Finding preambles, with their timing and carrier offset."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ _WORTH_TRYING = 9
 BEYOND_DOUBT = 26
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(NamedTuple):
     """A likely frame. Positions count samples from the start of the stream.
 
     Attributes:
@@ -42,6 +41,10 @@ class Arrival:
     def is_certain(self) -> bool:
         """Whether noise could not have made it."""
         return self.match > BEYOND_DOUBT
+
+    @property
+    def is_clean(self) -> bool:
+        return self.is_likely and not self.has_interference
 
 
 def repeat_finder(period: int, length: int) -> RepeatFinder:

@@ -1,6 +1,5 @@
 """Samples in, packets out."""
 
-import copy
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -92,6 +91,9 @@ class _Reading(NamedTuple):
     packets: list[Packet]
     unpacker: Unpacker
 
+    def merit(self) -> tuple[bool, int, int]:
+        return self.header is not None, len(self.packets), -self.unpacker.crc_failures
+
 
 class LinkReceiver:
     """Finds and reads the frames in a stream, alike however it is cut into pieces.
@@ -135,7 +137,7 @@ class LinkReceiver:
         except NewerFormatError as refusal:
             header, self.refusal = None, str(refusal)
         sounding = sound(*(grid[:SYNC_SYMBOLS] * np.conj(head.sync)))
-        result, data, unpacker = None, b"", copy.copy(self._unpacker)
+        result, data, unpacker = None, b"", self._unpacker.copy()
         body = header and body_for(self.waveform, header.scheme, head.body_symbols, header.usable)
         if header and body:
             result = body.equalise(grid[head.symbols :], sounding)
@@ -144,16 +146,13 @@ class LinkReceiver:
         return _Reading(header, sounding, result, packets, unpacker)
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
-        def merit(reading: _Reading) -> tuple[bool, int, int]:
-            return reading.header is not None, len(reading.packets), -reading.unpacker.crc_failures
-
         clean = arrival.is_likely and arrival.has_interference
         first = self._attempt(arrival, x, clean)
         is_whole = first.header and first.unpacker.crc_failures == self._unpacker.crc_failures
         is_weak = first.sounding.signal < _AMPLE_SNR * first.sounding.noise
         if is_whole or is_weak or not arrival.is_likely:
             return first
-        return max(first, self._attempt(arrival, x, not clean), key=merit)
+        return max(first, self._attempt(arrival, x, not clean), key=_Reading.merit)
 
     def _read(self, arrival: Arrival, x: np.ndarray) -> ReceivedFrame | None:
         header, sounding, body, packets, unpacker = self._best_reading(arrival, x)
