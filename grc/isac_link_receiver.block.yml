@@ -44,12 +44,12 @@ documentation: |-
   Finds a Link Transmitter's frames, OFDM or OTFS, and gives back its packets. It needs no tags, no common clock, no gain control and no word of the power allocation.
 
   Input:
-      Samples, at any level. The carrier may be off by up to an eighth of the sample rate.
+      Samples, at any level. The carrier may be off by up to an eighth of the sample rate, and the spectrum may be mirrored. Spurs and neighbours in the guard band are taken out. If the signal has another sample rate, tuning or waveform, the log says which.
 
   Outputs:
       pdus: each packet whose CRC-32 is right, with its sequence number and the frame that it ended in.
       channel: for the Water-filling Allocator, a PDU of each active subcarrier's complex gain without the transmitter's shaping. Its squared magnitude is the SNR at flat power.
-      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
+      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
       symbols: a PDU of a few hundred equalised symbols, for a display.
 
   Parameters:

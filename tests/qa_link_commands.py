@@ -47,7 +47,7 @@ def test_raw_integers_of_a_loop_that_was_joined_in_the_middle(tmp_path):
 
     done = gr_isac("receive", "air.ci16", "-o", "other.bin", cwd=tmp_path)
     assert done.returncode == 1
-    assert "--fft-len 1024" in done.stderr
+    assert "--fft-len 256 --subcarriers 204 --cp-len 32 --symbols 64" in done.stderr
 
 
 def test_what_is_missing_is_named_and_nothing_is_written(tmp_path):

@@ -75,6 +75,7 @@ def test_a_bad_channel_is_no_mismatch(scheme):
     for y, snr_db in [
         (x, 1),
         (0 * x, 10),
+        (x[: 3000 + 20 * waveform.symbol_len], 20),
         (np.delete(x, np.s_[20_000:25_200]), 20),
         (channels.fading(waveform, x, delays, np.ones(3) / 3, 0.02, rng), 15),
         (x + channels.tone(waveform, len(x), 450, 30), 20),
@@ -118,7 +119,8 @@ def test_the_command_names_the_options_that_were_sent_with(x):
     options = "--fft-len 256 --subcarriers 204 --cp-len 32 --symbols 64"
     assert options in failure(x, "--format", "cf32")
     one = x[: 64 * 288]
-    assert "by its look --symbols 64" in failure(one, "--format", "cf32", "--fft-len", 256)
+    told = failure(one, "--format", "cf32", "--fft-len", 256)
+    assert "cut short, or it was sent with a different waveform, by its look --symbols 64" in told
 
 
 @pytest.mark.parametrize(
@@ -146,7 +148,7 @@ def test_samples_of_another_datatype_may_replace_those_of_the_recording(x):
     [(50, 0, "symbols_per_frame 50"), (32, 0.25, "lies 61,4"), (32, 0, None)],
 )
 def test_the_block_logs_a_mismatch_once(symbols, cycles, cause):
-    x = shifted(np.tile(sent(short(symbols_per_frame=symbols)), 4), cycles)
+    x = shifted(np.tile(sent(short(symbols_per_frame=symbols)), 14), cycles)[:1_100_000]
     receiver, warnings = isac.link_receiver(short()), []
     receiver._watch = MismatchWatch(short(), warnings.append)
     run(chain(stream(noisy(short(), x)), receiver))

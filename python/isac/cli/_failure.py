@@ -20,8 +20,14 @@ def mismatch(link: LinkReceiver, recording: Recording, sample_rate: float | None
     """What the signal shows to be set wrongly: the datatype, the rate, the tuning or the layout."""
     if datatype := _other_datatype(link, recording):
         return f"its samples are of another datatype: give --format {datatype}"
-    found = diagnose(link.waveform, _excerpt(link, recording))
-    return found.describe(sample_rate, FLAGS) if found else None
+    waveform, x = link.waveform, _excerpt(link, recording)
+    is_whole = len(x) == len(recording)  # then its end may be that of a frame
+    found = diagnose(waveform, np.pad(x, (0, len(x) // 4)) if is_whole else x)
+    if found is None:
+        return None
+    is_shorter = found.layout.get("symbols_per_frame", np.inf) < waveform.symbols_per_frame
+    may_be_cut = is_shorter and len(found.layout) == 1 and link.status.frames == 1
+    return "it was cut short, or " * may_be_cut + found.describe(sample_rate, FLAGS)
 
 
 def guess(link: LinkReceiver, recording: Recording) -> str:

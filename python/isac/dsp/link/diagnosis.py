@@ -67,7 +67,10 @@ class Mismatch:
 
 
 class _Preamble(NamedTuple):
-    """Values `first` to `stop` - 1 of the sequence were seen; value 0 belongs in bin `lowest`."""
+    """Values `first` to `stop` - 1 of the sequence were seen; value 0 belongs in bin `lowest`.
+
+    `start` is the first sample after its prefix.
+    """
 
     start: int
     match: float
@@ -79,7 +82,7 @@ class _Preamble(NamedTuple):
 
 def excerpt_len(waveform: Waveform) -> int:
     """The samples that `diagnose` should get, if there are as many."""
-    return min(max(3 * waveform.period_len, 2**18), 2**22)
+    return min(max(3 * waveform.period_len, 2**20), 2**22)
 
 
 def diagnose(waveform: Waveform, samples: np.ndarray) -> Mismatch | None:
@@ -128,9 +131,10 @@ def _preambles(x: np.ndarray, period: int) -> list[_Preamble]:
     steps = sequence[1:] * sequence[:-1].conj()
     found = []
     for start in starts[:_PREAMBLES_TRIED]:
-        twice = x[max(start - period + period // 16, 0) :][: 2 * period]
+        at = max(start - period + period // 16, 0)
+        twice = x[at:][: 2 * period]
         if len(twice) == 2 * period:
-            views = (_matched(twice, steps, start - period, mirrored) for mirrored in (False, True))
+            views = (_matched(twice, steps, at, mirrored) for mirrored in (False, True))
             found.append(max(views, key=lambda preamble: preamble.match))
     best = max((preamble.match for preamble in found), default=0)
     return [preamble for preamble in found if preamble.match > max(BEYOND_DOUBT, best / 2)]
@@ -162,7 +166,9 @@ def _matched(twice: np.ndarray, steps: np.ndarray, start: int, is_mirrored: bool
             3 * np.minimum(powers[:-1], powers[1:]) / np.median(powers[first:stop]), 1
         )
         first, stop = _best_run(fits - 0.4 * fits[first:stop].mean())
-    return _Preamble(start, match, lowest + fraction, first, stop + 1, is_mirrored)
+    # The steps' common phase gives the timing.
+    delay = -np.angle(total) / (2 * np.pi) * period
+    return _Preamble(start + round(delay), match, lowest + fraction, first, stop + 1, is_mirrored)
 
 
 def _best_run(values: np.ndarray) -> tuple[int, int]:
@@ -183,7 +189,7 @@ def _symbol_len(x: np.ndarray, period: int) -> float:
 
 
 def _symbols(x: np.ndarray, starts: list[int], symbol: float) -> int | None:
-    """The symbols up to an abrupt silence, or else to the next preamble or the very end."""
+    """The symbols up to an abrupt silence, or else to the next preamble."""
     counts = []
     for start, end in pairwise(starts if len(starts) > 1 else [*starts, len(x)]):
         edges = np.arange(max(start, 0), end, symbol).astype(int)
@@ -193,7 +199,7 @@ def _symbols(x: np.ndarray, starts: list[int], symbol: float) -> int | None:
         if len(loud) > 2 and loud[-1] + 1 < len(powers):
             if powers[loud[-1] + 1] < 0.5 * powers[loud[-1] - 1]:  # fading is not that quick
                 counts.append(int(loud[-1]) + 1)
-        elif abs(count - round(count)) < 0.1:  # lost samples leave a fraction
+        elif len(starts) > 1 and abs(count - round(count)) < 0.02:  # lost samples leave a fraction
             counts.append(round(count))
     return median_low(counts) if counts else None
 
@@ -224,7 +230,7 @@ def _compare(
         rate_ratio = (whole if abs(whole / ratio - 1) < 1e-4 else ratio) if is_off else None
     else:
         layout |= {"fft_len": size, "cp_len": round(symbol - size)}
-    symbols = _symbols(x, [preamble.start for preamble in preambles], symbol)
+    symbols = _symbols(x, [p.start - round(symbol - size) for p in preambles], symbol)
     layout["symbols_per_frame"] = symbols or waveform.symbols_per_frame
     # On the command line these follow the FFT's length, so they are stated along with it.
     follow = ("active_subcarriers", "cp_len") if layout["fft_len"] != waveform.fft_len else ()
