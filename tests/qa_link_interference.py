@@ -42,6 +42,13 @@ def test_a_tone_from_the_first_sample_to_the_last(scheme, subcarriers, dbc):
     assert frames[-1].status.evm_db == pytest.approx(-10, abs=1)
 
 
+def test_a_wide_neighbour_of_a_narrow_signal(scheme):
+    waveform = short(scheme, active_subcarriers=200)
+    x = noisy(waveform, frames_of(waveform, PACKETS[:4]))
+    x += channels.neighbour(waveform, len(x), 101, 923, 10, np.random.default_rng(3))
+    assert payloads(received(waveform, x)) == PACKETS[:4]
+
+
 def test_all_at_once_in_a_stream_that_is_cut_anywhere(scheme):
     waveform, rng = short(scheme), np.random.default_rng(1)
     gaps = [np.pad(frame, (rng.integers(30_000), 0)) for frame in frames_of(waveform, PACKETS)]

@@ -16,15 +16,14 @@ from scipy import fft, ndimage
 from ..waveform import Waveform
 from .head import MIN_SUBCARRIERS, sync_symbol
 from .interference import excised, finite
-from .preambles import BEYOND_DOUBT, repeat_finder
+from .preambles import BEYOND_DOUBT, CARRIER_REACH, repeat_finder
 
 _CORRELATED_LEN = 2**17
 _LONGEST_FFT = 2**15
 _PERIODS_TRIED = 5
 _HARMONICS = 24
 _PREAMBLES_TRIED = 24
-# The receiver follows the sample clock, and the carrier as a share of the sample rate, this far.
-_CLOCK_REACH, _CARRIER_REACH = 3e-4, 1 / 8
+_CLOCK_REACH = 3e-4  # beyond this, two sample clocks are at different rates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -236,7 +235,7 @@ def _compare(
     follow = ("active_subcarriers", "cp_len") if layout["fft_len"] != waveform.fft_len else ()
     layout = {n: v for n, v in layout.items() if v != getattr(waveform, n) or n in follow}
     offset = offset_with(count)
-    is_mistuned = abs(offset) > _CARRIER_REACH or (best.stop < 0.9 * count and abs(offset) > 0.05)
+    is_mistuned = abs(offset) > CARRIER_REACH or (best.stop < 0.9 * count and abs(offset) > 0.05)
     mismatch = Mismatch(
         rate_ratio=rate_ratio, offset=offset if is_mistuned else None, layout=layout
     )

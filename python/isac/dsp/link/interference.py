@@ -5,6 +5,7 @@ from scipy import fft, ndimage
 
 from ..waveform import Waveform
 from .estimation import rotation
+from .preambles import CARRIER_REACH
 
 # A spectrum stands out where it is this many times its median over the active subcarriers.
 EXCESS = 3
@@ -20,7 +21,7 @@ def finite(x: np.ndarray) -> np.ndarray:
 
 
 def excised(waveform: Waveform, x: np.ndarray) -> np.ndarray:
-    """Frequency-domain excision of whatever stands out. It need not know the carrier offset.
+    """Frequency-domain excision of whatever stands out, or lies where no frame can.
 
     The first and last half symbol fade, and the notches are a few subcarriers wide: this is for
     finding a frame, and not for reading it.
@@ -33,8 +34,13 @@ def excised(waveform: Waveform, x: np.ndarray) -> np.ndarray:
     width = max(2 * len(x) // waveform.fft_len, 1)
     power = np.add.reduceat(np.abs(spectrum) ** 2, np.arange(0, len(spectrum), width))
     half = max(len(power) * waveform.active_subcarriers // (2 * waveform.fft_len), 1)
-    limit = EXCESS * np.median([power[:half], power[-half:]]) + np.float32(1e-30)
-    spectrum *= np.repeat(limit / np.maximum(power, limit), width)[: len(spectrum)]
+    limit = np.full_like(power, np.median([power[:half], power[-half:]]) + 1e-30)
+    limit[:half] *= EXCESS
+    limit[-half:] *= EXCESS
+    gains = limit / np.maximum(power, limit)
+    reach = half + int(CARRIER_REACH * len(power)) + 1
+    gains[reach:-reach] = 0
+    spectrum *= np.repeat(gains, width)[: len(spectrum)]
     return fft.ifft(spectrum, overwrite_x=True)[: len(x)]
 
 

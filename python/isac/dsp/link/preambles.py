@@ -10,6 +10,7 @@ from ..waveform import Waveform
 # A preamble's match, scaled so that in noise it exceeds m with probability exp(−m) at each offset.
 _WORTH_TRYING = 9
 BEYOND_DOUBT = 26
+CARRIER_REACH = 1 / 8  # the largest offset that the Acquirer finds, over the sample rate
 
 
 class Arrival(NamedTuple):
