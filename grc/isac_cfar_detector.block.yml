@@ -55,12 +55,12 @@ documentation: |-
       maps: straight from a Range-Doppler Processor, whose settings travel with it.
 
   Outputs:
-      targets: for every map, a dictionary of frame, time_s and targets. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps.
+      targets: for every map, a dictionary of frame, time_s, targets and clean_up, which holds the faults that were found in the radio. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps.
       map: a PDU for displays, with the power over noise and the same findings.
 
   Parameters:
       False-alarm probability: the false detections that noise gives, for each cell of the map. The default map has 34,000 cells.
       Method: other targets nearby do not disturb Ordered statistic. Cell averaging needs a little less SNR.
-      Max targets: the search ends after this many echoes, the strongest, which bounds its work.
+      Max targets: the search ends after this many echoes, the strongest. Moving ones come before fixed ones.
 
 file_format: 1

@@ -22,15 +22,19 @@ parameters:
 - id: window
   label: Window
   dtype: string
-  default: hamming
-  options: [rectangular, hamming, hann, blackman_harris]
-  option_labels: [Rectangular, Hamming, Hann, Blackman-Harris]
+  default: auto
+  options: [auto, rectangular, hamming, hann, blackman_harris]
+  option_labels: [Auto, Rectangular, Hamming, Hann, Blackman-Harris]
 - id: remove
   label: Remove
   dtype: string
   default: static
   options: [static, leakage, nothing]
   option_labels: [Static echoes, Leakage, Nothing]
+- id: clean_up
+  label: Clean-up
+  dtype: bool
+  default: 'True'
 - id: frames
   label: Frames per map
   dtype: int
@@ -93,12 +97,14 @@ templates:
         max_velocity_mps=${max_velocity_mps},
         oversampling=${oversampling},
         background=${background},
-        learn_background=${learn_background})
+        learn_background=${learn_background},
+        clean_up=${clean_up})
   callbacks:
   - set_filter(${filter})
   - set_regularisation(${regularisation})
   - set_window(${window})
   - set_remove(${remove})
+  - set_clean_up(${clean_up})
   - set_background(${background})
   - set_learn_background(${learn_background})
 
@@ -116,8 +122,9 @@ documentation: |-
       Waveform: the Waveform variable.
       Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR.
       Regularisation: what the reciprocal filter adds to its divisor, over that divisor's mean.
-      Window: shapes the map along both axes. Range and velocity are measured without it.
+      Window: shapes the map along both axes. Auto is Hamming's, weakened along range as far as the power allocation needs. Range and velocity are measured without it.
       Remove: Static echoes removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.
+      Clean-up: corrects phase noise, amplifier compression, IQ image, DC and interference, as far as the signal shows any. The CFAR Detector reports what it found.
       Frames per map: more give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
       Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.

@@ -133,6 +133,29 @@ def test_settings_change_while_running():
         wait_until(lambda: count() == 1)
 
 
+def test_the_clean_up_is_reported_and_can_be_switched_while_running():
+    sent, received = frames([Target(0.1, 0, 85), *MOVERS])
+    radar, detector = isac.range_doppler(SMALL), isac.cfar_detector()
+    graph = flowgraph(sent, received + 0.02 * received.conj(), [0], radar, detector, repeat=True)
+    store = collect(graph, detector, "targets")
+    with running(graph):
+        wait_until(store.num_messages)
+        radar.set_clean_up(False)
+        wait_until(lambda: detector.latest().clean_up is None)
+    first = messages(store)[0]
+    assert first["clean_up"]["image_dbc"] == pytest.approx(20 * np.log10(0.02), abs=0.5)
+    assert_found(first["targets"], MOVERS)
+
+
+def test_the_fused_path_for_plain_maps_gives_the_same():
+    signals, numbers = frames(MOVERS, range(3)), range(3)
+    fused, stepwise = (
+        through(*signals, numbers, isac.range_doppler(SMALL, window=window, clean_up=False))
+        for window in ("hamming", "auto")
+    )
+    assert fused == stepwise
+
+
 def test_a_slow_detector_holds_the_processor_back():
     gate = threading.Event()
 
@@ -170,7 +193,7 @@ def test_the_map_message_rebuilds_the_map_for_drawing(targets):
 
 
 def test_input_that_is_no_map_is_ignored():
-    newer = {"key": pmt.intern("isac_map"), "value": pmt.intern('{"version": 2}')}
+    newer = {"key": pmt.intern("isac_map"), "value": pmt.intern('{"version": 99}')}
     tag = gr.python_to_tag({"offset": 5, "srcid": pmt.PMT_F, **newer})
     graph, detector = gr.top_block(), isac.cfar_detector()
     graph.connect(blocks.vector_source_f([1.0] * 10_000, False, 1, [tag]), detector)
@@ -201,6 +224,7 @@ def test_the_limits_are_those_of_the_waveform():
         {"max_velocity_mps": 1e4},
         {"oversampling": 1.5},
         {"background": [1, 2]},
+        {"clean_up": "yes"},
     ],
     ids=str,
 )

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <stdexcept>
@@ -63,6 +64,18 @@ Fft::Fft(size_t length, Direction direction)
     transform_ = plan_vector_fft(length, direction);
     if (!transform_)
         transform_ = plan_fftw(length, direction);
+}
+
+std::shared_ptr<const Fft> planned(size_t length, Fft::Direction direction)
+{
+    constexpr size_t most_kept = 32;
+    thread_local std::map<std::pair<size_t, Fft::Direction>, std::shared_ptr<const Fft>> plans;
+    if (plans.size() > most_kept)
+        plans.clear();
+    auto& plan = plans[{length, direction}];
+    if (!plan)
+        plan = std::make_shared<const Fft>(length, direction);
+    return plan;
 }
 
 size_t fast_length(size_t n)

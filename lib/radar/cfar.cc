@@ -2,6 +2,7 @@
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace gr::isac
@@ -20,22 +21,24 @@ const float* row_at(const PowerMap& map, Index row)
 }
 
 /// Lists the columns where `row` peaks, and returns their number. Of equal cells the first wins.
-/// `tallest` is scratch that has a zero before and after the row's length.
 ISAC_SIMD Index local_maxima(const float* above, const float* row, const float* below, Index n,
-                             float floor, float* tallest, int* columns)
+                             float floor, int* columns)
 {
-#pragma omp simd
-    for (Index c = 0; c < n; ++c)
-        tallest[c] = std::max(std::max(+above[c], +below[c]), +row[c]);
-#pragma omp simd
-    for (Index c = 0; c < n; ++c)
-        columns[c] = (row[c] > floor) & (row[c] > tallest[c - 1]) & (row[c] > above[c]) &
-                     (row[c] >= below[c]) & (row[c] >= tallest[c + 1]);
+    constexpr Index run = 32; // most runs have no cell above the floor
     Index count = 0;
-    for (Index c = 0; c < n; ++c) {
-        const int is_peak = columns[c];
-        columns[count] = int(c);
-        count += is_peak;
+    for (Index first = 0; first < n; first += run) {
+        const Index end = std::min(first + run, n);
+        int is_high = 0;
+#pragma omp simd reduction(| : is_high)
+        for (Index c = first; c < end; ++c)
+            is_high |= row[c] > floor;
+        const auto tallest = [&](Index c) {
+            return c < 0 || c >= n ? 0 : std::max({above[c], row[c], below[c]});
+        };
+        for (Index c = first; is_high && c < end; ++c)
+            if (row[c] > floor && row[c] > above[c] && row[c] >= below[c] &&
+                row[c] > tallest(c - 1) && row[c] >= tallest(c + 1))
+                columns[count++] = int(c);
     }
     return count;
 }
@@ -75,7 +78,7 @@ float statistic(const CfarRule& rule, float* training, size_t n)
 std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule)
 {
     std::vector<Peak> peaks;
-    std::vector<float> nothing(map.columns), tallest(map.columns + 2), training(rule.count);
+    std::vector<float> nothing(map.columns), training(rule.count);
     std::vector<int> columns(map.columns);
     for (Index r = 0; r < map.rows; ++r) {
         const float* row = row_at(map, r);
@@ -84,7 +87,7 @@ std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule)
             return cells && cells != row ? cells : nothing.data();
         };
         const Index count = local_maxima(neighbour(r - 1), row, neighbour(r + 1), map.columns,
-                                         rule.floor, tallest.data() + 1, columns.data());
+                                         rule.floor, columns.data());
         for (Index i = 0; i < count; ++i) {
             const size_t n = gather(map, rule, r, columns[i], training.data());
             if (n == 0)
@@ -95,6 +98,28 @@ std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule)
         }
     }
     return peaks;
+}
+
+double noise_power(const PowerMap& map)
+{
+    constexpr Index wanted = 8192;
+    Index step = std::max<Index>(map.rows * map.columns / wanted, 1);
+    while (std::gcd(step, map.columns) > 1)
+        ++step;
+    std::vector<float> cells;
+    for (Index i = 0; i < map.rows * map.columns; i += step)
+        if (map.cells[i] > 0)
+            cells.push_back(map.cells[i]);
+    const auto middle = cells.begin() + cells.size() / 2;
+    std::nth_element(cells.begin(), middle, cells.end());
+    return cells.empty() ? 0 : *middle / M_LN2;
+}
+
+double peak_offset(double before, double peak, double after)
+{
+    before = std::sqrt(before), peak = std::sqrt(peak), after = std::sqrt(after);
+    const double bend = 2 * peak - before - after;
+    return bend > 0 ? std::clamp((after - before) / (2 * bend), -0.5, 0.5) : 0;
 }
 
 } // namespace gr::isac

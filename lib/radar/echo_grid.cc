@@ -1,3 +1,5 @@
+#include "vector_ops.h"
+
 #include <gnuradio/isac/radar/echo_grid.h>
 #include <gnuradio/isac/simd.h>
 
@@ -9,34 +11,23 @@ namespace
 {
 
 // Subcarriers are taken in strips, so that their running values stay in the first-level cache.
-constexpr size_t strip = 256;
-// Rows after which the single-precision phasors are set afresh, before their error builds up.
-constexpr size_t stint = 64;
+constexpr size_t strip = 272;
 
-struct Values {
+struct Strip {
     alignas(64) float re[strip] = {}, im[strip] = {};
 
-    void load(const Sample* from, size_t n)
-    {
-        for (size_t i = 0; i < n; ++i)
-            re[i] = from[i].real(), im[i] = from[i].imag();
-    }
-    void add_to(Sample* to, size_t n) const
-    {
-        for (size_t i = 0; i < n; ++i)
-            to[i] += Sample(re[i], im[i]);
-    }
-    /// The rotation of `n` subcarriers from `k` up, at time `t`.
-    ISAC_INLINE void turn(Rotation rotation, size_t k, size_t n, double t)
+    /// exp(-2 pi j f delay) for the subcarriers from `k` up.
+    ISAC_INLINE void set_delay(double delay, size_t k, size_t active)
     {
         constexpr size_t lanes = 16;
-        const auto step = std::polar(1.0, rotation.slope * t);
-        const auto leap = std::polar(1.0, rotation.slope * t * lanes);
-        auto phasor = std::polar(1.0, (rotation.first + rotation.slope * k) * t);
+        const double angle = -2 * M_PI * delay;
+        const auto step = std::polar(1.0, angle / double(active));
+        const auto leap = std::polar(1.0, angle / double(active) * lanes);
+        auto phasor = std::polar(1.0, angle * frequency_of(k, active));
         double r[lanes], j[lanes];
         for (size_t i = 0; i < lanes; ++i, phasor *= step)
             r[i] = phasor.real(), j[i] = phasor.imag();
-        for (size_t first = 0; first < n; first += lanes)
+        for (size_t first = 0; first < strip; first += lanes)
 #pragma omp simd
             for (size_t i = 0; i < lanes; ++i) {
                 re[first + i] = float(r[i]), im[first + i] = float(j[i]);
@@ -46,105 +37,62 @@ struct Values {
     }
 };
 
-ISAC_INLINE void rotate(float& re, float& im, float step_re, float step_im)
-{
-    const float next = re * step_re - im * step_im;
-    im = re * step_im + im * step_re, re = next;
-}
-
-ISAC_INLINE double time_of(const EchoGrid& grid, size_t m)
-{
-    return m - (grid.rows - 1) / 2.0;
-}
-
 template <bool reciprocal>
-ISAC_SIMD void sum_strip(const EchoGrid& grid, const Sample* weights, float regularisation,
-                         size_t k, size_t n, Sample* z_sums, Sample* p_sums)
+ISAC_SIMD void sum_strip(const EchoGrid& grid, const float* weights, float regularisation, size_t k,
+                         size_t n, Sample* z_sums, float* __restrict p_sums)
 {
-    Values z, p;
+    Strip z;
     for (size_t m = 0; m < grid.rows; ++m) {
         const float *re = grid.row(m) + k, *im = re + grid.active, *power = im + grid.active;
-        const float weight_re = weights[m].real(), weight_im = weights[m].imag();
+        const float weight = weights[m];
 #pragma omp simd
         for (size_t i = 0; i < n; ++i) {
-            const float share = reciprocal ? regularisation / (regularisation + power[i]) : 1;
-            const float wr = weight_re * share, wi = weight_im * share;
-            z.re[i] += re[i] * wr - im[i] * wi, z.im[i] += re[i] * wi + im[i] * wr;
-            p.re[i] += power[i] * wr, p.im[i] += power[i] * wi;
+            const float w =
+                reciprocal ? weight * regularisation / (regularisation + power[i]) : weight;
+            z.re[i] += re[i] * w, z.im[i] += im[i] * w, p_sums[i] += power[i] * w;
         }
     }
-    z.add_to(z_sums + k, n);
-    p.add_to(p_sums + k, n);
+    for (size_t i = 0; i < n; ++i)
+        z_sums[i] = {z.re[i], z.im[i]};
 }
 
-/// Adds `count` rows from row `m` on to the four sums, and moves the phasors on.
+/// A reflection's phasors in the current row, and what takes them to the next.
+struct Rotation {
+    Strip phasor, step;
+};
+
+/// Subtracts from `count` rows from row `m` on, and moves the phasors on.
 template <size_t count>
-ISAC_INLINE void add_rows(const EchoGrid& grid, size_t m, size_t k, size_t n, const Values& step,
-                          Values& phasor, Values* s)
+ISAC_INLINE void subtract_rows(const EchoGrid& grid, const std::vector<Reflection>& reflections,
+                               Rotation* rotations, size_t m, size_t k, size_t n, float* out)
 {
-    const float* cells = grid.row(m) + k;
-    const size_t plane = grid.active;
-    const float first = float(time_of(grid, m));
+    Strip channel[count];
+    for (size_t j = 0; j < reflections.size(); ++j) {
+        Sample a[count];
+        std::copy_n(&reflections[j].amplitudes[m], count, a);
+        Rotation& __restrict rotation = rotations[j];
 #pragma omp simd
-    for (size_t i = 0; i < n; ++i) {
-        float er = phasor.re[i], ei = phasor.im[i];
-        float zr = 0, zi = 0, tzr = 0, tzi = 0, pr = 0, pi = 0, tpr = 0, tpi = 0;
+        for (size_t i = 0; i < strip; ++i) {
+            float re = rotation.phasor.re[i], im = rotation.phasor.im[i];
 #pragma GCC unroll 4
-        for (size_t r = 0; r < count; ++r) {
-            const float* cell = cells + r * EchoGrid::planes * plane + i;
-            const float t = first + r, re = cell[0] * er + cell[plane] * ei;
-            const float im = cell[plane] * er - cell[0] * ei;
-            const float power_re = cell[2 * plane] * er, power_im = cell[2 * plane] * ei;
-            zr += re, zi += im, tzr += t * re, tzi += t * im;
-            pr += power_re, pi -= power_im, tpr += t * power_re, tpi -= t * power_im;
-            const float next = er * step.re[i] - ei * step.im[i];
-            ei = er * step.im[i] + ei * step.re[i], er = next;
+            for (size_t r = 0; r < count; ++r) {
+                channel[r].re[i] = channel[r].re[i] + re * a[r].real() - im * a[r].imag();
+                channel[r].im[i] = channel[r].im[i] + re * a[r].imag() + im * a[r].real();
+                const float next = re * rotation.step.re[i] - im * rotation.step.im[i];
+                im = re * rotation.step.im[i] + im * rotation.step.re[i], re = next;
+            }
+            rotation.phasor.re[i] = re, rotation.phasor.im[i] = im;
         }
-        phasor.re[i] = er, phasor.im[i] = ei;
-        s[0].re[i] += zr, s[0].im[i] += zi, s[1].re[i] += tzr, s[1].im[i] += tzi;
-        s[2].re[i] += pr, s[2].im[i] += pi, s[3].re[i] += tpr, s[3].im[i] += tpi;
     }
-}
-
-ISAC_SIMD void doppler_strip(const EchoGrid& grid, Rotation rotation, size_t k, size_t n,
-                             Sample* out)
-{
-    Values step, phasor, sums[4];
-    step.turn(rotation, k, n, 1);
-    for (size_t m = 0; m < grid.rows;) {
-        if (m % stint == 0)
-            phasor.turn(rotation, k, n, time_of(grid, m));
-        if (m + 4 <= grid.rows)
-            add_rows<4>(grid, m, k, n, step, phasor, sums), m += 4;
-        else
-            add_rows<1>(grid, m, k, n, step, phasor, sums), m += 1;
-    }
-    for (size_t i = 0; i < 4; ++i)
-        sums[i].add_to(out + i * grid.active + k, n);
-}
-
-ISAC_SIMD void cancel_strip(const EchoGrid& grid, const Sample* fixed, const Sample* moving,
-                            Rotation rotation, size_t k, size_t n, float* out)
-{
-    Values still, amplitude, step, echo;
-    still.load(fixed + k, n);
-    amplitude.load(moving + k, n);
-    step.turn(rotation, k, n, 1);
     const size_t plane = grid.active;
-    for (size_t m = 0; m < grid.rows; ++m) {
-        if (m % stint == 0) {
-            echo.turn(rotation, k, n, time_of(grid, m));
-            for (size_t i = 0; i < n; ++i)
-                rotate(echo.re[i], echo.im[i], amplitude.re[i], amplitude.im[i]);
-        }
-        const float* from = grid.row(m) + k;
+    for (size_t r = 0; r < count; ++r) {
+        const float* from = grid.row(m + r) + k;
         float* to = out + (from - grid.cells);
 #pragma omp simd
         for (size_t i = 0; i < n; ++i) {
             const float power = from[2 * plane + i];
-            to[i] = from[i] - power * (still.re[i] + echo.re[i]);
-            to[plane + i] = from[plane + i] - power * (still.im[i] + echo.im[i]);
-            rotate(echo.re[i], echo.im[i], step.re[i], step.im[i]);
+            to[i] = from[i] - power * channel[r].re[i];
+            to[plane + i] = from[plane + i] - power * channel[r].im[i];
         }
         if (to != from)
             std::copy_n(from + 2 * plane, n, to + 2 * plane);
@@ -153,71 +101,105 @@ ISAC_SIMD void cancel_strip(const EchoGrid& grid, const Sample* fixed, const Sam
 
 } // namespace
 
-void sum_rows(const EchoGrid& grid, const Sample* weights, float regularisation, Sample* z,
-              Sample* p)
+Reflection reflection(std::complex<double> amplitude, const Position& position, size_t rows)
 {
-    std::fill_n(z, grid.active, 0);
+    const double angle = -2 * M_PI * position.doppler;
+    const auto step = std::polar(1.0, angle / double(rows));
+    amplitude *= std::polar(1.0, angle * time_of(0, rows));
+    Reflection made{position.delay, position.migration, std::vector<Sample>(rows)};
+    for (Sample& value : made.amplitudes)
+        value = Sample(amplitude), amplitude *= step;
+    return made;
+}
+
+void sum_rows(const EchoGrid& grid, const float* weights, float regularisation, Sample* z, float* p)
+{
     std::fill_n(p, grid.active, 0);
     for (size_t k = 0; k < grid.active; k += strip) {
         const size_t n = std::min(strip, grid.active - k);
         if (regularisation)
-            sum_strip<true>(grid, weights, regularisation, k, n, z, p);
+            sum_strip<true>(grid, weights, regularisation, k, n, z + k, p + k);
         else
-            sum_strip<false>(grid, weights, regularisation, k, n, z, p);
+            sum_strip<false>(grid, weights, regularisation, k, n, z + k, p + k);
     }
 }
 
 void static_response(const EchoGrid& grid, const float* weights, float regularisation,
                      Sample* response)
 {
-    const std::vector<Sample> real_weights(weights, weights + grid.rows);
-    std::vector<Sample> power(grid.active);
-    sum_rows(grid, real_weights.data(), regularisation, response, power.data());
+    std::vector<float> power(grid.active);
+    sum_rows(grid, weights, regularisation, response, power.data());
     for (size_t k = 0; k < grid.active; ++k)
-        response[k] = power[k].real() > 0 ? response[k] / power[k].real() : 0;
+        response[k] = power[k] > 0 ? response[k] / power[k] : 0;
 }
 
-void doppler_sums(const EchoGrid& grid, Rotation rotation, Sample* sums)
+ISAC_SIMD void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p)
 {
-    std::fill_n(sums, 4 * grid.active, 0);
-    for (size_t k = 0; k < grid.active; k += strip)
-        doppler_strip(grid, rotation, k, std::min(strip, grid.active - k), sums);
+    const float* h = parts_of(response);
+    for (size_t m = 0; m < grid.rows; ++m) {
+        const float *re = grid.row(m), *im = re + grid.active, *power = im + grid.active;
+        float real = 0, imag = 0, energy = 0;
+#pragma omp simd reduction(+ : real, imag, energy)
+        for (size_t k = 0; k < grid.active; ++k) {
+            const float hr = h[2 * k], hi = h[2 * k + 1];
+            const float zr = re[k] - power[k] * hr, zi = im[k] - power[k] * hi;
+            real += zr * hr + zi * hi, imag += zi * hr - zr * hi;
+            energy += power[k] * (hr * hr + hi * hi);
+        }
+        z[m] = {real, imag}, p[m] = energy;
+    }
 }
 
-Projection project(const EchoGrid& grid, Rotation rotation, double delay, const double* moments,
-                   bool remove_static)
+ISAC_SIMD void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
+                            const float* weights, Sample* out)
 {
-    using Complex = std::complex<double>;
-    const size_t n = grid.active;
-    Aligned<Sample> sums(4 * n);
-    doppler_sums(grid, rotation, sums.data());
-    const auto frequency = [n](size_t k) { return (double(k) - double(n / 2)) / double(n); };
-    const Complex step = std::polar(1.0, 2 * M_PI * delay / double(n));
-    Complex phasor = std::polar(1.0, 2 * M_PI * delay * frequency(0));
-    Projection result{};
-    for (size_t k = 0; k < n; ++k, phasor *= step) {
-        const double f = frequency(k), powers[] = {1, f, f * f}, per_row = 1 / double(grid.rows);
-        const Complex z[] = {sums[k], Complex(sums[n + k]) * per_row};
-        const Complex e[] = {sums[2 * n + k], Complex(sums[3 * n + k]) * per_row};
-        const double share = remove_static && moments[k] > 0 ? 1 / moments[k] : 0;
-        for (size_t p = 0; p < 2; ++p) {
-            for (size_t i = 0; i < 2; ++i)
-                result.products[i][p] += z[p] * phasor * powers[i];
-            for (size_t q = 0; q < 2; ++q) {
-                const Complex inner = moments[(p + q) * n + k] - e[p] * std::conj(e[q]) * share;
-                for (size_t i = 0; i < 3; ++i)
-                    result.gram[i][p][q] += inner * powers[i];
-            }
+    const float *re = grid.row(m), *im = re + grid.active, *power = im + grid.active;
+    const float* h = parts_of(response);
+    float* to = reinterpret_cast<float*>(out);
+    const float gr = gain.real(), gi = gain.imag();
+#pragma omp simd
+    for (size_t k = 0; k < grid.active; ++k) {
+        to[2 * k] = (re[k] - power[k] * (h[2 * k] * gr - h[2 * k + 1] * gi)) * weights[k];
+        to[2 * k + 1] = (im[k] - power[k] * (h[2 * k] * gi + h[2 * k + 1] * gr)) * weights[k];
+    }
+}
+
+ISAC_SIMD void correct_rows(float* cells, size_t rows, size_t active, const Sample* factors,
+                            const Sample* shares, const Sample* response)
+{
+    const float* h = parts_of(response);
+    for (size_t m = 0; m < rows; ++m) {
+        float *re = cells + m * EchoGrid::planes * active, *im = re + active, *power = im + active;
+        const float fr = factors[m].real(), fi = factors[m].imag();
+        const float sr = shares[m].real(), si = shares[m].imag();
+#pragma omp simd
+        for (size_t k = 0; k < active; ++k) {
+            const float real =
+                re[k] * fr - im[k] * fi - power[k] * (h[2 * k] * sr - h[2 * k + 1] * si);
+            im[k] = re[k] * fi + im[k] * fr - power[k] * (h[2 * k] * si + h[2 * k + 1] * sr);
+            re[k] = real;
         }
     }
-    return result;
 }
 
-void cancel(const EchoGrid& grid, const Sample* fixed, const Sample* moving, Rotation rotation,
-            float* out)
+ISAC_SIMD void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections,
+                        float* out)
 {
-    for (size_t k = 0; k < grid.active; k += strip)
-        cancel_strip(grid, fixed, moving, rotation, k, std::min(strip, grid.active - k), out);
+    std::vector<Rotation> rotations(reflections.size());
+    for (size_t k = 0; k < grid.active; k += strip) {
+        for (size_t j = 0; j < reflections.size(); ++j) {
+            const Reflection& r = reflections[j];
+            const double first = r.delay + r.migration * time_of(0, grid.rows);
+            rotations[j].phasor.set_delay(first, k, grid.active);
+            rotations[j].step.set_delay(r.migration / double(grid.rows), k, grid.active);
+        }
+        const size_t n = std::min(strip, grid.active - k);
+        size_t m = 0;
+        for (; m + 4 <= grid.rows; m += 4)
+            subtract_rows<4>(grid, reflections, rotations.data(), m, k, n, out);
+        for (; m < grid.rows; ++m)
+            subtract_rows<1>(grid, reflections, rotations.data(), m, k, n, out);
+    }
 }
 
 } // namespace gr::isac

@@ -136,7 +136,7 @@ double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Samp
     return gain;
 }
 
-double RangeDoppler::map(const float* grid, const Weights& weights, float* power) const
+void RangeDoppler::map(const float* grid, const Weights& weights, float* power) const
 {
     const size_t rows = layout_.rows, n = velocities(), half = n / 2;
     thread_local Aligned<Sample> kept;
@@ -152,7 +152,6 @@ double RangeDoppler::map(const float* grid, const Weights& weights, float* power
         weigh_power(bins.data(), weights.velocities + half, n - half, cells + half);
     };
     write_transposed(layout_.ranges, n, spectrum, power);
-    return scale;
 }
 
 } // namespace gr::isac

@@ -3,6 +3,7 @@
 #include <complex>
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <new>
 #include <vector>
 
@@ -62,6 +63,9 @@ public:
 private:
     Transform transform_;
 };
+
+/// The transform of that length, planned at its first use and kept while it is among the latest.
+std::shared_ptr<const Fft> planned(size_t length, Fft::Direction direction);
 
 /// The least length from `n` up that transforms quickly.
 size_t fast_length(size_t n);

@@ -28,3 +28,11 @@ inline void require_size(const py::array& array, size_t size, const std::string&
         throw py::value_error(name + " must hold " + std::to_string(size) + " values, not " +
                               std::to_string(array.size()));
 }
+
+/// Calls a kernel without the GIL.
+template <class Kernel, class... Arguments>
+auto without_gil(Kernel kernel, const Arguments&... arguments)
+{
+    py::gil_scoped_release unlocked;
+    return kernel(arguments...);
+}

@@ -21,37 +21,20 @@ class RangeDoppler:
         sent: ndarray,
         received: ndarray,
         correction: ndarray | None,
-        subcarriers: ndarray,
-        rows: ndarray,
-        velocities: ndarray,
-        remove_static: bool,
+        weights: tuple,
         grids: ndarray,
         powers: ndarray,
-    ) -> list[float]: ...
-    def map(
-        self,
-        grid: ndarray,
-        subcarriers: ndarray,
-        rows: ndarray,
-        velocities: ndarray,
-        regularisation: float,
-        remove_static: bool,
-        power: ndarray,
-    ) -> float: ...
+    ) -> None: ...
+    def map(self, grid: ndarray, weights: tuple, power: ndarray) -> None: ...
 
-def sum_rows(grid: ndarray, weights: ndarray, regularisation: float = 0) -> ndarray: ...
-def doppler_sums(grid: ndarray, first: float, slope: float) -> ndarray: ...
-def project(
-    grid: ndarray, first: float, slope: float, delay: float, moments: ndarray, remove_static: bool
-) -> tuple[ndarray, ndarray]: ...
-def cancel(
-    grid: ndarray, fixed: ndarray, moving: ndarray, first: float, slope: float, out: ndarray
-) -> None: ...
+def sum_rows(grid: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]: ...
+def sum_subcarriers(grid: ndarray, response: ndarray) -> tuple[ndarray, ndarray]: ...
+def fit_static_gains(
+    grid: ndarray, near: ndarray, far: ndarray, spectrum: ndarray, common: ndarray, window: ndarray
+) -> ndarray: ...
+def correct_rows(grid: ndarray, factors: ndarray, shares: ndarray, response: ndarray) -> None: ...
 def cfar_peaks(
-    power: ndarray,
-    rows_wrap: bool,
-    offsets: ndarray,
-    factors: ndarray,
-    ranks: ndarray | None,
-    floor: float,
+    power: ndarray, rows_wrap: bool, rule: tuple, floor: float
 ) -> list[tuple[int, int, float]]: ...
+def noise_power(power: ndarray) -> float: ...
+def peak_offset(before: float, peak: float, after: float) -> float: ...

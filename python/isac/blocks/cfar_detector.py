@@ -15,9 +15,10 @@ from .messages import to_message
 class cfar_detector(Block):
     """Finds the targets in the maps of a `range_doppler`, which must feed it directly.
 
-    For every map the message output `targets` gives a dictionary of `frame`, `time_s` and
-    `targets`, a list that holds the fields of each `dsp.radar.Detection`. The output `map` gives a
-    PDU for displays, from which `dsp.radar.RadarMap.from_pdu` rebuilds the map.
+    For every map the message output `targets` gives a dictionary of `frame`, `time_s`, `targets`, a
+    list that holds the fields of each `dsp.radar.Detection`, and `clean_up`, those of the
+    `dsp.radar.CleanUpReport`. Its advice is logged once. The output `map` gives a PDU for displays,
+    from which `dsp.radar.RadarMap.from_pdu` rebuilds the map.
 
     The arguments are those of `dsp.radar.Detector`.
     """
@@ -32,6 +33,7 @@ class cfar_detector(Block):
         super().__init__([np.float32])
         self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
         self._latest: RadarMap | None = None
+        self._advised: set[str] = set()
         self.announce("targets")
         self.announce("map")
 
@@ -57,14 +59,16 @@ class cfar_detector(Block):
         for tag in sorted(tags, key=lambda tag: tag.offset):
             start = tag.offset - self.nitems_read(0)
             try:
-                processing = described(str(tag.value))
+                processing, version = described(str(tag.value))
             except (ValueError, TypeError, KeyError, AttributeError) as error:
                 self.warn_once(f"ignored a map whose tag cannot be read: {error}")
                 continue
-            if start + measurement_len(processing) > len(floats):
-                self.needed, done = measurement_len(processing), start
+            length = measurement_len(processing, version)
+            if start + length > len(floats):
+                self.needed, done = length, start
                 break
-            self._report(self._detector.detect(Measurement(processing, floats[start:])))
+            read = Measurement if version > 1 else Measurement.from_version_1
+            self._report(self._detector.detect(read(processing, floats[start:])))
         self.consume_each(done)
         return 0
 
@@ -72,6 +76,10 @@ class cfar_detector(Block):
         self._latest = result
         if not result.is_complete:
             self.warn_once("a map has more echoes than max_targets: the weakest are left out")
+        for fault, advice in result.clean_up.advice().items() if result.clean_up else ():
+            if fault not in self._advised:
+                self._advised.add(fault)
+                self.logger.info(f"clean-up: {advice}")
         if self.is_heard("targets"):
             self.publish("targets", to_message(result.findings()))
         if self.is_heard("map"):

@@ -16,7 +16,7 @@ from ..dsp.radar.processing import Processing
 from ..dsp.waveform import Waveform
 
 MAP_KEY = pmt.intern("isac_map")
-_VERSION = 1
+_VERSION = 2
 
 
 @lru_cache(maxsize=16)
@@ -26,11 +26,11 @@ def describe(processing: Processing) -> Any:
 
 
 @lru_cache(maxsize=16)
-def described(text: str) -> Processing:
-    """The inverse of `describe`, from the value's text."""
+def described(text: str) -> tuple[Processing, int]:
+    """The inverse of `describe`, from the value's text, and the version of the map's layout."""
     fields = json.loads(text)
-    if (version := fields.pop("version")) != _VERSION:
-        raise ValueError(f"the map's format is version {version}; only {_VERSION} can be read")
-    return Processing(
-        Waveform.from_dict(fields.pop("waveform")), **known_fields(Processing, fields)
-    )
+    if (version := fields["version"]) not in range(1, _VERSION + 1):
+        raise ValueError(f"the map's format is version {version}; up to {_VERSION} can be read")
+    fields["waveform"] = Waveform.from_dict(fields["waveform"])
+    fields.setdefault("clean_up", False)
+    return Processing(**known_fields(Processing, fields)), version

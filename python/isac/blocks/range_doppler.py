@@ -41,7 +41,7 @@ class range_doppler(FrameReader):
         *,
         filter: str = "matched",
         regularisation: float = 0.1,
-        window: str = "hamming",
+        window: str = "auto",
         remove: str = "static",
         frames: int = 1,
         max_range_m: float | None = None,
@@ -49,6 +49,7 @@ class range_doppler(FrameReader):
         oversampling: int = 1,
         background: ArrayLike | None = None,
         learn_background: bool = False,
+        clean_up: bool = True,
     ) -> None:
         processing = Processing(
             waveform,
@@ -60,6 +61,7 @@ class range_doppler(FrameReader):
             max_range_m=max_range_m,
             max_velocity_mps=max_velocity_mps,
             oversampling=oversampling,
+            clean_up=clean_up,
         )
         self._map_len = measurement_len(processing)
         super().__init__(waveform.frame_len, True, 2, [np.float32], self._map_len)
@@ -107,6 +109,9 @@ class range_doppler(FrameReader):
 
     def set_remove(self, remove: str) -> None:
         self._change(remove=remove)
+
+    def set_clean_up(self, clean_up: bool) -> None:
+        self._change(clean_up=clean_up)
 
     def _change(self, **setting: Any) -> None:
         with self._changing:

@@ -30,4 +30,10 @@ struct Peak {
 /// The cells that exceed their eight neighbours and their threshold.
 std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule);
 
+/// The mean power of a map's noise, from the median, which targets hardly move.
+double noise_power(const PowerMap& map);
+
+/// Where the parabola through the roots of three powers peaks, from -0.5 to 0.5 bins.
+double peak_offset(double before, double peak, double after);
+
 } // namespace gr::isac

@@ -8,7 +8,8 @@ namespace gr::isac
 /// All that a radar needs to know of a run of OFDM symbols, sent as X and received as Y.
 ///
 /// Each row in time holds three planes with one value for each subcarrier: the real and the
-/// imaginary part of Z = Y conj(X), and P = |X|^2. A channel H gives Z = P H.
+/// imaginary part of Z = Y conj(X), and P = |X|^2. A channel H gives Z = P H. A cell that is less
+/// reliable has both scaled down.
 struct EchoGrid {
     static constexpr size_t planes = 3;
 
@@ -18,41 +19,55 @@ struct EchoGrid {
     const float* row(size_t m) const { return cells + m * planes * active; }
 };
 
-/// A moving echo's phase: in row m it is (first + k slope) t radians on the k-th subcarrier, where
-/// t = m - (rows - 1) / 2.
-struct Rotation {
-    double first, slope;
+/// The frequency of subcarrier k, over the bandwidth.
+inline double frequency_of(size_t k, size_t active)
+{
+    return (double(k) - double(active / 2)) / double(active);
+}
+
+/// The time of row m from the middle of a grid, over its duration.
+inline double time_of(size_t m, size_t rows)
+{
+    return (double(m) - (double(rows) - 1) / 2) / double(rows);
+}
+
+/// Where a point echo lies, in resolution cells. Its channel is
+/// exp(-2 pi j (f (delay + migration t) + doppler t)).
+struct Position {
+    double delay, doppler, migration;
 };
+
+/// The channel amplitudes[m] exp(-2 pi j f (delay + migration t)), in resolution cells.
+struct Reflection {
+    double delay, migration;
+    std::vector<Sample> amplitudes;
+};
+
+/// That of a point echo.
+Reflection reflection(std::complex<double> amplitude, const Position& position, size_t rows);
 
 /// For each subcarrier, the sums of Z and of P over the rows, each times its weight.
 ///
-/// A `regularisation` other than 0 is the regularised reciprocal filter: cells count regularisation
-/// / (regularisation + P) times.
-void sum_rows(const EchoGrid& grid, const Sample* weights, float regularisation, Sample* z,
-              Sample* p);
+/// A `regularisation` r other than 0 is the reciprocal filter: cells count r / (r + P) times.
+void sum_rows(const EchoGrid& grid, const float* weights, float regularisation, Sample* z,
+              float* p);
 
 /// The part of the channel that is alike in all rows: the ratio of those sums, or 0 where P is.
 void static_response(const EchoGrid& grid, const float* weights, float regularisation,
                      Sample* response);
 
-/// Writes four sums over the rows, for each subcarrier: of Z, t Z, P and t P, each turned back by
-/// the rotation.
-void doppler_sums(const EchoGrid& grid, Rotation rotation, Sample* sums);
+/// For each row, the sums of (Z - P response) conj(response) and of P |response|^2.
+void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p);
 
-/// What a fit needs of one echo e. Frequency f is counted over the bandwidth, and time t over the
-/// duration.
-struct Projection {
-    std::complex<double> products[2][2]; ///< [i][p]: the sum of f^i t^p Z conj(e)
-    std::complex<double> gram[3][2][2];  ///< [i][p][q]: that of f^i t^(p + q) P, less a static part
-};
+/// Writes row m of Z - P gain response, times `weights`.
+void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
+                  const float* weights, Sample* out);
 
-/// Projects the grid on an echo at `delay` cells. `moments` holds each subcarrier's sums of P, t P
-/// and t^2 P in turn. With `remove_static`, a channel that is alike in all rows is projected out.
-Projection project(const EchoGrid& grid, Rotation rotation, double delay, const double* moments,
-                   bool remove_static);
+/// In each row of a grid's `cells`, Z becomes factor Z - P share response.
+void correct_rows(float* cells, size_t rows, size_t active, const Sample* factors,
+                  const Sample* shares, const Sample* response);
 
-/// Takes the channel `fixed + moving * rotation` out of a grid. `out` may be the grid's own cells.
-void cancel(const EchoGrid& grid, const Sample* fixed, const Sample* moving, Rotation rotation,
-            float* out);
+/// Takes reflections out of a grid. `out` may be the grid's own cells.
+void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections, float* out);
 
 } // namespace gr::isac

@@ -39,9 +39,9 @@ public:
     void correlate(const Sample* sent, const Sample* received, const Sample* correction,
                    size_t rows, float* grid) const;
 
-    /// Writes the power [velocity, range], the highest Doppler shift first, and returns the factor
-    /// by which it was scaled so that noise has the power that it has in a sample.
-    double map(const float* grid, const Weights& weights, float* power) const;
+    /// Writes the power [velocity, range], the highest Doppler shift first, scaled so that noise
+    /// has the power that it has in a sample.
+    void map(const float* grid, const Weights& weights, float* power) const;
 
 private:
     double compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const;

@@ -16,7 +16,6 @@ _REACH = 5
 # In a map of few rows they reach further along range, to keep up their number.
 _LONGEST_REACH = 33
 _RANK = 0.75
-_NOISE_SAMPLES = 8192
 
 
 class Peak(NamedTuple):
@@ -26,28 +25,30 @@ class Peak(NamedTuple):
     threshold: float
 
 
+class Rule(NamedTuple):
+    """How a cell's threshold follows from its training cells: CfarRule in radar/cfar.h."""
+
+    pfa: float
+    offsets: np.ndarray
+    factors: np.ndarray
+    ranks: np.ndarray | None
+
+
+def rule_for(dopplers: Axis, delays: Axis, pfa: float, method: str) -> Rule:
+    """The rule by which noise gives `pfa` peaks for each cell of the map."""
+    offsets = _offsets(dopplers.count, dopplers.stride, delays.stride)
+    correlations = (dopplers.correlation if dopplers.count > 1 else 0.0, delays.correlation)
+    return Rule(pfa, offsets, *_factors(len(offsets), pfa, method, correlations))
+
+
 def find_peaks(
     power: np.ndarray, dopplers: Axis, delays: Axis, pfa: float, method: str, least_noise: float
 ) -> list[Peak]:
-    """The peaks, strongest first. Noise gives `pfa` of them for each cell of the map."""
-    offsets = _offsets(dopplers.count, dopplers.stride, delays.stride)
-    correlations = (dopplers.correlation if dopplers.count > 1 else 0.0, delays.correlation)
-    factors, ranks = _factors(len(offsets), pfa, method, correlations)
-    floor = least_noise * -math.log(pfa)
-    found = cfar_peaks(power, dopplers.wraps, offsets, factors, ranks, floor)
+    """The peaks, strongest first."""
+    rule = rule_for(dopplers, delays, pfa, method)
+    found = cfar_peaks(power, dopplers.wraps, rule, least_noise * -math.log(pfa))
     peaks = [Peak(float(power[row, column]), row, column, level) for row, column, level in found]
     return sorted(peaks, reverse=True)
-
-
-def noise_power(power: np.ndarray) -> float:
-    """The mean power of a map's noise, from the median, which targets hardly move."""
-    step = max(power.size // _NOISE_SAMPLES, 1)
-    while math.gcd(step, power.shape[1]) > 1:
-        step += 1
-    cells = power.ravel()[::step]
-    cells = cells[cells > 0]
-    middle = len(cells) // 2
-    return float(np.partition(cells, middle)[middle]) / math.log(2) if len(cells) else 0.0
 
 
 @lru_cache(maxsize=16)

@@ -7,10 +7,11 @@ import numpy as np
 
 from .. import checks
 from ..units import to_db
-from .ambiguity.clean import Findings, clean
-from .ambiguity.fit import DELAY, DOPPLER, Echo, Observation
+from .ambiguity.clean import clean
+from .ambiguity.observation import Observation
 from .cfar import METHODS
-from .grid_observation import GridObservation
+from .detection.echoes import find_echoes
+from .findings import Echo, Findings
 from .lattice import Axis
 from .measurement import Measurement
 from .results import Detection, RadarMap
@@ -36,7 +37,8 @@ class Detector:
         pfa: The false detections that noise gives, for each cell of the map.
         method: "ordered_statistic", which other targets nearby do not disturb, or
             "cell_averaging", which needs a little less SNR.
-        max_targets: The search ends after this many echoes, the strongest, which bounds its work.
+        max_targets: The search ends after this many echoes, the strongest. Moving ones come before
+            fixed ones.
     """
 
     pfa: float = DEFAULT_PFA
@@ -54,34 +56,20 @@ class Detector:
         dopplers, delays = processing.rate_axis, processing.delay_axis
         findings, has_doppler = Findings([], math.nan, False), processing.rows > 1
         if 0 < power.max() < math.inf:
-            observation = GridObservation(measurement)
-            findings, has_doppler = self.search(observation, power), observation.fits_doppler
-        if processing.remove == "leakage":
-            findings, power = _without_leakage(findings, measurement)
+            findings, power = find_echoes(measurement, self.pfa, self.method, int(self.max_targets))
+            has_doppler = np.count_nonzero(measurement.transform.row_weights) > 1
         scale = Scale(
             range_m=processing.limits.range_resolution_m,
             velocity_mps=processing.velocity_resolution_mps if has_doppler else None,
             doppler_hz=1 / processing.duration_s if has_doppler else None,
         )
         frame = measurement.frame
-        return to_map(findings, power, dopplers, delays, scale, frame, processing.time_of(frame))
+        result = to_map(findings, power, dopplers, delays, scale, frame, processing.time_of(frame))
+        return replace(result, clean_up=measurement.report)
 
     def search(self, observation: Observation, power: np.ndarray) -> Findings:
+        """The echoes on the map of a CrossAmbiguity."""
         return clean(observation, power, self.pfa, self.method, int(self.max_targets))
-
-
-def _without_leakage(findings: Findings, measurement: Measurement) -> tuple[Findings, np.ndarray]:
-    """The findings and the map, less the fixed echoes within one range cell of 0."""
-    leaks = [
-        e for e in findings.echoes if abs(e.position[DELAY]) < 1 and abs(e.position[DOPPLER]) < 0.5
-    ]
-    if not leaks:
-        return findings, measurement.power
-    observation = GridObservation(measurement)
-    for leak in leaks:
-        observation.subtract(leak.amplitude, leak.position)
-    others = [echo for echo in findings.echoes if echo not in leaks]
-    return replace(findings, echoes=others), observation.power()
 
 
 def to_map(
@@ -95,27 +83,28 @@ def to_map(
 ) -> RadarMap:
     """Puts findings into physical units."""
 
-    def detection(echo: Echo) -> Detection:
-        doppler, deviations = (
-            dopplers.fold(echo.position[DOPPLER]),
-            np.sqrt(echo.variances * findings.noise),
-        )
+    def detection(echo: Echo, snr_db: float) -> Detection:
+        delay, doppler, _ = echo.position.tolist()
+        in_delay, in_doppler = (math.sqrt(v * findings.noise) for v in echo.variances.tolist())
         return Detection(
-            range_m=float(echo.position[DELAY] * scale.range_m),
+            range_m=float(delay * scale.range_m),
             velocity_mps=_times(doppler, scale.velocity_mps),
-            snr_db=float(to_db(echo.energy / findings.noise)),
+            snr_db=snr_db,
             time_s=time_s,
-            range_std_m=float(deviations[DELAY] * scale.range_m),
-            velocity_std_mps=_times(deviations[DOPPLER], scale.velocity_mps),
+            range_std_m=float(in_delay * scale.range_m),
+            velocity_std_mps=_times(in_doppler, scale.velocity_mps),
             doppler_hz=_times(-doppler, scale.doppler_hz),
         )
 
+    snrs_db = to_db(np.array([echo.energy for echo in findings.echoes]) / findings.noise).tolist()
     if scale.velocity_mps is None:
         power = power.max(axis=0, keepdims=True)
     return RadarMap(
         frame=frame,
         time_s=time_s,
-        targets=tuple(sorted(map(detection, findings.echoes), key=lambda target: target.range_m)),
+        targets=tuple(
+            sorted(map(detection, findings.echoes, snrs_db), key=lambda target: target.range_m)
+        ),
         power=power / np.float32(findings.noise),
         range_start_m=delays.start * scale.range_m,
         range_step_m=delays.step * scale.range_m,

@@ -1,17 +1,17 @@
 """From frames, as sent and as received, to the measurement that a detector takes."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...bindings.radar import cancel, sum_rows
+from ...bindings.radar import correct_rows, sum_rows
 from .. import checks
-from .measurement import Measurement, kernel_for, measure_frames, measurement_len
-from .processing import Processing, window_values
-
-# A row of the map that keeps less than this share of its noise is blanked.
-_LEAST_NOISE_SHARE = 1e-3
+from .clean_up.frame import FrameCleanUp
+from .clean_up.interval import clean_up_interval
+from .clean_up.report import Levels
+from .measurement import Measurement, measure_frames, measurement_len
+from .processing import Processing
+from .transform import Transform, doppler_weights, kernel_for
+from .windows import taper_for
 
 
 class Integrator:
@@ -20,15 +20,21 @@ class Integrator:
     A frame that is missing, all zeros or not finite leaves a hole in time.
 
     Attributes:
-        processing: It may be replaced by one that differs in filter, window or removal.
+        processing: It may be replaced by one that differs in filter, window, removal or clean-up.
     """
 
     def __init__(self, processing: Processing) -> None:
         self.processing = checks.instance("processing", processing, Processing)
         self._correction: np.ndarray | None = None
+        self._clean_up = FrameCleanUp(processing.waveform, processing.advance)
         self._first = self._next = self._end = 0
         self._present = np.zeros(processing.frames, bool)
-        self._held = Measurement(processing).grid if processing.frames > 1 else None
+        self._levels: dict[int, Levels] = {}
+        rows = processing.segments_per_frame or processing.rows_per_frame
+        self._shape = rows, 3, processing.waveform.active_subcarriers
+        self._held = None
+        if processing.frames > 1:
+            self._held = np.zeros((processing.frames, *self._shape), np.float32)
         self.set_background(None)
 
     def set_correction(self, correction: ArrayLike | None) -> None:
@@ -47,11 +53,10 @@ class Integrator:
 
     def learn_background(self, sent: ArrayLike, received: ArrayLike) -> None:
         """Averages a frame of the empty scene with all since the last `set_background`."""
-        shape = self.processing.rows_per_frame, 3, self.processing.waveform.active_subcarriers
-        rows = np.empty(shape, np.float32)
+        rows = np.empty(self._shape, np.float32)
         self._correlate(sent, received, rows)
         if _is_usable(rows):
-            self._learnt += sum_rows(rows, np.ones(len(rows), np.complex64))
+            self._learnt += sum_rows(rows, np.ones(len(rows)))
             self._frames_learnt += 1
             echo, power = self._learnt
             self._background = (echo / np.where(power == 0, 1, power)).astype(np.complex64)
@@ -65,25 +70,29 @@ class Integrator:
         """
         if self._held is None:
             measurement = Measurement(self.processing, out)
-            self._correlate(sent, received, measurement.grid)
-            return self._complete(measurement, frame, np.ones(1, bool))
-        frames, size = self.processing.frames, self.processing.rows_per_frame
-        ended = None
+            levels = self._correlate(sent, received, measurement.grid)
+            return self._complete(
+                measurement, frame, np.ones(1, bool), {0: levels} if levels else {}
+            )
+        frames, ended = self.processing.frames, None
         if not self._next <= frame < self._end:
             ended = self.flush(out)
             self._first, self._end = frame, frame + frames
-        place, self._next = frame - self._first, frame + 1
-        rows = self._held[place * size : (place + 1) * size]
-        self._correlate(sent, received, rows)
-        self._present[place] = _is_usable(rows)
-        return self.flush(out) if place == frames - 1 else ended
+        index, self._next = frame - self._first, frame + 1
+        levels = self._correlate(sent, received, self._held[index])
+        self._present[index] = _is_usable(self._held[index])
+        if levels:
+            self._levels[index] = levels
+        return self.flush(out) if index == frames - 1 else ended
 
     def add_run(self, first: int, sent: np.ndarray, received: np.ndarray, out: np.ndarray) -> int:
         """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`."""
         processing, maps = self.processing, 0
-        if self._held is None and self._background is None and processing.filter == "matched":
-            weights = _weights(processing, np.ones(1, bool).tobytes(), 0.0)
-            measure_frames(processing, first, sent, received, self._correction, weights, out)
+        adapts = (
+            processing.clean_up or processing.window == "auto" or processing.filter != "matched"
+        )
+        if self._held is None and self._background is None and not adapts:
+            measure_frames(processing, first, sent, received, self._correction, out)
             return len(sent)
         for k in range(len(sent)):
             rest = out[maps * measurement_len(processing) :]
@@ -92,32 +101,49 @@ class Integrator:
 
     def flush(self, out: np.ndarray | None = None) -> Measurement | None:
         """The map of the frames that are waiting, if any of them is usable."""
-        self._end = self._next
-        if self._held is None or not self._present.any():
+        present, levels = self._present, self._levels
+        self._end, self._present, self._levels = self._next, np.zeros_like(present), {}
+        if self._held is None or not present.any():
             return None
-        self._held[np.repeat(~self._present, self.processing.rows_per_frame)] = 0
+        self._held[~present] = 0
         measurement = Measurement(self.processing, out)
-        measurement.grid[:] = self._held
-        present, self._present = self._present, np.zeros_like(self._present)
-        return self._complete(measurement, self._first, present)
+        _finest(measurement).reshape(self._held.shape)[:] = self._held
+        return self._complete(measurement, self._first, present, levels)
 
-    def _correlate(self, sent: ArrayLike, received: ArrayLike, rows: np.ndarray) -> None:
+    def _correlate(self, sent: ArrayLike, received: ArrayLike, rows: np.ndarray) -> Levels | None:
+        """Writes a frame's rows of the grid, and returns what the clean-up found, if it ran."""
         sent, received = checks.samples("sent", sent), checks.samples("received", received)
-        kernel_for(self.processing).correlate(sent, received, self._correction, rows)
+        processing = self.processing
+        if processing.clean_up:
+            return self._clean_up.correlate(sent, received, self._correction, rows)
+        kernel = kernel_for(processing, processing.frames * len(rows))
+        kernel.correlate(sent, received, self._correction, rows)
+        return None
 
-    def _complete(self, measurement: Measurement, first: int, present: np.ndarray) -> Measurement:
-        processing, grid, background = measurement.processing, measurement.grid, self._background
-        count, regularisation, background_noise = np.count_nonzero(present), 0.0, 0.0
-        if background is not None:
-            cancel(grid, background, np.zeros_like(background), 0, 0, grid)
+    def _complete(
+        self, measurement: Measurement, first: int, present: np.ndarray, levels: dict[int, Levels]
+    ) -> Measurement:
+        processing, finest, grid = measurement.processing, _finest(measurement), measurement.grid
+        report = clean_up_interval(processing, finest, levels) if levels else None
+        count, background_noise = np.count_nonzero(present), 0.0
+        if self._background is not None:
+            correct_rows(finest, np.ones(len(finest)), np.ones(len(finest)), self._background)
             background_noise = count / (self._frames_learnt or np.inf)
-        if processing.filter == "reciprocal":
-            regularisation = (
-                processing.regularisation * grid[:, 2].mean() * processing.frames / count
-            )
-        weights = _weights(processing, present.tobytes(), background_noise)
-        measurement.row_weights[:], measurement.velocity_gains[:] = weights
-        measurement.complete(first, regularisation)
+        if processing.segments_per_frame:
+            finest.reshape(processing.frames, *self._shape).sum(axis=1, out=grid)
+
+        taper, regularisation, removes_static = 1.0, 0.0, processing.remove == "static"
+        if processing.window == "auto" or processing.filter == "reciprocal":
+            spectrum = sum_rows(grid, np.ones(len(grid)))[1]
+            if processing.filter == "reciprocal":
+                mean = spectrum.mean() / (count * processing.rows_per_frame)
+                regularisation = processing.regularisation * mean
+            elif 0 < spectrum.sum() < np.inf:
+                taper = taper_for(spectrum, processing.waveform.fft_len * processing.oversampling)
+        rows = np.repeat(present, processing.rows_per_frame)
+        weights = doppler_weights(processing, rows, removes_static, background_noise)
+        transform = Transform(processing, *weights, taper, regularisation, removes_static)
+        measurement.complete(first, transform, report)
         return measurement
 
     def _per_subcarrier(self, name: str, values: ArrayLike | None) -> np.ndarray | None:
@@ -131,25 +157,9 @@ class Integrator:
         return values.copy()
 
 
+def _finest(measurement: Measurement) -> np.ndarray:
+    return measurement.segments if len(measurement.segments) else measurement.grid
+
+
 def _is_usable(rows: np.ndarray) -> bool:
     return bool(np.isfinite(rows).all() and rows[:, :2].any())
-
-
-@lru_cache(maxsize=16)
-def _weights(
-    processing: Processing, present: bytes, background_noise: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The window in slow time, and the gains that level the noise over the map's velocities.
-
-    Removing static echoes takes noise from the slowest rows, and a learnt background adds its own.
-    """
-    mask = np.repeat(np.frombuffer(present, bool), processing.rows_per_frame)
-    window = window_values(processing.window, processing.rows) * mask.astype(np.float64)
-    spectrum, squares = np.fft.fft([window, window**2], processing.rate_axis.count)
-    if processing.remove == "static":
-        mean = spectrum / spectrum[0]
-        share = 1 + np.abs(mean) ** 2 - 2 * (mean.conj() * squares / squares[0]).real
-    else:
-        share = 1 + background_noise * np.abs(spectrum) ** 2 / (mask.sum() * squares[0].real)
-    gains = (share > _LEAST_NOISE_SHARE) / np.maximum(share, _LEAST_NOISE_SHARE)
-    return window, np.fft.fftshift(gains)

@@ -29,6 +29,14 @@ class Axis:
     correlation: float = 0.0
     wraps: bool = False
 
+    @classmethod
+    def around_zero(cls, cells: int, oversampling: int) -> "Axis":
+        """The Doppler axis of that many rows."""
+        count = cells * oversampling
+        return cls(
+            start=-(count // 2) / oversampling, step=1 / oversampling, count=count, wraps=True
+        )
+
     def position(self, index: Any) -> Any:
         return self.start + self.step * index
 
@@ -36,26 +44,24 @@ class Axis:
         """Whether a position lies within half a bin of the axis."""
         return (self.position(-0.5) <= position) & (position <= self.position(self.count - 0.5))
 
-    def fold(self, position: float) -> float:
+    def fold(self, position: Any) -> Any:
         """The alias of a position, or of a distance, that lies nearest to 0."""
         period = self.step * self.count
         return (position + period / 2) % period - period / 2 if self.wraps else position
 
 
-def correlation(density: np.ndarray, frequencies: np.ndarray, lag: float) -> float:
-    """The magnitude of the correlation at `lag` of noise with that spectrum, to two decimals."""
-    turned = np.sum(density * np.exp(2j * np.pi * lag * frequencies))
-    return min(round(float(abs(turned) / density.sum()), 2), 0.99)
+def centred(count: int) -> np.ndarray:
+    """The times of that many rows from their middle, over their duration."""
+    return (np.arange(count) - (count - 1) / 2) / count
+
+
+def correlation(density: np.ndarray, lag: float) -> float:
+    """The correlation at `lag` cells of noise with that spectrum: a magnitude, to two decimals."""
+    rotated = np.sum(density * np.exp(2j * np.pi * lag * centred(len(density))))
+    return min(round(float(abs(rotated) / density.sum()), 2), 0.99)
 
 
 def independent_stride(density: np.ndarray, length: int) -> int:
     """The least distance between independent bins in the `length`-point DFT of such noise."""
     correlations = np.abs(np.fft.rfft(density, length))
     return int(np.argmax(correlations < INDEPENDENT * correlations[0])) or length
-
-
-def peak_offset(before: float, peak: float, after: float) -> float:
-    """Where the parabola through the roots of three powers peaks, from −0.5 to 0.5 bins."""
-    before, peak, after = before**0.5, peak**0.5, after**0.5
-    bend = 2 * peak - before - after
-    return float(min(max((after - before) / (2 * bend), -0.5), 0.5)) if bend > 0 else 0.0

@@ -1,53 +1,45 @@
 """What one map's frames leave behind for the detector, laid out in one array of floats."""
 
 import math
+from dataclasses import astuple, fields
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...bindings.radar import RangeDoppler
-from .processing import Processing, window_values
+from .clean_up.report import CleanUpReport
+from .processing import Processing
+from .transform import Transform, doppler_weights, kernel_for
 
 _CACHE_LINE = 64
-
-
-@lru_cache(maxsize=16)
-def kernel_for(processing: Processing) -> RangeDoppler:
-    waveform = processing.waveform
-    return RangeDoppler(
-        fft_len=waveform.fft_len,
-        active=waveform.active_subcarriers,
-        cp_len=waveform.cp_len,
-        advance=processing.advance,
-        symbols_per_row=processing.symbols_per_row,
-        rows=processing.rows,
-        oversampling=processing.oversampling,
-        lead=processing.lead,
-        ranges=processing.delay_axis.count,
-    )
 
 
 @lru_cache(maxsize=16)
 def _layout(processing: Processing) -> np.dtype:
     """A Measurement as a record, with each of its arrays on a cache line."""
     rows, velocities = processing.rows, processing.rate_axis.count
-    fields: dict[str, Any] = {"frame": ("i8", 0), "regularisation": ("f8", 8), "scale": ("f8", 16)}
+    planes = 3, processing.waveform.active_subcarriers
+    parts: dict[str, Any] = {"frame": ("i8", 0), "regularisation": ("f8", 8)}
     start = _CACHE_LINE
     for name, shape in {
         "row_weights": (rows,),
         "velocity_gains": (velocities,),
         "power": (velocities, processing.delay_axis.count),
-        "grid": (rows, 3, processing.waveform.active_subcarriers),
+        "grid": (rows, *planes),
+        # Version 1 ends here.
+        "taper": (),
+        "report": (len(fields(CleanUpReport)),),
+        "segments": (processing.frames * processing.segments_per_frame, *planes),
     }.items():
-        fields[name] = (("f4", shape), start)
+        parts[name] = (("f4", shape), start)
         start += -(-4 * math.prod(shape) // _CACHE_LINE) * _CACHE_LINE
-    formats, offsets = zip(*fields.values(), strict=True)
-    return np.dtype({"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": start})
+    formats, offsets = zip(*parts.values(), strict=True)
+    return np.dtype({"names": [*parts], "formats": formats, "offsets": offsets, "itemsize": start})
 
 
-def measurement_len(processing: Processing) -> int:
-    return _layout(processing).itemsize // 4
+def measurement_len(processing: Processing, version: int = 2) -> int:
+    layout = _layout(processing)
+    return (layout.itemsize if version > 1 else layout.fields["taper"][1]) // 4  # type: ignore[index]
 
 
 def measure_frames(
@@ -56,22 +48,20 @@ def measure_frames(
     sent: np.ndarray,
     received: np.ndarray,
     correction: np.ndarray | None,
-    weights: tuple[np.ndarray, np.ndarray],
     floats: np.ndarray,
 ) -> None:
-    """Writes a matched-filter Measurement for each row of `sent`, on two threads."""
-    floats = floats[: len(sent) * measurement_len(processing)]
-    records = floats.view(_layout(processing))
-    records["frame"], records["regularisation"] = np.arange(first, first + len(sent)), 0
+    """Writes a plain matched-filter Measurement for each row of `sent`, on two threads."""
+    records = floats[: len(sent) * measurement_len(processing)].view(_layout(processing))
+    records["frame"] = np.arange(first, first + len(sent))
+    records["regularisation"], records["taper"], records["report"] = 0, 1, np.nan
+    removes_static = processing.remove == "static"
+    weights = doppler_weights(processing, np.ones(processing.rows, bool), removes_static)
     records["row_weights"], records["velocity_gains"] = weights
-    records["scale"] = kernel_for(processing).measure(
+    kernel_for(processing, processing.rows).measure(
         sent,
         received,
         correction,
-        window_values(processing.window, processing.waveform.active_subcarriers),
-        records["row_weights"][0],
-        records["velocity_gains"][0],
-        processing.remove == "static",
+        Transform(processing, *weights, 1, 0, removes_static).weights,
         records["grid"],
         records["power"],
     )
@@ -81,10 +71,9 @@ class Measurement:
     """A map, and the grid that it was made from. All its arrays are views of `floats`.
 
     Attributes:
-        row_weights: The window in slow time, which is 0 where a frame is missing.
-        velocity_gains: Makes noise alike in every row of the map; 0 for a row that was removed.
         power: The map [velocity, range]. Noise has the power that it has in a sample.
         grid: [row, plane, subcarrier], the planes being Re and Im of Y·conj(X), and |X|².
+        segments: If each row is a whole frame with a gap after it, the same grid in finer rows.
     """
 
     def __init__(self, processing: Processing, floats: np.ndarray | None = None) -> None:
@@ -92,9 +81,16 @@ class Measurement:
         self.processing = processing
         self.floats = np.zeros(length, np.float32) if floats is None else floats[:length]
         self._record = self.floats.view(_layout(processing))[0]
-        self.row_weights, self.velocity_gains, self.power, self.grid = (
-            self._record[name] for name in ("row_weights", "velocity_gains", "power", "grid")
+        self.power, self.grid, self.segments = (
+            self._record[name] for name in ("power", "grid", "segments")
         )
+
+    @classmethod
+    def from_version_1(cls, processing: Processing, floats: np.ndarray) -> "Measurement":
+        measurement, length = cls(processing), measurement_len(processing, version=1)
+        measurement.floats[:length] = floats[:length]
+        measurement._record["taper"], measurement._record["report"] = 1, np.nan
+        return measurement
 
     @property
     def frame(self) -> int:
@@ -102,29 +98,28 @@ class Measurement:
         return int(self._record["frame"])
 
     @property
-    def regularisation(self) -> float:
-        """What the reciprocal filter adds to |X|²; 0 for the matched filter."""
-        return float(self._record["regularisation"])
+    def transform(self) -> Transform:
+        """What made the map."""
+        record = self._record
+        return Transform(
+            self.processing,
+            record["row_weights"],
+            record["velocity_gains"],
+            float(record["taper"]),
+            float(record["regularisation"]),
+            self.processing.remove == "static",
+        )
 
     @property
-    def scale(self) -> float:
-        """The factor by which the map was scaled."""
-        return float(self._record["scale"])
+    def report(self) -> CleanUpReport | None:
+        """None if there was no clean-up."""
+        values = [None if math.isnan(value) else value for value in self._record["report"].tolist()]
+        return None if values[0] is None else CleanUpReport(*values)  # type: ignore[arg-type]
 
-    def complete(self, frame: int, regularisation: float) -> None:
-        """Makes the map, once the grid and the weights are in place."""
-        self._record["frame"], self._record["regularisation"] = frame, regularisation
-        self._record["scale"] = self.transform(self.grid, self.power)
-
-    def transform(self, grid: np.ndarray, power: np.ndarray) -> float:
-        """Writes the map of any grid, processed as this one is, and returns its scale."""
-        processing = self.processing
-        return kernel_for(processing).map(
-            grid,
-            window_values(processing.window, processing.waveform.active_subcarriers),
-            self.row_weights,
-            self.velocity_gains,
-            self.regularisation,
-            processing.remove == "static",
-            power,
-        )
+    def complete(self, frame: int, transform: Transform, report: CleanUpReport | None) -> None:
+        """Makes the map, once the grid is in place."""
+        self._record["frame"] = frame
+        for name in "row_weights", "velocity_gains", "taper", "regularisation":
+            self._record[name] = getattr(transform, name)
+        self._record["report"] = np.array(report and astuple(report), float)
+        transform(self.grid, self.power)

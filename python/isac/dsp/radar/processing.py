@@ -2,38 +2,24 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache
-
-import numpy as np
+from functools import cached_property
 
 from .. import checks
 from ..units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
 from ..waveform import Waveform
 from .lattice import Axis, independent_stride
 from .results import Limits
+from .windows import WINDOWS, window_values
 
 FILTERS = ("matched", "reciprocal")
 REMOVALS = ("static", "leakage", "nothing")
-# The weights of each window's cosines.
-WINDOWS = {
-    "rectangular": (1.0,),
-    "hamming": (0.54, 0.46),
-    "hann": (0.5, 0.5),
-    "blackman_harris": (0.35875, 0.48829, 0.14128, 0.01168),
-}
 MAX_CELLS = 2**25
 # The map reaches this many samples past both ends of its ranges, so that a peak there is whole.
 _MARGIN = 2
 # Fewer rows than this leave too little once their mean is gone.
-_FEWEST_ROWS_TO_REMOVE_STATIC = 4
-
-
-@lru_cache(maxsize=32)
-def window_values(name: str, length: int) -> np.ndarray:
-    """A symmetric window, sampled between its ends so that no value is 0."""
-    angles = 2 * np.pi * (np.arange(length) - (length - 1) / 2) / length
-    cosines = [weight * np.cos(order * angles) for order, weight in enumerate(WINDOWS[name])]
-    return np.sum(cosines, axis=0).astype(np.float32)
+FEWEST_ROWS_TO_REMOVE_STATIC = 4
+# Across gaps: the segments of a frame that resolve aliases, and the most that a map keeps.
+_SEGMENTS, _MOST_SEGMENTS = 16, 2048
 
 
 @dataclass(frozen=True)
@@ -45,8 +31,9 @@ class Processing:
         filter: "matched" has the best SNR. "reciprocal" divides by what was sent, which lowers the
             sidelobes of OTFS, QAM and shaped power at a cost in SNR.
         regularisation: What the reciprocal filter adds to its divisor, over that divisor's mean.
-        window: "rectangular", "hamming", "hann" or "blackman_harris", along both axes. It shapes
-            the map alone: range and velocity are measured without it.
+        window: "rectangular", "hamming", "hann" or "blackman_harris", along both axes. "auto" is
+            Hamming's, weakened along range as far as the power allocation needs. It shapes the map
+            alone: range and velocity are measured without it.
         remove: "static" removes all that does not move, leakage included. "leakage" keeps fixed
             reflectors, and reports none within one range cell of 0. "nothing" reports all.
         frames: The frame periods that one map covers.
@@ -55,19 +42,21 @@ class Processing:
             None the map keeps about the size that one frame gives it.
         oversampling: Of the map, along both axes.
         wave_speed: In m/s.
+        clean_up: Correct the radio's faults and interference, as far as the signal shows any.
     """
 
     waveform: Waveform
     _: KW_ONLY
     filter: str = "matched"
     regularisation: float = 0.1
-    window: str = "hamming"
+    window: str = "auto"
     remove: str = "static"
     frames: int = 1
     max_range_m: float | None = None
     max_velocity_mps: float | None = None
     oversampling: int = 1
     wave_speed: float = SPEED_OF_LIGHT
+    clean_up: bool = True
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
@@ -80,6 +69,7 @@ class Processing:
             "frames": checks.integer("frames", self.frames, 1, MAX_CELLS),
             "oversampling": checks.integer("oversampling", self.oversampling, 1, 8),
             "wave_speed": checks.positive("wave_speed", self.wave_speed),
+            "clean_up": bool(checks.choice("clean_up", self.clean_up, [True, False])),
         }
         for name in ("max_range_m", "max_velocity_mps"):
             if getattr(self, name) is not None:
@@ -105,9 +95,9 @@ class Processing:
                 f"{self.rows} rows of {self.waveform.fft_len} points are too many for one map: "
                 "lower frames, oversampling or max_velocity_mps"
             )
-        if self.remove == "static" and self.rows < _FEWEST_ROWS_TO_REMOVE_STATIC:
+        if self.remove == "static" and self.rows < FEWEST_ROWS_TO_REMOVE_STATIC:
             raise ValueError(
-                f"remove='static' needs at least {_FEWEST_ROWS_TO_REMOVE_STATIC} velocities in the "
+                f"remove='static' needs at least {FEWEST_ROWS_TO_REMOVE_STATIC} velocities in the "
                 f"map, not {self.rows}: raise frames or symbols_per_frame, or set remove='leakage'"
             )
 
@@ -130,6 +120,15 @@ class Processing:
     @property
     def _spans_gaps(self) -> bool:
         return self.frames > 1 and self.waveform.period_len > self.waveform.frame_len
+
+    @cached_property
+    def segments_per_frame(self) -> int:
+        """Across gaps, the parts of a frame whose phases tell a target's alias. Otherwise 0."""
+        symbols = self.waveform.symbols_per_frame
+        if not self._spans_gaps or symbols == 1:
+            return 0
+        wanted = min(max(_MOST_SEGMENTS // self.frames, 2), _SEGMENTS, symbols)
+        return next(n for n in range(wanted, symbols + 1) if symbols % n == 0)
 
     @property
     def rows_per_frame(self) -> int:
@@ -194,13 +193,7 @@ class Processing:
     @cached_property
     def rate_axis(self) -> Axis:
         """The Doppler axis."""
-        length = self.rows * self.oversampling
-        return Axis(
-            start=-(length // 2) / self.oversampling,
-            step=1 / self.oversampling,
-            count=length,
-            wraps=True,
-        )
+        return Axis.around_zero(self.rows, self.oversampling)
 
     @cached_property
     def limits(self) -> Limits:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import known_fields
+from .clean_up.report import CleanUpReport
 
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
 
@@ -77,6 +78,7 @@ class RadarMap:
         power: Power over noise, linear, [velocity, range]. It has one row, and a velocity step of
             0, if velocity could not be measured. It is NaN if the samples were unusable.
         is_complete: False if the search ended at the detector's `max_targets`.
+        clean_up: What the clean-up found; None if there was none.
     """
 
     frame: int
@@ -88,6 +90,7 @@ class RadarMap:
     velocity_start_mps: float
     velocity_step_mps: float
     is_complete: bool = True
+    clean_up: CleanUpReport | None = None
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -100,7 +103,8 @@ class RadarMap:
     def findings(self) -> dict[str, Any]:
         """The dictionary of the detector's `targets` message."""
         targets = [vars(target).copy() for target in self.targets]
-        return {"frame": self.frame, "time_s": self.time_s, "targets": targets}
+        report = self.clean_up and vars(self.clean_up).copy()
+        return {"frame": self.frame, "time_s": self.time_s, "targets": targets, "clean_up": report}
 
     def to_pdu(self) -> tuple[dict[str, Any], np.ndarray]:
         """The dictionary and the vector of the detector's `map` message."""
@@ -112,7 +116,9 @@ class RadarMap:
     @classmethod
     def from_pdu(cls, fields: Mapping[str, Any], vector: ArrayLike) -> "RadarMap":
         """The inverse of `to_pdu`: `RadarMap.from_pdu(*pmt.to_python(message))`."""
+        report = fields.get("clean_up")
         return cls(
+            clean_up=report and CleanUpReport(**known_fields(CleanUpReport, report)),
             frame=fields["frame"],
             time_s=fields["time_s"],
             targets=tuple(Detection(**known_fields(Detection, t)) for t in fields["targets"]),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import dsp
-from ...dsp.radar.lattice import peak_offset
+from ...bindings.radar import peak_offset
 from ...dsp.units import SPEED_OF_LIGHT, from_db, range_from_delay
 from .efficiency import CARRIER
 from .study import Outcome, Study, complex_noise

@@ -5,13 +5,14 @@ no ghosts and hide nothing, whatever the data, the power allocation or the missi
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..cfar import Peak, find_peaks, noise_power
-from ..lattice import peak_offset
-from .fit import DELAY, Echo, Observation, fit, improve
+from ....bindings.radar import noise_power, peak_offset
+from ..cfar import Peak, find_peaks
+from ..findings import DELAY, Echo, Findings
+from .fit import fit, improve
+from .observation import Observation
 from .sidelobe_mask import distinct, is_under_edge_mask, mismatched_echoes, separation
 
 _MAX_ROUNDS = 8
@@ -32,15 +33,6 @@ _HARMLESS_SNR = 1000
 _CERTAIN_SNR = 30
 # Over fewer range cells than this, a ridge cannot be told from an echo.
 _SHORTEST_RIDGE = 32
-
-
-@dataclass(frozen=True)
-class Findings:
-    """The distinct echoes on the map, the noise power, and whether the search was cut short."""
-
-    echoes: list[Echo]
-    noise: float
-    is_cut_short: bool
 
 
 def clean(
@@ -188,7 +180,7 @@ class _Search:
             echo = echoes[index]
             calm += 1
             if (
-                improve(observation, echo.amplitude, echo.position, noise).gain
+                improve(observation, echo.amplitude, echo.position, noise)[1]
                 > _CONVERGED_GAIN * noise
             ):
                 observation.subtract(-echo.amplitude, echo.position)

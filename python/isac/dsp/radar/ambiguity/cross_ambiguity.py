@@ -10,7 +10,7 @@ from ... import checks
 from ...units import SPEED_OF_LIGHT, doppler_from_velocity, range_from_delay, velocity_from_doppler
 from ..detector import Detector, Scale, to_map
 from ..results import Limits, RadarMap
-from .observation import SampleObservation
+from .observation import Observation
 from .plan import AmbiguityPlan
 from .reference import Reference
 
@@ -133,7 +133,7 @@ class CrossAmbiguity:
     def detect(self, detector: Detector, *, start_s: float = 0.0) -> RadarMap:
         """The map and its targets. `start_s` is the time of the first sample."""
         bandwidth = self._sample_rate / self._reference.cell
-        observation = SampleObservation(
+        observation = Observation(
             self._plan,
             self._received,
             fits_doppler=self._fits_doppler,

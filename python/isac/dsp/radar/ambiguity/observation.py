@@ -5,26 +5,37 @@ import math
 import numpy as np
 from scipy import fft
 
+from ..findings import DELAY, DOPPLER, MIGRATION
 from ..lattice import Axis
-from .fit import DELAY, DOPPLER, MIGRATION
 from .plan import AmbiguityPlan
 from .reference import TAIL, delay_phasors, ramp
 
 # What rounding leaves of an echo that was fitted.
 _FIT_RESIDUE = 1e-12
-# The model follows an echo that drifts by up to this many samples.
+# The model follows an echo that migrates by up to this many samples.
 _MOST_MIGRATION = 4.0
-# Further from its middle than this, in durations, an echo is only tails, which migration no more.
+# Further from its middle than this, in durations, an echo is only tails, which migrate no more.
 _MIGRATION_TIME = 0.6
 _SERIES_TOLERANCE = 1e-6
 # The tails of a fractional delay are 1/(π·d); a fit to them may gather thrice that.
 _SINC_TAIL = 1.0
 
 
-class SampleObservation:
-    """Samples as a `fit.Observation`. An echo is x(n − delay − migration·t)·exp(−2πj·doppler·t)."""
+class Observation:
+    """Received samples, less the echoes that were subtracted so far.
 
-    least_doppler = 0.0
+    An echo is x(n − delay − migration·t)·exp(−2πj·doppler·t).
+
+    Attributes:
+        delays: The map's columns.
+        dopplers: The map's rows.
+        size: The number of independent samples that one cell of the map sums.
+        least_noise: Noise weaker than this is hidden by rounding.
+        fits_doppler: Whether Doppler can be told from delay.
+        most_migration: The model follows no echo further than this.
+        migration_per_doppler: The bandwidth over the carrier.
+        edge_tail: The amplitude that an echo's band edges may leave d cells away, times d.
+    """
 
     def __init__(
         self,
@@ -50,6 +61,7 @@ class SampleObservation:
         self._energies = reference.overlap(np.arange(length) - self._lead, len(received))
 
     def power(self) -> np.ndarray:
+        """The map."""
         return self._plan.power(self._residual)
 
     def cell(self, row: int, column: int) -> float:
@@ -57,6 +69,7 @@ class SampleObservation:
         return float(power[round((self.delays.position(column) - axis.start) / axis.step)])
 
     def profile(self, doppler: float) -> tuple[Axis, np.ndarray]:
+        """The power at one Doppler shift, and at every delay there can be."""
         reference, length = self._reference, len(self._matched)
         if self._slice is None or self._slice[0] != doppler:
             still = self._residual * ramp(0, doppler / reference.duration, len(self._residual))
@@ -71,6 +84,7 @@ class SampleObservation:
         return Axis(start=start, step=self.delays.step, count=len(power)), power
 
     def project(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Bᴴy and BᴴB, where B holds an echo at `position` and its three derivatives."""
         where, times, (echo, slope) = self._echo(position, derivatives=1)
         turn = np.complex64(-2j * np.pi) * echo
         # Time counts from the echo's own middle, which moves with the delay.
@@ -109,7 +123,7 @@ class SampleObservation:
         )
         doppler *= reference.fade[first - origin : end - origin]
 
-        # Drift is a Taylor series in the delay, whose derivatives come from the spectrum.
+        # Migration is a Taylor series in the delay, whose derivatives come from the spectrum.
         migration = float(
             np.clip(position[MIGRATION] * reference.cell, -_MOST_MIGRATION, _MOST_MIGRATION)
         )

@@ -1,21 +1,22 @@
-"""Echoes that are no targets: they only mend the fit of a stronger one that is no true point."""
+"""Echoes that are no targets: they only take up the model mismatch of a stronger one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .fit import DELAY, DOPPLER, Echo, Observation
+from ..findings import DELAY, DOPPLER, Echo, mismatch_skirt
+from .observation import Observation
 
-# What such an echo may leave d cells away, in amplitude: _SKIRT/d², and along range _TAIL/d more.
-_SKIRT, _TAIL = 0.1, 0.01
-# An echo slower than the first doppler is static, and so leaves nothing faster than the second.
+# Band edges that leave less than this, in amplitude at one cell, are within the usual skirt.
+_TAIL = 0.01
+# An echo slower than the first Doppler shift is static, and leaves nothing faster than the second.
 _STILL, _MOVING = 0.02, 0.3
-# This many echoes in a stronger one's edge shadow, each this close to another, show a bad edge.
+# This many echoes under a stronger one's edge mask, each this close to another, show a bad edge.
 _MISMATCHED, _CLOSE = 3, 2.5
 
 
 def distinct(observation: Observation, echoes: Sequence[Echo]) -> list[Echo]:
-    """The echoes on the map that lie in no stronger one's shadow."""
+    """The echoes on the map that lie under no stronger one's mask."""
     mismatched = mismatched_echoes(observation, echoes)
     return [
         echo
@@ -34,8 +35,8 @@ def mismatched_echoes(observation: Observation, echoes: Sequence[Echo]) -> list[
         return []
 
     def is_mismatched(echo: Echo) -> bool:
-        shaded = [e for e in echoes if is_under_edge_mask(observation, e.position, e.energy, echo)]
-        gaps = np.diff(sorted(e.position[DELAY] for e in shaded))
+        masked = [e for e in echoes if is_under_edge_mask(observation, e.position, e.energy, echo)]
+        gaps = np.diff(sorted(e.position[DELAY] for e in masked))
         return np.count_nonzero(gaps < _CLOSE) >= _MISMATCHED - 1
 
     return list(filter(is_mismatched, echoes))
@@ -51,7 +52,7 @@ def is_under_edge_mask(
 
 
 def separation(observation: Observation, position: np.ndarray, echo: Echo) -> tuple[float, float]:
-    """The distance in delay and in doppler."""
+    """The distance in delay and in Doppler."""
     apart = position - echo.position
     return abs(apart[DELAY]), abs(observation.dopplers.fold(apart[DOPPLER]))
 
@@ -64,6 +65,4 @@ def _is_masked(observation: Observation, echo: Echo, other: Echo, is_mismatched:
         return True
     if abs(other.position[DOPPLER]) < _STILL and doppler > _MOVING:
         return False
-    along_range = 1 if delay < 1 else _SKIRT / delay**2 + _TAIL / delay
-    along_doppler = 1 if doppler < 1 else _SKIRT / doppler**2
-    return echo.energy < other.energy * (along_range * along_doppler) ** 2
+    return bool(echo.energy < other.energy * mismatch_skirt(delay, doppler))

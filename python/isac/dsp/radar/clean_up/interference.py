@@ -1,0 +1,39 @@
+"""Wideband interference: the cells that it hits are weighted by the inverse of their noise."""
+
+import numpy as np
+
+from .symbols import WORTHWHILE, Symbols, quantile
+
+# Noise alone lifts a tile this far over its mean once in ten million.
+_LOUD = 2.2
+# The lower quartile of a tile's power, over its mean.
+_QUARTILE = 0.88
+
+
+def noise_floor(tiles: np.ndarray) -> float:
+    """The mean power of the tiles [symbol, band] that nothing but noise is in."""
+    rough = quantile(quantile(tiles, 0.25), 0.25) / _QUARTILE
+    return float(tiles[tiles <= _LOUD * rough].mean())
+
+
+def echo_allowance(symbols: Symbols, tiles: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """The power in each band that moving echoes may account for, since it follows what was sent."""
+    edges = symbols.band_edges
+    sent = np.add.reduceat(spectrum, edges[:-1]) / np.diff(edges)
+    loaded = sent >= sent.mean() / 2
+    return sent * np.min(quantile(tiles, 0.25)[loaded] / sent[loaded])
+
+
+def tile_weights(tiles: np.ndarray, expected: np.ndarray | float) -> np.ndarray | None:
+    """The inverse of each tile's power, over what is expected of it. None if little stands out."""
+    is_loud = tiles > _LOUD * expected
+    if not np.sum(tiles[is_loud]) > 2 * WORTHWHILE * np.sum(tiles[~is_loud]):
+        return None
+    return np.divide(expected, tiles, np.ones_like(tiles), where=is_loud)
+
+
+def subcarrier_weights(powers: np.ndarray, allowance: np.ndarray, count: int) -> np.ndarray:
+    """The same for the subcarriers' mean powers over `count` symbols."""
+    expected = quantile(powers) + allowance
+    is_loud = powers > (1.3 + 8 / np.sqrt(count)) * expected
+    return np.divide(expected, powers, np.ones_like(powers), where=is_loud)

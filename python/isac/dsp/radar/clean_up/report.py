@@ -1,0 +1,115 @@
+"""What the clean-up found, in numbers and in words."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from ...units import to_db
+
+# A smaller rise of the noise floor is not worth a word.
+_NOTABLE_RISE_DB = 0.5
+_ADVICE = {
+    "phase_noise_deg": "phase noise of {:.2g}° RMS: give transmitter and receiver one oscillator, "
+    "or isolate the antennas better",
+    "compression_dbc": "an amplifier compresses, with distortion at {:.0f} dBc: lower the transmit "
+    "gain, or raise the back-off",
+    "image_dbc": "an IQ image at {:.0f} dBc: calibrate the IQ balance, or tune with an LO offset",
+    "dc_db": "DC {:.0f} dB over the noise: switch DC correction on, or tune with an LO offset",
+    "tone_db": "an interfering tone {:.0f} dB over the noise: tune away from it",
+    "burst_db": "interference {:.0f} dB over the noise, {share:.0%} of the time: choose a quieter "
+    "channel",
+}
+
+
+@dataclass
+class Levels:
+    """What was found in a frame. All but the last two are mean powers in a cell; 0 is none.
+
+    Attributes:
+        signal: All that was received.
+        noise: What is left once the faults and the echoes are taken out.
+        phase_noise: Its inter-carrier interference.
+        phase_variance: In square radians.
+        burst_share: The share of the symbols that bursts hit.
+    """
+
+    signal: float = 0.0
+    noise: float = 0.0
+    phase_noise: float = 0.0
+    compression: float = 0.0
+    image: float = 0.0
+    dc: float = 0.0
+    tone: float = 0.0
+    burst: float = 0.0
+    phase_variance: float = 0.0
+    burst_share: float = 0.0
+
+    @classmethod
+    def mean(cls, frames: Collection["Levels"]) -> "Levels":
+        columns = zip(*(vars(levels).values() for levels in frames), strict=True)
+        return cls(*(float(sum(column)) / len(frames) for column in columns))
+
+
+@dataclass(frozen=True)
+class CleanUpReport:
+    """The faults that the clean-up found and corrected. What it did not find is None.
+
+    A level in dBc is relative to the received signal, and one in dB to the noise in its band.
+
+    Attributes:
+        noise_rise_db: How far the faults would have raised the map's noise floor.
+        phase_noise_deg: The RMS phase between transmitter and receiver, within the map's time.
+        compression_dbc: An amplifier's distortion.
+        image_dbc: The IQ image.
+        dc_db: A carrier at the centre of the band.
+        tone_db: Other tones.
+        burst_db: Wideband interference, while it is on.
+        burst_share: The share of the time for which that is on.
+    """
+
+    noise_rise_db: float
+    phase_noise_deg: float | None = None
+    compression_dbc: float | None = None
+    image_dbc: float | None = None
+    dc_db: float | None = None
+    tone_db: float | None = None
+    burst_db: float | None = None
+    burst_share: float | None = None
+
+    @classmethod
+    def of(cls, levels: Levels) -> "CleanUpReport":
+        def ratio_db(power: float, reference: float) -> float | None:
+            return float(to_db(power / reference)) if power and reference else None
+
+        faults = levels.phase_noise + levels.compression + levels.image
+        faults += levels.dc + levels.tone + levels.burst
+        return cls(
+            noise_rise_db=ratio_db(levels.noise + faults, levels.noise) or 0.0,
+            phase_noise_deg=math.degrees(math.sqrt(levels.phase_variance)) or None,
+            compression_dbc=ratio_db(levels.compression, levels.signal),
+            image_dbc=ratio_db(levels.image, levels.signal),
+            dc_db=ratio_db(levels.dc, levels.noise),
+            tone_db=ratio_db(levels.tone, levels.noise),
+            burst_db=ratio_db(levels.burst, levels.noise * levels.burst_share),
+            burst_share=levels.burst_share or None,
+        )
+
+    def worst(self, other: "CleanUpReport") -> "CleanUpReport":
+        """The higher of each level."""
+        higher = {
+            name: level
+            for name, level in vars(other).items()
+            if level is not None and (getattr(self, name) is None or level > getattr(self, name))
+        }
+        return replace(self, **higher)
+
+    def advice(self) -> dict[str, str]:
+        """For each attribute that shows a fault: what was found, and what to change."""
+        lines = {
+            name: text.format(getattr(self, name), share=self.burst_share)
+            for name, text in _ADVICE.items()
+            if getattr(self, name) is not None
+        }
+        if self.noise_rise_db >= _NOTABLE_RISE_DB:
+            lines["noise_rise_db"] = f"a rise of the noise floor by {self.noise_rise_db:.1f} dB"
+        return lines

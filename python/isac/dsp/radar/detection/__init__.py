@@ -1,0 +1,1 @@
+"""Finding the echoes in a grid, with a bounded amount of work."""

@@ -1,0 +1,76 @@
+"""Fixed reflectors, which are looked for once the movers are known.
+
+A room has more of them than any fit could follow, so the movers are found with all that is static
+projected out. What is left changes slowly, and is searched in a grid of far fewer rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..findings import DELAY, DOPPLER, Echo, Findings
+from ..transform import Transform, doppler_weights
+from .search import SLOW, Criteria, Modulated, search
+
+_FEWEST_ROWS = 16
+# The share of the movers' work that the fixed reflectors may take.
+_EFFORT = 0.25
+# Within this many range cells of a slow mover, a fixed echo may be no more than its mean.
+_ENTANGLED = 1.5
+
+
+def movers_and_fixed(grid: np.ndarray, transform: Transform, criteria: Criteria) -> Findings:
+    """The movers and then the fixed echoes, each strongest first. `transform` removes nothing."""
+    gains = doppler_weights(transform.processing, transform.row_weights > 0, True)[1]
+    rows = next(n for n in range(min(_FEWEST_ROWS, len(grid)), len(grid) + 1) if len(grid) % n == 0)
+    removing = replace(transform, velocity_gains=gains, removes_static=True)
+    moving, remainder = search(grid, removing, criteria, remainder_rows=rows)
+    # One more, since the leakage may be left out.
+    criteria = criteria._replace(
+        limit=criteria.limit + 1, fastest=1, modulated=Modulated.NONE, effort=_EFFORT
+    )
+    slow = search(remainder, _decimated(transform, rows), criteria)[0]
+
+    movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
+    for mover in moving.echoes:
+        is_slow = abs(mover.position[DOPPLER]) < SLOW
+        if is_slow or mover.is_extended:
+            near = [e for e in fixed if abs(e.position[DELAY] - mover.position[DELAY]) < _ENTANGLED]
+            if same := [
+                echo for echo in near if not mover.is_extended and _agree(echo, mover, moving.noise)
+            ]:
+                mover = same[0]  # without clutter removal, it is measured better
+                fixed.remove(mover)
+            else:
+                fixed = [echo for echo in fixed if echo not in near]
+                fixed += _beside(mover, near, is_slow, moving.noise)
+        movers.append(mover)
+    fixed.sort(key=lambda echo: -echo.energy)
+    return Findings(movers + fixed, moving.noise, moving.is_cut_short or slow.is_cut_short)
+
+
+def _agree(fixed: Echo, mover: Echo, noise: float) -> bool:
+    apart = (fixed.position - mover.position)[[DELAY, DOPPLER]]
+    return bool(np.all(apart**2 < 16 * noise * (fixed.variances + mover.variances)))
+
+
+def _beside(mover: Echo, near: list[Echo], is_slow: bool, noise: float) -> list[Echo]:
+    """The fixed echoes that are more than the mover's mean. A slow one has biased their speed."""
+    least = 3 * abs(mover.amplitude) * (1 if is_slow else 0.1)
+    bias = np.array([0, mover.position[DOPPLER] ** 2 / noise]) * is_slow
+    return [replace(e, variances=e.variances + bias) for e in near if abs(e.amplitude) > least]
+
+
+def _decimated(transform: Transform, rows: int) -> Transform:
+    """The same for the grid summed into that many rows."""
+    present, oversampling = (
+        transform.row_weights.reshape(rows, -1).any(axis=1),
+        transform.processing.oversampling,
+    )
+    first = len(transform.velocity_gains) // 2 - rows * oversampling // 2
+    return replace(
+        transform,
+        row_weights=doppler_weights(transform.processing, present, False)[0],
+        velocity_gains=transform.velocity_gains[first : first + rows * oversampling],
+        regularisation=transform.regularisation * len(transform.row_weights) / rows,
+    )

@@ -1,0 +1,188 @@
+"""The clean-up, against faults that the simulator did not make."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import isac
+from gnuradio.isac.dsp.radar import CleanUpReport, RadarMap
+from harness import complex_noise
+from radar_echoes import Target, assert_found, detect, grids
+from radio_faults import (
+    B210_MASK,
+    OFFSETS_HZ,
+    X410_MASK,
+    amplitude,
+    bursts,
+    compressed,
+    real_scene,
+    room,
+)
+
+# Half of a default frame, and as many cells again to a metre and to a metre a second.
+X410 = isac.Waveform(carrier=56e9, symbols_per_frame=128)
+B210 = replace(X410, sample_rate=30.72e6, carrier=11.6e9)
+each_scheme = pytest.mark.parametrize("scheme", ["ofdm", "otfs"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(11)
+
+
+def three_targets(waveform, frames=1):
+    cell = waveform.range_resolution_m, waveform.velocity_resolution_mps / np.sqrt(frames)
+    cells = [(15.9, 2.1, 55), (40.7, -3.9, 35), (72.3, 5.4, 22)]
+    return [Target(r * cell[0], v * cell[1], snr_db) for r, v, snr_db in cells]
+
+
+def sensed(rng, waveform, scheme="ofdm", frames=1, targets=None, clean_up=True, **faults):
+    targets = three_targets(waveform, frames) if targets is None else targets
+    signals = real_scene(rng, waveform, grids(rng, waveform, frames, scheme), targets, **faults)
+    return detect(waveform, *signals, clean_up=clean_up), targets
+
+
+def assert_clean(result, targets, most_lost_db):
+    """All are found and nothing else, within four stated deviations, and with little SNR lost."""
+    assert_found(result.targets, targets, result.range_step_m / 2, result.velocity_step_mps / 2)
+    for found, true in zip(result.targets, targets, strict=True):
+        assert abs(found.range_m - true.range_at(found.time_s)) < 4 * found.range_std_m
+        assert abs(found.velocity_mps - true.velocity_mps) < 4 * found.velocity_std_mps
+    # The two stronger ones, whose SNR the noise moves by 0.1 dB or less.
+    for found, true in zip(result.targets[:2], targets, strict=False):
+        assert -0.4 < true.snr_db - found.snr_db < most_lost_db
+
+
+def faults_in(report):
+    return set(report.advice()) - {"noise_rise_db"}
+
+
+@each_scheme
+@pytest.mark.parametrize("leakage_db", [None, 50])
+def test_an_ideal_radio_is_left_alone(scheme, leakage_db):
+    on, off = (
+        sensed(np.random.default_rng(1), X410, scheme, clean_up=clean_up, leakage_db=leakage_db)[0]
+        for clean_up in (True, False)
+    )
+    assert (on.clean_up, off.clean_up) == (CleanUpReport(0.0), None)
+    for with_it, without in zip(on.targets, off.targets, strict=True):
+        assert with_it.snr_db == pytest.approx(without.snr_db, abs=0.1)
+        assert with_it.range_m == pytest.approx(without.range_m, abs=without.range_std_m / 4)
+
+
+@each_scheme
+@pytest.mark.parametrize("frames", [1, 6])
+def test_an_x410_in_a_room(rng, scheme, frames):
+    faults = {"leakage_db": 40, "reflectors": room(rng), "mask": X410_MASK, "backoff_db": 10}
+    result, targets = sensed(rng, X410, scheme, frames, **faults)
+    assert_clean(result, targets, 1)
+    assert faults_in(result.clean_up) == {"phase_noise_deg", "compression_dbc"}
+
+
+@each_scheme
+@pytest.mark.parametrize("frames", [1, 6])
+def test_a_zero_if_radio(rng, scheme, frames):
+    faults = {"mask": B210_MASK, "backoff_db": 12, "image_db": -35, "interference": amplitude(20)}
+    result, targets = sensed(rng, B210, scheme, frames, leakage_db=50, **faults)
+    assert_clean(result, targets, 3)
+    report = result.clean_up
+    assert faults_in(report) == {"phase_noise_deg", "compression_dbc", "image_dbc", "dc_db"}
+    assert report.image_dbc == pytest.approx(-35, abs=0.5)
+    offsets = np.geomspace(1e2, 1e7, 1000)
+    density = 10 ** (np.interp(np.log(offsets), np.log(OFFSETS_HZ), B210_MASK) / 10)
+    two_oscillators = 2 * 2 * np.sum(density[1:] * np.diff(offsets))
+    assert report.phase_noise_deg == pytest.approx(np.degrees(two_oscillators**0.5), rel=0.15)
+
+
+def test_without_it_the_same_radio_loses_a_target(rng):
+    result, _ = sensed(rng, B210, clean_up=False, leakage_db=50, mask=B210_MASK)
+    assert max(target.snr_db for target in result.targets) < 55 - 15
+
+
+@pytest.mark.parametrize("backoff_db", [8, 12])
+def test_compression_is_measured(rng, backoff_db):
+    result, targets = sensed(rng, X410, leakage_db=45, backoff_db=backoff_db)
+    assert_clean(result, targets, 0.6)  # the amplifier's own loss of gain is up to 0.3 dB
+    grid = grids(rng, X410)
+    output = compressed(X410, grid, backoff_db)
+    distortion = output - grid * np.vdot(grid, output) / grid.size
+    distortion_dbc = 10 * np.log10(np.var(distortion) / np.var(output))
+    assert result.clean_up.compression_dbc == pytest.approx(distortion_dbc, abs=2)
+    over_noise = 10 ** ((45 + distortion_dbc) / 10) * 1024 / 816
+    assert result.clean_up.noise_rise_db == pytest.approx(10 * np.log10(1 + over_noise), abs=2)
+
+
+@each_scheme
+@pytest.mark.parametrize("subcarrier", [33.5, -200.2, 100, 407.6, 412.3, -511.7], ids=str)
+def test_a_tone(rng, scheme, subcarrier):
+    tone = amplitude(30) * np.exp(2j * np.pi * subcarrier / 1024 * np.arange(B210.frame_len))
+    result, targets = sensed(rng, B210, scheme, leakage_db=50, interference=tone)
+    assert_clean(result, targets, 1)
+    assert faults_in(result.clean_up) == {"tone_db"}
+    if abs(subcarrier) < 400:
+        assert result.clean_up.tone_db == pytest.approx(30 + 10 * np.log10(1024 / 816), abs=0.5)
+
+
+@each_scheme
+@pytest.mark.parametrize("frames", [1, 3])
+def test_bursts_like_wifi(rng, scheme, frames):
+    wifi = amplitude(30) * bursts(rng, B210, frames * B210.frame_len)
+    result, targets = sensed(rng, B210, scheme, frames, leakage_db=50, interference=wifi)
+    assert_clean(result, targets, 1.5)
+    assert faults_in(result.clean_up) == {"burst_db"}
+    assert result.clean_up.burst_share == pytest.approx(0.2, abs=0.06)
+    assert result.clean_up.burst_db == pytest.approx(30, abs=2)
+
+
+def test_a_frame_that_is_jammed_throughout_is_weighted_down(rng):
+    jammer = amplitude(30) * complex_noise(rng, 4 * X410.frame_len)
+    jammer[: 3 * X410.frame_len] = 0
+    result, targets = sensed(rng, X410, frames=4, leakage_db=40, interference=jammer)
+    assert_clean(result, targets, 0.4 + 10 * np.log10(4 / 3))
+
+
+@pytest.mark.parametrize("velocity_mps", [0.4, 1.3, 9.0, -60.0])
+def test_a_strong_target_beside_a_wall_leaves_no_ghost_at_the_leakage(rng, velocity_mps):
+    target, walls = Target(4.6, velocity_mps, 70), ([4.7, 9.0], amplitude([33, 25]))
+    result, _ = sensed(rng, X410, targets=[target], leakage_db=40, reflectors=walls, mask=X410_MASK)
+    assert_found(result.targets, [target], velocity_mps=0.2)
+
+
+@pytest.mark.parametrize("velocity_mps", [0.4, 9.0])
+def test_with_no_static_echo_a_target_is_not_taken_for_the_reference(rng, velocity_mps):
+    target = Target(9.0, velocity_mps, 60)
+    result, _ = sensed(rng, X410, targets=[target], mask=X410_MASK - 15)
+    assert_found(result.targets, [target], velocity_mps=0.2)
+
+
+def test_a_target_at_the_range_of_the_only_wall_outlasts_the_phase_correction(rng):
+    target, wall = Target(9.0, 40.0, 45), ([9.0], [amplitude(30)])
+    result, _ = sensed(rng, X410, targets=[target], reflectors=wall, mask=X410_MASK)
+    assert result.clean_up.phase_noise_deg
+    assert_found(result.targets, [target])
+
+
+@each_scheme
+@pytest.mark.parametrize("velocity_mps", [30, 100])
+def test_25_db_are_found_four_cells_from_75_db(rng, scheme, velocity_mps):
+    targets = [Target(10.2, velocity_mps, 75), Target(13.3, velocity_mps - 2, 25)]
+    result, _ = sensed(rng, X410, scheme, targets=targets, leakage_db=40)
+    assert_found(result.targets, targets)
+    # A shift of ε subcarriers spreads (πε)²/3 of the echo as noise, and at least 90% of that goes.
+    shift = velocity_mps / X410.unambiguous_velocity_mps / 2 * 1024 / 1152
+    spread = (np.pi * shift) ** 2 / 3 * 10**7.5 / (816 * 128)
+    assert 75 - result.targets[0].snr_db < 0.5 + 10 * np.log10(1 + spread / 10)
+
+
+def test_the_report_travels_with_the_map_and_says_what_to_change(rng):
+    result, _ = sensed(rng, X410, leakage_db=45, backoff_db=8)
+    assert RadarMap.from_pdu(*result.to_pdu()).clean_up == result.clean_up
+    assert "lower the transmit gain" in result.clean_up.advice()["compression_dbc"]
+
+
+def test_the_worst_of_two_reports():
+    one, other = (
+        CleanUpReport(3, image_dbc=-30, dc_db=5),
+        CleanUpReport(4, image_dbc=-40, tone_db=9),
+    )
+    assert one.worst(other) == CleanUpReport(4, image_dbc=-30, dc_db=5, tone_db=9)
