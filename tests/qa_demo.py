@@ -35,6 +35,13 @@ def test_carries_data_at_most_of_one_bit_a_cell(demo, options):
     assert 0.7 < link["throughput_bps"] / one_bit_a_cell < 1
 
 
+def test_names_the_faults_of_its_x410(demo):
+    report = demo()["clean_up"]
+    assert 0.2 < report["phase_noise_deg"] < 1
+    assert -50 < report["compression_dbc"] < -35
+    assert (report["image_dbc"], report["tone_db"], report["burst_db"]) == (None, None, None)
+
+
 def test_frames_have_the_sidelobes_that_the_allocation_predicts(demo):
     result = demo()
     assert result["allocation"]["variance"] == pytest.approx(0.2)

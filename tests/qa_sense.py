@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from gnuradio.isac import dsp
 from gnuradio.isac.cli.sense import sense
+from gnuradio.isac.dsp import simulation
 from gnuradio.isac.dsp.radar import CrossAmbiguity, Detector
 from gnuradio.isac.io.recordings import RecordingWriter
 from harness import complex_noise, gr_isac, gr_isac_json, refusal
@@ -200,7 +202,7 @@ def test_back_to_back_frames_give_one_line_for_each_target(tmp_path):
     assert_found(sensed(*record(tmp_path, SMALL, targets, range(3)))["targets"], targets)
 
 
-def test_a_spoilt_frame_is_left_out_and_counted(tmp_path):
+def test_an_invalid_frame_is_left_out_and_counted(tmp_path):
     sent, _ = record(tmp_path, SMALL, [WALL], range(3))
     samples = np.fromfile(tmp_path / "received.sigmf-data", np.complex64)
     samples[SMALL.frame_len + 5] = np.nan
@@ -208,6 +210,27 @@ def test_a_spoilt_frame_is_left_out_and_counted(tmp_path):
     result = sensed(sent, tmp_path / "raw.cf32")
     assert_found(result["targets"], [WALL])
     assert result["notes"][-1].endswith("not finite: 1")
+
+
+def test_a_walker_in_a_room_through_an_x410(tmp_path):
+    waveform, walker = dsp.Waveform(), simulation.Walker([(0, 6), (0, 9)], seed=1)
+    sent = frames_of(waveform, grids(np.random.default_rng(0), waveform, 6))
+    sent = (sent / sent.std() * 10 ** (-15 / 20)).astype(np.complex64)
+    air = dsp.Scene(waveform, [walker, simulation.Room()], impairments="x410")
+    paths = tmp_path / "sent.sigmf-meta", tmp_path / "received.sigmf-meta"
+    for path, signal in zip(paths, (sent, air.receive(sent.ravel())), strict=True):
+        with RecordingWriter(path, waveform) as writer:
+            for number, frame in enumerate(signal.reshape(sent.shape)):
+                writer.write(frame, number)
+
+    result = sensed(*paths)
+    movers = [target for target in result["targets"] if abs(target["velocity_mps"]) > 0.3]
+    assert [target["range_m"] for target in movers] == pytest.approx([6] * len(movers), abs=0.8)
+    assert max(movers, key=lambda t: t["snr_db"])["velocity_mps"] == pytest.approx(1.4, abs=0.4)
+    assert len(result["targets"]) > len(movers) + 5
+    assert 0.2 < result["clean_up"]["phase_noise_deg"] < 1
+    assert "lower the transmit gain" in CliRunner().invoke(sense, [*map(str, paths)]).output
+    assert sensed(*paths, "--no-clean-up", "--frames", 6)["clean_up"] is None
 
 
 def test_a_long_recording_is_taken_in_pieces(tmp_path, monkeypatch):
@@ -256,6 +279,7 @@ def test_raw_samples_go_with_our_reference_and_the_summary_shows_the_limits(tmp_
         (BARKER, ["--sample-rate", "1", "--carrier", "nan"], "carrier"),
         (BARKER, ["--sample-rate", "1", "--pfa", "2"], "pfa"),
         (BARKER, ["--sample-rate", "1", "--frames", "2"], "--frames needs"),
+        (BARKER, ["--sample-rate", "1", "--no-clean-up"], "--clean-up needs"),
         (BARKER, ["--sample-rate", "1", "--max-velocity", "2"], "needs the carrier"),
         (BARKER * np.nan, ["--sample-rate", "1"], "NaN"),
     ],

@@ -9,12 +9,13 @@ from gnuradio import blocks
 
 from ..blocks.autocorrelator import autocorrelator
 from ..blocks.link_transmitter import link_transmitter
+from ..dsp.radar import CleanUpReport
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from ..figures.canvas import save_figure
 from ..figures.demo import demo_figure
 from ._demo_flowgraph import PACKET_BYTES, TARGETS, DemoFlowgraph, link_snr
-from ._report import table
+from ._report import advice_lines, table
 
 FRAMES = 4
 
@@ -55,6 +56,7 @@ def run(
     return {
         "truth": [{"range_m": r, "velocity_mps": float(v)} for r, v in truth],
         "targets": [asdict(target) for target in found.targets],
+        "clean_up": found.clean_up and asdict(found.clean_up),
         "isl": np.mean(isl.data()),
         "psl": np.mean(psl.data()),
         "allocation": allocation.figures_of_merit(),
@@ -78,6 +80,7 @@ def _link_result(graph: DemoFlowgraph, waveform: Waveform) -> dict[str, Any] | N
 
 def summary(waveform: Waveform, result: dict[str, Any]) -> str:
     lines = [str(waveform), "", _side_by_side(waveform, result["truth"], result["targets"]), ""]
+    lines += advice_lines(result["clean_up"] and CleanUpReport(**result["clean_up"]))
     lines.append(
         f"Sidelobes: ISL {result['isl']:.3f} ({to_db(result['isl']):.1f} dB), "
         f"PSL {to_db(result['psl']):.1f} dB, as means over the symbols"

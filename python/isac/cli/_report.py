@@ -5,11 +5,14 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..io.output import is_stdout
+
+if TYPE_CHECKING:
+    from ..dsp.radar import CleanUpReport
 
 # The parameters, of any command, that name what it writes.
 _OUTPUTS = ("output", "plot", "csv")
@@ -42,6 +45,12 @@ def _on_stdout(options: Mapping[str, Any]) -> list[str]:
     return [
         f"--{name}" for name in _OUTPUTS if options.get(name) and is_stdout(Path(options[name]))
     ]
+
+
+def advice_lines(report: "CleanUpReport | None") -> list[str]:
+    """What the clean-up found, if anything."""
+    found = report.advice().values() if report else ()
+    return ["The clean-up corrected:", *(f"  {line}" for line in found)] if found else []
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -43,7 +43,8 @@ def demo(
     """Sense a simulated scene while sending data.
 
     A flowgraph shapes the power for a fading channel, sends packets, and finds four moving targets
-    in the echoes of the same frames. It needs no radio, and without --live no display.
+    in the echoes of the same frames, with a simulated X410's faults and in a room. It needs no
+    radio, and without --live no display.
     """
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     from ..dsp.waveform import Waveform

@@ -8,7 +8,7 @@ import click
 
 from ..io.output import check_output, whole_file
 from ._recordings import format_option, recording_path
-from ._report import json_option, report, table
+from ._report import advice_lines, json_option, report, table
 
 if TYPE_CHECKING:
     from ..dsp.radar import Detection
@@ -83,8 +83,13 @@ _OWN = "For gr-isac's recordings"
 )
 @click.option(
     "--window",
-    type=click.Choice(["rectangular", "hamming", "hann", "blackman_harris"]),
-    help=f"{_OWN}: the map's window.  [default: hamming]",
+    type=click.Choice(["auto", "rectangular", "hamming", "hann", "blackman_harris"]),
+    help=f"{_OWN}: the map's window.  [default: auto, which suits the power allocation]",
+)
+@click.option(
+    "--clean-up/--no-clean-up",
+    default=None,
+    help=f"{_OWN}: correct phase noise, compression, IQ image and interference.  [default: on]",
 )
 @click.option(
     "--cross-ambiguity",
@@ -156,6 +161,7 @@ def sense(
         "method": found.method,
         "limits": asdict(found.limits),
         "notes": found.notes,
+        "clean_up": found.clean_up and asdict(found.clean_up),
     }
     report(result, summary, as_json)
 
@@ -176,7 +182,14 @@ def _summary(found: "Survey") -> str:
     tally = f"{count or 'no'} target{'s' * (count != 1)}"
     if found.maps > 1:
         tally = f"{count or 'no'} detection{'s' * (count != 1)} in {found.maps} maps"
-    lines = [found.description, str(found.limits), *found.notes, "", tally]
+    lines = [
+        found.description,
+        str(found.limits),
+        *found.notes,
+        *advice_lines(found.clean_up),
+        "",
+        tally,
+    ]
     if count:
         columns = [_columns(target) for target in found.targets]
         header = [name for name in columns[0] if found.maps > 1 or name != "time (s)"]

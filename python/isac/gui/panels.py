@@ -16,7 +16,17 @@ from ..dsp.waveform import Waveform
 BLUE, ORANGE, RED, GREY = "#4fb3ff", "#ffb347", "#ff5555", "#8a939c"
 BACKGROUND = "#14181d"
 HISTORY_LEN = 100
-UNITS = {"db": "dB", "dbfs": "dBFS", "hz": "Hz", "m": "m", "mps": "m/s", "s": "s", "ppm": "ppm"}
+UNITS = {
+    "db": "dB",
+    "dbc": "dBc",
+    "dbfs": "dBFS",
+    "deg": "°",
+    "hz": "Hz",
+    "m": "m",
+    "mps": "m/s",
+    "s": "s",
+    "ppm": "ppm",
+}
 
 
 class Panel(pg.PlotWidget):
@@ -141,6 +151,7 @@ class Dashboard(QtWidgets.QFrame):
         self.sidelobes = SidelobePanel()
         self.constellation = ConstellationPanel()
         self.targets, self.link, self.radio = Readout("Targets"), Readout("Link"), Readout("Radio")
+        self.clean_up = Readout("Clean-up")
         self.maps_shown = 0
         self._max_velocity_mps = max_velocity_mps
         self._profile_curve = self.profile.plot(pen=BLUE)
@@ -148,7 +159,7 @@ class Dashboard(QtWidgets.QFrame):
         self._top_db = 0.0
 
         readouts = QtWidgets.QVBoxLayout()
-        for readout in (self.link, self.radio, self.targets):
+        for readout in (self.link, self.radio, self.clean_up, self.targets):
             readouts.addWidget(readout)
         readouts.addStretch()
         limits = QtWidgets.QLabel(str(waveform).replace("\n", "  ·  "))
@@ -205,6 +216,9 @@ class Dashboard(QtWidgets.QFrame):
         self.map.detections.setData([t[0] for t in targets], [t[1] for t in targets])
         strongest = sorted(sorted(targets, key=lambda target: -target[2])[:10])
         self.targets.show_lines(["{:7.2f} m {:7.1f} m/s {:4.0f} dB".format(*t) for t in strongest])
+        report = fields.get("clean_up") or {}
+        found = {key: round(level, 2) for key, level in report.items() if level is not None}
+        self.clean_up.show_fields(found if len(found) > 1 else {})
         self.maps_shown += 1
 
     def _set_top(self, top_db: float) -> None:

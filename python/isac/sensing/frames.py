@@ -63,6 +63,7 @@ def survey_frames(
         window=request.window or Processing.window,
         remove="leakage",
         wave_speed=request.speed,
+        clean_up=request.clean_up is not False,
     )
     reach = single.unambiguous_range_m if request.max_range_m is None else request.max_range_m
     single = replace(single, max_range_m=reach)

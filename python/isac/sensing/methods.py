@@ -19,7 +19,7 @@ _PIECE_LEN = 2**20
 _LEAST_SHARE = 1 / 16
 _USUAL_LAGS, _MOST_LAGS = 2**12, 2**22
 _PLAUSIBLE = 1e-6, 1e16  # in SI units. Far beyond, their products overflow
-_OWN_OPTIONS = ("remove", "frames", "filter", "window")
+_OWN_OPTIONS = ("remove", "frames", "filter", "window", "clean_up")
 
 
 def survey(
@@ -53,8 +53,8 @@ def survey(
     for name in _OWN_OPTIONS:
         if getattr(request, name) is not None:
             raise ValueError(
-                f"--{name} needs a recording whose metadata marks gr-isac's frames, "
-                "and does not go with --cross-ambiguity"
+                f"--{name.replace('_', '-')} needs a recording whose metadata marks gr-isac's "
+                "frames, and does not go with --cross-ambiguity"
             )
     return _survey_samples(request, rate, carrier, sent, received, background)
 

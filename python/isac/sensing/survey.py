@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..dsp.radar import Detection, Detector, Limits, RadarMap
+from ..dsp.radar import CleanUpReport, Detection, Detector, Limits, RadarMap
 from ..dsp.units import SPEED_OF_LIGHT
 
 _FALSE_ALARMS_PER_MAP = 0.01
@@ -24,6 +24,7 @@ class Request:
     frames: int | None
     filter: str | None
     window: str | None
+    clean_up: bool | None
     cross_ambiguity: bool
 
     @property
@@ -37,7 +38,7 @@ class Request:
 
 @dataclass(kw_only=True)
 class Survey:
-    """What all maps showed. Only the one with the most targets is kept."""
+    """What all maps showed. Only the one with the most targets is kept, and the worst faults."""
 
     method: str
     description: str
@@ -45,6 +46,7 @@ class Survey:
     notes: list[str]
     targets: list[Detection] = field(default_factory=list)
     maps: int = 0
+    clean_up: CleanUpReport | None = None
     fullest: RadarMap = field(init=False)
 
     def add(self, result: RadarMap) -> None:
@@ -52,6 +54,8 @@ class Survey:
             self.fullest = result
         self.maps += 1
         self.targets += result.targets
+        if result.clean_up:
+            self.clean_up = result.clean_up.worst(self.clean_up or result.clean_up)
         note = "the search stopped at --max-targets: the weakest echoes are left out"
         if not result.is_complete and note not in self.notes:
             self.notes.append(note)
