@@ -7,7 +7,7 @@ from importlib import import_module
 import click
 
 RACES = ["correlation", "sources", "radar", "allocation", "receiver"]
-TABLES = ["chain", "scaling"]
+TABLES = ["detection", "chain", "scaling"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -1,6 +1,8 @@
 """What the radar's Monte Carlo scripts share: link frames, their echoes, and the tally."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from gnuradio.isac import PointTarget, Waveform, dsp
@@ -8,26 +10,32 @@ from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Detection, Detector, Integrator, Processing, RadarMap
 
 SCHEMES = ("ofdm", "otfs")
+DEFAULT = Waveform()
 # Noise is cut at random from one long draw, which is ten times quicker than drawing it afresh.
 _NOISE_LEN = 2**24
 _FRAMES_KEPT = 18
 
 
 class Trials:
-    """Frames of the default waveform, with preamble, pilots and random packets, and unit noise.
+    """Link frames, with preamble, pilots and random packets, and unit noise.
 
     An SNR is the echo's energy within the FFT windows of one map, over the noise density.
     """
 
-    def __init__(self, scheme: str, seed: int, power: np.ndarray | None = None) -> None:
-        self.waveform = Waveform(scheme=scheme)
+    def __init__(
+        self, scheme: str, seed: int, power: np.ndarray | None = None, waveform: Waveform = DEFAULT
+    ) -> None:
+        self.waveform = replace(waveform, scheme=scheme)
         self.rng = np.random.default_rng(seed)
         link = LinkTransmitter(self.waveform)
         for _ in range(2 * _FRAMES_KEPT):
             link.send(self.rng.bytes(30_000))
         self._frames = np.array([link.next_frame(power) for _ in range(_FRAMES_KEPT)])
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
         parts = self.rng.standard_normal(2 * _NOISE_LEN, np.float32)
-        self._noise = (parts * np.float32(0.5**0.5)).view(np.complex64)
+        return (parts * np.float32(0.5**0.5)).view(np.complex64)
 
     def sent(self, frames: int = 1) -> np.ndarray:
         return self._frames[self.rng.permutation(_FRAMES_KEPT)[:frames]]

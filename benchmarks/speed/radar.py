@@ -48,7 +48,7 @@ def _gr_radar(graph: gr.top_block, frames: int) -> Any:
 
 
 def races() -> Iterator[Race]:
-    plain = {"window": "rectangular", "remove": "nothing"}
+    plain = {"window": "rectangular", "remove": "nothing", "clean_up": False}
     processing = dsp.radar.Processing(WAVEFORM, **plain)
     ours = Measurement(processing, output_of(partial(_ours, **plain), 1, np.float32)).power
     theirs = output_of(_gr_radar, 1, np.float32).reshape(SYMBOLS, N)
@@ -56,10 +56,12 @@ def races() -> Iterator[Race]:
     require_agreement(np.sqrt(ours / ours.max()), np.sqrt(theirs / theirs.max()))
 
     peer = streamed(_gr_radar, 1200, WAVEFORM.frame_len, SYMBOLS)
-    for work, extent in (
-        ("ranges in the prefix", None),
-        ("all ranges", WAVEFORM.unambiguous_range_m),
+    plain = {"window": "hamming", "clean_up": False}  # gr-radar has neither of the defaults
+    for work, settings in (
+        ("ranges in the prefix", plain),
+        ("all ranges", plain | {"max_range_m": WAVEFORM.unambiguous_range_m}),
+        ("in the prefix, with the clean-up's tests", {}),
     ):
-        floats = measurement_len(dsp.radar.Processing(WAVEFORM, max_range_m=extent))
-        runner = streamed(partial(_ours, max_range_m=extent), 5000, WAVEFORM.frame_len, floats)
+        floats = measurement_len(dsp.radar.Processing(WAVEFORM, **settings))
+        runner = streamed(partial(_ours, **settings), 2500, WAVEFORM.frame_len, floats)
         yield Race(f"Range-Doppler, 1,024 × 64, {work}", "gr-radar's chain", "MS/s", runner, peer)

@@ -1,0 +1,99 @@
+"""The radar on the simulator's presets: SNR lost, targets found, ghosts, and honest deviations.
+
+Arguments: the scenes of one frame, those of 18 frames, and optionally the cases to run.
+"""
+
+import sys
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from gnuradio.isac import PointTarget, Waveform, dsp
+from gnuradio.isac.dsp.simulation import BurstInterference, Preset, Room, Tone, preset
+from radar_trials import SCHEMES, Trials, match
+
+SNRS_DB = (55, 35, 22)
+X410, B210 = Waveform(), Waveform(sample_rate=30.72e6, carrier=5.8e9)
+IDEAL = Preset(noise_db=-60)
+
+
+@dataclass(frozen=True)
+class Case:
+    waveform: Waveform
+    radio: Preset
+    has_room: bool = False
+    interference: str | None = None
+    settings: dict = field(default_factory=dict)
+
+
+CASES = {
+    "ideal": Case(X410, IDEAL),
+    "leakage": Case(X410, replace(IDEAL, leakage_db=-5)),
+    "x410": Case(X410, preset("x410"), has_room=True),
+    "b210": Case(B210, preset("b210")),
+    "b210-room": Case(B210, preset("b210"), has_room=True),
+    "tone": Case(B210, replace(IDEAL, leakage_db=5), interference="tone"),
+    "wifi": Case(B210, replace(IDEAL, leakage_db=5), interference="wifi"),
+    "b210-wifi": Case(B210, preset("b210"), interference="wifi"),
+    "x410-off": Case(X410, preset("x410"), has_room=True, settings={"clean_up": False}),
+    "b210-off": Case(B210, preset("b210"), settings={"clean_up": False}),
+}
+
+
+def scene(case: Case, trials: Trials, sent: np.ndarray) -> tuple[list[PointTarget], np.ndarray]:
+    """Three targets at random within the prefix, 4 range cells apart or more, and their echoes.
+
+    They move at 2 to 7 velocity cells in a map of one frame, and 8 to 30 in one of 18.
+    """
+    rng, waveform, noise_db = trials.rng, trials.waveform, case.radio.noise_db
+    cell = waveform.range_resolution_m
+    while np.diff(np.sort(ranges := rng.uniform(2 * cell, 90 * cell, 3))).min() < 4 * cell:
+        pass
+    velocities = rng.uniform(2, 7, 3) * rng.choice([-1, 1], 3) * waveform.velocity_resolution_mps
+    velocities /= np.sqrt(len(sent))
+    gains_db = np.array(SNRS_DB) + noise_db - 10 * np.log10(trials.spectrum(sent).sum())
+    targets = [*map(PointTarget, ranges, velocities, gains_db, rng.uniform(0, 2 * np.pi, 3))]
+    seed, parts = int(rng.integers(2**31)), []
+    if case.interference == "tone":
+        parts = [Tone(power_db=noise_db + 30, frequency_hz=rng.uniform(-12e6, 12e6))]
+    elif case.interference == "wifi":
+        parts = [BurstInterference(power_db=noise_db + 30, frequency_hz=rng.uniform(-4e6, 4e6))]
+    bodies = [Room(seed=seed)] * case.has_room
+    air = dsp.Scene(waveform, targets + bodies, seed=seed, impairments=[case.radio, *parts])
+    return targets, air.receive(sent.ravel()).reshape(sent.shape)
+
+
+def measure(case: Case, count: int, frames: int, scheme: str) -> str:
+    trials = Trials(scheme, SCHEMES.index(scheme), waveform=case.waveform)
+    losses, errors, ghosts = [], [], 0
+    for _ in range(count):
+        sent = trials.sent(frames)
+        targets, received = scene(case, trials, sent)
+        result = trials.detect(sent, received, **case.settings)
+        ghosts += len(result.targets)
+        for target, snr_db in zip(targets, SNRS_DB, strict=True):
+            if found := match(result, target):
+                ghosts -= 1
+                losses.append(snr_db - found.snr_db)
+                range_error = found.range_m - target.range_at(found.time_s)
+                velocity_error = found.velocity_mps - target.velocity_mps
+                errors.append(
+                    [range_error / found.range_std_m, velocity_error / found.velocity_std_mps]
+                )
+    in_range, in_velocity = np.sqrt(np.mean(np.square(errors), axis=0))
+    return (
+        f"{np.mean(losses):.2f} | {len(errors) / (3 * count):.1%} | "
+        f"{ghosts / count:.2f} | {in_range:.2f}, {in_velocity:.2f}"
+    )
+
+
+def main(single: int = 100, long: int = 20, *names: str) -> None:
+    print("| Case | Frames | Scheme | SNR lost (dB) | Found | Ghosts | Error / stated |")
+    for name in names or CASES:
+        for frames, count in (1, int(single)), (18, int(long)):
+            for scheme in SCHEMES if count else ():
+                row = measure(CASES[name], count, frames, scheme)
+                print(f"| {name} | {frames} | {scheme} | {row} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
