@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from gnuradio.isac import PointTarget, Waveform, dsp
 from gnuradio.isac.dsp.simulation import BurstInterference, Preset, Room, Tone, preset
-from radar_trials import SCHEMES, Trials, match
+from radar_trials import SCHEMES, Trials, match, shaped_power
 
 SNRS_DB = (55, 35, 22)
 X410, B210 = Waveform(), Waveform(sample_rate=30.72e6, carrier=5.8e9)
@@ -22,6 +22,7 @@ class Case:
     radio: Preset
     has_room: bool = False
     interference: str | None = None
+    allocation: str = "flat"
     settings: dict = field(default_factory=dict)
 
 
@@ -29,6 +30,7 @@ CASES = {
     "ideal": Case(X410, IDEAL),
     "leakage": Case(X410, replace(IDEAL, leakage_db=-5)),
     "x410": Case(X410, preset("x410"), has_room=True),
+    "x410-shaped": Case(X410, preset("x410"), has_room=True, allocation="exact"),
     "b210": Case(B210, preset("b210")),
     "b210-room": Case(B210, preset("b210"), has_room=True),
     "tone": Case(B210, replace(IDEAL, leakage_db=5), interference="tone"),
@@ -63,7 +65,7 @@ def scene(case: Case, trials: Trials, sent: np.ndarray) -> tuple[list[PointTarge
 
 
 def measure(case: Case, count: int, frames: int, scheme: str) -> str:
-    trials = Trials(scheme, SCHEMES.index(scheme), waveform=case.waveform)
+    trials = Trials(scheme, SCHEMES.index(scheme), shaped_power(case.allocation), case.waveform)
     losses, errors, ghosts = [], [], 0
     for _ in range(count):
         sent = trials.sent(frames)

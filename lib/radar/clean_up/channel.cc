@@ -171,13 +171,12 @@ void fit_moving(const Symbols& symbols, float regularisation, DelayBins bins, co
     });
 }
 
-double subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sample* slopes)
+void subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sample* slopes)
 {
     const size_t n = symbols.active, length = symbols.fft_len;
     Aligned<float> ramp(length);
     for (size_t i = 0; i < length; ++i)
         ramp[i] = float(time_of(i, length) / double(length));
-    std::vector<double> energies(symbols.count);
     share(symbols.count, grain_for(n), [&](size_t begin, size_t end) {
         TappedChannel moving(n, bins);
         TimeDomain transform(n, length);
@@ -188,14 +187,11 @@ double subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sam
             multiply(samples.data(), ramp.data(), length, samples.data());
             transform.to_subcarriers(samples.data(), spread);
             // The scale is fitted, so that it is right even for a Doppler shift that aliases.
-            const Regression fitted = regress(symbols.r(m), spread, symbols.w(m), n);
-            const float scale = fitted.coefficient().real();
+            const float scale = regress(symbols.r(m), spread, symbols.w(m), n).coefficient().real();
             subtract_scaled(symbols.r(m), scale, spread, n, symbols.r(m));
             subtract_scaled(symbols.y(m), scale, spread, n, symbols.y(m));
-            energies[m] = double(scale) * scale * fitted.energy;
         }
     });
-    return std::accumulate(energies.begin(), energies.end(), 0.0);
 }
 
 void form_grid(const Symbols& symbols, const Sample* correction, const Sample* rotations,

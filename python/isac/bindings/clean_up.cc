@@ -96,11 +96,11 @@ py::tuple moving_fit(const py::object& frame, float regularisation, const Array<
     return py::make_tuple(taps, tiles);
 }
 
-double doppler_spread(const py::object& frame, const Array<int>& bins, const Array<Sample>& slopes)
+void doppler_spread(const py::object& frame, const Array<int>& bins, const Array<Sample>& slopes)
 {
     const Symbols symbols = view(frame);
     require_size(slopes, symbols.count * bins.size(), "slopes");
-    return without_gil(subtract_doppler_spread, symbols, bins_of(symbols, bins), slopes.data());
+    without_gil(subtract_doppler_spread, symbols, bins_of(symbols, bins), slopes.data());
 }
 
 py::tuple distortion_products(const py::object& frame, const Array<Sample>& response, float power)

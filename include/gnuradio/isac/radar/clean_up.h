@@ -52,8 +52,8 @@ void fit_moving(const Symbols& symbols, float regularisation, DelayBins bins, co
                 Sample* taps, size_t bands, float* tiles);
 
 /// Subtracts the inter-carrier interference of taps that change at `slopes` [symbol, bin], in any
-/// unit. Returns the energy taken out.
-double subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sample* slopes);
+/// unit.
+void subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sample* slopes);
 
 /// What a radio adds to the signal: an amplifier's terms, and the two IQ images.
 struct Distortion {

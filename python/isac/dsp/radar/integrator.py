@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...bindings.radar import correct_rows, sum_rows
 from .. import checks
-from .clean_up.frame import FrameCleanUp
+from .clean_up.correlator import CleaningCorrelator
 from .clean_up.interval import clean_up_interval
 from .clean_up.report import Levels
 from .measurement import Measurement, measure_frames, measurement_len
@@ -26,7 +26,7 @@ class Integrator:
     def __init__(self, processing: Processing) -> None:
         self.processing = checks.instance("processing", processing, Processing)
         self._correction: np.ndarray | None = None
-        self._clean_up = FrameCleanUp(processing.waveform, processing.advance)
+        self._clean_up = CleaningCorrelator(processing.waveform, processing.advance)
         self._first = self._next = self._end = 0
         self._present = np.zeros(processing.frames, bool)
         self._levels: dict[int, Levels] = {}

@@ -22,7 +22,7 @@ _FEWEST_ROWS = 16
 # Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.
 _LEAST_VARIANCE, _LARGEST_VARIANCE, _LARGEST_WALL_VARIANCE = 1e-11, 0.3, 0.01
 # Slower changes, in Doppler cells, could as well be a slow target.
-_SLOWEST = 3
+_SLOWEST = 4
 # In radians RMS: the most that the leakage drifts against the room, or that a wall seems to move.
 _LARGEST_DRIFT = 0.02
 # Nothing moves at the leakage's range, so it is the reference even with a tenth of the amplitude.
@@ -45,7 +45,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     products, energies = sum_subcarriers(grid, response)
     is_present, shares = energies > 0, energies / (energies.sum(dtype=float) or 1)
     gains = 1 + products.astype(complex) / np.where(is_present, energies, np.inf)
-    taper = window_values("hann", rows) * np.sqrt(shares * rows)
+    taper = window_values("blackman_harris", rows) * np.sqrt(shares * rows)
     variance = np.sum(shares * np.abs(gains - 1) ** 2)
     is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
     if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
@@ -59,7 +59,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
         return 0.0
     near = _part_near(response, spectrum, strongest)
-    window = window_values("hann", len(echo)) / spectrum.sum()
+    window = window_values("hann", len(echo)) / (spectrum + 0.1 * spectrum.mean())  # as if flat
     changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
     of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
     common = _filtered(np.log(of_near), taper, margin=1, band=0.5)

@@ -1,5 +1,7 @@
 """Wideband interference: the cells that it hits are weighted by the inverse of their noise."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .symbols import WORTHWHILE, Symbols, quantile
@@ -10,10 +12,17 @@ _LOUD = 2.2
 _QUARTILE = 0.88
 
 
-def noise_floor(tiles: np.ndarray) -> float:
-    """The mean power of the tiles [symbol, band] that nothing but noise is in."""
-    rough = quantile(quantile(tiles, 0.25), 0.25) / _QUARTILE
-    return float(tiles[tiles <= _LOUD * rough].mean())
+class Residual:
+    """The mean powers of a frame's residual: in `tiles` [symbol, band], and on `subcarriers`."""
+
+    def __init__(self, tiles: np.ndarray, subcarriers: np.ndarray) -> None:
+        self.tiles, self.subcarriers = tiles, subcarriers
+
+    @cached_property
+    def floor(self) -> float:
+        """The mean power of the tiles that nothing but noise is in."""
+        rough = quantile(quantile(self.tiles, 0.25), 0.25) / _QUARTILE
+        return float(self.tiles[self.tiles <= _LOUD * rough].mean())
 
 
 def echo_allowance(symbols: Symbols, tiles: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

@@ -40,15 +40,16 @@ def fit_movers(symbols: Symbols, power: float) -> Movers | None:
     return Movers(bins, taps, tiles, float(floor) / len(sample.sent) / len(powers) ** 2)
 
 
-def subtract_inter_carrier_interference(symbols: Symbols, movers: Movers, noise: float) -> None:
-    """Takes out what the taps' change within each symbol spreads over the other subcarriers."""
+def subtract_inter_carrier_interference(symbols: Symbols, movers: Movers, noise: float) -> bool:
+    """Takes out what the taps' change within each symbol spreads, if that is worth it."""
     taps = movers.taps.astype(complex)
     steps = np.sum(np.abs(np.diff(taps, axis=0)) ** 2) / (len(taps) - 1)
     change = (steps - 2 * movers.floor * len(movers.bins)) / np.mean(np.sum(np.abs(taps) ** 2, 1))
     if not movers.tiles.mean() * change / 12 > WORTHWHILE * noise:
-        return
+        return False
     # Each tap is differentiated about its strongest Doppler shift, for which that is then exact.
     angles = np.angle(np.sum(taps[1:] * taps[:-1].conj(), axis=0))
     slopes, rotations = 1j * angles * taps, np.exp(1j * angles)
     slopes[1:-1] += (taps[2:] / rotations - taps[:-2] * rotations) / 2
     subtract_doppler_spread(symbols, movers.bins, slopes.astype(np.complex64))
+    return True

@@ -7,6 +7,9 @@ import numpy as np
 
 from .symbols import Symbols, quantile
 
+# Gives some of the received symbols with their guard band, where a tone may be too.
+AllBins = Callable[[slice], np.ndarray]
+
 _MOST_TONES = 4
 # A tone stands this far over the residual's power, and this far over the bins beside its lobe.
 _OVER_FLOOR, _OVER_SKIRT = 10, 8
@@ -19,7 +22,7 @@ def subtract_tones(
     symbols: Symbols,
     powers: np.ndarray,
     spectrum: np.ndarray,
-    all_bins: Callable[[slice], np.ndarray],
+    all_bins: AllBins,
 ) -> Iterator[tuple[float, float]]:
     """Yields each tone's frequency in subcarriers, and its mean power in a cell.
 
@@ -28,7 +31,6 @@ def subtract_tones(
     Args:
         powers: The residual's, on each subcarrier.
         spectrum: The power sent on each.
-        all_bins: Gives some of the received symbols with their guard band, where a tone may be too.
     """
     length, count = symbols.fft_len, len(powers)
     first = length // 2 - count // 2
