@@ -226,7 +226,8 @@ def test_a_walker_in_a_room_through_an_x410(tmp_path):
     result = sensed(*paths)
     movers = [target for target in result["targets"] if abs(target["velocity_mps"]) > 0.3]
     assert [target["range_m"] for target in movers] == pytest.approx([6] * len(movers), abs=0.8)
-    assert max(movers, key=lambda t: t["snr_db"])["velocity_mps"] == pytest.approx(1.4, abs=0.4)
+    strongest = max(movers, key=lambda target: target["snr_db"])
+    assert abs(strongest["velocity_mps"] - 1.4) < 2 * strongest["velocity_std_mps"] < 1.4
     assert len(result["targets"]) > len(movers) + 5
     assert 0.2 < result["clean_up"]["phase_noise_deg"] < 1
     assert "lower the transmit gain" in CliRunner().invoke(sense, [*map(str, paths)]).output

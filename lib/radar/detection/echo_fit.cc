@@ -434,7 +434,7 @@ void EchoFit::freeze(size_t index, double misfit)
         return drop(index);
     echo.point = *echo.subtracted;
     echo.energy = std::norm(echo.point.amplitude) * overlap(echo.point, echo.point)[0].real();
-    echo.change = echo.least_energy = 0;
+    echo.change = 0;
     echo.misfit = std::max(echo.misfit, misfit);
 }
 

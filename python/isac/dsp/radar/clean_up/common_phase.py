@@ -59,7 +59,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
         return 0.0
     near = _part_near(response, spectrum, strongest)
-    window = window_values("hann", len(echo)) / (spectrum + 0.1 * spectrum.mean())  # as if flat
+    window = window_values("hann", len(echo)) / (spectrum + spectrum.mean())  # evens it out
     changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
     of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
     common = _filtered(np.log(of_near), taper, margin=1, band=0.5)
