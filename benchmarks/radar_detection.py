@@ -29,6 +29,13 @@ def beside_a_strong_target(trials: Trials) -> Scene:
     return [strong, PointTarget(strong.range_m + apart, strong.velocity_mps, 25)], []
 
 
+def four_cells_from_75_db(trials: Trials) -> Scene:
+    strong = replace(trials.target(75), range_m=trials.rng.uniform(9, 65))
+    apart = 4 * trials.waveform.range_resolution_m * trials.rng.choice([-1, 1])
+    velocity_mps = strong.velocity_mps + trials.rng.uniform(-2, 2)
+    return [strong, PointTarget(strong.range_m + apart, velocity_mps, 25)], [leakage(trials, 93)]
+
+
 def five_targets(trials: Trials, strongest_db: float = 60) -> Scene:
     cell = trials.waveform.range_resolution_m, trials.waveform.velocity_resolution_mps
     while True:
@@ -52,13 +59,12 @@ def tally(
     scene: Callable[[Trials], Scene],
     count: int,
     frames: int = 1,
-    **settings: object,
 ) -> str:
     hits, ghosts = [], 0
     for _ in range(count):
         sent, (targets, clutter) = trials.sent(frames), scene(trials)
         received = trials.echoes(sent, targets + clutter) + trials.noise(sent)
-        result = trials.detect(sent, received, **settings)
+        result = trials.detect(sent, received)
         found = [match(result, target) is not None for target in targets]
         hits, ghosts = hits + found, ghosts + len(result.targets) - sum(found)
     return f"found {np.mean(hits):.1%} of {len(hits)}, {ghosts / count:.2f} ghosts a scene"
@@ -67,7 +73,7 @@ def tally(
 def main(count: int) -> None:
     for seed, scheme in enumerate(SCHEMES):
         trials = Trials(scheme, seed)
-        for scene in under_leakage, beside_a_strong_target, five_targets, five_faint_targets:
+        for scene in under_leakage, four_cells_from_75_db, five_targets, five_faint_targets:
             print(scheme, scene.__name__, tally(trials, scene, count), flush=True)
         for frames, scenes in (1, count), (18, count // 4):
             found = tally(trials, person_at_a_wall, scenes, frames)
@@ -77,9 +83,6 @@ def main(count: int) -> None:
             print(
                 scheme, "exact allocation", scene.__name__, tally(trials, scene, count), flush=True
             )
-        trials = Trials(scheme, seed, shaped_power("exact"))
-        found = tally(trials, five_faint_targets, count, window="rectangular", oversampling=2)
-        print(scheme, "the same with no window, oversampled", found, flush=True)
 
 
 if __name__ == "__main__":

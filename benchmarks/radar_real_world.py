@@ -1,6 +1,6 @@
 """The radar on the simulator's presets: SNR lost, targets found, ghosts, and honest deviations.
 
-Arguments: the scenes of one frame, those of 18 frames, and optionally the cases to run.
+Arguments: the scenes of one frame and those of 18 for each scheme, and optionally the cases to run.
 """
 
 import sys
@@ -31,6 +31,7 @@ CASES = {
     "leakage": Case(X410, replace(IDEAL, leakage_db=-5)),
     "x410": Case(X410, preset("x410"), has_room=True),
     "x410-shaped": Case(X410, preset("x410"), has_room=True, allocation="exact"),
+    "x410-no-room": Case(X410, preset("x410")),
     "b210": Case(B210, preset("b210")),
     "b210-room": Case(B210, preset("b210"), has_room=True),
     "tone": Case(B210, replace(IDEAL, leakage_db=5), interference="tone"),
@@ -39,6 +40,7 @@ CASES = {
     "x410-off": Case(X410, preset("x410"), has_room=True, settings={"clean_up": False}),
     "b210-off": Case(B210, preset("b210"), settings={"clean_up": False}),
 }
+LONG_CASES = ("leakage", "x410", "b210", "tone", "wifi")
 
 
 def scene(case: Case, trials: Trials, sent: np.ndarray) -> tuple[list[PointTarget], np.ndarray]:
@@ -88,10 +90,10 @@ def measure(case: Case, count: int, frames: int, scheme: str) -> str:
     )
 
 
-def main(single: int = 100, long: int = 20, *names: str) -> None:
+def main(single: int = 100, long: int = 50, *names: str) -> None:
     print("| Case | Frames | Scheme | SNR lost (dB) | Found | Ghosts | Error / stated |")
     for name in names or CASES:
-        for frames, count in (1, int(single)), (18, int(long)):
+        for frames, count in (1, int(single)), (18, int(long) * (name in LONG_CASES)):
             for scheme in SCHEMES if count else ():
                 row = measure(CASES[name], count, frames, scheme)
                 print(f"| {name} | {frames} | {scheme} | {row} |", flush=True)

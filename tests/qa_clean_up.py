@@ -94,6 +94,12 @@ def test_a_zero_if_radio(rng, scheme, frames):
     assert report.phase_noise_deg == pytest.approx(np.degrees(two_oscillators**0.5), rel=0.15)
 
 
+def test_tracking_the_phase_frame_by_frame_leaves_no_sidebands_on_a_slow_mover(rng):
+    target = Target(200.0, 0.6 * B210.velocity_resolution_mps, 50)
+    result, _ = sensed(rng, B210, frames=6, targets=[target], leakage_db=50, mask=B210_MASK)
+    assert_found(result.targets, [target], range_m=0.5)
+
+
 def test_without_it_the_same_radio_loses_a_target(rng):
     result, _ = sensed(rng, B210, clean_up=False, leakage_db=50, mask=B210_MASK)
     assert max(target.snr_db for target in result.targets) < 55 - 15

@@ -137,6 +137,14 @@ def test_an_alias_that_stays_open_shows_in_the_deviation(rng, velocity_mps):
     assert abs(found.velocity_mps - velocity_mps) < 4 * found.velocity_std_mps < 1
 
 
+@pytest.mark.parametrize("velocity_mps", [1.2, 1.25, -3.0])
+def test_a_walker_that_crosses_range_cells_between_frames_keeps_its_speed(rng, velocity_mps):
+    waveform = replace(SMALL, carrier=28e9, sample_rate=26.67e6, frame_period_s=0.4)
+    signals = scene(rng, waveform, grids(rng, waveform, 18), [Target(90.0, velocity_mps, 50)])
+    found = max(detect(waveform, *signals).targets, key=lambda target: target.snr_db)
+    assert abs(found.velocity_mps - velocity_mps) < 4 * found.velocity_std_mps < 0.3
+
+
 def test_a_stated_top_speed_settles_the_alias(rng):
     waveform = replace(SMALL, frame_period_s=4e-3)
     signals = scene(rng, waveform, grids(rng, waveform, 6), [Target(9.0, 0.03, 26)])

@@ -9,6 +9,8 @@ namespace
 
 /// The largest sideband over its echo, and how unequal a pair may be.
 constexpr double largest_sideband = 3e-5, largest_ratio = 6;
+/// With phase noise, nothing fainter than this share of a static echo is seen at its range.
+constexpr double dynamic_range = 3e-8;
 /// In range cells: the leakage's main lobe.
 constexpr double leakage_reach = 2;
 /// The echo that the phase was measured on keeps the errors of that: up to this share of its power,
@@ -64,6 +66,9 @@ bool Sidebands::explain(const Peak& peak, const Candidate& candidate) const
     const bool is_drift = std::abs(dopplers.position(peak.row)) <= fastest_drift_;
     if (candidate.power < levels_[peak.column] &&
         (is_drift || candidate.power < largest_ratio * mirrored))
+        return true;
+    if (reference_error_ &&
+        candidate.power < levels_[peak.column] * dynamic_range / largest_sideband)
         return true;
     return candidate.power < reference_error_ &&
            std::abs(candidate.delay - reference_delay_) < reference_reach;

@@ -52,39 +52,43 @@ def resolve_aliases(findings: Findings, measurement: Measurement) -> Findings:
 def _segment_amplitudes(
     echoes: list[Echo], measurement: Measurement
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each echo's amplitude in each segment, fitted jointly, and its variance over the noise."""
-    grid, frames = measurement.segments, measurement.processing.frames
-    static, spectrum = sum_rows(grid, np.ones(len(grid)))
-    positions = np.array([echo.position for echo in echoes])
-    series = histories(grid, static / np.where(spectrum > 0, spectrum, np.inf), positions)
-    series = series.reshape(len(echoes), frames, -1)
+    """Each echo's amplitude in each segment, fitted jointly, and its variance over the noise.
 
+    The same segment of all frames is a grid of its own. The movers are fitted to what clutter
+    removal leaves of it, and the fixed echoes to what it takes.
+    """
+    frames, count = measurement.processing.frames, measurement.grid.shape[2]
+    positions = np.array([echo.position for echo in echoes])
+    frequencies = (np.arange(count) - count // 2) / count
+    in_range = np.exp(-2j * np.pi * np.outer(positions[:, DELAY], frequencies))
+    in_time = np.exp(-2j * np.pi * np.outer(positions[:, DOPPLER], centred(frames)))
     shares = measurement.grid[:, 2].sum(axis=1, dtype=float)
     shares /= shares.sum()
-    in_range = np.exp(
-        -2j
-        * np.pi
-        * np.outer(positions[:, DELAY], np.arange(len(spectrum)) - len(spectrum) // 2)
-        / len(spectrum)
-    )
-    across = (in_range.conj() * spectrum) @ in_range.T / series.shape[2]
-    in_time = np.exp(-2j * np.pi * np.outer(positions[:, DOPPLER], centred(frames)))
+    in_time -= (in_time @ shares)[:, None]
 
-    def fit(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gram = across * ((basis.conj() * shares) @ basis.T)
-        inverse = np.linalg.inv(gram + 1e-9 * across[0, 0].real * np.eye(len(gram)))
-        return inverse @ np.einsum("ef,efs->es", basis.conj(), series), inverse.diagonal().real
+    moving, statics = [], []
+    for rows in measurement.segments.reshape(frames, -1, 3, count).swapaxes(0, 1):
+        grid = np.ascontiguousarray(rows)
+        static, spectrum = sum_rows(grid, np.ones(frames))
+        statics.append(static / np.where(spectrum > 0, spectrum, np.inf))
+        products = np.sum(in_time.conj() * histories(grid, statics[-1], positions), axis=1)
+        moving.append(products / (spectrum.sum() or 1))
+    spectrum = measurement.grid[:, 2].sum(axis=0, dtype=float) / len(statics)
+    weighted = in_range.conj() * spectrum / spectrum.sum()
+    across = weighted @ in_range.T
 
-    # A mover is fitted with each segment's mean projected out. A fixed echo is that mean: what it
-    # has in common over the segments went with the static channel, and is put back.
-    moving, moving_variances = fit(in_time - (in_time @ shares)[:, None])
-    changes, variances = fit(in_time)
-    means = np.array([echo.amplitude for echo in echoes])
-    fixed = changes + (means - changes.mean(axis=1))[:, None]
-    is_fixed = np.abs(positions[:, DOPPLER]) < _STILL
-    return np.where(is_fixed[:, None], fixed, moving), np.where(
-        is_fixed, variances, moving_variances
-    )
+    def fit(gram: np.ndarray, products: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+        inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
+        return inverse @ products, inverse.diagonal().real / spectrum.sum()
+
+    along = (in_time.conj() * shares) @ in_time.T
+    amplitudes, variances = fit(across * along, np.transpose(moving), 1e-9)
+    # What a fixed echo has in common over the segments, the search has measured better.
+    changes, fixed_variances = fit(across, weighted @ (statics - np.mean(statics, axis=0)).T, 1e-3)
+    for index in np.flatnonzero(np.abs(positions[:, DOPPLER]) < _STILL):
+        amplitudes[index] = echoes[index].amplitude + changes[index]
+        variances[index] = fixed_variances[index]
+    return amplitudes, variances
 
 
 def _tone(amplitudes: np.ndarray, variance: float) -> tuple[float, float]:

@@ -28,6 +28,8 @@ _BUDGET, _BUDGETED_TARGETS, _LEAST_SAMPLES = 320, 64, 300_000
 _DRIFT_HZ, _MOST_DRIFT_CELLS = 125, 2.5
 # In Doppler cells. Clutter removal takes much of a slower echo.
 SLOW = 0.75
+# Over its echo.
+_FRAME_SIDEBAND = 3e-3
 # In cells: within this, an echo that is masked shows that the stronger one is no point.
 _VICINITY = 3
 
@@ -111,6 +113,8 @@ def search(
         for amplitude, (delay, doppler, migration), energy, variances, _ in fitted
     ]
     echoes = _distinct(echoes, np.array([echo[4] for echo in fitted]), dopplers, noise)
+    if criteria.modulated == Modulated.ALL and processing.frames > 1:
+        echoes = _without_frame_sidebands(echoes, dopplers, processing.frames)
     on_map = [echo for echo in echoes if delays.covers(echo.position[DELAY])]
     return Findings(on_map, noise, is_cut_short), remainder
 
@@ -139,4 +143,19 @@ def _distinct(echoes: list[Echo], misfits: np.ndarray, dopplers: Axis, noise: fl
         else echo
         for echo, misfit, is_masked in zip(echoes, misfits, is_part.any(axis=1), strict=True)
         if not is_masked
+    ]
+
+
+def _without_frame_sidebands(echoes: list[Echo], dopplers: Axis, frames: int) -> list[Echo]:
+    """The phase is tracked frame by frame, which modulates a mover a little at the frame rate."""
+    if not echoes:
+        return []
+    delays, shifts, _ = np.transpose([echo.position for echo in echoes])
+    energies = np.array([echo.energy for echo in echoes])
+    harmonics = dopplers.fold(shifts[:, None] - shifts) / frames
+    is_sideband = np.abs(harmonics - np.rint(harmonics)) * frames < 0.5
+    is_sideband &= np.abs(delays[:, None] - delays) < 0.5
+    is_sideband &= energies[:, None] < _FRAME_SIDEBAND * energies
+    return [
+        echo for echo, masked in zip(echoes, is_sideband.any(axis=1), strict=True) if not masked
     ]
