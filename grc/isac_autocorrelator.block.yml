@@ -7,16 +7,17 @@ parameters:
 - id: frame_len
   label: Frame (samples)
   dtype: int
-  default: '1024'
+  default: waveform.fft_len
 - id: periodic
   label: Periodic
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: waveform
   label: Waveform
   dtype: raw
-  default: None
-  hide: part
+  default: waveform
 
 inputs:
 - dtype: complex
@@ -48,6 +49,6 @@ documentation: |-
   Parameters:
       Frame: samples in a frame, and lags in a vector. Any length works, but GNU Radio buffers up to 512 vectors of one that is no multiple of 512, which for long frames takes much memory.
       Periodic: take k + l modulo the frame length.
-      Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.
+      Waveform: with the Waveform variable, the block follows the frames and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself. None is for any other signal, and cuts from the stream's first sample.
 
 file_format: 1

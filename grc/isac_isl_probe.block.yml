@@ -7,11 +7,13 @@ parameters:
 - id: frame_len
   label: Frame (samples)
   dtype: int
-  default: '1024'
+  default: waveform.fft_len
 - id: periodic
   label: Periodic
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: max_lag
   label: Last lag (samples)
   dtype: raw
@@ -20,8 +22,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: None
-  hide: part
+  default: waveform
 
 inputs:
 - dtype: complex
@@ -65,12 +66,12 @@ documentation: |-
   Outputs:
       isl: the integrated sidelobe level, summed over the positive lags; one value a frame.
       psl: the peak sidelobe level. To use it, connect isl too.
-      sidelobes: a dictionary with frame, isl and psl. With a waveform there is one for each of its frames, with the means over that frame.
+      sidelobes: a dictionary with frame, isl and psl, and the periodic, frame_len and max_lag that they were measured with. With a waveform there is one for each of its frames, with the means over that frame.
 
   Parameters:
       Frame: samples in a frame. Any length works.
       Periodic: wrap around the frame's end.
       Last lag: the last that counts. None counts all.
-      Waveform: None cuts from the stream's first sample. With the Waveform variable, the block follows the frame tags and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself.
+      Waveform: with the Waveform variable, the block follows the frames and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself. None is for any other signal, and cuts from the stream's first sample.
 
 file_format: 1

@@ -30,11 +30,15 @@ parameters:
   label: Fill gaps
   dtype: bool
   default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: wait_for_power
   label: Wait for power
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: max_frame_rate
   label: Throttle (frames/s)

@@ -36,9 +36,9 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, and scroll to zoom.
+  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, scroll to zoom, and press Reset zoom to return.
 
-  It needs Generate Options set to QT GUI. Every input is optional.
+  It needs Generate Options set to QT GUI. Every input is optional, and a panel appears with its first message.
 
   Inputs:
       map: from the CFAR Detector. Gives the range-Doppler map, the range profile and the list of targets.

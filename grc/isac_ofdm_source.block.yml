@@ -42,11 +42,15 @@ parameters:
   label: Fill gaps
   dtype: bool
   default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: wait_for_power
   label: Wait for power
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: max_frame_rate
   label: Throttle (frames/s)
@@ -55,6 +59,9 @@ parameters:
   hide: ${ 'none' if max_frame_rate else 'part' }
 
 inputs:
+- label: bytes
+  dtype: byte
+  optional: true
 - domain: message
   id: power
   optional: true
@@ -95,7 +102,8 @@ templates:
 documentation: |-
   OFDM frames with data on every active subcarrier, and a shaped power spectrum. They have no preamble, pilots or code: to reach a receiver, use the Link Transmitter.
 
-  Input:
+  Inputs:
+      bytes: if connected, they take the place of Payload, most significant bit first. A frame waits until it has all of its bytes; those left over at the end are counted in the log.
       power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame.
 
   Outputs:
@@ -112,6 +120,6 @@ documentation: |-
       Frames: end after this many. 0 never ends.
       Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
       Wait for power: send nothing before the first power message.
-      Throttle: for a simulation that you watch, the most frames to send in a second. 0 sets no limit. Use it instead of a Throttle block, which passes whole buffers in bursts.
+      Throttle: for a simulation that you watch, the most frames to send in a second. 0 sets no limit. A Throttle block works too, but delays a new setting by the frames that wait before it.
 
 file_format: 1

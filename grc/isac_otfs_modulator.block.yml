@@ -37,6 +37,8 @@ parameters:
   label: Fill gaps
   dtype: bool
   default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: max_frame_rate
   label: Throttle (frames/s)

@@ -35,6 +35,8 @@ parameters:
   label: Clean-up
   dtype: bool
   default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: frames
   label: Frames per map
   dtype: int
@@ -63,6 +65,8 @@ parameters:
   label: Learn background
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 
 inputs:
@@ -112,7 +116,7 @@ documentation: |-
   Makes range-Doppler maps from OFDM or OTFS frames, whatever data they carry. As it starts it logs their resolution, the range of the prefix, and the velocity beyond which targets alias.
 
   Inputs:
-      sent: the transmitted samples, with their isac_frame tags.
+      sent: the transmitted samples. Without isac_frame tags, as from a File Source, they must start with a frame; the gaps between frames may be there or not.
       received: the received samples, in step with those. A tag isac_correction, with a complex value for each active subcarrier, multiplies the received subcarriers from that frame on.
 
   Output:

@@ -20,6 +20,8 @@ parameters:
   label: Invert spectrum
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: rx_gain_db
   label: Receive gain (dB)
   dtype: raw

@@ -15,6 +15,8 @@ parameters:
   label: Repeat
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: format
   label: Format
   dtype: string

@@ -44,11 +44,15 @@ parameters:
   label: Flat response
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: invert_spectrum
   label: Invert spectrum
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: faults
   label: Faults
@@ -63,6 +67,8 @@ parameters:
   label: Real time
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: seed
   label: Seed
   dtype: int

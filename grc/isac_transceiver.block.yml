@@ -24,6 +24,8 @@ parameters:
   label: Invert spectrum
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: tx_gain_db
   label: Transmit gain (dB)
   dtype: raw
@@ -40,10 +42,14 @@ parameters:
   label: Lock to leakage
   dtype: bool
   default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: timed_captures
   label: Timed captures
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: ${ 'none' if timed_captures else 'part' }
 - id: lead_s
   label: Lead (s)

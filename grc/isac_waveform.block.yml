@@ -51,8 +51,9 @@ value: ${ isac.Waveform(scheme=scheme, sample_rate=sample_rate, carrier=carrier,
 
 templates:
   imports: from gnuradio import isac
+  # Companion leaves `waveform.x` in a callback without `self.`, so the name must be global too.
   var_make: |-
-    self.${id} = ${id} = isac.Waveform(
+    self.${id} = ${id} = globals()['${id}'] = isac.Waveform(
         scheme=${scheme},
         sample_rate=${sample_rate},
         carrier=${carrier},

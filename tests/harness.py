@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
+from gnuradio.isac.blocks.wiring import family
 
 ROOT = Path(__file__).parents[1]
 PATIENCE_S = 120
@@ -49,9 +50,14 @@ def chain(*stages):
     return graph
 
 
-def run(graph, max_items=10_000_000):
-    """Runs a finite flowgraph to its end, and fails if it hangs."""
-    graph.start(max_items)
+def run(graph, max_items=None):
+    """Runs a finite flowgraph to its end, and fails if it hangs.
+
+    With `max_items`, no block writes more in a call. The argument of `start` would not do that.
+    """
+    for block in family(graph) if max_items else ():
+        block.set_max_noutput_items(max(max_items, block.output_multiple()))
+    graph.start()
     waiter = threading.Thread(target=graph.wait, daemon=True)
     waiter.start()
     waiter.join(PATIENCE_S)

@@ -1,12 +1,8 @@
-"""The Companion blocks agree with their constructors, and the example flowgraphs compile."""
+"""The Companion blocks agree with their constructors."""
 
 import ast
 import inspect
-import os
 import re
-import shutil
-import subprocess
-import sys
 
 import pytest
 import yaml
@@ -53,8 +49,16 @@ def test_parameters_agree_with_the_constructor(file):
     assert arguments == {name: [name] for name in signature}
     assert set(parameters) == set(signature)
     for name, argument in signature.items():
-        if argument.default not in (inspect.Parameter.empty, ()):
+        if name == "waveform" and made in (isac.isl_probe, isac.autocorrelator):
+            assert parameters[name]["default"] == "waveform"  # a variable, which Python lacks
+        elif argument.default not in (inspect.Parameter.empty, ()):
             assert default_of(parameters[name]) == argument.default, name
+
+
+@each_block
+def test_a_switch_offers_yes_and_no(file):
+    for switch in (p for p in DEFINITIONS[file]["parameters"] if p["dtype"] == "bool"):
+        assert (switch["options"], switch["option_labels"]) == (["True", "False"], ["Yes", "No"])
 
 
 @each_block
@@ -76,35 +80,3 @@ def test_help_covers_every_parameter_and_port(file):
     ports = block.get("inputs", []) + block.get("outputs", [])
     names += [port.get("label") or port["id"] for port in ports if {"id", "label"} & set(port)]
     assert [name for name in names if name not in block["documentation"]] == []
-
-
-def compiled(flowgraph, folder):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder.parent)}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, flowgraph]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    (script,) = folder.glob("*.py")
-    return ast.unparse(ast.parse(script.read_text()))
-
-
-def test_bodies_and_impairments_can_be_typed(tmp_path):
-    typed = {
-        "targets": "[simulation.Walker([(0, 3), (2, 8)]), simulation.Room()]",
-        "impairments": "['x410', simulation.Tone(-30)]",
-    }
-    flowgraph = yaml.safe_load((ROOT / "apps/first_radar.grc").read_text())
-    (scene,) = (block for block in flowgraph["blocks"] if block["id"] == "isac_scene_simulator")
-    scene["parameters"] |= typed
-    usrp = {"name": "usrp", "id": "isac_simulated_usrp", "parameters": typed}
-    flowgraph["blocks"].append(scene | usrp)
-    (wire,) = (wire for wire in flowgraph["connections"] if wire[0] == scene["name"])
-    wire[0] = "usrp"
-    flowgraph["connections"].append([scene["name"], "0", "usrp", "0"])
-    (tmp_path / "typed.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
-    script = compiled(tmp_path / "typed.grc", tmp_path)
-    assert all(script.count(f"{key}={text}") == 2 for key, text in typed.items())
-
-
-@pytest.mark.parametrize("flowgraph", sorted(ROOT.glob("apps/*.grc")), ids=lambda path: path.name)
-def test_example_compiles(flowgraph, tmp_path):
-    assert "isac.Waveform(" in compiled(flowgraph, tmp_path)

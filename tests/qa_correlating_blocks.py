@@ -1,12 +1,10 @@
 """The autocorrelator and the ISL probe in running flowgraphs, and what all blocks share."""
 
-import gc
-import weakref
-
 import numpy as np
 import pytest
 from gnuradio import blocks, isac
-from gnuradio.isac.blocks.base import CHUNK_LEN, WORK_DONE, Block
+from gnuradio.isac.blocks import correlating
+from gnuradio.isac.blocks.base import Block
 from harness import chain, collect, complex_noise, frame_tag, messages, run, stream
 
 WAVEFORM = isac.Waveform(fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=4)
@@ -23,7 +21,7 @@ def sidelobes_of(frames, periodic=False):
     return lags[..., 1:] / lags[..., :1]
 
 
-def probed(source, probe, max_items=10_000_000):
+def probed(source, probe, max_items=None):
     sink = blocks.vector_sink_f()
     run(chain(source, probe, sink), max_items)
     return np.array(sink.data())
@@ -72,7 +70,7 @@ def test_zeros_and_nans_spoil_their_own_frame_only():
 
 
 @pytest.mark.parametrize("frame_len", [64, 256])
-@pytest.mark.parametrize("max_items", [4, 10_000_000])
+@pytest.mark.parametrize("max_items", [4, None])
 def test_probe_follows_tags_and_skips_prefixes_gaps_and_broken_frames(frame_len, max_items):
     x = complex_noise(np.random.default_rng(4), 3000)
     whole, broken = [37, 357, 1100, 2100], [1000, 2900]
@@ -92,31 +90,17 @@ def test_probe_sees_the_guard_band_of_the_source_in_each_frame():
     np.testing.assert_allclose(published, [(k, 64 / 48 - 1) for k in range(6)], rtol=1e-5)
 
 
-def test_a_block_that_nobody_holds_survives_while_connected():
-    source, sink = stream([1, 1]), blocks.vector_sink_f()
-    graph = chain(source, isac.isl_probe(2), sink)
-    for _ in range(2):
-        gc.collect()
-        source.rewind()
-        run(graph)
-    assert sink.data() == pytest.approx([0.25, 0.25])
-
-
-def test_a_block_is_freed_with_its_flowgraph():
-    probe = isac.isl_probe(2)
-    run(chain(stream([1, 1]), probe))
-    probe = weakref.ref(probe)
-    gc.collect()
-    assert probe() is None
-
-
-def test_buffers_keep_their_size_over_a_restart():
-    source = isac.ofdm_source(WAVEFORM)
-    graph, sizes = chain(source, blocks.null_sink(8)), []
-    source.process = lambda inputs, outputs: sizes.append(len(outputs[0])) or WORK_DONE
-    run(graph)
-    run(graph)
-    assert sizes[0] == sizes[1] > CHUNK_LEN
+@pytest.mark.parametrize("frame_len", [512, 2048])
+def test_a_slow_frame_gives_its_results_as_it_comes(frame_len, monkeypatch):
+    monkeypatch.setattr(correlating, "_PATIENCE_S", 0)
+    x, waveform = (
+        complex_noise(np.random.default_rng(5), 40, 1152),
+        isac.Waveform(symbols_per_frame=16),
+    )
+    tags = [frame_tag(k * waveform.frame_len, k) for k in range(3)]  # the third never ends
+    levels = probed(stream(x, tags), isac.isl_probe(frame_len, waveform=waveform), 1000)
+    expected = sidelobes_of(x[:, 128:].reshape(-1, frame_len)).sum(axis=1)
+    np.testing.assert_allclose(levels, expected, rtol=1e-4)
 
 
 def test_a_fault_in_a_block_ends_the_flowgraph():

@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import gui
 from gnuradio.isac.cli._demo_live import LiveDemo
-from harness import PATIENCE_S, post, running, wait_until
+from harness import PATIENCE_S, collect, post, run, running, wait_until
 from PyQt5 import QtCore, QtTest, QtWidgets
 
 WAVEFORM = isac.Waveform()
@@ -68,6 +68,74 @@ def test_draws_only_the_newest_map_in_metres_and_survives_nonsense(show_until):
     assert (peak.x(), peak.y()) == pytest.approx((6.0, 4.0))
     assert np.ravel(board.map.detections.getData()).tolist() == [6.0, 4.0]
     assert board.radio.text().split() == ["RADIO", "level", "-20", "dBFS", "overflows", "3"]
+
+
+@pytest.fixture
+def board_of_a_long_map(application, show_until):
+    """A display that is given four frames in one map, and the periodic ISL."""
+    waveform, graph = isac.Waveform(symbols_per_frame=16), gr.top_block()
+    source, display = isac.ofdm_source(waveform, frames=4), gui.live_display(waveform)
+    radar, detector = isac.range_doppler(waveform, frames=4), isac.cfar_detector()
+    probe = isac.isl_probe(1024, True, waveform=waveform)
+    graph.connect(source, radar, detector)
+    graph.connect(source, isac.scene_simulator(waveform, [(30, 90, -30)], None, -40), (radar, 1))
+    graph.connect(source, probe)
+    found = [collect(graph, detector, "map"), collect(graph, probe, "sidelobes")]
+    run(graph)
+    for port, store in zip(["map", "sidelobes"], found, strict=True):
+        display._newest[port] = store.get_message(0)
+    board = display.widget
+    board.show()
+    show_until(lambda: board.maps_shown and board.sidelobes.history)
+    for _ in range(5):
+        application.processEvents()
+    yield board
+    board.hide()
+
+
+def test_only_what_is_connected_is_shown_and_named(board_of_a_long_map):
+    board = board_of_a_long_map
+    resolution = 299_792_458 / 28e9 / 2 / (4 * 16 * 1152 / 245.76e6)
+    assert f"velocity: resolution {resolution:.3g} m/s" in board.footer.text()
+    title = board.sidelobes.plotItem.titleLabel.text
+    assert "Periodic ISL of 1024" in title and f"{10 * np.log10(1024 / 816 - 1):.1f} dB" in title
+    panels = board.map, board.profile, board.sidelobes, board.spectrum, board.constellation
+    assert [panel.isVisible() for panel in panels] == [True, True, True, False, False]
+    board.spectrum.show_channel(np.ones(816))
+    assert board.spectrum.isVisible() and board.spectrum.power.xData is None
+
+
+def test_the_profile_follows_the_map_and_a_zoom_can_be_undone(board_of_a_long_map):
+    board = board_of_a_long_map
+
+    def pixel(panel, range_m):
+        point = panel.mapFromScene(panel.plotItem.vb.mapViewToScene(QtCore.QPointF(range_m, 0)))
+        return panel.mapToGlobal(point).x()
+
+    home = board.map.viewRange()
+    ranges, levels = board.profile.curve.getData()
+    assert ranges[levels.argmax()] == pytest.approx(30, abs=0.5)
+    board.map.setRange(xRange=(20, 40), yRange=(-300, -100))
+    assert board.profile.curve.getData()[1].max() < levels.max() - 20
+    for range_m in 20, 40:
+        assert pixel(board.profile, range_m) == pytest.approx(pixel(board.map, range_m), abs=2)
+    board.reset_zoom.click()
+    assert board.map.viewRange() == home and board.profile.viewRange()[0] == home[0]
+
+
+def test_it_draws_from_within_a_hier_block_after_an_unlock_and_a_restart(show_until):
+    graph, inner = gr.top_block(), gr.hier_block2("inner", *[gr.io_signature(0, 0, 0)] * 2)
+    display = gui.live_display(WAVEFORM)
+    inner.msg_connect(blocks.message_strobe(map_message(3), 5), "strobe", display, "map")
+    graph.connect(inner)
+    board = display.widget
+    del display, inner
+    for _ in range(2):
+        with running(graph):
+            graph.lock()
+            graph.unlock()
+            enough = board.maps_shown + 3
+            show_until(lambda enough=enough: board.maps_shown >= enough)
 
 
 def test_sliders_reshape_the_signal_and_the_window_closes(show_until):

@@ -168,7 +168,7 @@ def test_a_slow_detector_holds_the_processor_back():
     with running(flowgraph(*frames(MOVERS), [0], radar, detector, repeat=True)):
         try:
             room = radar.min_output_buffer(0)
-            wait_until(lambda: radar.nitems_written(0) > room - 2 * radar.output_multiple())
+            wait_until(lambda: radar.nitems_written(0) > room - 2 * radar.output_len)
             assert radar.nitems_written(0) < 2 * room
         finally:
             gate.set()

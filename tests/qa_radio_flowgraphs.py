@@ -3,11 +3,11 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
+from companion import compile_into
 from harness import PATIENCE_S, ROOT
 
 X410 = ["x410_sensing", "x410_receiver", "x410_experiment"]
@@ -38,12 +38,12 @@ def folder(tmp_path_factory):
     recording.write_text(text.replace("state: disabled", "state: enabled"))
     names = [*X410, "recorded_sensing", "simulated_experiment"]
     flowgraphs = [recording, *(ROOT / "apps" / f"{name}.grc" for name in names)]
-    python(folder, shutil.which("grcc"), "-o", folder, *flowgraphs)
+    compile_into(folder, flowgraphs)
     return folder
 
 
 def python(folder, *arguments):
-    settings = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
+    settings = {"QT_QPA_PLATFORM": "offscreen"}
     done = subprocess.run(
         [sys.executable, *arguments],
         cwd=folder,

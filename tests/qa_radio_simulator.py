@@ -18,7 +18,7 @@ def burst_tags(offset, length, fraction):
     return [make_tag(offset, "tx_time", time), make_tag(offset, "burst_len", pmt.from_long(length))]
 
 
-def send(usrp, samples, tags, max_items=10_000_000):
+def send(usrp, samples, tags, max_items=None):
     """What is received from the first burst's time on, and the sink's events."""
     sink = blocks.vector_sink_c()
     graph = chain(stream(samples, tags), usrp, sink)

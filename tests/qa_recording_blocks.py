@@ -32,13 +32,13 @@ def correction_tag(offset, value):
     return gr.python_to_tag({**fields, "srcid": pmt.PMT_F})
 
 
-def record(path, waveform, samples, tags=(), max_items=10_000_000):
+def record(path, waveform, samples, tags=(), max_items=None):
     sink = isac.recording_sink(path, waveform)
     run(chain(stream(samples, tags), sink), max_items)
     assert sink.error is None
 
 
-def play(path, count=10**9, max_items=10_000_000, **options):
+def play(path, count=10**9, max_items=None, **options):
     sink = blocks.vector_sink_c()
     head = blocks.head(gr.sizeof_gr_complex, count)
     run(chain(isac.recording_source(path, **options), head, sink), max_items)
@@ -49,7 +49,7 @@ def captures(path):
     return json.loads(path.with_suffix(".sigmf-meta").read_text())["captures"]
 
 
-@pytest.mark.parametrize("max_items", [7, 10_000_000])
+@pytest.mark.parametrize("max_items", [7, None])
 def test_samples_and_whole_frames_come_back(tmp_path, max_items):
     # Frames of 20 every 30: two with their gap, one after lost frames, one cut short by the next,
     # a stretch with no tags, and one cut short by the end.

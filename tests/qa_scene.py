@@ -19,7 +19,7 @@ def tones(t, rate):
     return sum(np.exp(2j * np.pi * (f * rate * t + f)) for f in (-0.44, -0.17, 0.03, 0.31, 0.44))
 
 
-def through_block(x, tags=(), max_items=10_000_000, waveform=SMALL, **scene):
+def through_block(x, tags=(), max_items=None, waveform=SMALL, **scene):
     sink = blocks.vector_sink_c()
     run(chain(stream(x, tags), isac.scene_simulator(waveform, **scene), sink), max_items)
     return np.array(sink.data(), np.complex64), frame_tags(sink)

@@ -27,7 +27,7 @@ OTFS = replace(OFDM, scheme="otfs")
 RAMP = np.linspace(0.2, 1.8, 45)
 
 
-def sent(*stages, max_items=10_000_000):
+def sent(*stages, max_items=None):
     sink = blocks.vector_sink_c()
     run(chain(*stages, sink), max_items)
     return np.array(sink.data()), frame_tags(sink)

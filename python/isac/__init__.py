@@ -9,6 +9,7 @@ from typing import Any
 _BLOCKS = (
     "autocorrelator",
     "cfar_detector",
+    "detection_sink",
     "isl_probe",
     "link_receiver",
     "link_transmitter",

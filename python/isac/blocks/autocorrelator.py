@@ -23,7 +23,7 @@ class autocorrelator(CorrelatingBlock):
     ) -> None:
         frame_len = checked_frame_len(frame_len)
         super().__init__(frame_len, periodic, waveform, [(np.complex64, (frame_len,))])
-        self.reserve_output(buffer_len(self.needed) // frame_len)
+        self.reserve_output(buffer_len(self._frame_len) // frame_len)
 
-    def correlate(self, index: int, frames: np.ndarray, outputs: Ports) -> None:
+    def correlate(self, index: int | None, frames: np.ndarray, outputs: Ports) -> None:
         autocorrelation(frames, self._periodic, out=outputs[0])

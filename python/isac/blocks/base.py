@@ -1,25 +1,25 @@
-"""What every block shares: buffers sized for wideband work, and faults that cannot hang a run."""
+"""What every block shares: whole frames through any buffer, and faults that cannot hang a run."""
 
+import sys
 import traceback
-from collections.abc import Callable, Sequence
-from inspect import currentframe
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
+from .staging import Gathered, Unsent
+from .staging import Ports as Ports
+from .wiring import enlarge_output, family, wiring_of
+
 WORK_DONE = -1
-# A call into Python costs up to a quarter of a millisecond, so each must be able to move this much.
+# A call into Python costs up to a quarter of a millisecond, so each should move this much.
 CHUNK_LEN = 2**19
 # What waits in a buffer delays an allocation or a detection, so a slow stream gets smaller ones.
 MAX_QUEUED_S = 0.01
-
-Ports = Sequence[np.ndarray]
-
-# GNU Radio does not keep a Python block alive, and crashes on one that was collected. So a block is
-# held here until it stops, and by the flowgraph that connected it in case that starts again.
-_connected: set["Block"] = set()
+# Half of the smallest buffer, which is a page of complex samples.
+_ALWAYS_FITS = 256
+_SYSTEM = pmt.intern("system")
 
 
 class Block(gr.basic_block):
@@ -27,35 +27,64 @@ class Block(gr.basic_block):
 
     Attributes:
         needed: The items that each input must hold before `process` is called.
+        output_len: The room that each output must have. Where a buffer holds less than these two,
+            `process` works on a copy.
+        position: The items consumed since the start, or since `unlock`, which empties all buffers.
         error: The exception that ended the block, if one did.
     """
 
     def __init__(self, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.needed = 1
+        self.needed = self.output_len = 1
+        self.position = 0
         self.error: Exception | None = None
-        self._claimed_decimation = 1
         self._has_streams = bool(in_sig or out_sig)
-        self._announced: list[str] = []
+        self._gathered, self._unsent = Gathered(), Unsent()
+        self._run: Any = None
+        self._reserved: list[int] = []
+        self._allocated: list[tuple[Any, int, int]] = []
+        self._dictionary_ports: set[str] = set()
         self._warnings: set[str] = set()
+        _survive_refused_settings()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         """Consumes input, and returns the number of items written or WORK_DONE."""
         raise NotImplementedError
 
-    def reserve_input(self, items: int) -> None:
-        """Makes the buffers that feed this block hold `items`. Call after set_output_multiple.
+    def _process_part(self, inputs: Ports, outputs: Ports) -> int:
+        """May write some results before all that is needed has come, but consumes nothing."""
+        return 0
 
-        The scheduler sizes them by the decimation that a block claims before it starts. Unlike a
-        large output multiple, that claim does not drop the end of a finite stream.
-        """
-        self._claimed_decimation = -(-items // (2 * self.output_multiple()))
-        self.set_relative_rate(1, self._claimed_decimation)
+    def _rewind(self) -> None:
+        """Forgets the last run, but no setting. It precedes every run but the first."""
+        self.error = None
+
+    def reserve_input(self, items: int) -> None:
+        """Asks the blocks that will feed this one for buffers of `items`, which is faster."""
+        ports = range(self.input_signature().max_streams())
+        wiring_of(self).input_lens = dict.fromkeys(ports, items)
 
     def reserve_output(self, items: int, port: int = 0) -> None:
-        """Makes an output's buffer hold `items`."""
-        self.set_min_output_buffer(port, items)  # the overload without a port logs every call
+        """Makes an output's buffer hold `items`, unless the user limits it."""
+        if enlarge_output(self, port, items):
+            self._reserved.append(port)
+
+    def input_tags(self, port: int, key: Any, length: int) -> list[tuple[int, Any]]:
+        """The (position, value) of the tags with `key` on an input's first `length` items."""
+        if self._gathered.count:
+            tags = [t for p, t in self._gathered.tags if p == port and pmt.eq(t.key, key)]
+        else:
+            tags = self.get_tags_in_window(port, 0, length, key)
+        found = ((tag.offset - self.position, tag.value) for tag in tags)
+        return sorted((tag for tag in found if tag[0] < length), key=lambda tag: tag[0])
+
+    def consume_each(self, count: int) -> None:
+        self.position += count
+        if self._gathered.count:
+            self._gathered.drop(count, self.position)
+        else:
+            self.gateway.consume_each(count)
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Adds a message input, whose messages go to `handler` by way of `handle`."""
@@ -80,10 +109,20 @@ class Block(gr.basic_block):
             self._warnings.add(warning)
             self.logger.warn(warning)
 
-    def announce(self, port: str) -> None:
-        """Adds a message output."""
+    def announce(self, port: str, is_pdu: bool = True) -> None:
+        """Adds a message output, of PDUs or else of dictionaries."""
         self.message_port_register_out(pmt.intern(port))
-        self._announced.append(port)
+        if not is_pdu:
+            self._dictionary_ports.add(port)
+
+    def meet_listener(self, port: str, listener: Any) -> None:
+        """Called as a message output is connected."""
+        if port in self._dictionary_ports and "pdu" in listener.name():
+            self.warn_once(
+                f"'{port}' gives dictionaries, not PDUs, so {listener.name()} will drop them or "
+                "stall. Read them with a Message Debug, a ZMQ message sink or a Python block; "
+                "a Detection Sink writes targets to a file"
+            )
 
     def is_heard(self, port: str) -> bool:
         """Whether anything is connected to a message output."""
@@ -92,61 +131,105 @@ class Block(gr.basic_block):
     def publish(self, port: str, message: Any) -> None:
         self.message_port_pub(pmt.intern(port), message)
 
-    def to_basic_block(self) -> Any:
-        """Called by a flowgraph as it connects this block."""
-        _connected.add(self)
-        callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(currentframe()))
-        if graph := next(
-            (c for c in callers if isinstance(c, gr.hier_block2 | gr.top_block)), None
-        ):
-            vars(graph).setdefault("_isac_blocks", set()).add(self)
-        return super().to_basic_block()
-
     def start(self) -> bool:
-        _connected.add(self)
-        self.set_relative_rate(1, 1)
+        """Called at the start of a run, and again at each `unlock`, which keeps the detail."""
+        run, last_run = self.detail(), self._run
+        self._run, self.position = run, 0
+        self._gathered, self._unsent = Gathered(), Unsent()
+        if last_run is not None and run is not last_run:
+            for _ in range(self.nmsgs(_SYSTEM)):  # word of the last run's end would end this one
+                self.delete_head_nowait(_SYSTEM)
+            self._rewind()
+        ports = range(run.noutputs())
+        if self.output_len > 1 and ports:
+            halves = [self.max_output_buffer(port) // 2 for port in ports]
+            if self.output_len <= min(self.max_noutput_items(), *halves):
+                self.set_output_multiple(self.output_len)  # which saves the copy
+        enlarged = [(self.gateway, port) for port in self._reserved if port in ports]
+        enlarged += wiring_of(self).all_feeders()
+        self._allocated = [(block, port, block.max_output_buffer(port)) for block, port in enlarged]
         return True
 
     def stop(self) -> bool:
-        self.set_relative_rate(1, self._claimed_decimation)
-        for port in range(self.detail().noutputs()):
-            self.set_max_output_buffer(port, -1)  # set by the start, it would void reserve_output
-        _connected.discard(self)
+        if self.output_len > 1:
+            self.set_output_multiple(1)
+        # GNU Radio notes a buffer's size as its limit, and any limit voids the minimum at the next
+        # start. A limit of the user's own shows in a smaller buffer, or in a change since.
+        for block, port, size in self._allocated:
+            if block.max_output_buffer(port) == size >= block.min_output_buffer(port):
+                block.set_max_output_buffer(port, -1)
         if self._has_streams and self.detail().done():
             self._end_idle_partners()
         return True
 
     def _end_idle_partners(self) -> None:
-        """Ends each message block that has no stream block left to talk to.
+        """Ends each of our message blocks that this one talked with, if nothing else needs it.
 
         GNU Radio passes the end only downstream. An allocator that feeds a finite source would wait
         for channels for ever, and `run` would not return.
         """
-        for block in self._partners():
-            if not any(other._has_streams for other in [block, *block._partners()]):
-                block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-
-    def _partners(self) -> list["Block"]:
-        """Our blocks that have not stopped, and that this one sends messages to or hears from."""
-        return [b for b in list(_connected) if self._sends_to(b) or b._sends_to(self)]
-
-    def _sends_to(self, block: "Block") -> bool:
-        lists = (self.message_subscribers(pmt.intern(port)) for port in self._announced)
-        names = (pmt.car(pmt.nth(k, each)) for each in lists for k in range(pmt.length(each)))
-        return block.alias() in map(str, names)
+        blocks = list(family(self))
+        for block in blocks:
+            is_partner = isinstance(block, Block) and not block._has_streams and _talk(self, block)
+            if is_partner and not any(_still_needs(other, block) for other in blocks):
+                block._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self.needed] * ninputs
+        missing = max(self.needed - self._gathered.count, 0)
+        if self._unsent.waiting:
+            missing = 0
+        return [missing if missing <= _ALWAYS_FITS else 1] * ninputs
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         try:
-            return self.process(inputs, outputs)
+            return (
+                self._unsent.send(outputs) if self._unsent.waiting else self._work(inputs, outputs)
+            )
         except Exception as error:  # left to GNU Radio, it would end the thread and hang the rest
             self.error = error
             self.logger.error(f"stopped: {traceback.format_exc()}")
             return WORK_DONE
 
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        gathered = self._gathered
+        if inputs and (gathered.count or min(map(len, inputs)) < self.needed):
+            taken = gathered.fill(inputs, self.needed)
+            for port in range(len(inputs)):
+                gathered.tags += [(port, tag) for tag in self.get_tags_in_window(port, 0, taken)]
+            self.gateway.consume_each(taken)
+            if gathered.count < self.needed:
+                return self._process_part(gathered.items(), outputs)
+            inputs = gathered.items()
+        if not outputs or len(outputs[0]) >= self.output_len:
+            return self.process(inputs, outputs)
+        written = self.process(inputs, self._unsent.room(outputs, self.output_len))
+        self._unsent.waiting = range(written)
+        return self._unsent.send(outputs) if written > 0 else written
 
-def optional_outputs(*types: Any) -> Any:
-    """An output signature whose ports may be left unconnected, from the last one back."""
+
+def optional_ports(*types: Any) -> Any:
+    """A signature whose ports may be left unconnected, from the last one back."""
     return gr.gateway.py_io_signature(0, len(types), types)
+
+
+def _sends_to(sender: Any, listener: Any) -> bool:
+    ports = sender.message_ports_out()
+    lists = (sender.message_subscribers(pmt.vector_ref(ports, k)) for k in range(pmt.length(ports)))
+    names = (pmt.car(pmt.nth(k, each)) for each in lists for k in range(pmt.length(each)))
+    return listener.alias() in map(str, names)
+
+
+def _talk(one: Any, other: Any) -> bool:
+    return _sends_to(one, other) or _sends_to(other, one)
+
+
+def _still_needs(other: Any, block: Block) -> bool:
+    if not isinstance(other, Block):  # GNU Radio ends the block when such a sender ends
+        return _sends_to(other, block)
+    return other._has_streams and _talk(other, block) and not other.detail().done()
+
+
+def _survive_refused_settings() -> None:
+    """PyQt aborts the process when a control's setter raises, unless there is an excepthook."""
+    if "PyQt5.QtCore" in sys.modules and sys.excepthook is sys.__excepthook__:
+        sys.excepthook = lambda *raised: sys.__excepthook__(*raised)

@@ -1,15 +1,21 @@
 """The CFAR detector."""
 
-from dataclasses import replace
+import threading
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
 from ..dsp.radar.measurement import Measurement, measurement_len
-from ..dsp.radar.results import RadarMap
+from ..dsp.radar.results import Limits, RadarMap
 from .base import Block, Ports
 from .maps import MAP_KEY, described
 from .messages import to_message
+from .wiring import enlarge_output
+
+# The room that a PDU to Tagged Stream is given, since it must write each map in one piece.
+_STREAMED_LEN = 2**21
 
 
 class cfar_detector(Block):
@@ -18,7 +24,8 @@ class cfar_detector(Block):
     For every map the message output `targets` gives a dictionary of `frame`, `time_s`, `targets`, a
     list that holds the fields of each `dsp.radar.Detection`, and `clean_up`, those of the
     `dsp.radar.CleanUpReport`. Its advice is logged once. The output `map` gives a PDU for displays,
-    from which `dsp.radar.RadarMap.from_pdu` rebuilds the map.
+    from which `dsp.radar.RadarMap.from_pdu` rebuilds the map. Its `limits` holds the fields of
+    the map's `dsp.radar.Limits`.
 
     The arguments are those of `dsp.radar.Detector`.
     """
@@ -34,32 +41,51 @@ class cfar_detector(Block):
         self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
         self._latest: RadarMap | None = None
         self._advised: set[str] = set()
-        self.announce("targets")
+        self._changing = threading.Lock()
+        self._streamers: list[Any] = []
+        self.announce("targets", is_pdu=False)
         self.announce("map")
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._latest = None
+
+    def start(self) -> bool:
+        self.needed = 1
+        return super().start()
+
+    def meet_listener(self, port: str, listener: Any) -> None:
+        super().meet_listener(port, listener)
+        if port == "map" and listener.name() == "pdu_to_tagged_stream":
+            enlarge_output(listener, 0, _STREAMED_LEN)
+            self._streamers.append(listener)
 
     def latest(self) -> RadarMap | None:
         """The latest map with its targets; None before the first."""
         return self._latest
 
     def set_pfa(self, pfa: float) -> None:
-        self._detector = replace(self._detector, pfa=pfa)
+        self._change(pfa=pfa)
 
     def set_method(self, method: str) -> None:
-        self._detector = replace(self._detector, method=method)
+        self._change(method=method)
 
     def set_max_targets(self, max_targets: int) -> None:
-        self._detector = replace(self._detector, max_targets=max_targets)
+        self._change(max_targets=max_targets)
+
+    def _change(self, **setting: Any) -> None:
+        with self._changing:
+            self._detector = replace(self._detector, **setting)
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         floats = inputs[0]
-        tags = self.get_tags_in_window(0, 0, len(floats), MAP_KEY)
+        tags = self.input_tags(0, MAP_KEY, len(floats))
         self.needed, done = 1, len(floats)
         if not tags:
             self.warn_once("ignored input that is no map: connect a Range-Doppler Processor")
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            start = tag.offset - self.nitems_read(0)
+        for start, value in tags:
             try:
-                processing, version = described(str(tag.value))
+                processing, version = described(str(value))
             except (ValueError, TypeError, KeyError, AttributeError) as error:
                 self.warn_once(f"ignored a map whose tag cannot be read: {error}")
                 continue
@@ -68,11 +94,11 @@ class cfar_detector(Block):
                 self.needed, done = length, start
                 break
             read = Measurement if version > 1 else Measurement.from_version_1
-            self._report(self._detector.detect(read(processing, floats[start:])))
+            self._report(self._detector.detect(read(processing, floats[start:])), processing.limits)
         self.consume_each(done)
         return 0
 
-    def _report(self, result: RadarMap) -> None:
+    def _report(self, result: RadarMap, limits: Limits) -> None:
         self._latest = result
         if not result.is_complete:
             self.warn_once("a map has more echoes than max_targets: the weakest are left out")
@@ -83,4 +109,10 @@ class cfar_detector(Block):
         if self.is_heard("targets"):
             self.publish("targets", to_message(result.findings()))
         if self.is_heard("map"):
-            self.publish("map", to_message(*result.to_pdu()))
+            fields, power = result.to_pdu()
+            self.publish("map", to_message({**fields, "limits": asdict(limits)}, power))
+            if any(0 < block.max_output_buffer(0) < 2 * power.size for block in self._streamers):
+                self.warn_once(
+                    f"pdu_to_tagged_stream stalls on a map of {power.size} values: set its "
+                    f"minimum output buffer to {2 * power.size}, and no maximum"
+                )

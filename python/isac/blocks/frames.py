@@ -1,9 +1,4 @@
-"""Frames in a stream: the tag that marks them, and a base for blocks that take them whole.
-
-A frame's first sample carries the tag `isac_frame`. Its value n, a PMT integer, says that the frame
-was sent n frame periods after frame 0. So a stream may leave out the gaps between frames, or whole
-frames, and still tell the time.
-"""
+"""Frames in a stream: tagging them, and a base for blocks that take them whole."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,28 +7,15 @@ import numpy as np
 import pmt
 
 from .base import CHUNK_LEN, Block, Ports
+from .frame_finder import FRAME_KEY, FRAME_TAG, FrameFinder
 
-FRAME_TAG = "isac_frame"
-_KEY = pmt.intern(FRAME_TAG)
 # On a received stream: a complex factor for each active subcarrier, from the next frame on.
 CORRECTION_KEY = pmt.intern("isac_correction")
 
 
 def tag_frame(block: Block, port: int, position: int, index: int) -> None:
     """Marks frame `index` at `position` in this call's output."""
-    block.add_item_tag(port, block.nitems_written(port) + position, _KEY, pmt.from_long(index))
-
-
-def frame_starts(block: Block, length: int) -> list[tuple[int, int]]:
-    """The (position, index) of each frame that starts in the first `length` items of input 0."""
-    read = block.nitems_read(0)
-    starts = {}
-    for tag in block.get_tags_in_window(0, 0, length, _KEY):
-        if pmt.is_integer(tag.value):
-            starts[tag.offset - read] = pmt.to_long(tag.value)
-        else:
-            block.logger.warn(f"ignored an {FRAME_TAG} tag whose value is no integer")
-    return sorted(starts.items())
+    block.add_item_tag(port, block.nitems_written(port) + position, FRAME_KEY, pmt.from_long(index))
 
 
 def buffer_len(frame_len: int) -> int:
@@ -51,6 +33,10 @@ class FrameReader(Block):
         inputs: The number of inputs.
         out_sig: The outputs.
         items_per_frame: The most items that one frame gives on each output.
+        period_len: Samples in a frame period. With it, frames that have no tags are found too.
+
+    Attributes:
+        first_at: While `read_frames` runs, where in this call's input its first frame starts.
     """
 
     def __init__(
@@ -60,14 +46,28 @@ class FrameReader(Block):
         inputs: int = 1,
         out_sig: Any = None,
         items_per_frame: int = 1,
+        period_len: int | None = None,
     ) -> None:
         super().__init__([np.complex64] * inputs, out_sig)
-        self.needed = self._frame_len = frame_len
+        self._frame_len, self._period_len = frame_len, period_len
         self._follow_tags = follow_tags
-        self.items_per_frame = items_per_frame
-        self.written = 0
-        self.set_output_multiple(items_per_frame)
+        self.output_len = self.items_per_frame = items_per_frame
+        self.written = self.first_at = 0
         self.reserve_input(buffer_len(frame_len))
+
+    def start(self) -> bool:
+        self._finder = FrameFinder(self, self._frame_len, self._period_len or self._frame_len)
+        self.needed = 1 if self._follow_tags else self._frame_len
+        return super().start()
+
+    def frame_starts(self, x: np.ndarray) -> list[tuple[int, int]]:
+        """The (position, index) of each frame that starts in `x`, the next samples of input 0."""
+        if self._period_len:
+            return self._finder.starts(x)
+        starts = self._finder.tagged(len(x))
+        if self.position == 0 and not starts:
+            self.warn_once(f"no {FRAME_TAG} tag yet: nothing comes out until one arrives")
+        return starts
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
         """Takes each input's frames [count, frame_len], numbered from `index` up.
@@ -81,27 +81,28 @@ class FrameReader(Block):
         available = min(map(len, inputs))
         room = len(outputs[0]) // self.items_per_frame if outputs else available
         if self._follow_tags:
-            runs, consumed = self._tagged_runs(available, room)
+            runs, consumed = self._tagged_runs(inputs[0][:available], room)
         else:
             count = min(available // length, room)
-            runs, consumed = [(0, self.nitems_read(0) // length, count)], count * length
+            runs, consumed = [(0, self.position // length, count)], count * length
         self.written = 0
         for start, index, count in runs:
+            self.first_at = start
             frames = [x[start : start + count * length].reshape(count, length) for x in inputs]
             self.written += self.read_frames(index, frames, [y[self.written :] for y in outputs])
         self.consume_each(consumed)
         return self.written
 
-    def _tagged_runs(self, available: int, room: int) -> tuple[list[tuple[int, int, int]], int]:
+    def _tagged_runs(self, x: np.ndarray, room: int) -> tuple[list[tuple[int, int, int]], int]:
         """The (position, index, count) of each run of whole frames, and the samples to consume."""
-        starts = frame_starts(self, available)
-        self._warn_if_untagged(bool(starts), available)
+        starts, self.needed = self.frame_starts(x), 1
         runs: list[tuple[int, int, int]] = []
         for k, (position, index) in enumerate(starts):
             end = position + self._frame_len
             if k + 1 < len(starts) and starts[k + 1][0] < end:
                 continue
-            if end > available or room == 0:
+            if end > len(x) or room == 0:
+                self.needed = self._frame_len
                 return runs, position
             room -= 1
             start, first, count = runs[-1] if runs else (0, 0, 0)
@@ -109,11 +110,4 @@ class FrameReader(Block):
                 runs[-1] = (start, first, count + 1)
             else:
                 runs.append((position, index, 1))
-        return runs, available
-
-    def _warn_if_untagged(self, tagged: bool, available: int) -> None:
-        if self.nitems_read(0) == 0 and not tagged:
-            self.logger.warn(
-                f"no {FRAME_TAG} tag in the first {available} samples: "
-                "nothing comes out until one arrives"
-            )
+        return runs, len(x)

@@ -7,7 +7,7 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.correlation import sidelobes
 from ..dsp.waveform import Waveform
-from .base import Ports, optional_outputs
+from .base import Ports, optional_ports
 from .correlating import CorrelatingBlock
 from .messages import to_message
 
@@ -19,7 +19,8 @@ class isl_probe(CorrelatingBlock):
     frame of zeros, or one that is not finite, gives NaN.
 
     The message output `sidelobes` gives a dictionary for each frame: `frame`, its number, `isl` and
-    `psl`. With a waveform there is one for each of the waveform's frames, with the means over it.
+    `psl`, and how they were measured: `periodic`, `frame_len` and `max_lag`. With a waveform there
+    is one for each of the waveform's frames, with the means over it.
 
     Args:
         frame_len: Samples in a frame.
@@ -35,10 +36,14 @@ class isl_probe(CorrelatingBlock):
         max_lag: int | None = None,
         waveform: Waveform | None = None,
     ) -> None:
-        super().__init__(frame_len, periodic, waveform, optional_outputs(np.float32, np.float32))
+        super().__init__(frame_len, periodic, waveform, optional_ports(np.float32, np.float32))
         self.set_max_lag(max_lag)
         self._isl = self._psl = math.nan
-        self.announce("sidelobes")
+        self.announce("sidelobes", is_pdu=False)
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._isl = self._psl = math.nan
 
     def set_max_lag(self, max_lag: int | None) -> None:
         if max_lag is not None:
@@ -53,12 +58,17 @@ class isl_probe(CorrelatingBlock):
         """The latest frame's PSL."""
         return self._psl
 
-    def correlate(self, index: int, frames: np.ndarray, outputs: Ports) -> None:
-        levels = sidelobes(frames, self._periodic, self._max_lag)
+    def correlate(self, index: int | None, frames: np.ndarray, outputs: Ports) -> None:
+        periodic, max_lag = self._periodic, self._max_lag
+        levels = sidelobes(frames, periodic, max_lag)
         for out, values in zip(outputs, levels, strict=False):
             out[:] = values
         self._isl, self._psl = (float(values[-1]) for values in levels)
-        if self.is_heard("sidelobes"):
+        if index is not None and self.is_heard("sidelobes"):
             means = (values.reshape(-1, self.items_per_frame).mean(axis=1) for values in levels)
+            last = self.frame_len - 1 if max_lag is None else max_lag
+            kind = {"periodic": bool(periodic), "frame_len": self.frame_len, "max_lag": last}
             for frame, (isl, psl) in enumerate(zip(*means, strict=True), index):
-                self.publish("sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl}))
+                self.publish(
+                    "sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl, **kind})
+                )

@@ -39,15 +39,23 @@ class link_receiver(Block):
 
     def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
         super().__init__([np.complex64], None)
-        self._link = LinkReceiver(waveform, Viterbi())
-        self._watch = MismatchWatch(waveform, self.logger.warn)
+        self._waveform = waveform
+        self._begin()
         self.set_report_every(report_every)
         self._patience = _PATIENCE_FRAMES * waveform.period_len
-        self._position = self._last_start = self._unreported = 0
-        self._is_locked = self._has_warned = False
         self.reserve_input(2 * CHUNK_LEN)
         for port in "pdus", "channel", "status", "symbols":
-            self.announce(port)
+            self.announce(port, is_pdu=port != "status")
+
+    def _begin(self) -> None:
+        self._link = LinkReceiver(self._waveform, Viterbi())
+        self._watch = MismatchWatch(self._waveform, self.logger.warn)
+        self._position = self._last_start = self._unreported = 0
+        self._is_locked = self._has_warned = False
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._begin()
 
     def set_report_every(self, report_every: int) -> None:
         self._report_every = checks.integer("report_every", report_every, 1)

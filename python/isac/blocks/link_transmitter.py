@@ -50,6 +50,11 @@ class link_transmitter(FrameTransmitter):
         self._is_stalled = False
         self.listen("pdus", self._take_pdu)
 
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._link.rewind()
+        self._dropped = 0
+
     def send(self, payload: bytes) -> bool:
         """Queues a packet, even before the flowgraph starts. False means that the queue is full.
 

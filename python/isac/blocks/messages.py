@@ -18,7 +18,7 @@ _UNIFORM = 0x0A
 _TYPES: dict[int, np.dtype] = {0x00: np.dtype("u1"), 0x08: np.dtype(">f4")}
 _CODES = {dtype.char: code for code, dtype in _TYPES.items()}
 # pmt.to_pmt would try one type after another.
-_PLAIN = {int: pmt.from_long, float: pmt.from_double}
+_PLAIN = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double}
 
 
 def to_message(fields: Mapping[str, Any], vector: np.ndarray | None = None) -> Any:

@@ -6,6 +6,7 @@ from ..dsp import checks
 from ..dsp.constellations import BITS_PER_SYMBOL, map_bits
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..dsp.waveform import Waveform
+from .base import optional_ports
 from .messages import to_message
 from .transmitter import FrameTransmitter, Power
 
@@ -17,6 +18,9 @@ class ofdm_source(FrameTransmitter):
 
     The frames have no preamble, pilots or code. To reach a receiver, use `link_transmitter`.
     The message output `symbols` gives each frame's first symbols, unshaped, for a display.
+
+    If the optional input is connected, its bytes take the place of `payload`. A frame waits until
+    it has all of its bytes; those that are left over at the end are counted in the log.
 
     Args:
         constellation: "qpsk", "16qam" or "64qam".
@@ -48,28 +52,52 @@ class ofdm_source(FrameTransmitter):
             fill_gaps,
             frames,
             wait_for_power,
-            max_frame_rate=max_frame_rate,
+            optional_ports(np.uint8),
+            max_frame_rate,
         )
         checks.choice("the waveform's scheme", waveform.scheme, ["ofdm"])
         self.set_constellation(constellation)
         if not isinstance(payload, bytes | bytearray):
             raise ValueError(f"payload must be bytes, not {type(payload).__name__}")
         self._payload = np.frombuffer(bytes(payload), np.uint8)
-        self._bits_sent = 0
-        self._random = np.random.PCG64(checks.integer("seed", seed))
+        self._seed = checks.integer("seed", seed)
+        self._cells = waveform.symbols_per_frame * waveform.active_subcarriers
+        self._begin()
         self.announce("symbols")
+
+    def _begin(self) -> None:
+        self._bits_sent, self._random = 0, np.random.PCG64(self._seed)
+        self._spare_bits = np.empty(0, np.uint8)
+        self._streamed_as: str | None = None
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._begin()
+
+    def _input_len(self) -> int:
+        self._streamed_as = self._constellation  # which a setter must not change before `render`
+        bits = self._cells * BITS_PER_SYMBOL[self._streamed_as]
+        return -(-(bits - len(self._spare_bits)) // 8)
 
     def set_constellation(self, constellation: str) -> None:
         self._constellation = checks.choice("constellation", constellation, BITS_PER_SYMBOL)
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        constellation = self._constellation
-        cells = self.waveform.symbols_per_frame * self.waveform.active_subcarriers
-        data = self._next_bits(cells * BITS_PER_SYMBOL[constellation])
+        constellation, cells = self._streamed_as or self._constellation, self._cells
+        count = cells * BITS_PER_SYMBOL[constellation]
+        data = self._streamed_bits(symbols, count) if self._streamed_as else self._next_bits(count)
         if self.is_heard("symbols"):
             shown = map_bits(data, constellation, min(cells, SYMBOLS_SHOWN))
             self.publish("symbols", to_message({}, shown))
         return modulator.modulate_bits(data, constellation, out)
+
+    def _streamed_bits(self, data: np.ndarray, count: int) -> np.ndarray:
+        """`count` bits, packed: those that the last frame left of a byte, and then `data`."""
+        if not self._spare_bits.size and count % 8 == 0:
+            return data
+        bits = np.concatenate([self._spare_bits, np.unpackbits(data)])
+        self._spare_bits = bits[count:]
+        return np.packbits(bits[:count])
 
     def _next_bits(self, count: int) -> np.ndarray:
         """The next `count` bits, packed. A frame need not end on a whole byte."""

@@ -41,9 +41,13 @@ class otfs_modulator(FrameTransmitter):
             ["otfs"],
         )
         self._shape = (waveform.active_subcarriers, waveform.symbols_per_frame)
-        cells = waveform.active_subcarriers * waveform.symbols_per_frame
         super().__init__(
-            waveform, power, backoff_db, fill_gaps, symbols_in=cells, max_frame_rate=max_frame_rate
+            waveform,
+            power,
+            backoff_db,
+            fill_gaps,
+            in_sig=[np.complex64],
+            max_frame_rate=max_frame_rate,
         )
         self.set_pilots(pilots, pilot_axis, pilot_energy)
 
@@ -52,6 +56,9 @@ class otfs_modulator(FrameTransmitter):
     ) -> None:
         grid = otfs_pilots(self._shape, pilots, pilot_axis, pilot_energy)
         self._pilots = (otfs_precode(grid), (1 + pilot_energy) ** -0.5) if pilots else None
+
+    def _input_len(self) -> int:
+        return self._shape[0] * self._shape[1]
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
         grid = otfs_precode(symbols.reshape(self._shape))

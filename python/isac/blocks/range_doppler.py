@@ -1,11 +1,12 @@
 """The range-Doppler processor."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import ArrayLike
 
 from ..dsp.radar.integrator import Integrator
@@ -14,7 +15,8 @@ from ..dsp.radar.processing import Processing
 from ..dsp.radar.results import Limits
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
-from .frames import CORRECTION_KEY, FrameReader, frame_starts
+from .frame_finder import FRAME_KEY
+from .frames import CORRECTION_KEY, FrameReader
 from .maps import MAP_KEY, describe
 from .messages import vector_of
 
@@ -22,7 +24,8 @@ from .messages import vector_of
 class range_doppler(FrameReader):
     """Makes range-Doppler maps for a `cfar_detector`, and logs their limits as it starts.
 
-    Input 0 is what was sent, with its frame tags, and input 1 what was received, sample for sample.
+    Input 0 is what was sent, and input 1 what was received, sample for sample. If input 0 has no
+    frame tags, it must start with a frame; the gaps between frames may be there or not.
     A tag `isac_correction` on input 1, with a complex value for each active subcarrier, multiplies
     the received subcarriers from the next frame that starts at or after it.
 
@@ -64,7 +67,9 @@ class range_doppler(FrameReader):
             clean_up=clean_up,
         )
         self._map_len = measurement_len(processing)
-        super().__init__(waveform.frame_len, True, 2, [np.float32], self._map_len)
+        super().__init__(
+            waveform.frame_len, True, 2, [np.float32], self._map_len, waveform.period_len
+        )
         queued = max(
             4, round(min(MAX_QUEUED_S * waveform.frame_rate, 4 * CHUNK_LEN / waveform.frame_len))
         )
@@ -75,7 +80,6 @@ class range_doppler(FrameReader):
         self._is_learning = bool(learn_background)
         self._changing = threading.Lock()
         self._corrections: list[tuple[int, Any]] = []
-        self._starts: Iterator[tuple[int, int]] = iter(())
         self._tags_read = 0
 
     def limits(self) -> Limits:
@@ -117,6 +121,12 @@ class range_doppler(FrameReader):
         with self._changing:
             self._integrator.processing = replace(self._integrator.processing, **setting)
 
+    def _rewind(self) -> None:
+        super()._rewind()
+        with self._changing:
+            self._integrator.flush()
+            self._integrator.set_correction(None)
+
     def start(self) -> bool:
         self._corrections, self._tags_read = [], 0
         for line in str(self.limits()).splitlines():
@@ -124,14 +134,20 @@ class range_doppler(FrameReader):
         return super().start()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        first = self.nitems_read(1)
-        end = first + min(map(len, inputs))
-        tags = self.get_tags_in_range(1, max(first, self._tags_read), end, CORRECTION_KEY)
-        self._corrections += sorted(((t.offset, t.value) for t in tags), key=lambda tag: tag[0])
-        self._tags_read = end
-        if self._corrections:
-            self._starts = iter(frame_starts(self, end - first))
+        first, length = self.position, min(map(len, inputs))
+        tags = ((first + at, value) for at, value in self.input_tags(1, CORRECTION_KEY, length))
+        self._corrections += [tag for tag in tags if tag[0] >= self._tags_read]
+        self._tags_read = max(self._tags_read, first + length)
+        self._check_step(length)
         return super().process(inputs, outputs)
+
+    def _check_step(self, length: int) -> None:
+        sent, received = (
+            {at: pmt.write_string(value) for at, value in self.input_tags(port, FRAME_KEY, length)}
+            for port in range(2)
+        )
+        if any(sent[at] != received[at] for at in sent.keys() & received.keys()):
+            self.warn_once("sent and received are out of step: their frame numbers differ")
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
         sent, received = frames
@@ -139,7 +155,7 @@ class range_doppler(FrameReader):
         with self._changing:
             step = 1 if self._corrections or self._is_learning else len(sent)
             for k in range(0, len(sent), step):
-                self._apply_corrections(index + k)
+                self._apply_corrections(self.position + self.first_at + k * sent.shape[1])
                 if self._is_learning:
                     self._integrator.learn_background(sent[k], received[k])
                 run = slice(k, k + step)
@@ -152,11 +168,8 @@ class range_doppler(FrameReader):
             self.add_item_tag(0, offset, MAP_KEY, description)
         return written
 
-    def _apply_corrections(self, frame: int) -> None:
-        """Applies those that lie at or before the start of this frame."""
-        if not self._corrections:
-            return
-        start = self.nitems_read(1) + next(at for at, number in self._starts if number == frame)
+    def _apply_corrections(self, start: int) -> None:
+        """Applies those that lie at or before this place in the stream."""
         while self._corrections and self._corrections[0][0] <= start:
             _, value = self._corrections.pop(0)
             try:

@@ -10,7 +10,8 @@ from ..dsp import checks
 from ..dsp.waveform import Waveform
 from ..io.sigmf_writer import LiveWriter, recording_paths
 from .base import CHUNK_LEN, Block, Ports
-from .frames import CORRECTION_KEY, frame_starts
+from .frame_finder import FrameFinder
+from .frames import CORRECTION_KEY
 from .recording_source import files_being_played
 
 
@@ -34,7 +35,11 @@ class recording_sink(Block):
         self._writer: LiveWriter | None = None
         self.reserve_input(2 * CHUNK_LEN)
 
+    def _rewind(self) -> None:
+        """A later run adds to the recording, and must not replace one that failed."""
+
     def start(self) -> bool:
+        self._finder = FrameFinder(self, self.waveform.frame_len, self.waveform.period_len)
         try:
             if self.error is None:
                 self._writer = self._writer or LiveWriter(
@@ -60,7 +65,7 @@ class recording_sink(Block):
         return 0
 
     def _record(self, writer: LiveWriter, x: np.ndarray) -> None:
-        frames = dict(frame_starts(self, len(x)))
+        frames = dict(self._finder.tagged(len(x)))
         corrections = self._corrections(len(x))
         edges = sorted({0, *frames, *corrections, len(x)})
         for start, end in pairwise(edges):
@@ -74,11 +79,13 @@ class recording_sink(Block):
     def _corrections(self, length: int) -> dict[int, np.ndarray]:
         """The correction tags among the next `length` samples, by their position."""
         count, found = self.waveform.active_subcarriers, {}
-        for tag in self.get_tags_in_window(0, 0, length, CORRECTION_KEY):
-            if pmt.is_c32vector(tag.value) and pmt.length(tag.value) == count:
-                found[tag.offset - self.nitems_read(0)] = pmt.to_python(tag.value)
+        for position, value in self.input_tags(0, CORRECTION_KEY, length):
+            if pmt.is_c32vector(value) and pmt.length(value) == count:
+                found[position] = pmt.to_python(value)
             else:
-                self.logger.warn(f"ignored an {tag.key} tag that is not {count} complex values")
+                self.logger.warn(
+                    f"ignored an {CORRECTION_KEY} tag that is not {count} complex values"
+                )
         return found
 
     def _give_up(self, error: Exception) -> None:

@@ -14,7 +14,9 @@ from ..dsp.waveform import Waveform
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports
 from .frames import CORRECTION_KEY, tag_frame
+from .wiring import family
 
+_MOST_BUFFERED = 32 * CHUNK_LEN
 _playing: "weakref.WeakSet[recording_source]" = weakref.WeakSet()
 
 
@@ -56,7 +58,8 @@ class recording_source(Block):
         frames = self.recording.frames()
         self._frame_starts = [start for start, _ in frames]
         self._numbers = [number for _, number in frames]
-        self._position = self._renumbering = 0
+        self._periods = max(self._numbers) - min(self._numbers) + 1 if frames else 0
+        self._position = self._played = self._stopped_at = 0
         self.reserve_output(2 * CHUNK_LEN)
         _playing.add(self)
 
@@ -70,33 +73,48 @@ class recording_source(Block):
                     f"but {self.recording.files[0]} was recorded with {value}"
                 )
 
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._played = self._stopped_at = 0
+
     def start(self) -> bool:
         _playing.add(self)
-        return super().start()
+        is_resumed = self.detail() is self._run
+        super().start()
+        if is_resumed:  # `unlock` empties the buffers, which would put a pair out of step
+            places = (other._stopped_at for other in family(self) if self._pairs_with(other))
+            self._played = min(places, default=self._played)
+        return True
+
+    def _pairs_with(self, other: object) -> bool:
+        return (
+            isinstance(other, recording_source)
+            and len(other.recording) == len(self.recording)
+            and abs(other._stopped_at - self._stopped_at) <= _MOST_BUFFERED
+        )
 
     def stop(self) -> bool:
         _playing.discard(self)
+        self._stopped_at = self._played
         return super().stop()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         recording = self.recording
-        if self._position == len(recording):
-            if not self._repeat:
-                return WORK_DONE
-            self._position = 0
-            self._renumbering += max(self._numbers) - min(self._numbers) + 1 if self._numbers else 0
+        if not len(recording) or (self._played >= len(recording) and not self._repeat):
+            return WORK_DONE
+        laps, self._position = divmod(self._played, len(recording))
         out = outputs[0][: len(recording) - self._position]
         recording.samples.read_into(self._position, recording.channel, out)
         for k in self._within(self._frame_starts, len(out)):
             place = self._frame_starts[k] - self._position
-            tag_frame(self, 0, place, self._numbers[k] + self._renumbering)
+            tag_frame(self, 0, place, self._numbers[k] + laps * self._periods)
         starts = recording.corrections.starts if recording.corrections else []
         for k in self._within(starts, len(out)):
             offset = self.nitems_written(0) + starts[k] - self._position
             self.add_item_tag(
                 0, offset, CORRECTION_KEY, pmt.to_pmt(recording.correction(starts[k]))
             )
-        self._position += len(out)
+        self._played += len(out)
         return len(out)
 
     def _within(self, starts: Sequence[int], count: int) -> range:

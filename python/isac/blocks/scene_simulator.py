@@ -1,5 +1,8 @@
 """The scene simulator."""
 
+import threading
+from typing import Any
+
 import numpy as np
 from gnuradio import gr
 
@@ -7,7 +10,7 @@ from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import Level, Scene, Targets
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
-from .frames import frame_starts
+from .frame_finder import FrameFinder
 
 
 class scene_simulator(Block):
@@ -32,23 +35,48 @@ class scene_simulator(Block):
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
         self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, impairments)
+        self._settings: dict[str, Any] = {
+            "targets": targets,
+            "leakage_db": leakage_db,
+            "noise_db": noise_db,
+            "seed": seed,
+            "max_range_m": max_range_m,
+            "impairments": impairments,
+        }
+        self._changing = threading.Lock()
         self._clock = 0
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self.reserve_output(2 * CHUNK_LEN)
         self.reserve_input(2 * CHUNK_LEN)
 
     def set_targets(self, targets: Targets) -> None:
-        self._scene.set_targets(targets)
+        with self._changing:
+            self._scene.set_targets(targets)
+            self._settings["targets"] = targets
 
     def set_leakage_db(self, leakage_db: Level) -> None:
-        self._scene.set_leakage_db(leakage_db)
+        with self._changing:
+            self._scene.set_leakage_db(leakage_db)
+            self._settings["leakage_db"] = leakage_db
 
     def set_noise_db(self, noise_db: Level) -> None:
-        self._scene.set_noise_db(noise_db)
+        with self._changing:
+            self._scene.set_noise_db(noise_db)
+            self._settings["noise_db"] = noise_db
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        with self._changing:
+            self._scene, self._clock = Scene(self._scene.waveform, **self._settings), 0
+
+    def start(self) -> bool:
+        waveform, self.needed = self._scene.waveform, 1
+        self._finder = FrameFinder(self, waveform.frame_len, waveform.period_len)
+        return super().start()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         x, out = inputs[0], outputs[0]
-        starts = dict(frame_starts(self, len(x)))
+        starts = dict(self._finder.tagged(len(x)))
         positions = iter(starts)
         done = next_start = 0
         self.needed = 1
@@ -62,7 +90,8 @@ class scene_simulator(Block):
             if end <= done:
                 self.needed = len(x) - done + 1
                 break
-            self._scene.receive(x[done:end], self._clock, x[end:edge], out[done:end])
+            with self._changing:
+                self._scene.receive(x[done:end], self._clock, x[end:edge], out[done:end])
             self._clock += end - done
             done = end
         self.consume_each(done)

@@ -3,6 +3,7 @@
 import threading
 import time
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,9 +32,9 @@ class FrameTransmitter(Block):
             tell the time, which suits timed bursts and saves work.
         frames: End after this many; 0 never ends.
         wait_for_power: Send nothing before the first power message.
-        symbols_in: The complex items that a frame takes from a stream input; 0 for no input.
+        in_sig: The stream input, if any, of which each frame takes `_input_len()` items.
         max_frame_rate: For a simulation that is watched: send at most this many frames a second,
-            one at a time; 0 for no limit. A stock Throttle would pass whole buffers in bursts.
+            one at a time; 0 for no limit.
     """
 
     def __init__(
@@ -44,10 +45,10 @@ class FrameTransmitter(Block):
         fill_gaps: bool,
         frames: int = 0,
         wait_for_power: bool = False,
-        symbols_in: int = 0,
+        in_sig: Any = None,
         max_frame_rate: float = 0.0,
     ) -> None:
-        super().__init__([np.complex64] if symbols_in else None, [np.complex64])
+        super().__init__(in_sig, [np.complex64])
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self._modulator = FrameModulator(waveform, backoff_db=backoff_db)
         self._changing = threading.Lock()
@@ -55,21 +56,38 @@ class FrameTransmitter(Block):
         self._waiting = wait_for_power
         self._gap_len = waveform.period_len - waveform.frame_len if fill_gaps else 0
         self._last = checks.integer("frames", frames) or None
-        self.needed = self._symbols_in = symbols_in
         self._index = self._gap_left = 0
         self._has_warned = False
         self._due_s = 0.0
         self.set_max_frame_rate(max_frame_rate)
-        self.set_output_multiple(waveform.frame_len)
+        self.output_len = waveform.frame_len
         queued = min(2 * buffer_len(waveform.frame_len), round(MAX_QUEUED_S * waveform.sample_rate))
         self.reserve_output(max(queued, 3 * waveform.frame_len) + waveform.frame_len)
-        if symbols_in:
-            self.reserve_input(buffer_len(symbols_in))
+        self.reserve_input(buffer_len(waveform.frame_len))
         self.listen("power", lambda message: self.set_power(vector_of(message)))
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
         """Writes the next frame with `modulator`, and returns what that returned."""
         raise NotImplementedError
+
+    def _input_len(self) -> int:
+        """The items that the next frame takes from the stream input."""
+        return 0
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._index = 0
+
+    def start(self) -> bool:
+        self.needed, self._gap_left = 1, 0
+        return super().start()
+
+    def stop(self) -> bool:
+        if self._gathered.count and self.detail().done() and not self._has_ended():
+            self.logger.warn(
+                f"the last {self._gathered.count} items were not sent: a frame takes {self.needed}"
+            )
+        return super().stop()
 
     def power(self) -> np.ndarray:
         """The allocation that the next frame will have, with mean 1."""
@@ -93,9 +111,12 @@ class FrameTransmitter(Block):
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         out, symbols = outputs[0], inputs[0] if inputs else np.empty(0)
-        frame_len, step = self.waveform.frame_len, self._symbols_in
-        written = read = 0
+        frame_len = self.waveform.frame_len
+        written = read = step = 0
+        if self._waiting and inputs:  # the scheduler would call again at once
+            time.sleep(MAX_QUEUED_S)
         while not self._waiting:
+            step = self._input_len() if inputs else 0
             zeros = min(self._gap_left, len(out) - written)
             out[written : written + zeros] = 0
             written, self._gap_left = written + zeros, self._gap_left - zeros
@@ -112,7 +133,7 @@ class FrameTransmitter(Block):
             written, read, self._gap_left = written + frame_len, read + step, self._gap_len
         if inputs:
             self.consume_each(read)
-            self.needed = 0 if self._gap_left else step
+            self.needed = 0 if self._gap_left else max(step, 1)
         return WORK_DONE if written == 0 and self._has_ended() else written
 
     def _wait_for_turn(self) -> None:

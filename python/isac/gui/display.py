@@ -12,7 +12,7 @@ from ..blocks.base import Block
 from ..blocks.messages import vector_of
 from ..dsp import checks
 from ..dsp.waveform import Waveform
-from .panels import Dashboard
+from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10
 # Drawing holds the GIL, which the blocks need too. So all but the map is drawn at this slower pace.
@@ -22,8 +22,9 @@ PANEL_INTERVAL_S = 0.2
 class live_display(Block):
     """Shows the radar map, spectrum, sidelobes and constellation, and link and radio health.
 
-    All inputs are messages, and each is optional. Only the newest on each is kept until the next
-    picture, so a slow screen skips pictures and never slows the flowgraph.
+    All inputs are messages, and each is optional: a panel appears with its first one. Only the
+    newest on each is kept until the next picture, so a slow screen skips pictures and never slows
+    the flowgraph.
 
     Args:
         waveform: The waveform description.
@@ -60,10 +61,11 @@ class live_display(Block):
         self._timer.start(PICTURE_INTERVAL_MS)
 
     def clear(self) -> None:
-        """Forgets the messages not yet drawn, and the health of the link and the radio."""
+        """Forgets the messages not yet drawn, and what the link and the radio reported."""
         self._newest.clear()
-        self.widget.link.hide()
-        self.widget.radio.hide()
+        self.widget.link.show_lines([])
+        self.widget.radio.show_lines([])
+        self.widget.spectrum.forget_channel()
 
     def _draw(self) -> None:
         now = time.monotonic()

@@ -49,7 +49,7 @@ class FrameAligner(Block):
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._reset()
-        self.set_output_multiple(waveform.frame_len)
+        self.output_len = waveform.frame_len
         self.reserve_input(input_len)
         for port in range(2):
             self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len, port)
@@ -62,6 +62,7 @@ class FrameAligner(Block):
 
     def start(self) -> bool:
         self._reset()
+        self.needed = 1
         return super().start()
 
     def health(self) -> dict[str, float]:
@@ -73,7 +74,7 @@ class FrameAligner(Block):
         with self._queue.changed:
             for piece, tick, after_gap in self._time.pieces(self, len(inputs[0])):
                 self._listen(inputs[0][piece], tick, after_gap)
-            while (burst := self._next_whole()) and written < len(outputs[0]):
+            while (burst := self._next_whole()) and written + self._frame_len <= len(outputs[0]):
                 delivered = self._deliver(burst, outputs, written)
                 self._queue.close("frames" if delivered else "frames_dropped")
                 written += delivered * self._frame_len

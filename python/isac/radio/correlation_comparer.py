@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.base import Ports, optional_outputs
-from ..blocks.frames import CORRECTION_KEY, FrameReader, frame_starts
+from ..blocks.base import Ports, optional_ports
+from ..blocks.frames import CORRECTION_KEY, FrameReader
 from ..blocks.messages import to_message, vector_of
 from ..dsp import checks
 from ..dsp.calibration.received_correlation import received_correlation
@@ -29,17 +29,28 @@ class correlation_comparer(FrameReader):
         checks.choice("the waveform's scheme", waveform.scheme, ["ofdm"])
         checks.integer("the waveform's symbols_per_frame", waveform.symbols_per_frame, 4)
         vector = (np.float32, (waveform.active_subcarriers,))
-        super().__init__(waveform.frame_len, True, 2, optional_outputs(vector, vector, vector))
+        super().__init__(
+            waveform.frame_len,
+            True,
+            2,
+            optional_ports(vector, vector, vector),
+            1,
+            waveform.period_len,
+        )
         self._latest: dict[str, np.ndarray] = {}
         self._correction: np.ndarray | float = 1.0
-        self.announce("sidelobes")
+        self.announce("sidelobes", is_pdu=False)
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._latest, self._correction = {}, 1.0
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         # One frame a call, since each may have a correction of its own.
-        starts = frame_starts(self, min(map(len, inputs)))
+        starts = self.frame_starts(inputs[0][: min(map(len, inputs))])
         first = starts[0][0] if starts else min(map(len, inputs))
-        for tag in self.get_tags_in_window(1, 0, first + 1, CORRECTION_KEY):
-            self._correction = vector_of(tag.value)
+        for _, value in self.input_tags(1, CORRECTION_KEY, first + 1):
+            self._correction = vector_of(value)
         end = first + self.waveform.frame_len
         return super().process([x[:end] for x in inputs], outputs)
 

@@ -17,7 +17,7 @@ class Health:
     def __init__(self, block: Block) -> None:
         self._block = block
         self._published = ""
-        block.announce("health")
+        block.announce("health", is_pdu=False)
 
     def publish(self, health: Mapping[str, float]) -> None:
         """Publishes the counters and levels if any has changed."""

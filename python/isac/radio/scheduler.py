@@ -38,7 +38,9 @@ class BurstScheduler(FrameReader):
         lead_s: float,
         invert_spectrum: bool,
     ) -> None:
-        super().__init__(waveform.frame_len, True, 1, [np.complex64], queue.burst_len)
+        super().__init__(
+            waveform.frame_len, True, 1, [np.complex64], queue.burst_len, waveform.period_len
+        )
         self._queue, self._clock = queue, clock
         self._sink, self._source = sink, capturing_source
         self._lead = clock.ticks(lead_s)

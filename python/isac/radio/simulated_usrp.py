@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import threading
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -96,6 +97,7 @@ class simulated_usrp(Block):
         before_gain = radio.without(*BASEBAND_PARTS)
         self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, before_gain)
         self._waveform = waveform
+        self._changing = threading.Lock()
         self._has_interference = radio != radio.without(Tone, BurstInterference)
         self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
         self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
@@ -134,7 +136,8 @@ class simulated_usrp(Block):
         self.announce("async_msgs")
 
     def set_targets(self, targets: Targets) -> None:
-        self._scene.set_targets(targets)
+        with self._changing:
+            self._scene.set_targets(targets)
 
     def set_fault_probability(self, fault_probability: float) -> None:
         self._fault_probability = checks.number("fault_probability", fault_probability, 0, 1)
@@ -278,4 +281,5 @@ class simulated_usrp(Block):
         clock = (due - self._first) // self._clock.decimation
         delay = self.loop_delay_samples + sent_at
         gain = math.sqrt(from_db(self.sink.get_gain())) * self._phase
-        return self._front_end.round_trip(sent, clock, delay, gain)
+        with self._changing:
+            return self._front_end.round_trip(sent, clock, delay, gain)

@@ -44,6 +44,12 @@ class LinkTransmitter:
             raise ValueError(f"a packet holds up to {MAX_PACKET_LEN} bytes, not {len(payload)}")
         self._packer.queue.append(bytes(payload))
 
+    def rewind(self) -> None:
+        """Counts frames and packets from 0 again. The packets not yet begun stay queued."""
+        packer = Packer()
+        packer.queue = self._packer.queue
+        self.frames, self._packer = 0, packer
+
     def capacity(self, power: ArrayLike | None = None) -> int:
         """The bytes in a frame with that allocation. A packet takes 8 more than its own."""
         usable = usable_subcarriers(FrameModulator(self.waveform, power).power)

@@ -1,0 +1,112 @@
+"""The panels of the live display, laid out together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from ..dsp.checks import known_fields
+from ..dsp.radar.results import Limits
+from ..dsp.waveform import Waveform
+from .map_panels import MapPanel, ProfilePanel
+from .panels import (
+    BACKGROUND,
+    GREY,
+    ConstellationPanel,
+    Readout,
+    ReadoutColumn,
+    SidelobePanel,
+    SpectrumPanel,
+)
+
+# With its frame and a task bar, such a window fits a screen of 1366 × 768.
+WINDOW_SIZE = QtCore.QSize(1280, 680)
+_TARGETS_LISTED = 10
+_COLUMN_SHARES = (3, 2)
+_ROW_STRETCH = 20
+
+
+class Dashboard(QtWidgets.QFrame):
+    """Each panel appears with its first data."""
+
+    def __init__(self, waveform: Waveform, max_velocity_mps: float) -> None:
+        super().__init__()
+        self.map = MapPanel(max_velocity_mps)
+        self.profile = ProfilePanel(self.map)
+        self.spectrum = SpectrumPanel(waveform)
+        self.sidelobes = SidelobePanel()
+        self.constellation = ConstellationPanel()
+        self.targets, self.link, self.radio = Readout("Targets"), Readout("Link"), Readout("Radio")
+        self.clean_up = Readout("Clean-up")
+        self.maps_shown = 0
+        self._signal = str(waveform).splitlines()[0]
+        self.footer = QtWidgets.QLabel(self._signal)
+        self.footer.setWordWrap(True)
+        self.footer.setStyleSheet(f"color: {GREY}; font-size: 11px")
+        self.reset_zoom = QtWidgets.QPushButton("Reset zoom")
+        self.reset_zoom.setStyleSheet(f"color: white; background: {BACKGROUND}")
+        self.reset_zoom.clicked.connect(self._reset_zoom)
+
+        radar, signal = QtWidgets.QVBoxLayout(), QtWidgets.QVBoxLayout()
+        radar.addWidget(self.map, 2)
+        radar.addWidget(self.profile, 1)
+        for panel in self.spectrum, self.sidelobes, self.constellation:
+            signal.addWidget(panel, 1)
+        columns, foot = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        columns.addLayout(radar)
+        columns.addLayout(signal)
+        self._columns = columns
+        columns.addWidget(ReadoutColumn([self.link, self.radio, self.clean_up, self.targets]))
+        foot.addWidget(self.footer, 1)
+        foot.addWidget(self.reset_zoom)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addLayout(columns, 1)
+        layout.addLayout(foot)
+        self.setStyleSheet(f"Dashboard {{ background: {BACKGROUND} }}")
+        self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Expanding] * 2)
+
+    def event(self, event: QtCore.QEvent) -> bool:
+        if event.type() == QtCore.QEvent.Type.LayoutRequest:  # a panel came or went
+            for place, share in enumerate(_COLUMN_SHARES):
+                self._columns.setStretch(
+                    place, 0 if self._columns.itemAt(place).isEmpty() else share
+                )
+        return super().event(event)
+
+    def showEvent(self, event: QtGui.QShowEvent | None) -> None:
+        """A flowgraph's window scrolls, and would open too small to show the panels."""
+        window = self.window()
+        room = WINDOW_SIZE.boundedTo(window.screen().availableSize())
+        window.resize(window.size().expandedTo(room))
+        grid: Any
+        for grid in window.findChildren(QtWidgets.QGridLayout):
+            if (place := grid.indexOf(self)) >= 0:  # Companion gives a row of sliders as much
+                grid.setRowStretch(grid.getItemPosition(place)[0], _ROW_STRETCH)
+
+    def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
+        self.map.show_map(fields, power)
+        self.profile.show_profile()
+        self._list_targets(fields["targets"])
+        report = fields.get("clean_up") or {}
+        found = {key: round(level, 2) for key, level in report.items() if level is not None}
+        self.clean_up.show_fields(found if len(found) > 1 else {})
+        lines = [self._signal]
+        if limits := fields.get("limits"):
+            lines += str(Limits(**known_fields(Limits, limits))).splitlines()
+        self.footer.setText("  ·  ".join(lines))
+        self.maps_shown += 1
+
+    def _list_targets(self, targets: list[Mapping[str, Any]]) -> None:
+        strongest = sorted(targets, key=lambda target: -target["snr_db"])[:_TARGETS_LISTED]
+        lines = []
+        for target in sorted(strongest, key=lambda target: target["range_m"]):
+            speed = "–" if target["velocity_mps"] is None else f"{target['velocity_mps']:.1f}"
+            lines.append(f"{target['range_m']:7.2f} m {speed:>7} m/s {target['snr_db']:4.0f} dB")
+        if weaker := len(targets) - len(strongest):
+            lines.append(f"and {weaker} weaker")
+        self.targets.show_lines(lines)
+
+    def _reset_zoom(self) -> None:
+        for panel in self.map, self.profile, self.spectrum, self.sidelobes, self.constellation:
+            panel.go_home()

@@ -1,0 +1,104 @@
+"""The range-Doppler map, and the range profile beneath it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5 import QtCore
+
+from ..dsp.units import to_db
+from .panels import BLUE, RED, Panel, markers
+
+
+class MapPanel(Panel):
+    """The map and its detections.
+
+    Attributes:
+        top_db: The top of the colour scale.
+    """
+
+    def __init__(self, max_velocity_mps: float) -> None:
+        super().__init__("Range-Doppler map", "range (m)", "velocity (m/s)")
+        self.image = pg.ImageItem(axisOrder="row-major")
+        self.detections = markers(16, pen=pg.mkPen(RED, width=1.5))
+        self.addItem(self.image)
+        self.addItem(self.detections)
+        self.scale = pg.ColorBarItem(colorMap=pg.colormap.get("viridis"), interactive=False)
+        self.scale.setImageItem(self.image, insert_in=self.plotItem)
+        self.scale.getAxis("left").setLabel("dB over noise")
+        self.top_db = 0.0
+        self._max_velocity_mps = max_velocity_mps
+        self._extent = QtCore.QRectF()
+
+    def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
+        levels = to_db(np.fmax(power.reshape(fields["velocities"], fields["ranges"]), 1e-3))
+        range_step, velocity_step = fields["range_step_m"], fields["velocity_step_mps"] or 1
+        extent = QtCore.QRectF(
+            fields["range_start_m"] - range_step / 2,
+            fields["velocity_start_mps"] - velocity_step / 2,
+            range_step * fields["ranges"],
+            velocity_step * fields["velocities"],
+        )
+        self.image.setImage(levels, autoLevels=False)
+        if extent != self._extent:
+            self._extent = extent
+            self.image.setRect(extent)
+            limit = self._max_velocity_mps
+            velocities = max(extent.top(), -limit), min(extent.bottom(), limit)
+            self.set_home((extent.left(), extent.right()), velocities)
+            self.getAxis("left").setStyle(showValues=bool(fields["velocity_step_mps"]))
+        peak = min(max(levels.max(), 20), 200)
+        if not self.top_db - 30 < peak < self.top_db:
+            self.top_db = 10 * math.ceil(peak / 10 + 0.5)
+            self.scale.setLevels((0, self.top_db))
+        targets = fields["targets"]
+        self.detections.setData(
+            [t["range_m"] for t in targets], [t["velocity_mps"] or 0 for t in targets]
+        )
+        self.name_as("Range-Doppler map" + ": the samples are unusable" * bool(np.isnan(power[0])))
+        self.show()
+
+    def profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each range, and its highest level among the velocities in view."""
+        levels, extent = self.image.image, self._extent
+        rows, columns = levels.shape
+        low, high = ((v - extent.top()) / extent.height() * rows for v in self.viewRange()[1])
+        seen = levels[max(math.floor(low), 0) : max(math.ceil(high), 0)]
+        ranges = extent.left() + extent.width() * (np.arange(columns) + 0.5) / columns
+        return ranges, seen.max(axis=0, initial=-math.inf)
+
+
+class ProfilePanel(Panel):
+    """Follows a map's range axis, so that each peak stands under its target."""
+
+    def __init__(self, radar_map: MapPanel) -> None:
+        super().__init__("Range profile of the velocities in view", "range (m)", "dB over noise")
+        self.curve = self.plot(pen=BLUE, connect="finite")
+        self._map, self._top_db = radar_map, 0.0
+        view = radar_map.plotItem.vb
+        view.sigXRangeChanged.connect(lambda _, span: self.setXRange(*span, padding=0))
+        view.sigYRangeChanged.connect(self._draw)
+        view.sigResized.connect(self._line_up)
+        self.plotItem.vb.sigRangeChangedManually.connect(self._lead)
+
+    def show_profile(self) -> None:
+        if self._top_db != self._map.top_db:
+            self._top_db = self._map.top_db
+            self.set_home(None, (0, self._top_db))
+        self._draw()
+        self.show()
+
+    def _draw(self) -> None:
+        if self._map.image.image is not None:
+            self.curve.setData(*self._map.profile())
+
+    def _lead(self) -> None:
+        self._map.setXRange(*self.viewRange()[0], padding=0)
+
+    def _line_up(self) -> None:
+        """Leaves as much room on the right as the map's colour scale takes."""
+        plot, layout = self._map.plotItem, self.plotItem.layout
+        left, top, _, bottom = layout.getContentsMargins()
+        layout.setContentsMargins(left, top, plot.width() - plot.vb.geometry().right(), bottom)

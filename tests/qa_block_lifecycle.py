@@ -1,0 +1,272 @@
+"""Every block in a hier block, over restarts and unlocks, in small buffers, and set under load."""
+
+import gc
+import weakref
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, isac, pdu
+from gnuradio.isac import radio
+from gnuradio.isac.blocks.base import CHUNK_LEN, Block
+from gnuradio.isac.blocks.wiring import family
+from gnuradio.isac.io.recordings import open_recording
+from harness import chain, collect, post, run, running, stream, wait_until
+from radio_bench import wire
+
+# A frame is 10,240 samples, which no stock buffer holds.
+OFDM = isac.Waveform(
+    sample_rate=3.84e6,
+    carrier=2.4e9,
+    fft_len=256,
+    active_subcarriers=204,
+    cp_len=64,
+    symbols_per_frame=32,
+    frame_period_s=0.005,
+)
+OTFS = replace(OFDM, scheme="otfs")
+TARGET = (500, 200, -10)
+GUARD_ISL = 256 / 204 - 1
+SIZE = gr.sizeof_gr_complex
+
+
+class hier(gr.hier_block2):
+    """A user's hier block, which keeps no names for the chain inside it."""
+
+    def __init__(self, *stages, inputs=0, outputs=0):
+        sides = (gr.io_signature(count, count, SIZE) for count in (inputs, outputs))
+        super().__init__("hier", *sides)
+        self.connect(*[self] * inputs, *stages, *[self] * outputs)
+
+
+def radar(graph, sent, received, folder):
+    processor, detector = isac.range_doppler(OFDM), isac.cfar_detector()
+    graph.connect(sent, processor, detector)
+    graph.connect(received, (processor, 1))
+    graph.msg_connect(detector, "targets", isac.detection_sink(folder / "found.csv"), "targets")
+
+
+def simulated(graph, frames, folder):
+    source = isac.ofdm_source(OFDM, frames=frames)
+    scene = hier(isac.scene_simulator(OFDM, [TARGET], noise_db=-40), inputs=1, outputs=1)
+    graph.connect(source, scene, isac.recording_sink(folder / "received", OFDM))
+    graph.connect(source, isac.isl_probe(256, True, waveform=OFDM), blocks.null_sink(4))
+    graph.connect(source, isac.autocorrelator(256, waveform=OFDM), blocks.null_sink(256 * SIZE))
+    radar(graph, source, scene, folder)
+
+
+def played(graph, frames, folder):
+    recorder, source = gr.top_block(), isac.ofdm_source(OFDM, frames=4)
+    scene = isac.scene_simulator(OFDM, [TARGET], noise_db=-40)
+    recorder.connect(source, isac.recording_sink(folder / "sent", OFDM))
+    recorder.connect(source, scene, isac.recording_sink(folder / "received", OFDM))
+    run(recorder)
+    pair = (isac.recording_source(folder / n, repeat=not frames) for n in ("sent", "received"))
+    radar(graph, *pair, folder)
+
+
+def timed(graph, frames, folder):
+    usrp = radio.simulated_usrp(OFDM, [TARGET], leakage_db=0, flat_response=True)
+    transceiver = radio.transceiver(OFDM, usrp.sink, usrp.source)
+    wire(graph, isac.ofdm_source(OFDM, frames=frames, fill_gaps=False), usrp, transceiver)
+    radar(graph, (transceiver, 1), (transceiver, 2), folder)
+    comparer = radio.correlation_comparer(OFDM)
+    for port in range(2):
+        graph.connect((transceiver, port + 1), (comparer, port))
+
+
+def linked(graph, frames, folder):
+    transmitter, usrp = isac.link_transmitter(OFDM, frames=frames), radio.simulated_usrp(OFDM)
+    receiver, allocator = isac.link_receiver(OFDM), isac.waterfilling_allocator(OFDM, snr=10)
+    graph.connect(transmitter, hier(radio.receiver(OFDM, usrp.source), receiver, inputs=1))
+    graph.msg_connect(allocator, "power", transmitter, "power")
+
+
+def modulated(graph, frames, folder):
+    symbols = stream(np.ones(204 * 32 * (frames or 1)), repeat=not frames)
+    probe = isac.isl_probe(256, True, waveform=OTFS)
+    graph.connect(symbols, hier(isac.otfs_modulator(OTFS), probe, inputs=1))
+
+
+SYSTEMS = [simulated, played, timed, linked, modulated]
+each_system = pytest.mark.parametrize("system", SYSTEMS)
+SETTINGS = {
+    "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
+    "set_leakage_db": [None, -20],
+    "set_noise_db": [-40, -50],
+    "set_constellation": ["64qam", "qpsk"],
+    "set_power": [np.linspace(0.5, 1.5, 204), None],
+    "set_backoff_db": [18, 15],
+    "set_max_frame_rate": [1000, 0],
+    "set_pilots": [4, 0],
+    "set_periodic": [False, True],
+    "set_max_lag": [10, None],
+    "set_filter": ["reciprocal", "matched"],
+    "set_regularisation": [1, 0.1],
+    "set_window": ["hann", "auto"],
+    "set_remove": ["leakage", "static"],
+    "set_clean_up": [False, True],
+    "set_background": [np.ones(204), None],
+    "set_learn_background": [True, False],
+    "set_pfa": [1e-9, 1e-7],
+    "set_method": {
+        isac.cfar_detector: ["cell_averaging", "ordered_statistic"],
+        isac.waterfilling_allocator: ["exact"],
+    },
+    "set_max_targets": [1, 64],
+    "set_alpha": [0, 1],
+    "set_max_variance": [0.2, 0],
+    "set_max_isl_db": [0, None],
+    "set_rate": ["gaussian"],
+    "set_floor": [0.8, 0.5],
+    "set_snr": [3, 10],
+    "set_report_every": [3, 1],
+    "set_rx_gain_db": [3, 0],
+    "set_fault_probability": [0.1, 0],
+}
+
+
+def build(system, frames, folder):
+    """The system inside a hier block that nothing else holds."""
+    graph, inner = gr.top_block(), gr.hier_block2("system", *[gr.io_signature(0, 0, 0)] * 2)
+    system(inner, frames, folder)
+    graph.connect(inner)
+    del inner
+    gc.collect()
+    return graph
+
+
+def ours(graph, kind=Block):
+    return [block for block in family(graph) if isinstance(block, kind)]
+
+
+def progress(graph):
+    """The number of the latest result, after checking that it is right. None before the first."""
+    assert [block.error for block in ours(graph) if block.error] == []
+    for detector in ours(graph, isac.cfar_detector):
+        if not (result := detector.latest()):
+            return None
+        strongest = max(result.targets, key=lambda target: target.snr_db)
+        assert strongest.velocity_mps == pytest.approx(TARGET[1], abs=1)
+        assert -2 < strongest.range_m - TARGET[0] < 2 + TARGET[1] * result.time_s
+        return result.frame
+    for receiver in ours(graph, isac.link_receiver):
+        return receiver.status()["frames"] - 1
+    (probe,) = ours(graph, isac.isl_probe)
+    return probe.position // OTFS.period_len - 1
+
+
+def test_the_systems_hold_every_block(tmp_path):
+    used = {type(block) for system in SYSTEMS for block in ours(build(system, 4, tmp_path))}
+    public = {getattr(module, name) for module in (isac, radio) for name in module.__all__}
+    assert {kind for kind in public if isinstance(kind, type) and issubclass(kind, Block)} <= used
+
+
+@each_system
+@pytest.mark.parametrize("limit", [None, 512])
+def test_each_run_gives_all_frames_afresh_in_any_buffer(system, limit, tmp_path):
+    graph = build(system, 4, tmp_path)
+    limited = [b for b in ours(graph) if limit and b.output_signature().max_streams()]
+    for block in limited:
+        block.set_max_output_buffer(0, limit)
+    for _ in range(2):
+        for source in ours(graph, blocks.vector_source_c):
+            source.rewind()
+        run(graph)
+        assert progress(graph) == 3
+        for block in limited:
+            assert not block.detail().noutputs() or 0 < block.max_output_buffer(0) <= 2 * limit
+    if system is simulated:
+        first, second = open_recording(tmp_path / "received").read(0, 8 * 19_200).reshape(2, -1)
+        assert np.array_equal(first, second)
+        assert ours(graph, isac.isl_probe)[0].isl() == pytest.approx(GUARD_ISL, rel=1e-4)
+
+
+@each_system
+def test_results_go_on_after_each_unlock(system, tmp_path):
+    with running(build(system, 0, tmp_path)) as graph:
+        for _ in range(3):
+            seen = set()
+            wait_until(lambda seen=seen: seen.add(progress(graph)) or len(seen - {None}) > 2)
+            graph.lock()
+            gc.collect(0)
+            graph.unlock()
+
+
+@each_system
+def test_every_setter_is_safe_under_load(system, tmp_path):
+    graph, setters = build(system, 0, tmp_path), []
+    for block in ours(graph):
+        for name in dir(type(block)):
+            if name.startswith("set_") and not hasattr(gr.basic_block, name):
+                values = SETTINGS[name]
+                values = values[type(block)] if isinstance(values, dict) else values
+                setters.append((getattr(block, name), cycle(values)))
+    readers = [block for block in ours(graph) if block.input_signature().min_streams()]
+
+    def set_all():
+        for setter, values in setters:
+            setter(next(values))
+        assert [block.error for block in ours(graph) if block.error] == []
+        return min(block.position for block in readers) > 30 * OFDM.frame_len
+
+    with running(graph):
+        wait_until(set_all)
+
+
+@each_system
+@pytest.mark.parametrize("is_run", [False, True])
+def test_blocks_are_freed_with_their_flowgraph(system, is_run, tmp_path):
+    graph = build(system, 1, tmp_path)
+    if is_run:
+        run(graph)
+    references = [weakref.ref(block) for block in ours(graph)]
+    del graph
+    wait_until(lambda: gc.collect() is None or not any(block() for block in references))
+
+
+def test_large_buffers_last_over_a_restart_and_a_throttle_keeps_a_small_one():
+    source, gain = isac.ofdm_source(isac.Waveform(), frames=1), blocks.multiply_const_cc(1)
+    throttle, sizes = blocks.throttle(SIZE, 1e9), []
+
+    class watcher(isac.isl_probe):
+        def start(self):
+            sizes.append([block.max_output_buffer(0) for block in (source, gain, throttle)])
+            return super().start()
+
+    graph = chain(source, gain, isac.isl_probe(1024))
+    graph.connect(source, throttle, watcher(1024, waveform=isac.Waveform()))
+    graph.connect(throttle, processor := isac.range_doppler(isac.Waveform()), blocks.null_sink(4))
+    graph.connect(source, (processor, 1))
+    run(graph)
+    run(graph)
+    assert sizes[0] == sizes[1]
+    assert min(sizes[0][:2]) > CHUNK_LEN and sizes[0][2] <= 8192  # a quarter second at 32 kS/s
+
+
+def test_a_probe_can_join_a_running_flowgraph():
+    gain, probe = blocks.multiply_const_cc(1), isac.isl_probe(256, True, waveform=OFDM)
+    with running(chain(isac.ofdm_source(OFDM), gain, blocks.null_sink(SIZE))) as graph:
+        wait_until(lambda: gain.nitems_read(0))
+        graph.lock()
+        graph.connect(gain, probe)
+        graph.unlock()
+        wait_until(lambda: probe.position > 3 * OFDM.period_len)
+    assert probe.isl() == pytest.approx(GUARD_ISL, rel=1e-4)
+
+
+def test_an_allocator_outlives_its_source_while_a_stock_block_asks_it():
+    allocator, source = isac.waterfilling_allocator(OFDM), isac.ofdm_source(OFDM, frames=1)
+    graph, asker = chain(source, blocks.null_sink(SIZE)), pdu.pdu_set(pmt.PMT_T, pmt.PMT_T)
+    graph.msg_connect(asker, "pdus", allocator, "channel")
+    graph.msg_connect(allocator, "power", source, "power")
+    answers, stopped, stop = collect(graph, allocator, "power"), [], source.stop
+    source.stop = lambda: stopped.append(stop()) or True
+    with running(graph):
+        wait_until(lambda: stopped)
+        for count in range(1, 4):
+            post(allocator, "channel", pmt.to_pmt(np.ones(204)))
+            wait_until(lambda count=count: answers.num_messages() == count)
+        assert not allocator.detail().done()
