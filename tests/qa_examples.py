@@ -21,7 +21,7 @@ from PyQt5 import QtCore, QtTest, QtWidgets
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("apps/*.grc"))}
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")]
-# Collecting these windows late, as among later tests, can crash Qt.
+# A stock plot crashes if it is collected after Qt has deleted its widget.
 KEPT = []
 TYPED = {
     "targets": "[simulation.Walker([(0, 3), (2, 8)]), simulation.Room()]",
