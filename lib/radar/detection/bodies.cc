@@ -134,12 +134,12 @@ Box grown(Box box, const Residual& residual, double noise)
     return box;
 }
 
-std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const EchoFit& fit)
+std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const PointModel& model)
 {
     const size_t rows = residual.grid.rows;
     const auto delays = lattice(box.delay, most_delays);
     const auto dopplers = lattice(box.doppler, residual.fits_doppler ? most_dopplers : 1);
-    const double migration = box.doppler.middle() * fit.model().migration_per_doppler;
+    const double migration = box.doppler.middle() * model.options.migration_per_doppler;
     const double total = std::accumulate(residual.history.begin(), residual.history.end(), 0.0);
 
     std::vector<std::vector<Sample>> basis;
@@ -147,12 +147,12 @@ std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const 
     for (size_t j = 0; j < dopplers.size(); ++j) {
         basis.push_back(reflection(1, {0, dopplers[j], 0}, rows).amplitudes);
         if (residual.weights.remove_static)
-            means[j] = std::conj(fit.in_doppler().exact(dopplers[j])[0]);
+            means[j] = std::conj(model.in_doppler.exact(dopplers[j])[0]);
         for (Sample& value : basis[j])
             value -= Sample(means[j]);
     }
 
-    const auto along_doppler = solver<most_dopplers>(fit.in_doppler(), means);
+    const auto along_doppler = solver<most_dopplers>(model.in_doppler, means);
     std::vector<std::array<Complex, most_dopplers>> amplitudes(delays.size());
     std::vector<Sample> series(rows);
     for (size_t i = 0; i < delays.size(); ++i) {
@@ -163,7 +163,7 @@ std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const 
     }
 
     const auto along_delay =
-        solver<most_delays>(fit.in_delay(), std::vector<Complex>(delays.size()));
+        solver<most_delays>(model.in_delay, std::vector<Complex>(delays.size()));
     std::vector<Reflection> reflections;
     for (double delay : delays)
         reflections.push_back({delay, migration, std::vector<Sample>(rows)});

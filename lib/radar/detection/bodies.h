@@ -4,7 +4,7 @@
 // up each other's errors. So the points that a body has are refined no further, and all that is
 // left in a box around it is subtracted by one linear fit.
 
-#include "echo_fit.h"
+#include "point_model.h"
 #include "residual.h"
 
 namespace gr::isac
@@ -34,6 +34,6 @@ struct Box {
 Box grown(Box seed, const Residual& residual, double noise);
 
 /// All that the residual holds within a box, by least squares along one axis after the other.
-std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const EchoFit& fit);
+std::vector<Reflection> fit_box(const Box& box, const Residual& residual, const PointModel& model);
 
 } // namespace gr::isac

@@ -1,19 +1,11 @@
 #pragma once
 
-#include "point_spread.h"
-#include "range_profiles.h"
+#include "point_model.h"
 
 #include <optional>
 
 namespace gr::isac
 {
-
-/// A point echo. `coupling` is its overlap with a static one, if those are removed.
-struct Point {
-    Complex amplitude;
-    Position position;
-    PointSpread::Moments coupling;
-};
 
 struct FittedEcho {
     Point point;
@@ -38,13 +30,6 @@ struct FittedEcho {
 class EchoFit
 {
 public:
-    struct Model {
-        bool removes_static;          ///< A channel that is alike in all rows is projected out
-        bool fits_doppler;            ///< Otherwise Doppler and migration stay at 0
-        double migration_per_doppler; ///< The bandwidth over the carrier
-        double migration_deviation;   ///< The least by which migration may stray from that
-    };
-
     enum class Outcome {
         rejected, ///< Stronger echoes explain the peak
         added,
@@ -52,17 +37,15 @@ public:
         crowded,   ///< The peak belongs to something that a few distinct points do not explain
     };
 
-    /// `spectrum` and `history` are the grid's power on each subcarrier and in each row.
-    EchoFit(const RangeProfiles& profiles, const std::vector<double>& spectrum,
-            const std::vector<double>& history, const Model& model);
+    /// In cells: within this, a peak belongs to an echo, as its companion or as part of its body.
+    static constexpr double vicinity = 3;
+
+    EchoFit(const RangeProfiles& profiles, const PointModel& model);
 
     /// The noise power, which sets how closely the fit converges.
     double noise = 0;
 
     const std::vector<FittedEcho>& echoes() const { return echoes_; }
-    const Model& model() const { return model_; }
-    const PointSpread& in_delay() const { return delays_; }
-    const PointSpread& in_doppler() const { return dopplers_; }
     /// The work done so far, in the unit of SearchSettings::budget.
     double work() const { return work_; }
 
@@ -91,25 +74,18 @@ public:
     size_t count_changes(double least) const;
 
 private:
-    static constexpr size_t largest_group = 4;
     using Group = std::vector<size_t>;
-    struct Step;
 
-    Point point_at(Position position) const;
-    Projection overlap(const Point& a, const Point& b) const;
     Projection project(const Point& point, const Group& group) const;
     double energy_at(const Position& position) const;
     Position unambiguous(Position position) const;
-    Step step_from(const Group& group, std::vector<Point>& points) const;
+    PointModel::Step step_from(const Group& group, std::vector<Point>& points) const;
     bool fit(const Group& group);
     Group group_of(size_t index) const;
-    double distance(const Position& a, const Position& b) const;
     void drop(size_t index);
 
     const RangeProfiles& profiles_;
-    Model model_;
-    PointSpread delays_, dopplers_;
-    double power_;
+    const PointModel& model_;
     mutable double work_ = 0;
     std::vector<FittedEcho> echoes_;
     std::vector<FittedEcho> dropped_; ///< Those that have yet to be put back into the grid

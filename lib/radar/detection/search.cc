@@ -1,5 +1,6 @@
 #include "bodies.h"
 #include "candidates.h"
+#include "echo_fit.h"
 
 #include <utility>
 
@@ -9,9 +10,8 @@ namespace
 {
 
 constexpr size_t most_cycles = 8, most_boxes = 12, most_box_reflections = 48;
-// In cells: an echo this near to a peak belongs to the same body, as does a peak this near to a
-// box.
-constexpr double vicinity = 3, box_margin = 1.5, seed_margin = 0.75;
+// In cells: a peak this near to a box belongs to it, and a box starts this wide around each echo.
+constexpr double box_margin = 1.5, seed_margin = 0.75;
 // The work of a major cycle for each cell of the grid, and of a box for each row and reflection.
 constexpr double cycle_work = 90, box_work = 1500;
 /// That of any cycle, however small the grid.
@@ -22,10 +22,10 @@ class Search
 public:
     Search(Residual& residual, const SearchSettings& settings)
         : residual_(residual), settings_(settings), candidates_(residual, settings),
-          fit_(residual.profiles, residual.spectrum, residual.history,
-               {residual.weights.remove_static, residual.fits_doppler,
-                settings.migration_per_doppler, settings.migration_deviation}),
-          cells_(double(residual.grid.rows * residual.grid.active))
+          model_(residual.spectrum, residual.history,
+                 {residual.weights.remove_static, residual.fits_doppler,
+                  settings.migration_per_doppler, settings.migration_deviation}),
+          fit_(residual.profiles, model_), cells_(double(residual.grid.rows * residual.grid.active))
     {
     }
 
@@ -116,7 +116,7 @@ private:
         }
         for (size_t i = known; i < boxes_.size() && bodies_.size() < most_box_reflections; ++i)
             if (boxes_[i].energy > harmless_) {
-                const std::vector<Reflection> reflections = fit_box(boxes_[i], residual_, fit_);
+                const std::vector<Reflection> reflections = fit_box(boxes_[i], residual_, model_);
                 bodies_.insert(bodies_.end(), reflections.begin(), reflections.end());
                 work_ += box_work * double(reflections.size() * residual_.grid.rows);
             }
@@ -150,7 +150,7 @@ private:
         include(peak.delay, peak.doppler);
         for (const FittedEcho& echo : fit_.echoes())
             if (const Position& at = echo.point.position;
-                point.holds(at.delay, at.doppler, residual_, vicinity))
+                point.holds(at.delay, at.doppler, residual_, EchoFit::vicinity))
                 include(at.delay, at.doppler);
         box = grown(box, residual_, fit_.noise);
         // What two boxes share would be subtracted twice. So they become one, or the new one waits.
@@ -173,6 +173,7 @@ private:
     Residual& residual_;
     const SearchSettings& settings_;
     const Candidates candidates_;
+    const PointModel model_;
     EchoFit fit_;
     const double cells_;
     double work_ = 0; ///< besides the fit's own
