@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import isac
-from gnuradio.isac.dsp.radar import CleanUpReport, RadarMap
+from gnuradio.isac.dsp.radar import CleanUpReport, Integrator, Processing, RadarMap
 from harness import complex_noise
-from radar_echoes import Target, assert_found, detect, grids
+from radar_echoes import Target, assert_found, detect, frames_of, grids
 from radio_faults import (
     B210_MASK,
     OFFSETS_HZ,
@@ -68,6 +68,16 @@ def test_an_ideal_radio_is_left_alone(scheme, leakage_db):
     for with_it, without in zip(on.targets, off.targets, strict=True):
         assert with_it.snr_db == pytest.approx(without.snr_db, abs=0.1)
         assert with_it.range_m == pytest.approx(without.range_m, abs=without.range_std_m / 4)
+
+
+def test_noise_is_never_taken_for_a_fault(rng):
+    # In a short frame, the mean of the noise looks most like a steady echo.
+    waveform = replace(X410, fft_len=256, active_subcarriers=208, cp_len=32, symbols_per_frame=16)
+    sent = frames_of(waveform, grids(rng, waveform, 1))[0]
+    integrator = Integrator(Processing(waveform))
+    for frame in range(1000):
+        measurement = integrator.add(frame, sent, complex_noise(rng, len(sent)))
+        assert measurement.report == CleanUpReport(0.0)
 
 
 @each_scheme

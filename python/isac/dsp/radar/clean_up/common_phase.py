@@ -62,6 +62,8 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     window = window_values("hann", len(echo)) / (spectrum + spectrum.mean())  # evens it out
     changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
     of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
+    if not np.sum(shares * np.abs(of_near - 1) ** 2) < _LARGEST_VARIANCE:  # that echo is noise
+        return 0.0
     common = _filtered(np.log(of_near), taper, margin=1, band=0.5)
     if not is_leakage:
         times = centred(rows)

@@ -9,7 +9,10 @@ from .symbols import Symbols
 
 # The kernels' terms: the amplifier's, the receiver's image, and the transmitter's.
 _AMPLIFIER, _IMAGES = [0, 1, 2, 3], ([4], [5])
-# Each term explains about one cell's worth of noise. It counts if it explains this many.
+# The cells' worth of noise that each group explains by chance. The receiver's image is made of the
+# noise itself, and meets each pair of cells twice.
+_BY_CHANCE = 4, 2, 1
+# A group counts if it explains this many times that.
 _SIGNIFICANT = 12
 
 
@@ -41,9 +44,9 @@ def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> 
     chosen: list[int] = []
     gains = []
     coefficients, explained = np.zeros(0), 0.0
-    for group in _AMPLIFIER, *_IMAGES:
+    for group, by_chance in zip((_AMPLIFIER, *_IMAGES), _BY_CHANCE, strict=True):
         trial, energy = fit(chosen + group)
-        needed = left * _SIGNIFICANT * len(group) / cells
+        needed = left * _SIGNIFICANT * by_chance / cells
         gains.append((energy - explained) * (energy - explained > needed))
         if gains[-1]:
             chosen, coefficients, explained = chosen + group, trial, energy
