@@ -19,6 +19,9 @@ from .race import figure, seconds
 HEADER = ["The sensing chain: source, radar, detector", "Measured"]
 X410_RATES = (30.72, 61.44, 122.88, 245.76, 491.52)
 TARGETS = [(8.4, -14, -42), (23.7, 21, -48), (41.2, -33, -52)]
+# The targets, the frames in a map, and whether they are cleaned up.
+CASES = (3, 1, True), (3, 16, True), (0, 1, False), (3, 1, False), (3, 16, False)
+FRAME_RATE = 25
 
 
 class _stopwatch(Block):
@@ -35,13 +38,14 @@ class _stopwatch(Block):
 
 
 def _run(
-    waveform: isac.Waveform, frames: int, targets: list, per_map: int = 1, paced: bool = False
+    frames: int, targets: list, per_map: int = 1, clean_up: bool = True, paced: bool = False
 ) -> tuple[float, np.ndarray]:
     """The seconds taken, and when each map's targets came, counted from the start.
 
     The source sends one frame over and over, so that its echoes can be made beforehand and played
     back, as a radio would deliver them: the simulator's own work does not count.
     """
+    waveform = isac.Waveform()
     payload = np.random.default_rng(0).bytes(waveform.active_subcarriers * 256 // 4)
     graph, sent = gr.top_block(), blocks.vector_sink_c()
     graph.connect(isac.ofdm_source(waveform, payload=payload, frames=1), sent)
@@ -49,9 +53,11 @@ def _run(
     echoes = dsp.Scene(waveform, targets, -10, -40).receive(np.tile(sent.data(), per_map))
 
     graph, stopwatch = gr.top_block(), _stopwatch()
-    radar, detector = isac.range_doppler(waveform, frames=per_map), isac.cfar_detector()
+    radar = isac.range_doppler(waveform, frames=per_map, clean_up=clean_up)
+    detector = isac.cfar_detector()
     graph.connect(isac.ofdm_source(waveform, payload=payload, frames=frames), radar, detector)
-    radio = feeder(echoes.reshape(per_map, -1), frames, waveform.sample_rate if paced else None)
+    rate = FRAME_RATE * waveform.frame_len if paced else None
+    radio = feeder(echoes.reshape(per_map, -1), frames, rate)
     graph.connect(radio, (radar, 1))
     graph.msg_connect(detector, "targets", stopwatch, "targets")
     elapsed = seconds(graph.run)
@@ -61,16 +67,15 @@ def _run(
     return elapsed, times - radio.started
 
 
-def _speed(targets: list, per_map: int = 1) -> float:
-    waveform, frames = isac.Waveform(), 400 if per_map < 8 else 800
-    return frames * waveform.frame_len / _run(waveform, frames, targets, per_map)[0] / 1e6
+def _speed(targets: list, per_map: int = 1, clean_up: bool = True) -> float:
+    frames = 160 if clean_up else 320
+    return frames * isac.Waveform().frame_len / _run(frames, targets, per_map, clean_up)[0] / 1e6
 
 
-def _delays_ms(targets: list, per_map: int) -> np.ndarray:
-    """From the first received sample of each map to its targets."""
-    waveform = isac.Waveform(sample_rate=30.72e6)
-    times = _run(waveform, 400, targets, per_map, paced=True)[1]
-    return 1e3 * (times - np.arange(len(times)) * per_map / waveform.frame_rate)
+def _delays_ms() -> np.ndarray:
+    """From the arrival of each frame to its targets."""
+    times = _run(200, TARGETS, paced=True)[1]
+    return 1e3 * (times - np.arange(1, len(times) + 1) / FRAME_RATE)
 
 
 def _peak_memory_mb() -> float:
@@ -83,18 +88,17 @@ def _in_new_process(measure: Callable[[], float]) -> float:
         return pool.submit(measure).result()
 
 
-def _scene(count: int, per_map: int) -> str:
-    return f"{count} target{'s' * (count != 1)}, {per_map} frame{'s' * (per_map != 1)} a map"
-
-
 def rows(turns: int) -> Iterator[list[str]]:
-    for count, per_map in (0, 1), (1, 1), (3, 1), (3, 2), (3, 16):
-        speeds = [_speed(TARGETS[:count], per_map) for _ in range(turns)]
+    for count, per_map, clean_up in CASES:
+        speeds = [_speed(TARGETS[:count], per_map, clean_up) for _ in range(turns)]
         held = max((rate for rate in X410_RATES if rate <= min(speeds)), default="none")
+        scene = f"{count} targets, {per_map} frame{'s' * (per_map != 1)} a map"
         speed = f"{figure(np.median(speeds))} MS/s, at least {figure(min(speeds))}"
-        yield [f"Speed: {_scene(count, per_map)}", f"{speed}; highest X410 rate held: {held}"]
-    for count, per_map in (1, 1), (3, 2):
-        delays = _delays_ms(TARGETS[:count], per_map)
-        delay = f"{np.median(delays):.0f} ms, at most {delays.max():.0f}"
-        yield [f"Delay at 30.72 MS/s: {_scene(count, per_map)}", delay]
+        yield [
+            f"Speed: {scene}{', no clean-up' * (not clean_up)}",
+            f"{speed}; highest X410 rate held: {held}",
+        ]
+    delays = _delays_ms()
+    delay = f"{np.median(delays):.0f} ms, at most {delays.max():.0f}"
+    yield [f"Delay: 3 targets, {FRAME_RATE} frames a second", delay]
     yield ["Peak memory of the process", f"{_in_new_process(_peak_memory_mb):.0f} MB"]

@@ -60,7 +60,6 @@ def races() -> Iterator[Race]:
     for work, settings in (
         ("ranges in the prefix", plain),
         ("all ranges", plain | {"max_range_m": WAVEFORM.unambiguous_range_m}),
-        ("in the prefix, with the clean-up's tests", {}),
     ):
         floats = measurement_len(dsp.radar.Processing(WAVEFORM, **settings))
         runner = streamed(partial(_ours, **settings), 2500, WAVEFORM.frame_len, floats)

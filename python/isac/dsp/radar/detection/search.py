@@ -23,7 +23,7 @@ _HARMLESS_SNR, _LEAST_HARMLESS_SNR = 1000, 30
 _MIGRATION_DEVIATION, _ALIASED_MIGRATION_DEVIATION = 0.02, 0.5
 # The work for each sample, and for up to that many targets. A small map may take as much as a
 # default frame.
-_BUDGET, _BUDGETED_TARGETS, _LEAST_SAMPLES = 320, 64, 300_000
+_BUDGET, _BUDGETED_TARGETS, _LEAST_SAMPLES = 260, 64, 300_000
 # Leakage drifts, vibrates and hums up to this frequency. No more cells than these are given up.
 _DRIFT_HZ, _MOST_DRIFT_CELLS = 125, 2.5
 # In Doppler cells. Clutter removal takes much of a slower echo.
