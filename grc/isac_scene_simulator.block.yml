@@ -34,6 +34,11 @@ parameters:
   label: Impairments
   dtype: raw
   default: None
+- id: antennas_m
+  label: Antennas (m)
+  dtype: raw
+  default: ()
+  hide: ${ 'none' if antennas_m else 'part' }
 
 inputs:
 - label: tx
@@ -42,6 +47,7 @@ inputs:
 outputs:
 - label: rx
   dtype: complex
+  multiplicity: ${ len(antennas_m) or 1 }
 
 asserts:
 - ${ seed >= 0 }
@@ -59,7 +65,8 @@ templates:
         noise_db=${noise_db},
         seed=${seed},
         max_range_m=${max_range_m},
-        impairments=${impairments})
+        impairments=${impairments},
+        antennas_m=${antennas_m})
   callbacks:
   - set_targets(${targets})
   - set_leakage_db(${leakage_db})
@@ -72,15 +79,16 @@ documentation: |-
       tx: the transmitted samples. Their frame tags set the time, so gaps between frames may be left out.
 
   Output:
-      rx: the received samples, one for each transmitted, with the same tags.
+      rx: the received samples, one for each transmitted, with the same tags. There is such an output for each antenna.
 
   Parameters:
       Waveform: the Waveform variable.
-      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians. The list may also hold bodies on a floor plan in metres: simulation.Walker([(0, 3), (2, 8)]), simulation.Room(), and likewise Car, Drone and Tree.
+      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians, and a fifth the azimuth in degrees. The list may also hold bodies on a floor plan in metres: simulation.Walker([(0, 3), (2, 8)]), simulation.Room(), and likewise Car, Drone and Tree.
       Leakage: the gain of the direct path at range 0. None for no leakage. 'auto' is the preset's, and none without one.
       Noise: its power in a sample, relative to full scale. None for no noise. 'auto' is the preset's, and none without one.
       Seed: seeds the noise and the impairments.
       Extent: a point target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
-      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
+      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
+      Antennas: the positions of up to eight receive antennas along x. () is one antenna.
 
 file_format: 1

@@ -13,8 +13,6 @@ namespace
 {
 
 constexpr size_t group_len = 64;
-/// A run's work stays in the cache.
-constexpr size_t run_len = 4096;
 
 /// Each output of SplitMix64 gives four values.
 ISAC_SIMD void uniform_group(uint64_t key, uint64_t group, float* out)
@@ -33,12 +31,13 @@ ISAC_SIMD void uniform_group(uint64_t key, uint64_t group, float* out)
         out[k] = (values[k] + 0.5f) / 65536;
 }
 
-/// Adds band_ratio rows, each `length` long, taking a value from each in turn.
-ISAC_SIMD void add_interleaved(const float* rows, size_t length, float* __restrict out)
+/// Adds band_ratio rows that lie `pitch` apart, taking a value from each in turn.
+ISAC_SIMD void add_interleaved(const float* rows, size_t pitch, size_t length,
+                               float* __restrict out)
 {
     for (size_t k = 0; k < length; ++k)
         for (size_t row = 0; row < band_ratio; ++row)
-            out[band_ratio * k + row] += rows[row * length + k];
+            out[band_ratio * k + row] += rows[row * pitch + k];
 }
 
 ISAC_SIMD void rotate_group(float* __restrict parts, const float* phase, float scale)
@@ -77,33 +76,39 @@ void uniform_noise(uint64_t key, int64_t first, size_t count, float* out)
     }
 }
 
-void phase_noise(const NoiseBands& bands, int64_t first, size_t count, float* out)
+void phase_noise(const NoiseBands& bands, const std::vector<int64_t>& firsts, size_t count,
+                 float* out)
 {
-    const size_t skip = uint64_t(first) % band_ratio;
-    const size_t total = (skip + count + band_ratio - 1) / band_ratio * band_ratio;
-    const int64_t start = first - int64_t(skip);
-    std::vector<float> slow;
+    // Each run starts on a sample of the slower band. All lie side by side for the filters, whose
+    // outputs between two runs are passed over.
+    const size_t runs = firsts.size(), row_len = (count + 2 * (band_ratio - 1)) / band_ratio;
+    const size_t pitch = row_len * band_ratio + bands.filter_len - 1;
+    std::vector<float> noise(runs * pitch), sums(noise.size() - (bands.filter_len - 1));
+    std::vector<int64_t> starts(runs);
+    for (size_t run = 0; run < runs; ++run) {
+        starts[run] = firsts[run] - int64_t(uint64_t(firsts[run]) % band_ratio);
+        uniform_noise(*bands.keys, starts[run], pitch, &noise[run * pitch]);
+    }
+    fir(noise.data(), bands.filters, bands.filter_len, 1, sums.size(), sums.data());
+
     if (bands.count > 1) {
         NoiseBands slower = bands;
         --slower.count, ++slower.keys, slower.filters += bands.filter_len;
-        slow.resize(total / band_ratio + bands.interpolator_len - 1);
-        phase_noise(slower, start / int64_t(band_ratio), slow.size(), slow.data());
+        for (int64_t& start : starts)
+            start /= int64_t(band_ratio);
+        const size_t taps = bands.interpolator_len, slow_len = row_len + taps - 1;
+        const size_t length = runs * slow_len - (taps - 1);
+        std::vector<float> slow(runs * slow_len), rows(band_ratio * length);
+        phase_noise(slower, starts, slow_len, slow.data());
+        for (size_t row = 0; row < band_ratio; ++row)
+            fir(slow.data(), bands.interpolators + row * taps, taps, 1, length,
+                &rows[row * length]);
+        for (size_t run = 0; run < runs; ++run)
+            add_interleaved(&rows[run * slow_len], length, row_len, &sums[run * pitch]);
     }
-    const size_t longest = std::min(run_len, total);
-    std::vector<float> noise(longest + bands.filter_len), sum(longest), rows(longest);
-    for (size_t done = 0; done < total; done += run_len) {
-        const size_t n = std::min(run_len, total - done), row_len = n / band_ratio;
-        uniform_noise(*bands.keys, start + int64_t(done), n + bands.filter_len - 1, noise.data());
-        fir(noise.data(), bands.filters, bands.filter_len, 1, n, sum.data());
-        if (!slow.empty()) {
-            for (size_t row = 0; row < band_ratio; ++row)
-                fir(&slow[done / band_ratio], bands.interpolators + row * bands.interpolator_len,
-                    bands.interpolator_len, 1, row_len, &rows[row * row_len]);
-            add_interleaved(rows.data(), row_len, sum.data());
-        }
-        const size_t from = std::max(done, skip), to = std::min(done + n, skip + count);
-        std::copy_n(&sum[from - done], to - from, out + from - skip);
-    }
+    for (size_t run = 0; run < runs; ++run)
+        std::copy_n(&sums[run * pitch + uint64_t(firsts[run]) % band_ratio], count,
+                    out + run * count);
 }
 
 void rotate(Sample* x, const float* phase, float scale, size_t count)

@@ -1,6 +1,8 @@
 """The scene simulator."""
 
 import threading
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ class scene_simulator(Block):
     looks 32 samples ahead, and an amplifier 31 more, but never past the end of a frame: each frame
     is delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
 
-    The arguments are those of `dsp.Scene`.
+    The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`.
     """
 
     def __init__(
@@ -32,42 +34,37 @@ class scene_simulator(Block):
         seed: int = 0,
         max_range_m: float | None = None,
         impairments: Impairments = None,
+        antennas_m: Sequence[float] = (),
     ) -> None:
-        super().__init__([np.complex64], [np.complex64])
-        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, impairments)
-        self._settings: dict[str, Any] = {
-            "targets": targets,
-            "leakage_db": leakage_db,
-            "noise_db": noise_db,
-            "seed": seed,
-            "max_range_m": max_range_m,
-            "impairments": impairments,
-        }
+        scene = Scene(
+            waveform, targets, leakage_db, noise_db, seed, max_range_m, impairments, antennas_m
+        )
+        ports = range(len(scene.antennas_m) or 1)
+        super().__init__([np.complex64], [np.complex64 for _ in ports])
+        self._scene, self._clock = scene, 0
         self._changing = threading.Lock()
-        self._clock = 0
-        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
-        self.reserve_output(2 * CHUNK_LEN)
+        self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
+        for port in ports:
+            self.reserve_output(2 * CHUNK_LEN, port)
         self.reserve_input(2 * CHUNK_LEN)
 
     def set_targets(self, targets: Targets) -> None:
         with self._changing:
             self._scene.set_targets(targets)
-            self._settings["targets"] = targets
 
     def set_leakage_db(self, leakage_db: Level) -> None:
         with self._changing:
             self._scene.set_leakage_db(leakage_db)
-            self._settings["leakage_db"] = leakage_db
 
     def set_noise_db(self, noise_db: Level) -> None:
         with self._changing:
             self._scene.set_noise_db(noise_db)
-            self._settings["noise_db"] = noise_db
 
     def _rewind(self) -> None:
         super()._rewind()
         with self._changing:
-            self._scene, self._clock = Scene(self._scene.waveform, **self._settings), 0
+            self._scene.rewind()
+            self._clock = 0
 
     def start(self) -> bool:
         waveform, self.needed = self._scene.waveform, 1
@@ -75,27 +72,50 @@ class scene_simulator(Block):
         return super().start()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        x, out = inputs[0], outputs[0]
+        x, room, waveform = inputs[0], min(map(len, outputs)), self._scene.waveform
         starts = dict(self._finder.tagged(len(x)))
         positions = iter(starts)
         done = next_start = 0
         self.needed = 1
-        while done < min(len(x), len(out)):
+        while done < min(len(x), room):
             if done in starts:
-                self._clock = starts[done] * self._scene.waveform.period_len
+                self._clock = starts[done] * waveform.period_len
+            if count := self._whole_frames(starts, done, min(len(x), room)):
+                end = done + count * waveform.frame_len
+                frames, *ys = (port[done:end].reshape(count, -1) for port in (x, *outputs))
+                with self._changing:
+                    self._scene.receive_frames(frames, starts[done], self._as_result(ys))
+                self._clock += (count - 1) * waveform.period_len + waveform.frame_len
+                done = end
+                continue
             while next_start <= done:
                 next_start = next(positions, len(x) + 1)
             edge = min(done + self._samples_to_edge(), next_start)
-            end = min(edge if edge <= len(x) else len(x) - self._scene.lookahead, len(out))
+            end = min(edge if edge <= len(x) else len(x) - self._scene.lookahead, room)
             if end <= done:
                 self.needed = len(x) - done + 1
                 break
+            ys = [y[done:end] for y in outputs]
             with self._changing:
-                self._scene.receive(x[done:end], self._clock, x[end:edge], out[done:end])
+                self._scene.receive(x[done:end], self._clock, x[end:edge], self._as_result(ys))
             self._clock += end - done
             done = end
         self.consume_each(done)
         return done
+
+    def _as_result(self, ys: list[np.ndarray]) -> Any:
+        return ys if self._scene.antennas_m else ys[0]
+
+    def _whole_frames(self, starts: dict[int, int], first: int, end: int) -> int:
+        """How many frames of successive periods lie side by side between two positions."""
+        length, count = self._scene.waveform.frame_len, 0
+        places = [place for place in starts if place >= first]
+        for place, following in pairwise([*places, end]):
+            is_next = place == first + count * length and starts[place] == starts[first] + count
+            if not is_next or min(following, end) < place + length:
+                break
+            count += 1
+        return count
 
     def _samples_to_edge(self) -> int:
         """How far it is to the end of the current frame or gap."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 T = TypeVar("T")
+MAX_ANTENNAS = 8
 
 
 def number(
@@ -66,6 +67,34 @@ def samples(name: str, value: ArrayLike) -> np.ndarray:
     if array.ndim == 0 or array.shape[-1] == 0:
         raise ValueError(f"{name} needs at least one value along its last axis")
     return np.ascontiguousarray(array, np.complex64)
+
+
+def numbers(name: str, values: Any) -> tuple[float, ...]:
+    """A list of finite numbers. None is an empty one."""
+    if isinstance(values, str) or not (values is None or np.iterable(values)):
+        raise ValueError(f"{name} must be a list of numbers, not {values!r}")
+    return () if values is None else tuple(number(f"each of {name}", value) for value in values)
+
+
+def antennas(positions_m: Any) -> tuple[float, ...]:
+    """The positions of the receive antennas along a line."""
+    positions = numbers("antennas_m", positions_m)
+    if len(positions) > MAX_ANTENNAS or len(set(positions)) < len(positions):
+        raise ValueError(
+            f"antennas_m must be up to {MAX_ANTENNAS} different positions, not {list(positions)}"
+        )
+    return positions
+
+
+def leakage_phases(phases_deg: Any, antennas: int) -> tuple[float, ...]:
+    """None, or one for each antenna."""
+    phases = numbers("leakage_phases_deg", phases_deg)
+    if len(phases) not in (0, antennas):
+        raise ValueError(
+            f"leakage_phases_deg must have a phase for each of the {antennas} antennas_m, "
+            f"not {len(phases)}"
+        )
+    return phases
 
 
 def power(value: ArrayLike | None, count: int) -> np.ndarray:

@@ -25,7 +25,10 @@ struct NoiseBands {
 };
 
 /// The sum of the bands, at the fastest one's samples from `first` on.
-void phase_noise(const NoiseBands& bands, int64_t first, size_t count, float* out);
+///
+/// It writes a row of `count` values for each of `firsts`.
+void phase_noise(const NoiseBands& bands, const std::vector<int64_t>& firsts, size_t count,
+                 float* out);
 
 /// Multiplies x by exp(j scale phase). Each value rounds alike wherever in a call it lies.
 void rotate(Sample* x, const float* phase, float scale, size_t count);

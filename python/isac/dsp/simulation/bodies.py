@@ -78,28 +78,28 @@ class Traveller(Body):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        points = _points("waypoints", self.waypoints, "[(0, 3), (2, 8)]", 2)
-        object.__setattr__(self, "waypoints", tuple(map(tuple, points.tolist())))
+        object.__setattr__(self, "waypoints", _waypoints(self.waypoints))
         checks.number("speed_mps", self.speed_mps, 0, 1000)
         checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, _MAX_RCS_DBSM)
 
     @cached_property
     def _route(self) -> Route:
-        return Route(np.array([complex(*point) for point in self.waypoints]), self.speed_mps)
+        x, y, pauses = np.transpose([(*point, 0)[:3] for point in self.waypoints])
+        return Route(x + 1j * y, pauses, self.speed_mps)
 
     def _centre(self, t: np.ndarray) -> np.ndarray:
         return self._route.at(t)[0]
 
     def _scatterers(self, t: np.ndarray) -> np.ndarray:
-        place, heading = self._route.at(t)
-        return place + heading * self._offsets(t)
+        place, heading, moving_s = self._route.at(t)
+        return place + heading * self._offsets(t, moving_s)
 
     def _cross_sections(self) -> np.ndarray:
         shares = self._shares()
         return from_db(self.rcs_dbsm) * shares / shares.sum()
 
-    def _offsets(self, t: np.ndarray) -> np.ndarray:
-        """The scatterers from the centre: forward + j·left."""
+    def _offsets(self, t: np.ndarray, moving_s: np.ndarray) -> np.ndarray:
+        """The scatterers from the centre: forward + j·left. `moving_s` is `t` less the pauses."""
         raise NotImplementedError
 
     def _shares(self) -> np.ndarray:
@@ -136,7 +136,8 @@ class Walker(Traveller):
 
     Attributes:
         waypoints: (x, y) in metres. It is at the first at time 0, and stays if there is no other.
-            It goes round and round if the last is the first, and otherwise straight on.
+            It goes round and round if the last is the first, and otherwise straight on. A third
+            number is the seconds for which it stands still there.
         speed_mps: On the straight. It cuts each corner, over one second.
         rcs_dbsm: The sum of its scatterers' radar cross-sections.
         height_m: Sets the gait.
@@ -153,13 +154,13 @@ class Walker(Traveller):
     def _shares(self) -> np.ndarray:
         return _LIMBS[0]
 
-    def _offsets(self, t: np.ndarray) -> np.ndarray:
+    def _offsets(self, t: np.ndarray, moving_s: np.ndarray) -> np.ndarray:
         _, side, left, right, arm, torso = _LIMBS
         speed, standing = self._route.speed, 1j * self.height_m * side
         if not speed:
             return standing
         period = 1.346 / math.sqrt(speed / (0.491 * self.height_m))
-        cycles = t / period + self._random(1).random()
+        cycles = moving_s / period + self._random(1).random()
         angle = 2 * np.pi * (cycles - _SWING_SHARE / 2)  # 0 as the left foot passes the right
         strides = left * _foot(cycles) + right * _foot(cycles + 0.5)
         strides += (torso * _SURGE / 2 * -np.sin(2 * angle) - arm * np.sin(angle)) / (2 * np.pi)
@@ -193,10 +194,10 @@ class Car(Traveller):
         panels = self._random(1).exponential(size=_CAR_PANELS)
         return np.append(0.95 * panels / panels.sum(), np.full(len(_HUBS), 0.05 / len(_HUBS)))
 
-    def _offsets(self, t: np.ndarray) -> np.ndarray:
+    def _offsets(self, t: np.ndarray, moving_s: np.ndarray) -> np.ndarray:
         rng = self._random(2)
         along, across = (rng.uniform(-size / 2, size / 2, _CAR_PANELS) for size in _CAR_SIZE_M)
-        angles = self._route.speed * t / _TYRE_M + rng.uniform(0, 2 * np.pi, len(_HUBS))
+        angles = self._route.speed * moving_s / _TYRE_M + rng.uniform(0, 2 * np.pi, len(_HUBS))
         panels = np.broadcast_to(along + 1j * across, (*t.shape[:-1], _CAR_PANELS))
         return np.concatenate([panels, _HUBS + _RIM_M * np.sin(angles)], axis=-1)
 
@@ -225,7 +226,7 @@ class Drone(Traveller):
     def _shares(self) -> np.ndarray:
         return np.append(0.9, np.full(8, 0.1 / 8))
 
-    def _offsets(self, t: np.ndarray) -> np.ndarray:
+    def _offsets(self, t: np.ndarray, moving_s: np.ndarray) -> np.ndarray:
         rng = self._random(1)
         rates = self.rotor_hz * rng.uniform(0.97, 1.03, 4) * [1, -1, 1, -1]
         blades = _BLADE_M * np.exp(2j * np.pi * (rates * t + rng.random(4)))
@@ -252,8 +253,11 @@ class Tree(Body):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        point = _points("position", self.position, "(4, 10)", 1)
-        object.__setattr__(self, "position", tuple(point.tolist()))
+        if not (point := _numbers(self.position, 2)):
+            raise ValueError(
+                f"position must be (x, y) in metres, like (4, 10), not {self.position!r}"
+            )
+        object.__setattr__(self, "position", point)
         checks.number("sway_mps", self.sway_mps, 0, 100)
         checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, _MAX_RCS_DBSM)
 
@@ -314,12 +318,20 @@ def _pairs(places: np.ndarray) -> np.ndarray:
     return np.array(places, complex, order="C")[..., None].view(float)
 
 
-def _points(name: str, value: Any, example: str, dimensions: int) -> np.ndarray:
+def _waypoints(value: Any) -> tuple[tuple[float, ...], ...]:
+    points = [_numbers(point, 2, 3) for point in value] if np.iterable(value) else []
+    if not (points and all(point and min((*point[2:], 0)) >= 0 for point in points)):
+        raise ValueError(
+            "waypoints must be (x, y) in metres, or (x, y, seconds of pause), "
+            f"like [(0, 3), (2, 8)], not {value!r}"
+        )
+    return tuple(points)
+
+
+def _numbers(value: Any, *lengths: int) -> tuple[float, ...]:
+    """Empty unless it is finite numbers, as many as one of `lengths`."""
     try:
-        points = np.array(value, float)
-    except (TypeError, ValueError):
-        points = np.zeros(0)
-    is_shaped = points.size and points.ndim == dimensions and points.shape[-1] == 2
-    if not (is_shaped and np.isfinite(points).all()):
-        raise ValueError(f"{name} must be (x, y) in metres, like {example}, not {value!r}")
-    return points
+        numbers = checks.numbers("value", value)
+    except ValueError:
+        return ()
+    return numbers if len(numbers) in lengths else ()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,16 @@ _MAX_STEP = 1024
 _KNOTS_AT_ONCE = 2048
 _NEAR_FIELD_M = 1.0
 _GAIN_SWING_S = 600.0
+# The transmit antenna stands on the line of the receive antennas, before its start.
+LEAKAGE_SINE = -1.0
+
+
+class Paths(NamedTuple):
+    """As [..., path]: ranges, complex gains, and the sines of the azimuths that they come from."""
+
+    ranges: np.ndarray
+    gains: np.ndarray
+    sines: np.ndarray
 
 
 class Source(Protocol):
@@ -32,8 +42,8 @@ class Source(Protocol):
 
     top_hz: float
 
-    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Ranges and complex gains, as [time, path]."""
+    def paths(self, time_s: np.ndarray) -> Paths:
+        """Those at each of the times."""
 
 
 class BodyPaths:
@@ -54,15 +64,16 @@ class BodyPaths:
         self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
         farthest = np.linalg.norm(places, axis=-1).max()
         if isinstance(body, Traveller):
-            farthest = max(farthest, *(math.hypot(*point) for point in body.waypoints))
+            farthest = max(farthest, *(math.hypot(*point[:2]) for point in body.waypoints))
         self.extent_m = max(waveform.unambiguous_range_m, 2 * farthest)
 
-    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def paths(self, time_s: np.ndarray) -> Paths:
         places = self._body.scatterers_at(time_s)
         ranges = np.sqrt(places[..., 0] ** 2 + places[..., 1] ** 2)
         spreading = (ranges <= self.extent_m) / np.maximum(ranges, _NEAR_FIELD_M) ** 2
         gains = self._amplitudes * spreading * turns(-self._carrier * delay_from_range(ranges))
-        return np.minimum(ranges, self.extent_m), gains
+        sines = places[..., 0] / np.maximum(ranges, 1e-9)
+        return Paths(np.minimum(ranges, self.extent_m), gains, sines)
 
 
 class LeakagePaths:
@@ -77,11 +88,11 @@ class LeakagePaths:
         self._phases = np.random.default_rng([seed, *b"leakage"]).uniform(0, 2 * np.pi, 3)
         self.top_hz = max(map(_top_hz, self._drifts), default=0.0)
 
-    def paths(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gains = np.broadcast_to(self._gains, (len(time_s), len(self._gains)))
+    def paths(self, time_s: np.ndarray) -> Paths:
+        gains = np.broadcast_to(self._gains, (*time_s.shape, len(self._gains)))
         for drift in self._drifts:
-            gains = gains * self._drifted(drift, time_s)[:, None]
-        return np.broadcast_to(self._ranges, gains.shape), gains
+            gains = gains * self._drifted(drift, time_s)[..., None]
+        return Paths(*np.broadcast_arrays(self._ranges, gains, LEAKAGE_SINE))
 
     def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
         waveform, since = self._waveform, t
@@ -110,37 +121,56 @@ def _top_hz(drift: LeakageDrift) -> float:
 class Channel:
     """Fixed paths share one FFT convolution, and those that change alike share one filter.
 
+    `positions` are those of the receive antennas, in wavelengths.
+
     Attributes:
         sources: As given.
         memory: The past that the convolution needs, in samples.
     """
 
-    def __init__(self, sources: Sequence[Source], sample_rate: float) -> None:
-        self.sources, self._sample_rate = sources, sample_rate
+    def __init__(
+        self, sources: Sequence[Source], sample_rate: float, positions: np.ndarray
+    ) -> None:
+        self.sources, self._sample_rate, self._positions = sources, sample_rate, positions
         self._by_step: dict[int, list[Source]] = {}
         for source in sources:
             if source.top_hz:
                 longest = min(max(_CYCLES_PER_STEP * sample_rate / source.top_hz, 1), _MAX_STEP)
                 self._by_step.setdefault(2 ** int(math.log2(longest)), []).append(source)
-        fixed = [source for source in sources if not source.top_hz]
-        self._fixed = _convolution(*self._paths(fixed, np.zeros(2))) if fixed else None
-        self.memory = self._fixed.memory if self._fixed else 0
+        self._fixed = []
+        if fixed := [source for source in sources if not source.top_hz]:
+            delays, gains = self._paths(fixed, np.zeros((1, 2)))
+            self._fixed = [_convolution(delays, each) for each in gains]
+        self.memory = self._fixed[0].memory if self._fixed else 0
 
-    def add_to(self, y: np.ndarray, stream: np.ndarray, clock: int) -> None:
-        """`stream` ends REACH samples after the stretch that `y` covers, and holds its past."""
-        if self._fixed:
-            self._fixed.add(stream, clock, y)
+    def add_to(self, ys: Sequence[np.ndarray], streams: np.ndarray, clocks: np.ndarray) -> None:
+        """Adds the echoes to each antenna's [run, sample].
+
+        Each of `streams` ends REACH samples after its run, and holds its past.
+        """
+        for convolution, y in zip(self._fixed, ys, strict=False):
+            convolution.add(streams, clocks, y)
+        length = ys[0].shape[1]
         for step, sources in self._by_step.items():
-            for start in range(0, len(y), step * _KNOTS_AT_ONCE):
-                end = min(start + step * _KNOTS_AT_ONCE, len(y))
-                knots = np.arange((clock + start) // step, (clock + end - 1) // step + 2)
+            stride = step * _KNOTS_AT_ONCE if len(clocks) == 1 else length
+            for start in range(0, length, stride):
+                end = min(start + stride, length)
+                firsts, skips = np.divmod(clocks + start, step)
+                knots = firsts[:, None] + np.arange((skips.max() + end - start - 1) // step + 2)
                 delays, gains = self._paths(sources, knots * step / self._sample_rate)
-                piece = stream[: len(stream) - len(y) + end]
-                add_paths(delays, gains, step, (clock + start) % step, piece, y[start:end])
+                piece = streams[:, : streams.shape[1] - length + end]
+                for y, each in zip(ys, gains, strict=True):
+                    add_paths(delays, each, step, skips, piece, y[:, start:end])
 
-    def _paths(self, sources: Sequence[Source], t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        ranges, gains = map(np.hstack, zip(*(source.paths(t) for source in sources), strict=True))
-        return delay_from_range(ranges) * self._sample_rate, gains.astype(np.complex64)
+    def _paths(
+        self, sources: Sequence[Source], t: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The delays in samples, and the gains at each antenna."""
+        parts = zip(*(source.paths(t) for source in sources), strict=True)
+        ranges, gains, sines = (np.concatenate(part, axis=-1) for part in parts)
+        gains = gains.astype(np.complex64)
+        received = [gains * turns(d * sines) if d else gains for d in self._positions]
+        return delay_from_range(ranges) * self._sample_rate, received
 
 
 def _convolution(delays: np.ndarray, gains: np.ndarray) -> Convolution:
@@ -149,5 +179,5 @@ def _convolution(delays: np.ndarray, gains: np.ndarray) -> Convolution:
     response = np.zeros(memory + REACH + 1, np.complex64)
     impulse = np.zeros(memory + len(response) + REACH, np.complex64)
     impulse[memory + REACH] = 1
-    add_paths(delays, gains, len(response), 0, impulse, response)
+    add_paths(delays, gains, len(response), np.zeros(1, int), impulse, response)
     return Convolution(response, REACH)

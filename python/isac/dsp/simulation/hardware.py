@@ -7,7 +7,15 @@ import numpy as np
 from ...bindings.echo import amplify, rotate
 from ..ofdm import DEFAULT_BACKOFF_DB
 from ..units import from_db
-from .impairments import Adc, Amplifier, DcOffset, Interference, IqImbalance, PhaseNoise
+from .impairments import (
+    Adc,
+    Amplifier,
+    ChannelPhases,
+    DcOffset,
+    Interference,
+    IqImbalance,
+    PhaseNoise,
+)
 from .interference import Interferer
 from .phase_noise import Oscillator
 from .presets import Preset, parts_of
@@ -20,45 +28,63 @@ _SKEW = complex(0.6, 0.8)
 
 
 class Hardware:
-    """The parts between the converters and the antennas.
+    """The parts between the converters and the antennas. Signals are [run, sample], and may change.
+
+    Each receive channel has a synthesizer of its own. Interference arrives from broadside.
 
     Attributes:
         reach: How many samples to either side a transmitted sample depends on.
     """
 
-    def __init__(self, radio: Preset, sample_rate: float, seed: int) -> None:
+    def __init__(self, radio: Preset, sample_rate: float, seed: int, channels: int) -> None:
         self._amplifiers = parts_of(radio, Amplifier)
         self.reach = (len(_HALF_SAMPLE) - 1) * len(self._amplifiers)
-        self._oscillators = {
-            part.oscillator: Oscillator(part, sample_rate, [seed, *part.oscillator.encode()])
-            for part in parts_of(radio, PhaseNoise)
-        }
+        masks = {part.oscillator: part for part in parts_of(radio, PhaseNoise)}
+
+        def oscillators(name: str, *number: int) -> list[Oscillator]:
+            keys = [seed, *name.encode(), *number]
+            return [Oscillator(masks[name], sample_rate, keys)] if name in masks else []
+
+        self._shared, self._tx = oscillators("shared"), oscillators("tx")
+        self._rx = [oscillators("rx"), *(oscillators("rx", k) for k in range(1, channels))]
+        self._tunings = np.zeros((channels, 2))  # in radians, and in radians a sample
+        for part in parts_of(radio, ChannelPhases):
+            draws = np.random.default_rng([seed, *b"tuning"]).uniform(-1, 1, (channels - 1, 2))
+            self._tunings[1:] = draws * np.radians([180, part.wander_deg_per_s / sample_rate])
         self._interferers = [
             Interferer(part, sample_rate, [seed, *b"interference", number])
             for number, part in enumerate(p for p in radio.parts if isinstance(p, Interference))
         ]
 
-    def phases(self, first: int, count: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The phases of the transmitter's and of the receiver's carrier; None if it is clean."""
-        phases = {name: source.phase(first, count) for name, source in self._oscillators.items()}
-        if "shared" in phases:
-            return phases["shared"] + phases.get("tx", 0), phases["shared"] + phases.get("rx", 0)
-        return phases.get("tx"), phases.get("rx")
+    def shared_phase(self, clocks: np.ndarray, count: int) -> list[np.ndarray]:
+        """That of the oscillator which mixes both ways, if there is one."""
+        return [source.phase(clocks, count) for source in self._shared]
 
-    def transmit(self, x: np.ndarray, phase: np.ndarray | None) -> np.ndarray:
-        """What leaves the antenna. It lacks `reach` samples at either end. `x` may change."""
+    def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]) -> np.ndarray:
+        """What leaves the antenna from `clocks` on: `x`, less `reach` samples at either end."""
         for amplifier in self._amplifiers:
             x = amplify(x, _HALF_SAMPLE, from_db(amplifier.backoff_db - DEFAULT_BACKOFF_DB))
-        if phase is not None:
-            rotate(x, phase, 1)
+        _mix(x, [*shared, *(source.phase(clocks, x.shape[1]) for source in self._tx)], 1)
         return x
 
-    def receive(self, y: np.ndarray, clock: int, phase: np.ndarray | None) -> None:
+    def receive(
+        self, channel: int, y: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]
+    ) -> None:
         """Adds the interference and mixes down, in place."""
         for interferer in self._interferers:
-            interferer.add_to(y, clock)
-        if phase is not None:
-            rotate(y, phase, -1)
+            for run, clock in zip(y, clocks.tolist(), strict=True):
+                interferer.add_to(run, clock)
+        phases = [*shared, *(source.phase(clocks, y.shape[1]) for source in self._rx[channel])]
+        start, rate = self._tunings[channel]
+        if start:
+            first = ((start + rate * clocks) % (2 * np.pi)).astype(np.float32)
+            phases.append(first[:, None] + np.arange(y.shape[1], dtype=np.float32) * rate)
+        _mix(y, phases, -1)
+
+
+def _mix(x: np.ndarray, phases: list[np.ndarray], sign: int) -> None:
+    if phases:
+        rotate(x, sum(phases[1:], phases[0]).astype(np.float32, copy=False), sign)
 
 
 def add_image_and_dc(y: np.ndarray, radio: Preset) -> None:

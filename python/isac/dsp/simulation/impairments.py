@@ -42,6 +42,20 @@ class PhaseNoise:
 
 
 @dataclass(frozen=True)
+class ChannelPhases:
+    """Each receive channel but the first starts at a random phase, as after a tuning.
+
+    Attributes:
+        wander_deg_per_s: Its phase then runs on at a random rate up to this.
+    """
+
+    wander_deg_per_s: float = 0.2
+
+    def __post_init__(self) -> None:
+        checks.number("wander_deg_per_s", self.wander_deg_per_s, 0, 360)
+
+
+@dataclass(frozen=True)
 class Amplifier:
     """A power amplifier that compresses by Rapp's model with p = 2, at twice the sample rate.
 
@@ -175,4 +189,13 @@ class BurstInterference:
 
 
 Interference = Tone | BurstInterference
-Part = PhaseNoise | Amplifier | IqImbalance | DcOffset | Adc | LeakageDrift | Interference
+Part = (
+    PhaseNoise
+    | ChannelPhases
+    | Amplifier
+    | IqImbalance
+    | DcOffset
+    | Adc
+    | LeakageDrift
+    | Interference
+)

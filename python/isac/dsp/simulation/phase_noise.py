@@ -23,9 +23,9 @@ class Oscillator:
         self._filters = _shaping_filters(part, sample_rate)
         self._keys = noise_keys(seed, len(self._filters))
 
-    def phase(self, first: int, count: int) -> np.ndarray:
-        """In radians, at the samples from `first` on."""
-        return phase_noise(self._keys, self._filters, _INTERPOLATORS, first, count)
+    def phase(self, clocks: np.ndarray, count: int) -> np.ndarray:
+        """In radians, as [run, sample], for the runs that start at those samples."""
+        return phase_noise(self._keys, self._filters, _INTERPOLATORS, clocks, count)
 
 
 @lru_cache(maxsize=16)

@@ -8,40 +8,52 @@ _HALF_TURN_S = 0.5
 
 
 class Route:
-    """Straight legs at a constant speed, with each corner rounded over one second.
+    """Straight legs at a constant speed, with each change of velocity spread over one second.
 
-    It repeats if it ends where it began, and otherwise runs straight on beyond both its ends.
+    It rests at each point for its pause. It repeats if it ends where it began, and otherwise runs
+    straight on beyond both its ends.
     """
 
-    def __init__(self, points: np.ndarray, speed: float) -> None:
-        legs = np.diff(points)
-        legs = legs[legs != 0]
-        if not (speed and len(legs)):
-            legs, speed = (legs[:1] if len(legs) else np.ones(1, complex)), 0.0
-        self.speed = speed
-        directions = legs / np.abs(legs)
-        times = np.cumsum(np.abs(legs)) / (speed or 1)
-        self._lap_s = times[-1] if speed and abs(points[-1] - points[0]) < 1e-9 else None
-        self._start, self._direction = points[0], directions[0]
-        turned = np.roll(directions, -1)
+    def __init__(self, points: np.ndarray, pauses: np.ndarray, speed: float) -> None:
+        steps = np.diff(points)
+        self.speed = speed if steps.any() else 0.0
+        heading = next((step / abs(step) for step in steps if step), 1 + 0j)
+        legs = []  # the duration, the heading, and the share of the speed
+        for step, pause in zip([*steps, 0], pauses, strict=True) if self.speed else ():
+            if pause:
+                legs.append((pause, heading, 0))
+            if step:
+                heading = step / abs(step)
+                legs.append((abs(step) / speed, heading, 1))
+        is_lap = bool(legs) and abs(points[-1] - points[0]) < 1e-9
+        if not is_lap:
+            legs.append((0, heading, 1))
+        durations, headings, paces = map(np.array, zip(*legs, strict=True))
+        times = np.cumsum(durations)
+        self._lap_s = times[-1] if is_lap else None
+        self._start, self._first = points[0], (headings[0], paces[0])
+        self._moving_s = np.sum(durations * paces)
+        changes = [np.roll(values, -1) - values for values in (headings * paces, paces)]
+        corners = np.array([*changes, np.angle(np.roll(headings, -1) / headings)])
         if self._lap_s is None:
-            times, directions, turned = times[:-1], directions[:-1], turned[:-1]
-        changes, angles = speed * (turned - directions), np.angle(turned / directions)
-        if self._lap_s is not None:  # the corners of the laps around reach into this one
+            self._times, self._corners = times[:-1], corners[:, :-1]
+        else:  # the corners of the laps around reach into this one
             reach = math.ceil(_HALF_TURN_S / self._lap_s)
             times = (times + self._lap_s * np.arange(-reach - 1, reach + 1)[:, None]).ravel()
-            changes, angles = np.tile(changes, 2 * reach + 2), np.tile(angles, 2 * reach + 2)
-        self._corners = times, changes, angles
+            is_near = np.abs(times - self._lap_s / 2) < self._lap_s / 2 + _HALF_TURN_S
+            self._times, self._corners = times[is_near], np.tile(corners, 2 * reach + 2)[:, is_near]
 
-    def at(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The place, and the heading as a number of magnitude 1."""
-        t = time_s if self._lap_s is None else time_s % self._lap_s
-        times, changes, angles = self._corners
-        since = t[..., None] - times
-        ahead = times > 0  # the others are already part of the first leg
+    def at(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The place, the heading as a number of magnitude 1, and the time spent on the move."""
+        laps, t = (0, time_s) if self._lap_s is None else np.divmod(time_s, self._lap_s)
+        heading, pace = self._first
+        swerves, surges, angles = self._corners
+        since = t[..., None] - self._times
+        ahead = self._times > 0  # the others are already part of the first leg
         u = np.clip(since / _HALF_TURN_S, -1, 1)
         rounding = _HALF_TURN_S * ((1 - np.abs(u)) / 2 - np.cos(np.pi / 2 * u) / np.pi)
-        bends = np.sum(changes * (np.maximum(since, 0) * ahead + rounding), axis=-1)
-        turn = np.sum(angles * ((1 + np.sin(np.pi / 2 * u)) / 2 - ~ahead), axis=-1)
-        place = self._start + self._direction * self.speed * t + bends
-        return place, self._direction * np.exp(1j * turn)
+        ramps = np.maximum(since, 0) * ahead + rounding
+        turn = np.sum(angles.real * ((1 + np.sin(np.pi / 2 * u)) / 2 - ~ahead), axis=-1)
+        place = self._start + self.speed * (heading * pace * t + np.sum(swerves * ramps, axis=-1))
+        moving_s = laps * self._moving_s + pace * t + np.sum(surges.real * ramps, axis=-1)
+        return place, heading * np.exp(1j * turn), moving_s

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...bindings.echo import REACH, add_echo
 from .. import checks
+from ..antennas import in_wavelengths, steering
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from ..waveform import Waveform
 from .bodies import Body
-from .channel import BodyPaths, Channel, LeakagePaths, Source
+from .channel import LEAKAGE_SINE, BodyPaths, Channel, LeakagePaths, Source
 from .hardware import Hardware, add_image_and_dc, digitize, quantization_noise
 from .impairments import MAX_LEVEL_DB, Adc, LeakageDrift
 from .presets import Impairments, parts_of, preset
@@ -33,18 +34,21 @@ class PointTarget:
         velocity_mps: Its range rate: positive is receding.
         gain_db: The echo's power over the transmitted power.
         phase_rad: The echo's phase at time 0.
+        azimuth_deg: From broadside, positive towards x. Only several antennas show it.
     """
 
     range_m: float
     velocity_mps: float = 0.0
     gain_db: float = 0.0
     phase_rad: float = 0.0
+    azimuth_deg: float = 0.0
 
     def __post_init__(self) -> None:
         checks.number("range_m", self.range_m, 0)
         checks.number("velocity_mps", self.velocity_mps)
         checks.number("gain_db", self.gain_db, -math.inf, MAX_LEVEL_DB)
         checks.number("phase_rad", self.phase_rad)
+        checks.number("azimuth_deg", self.azimuth_deg, -90, 90)
 
     @property
     def amplitude(self) -> complex:
@@ -75,6 +79,11 @@ class _Contents:
     leakage: float
     channel: Channel
 
+    @property
+    def past(self) -> int:
+        """The samples before a piece that its echoes need."""
+        return max(math.ceil(self.max_delay) + REACH, self.channel.memory)
+
 
 class Scene:
     """Turns a transmitted stream into the received one, alike however it is cut into pieces.
@@ -93,6 +102,8 @@ class Scene:
             end. By default the unambiguous range, or twice the farthest one's if that is more.
         impairments: A preset, "x410" or "b210", or a list of the parts of `dsp.simulation` that
             may start with a preset. None is an ideal radio.
+        antennas_m: The positions of the receive antennas along x. With any, what is received has
+            a first axis for them.
 
     Attributes:
         lookahead: How many of the samples that follow a received sample depends on.
@@ -107,18 +118,26 @@ class Scene:
         seed: int = 0,
         max_range_m: float | None = None,
         impairments: Impairments = None,
+        antennas_m: Sequence[float] = (),
     ) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self._max_range_m, self._seed = max_range_m, checks.integer("seed", seed)
         self._radio = preset(impairments)
-        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed)
+        self.antennas_m = checks.antennas(antennas_m)
+        self._positions = in_wavelengths(self.antennas_m, waveform.carrier)
+        channels = len(self._positions)
+        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed, channels)
         self.lookahead = REACH + self._hardware.reach
-        self._past, self._clock = np.zeros(0, np.complex64), 0
-        self._rng = np.random.default_rng(self._seed)
-        self._noise_keys, self._noise_count = noise_keys([self._seed, *b"noise"], 2), 0
+        self._noise_keys = noise_keys([self._seed, *b"noise"], 2 * channels).reshape(-1, 2)
+        self.rewind()
         self._leakage = math.sqrt(_level("leakage_db", leakage_db, self._radio.leakage_db))
         self.set_targets(targets)
         self.set_noise_db(noise_db)
+
+    def rewind(self) -> None:
+        """Forgets what was sent, and starts the noise again."""
+        self._past, self._clock = np.zeros(0, np.complex64), 0
+        self._rng, self._noise_count = np.random.default_rng(self._seed), 0
 
     def set_targets(self, targets: Targets) -> None:
         try:
@@ -146,7 +165,7 @@ class Scene:
             sources.append(LeakagePaths(plain, waveform, radio, self._seed))
             plain = 0.0
         wrap, max_delay = self._samples_of(wrap_m), self._samples_of(extent)
-        channel = Channel(sources, waveform.sample_rate)
+        channel = Channel(sources, waveform.sample_rate, self._positions)
         self._contents = _Contents(points, bodies, wrap, max_delay, plain, channel)
 
     def set_leakage_db(self, leakage_db: Level) -> None:
@@ -164,6 +183,7 @@ class Scene:
     def snr(self, signal_db: float) -> np.ndarray:
         """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS.
 
+        It is that of an antenna at the origin.
         The noise includes the ADC's rounding, but no distortion, phase noise or interference.
         """
         if not self._noise_sigma:
@@ -171,7 +191,7 @@ class Scene:
         waveform, contents = self.waveform, self._contents
         paths = [(target.range_m, target.amplitude) for target in contents.points]
         for source in contents.channel.sources:
-            paths += zip(*(values[0] for values in source.paths(np.zeros(1))), strict=True)
+            paths += zip(*(values[0] for values in source.paths(np.zeros(1))[:2]), strict=True)
         response = np.full(waveform.active_subcarriers, contents.leakage, complex)
         for range_m, gain in paths:
             cycles = waveform.frequencies * delay_from_range(range_m)
@@ -181,7 +201,7 @@ class Scene:
         return share * np.abs(response) ** 2 / noise
 
     def receive(
-        self, x: ArrayLike, clock: int = 0, ahead: ArrayLike = (), out: np.ndarray | None = None
+        self, x: ArrayLike, clock: int = 0, ahead: ArrayLike = (), out: Any = None
     ) -> np.ndarray:
         """The received samples for the next piece `x` of the transmitted stream.
 
@@ -197,66 +217,126 @@ class Scene:
             raise ValueError(f"x must be one stream, not of shape {x.shape}")
         clock = checks.integer("clock", clock, -math.inf)
         ahead = np.asarray(ahead, np.complex64)[: self.lookahead]
-        y = np.empty_like(x) if out is None else out
-        piece_len = max(_PIECE_LEN, self.memory)
+        out, ys = self._outputs(x, out)
+        piece_len, contents = max(_PIECE_LEN, self.memory), self._contents
         for start in range(0, len(x), piece_len):
-            end = start + piece_len
+            end, first = start + piece_len, clock + start
             future = np.append(x[end : end + self.lookahead], ahead)[: self.lookahead]
-            self._receive(x[start:end], clock + start, future, y[start:end])
-        return y
+            past = contents.past + self._hardware.reach
+            stream = self._extended(x[start:end], first, future, past)
+            pieces = [y[None, start:end] for y in ys]
+            self._receive(contents, stream[None], np.array([first]), pieces)
+        return out
 
-    def _receive(self, x: np.ndarray, clock: int, ahead: np.ndarray, y: np.ndarray) -> None:
-        self._fill_with_noise(y)
-        contents = self._contents
-        past = max(math.ceil(contents.max_delay) + REACH, contents.channel.memory)
-        stream = self._extended(x, clock, ahead, past + self._hardware.reach)
-        tx_phase, rx_phase = self._hardware.phases(clock - past, past + len(x) + REACH)
-        if x[0] or stream.any():
-            self._add_echoes(contents, self._hardware.transmit(stream, tx_phase), clock, y)
-        self._hardware.receive(y, clock, None if rx_phase is None else rx_phase[past:-REACH])
-        add_image_and_dc(y, self._radio)
-        for adc in parts_of(self._radio, Adc):
-            digitize(y, adc)
+    def receive_frames(self, frames: ArrayLike, first: int = 0, out: Any = None) -> np.ndarray:
+        """As `receive`, for the frames [count, frame_len] of successive periods from `first` on.
 
-    def _fill_with_noise(self, y: np.ndarray) -> None:
-        if not self._noise_sigma:
-            y[:] = 0
-        elif self._radio.parts:
-            noise = gaussian_noise(self._noise_keys, self._noise_count, len(y))
-            np.multiply(noise, np.float32(math.sqrt(2) * self._noise_sigma), out=y)
-            self._noise_count += len(y)
-        else:  # slower, but a seed must keep giving an ideal radio the same samples
-            self._rng.standard_normal(dtype=np.float32, out=y.view(np.float32))
-            y *= np.float32(self._noise_sigma)
+        Many short frames with gaps between them are simulated much faster this way.
+        """
+        frames, waveform = checks.samples("frames", frames), self.waveform
+        if frames.shape[1:] != (waveform.frame_len,):
+            raise ValueError(f"frames must be [count, {waveform.frame_len}], not {frames.shape}")
+        clocks = (checks.integer("first", first, -math.inf) + np.arange(len(frames))) * (
+            waveform.period_len
+        )
+        out, ys = self._outputs(frames, out)
+        contents, reach = self._contents, self._hardware.reach
+        count = _PIECE_LEN // waveform.frame_len
+        gap = waveform.period_len - waveform.frame_len
+        is_isolated = min(gap, clocks[0] - self._clock if len(self._past) else gap) >= (
+            contents.past + reach
+        )
+        if not (count and is_isolated and self._echoes_die_away):
+            for k, clock in enumerate(clocks.tolist()):
+                self.receive(
+                    frames[k], clock, out=[y[k] for y in ys] if self.antennas_m else out[k]
+                )
+            return out
+        for start in range(0, len(frames), count):
+            runs = slice(start, start + count)
+            streams = np.pad(frames[runs], [(0, 0), (2 * reach, self.lookahead)])
+            self._receive(contents, streams, clocks[runs], [y[runs] for y in ys])
+        self._past, self._clock = frames[-1].copy(), int(clocks[-1]) + waveform.frame_len
+        return out
+
+    @property
+    def _echoes_die_away(self) -> bool:
+        """In a gap that the stream leaves out. Ideal points keep the samples of a seed instead."""
+        return bool(self._radio.parts or self._contents.bodies or self.antennas_m)
+
+    def _outputs(self, x: np.ndarray, out: Any) -> tuple[Any, list[np.ndarray]]:
+        """The result, and each antenna's part of it."""
+        if not self.antennas_m:
+            out = np.empty_like(x) if out is None else out
+            return out, [out]
+        out = np.empty((len(self.antennas_m), *x.shape), np.complex64) if out is None else out
+        return out, list(out)
+
+    def _receive(
+        self, contents: _Contents, streams: np.ndarray, clocks: np.ndarray, ys: list[np.ndarray]
+    ) -> None:
+        """Writes each antenna's [run, sample]. Before its row of `streams` a run has silence."""
+        hardware, length = self._hardware, ys[0].shape[1]
+        past = streams.shape[1] - length - self.lookahead - hardware.reach
+        self._fill_with_noise(ys)
+        shared = hardware.shared_phase(clocks - past, past + length + REACH)
+        if streams[0, past + hardware.reach] or streams.any():
+            sent = hardware.transmit(streams, clocks - past, shared)
+            if past < contents.past:
+                sent = np.pad(sent, [(0, 0), (contents.past - past, 0)])
+            self._add_echoes(contents, sent, clocks, ys)
+        for channel, y in enumerate(ys):
+            hardware.receive(channel, y, clocks, [phase[:, past:-REACH] for phase in shared])
+            add_image_and_dc(y, self._radio)
+            for adc in parts_of(self._radio, Adc):
+                digitize(y, adc)
+
+    def _fill_with_noise(self, ys: list[np.ndarray]) -> None:
+        for channel, y in enumerate(ys):
+            if not self._noise_sigma:
+                y[:] = 0
+            elif self._radio.parts or channel:
+                noise = gaussian_noise(self._noise_keys[channel], self._noise_count, y.size)
+                scale = np.float32(math.sqrt(2) * self._noise_sigma)
+                np.multiply(noise.reshape(y.shape), scale, out=y)
+            else:  # slower, but a seed must keep giving an ideal radio the same samples
+                self._rng.standard_normal(dtype=np.float32, out=y.view(np.float32))
+                y *= np.float32(self._noise_sigma)
+        self._noise_count += ys[0].size
 
     def _extended(self, x: np.ndarray, clock: int, ahead: np.ndarray, memory: int) -> np.ndarray:
         """`x` between its past and its future."""
         past = self._past
         silence = np.zeros(memory + self.lookahead, np.complex64)
-        if clock > self._clock and (self._radio.parts or self._contents.bodies):
-            past = np.append(past, silence[: clock - self._clock])  # echoes die away in a gap
+        if clock > self._clock and self._echoes_die_away:
+            past = np.append(past, silence[: clock - self._clock])
         past = past[-memory:]
         before, after = silence[: memory - len(past)], silence[: self.lookahead - len(ahead)]
         stream = np.concatenate([before, past, x, ahead, after])
         self._past, self._clock = stream[len(x) : len(x) + memory].copy(), clock + len(x)
         return stream
 
-    def _add_echoes(self, contents: _Contents, sent: np.ndarray, clock: int, y: np.ndarray) -> None:
-        if contents.leakage:
-            y += np.float32(contents.leakage) * sent[-len(y) - REACH : -REACH]
+    def _add_echoes(
+        self, contents: _Contents, sent: np.ndarray, clocks: np.ndarray, ys: list[np.ndarray]
+    ) -> None:
         rate, carrier = self.waveform.sample_rate, self.waveform.carrier
-        for target in contents.points:
-            add_echo(
-                amplitude=target.amplitude,
-                delay=self._samples_of(target.range_m),
-                drift=delay_from_range(target.velocity_mps),
-                doppler=doppler_from_velocity(target.velocity_mps, carrier) / rate,
-                max_delay=contents.wrap,
-                x=sent,
-                first=clock,
-                y=y,
-            )
-        contents.channel.add_to(y, sent, clock)
+        sines = np.sin(np.radians([target.azimuth_deg for target in contents.points]))
+        for y, phasors in zip(ys, steering([*sines, LEAKAGE_SINE], self._positions).T, strict=True):
+            if contents.leakage:
+                leakage = np.complex64(contents.leakage * phasors[-1])
+                y += leakage * sent[:, -y.shape[1] - REACH : -REACH]
+            for target, phasor in zip(contents.points, phasors, strict=False):
+                add_echo(
+                    amplitude=target.amplitude * phasor,
+                    delay=self._samples_of(target.range_m),
+                    drift=delay_from_range(target.velocity_mps),
+                    doppler=doppler_from_velocity(target.velocity_mps, carrier) / rate,
+                    max_delay=contents.wrap,
+                    x=sent,
+                    first=clocks,
+                    y=y,
+                )
+        contents.channel.add_to(ys, sent, clocks)
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self.waveform.sample_rate
