@@ -55,8 +55,8 @@ documentation: |-
       maps: straight from a Range-Doppler Processor, whose settings travel with it.
 
   Outputs:
-      targets: for every map, a dictionary of frame, time_s, targets and clean_up, which holds the faults that were found in the radio. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps. It is no PDU: a Detection Sink writes it to a file.
-      map: a PDU for displays, with the power over noise the same findings, and the map's limits.
+      targets: for every map, a dictionary of frame, time_s, targets, objects and clean_up, which holds the faults that were found in the radio. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps, and with several antennas azimuth_deg and azimuth_std_deg. The objects are one for each body, with their extents, for a Tracker. It is no PDU: a Detection Sink writes it to a file.
+      map: a PDU for displays, with the power over noise, the same findings, and the map's limits.
 
   Parameters:
       False-alarm probability: the false detections that noise gives, for each cell of the map. The default map has 34,000 cells.

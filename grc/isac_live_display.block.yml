@@ -25,6 +25,8 @@ inputs:
 - {domain: message, id: symbols, optional: true}
 - {domain: message, id: link, optional: true}
 - {domain: message, id: radio, optional: true}
+- {domain: message, id: tracks, optional: true}
+- {domain: message, id: spectrograms, optional: true}
 
 asserts:
 - ${ max_velocity_mps is None or max_velocity_mps > 0 }
@@ -48,6 +50,8 @@ documentation: |-
       symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
       link: the Link Receiver's status.
       radio: the radio's health.
+      tracks: from the Tracker. Gives the floor plan with trails or, with one antenna, range over time.
+      spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
 
   Parameters:
       Waveform: the Waveform variable.

@@ -51,6 +51,21 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if max_velocity_mps else 'part' }
+- id: antennas_m
+  label: Antennas (m)
+  dtype: raw
+  default: ()
+  hide: ${ 'none' if antennas_m else 'part' }
+- id: leakage_phases_deg
+  label: Leakage phases (°)
+  dtype: raw
+  default: ()
+  hide: part
+- id: reflector
+  label: Reflector (m, °)
+  dtype: raw
+  default: None
+  hide: part
 - id: oversampling
   label: Oversampling
   dtype: int
@@ -74,6 +89,7 @@ inputs:
   dtype: complex
 - label: received
   dtype: complex
+  multiplicity: ${ len(antennas_m) or 1 }
 
 outputs:
 - label: maps
@@ -85,7 +101,9 @@ asserts:
 - ${ max_range_m is None or 0 < max_range_m <= waveform.unambiguous_range_m }
 - ${ max_velocity_mps is None or 0 < max_velocity_mps <= waveform.unambiguous_velocity_mps }
 - ${ 1 <= oversampling <= 8 }
-- ${ background is None or len(background) == waveform.active_subcarriers }
+- ${ background is None or len(background) in (waveform.active_subcarriers, len(antennas_m)) }
+- ${ len(antennas_m) <= 8 }
+- ${ len(leakage_phases_deg) in (0, len(antennas_m)) }
 
 templates:
   imports: from gnuradio import isac
@@ -102,13 +120,18 @@ templates:
         oversampling=${oversampling},
         background=${background},
         learn_background=${learn_background},
-        clean_up=${clean_up})
+        clean_up=${clean_up},
+        antennas_m=${antennas_m},
+        leakage_phases_deg=${leakage_phases_deg},
+        reflector=${reflector})
   callbacks:
   - set_filter(${filter})
   - set_regularisation(${regularisation})
   - set_window(${window})
   - set_remove(${remove})
   - set_clean_up(${clean_up})
+  - set_leakage_phases_deg(${leakage_phases_deg})
+  - set_reflector(${reflector})
   - set_background(${background})
   - set_learn_background(${learn_background})
 
@@ -117,7 +140,7 @@ documentation: |-
 
   Inputs:
       sent: the transmitted samples. Without isac_frame tags, as from a File Source, they must start with a frame; the gaps between frames may be there or not.
-      received: the received samples, in step with those. A tag isac_correction, with a complex value for each active subcarrier, multiplies the received subcarriers from that frame on.
+      received: the received samples, in step with those. There is such an input for each antenna. On the first, a tag isac_correction, with a complex value for each active subcarrier, multiplies the received subcarriers from that frame on.
 
   Output:
       maps: connect it straight to a CFAR Detector. It carries each map with all that is needed to measure the targets.
@@ -132,8 +155,11 @@ documentation: |-
       Frames per map: more give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
       Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.
+      Antennas: the positions of up to eight receive antennas along a line, best half a wavelength apart. Two or more measure azimuth. () is one antenna.
+      Leakage phases: from a calibration. Each map's channels are turned until their leakage has these phases. With () they are taken to be in phase.
+      Reflector: the range and azimuth of a strong fixed reflector. The next map calibrates the antennas on it, and logs the leakage phases for later runs.
       Oversampling: of the map, along both axes.
-      Background: the empty scene's complex gain on each active subcarrier, which is subtracted. None subtracts nothing.
+      Background: the empty scene's complex gain on each active subcarrier, which is subtracted; with several antennas, a row for each. None subtracts nothing.
       Learn background: while this is on, the scene is taken to be empty and is averaged into the background. Tie it to a check box.
 
 file_format: 1

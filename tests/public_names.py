@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+from collections import ChainMap
 from importlib import import_module
 
 import click
@@ -33,7 +34,8 @@ def _described(path, item):
     if dataclasses.is_dataclass(item):
         yield from (f"{path}.{field.name}" for field in dataclasses.fields(item))
     if inspect.isclass(item):
-        for name, member in vars(item).items():
+        ours = [kind for kind in item.__mro__ if kind.__module__.startswith("gnuradio.isac")]
+        for name, member in ChainMap(*map(vars, ours)).items():
             if not name.startswith("_"):
                 yield from _described(f"{path}.{name}", inspect.isfunction(member) and member)
 

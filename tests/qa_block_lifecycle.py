@@ -90,7 +90,25 @@ def modulated(graph, frames, folder):
     graph.connect(symbols, hier(isac.otfs_modulator(OTFS), probe, inputs=1))
 
 
-SYSTEMS = [simulated, played, timed, linked, modulated]
+def tracked(graph, frames, folder):
+    antennas = {"antennas_m": (0, 0.06)}
+    pulses = replace(OFDM, symbols_per_frame=2, frame_period_s=OFDM.frame_period_s / 24)
+    pulser = isac.pulser(OFDM, pulses)
+    scene = isac.scene_simulator(pulses, [(500, 50, -10)], -10, -40, **antennas)
+    processor = isac.range_doppler(pulses, frames=16, max_velocity_mps=140, **antennas)
+    detector, tracker, spectra = isac.cfar_detector(), isac.tracker(), isac.micro_doppler()
+    recorder = isac.recording_sink(folder / "antennas", pulses, **antennas)
+    graph.connect(isac.ofdm_source(OFDM, frames=frames), pulser, processor, detector)
+    graph.connect(pulser, scene)
+    graph.connect(processor, spectra)
+    for port in range(2):
+        graph.connect((scene, port), (processor, port + 1))
+        graph.connect((scene, port), (recorder, port))
+    graph.msg_connect(detector, "targets", tracker, "targets")
+    graph.msg_connect(tracker, "tracks", spectra, "tracks")
+
+
+SYSTEMS = [tracked, simulated, played, timed, linked, modulated]
 each_system = pytest.mark.parametrize("system", SYSTEMS)
 SETTINGS = {
     "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
@@ -110,6 +128,10 @@ SETTINGS = {
     "set_clean_up": [False, True],
     "set_background": [np.ones(204), None],
     "set_learn_background": [True, False],
+    "set_leakage_phases_deg": [()],
+    "set_reflector": [None],
+    "set_coast_s": [1, 3],
+    "set_gate_m": [(400, 600), None],
     "set_pfa": [1e-9, 1e-7],
     "set_method": {
         isac.cfar_detector: ["cell_averaging", "ordered_statistic"],
@@ -125,6 +147,12 @@ SETTINGS = {
     "set_report_every": [3, 1],
     "set_rx_gain_db": [3, 0],
     "set_fault_probability": [0.1, 0],
+}
+
+FOR_TWO_ANTENNAS = {
+    "set_background": [np.ones((2, 204)), None],
+    "set_leakage_phases_deg": [(0, -173), ()],
+    "set_reflector": [(500, 0), None],
 }
 
 
@@ -145,6 +173,11 @@ def ours(graph, kind=Block):
 def progress(graph):
     """The number of the latest result, after checking that it is right. None before the first."""
     assert [block.error for block in ours(graph) if block.error] == []
+    for tracker in ours(graph, isac.tracker):
+        if not (tracks := tracker.latest()):
+            return None
+        assert max(tracks, key=lambda t: t.snr_db).velocity_mps == pytest.approx(50, abs=1)
+        return int(tracks[0].time_s / OFDM.frame_period_s)
     for detector in ours(graph, isac.cfar_detector):
         if not (result := detector.latest()):
             return None
@@ -201,7 +234,9 @@ def test_every_setter_is_safe_under_load(system, tmp_path):
     for block in ours(graph):
         for name in dir(type(block)):
             if name.startswith("set_") and not hasattr(gr.basic_block, name):
-                values = SETTINGS[name]
+                values = (
+                    {**SETTINGS, **FOR_TWO_ANTENNAS}[name] if system is tracked else SETTINGS[name]
+                )
                 values = values[type(block)] if isinstance(values, dict) else values
                 setters.append((getattr(block, name), cycle(values)))
     readers = [block for block in ours(graph) if block.input_signature().min_streams()]

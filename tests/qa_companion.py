@@ -12,6 +12,7 @@ from harness import ROOT
 
 DEFINITIONS = {path.name: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")}
 PUBLIC = {name: getattr(module, name) for module in (isac, gui, radio) for name in module.__all__}
+PUBLIC["plan"] = isac.dsp.radar.plan
 each_block = pytest.mark.parametrize("file", sorted(DEFINITIONS))
 
 

@@ -106,7 +106,6 @@ void RangeDoppler::correlate(const Sample* sent, const Sample* received, const S
     });
 }
 
-/// Writes the windowed profiles [range, row], and returns the gain that noise has in the map.
 double RangeDoppler::compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const
 {
     const size_t n = layout_.fft_len * layout_.oversampling;

@@ -13,12 +13,15 @@ _BLOCKS = (
     "isl_probe",
     "link_receiver",
     "link_transmitter",
+    "micro_doppler",
     "ofdm_source",
     "otfs_modulator",
+    "pulser",
     "range_doppler",
     "recording_sink",
     "recording_source",
     "scene_simulator",
+    "tracker",
     "waterfilling_allocator",
 )
 _DESCRIPTIONS = ("PointTarget", "Waveform")

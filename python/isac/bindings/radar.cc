@@ -1,7 +1,10 @@
 #include "grids.h"
 
 #include <gnuradio/isac/parallel.h>
+#include <gnuradio/isac/radar/angle.h>
 #include <gnuradio/isac/radar/clean_up.h>
+
+#include <functional>
 
 using namespace gr::isac;
 
@@ -44,6 +47,17 @@ void map(const RangeDoppler& kernel, const Array<float>& grid, const py::tuple& 
     const MapWeights map(kernel, weights);
     py::gil_scoped_release unlocked;
     kernel.map(grid.data(), map.weights, power.mutable_data());
+}
+
+py::tuple compress(const RangeDoppler& kernel, const Array<float>& grid, const py::tuple& weights)
+{
+    const auto& layout = kernel.layout();
+    require_size(grid, layout.rows * EchoGrid::planes * layout.active, "grid");
+    const MapWeights map(kernel, weights);
+    Array<Sample> profiles({layout.ranges, layout.rows});
+    const double gain = without_gil(std::mem_fn(&RangeDoppler::compress), kernel, as_grid(grid),
+                                    map.weights, profiles.mutable_data());
+    return py::make_tuple(profiles, gain);
 }
 
 /// `count` arrays of `size` floats, each contiguous, that lie apart in a larger one.
@@ -130,6 +144,38 @@ void correct(Array<float>& cells, const Vector<Sample>& factors, const Vector<Sa
                 shares.data(), response.data());
 }
 
+void beam(const Array<float>& grids, const Vector<Sample>& weights, Array<float>& out)
+{
+    EchoGrid first = as_grid(out);
+    first.cells = grids.data();
+    require_size(grids, weights.size() * out.size(), "grids");
+    without_gil(form_beam, first, weights.data(), size_t(weights.size()), out.mutable_data());
+}
+
+/// For each direction: the index of its snapshot, its sine, its amplitude, and the residual.
+py::tuple directions(const Vector<Sample>& snapshots, const Vector<double>& least,
+                     const std::vector<double>& positions, double field, double step)
+{
+    const size_t count = count_rows(snapshots, positions.size(), "snapshots");
+    require_size(least, count, "least");
+    std::vector<py::ssize_t> owners;
+    std::vector<double> sines, residuals;
+    std::vector<std::complex<double>> amplitudes;
+    {
+        py::gil_scoped_release unlocked;
+        const DirectionFit fit(positions, field, step);
+        for (size_t i = 0; i < count; ++i) {
+            const auto result = fit(snapshots.data() + i * positions.size(), least.data()[i]);
+            for (const Direction& direction : result.directions) {
+                owners.push_back(i), residuals.push_back(result.residual);
+                sines.push_back(direction.sine), amplitudes.push_back(direction.amplitude);
+            }
+        }
+    }
+    const auto array = [](const auto& values) { return py::array(values.size(), values.data()); };
+    return py::make_tuple(array(owners), array(sines), array(amplitudes), array(residuals));
+}
+
 PowerMap as_map(const Array<float>& power, bool rows_wrap)
 {
     if (power.ndim() != 2)
@@ -165,12 +211,16 @@ PYBIND11_MODULE(radar, m)
         .def("correlate", correlate, "sent"_a, "received"_a, "correction"_a, "grid"_a.noconvert())
         .def("measure", measure, "sent"_a, "received"_a, "correction"_a, "weights"_a,
              "grids"_a.noconvert(), "powers"_a.noconvert())
+        .def("compress", compress, "grid"_a, "weights"_a)
         .def("map", map, "grid"_a, "weights"_a, "power"_a.noconvert());
     m.def("sum_rows", row_sums, "grid"_a, "weights"_a);
     m.def("sum_subcarriers", subcarrier_sums, "grid"_a, "response"_a);
     m.def("fit_static_gains", static_gains, "grid"_a, "near"_a, "far"_a, "spectrum"_a, "common"_a,
           "window"_a);
     m.def("correct_rows", correct, "grid"_a.noconvert(), "factors"_a, "shares"_a, "response"_a);
+    m.def("form_beam", beam, "grids"_a, "weights"_a, "out"_a.noconvert());
+    m.def("fit_directions", directions, "snapshots"_a, "least"_a, "positions"_a, "field"_a,
+          "step"_a);
     m.def("cfar_peaks", peaks, "power"_a, "rows_wrap"_a, "rule"_a, "floor"_a);
     m.def(
         "noise_power", [](const Array<float>& power) { return noise_power(as_map(power, false)); },

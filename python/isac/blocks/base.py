@@ -45,6 +45,7 @@ class Block(gr.basic_block):
         self._reserved: list[int] = []
         self._allocated: list[tuple[Any, int, int]] = []
         self._dictionary_ports: set[str] = set()
+        self._drained: dict[str, Callable[[Any], None]] = {}
         self._warnings: set[str] = set()
         _survive_refused_settings()
 
@@ -86,8 +87,13 @@ class Block(gr.basic_block):
         else:
             self.gateway.consume_each(count)
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Adds a message input, whose messages go to `handler` by way of `handle`."""
+    def listen(self, port: str, handler: Callable[[Any], None], to_the_last: bool = False) -> None:
+        """Adds a message input, whose messages go to `handler` by way of `handle`.
+
+        Word of a run's end can overtake messages. With `to_the_last` those are still handled.
+        """
+        if to_the_last:
+            self._drained[port] = handler
 
         def guarded(message: Any) -> None:
             self.handle(port, handler, message)
@@ -150,7 +156,14 @@ class Block(gr.basic_block):
         self._allocated = [(block, port, block.max_output_buffer(port)) for block, port in enlarged]
         return True
 
+    def drain(self) -> None:
+        """Handles the messages that wait on the inputs which listen to the last."""
+        for name, handler in self._drained.items():
+            for _ in range(self.nmsgs(pmt.intern(name))):
+                self.handle(name, handler, self.delete_head_nowait(pmt.intern(name)))
+
     def stop(self) -> bool:
+        self.drain()
         if self.output_len > 1:
             self.set_output_multiple(1)
         # GNU Radio notes a buffer's size as its limit, and any limit voids the minimum at the next

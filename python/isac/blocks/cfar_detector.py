@@ -1,31 +1,28 @@
 """The CFAR detector."""
 
 import threading
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
-from ..dsp.radar.measurement import Measurement, measurement_len
-from ..dsp.radar.results import Limits, RadarMap
-from .base import Block, Ports
-from .maps import MAP_KEY, described
-from .messages import to_message
+from ..dsp.radar.measurement import Measurement
+from ..dsp.radar.results import RadarMap
+from .maps import MapReader
+from .messages import to_message, to_value
 from .wiring import enlarge_output
 
 # The room that a PDU to Tagged Stream is given, since it must write each map in one piece.
 _STREAMED_LEN = 2**21
 
 
-class cfar_detector(Block):
+class cfar_detector(MapReader):
     """Finds the targets in the maps of a `range_doppler`, which must feed it directly.
 
     For every map the message output `targets` gives a dictionary of `frame`, `time_s`, `targets`, a
-    list that holds the fields of each `dsp.radar.Detection`, and `clean_up`, those of the
-    `dsp.radar.CleanUpReport`. Its advice is logged once. The output `map` gives a PDU for displays,
-    from which `dsp.radar.RadarMap.from_pdu` rebuilds the map. Its `limits` holds the fields of
-    the map's `dsp.radar.Limits`.
+    list that holds the fields of each `dsp.radar.Detection`, `objects`, the same for each
+    `dsp.radar.RadarObject`, and `clean_up`, those of the `dsp.radar.CleanUpReport`. Its advice is
+    logged once. The output `map` gives a PDU for displays, from which `dsp.radar.RadarMap.from_pdu`
+    rebuilds the map. Its `limits` holds the fields of the map's `dsp.radar.Limits`.
 
     The arguments are those of `dsp.radar.Detector`.
     """
@@ -37,7 +34,7 @@ class cfar_detector(Block):
         method: str = "ordered_statistic",
         max_targets: int = DEFAULT_MAX_TARGETS,
     ) -> None:
-        super().__init__([np.float32])
+        super().__init__()
         self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
         self._latest: RadarMap | None = None
         self._advised: set[str] = set()
@@ -49,10 +46,6 @@ class cfar_detector(Block):
     def _rewind(self) -> None:
         super()._rewind()
         self._latest = None
-
-    def start(self) -> bool:
-        self.needed = 1
-        return super().start()
 
     def meet_listener(self, port: str, listener: Any) -> None:
         super().meet_listener(port, listener)
@@ -77,40 +70,22 @@ class cfar_detector(Block):
         with self._changing:
             self._detector = replace(self._detector, **setting)
 
-    def process(self, inputs: Ports, outputs: Ports) -> int:
-        floats = inputs[0]
-        tags = self.input_tags(0, MAP_KEY, len(floats))
-        self.needed, done = 1, len(floats)
-        if not tags:
-            self.warn_once("ignored input that is no map: connect a Range-Doppler Processor")
-        for start, value in tags:
-            try:
-                processing, version = described(str(value))
-            except (ValueError, TypeError, KeyError, AttributeError) as error:
-                self.warn_once(f"ignored a map whose tag cannot be read: {error}")
-                continue
-            length = measurement_len(processing, version)
-            if start + length > len(floats):
-                self.needed, done = length, start
-                break
-            read = Measurement if version > 1 else Measurement.from_version_1
-            self._report(self._detector.detect(read(processing, floats[start:])), processing.limits)
-        self.consume_each(done)
-        return 0
-
-    def _report(self, result: RadarMap, limits: Limits) -> None:
-        self._latest = result
+    def read_map(self, measurement: Measurement) -> None:
+        self._latest = result = self._detector.detect(measurement)
         if not result.is_complete:
             self.warn_once("a map has more echoes than max_targets: the weakest are left out")
         for fault, advice in result.clean_up.advice().items() if result.clean_up else ():
             if fault not in self._advised:
                 self._advised.add(fault)
                 self.logger.info(f"clean-up: {advice}")
-        if self.is_heard("targets"):
-            self.publish("targets", to_message(result.findings()))
+        if not (self.is_heard("targets") or self.is_heard("map")):
+            return
+        findings = {key: to_value(value) for key, value in result.findings().items()}
+        self.publish("targets", to_message(findings))
         if self.is_heard("map"):
             fields, power = result.to_pdu()
-            self.publish("map", to_message({**fields, "limits": asdict(limits)}, power))
+            limits = vars(measurement.processing.limits)
+            self.publish("map", to_message({**fields, **findings, "limits": limits}, power))
             if any(0 < block.max_output_buffer(0) < 2 * power.size for block in self._streamers):
                 self.warn_once(
                     f"pdu_to_tagged_stream stalls on a map of {power.size} values: set its "

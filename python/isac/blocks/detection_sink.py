@@ -5,13 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pmt
-
 from ..dsp import checks
 from ..dsp.radar import Detection
-from ..io.detections import CSV_HEADER, csv_lines, row
+from ..io.detections import csv_header, csv_lines, row
 from ..io.output import check_output
 from .base import Block
+from .messages import fields_of
 
 _SUFFIXES = (".csv", ".jsonl")
 
@@ -34,28 +33,22 @@ class detection_sink(Block):
         self._path = Path(path).absolute()
         check_output(self._path)
         self._is_csv = self._path.suffix.lower() == ".csv"
-        self._has_begun = False
-        self.listen("targets", self._take)
+        self._has_begun = self._has_rows = False
+        self.listen("targets", self._take, to_the_last=True)
 
     def start(self) -> bool:
         super().start()
         if not self._has_begun:
-            self._write(CSV_HEADER if self._is_csv else "")
+            self._write(csv_header(has_azimuth=False) * self._is_csv)
         return True
 
-    def stop(self) -> bool:
-        port = pmt.intern("targets")
-        for _ in range(self.nmsgs(port)):  # word of the end can overtake the last messages
-            self.handle("targets", self._take, self.delete_head_nowait(port))
-        return super().stop()
-
     def _take(self, message: Any) -> None:
-        is_pdu = pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message))
-        findings = pmt.to_python(pmt.car(message) if is_pdu else message)
-        if not isinstance(findings, dict) or "targets" not in findings:
-            raise ValueError("expected the targets or the map of a CFAR Detector")
+        findings = fields_of(message, "targets")
         targets = [Detection(**checks.known_fields(Detection, t)) for t in findings["targets"]]
-        if self._is_csv:
+        if self._is_csv and targets and not self._has_rows:  # only they tell of several antennas
+            self._has_begun, self._has_rows = False, True
+            self._write(csv_header(targets[0].azimuth_deg is not None) + csv_lines(targets))
+        elif self._is_csv:
             self._write(csv_lines(targets))
         else:
             self._write("".join(json.dumps(row(target)) + "\n" for target in targets))

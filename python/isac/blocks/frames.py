@@ -37,6 +37,7 @@ class FrameReader(Block):
 
     Attributes:
         first_at: While `read_frames` runs, where in this call's input its first frame starts.
+        share_in_run: The share of `items_per_frame` to allow for a frame that follows another.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class FrameReader(Block):
         self._follow_tags = follow_tags
         self.output_len = self.items_per_frame = items_per_frame
         self.written = self.first_at = 0
+        self.share_in_run = 1.0
         self.reserve_input(buffer_len(frame_len))
 
     def start(self) -> bool:
@@ -93,7 +95,7 @@ class FrameReader(Block):
         self.consume_each(consumed)
         return self.written
 
-    def _tagged_runs(self, x: np.ndarray, room: int) -> tuple[list[tuple[int, int, int]], int]:
+    def _tagged_runs(self, x: np.ndarray, room: float) -> tuple[list[tuple[int, int, int]], int]:
         """The (position, index, count) of each run of whole frames, and the samples to consume."""
         starts, self.needed = self.frame_starts(x), 1
         runs: list[tuple[int, int, int]] = []
@@ -101,12 +103,13 @@ class FrameReader(Block):
             end = position + self._frame_len
             if k + 1 < len(starts) and starts[k + 1][0] < end:
                 continue
-            if end > len(x) or room == 0:
+            start, first, count = runs[-1] if runs else (0, 0, 0)
+            follows = runs and (position, index) == (start + count * self._frame_len, first + count)
+            room -= self.share_in_run if follows else 1
+            if end > len(x) or room < 0:
                 self.needed = self._frame_len
                 return runs, position
-            room -= 1
-            start, first, count = runs[-1] if runs else (0, 0, 0)
-            if runs and (position, index) == (start + count * self._frame_len, first + count):
+            if follows:
                 runs[-1] = (start, first, count + 1)
             else:
                 runs.append((position, index, 1))

@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
+from ..dsp import checks
 from ..dsp.radar.integrator import Integrator
 from ..dsp.radar.measurement import measurement_len
 from ..dsp.radar.processing import Processing
@@ -24,8 +25,9 @@ from .messages import vector_of
 class range_doppler(FrameReader):
     """Makes range-Doppler maps for a `cfar_detector`, and logs their limits as it starts.
 
-    Input 0 is what was sent, and input 1 what was received, sample for sample. If input 0 has no
-    frame tags, it must start with a frame; the gaps between frames may be there or not.
+    Input 0 is what was sent, and input 1 what was received, sample for sample. Further antennas
+    have further inputs. If input 0 has no frame tags, it must start with a frame; the gaps between
+    frames may be there or not.
     A tag `isac_correction` on input 1, with a complex value for each active subcarrier, multiplies
     the received subcarriers from the next frame that starts at or after it.
 
@@ -34,6 +36,8 @@ class range_doppler(FrameReader):
     Args:
         background: The empty scene's complex gain on each active subcarrier, to be subtracted.
         learn_background: Take the scene to be empty, and average it into the background.
+        reflector: The (range_m, azimuth_deg) of a fixed reflector. The next map then calibrates the
+            antennas on it, and logs the `leakage_phases_deg` that hold from there on.
 
     The other arguments are those of `dsp.radar.Processing`.
     """
@@ -53,6 +57,9 @@ class range_doppler(FrameReader):
         background: ArrayLike | None = None,
         learn_background: bool = False,
         clean_up: bool = True,
+        antennas_m: Sequence[float] = (),
+        leakage_phases_deg: Sequence[float] = (),
+        reflector: Sequence[float] | None = None,
     ) -> None:
         processing = Processing(
             waveform,
@@ -65,11 +72,15 @@ class range_doppler(FrameReader):
             max_velocity_mps=max_velocity_mps,
             oversampling=oversampling,
             clean_up=clean_up,
+            antennas_m=antennas_m,
+            leakage_phases_deg=leakage_phases_deg,
         )
         self._map_len = measurement_len(processing)
+        inputs = 1 + processing.antennas
         super().__init__(
-            waveform.frame_len, True, 2, [np.float32], self._map_len, waveform.period_len
+            waveform.frame_len, True, inputs, [np.float32], self._map_len, waveform.period_len
         )
+        self.share_in_run = 1 / max(processing.frames - 1, 1)
         queued = max(
             4, round(min(MAX_QUEUED_S * waveform.frame_rate, 4 * CHUNK_LEN / waveform.frame_len))
         )
@@ -81,6 +92,7 @@ class range_doppler(FrameReader):
         self._changing = threading.Lock()
         self._corrections: list[tuple[int, Any]] = []
         self._tags_read = 0
+        self.set_reflector(reflector)
 
     def limits(self) -> Limits:
         """The resolution and the extent of the maps."""
@@ -90,6 +102,21 @@ class range_doppler(FrameReader):
         """The background that was set or learnt."""
         with self._changing:
             return self._integrator.background()
+
+    def leakage_phases_deg(self) -> Sequence[float]:
+        """Those that were set, or calibrated on the reflector."""
+        return self._integrator.processing.leakage_phases_deg
+
+    def set_leakage_phases_deg(self, leakage_phases_deg: Sequence[float]) -> None:
+        self._change(leakage_phases_deg=leakage_phases_deg)
+
+    def set_reflector(self, reflector: Sequence[float] | None) -> None:
+        place = checks.numbers("reflector", reflector)
+        if place and (len(place) != 2 or not self._integrator.processing.array):
+            raise ValueError(
+                f"reflector must be (range_m, azimuth_deg), with antennas_m, not {reflector}"
+            )
+        self._reflector = place
 
     def set_background(self, background: ArrayLike | None) -> None:
         with self._changing:
@@ -142,31 +169,53 @@ class range_doppler(FrameReader):
         return super().process(inputs, outputs)
 
     def _check_step(self, length: int) -> None:
-        sent, received = (
-            {at: pmt.write_string(value) for at, value in self.input_tags(port, FRAME_KEY, length)}
-            for port in range(2)
+        """By the first few tags of each call, since short frames have thousands."""
+        reach = min(length, 4 * self._frame_len)
+        sent, *received = (
+            {at: pmt.write_string(value) for at, value in self.input_tags(port, FRAME_KEY, reach)}
+            for port in range(1 + self._integrator.processing.antennas)
         )
-        if any(sent[at] != received[at] for at in sent.keys() & received.keys()):
+        if any(sent[at] != tags[at] for tags in received for at in sent.keys() & tags.keys()):
             self.warn_once("sent and received are out of step: their frame numbers differ")
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
-        sent, received = frames
-        written = 0
+        sent, *received = frames
+        written = done = 0
         with self._changing:
-            step = 1 if self._corrections or self._is_learning else len(sent)
-            for k in range(0, len(sent), step):
-                self._apply_corrections(self.position + self.first_at + k * sent.shape[1])
+            while done < len(sent):
+                start = self.position + self.first_at + done * self._frame_len
+                self._apply_corrections(start)
+                end = len(sent)
+                if self._corrections:
+                    end = done - (start - self._corrections[0][0]) // self._frame_len
                 if self._is_learning:
-                    self._integrator.learn_background(sent[k], received[k])
-                run = slice(k, k + step)
+                    self._integrator.learn_background(sent[done], [y[done] for y in received])
+                    end = done + 1
                 written += self._map_len * self._integrator.add_run(
-                    index + k, sent[run], received[run], outputs[0][written:]
+                    index + done,
+                    sent[done:end],
+                    [y[done:end] for y in received],
+                    outputs[0][written:],
                 )
+                done = end
             description = describe(self._integrator.processing)
+            if written:
+                self._see_to_phases()
         first = self.nitems_written(0) + self.written
         for offset in range(first, first + written, self._map_len):
             self.add_item_tag(0, offset, MAP_KEY, description)
         return written
+
+    def _see_to_phases(self) -> None:
+        if self._integrator.has_lost_leakage:
+            self.warn_once("an antenna hears no leakage to hold its phase: azimuths may be wrong")
+        if self._reflector:
+            place, self._reflector = self._reflector, ()
+            try:
+                phases = self._integrator.calibrate_antennas(*place)
+                self.logger.warn(f"calibrated. For later runs, set leakage_phases_deg to {phases}")
+            except ValueError as error:
+                self.logger.error(f"the antennas are not calibrated: {error}")
 
     def _apply_corrections(self, start: int) -> None:
         """Applies those that lie at or before this place in the stream."""

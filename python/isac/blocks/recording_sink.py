@@ -1,5 +1,6 @@
 """The recording sink."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from os import PathLike
 
@@ -8,6 +9,7 @@ import pmt
 
 from ..dsp import checks
 from ..dsp.waveform import Waveform
+from ..io.recording import Antennas
 from ..io.sigmf_writer import LiveWriter, recording_paths
 from .base import CHUNK_LEN, Block, Ports
 from .frame_finder import FrameFinder
@@ -25,10 +27,21 @@ class recording_sink(Block):
         path: Either file of the recording, or their stem. A recording of that name is replaced when
             the flowgraph first starts.
         waveform: The waveform description.
+        antennas_m: As for `range_doppler`. Each has an input and a channel; the first has the tags.
+        leakage_phases_deg: Likewise. Both are stored for `gr_isac sense`.
     """
 
-    def __init__(self, path: str | PathLike, waveform: Waveform) -> None:
-        super().__init__([np.complex64], None)
+    def __init__(
+        self,
+        path: str | PathLike,
+        waveform: Waveform,
+        *,
+        antennas_m: Sequence[float] = (),
+        leakage_phases_deg: Sequence[float] = (),
+    ) -> None:
+        antennas = Antennas.checked(antennas_m, leakage_phases_deg)
+        super().__init__([np.complex64] * (len(antennas.antennas_m) or 1), None)
+        self._antennas = antennas
         self.waveform = checks.instance("waveform", waveform, Waveform)
         recording_paths(path)
         self._path = path
@@ -43,7 +56,7 @@ class recording_sink(Block):
         try:
             if self.error is None:
                 self._writer = self._writer or LiveWriter(
-                    self._path, self.waveform, files_being_played()
+                    self._path, self.waveform, files_being_played(), self._antennas
                 )
                 self._writer.open()
         except (OSError, ValueError) as error:
@@ -56,25 +69,27 @@ class recording_sink(Block):
         return super().stop()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
+        length = min(map(len, inputs))
         try:
             if self._writer:
-                self._record(self._writer, inputs[0])
+                streams = [x[:length] for x in inputs]
+                self._record(self._writer, np.array(streams) if streams[1:] else streams[0][None])
         except OSError as error:
             self._give_up(error)
-        self.consume_each(len(inputs[0]))
+        self.consume_each(length)
         return 0
 
     def _record(self, writer: LiveWriter, x: np.ndarray) -> None:
-        frames = dict(self._finder.tagged(len(x)))
-        corrections = self._corrections(len(x))
-        edges = sorted({0, *frames, *corrections, len(x)})
+        length = x.shape[1]
+        frames, corrections = dict(self._finder.tagged(length)), self._corrections(length)
+        edges = sorted({0, *frames, *corrections, length})
         for start, end in pairwise(edges):
             if start in corrections:
                 writer.correct(corrections[start])
             # A tag vouches for one frame only.
             middle = min(start + self.waveform.period_len, end)
-            writer.write(x[start:middle], frames.get(start))
-            writer.write(x[middle:end])
+            writer.write(x[:, start:middle], frames.get(start))
+            writer.write(x[:, middle:end])
 
     def _corrections(self, length: int) -> dict[int, np.ndarray]:
         """The correction tags among the next `length` samples, by their position."""

@@ -55,7 +55,7 @@ def run(
     save_figure(figure, picture)
     return {
         "truth": [{"range_m": r, "velocity_mps": float(v)} for r, v in truth],
-        "targets": [asdict(target) for target in found.targets],
+        "targets": [target.to_dict() for target in found.targets],
         "clean_up": found.clean_up and asdict(found.clean_up),
         "isl": np.mean(isl.data()),
         "psl": np.mean(psl.data()),

@@ -8,13 +8,20 @@ import click
 
 from ..io.output import check_output, whole_file
 from ._recordings import format_option, recording_path
-from ._report import advice_lines, json_option, report, table
+from ._report import json_option, report
 
 if TYPE_CHECKING:
-    from ..dsp.radar import Detection
+    from ..dsp.radar import Spectrogram
     from ..sensing.survey import Survey
 
 _OWN = "For gr-isac's recordings"
+
+
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        return text and tuple(float(part) for part in text.strip("()[], ").split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None
 
 
 @click.command()
@@ -105,6 +112,48 @@ _OWN = "For gr-isac's recordings"
     help="The channels to read of REFERENCE and of RECEIVED, which may be one file.",
 )
 @click.option(
+    "--antennas",
+    "antennas_m",
+    callback=_numbers,
+    metavar="M,M,...",
+    help=f"{_OWN}: where RECEIVED's channels stand along a line.  [default: as recorded]",
+)
+@click.option(
+    "--reflector",
+    type=(float, float),
+    metavar="M DEG",
+    help="Calibrate the antennas' phases on a fixed reflector at this range and azimuth.",
+)
+@click.option(
+    "--leakage-phases",
+    "leakage_phases_deg",
+    callback=_numbers,
+    metavar="DEG,DEG,...",
+    help="What --reflector gave for the same set-up.  [default: as recorded]",
+)
+@click.option(
+    "--spectrogram",
+    "spectrograms",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help=f"{_OWN}: save the micro-Doppler as .png, .pdf or .svg, or as arrays in .npz. It may be "
+    "given twice.",
+)
+@click.option(
+    "--track",
+    type=click.IntRange(min=1),
+    metavar="ID",
+    help="The spectrogram's track.  [default: the longest]",
+)
+@click.option(
+    "--gate",
+    "gate_m",
+    type=(float, float),
+    metavar="M M",
+    help="The spectrogram's nearest and farthest range, in place of a track.",
+)
+@click.option(
     "--plot",
     type=click.Path(path_type=Path),
     metavar="IMAGE",
@@ -124,39 +173,62 @@ def sense(
     sample_rate: float | None,
     format: str | None,
     channels: tuple[int, int],
+    spectrograms: tuple[Path, ...],
     plot: Path | None,
     csv: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find targets: the echoes of REFERENCE, as it was sent, in RECEIVED.
+    """Find targets, objects and tracks: the echoes of REFERENCE in RECEIVED.
 
     Both start at the same instant. gr-isac's own recordings are processed as the radar blocks do
     it, with the waveform in their metadata. Any other signal, such as a chirp, a pulse train or
     noise, goes through the cross-ambiguity function.
     """
-    from ..io.detections import CSV_HEADER, csv_lines
+    from ..io.detections import csv_header, csv_lines
     from ..io.recordings import open_recordings
     from ..sensing.methods import survey
     from ..sensing.survey import Request
+    from ._sense_text import summary as summarise
 
+    request = Request(spectrogram=bool(spectrograms) or None, **options)
+    if request.track and request.gate_m:
+        raise ValueError("a spectrogram is of --track or of --gate, not of both")
+    if (request.track or request.gate_m) and not spectrograms:
+        raise ValueError("--track and --gate choose what --spectrogram shows: give that too")
     paths = [path for path in (reference, received, background) if path is not None]
     recordings = open_recordings(
         paths, (*channels, channels[1])[: len(paths)], format=format, sample_rate=sample_rate
     )
-    _check_outputs(plot, csv, [file for recording in recordings for file in recording.files])
-    found = survey(Request(**options), *recordings)
+    _check_outputs(
+        plot, csv, spectrograms, [file for recording in recordings for file in recording.files]
+    )
+    found = survey(request, *recordings)
     found.notes += dict.fromkeys(note for recording in recordings for note in recording.notes)
-    summary = _summary(found)
+    summary, micro_doppler = summarise(found), None
+    if spectrograms:
+        id, spectrogram = found.spectrogram(request.track)
+        micro_doppler = {"track": id, "gait_cycle_s": spectrogram.gait_cycle_s()}
+        if gait_s := micro_doppler["gait_cycle_s"]:
+            summary += f"\ngait cycle: {gait_s:.2f} s"
+        for path in spectrograms:
+            _save_spectrogram(spectrogram, f"track {id}" if id else "the range gate", path)
+            summary += f"\nsaved {path}"
     if plot:
         _save_plot(found, plot, received)
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
-            draft.write_text(CSV_HEADER + csv_lines(found.targets))
+            draft.write_text(
+                csv_header(found.limits.beamwidth_deg is not None) + csv_lines(found.targets)
+            )
         summary += f"\nsaved {csv}"
     result = {
-        "targets": [asdict(target) for target in found.targets],
+        "targets": [target.to_dict() for target in found.targets],
+        "objects": [asdict(each) for each in found.objects],
+        "tracks": [asdict(track) for track in found.tracks],
+        "micro_doppler": micro_doppler,
+        "leakage_phases_deg": list(found.leakage_phases_deg) or None,
         "maps": found.maps,
         "method": found.method,
         "limits": asdict(found.limits),
@@ -166,51 +238,38 @@ def sense(
     report(result, summary, as_json)
 
 
-def _check_outputs(plot: Path | None, csv: Path | None, inputs: list[Path]) -> None:
-    if plot:
-        from ..figures.canvas import check_figure
+def _check_outputs(
+    plot: Path | None, csv: Path | None, spectrograms: tuple[Path, ...], inputs: list[Path]
+) -> None:
+    paths = [path for path in (plot, csv, *spectrograms) if path]
+    for path in paths:
+        if path == csv or (path in spectrograms and _is_arrays(path)):
+            check_output(path, inputs)
+        else:
+            from ..figures.canvas import check_figure
 
-        check_figure(plot, inputs)
-    if csv:
-        check_output(csv, inputs)
-    if plot and csv and plot.resolve() == csv.resolve():
-        raise ValueError("--csv and --plot must be different files")
-
-
-def _summary(found: "Survey") -> str:
-    count = len(found.targets)
-    tally = f"{count or 'no'} target{'s' * (count != 1)}"
-    if found.maps > 1:
-        tally = f"{count or 'no'} detection{'s' * (count != 1)} in {found.maps} maps"
-    lines = [
-        found.description,
-        str(found.limits),
-        *found.notes,
-        *advice_lines(found.clean_up),
-        "",
-        tally,
-    ]
-    if count:
-        columns = [_columns(target) for target in found.targets]
-        header = [name for name in columns[0] if found.maps > 1 or name != "time (s)"]
-        lines.append(table(header, [[row.get(name, "") for name in header] for row in columns]))
-    return "\n".join(lines)
+            check_figure(path, inputs)
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("--csv, --plot and --spectrogram must be different files")
 
 
-def _columns(target: "Detection") -> dict[str, str]:
-    columns = {
-        "time (s)": f"{target.time_s:.6f}",
-        "range (m)": _with_deviation(target.range_m, target.range_std_m),
-    }
-    if target.velocity_mps is not None and target.velocity_std_mps is not None:
-        columns["velocity (m/s)"] = _with_deviation(target.velocity_mps, target.velocity_std_mps)
-    elif target.doppler_hz is not None:
-        columns["Doppler (Hz)"] = f"{target.doppler_hz:.2f}"
-    return {**columns, "SNR (dB)": f"{target.snr_db:.1f}"}
+def _is_arrays(path: Path) -> bool:
+    return path.suffix.lower() == ".npz"
 
 
-def _with_deviation(value: float, deviation: float) -> str:
-    return f"{round(value, 4) + 0.0:.4f} ± {deviation:.4f}"
+def _save_spectrogram(spectrogram: "Spectrogram", name: str, path: Path) -> None:
+    if _is_arrays(path):
+        import numpy as np
+
+        with whole_file(path) as draft, draft.open("wb") as file:
+            np.savez(file, **vars(spectrogram))
+        return
+    from ..figures.canvas import new_figure, save_figure
+    from ..figures.tracks import draw_spectrogram
+
+    figure = new_figure(9)
+    draw_spectrogram(figure.add_subplot(), spectrogram, name)
+    save_figure(figure, path)
 
 
 def _save_plot(found: "Survey", path: Path, received: Path) -> None:

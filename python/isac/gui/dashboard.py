@@ -1,29 +1,32 @@
 """The panels of the live display, laid out together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..dsp.checks import known_fields
-from ..dsp.radar.results import Limits
+from ..dsp.radar.results import Limits, Track
 from ..dsp.waveform import Waveform
 from .map_panels import MapPanel, ProfilePanel
 from .panels import (
     BACKGROUND,
     GREY,
     ConstellationPanel,
+    Panel,
     Readout,
     ReadoutColumn,
     SidelobePanel,
     SpectrumPanel,
 )
+from .track_panels import FloorPlanPanel, SpectrogramPanel
 
 # With its frame and a task bar, such a window fits a screen of 1366 × 768.
 WINDOW_SIZE = QtCore.QSize(1280, 680)
 _TARGETS_LISTED = 10
-_COLUMN_SHARES = (3, 2)
+# Of the floor plan, the radar and the signal: without tracks, and with them.
+_COLUMN_SHARES = (0, 3, 2), (2, 2, 1)
 _ROW_STRETCH = 20
 
 
@@ -34,11 +37,13 @@ class Dashboard(QtWidgets.QFrame):
         super().__init__()
         self.map = MapPanel(max_velocity_mps)
         self.profile = ProfilePanel(self.map)
+        self.floor_plan = FloorPlanPanel()
+        self.spectrogram = SpectrogramPanel(max_velocity_mps)
         self.spectrum = SpectrumPanel(waveform)
         self.sidelobes = SidelobePanel()
         self.constellation = ConstellationPanel()
         self.targets, self.link, self.radio = Readout("Targets"), Readout("Link"), Readout("Radio")
-        self.clean_up = Readout("Clean-up")
+        self.clean_up, self.tracks = Readout("Clean-up"), Readout("Tracks")
         self.maps_shown = 0
         self._signal = str(waveform).splitlines()[0]
         self.footer = QtWidgets.QLabel(self._signal)
@@ -51,13 +56,18 @@ class Dashboard(QtWidgets.QFrame):
         radar, signal = QtWidgets.QVBoxLayout(), QtWidgets.QVBoxLayout()
         radar.addWidget(self.map, 2)
         radar.addWidget(self.profile, 1)
+        radar.addWidget(self.spectrogram, 2)
         for panel in self.spectrum, self.sidelobes, self.constellation:
             signal.addWidget(panel, 1)
         columns, foot = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        plan = QtWidgets.QVBoxLayout()
+        plan.addWidget(self.floor_plan)
+        columns.addLayout(plan)
         columns.addLayout(radar)
         columns.addLayout(signal)
         self._columns = columns
-        columns.addWidget(ReadoutColumn([self.link, self.radio, self.clean_up, self.targets]))
+        readouts = [self.tracks, self.link, self.radio, self.clean_up, self.targets]
+        columns.addWidget(ReadoutColumn(readouts))
         foot.addWidget(self.footer, 1)
         foot.addWidget(self.reset_zoom)
         layout = QtWidgets.QVBoxLayout(self)
@@ -68,7 +78,7 @@ class Dashboard(QtWidgets.QFrame):
 
     def event(self, event: QtCore.QEvent) -> bool:
         if event.type() == QtCore.QEvent.Type.LayoutRequest:  # a panel came or went
-            for place, share in enumerate(_COLUMN_SHARES):
+            for place, share in enumerate(_COLUMN_SHARES[not self.floor_plan.isHidden()]):
                 self._columns.setStretch(
                     place, 0 if self._columns.itemAt(place).isEmpty() else share
                 )
@@ -85,9 +95,12 @@ class Dashboard(QtWidgets.QFrame):
                 grid.setRowStretch(grid.getItemPosition(place)[0], _ROW_STRETCH)
 
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
-        self.map.show_map(fields, power)
-        self.profile.show_profile()
-        self._list_targets(fields["targets"])
+        is_tracked = not self.floor_plan.isHidden() and "objects" in fields
+        self.map.show_map(fields, power, fields["objects" if is_tracked else "targets"])
+        if self.spectrogram.isHidden():
+            self.profile.show_profile()
+        if self.floor_plan.isHidden():
+            self._list_targets(fields["targets"])
         report = fields.get("clean_up") or {}
         found = {key: round(level, 2) for key, level in report.items() if level is not None}
         self.clean_up.show_fields(found if len(found) > 1 else {})
@@ -96,6 +109,25 @@ class Dashboard(QtWidgets.QFrame):
             lines += str(Limits(**known_fields(Limits, limits))).splitlines()
         self.footer.setText("  ·  ".join(lines))
         self.maps_shown += 1
+
+    def show_tracks(self, fields: Iterable[Mapping[str, Any]]) -> None:
+        """From then on the map marks objects instead of point detections."""
+        tracks = [Track(**known_fields(Track, track)) for track in fields]
+        self.floor_plan.show_tracks(tracks)
+        self.targets.hide()
+        self.tracks.show_lines([_track_line(track) for track in tracks[:_TARGETS_LISTED]])
+
+    def show_spectrograms(self, messages: Iterable[tuple[Mapping[str, Any], np.ndarray]]) -> None:
+        """It takes the place of the range profile."""
+        for fields, power in messages:
+            self.spectrogram.add(fields, power)
+        self.spectrogram.draw(self.floor_plan.chosen)
+        self.profile.hide()
+
+    def forget_tracks(self) -> None:
+        self.floor_plan.forget()
+        self.spectrogram.forget()
+        self.tracks.show_lines([])
 
     def _list_targets(self, targets: list[Mapping[str, Any]]) -> None:
         strongest = sorted(targets, key=lambda target: -target["snr_db"])[:_TARGETS_LISTED]
@@ -108,5 +140,11 @@ class Dashboard(QtWidgets.QFrame):
         self.targets.show_lines(lines)
 
     def _reset_zoom(self) -> None:
-        for panel in self.map, self.profile, self.spectrum, self.sidelobes, self.constellation:
+        panel: Any
+        for panel in self.findChildren(Panel):
             panel.go_home()
+
+
+def _track_line(track: Track) -> str:
+    azimuth = "" if track.azimuth_deg is None else f"{track.azimuth_deg:4.0f}°"
+    return f"{track.id:3} {track.range_m:6.1f} m {track.velocity_mps:5.1f} m/s {azimuth}"

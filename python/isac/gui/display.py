@@ -2,25 +2,27 @@
 
 import math
 import time
+from collections import deque
 from functools import partial
 from typing import Any
 
-import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from ..blocks.base import Block
-from ..blocks.messages import vector_of
+from ..blocks.messages import fields_of, vector_of
 from ..dsp import checks
 from ..dsp.waveform import Waveform
 from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10
-# Drawing holds the GIL, which the blocks need too. So all but the map is drawn at this slower pace.
+# Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often.
 PANEL_INTERVAL_S = 0.2
+# A spectrogram needs all its messages, not only the newest.
+_MOST_COLUMN_MESSAGES = 256
 
 
 class live_display(Block):
-    """Shows the radar map, spectrum, sidelobes and constellation, and link and radio health.
+    """Shows the radar's map, tracks and micro-Doppler, the signal, and link and radio health.
 
     All inputs are messages, and each is optional: a panel appears with its first one. Only the
     newest on each is kept until the next picture, so a slow screen skips pictures and never slows
@@ -44,25 +46,30 @@ class live_display(Block):
             raise ValueError("live_display needs a QApplication: set Generate Options to QT GUI")
         self.widget = board = Dashboard(waveform, limit)
         self._painters = {
-            "map": lambda message: board.show_map(_fields(pmt.car(message)), vector_of(message)),
+            "map": lambda message: board.show_map(fields_of(message), vector_of(message)),
+            "tracks": lambda message: board.show_tracks(fields_of(message, "tracks")["tracks"]),
             "power": lambda message: board.spectrum.show_power(vector_of(message)),
             "channel": lambda message: board.spectrum.show_channel(vector_of(message)),
-            "sidelobes": lambda message: board.sidelobes.add(_fields(message)),
+            "sidelobes": lambda message: board.sidelobes.add(fields_of(message)),
             "symbols": lambda message: board.constellation.show_symbols(vector_of(message)),
-            "link": lambda message: board.link.show_fields(_fields(message)),
-            "radio": lambda message: board.radio.show_fields(_fields(message)),
+            "link": lambda message: board.link.show_fields(fields_of(message)),
+            "radio": lambda message: board.radio.show_fields(fields_of(message)),
         }
         self._newest: dict[str, Any] = {}
         self._due: dict[str, float] = {}
         for port in self._painters:
             self.listen(port, partial(self._newest.__setitem__, port))
+        self._columns: deque[Any] = deque(maxlen=_MOST_COLUMN_MESSAGES)
+        self.listen("spectrograms", self._columns.append)
         self._timer = QtCore.QTimer(board)
         self._timer.timeout.connect(self._draw)
         self._timer.start(PICTURE_INTERVAL_MS)
 
     def clear(self) -> None:
-        """Forgets the messages not yet drawn, and what the link and the radio reported."""
+        """Forgets the messages not yet drawn, and the tracks, and what link and radio reported."""
         self._newest.clear()
+        self._columns.clear()
+        self.widget.forget_tracks()
         self.widget.link.show_lines([])
         self.widget.radio.show_lines([])
         self.widget.spectrum.forget_channel()
@@ -70,13 +77,12 @@ class live_display(Block):
     def _draw(self) -> None:
         now = time.monotonic()
         for port in list(self._newest):
-            if port == "map" or now >= self._due.get(port, 0):
+            if port in ("map", "tracks") or now >= self._due.get(port, 0):
                 self._due[port] = now + PANEL_INTERVAL_S
                 self.handle(port, self._painters[port], self._newest.pop(port))
+        if self._columns:
+            messages = [self._columns.popleft() for _ in range(len(self._columns))]
+            self.handle("spectrograms", self._paint_columns, messages)
 
-
-def _fields(message: Any) -> dict[str, Any]:
-    fields = pmt.to_python(message)
-    if not isinstance(fields, dict):
-        raise ValueError("expected a dictionary")
-    return fields
+    def _paint_columns(self, messages: list[Any]) -> None:
+        self.widget.show_spectrograms((fields_of(m), vector_of(m)) for m in messages)

@@ -1,7 +1,7 @@
 """The range-Doppler map, and the range profile beneath it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,9 @@ class MapPanel(Panel):
         self._max_velocity_mps = max_velocity_mps
         self._extent = QtCore.QRectF()
 
-    def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
+    def show_map(
+        self, fields: Mapping[str, Any], power: np.ndarray, marked: Sequence[Mapping[str, Any]]
+    ) -> None:
         levels = to_db(np.fmax(power.reshape(fields["velocities"], fields["ranges"]), 1e-3))
         range_step, velocity_step = fields["range_step_m"], fields["velocity_step_mps"] or 1
         extent = QtCore.QRectF(
@@ -53,9 +55,8 @@ class MapPanel(Panel):
         if not self.top_db - 30 < peak < self.top_db:
             self.top_db = 10 * math.ceil(peak / 10 + 0.5)
             self.scale.setLevels((0, self.top_db))
-        targets = fields["targets"]
         self.detections.setData(
-            [t["range_m"] for t in targets], [t["velocity_mps"] or 0 for t in targets]
+            [t["range_m"] for t in marked], [t["velocity_mps"] or 0 for t in marked]
         )
         self.name_as("Range-Doppler map" + ": the samples are unusable" * bool(np.isnan(power[0])))
         self.show()

@@ -2,22 +2,29 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import fields
 
 from ..dsp.radar import Detection
 
-COLUMNS = ("time_s", *(field.name for field in fields(Detection) if field.name != "time_s"))
-CSV_HEADER = ",".join(COLUMNS) + "\n"
+_COLUMNS = (
+    *("time_s", "range_m", "velocity_mps", "snr_db"),
+    *("range_std_m", "velocity_std_mps", "doppler_hz"),
+)
+_AZIMUTH = ("azimuth_deg", "azimuth_std_deg")
+
+
+def csv_header(has_azimuth: bool) -> str:
+    return ",".join(_COLUMNS + _AZIMUTH * has_azimuth) + "\n"
 
 
 def row(detection: Detection) -> dict[str, float | None]:
     """Plain numbers by column. What was not measured, or is not finite, is None."""
-    values = ((name, getattr(detection, name)) for name in COLUMNS)
+    names = _COLUMNS + _AZIMUTH * (detection.azimuth_deg is not None)
+    values = ((name, getattr(detection, name)) for name in names)
     return {n: None if v is None or not math.isfinite(v) else float(v) for n, v in values}
 
 
 def csv_lines(detections: Iterable[Detection]) -> str:
-    """A line for each, to follow CSV_HEADER. None is an empty cell."""
+    """A line for each, to follow the header. None is an empty cell."""
     cells = (
         ("" if value is None else repr(value) for value in row(d).values()) for d in detections
     )

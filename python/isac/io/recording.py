@@ -34,6 +34,21 @@ class Capture(NamedTuple):
     lost: int = 0
 
 
+class Antennas(NamedTuple):
+    """The receive antennas whose channels a recording has, as for `dsp.radar.Processing`."""
+
+    antennas_m: tuple[float, ...] = ()
+    leakage_phases_deg: tuple[float, ...] = ()
+
+    @classmethod
+    def checked(cls, antennas_m: Any, leakage_phases_deg: Any) -> "Antennas":
+        positions = checks.antennas(antennas_m)
+        return cls(positions, checks.leakage_phases(leakage_phases_deg, len(positions)))
+
+
+ONE_ANTENNA = Antennas()
+
+
 class Stretch(NamedTuple):
     """Samples with no gap among them. `time` is the first one's place in the original stream."""
 
@@ -54,6 +69,7 @@ class Recording:
         carrier: In Hz, or None if it is unknown or differs between the captures.
         waveform: What was sent, if gr-isac made the recording.
         captures: Where its frames start, and where samples were lost.
+        antennas: Those of its channels, if it names them.
         extra: The further `isac:` keys that its writer stored, without that prefix.
         corrections: The calibration that goes with it, if any does.
         notes: What was assumed or passed over in reading it, and the user should be told.
@@ -71,6 +87,7 @@ class Recording:
     corrections: Corrections | None = None
     notes: Sequence[str] = ()
     verify: Callable[[], None] = lambda: None
+    antennas: Antennas = ONE_ANTENNA
 
     def __len__(self) -> int:
         return self.samples.length
@@ -82,6 +99,18 @@ class Recording:
         count = left if count is None else min(checks.integer("count", count), left)
         out = np.empty(count, np.complex64)
         self.samples.read_into(start, self.channel, out)
+        return out
+
+    def read_channels(self, start: int, count: int, channels: int) -> np.ndarray:
+        """`count` samples of that many channels from its own on, as [channel, sample]."""
+        if self.channel + channels > self.samples.channels:
+            raise ValueError(
+                f"{channels} antennas need the channels {self.channel} to "
+                f"{self.channel + channels - 1}, but {self.files[0]} has {self.samples.channels}"
+            )
+        out = np.empty((channels, count), np.complex64)
+        for channel, row in enumerate(out, self.channel):
+            self.samples.read_into(start, channel, row)
         return out
 
     def frames(self) -> list[tuple[int, int]]:

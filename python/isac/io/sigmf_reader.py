@@ -16,11 +16,11 @@ from .binary import BinarySamples, Datatype, Region
 from .containers import START_LEN, description
 from .corrections import Corrections
 from .progress import progress_bar
-from .recording import Capture, Recording
+from .recording import Antennas, Capture, Recording
 from .sigmf_files import CORRECTIONS, DATA, META, Folder
 
 FORMAT_VERSION = 1  # the major version of the extension `isac`
-OWN_KEYS = ("waveform", "corrections", "unfinished")
+OWN_KEYS = ("waveform", "corrections", "unfinished", *Antennas._fields)
 _MAX_META_BYTES = 2**30
 # SigMF's own extensions that only describe a signal. Its samples read the same without them.
 _DESCRIPTIVE = ("adsb", "antenna", "capture_details", "signal", "spatial", "traceability", "wifi")
@@ -92,6 +92,12 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
     rate = fields.get("core:sample_rate")
     own = {key.removeprefix("isac:"): fields[key] for key in fields if key.startswith("isac:")}
     corrections = _corrections(folder, waveform) if own.get("corrections") else None
+    antennas = Antennas.checked(*map(own.get, Antennas._fields))
+    if len(antennas.antennas_m) not in (0, samples.channels):
+        raise ValueError(
+            f"isac:antennas_m has {len(antennas.antennas_m)} positions, "
+            f"but core:num_channels is {samples.channels}"
+        )
     return Recording(
         samples,
         tuple(folder.paths),
@@ -102,6 +108,7 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
         extra={key: value for key, value in own.items() if key not in OWN_KEYS},
         corrections=corrections,
         notes=notes,
+        antennas=antennas,
         verify=partial(_check_intact, data, checksum, samples.length, described),
     )
 

@@ -15,6 +15,7 @@ from ..dsp import checks
 from ..dsp.waveform import Waveform
 from .corrections import correction_record
 from .output import check_output, is_stream, whole_file
+from .recording import ONE_ANTENNA, Antennas
 from .sigmf_files import ARCHIVES, CORRECTIONS, DATA, META, sibling
 from .sigmf_reader import FORMAT_VERSION, OWN_KEYS
 
@@ -40,8 +41,10 @@ def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dic
 class _Writer:
     """Appends samples, and starts a capture wherever the frames stop following one another."""
 
-    def __init__(self, waveform: Waveform, extra: Mapping[str, Any]) -> None:
+    def __init__(self, waveform: Waveform, extra: Mapping[str, Any], antennas: Antennas) -> None:
         self._waveform = checks.instance("waveform", waveform, Waveform)
+        self._channels = len(antennas.antennas_m) or 1
+        minor = int(bool(antennas.antennas_m))
         if taken := set(extra) & set(OWN_KEYS):
             raise ValueError(f"extra cannot hold the keys {sorted(taken)}")
         self._fields = {
@@ -50,19 +53,25 @@ class _Writer:
             "core:version": "1.2.0",
             "core:recorder": "gr-isac",
             "core:extensions": [
-                {"name": "isac", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+                {"name": "isac", "version": f"{FORMAT_VERSION}.{minor}.0", "optional": True}
             ],
             "isac:waveform": waveform.to_dict(),
             **{f"isac:{key}": value for key, value in extra.items()},
         }
+        if antennas.antennas_m:
+            self._fields["core:num_channels"] = self._channels
+            self._fields |= {f"isac:{key}": value for key, value in antennas._asdict().items()}
         self._captures: list[bytes] = []
         self._length = 0
         self._due: tuple[int, int] | None = None  # the (sample, number) of the next frame
         self._lost = 0  # samples of the original stream that are not in the file
 
     def write(self, samples: ArrayLike, frame: int | None = None) -> None:
-        """Appends samples. `frame` numbers the one at their start; another follows each period."""
-        samples = np.ascontiguousarray(samples, "<c8").ravel()
+        """Appends samples. `frame` numbers the one at their start; another follows each period.
+
+        With several antennas they are [antenna, sample].
+        """
+        samples = np.ascontiguousarray(np.reshape(samples, (self._channels, -1)).T, "<c8")
         if len(samples) == 0:
             return
         if frame is not None:
@@ -110,6 +119,7 @@ class RecordingWriter(_Writer):
         waveform: The waveform description.
         extra: Further values for the metadata. Each key gets the prefix `isac:`.
         inputs: Files that must not be overwritten.
+        antennas: Those that the recording has a channel for.
 
     Attributes:
         path: The metadata file.
@@ -122,8 +132,9 @@ class RecordingWriter(_Writer):
         *,
         extra: Mapping[str, Any] | None = None,
         inputs: Iterable[Path] = (),
+        antennas: Antennas = ONE_ANTENNA,
     ) -> None:
-        super().__init__(waveform, extra or {})
+        super().__init__(waveform, extra or {}, antennas)
         self._paths = recording_paths(path, inputs)
         self.path = self._paths[META]
         self._digest = hashlib.sha512()
@@ -159,9 +170,13 @@ class LiveWriter(_Writer):
     """
 
     def __init__(
-        self, path: str | os.PathLike, waveform: Waveform, inputs: Iterable[Path] = ()
+        self,
+        path: str | os.PathLike,
+        waveform: Waveform,
+        inputs: Iterable[Path] = (),
+        antennas: Antennas = ONE_ANTENNA,
     ) -> None:
-        super().__init__(waveform, {})
+        super().__init__(waveform, {}, antennas)
         self._paths = recording_paths(Path(path).absolute(), inputs)
         self._correction: np.ndarray | None = None
         self._blank = range(0)

@@ -7,10 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp.radar import Detection, Integrator, Processing, RadarMap
+from ..dsp.radar import (
+    Detection,
+    Integrator,
+    MicroDoppler,
+    Processing,
+    RadarMap,
+    Spectrogram,
+    Track,
+)
+from ..dsp.radar.measurement import Measurement
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
-from ..io.recordings import Recording
+from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from .survey import Request, Survey
 
@@ -38,24 +47,30 @@ def survey_frames(
     pairs = _pairs(waveform, sent, received, "RECEIVED")
     invalid: set[Pair] = set()
 
-    def maps(processing: Processing, chosen: Iterable[Pair]) -> Iterator[RadarMap]:
-        integrator = Integrator(processing)
-        detector = request.detector(processing.rate_axis.count * processing.delay_axis.count)
+    antennas = _antennas(request, received)
+
+    def detect(measurement: Measurement) -> RadarMap:
+        return request.detector(measurement.power.size).detect(measurement)
+
+    def heard(recording: Recording, start: int) -> np.ndarray:
+        count = len(antennas.antennas_m) or 1
+        return recording.read_channels(start, waveform.frame_len, count)
+
+    def measurements(integrator: Integrator, chosen: Iterable[Pair]) -> Iterator[Measurement]:
         if background is not None:
             for _, there, here in _pairs(waveform, sent, background, "--background"):
                 integrator.set_correction(background.correction(here))
-                integrator.learn_background(
-                    sent.read(there, waveform.frame_len), background.read(here, waveform.frame_len)
-                )
+                x = sent.read(there, waveform.frame_len)
+                integrator.learn_background(x, heard(background, here))
         for number, there, here in chosen:
             integrator.set_correction(received.correction(here))
-            x, y = sent.read(there, waveform.frame_len), received.read(here, waveform.frame_len)
-            if not (x.any() and y.any() and np.isfinite([x, y]).all()):
+            x, y = sent.read(there, waveform.frame_len), heard(received, here)
+            if not (x.any() and y.any() and np.isfinite(x).all() and np.isfinite(y).all()):
                 invalid.add((number, there, here))
             elif measurement := integrator.add(number, x, y):
-                yield detector.detect(measurement)
+                yield measurement
         if measurement := integrator.flush():
-            yield detector.detect(measurement)
+            yield measurement
 
     single = Processing(
         waveform,
@@ -64,16 +79,23 @@ def survey_frames(
         remove="leakage",
         wave_speed=request.speed,
         clean_up=request.clean_up is not False,
+        **antennas._asdict(),
     )
     reach = single.unambiguous_range_m if request.max_range_m is None else request.max_range_m
     single = replace(single, max_range_m=reach)
     frames = request.frames
     if frames is None:
-        glimpse = (target for result in maps(single, pairs[:1]) for target in result.targets)
+        first = map(detect, measurements(Integrator(single), pairs[:1]))
+        glimpse = (target for result in first for target in result.targets)
         frames = _frames_per_map(single, pairs, glimpse, request.max_velocity_mps or 0.0)
     processing = replace(
         _across(single, frames, request.max_velocity_mps), remove=request.remove or single.remove
     )
+    if request.reflector:
+        calibrating = Integrator(processing)
+        next(measurements(calibrating, pairs), None)
+        calibrating.calibrate_antennas(*request.reflector)
+        processing = calibrating.processing
 
     found = Survey(
         method="range_doppler",
@@ -81,16 +103,48 @@ def survey_frames(
         f"{frames} to a map",
         limits=processing.limits,
         notes=[_REMOVED[processing.remove]] if processing.remove in _REMOVED else [],
+        leakage_phases_deg=processing.leakage_phases_deg,
     )
+    if request.reflector:
+        phases = ",".join(f"{phase:g}" for phase in processing.leakage_phases_deg)
+        found.note(
+            f"calibrated: for other recordings of this set-up, give --leakage-phases {phases}"
+        )
+    elif processing.array and not processing.leakage_phases_deg:
+        found.note("the antennas are taken to be in phase: if they are not, give --reflector")
+    integrator, micro_doppler = Integrator(processing), MicroDoppler()
     with progress_bar(len(pairs), "sense", "frame") as bar:
-        for result in maps(processing, pairs):
-            found.add(result)
+        for measurement in measurements(integrator, pairs):
+            tracks = found.add(detect(measurement))
+            if request.spectrogram:
+                micro_doppler.add(measurement)
+                for id, part in _columns(request, micro_doppler, tracks):
+                    found.spectrograms.setdefault(id, []).append(part)
+            if integrator.has_lost_leakage:
+                found.note("an antenna heard no leakage to hold its phase: azimuths may be wrong")
             bar.update(min(frames, bar.total - bar.n))
     if not found.maps:
         raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
     if invalid:
         found.notes.append(f"frames left out as all zeros or not finite: {len(invalid):,}")
     return found
+
+
+def _antennas(request: Request, received: Recording) -> Antennas:
+    """Those that were given, or else those that were recorded, unless one channel was chosen."""
+    positions, phases = received.antennas if received.channel == 0 else ONE_ANTENNA
+    if request.antennas_m is not None:
+        positions, phases = request.antennas_m, phases * (len(request.antennas_m) == len(phases))
+    return Antennas.checked(positions, request.leakage_phases_deg or phases)
+
+
+def _columns(
+    request: Request, micro_doppler: MicroDoppler, tracks: Iterable[Track]
+) -> list[tuple[int | None, Spectrogram]]:
+    """The last map's part of each spectrogram that may be wanted."""
+    if request.gate_m:
+        return [(None, micro_doppler.in_gate(*request.gate_m))]
+    return [(t.id, micro_doppler.of_track(t)) for t in tracks if request.track in (None, t.id)]
 
 
 def _pairs(waveform: Waveform, sent: Recording, other: Recording, name: str) -> list[Pair]:

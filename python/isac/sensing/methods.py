@@ -19,7 +19,12 @@ _PIECE_LEN = 2**20
 _LEAST_SHARE = 1 / 16
 _USUAL_LAGS, _MOST_LAGS = 2**12, 2**22
 _PLAUSIBLE = 1e-6, 1e16  # in SI units. Far beyond, their products overflow
-_OWN_OPTIONS = ("remove", "frames", "filter", "window", "clean_up")
+_OWN_OPTIONS = {
+    **{name: name for name in ("remove", "frames", "filter", "window", "reflector", "spectrogram")},
+    "clean_up": "clean-up",
+    "antennas_m": "antennas",
+    "leakage_phases_deg": "leakage-phases",
+}
 
 
 def survey(
@@ -50,10 +55,10 @@ def survey(
         carrier = checks.positive("carrier", carrier)
         waveform = replace(waveform, sample_rate=rate, carrier=carrier, frame_period_s=period_s)
         return survey_frames(request, waveform, sent, received, background)
-    for name in _OWN_OPTIONS:
+    for name, flag in _OWN_OPTIONS.items():
         if getattr(request, name) is not None:
             raise ValueError(
-                f"--{name.replace('_', '-')} needs a recording whose metadata marks gr-isac's "
+                f"--{flag} needs a recording whose metadata marks gr-isac's "
                 "frames, and does not go with --cross-ambiguity"
             )
     return _survey_samples(request, rate, carrier, sent, received, background)

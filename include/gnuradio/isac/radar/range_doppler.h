@@ -43,9 +43,11 @@ public:
     /// has the power that it has in a sample.
     void map(const float* grid, const Weights& weights, float* power) const;
 
-private:
+    /// Writes the profiles [range, row] with the window along range alone, and returns the gain
+    /// that noise has in the map.
     double compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const;
 
+private:
     Layout layout_;
     Fft symbol_, range_, doppler_;
 };

@@ -1,11 +1,14 @@
-"""Radar: from what was sent and what came back to range-Doppler maps and targets."""
+"""Radar: from what was sent and what came back to range-Doppler maps, objects and tracks."""
 
 from .ambiguity.cross_ambiguity import CrossAmbiguity
 from .clean_up.report import CleanUpReport
 from .detector import Detector
 from .integrator import Integrator
+from .micro_doppler import MicroDoppler, Spectrogram
+from .planning import plan
 from .processing import Processing
-from .results import Detection, Limits, RadarMap
+from .results import Detection, Limits, RadarMap, RadarObject, Track
+from .tracking.tracker import Tracker
 
 __all__ = [
     "CleanUpReport",
@@ -14,6 +17,12 @@ __all__ = [
     "Detector",
     "Integrator",
     "Limits",
+    "MicroDoppler",
     "Processing",
     "RadarMap",
+    "RadarObject",
+    "Spectrogram",
+    "Track",
+    "Tracker",
+    "plan",
 ]

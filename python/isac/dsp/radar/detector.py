@@ -9,24 +9,21 @@ from .. import checks
 from ..units import to_db
 from .ambiguity.clean import clean
 from .ambiguity.observation import Observation
+from .angle import azimuth
 from .cfar import METHODS
+from .detection.beams import find_in_beams
 from .detection.echoes import find_echoes
-from .findings import Echo, Findings
+from .detection.search import Criteria
+from .findings import DOPPLER, Echo, Findings, Scale
 from .lattice import Axis
 from .measurement import Measurement
+from .objects import find_objects
+from .point_cloud import Cloud, scatterers
+from .processing import FEWEST_ROWS_TO_REMOVE_STATIC
 from .results import Detection, RadarMap
 
 DEFAULT_PFA = 1e-7
 DEFAULT_MAX_TARGETS = 64
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scale:
-    """What a resolution cell is along each axis. None marks what cannot be measured."""
-
-    range_m: float
-    velocity_mps: float | None
-    doppler_hz: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,16 +52,28 @@ class Detector:
         processing, power = measurement.processing, measurement.power
         dopplers, delays = processing.rate_axis, processing.delay_axis
         findings, has_doppler = Findings([], math.nan, False), processing.rows > 1
+        array, cloud = processing.array, None
         if 0 < power.max() < math.inf:
-            findings, power = find_echoes(measurement, self.pfa, self.method, int(self.max_targets))
-            has_doppler = np.count_nonzero(measurement.transform.row_weights) > 1
+            criteria = Criteria(self.pfa, self.method, int(self.max_targets))
+            if array:
+                findings, power = find_in_beams(measurement, array, criteria)
+            else:
+                findings, power = find_echoes(measurement, criteria)
+            rows = np.count_nonzero(measurement.transform.row_weights)
+            has_doppler = rows > 1
+            bodies = [echo.position[DOPPLER] for echo in findings.echoes if echo.is_extended]
+            is_unaliased = all(abs(doppler) <= processing.rows / 2 for doppler in bodies)
+            if bodies and is_unaliased and rows >= FEWEST_ROWS_TO_REMOVE_STATIC:
+                cloud = scatterers(measurement, power)
         scale = Scale(
             range_m=processing.limits.range_resolution_m,
             velocity_mps=processing.velocity_resolution_mps if has_doppler else None,
             doppler_hz=1 / processing.duration_s if has_doppler else None,
+            beamwidth=array.beamwidth if array else None,
+            shows_static=has_doppler and processing.remove != "static",
         )
-        frame = measurement.frame
-        result = to_map(findings, power, dopplers, delays, scale, frame, processing.time_of(frame))
+        frame, time_s = measurement.frame, processing.time_of(measurement.frame)
+        result = to_map(findings, power, dopplers, delays, scale, frame, time_s, cloud)
         return replace(result, clean_up=measurement.report)
 
     def search(self, observation: Observation, power: np.ndarray) -> Findings:
@@ -80,12 +89,14 @@ def to_map(
     scale: Scale,
     frame: int,
     time_s: float,
+    cloud: Cloud | None = None,
 ) -> RadarMap:
     """Puts findings into physical units."""
 
     def detection(echo: Echo, snr_db: float) -> Detection:
         delay, doppler, _ = echo.position.tolist()
         in_delay, in_doppler = (math.sqrt(v * findings.noise) for v in echo.variances.tolist())
+        azimuth_deg, azimuth_std_deg = azimuth(*echo.direction) if echo.direction else (None, None)
         return Detection(
             range_m=float(delay * scale.range_m),
             velocity_mps=_times(doppler, scale.velocity_mps),
@@ -94,17 +105,19 @@ def to_map(
             range_std_m=float(in_delay * scale.range_m),
             velocity_std_mps=_times(in_doppler, scale.velocity_mps),
             doppler_hz=_times(-doppler, scale.doppler_hz),
+            azimuth_deg=azimuth_deg,
+            azimuth_std_deg=azimuth_std_deg,
         )
 
     snrs_db = to_db(np.array([echo.energy for echo in findings.echoes]) / findings.noise).tolist()
+    targets = [*map(detection, findings.echoes, snrs_db)]
     if scale.velocity_mps is None:
         power = power.max(axis=0, keepdims=True)
     return RadarMap(
         frame=frame,
         time_s=time_s,
-        targets=tuple(
-            sorted(map(detection, findings.echoes, snrs_db), key=lambda target: target.range_m)
-        ),
+        targets=tuple(sorted(targets, key=lambda target: target.range_m)),
+        objects=find_objects(findings, targets, cloud, scale),
         power=power / np.float32(findings.noise),
         range_start_m=delays.start * scale.range_m,
         range_step_m=delays.step * scale.range_m,

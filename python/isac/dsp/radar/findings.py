@@ -17,6 +17,7 @@ class Echo:
         energy: Its energy in the measurement.
         variances: Of delay and Doppler shift, over the noise power.
         is_extended: Whether it stands for a body that no point fits.
+        direction: With several antennas, the sine of its azimuth and the variance of that.
     """
 
     amplitude: complex
@@ -24,6 +25,7 @@ class Echo:
     energy: float
     variances: np.ndarray
     is_extended: bool = False
+    direction: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,22 @@ class Findings:
     echoes: list[Echo]
     noise: float
     is_cut_short: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scale:
+    """What a resolution cell is along each axis. None marks what cannot be measured.
+
+    Attributes:
+        beamwidth: In the sine of the azimuth.
+        shows_static: Whether there may be fixed echoes, and Doppler to tell them by.
+    """
+
+    range_m: float
+    velocity_mps: float | None
+    doppler_hz: float | None
+    beamwidth: float | None = None
+    shows_static: bool = False
 
 
 def mismatch_skirt(delay: np.ndarray | float, doppler: np.ndarray | float) -> np.ndarray:

@@ -1,50 +1,71 @@
 """From frames, as sent and as received, to the measurement that a detector takes."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...bindings.radar import correct_rows, sum_rows
 from .. import checks
-from .clean_up.correlator import CleaningCorrelator
-from .clean_up.interval import clean_up_interval
-from .clean_up.report import Levels
+from .clean_up.interval import Found, clean_up_interval
+from .clean_up.report import CleanUpReport
+from .gatherer import Gatherer, is_usable
 from .measurement import Measurement, measure_frames, measurement_len
+from .phase_hold import PhaseHold
 from .processing import Processing
-from .transform import Transform, doppler_weights, kernel_for
+from .transform import Transform, doppler_weights
 from .windows import taper_for
 
 
 class Integrator:
     """Gathers frames into maps. A map covers `processing.frames` periods from its first frame.
 
-    A frame that is missing, all zeros or not finite leaves a hole in time.
-
-    Attributes:
-        processing: It may be replaced by one that differs in filter, window, removal or clean-up.
+    A frame that is missing, all zeros or not finite leaves a hole in time. With several antennas,
+    what is received and the background have a first axis for them.
     """
 
     def __init__(self, processing: Processing) -> None:
-        self.processing = checks.instance("processing", processing, Processing)
-        self._correction: np.ndarray | None = None
-        self._clean_up = CleaningCorrelator(processing.waveform, processing.advance)
+        self._gatherer = Gatherer(checks.instance("processing", processing, Processing))
+        self._phases = PhaseHold()
         self._first = self._next = self._end = 0
-        self._present = np.zeros(processing.frames, bool)
-        self._levels: dict[int, Levels] = {}
-        rows = processing.segments_per_frame or processing.rows_per_frame
-        self._shape = rows, 3, processing.waveform.active_subcarriers
-        self._held = None
-        if processing.frames > 1:
-            self._held = np.zeros((processing.frames, *self._shape), np.float32)
         self.set_background(None)
+
+    @property
+    def processing(self) -> Processing:
+        """It may be replaced by one that differs in filter, window, removal, clean-up or phases."""
+        return self._gatherer.processing
+
+    @processing.setter
+    def processing(self, processing: Processing) -> None:
+        self._gatherer.processing = processing
+
+    @property
+    def has_lost_leakage(self) -> bool:
+        """Whether the last map lacked the leakage that `leakage_phases_deg` needs."""
+        return self._phases.is_lost
+
+    def calibrate_antennas(self, range_m: float, azimuth_deg: float) -> tuple[float, ...]:
+        """Sets and returns `leakage_phases_deg`, from a fixed reflector in the last map.
+
+        It should be at least 20 dB stronger than all else within a range cell of it.
+        """
+        range_m = checks.positive("the reflector's range", range_m)
+        azimuth_deg = checks.number("the reflector's azimuth", azimuth_deg, -90, 90)
+        phases = self._phases.calibrate(self.processing, range_m, azimuth_deg)
+        self.processing = replace(self.processing, leakage_phases_deg=phases)
+        return phases
 
     def set_correction(self, correction: ArrayLike | None) -> None:
         """Sets a factor for each received subcarrier, such as a calibration."""
-        self._correction = self._per_subcarrier("correction", correction)
+        self._gatherer.correction = self._per_subcarrier("correction", correction)
 
     def set_background(self, background: ArrayLike | None) -> None:
         """Sets the empty scene's complex gain on each subcarrier, which is then subtracted."""
-        self._background = self._per_subcarrier("background", background)
-        self._learnt = np.zeros((2, self.processing.waveform.active_subcarriers), np.complex128)
+        antennas, count = self.processing.antennas, self.processing.waveform.active_subcarriers
+        self._background = self._per_subcarrier("background", background, antennas)
+        self._learnt = np.zeros((2, antennas, count), np.complex128)
         self._frames_learnt = 0
 
     def background(self) -> np.ndarray | None:
@@ -53,12 +74,12 @@ class Integrator:
 
     def learn_background(self, sent: ArrayLike, received: ArrayLike) -> None:
         """Averages a frame of the empty scene with all since the last `set_background`."""
-        rows = np.empty(self._shape, np.float32)
-        self._correlate(sent, received, rows)
-        if _is_usable(rows):
-            self._learnt += sum_rows(rows, np.ones(len(rows)))
+        grids = list(np.empty((self.processing.antennas, *self._gatherer.shape), np.float32))
+        self._gatherer.correlate(*self._frame(sent, received), grids)
+        if all(map(is_usable, grids)):
+            self._learnt += np.stack([sum_rows(grid, np.ones(len(grid))) for grid in grids], axis=1)
             self._frames_learnt += 1
-            echo, power = self._learnt
+            echo, power = self._learnt if len(grids) > 1 else self._learnt[:, 0]
             self._background = (echo / np.where(power == 0, 1, power)).astype(np.complex64)
 
     def add(
@@ -68,69 +89,104 @@ class Integrator:
 
         `out` gives the floats to write the map to.
         """
-        if self._held is None:
-            measurement = Measurement(self.processing, out)
-            levels = self._correlate(sent, received, measurement.grid)
-            return self._complete(
-                measurement, frame, np.ones(1, bool), {0: levels} if levels else {}
-            )
-        frames, ended = self.processing.frames, None
-        if not self._next <= frame < self._end:
-            ended = self.flush(out)
-            self._first, self._end = frame, frame + frames
-        index, self._next = frame - self._first, frame + 1
-        levels = self._correlate(sent, received, self._held[index])
-        self._present[index] = _is_usable(self._held[index])
-        if levels:
-            self._levels[index] = levels
-        return self.flush(out) if index == frames - 1 else ended
+        x, ys = self._frame(sent, received)
+        if self.processing.frames == 1:
+            return self._measure(frame, x, ys, out)
+        ended = self._begin(frame, out)
+        return self._gather(frame, x[None], [y[None] for y in ys], out) or ended
 
-    def add_run(self, first: int, sent: np.ndarray, received: np.ndarray, out: np.ndarray) -> int:
-        """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`."""
-        processing, maps = self.processing, 0
+    def add_run(
+        self, first: int, sent: np.ndarray, received: Sequence[np.ndarray], out: np.ndarray
+    ) -> int:
+        """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`.
+
+        `received` always has such an array for each antenna.
+        """
+        processing, length = self.processing, measurement_len(self.processing)
+        if processing.frames > 1:
+            maps = done = 0
+            while done < len(sent):
+                maps += self._begin(first + done, out[maps * length :]) is not None
+                run = slice(done, done + self._end - (first + done))
+                frames = sent[run], [y[run] for y in received]
+                maps += self._gather(first + done, *frames, out[maps * length :]) is not None
+                done = run.stop
+            return maps
         adapts = (
             processing.clean_up or processing.window == "auto" or processing.filter != "matched"
         )
-        if self._held is None and self._background is None and not adapts:
-            measure_frames(processing, first, sent, received, self._correction, out)
-            return len(sent)
-        for k in range(len(sent)):
-            rest = out[maps * measurement_len(processing) :]
-            maps += self.add(first + k, sent[k], received[k], rest) is not None
-        return maps
+        if adapts or processing.array or self._background is not None:
+            for k in range(len(sent)):
+                self._measure(first + k, sent[k], [y[k] for y in received], out[k * length :])
+        else:
+            measure_frames(processing, first, sent, received[0], self._gatherer.correction, out)
+        return len(sent)
 
     def flush(self, out: np.ndarray | None = None) -> Measurement | None:
         """The map of the frames that are waiting, if any of them is usable."""
-        present, levels = self._present, self._levels
-        self._end, self._present, self._levels = self._next, np.zeros_like(present), {}
-        if self._held is None or not present.any():
+        self._end = self._next
+        grids, present, found = self._gatherer.take()
+        if not present.any():
             return None
-        self._held[~present] = 0
         measurement = Measurement(self.processing, out)
-        _finest(measurement).reshape(self._held.shape)[:] = self._held
-        return self._complete(measurement, self._first, present, levels)
+        _finest(measurement).reshape(grids.shape)[:] = grids
+        return self._complete(measurement, self._first, present, found)
 
-    def _correlate(self, sent: ArrayLike, received: ArrayLike, rows: np.ndarray) -> Levels | None:
-        """Writes a frame's rows of the grid, and returns what the clean-up found, if it ran."""
-        sent, received = checks.samples("sent", sent), checks.samples("received", received)
-        processing = self.processing
-        if processing.clean_up:
-            return self._clean_up.correlate(sent, received, self._correction, rows)
-        kernel = kernel_for(processing, processing.frames * len(rows))
-        kernel.correlate(sent, received, self._correction, rows)
-        return None
+    def _frame(self, sent: ArrayLike, received: ArrayLike) -> tuple[np.ndarray, list[np.ndarray]]:
+        """One frame's samples, and those of each antenna."""
+        x, y = checks.samples("sent", sent), checks.samples("received", received)
+        antennas, length = self.processing.antennas, self.processing.waveform.frame_len
+        if antennas > 1 and (len(y), y.size) != (antennas, antennas * length):
+            raise ValueError(
+                f"received must be [antenna, sample], of shape {antennas, length}, not {y.shape}"
+            )
+        for name, size in ("sent", x.size), ("received", y.size // antennas):
+            if size != length:
+                raise ValueError(f"{name} must hold {length} values, not {size}")
+        return x.ravel(), list(y.reshape(antennas, length))
+
+    def _measure(
+        self, frame: int, sent: np.ndarray, received: list[np.ndarray], out: np.ndarray | None
+    ) -> Measurement:
+        """The map of a single frame."""
+        measurement = Measurement(self.processing, out)
+        found = self._gatherer.correlate(sent, received, list(measurement.grids))
+        return self._complete(measurement, frame, np.ones(1, bool), found)
+
+    def _begin(self, frame: int, out: np.ndarray | None) -> Measurement | None:
+        """If the frame lies outside the map under way, ends that and begins another."""
+        if self._next <= frame < self._end:
+            return None
+        ended = self.flush(out)
+        self._first, self._end = frame, frame + self.processing.frames
+        return ended
+
+    def _gather(
+        self, frame: int, sent: np.ndarray, received: list[np.ndarray], out: np.ndarray | None
+    ) -> Measurement | None:
+        self._gatherer.add(frame - self._first, sent, received)
+        self._next = frame + len(sent)
+        return self.flush(out) if self._next == self._end else None
 
     def _complete(
-        self, measurement: Measurement, first: int, present: np.ndarray, levels: dict[int, Levels]
+        self, measurement: Measurement, first: int, present: np.ndarray, found: list[Found]
     ) -> Measurement:
         processing, finest, grid = measurement.processing, _finest(measurement), measurement.grid
-        report = clean_up_interval(processing, finest, levels) if levels else None
+        reports = [
+            clean_up_interval(processing, g, f) for g, f in zip(finest, found, strict=True) if f
+        ]
         count, background_noise = np.count_nonzero(present), 0.0
+        if processing.array:
+            self._phases.measure(finest)
         if self._background is not None:
-            correct_rows(finest, np.ones(len(finest)), np.ones(len(finest)), self._background)
+            for rows, background in zip(finest, np.atleast_2d(self._background), strict=True):
+                correct_rows(rows, np.ones(len(rows)), np.ones(len(rows)), background)
             background_noise = count / (self._frames_learnt or np.inf)
+        if processing.leakage_phases_deg and processing.array:
+            self._phases.align(finest, processing.leakage_phases_deg)
         if processing.segments_per_frame:
-            finest.reshape(processing.frames, *self._shape).sum(axis=1, out=grid)
+            by_frame = finest.reshape(len(finest), processing.frames, *self._gatherer.shape)
+            by_frame.sum(axis=2, out=measurement.grids)
 
         taper, regularisation, removes_static = 1.0, 0.0, processing.remove == "static"
         if processing.window == "auto" or processing.filter == "reciprocal":
@@ -143,23 +199,24 @@ class Integrator:
         rows = np.repeat(present, processing.rows_per_frame)
         weights = doppler_weights(processing, rows, removes_static, background_noise)
         transform = Transform(processing, *weights, taper, regularisation, removes_static)
+        report = reduce(CleanUpReport.worst, reports) if reports else None
         measurement.complete(first, transform, report)
         return measurement
 
-    def _per_subcarrier(self, name: str, values: ArrayLike | None) -> np.ndarray | None:
+    def _per_subcarrier(
+        self, name: str, values: ArrayLike | None, antennas: int = 1
+    ) -> np.ndarray | None:
         if values is None:
             return None
         values, count = checks.samples(name, values), self.processing.waveform.active_subcarriers
-        if values.shape != (count,) or not np.isfinite(values).all():
+        shape = (antennas, count) if antennas > 1 else (count,)
+        if values.shape != shape or not np.isfinite(values).all():
             raise ValueError(
                 f"{name} must be {count} finite numbers, one for each active subcarrier"
+                + f", for each of {antennas} antennas" * (antennas > 1)
             )
         return values.copy()
 
 
 def _finest(measurement: Measurement) -> np.ndarray:
-    return measurement.segments if len(measurement.segments) else measurement.grid
-
-
-def _is_usable(rows: np.ndarray) -> bool:
-    return bool(np.isfinite(rows).all() and rows[:, :2].any())
+    return measurement.segment_grids if len(measurement.segments) else measurement.grids

@@ -1,12 +1,13 @@
 """What one map's frames leave behind for the detector, laid out in one array of floats."""
 
 import math
-from dataclasses import astuple, fields
-from functools import lru_cache
+from dataclasses import fields, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ...bindings.radar import form_beam
 from .clean_up.report import CleanUpReport
 from .processing import Processing
 from .transform import Transform, doppler_weights, kernel_for
@@ -25,16 +26,25 @@ def _layout(processing: Processing) -> np.dtype:
         "row_weights": (rows,),
         "velocity_gains": (velocities,),
         "power": (velocities, processing.delay_axis.count),
-        "grid": (rows, *planes),
+        "grid": (processing.antennas, rows, *planes),
         # Version 1 ends here.
         "taper": (),
         "report": (len(fields(CleanUpReport)),),
-        "segments": (processing.frames * processing.segments_per_frame, *planes),
+        "segments": (
+            processing.antennas,
+            processing.frames * processing.segments_per_frame,
+            *planes,
+        ),
     }.items():
         parts[name] = (("f4", shape), start)
         start += -(-4 * math.prod(shape) // _CACHE_LINE) * _CACHE_LINE
     formats, offsets = zip(*parts.values(), strict=True)
     return np.dtype({"names": [*parts], "formats": formats, "offsets": offsets, "itemsize": start})
+
+
+@lru_cache(maxsize=16)
+def _one_antenna(processing: Processing) -> Processing:
+    return replace(processing, antennas_m=(), leakage_phases_deg=())
 
 
 def measurement_len(processing: Processing, version: int = 2) -> int:
@@ -71,9 +81,10 @@ class Measurement:
     """A map, and the grid that it was made from. All its arrays are views of `floats`.
 
     Attributes:
-        power: The map [velocity, range]. Noise has the power that it has in a sample.
-        grid: [row, plane, subcarrier], the planes being Re and Im of Y·conj(X), and |X|².
-        segments: If each row is a whole frame with a gap after it, the same grid in finer rows.
+        grids: [antenna, row, plane, subcarrier], the planes being Re and Im of Y·conj(X), and |X|².
+        segment_grids: If each row is a whole frame with a gap after it, the same in finer rows.
+        grid, segments: Those of the first antenna.
+        power: Its map [velocity, range]. Noise has the power that it has in a sample.
     """
 
     def __init__(self, processing: Processing, floats: np.ndarray | None = None) -> None:
@@ -81,9 +92,10 @@ class Measurement:
         self.processing = processing
         self.floats = np.zeros(length, np.float32) if floats is None else floats[:length]
         self._record = self.floats.view(_layout(processing))[0]
-        self.power, self.grid, self.segments = (
+        self.power, self.grids, self.segment_grids = (
             self._record[name] for name in ("power", "grid", "segments")
         )
+        self.grid, self.segments = self.grids[0], self.segment_grids[0]
 
     @classmethod
     def from_version_1(cls, processing: Processing, floats: np.ndarray) -> "Measurement":
@@ -116,10 +128,26 @@ class Measurement:
         values = [None if math.isnan(value) else value for value in self._record["report"].tolist()]
         return None if values[0] is None else CleanUpReport(*values)  # type: ignore[arg-type]
 
+    @cached_property
+    def moving_spectra(self) -> np.ndarray:
+        """Each antenna's map as complex amplitudes, without the static echoes."""
+        transform = self.transform.without_static()
+        return np.array([transform.spectra(grid) for grid in self.grids])
+
+    def beam(self, weights: np.ndarray) -> "Measurement":
+        """What one antenna would measure that is the sum of these, each times its weight."""
+        processing = _one_antenna(self.processing)
+        beam = Measurement(processing, np.empty(measurement_len(processing), np.float32))
+        form_beam(self.grids, weights, beam.grid)
+        if len(self.segments):
+            form_beam(self.segment_grids, weights, beam.segments)
+        beam.complete(self.frame, replace(self.transform, processing=processing), self.report)
+        return beam
+
     def complete(self, frame: int, transform: Transform, report: CleanUpReport | None) -> None:
         """Makes the map, once the grid is in place."""
         self._record["frame"] = frame
         for name in "row_weights", "velocity_gains", "taper", "regularisation":
             self._record[name] = getattr(transform, name)
-        self._record["report"] = np.array(report and astuple(report), float)
+        self._record["report"] = np.array(report and [*vars(report).values()], float)
         transform(self.grid, self.power)

@@ -1,12 +1,15 @@
 """The one description of how frames become a range-Doppler map."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 from .. import checks
+from ..antennas import in_wavelengths
 from ..units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
 from ..waveform import Waveform
+from .angle import Array
 from .lattice import Axis, independent_stride
 from .results import Limits
 from .windows import WINDOWS, window_values
@@ -20,6 +23,9 @@ _MARGIN = 2
 FEWEST_ROWS_TO_REMOVE_STATIC = 4
 # Across gaps: the segments of a frame that resolve aliases, and the most that a map keeps.
 _SEGMENTS, _MOST_SEGMENTS = 16, 2048
+# A frame with fewer symbols hardly tells an alias, and is cleaned up together with others.
+SHORT_FRAME = 64
+_MOST_BEAMS = 64
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,11 @@ class Processing:
         oversampling: Of the map, along both axes.
         wave_speed: In m/s.
         clean_up: Correct the radio's faults and interference, as far as the signal shows any.
+        antennas_m: The positions of up to eight receive antennas along a line. Two or more measure
+            azimuth.
+        leakage_phases_deg: The leakage's phase at each antenna when the channels are in phase, as
+            a calibration gives it. Each map's channels are turned to match. With none they are
+            taken to be in phase already.
     """
 
     waveform: Waveform
@@ -57,10 +68,13 @@ class Processing:
     oversampling: int = 1
     wave_speed: float = SPEED_OF_LIGHT
     clean_up: bool = True
+    antennas_m: Sequence[float] = ()
+    leakage_phases_deg: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
         checks.integer("the waveform's active_subcarriers", self.waveform.active_subcarriers, 2)
+        antennas = checks.antennas(self.antennas_m)
         settled = {
             "filter": checks.choice("filter", self.filter, FILTERS),
             "regularisation": checks.number("regularisation", self.regularisation, 1e-6, 1e6),
@@ -70,6 +84,8 @@ class Processing:
             "oversampling": checks.integer("oversampling", self.oversampling, 1, 8),
             "wave_speed": checks.positive("wave_speed", self.wave_speed),
             "clean_up": bool(checks.choice("clean_up", self.clean_up, [True, False])),
+            "antennas_m": antennas,
+            "leakage_phases_deg": checks.leakage_phases(self.leakage_phases_deg, len(antennas)),
         }
         for name in ("max_range_m", "max_velocity_mps"):
             if getattr(self, name) is not None:
@@ -79,6 +95,11 @@ class Processing:
         self._check_limits()
 
     def _check_limits(self) -> None:
+        if self.array and self.array.beam_count > _MOST_BEAMS:
+            raise ValueError(
+                f"antennas_m span {1 / self.array.beamwidth:.0f} wavelengths, which would take "
+                f"{self.array.beam_count} beams: space them evenly, or closer"
+            )
         farthest = self.unambiguous_range_m
         if (self.max_range_m or 0) > farthest:
             raise ValueError(
@@ -90,7 +111,7 @@ class Processing:
                 f"max_velocity_mps must not exceed {self.unambiguous_velocity_mps:.6g} m/s, "
                 f"beyond which velocities alias, not {self.max_velocity_mps:g}"
             )
-        if self.rows * self.waveform.fft_len * self.oversampling**2 > MAX_CELLS:
+        if self.antennas * self.rows * self.waveform.fft_len * self.oversampling**2 > MAX_CELLS:
             raise ValueError(
                 f"{self.rows} rows of {self.waveform.fft_len} points are too many for one map: "
                 "lower frames, oversampling or max_velocity_mps"
@@ -100,6 +121,17 @@ class Processing:
                 f"remove='static' needs at least {FEWEST_ROWS_TO_REMOVE_STATIC} velocities in the "
                 f"map, not {self.rows}: raise frames or symbols_per_frame, or set remove='leakage'"
             )
+
+    @property
+    def antennas(self) -> int:
+        """How many receive."""
+        return len(self.antennas_m) or 1
+
+    @cached_property
+    def array(self) -> Array | None:
+        """None with one antenna."""
+        positions = in_wavelengths(self.antennas_m, self.waveform.carrier, self.wave_speed)
+        return Array(positions) if self.antennas > 1 else None
 
     @property
     def advance(self) -> int:
@@ -126,6 +158,8 @@ class Processing:
         """Across gaps, the parts of a frame whose phases tell a target's alias. Otherwise 0."""
         symbols = self.waveform.symbols_per_frame
         if not self._spans_gaps or symbols == 1:
+            return 0
+        if self.max_velocity_mps and symbols < SHORT_FRAME:
             return 0
         wanted = min(max(_MOST_SEGMENTS // self.frames, 2), _SEGMENTS, symbols)
         return next(n for n in range(wanted, symbols + 1) if symbols % n == 0)
@@ -197,7 +231,7 @@ class Processing:
 
     @cached_property
     def limits(self) -> Limits:
-        delays, has_doppler = self.delay_axis, self.rows > 1
+        delays, has_doppler, array = self.delay_axis, self.rows > 1, self.array
         return Limits(
             range_resolution_m=self._range_of(
                 self.waveform.fft_len / self.waveform.active_subcarriers
@@ -209,6 +243,8 @@ class Processing:
             velocity_resolution_mps=self.velocity_resolution_mps if has_doppler else None,
             max_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
             unambiguous_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
+            beamwidth_deg=math.degrees(math.asin(min(array.beamwidth, 1))) if array else None,
+            max_azimuth_deg=math.degrees(math.asin(array.field)) if array else None,
         )
 
     def _range_of(self, samples: float) -> float:

@@ -26,6 +26,8 @@ class Detection:
         range_std_m: The standard deviation that noise gives the range.
         velocity_std_mps: The same for the velocity.
         doppler_hz: The Doppler shift, which needs no carrier.
+        azimuth_deg: From broadside, positive towards the higher of `antennas_m`.
+        azimuth_std_deg: Its standard deviation.
     """
 
     range_m: float
@@ -35,6 +37,71 @@ class Detection:
     range_std_m: float
     velocity_std_mps: float | None
     doppler_hz: float | None
+    azimuth_deg: float | None = None
+    azimuth_std_deg: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields, without those of the azimuth if there is one antenna."""
+        fields = vars(self).items()
+        return {k: v for k, v in fields if v is not None or not k.startswith("azimuth")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarObject:
+    """A body, such as a person or a car. What could not be measured is None.
+
+    Its range, velocity and azimuth are those of its centre of power, and are defined as for a
+    Detection. Their standard deviations allow for noise and for the body's size. Each extent spans
+    98% of its power, and is 0 for a point.
+
+    Attributes:
+        snr_db: Of all its echoes together, on all antennas.
+        is_static: Whether it is a fixed reflector.
+    """
+
+    range_m: float
+    velocity_mps: float | None
+    azimuth_deg: float | None = None
+    snr_db: float
+    time_s: float
+    range_std_m: float
+    velocity_std_mps: float | None
+    azimuth_std_deg: float | None = None
+    range_extent_m: float
+    velocity_extent_mps: float | None
+    azimuth_extent_deg: float | None
+    is_static: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Track:
+    """A body that has been followed over several maps, as filtered for `time_s`.
+
+    Attributes:
+        id: From 1 up, and never given again.
+        x_m: Along the line of the antennas. It is None with one antenna, as are `y_m`, which is
+            broadside, the velocities along the two, and the azimuth.
+        snr_db: Of its last object, as is `range_extent_m`.
+        is_coasting: Whether this map had no object for it.
+        copy_of: The id of another track, if it is plainly that one's echo by way of a wall.
+    """
+
+    id: int
+    time_s: float
+    range_m: float
+    velocity_mps: float
+    azimuth_deg: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    vx_mps: float | None = None
+    vy_mps: float | None = None
+    range_std_m: float
+    velocity_std_mps: float
+    azimuth_std_deg: float | None = None
+    snr_db: float
+    range_extent_m: float
+    is_coasting: bool
+    copy_of: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +112,8 @@ class Limits:
         prefix_range_m: Echoes from beyond it weaken; None if no prefix is relied on.
         max_velocity_mps: In either direction; None if velocity cannot be measured.
         unambiguous_velocity_mps: Faster targets alias; None if they are only missed.
+        beamwidth_deg: What azimuth resolves at broadside; None with one antenna.
+        max_azimuth_deg: To either side. Azimuths beyond it alias.
     """
 
     range_resolution_m: float
@@ -53,18 +122,25 @@ class Limits:
     velocity_resolution_mps: float | None = None
     max_velocity_mps: float | None = None
     unambiguous_velocity_mps: float | None = None
+    beamwidth_deg: float | None = None
+    max_azimuth_deg: float | None = None
 
     def __str__(self) -> str:
         text = f"range: resolution {self.range_resolution_m:.3g} m, up to {self.max_range_m:.5g} m"
         if self.prefix_range_m is not None:
             text += f"; echoes from beyond the prefix, at {self.prefix_range_m:.4g} m, weaken"
         if self.max_velocity_mps is None:
-            return f"{text}\nvelocity: cannot be measured"
-        return (
-            f"{text}\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
-            f"up to ±{self.max_velocity_mps:.4g} m/s; faster targets "
-            f"{'are missed' if self.unambiguous_velocity_mps is None else 'alias'}"
-        )
+            text += "\nvelocity: cannot be measured"
+        else:
+            text += (
+                f"\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
+                f"up to ±{self.max_velocity_mps:.4g} m/s; faster targets "
+                f"{'are missed' if self.unambiguous_velocity_mps is None else 'alias'}"
+            )
+        if self.beamwidth_deg is not None:
+            text += f"\nazimuth: beamwidth {self.beamwidth_deg:.3g}°"
+            text += f", up to ±{self.max_azimuth_deg:.3g}°"
+        return text
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,9 +150,11 @@ class RadarMap:
     Attributes:
         frame: The number of its first frame.
         time_s: The middle of the time that it covers.
-        targets: By rising range.
-        power: Power over noise, linear, [velocity, range]. It has one row, and a velocity step of
-            0, if velocity could not be measured. It is NaN if the samples were unusable.
+        targets: Point detections, by rising range.
+        objects: One for each body, likewise.
+        power: Power over noise, linear, [velocity, range], in each cell's strongest beam. It has
+            one row, and a velocity step of 0, if velocity could not be measured. It is NaN if the
+            samples were unusable.
         is_complete: False if the search ended at the detector's `max_targets`.
         clean_up: What the clean-up found; None if there was none.
     """
@@ -84,6 +162,7 @@ class RadarMap:
     frame: int
     time_s: float
     targets: tuple[Detection, ...]
+    objects: tuple[RadarObject, ...] = ()
     power: np.ndarray
     range_start_m: float
     range_step_m: float
@@ -102,9 +181,13 @@ class RadarMap:
 
     def findings(self) -> dict[str, Any]:
         """The dictionary of the detector's `targets` message."""
-        targets = [vars(target).copy() for target in self.targets]
-        report = self.clean_up and vars(self.clean_up).copy()
-        return {"frame": self.frame, "time_s": self.time_s, "targets": targets, "clean_up": report}
+        return {
+            "frame": self.frame,
+            "time_s": self.time_s,
+            "targets": [target.to_dict() for target in self.targets],
+            "objects": [vars(found).copy() for found in self.objects],
+            "clean_up": self.clean_up and vars(self.clean_up).copy(),
+        }
 
     def to_pdu(self) -> tuple[dict[str, Any], np.ndarray]:
         """The dictionary and the vector of the detector's `map` message."""
@@ -122,6 +205,12 @@ class RadarMap:
             frame=fields["frame"],
             time_s=fields["time_s"],
             targets=tuple(Detection(**known_fields(Detection, t)) for t in fields["targets"]),
+            objects=objects_of(fields),
             power=np.reshape(vector, (fields["velocities"], fields["ranges"])),
             **{name: fields[name] for name in _PLAIN},
         )
+
+
+def objects_of(findings: Mapping[str, Any]) -> tuple[RadarObject, ...]:
+    """Those in a dictionary from `RadarMap.findings`."""
+    return tuple(RadarObject(**known_fields(RadarObject, o)) for o in findings.get("objects", ()))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from ...bindings.radar import RangeDoppler
 from .lattice import Axis, correlation, independent_stride
@@ -92,6 +93,24 @@ class Transform:
             out = np.empty((len(self.velocity_gains), self.processing.delay_axis.count), np.float32)
         kernel_for(self.processing, len(grid)).map(grid, self.weights, out)
         return out
+
+    def without_static(self) -> "Transform":
+        """The same with clutter removal."""
+        if self.removes_static:
+            return self
+        gains = doppler_weights(self.processing, self.row_weights > 0, True)[1]
+        return replace(self, velocity_gains=gains, removes_static=True)
+
+    def profiles(self, grid: np.ndarray) -> np.ndarray:
+        """The map before its window and transform in slow time, as [range, row]."""
+        profiles, gain = kernel_for(self.processing, len(grid)).compress(grid, self.weights)
+        return profiles * np.float32(gain**-0.5 if gain else 0)
+
+    def spectra(self, grid: np.ndarray) -> np.ndarray:
+        """The map as complex amplitudes."""
+        histories = self.profiles(grid) * self.row_weights
+        spectra = fft.ifft(histories, len(self.velocity_gains), norm="forward")
+        return (fft.fftshift(spectra, axes=1) * np.sqrt(self.velocity_gains)).T
 
     def axes(self, spectrum: np.ndarray) -> tuple[Axis, Axis]:
         """The map's delays and Doppler shifts, for a grid with that power on each subcarrier."""

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...units import SPEED_OF_LIGHT, doppler_from_velocity, range_from_delay, velocity_from_doppler
-from ..detector import Detector, Scale, to_map
+from ..detector import Detector, to_map
+from ..findings import Scale
 from ..results import Limits, RadarMap
 from .observation import Observation
 from .plan import AmbiguityPlan
@@ -88,7 +89,10 @@ class CrossAmbiguity:
         if doppler and carrier:
             velocity = abs(velocity_from_doppler(doppler, carrier, wave_speed))
         self._scale = Scale(
-            range_m=self._reference.cell / metre, velocity_mps=velocity, doppler_hz=doppler
+            range_m=self._reference.cell / metre,
+            velocity_mps=velocity,
+            doppler_hz=doppler,
+            shows_static=bool(doppler),
         )
         self.limits = Limits(range_resolution_m=self._scale.range_m, max_range_m=lags / metre)
         if velocity:

@@ -13,14 +13,14 @@ from .symbols import Symbols
 
 
 class CleaningCorrelator:
-    """Its FFT windows start `advance` samples inside the prefix."""
+    """Its FFT windows start `advance` samples inside the prefix. It takes up to `frames`."""
 
-    def __init__(self, waveform: Waveform, advance: int) -> None:
+    def __init__(self, waveform: Waveform, advance: int, frames: int) -> None:
         self._waveform, self._advance = waveform, advance
         self._active = Ofdm(waveform.fft_len, waveform.active_subcarriers, waveform.cp_len)
         self._guarded = Ofdm(waveform.fft_len, waveform.fft_len, waveform.cp_len)
         self._unitary = np.full(waveform.fft_len, waveform.fft_len**-0.5, np.complex64)
-        shape = waveform.symbols_per_frame, waveform.active_subcarriers
+        shape = frames * waveform.symbols_per_frame, waveform.active_subcarriers
         self._buffers = np.empty((3, *shape), np.complex64)
 
     def correlate(
@@ -31,15 +31,17 @@ class CleaningCorrelator:
         rows: np.ndarray,
     ) -> Levels | None:
         """Writes `rows`, and returns what it found; None if the frame is too small, or unusable."""
-        x, y, residual = self._buffers
+        waveform = self._waveform
+        x, y, residual = self._buffers[:, : sent.size // waveform.symbol_len]
         count, unitary = x.shape[1], self._unitary[: x.shape[1]]
-        self._active.demodulate(self._windows("sent", sent), self._advance, unitary, x)
-        windows = self._windows("received", received)
+        self._active.demodulate(sent.reshape(len(x), -1), self._advance, unitary, x)
+        windows = received.reshape(len(x), -1)
         self._active.demodulate(windows, self._advance, unitary, y)
-        symbols = Symbols(self._waveform.fft_len, x, y, residual, np.ones(count, np.float32))
+        symbols = Symbols(waveform.fft_len, x, y, residual, np.ones(count, np.float32))
 
         factors, rotations = np.ones(count, np.complex64), np.ones(len(x), np.complex64)
-        if cleaned := clean_up_frame(symbols, partial(self._all_bins, windows)):
+        has_gaps = sent.size > waveform.frame_len and waveform.period_len > waveform.frame_len
+        if cleaned := clean_up_frame(symbols, partial(self._all_bins, windows), has_gaps):
             factors *= cleaned.gain
             if cleaned.levels.phase_variance:
                 # The symbols of a row get one phase, or their sum could not be corrected as one.
@@ -47,12 +49,6 @@ class CleaningCorrelator:
                 rotations[:] = np.exp(1j * (phases.mean(axis=1, keepdims=True) - phases)).ravel()
         form_grid(symbols, factors if correction is None else factors * correction, rotations, rows)
         return cleaned.levels if cleaned else None
-
-    def _windows(self, name: str, samples: np.ndarray) -> np.ndarray:
-        length = self._waveform.frame_len
-        if samples.size != length:
-            raise ValueError(f"{name} must hold {length} values, not {samples.size}")
-        return samples.reshape(-1, self._waveform.symbol_len)
 
     def _all_bins(self, windows: np.ndarray, chosen: slice) -> np.ndarray:
         """Those symbols with their guard band, in ascending frequency."""

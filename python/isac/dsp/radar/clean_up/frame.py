@@ -45,8 +45,11 @@ class Cleaned(NamedTuple):
     phases: np.ndarray
 
 
-def clean_up_frame(symbols: Symbols, all_bins: AllBins) -> Cleaned | None:
-    """Corrects and weights the symbols. None if there are too few, or they hold no signal."""
+def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Cleaned | None:
+    """Corrects and weights the symbols. None if there are too few, or they hold no signal.
+
+    With `has_gaps` they are those of several short frames, and not evenly spaced.
+    """
     count, subcarriers = symbols.sent.shape
     if count < _FEWEST_SYMBOLS or subcarriers < _FEWEST_SUBCARRIERS:
         return None
@@ -57,7 +60,7 @@ def clean_up_frame(symbols: Symbols, all_bins: AllBins) -> Cleaned | None:
         frame.subtract_tones(all_bins)
         frame.set_bursts_aside()
         frame.correct_distortion()
-        frame.subtract_movers()
+        frame.subtract_movers(has_gaps)
         frame.track_phase()
         frame.weigh()
     return Cleaned(frame.levels, frame.gain, np.angle(frame.symbol_gains))
@@ -128,11 +131,11 @@ class _Frame:
             self.levels.compression, self.levels.image, self.gain = distortion
             self._fit_static()
 
-    def subtract_movers(self) -> None:
+    def subtract_movers(self, has_gaps: bool) -> None:
         self._fit_movers()
-        if self._movers and subtract_inter_carrier_interference(
-            self._symbols, self._movers, self._floor
-        ):
+        if not self._movers or has_gaps:  # the taps' change then tells nothing of that in a symbol
+            return
+        if subtract_inter_carrier_interference(self._symbols, self._movers, self._floor):
             self._measured = None
 
     def track_phase(self) -> None:

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ....bindings.radar import peak_offset, sum_rows
-from ....bindings.search import histories
-from ..findings import DELAY, DOPPLER, Echo, Findings
-from ..lattice import centred
+from ....bindings.radar import peak_offset
+from ..findings import DOPPLER, Echo, Findings
 from ..measurement import Measurement
+from .overlaps import Overlaps, solve, static_response
 
 _PADDING = 32
 # In cycles a frame: what the interpolation of the peak leaves.
@@ -59,36 +58,21 @@ def _segment_amplitudes(
     """
     frames, count = measurement.processing.frames, measurement.grid.shape[2]
     positions = np.array([echo.position for echo in echoes])
-    frequencies = (np.arange(count) - count // 2) / count
-    in_range = np.exp(-2j * np.pi * np.outer(positions[:, DELAY], frequencies))
-    in_time = np.exp(-2j * np.pi * np.outer(positions[:, DOPPLER], centred(frames)))
-    shares = measurement.grid[:, 2].sum(axis=1, dtype=float)
-    shares /= shares.sum()
-    in_time -= (in_time @ shares)[:, None]
-
+    overlaps = Overlaps(measurement.grid, positions)
     moving, statics = [], []
     for rows in measurement.segments.reshape(frames, -1, 3, count).swapaxes(0, 1):
         grid = np.ascontiguousarray(rows)
-        static, spectrum = sum_rows(grid, np.ones(frames))
-        statics.append(static / np.where(spectrum > 0, spectrum, np.inf))
-        products = np.sum(in_time.conj() * histories(grid, statics[-1], positions), axis=1)
-        moving.append(products / (spectrum.sum() or 1))
-    spectrum = measurement.grid[:, 2].sum(axis=0, dtype=float) / len(statics)
-    weighted = in_range.conj() * spectrum / spectrum.sum()
-    across = weighted @ in_range.T
+        statics.append(static_response(grid))
+        moving.append(overlaps.products(grid, statics[-1], overlaps.moving))
 
-    def fit(gram: np.ndarray, products: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
-        inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
-        return inverse @ products, inverse.diagonal().real / spectrum.sum()
-
-    along = (in_time.conj() * shares) @ in_time.T
-    amplitudes, variances = fit(across * along, np.transpose(moving), 1e-9)
+    amplitudes, variances = solve(overlaps.gram(overlaps.moving), np.transpose(moving), 1e-9)
     # What a fixed echo has in common over the segments, the search has measured better.
-    changes, fixed_variances = fit(across, weighted @ (statics - np.mean(statics, axis=0)).T, 1e-3)
+    products = overlaps.along_range(statics - np.mean(statics, axis=0))
+    changes, fixed_variances = solve(overlaps.across, products, 1e-3)
     for index in np.flatnonzero(np.abs(positions[:, DOPPLER]) < _STILL):
         amplitudes[index] = echoes[index].amplitude + changes[index]
         variances[index] = fixed_variances[index]
-    return amplitudes, variances
+    return amplitudes, variances * len(statics) / overlaps.spectrum.sum()
 
 
 def _tone(amplitudes: np.ndarray, variance: float) -> tuple[float, float]:

@@ -11,19 +11,17 @@ from .fixed import movers_and_fixed
 from .search import Criteria, Modulated, search
 
 
-def find_echoes(
-    measurement: Measurement, pfa: float, method: str, limit: int
-) -> tuple[Findings, np.ndarray]:
-    """Up to `limit` echoes, the movers first, and the map to show with them."""
+def find_echoes(measurement: Measurement, criteria: Criteria) -> tuple[Findings, np.ndarray]:
+    """The echoes at one antenna or in one beam, the movers first, and the map to show with them."""
     grid, transform, power = measurement.grid, measurement.transform, measurement.power
-    modulated = Modulated.NONE
+    plain, limit = criteria, criteria.limit
     if report := measurement.report:
         modulated = Modulated.ALL if report.phase_noise_deg else Modulated.LEAKAGE
-    criteria = Criteria(pfa, method, limit, modulated=modulated)
+        criteria = criteria._replace(modulated=modulated)
     if transform.removes_static:
         found = search(grid, transform, criteria, power)[0]
     elif np.count_nonzero(transform.row_weights) < FEWEST_ROWS_TO_REMOVE_STATIC:
-        found = search(grid, transform, Criteria(pfa, method, limit + 1), power)[0]
+        found = search(grid, transform, plain._replace(limit=limit + 1), power)[0]
     else:
         found = movers_and_fixed(grid, transform, criteria)
 

@@ -21,13 +21,14 @@ _ENTANGLED = 1.5
 
 def movers_and_fixed(grid: np.ndarray, transform: Transform, criteria: Criteria) -> Findings:
     """The movers and then the fixed echoes, each strongest first. `transform` removes nothing."""
-    gains = doppler_weights(transform.processing, transform.row_weights > 0, True)[1]
     rows = next(n for n in range(min(_FEWEST_ROWS, len(grid)), len(grid) + 1) if len(grid) % n == 0)
-    removing = replace(transform, velocity_gains=gains, removes_static=True)
-    moving, remainder = search(grid, removing, criteria, remainder_rows=rows)
+    moving, remainder = search(grid, transform.without_static(), criteria, remainder_rows=rows)
     # One more, since the leakage may be left out.
     criteria = criteria._replace(
-        limit=criteria.limit + 1, fastest=1, modulated=Modulated.NONE, effort=_EFFORT
+        limit=criteria.limit + 1,
+        fastest=1,
+        modulated=Modulated.NONE,
+        effort=_EFFORT * criteria.effort,
     )
     slow = search(remainder, _decimated(transform, rows), criteria)[0]
 

@@ -1,0 +1,67 @@
+"""What `gr_isac sense` prints."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from ..dsp.radar import Detection, RadarObject, Track
+from ..sensing.survey import Survey
+from ._report import advice_lines, table
+
+
+def summary(found: Survey) -> str:
+    lines = [found.description, str(found.limits), *found.notes, *advice_lines(found.clean_up)]
+    noun = "detection" if found.maps > 1 else "target"
+    lines += _listed(found.targets, noun, found.maps)
+    if len(found.objects) != len(found.targets):
+        lines += _listed(found.objects, "object", found.maps)
+    by_id = sorted(found.tracks, key=lambda track: track.id)
+    if rows := [_course(list(run)) for _, run in groupby(by_id, key=lambda track: track.id)]:
+        lines += ["", _counted(len(rows), "track"), _table(rows)]
+    return "\n".join(lines)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+
+
+def _listed(items: Sequence[Detection | RadarObject], noun: str, maps: int) -> list[str]:
+    lines = ["", _counted(len(items), noun) + f" in {maps} maps" * (maps > 1)]
+    rows = [{"time (s)": f"{item.time_s:.6f}"} if maps > 1 else {} for item in items]
+    rows = [{**row, **_columns(item)} for row, item in zip(rows, items, strict=True)]
+    return [*lines, _table(rows)] if rows else lines
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    return table([*rows[0]], [[row.get(name, "") for name in rows[0]] for row in rows])
+
+
+def _columns(item: Detection | RadarObject) -> dict[str, str]:
+    columns = {"range (m)": _with_deviation(item.range_m, item.range_std_m, 4)}
+    if item.velocity_mps is not None and item.velocity_std_mps is not None:
+        columns["velocity (m/s)"] = _with_deviation(item.velocity_mps, item.velocity_std_mps, 4)
+    elif isinstance(item, Detection) and item.doppler_hz is not None:
+        columns["Doppler (Hz)"] = f"{item.doppler_hz:.2f}"
+    if item.azimuth_deg is not None and item.azimuth_std_deg is not None:
+        columns["azimuth (°)"] = _with_deviation(item.azimuth_deg, item.azimuth_std_deg, 2)
+    if isinstance(item, RadarObject):
+        columns["depth (m)"] = f"{item.range_extent_m:.2f}"
+    return {**columns, "SNR (dB)": f"{item.snr_db:.1f}"}
+
+
+def _with_deviation(value: float, deviation: float, digits: int) -> str:
+    return f"{round(value, digits) + 0.0:.{digits}f} ± {deviation:.{digits}f}"
+
+
+def _course(trail: list[Track]) -> dict[str, str]:
+    first, last = trail[0], trail[-1]
+    columns = {
+        "id": str(last.id),
+        "time (s)": f"{first.time_s:.3f} to {last.time_s:.3f}",
+        "range (m)": f"{first.range_m:.2f} to {last.range_m:.2f}",
+        "mean velocity (m/s)": f"{np.mean([track.velocity_mps for track in trail]):.2f}",
+    }
+    if last.azimuth_deg is not None:
+        columns["azimuth (°)"] = f"{first.azimuth_deg:.1f} to {last.azimuth_deg:.1f}"
+    return {**columns, "echo of": str(last.copy_of or "")}

@@ -1,0 +1,57 @@
+"""gr_isac plan."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from ._report import json_option, report
+
+
+def _wish(flag: str, name: str, unit: str, text: str) -> Any:
+    return click.option(flag, name, type=float, metavar=unit, help=text)
+
+
+@click.command()
+@click.argument("scene", type=click.Choice(["people", "vehicles"]), default="people")
+@_wish("--max-range", "max_range_m", "M", "How far to see.  [people: 20; vehicles: 150]")
+@_wish("--max-velocity", "max_velocity_mps", "M/S", "What must not alias.  [6; 50]")
+@_wish("--range-resolution", "range_resolution_m", "M", "The coarsest that will do.  [0.8; 1.6]")
+@_wish("--velocity-resolution", "velocity_resolution_mps", "M/S", "Likewise.  [0.25; 1]")
+@click.option("--maps-per-s", default=10.0, help="Fewer if the velocity resolution takes longer.")
+@click.option("--carrier", default=28e9, metavar="HZ", help="The frequency on the air.")
+@_wish("--sample-rate", "sample_rate", "HZ", "[default: the lowest of the X410's that will do]")
+@json_option
+def plan(scene: str, as_json: bool, **wishes: Any) -> None:
+    """Derive the waveform and the processing from a scene.
+
+    It prints what they achieve, or which wish cannot be met.
+    """
+    from ..dsp import radar
+
+    processing = radar.plan(scene, **wishes)
+    waveform = processing.waveform
+    settings = {n: getattr(processing, n) for n in ("frames", "max_range_m", "max_velocity_mps")}
+    maps_per_s = waveform.frame_rate / processing.frames
+    mean_rate = waveform.frame_len * waveform.frame_rate
+
+    def call(name: str, arguments: dict[str, Any], *first: str) -> str:
+        listed = [*first, *(f"{key}={value!r}" for key, value in arguments.items())]
+        return f"isac.{name}(\n" + "".join(f"    {argument},\n" for argument in listed) + ")"
+
+    lines = [
+        str(waveform).splitlines()[0],
+        str(processing.limits),
+        f"{maps_per_s:.3g} maps a second, from {mean_rate / 1e6:.3g} MS/s on average",
+        "",
+        "waveform = " + call("Waveform", waveform.to_dict()),
+        "radar = " + call("range_doppler", settings, "waveform"),
+    ]
+    result = {
+        "waveform": waveform.to_dict(),
+        "processing": settings,
+        "limits": asdict(processing.limits),
+        "maps_per_s": maps_per_s,
+        "mean_sample_rate": mean_rate,
+    }
+    report(result, "\n".join(lines), as_json)

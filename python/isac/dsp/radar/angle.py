@@ -1,0 +1,80 @@
+"""Azimuth: the beams of a line of antennas, and the directions in a snapshot of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...bindings.radar import fit_directions
+from ..antennas import steering
+
+# For each beamwidth. An echo between two beams then loses 0.9 dB.
+_BEAMS, _SCAN_STEPS = 2, 4
+# A further direction in a snapshot must stand this far over the noise, and have this share of the
+# snapshot's energy, which errors of the antennas' gains and phases do not reach.
+_OVER_NOISE, _LEAST_SHARE = 18, 0.05
+# A residual this far over the noise shows that the directions do not fit.
+_MISFIT = 6
+
+
+class Directions(NamedTuple):
+    """For each direction: its snapshot, its sine, its amplitude, and the variance of the sine."""
+
+    snapshots: np.ndarray
+    sines: np.ndarray
+    amplitudes: np.ndarray
+    variances: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """At least two receive antennas, at `positions` in wavelengths."""
+
+    positions: np.ndarray
+
+    @cached_property
+    def beamwidth(self) -> float:
+        """From a beam's peak to its first null, in the sine of the azimuth."""
+        return float((1 - 1 / len(self.positions)) / np.ptp(self.positions))
+
+    @cached_property
+    def field(self) -> float:
+        """The greatest sine that is searched. Beyond it, antennas too far apart make it alias."""
+        return float(min(0.5 / np.diff(np.sort(self.positions)).min(), 1))
+
+    @cached_property
+    def beam_count(self) -> int:
+        return max(math.ceil(_BEAMS * 2 * self.field / self.beamwidth - 0.1), 1)
+
+    @property
+    def beams(self) -> np.ndarray:
+        """The sines of beams that cover the field."""
+        return self.field * ((2 * np.arange(self.beam_count) + 1) / self.beam_count - 1)
+
+    def weights(self, sines: ArrayLike) -> np.ndarray:
+        """As [..., antenna]. They form beams, and keep the noise's power."""
+        return steering(sines, self.positions).conj() / math.sqrt(len(self.positions))
+
+    def directions(self, snapshots: np.ndarray, noise: np.ndarray) -> Directions:
+        """Those in each of `snapshots` [count, antenna], whose values have that noise power."""
+        count = len(self.positions)
+        energies = np.sum(np.abs(snapshots) ** 2, axis=1)
+        least = np.maximum(_OVER_NOISE * noise, _LEAST_SHARE * energies)
+        step = min(self.beamwidth / _SCAN_STEPS, self.field)
+        owners, sines, amplitudes, residuals = fit_directions(
+            snapshots, least, self.positions, self.field, step
+        )
+        misfits = residuals / (count - 1.5 * np.bincount(owners)[owners])
+        noise = np.where(residuals > _MISFIT * count * noise[owners], misfits, noise[owners])
+        information = 8 * np.pi**2 * count * np.var(self.positions) * np.abs(amplitudes) ** 2
+        return Directions(owners, sines, amplitudes, noise / np.maximum(information, 1e-300))
+
+
+def azimuth(sine: float, variance: float) -> tuple[float, float]:
+    """In degrees, with its standard deviation. That stays finite along the line of the antennas."""
+    deviation = min(math.sqrt(variance), 1)
+    low, high = (math.asin(min(max(sine + side * deviation, -1), 1)) for side in (-1, 1))
+    return math.degrees(math.asin(sine)), math.degrees(high - low) / 2

@@ -1,0 +1,153 @@
+"""The echoes that several antennas hear: found beam by beam, and then measured on each antenna."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....bindings.radar import noise_power
+from ....bindings.search import subtract_points
+from ..angle import Array
+from ..findings import DELAY, DOPPLER, Echo, Findings
+from ..measurement import Measurement
+from ..processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from .echoes import find_echoes
+from .overlaps import Overlaps, solve, static_response
+from .search import SLOW, Criteria
+
+# In cells: within this, what another beam has found is the same point, or part of the same body.
+_SAME_POINT, _SAME_BODY = 0.5, 1.5
+# In range cells: how far a body's echoes reach.
+_BODY_REACH = 2
+# Beside bodies: over the noise, and over the strongest cell of the same Doppler shift.
+_WORTH_A_SEARCH, _SIDELOBE = 12, 2e-4
+# The share of a lone antenna's work that each search may take.
+_EFFORT = 0.2
+_RIDGE = 1e-6
+# An echo spreads its energy over the cells of a grid, where it counts from this share of the noise.
+_PEDESTAL = 0.1
+
+
+def find_in_beams(
+    measurement: Measurement, array: Array, criteria: Criteria
+) -> tuple[Findings, np.ndarray]:
+    """As `find_echoes`, with directions. The map holds the strongest beam of each cell.
+
+    Bodies are strong, and take long to fit. So one antenna is searched for them, and if it has any,
+    only those beams follow that show something else.
+    """
+    limit, beams, searches, power = criteria.limit, array.beams, [], None
+    criteria = criteria._replace(pfa=criteria.pfa / len(beams), effort=_EFFORT)
+    if measurement.processing.remove == "static":
+        first = find_echoes(measurement, criteria)[0]
+        if bodies := [echo.position[DELAY] for echo in first.echoes if echo.is_extended]:
+            searches.append(first)
+            power, beams = _beside_bodies(measurement, array, bodies)
+    for sine in beams:
+        found, seen = find_echoes(measurement.beam(array.weights(sine)), criteria)
+        searches.append(found)
+        power = seen if power is None else np.maximum(power, seen)
+    noise = float(np.median([found.noise for found in searches]))
+    echoes = _merged([found.echoes for found in searches], measurement)
+    if echoes:
+        echoes = _with_directions(echoes[: 2 * limit], measurement, array, noise)
+    is_cut_short = len(echoes) > limit or any(found.is_cut_short for found in searches)
+    return Findings(echoes[:limit], noise, is_cut_short), np.asarray(power)
+
+
+def _beside_bodies(
+    measurement: Measurement, array: Array, bodies: list[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The map, and the beams in which it peaks at other ranges than those of the bodies."""
+    spectra, delays = measurement.moving_spectra, measurement.processing.delay_axis
+    weights = array.weights(array.beams).astype(np.complex64)
+    maps = np.abs(weights @ spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:]) ** 2
+    power = maps.max(axis=0)
+    apart = np.abs(delays.position(np.arange(delays.count))[:, None] - bodies).min(axis=1)
+    least = np.maximum(_WORTH_A_SEARCH * noise_power(maps[0]), _SIDELOBE * power.max(axis=1))
+    is_peak = (power > least[:, None]) & (apart > _BODY_REACH)
+    is_peak[:, 1:] &= power[:, 1:] > power[:, :-1]
+    is_peak[:, :-1] &= power[:, :-1] > power[:, 1:]
+    return power, array.beams[np.unique(maps[:, is_peak].argmax(axis=0))]
+
+
+def _merged(by_beam: list[list[Echo]], measurement: Measurement) -> list[Echo]:
+    """Each echo as the beam found it in which it is strongest: movers first, then by energy."""
+    found = [(beam, echo) for beam, echoes in enumerate(by_beam) for echo in echoes]
+    if not found:
+        return []
+    found.sort(key=lambda item: -item[1].energy)
+    beams = np.array([beam for beam, _ in found])
+    delays, dopplers, _ = np.transpose([echo.position for _, echo in found])
+    fold = measurement.processing.rate_axis.fold
+    kept, is_open = [], np.ones(len(found), bool)
+    for index, (beam, echo) in enumerate(found):
+        if is_open[index]:
+            kept.append(echo)
+            apart = np.maximum(abs(delays - delays[index]), abs(fold(dopplers - dopplers[index])))
+            is_open &= (beams == beam) | (apart > (_SAME_BODY if echo.is_extended else _SAME_POINT))
+    if measurement.processing.remove == "static":
+        return kept
+    return sorted(kept, key=lambda echo: abs(echo.position[DOPPLER]) < SLOW)
+
+
+def _with_directions(
+    echoes: list[Echo], measurement: Measurement, array: Array, noise: float
+) -> list[Echo]:
+    """An echo that comes from two directions becomes two."""
+    snapshots, variances, gains = _snapshots(echoes, measurement, noise)
+    directed = []
+    for index, sine, amplitude, variance in zip(
+        *(values.tolist() for values in array.directions(snapshots, variances * noise)), strict=True
+    ):
+        echo, energy = echoes[index], abs(amplitude) ** 2 * len(array.positions) * gains[index]
+        if echo.is_extended:  # its neighbours are no better known, and may cancel it
+            energy = min(energy, 2 * echo.energy)
+        looser = max(echo.energy / energy, 1) if energy else 1
+        directed.append(
+            replace(
+                echo,
+                energy=energy or echo.energy,
+                variances=echo.variances * looser,
+                direction=(sine, variance),
+            )
+        )
+    return directed
+
+
+def _snapshots(
+    echoes: list[Echo], measurement: Measurement, noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Amplitudes [echo, antenna], their variances over the noise, and the energy of amplitude 1.
+
+    As in the search, movers are fitted to what clutter removal leaves, and fixed echoes after them.
+    """
+    processing, transform, grids = measurement.processing, measurement.transform, measurement.grids
+    positions = np.array([echo.position for echo in echoes])
+    if processing.remove == "leakage":  # it is not reported, but its sidelobes are there
+        positions = np.vstack([positions, np.zeros(3)])
+    is_fixed = np.abs(positions[:, DOPPLER]) < (0 if transform.removes_static else SLOW)
+    is_fixed |= np.count_nonzero(transform.row_weights) < FEWEST_ROWS_TO_REMOVE_STATIC
+    overlaps = Overlaps(grids[0], positions)
+    total, gram = overlaps.spectrum.sum(), overlaps.gram(overlaps.moving)
+
+    def movers(grid: np.ndarray) -> np.ndarray:
+        return overlaps.products(grid, static_response(grid), overlaps.moving)
+
+    amplitudes, variances = solve(gram, np.transpose([*map(movers, grids)]), _RIDGE)
+    strongest = max(echoes, key=lambda echo: echo.energy)
+    if strongest.energy > _PEDESTAL * noise * grids[0, :, 0].size and not strongest.is_extended:
+        residual = np.empty_like(grids[0])
+        for grid, column in zip(grids, amplitudes.T, strict=True):
+            subtract_points(grid, column.tolist(), positions, residual)
+            column += solve(gram, movers(residual), _RIDGE)[0]
+    gains = gram.diagonal().real
+    if is_fixed.any():
+        whole, nothing = overlaps.gram(overlaps.in_time), np.zeros(grids.shape[-1])
+        products = np.transpose([overlaps.products(g, nothing, overlaps.in_time) for g in grids])
+        products -= whole[:, ~is_fixed] @ amplitudes[~is_fixed]
+        among = whole[is_fixed][:, is_fixed]
+        amplitudes[is_fixed], variances[is_fixed] = solve(among, products[is_fixed], _RIDGE)
+    if not transform.removes_static:
+        gains = np.where(is_fixed, 1, gains)
+    count = len(echoes)
+    return amplitudes[:count], variances[:count] / total, gains[:count] * total

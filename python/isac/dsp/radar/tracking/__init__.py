@@ -1,0 +1,1 @@
+"""From the objects of each map to tracks."""

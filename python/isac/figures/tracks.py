@@ -1,0 +1,54 @@
+"""Tracks on a floor plan, and a spectrogram."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..dsp.radar import Spectrogram, Track
+from ..dsp.units import to_db
+
+_SPAN_DB = 45
+_MOST_COLUMNS = 1200
+
+
+def draw_floor_plan(axes: Axes, tracks: Iterable[Track]) -> None:
+    """Draws each id's trail, which ends in a dot. The tracks must have an azimuth."""
+    for id, run in groupby(sorted(tracks, key=lambda t: (t.id, t.time_s)), key=lambda t: t.id):
+        trail = list(run)
+        x, y = np.transpose([(track.x_m, track.y_m) for track in trail])
+        colour = "0.6" if trail[-1].copy_of else f"C{(id - 1) % 10}"
+        axes.plot(x, y, color=colour, linewidth=2.5, marker="o", markevery=[-1], markersize=10)
+        axes.annotate(
+            str(id), (x[-1], y[-1]), (8, 6), textcoords="offset points", color=colour, weight="bold"
+        )
+    axes.plot(0, 0, "k^", markersize=11, label="radar")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.3)
+
+
+def draw_spectrogram(axes: Axes, spectrogram: Spectrogram, name: str) -> None:
+    """Draws the velocities that hold anything. Each column lasts until the next."""
+    times, velocities, power = spectrogram.times_s, spectrogram.velocities_mps, spectrogram.power
+    top_db = max(float(to_db(power.max())), _SPAN_DB / 2)
+    low_db = max(top_db - _SPAN_DB, 3)
+    is_used = to_db(np.quantile(power, 0.995, axis=0)) > low_db + 8
+    is_shown = np.abs(velocities) <= 1.15 * np.abs(velocities[is_used]).max(initial=0)
+    is_shown |= np.count_nonzero(is_shown) < 16
+    wanted = np.linspace(times[0], times[-1], min(4 * len(times), _MOST_COLUMNS))
+    columns = np.searchsorted(times, wanted).clip(max=len(times) - 1)
+    image = axes.imshow(
+        to_db(np.maximum(power[columns][:, is_shown].T, 1)),
+        extent=(times[0], times[-1] + 1e-9, *velocities[is_shown][[0, -1]]),
+        origin="lower",
+        aspect="auto",
+        cmap="inferno",
+        vmin=low_db,
+        vmax=top_db,
+    )
+    axes.figure.colorbar(image, ax=axes, label="Power over noise (dB)")
+    gait_s = spectrogram.gait_cycle_s()
+    axes.set(xlabel="Time (s)", ylabel="Velocity (m/s)")
+    axes.set_title(f"Micro-Doppler of {name}" + (f": gait cycle {gait_s:.2f} s" if gait_s else ""))
