@@ -1,0 +1,107 @@
+// The work on one layer. decoder.cc includes this once for each instruction set, in a namespace
+// that has the vectors Signed and Unsigned, and `add`, `subtract` and `correction` for them.
+
+constexpr size_t lanes = sizeof(Signed);
+
+ISAC_INLINE Signed load(const int8_t* from)
+{
+    Signed value;
+    std::memcpy(&value, from, sizeof value);
+    return value;
+}
+
+ISAC_INLINE void store(int8_t* to, Signed value)
+{
+    std::memcpy(to, &value, sizeof value);
+}
+
+ISAC_INLINE Unsigned magnitude(Signed x)
+{
+    return Unsigned(x < 0 ? -x : x);
+}
+
+ISAC_INLINE Unsigned least(Unsigned a, Unsigned b)
+{
+    return a < b ? a : b;
+}
+
+ISAC_INLINE Unsigned most(Unsigned a, Unsigned b)
+{
+    return a > b ? a : b;
+}
+
+/// How sure the sum of two bits is, for low <= high.
+ISAC_INLINE Unsigned box_plus(Unsigned low, Unsigned high)
+{
+    const Unsigned last = Unsigned{} + 15;
+    const Unsigned loss = correction(least(high - low, last)) - correction(least(high + low, last));
+    return low - least(low, loss);
+}
+
+/// Each check answers by the three least sure of its bits: the lambda-min rule.
+template <size_t degree>
+void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
+{
+    const uint32_t *const writes = layer.writes.data(), *const all_reads = layer.reads.data();
+    const bool writes_last = layer.writes.size() == degree;
+    for (size_t at = 0; at < size; at += lanes, messages += degree * lanes) {
+        const uint32_t* const reads = all_reads + at / run_len * degree;
+        Unsigned first = Unsigned{} + surest_message, second = first, third = first;
+        Signed extrinsic[degree], parity{};
+#pragma GCC unroll 32
+        for (size_t e = 0; e < degree; ++e) {
+            extrinsic[e] =
+                subtract(load(beliefs + at % run_len + reads[e]), load(messages + e * lanes));
+            const Unsigned level = magnitude(extrinsic[e]);
+            parity ^= extrinsic[e];
+            third = e < 2 ? third : least(third, most(second, level));
+            second = e < 1 ? second : least(second, most(first, level));
+            first = least(first, level);
+        }
+        const Unsigned rest = box_plus(second, third);
+        const Signed to_weakest = Signed(rest);
+        const Signed to_others = Signed(box_plus(least(first, rest), most(first, rest)));
+#pragma GCC unroll 32
+        for (size_t e = 0; e < degree; ++e) {
+            if (e + 1 == degree && !writes_last)
+                break;
+            const Signed level = magnitude(extrinsic[e]) == first ? to_weakest : to_others;
+            const Signed belief = add(extrinsic[e], (parity ^ extrinsic[e]) < 0 ? -level : level);
+            // Only what saturation let in is taken out next time, or sure bits would wear down.
+            store(messages + e * lanes, belief - extrinsic[e]);
+            store(beliefs + at + writes[e], belief);
+        }
+    }
+    for (const uint32_t write : layer.writes)
+        for (size_t at = 0; at < run_len; at += lanes)
+            store(beliefs + write + size + at, load(beliefs + write + at));
+}
+
+template <size_t... degrees>
+constexpr std::array<Kernels::Update, sizeof...(degrees)> updates(std::index_sequence<degrees...>)
+{
+    return {update<degrees + 1>...};
+}
+
+/// Whether a layer's checks all hold. A bit of which nothing is known fails them.
+bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
+{
+    for (size_t at = 0; at < size; at += lanes) {
+        const uint32_t* const reads = &layer.reads[at / run_len * layer.degree];
+        Signed parity{}, is_unknown{};
+        for (size_t e = 0; e < layer.degree; ++e) {
+            const Signed belief = load(beliefs + at % run_len + reads[e]);
+            parity ^= belief;
+            is_unknown |= belief == 0;
+        }
+        int8_t failures[lanes], any = 0;
+        store(failures, parity | is_unknown);
+        for (size_t i = 0; i < std::min(lanes, size - at); ++i)
+            any |= failures[i];
+        if (any < 0)
+            return false;
+    }
+    return true;
+}
+
+constexpr Kernels kernels{updates(std::make_index_sequence<highest_degree>()), holds};

@@ -1,0 +1,60 @@
+#include "arrays.h"
+
+#include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/link/viterbi.h>
+
+#include <pybind11/stl.h>
+
+using namespace gr::isac;
+
+namespace
+{
+
+using Bytes = Array<uint8_t>;
+
+Bytes encode(const LdpcDecoder& decoder, const Bytes& messages)
+{
+    const Ldpc& code = decoder.code();
+    const size_t k = code.message_len(), n = code.coded_len();
+    const size_t blocks = count_rows(messages, k, "messages");
+    Bytes coded({blocks, n});
+    without_gil([&, out = coded.mutable_data()] {
+        for (size_t i = 0; i < blocks; ++i)
+            code.encode(messages.data() + i * k, out + i * n);
+    });
+    return coded;
+}
+
+py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step, size_t lanes)
+{
+    const size_t k = decoder.code().message_len(), n = decoder.code().coded_len();
+    const size_t blocks = count_rows(soft, n, "soft");
+    Bytes messages({blocks, k});
+    Array<bool> decoded(blocks);
+    without_gil([&, out = messages.mutable_data(), found = decoded.mutable_data()] {
+        for (size_t i = 0; i < blocks; ++i)
+            found[i] = decoder.decode(soft.data() + i * n, step, out + i * k, lanes);
+    });
+    return py::make_tuple(messages, decoded);
+}
+
+Bytes decode_viterbi(std::array<unsigned, 2> polynomials, const Bytes& soft)
+{
+    if (soft.size() % 2 || size_t(soft.size()) < 2 * viterbi_tail)
+        throw py::value_error("soft must be one terminated codeword");
+    Bytes bits(soft.size() / 2 - viterbi_tail);
+    without_gil(viterbi, polynomials, soft.data(), size_t(bits.size()), bits.mutable_data());
+    return bits;
+}
+
+} // namespace
+
+PYBIND11_MODULE(codes, m)
+{
+    py::class_<LdpcDecoder>(m, "Ldpc")
+        .def(py::init([](size_t k, size_t n) { return LdpcDecoder(Ldpc(k, n)); }), "message_len"_a,
+             "coded_len"_a)
+        .def("encode", encode, "messages"_a)
+        .def("decode", decode, "soft"_a, "step"_a, "lanes"_a = 64);
+    m.def("viterbi", decode_viterbi, "polynomials"_a, "soft"_a);
+}
