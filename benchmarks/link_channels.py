@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 from gnuradio.isac.bindings.echo import REACH, add_echo
 from gnuradio.isac.dsp import Waveform
+from gnuradio.isac.dsp.link.estimation import rotation
 from gnuradio.isac.dsp.ofdm import DEFAULT_BACKOFF_DB
+from gnuradio.isac.dsp.simulation import PhaseNoise
+from gnuradio.isac.dsp.simulation.phase_noise import Oscillator
 from scipy import fft, io, signal
 
 DELAY_SPREAD_S = 30e-9  # TR 38.901's "short" delay spread
@@ -46,6 +49,31 @@ def offset_clocks(
         y=y,
     )
     return y
+
+
+def phase_noise(waveform: Waveform, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A free-running 28 GHz oscillator at either end: 3GPP TR 38.803's model for 29.55 GHz."""
+    oscillator = Oscillator(_BOTH_OSCILLATORS, waveform.sample_rate, rng.integers(2**31, size=1))
+    return x * rotation(oscillator.phase(0, len(x)))
+
+
+def _oscillator_db(offset: float) -> float:
+    zeros, poles = [(3e3, 2.37), (550e3, 2.7), (280e6, 2.53)], [(1, 3.3), (1.6e6, 3.3), (30e6, 1)]
+    up, down = (np.prod([1 + (offset / f) ** n for f, n in corners]) for corners in (zeros, poles))
+    return 32 + 10 * np.log10(up / down)
+
+
+# Below 30 Hz the phase is a carrier offset to any frame.
+_BOTH_OSCILLATORS = PhaseNoise(
+    {f: _oscillator_db(f) + 10 * np.log10(2) for f in np.geomspace(30, 3e8, 57)}, "rx"
+)
+
+
+def rayleigh(delay_spread_s: float) -> Draw:
+    """Paths 2 ns apart, whose mean power falls exponentially."""
+    delays = np.arange(0, 7 * delay_spread_s, 2e-9)
+    levels = np.exp(-delays / delay_spread_s / 2)
+    return lambda rng: (delays, levels * rng.standard_normal(2 * len(delays)).view(complex))
 
 
 def tone(waveform: Waveform, count: int, subcarriers: float, dbc: float) -> np.ndarray:

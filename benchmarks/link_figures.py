@@ -15,7 +15,6 @@ from pathlib import Path
 import link_channels as channels
 import numpy as np
 from gnuradio.isac import dsp
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.constellations import random_symbols
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.figures.canvas import new_figure, save_figure
@@ -100,7 +99,7 @@ def doppler(rng: np.random.Generator) -> None:
 
 
 def noise(rng: np.random.Generator) -> None:
-    receiver = LinkReceiver(dsp.Waveform(), Viterbi())
+    receiver = LinkReceiver(dsp.Waveform())
     for _ in range(100):
         receiver.receive(rng.standard_normal(2 * 10**6, np.float32).view(np.complex64))
     print(f"10⁸ samples of noise: {receiver.status}")

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 from gnuradio.isac import waterfilling_allocator
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp import Waveform, checks
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, ReceivedFrame
 from gnuradio.isac.dsp.link.bodies import body_for
@@ -75,7 +74,7 @@ class Burst:
         self._places = np.concatenate([w.first + w.places for w in body.codewords(body.capacity)])
 
     def receive(self, samples: np.ndarray) -> list[ReceivedFrame]:
-        return LinkReceiver(self.waveform, Viterbi()).receive(samples)
+        return LinkReceiver(self.waveform).receive(samples)
 
     def tally(self, samples: np.ndarray) -> Tally:
         return self.count(self.receive(samples))

@@ -29,6 +29,9 @@ outputs:
 - domain: message
   id: symbols
   optional: true
+- domain: message
+  id: report
+  optional: true
 
 asserts:
 - ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
@@ -41,7 +44,7 @@ templates:
   - set_report_every(${report_every})
 
 documentation: |-
-  Finds a Link Transmitter's frames, OFDM or OTFS, and gives back its packets. It needs no tags, no common clock, no gain control and no word of the power allocation.
+  Finds a Link Transmitter's frames, OFDM or OTFS, and gives back its packets. It needs no tags, no common clock, no gain control and no word of the code rate or the power allocation.
 
   Input:
       Samples, at any level. The carrier may be off by up to an eighth of the sample rate, and the spectrum may be mirrored. Spurs and neighbours in the guard band are taken out. If the signal has another sample rate, tuning or waveform, the log says which.
@@ -49,11 +52,12 @@ documentation: |-
   Outputs:
       pdus: each packet whose CRC-32 is right, with its sequence number and the frame that it ended in.
       channel: for the Water-filling Allocator, a PDU of each active subcarrier's complex gain without the transmitter's shaping. Its squared magnitude is the SNR at flat power.
-      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
+      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, code_rate, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
       symbols: a PDU of a few hundred equalised symbols, for a display.
+      report: for the Link Transmitter's choice of a code rate, and for the allocator: a PDU of each active subcarrier's SNR at flat power, averaged over frames if it is low, with margin_db and snr_db. It can go back over ZeroMQ.
 
   Parameters:
       Waveform: the same Waveform variable as the transmitter's.
-      Report every: publish channel, status and symbols for one frame in this many. Raise it where frames come by the hundred each second.
+      Report every: publish all but the packets for one frame in this many. Raise it where frames come by the hundred each second.
 
 file_format: 1

@@ -13,6 +13,10 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: code_rate
+  label: Code rate
+  dtype: raw
+  default: None
 - id: queue_len
   label: Queue (packets)
   dtype: int
@@ -53,12 +57,16 @@ inputs:
 - domain: message
   id: power
   optional: true
+- domain: message
+  id: report
+  optional: true
 
 outputs:
 - dtype: complex
 
 asserts:
 - ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
+- ${ code_rate in (None, 'auto') or 0 < code_rate <= 1 }
 - ${ queue_len >= 1 }
 - ${ backoff_db >= 0 }
 - ${ frames >= 0 }
@@ -70,6 +78,7 @@ templates:
     isac.link_transmitter(
         waveform=${waveform},
         power=${power},
+        code_rate=${code_rate},
         queue_len=${queue_len},
         backoff_db=${backoff_db},
         frames=${frames},
@@ -79,6 +88,7 @@ templates:
   callbacks:
   - set_max_frame_rate(${max_frame_rate})
   - set_power(${power})
+  - set_code_rate(${code_rate})
   - set_backoff_db(${backoff_db})
 
 documentation: |-
@@ -86,14 +96,16 @@ documentation: |-
 
   Inputs:
       pdus: PDUs of up to 65,535 bytes, as from Socket PDU or TUNTAP PDU. A packet may span frames. A longer one is dropped and logged.
-      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame. A subcarrier with less than 0.45 of the mean power carries filler, so it costs throughput and no packets.
+      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame. With a code rate, every subcarrier that has power carries data, and one that you empty is silent. Without, one with less than 0.45 of the mean power carries filler.
+      report: a Link Receiver's report, which sets the code rate if that is 'auto'.
 
   Output:
       Samples. Each frame's first has the tag isac_frame, with the frame's number.
 
   Parameters:
       Waveform: the Waveform variable. Its scheme picks OFDM or OTFS. A link needs at least 32 active subcarriers, a prefix of 4, and 9 to 20 symbols in a frame: the fewer subcarriers, the more.
-      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat. The preamble and the header are always flat.
+      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat. The preamble is always flat.
+      Code rate: data bits for each coded bit. A number, such as 3/4 or 1/20, sends LDPC frames (version 2) at the highest rate from 1/80 to 8/9 that is not above it. 'auto', in quotes, follows the input report, and takes the lowest rate while none comes. None sends frames of version 1, which need 4.6 dB.
       Queue: the most packets that may wait. Further ones are dropped, counted and logged.
       Back-off: how far the mean power lies below full scale. A frame that would still clip is sent lower.
       Frames: end after this many. 0 never ends.

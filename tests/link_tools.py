@@ -4,7 +4,6 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from harness import ROOT
@@ -28,9 +27,9 @@ def random_packets(count, size=500, seed=0):
     return [rng.bytes(size) for _ in range(count)]
 
 
-def frames_of(waveform, packets, powers=(None,)):
+def frames_of(waveform, packets, powers=(None,), code_rate=None):
     """The frames [frame, sample] that carry the packets, with each allocation in turn."""
-    link = LinkTransmitter(waveform)
+    link = LinkTransmitter(waveform, code_rate)
     for packet in packets:
         link.send(packet)
     frames = []
@@ -44,7 +43,7 @@ def noisy(waveform, x, snr_db=15, seed=1):
 
 
 def received(waveform, x):
-    return LinkReceiver(waveform, Viterbi()).receive(np.ravel(x))
+    return LinkReceiver(waveform).receive(np.ravel(x))
 
 
 def payloads(frames):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import LinkReceiver
 from link_tools import SCHEMES, channels, noisy, trials
@@ -76,6 +75,6 @@ def test_otfs_beats_ofdm_in_fast_fading(data, rng):
     [(Waveform(), 10**8), (Waveform(fft_len=64, active_subcarriers=48, cp_len=16), 10**7)],
 )
 def test_noise_alone_gives_no_frame(rng, waveform, samples):
-    receiver = LinkReceiver(waveform, Viterbi())
+    receiver = LinkReceiver(waveform)
     for _ in range(samples // 10**6):
         assert not receiver.receive(rng.standard_normal(2 * 10**6, np.float32).view(np.complex64))

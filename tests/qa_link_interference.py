@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link import LinkReceiver, acquisition, demodulation
 from link_tools import (
     SCHEMES,
@@ -57,7 +56,7 @@ def test_all_at_once_in_a_stream_that_is_cut_anywhere(scheme):
     for subcarriers, dbc in (-450.3, 10), (0, -10), (200.6, -10):
         x += channels.tone(waveform, len(x), subcarriers, dbc)
     x[20_000] = np.nan
-    receiver = LinkReceiver(waveform, Viterbi())
+    receiver = LinkReceiver(waveform)
     pieces = np.split(x.conj(), np.sort(rng.integers(len(x), size=300)))
     frames = [frame for piece in pieces for frame in receiver.receive(piece)]
     assert payloads(frames) == PACKETS

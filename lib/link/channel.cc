@@ -12,7 +12,6 @@ namespace gr::isac
 namespace
 {
 
-constexpr size_t first_rows = 3;
 constexpr double max_drift = two_pi * 225e-6; // about 200 ppm
 
 /// A row's pilots summed: as they are, and weighted by their offsets from the band's centre.
@@ -77,14 +76,14 @@ public:
 
     /// The best of drifts 0.7 radians apart at the band's edge, on the first rows. Pilots at the
     /// edges alone fit several almost alike, so the smaller are favoured.
-    double rough_drift() const
+    double rough_drift(size_t first_rows) const
     {
         const int steps = max_drift * p_.width / 2 * time(first_rows - 1) / 0.7;
         double best = 0, best_fit = 0;
         for (int i = -steps; i <= steps; ++i) {
             const double share = double(i) / std::max(steps, 1);
             double fit = 0;
-            for (const RowSum& sum : sums(max_drift * share, std::min(first_rows, p_.rows)))
+            for (const RowSum& sum : sums(max_drift * share, first_rows))
                 fit += squared(sum.plain) * (1 - 0.3 * share * share);
             if (fit > best_fit)
                 best = max_drift * share, best_fit = fit;
@@ -161,14 +160,24 @@ private:
     double centre_, spread_;
 };
 
+/// The peak of the rows' periodogram, in radians a row.
+double steady_turn(const std::vector<RowSum>& sums)
+{
+    const size_t size = fast_length(8 * sums.size());
+    Aligned<Sample> spectrum(size);
+    std::transform(sums.begin(), sums.end(), spectrum.begin(), [](RowSum s) { return s.plain; });
+    (*planned(size, Fft::forward))(spectrum.data(), spectrum.data());
+    const auto peak = std::max_element(spectrum.begin(), spectrum.end(),
+                                       [](Sample a, Sample b) { return squared(a) < squared(b); });
+    return std::remainder(two_pi * (peak - spectrum.begin()) / size, two_pi);
+}
+
 /// The rows' phases, smoothed around a steady turn.
 void follow_phase(const std::vector<RowSum>& sums, size_t smoothing, Clocks& clocks)
 {
     const size_t rows = sums.size();
-    std::complex<double> step = 0;
-    for (size_t n = 1; n < rows; ++n)
-        step += sums[n].plain * std::conj(sums[n - 1].plain);
-    const Aligned<Sample> ramp = phase_ramp(std::arg(step), rows);
+    const double step = steady_turn(sums);
+    const Aligned<Sample> ramp = phase_ramp(step, rows);
     std::vector<std::complex<double>> running(rows + 1);
     for (size_t n = 0; n < rows; ++n)
         running[n + 1] = running[n] + std::complex<double>(sums[n].plain * std::conj(ramp[n]));
@@ -182,7 +191,7 @@ void follow_phase(const std::vector<RowSum>& sums, size_t smoothing, Clocks& clo
         slope += centred * angle;
         inertia += centred * centred;
     }
-    clocks.phase_step = std::arg(step) + slope / inertia;
+    clocks.phase_step = step + slope / inertia;
 }
 
 } // namespace
@@ -228,15 +237,17 @@ void DelayFilter::smooth(const Sample* gains, double noise, Sample* smoothed) co
 }
 
 Clocks track_clocks(const Sample* grid, const Pilots& pilots, const Sample* sounded,
-                    size_t smoothing)
+                    size_t first_rows, size_t smoothing)
 {
     const Tracker tracker(grid, pilots, sounded);
     Clocks clocks{};
-    clocks.drift = tracker.rough_drift();
+    first_rows = std::clamp<size_t>(first_rows, 1, pilots.rows);
+    clocks.drift = tracker.rough_drift(first_rows);
     // Ever more rows, so that each step starts within a fraction of a cycle.
-    for (size_t count = first_rows; count < pilots.rows; count *= 4)
+    for (size_t count = first_rows; count < pilots.rows; count *= 2)
         clocks.drift = tracker.refine(clocks.drift, count);
-    clocks.drift = tracker.refine(clocks.drift, pilots.rows);
+    for (int step = 0; step < 3; ++step) // noise shortens the steps
+        clocks.drift = tracker.refine(clocks.drift, pilots.rows);
     follow_phase(tracker.sums(clocks.drift, pilots.rows), smoothing, clocks);
     tracker.average(clocks);
     return clocks;

@@ -4,6 +4,7 @@
 #include <gnuradio/isac/link/interference.h>
 #include <gnuradio/isac/link/preamble.h>
 #include <gnuradio/isac/link/stream.h>
+#include <gnuradio/isac/link/training.h>
 
 #include <pybind11/stl.h>
 
@@ -71,6 +72,15 @@ py::object acquire(const Acquirer& acquirer, const Array<Sample>& x)
                           found->match, found->has_interference);
 }
 
+auto strongest(const TrainingDetector& detector, const Array<Sample>& x)
+{
+    py::gil_scoped_release unlocked;
+    std::vector<std::pair<size_t, double>> peaks;
+    for (const auto& [start, deviations] : detector.strongest(x.data(), x.size()))
+        peaks.emplace_back(start, deviations);
+    return peaks;
+}
+
 double share_of(const InterferenceProbe& probe, const Array<Sample>& x)
 {
     require_size(x, probe.span(), "x");
@@ -99,7 +109,7 @@ Array<T> as_array(const std::vector<T>& values)
 
 py::tuple track(const Array<Sample>& grid, const Array<uint32_t>& columns,
                 const Array<Sample>& inverses, double first_time, const Array<Sample>& sounded,
-                size_t smoothing)
+                size_t first_rows, size_t smoothing)
 {
     const size_t width = sounded.size(), rows = count_rows(grid, width, "grid");
     if (columns.ndim() != 2 || columns.size() == 0 || size_t(columns.shape(0)) > rows ||
@@ -110,7 +120,7 @@ py::tuple track(const Array<Sample>& grid, const Array<uint32_t>& columns,
     const Pilots pilots{rows, width, period, per_row, columns.data(), inverses.data(), first_time};
     const Clocks clocks = [&] {
         py::gil_scoped_release unlocked;
-        return track_clocks(grid.data(), pilots, sounded.data(), smoothing);
+        return track_clocks(grid.data(), pilots, sounded.data(), first_rows, smoothing);
     }();
     return py::make_tuple(clocks.drift, clocks.phase_step, as_array(clocks.phases),
                           as_array(clocks.means), as_array(clocks.powers));
@@ -133,6 +143,10 @@ PYBIND11_MODULE(link, m)
              "cp_len"_a, "sync"_a, "least_match"_a)
         .def_property_readonly("span", &Acquirer::span)
         .def("acquire", acquire, "x"_a);
+    py::class_<TrainingDetector>(m, "TrainingDetector")
+        .def(py::init<size_t, size_t, const std::vector<std::vector<float>>&>(), "period"_a,
+             "symbol_len"_a, "covers"_a)
+        .def("strongest", strongest, "x"_a);
     py::class_<InterferenceProbe>(m, "InterferenceProbe")
         .def(py::init<size_t, size_t, double>(), "fft_len"_a, "active"_a, "excess"_a)
         .def_property_readonly("span", &InterferenceProbe::span)
@@ -142,7 +156,7 @@ PYBIND11_MODULE(link, m)
         .def("noise", noise_of, "gains"_a)
         .def("smooth", smooth, "gains"_a, "noise"_a);
     m.def("track_clocks", track, "grid"_a, "columns"_a, "inverses"_a, "first_time"_a, "sounded"_a,
-          "smoothing"_a);
+          "first_rows"_a, "smoothing"_a);
     m.def("gather", gather_bytes, "bytes"_a, "places"_a);
     m.def("mean_and_power", mean_and_power, "x"_a);
     m.def("write_soft_bits", write_soft_bits, "rows"_a, "weights"_a, "steps"_a, "phases"_a,

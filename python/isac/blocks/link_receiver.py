@@ -8,9 +8,9 @@ from ..dsp import checks
 from ..dsp.link import LinkReceiver, LinkStatus, ReceivedFrame
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
+from .link_report import report_message
 from .messages import to_message
 from .mismatch_watch import MismatchWatch
-from .viterbi import Viterbi
 
 # The link counts as lost after this many frame periods without a frame.
 _PATIENCE_FRAMES = 4
@@ -31,10 +31,12 @@ class link_receiver(Block):
             is the SNR at flat power, as the allocator takes it.
         status: What `status()` returns. It goes on coming while no frame is found.
         symbols: A PDU of a few hundred equalised symbols.
+        report: For the transmitter's choice of a code rate, and for the allocator: a PDU of each
+            subcarrier's SNR at flat power, averaged over frames if it is low, with `margin_db`.
 
     Args:
         waveform: The transmitter's waveform.
-        report_every: Publish channel, status and symbols for one frame in this many.
+        report_every: Publish all but the packets for one frame in this many.
     """
 
     def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
@@ -44,11 +46,11 @@ class link_receiver(Block):
         self.set_report_every(report_every)
         self._patience = _PATIENCE_FRAMES * waveform.period_len
         self.reserve_input(2 * CHUNK_LEN)
-        for port in "pdus", "channel", "status", "symbols":
+        for port in "pdus", "channel", "status", "symbols", "report":
             self.announce(port, is_pdu=port != "status")
 
     def _begin(self) -> None:
-        self._link = LinkReceiver(self._waveform, Viterbi())
+        self._link = LinkReceiver(self._waveform)
         self._watch = MismatchWatch(self._waveform, self.logger.warn)
         self._position = self._last_start = self._unreported = 0
         self._is_locked = self._has_warned = False
@@ -102,6 +104,8 @@ class link_receiver(Block):
             return
         if self.is_heard("status"):
             self.publish("status", to_message({**vars(frame.status), "locked": True}))
+        if frame.report and self.is_heard("report"):
+            self.publish("report", report_message(frame.report, frame.status.snr_db))
         for port, vector in ("channel", frame.channel), ("symbols", frame.symbols):
             if vector.size and self.is_heard(port):
                 self.publish(port, to_message({"snr_db": frame.status.snr_db}, vector))

@@ -6,11 +6,12 @@ import numpy as np
 import pmt
 
 from ..dsp import checks
+from ..dsp.allocation import subcarrier_mask
 from ..dsp.link import LinkTransmitter
-from ..dsp.link.body import MIN_POWER, MIN_USABLE
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..dsp.waveform import Waveform
-from .messages import vector_of
+from .link_report import report_of
+from .messages import fields_of, vector_of
 from .transmitter import FrameTransmitter, Power
 
 
@@ -18,6 +19,9 @@ class link_transmitter(FrameTransmitter):
     """Sends the PDUs on the input `pdus` in OFDM or OTFS frames, and filler when there are none.
 
     Args:
+        code_rate: None sends frames of version 1. A number sends version 2, at the highest rate on
+            offer that is not above it. "auto" follows a link receiver's messages on the input
+            `report`, and takes the lowest rate while none come.
         queue_len: The most packets that may wait. Further ones are dropped, counted and logged.
 
     The other arguments are those of FrameTransmitter.
@@ -28,6 +32,7 @@ class link_transmitter(FrameTransmitter):
         waveform: Waveform,
         power: Power = None,
         *,
+        code_rate: float | str | None = None,
         queue_len: int = 1024,
         backoff_db: float = DEFAULT_BACKOFF_DB,
         frames: int = 0,
@@ -44,11 +49,12 @@ class link_transmitter(FrameTransmitter):
             wait_for_power,
             max_frame_rate=max_frame_rate,
         )
-        self._link = LinkTransmitter(waveform)
+        self._link = LinkTransmitter(waveform, code_rate)
         self._queue_len = checks.integer("queue_len", queue_len, 1)
         self._dropped = 0
         self._is_stalled = False
         self.listen("pdus", self._take_pdu)
+        self.listen("report", lambda message: self._link.adapt(report_of(message)))
 
     def _rewind(self) -> None:
         super()._rewind()
@@ -71,9 +77,20 @@ class link_transmitter(FrameTransmitter):
         self._link.send(payload)
         return True
 
+    def set_power(self, power: Power) -> None:
+        self._empty: np.ndarray | None = None
+        super().set_power(power)
+
+    def set_code_rate(self, code_rate: float | str | None) -> None:
+        self._link.set_code_rate(code_rate)
+
+    def code_rate(self) -> float:
+        """The data bits for each coded bit in the next frame."""
+        return self._link.code_rate(self.power(), empty=self._empty)
+
     def capacity(self) -> int:
-        """The bytes in a frame at the current allocation. A packet takes 8 more than its own."""
-        return self._link.capacity(self.power())
+        """The bytes in the next frame. A packet takes 8 more than its own."""
+        return self._link.capacity(self.power(), empty=self._empty)
 
     def status(self) -> dict[str, int]:
         """The frames made, and the packets sent whole, still queued and dropped."""
@@ -85,14 +102,20 @@ class link_transmitter(FrameTransmitter):
         }
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        is_stalled = bool(np.count_nonzero(modulator.power >= MIN_POWER) < MIN_USABLE)
+        is_stalled = not self._link.capacity(modulator.power, empty=self._empty)
         if is_stalled and not self._is_stalled:
-            self.logger.warn(
-                f"fewer than {MIN_USABLE} subcarriers have {MIN_POWER} of the mean power: "
-                "packets wait for another allocation"
-            )
+            self.logger.warn("too few subcarriers have power: packets wait for another allocation")
         self._is_stalled = is_stalled
-        return self._link.render(modulator, out)
+        return self._link.render(modulator, out, empty=self._empty)
+
+    def _take_power(self, message: Any) -> None:
+        empty = fields_of(message).get("empty") if pmt.is_pdu(message) else None
+        if empty is not None:
+            empty = subcarrier_mask(
+                "empty", np.asarray(empty) != 0, self.waveform.active_subcarriers
+            )
+        super()._take_power(message)
+        self._empty = empty
 
     def _take_pdu(self, message: Any) -> None:
         vector = pmt.cdr(message) if pmt.is_pair(message) else message

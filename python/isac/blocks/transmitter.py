@@ -64,7 +64,7 @@ class FrameTransmitter(Block):
         queued = min(2 * buffer_len(waveform.frame_len), round(MAX_QUEUED_S * waveform.sample_rate))
         self.reserve_output(max(queued, 3 * waveform.frame_len) + waveform.frame_len)
         self.reserve_input(buffer_len(waveform.frame_len))
-        self.listen("power", lambda message: self.set_power(vector_of(message)))
+        self.listen("power", self._take_power)
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
         """Writes the next frame with `modulator`, and returns what that returned."""
@@ -135,6 +135,9 @@ class FrameTransmitter(Block):
             self.consume_each(read)
             self.needed = 0 if self._gap_left else max(step, 1)
         return WORK_DONE if written == 0 and self._has_ended() else written
+
+    def _take_power(self, message: Any) -> None:
+        self.set_power(vector_of(message))
 
     def _wait_for_turn(self) -> None:
         now = time.monotonic()

@@ -8,7 +8,7 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.allocation import Allocation, allocate, checked_snr
+from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
 from ..dsp.waveform import Waveform
 from .base import Block
 from .messages import to_message, vector_of
@@ -24,6 +24,9 @@ class waterfilling_allocator(Block):
     the linear SNR at flat power, or a complex gain whose |h|² is that SNR. The output `power` gives
     a PDU of the figures of merit and the power, also whenever a setting changes. If channels come
     faster than they can be answered, the older ones are skipped.
+
+    If any subcarrier gets no power, the PDU also has the mask `empty`. A link transmitter keeps
+    those silent, and goes on sounding the others.
 
     The defaults shape mildly, so that a data link loses little.
 
@@ -142,4 +145,8 @@ class waterfilling_allocator(Block):
     def _publish_allocation(self) -> None:
         if self._allocation is not None and self.is_heard("power"):
             power = self._allocation.power.astype(np.float32)
-            self.publish("power", to_message(self._allocation.figures_of_merit(), power))
+            fields: dict[str, Any] = self._allocation.figures_of_merit()
+            if not power.all():
+                empty = [] if self._settings["empty"] is None else self._settings["empty"]
+                fields["empty"] = subcarrier_mask("empty", empty, len(power)).view(np.uint8)
+            self.publish("power", to_message(fields, power))

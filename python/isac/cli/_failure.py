@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks.viterbi import Viterbi
 from ..dsp.link import LinkReceiver
 from ..dsp.link.diagnosis import diagnose, excerpt_len
 from ..dsp.link.interference import finite
@@ -54,7 +53,7 @@ def _other_datatype(link: LinkReceiver, recording: Recording) -> Datatype | None
         return None
 
     def merit(samples: BinarySamples) -> tuple[int, bool, float]:
-        trial = LinkReceiver(link.waveform, Viterbi())
+        trial = LinkReceiver(link.waveform)
         frames = trial.receive(_excerpt(link, replace(recording, samples=samples)))
         snrs = [frame.status.snr_db for frame in frames if frame.number is not None]
         return trial.status.packets, bool(snrs), max(snrs, default=0)

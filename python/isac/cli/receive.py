@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..io.recordings import Recording
 
 _PIECE_LEN = 2**20
-_MEASUREMENTS = ("snr_db", "evm_db", "carrier_offset_hz", "clock_offset_ppm")
+_MEASUREMENTS = ("snr_db", "evm_db", "carrier_offset_hz", "clock_offset_ppm", "code_rate")
 _RUNS_NAMED = 8
 
 
@@ -42,11 +42,10 @@ def receive(
 ) -> None:
     """Get back the file that gr_isac transmit sent, from a recording of it.
 
-    FILE is any recording, or - for standard input: at any level and delay, OFDM or OTFS, mirrored
-    or not. If the file did not arrive whole, nothing is written, the missing bytes and any wrong
-    setting are named, and the status is 1.
+    FILE is any recording, or - for standard input: at any level and delay, OFDM or OTFS, at any
+    code rate, mirrored or not. If the file did not arrive whole, nothing is written, the missing
+    bytes and any wrong setting are named, and the status is 1.
     """
-    from ..blocks.viterbi import Viterbi
     from ..dsp.link import LinkReceiver
     from ..dsp.link.transfer import Collector
     from ..dsp.waveform import Waveform
@@ -56,9 +55,7 @@ def receive(
     recording = open_recording(file, format=format, channel=channel, verify=False)
     check_output(output, recording.files)
     rate = recording.sample_rate or Waveform().sample_rate
-    link = LinkReceiver(
-        changed(recording.waveform or Waveform(sample_rate=rate), layout), Viterbi()
-    )
+    link = LinkReceiver(changed(recording.waveform or Waveform(sample_rate=rate), layout))
     # The link works at any rate, so the default serves. But nothing in Hz may rest on it.
     is_rate_known = bool(layout["sample_rate"] or recording.sample_rate or recording.waveform)
     collector, statuses = Collector(), []
@@ -127,6 +124,7 @@ def _summary(file: Path, result: dict[str, Any]) -> list[str]:
         "evm_db": "EVM {:.1f} dB",
         "carrier_offset_hz": "carrier {:+,.0f} Hz",
         "clock_offset_ppm": "clock {:+.1f} ppm",
+        "code_rate": "code rate {:.3g}",
     }
     if not math.isfinite(result["carrier_offset_hz"]):
         labels["carrier_offset_subcarriers"] = "carrier {:+.3f} subcarriers (Hz need --sample-rate)"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,13 @@ if TYPE_CHECKING:
 
 _SAMPLE_BYTES = 8
 _PIECE_LEN = 2**20
+
+
+def _ratio(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{text!r} is neither a number nor a fraction such as 1/3") from None
 
 
 @click.command()
@@ -34,6 +42,13 @@ _PIECE_LEN = 2**20
     type=click.Choice(["ofdm", "otfs"], case_sensitive=False),
     default="ofdm",
     help="The modulation.",
+)
+@click.option(
+    "--code-rate",
+    type=_ratio,
+    metavar="R",
+    help="Data bits for each coded bit, such as 0.75 or 1/20. It sends LDPC frames, at the highest "
+    "rate from 1/80 to 8/9 that is not above R.  [default: frames of version 1, at 1/2]",
 )
 @click.option("--carrier", type=float, metavar="HZ", help="The RF carrier.  [default: 28e9]")
 @waveform_options()
@@ -59,7 +74,13 @@ _PIECE_LEN = 2**20
 )
 @json_option
 def transmit(
-    payload: Path, output: Path, power: Path | None, backoff_db: float, as_json: bool, **layout: Any
+    payload: Path,
+    output: Path,
+    code_rate: float | None,
+    power: Path | None,
+    backoff_db: float,
+    as_json: bool,
+    **layout: Any,
 ) -> None:
     """Turn any file into a SigMF recording for a radio to play.
 
@@ -79,7 +100,7 @@ def transmit(
     from ..io.space import check_disk, check_memory
 
     waveform = changed(Waveform(), layout)
-    link = LinkTransmitter(waveform)
+    link = LinkTransmitter(waveform, code_rate)
     allocation = read_power(power, waveform) if power else None
     if not (capacity := link.capacity(allocation)):
         raise ValueError(f"{power} leaves too few subcarriers with the power to carry data")
@@ -117,13 +138,15 @@ def transmit(
         "payload_bytes": len(content),
         "packets": link.sent,
         "frames": link.frames,
+        "code_rate": link.code_rate(allocation),
         "samples": samples,
         "duration_s": duration_s,
         "waveform": waveform.to_dict(),
     }
     summary = (
         f"{payload}: {len(content):,} bytes in {link.sent:,} packet{'s' * (link.sent > 1)} and "
-        f"{link.frames:,} {waveform.scheme.upper()} frame{'s' * (link.frames > 1)}\n"
+        f"{link.frames:,} {waveform.scheme.upper()} frame{'s' * (link.frames > 1)}"
+        f" at code rate {Fraction(link.code_rate(allocation)).limit_denominator(255)}\n"
         f"saved {output}: {samples:,} samples, {1e3 * duration_s:.4g} ms "
         f"at {waveform.sample_rate / 1e6:.9g} MS/s"
     )

@@ -221,16 +221,20 @@ def _checked_frequencies(frequencies: ArrayLike, count: int) -> np.ndarray:
     return array
 
 
+def subcarrier_mask(name: str, value: ArrayLike, count: int) -> np.ndarray:
+    """Some of `count` subcarriers, which are given by their indices or as a mask."""
+    chosen, mask = np.atleast_1d(value), np.zeros(count, bool)
+    is_mask = chosen.dtype == bool and chosen.shape == mask.shape
+    if is_mask or (chosen.dtype.kind in "iu" and ((chosen >= 0) & (chosen < count)).all()):
+        mask[chosen] = True
+    elif chosen.size:
+        raise ValueError(f"{name} must be whole numbers from 0 to {count - 1}, or {count} booleans")
+    return mask
+
+
 def _used(empty: ArrayLike, snr: np.ndarray) -> np.ndarray:
     """The mask of the subcarriers that may get power."""
-    chosen, used = np.atleast_1d(empty), np.ones(len(snr), bool)
-    is_mask = chosen.dtype == bool and chosen.shape == snr.shape
-    if is_mask or (chosen.dtype.kind in "iu" and ((chosen >= 0) & (chosen < len(snr))).all()):
-        used[chosen] = False
-    elif chosen.size:
-        raise ValueError(
-            f"empty must be whole numbers from 0 to {len(snr) - 1}, or {len(snr)} booleans"
-        )
+    used = ~subcarrier_mask("empty", empty, len(snr))
     if not (snr[used] >= _SNR_RANGE[0]).any():
         raise ValueError("empty leaves no subcarrier with an SNR above zero")
     return used

@@ -49,8 +49,9 @@ struct Clocks {
 };
 
 /// Follows the clocks through a grid. `sounded` holds each column's gain at time 0, up to a
-/// positive factor. The common phase is averaged over `smoothing` rows to either side.
+/// positive factor. The drift is first sought on `first_rows` rows. The common phase is averaged
+/// over `smoothing` rows to either side.
 Clocks track_clocks(const Sample* grid, const Pilots& pilots, const Sample* sounded,
-                    size_t smoothing);
+                    size_t first_rows, size_t smoothing);
 
 } // namespace gr::isac

@@ -2,5 +2,6 @@
 
 from .receiver import LinkReceiver, LinkStatus, ReceivedFrame
 from .transmitter import LinkTransmitter
+from .v2.adaptation import LinkReport
 
-__all__ = ["LinkReceiver", "LinkStatus", "LinkTransmitter", "ReceivedFrame"]
+__all__ = ["LinkReceiver", "LinkReport", "LinkStatus", "LinkTransmitter", "ReceivedFrame"]

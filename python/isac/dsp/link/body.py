@@ -1,5 +1,6 @@
 """What the OFDM and OTFS bodies share: which subcarriers carry data, and where codewords lie."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
 from .estimation import Sounding, SteadyChannel, follow_fading, mean_power
-from .head import SYNC_SYMBOLS
+from .head import SYNC_SYMBOLS, Contents
 
 # A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
 MIN_POWER = 0.45
@@ -50,6 +51,21 @@ class Equalised:
     symbols: np.ndarray
     error: float
     steady: SteadyChannel | None
+
+
+class Decoded(NamedTuple):
+    """A frame of either version, as far as it could be read.
+
+    Attributes:
+        failures: The blocks that are known to be wrong.
+    """
+
+    header: Contents | None
+    sounding: Sounding
+    body: Equalised | None = None
+    data: bytes = b""
+    failures: int = 0
+    code_rate: float = math.nan
 
 
 class Body:
@@ -126,10 +142,10 @@ class Body:
         message = np.concatenate(parts)[:size]
         return (message ^ coding.keystream("data", frame, len(message))).tobytes()
 
-    def _is_steady(self, unexplained: float, signal: float, sounding: Sounding) -> bool:
-        """Whether a channel that stands still leaves little more than the noise unexplained."""
-        margin = 3 / np.sqrt(self.waveform.active_subcarriers)
-        return unexplained < (1.1 + margin) * sounding.noise + 0.01 * signal
+
+def is_steady(unexplained: float, signal: float, noise: float, subcarriers: int) -> bool:
+    """Whether a channel that stands still leaves little more than the noise unexplained."""
+    return unexplained < (1.1 + 3 / subcarriers**0.5) * noise + 0.01 * signal
 
 
 def fading_gains(

@@ -6,11 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...bindings.codes import viterbi
 from ..constellations import constellation_points
 
 # K = 7, rate 1/2. Bit i of a polynomial taps the input of i steps ago, as in gr-fec.
 POLYNOMIALS = (109, 79)
-TAIL_BITS = 6
+RATE, TAIL_BITS = 1 / 2, 6
 
 # Takes the soft bits of one terminated codeword, from 0 for a sure 0 to 255 for a sure 1, and
 # returns its bytes.
@@ -41,6 +42,14 @@ def nearest_qpsk(symbols: np.ndarray) -> np.ndarray:
     return np.copysign(_half_amplitude(), symbols.view(np.float32)).view(np.complex64)
 
 
+def equalised(cells: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:
+    """The symbols, and the power of the cells' distance from QPSK over that of the signal."""
+    power = np.abs(gains) ** 2 + np.float32(1e-12)
+    symbols = cells * np.conj(gains) / power
+    error = np.mean(np.abs(cells - gains * nearest_qpsk(symbols)) ** 2) / power.mean()
+    return symbols, float(error) if cells.any() else np.inf
+
+
 def _half_amplitude() -> np.float32:
     return constellation_points("qpsk")[0].real
 
@@ -64,6 +73,11 @@ def encode(data: np.ndarray) -> np.ndarray:
             if polynomial >> age & 1:
                 stream[age : age + len(bits)] ^= bits
     return np.stack(list(streams), axis=-1).ravel()
+
+
+def decode(soft: np.ndarray) -> np.ndarray:
+    """The Decoder that is built in."""
+    return np.packbits(viterbi(POLYNOMIALS, soft))
 
 
 def interleave(cells: np.ndarray) -> np.ndarray:

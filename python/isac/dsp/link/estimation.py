@@ -1,6 +1,6 @@
 """Channel estimation: sounding, tracking a steady channel, and following a fading one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,8 @@ from ...bindings.link import DelayFilter, mean_and_power, track_clocks
 _LEAST_NOISE = 1e-7
 # Symbols are averaged until the common phase is known this well, as a linear SNR.
 _PHASE_SNR = 200
+# The clock offset is first sought on at least this many symbols, with pilots of this much energy.
+_FIRST_ROWS, _FIRST_ENERGY = 3, 100
 
 _delay_filter = lru_cache(maxsize=16)(DelayFilter)
 
@@ -30,25 +32,42 @@ def rotation(angles: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Sounding:
-    """The channel at flat power: each subcarrier's gain, their mean power, and the noise power."""
+    """The channel at flat power.
+
+    Attributes:
+        gains: Those of the subcarriers.
+        signal: Their mean power.
+        noise: The noise power.
+        symbols: How many were averaged.
+    """
 
     gains: np.ndarray
     signal: float
     noise: float
+    symbols: int
+
+    def scaled(self, power: float) -> "Sounding":
+        return replace(self, gains=self.gains * np.float32(power**0.5), signal=self.signal * power)
 
 
-def sound(first: np.ndarray, second: np.ndarray) -> Sounding:
-    """Measures the channel on two adjacent symbols, whose known values have been divided out.
+def delay_noise(known: np.ndarray) -> float:
+    """What lies more than a quarter of a symbol from the strongest path.
 
-    The noise is what lies more than a quarter of a symbol from the strongest path. Unlike the
-    difference between the symbols, that does not mistake fading for noise.
+    Unlike the difference between symbols, that does not mistake fading for noise.
     """
-    delays = _delay_filter(len(first))
-    total = (mean_power(first) + mean_power(second)) / 2
+    return sum(map(_delay_filter(known.shape[1]).noise, known)) / len(known)
+
+
+def sound(known: np.ndarray, noise: float) -> Sounding:
+    """Measures the channel on adjacent symbols, whose known values have been divided out."""
+    total, mean = mean_power(known), known.mean(axis=0)
     least = max(_LEAST_NOISE * total, 1e-20)
-    noise = max((delays.noise(first) + delays.noise(second)) / 2, least)
-    gains = delays.smooth((first + second) * np.float32(0.5), noise / 2)
-    return Sounding(gains, max(total - noise, least), noise)
+    noise = max(noise, least)
+    gains = _delay_filter(len(mean)).smooth(mean, noise / len(known))
+    # The mean is the surer in noise, and the total in fading.
+    coherent = mean_power(mean) - noise / len(known)
+    signal = total - noise if total > 2 * noise else coherent
+    return Sounding(gains, max(signal, least), noise, len(known))
 
 
 @dataclass(frozen=True)
@@ -101,8 +120,9 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
     period, count = pilots.columns.shape
     snr = count * pilots.power * sounding.signal / sounding.noise
     smoothing = int(min(_PHASE_SNR / snr, len(grid))) // 2
+    first = int(min(max(_FIRST_ENERGY / snr, _FIRST_ROWS), len(grid), 16 * _FIRST_ROWS))
     drift, phase_step, phases, means, powers = track_clocks(
-        grid, pilots.columns, pilots.inverses, pilots.first_time, sounding.gains, smoothing
+        grid, pilots.columns, pilots.inverses, pilots.first_time, sounding.gains, first, smoothing
     )
     means, powers = means[pilots.used], powers[pilots.used]
     noise = sounding.noise * period / (len(grid) * pilots.power)

@@ -1,7 +1,9 @@
 """The symbols that open a frame: two to synchronise on, then the header. All have flat power."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -18,7 +20,7 @@ MIN_PREFIX = 4
 MIN_BODY_SYMBOLS = 4
 # The header is differential, so that it needs no channel estimate. Copies make up for that.
 _HEADER_COPIES = 2.5
-_FIELD_BYTES = {"frame": 2, "sequence": 4, "size": 3, "carried": 3}
+FIELD_BYTES = {"frame": 2, "sequence": 4, "size": 3, "carried": 3}
 _CRC_BYTES = 4
 
 
@@ -27,8 +29,8 @@ class NewerFormatError(ValueError):
 
 
 @dataclass(frozen=True)
-class Header:
-    """What a receiver must know to read a frame's body.
+class Contents:
+    """What the headers of every version say.
 
     Attributes:
         scheme: "ofdm" or "otfs".
@@ -36,7 +38,6 @@ class Header:
         sequence: The number of the next packet to begin, in this frame or later.
         size: The bytes in the body; the rest of it is filler.
         carried: How many of those belong to a packet that began in an earlier frame.
-        usable: One bit for each active subcarrier, packed: whether it has the power to carry data.
     """
 
     scheme: str
@@ -44,6 +45,12 @@ class Header:
     sequence: int
     size: int
     carried: int
+
+
+@dataclass(frozen=True)
+class Header(Contents):
+    """`usable` has a bit for each active subcarrier: whether it has the power to carry data."""
+
     usable: bytes
 
 
@@ -60,7 +67,7 @@ class Head:
         active = checks.instance("waveform", waveform, Waveform).active_subcarriers
         _require("active_subcarriers", active, MIN_SUBCARRIERS, "to be told from noise")
         _require("cp_len", waveform.cp_len, MIN_PREFIX, "to absorb timing errors")
-        size = 1 + sum(_FIELD_BYTES.values()) + -(-active // 8) + _CRC_BYTES
+        size = packed_len(FIELD_BYTES) + -(-active // 8)
         self._coded_len = coding.coded_len(size)
         least = SYNC_SYMBOLS + int(np.ceil(_HEADER_COPIES * self._coded_len / (2 * active)))
         _require(
@@ -72,10 +79,7 @@ class Head:
         self.body_symbols = _quick_length(waveform.symbols_per_frame - least)
         self.symbols = waveform.symbols_per_frame - self.body_symbols
 
-        # The second symbol continues the first, so that the two repeat after fft_len samples.
-        first = sync_symbol(active)
-        shift = np.exp(2j * np.pi * waveform.subcarriers * waveform.cp_len / waveform.fft_len)
-        self.sync = np.array([first, first * shift], np.complex64)
+        self.sync = continued(waveform, sync_symbol(active), SYNC_SYMBOLS)
 
         places = coding.interleave(np.ones((self.symbols - SYNC_SYMBOLS, active), bool))
         self._sources = np.argsort(places) % self._coded_len
@@ -84,7 +88,8 @@ class Head:
 
     def grid(self, header: Header) -> np.ndarray:
         """The head [symbol, subcarrier]."""
-        bits = coding.encode(np.frombuffer(_pack(header), np.uint8))[self._sources]
+        packed = pack(header, VERSION, FIELD_BYTES, header.usable)
+        bits = coding.encode(np.frombuffer(packed, np.uint8))[self._sources]
         steps = coding.qpsk(bits ^ self._scrambler).reshape(-1, self.sync.shape[1])
         return np.concatenate([self.sync, self.sync[-1] * np.cumprod(steps, axis=0)])
 
@@ -95,12 +100,20 @@ class Head:
         level = np.abs(soft).mean()
         if not 0 < level < np.inf:
             return None
-        return _unpack(decode(coding.to_bytes(soft * (coding.SOFT_LEVEL / level))).tobytes())
+        packed = decode(coding.to_bytes(soft * (coding.SOFT_LEVEL / level))).tobytes()
+        fields, usable = unpack(packed, VERSION, FIELD_BYTES)
+        return Header(**fields, usable=usable) if fields else None
 
 
 def sync_symbol(subcarriers: int) -> np.ndarray:
     """The preamble's first symbol."""
     return coding.qpsk(coding.random_bits("sync", 0, 2 * subcarriers))
+
+
+def continued(waveform: Waveform, symbol: np.ndarray, count: int) -> np.ndarray:
+    """A symbol, and those that continue it, so that their samples repeat after one FFT length."""
+    turns = np.outer(np.arange(count), waveform.subcarriers) * waveform.cp_len / waveform.fft_len
+    return (symbol * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
 
 def _require(name: str, value: int, least: int, reason: str) -> None:
@@ -114,25 +127,32 @@ def _quick_length(symbols: int) -> int:
     return next((n for n in near if next_fast_len(n, real=True) == n), symbols)
 
 
-def _pack(header: Header) -> bytes:
-    fields = [getattr(header, name).to_bytes(size, "big") for name, size in _FIELD_BYTES.items()]
-    data = bytes([VERSION << 4 | SCHEMES.index(header.scheme)]) + b"".join(fields) + header.usable
+def packed_len(sizes: Mapping[str, int]) -> int:
+    """The bytes in a header whose fields have those sizes."""
+    return 1 + sum(sizes.values()) + _CRC_BYTES
+
+
+def pack(header: Contents, version: int, sizes: Mapping[str, int], rest: bytes = b"") -> bytes:
+    fields = [getattr(header, name).to_bytes(size, "big") for name, size in sizes.items()]
+    data = bytes([version << 4 | SCHEMES.index(header.scheme)]) + b"".join(fields) + rest
     return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "big")
 
 
-def _unpack(packed: bytes) -> Header | None:
+def unpack(packed: bytes, version: int, sizes: Mapping[str, int]) -> tuple[dict[str, Any], bytes]:
+    """The fields, and what follows them. There are none if the header is damaged."""
     data, crc = packed[:-_CRC_BYTES], int.from_bytes(packed[-_CRC_BYTES:], "big")
     if zlib.crc32(data) != crc:
-        return None
-    version, scheme = divmod(data[0], 16)
-    if version > VERSION:
+        return {}, b""
+    found, scheme = divmod(data[0], 16)
+    if found > version:
         raise NewerFormatError(
-            f"the frames have format version {version}, and this gr-isac reads up to {VERSION}: "
+            f"the frames have format version {found}, in a form that this gr-isac cannot read: "
             "update it"
         )
-    if scheme >= len(SCHEMES):
-        return None
-    fields, data = {}, data[1:]
-    for name, size in _FIELD_BYTES.items():
+    if found != version or scheme >= len(SCHEMES):
+        return {}, b""
+    fields: dict[str, Any] = {"scheme": SCHEMES[scheme]}
+    data = data[1:]
+    for name, size in sizes.items():
         fields[name], data = int.from_bytes(data[:size], "big"), data[size:]
-    return Header(scheme=SCHEMES[scheme], usable=data, **fields)
+    return fields, data

@@ -8,7 +8,7 @@ from ...bindings.link import write_soft_bits
 from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
-from .body import PATTERN_ROWS, Body, Equalised, fading_gains
+from .body import PATTERN_ROWS, Body, Equalised, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 
@@ -34,13 +34,19 @@ _LATTICES = (
 )
 
 
+def lattice_for(subcarriers: int, symbols: int, widest: int = 16) -> _Lattice:
+    return next(
+        option
+        for option in _LATTICES
+        if subcarriers >= option.least_subcarriers
+        and symbols >= option.least_symbols
+        and option.spacing <= widest
+    )
+
+
 class OfdmBody(Body):
     def __init__(self, waveform: Waveform, symbols: int, usable: np.ndarray) -> None:
-        self._lattice = lattice = next(
-            option
-            for option in _LATTICES
-            if len(usable) >= option.least_subcarriers and symbols >= option.least_symbols
-        )
+        self._lattice = lattice = lattice_for(len(usable), symbols)
         used = usable[: len(usable) - len(usable) % lattice.spacing]
         active = waveform.active_subcarriers
         self._rows = np.arange(symbols)[:, None]
@@ -70,7 +76,8 @@ class OfdmBody(Body):
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
         channel = fit_steady(grid, self._pilots, sounding)
         steady = self._steady(grid, channel, sounding.noise)
-        if self._is_steady(float(channel.misfit.mean()), mean_power(channel.gains), sounding):
+        misfit, signal = float(channel.misfit.mean()), mean_power(channel.gains)
+        if is_steady(misfit, signal, sounding.noise, grid.shape[1]):
             return steady
         return min(steady, self._fading(grid, sounding), key=lambda result: result.error)
 
@@ -103,7 +110,4 @@ class OfdmBody(Body):
         self, soft: np.ndarray, grid: np.ndarray, gains: np.ndarray, steady: SteadyChannel | None
     ) -> Equalised:
         """`gains` are those of the sampled cells."""
-        cells, power = grid[self._sample], np.abs(gains) ** 2 + np.float32(1e-12)
-        symbols = cells * np.conj(gains) / power
-        error = mean_power(cells - gains * coding.nearest_qpsk(symbols)) / float(power.mean())
-        return Equalised(soft, symbols, error if cells.any() else np.inf, steady)
+        return Equalised(soft, *coding.equalised(grid[self._sample], gains), steady)

@@ -16,7 +16,7 @@ from ..ofdm import FrameModulator
 from ..otfs import otfs_decode, otfs_precode
 from ..waveform import Waveform
 from . import coding
-from .body import PATTERN_ROWS, Body, Equalised, fading_gains
+from .body import PATTERN_ROWS, Body, Equalised, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 # Frames without data take turns among this many grids, which are transformed only once.
@@ -28,7 +28,7 @@ _STEP = 0.7
 _ENOUGH_SNR = 25
 _LEAST_GAIN = 1.03
 # However little noise there is, it trusts the channel estimate only this far.
-_MODEL_ERROR = 0.002
+MODEL_ERROR = 0.002
 # A spur covers all delays alike, so this many show it.
 _JUDGED_DELAYS = 128
 
@@ -84,9 +84,9 @@ class OtfsBody(Body):
         cells = grid.take(self.used, axis=1) * self._centring
         rotations = channel.rotations(np.arange(len(cells))[:, None], self._subcarriers[self.used])
         signal = mean_power(channel.gains)
-        noise = sounding.noise + _MODEL_ERROR * signal
+        noise = sounding.noise + MODEL_ERROR * signal
         steady = self._detect(cells, channel.gains * rotations, noise, channel)
-        if self._is_steady(mean_power(cells) - signal, signal, sounding):
+        if is_steady(mean_power(cells) - signal, signal, sounding.noise, grid.shape[1]):
             return steady
         inverses, delays = self._pilots.inverses * self._centring, self._reach / len(self.used)
         gains, noise = fading_gains(cells, inverses, sounding.noise, delays, 1)
@@ -96,34 +96,7 @@ class OtfsBody(Body):
     def _detect(
         self, cells: np.ndarray, gains: np.ndarray, noise: float, steady: SteadyChannel | None
     ) -> Equalised:
-        """Expectation propagation: MMSE on each subcarrier and soft decisions on each bin, in turn.
-
-        The channel is diagonal on one side of the OTFS transform and the symbols are independent on
-        the other, so a round costs two transforms and no matrix.
-        """
-        power = np.abs(gains) ** 2 + np.float32(1e-12)
-        residual = received = cells - gains * self._pilot
-        prior, variance, error = np.zeros_like(cells), 1.0, np.inf
-        for rounds_left in reversed(range(_ITERATIONS)):
-            weights = 1 / (variance * power + noise)
-            bias = float(np.mean(power * weights))
-            estimate = prior + otfs_decode(residual * np.conj(gains) * (weights / bias)).T
-            before, error = error, max(1 / bias - variance, 1e-9)
-            best = noise / float(power.mean())
-            if not rounds_left or error < max(1 / _ENOUGH_SNR, _LEAST_GAIN * best):
-                break
-            data = np.ascontiguousarray(estimate[self._data])
-            decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
-            variance = max(1 - mean_power(decided), 1e-6)
-            if variance >= error or error * _LEAST_GAIN > before:
-                break
-            # Only what the decisions add to the estimate may go back, or errors confirm themselves.
-            fresh = 1 / (1 / variance - 1 / error)
-            extrinsic = decided * (fresh / variance) - data * (fresh / error)
-            prior[self._data] += _STEP * (extrinsic - prior[self._data])
-            variance += _STEP * (fresh - variance)
-            residual = received - gains * otfs_precode(prior.T)
-
+        estimate, error = detect(cells - gains * self._pilot, gains, noise, self._data)
         symbols = np.ascontiguousarray(estimate[:-1])
         weight = coding.soft_weights(np.ones(1, np.complex64), self._row_errors(symbols, error))
         soft = coding.to_bytes((symbols * weight).view(np.float32)).ravel()
@@ -138,3 +111,38 @@ class OtfsBody(Body):
         deviation = np.sqrt(2 * error * (2 + error) / parts.shape[1])  # of a row's power, in noise
         is_hit = excess > max(6 * deviation, 1 / _ENOUGH_SNR)
         return (error + excess * is_hit)[:, None] if is_hit.any() else error
+
+
+def detect(
+    received: np.ndarray, gains: np.ndarray, noise: float, region: slice | tuple[slice, ...]
+) -> tuple[np.ndarray, float]:
+    """Expectation propagation: MMSE on each subcarrier and soft decisions on each bin, in turn.
+
+    The channel is diagonal on one side of the OTFS transform and the symbols are independent on
+    the other, so a round costs two transforms and no matrix.
+
+    Returns the estimate [Doppler, delay], whose `region` holds the data, and its error's power.
+    """
+    power = np.abs(gains) ** 2 + np.float32(1e-12)
+    residual = received
+    prior, variance, error = np.zeros_like(received), 1.0, np.inf
+    for rounds_left in reversed(range(_ITERATIONS)):
+        weights = 1 / (variance * power + noise)
+        bias = float(np.mean(power * weights))
+        estimate = prior + otfs_decode(residual * np.conj(gains) * (weights / bias)).T
+        before, error = error, max(1 / bias - variance, 1e-9)
+        best = noise / float(power.mean())
+        if not rounds_left or error < max(1 / _ENOUGH_SNR, _LEAST_GAIN * best):
+            break
+        data = np.ascontiguousarray(estimate[region])
+        decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
+        variance = max(1 - mean_power(decided), 1e-6)
+        if variance >= error or error * _LEAST_GAIN > before:
+            break
+        # Only what the decisions add to the estimate may go back, or errors confirm themselves.
+        fresh = 1 / (1 / variance - 1 / error)
+        extrinsic = decided * (fresh / variance) - data * (fresh / error)
+        prior[region] += _STEP * (extrinsic - prior[region])
+        variance += _STEP * (fresh - variance)
+        residual = received - gains * otfs_precode(prior.T)
+    return estimate, error

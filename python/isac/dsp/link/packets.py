@@ -9,7 +9,7 @@ import zlib
 from collections import deque
 from typing import NamedTuple
 
-from .head import FRAME_NUMBERS, Header
+from .head import FRAME_NUMBERS, Contents
 
 MAX_PACKET_LEN = 2**16 - 1
 SEQUENCE_NUMBERS = 2**32
@@ -70,7 +70,7 @@ class Unpacker:
         vars(twin).update(vars(self))
         return twin
 
-    def read(self, header: Header, data: bytes) -> list[Packet]:
+    def read(self, header: Contents, data: bytes) -> list[Packet]:
         """The packets that end in this frame and pass the CRC."""
         self._follow(header)
         packets: list[Packet] = []
@@ -82,7 +82,7 @@ class Unpacker:
             self._parse(data[header.carried :], packets)
         return packets
 
-    def _follow(self, header: Header) -> None:
+    def _follow(self, header: Contents) -> None:
         frames = (header.frame - (self._next_frame or 0)) % FRAME_NUMBERS
         packets = (header.sequence - self._next_packet) % SEQUENCE_NUMBERS
         if self._next_frame is None or packets >= SEQUENCE_NUMBERS // 2:

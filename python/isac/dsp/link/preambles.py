@@ -8,7 +8,7 @@ from ...bindings.link import Acquirer, RepeatFinder
 from ..waveform import Waveform
 
 # A preamble's match, scaled so that in noise it exceeds m with probability exp(−m) at each offset.
-_WORTH_TRYING = 9
+WORTH_TRYING = 9
 BEYOND_DOUBT = 26
 CARRIER_REACH = 1 / 8  # the largest offset that the Acquirer finds, over the sample rate
 
@@ -26,6 +26,7 @@ class Arrival(NamedTuple):
         is_likely: Whether the match leaves no reason to look further.
         is_mirrored: Whether its spectrum is inverted.
         is_excised: Whether it was found with the interference taken out.
+        training: The training symbols that it was found by, if any.
     """
 
     start: int
@@ -37,6 +38,7 @@ class Arrival(NamedTuple):
     is_likely: bool
     is_mirrored: bool
     is_excised: bool = False
+    training: int = 0
 
     @property
     def is_certain(self) -> bool:
@@ -49,7 +51,25 @@ class Arrival(NamedTuple):
 
 
 def repeat_finder(period: int, length: int) -> RepeatFinder:
-    return RepeatFinder(period, length, max(0.3, np.sqrt(12 / length)))
+    return RepeatFinder(period, length, _least_correlation(length))
+
+
+def is_found_alone(waveform: Waveform, sounded: np.ndarray, energy: float) -> bool:
+    """Whether the two symbols suffice, if each has that energy over the noise on those subcarriers.
+
+    The repeat must show, and then the steps in phase between neighbours.
+    """
+    length = waveform.fft_len + 2 * waveform.cp_len
+    correlation = energy / (energy + waveform.fft_len)
+    steps = np.count_nonzero(sounded[1:] & sounded[:-1]) * energy / (energy + sounded.sum() / 2)
+    return bool(
+        correlation > _least_correlation(length) + 3 / length**0.5
+        and steps**2 / len(sounded) > 2 * BEYOND_DOUBT
+    )
+
+
+def _least_correlation(length: int) -> float:
+    return max(0.3, (12 / length) ** 0.5)
 
 
 class PreambleSearch:
@@ -63,7 +83,7 @@ class PreambleSearch:
     def __init__(self, waveform: Waveform, sync: np.ndarray) -> None:
         self._size, prefix = waveform.fft_len, waveform.cp_len
         self._repeats = repeat_finder(self._size, self._size + 2 * prefix)
-        self._acquirer = Acquirer(self._size, prefix, sync, _WORTH_TRYING)
+        self._acquirer = Acquirer(self._size, prefix, sync, WORTH_TRYING)
         self.history = self._repeats.history
         self.lookahead = 3 * self._size + 4 * prefix + self._size // 4
         self._good_match = min(BEYOND_DOUBT, len(sync) / 2)

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..units import to_db
 from ..waveform import Waveform
+from . import coding
 from .acquisition import FrameFinder
 from .bodies import body_for
-from .body import Equalised
-from .coding import Decoder
+from .body import Decoded
 from .demodulation import FrameDemodulator
-from .estimation import Sounding, sound
-from .head import SYNC_SYMBOLS, Head, Header, NewerFormatError
+from .estimation import Sounding, delay_noise, sound
+from .head import SYNC_SYMBOLS, Head, NewerFormatError
 from .packets import Packet, Unpacker
 from .preambles import Arrival
+from .v2.adaptation import LinkReport, Reporter
+from .v2.reader import read_frame
 
 _SHOWN_SYMBOLS = 400
 # A frame that fails above this SNR is read again, with any interference taken out.
@@ -35,6 +37,7 @@ class LinkStatus:
         carrier_offset_hz: How far the signal lies above the receiver's centre frequency.
         clock_offset_ppm: How much faster the transmitter's sample clock runs. NaN in fast fading.
         mirrored: Whether the spectrum arrives inverted, as when I and Q are swapped.
+        code_rate: The data bits for each coded bit.
         frames: Frames found.
         header_failures: Those among them whose header could not be read.
         frames_missing: Frames that were sent, by their numbers, but not found or not read.
@@ -49,6 +52,7 @@ class LinkStatus:
     carrier_offset_hz: float = math.nan
     clock_offset_ppm: float = math.nan
     mirrored: bool = False
+    code_rate: float = math.nan
     frames: int = 0
     header_failures: int = 0
     frames_missing: int = 0
@@ -69,7 +73,9 @@ class ReceivedFrame:
         channel: Each active subcarrier's gain without the transmitter's shaping, scaled so that
             |gain|² is its SNR at flat power, and with the strongest path at delay 0.
         symbols: A few hundred equalised data symbols.
-        soft_bits: The decoder's input [row, column, I or Q], flattened; from 128 up is a 1.
+        soft_bits: The decoder's input; from 128 up is a 1. Version 1 gives [row, column, I or Q],
+            flattened, and version 2 the cells with data alone.
+        report: For `LinkTransmitter.adapt` and the allocator.
         status: The link's status after this frame.
     """
 
@@ -80,42 +86,42 @@ class ReceivedFrame:
     symbols: np.ndarray
     soft_bits: np.ndarray
     status: LinkStatus
+    report: LinkReport | None = None
 
 
 class _Reading(NamedTuple):
     """One attempt at a frame, and the state in which it leaves the packets."""
 
-    header: Header | None
-    sounding: Sounding
-    body: Equalised | None
+    frame: Decoded
     packets: list[Packet]
     unpacker: Unpacker
 
     def merit(self) -> tuple[bool, int, int]:
-        return self.header is not None, len(self.packets), -self.unpacker.crc_failures
+        return self.frame.header is not None, len(self.packets), -self.unpacker.crc_failures
 
 
 class LinkReceiver:
     """Finds and reads the frames in a stream, alike however it is cut into pieces.
 
     Args:
-        waveform: The transmitter's waveform. Each frame's header tells whether it is OFDM or OTFS.
-        decoder: The Viterbi decoder: `gnuradio.isac.blocks.viterbi.Viterbi()`.
+        waveform: The transmitter's waveform. Each frame's header tells its version and rate, and
+            whether it is OFDM or OTFS.
+        decoder: For frames of version 1, a Viterbi decoder in place of the built-in one.
 
     Attributes:
         status: The link's status after the latest frame.
         refusal: Why intact frames were passed over, if any were.
     """
 
-    def __init__(self, waveform: Waveform, decoder: Decoder) -> None:
+    def __init__(self, waveform: Waveform, decoder: coding.Decoder | None = None) -> None:
         self._head = Head(waveform)
         self.waveform = waveform
         self.status = LinkStatus()
         self.refusal: str | None = None
-        self._decoder = decoder
+        self._decoder = decoder or coding.decode
         self._finder = FrameFinder(waveform, self._head.sync[0])
         self._demodulator = FrameDemodulator(waveform)
-        self._unpacker = Unpacker()
+        self._unpacker, self._reporter = Unpacker(), Reporter()
 
     def receive(self, samples: ArrayLike) -> list[ReceivedFrame]:
         """The frames that the next piece of the stream completes. None needs a sample after it."""
@@ -131,31 +137,42 @@ class LinkReceiver:
         return self.receive(np.zeros(self.waveform.frame_len, np.complex64))
 
     def _attempt(self, arrival: Arrival, x: np.ndarray, clean: bool) -> _Reading:
-        head, grid = self._head, self._demodulator.grid(x, arrival, clean)
+        grid = self._demodulator.grid(x, arrival, clean)
+        known = grid[:SYNC_SYMBOLS] * np.conj(self._head.sync)
+        frame = Decoded(None, sound(known, delay_noise(known)))
         try:
-            header = head.read(grid[: head.symbols], self._decoder)
+            frame = self._read_version_1(grid, frame.sounding) or read_frame(
+                self.waveform, grid, arrival
+            )
         except NewerFormatError as refusal:
-            header, self.refusal = None, str(refusal)
-        sounding = sound(*(grid[:SYNC_SYMBOLS] * np.conj(head.sync)))
-        result, data, unpacker = None, b"", self._unpacker.copy()
-        body = header and body_for(self.waveform, header.scheme, head.body_symbols, header.usable)
-        if header and body:
-            result = body.equalise(grid[head.symbols :], sounding)
-            data = body.decode(result.soft, header.size, header.frame, self._decoder)
-        packets = unpacker.read(header, data) if header else []
-        return _Reading(header, sounding, result, packets, unpacker)
+            self.refusal = str(refusal)
+        unpacker = self._unpacker.copy()
+        return _Reading(
+            frame, unpacker.read(frame.header, frame.data) if frame.header else [], unpacker
+        )
+
+    def _read_version_1(self, grid: np.ndarray, sounding: Sounding) -> Decoded | None:
+        head = self._head
+        if not (header := head.read(grid[: head.symbols], self._decoder)):
+            return None
+        if not (body := body_for(self.waveform, header.scheme, head.body_symbols, header.usable)):
+            return Decoded(header, sounding)
+        result = body.equalise(grid[head.symbols :], sounding)
+        data = body.decode(result.soft, header.size, header.frame, self._decoder)
+        return Decoded(header, sounding, result, data, code_rate=coding.RATE)
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
         clean = arrival.is_likely and arrival.has_interference
         first = self._attempt(arrival, x, clean)
-        is_whole = first.header and first.unpacker.crc_failures == self._unpacker.crc_failures
-        is_weak = first.sounding.signal < _AMPLE_SNR * first.sounding.noise
+        is_whole = first.frame.header and first.unpacker.crc_failures == self._unpacker.crc_failures
+        is_weak = first.frame.sounding.signal < _AMPLE_SNR * first.frame.sounding.noise
         if is_whole or is_weak or not arrival.is_likely:
             return first
         return max(first, self._attempt(arrival, x, not clean), key=_Reading.merit)
 
     def _read(self, arrival: Arrival, x: np.ndarray) -> ReceivedFrame | None:
-        header, sounding, body, packets, unpacker = self._best_reading(arrival, x)
+        frame, packets, unpacker = self._best_reading(arrival, x)
+        header, sounding, body = frame.header, frame.sounding, frame.body
         if not (header or arrival.is_certain):
             return None
         waveform, self._unpacker = self.waveform, unpacker
@@ -176,6 +193,7 @@ class LinkReceiver:
             carrier_offset_hz=offset * waveform.subcarrier_spacing,
             clock_offset_ppm=1e6 * clock_offset,
             mirrored=arrival.is_mirrored,
+            code_rate=frame.code_rate,
             frames=self.status.frames + 1,
             header_failures=self.status.header_failures + (header is None),
             frames_missing=unpacker.frames_missing,
@@ -184,6 +202,7 @@ class LinkReceiver:
             crc_failures=unpacker.crc_failures,
             packets_missing=unpacker.packets_missing,
         )
+        has_failed = bool(frame.failures or not header) if frame.data or not header else None
         return ReceivedFrame(
             start=arrival.start,
             number=header.frame if header else None,
@@ -192,4 +211,5 @@ class LinkReceiver:
             symbols=symbols,
             soft_bits=soft,
             status=self.status,
+            report=self._reporter.report(sounding, has_failed),
         )

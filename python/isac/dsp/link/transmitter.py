@@ -3,28 +3,43 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import checks
+from ..allocation import subcarrier_mask
 from ..ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..waveform import Waveform
 from . import coding
 from .bodies import body_for
-from .body import usable_subcarriers
-from .head import FRAME_NUMBERS, Head, Header
+from .body import Body, usable_subcarriers
+from .head import FRAME_NUMBERS, Contents, Head, Header
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
+from .v2.adaptation import LinkReport
+from .v2.plan import Plan
+from .v2.planner import Planner
 
 
 class LinkTransmitter:
     """Makes frames that carry the queued packets, or filler when there are none.
 
+    Args:
+        code_rate: None sends frames of version 1. A number sends version 2, at the highest rate on
+            offer that is not above it. "auto" follows the reports that `adapt` is given, and takes
+            the lowest rate while there are none.
+
     Attributes:
         frames: The frames made so far.
+
+    In version 2, a subcarrier without power is silent, and the receiver learns nothing of it. Where
+    a method is told which are `empty`, by their indices or a mask, the preamble sounds the others
+    that have no power. A loop through the allocator needs that to find them when they recover.
     """
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Waveform, code_rate: float | str | None = None) -> None:
         self._head = Head(waveform)
         self.waveform = waveform
         self.frames = 0
         self._packer = Packer()
         self._flat = FrameModulator(waveform)
+        self.set_code_rate(code_rate)
 
     @property
     def queued(self) -> int:
@@ -44,49 +59,97 @@ class LinkTransmitter:
             raise ValueError(f"a packet holds up to {MAX_PACKET_LEN} bytes, not {len(payload)}")
         self._packer.queue.append(bytes(payload))
 
+    def set_code_rate(self, code_rate: float | str | None) -> None:
+        self._planner = None if code_rate is None else Planner(self.waveform, code_rate)
+
+    def adapt(self, report: LinkReport) -> None:
+        """Takes a receiver's report, which counts only if the code rate is "auto"."""
+        count = self.waveform.active_subcarriers
+        if len(checks.instance("report", report, LinkReport).snr) != count:
+            raise ValueError(f"report must be of {count} subcarriers, not of {len(report.snr)}")
+        if planner := self._planner:
+            planner.adapt(report)
+
     def rewind(self) -> None:
         """Counts frames and packets from 0 again. The packets not yet begun stay queued."""
         packer = Packer()
         packer.queue = self._packer.queue
         self.frames, self._packer = 0, packer
+        if planner := self._planner:
+            planner.forget()
 
-    def capacity(self, power: ArrayLike | None = None) -> int:
-        """The bytes in a frame with that allocation. A packet takes 8 more than its own."""
-        usable = usable_subcarriers(FrameModulator(self.waveform, power).power)
-        body = body_for(self.waveform, self.waveform.scheme, self._head.body_symbols, usable)
+    def code_rate(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> float:
+        """That of the next frame, with that allocation."""
+        plan = self._plan(checks.power(power, self.waveform.active_subcarriers), empty)
+        return float(plan.rate) if plan else coding.RATE
+
+    def capacity(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> int:
+        """The bytes in the next frame, with that allocation. A packet takes 8 more than its own."""
+        power = checks.power(power, self.waveform.active_subcarriers)
+        body = self._plan(power, empty) or self._body(usable_subcarriers(power))
         return body.capacity if body else 0
 
     def next_frame(
-        self, power: ArrayLike | None = None, *, backoff_db: float = DEFAULT_BACKOFF_DB
+        self,
+        power: ArrayLike | None = None,
+        *,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        empty: ArrayLike | None = None,
     ) -> np.ndarray:
         """The samples of the next frame."""
         out = np.empty(self.waveform.frame_len, np.complex64)
-        self.render(FrameModulator(self.waveform, power, backoff_db), out)
+        self.render(FrameModulator(self.waveform, power, backoff_db), out, empty=empty)
         return out
 
-    def render(self, modulator: FrameModulator, out: np.ndarray) -> float:
+    def render(
+        self, modulator: FrameModulator, out: np.ndarray, *, empty: ArrayLike | None = None
+    ) -> float:
         """Writes the next frame to `out`. Returns the scale that kept it from clipping, or 1."""
-        waveform, packer, frame = self.waveform, self._packer, self.frames % FRAME_NUMBERS
-        usable = usable_subcarriers(modulator.power)
-        body = body_for(waveform, waveform.scheme, self._head.body_symbols, usable)
-        sequence, unsent = packer.begun % SEQUENCE_NUMBERS, len(packer.unsent)
-        data = packer.take(body.capacity if body else 0)
-        header = Header(waveform.scheme, frame, sequence, len(data), min(unsent, len(data)), usable)
-        self.frames += 1
-
         if self._flat.backoff_db != modulator.backoff_db:
-            self._flat = FrameModulator(waveform, backoff_db=modulator.backoff_db)
-        split = self._head.symbols * waveform.symbol_len
-        head, rest = out[:split], out[split:]
-        head_scale = self._flat.modulate(self._head.grid(header), head)
-        if body:
-            body_scale = body.modulate(data, frame, modulator, rest)
+            self._flat = FrameModulator(self.waveform, backoff_db=modulator.backoff_db)
+        if plan := self._plan(modulator.power, empty):
+            opening, grid = plan.symbols(*self._take(plan.capacity))
+            head, rest = np.split(out, [len(opening) * self.waveform.symbol_len])
+            scales = self._flat.modulate(opening, head), modulator.modulate(grid, rest)
         else:
-            size = -(-self._head.body_symbols * waveform.active_subcarriers // 4)
-            filler = coding.keystream("filler", frame, size)
-            body_scale = modulator.modulate_bits(filler, "qpsk", rest)
-        scale = min(head_scale, body_scale)
-        for part, own in (head, head_scale), (rest, body_scale):
-            if own > scale:
-                part *= np.float32(scale / own)
-        return scale
+            head, rest = np.split(out, [self._head.symbols * self.waveform.symbol_len])
+            scales = self._render_version_1(modulator, head, rest)
+        for part, own in zip((head, rest), scales, strict=True):
+            if own > min(scales):
+                part *= np.float32(min(scales) / own)
+        return min(scales)
+
+    def _plan(self, power: np.ndarray, empty: ArrayLike | None) -> Plan | None:
+        if not (planner := self._planner):
+            return None
+        sounded = power > 0
+        if empty is not None:
+            sounded |= ~subcarrier_mask("empty", empty, len(power))
+        return planner.plan(power, sounded)
+
+    def _body(self, usable: bytes) -> Body | None:
+        return body_for(self.waveform, self.waveform.scheme, self._head.body_symbols, usable)
+
+    def _take(self, capacity: int) -> tuple[Contents, bytes]:
+        """Begins a frame."""
+        packer, frame = self._packer, self.frames % FRAME_NUMBERS
+        sequence, unsent = packer.begun % SEQUENCE_NUMBERS, len(packer.unsent)
+        data = packer.take(capacity)
+        self.frames += 1
+        if planner := self._planner:
+            planner.count_frame()
+        carried = min(unsent, len(data))
+        return Contents(self.waveform.scheme, frame, sequence, len(data), carried), data
+
+    def _render_version_1(
+        self, modulator: FrameModulator, head: np.ndarray, rest: np.ndarray
+    ) -> tuple[float, float]:
+        usable = usable_subcarriers(modulator.power)
+        body = self._body(usable)
+        contents, data = self._take(body.capacity if body else 0)
+        scale = self._flat.modulate(self._head.grid(Header(**vars(contents), usable=usable)), head)
+        if body:
+            return scale, body.modulate(data, contents.frame, modulator, rest)
+        size = -(-self._head.body_symbols * self.waveform.active_subcarriers // 4)
+        filler = coding.keystream("filler", contents.frame, size)
+        return scale, modulator.modulate_bits(filler, "qpsk", rest)

@@ -1,0 +1,115 @@
+"""The channel of a frame: sounded by its preamble, and followed through the rest by its pilots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....bindings.link import write_soft_bits
+from ..body import fading_gains, is_steady
+from ..estimation import (
+    Sounding,
+    SteadyChannel,
+    delay_noise,
+    fit_steady,
+    mean_power,
+    rotation,
+    sound,
+)
+from ..head import SYNC_SYMBOLS
+from .layout import Layout
+
+# A soft bit counts in at most this many nats. Finer steps serve where no cell says much.
+_LARGEST_STEP = 1 / 8
+
+
+@dataclass(frozen=True)
+class SoftBits:
+    """Pairs of bytes, I and Q. The log-likelihood ratio of a 1 is (byte − 127.5)·step."""
+
+    pairs: np.ndarray
+    step: float
+
+    @classmethod
+    def of(cls, matched: np.ndarray, snr: float) -> "SoftBits":
+        """From conj(gain)·cell / noise. No cell's SNR is above `snr`."""
+        step = _step(snr)
+        values = matched.ravel().view(np.float32) * np.float32(-(8**0.5) / step)
+        return cls(np.clip(values + 128, 0, 255).astype(np.uint8).view(np.uint16), step)
+
+
+def _step(snr: float) -> float:
+    """Four standard deviations of the surest bits then fit."""
+    return min((2 * snr + 8 * snr**0.5) / 127 + 1e-9, _LARGEST_STEP)
+
+
+class Steady:
+    """A channel that only the two clocks turn.
+
+    Attributes:
+        is_likely: Whether that explains the pilots.
+    """
+
+    def __init__(self, layout: Layout, grid: np.ndarray) -> None:
+        known, self.rows = np.split(grid, [len(layout.preamble)])
+        known = known * layout.preamble.conj()
+        self._subcarriers = layout.waveform.subcarriers.astype(np.float32)
+        noise = _noise(known)
+        clocks = fit_steady(self.rows, layout.pilots, sound(known, noise))
+        self.clocks: SteadyChannel | None = clocks
+        self._fit = clocks
+        self.is_likely = is_steady(
+            float(clocks.misfit.mean()), mean_power(clocks.gains), noise, grid.shape[1]
+        )
+
+        # The pilots tell the noise best, and as the data meets it. An interferer's count less.
+        usual = float(np.minimum(clocks.misfit, 4 * np.median(clocks.misfit)).mean())
+        self._noises = np.maximum(clocks.misfit / 3, np.float32(max(usual, 0.9 * noise)))
+        times = np.arange(len(known)) - (len(known) - 1) / 2
+        known *= rotation(-np.outer(times, clocks.phase_step + clocks.drift * self._subcarriers))
+        self.sounding = sound(known, max(usual, 0.9 * noise) if self.is_likely else noise)
+
+    def soft_bits(self) -> SoftBits:
+        fit, pairs = self._fit, np.empty(self.rows.size, np.uint16)
+        step = _step(float(np.max(np.abs(fit.gains) ** 2 / self._noises)))
+        angles = -fit.drift * self._subcarriers
+        weights = fit.gains.conj() * rotation(angles * fit.first_time) / self._noises
+        weights *= np.float32(-(8**0.5) / step)
+        write_soft_bits(self.rows, weights, rotation(angles), fit.phases.conj(), pairs.view("u1"))
+        return SoftBits(pairs, step)
+
+    def whitened(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some cells and their gains, over the root of their noise."""
+        rows, columns = np.divmod(cells.astype(np.uint32), np.uint32(self.rows.shape[1]))
+        scales = (self._noises**-0.5).take(columns)
+        rotations = self._fit.rotations(rows, self._subcarriers.take(columns))
+        return self.rows.take(cells) * scales, self._fit.gains.take(columns) * rotations * scales
+
+
+class Fading:
+    """A channel that changes within the frame. Only two symbols of the preamble then add up."""
+
+    clocks = None
+
+    def __init__(self, layout: Layout, grid: np.ndarray) -> None:
+        known, self.rows = np.split(grid, [len(layout.preamble)])
+        known = known * layout.preamble.conj()
+        self.sounding: Sounding = sound(known[:SYNC_SYMBOLS], _noise(known))
+        lattice, (rows, count) = layout.lattice, layout.shape
+        inverse = np.zeros((rows, count + lattice.spacing), np.complex64)
+        np.put_along_axis(inverse, layout.slots, lattice.spacing * layout.pilots.inverses, axis=1)
+        self._gains, self._noise = fading_gains(
+            self.rows, inverse[:, :count], self.sounding.noise, lattice.delays, lattice.dopplers
+        )
+
+    def soft_bits(self) -> SoftBits:
+        weights = self._gains.conj() / np.float32(self._noise)
+        return SoftBits.of(self.rows * weights, float((weights * self._gains).real.max()))
+
+    def whitened(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scale = np.float32(self._noise**-0.5)
+        return self.rows.take(cells) * scale, self._gains.take(cells) * scale
+
+
+def _noise(known: np.ndarray) -> float:
+    """Silent subcarriers spread the channel over all delays, and then the differences serve."""
+    return min(delay_noise(known), 0.7 * mean_power(np.diff(known, axis=0)))

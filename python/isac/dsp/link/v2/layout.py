@@ -1,0 +1,105 @@
+"""Where a frame's pilots, header, map and data lie."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...otfs import otfs_precode
+from ...waveform import Waveform
+from .. import coding
+from ..estimation import Pilots
+from ..ofdm_body import lattice_for
+from .code import BlockCode
+from .header import HEADER_BYTES, Header
+from .training import preamble
+
+# After this much training the SNR is so low that pilots are worth twice the room.
+_DENSE_TRAINING = 16
+# The receiver tries each length of header in turn, so they are few: this far apart.
+_HEADER_GROWTH = 1.25
+
+
+class Layout:
+    """The frames of a waveform with one length of training. A row is a symbol after the preamble.
+
+    A cell is an index into the rows, flattened. Pilots lie alike whatever the allocation, since the
+    receiver needs them to read the map.
+
+    Attributes:
+        preamble: The known symbols [symbol, subcarrier].
+        shape: The rows and the subcarriers.
+        header_lengths: The numbers of rows that a header may take.
+    """
+
+    def __init__(self, waveform: Waveform, training: int) -> None:
+        self.waveform, self.preamble = waveform, preamble(waveform, training)
+        self.shape = rows, count = (
+            waveform.symbols_per_frame - len(self.preamble),
+            waveform.active_subcarriers,
+        )
+        self.lattice = lattice_for(count, rows, 8 if training >= _DENSE_TRAINING else 16)
+        spacing, row = self.lattice.spacing, np.arange(rows)[:, None]
+        self.slots = row * self.lattice.slant % spacing + np.arange(0, count, spacing)
+        self._pilot_cells = (row * count + self.slots % count).ravel()
+        self._is_free = np.ones(self.shape, bool)
+        self._is_free.flat[self._pilot_cells] = False
+
+        bits = coding.random_bits("pilots", 1, 2 * self.slots.size)
+        self._pilot_bits = bits.view(np.uint16)
+        inverses = coding.qpsk(bits).conj().reshape(self.slots.shape)
+        columns = (self.slots[:spacing] % count).astype(np.uint32)
+        self.pilots = Pilots(np.arange(count), columns, inverses, 1, (len(self.preamble) + 1) / 2)
+
+        longest = 3 * waveform.symbols_per_frame // 4 - len(self.preamble)
+        lengths = {math.ceil(_HEADER_GROWTH**i) for i in range(30)}
+        self.free_per_row = count - self.slots.shape[1]
+        self.header_lengths = sorted(
+            n for n in lengths if n <= longest and n * self.free_per_row > 8 * HEADER_BYTES
+        )
+
+    def cells(
+        self, first: int, stop: int | None = None, used: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Those of some rows that hold no pilot, on the `used` subcarriers or on all."""
+        is_free = self._is_free[first:stop]
+        return np.flatnonzero(is_free if used is None else is_free & used) + first * self.shape[1]
+
+    def data_cells(self, scheme: str, first: int, used: np.ndarray) -> np.ndarray:
+        """Those from a row on; for OTFS as a grid [symbol, subcarrier], less what is left over."""
+        cells, rows = self.cells(first, None, used), self.shape[0] - first
+        if scheme == "ofdm" or not len(cells):
+            return cells
+        return cells[: len(cells) // rows * rows].reshape(rows, -1)
+
+    def scrambler(self, frame: int) -> np.ndarray:
+        """A pair of bits for each cell."""
+        return coding.random_bits("data", frame, 2 * self._is_free.size).view(np.uint16)
+
+    def header_scrambler(self, rows: int) -> np.ndarray:
+        return coding.random_bits("header", 1, 2 * rows * self.shape[1]).view(np.uint16)
+
+    def grid(
+        self, header: Header, header_rows: int, packed_map: bytes, cells: np.ndarray, data: bytes
+    ) -> np.ndarray:
+        """All that follows the preamble [row, subcarrier], before the allocation shapes it."""
+        pairs, shared = self.scrambler(header.frame), header_rows + header.map_symbols
+        pairs[: header_rows * self.shape[1]] = self.header_scrambler(header_rows)
+        pairs[self._pilot_cells] = self._pilot_bits
+        for message, rows in (header.pack(), (0, header_rows)), (packed_map, (header_rows, shared)):
+            if message:
+                places = self.cells(*rows)
+                _add(pairs, places, BlockCode.holding(len(message), 2 * len(places)), message)
+        if data:
+            _add(pairs, cells.ravel(), BlockCode.at_rate(header.code_rate, 2 * cells.size), data)
+        symbols = coding.qpsk(pairs.view(np.uint8))
+        if cells.ndim == 2 and cells.size:
+            symbols[cells] = otfs_precode(symbols[cells].T)
+        return symbols.reshape(self.shape)
+
+
+layout_for = lru_cache(maxsize=12)(Layout)
+
+
+def _add(pairs: np.ndarray, cells: np.ndarray, code: BlockCode, message: bytes) -> None:
+    pairs[cells] ^= code.encode(message, 2 * len(cells)).view(np.uint16)

@@ -1,0 +1,73 @@
+"""The transmitter's choice of a plan for each frame."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ... import checks
+from ...waveform import Waveform
+from .adaptation import LinkReport, choose_rate
+from .plan import Plan, offered_rates
+
+AUTO = "auto"
+# A report lapses after this many frames, or this many times as many as lay between the last two.
+_PATIENCE_FRAMES, _PATIENCE_INTERVALS = 32, 4
+# A rate that is given to three digits, such as 0.333, means the one that it is short for.
+_ROUNDING = 1.002
+
+
+class Planner:
+    """Keeps to a code rate or, if that is AUTO, to the latest report. Without one it is the lowest.
+
+    Another thread may hand it reports.
+    """
+
+    def __init__(self, waveform: Waveform, code_rate: float | str) -> None:
+        self._waveform, self._rates = waveform, offered_rates(waveform)
+        self._is_adaptive = code_rate == AUTO
+        if not self._is_adaptive:
+            self._rates = (self._highest_rate(code_rate),)
+        self._report: LinkReport | None = None
+        self._age, self._patience = 0, 0.0
+        self._kept: tuple[object, Plan] | None = None
+
+    def adapt(self, report: LinkReport) -> None:
+        if self._is_adaptive:
+            waited = min(self._age, 2 * self._patience) if self._report else 0
+            # Reports that come in bunches must not shorten it at once.
+            self._patience = max(
+                _PATIENCE_FRAMES, _PATIENCE_INTERVALS * waited, 0.9 * self._patience
+            )
+            self._report, self._age = report, 0
+
+    def count_frame(self) -> None:
+        self._age += 1
+
+    def forget(self) -> None:
+        self._report, self._patience = None, 0
+
+    def plan(self, power: np.ndarray, sounded: np.ndarray) -> Plan:
+        report = self._report if self._age <= self._patience else None
+        key, kept = (report, power.astype(np.float32).tobytes(), sounded.tobytes()), self._kept
+        if kept and kept[0] == key:
+            return kept[1]
+        rates = self._rates
+        if report:
+            rates = rates[: rates.index(choose_rate(self._waveform, rates, report, power)) + 1]
+        for rate in reversed(rates):  # a low rate's header may not fit on few subcarriers
+            plan = Plan(self._waveform, rate, power, sounded)
+            if plan.capacity:
+                break
+        self._kept = key, plan
+        return plan
+
+    def _highest_rate(self, code_rate: object) -> Fraction:
+        if isinstance(code_rate, str):
+            raise ValueError(f"code_rate must be a number or {AUTO!r}, not {code_rate!r}")
+        limit, lowest = checks.number("code_rate", code_rate, 0, 1) * _ROUNDING, self._rates[-1]
+        if limit < lowest:
+            raise ValueError(
+                f"code_rate must be at least {lowest} with {self._waveform.symbols_per_frame} "
+                f"symbols of {self._waveform.active_subcarriers} subcarriers, not {code_rate}"
+            )
+        return next(rate for rate in self._rates if rate <= limit)

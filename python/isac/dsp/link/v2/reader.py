@@ -1,0 +1,95 @@
+"""A frame's grid in, its header and data out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...waveform import Waveform
+from .. import coding
+from ..body import Decoded, Equalised
+from ..estimation import mean_power
+from ..otfs_body import MODEL_ERROR, detect
+from ..preambles import Arrival
+from .channel import Fading, SoftBits, Steady
+from .code import BlockCode
+from .header import HEADER_BYTES, MOST_SOUNDED, Header, unpack_map
+from .layout import Layout, layout_for
+from .training import training_in
+
+_SAMPLED_CELLS = 2048
+
+
+class _Head(NamedTuple):
+    header: Header
+    cells: np.ndarray
+    scrambler: np.ndarray
+
+
+def read_frame(waveform: Waveform, grid: np.ndarray, arrival: Arrival) -> Decoded:
+    """Tries the likelier model of the channel and, if a block fails, the other."""
+    layout = layout_for(waveform, arrival.training or training_in(waveform, grid))
+    steady = Steady(layout, grid)
+    if not arrival.is_likely:
+        return _read(layout, steady)
+    first = _read(layout, steady if steady.is_likely else Fading(layout, grid))
+    if first.header and not first.failures:
+        return first
+    second = _read(layout, Fading(layout, grid) if steady.is_likely else steady)
+    return max(first, second, key=lambda result: (bool(result.header), -result.failures))
+
+
+def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
+    soft, sounding = channel.soft_bits(), channel.sounding
+    if not (head := _read_head(layout, soft)):
+        return Decoded(None, sounding)
+    header, cells, scrambler = head
+    sounding = sounding.scaled(header.sounded / MOST_SOUNDED)
+    code = BlockCode.at_rate(header.code_rate, 2 * cells.size)
+    if not 0 <= header.size <= code.capacity > 0:
+        return Decoded(None if header.size else header, sounding)
+
+    sample = np.linspace(0, cells.size - 1, min(_SAMPLED_CELLS, cells.size)).astype(int)
+    sample = sample[np.argsort(sample * 0.618034 % 1)]  # so that any part of it is a fair one
+    if header.scheme == "otfs":
+        received, gains = channel.whitened(cells)
+        estimate, error = detect(received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:])
+        symbols = estimate.ravel()
+        soft, symbols = SoftBits.of(symbols / np.float32(error), 1 / error), symbols[sample]
+        error = mean_power(symbols - coding.nearest_qpsk(symbols))
+    else:
+        symbols, error = coding.equalised(*channel.whitened(cells[sample]))
+        soft = SoftBits(soft.pairs.take(cells), soft.step)
+    bits = _descrambled(soft.pairs, scrambler.take(cells.ravel()))
+    data, failures = code.decode(bits, soft.step, header.size)
+    body = Equalised(bits, symbols, error, channel.clocks)
+    return Decoded(header, sounding, body, data, failures, float(header.code_rate))
+
+
+def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
+    def message(size: int, cells: np.ndarray, scrambler: np.ndarray) -> bytes | None:
+        code = BlockCode.holding(size, 2 * len(cells))
+        if code.length <= 8 * code.size:
+            return None
+        data, failures = code.decode(
+            _descrambled(soft.pairs[cells], scrambler[cells]), soft.step, size
+        )
+        return None if failures else data
+
+    for rows in layout.header_lengths:
+        packed = message(HEADER_BYTES, layout.cells(0, rows), layout.header_scrambler(rows))
+        if packed and (header := Header.unpack(packed)):
+            break
+    else:
+        return None
+    scrambler, first = layout.scrambler(header.frame), rows + header.map_symbols
+    packed = (
+        message(header.map_size, layout.cells(rows, first), scrambler) if header.map_size else b""
+    )
+    if packed is None:
+        return None
+    cells = layout.data_cells(header.scheme, first, unpack_map(packed, layout.shape[1]))
+    return _Head(header, cells, scrambler)
+
+
+def _descrambled(pairs: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
+    return (pairs ^ scrambler * np.uint16(255)).view(np.uint8)
