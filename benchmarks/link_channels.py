@@ -54,7 +54,7 @@ def offset_clocks(
 def phase_noise(waveform: Waveform, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A free-running 28 GHz oscillator at either end: 3GPP TR 38.803's model for 29.55 GHz."""
     oscillator = Oscillator(_BOTH_OSCILLATORS, waveform.sample_rate, rng.integers(2**31, size=1))
-    return x * rotation(oscillator.phase(0, len(x)))
+    return x * rotation(oscillator.phase(np.zeros(1, int), len(x))[0])
 
 
 def _oscillator_db(offset: float) -> float:

@@ -58,12 +58,17 @@ def delay_noise(known: np.ndarray) -> float:
     return sum(map(_delay_filter(known.shape[1]).noise, known)) / len(known)
 
 
+def smoothed(gains: np.ndarray, noise: float) -> np.ndarray:
+    """Without the delays that hold only noise."""
+    return _delay_filter(len(gains)).smooth(gains, noise)
+
+
 def sound(known: np.ndarray, noise: float) -> Sounding:
     """Measures the channel on adjacent symbols, whose known values have been divided out."""
     total, mean = mean_power(known), known.mean(axis=0)
     least = max(_LEAST_NOISE * total, 1e-20)
     noise = max(noise, least)
-    gains = _delay_filter(len(mean)).smooth(mean, noise / len(known))
+    gains = smoothed(mean, noise / len(known))
     # The mean is the surer in noise, and the total in fading.
     coherent = mean_power(mean) - noise / len(known)
     signal = total - noise if total > 2 * noise else coherent
@@ -95,6 +100,7 @@ class SteadyChannel:
 
     Attributes:
         gains: Those of the used subcarriers, with the transmitter's shaping.
+        means: The same before they were smoothed.
         misfit: The mean power of each one's pilots that its gain leaves unexplained.
         phases: The common phase of each symbol, as unit numbers.
         phase_step: Their mean step in radians: what is left of the carrier offset.
@@ -103,6 +109,7 @@ class SteadyChannel:
     """
 
     gains: np.ndarray
+    means: np.ndarray
     misfit: np.ndarray
     phases: np.ndarray
     phase_step: float
@@ -126,9 +133,9 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
     )
     means, powers = means[pilots.used], powers[pilots.used]
     noise = sounding.noise * period / (len(grid) * pilots.power)
-    gains = _delay_filter(len(means)).smooth(means, noise)
+    gains = smoothed(means, noise)
     misfit = powers - np.abs(means) ** 2 + np.abs(means - gains) ** 2
-    return SteadyChannel(gains, misfit, phases, phase_step, drift, pilots.first_time)
+    return SteadyChannel(gains, means, misfit, phases, phase_step, drift, pilots.first_time)
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:

@@ -19,7 +19,7 @@ from ..estimation import Sounding
 from .rates import MOTHER_RATE, threshold_db
 
 # For what the thresholds leave out: errors in the channel estimate, and packets of several blocks.
-_LEAST_MARGIN_DB = 0.25
+_LEAST_MARGIN_DB = 0.3
 # The outer loop: a failure that the channel does not explain adds to the margin, and a success
 # takes a share of the addition back.
 _FAILURE_DB, _RECOVERY, _MOST_ADDED_DB = 0.5, 0.01, 10.0
@@ -53,6 +53,9 @@ class Reporter:
     def report(self, sounding: Sounding, has_failed: bool | None) -> LinkReport:
         """After each frame. `has_failed` is None if it had nothing to decode."""
         snr = np.abs(sounding.gains).astype(float) ** 2 / sounding.noise + 1e-12
+        # Smoothing loses the weakest paths. With the pilots too, the data loses about half as much.
+        snr *= (sounding.signal / sounding.noise / snr.mean()) ** 0.5
+        snr += 1e-12
         energy = max(float(snr.sum()) * sounding.symbols, 1)
         doubt_db = float(to_db(1 + (2 / energy) ** 0.5))  # the standard deviation of the level
         change_db = float(to_db(snr.mean() / self._snr.mean())) if self._averaged else 0

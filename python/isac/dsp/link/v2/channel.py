@@ -1,6 +1,6 @@
 """The channel of a frame: sounded by its preamble, and followed through the rest by its pilots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..estimation import (
     fit_steady,
     mean_power,
     rotation,
+    smoothed,
     sound,
 )
 from ..head import SYNC_SYMBOLS
@@ -54,22 +55,22 @@ class Steady:
         known = known * layout.preamble.conj()
         self._subcarriers = layout.waveform.subcarriers.astype(np.float32)
         noise = _noise(known)
-        clocks = fit_steady(self.rows, layout.pilots, sound(known, noise))
-        self.clocks: SteadyChannel | None = clocks
-        self._fit = clocks
+        fit = fit_steady(self.rows, layout.pilots, sound(known, noise))
         self.is_likely = is_steady(
-            float(clocks.misfit.mean()), mean_power(clocks.gains), noise, grid.shape[1]
+            float(fit.misfit.mean()), mean_power(fit.gains), noise, grid.shape[1]
         )
 
         # The pilots tell the noise best, and as the data meets it. An interferer's count less.
-        usual = float(np.minimum(clocks.misfit, 4 * np.median(clocks.misfit)).mean())
-        self._noises = np.maximum(clocks.misfit / 3, np.float32(max(usual, 0.9 * noise)))
+        usual = max(float(np.minimum(fit.misfit, 4 * np.median(fit.misfit)).mean()), 0.9 * noise)
+        self._noises = np.maximum(fit.misfit / 3, np.float32(usual))
         times = np.arange(len(known)) - (len(known) - 1) / 2
-        known *= rotation(-np.outer(times, clocks.phase_step + clocks.drift * self._subcarriers))
-        self.sounding = sound(known, max(usual, 0.9 * noise) if self.is_likely else noise)
+        known *= rotation(-np.outer(times, fit.phase_step + fit.drift * self._subcarriers))
+        self.sounding = sound(known, usual if self.is_likely else noise)
+        visits = len(self.rows) / layout.lattice.spacing
+        self.clocks = replace(fit, gains=_pooled(fit, visits, known, self.sounding.noise))
 
     def soft_bits(self) -> SoftBits:
-        fit, pairs = self._fit, np.empty(self.rows.size, np.uint16)
+        fit, pairs = self.clocks, np.empty(self.rows.size, np.uint16)
         step = _step(float(np.max(np.abs(fit.gains) ** 2 / self._noises)))
         angles = -fit.drift * self._subcarriers
         weights = fit.gains.conj() * rotation(angles * fit.first_time) / self._noises
@@ -81,8 +82,8 @@ class Steady:
         """Some cells and their gains, over the root of their noise."""
         rows, columns = np.divmod(cells.astype(np.uint32), np.uint32(self.rows.shape[1]))
         scales = (self._noises**-0.5).take(columns)
-        rotations = self._fit.rotations(rows, self._subcarriers.take(columns))
-        return self.rows.take(cells) * scales, self._fit.gains.take(columns) * rotations * scales
+        rotations = self.clocks.rotations(rows, self._subcarriers.take(columns))
+        return self.rows.take(cells) * scales, self.clocks.gains.take(columns) * rotations * scales
 
 
 class Fading:
@@ -108,6 +109,18 @@ class Fading:
     def whitened(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         scale = np.float32(self._noise**-0.5)
         return self.rows.take(cells) * scale, self._gains.take(cells) * scale
+
+
+def _pooled(fit: SteadyChannel, visits: float, known: np.ndarray, noise: float) -> np.ndarray:
+    """The gains by the pilots and the preamble together, which differ by the allocation alone.
+
+    Their mean and their difference have independent noise. With flat power the second is nothing
+    else, and smoothing removes it.
+    """
+    sounded, share = known.mean(axis=0), len(known) / (len(known) + visits)
+    difference = fit.means - sounded * np.exp(1j * np.angle(np.vdot(sounded, fit.gains)))
+    mean = smoothed(fit.means - share * difference, noise / (len(known) + visits))
+    return mean + share * smoothed(difference, noise / (share * visits))
 
 
 def _noise(known: np.ndarray) -> float:

@@ -21,6 +21,8 @@ from .training import is_reliable, training_lengths
 # cells with power. Fewer than one in a thousand are then lost.
 _BIT_SNR = 2
 _CELLS_PER_BIT = 1.25
+# The preamble must still be found if the SNR falls to this share of what was reported.
+_FADE = 0.7
 # Rates from here up are offered even where no preamble is long enough to reach their threshold.
 _ALWAYS_OFFERED = Fraction(1, 2)
 
@@ -31,6 +33,7 @@ class Plan:
     Args:
         power: The allocation, with mean 1.
         sounded: The subcarriers that the preamble is sent on.
+        reported: Each subcarrier's SNR at flat power, if it is known.
 
     Attributes:
         capacity: The bytes in a frame. It is 0 if too few subcarriers have power.
@@ -38,13 +41,21 @@ class Plan:
     """
 
     def __init__(
-        self, waveform: Waveform, rate: Fraction, power: np.ndarray, sounded: np.ndarray
+        self,
+        waveform: Waveform,
+        rate: Fraction,
+        power: np.ndarray,
+        sounded: np.ndarray,
+        reported: np.ndarray | None = None,
     ) -> None:
         self.rate, self._sounded, used = rate, sounded, power > 0
         snr, share = float(from_db(threshold_db(rate))), float(used.mean())
         # In a Rayleigh channel, shaping lifts the data's SNR over the preamble's by at most this.
         lift = 1 + power[sounded].std() / power[sounded].mean()
-        training, self.is_reliable = _training(waveform, sounded, snr * used.sum() / lift)
+        energy = snr * used.sum() / lift
+        if reported is not None:
+            energy = max(energy, _FADE * len(power) * reported[sounded].mean())
+        training, self.is_reliable = _training(waveform, sounded, energy)
         self._layout = layout = layout_for(waveform, training)
 
         rows_per_byte = 8 * max(_BIT_SNR / snr, _CELLS_PER_BIT) / (share * layout.free_per_row)

@@ -55,7 +55,7 @@ class Planner:
         if report:
             rates = rates[: rates.index(choose_rate(self._waveform, rates, report, power)) + 1]
         for rate in reversed(rates):  # a low rate's header may not fit on few subcarriers
-            plan = Plan(self._waveform, rate, power, sounded)
+            plan = Plan(self._waveform, rate, power, sounded, report.snr if report else None)
             if plan.capacity:
                 break
         self._kept = key, plan
