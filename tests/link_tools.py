@@ -10,9 +10,11 @@ from harness import ROOT
 
 sys.path.append(str(ROOT / "benchmarks"))
 import link_channels as channels
+import link_code as code
+import link_loop as loop
 import link_trials as trials
 
-__all__ = ["channels", "trials"]
+__all__ = ["channels", "code", "loop", "trials"]
 
 SCHEMES = ["ofdm", "otfs"]
 

@@ -160,16 +160,22 @@ private:
     double centre_, spread_;
 };
 
-/// The peak of the rows' periodogram, in radians a row.
+/// The peak of the rows' periodogram, in radians a row. If only some rows have pilots with power,
+/// it has aliases, so the smaller turns are favoured.
 double steady_turn(const std::vector<RowSum>& sums)
 {
     const size_t size = fast_length(8 * sums.size());
     Aligned<Sample> spectrum(size);
     std::transform(sums.begin(), sums.end(), spectrum.begin(), [](RowSum s) { return s.plain; });
     (*planned(size, Fft::forward))(spectrum.data(), spectrum.data());
-    const auto peak = std::max_element(spectrum.begin(), spectrum.end(),
-                                       [](Sample a, Sample b) { return squared(a) < squared(b); });
-    return std::remainder(two_pi * (peak - spectrum.begin()) / size, two_pi);
+    float best = 0, best_fit = 0;
+    for (size_t i = 0; i < size; ++i) {
+        const float turn = float(two_pi) * (float(i) / size - (2 * i > size));
+        const float fit = squared(spectrum[i]) * (1 - 0.05f * turn * turn);
+        if (fit > best_fit)
+            best = turn, best_fit = fit;
+    }
+    return best;
 }
 
 /// The rows' phases, smoothed around a steady turn.

@@ -127,6 +127,7 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
     period, count = pilots.columns.shape
     snr = count * pilots.power * sounding.signal / sounding.noise
     smoothing = int(min(_PHASE_SNR / snr, len(grid))) // 2
+    smoothing = max(smoothing, _longest_gap(pilots, sounding))
     first = int(min(max(_FIRST_ENERGY / snr, _FIRST_ROWS), len(grid), 16 * _FIRST_ROWS))
     drift, phase_step, phases, means, powers = track_clocks(
         grid, pilots.columns, pilots.inverses, pilots.first_time, sounding.gains, first, smoothing
@@ -136,6 +137,13 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
     gains = smoothed(means, noise)
     misfit = powers - np.abs(means) ** 2 + np.abs(means - gains) ** 2
     return SteadyChannel(gains, means, misfit, phases, phase_step, drift, pilots.first_time)
+
+
+def _longest_gap(pilots: Pilots, sounding: Sounding) -> int:
+    """The most symbols in a row whose pilots all fall on silent subcarriers."""
+    energies = np.sum(np.abs(sounding.gains[pilots.columns]) ** 2, axis=1)
+    heard = np.flatnonzero(energies >= 0.2 * energies.mean())
+    return int(np.diff(heard, append=heard[0] + len(energies)).max()) - 1 if len(heard) else 0
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:

@@ -4,6 +4,7 @@ A report describes the channel at flat power. So it holds for any allocation, an
 new one from its very first frame.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -74,7 +75,7 @@ class Reporter:
 def choose_rate(
     waveform: Waveform, rates: Sequence[Fraction], report: LinkReport, power: np.ndarray
 ) -> Fraction:
-    """The first of `rates` whose coded bits get enough mutual information, or else the last."""
+    """The highest of `rates`, which descend, whose coded bits get enough mutual information."""
     snr = (report.snr * power)[power > 0] * from_db(-report.margin_db)
     if waveform.scheme == "otfs":  # every symbol then has the SINR of the MMSE equaliser
         snr = np.full_like(snr, np.sum(snr / (1 + snr)) / np.sum(1 / (1 + snr)))
@@ -83,9 +84,10 @@ def choose_rate(
     drawn = np.random.default_rng(0).permuted(np.tile(snr, (len(copies), 1)), axis=1)
     information = spectral_efficiency(drawn.cumsum(axis=0), "qpsk").mean(axis=1)
     bits = 2 * _DATA_SHARE * len(snr) * waveform.symbols_per_frame
-    for rate in rates:
+
+    def is_decodable(rate: Fraction) -> bool:
         repeats = max(MOTHER_RATE / rate, 1)
         needed = spectral_efficiency(repeats * from_db(threshold_db(rate, rate * bits)), "qpsk")
-        if np.interp(repeats, copies, information) >= needed:
-            break
-    return rate
+        return bool(np.interp(repeats, copies, information) >= needed)
+
+    return rates[bisect_left(rates, True, hi=len(rates) - 1, key=is_decodable)]

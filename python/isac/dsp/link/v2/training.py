@@ -21,7 +21,7 @@ from ..preambles import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival
 _COVERS = {6: "+++-+-", 16: "++--+++++-+-+--+"}
 # The detector's peak in standard deviations: what is looked into, and what is then seldom missed.
 _CANDIDATE, _RELIABLE = 4.7, 9.5
-# These whole carrier offsets are always tried. Others must show in the steps between subcarriers.
+# Whole carrier offsets that are tried if the steps between subcarriers do not show the right one.
 _NEAR_SHIFTS = range(-3, 4)
 # In noise, the mean of four squared correlations exceeds this three times in a million.
 _PRESENT = 5
@@ -103,9 +103,12 @@ class _Acquirer:
         waveform, x = self._waveform, x - x.mean()
         amplitude = mean_power(x) ** 0.5 or 1
         period, fraction = self._folded(x / np.float32(amplitude))
-        views = self._matched(period), self._matched(period.conj())
-        is_mirrored = views[1][0] > views[0][0]
-        match, shift, profile = views[is_mirrored]
+        spectra = fft.fft(np.array([period, period.conj()]))
+        shifts = self._shifts_by_steps(spectra)
+        match, is_mirrored, shift, profile = self._matched(spectra, shifts)
+        if match < BEYOND_DOUBT:
+            shifts = np.column_stack([shifts, [_NEAR_SHIFTS] * 2])
+            match, is_mirrored, shift, profile = self._matched(spectra, shifts)
         if not match > WORTH_TRYING:
             return None
         delay, advance = self._timing(profile)
@@ -131,27 +134,41 @@ class _Acquirer:
         period = rotation(-2 * np.pi * fraction * np.arange(count)) @ periods
         return period * rotation(-2 * np.pi * fraction / size * np.arange(size)), fraction
 
-    def _matched(self, period: np.ndarray) -> tuple[float, int, np.ndarray]:
-        """The match, the whole carrier offset, and the power at each delay around the expected."""
-        waveform, size, spectrum = self._waveform, len(period), fft.fft(period)
-        reach = np.arange(-int(CARRIER_REACH * size), int(CARRIER_REACH * size) + 1)
-        far = reach[np.argmax(np.abs(fft.ifft(fft.fft(_steps(spectrum)) * self._steps)[reach]))]
-        shifts = np.array([*_NEAR_SHIFTS, far])
-        gains = spectrum[(waveform.subcarriers + shifts[:, None]) % size] * self._symbol.conj()
+    def _shifts_by_steps(self, spectra: np.ndarray) -> np.ndarray:
+        """The steps in phase between neighbours hardly depend on the channel or the timing."""
+        most = int(CARRIER_REACH * spectra.shape[1])
+        reach = np.arange(-most, most + 1)
+        fits = np.abs(fft.ifft(fft.fft(_steps(spectra)) * self._steps)[:, reach])
+        return reach[fits.argmax(axis=1), None]
+
+    def _matched(
+        self, spectra: np.ndarray, shifts: np.ndarray
+    ) -> tuple[float, bool, int, np.ndarray]:
+        """The best of some whole carrier offsets [as it is or mirrored, offset].
+
+        Returns its match, whether it is mirrored, the offset, and the power by delay.
+        """
+        waveform, size = self._waveform, spectra.shape[1]
+        bins = waveform.subcarriers + shifts[..., None]
+        seen = [
+            spectrum.take(own, mode="wrap") for spectrum, own in zip(spectra, bins, strict=True)
+        ]
+        gains = np.concatenate(seen) * self._symbol.conj()
         profiles = np.abs(fft.ifft(gains, size)) ** 2
         profiles /= profiles.mean(axis=1, keepdims=True) + np.float32(1e-30)
         profiles = np.roll(profiles, size // 4 - waveform.cp_len, axis=1)[:, : size // 2 + 1]
         # A narrow band, of signal or of noise, has fewer independent delays.
         powers = np.abs(gains).astype(float) ** 2
         counts = 2 * powers.sum(axis=1) ** 2 / (np.sum(powers**2, axis=1) + 1e-30)
-        matches = np.zeros(len(shifts))
+        matches = np.zeros(shifts.size)
         for width in 4 ** np.arange(int(np.log(waveform.cp_len) / np.log(4)) + 1):
             # Chernoff's bound on the chance that noise puts as much into that many delays.
             means = ndimage.uniform_filter1d(profiles, width, mode="constant").max(axis=1).clip(1)
             freedom = np.maximum(width * np.minimum(counts, len(self._symbol)) / size, 1)
             matches = np.maximum(matches, freedom * (means - 1 - np.log(means)))
-        best = np.argmax(matches)
-        return float(matches[best] - np.log(size / 2)), int(shifts[best]), profiles[best]
+        best = int(np.argmax(matches))
+        match = float(matches[best] - np.log(size / 2))
+        return match, best >= shifts.shape[1], int(shifts.flat[best]), profiles[best]
 
     def _timing(self, profile: np.ndarray) -> tuple[int, int]:
         """The strongest path's delay, and the advance that centres the paths in the prefix."""
@@ -167,4 +184,4 @@ class _Acquirer:
 
 
 def _steps(spectrum: np.ndarray) -> np.ndarray:
-    return spectrum * np.roll(spectrum, -1).conj()
+    return spectrum * np.roll(spectrum, -1, axis=-1).conj()
