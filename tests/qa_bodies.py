@@ -26,9 +26,11 @@ def tones(n):
     return sum(np.exp(2j * np.pi * f * (n + 1)) for f in TONES)
 
 
-def echo_of_tones(body, waveform, n):
-    ranges = np.linalg.norm(body.scatterers_at(n / waveform.sample_rate), axis=-1)
+def echo_of_tones(body, waveform, n, antenna_m=0):
+    places = body.scatterers_at(n / waveform.sample_rate)
+    ranges = np.linalg.norm(places, axis=-1)
     gains = 10 ** (2.6 / 20) * body.amplitudes / ranges**2
+    gains *= np.exp(2j * np.pi * antenna_m * places[..., 0] / ranges * waveform.carrier / C)
     delayed = tones(n[:, None] - 2 * ranges / C * waveform.sample_rate)
     return np.sum(gains * np.exp(-4j * np.pi * ranges * waveform.carrier / C) * delayed, axis=1)
 
@@ -168,3 +170,36 @@ def test_a_body_is_finite_at_the_radar_and_silent_far_beyond_its_waypoints():
 def test_bad_input_is_named(name, make):
     with pytest.raises(ValueError, match=name):
         make()
+
+
+@pytest.mark.parametrize(
+    "thing", [*BODIES, isac.PointTarget(9, 3, -20, 0, -25)], ids=lambda t: type(t).__name__
+)
+def test_each_antenna_has_the_phase_of_its_place(thing):
+    antennas_m, n = np.array([0, 0.004, -0.011]), 10**6 + np.arange(3000)
+    y = dsp.Scene(WIDE, [thing], antennas_m=antennas_m).receive(tones(n), n[0])[:, 1000:-32]
+    if isinstance(thing, isac.PointTarget):
+        turns = antennas_m * np.sin(np.radians(-25)) * WIDE.carrier / C
+        expected = y[0] * np.exp(2j * np.pi * turns)[:, None]
+    else:
+        expected = [echo_of_tones(thing, WIDE, n[1000:-32], place) for place in antennas_m]
+    assert np.mean(np.abs(y - expected) ** 2) < 10**-8.5 * np.mean(np.abs(expected) ** 2)
+
+
+def test_many_short_frames_at_once_are_the_same_as_one_by_one():
+    pulses = replace(WIDE, fft_len=128, active_subcarriers=102, cp_len=32, symbols_per_frame=2)
+    pulses = replace(pulses, frame_period_s=3e-4)
+    frames = 0.1 * tones(np.arange(12 * 320)).reshape(12, 320)
+    settings = {"impairments": ["x410", sim.Tone(-40)], "antennas_m": (0, 0.005), "noise_db": None}
+    at_once, singly = (dsp.Scene(pulses, [*BODIES, (5, 2, -30)], **settings) for _ in range(2))
+    expected = [singly.receive(x, (7 + k) * pulses.period_len) for k, x in enumerate(frames)]
+    np.testing.assert_array_equal(at_once.receive_frames(frames, 7).swapaxes(0, 1), expected)
+
+
+def test_a_pause_stops_the_body_and_its_limbs():
+    walker = sim.Walker([(0, 3), (0, 5, 3), (2, 5), (2, 3), (0, 3)], 1.0)
+    for lap_s in 0, 11:
+        resting = walker.scatterers_at(lap_s + np.array([2.6, 4.4]))
+        np.testing.assert_allclose(resting[0], resting[1], atol=1e-12)
+        places = walker.position_at(lap_s + np.array([1, 3.5, 6]))
+        np.testing.assert_allclose(places, [(0, 4), (0, 5), (1, 5)], atol=1e-12)

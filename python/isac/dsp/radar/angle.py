@@ -13,11 +13,12 @@ from ..antennas import steering
 
 # For each beamwidth. An echo between two beams then loses 0.9 dB.
 _BEAMS, _SCAN_STEPS = 2, 4
-# A further direction in a snapshot must stand this far over the noise, and have this share of the
-# snapshot's energy, which errors of the antennas' gains and phases do not reach.
-_OVER_NOISE, _LEAST_SHARE = 18, 0.05
+# A further direction in a snapshot must stand this far over the noise. It must also have a share of
+# the snapshot's energy that errors of the antennas' gains do not reach: this many times what one
+# direction leaves in most of the strongest snapshots, within bounds. The upper suits 2 dB and 10°.
+_OVER_NOISE, _OVER_GAIN_ERRORS, _LEAST_SHARES, _STRONGEST = 18, 6, (0.02, 0.1), 32
 # A residual this far over the noise shows that the directions do not fit.
-_MISFIT = 6
+_MISFIT, _TINY = 6, 1e-300
 
 
 class Directions(NamedTuple):
@@ -61,16 +62,25 @@ class Array:
     def directions(self, snapshots: np.ndarray, noise: np.ndarray) -> Directions:
         """Those in each of `snapshots` [count, antenna], whose values have that noise power."""
         count = len(self.positions)
-        energies = np.sum(np.abs(snapshots) ** 2, axis=1)
-        least = np.maximum(_OVER_NOISE * noise, _LEAST_SHARE * energies)
-        step = min(self.beamwidth / _SCAN_STEPS, self.field)
-        owners, sines, amplitudes, residuals = fit_directions(
-            snapshots, least, self.positions, self.field, step
+        energies = np.sum(np.abs(snapshots) ** 2, axis=1, dtype=float)
+        strongest = np.argsort(-energies)[:_STRONGEST]
+        left = self._fit(snapshots[strongest], energies[strongest])[-1] / (
+            energies[strongest] + _TINY
         )
+        share = min(
+            max(_OVER_GAIN_ERRORS * np.sort(left)[len(left) // 3], _LEAST_SHARES[0]),
+            _LEAST_SHARES[1],
+        )
+        least = np.maximum(_OVER_NOISE * noise, share * energies)
+        owners, sines, amplitudes, residuals = self._fit(snapshots, least)
         misfits = residuals / (count - 1.5 * np.bincount(owners)[owners])
         noise = np.where(residuals > _MISFIT * count * noise[owners], misfits, noise[owners])
         information = 8 * np.pi**2 * count * np.var(self.positions) * np.abs(amplitudes) ** 2
-        return Directions(owners, sines, amplitudes, noise / np.maximum(information, 1e-300))
+        return Directions(owners, sines, amplitudes, noise / (information + _TINY))
+
+    def _fit(self, snapshots: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, ...]:
+        step = min(self.beamwidth / _SCAN_STEPS, self.field)
+        return fit_directions(snapshots, least, self.positions, self.field, step)
 
 
 def azimuth(sine: float, variance: float) -> tuple[float, float]:

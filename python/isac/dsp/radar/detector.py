@@ -14,7 +14,7 @@ from .cfar import METHODS
 from .detection.beams import find_in_beams
 from .detection.echoes import find_echoes
 from .detection.search import Criteria
-from .findings import DOPPLER, Echo, Findings, Scale
+from .findings import DELAY, DOPPLER, Echo, Findings, Scale
 from .lattice import Axis
 from .measurement import Measurement
 from .objects import find_objects
@@ -24,6 +24,8 @@ from .results import Detection, RadarMap
 
 DEFAULT_PFA = 1e-7
 DEFAULT_MAX_TARGETS = 64
+# Phase noise leaves up to this share of a static echo at other Doppler shifts.
+_RESIDUE = 3e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +61,7 @@ class Detector:
                 findings, power = find_in_beams(measurement, array, criteria)
             else:
                 findings, power = find_echoes(measurement, criteria)
+            findings = _with_residues_marked(findings, measurement)
             rows = np.count_nonzero(measurement.transform.row_weights)
             has_doppler = rows > 1
             bodies = [echo.position[DOPPLER] for echo in findings.echoes if echo.is_extended]
@@ -79,6 +82,19 @@ class Detector:
     def search(self, observation: Observation, power: np.ndarray) -> Findings:
         """The echoes on the map of a CrossAmbiguity."""
         return clean(observation, power, self.pfa, self.method, int(self.max_targets))
+
+
+def _with_residues_marked(findings: Findings, measurement: Measurement) -> Findings:
+    report, delays = measurement.report, measurement.processing.delay_axis
+    if not (findings.echoes and report and report.phase_noise_deg):
+        return findings
+    places = [echo.position[DELAY] for echo in findings.echoes]
+    clutter = np.interp(places, delays.position(np.arange(delays.count)), measurement.clutter)
+    echoes = [
+        replace(echo, is_residue=True) if echo.energy < _RESIDUE * level else echo
+        for echo, level in zip(findings.echoes, clutter, strict=True)
+    ]
+    return replace(findings, echoes=echoes)
 
 
 def to_map(

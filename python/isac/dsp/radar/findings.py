@@ -17,6 +17,7 @@ class Echo:
         energy: Its energy in the measurement.
         variances: Of delay and Doppler shift, over the noise power.
         is_extended: Whether it stands for a body that no point fits.
+        is_residue: Whether it may be what phase noise has left of the clutter at its range.
         direction: With several antennas, the sine of its azimuth and the variance of that.
     """
 
@@ -25,6 +26,7 @@ class Echo:
     energy: float
     variances: np.ndarray
     is_extended: bool = False
+    is_residue: bool = False
     direction: tuple[float, float] | None = None
 
 

@@ -1,11 +1,13 @@
 """From the samples of a map's frames to each antenna's rows of the grid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .clean_up.correlator import CleaningCorrelator
 from .clean_up.interval import Found
+from .clean_up.report import Levels
 from .processing import SHORT_FRAME, Processing
 from .transform import kernel_for
 
@@ -30,6 +32,7 @@ class Gatherer:
         batch_len = -(-frames // batches)
         self._clean_up = CleaningCorrelator(waveform, processing.advance, batch_len)
         self._correction: np.ndarray | None = None
+        self._turn, self._was_faultless = 0, [False] * processing.antennas
         self._waiting: list[int] = []
         self._batch = np.empty(
             (1 + processing.antennas, batch_len * (batch_len > 1), waveform.frame_len), np.complex64
@@ -52,17 +55,26 @@ class Gatherer:
 
     def correlate(
         self, sent: np.ndarray, received: Sequence[np.ndarray], grids: Sequence[np.ndarray]
-    ) -> list[Found]:
-        """Writes the rows of whole frames at once. Returns what the clean-up found, by antenna."""
-        processing, found = self.processing, []
-        for samples, rows in zip(received, grids, strict=True):
-            levels = None
-            if processing.clean_up:
-                levels = self._clean_up.correlate(sent, samples, self._correction, rows)
+    ) -> list[Levels | None]:
+        """Writes the rows of whole frames at once. Returns what the clean-up found, by antenna.
+
+        The antennas take turns to be examined first. While that one shows no fault, those that had
+        none the last time are spared the search.
+        """
+        processing, count = self.processing, len(grids)
+        kernel = kernel_for(processing, processing.frames * self.shape[0])
+        found: list[Levels | None] = [None] * count
+        self._turn = (self._turn + 1) % count
+        for antenna in ((self._turn + k) % count for k in range(count)):
+            arguments = sent, received[antenna], self._correction, grids[antenna]
+            first = found[self._turn]
+            is_spared = first and not first.corrected and self._was_faultless[antenna]
+            if is_spared or not processing.clean_up:
+                kernel.correlate(*arguments)
+                found[antenna] = first and replace(first)
             else:
-                kernel = kernel_for(processing, processing.frames * self.shape[0])
-                kernel.correlate(sent, samples, self._correction, rows)
-            found.append([([0], levels)] if levels else [])
+                levels = found[antenna] = self._clean_up.correlate(*arguments)
+                self._was_faultless[antenna] = bool(levels and not levels.corrected)
         return found
 
     def add(self, index: int, sent: np.ndarray, received: Sequence[np.ndarray]) -> None:
@@ -99,9 +111,9 @@ class Gatherer:
         self._present = np.zeros(self.processing.frames, bool)
         self._found: list[Found] = [[] for _ in range(self.processing.antennas)]
 
-    def _note(self, indices: list[int], found: list[Found]) -> None:
-        for known, new in zip(self._found, found, strict=True):
-            known += [(indices, levels) for _, levels in new]
+    def _note(self, indices: list[int], found: list[Levels | None]) -> None:
+        for known, levels in zip(self._found, found, strict=True):
+            known += [(indices, levels)] if levels else []
 
     def _correlate_batch(self) -> None:
         indices, self._waiting = self._waiting, []

@@ -1,8 +1,8 @@
 """From frames, as sent and as received, to the measurement that a detector takes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,13 +95,14 @@ class Integrator:
         ended = self._begin(frame, out)
         return self._gather(frame, x[None], [y[None] for y in ys], out) or ended
 
-    def add_run(
-        self, first: int, sent: np.ndarray, received: Sequence[np.ndarray], out: np.ndarray
-    ) -> int:
+    def add_run(self, first: int, sent: np.ndarray, received: Any, out: np.ndarray) -> int:
         """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`.
 
-        `received` always has such an array for each antenna.
+        With several antennas, `received` has such an array for each.
         """
+        received = (
+            [received] if isinstance(received, np.ndarray) and received.ndim == 2 else received
+        )
         processing, length = self.processing, measurement_len(self.processing)
         if processing.frames > 1:
             maps = done = 0
@@ -150,7 +151,8 @@ class Integrator:
     ) -> Measurement:
         """The map of a single frame."""
         measurement = Measurement(self.processing, out)
-        found = self._gatherer.correlate(sent, received, list(measurement.grids))
+        levels = self._gatherer.correlate(sent, received, list(measurement.grids))
+        found = [[([0], each)] if each else [] for each in levels]
         return self._complete(measurement, frame, np.ones(1, bool), found)
 
     def _begin(self, frame: int, out: np.ndarray | None) -> Measurement | None:
@@ -177,6 +179,8 @@ class Integrator:
         ]
         count, background_noise = np.count_nonzero(present), 0.0
         if processing.array:
+            if reports:
+                _weigh_alike(finest)
             self._phases.measure(finest)
         if self._background is not None:
             for rows, background in zip(finest, np.atleast_2d(self._background), strict=True):
@@ -216,6 +220,15 @@ class Integrator:
                 + f", for each of {antennas} antennas" * (antennas > 1)
             )
         return values.copy()
+
+
+def _weigh_alike(grids: np.ndarray) -> None:
+    """Gives each cell the same weight at all antennas, or their echoes would not add as they are.
+
+    Interference reaches them all, so it is the greatest that the clean-up left at any of them.
+    """
+    powers = grids[:, :, 2]
+    grids *= (powers.max(axis=0) / np.where(powers > 0, powers, np.inf))[:, :, None]
 
 
 def _finest(measurement: Measurement) -> np.ndarray:

@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from ...bindings.radar import form_beam
 from .clean_up.report import CleanUpReport
 from .processing import Processing
-from .transform import Transform, doppler_weights, kernel_for
+from .transform import Transform, doppler_weights, kernel_for, static_response
 
 _CACHE_LINE = 64
 
@@ -127,6 +128,21 @@ class Measurement:
         """None if there was no clean-up."""
         values = [None if math.isnan(value) else value for value in self._record["report"].tolist()]
         return None if values[0] is None else CleanUpReport(*values)  # type: ignore[arg-type]
+
+    @cached_property
+    def responses(self) -> np.ndarray:
+        """Each antenna's static channel."""
+        return np.array([static_response(grid) for grid in self.grids], np.complex64)
+
+    @cached_property
+    def clutter(self) -> np.ndarray:
+        """The power that their echoes would have at each range of the map."""
+        processing, window = self.processing, self.transform.window
+        weights = window * self.grid[:, 2].sum(axis=0)
+        length = processing.waveform.fft_len * processing.oversampling
+        profiles = fft.ifft(self.responses * weights, length, norm="forward")
+        powers = np.sum(np.abs(profiles) ** 2, axis=0, dtype=float) / (weights @ window)
+        return np.roll(powers, processing.lead)[: processing.delay_axis.count]
 
     @cached_property
     def moving_spectra(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ...bindings.radar import noise_power
 from .. import checks
 from ..units import doppler_from_velocity
 from .measurement import Measurement
@@ -24,6 +25,8 @@ _STRIDE_M, _CELLS = 0.5, 0.75
 # The steps a second to look for, the time that this needs, and the share of the variation that they
 # must explain.
 _STEPS_HZ, _LEAST_S, _PERIODIC = (1.0, 3.6), 2.0, 0.2
+# Limbs make the spread of the velocities swing by more than this.
+_LEAST_SWING_MPS = 0.03
 _GAIT_STEP_S, _GAIT_POINTS = 0.01, 2**14
 # A cell counts from this far over the noise, and this share of its column's peak.
 _OVER_NOISE, _OF_PEAK = 10, 1e-3
@@ -69,11 +72,12 @@ class Spectrogram:
         rates, lines = fft.rfftfreq(count, _GAIT_STEP_S), np.abs(fft.rfft(spreads, count)) ** 2
         lines *= (_STEPS_HZ[0] < rates) & (rates < _STEPS_HZ[1])
         is_periodic = 2 * lines.max() > _PERIODIC * len(even) * (spreads @ spreads)
-        return float(2 / rates[lines.argmax()]) if is_periodic else None
+        is_deep = 2 * math.sqrt(lines.max()) / len(even) > _LEAST_SWING_MPS
+        return float(2 / rates[lines.argmax()]) if is_periodic and is_deep else None
 
 
 class Profiles(NamedTuple):
-    """A map's moving echoes [antenna, range, row], before the transform in slow time."""
+    """A map's moving echoes in slow time, as [antenna, range, row] in unit noise."""
 
     processing: Processing
     frame: int
@@ -82,7 +86,9 @@ class Profiles(NamedTuple):
     @classmethod
     def of(cls, measurement: Measurement) -> "Profiles":
         transform = measurement.transform.without_static()
-        gain = np.linalg.norm(transform.row_weights)
+        is_moving = measurement.transform.removes_static
+        noise = noise_power(measurement.power if is_moving else transform(measurement.grid))
+        gain = np.linalg.norm(transform.row_weights) / np.float32(math.sqrt(noise) or 1)
         values = np.array([transform.profiles(grid) for grid in measurement.grids]) * gain
         return cls(measurement.processing, measurement.frame, np.nan_to_num(values, copy=False))
 

@@ -17,18 +17,24 @@ from .results import Detection, RadarObject
 
 # How far a person reaches from the centre, and the length of a vehicle.
 _PERSON_M, _VEHICLE_M = 0.7, 5.5
+# Two people cannot be nearer to each other.
+_SAME_PLACE_M = 0.25
 # The speed above which a body is a vehicle, that of a foot, and how far limbs go the other way.
-_WALKING_MPS, _LIMB_MPS, _BACKWARDS_MPS = 3.0, 7.0, 0.3
+_WALKING_MPS, _LIMB_MPS, _BACKWARDS_MPS = 2.3, 7.0, 0.3
 # The points of a rigid body differ by this share of its speed.
 _RIGID = 0.25
 # In beamwidths: nearer than the first, points cannot be told apart; beyond the second they can.
 _BLURRED, _RESOLVED = 0.15, 0.6
-# A part is faint with this share of a body's energy. With the second it may be a mere artefact.
-_FAINT, _TRACE = 0.12, 0.01
-# Were two lone points with this SNR parts of a body, its other parts would show.
-_CLEAR_SNR = 1000
-# The uncertainty of a body's centre, over its spread along range or across, and along Doppler.
-_OF_SPREAD, _OF_DOPPLER_SPREAD = 0.4, 0.3
+# A part is faint with this share of a body's energy. With the second it may be a mere artefact,
+# and in another beam with the third share of that.
+_FAINT, _TRACE, _TRACE_AFAR = 0.12, 0.015, 0.2
+# The share of a body's energy that may show at its speed, at any range.
+_RIDGE = 3e-5
+# Were two lone points parts of a body, more would show at these SNRs of the weaker or stronger.
+_CLEAR_DB = 30, 38
+# The uncertainty of a body's centre: over the standard deviation of its points' places, and of a
+# vehicle's over their extent, since one bright corner may rule it. Then the same for its velocity.
+_OF_SPREAD, _OF_VEHICLE, _OF_DOPPLER_SPREAD = 0.55, 0.22, 0.33
 _QUANTILES = np.array([0.01, 0.15, 0.5, 0.85, 0.99])
 # In cells: a slower echo is fixed, whatever its deviation.
 _STILL = 0.05
@@ -66,7 +72,7 @@ def find_objects(
     for echo, target in zip(findings.echoes, targets, strict=True):
         if scale.shows_static and _is_fixed(echo, findings.noise):
             objects.append(_point(target, is_static=True))
-        else:
+        elif not echo.is_residue:
             moving.append((echo, target))
     if moving:
         echoes, targets = zip(*moving, strict=True)
@@ -121,6 +127,8 @@ class _Grouping:
     def objects(self) -> Iterator[RadarObject]:
         bodies: list[_Part] = []
         for part in sorted(self._parts(), key=lambda part: -part.snr):
+            if any(self._is_sidelobe(part, body) for body in bodies):
+                continue
             owners = [body for body in bodies if self._belongs(part, body)]
             if not owners:
                 bodies.append(part)
@@ -148,7 +156,8 @@ class _Grouping:
                 weights = snrs * is_in
                 snr = weights.sum()
                 range_m, sine = weights @ ranges / snr, weights @ sines / snr
-            yield _Part(left[is_in], snr, weights @ velocities / snr, [(range_m, sine)])
+            velocity = _quantiles(velocities[is_in], snrs[is_in] / snr)[2]
+            yield _Part(left[is_in], snr, velocity, [(range_m, sine)])
             left = left[~is_in]
 
     def _sine_reach(self, range_m: float) -> float:
@@ -172,29 +181,33 @@ class _Grouping:
             math.hypot(range_m - r, max(abs(sine - s) - blur, 0) * range_m) for r, s in body.places
         ]
 
+    def _is_sidelobe(self, part: _Part, body: _Part) -> bool:
+        """A point is subtracted exactly, but a body leaves a ridge along range."""
+        is_on_ridge = abs(part.velocity - body.velocity) < 2 * self._velocity_cell
+        return is_on_ridge and part.snr < _RIDGE * body.snr and not self._lone_points(body.members)
+
     def _belongs(self, part: _Part, body: _Part) -> bool:
         ((range_m, sine),) = part.places
         gap_m = min(abs(range_m - r) for r, _ in body.places)
         if gap_m > _VEHICLE_M + self._scale.range_m:
             return False
-        speed, blur = abs(body.velocity), 2 * self._velocity_cell
+        apart, share, speed = self._apart(part, body), part.snr / body.snr, abs(body.velocity)
+        relative_mps = abs(part.velocity - body.velocity) - 2 * self._velocity_cell
         is_vehicle = speed > _WALKING_MPS
-        is_rigid = abs(part.velocity - body.velocity) <= blur + _RIGID * speed
-        if is_vehicle and is_rigid and max(self._apart(part, body)) < _VEHICLE_M:
+        is_fast = is_vehicle or (abs(part.velocity) > _WALKING_MPS and share > _FAINT)
+        if is_fast and relative_mps <= _RIGID * speed and max(apart) < _VEHICLE_M:
             return True
-        if part.snr > _FAINT * body.snr:
-            return False
-        if gap_m > self._reach_m + (_VEHICLE_M / 2 if is_vehicle else self._scale.range_m):
-            return False
-        if part.snr < _TRACE * body.snr and not self._lone_points(part.members):
+        is_limb = relative_mps < (1.2 * speed if is_vehicle else _LIMB_MPS)
+        if self._scale.beamwidth and is_limb and min(apart) < _SAME_PLACE_M:
             return True
-        is_beside = min(abs(sine - s) for _, s in body.places) < max(
-            _RESOLVED * self._beamwidth, (_VEHICLE_M / 2 if is_vehicle else 1) / max(range_m, 1)
-        )
-        is_limb = abs(part.velocity - body.velocity) < blur + (
-            1.2 * speed if is_vehicle else _LIMB_MPS
-        )
-        return is_beside and is_limb
+        reach_m = _VEHICLE_M / 2 if is_vehicle else self._reach_m + _SAME_PLACE_M
+        if share < _FAINT and is_limb and min(apart) < reach_m:
+            return True
+        # Where the echoes of two bodies share a cell, their directions are measured badly.
+        is_beside = min(abs(sine - s) for _, s in body.places) < self._beamwidth
+        is_trace = share < _TRACE * (1 if is_beside else _TRACE_AFAR)
+        is_trace &= gap_m < reach_m + self._scale.range_m
+        return is_trace and not self._lone_points(part.members)
 
     def _lone_points(self, members: np.ndarray) -> list[int]:
         """The detections among the points, if they are one or two true points that explain all."""
@@ -209,7 +222,7 @@ class _Grouping:
         targets = [self._targets[index] for index in lone]
         if len(lone) == 2:
             is_resolved = np.ptp(self._points.sines[lone]) > _RESOLVED * self._beamwidth
-            is_clear = min(target.snr_db for target in targets) > 10 * math.log10(_CLEAR_SNR)
+            is_clear = np.any(np.sort([target.snr_db for target in targets]) > _CLEAR_DB)
             targets *= bool(is_resolved or is_clear)
         return [*map(_point, targets)] or [self._body(members)]
 
@@ -221,10 +234,10 @@ class _Grouping:
         strongest = max(found, key=lambda target: target.snr_db, default=None)
         noise_cells = math.sqrt(0.3 / snr)  # the Cramér-Rao bound, with a window's loss
 
-        range_m, range_spread, range_extent = _moments(ranges, weights)
+        lowest, low, middle, high, highest = _quantiles(velocities, weights)
+        range_m, range_error, range_extent = _centre(ranges, weights, abs(middle) > _WALKING_MPS)
         fields: dict = dict.fromkeys(["velocity_mps", "velocity_std_mps", "velocity_extent_mps"])
         if scale.velocity_mps is not None:
-            lowest, low, middle, high, highest = _quantiles(velocities, weights)
             deviation = math.hypot(
                 _OF_DOPPLER_SPREAD * (high - low) / 2, noise_cells * scale.velocity_mps
             )
@@ -237,13 +250,13 @@ class _Grouping:
             }
         fields["azimuth_extent_deg"] = None
         if scale.beamwidth:
-            sine, spread, extent = _moments(sines, weights)
-            variance = (_OF_SPREAD * spread) ** 2 + (noise_cells * scale.beamwidth) ** 2
+            sine, error, extent = _centre(sines, weights, abs(middle) > _WALKING_MPS)
+            variance = error**2 + (noise_cells * scale.beamwidth) ** 2
             fields["azimuth_deg"], fields["azimuth_std_deg"] = azimuth(sine, variance)
             fields["azimuth_extent_deg"] = 2 * azimuth(sine, extent**2 / 4)[1]
         return RadarObject(
             range_m=range_m,
-            range_std_m=math.hypot(_OF_SPREAD * range_spread, noise_cells * scale.range_m),
+            range_std_m=math.hypot(range_error, noise_cells * scale.range_m),
             range_extent_m=range_extent,
             snr_db=10 * math.log10(snr),
             time_s=self._targets[0].time_s,
@@ -257,7 +270,10 @@ def _quantiles(values: np.ndarray, weights: np.ndarray) -> list[float]:
     return np.interp(_QUANTILES, below, values[order]).tolist()
 
 
-def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
-    """The mean, the standard deviation, and the span of all but the outermost."""
+def _centre(
+    values: np.ndarray, weights: np.ndarray, is_vehicle: bool
+) -> tuple[float, float, float]:
+    """The mean, how far it may lie from the body's middle, and the extent."""
     mean, quantiles = float(weights @ values), _quantiles(values, weights)
-    return mean, math.sqrt(weights @ (values - mean) ** 2), quantiles[-1] - quantiles[0]
+    spread, extent = math.sqrt(weights @ (values - mean) ** 2), quantiles[-1] - quantiles[0]
+    return mean, max(_OF_SPREAD * spread, _OF_VEHICLE * extent * is_vehicle), extent

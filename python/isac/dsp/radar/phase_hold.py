@@ -11,8 +11,8 @@ from scipy import fft
 
 from ...bindings.radar import correct_rows
 from ..antennas import steering
-from .detection.overlaps import static_response
 from .processing import Processing
+from .transform import static_response
 from .windows import window_values
 
 # In the range profile of the static channel: how far a path must stand over the median.
@@ -35,17 +35,8 @@ class PhaseHold:
         self._phases: np.ndarray | None = None
 
     def measure(self, grids: np.ndarray) -> None:
-        """Notes the static channels, and gives all grids one plane |X|², so that they can be added.
-
-        The clean-up leaves each antenna with weights and a distorted reference of its own.
-        """
+        """Notes the antennas' static channels."""
         self._responses = np.array([static_response(grid) for grid in grids], np.complex64)
-        powers = grids[:, :, 2].mean(axis=0)
-        for grid, response in zip(grids, self._responses, strict=True):
-            lacking = powers - grid[:, 2]
-            grid[:, 0] += lacking * response.real
-            grid[:, 1] += lacking * response.imag
-            grid[:, 2] = powers
 
     def align(self, grids: np.ndarray, leakage_phases_deg: Sequence[float]) -> None:
         """Turns the grids that were measured last, so that their leakage has those phases."""

@@ -18,6 +18,9 @@ _PREFIXES, _OF_SPACING = 4, 0.1
 _LEAST_FFT_LEN = 256
 # A frame has room for the link's preamble, its header and some data.
 _LEAST_SYMBOLS = 32
+_LONGEST_FRAME = 2**22
+# The velocities in a map, as the clean-up needs them.
+_LEAST_ROWS = 16
 # The range cells that the fastest target may cross within a map.
 _MOST_MIGRATION = 4
 
@@ -47,7 +50,7 @@ def plan(
 ) -> Processing:
     """The processing, with its `waveform`, that meets the wishes. Its `limits` tell how well.
 
-    It is either one long frame for each map, or short frames at a steady pace, whichever has fewer
+    A map is either one unbroken stretch, or short frames at a steady pace, whichever has fewer
     samples. The frames can carry data. A ValueError names a wish that cannot be met.
 
     Args:
@@ -68,6 +71,8 @@ def plan(
     }
     stated = {name: checks.positive(name, v) for name, v in wishes.items() if v is not None}
     needs = replace(SCENES[checks.choice("scene", scene, SCENES)], **stated)
+    finest_mps = min(needs.velocity_resolution_mps, 2 * needs.max_velocity_mps / _LEAST_ROWS)
+    needs = replace(needs, velocity_resolution_mps=finest_mps)
     rates = _SAMPLE_RATES
     if sample_rate is not None:
         rates = (checks.positive("sample_rate", sample_rate),)
@@ -127,14 +132,17 @@ def _timed(needs: _Needs, symbol: Waveform, refresh_s: float) -> Processing:
         )
     rate, pace_s = symbol.sample_rate, seconds(2 * needs.max_velocity_mps)
     symbols = max(math.ceil(least_s / symbol.frame_duration_s), _LEAST_SYMBOLS)
-    long = replace(symbol, symbols_per_frame=next_fast_len(-(-symbols // 32), real=True) * 32)
-    refresh_s = max(refresh_s, long.frame_duration_s)
+    frames = math.ceil(symbols * symbol.frame_len / _LONGEST_FRAME)
+    groups = next_fast_len(math.ceil(symbols / frames / _LEAST_SYMBOLS), real=True)
+    long = replace(symbol, symbols_per_frame=groups * _LEAST_SYMBOLS)
     short = replace(symbol, symbols_per_frame=_LEAST_SYMBOLS)
-    if short.frame_duration_s / pace_s > min(long.frame_duration_s / refresh_s, 0.5):
-        waveform, frames = replace(long, frame_period_s=refresh_s), 1
+    has_gaps = frames == 1 and refresh_s > long.frame_duration_s
+    long_duty = long.frame_duration_s / refresh_s if has_gaps else 1
+    if short.frame_duration_s / pace_s > min(long_duty, 0.5):
+        waveform = replace(long, frame_period_s=refresh_s * has_gaps)
     else:
         map_s = max(least_s, min(refresh_s, cell_s))
-        frames = next_fast_len(max(math.ceil(map_s / pace_s * (1 + 1e-3)), 16), real=True)
+        frames = next_fast_len(math.ceil(map_s / pace_s * (1 + 1e-3)), real=True)
         period_len = 4 * math.ceil(map_s / frames * rate / 4)  # a USRP times bursts in fours
         waveform = replace(short, frame_period_s=period_len / rate)
     return Processing(

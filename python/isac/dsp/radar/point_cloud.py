@@ -10,12 +10,11 @@ import numpy as np
 from scipy import fft
 
 from ...bindings.radar import noise_power
-from .detection.overlaps import static_response
 from .measurement import Measurement
 from .transform import Transform
 
-# A scatterer stands this far over the map's floor, and this far over any sidelobe.
-_OVER_FLOOR, _OVER_SIDELOBE = 16, 4
+# A scatterer stands this far over the map's floor.
+_OVER_FLOOR = 16
 # It has this share of the strongest at its range, and of the static echo there. Less may be a
 # sidelobe along Doppler, or what the radio's faults leave of the clutter.
 _OF_MOVERS, _OF_CLUTTER = 1e-3, 3e-5
@@ -41,7 +40,7 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     if not measurement.transform.removes_static:
         power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
     spectrum = measurement.grid[:, 2].sum(axis=0, dtype=float)
-    rows, columns = _peaks(power, _least_power(measurement, power, spectrum))
+    rows, columns = _peaks(power, _least_power(measurement, power))
     is_clear = power[rows, columns] > _sidelobes(transform, spectrum, power, rows, columns)
     rows, columns = rows[is_clear], columns[is_clear]
 
@@ -68,14 +67,9 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     )
 
 
-def _least_power(measurement: Measurement, power: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+def _least_power(measurement: Measurement, power: np.ndarray) -> np.ndarray:
     """At each range."""
-    processing, window = measurement.processing, measurement.transform.window
-    responses = np.array([static_response(grid) for grid in measurement.grids])
-    length = processing.waveform.fft_len * processing.oversampling
-    profiles = fft.ifft(responses * spectrum * window, length, norm="forward")
-    clutter = np.sum(np.abs(profiles) ** 2, axis=0) / np.sum(spectrum * window**2)
-    clutter = np.roll(clutter, processing.lead)[: power.shape[1]]
+    clutter = measurement.clutter
     floor = _OVER_FLOOR * noise_power(power)
     return np.maximum(np.maximum(_OF_CLUTTER * clutter, _OF_MOVERS * power.max(axis=0)), floor)
 
@@ -95,18 +89,19 @@ def _sidelobes(
     rows: np.ndarray,
     columns: np.ndarray,
 ) -> np.ndarray:
-    """What the other cells of its row may cast on each of those cells."""
+    """What the other cells of its row may cast on each of those cells, if all add in phase."""
     processing = transform.processing
     length = processing.waveform.fft_len * processing.oversampling * _OVERSAMPLING
     if transform.regularisation:
         spectrum = spectrum / (transform.regularisation + spectrum / len(transform.row_weights))
-    response = np.abs(fft.rfft(transform.window * spectrum, length)) ** 2
+    response = np.abs(fft.rfft(transform.window * spectrum, length))
     null = int(np.argmax(np.diff(response) > 0))
     envelope = np.maximum.accumulate(response[:null:-1])[::-1] / response[0]
-    lags = np.arange(power.shape[1]) * _OVERSAMPLING - _OVERSAMPLING // 2
-    by_lag = np.minimum(_OVER_SIDELOBE * envelope[np.clip(lags - null, 0, len(envelope) - 1)], 0.9)
+    lags = np.arange(power.shape[1]) * _OVERSAMPLING - null
+    by_lag = envelope[np.clip(lags - _OVERSAMPLING // 2, 0, len(envelope) - 1)] * (lags > 0)
     apart = np.abs(np.arange(power.shape[1]) - columns[:, None])
-    return np.max(power[rows] * by_lag.astype(np.float32)[apart], axis=1, initial=0)
+    amplitudes = np.einsum("pc,pc->p", np.sqrt(power[rows]), by_lag.astype(np.float32)[apart])
+    return (amplitudes / processing.oversampling) ** 2
 
 
 def _interpolated(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ...bindings.radar import RangeDoppler
+from ...bindings.radar import RangeDoppler, sum_rows
 from .lattice import Axis, correlation, independent_stride
 from .processing import Processing
 from .windows import window_values
@@ -30,6 +30,12 @@ def kernel_for(processing: Processing, rows: int) -> RangeDoppler:
         lead=processing.lead,
         ranges=processing.delay_axis.count,
     )
+
+
+def static_response(grid: np.ndarray) -> np.ndarray:
+    """The channel that is alike in all rows, and 0 where nothing was sent."""
+    echo, spectrum = sum_rows(grid, np.ones(len(grid)))
+    return echo / np.where(spectrum > 0, spectrum, np.inf)
 
 
 def doppler_weights(

@@ -98,7 +98,8 @@ def digitize(y: np.ndarray, adc: Adc, gain: float = 1.0) -> None:
     """Scales, rounds and clips in place."""
     counts, full_scale = y.view(np.float32), 2 ** (adc.bits - 1)
     counts *= np.float32(gain * full_scale)
-    np.clip(np.rint(counts, out=counts), -full_scale, full_scale - 1, out=counts)
+    np.maximum(np.rint(counts, out=counts), -full_scale, out=counts)
+    np.minimum(counts, full_scale - 1, out=counts)
     counts *= np.float32(1 / full_scale)
 
 

@@ -254,7 +254,7 @@ class Scene:
             return out
         for start in range(0, len(frames), count):
             runs = slice(start, start + count)
-            streams = np.pad(frames[runs], [(0, 0), (2 * reach, self.lookahead)])
+            streams = _padded(frames[runs], 2 * reach, self.lookahead)
             self._receive(contents, streams, clocks[runs], [y[runs] for y in ys])
         self._past, self._clock = frames[-1].copy(), int(clocks[-1]) + waveform.frame_len
         return out
@@ -283,7 +283,7 @@ class Scene:
         if streams[0, past + hardware.reach] or streams.any():
             sent = hardware.transmit(streams, clocks - past, shared)
             if past < contents.past:
-                sent = np.pad(sent, [(0, 0), (contents.past - past, 0)])
+                sent = _padded(sent, contents.past - past, 0)
             self._add_echoes(contents, sent, clocks, ys)
         for channel, y in enumerate(ys):
             hardware.receive(channel, y, clocks, [phase[:, past:-REACH] for phase in shared])
@@ -340,6 +340,12 @@ class Scene:
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self.waveform.sample_rate
+
+
+def _padded(runs: np.ndarray, before: int, after: int) -> np.ndarray:
+    padded = np.zeros((len(runs), before + runs.shape[1] + after), np.complex64)
+    padded[:, before : before + runs.shape[1]] = runs
+    return padded
 
 
 def _level(name: str, level_db: Level, auto_db: float | None) -> float:

@@ -10,15 +10,14 @@ symmetric, and a target's has one side.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from numpy import fft
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
 from ..lattice import centred
 from ..windows import window_values
 from .symbols import quantile
 
-_FEWEST_ROWS = 16
+_FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
 # Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.
 _LEAST_VARIANCE, _LARGEST_VARIANCE, _LARGEST_WALL_VARIANCE = 1e-11, 0.3, 0.01
 # Slower changes, in Doppler cells, could as well be a slow target.
@@ -46,7 +45,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     is_present, shares = energies > 0, energies / (energies.sum(dtype=float) or 1)
     gains = 1 + products.astype(complex) / np.where(is_present, energies, np.inf)
     taper = window_values("blackman_harris", rows) * np.sqrt(shares * rows)
-    variance = np.sum(shares * np.abs(gains - 1) ** 2)
+    variance = shares @ np.abs(gains - 1) ** 2
     is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
     if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
         return 0.0
@@ -55,14 +54,14 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     profile[_LEAKAGE_BINS] *= _LEAKAGE_PREFERENCE
     strongest = int(profile.argmax())
     # Any other echo may be a mover's mean. Across gaps even a fast one's may be steady.
-    is_leakage = strongest in np.mod(_LEAKAGE_BINS, len(echo))
+    is_leakage = strongest in (bin % len(echo) for bin in _LEAKAGE_BINS)
     if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
         return 0.0
     near = _part_near(response, spectrum, strongest)
     window = window_values("hann", len(echo)) / (spectrum + spectrum.mean())  # evens it out
     changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
     of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
-    if not np.sum(shares * np.abs(of_near - 1) ** 2) < _LARGEST_VARIANCE:  # that echo is noise
+    if not shares @ np.abs(of_near - 1) ** 2 < _LARGEST_VARIANCE:  # that echo is noise
         return 0.0
     common = _filtered(np.log(of_near), taper, margin=1, band=0.5)
     if not is_leakage:
@@ -70,7 +69,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
         slope = times * np.sum(times * common.imag) / np.sum(times**2)
         common -= 1j * slope * (np.std(slope) > _LARGEST_DRIFT)
     drift = of_room / of_near - 1
-    is_measured = np.sum(shares * np.abs(drift) ** 2) < _LARGEST_DRIFT**2  # or there is no room
+    is_measured = shares @ np.abs(drift) ** 2 < _LARGEST_DRIFT**2  # or there is no room
     drift = _filtered(drift, taper, _DRIFT_MARGIN, _DRIFT_BAND) if is_measured else np.zeros(rows)
     correct_rows(grid, np.exp(-common - drift), -drift, near)
     return float(np.var(common.imag))
@@ -90,14 +89,25 @@ def _shows_phase_noise(errors: np.ndarray, taper: np.ndarray) -> bool:
 
 def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float) -> np.ndarray:
     """The errors without their one-sided lines, Wiener-filtered for `margin` times the noise."""
-    noise = margin * quantile(_lines(errors.real, taper)) / np.log(2) / np.mean(taper**2)
+    noise = margin * quantile(_lines(errors.real, taper)) / np.log(2) / (taper @ taper / len(taper))
     lines = fft.fft(errors)
-    powers = np.abs(lines) ** 2
-    common = np.minimum(powers, np.roll(powers[::-1], 1))
-    common = np.maximum(common, uniform_filter1d(common, 5, mode="wrap"))
+    powers, (mirrored, around, frequencies) = np.abs(lines) ** 2, _spectral_indices(len(errors))
+    common = np.minimum(powers, powers[mirrored])
+    common = np.maximum(common, common[around].sum(axis=0) / len(around))
     targets = np.maximum(powers - _ONE_SIDED * common, 0)
-    wanted = np.maximum(common - noise, 0) * (np.abs(fft.fftfreq(len(errors))) <= band)
-    return fft.ifft(lines * wanted / np.maximum(common + targets, np.finfo(float).tiny))
+    wanted = np.maximum(common - noise, 0) * (frequencies <= band)
+    return fft.ifft(lines * wanted / np.maximum(common + targets, _TINY))
+
+
+@lru_cache(maxsize=16)
+def _spectral_indices(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each line: its mirror image, the five around it, and its distance from 0 in cycles."""
+    lines = np.arange(count)
+    return (
+        -lines % count,
+        (lines + np.arange(-2, 3)[:, None]) % count,
+        np.abs(fft.fftfreq(count, 1)),
+    )
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:
@@ -105,9 +115,9 @@ def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.nda
     count = len(response)
     basis, phasors = _polynomials(count), np.exp(-2j * np.pi * delay * np.arange(count) / count)
     weighted = basis * (spectrum / spectrum.sum())
-    gram = np.einsum("ik,jk->ij", weighted, basis) + 1e-9 * np.eye(len(basis))
-    coefficients = np.linalg.solve(gram, np.sum(weighted * (response / phasors), axis=1))
-    return np.sum(coefficients[:, None] * basis, axis=0) * phasors
+    gram = weighted @ basis.T + 1e-9 * np.eye(len(basis))
+    coefficients = np.linalg.solve(gram, (weighted * (response / phasors)).sum(axis=1))
+    return (coefficients[:, None] * basis).sum(axis=0) * phasors
 
 
 @lru_cache(maxsize=16)

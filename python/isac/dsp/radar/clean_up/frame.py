@@ -63,6 +63,8 @@ def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Clean
         frame.subtract_movers(has_gaps)
         frame.track_phase()
         frame.weigh()
+        if frame.levels.faults or symbols.weights.mean() < 1 - WORTHWHILE:
+            frame.levels.corrected = 1
     return Cleaned(frame.levels, frame.gain, np.angle(frame.symbol_gains))
 
 
@@ -136,7 +138,7 @@ class _Frame:
         if not self._movers or has_gaps:  # the taps' change then tells nothing of that in a symbol
             return
         if subtract_inter_carrier_interference(self._symbols, self._movers, self._floor):
-            self._measured = None
+            self._measured, self.levels.corrected = None, 1
 
     def track_phase(self) -> None:
         symbols, levels, floor = self._symbols, self.levels, self._floor

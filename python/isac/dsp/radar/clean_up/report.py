@@ -23,7 +23,7 @@ _ADVICE = {
 
 @dataclass
 class Levels:
-    """What was found in a frame. All but the last two are mean powers in a cell; 0 is none.
+    """What was found in a frame. All but the last three are mean powers in a cell; 0 is none.
 
     Attributes:
         signal: All that was received.
@@ -31,6 +31,7 @@ class Levels:
         phase_noise: Its inter-carrier interference.
         phase_variance: In square radians.
         burst_share: The share of the symbols that bursts hit.
+        corrected: 1 if any symbol had to be changed or weighted, and else 0.
     """
 
     signal: float = 0.0
@@ -43,6 +44,11 @@ class Levels:
     burst: float = 0.0
     phase_variance: float = 0.0
     burst_share: float = 0.0
+    corrected: float = 0.0
+
+    @property
+    def faults(self) -> float:
+        return self.phase_noise + self.compression + self.image + self.dc + self.tone + self.burst
 
     @classmethod
     def mean(cls, frames: Collection["Levels"]) -> "Levels":
@@ -81,10 +87,8 @@ class CleanUpReport:
         def ratio_db(power: float, reference: float) -> float | None:
             return float(to_db(power / reference)) if power and reference else None
 
-        faults = levels.phase_noise + levels.compression + levels.image
-        faults += levels.dc + levels.tone + levels.burst
         return cls(
-            noise_rise_db=ratio_db(levels.noise + faults, levels.noise) or 0.0,
+            noise_rise_db=ratio_db(levels.noise + levels.faults, levels.noise) or 0.0,
             phase_noise_deg=math.degrees(math.sqrt(levels.phase_variance)) or None,
             compression_dbc=ratio_db(levels.compression, levels.signal),
             image_dbc=ratio_db(levels.image, levels.signal),

@@ -12,7 +12,8 @@ from scipy import fft
 from ....bindings.radar import peak_offset
 from ..findings import DOPPLER, Echo, Findings
 from ..measurement import Measurement
-from .overlaps import Overlaps, solve, static_response
+from ..transform import static_response
+from .overlaps import Overlaps, solve
 
 _PADDING = 32
 # In cycles a frame: what the interpolation of the peak leaves.

@@ -10,8 +10,9 @@ from ..angle import Array
 from ..findings import DELAY, DOPPLER, Echo, Findings
 from ..measurement import Measurement
 from ..processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from ..transform import static_response
 from .echoes import find_echoes
-from .overlaps import Overlaps, solve, static_response
+from .overlaps import Overlaps, solve
 from .search import SLOW, Criteria
 
 # In cells: within this, what another beam has found is the same point, or part of the same body.
@@ -130,16 +131,17 @@ def _snapshots(
     overlaps = Overlaps(grids[0], positions)
     total, gram = overlaps.spectrum.sum(), overlaps.gram(overlaps.moving)
 
-    def movers(grid: np.ndarray) -> np.ndarray:
-        return overlaps.products(grid, static_response(grid), overlaps.moving)
+    def movers(grid: np.ndarray, response: np.ndarray) -> np.ndarray:
+        return overlaps.products(grid, response, overlaps.moving)
 
-    amplitudes, variances = solve(gram, np.transpose([*map(movers, grids)]), _RIDGE)
+    products = np.transpose([*map(movers, grids, measurement.responses)])
+    amplitudes, variances = solve(gram, products, _RIDGE)
     strongest = max(echoes, key=lambda echo: echo.energy)
     if strongest.energy > _PEDESTAL * noise * grids[0, :, 0].size and not strongest.is_extended:
         residual = np.empty_like(grids[0])
         for grid, column in zip(grids, amplitudes.T, strict=True):
             subtract_points(grid, column.tolist(), positions, residual)
-            column += solve(gram, movers(residual), _RIDGE)[0]
+            column += solve(gram, movers(residual, static_response(residual)), _RIDGE)[0]
     gains = gram.diagonal().real
     if is_fixed.any():
         whole, nothing = overlaps.gram(overlaps.in_time), np.zeros(grids.shape[-1])

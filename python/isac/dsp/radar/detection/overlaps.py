@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ....bindings.radar import sum_rows
 from ....bindings.search import histories
 from ..findings import DELAY, DOPPLER
 from ..lattice import centred
@@ -42,12 +41,6 @@ class Overlaps:
         """Their inner products with a grid, less the static channel `response`."""
         sums = np.sum(in_time.conj() * histories(grid, response, self._positions), axis=1)
         return sums / (grid[:, 2].sum(dtype=float) or 1)
-
-
-def static_response(grid: np.ndarray) -> np.ndarray:
-    """The channel that is alike in all rows, and 0 where nothing was sent."""
-    echo, spectrum = sum_rows(grid, np.ones(len(grid)))
-    return echo / np.where(spectrum > 0, spectrum, np.inf)
 
 
 def solve(gram: np.ndarray, products: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:

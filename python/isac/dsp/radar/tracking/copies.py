@@ -6,46 +6,62 @@ alone. Each of these is later and fainter than the direct one, and moves as its 
 
 from typing import NamedTuple
 
-# A wall takes at least this much, beyond what the longer way does.
-LEAST_LOSS_DB = 5.0
-# How far a range rate may be off: in m/s, and as a share of the body's speed.
-_TOLERANCE_MPS, _TOLERANCE = 0.2, 0.2
+# A bounce takes at least this much, beyond what the longer way does.
+_LEAST_LOSS_DB = 3.0
+# How far a velocity may be off: in m/s, and as a share of the body's speed.
+_TOLERANCE_MPS, _TOLERANCE = 0.1, 0.15
 # In radians.
-_SAME_BEARING = 0.07
+_SAME_BEARING = 0.04
+_INSTANT_S = 0.01
 
 
 class Motion(NamedTuple):
-    """A place and a velocity, as x + jy."""
+    """A place and a velocity, as x + jy, and the SNR that the echo would have at 1 m."""
 
-    place: complex
-    velocity: complex
+    place: complex = 0
+    velocity: complex = 0
+    level_db: float = 0
 
     @property
     def range_rate(self) -> float:
         return _along(self.velocity, self.place)
 
+    def towards(self, other: "Motion", weight: float) -> "Motion":
+        """A step of a running mean."""
+        steps = zip(self, other, strict=True)
+        return Motion._make(old + weight * (new - old) for old, new in steps)
+
 
 def could_be_copy(later: Motion, direct: Motion, has_azimuth: bool) -> bool:
     """Whether some wall would make the one of the other."""
     near, far, speed = abs(direct.place), abs(later.place), abs(direct.velocity)
-    if not far > near > 0:
+    bounces = (direct.level_db - later.level_db) / _LEAST_LOSS_DB
+    if not (bounces > 1 and far > near > 0):
         return False
     tolerance = _TOLERANCE_MPS + _TOLERANCE * speed
     if not has_azimuth:
         return abs(abs(later.range_rate) - speed) < tolerance
-    if abs(_mirrored_rate(direct, later.place) - later.range_rate) < tolerance:
+    if bounces > 2 and abs(later.velocity - _mirrored(direct, later.place)) < tolerance:
         return True
-    # With one bounce, range and range rate lie halfway to those of the image.
-    image_rate = 2 * later.range_rate - direct.range_rate
+    # With one bounce, the range lies halfway to that of the image.
     if abs(later.place / far - direct.place / near) < _SAME_BEARING:
-        return abs(image_rate) < speed + 2 * tolerance
-    return abs(_mirrored_rate(direct, later.place * (2 - near / far)) - image_rate) < 2 * tolerance
+        turning = (later.velocity / later.place - direct.velocity / direct.place).imag * near
+        image_rate = 2 * later.range_rate - direct.range_rate
+        return abs(turning) < tolerance and abs(image_rate) < speed + 2 * tolerance
+    image, moved = (_image(later, direct, time_s) for time_s in (0, _INSTANT_S))
+    return abs((moved - image) / _INSTANT_S - _mirrored(direct, image)) < tolerance
 
 
-def _mirrored_rate(body: Motion, image: complex) -> float:
-    """The range rate of its image at that place. The wall lies halfway between them."""
+def _image(later: Motion, direct: Motion, time_s: float) -> complex:
+    """Where the image is after that time, if the later echo comes from its direction."""
+    seen, body = (motion.place + time_s * motion.velocity for motion in (later, direct))
+    return seen * (2 - abs(body) / abs(seen))
+
+
+def _mirrored(body: Motion, image: complex) -> complex:
+    """The velocity of its image at that place. The wall lies halfway between them."""
     normal = (image - body.place) / abs(image - body.place)
-    return _along(body.velocity - 2 * _along(body.velocity, normal) * normal, image)
+    return body.velocity - 2 * _along(body.velocity, normal) * normal
 
 
 def _along(vector: complex, direction: complex) -> float:

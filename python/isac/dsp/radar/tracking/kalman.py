@@ -28,11 +28,12 @@ class Gaussians(NamedTuple):
         return Gaussians(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-def predict(states: Gaussians, seconds: float, density: float) -> Gaussians:
-    """With white acceleration of that power spectral density, in m²/s³."""
+def predict(states: Gaussians, seconds: float, densities: np.ndarray) -> Gaussians:
+    """With white acceleration of those power spectral densities, in m²/s³."""
     step = _EYE + seconds * _SHIFT
     noise = np.diag([seconds**3 / 3] * 2 + [seconds] * 2) + seconds**2 / 2 * (_SHIFT + _SHIFT.T)
-    return Gaussians(states.means @ step.T, step @ states.covariances @ step.T + density * noise)
+    covariances = step @ states.covariances @ step.T + densities[:, None, None] * noise
+    return Gaussians(states.means @ step.T, covariances)
 
 
 def observe(states: Gaussians) -> tuple[Gaussians, np.ndarray]:

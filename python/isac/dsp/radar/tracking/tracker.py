@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
@@ -11,12 +11,13 @@ from scipy.optimize import linear_sum_assignment
 from ... import checks
 from ..results import RadarMap, RadarObject, Track
 from . import kalman
-from .copies import LEAST_LOSS_DB, Motion, could_be_copy
+from .copies import Motion, could_be_copy
 from .kalman import Gaussians
 
 DEFAULT_COAST_S = 3.0
-# The density of white acceleration in m²/s³, with which a walker can turn round within a second.
-_ACCELERATION = 1.5
+# The density of white acceleration in m²/s³, with which a walker can turn round within a second,
+# and what the square of the speed adds to it, for a car in a bend, up to that speed.
+_ACCELERATION, _IN_BENDS, _FASTEST_BEND_MPS = 1.5, 0.1, 12.0
 # The squared distance beyond which an object is not a track's: one in 2,000 of its own is.
 _GATE = 18.0
 # In the same unit: the worth of any assignment, and the cost of a sudden stop, or start.
@@ -31,10 +32,14 @@ _WALKING_MPS, _STANDS_AFTER_S = 3.0, 0.25
 # The deviations of where that is, and of the velocity on setting off.
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
 # Within these distances of a person or a vehicle, an object may be part of it, or hide it.
-_PERSON_M, _VEHICLE_M = 1.2, 5.0
-# The time over which a track's level and its likeness to a copy are averaged, and the likeness that
-# makes it one.
-_MEMORY_S, _PLAINLY = 4.0, 0.7
+_PERSON_M, _VEHICLE_M = 1.0, 5.0
+# A hidden track is reported for this long. After that its place is a guess, and only its id stays.
+_HIDDEN_S = 1.3
+# In search of copies: the times over which a track's motion and its likeness to another's are
+# averaged, and the likeness that makes it a copy.
+_SMOOTHING_S, _MEMORY_S, _PLAINLY = 1.0, 10.0, 0.6
+# Until then, hit n counts about as n to this power, less one.
+_EARLY = 2
 
 
 @dataclass(eq=False)
@@ -43,25 +48,29 @@ class _History:
 
     Attributes:
         id: 0 until it is confirmed.
-        level_db: Its mean SNR as it would be at 1 m.
-        likeness: The share of the time in which it could have been a copy.
+        is_hidden: Whether another body may have hidden it as it was missed.
+        likeness: For other tracks, the share of the time in which it could have been their copy.
     """
 
     born_s: float
     seen_s: float = 0.0
-    hidden_s: float = 0.0
+    is_hidden: bool = False
     snr_db: float = 0.0
     range_extent_m: float = 0.0
     id: int = 0
     hits: int = 0
     misses: int = 0
-    level_db: float = 0.0
-    likeness: float = 0.0
-    original: "_History | None" = None
+    motion: Motion = field(default_factory=Motion)
+    likeness: dict["_History", float] = field(default_factory=dict)
 
-    def weight(self, time_s: float) -> float:
-        """Of the present map in a running mean."""
-        return min(max(1 / (self.hits + 1), (time_s - self.seen_s) / _MEMORY_S), 1)
+    def weight(self, time_s: float, memory_s: float) -> float:
+        """Of the present map in a running mean. The first hits gave rough velocities."""
+        return min(max(_EARLY / (self.hits + _EARLY), (time_s - self.seen_s) / memory_s), 1)
+
+    @property
+    def copy_of(self) -> int | None:
+        plain = [other for other, share in self.likeness.items() if share > _PLAINLY and other.id]
+        return max(plain, key=lambda other: other.motion.level_db).id if plain else None
 
 
 class Tracker:
@@ -96,17 +105,21 @@ class Tracker:
         objects = [found for found in objects if not found.is_static and found.range_m > 0]
         if objects:
             self._has_azimuth = objects[0].azimuth_deg is not None
-        self._states = kalman.predict(self._states, time_s - self._time_s, _ACCELERATION)
+        densities = _ACCELERATION + _IN_BENDS * np.minimum(self._speeds(), _FASTEST_BEND_MPS) ** 2
+        self._states = kalman.predict(self._states, time_s - self._time_s, densities)
         self._time_s, measured = time_s, _measurements(objects)
 
         tracks, taken = self._assign(measured)
         is_missed = np.ones(len(self._histories), bool)
         is_missed[tracks] = False
-        is_near = self._is_near(measured)
-        self._coast(np.flatnonzero(is_missed), is_near[:, taken], measured.at(taken))
-        self._note_hits(tracks, [objects[index] for index in taken])
-        is_new = ~is_near[[bool(h.id and not h.misses) for h in self._histories]].any(axis=0)
+        hits = [objects[index] for index in taken]
+        self._coast(np.flatnonzero(is_missed), hits)
+        self._note_hits(tracks, hits)
+        is_new = np.ones(len(objects), bool)
         is_new[taken] = False
+        if is_new.any():
+            is_owner = [bool(history.id and not history.misses) for history in self._histories]
+            is_new &= ~self._is_near(measured)[is_owner].any(axis=0)
         self._delete()
         if is_new.any():
             self._initiate(measured.at(is_new), [*np.array(objects)[is_new]])
@@ -150,47 +163,35 @@ class Tracker:
         is_near = np.hypot(x - ranges * sines, y - ranges * cosines) < reach
         return is_near & (np.abs(vx * sines + vy * cosines - rates) < _WALKING_MPS)
 
-    def _coast(self, missed: np.ndarray, is_near: np.ndarray, taken: Gaussians) -> None:
-        """`is_near` tells which of the objects that others have `taken` may hide each track."""
+    def _coast(self, missed: np.ndarray, taken: list[RadarObject]) -> None:
+        """A track stays on its course if an object that another has `taken` may hide it."""
         for index in missed:
-            history, track = self._histories[index], np.array([index])
+            history, (x, y, vx, vy) = self._histories[index], self._states.means[index].tolist()
             history.misses += 1
-            is_moving = self._states.means[index, 2:].any()
-            if is_moving and is_near[index].any():  # it goes along with what hides it, loosely
-                history.hidden_s, merged = self._time_s, taken.at(is_near[index].argmax()[None])
-                loose = np.diag([_PERSON_M, _PERSON_M / merged.means[0, 0], _WALKING_MPS]) ** 2
-                merged = Gaussians(merged.means, loose[None])
-                self._states.put(track, kalman.update(self._states.at(track), merged))
-                self._rests[index, :2] = self._states.means[index, :2]
-                continue
-            is_gone = self._time_s - max(history.seen_s, history.hidden_s) > _STANDS_AFTER_S
-            if is_gone and self._speeds()[index] < _WALKING_MPS:
-                self._states.put(track, self._at_rest().at(track))
+            motion = Motion(complex(x, y), complex(vx, vy))
+            if self._time_s - history.seen_s < _STANDS_AFTER_S or history.misses == 1:
+                history.is_hidden |= any(_hides(found, motion, history.snr_db) for found in taken)
+            elif not history.is_hidden and abs(motion.velocity) < _WALKING_MPS:
+                self._states.put(index[None], self._at_rest().at(index[None]))
 
     def _note_hits(self, tracks: np.ndarray, objects: list[RadarObject]) -> None:
         histories, now = [self._histories[index] for index in tracks], self._time_s
-        motions = [
-            Motion(x + 1j * y, u + 1j * v) for x, y, u, v in self._states.means[tracks].tolist()
-        ]
-        weights = [history.weight(now) for history in histories]
-        for history, found, weight in zip(histories, objects, weights, strict=True):
+        states = self._states.means[tracks].tolist()
+        for history, found, (x, y, vx, vy) in zip(histories, objects, states, strict=True):
             level_db = found.snr_db + 40 * math.log10(found.range_m)
-            history.level_db += weight * (level_db - history.level_db)
+            motion = Motion(complex(x, y), complex(vx, vy), level_db)
+            history.motion = history.motion.towards(motion, history.weight(now, _SMOOTHING_S))
             history.snr_db, history.range_extent_m = found.snr_db, found.range_extent_m
+            history.is_hidden = False
+        for history in histories:
+            weight, likeness = history.weight(now, _MEMORY_S), history.likeness
+            for other in histories:
+                fits = could_be_copy(history.motion, other.motion, self._has_azimuth)
+                if fits or other in likeness:
+                    likeness[other] = (1 - weight) * likeness.get(other, 0) + weight * fits
             history.seen_s, history.hits, history.misses = now, history.hits + 1, 0
             if not history.id and history.hits >= _HITS_TO_CONFIRM:
                 history.id = next(self._ids)
-        for history, later, weight in zip(histories, motions, weights, strict=True):
-            originals = [
-                other
-                for other, direct in zip(histories, motions, strict=True)
-                if other.level_db > history.level_db + LEAST_LOSS_DB
-                and could_be_copy(later, direct, self._has_azimuth)
-            ]
-            weight = 1 if history.hits == 2 else weight  # one hit gave no velocity to judge by
-            history.likeness += weight * (bool(originals) - history.likeness)
-            if originals and history.original not in originals:
-                history.original = max(originals, key=lambda other: other.level_db)
 
     def _delete(self) -> None:
         is_kept = []
@@ -203,6 +204,10 @@ class Tracker:
         if not all(is_kept):
             self._histories = [h for h, kept in zip(self._histories, is_kept, strict=True) if kept]
             self._states, self._rests = self._states.at(np.array(is_kept)), self._rests[is_kept]
+            for history in self._histories:
+                history.likeness = {
+                    h: s for h, s in history.likeness.items() if h in self._histories
+                }
 
     def _initiate(self, measured: Gaussians, objects: list[RadarObject]) -> None:
         first = len(self._histories)
@@ -221,14 +226,13 @@ class Tracker:
             *(values.tolist() for values in (self._states.means, seen.means, deviations)),
             strict=True,
         ):
-            if not history.id:
+            if not history.id or (history.is_hidden and self._time_s - history.seen_s > _HIDDEN_S):
                 continue
             plane = {}
             if self._has_azimuth:
                 plane = dict(zip(("x_m", "y_m", "vx_mps", "vy_mps"), state, strict=True))
                 plane["azimuth_deg"] = math.degrees(azimuth)
                 plane["azimuth_std_deg"] = math.degrees(in_azimuth)
-            original = history.original if history.likeness > _PLAINLY else None
             tracks.append(
                 Track(
                     id=history.id,
@@ -240,11 +244,21 @@ class Tracker:
                     snr_db=history.snr_db,
                     range_extent_m=history.range_extent_m,
                     is_coasting=history.misses > 0,
-                    copy_of=(original and original.id) or None,
+                    copy_of=history.copy_of,
                     **plane,
                 )
             )
         return tuple(sorted(tracks, key=lambda track: track.id))
+
+
+def _hides(found: RadarObject, motion: Motion, snr_db: float) -> bool:
+    """Whether it is at the same range, and has taken the other's echo in or drowns it."""
+    if abs(found.range_m - abs(motion.place)) > _PERSON_M:
+        return False
+    azimuth = math.radians(found.azimuth_deg or 0)
+    place = found.range_m * complex(math.sin(azimuth), math.cos(azimuth))
+    moves_alike = (found.velocity_mps or 0) * motion.range_rate >= 0
+    return abs(place - motion.place) < _PERSON_M or (moves_alike and found.snr_db > snr_db)
 
 
 def _measurements(objects: Sequence[RadarObject]) -> Gaussians:
