@@ -7,7 +7,7 @@ from importlib import import_module
 import click
 
 RACES = ["correlation", "sources", "radar", "allocation", "receiver"]
-TABLES = ["detection", "chain", "scaling"]
+TABLES = ["detection", "chain", "scaling", "tracking"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

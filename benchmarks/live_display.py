@@ -1,6 +1,6 @@
 """Pictures a second, and memory, of `gr_isac demo --live`.
 
-xvfb-run -a -s "-screen 0 1280x900x24" ./run python benchmarks/live_display.py MINUTES
+xvfb-run -a -s "-screen 0 1280x900x24" ./run python benchmarks/live_display.py MINUTES [SCENE]
 """
 
 import os
@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-from gnuradio.isac import Waveform
 from gnuradio.isac.cli._demo_live import LiveDemo
 from gnuradio.isac.gui.controls import run_window
 from PyQt5 import QtCore, QtWidgets
@@ -42,7 +41,9 @@ class Watcher(QtCore.QObject):
 
 
 def window() -> QtWidgets.QWidget:
-    demo = LiveDemo(Waveform(), "qpsk", alpha=0.5, max_variance=0.2, seed=0)
+    demo = LiveDemo(
+        sys.argv[2] if sys.argv[2:] else "room", "ofdm", "qpsk", alpha=0.5, max_variance=0.2, seed=0
+    )
     Watcher(demo.display.widget)
     QtCore.QTimer.singleShot(
         round(60_000 * float(sys.argv[1])) + 3000, QtCore.Qt.PreciseTimer, demo.close
