@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from harness import gr_isac, gr_isac_json, refusal
+from gnuradio.isac.cli._demo_run import summary
+from gnuradio.isac.cli._demo_scenes import SCENES
+from harness import gr_isac_json, refusal
 from matplotlib.image import imread
 
 
@@ -12,31 +14,46 @@ def demo(tmp_path_factory):
 
     def result(*options):
         if options not in results:
-            results[options] = gr_isac_json("demo", *options, cwd=tmp_path_factory.mktemp("demo"))
+            folder = tmp_path_factory.mktemp("demo")
+            results[options] = gr_isac_json("demo", *options, cwd=folder) | {"folder": folder}
         return results[options]
 
     return result
 
 
-@pytest.mark.parametrize("options", [(), ("--waveform", "otfs"), ("--constellation", "64QAM")])
-def test_finds_every_target_and_nothing_else(demo, options):
+OTFS_STREET = "--waveform", "otfs", "--scene", "street"
+QAM = "--constellation", "64QAM"
+
+
+@pytest.mark.parametrize(("options", "tolerance"), [((), 0.2), (QAM, 0.2), (OTFS_STREET, 1.5)])
+def test_tracks_every_body_and_nothing_else(demo, options, tolerance):
     result = demo(*options)
-    assert len(result["truth"]) == 4
-    for true, found in zip(result["truth"], result["targets"], strict=True):
-        assert found["range_m"] == pytest.approx(true["range_m"], abs=0.08)
-        assert found["velocity_mps"] == pytest.approx(true["velocity_mps"], abs=0.5)
+    assert len(result["truth"]) == 3
+    tracks = sorted(result["tracks"], key=lambda track: track["range_m"])
+    for true, track in zip(result["truth"], tracks, strict=True):
+        for key in "range_m", "velocity_mps":
+            assert track[key] == pytest.approx(true[key], abs=tolerance)
+        assert track["azimuth_deg"] == pytest.approx(true["azimuth_deg"], abs=2)
+        for kind in "targets", "objects":
+            assert min(abs(each["range_m"] - true["range_m"]) for each in result[kind]) < tolerance
 
 
-@pytest.mark.parametrize("options", [(), ("--waveform", "otfs")])
-def test_carries_data_at_most_of_one_bit_a_cell(demo, options):
-    link, one_bit_a_cell = demo(*options)["link"], 816 * 245.76e6 / 1152
+def test_reads_the_gait_of_the_walker_that_it_shows(demo):
+    speed_mps = SCENES["room"].bodies[0].speed_mps
+    boulic_s = 1.346 / np.sqrt(speed_mps / (0.491 * 1.8))
+    assert demo()["tracks"][0]["gait_cycle_s"] == pytest.approx(boulic_s, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [(), OTFS_STREET])
+def test_carries_data_at_most_of_its_code_rate(demo, options):
+    link, without_overhead = demo(*options)["link"], 102 * 160 * 10 * 2 * 3 / 4
     assert link["packet_errors"] == 0
-    assert link["throughput_bps"] == pytest.approx(link["packets_sent"] * 12_000 / 4.8e-3)
-    assert 0.7 < link["throughput_bps"] / one_bit_a_cell < 1
+    assert link["throughput_bps"] == pytest.approx(link["packets_sent"] * 12_000 / 3.2)
+    assert 0.7 < link["throughput_bps"] / without_overhead < 1
 
 
 def test_names_the_faults_of_its_x410(demo):
-    report = demo()["clean_up"]
+    report = demo(*OTFS_STREET)["clean_up"]
     assert 0.2 < report["phase_noise_deg"] < 1
     assert -50 < report["compression_dbc"] < -35
     assert (report["image_dbc"], report["tone_db"], report["burst_db"]) == (None, None, None)
@@ -46,19 +63,19 @@ def test_frames_have_the_sidelobes_that_the_allocation_predicts(demo):
     result = demo()
     assert result["allocation"]["variance"] == pytest.approx(0.2)
     assert result["isl"] == pytest.approx(result["allocation"]["aperiodic_isl"], rel=0.02)
-    assert demo("--constellation", "64QAM")["isl"] > 1.2 * result["isl"]
+    assert demo(*QAM)["isl"] > 1.2 * result["isl"]
 
 
-def test_prints_both_sides_and_saves_one_picture(demo, tmp_path):
-    done = gr_isac("demo", cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
-    lines = [line.split() for line in done.stdout.splitlines()]
-    for true, found in zip(demo()["truth"], demo()["targets"], strict=True):
+def test_prints_both_sides_and_saves_one_picture(demo):
+    text = summary(SCENES["room"], demo())
+    lines = [line.split() for line in text.splitlines()]
+    tracks = sorted(demo()["tracks"], key=lambda track: track["range_m"])
+    for true, found in zip(demo()["truth"], tracks, strict=True):
         row = [f"{side[key]:.2f}" for key in ("range_m", "velocity_mps") for side in (true, found)]
-        assert row in [line[:4] for line in lines]
-    assert f"ISL {demo()['isl']:.3f}" in done.stdout
-    assert [path.name for path in tmp_path.iterdir()] == ["demo.png"]
-    assert np.std(imread(tmp_path / "demo.png")[..., :3]) > 0.1
+        assert row in [line[1:5] for line in lines]
+    assert f"ISL {demo()['isl']:.3f}" in text
+    assert [path.name for path in demo()["folder"].iterdir()] == ["demo.png"]
+    assert np.std(imread(demo()["folder"] / "demo.png")[..., :3]) > 0.1
 
 
 @pytest.mark.parametrize(

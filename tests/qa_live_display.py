@@ -138,12 +138,31 @@ def test_it_draws_from_within_a_hier_block_after_an_unlock_and_a_restart(show_un
             show_until(lambda enough=enough: board.maps_shown >= enough)
 
 
+def test_tracks_without_azimuth_are_drawn_as_range_over_time(show_until):
+    display, graph = gui.live_display(WAVEFORM), gr.top_block()
+    graph.msg_connect(blocks.message_strobe(pmt.PMT_NIL, 100), "strobe", display, "power")
+    plan = display.widget.floor_plan
+    with running(graph):
+        for time_s in 1.0, 2.0, 9.0, 9.5:
+            fields = dict.fromkeys(
+                ["range_std_m", "velocity_std_mps", "snr_db", "range_extent_m"], 1.0
+            )
+            fields |= {"id": 4, "time_s": time_s, "range_m": 2 * time_s, "velocity_mps": 2.0}
+            track = fields | {"is_coasting": False, "copy_of": None}
+            post(display, "tracks", pmt.to_pmt({"tracks": [track]}))
+            show_until(lambda t=time_s: plan.tracks and plan.tracks[0].time_s == t)
+        np.testing.assert_allclose(plan.trails[4].curve.getData(), [[-0.5, 0], [18, 19]])
+        assert plan.viewRange()[1][1] > 19
+        post(display, "tracks", pmt.to_pmt({"tracks": []}))
+        show_until(lambda: not plan.trails)
+
+
 def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
-    window = LiveDemo(WAVEFORM, "qpsk", alpha=0.5, max_variance=0.0, seed=0)
+    window = LiveDemo("room", "ofdm", "qpsk", alpha=0.5, max_variance=0.0, seed=0)
     window.show()
     board = window.display.widget
     try:
-        show_until(lambda: len(board.map.detections.data) == 4 and board.sidelobes.history)
+        show_until(lambda: len(board.floor_plan.tracks) == 3 and board.sidelobes.history)
         assert np.ptp(window.graph.source.power()) < 1e-6
         flat_isl_db = board.sidelobes.history[0]
 
@@ -154,7 +173,19 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         assert window.graph.receiver.status()["crc_failures"] == 0
         show_until(lambda: window.graph.receiver.status()["packets"] > 0)
 
+        plan = board.floor_plan
+        show_until(lambda: board.spectrogram.shown == 1)
+        at = plan.mapFromScene(
+            plan.plotItem.vb.mapViewToScene(QtCore.QPointF(*plan.trails[3].head))
+        )
+        QtTest.QTest.mouseClick(plan.viewport(), QtCore.Qt.LeftButton, pos=at)
+        show_until(lambda: board.spectrogram.shown == 3)
+
+        QtTest.QTest.keyClick(window.scene, QtCore.Qt.Key_Down)
+        board = window.display.widget
+        show_until(lambda: any(abs(track.velocity_mps) > 5 for track in board.floor_plan.tracks))
         QtTest.QTest.keyClick(window.constellation, QtCore.Qt.Key_Down)
+        board = window.display.widget
         show_until(lambda: len(set(board.constellation.points.getData()[0])) == 4)  # 16QAM
     finally:
         window.close()

@@ -1,6 +1,8 @@
-"""`gr_isac demo` with no display: a few frames, a report and a picture."""
+"""`gr_isac demo` with no display: three seconds, a report and a picture."""
 
+import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,28 +10,47 @@ import numpy as np
 from gnuradio import blocks
 
 from ..blocks.autocorrelator import autocorrelator
+from ..blocks.base import Block
 from ..blocks.link_transmitter import link_transmitter
-from ..dsp.radar import CleanUpReport
+from ..blocks.messages import fields_of
+from ..dsp.radar import CleanUpReport, Track
+from ..dsp.simulation.bodies import Traveller
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from ..figures.canvas import save_figure
-from ..figures.demo import demo_figure
-from ._demo_flowgraph import PACKET_BYTES, TARGETS, DemoFlowgraph, link_snr
+from ..figures.demo import Signal, demo_figure
+from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, link_snr
+from ._demo_scenes import DemoScene
 from ._report import advice_lines, table
 
-FRAMES = 4
+FRAMES = 32
+# A track this near to a body is set beside it.
+_NEAR_M = 2.5
+
+
+class _TrackLog(Block):
+    """Keeps the tracks of every map."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.tracks: list[Track] = []
+        self.listen("tracks", self._take, to_the_last=True)
+
+    def _take(self, message: Any) -> None:
+        self.tracks += [Track(**fields) for fields in fields_of(message)["tracks"]]
 
 
 def run(
-    waveform: Waveform,
+    scene: DemoScene,
     constellation: str,
     alpha: float,
     max_variance: float,
     seed: int,
     picture: Path,
 ) -> dict[str, Any]:
-    graph = DemoFlowgraph(waveform, constellation, alpha, max_variance, seed, FRAMES)
-    n = waveform.fft_len
+    graph = DemoFlowgraph(scene, constellation, alpha, max_variance, seed, FRAMES)
+    waveform, n, log = scene.waveform, scene.waveform.fft_len, _TrackLog()
+    graph.msg_connect(graph.tracker, "tracks", log, "tracks")
     isl, psl, lags = blocks.vector_sink_f(), blocks.vector_sink_f(), blocks.vector_sink_f(n)
     graph.connect(graph.probe, isl)
     graph.connect((graph.probe, 1), psl)
@@ -49,13 +70,26 @@ def run(
     found, allocation = graph.detector.latest(), graph.allocator.allocation()
     if found is None or allocation is None:
         raise RuntimeError("the demo's flowgraph ended without a map: see the log above")
-    truth = [(target.range_at(found.time_s), target.velocity_mps) for target in TARGETS]
-    levels = np.array(lags.data()) / lags.data()[0]
-    figure = demo_figure(waveform, link_snr(waveform), allocation.power, levels, found, truth)
+    tracks, spectrograms = graph.tracker.latest(), graph.micro_doppler.spectrograms()
+    shown = next((track.id for track in tracks if track.id in spectrograms), None)
+    times = np.linspace(0, found.time_s, FRAMES)
+    figure = demo_figure(
+        log.tracks,
+        [body.position_at(times) for body in scene.travellers],
+        found,
+        (shown, spectrograms[shown]) if shown else None,
+        Signal(waveform, link_snr(waveform), allocation.power, np.array(lags.data())),
+    )
     save_figure(figure, picture)
+    truth = [_truth(body, found.time_s) for body in scene.travellers]
     return {
-        "truth": [{"range_m": r, "velocity_mps": float(v)} for r, v in truth],
+        "truth": sorted(truth, key=lambda true: true["range_m"]),
         "targets": [target.to_dict() for target in found.targets],
+        "objects": [asdict(each) for each in found.objects],
+        "tracks": [
+            {**asdict(track), "gait_cycle_s": spectrograms[track.id].gait_cycle_s()}
+            for track in tracks
+        ],
         "clean_up": found.clean_up and asdict(found.clean_up),
         "isl": np.mean(isl.data()),
         "psl": np.mean(psl.data()),
@@ -63,6 +97,17 @@ def run(
         "link": _link_result(graph, waveform),
         "waveform": waveform.to_dict(),
         "picture": str(picture),
+    }
+
+
+def _truth(body: Traveller, time_s: float) -> dict[str, float]:
+    x_m, y_m = body.position_at(time_s).tolist()
+    return {
+        "range_m": float(body.range_at(time_s)),
+        "velocity_mps": float(body.range_rate_at(time_s)),
+        "azimuth_deg": math.degrees(math.atan2(x_m, y_m)),
+        "x_m": x_m,
+        "y_m": y_m,
     }
 
 
@@ -78,8 +123,10 @@ def _link_result(graph: DemoFlowgraph, waveform: Waveform) -> dict[str, Any] | N
     }
 
 
-def summary(waveform: Waveform, result: dict[str, Any]) -> str:
-    lines = [str(waveform), "", _side_by_side(waveform, result["truth"], result["targets"]), ""]
+def summary(scene: DemoScene, result: dict[str, Any]) -> str:
+    signal, seconds = str(scene.waveform).splitlines()[0], FRAMES / scene.waveform.frame_rate
+    lines = [f"{signal}, as pulses {scene.pulses.frame_period_s * 1e3:.3g} ms apart"]
+    lines += ["", f"After {seconds:g} s:", _side_by_side(result["truth"], result["tracks"]), ""]
     lines += advice_lines(result["clean_up"] and CleanUpReport(**result["clean_up"]))
     lines.append(
         f"Sidelobes: ISL {result['isl']:.3f} ({to_db(result['isl']):.1f} dB), "
@@ -87,31 +134,34 @@ def summary(waveform: Waveform, result: dict[str, Any]) -> str:
     )
     if link := result["link"]:
         lines.append(
-            f"Data: {link['throughput_bps'] / 1e6:.1f} Mbit/s at {link['snr_db']:.1f} dB of SNR, "
+            f"Data: {link['throughput_bps'] / 1e3:.0f} kbit/s at {link['snr_db']:.1f} dB of SNR, "
             f"{link['packet_errors']} of {link['packets_sent']} packets lost"
         )
     return "\n".join([*lines, f"Picture: {result['picture']}"])
 
 
-def _side_by_side(waveform: Waveform, truth: list[dict], detected: list[dict]) -> str:
-    """Each true target beside the detection within a resolution cell of it, then any others."""
-    cell = {
-        "range_m": waveform.range_resolution_m,
-        "velocity_mps": waveform.velocity_resolution_mps,
-    }
-    others, pairs = list(detected), []
+def _side_by_side(truth: list[dict], tracks: list[dict]) -> str:
+    """Each body beside the nearest track, and then any other tracks."""
+
+    def apart(true: dict, track: dict) -> float:
+        return math.hypot(true["x_m"] - track["x_m"], true["y_m"] - track["y_m"])
+
+    def text(side: dict, key: str, digits: int) -> str:
+        return "–" if side.get(key) is None else f"{side[key]:.{digits}f}"
+
+    others, pairs = list(tracks), []
     for true in truth:
-        near = [t for t in others if all(abs(t[key] - true[key]) < cell[key] for key in cell)]
+        near = sorted((t for t in others if apart(true, t) < _NEAR_M), key=partial(apart, true))
         pairs.append((true, near[0] if near else {}))
-        others = [target for target in others if target not in near[:1]]
-
-    def text(target: dict, key: str, digits: int) -> str:
-        return f"{target[key]:.{digits}f}" if target else "–"
-
+        others = [track for track in others if track not in near[:1]]
+    columns = {"range_m": 2, "velocity_mps": 2, "azimuth_deg": 1}
     rows = [
-        [text(side, key, 2) for key in cell for side in (true, seen)] + [text(seen, "snr_db", 1)]
-        for true, seen in pairs + [({}, target) for target in others]
+        [
+            text(seen, "id", 0),
+            *(text(side, key, digits) for key, digits in columns.items() for side in (true, seen)),
+            text(seen, "gait_cycle_s", 2),
+        ]
+        for true, seen in pairs + [({}, track) for track in others]
     ]
-    return table(
-        ["true range (m)", "detected", "true velocity (m/s)", "detected", "SNR (dB)"], rows
-    )
+    header = ["range (m)", "tracked", "velocity (m/s)", "tracked", "azimuth (°)", "tracked"]
+    return table(["track", *header, "gait (s)"], rows)

@@ -5,12 +5,17 @@ from pathlib import Path
 
 import click
 
-from ..io.output import check_output
 from ._report import json_option, report
 
 
 @click.command()
 @click.option("--live", is_flag=True, help="Watch a moving scene in a window, with sliders.")
+@click.option(
+    "--scene",
+    type=click.Choice(["room", "street"]),
+    default="room",
+    help="Three people in a room, or two cars and a walker in a street.",
+)
 @click.option("--waveform", "scheme", type=click.Choice(["ofdm", "otfs"]), default="ofdm")
 @click.option(
     "--constellation",
@@ -32,6 +37,7 @@ from ._report import json_option, report
 @json_option
 def demo(
     live: bool,
+    scene: str,
     scheme: str,
     constellation: str,
     alpha: float,
@@ -42,26 +48,26 @@ def demo(
 ) -> None:
     """Sense a simulated scene while sending data.
 
-    A flowgraph shapes the power for a fading channel, sends packets, and finds four moving targets
-    in the echoes of the same frames, with a simulated X410's faults and in a room. It needs no
-    radio, and without --live no display.
+    A flowgraph shapes the power for a fading channel, sends packets, and tracks what moves in the
+    echoes of the same frames, by a simulated X410 with four antennas. It needs no radio, and
+    without --live no display.
     """
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
-    from ..dsp.waveform import Waveform
-
     if scheme == "otfs" and constellation != "qpsk":
         raise ValueError(f"--constellation {constellation} needs --waveform ofdm")
-    waveform = Waveform(scheme=scheme)
     if live:
         if as_json:
             raise ValueError("--live shows a window and has no result to print: leave out --json")
         from ..gui.controls import run_window
         from ._demo_live import LiveDemo
 
-        run_window(lambda: LiveDemo(waveform, constellation, alpha, max_variance, seed))
+        run_window(lambda: LiveDemo(scene, scheme, constellation, alpha, max_variance, seed))
     else:
+        from ..figures.canvas import check_figure
         from ._demo_run import run, summary
+        from ._demo_scenes import SCENES
 
-        check_output(output)
-        result = run(waveform, constellation, alpha, max_variance, seed, output)
-        report(result, summary(waveform, result), as_json)
+        check_figure(output)
+        chosen = SCENES[scene].with_scheme(scheme)
+        result = run(chosen, constellation, alpha, max_variance, seed, output)
+        report(result, summary(chosen, result), as_json)

@@ -1,43 +1,66 @@
 """The picture of `gr_isac demo`."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..dsp.radar import RadarMap
+from ..dsp.radar import RadarMap, Spectrogram, Track
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from .autocorrelation import draw_autocorrelation
 from .canvas import new_figure
 from .radar_map import draw_map
+from .tracks import draw_floor_plan, draw_spectrogram
+
+
+class Signal(NamedTuple):
+    """The data channel's SNR and the power on each subcarrier, and a symbol's autocorrelation."""
+
+    waveform: Waveform
+    snr: np.ndarray
+    power: np.ndarray
+    lags: np.ndarray
 
 
 def demo_figure(
-    waveform: Waveform,
-    snr: np.ndarray,
-    power: np.ndarray,
-    levels: np.ndarray,
+    tracks: Sequence[Track],
+    paths: Sequence[np.ndarray],
     found: RadarMap,
-    truth: Sequence[tuple[float, float]],
+    micro_doppler: tuple[int, Spectrogram] | None,
+    signal: Signal,
 ) -> Figure:
-    """The power over the channel, the autocorrelation, and the map with the true targets."""
-    figure = new_figure(10.5, 4.8)
-    panels = figure.subplot_mosaic([["power", "map"], ["lags", "map"]])
+    """The tracks over the true `paths`, the last map, one track's micro-Doppler, and the signal."""
+    figure = new_figure(13, 6)
+    panels = figure.subplot_mosaic(
+        [["plan", "map", "power"], ["plan", "steps", "lags"]],
+        gridspec_kw={"width_ratios": [4, 4, 3]},
+    )
 
-    axes, megahertz = panels["power"], waveform.frequencies / 1e6
-    axes.plot(megahertz, to_db(snr / snr.mean()), color="0.65", label="data channel")
-    axes.plot(megahertz, to_db(power), color="C1", label="power")
+    axes = panels["plan"]
+    draw_floor_plan(axes, tracks)
+    for number, path in enumerate(paths):
+        axes.plot(*path.T, "k:", linewidth=1, label=None if number else "true path")
+    axes.set_title("Tracks")
+    axes.legend(loc="lower right")
+
+    draw_map(panels["map"], found, marked=found.objects)
+    panels["map"].set_title("Range-Doppler map, and its objects")
+    if micro_doppler:
+        draw_spectrogram(panels["steps"], micro_doppler[1], f"track {micro_doppler[0]}")
+
+    _draw_power(panels["power"], signal)
+    draw_autocorrelation(panels["lags"], signal.lags[: signal.waveform.cp_len + 1] / signal.lags[0])
+    panels["lags"].set_title("Autocorrelation of a symbol")
+    return figure
+
+
+def _draw_power(axes: Axes, signal: Signal) -> None:
+    megahertz = signal.waveform.frequencies / 1e6
+    axes.plot(megahertz, to_db(signal.snr / signal.snr.mean()), color="0.65", label="data channel")
+    axes.plot(megahertz, to_db(signal.power), color="C1", label="power")
     axes.set(title="Power allocation", xlabel="Frequency (MHz)", ylabel="dB over the mean")
     axes.legend(loc="lower center", ncol=2, fontsize="small")
     axes.grid(alpha=0.3)
-
-    draw_autocorrelation(panels["lags"], levels[: waveform.cp_len + 1])
-    panels["lags"].set_title("Autocorrelation of a symbol, out to the prefix")
-
-    axes = panels["map"]
-    draw_map(axes, found)
-    axes.scatter(*zip(*truth, strict=True), marker="+", color="black", linewidths=1, label="true")
-    axes.set_title("Range-Doppler map")
-    axes.legend(loc="upper right", ncol=2, borderpad=0.7)
-    return figure

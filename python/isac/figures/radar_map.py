@@ -1,9 +1,11 @@
 """A range-Doppler map with its detections."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..dsp.radar import RadarMap
+from ..dsp.radar import RadarMap, RadarObject
 from ..dsp.units import to_db
 
 # More bins than this are merged by their maximum, so that no peak falls between pixels.
@@ -12,16 +14,19 @@ _LEAST_SPAN_DB = 25
 _MARK = "tab:red"
 
 
-def draw_map(axes: Axes, result: RadarMap, *, zoom: bool = True) -> None:
+def draw_map(
+    axes: Axes, result: RadarMap, *, zoom: bool = True, marked: Sequence[RadarObject] | None = None
+) -> None:
     """Draws the map in dB over noise, and rings its targets. One with no velocity is a curve.
 
-    With `zoom`, it shows the part of the map around the targets.
+    With `zoom`, it shows the part of the map around the targets. `marked` is ringed in their place.
     """
+    targets = result.targets if marked is None else marked
     ranges, velocities = result.ranges_m, result.velocities_mps
-    target_ranges = [target.range_m for target in result.targets]
-    target_velocities = [target.velocity_mps or 0.0 for target in result.targets]
+    target_ranges = [target.range_m for target in targets]
+    target_velocities = [target.velocity_mps or 0.0 for target in targets]
     columns = _view(ranges, target_ranges if zoom else [])
-    rows = _view(velocities, target_velocities if zoom else [])
+    rows = _view(velocities, [t.velocity_mps or 0.0 for t in result.targets] if zoom else [])
     axes.set_xlabel("Range (m)")
     if len(velocities) == 1:
         levels = to_db(np.maximum(result.power[0], 0.01))
