@@ -6,7 +6,7 @@ from importlib import import_module
 
 import click
 
-RACES = ["correlation", "sources", "radar", "allocation", "receiver"]
+RACES = ["correlation", "sources", "radar", "allocation", "ldpc", "receiver"]
 TABLES = ["detection", "chain", "scaling", "tracking"]
 
 

@@ -2,7 +2,7 @@
 
     ./run python benchmarks/link_rates.py [code] [floor] [rates] [every_rate] [fading] [spectrum]
 
-With no part named it runs them all, for half an hour.
+With no part named it runs them all, for about twenty minutes.
 """
 
 import sys
@@ -21,13 +21,14 @@ from scipy import signal
 
 WAVEFORMS = [dsp.Waveform(scheme=scheme) for scheme in ("ofdm", "otfs")]
 CODED = [Fraction(rate) for rate in ("8/9", "5/6", "2/3", "1/2", "1/3", "1/5")]
-REPEATED = [Fraction(1, n) for n in (10, 20, 40, 80)]
+REPEATED = [Fraction(1, n) for n in (20, 40, 80)]
+FADING_SNRS_DB = [-10, -5, 0, 3, 6, 10, 20]
 
 
 def code(rng: np.random.Generator) -> None:
-    for rate in CODED + REPEATED:
-        k, blocks = longest_message(rate), 3000 if rate in CODED else 1000
-        found = link_code.threshold_db(k, round(k / rate), threshold_db(rate), blocks, rng)
+    for rate in CODED:
+        k = longest_message(rate)
+        found = link_code.threshold_db(k, round(k / rate), threshold_db(rate), 1000, rng)
         print(f"rate {rate}: 1% of blocks lost at {found:.2f} dB")
 
 
@@ -41,9 +42,9 @@ def floor(rng: np.random.Generator) -> None:
 
 def rates(rng: np.random.Generator) -> None:
     """Up from the code's threshold in steps of 0.1 dB, until fewer than 1% of packets are lost."""
-    for rate in CODED + REPEATED:
-        packets = 1000 if rate > 0.3 else 500 if rate >= 0.1 else 300
-        for waveform in WAVEFORMS:
+    for waveform in WAVEFORMS:
+        for rate in CODED + REPEATED:
+            packets = 600 if rate > 0.3 else 300 if rate > 0.05 else 100
             snrs, tallies = [], []
             while not tallies or tallies[-1].packet_error_rate > 0.01:
                 snrs.append(threshold_db(rate) + 0.1 * len(snrs))
@@ -61,7 +62,7 @@ def every_rate(rng: np.random.Generator) -> None:
         total = Tally()
         for rate in CODE_RATES:
             radios = Radios(waveform, float(rate), rng)
-            for _ in range(4):
+            for _ in range(2):
                 radios.frame(threshold_db(rate) + 0.5)
             total += radios.tally()
         print(
@@ -73,7 +74,7 @@ def fading(rng: np.random.Generator) -> None:
     """The same 8 channels at every SNR, and 16 frames of each."""
     draws = [channels.normalised(WAVEFORMS[0], channels.rayleigh(60e-9)(rng)) for _ in range(8)]
     for waveform in WAVEFORMS:
-        for snr_db in -10, -5, 0, 3, 6, 10, 20:
+        for snr_db in FADING_SNRS_DB:
             bound = np.mean([information(waveform, paths, snr_db) for paths in draws])
             for alpha in (None, 1) if snr_db < 0 else (None,):
                 runs = [

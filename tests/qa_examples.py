@@ -172,7 +172,8 @@ def ours(window, kind):
 def allocates_as_set(window):
     snr = np.linspace(1, 30, window.waveform.active_subcarriers)
     window.allocator.set_snr(snr)
-    expected = dsp.allocate(snr, window.alpha, window.max_variance, floor=0.5).power
+    fixed = {name: window.allocator._settings[name] for name in ("floor", "rate")}
+    expected = dsp.allocate(snr, window.alpha, window.max_variance, **fixed).power
     return np.allclose(window.allocator.allocation().power, expected, atol=1e-4)
 
 

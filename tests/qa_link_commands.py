@@ -8,6 +8,7 @@ from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import transfer
 from harness import gr_isac, gr_isac_json, refusal
 from link_tools import SCHEMES, channels, noisy
+from public_names import json_of
 
 CONTENT = np.random.default_rng(7).bytes(60_000)
 
@@ -33,6 +34,16 @@ def test_a_file_comes_back_with_only_the_samples_replaced(tmp_path, scheme):
     assert (result["complete"], result["missing_bytes"]) == (True, [])
     assert result["snr_db"] == pytest.approx(8, abs=0.5)
     assert result["carrier_offset_hz"] == pytest.approx(-1.9 * 240e3, abs=100)
+
+
+def test_a_code_rate_carries_a_file_below_the_noise(tmp_path):
+    sent, x = transmit(tmp_path, "--code-rate", "1/20", content=CONTENT[:4000])
+    noisy(Waveform(), channels.offset_clocks(Waveform(), x, 1.9, -20, 99), -9).tofile(
+        tmp_path / "x.sigmf-data"
+    )
+    result = json_of("receive", tmp_path / "x.sigmf-meta", "-o", tmp_path / "out.bin")
+    assert (tmp_path / "out.bin").read_bytes() == CONTENT[:4000]
+    assert sent["code_rate"] == result["code_rate"] == 0.05
 
 
 def test_raw_integers_of_a_loop_that_was_joined_in_the_middle(tmp_path):

@@ -26,8 +26,8 @@ def column(results):
     return select
 
 
-def test_all_fourteen_are_drawn(results):
-    assert len(results) == 14
+def test_all_fifteen_are_drawn(results):
+    assert len(results) == 15
     assert all(imread(result["png"]).std() > 0.05 for result in results.values())
 
 
@@ -129,6 +129,25 @@ def test_ranging_keeps_gaining_while_imaging_levels_off(column):
     assert column("ranging-imaging", "rms_error", task="image_9x9") == approx(0.115, abs=0.02)
 
 
+def test_the_link_and_the_radar_trace_the_predicted_trade_off(column):
+    """Copies of a code at an Eb/N0 of 0 dB carry ln 2 of the information, less the overhead."""
+    alphas, rates, errors = (
+        {source: column("end-to-end", name, source=source) for source in ("predicted", "measured")}
+        for name in ("alpha", "rate", "range_error_m")
+    )
+    shares, excesses = (
+        each["measured"] / np.interp(alphas["measured"], alphas["predicted"], each["predicted"])
+        for each in (rates, errors)
+    )
+    assert 0.5 < np.median(shares) <= shares.max() < np.log(2)  # one frame is a quarter of a point
+    assert excesses == approx(np.ones(5), abs=0.4)  # 32 errors each: three standard deviations
+    assert rates["measured"][-1] > 2 * rates["measured"][0]
+    assert errors["measured"][-1] > 1.2 * errors["measured"][0]
+    # At α = 0 the outer half of the band has about twice the mean power.
+    width = 816 * 240e3 * np.sqrt(7 / 48)
+    assert errors["predicted"][0] == approx(299792458 / (4 * np.pi * width * 2000**0.5), rel=0.06)
+
+
 def test_a_result_is_the_same_alone_and_differs_with_the_seed(results, tmp_path):
     def findings(*options):
         alone = gr_isac_json("reproduce", "4", "--quick", "-o", tmp_path / "new", *options)[
@@ -142,5 +161,5 @@ def test_a_result_is_the_same_alone_and_differs_with_the_seed(results, tmp_path)
 
 
 def test_an_unknown_name_lists_the_known(tmp_path):
-    assert "trade-off" in refusal("reproduce", "15", "-o", tmp_path / "new")
+    assert "trade-off" in refusal("reproduce", "16", "-o", tmp_path / "new")
     assert not (tmp_path / "new").exists()

@@ -1,4 +1,4 @@
-"""The whole OFDM receiver against the Viterbi decoder that it contains."""
+"""The whole OFDM receiver, for each version of the frame, against a Viterbi decoder alone."""
 
 from collections.abc import Iterator
 
@@ -10,15 +10,22 @@ from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link.coding import encode, to_bytes
 
 from .flowgraphs import feeder
-from .race import Race, repeated, seconds
+from .race import Race, Runner, repeated, seconds
 
 FRAMES, PACKET_BYTES = 200, 1500
 
 
 def races() -> Iterator[Race]:
+    for name, code_rate in ("version 1", None), ("version 2 at rate 8/9", 8 / 9):
+        work, peer = f"OFDM receiver, samples to packets, {name}", "gr-fec's Viterbi decoder alone"
+        yield Race(work, peer, "Mbit/s", _receiver(code_rate), viterbi_alone())
+
+
+def _receiver(code_rate: float | None) -> Runner:
     waveform, rng = isac.Waveform(), np.random.default_rng(0)
-    transmitter = dsp.link.LinkTransmitter(waveform)
-    packets = [rng.bytes(PACKET_BYTES) for _ in range(17 * FRAMES)]
+    transmitter = dsp.link.LinkTransmitter(waveform, code_rate)
+    count = FRAMES * transmitter.capacity() // PACKET_BYTES
+    packets = [rng.bytes(PACKET_BYTES) for _ in range(count)]
     for packet in packets:
         transmitter.send(packet)
     sent = np.concatenate([transmitter.next_frame() for _ in range(FRAMES)])
@@ -36,11 +43,14 @@ def races() -> Iterator[Race]:
             raise RuntimeError("the receiver lost packets")
         return 8 * PACKET_BYTES * len(packets) / elapsed / 1e6
 
-    data, decode = np.frombuffer(packets[0], np.uint8), Viterbi()
+    return receiver
+
+
+def viterbi_alone() -> Runner:
+    rng, decode = np.random.default_rng(0), Viterbi()
+    data = rng.integers(0, 256, PACKET_BYTES, np.uint8)
     bits = encode(data)
     soft = to_bytes(96.0 * bits - 48 + rng.normal(0, 14, len(bits)))
     if not np.array_equal(decode(soft), data):
         raise RuntimeError("the decoder made errors")
-    decoder = repeated(lambda: decode(soft), 8 * PACKET_BYTES / 1e6)
-    peer = "gr-fec's Viterbi decoder alone"
-    yield Race("OFDM receiver, samples to packets", peer, "Mbit/s", receiver, decoder)
+    return repeated(lambda: decode(soft), 8 * PACKET_BYTES / 1e6)

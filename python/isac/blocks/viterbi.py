@@ -1,4 +1,4 @@
-"""gr-fec's Viterbi decoder, driven without a flowgraph."""
+"""gr-fec's Viterbi decoder, driven without a flowgraph: a `decoder` for a LinkReceiver."""
 
 import ctypes
 from collections.abc import Callable

@@ -36,4 +36,5 @@ RESULTS = {
     "optimality": Result("allocation", "optimality", "Two-stage against the optimum"),
     "peak-sidelobe": Result("sidelobes", "peak_sidelobe", "Peak sidelobe against length"),
     "ranging-imaging": Result("bandwidth", "errors", "Ranging and imaging against bandwidth"),
+    "end-to-end": Result("end_to_end", "trade_off", "Delivered rate against ranging error"),
 }
