@@ -5,6 +5,26 @@ if(cannot_test)
                    "apt-get install python3-pytest python3-hypothesis")
 endif()
 
+# The stand-in for a USRP, which the first test that needs it builds. UHD loads every file in a
+# folder, so it has one of its own.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(UHD QUIET IMPORTED_TARGET uhd)
+find_path(BOOST_HEADERS boost/config.hpp HINTS ${UHD_INCLUDE_DIRS})
+if(UHD_FOUND AND BOOST_HEADERS)
+    add_library(test_usrp MODULE EXCLUDE_FROM_ALL
+                uhd_plugin/air.cc uhd_plugin/device.cc uhd_plugin/radio.cc)
+    target_include_directories(test_usrp PRIVATE ${PROJECT_SOURCE_DIR}/include)
+    target_link_libraries(test_usrp PRIVATE PkgConfig::UHD)
+    target_compile_options(test_usrp PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
+                                             $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+    set_source_files_properties(uhd_plugin/device.cc PROPERTIES COMPILE_OPTIONS -O0) # glue only
+    set_target_properties(test_usrp PROPERTIES
+                          LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/uhd_modules)
+else()
+    message(STATUS "To test the USRP flowgraphs, install UHD's and Boost's headers: "
+                   "apt-get install libuhd-dev libboost-dev")
+endif()
+
 set(environment "PYTHONPATH=${PROJECT_BINARY_DIR}/site" "GRC_BLOCKS_PATH=${PROJECT_SOURCE_DIR}/grc")
 if(DEFINED ENV{PYTHONPATH}) # GNU Radio itself may be found only through it
     list(TRANSFORM environment APPEND ":$ENV{PYTHONPATH}" AT 0)

@@ -8,6 +8,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="module")
+def usrp_plugin():
+    """UHD can open the tests' own device, for as long as a file's tests run."""
+    from usrp_plugin import CAN_BE_BUILT, plugged_in
+
+    if not CAN_BE_BUILT:
+        pytest.skip("the UHD plug-in needs the headers of UHD and Boost")
+    with plugged_in():
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of measurements made by others, which is no part of this project."""

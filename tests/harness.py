@@ -1,5 +1,6 @@
 """Running flowgraphs and commands in tests."""
 
+import fcntl
 import json
 import subprocess
 import sys
@@ -10,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, isac
 from gnuradio.isac.blocks.wiring import family
 
 ROOT = Path(__file__).parents[1]
+BUILD = Path(isac.__file__).parents[3]
 PATIENCE_S = 120
 
 
@@ -74,6 +76,14 @@ def running(graph):
     finally:
         graph.stop()
         graph.wait()
+
+
+@contextmanager
+def locked(name):
+    """Keeps tests that run side by side from making the same thing in the build folder."""
+    with (BUILD / f"tests/{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def wait_until(condition):

@@ -10,10 +10,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from gnuradio import isac
-from harness import PATIENCE_S, ROOT
-
-BUILD = Path(isac.__file__).parents[3]
+from harness import BUILD, PATIENCE_S, ROOT
 
 
 def call(*command, cwd, **variables):

@@ -1,0 +1,295 @@
+// A UHD plug-in that stands in for an X410 under gr-uhd's own blocks. It opens no socket.
+//
+// UHD loads it from UHD_MODULE_PATH, and finds it by type=test_usrp. Its other arguments, where a
+// list has its entries between slashes:
+//
+//   master_clock_rate    245.76e6
+//   link_rate            Samples a second, each way: 1e9. The RJ45 port has 10e6
+//   real_time            1 lets the clock follow the wall's; see radio.h
+//   targets              A list of range_m:velocity_mps:gain_db:azimuth_deg
+//   walk_m, carrier      See air.h
+//   leakage_db, noise_db -30 and -60
+//   loop_delay           150.3 samples
+//   faults, fault_every  A list of late, underflow, overflow and sequence_error; 20 bursts
+//   radiate, listen      The file by which one radio hears another
+//   seed                 0
+//
+// The motherboard's sensors tell the faults injected, and the CPU time spent in the plug-in.
+
+#include "radio.h"
+
+#include <uhd/device.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+
+#include <atomic>
+#include <ctime>
+#include <sstream>
+
+namespace test_usrp
+{
+namespace
+{
+
+const std::string type = "test_usrp";
+const uhd::fs_path board = "/mboards/0";
+
+/// Adds the CPU time that this thread spends during its life to `total_ns`.
+struct Stopwatch {
+    static long read()
+    {
+        timespec time;
+        clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+        return time.tv_sec * 1'000'000'000L + time.tv_nsec;
+    }
+    ~Stopwatch() { total_ns += read() - start; }
+
+    static inline std::atomic<long> total_ns = 0;
+    const long start = read();
+};
+
+std::vector<std::string> split(const std::string& text, char separator)
+{
+    std::vector<std::string> parts;
+    std::istringstream stream(text);
+    for (std::string part; std::getline(stream, part, separator);)
+        parts.push_back(part);
+    return parts;
+}
+
+Settings settings_of(const uhd::device_addr_t& args)
+{
+    const std::map<std::string, Fault> kinds{{"late", Fault::late},
+                                             {"underflow", Fault::underflow},
+                                             {"overflow", Fault::overflow},
+                                             {"sequence_error", Fault::sequence_error}};
+    std::vector<Fault> faults;
+    for (const std::string& name : split(args.get("faults", ""), '/'))
+        faults.push_back(kinds.at(name));
+    return {args.cast("master_clock_rate", 245.76e6),
+            args.cast("link_rate", 1e9),
+            args.cast("real_time", 0) != 0,
+            faults,
+            args.cast("fault_every", 20L),
+            args.get("radiate", ""),
+            args.get("listen", ""),
+            args.cast("seed", 0U)};
+}
+
+Scene scene_of(const uhd::device_addr_t& args)
+{
+    std::vector<Target> targets{{0, 0, args.cast("leakage_db", -30.0), 0}};
+    for (const std::string& target : split(args.get("targets", ""), '/')) {
+        const std::vector<std::string> fields = split(target, ':');
+        const auto field = [&](size_t k) { return std::stod(fields.at(k)); };
+        targets.push_back({field(0), field(1), field(2), field(3)});
+    }
+    return {targets, args.cast("walk_m", 1e6), args.cast("carrier", 0.0),
+            args.cast("loop_delay", 150.3), args.cast("noise_db", -60.0)};
+}
+
+class Transmitter : public uhd::tx_streamer
+{
+public:
+    explicit Transmitter(std::shared_ptr<Radio> radio) : radio_(std::move(radio)) {}
+
+    size_t get_num_channels() const override { return 1; }
+    size_t get_max_num_samps() const override { return packet_len; }
+
+    size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata,
+                double timeout) override
+    {
+        const Stopwatch stopwatch;
+        return radio_->send(static_cast<const Sample*>(buffers[0]), count, metadata, timeout);
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
+    {
+        const Stopwatch stopwatch;
+        return radio_->next_event(event, timeout);
+    }
+
+private:
+    std::shared_ptr<Radio> radio_;
+};
+
+class Receiver : public uhd::rx_streamer
+{
+public:
+    Receiver(std::shared_ptr<Radio> radio, size_t channels)
+        : radio_(std::move(radio)), channels_(channels)
+    {
+    }
+
+    size_t get_num_channels() const override { return channels_; }
+    size_t get_max_num_samps() const override { return packet_len; }
+
+    size_t recv(const buffs_type& buffers, size_t count, uhd::rx_metadata_t& metadata,
+                double timeout, bool one_packet) override
+    {
+        const Stopwatch stopwatch;
+        std::vector<Sample*> channels;
+        for (size_t c = 0; c < channels_; ++c)
+            channels.push_back(static_cast<Sample*>(buffers[c]));
+        return radio_->receive(channels, one_packet ? std::min(count, packet_len) : count, metadata,
+                               timeout);
+    }
+
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override
+    {
+        radio_->command(command, channels_);
+    }
+
+private:
+    std::shared_ptr<Radio> radio_;
+    size_t channels_;
+};
+
+/// The properties that multi_usrp reads and sets. Like an X410's, they are coerced in silence.
+class Device : public uhd::device
+{
+public:
+    explicit Device(const uhd::device_addr_t& args)
+        : radio_(std::make_shared<Radio>(settings_of(args), scene_of(args))),
+          clock_rate_(settings_of(args).clock_rate), random_(settings_of(args).seed)
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        add_board();
+        add_channel("tx", 0, transmitter_);
+        for (size_t c = 0; c < max_channels; ++c)
+            add_channel("rx", c, receivers_[c]);
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
+    {
+        return std::make_shared<Receiver>(radio_, args.channels.size());
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t&) override
+    {
+        return std::make_shared<Transmitter>(radio_);
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
+    {
+        return radio_->next_event(event, timeout);
+    }
+
+private:
+    struct Channel {
+        double frequency = 0, phase = 0, gain_db = 0;
+    };
+
+    template <class T>
+    uhd::property<T>& add(const uhd::fs_path& path)
+    {
+        return _tree->create<T>(board / path);
+    }
+
+    void add_board()
+    {
+        using uhd::sensor_value_t, uhd::time_spec_t, uhd::usrp::subdev_spec_t;
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = type;
+        _tree->create<std::string>("/name").set(type);
+        add<std::string>("name").set(type);
+        add<uhd::usrp::mboard_eeprom_t>("eeprom").set(eeprom);
+        add<double>("tick_rate").set(clock_rate_);
+        add<std::string>("clock_source/value").set("internal");
+        add<subdev_spec_t>("tx_subdev_spec").set(subdev_spec_t("A:0"));
+        add<subdev_spec_t>("rx_subdev_spec").set(subdev_spec_t("A:0 A:1 A:2 A:3"));
+        add<int>("tx_codecs/A/gains");
+        add<int>("rx_codecs/A/gains");
+        add<time_spec_t>("time/now")
+            .set_publisher([this] { return radio_->time(); })
+            .add_coerced_subscriber([this](time_spec_t time) { radio_->set_time(time); });
+        add<time_spec_t>("time/pps")
+            .set_publisher([this] { return radio_->last_pps(); })
+            .add_coerced_subscriber(
+                [this](time_spec_t time) { radio_->set_time_at_next_pps(time); });
+        add<sensor_value_t>("sensors/faults").set_publisher([this] {
+            return sensor_value_t("faults", double(radio_->faults_injected()), "");
+        });
+        add<sensor_value_t>("sensors/cpu").set_publisher([] {
+            return sensor_value_t("cpu", 1e-9 * Stopwatch::total_ns, "s");
+        });
+    }
+
+    void add_channel(const std::string& side, size_t number, Channel& channel)
+    {
+        using uhd::meta_range_t;
+        const uhd::fs_path dsp = uhd::fs_path(side + "_dsps") / number;
+        const uhd::fs_path front = uhd::fs_path("dboards/A/" + side + "_frontends") / number;
+        const double max_decimation = clock_rate_ < 400e6 ? 255 : 1;
+        const meta_range_t frequencies(1e6, 8e9), gains(0, 60, 1);
+        add<meta_range_t>(dsp / "rate/range").set({clock_rate_ / max_decimation, clock_rate_});
+        add<double>(dsp / "rate/value")
+            .set_coercer([=](double rate) {
+                decimation_ = std::clamp(std::round(clock_rate_ / rate), 1.0, max_decimation);
+                retune();
+                return clock_rate_ / decimation_;
+            })
+            .set(clock_rate_);
+        add<meta_range_t>(dsp / "freq/range").set({0.0, 0.0});
+        add<double>(dsp / "freq/value").set_coercer([](double) { return 0.0; }).set(0);
+        add<std::string>(front / "name").set(type);
+        add<std::string>(front / "antenna/value").set(side == "tx" ? "TX/RX0" : "RX1");
+        add<double>(front / "bandwidth/value").set(400e6);
+        add<meta_range_t>(front / "freq/range").set(frequencies);
+        add<double>(front / "freq/value")
+            .set_coercer([=, &channel](double frequency) {
+                channel.frequency = frequencies.clip(frequency);
+                channel.phase = std::uniform_real_distribution(0.0, 2 * M_PI)(random_);
+                retune();
+                return channel.frequency;
+            })
+            .set(1e9);
+        add<meta_range_t>(front / "gains/all/range").set(gains);
+        add<double>(front / "gains/all/value")
+            .set_coercer([=, &channel](double gain_db) {
+                const double most = side == "rx" && channel.frequency <= 500e6 ? 38 : 60;
+                channel.gain_db = std::min(gains.clip(gain_db, true), most);
+                retune();
+                return channel.gain_db;
+            })
+            .set(0);
+    }
+
+    void retune()
+    {
+        Tuning tuning{clock_rate_, receivers_[0].frequency, decimation_, {}};
+        for (size_t c = 0; c < max_channels; ++c) {
+            const Channel &tx = transmitter_, &rx = receivers_[c];
+            tuning.gains[c] =
+                std::polar(std::pow(10, (tx.gain_db + rx.gain_db) / 20), tx.phase - rx.phase);
+        }
+        radio_->set_tuning(tuning);
+    }
+
+    std::shared_ptr<Radio> radio_;
+    const double clock_rate_;
+    std::mt19937 random_;
+    Tick decimation_ = 1;
+    Channel transmitter_, receivers_[max_channels];
+};
+
+/// Blocks share a device if this gives them the same address.
+uhd::device_addrs_t find(const uhd::device_addr_t& hint)
+{
+    return hint.get("type", "") == type ? uhd::device_addrs_t{hint} : uhd::device_addrs_t{};
+}
+
+} // namespace
+} // namespace test_usrp
+
+UHD_STATIC_BLOCK(register_test_usrp)
+{
+    const auto make = [](const uhd::device_addr_t& args) {
+        return std::make_shared<test_usrp::Device>(args);
+    };
+    uhd::device::register_device(test_usrp::find, make, uhd::device::USRP);
+}
