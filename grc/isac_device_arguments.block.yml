@@ -30,7 +30,7 @@ documentation: |-
   If it names no device, the flowgraph stops before UHD is called: UHD would search the whole network, and transmit with the first radio that answers.
 
   Parameters:
-      Address: an IP address or a host name, or whole UHD arguments such as type=x4xx,addr=192.168.10.2,clock_source=external. For a B200 or B210, type=b200.
+      Address: an IP address or a host name, or whole UHD arguments such as type=x4xx,addr=192.168.10.2,clock_source=external. For a B200 or B210, type=b200. For an X310 on PCIe, resource=RIO0.
       Master clock: 245.76e6 or 250e6 for an X410 with a 200 MHz image, 491.52e6 or 500e6 with a 400 MHz one. None leaves the clock as the device last had it.
 
 file_format: 1

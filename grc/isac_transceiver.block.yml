@@ -56,12 +56,18 @@ parameters:
   dtype: real
   default: '0.01'
   hide: part
+- id: rx_channels
+  label: Receive channels
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - label: frames
   dtype: complex
 - label: rx
   dtype: complex
+  multiplicity: ${ rx_channels }
 - domain: message
   id: async_msgs
 
@@ -72,6 +78,7 @@ outputs:
   dtype: complex
 - label: received
   dtype: complex
+  multiplicity: ${ rx_channels }
 - domain: message
   id: health
   optional: true
@@ -80,6 +87,7 @@ asserts:
 - ${ waveform.period_len >= waveform.frame_len + 2112 }
 - ${ tuned_frequency is None or tuned_frequency > 0 }
 - ${ 0 <= lead_s <= 0.5 }
+- ${ rx_channels >= 1 }
 
 templates:
   imports: from gnuradio.isac import radio
@@ -95,7 +103,8 @@ templates:
         calibration=${calibration},
         lock_to_leakage=${lock_to_leakage},
         timed_captures=${timed_captures},
-        lead_s=${lead_s})
+        lead_s=${lead_s},
+        rx_channels=${rx_channels})
   callbacks:
   - set_tx_gain_db(${tx_gain_db})
   - set_rx_gain_db(${rx_gain_db})
@@ -107,13 +116,13 @@ documentation: |-
 
   Inputs:
       frames: tagged frames from a transmitter, best with Fill gaps off.
-      rx: the USRP Source's stream.
+      rx: the USRP Source's streams, one for each channel.
       async_msgs: the USRP Sink's output of that name.
 
   Outputs:
       tx: bursts for the USRP Sink. Set its TSB tag name to burst_len.
       reference: each frame as it was sent. Its tag isac_frame counts frame periods since the first.
-      received: its echo, from range 0. The tag isac_correction holds the rest of the calibration.
+      received: its echo on each channel, from range 0. The tag isac_correction holds the rest of the calibration.
       health: a dictionary of counters and levels.
 
   Parameters:
@@ -125,8 +134,9 @@ documentation: |-
       Transmit gain: None is the lowest.
       Receive gain: None is the lowest.
       Calibration: a file from gr_isac calibrate, or empty. One for another device, clock, rate or tuning is refused.
-      Lock to leakage: measure the loop delay in every frame, on the earliest path. Without it or a calibration, the radio's own delay adds to every range.
+      Lock to leakage: measure the loop delay in every frame, or five times a second if frames have under 16 symbols or are under 10 ms apart, on the earliest path. Without it or a calibration, the radio's own delay adds to every range.
       Timed captures: take one capture for each burst, instead of receiving all the time.
       Lead: a burst is booked at least this long before it is due. Raise it if bursts are late.
+      Receive channels: as many as the USRP Source has. All get the first one's range origin and correction, and keep their own phases.
 
 file_format: 1

@@ -27,6 +27,8 @@ def transceiver(waveform=SMALL, **options):
         ("type=x4xx, addr=192.0.2.7,", "type=x4xx,addr=192.0.2.7,master_clock_rate=245760000"),
         ("type=x4xx,mgmt_addr=usrp", "type=x4xx,mgmt_addr=usrp,master_clock_rate=245760000"),
         ("type=b200,master_clock_rate=32e6", "type=b200,master_clock_rate=32e6"),
+        ("resource=RIO0", "resource=RIO0,type=x300,master_clock_rate=245760000"),
+        ("type=x300,resource=RIO0", "type=x300,resource=RIO0,master_clock_rate=245760000"),
     ],
 )
 def test_device_arguments(address, arguments):
@@ -35,7 +37,18 @@ def test_device_arguments(address, arguments):
 
 @pytest.mark.parametrize(
     "address",
-    ["", "  ", "addr=", "type=x4xx", "serial=31", "second_addr=192.0.2.7", "mgmt_addr=192.0.2.7"],
+    [
+        "",
+        "  ",
+        "addr=",
+        "type=x4xx",
+        "serial=31",
+        "second_addr=192.0.2.7",
+        "mgmt_addr=192.0.2.7",
+        "resource=",
+        "type=x300",
+        "type=x4xx,resource=RIO0",
+    ],
 )
 def test_arguments_that_would_make_uhd_broadcast_are_refused(address):
     with pytest.raises(ValueError, match="UHD would search the whole network"):
@@ -107,6 +120,13 @@ def test_a_refused_gain_changes_nothing():
         with pytest.raises(ValueError, match="tx_gain_db"):
             block.set_tx_gain_db(wrong)
         assert usrp.sink.get_gain() == 5
+
+
+def test_a_source_is_read_again_at_once_after_a_timeout():
+    usrp, waits_ms = radio.simulated_usrp(SMALL), []
+    usrp.source.set_blkd_input_timer_value = waits_ms.append
+    radio.transceiver(SMALL, usrp.sink, usrp.source, timed_captures=True)
+    assert waits_ms == [1]
 
 
 def test_the_sink_and_the_source_must_be_one_device():

@@ -71,7 +71,9 @@ class Outcome:
             np.fft.fft(s.reshape(len(s), -1, w.symbol_len)[..., w.cp_len :])[..., w.subcarriers]
             for s in (self.reference, self.received)
         )
-        return y * x.conj() / np.mean(abs(x) ** 2) * self.corrections[:, None]
+        return (
+            y * x.conj() / np.mean(abs(x) ** 2, axis=1, keepdims=True) * self.corrections[:, None]
+        )
 
     def amplitudes(self, samples):
         """[frame, symbol] of the path with that delay."""
@@ -93,6 +95,48 @@ class Outcome:
         return delays[abs(profiles).argmax(axis=1)]
 
 
+def through_uhd(sink, source, frames, waveform=SMALL, transmitter=None, **options):
+    """Runs a transceiver between gr-uhd's blocks. Returns an Outcome for each channel."""
+    transceiver = radio.transceiver(waveform, sink, source, **options)
+    graph, channels = gr.top_block(), options.get("rx_channels", 1)
+    transmitter = transmitter or isac.ofdm_source(waveform, frames=frames, fill_gaps=False)
+    graph.connect(transmitter, transceiver, sink)
+    graph.msg_connect(sink, "async_msgs", transceiver, "async_msgs")
+    for channel in range(channels):
+        graph.connect((source, channel), (transceiver, 1 + channel))
+    reference, *received = stores(graph, transceiver, range(1, 2 + channels))
+    run(graph)
+    return [outcome_of(waveform, reference, each, transceiver.health()) for each in received]
+
+
+def stores(graph, block, ports):
+    sinks = [blocks.vector_sink_c() for _ in ports]
+    for port, sink in zip(ports, sinks, strict=True):
+        graph.connect((block, port), sink)
+    return sinks
+
+
+def outcome_of(waveform, reference, received, health, news=(), watchers=None):
+    """From two vector sinks. A correction holds until the next, which long frames each have."""
+    assert frame_tags(reference) == frame_tags(received)
+    starts = [offset for offset, _ in frame_tags(received)]
+    tags = {tag.offset: tag.value for tag in received.tags() if str(tag.key) == "isac_correction"}
+    assert set(tags) == set(starts) if waveform.frame_period_s >= 0.01 else set(tags) <= set(starts)
+    in_force = [tags[max(offset for offset in tags if offset <= start)] for start in starts]
+    return Outcome(
+        waveform,
+        [number for _, number in frame_tags(reference)],
+        *(
+            np.array(sink.data(), np.complex64).reshape(-1, waveform.frame_len)
+            for sink in (reference, received)
+        ),
+        np.array([pmt.c32vector_elements(value) for value in in_force]),
+        health,
+        news,
+        watchers,
+    )
+
+
 def simulate(usrp, frames, waveform=SMALL, source=None, news=True, **options):
     graph = gr.top_block()
     transceiver = radio.transceiver(
@@ -100,22 +144,10 @@ def simulate(usrp, frames, waveform=SMALL, source=None, news=True, **options):
     )
     source = source or isac.ofdm_source(waveform, frames=frames, fill_gaps=False)
     wire(graph, source, usrp, transceiver, news)
-    sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
-    for port, sink in enumerate(sinks, 1):
-        graph.connect((transceiver, port), sink)
+    sinks = stores(graph, transceiver, (1, 2))
     store = collect(graph, usrp, "async_msgs")
     health = collect(graph, transceiver, "health")
     watchers = {"tx": watch_tags(graph, (transceiver, 0)), "rx": watch_tags(graph, usrp)}
     run(graph)
-    assert frame_tags(sinks[0]) == frame_tags(sinks[1])
-    tags = [tag for tag in sinks[1].tags() if str(tag.key) == "isac_correction"]
-    assert [tag.offset for tag in tags] == [offset for offset, _ in frame_tags(sinks[1])]
-    return Outcome(
-        waveform,
-        [number for _, number in frame_tags(sinks[0])],
-        *(np.array(sink.data(), np.complex64).reshape(-1, waveform.frame_len) for sink in sinks),
-        np.array([pmt.c32vector_elements(tag.value) for tag in tags]),
-        messages(health)[-1],
-        [store.get_message(k) for k in range(store.num_messages())],
-        watchers,
-    )
+    news = [store.get_message(k) for k in range(store.num_messages())]
+    return outcome_of(waveform, *sinks, messages(health)[-1], news, watchers)

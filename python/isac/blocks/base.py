@@ -185,7 +185,7 @@ class Block(gr.basic_block):
         for block in blocks:
             is_partner = isinstance(block, Block) and not block._has_streams and _talk(self, block)
             if is_partner and not any(_still_needs(other, block) for other in blocks):
-                block._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+                end_block(block)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         missing = max(self.needed - self._gathered.count, 0)
@@ -223,6 +223,11 @@ class Block(gr.basic_block):
 def optional_ports(*types: Any) -> Any:
     """A signature whose ports may be left unconnected, from the last one back."""
     return gr.gateway.py_io_signature(0, len(types), types)
+
+
+def end_block(block: Any) -> None:
+    """Ends a block without stream inputs, as soon as it has nothing to write."""
+    block._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
 
 def _sends_to(sender: Any, listener: Any) -> bool:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..blocks.base import Block, Ports
-from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
+from ..bindings.samples import copy_samples
+from ..blocks.base import WORK_DONE, Ports
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
-from .burst_queue import Burst, BurstQueue
+from .burst_queue import DEVICE_BUFFER_LEN, Burst, BurstQueue
 from .clock import Clock, ReceiveTime
-from .health import FULL_SCALE, Health, peak
-from .scheduler import copy
+from .echoes import EchoWriter
+from .health import FULL_SCALE, Health
+from .scheduler import BurstScheduler
 
 _FAULTS = {
     "time_error": "late_bursts",
@@ -24,9 +25,10 @@ _FAULTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+_EVENT_CODE, _TIME_SPEC = pmt.intern("event_code"), pmt.intern("time_spec")
 
 
-class FrameAligner(Block):
+class FrameAligner(EchoWriter):
     """Cuts each burst's echo out of the received stream by its time, and gives the pair.
 
     The samples between frames are never touched. A frame waits here until the radio has
@@ -38,27 +40,27 @@ class FrameAligner(Block):
         waveform: Waveform,
         queue: BurstQueue,
         clock: Clock,
+        scheduler: BurstScheduler,
         new_origin: Callable[[], RangeOrigin],
-        input_len: int,
+        channels: int,
         capture: bool,
         invert_spectrum: bool,
     ) -> None:
-        super().__init__([np.complex64], [np.complex64] * 2)
-        self._frame_len = waveform.frame_len
-        self._queue, self._clock, self._new_origin = queue, clock, new_origin
+        super().__init__(waveform, channels, channels)
+        self._queue, self._clock, self._scheduler = queue, clock, scheduler
+        self._new_origin = new_origin
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._reset()
-        self.output_len = waveform.frame_len
-        self.reserve_input(input_len)
-        for port in range(2):
-            self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len, port)
         self.listen("async_msgs", self._note_news)
 
     def _reset(self) -> None:
         self._time = ReceiveTime(self._clock)
         self._origin = self._new_origin()
         self._peak = 0.0
+        self._is_locked = False
+        self._next_measured = self._next_reported = 0
+        self._sent_at = 0.0
 
     def start(self) -> bool:
         self._reset()
@@ -69,45 +71,71 @@ class FrameAligner(Block):
         levels = {"peak_db": to_db(self._peak**2), "loop_delay_samples": self._origin.delay}
         return {**self._queue.counts, **{name: float(level) for name, level in levels.items()}}
 
-    def process(self, inputs: Ports, outputs: Ports) -> int:
-        written = 0
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """A USRP's source never ends, and after the last capture it gives nothing either."""
         with self._queue.changed:
-            for piece, tick, after_gap in self._time.pieces(self, len(inputs[0])):
-                self._listen(inputs[0][piece], tick, after_gap)
+            if self._is_over():
+                self.needed = 0
+        return super().forecast(noutput_items, ninputs)
+
+    def _is_over(self) -> bool:
+        """Whether no frame can come any more."""
+        queue = self._queue
+        if not queue.has_ended or self._next_whole():
+            return False
+        overdue = queue.bursts[-1].tick + 2 * queue.patience if queue.bursts else None
+        return overdue is None or self._scheduler.now() > overdue
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        written, count = 0, min(map(len, inputs))
+        with self._queue.changed:
+            for piece, tick, after_gap in self._time.pieces(self, count):
+                self._listen([stream[piece] for stream in inputs], tick, after_gap)
             while (burst := self._next_whole()) and written + self._frame_len <= len(outputs[0]):
                 delivered = self._deliver(burst, outputs, written)
                 self._queue.close("frames" if delivered else "frames_dropped")
                 written += delivered * self._frame_len
+            is_over = not written and self._is_over()
+            while is_over and self._queue.bursts:
+                self._queue.close("frames_dropped")
             self._take_stock()
-        if len(inputs[0]) and self._time.tick is None:
+        if count and self._time.tick is None:
             self.warn_once("the received samples have no rx_time tag, and are discarded")
-        self.consume_each(len(inputs[0]))
-        return written
+        self.consume_each(count)
+        if is_over:
+            self._scheduler.end_source()
+        return WORK_DONE if is_over else written
 
     def _take_stock(self) -> None:
+        queue, interval = self._queue, self._origin.interval
         self.needed = 0 if self._next_whole() else 1
-        self._queue.changed.notify()
-        self._health.publish(self.health())
+        queue.changed.notify()
+        sent = queue.counts["frames_sent"]
+        if interval == 1 or sent >= self._next_reported or not queue.bursts:
+            self._next_reported = sent + interval
+            self._health.publish(self.health())
 
-    def _listen(self, samples: np.ndarray, tick: int, after_gap: bool) -> None:
-        """Copies what the bursts' windows want of a piece of the stream that starts at `tick`."""
+    def _listen(self, streams: Ports, tick: int, after_gap: bool) -> None:
+        """Copies what the bursts' windows want of a piece of the streams that starts at `tick`."""
         queue, decimation = self._queue, self._clock.decimation
         queue.counts["overflows"] += after_gap and not self._capture
         for burst in queue.bursts:
             if burst.heard is not None:
                 continue
             start, spare = divmod(burst.tick - tick, decimation)
-            if start >= len(samples):
+            if start >= len(streams[0]):
                 break
             if start < 0 and (burst.window is None or after_gap):
                 burst.heard = False
                 queue.counts["overflows"] += self._capture
                 continue
             if burst.window is None:
-                burst.window = np.empty(queue.window_len, np.complex64)
+                burst.window = np.empty((len(streams), queue.window_len), np.complex64)
                 burst.sent_at = spare / decimation
-            part = samples[max(start, 0) :][: queue.window_len - burst.filled]
-            copy(part, burst.window[burst.filled :][: len(part)], self._invert)
+            for stream, window in zip(streams, burst.window, strict=True):
+                part = stream[max(start, 0) :][: queue.window_len - burst.filled]
+                peak = copy_samples(part, window[burst.filled :][: len(part)], self._invert)
+                burst.peak = max(burst.peak, peak)
             burst.filled += len(part)
             if burst.filled == queue.window_len:
                 burst.heard = True
@@ -131,43 +159,45 @@ class FrameAligner(Block):
 
     def _deliver(self, burst: Burst, outputs: Ports, position: int) -> bool:
         assert burst.reference is not None and burst.window is not None
-        counts, length = self._queue.counts, self._frame_len
-        self._peak = peak(burst.window)
+        counts, origin = self._queue.counts, self._origin
+        self._peak = burst.peak
         if self._peak >= FULL_SCALE:
             counts["frames_clipped"] += 1
             self.warn_once("the receiver clips, which makes false targets: lower a gain")
-        if not self._origin.locate(burst.reference, burst.window, burst.sent_at):
+        is_measured = burst.frame >= self._next_measured or burst.sent_at != self._sent_at
+        if is_measured:
+            self._next_measured, self._sent_at = burst.frame + origin.interval, burst.sent_at
+            self._is_locked = origin.locate(burst.reference, burst.window[0], burst.sent_at)
+        if not self._is_locked:
             counts["frames_unlocked"] += 1
             self.warn_once(
                 "frames without leakage are dropped: raise a gain, or calibrate and turn "
                 "lock_to_leakage off"
             )
             return False
-        origin = burst.sent_at + self._origin.delay
-        start = min(max(math.floor(origin), 0), len(burst.window) - length)
-        outputs[0][position : position + length] = burst.reference
-        outputs[1][position : position + length] = burst.window[start : start + length]
-        for port in range(2):
-            tag_frame(self, port, position, burst.frame)
-        factors = self._origin.correction(origin - start).tolist()
-        correction = pmt.init_c32vector(len(factors), factors)
-        offset = self.nitems_written(1) + position
-        self.add_item_tag(1, offset, CORRECTION_KEY, correction)
+        delay, length = burst.sent_at + origin.delay, self._frame_len
+        start = min(max(math.floor(delay), 0), self._queue.window_len - length)
+        frames = burst.reference, *burst.window[:, start : start + length]
+        correction = origin.correction(delay - start) if is_measured else None
+        self.write_echo(outputs, position, burst.frame, frames, correction)
         return True
 
     def _note_news(self, message: Any) -> None:
         fields = pmt.cdr(message)
-        events, time = (
-            pmt.dict_ref(fields, pmt.intern(key), pmt.PMT_NIL)
-            for key in ("event_code", "time_spec")
-        )
-        names = {str(pmt.nth(k, events)) for k in range(pmt.length(events))}
+        events = pmt.dict_ref(fields, _EVENT_CODE, pmt.PMT_NIL)
+        time = pmt.dict_ref(fields, _TIME_SPEC, pmt.PMT_NIL)
+        names = set(pmt.write_string(events).strip("()").split())
         tick = None
         if not pmt.is_null(time):
             tick = self._clock.ticks(pmt.to_long(pmt.car(time)), pmt.to_double(pmt.cdr(time)))
         with self._queue.changed:
             for counter in sorted({_FAULTS[name] for name in names & _FAULTS.keys()}):
                 self._queue.invalidate(counter, tick)
+            if "underflow" in names and self._queue.burst_len > DEVICE_BUFFER_LEN:
+                self.warn_once(
+                    f"a burst of {self._queue.burst_len} samples ran dry. Send fewer symbols: "
+                    f"up to {DEVICE_BUFFER_LEN} samples wait whole in the radio"
+                )
             if "burst_ack" in names:
                 self._queue.acknowledge(tick)
             self._take_stock()

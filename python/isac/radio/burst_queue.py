@@ -4,6 +4,7 @@ import math
 import threading
 from collections import deque
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from .clock import WORD_LEN, Clock, whole_words
 _PATIENCE_S = 0.3
 # Zeros after each frame, which push it out of the transmit filters.
 FLUSH_LEN = 64
-_DEVICE_BUFFER_LEN = 2**17
+# What an X410 buffers for the transmitter with a 200 MHz image. A 400 MHz image has twice that.
+DEVICE_BUFFER_LEN = 2**16
 _MAX_HELD_SAMPLES = 2**25
 _COUNTERS = (
     "frames_sent",
@@ -41,8 +43,9 @@ class Burst:
         reference: Its samples.
         sent: Whether it left whole and on time; None while there is no async event.
         heard: Whether all of `window` came in; None while it may yet.
-        window: The received samples, from the last one at or before `tick`.
+        window: Each channel's received samples, from the last one at or before `tick`.
         filled: How much of `window` is in.
+        peak: The largest I or Q in it.
         sent_at: The fraction of a sample from the window's start to `tick`.
     """
 
@@ -53,6 +56,7 @@ class Burst:
     heard: bool | None = None
     window: np.ndarray | None = None
     filled: int = 0
+    peak: float = 0.0
     sent_at: float = 0.0
 
 
@@ -65,10 +69,12 @@ class BurstQueue:
     Attributes:
         burst_len: Samples in a burst.
         window_len: Samples received for each, enough for any loop delay.
+        batch: The bursts that are booked together, to spare calls into Python.
         in_flight: The bursts that must be queued for the sink, to keep the lead.
         period: Ticks from one burst to the next.
         patience: Ticks from a burst's time until its samples and its async event are overdue.
         acknowledges: Whether the device has been seen to acknowledge a burst.
+        has_ended: Whether the transmitter has sent its last frame.
     """
 
     def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
@@ -83,10 +89,12 @@ class BurstQueue:
                 f"{waveform.frame_period_s:.12g} does not"
             )
         self.patience = self.window_len * clock.decimation + clock.ticks(_PATIENCE_S)
-        self.in_flight = math.ceil(2 * lead_s * waveform.frame_rate) + 2
+        self.batch = max(math.floor(lead_s / 2 * waveform.frame_rate), 1)
+        self.in_flight = math.ceil(2 * lead_s * waveform.frame_rate) + 2 * self.batch
         waiting = math.ceil(2 * _PATIENCE_S * waveform.frame_rate) + 2
         self._capacity = (
             self.in_flight
+            + DEVICE_BUFFER_LEN // self.burst_len
             + 2 * math.ceil(buffer_len / waveform.period_len)
             + min(waiting, max(_MAX_HELD_SAMPLES // self.window_len, 4))
         )
@@ -97,7 +105,7 @@ class BurstQueue:
         self.bursts: deque[Burst] = deque()
         self._unreported: deque[Burst] = deque(maxlen=2 * self._capacity)
         self.counts = dict.fromkeys(_COUNTERS, 0)
-        self.acknowledges = False
+        self.acknowledges = self.has_ended = False
 
     def make_room(self, now: int) -> int:
         """How many bursts can be added. If none, the oldest makes way once its time has passed."""
@@ -129,7 +137,7 @@ class BurstQueue:
 
         A lost packet is reported without a time, and may be of any burst in the device's buffer.
         """
-        buffered = 1 + math.ceil(_DEVICE_BUFFER_LEN / self.burst_len)
+        buffered = 1 + math.ceil(2 * DEVICE_BUFFER_LEN / self.burst_len)
         due = self._take(buffered) if tick is None else self._take_until(tick)
         for burst in due:
             burst.sent = False
@@ -137,7 +145,8 @@ class BurstQueue:
         self.counts[counter] += len(due) if counter == "late_bursts" else 1
 
     def _take_until(self, tick: int) -> list[Burst]:
-        return self._take(sum(burst.tick <= tick for burst in self._unreported))
+        due = takewhile(lambda burst: burst.tick <= tick, self._unreported)
+        return self._take(len(list(due)))
 
     def _take(self, count: int) -> list[Burst]:
         return [self._unreported.popleft() for _ in range(min(count, len(self._unreported)))]

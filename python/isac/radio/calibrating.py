@@ -23,7 +23,7 @@ _TIMEOUT_PER_FRAME_S = 5
 
 def sounding_waveform(sample_rate: float, frequency: float, active_subcarriers: int) -> Waveform:
     """Frames that fit in a USRP's transmit buffer, so that any link will do."""
-    shape = {"active_subcarriers": active_subcarriers, "cp_len": 256, "symbols_per_frame": 64}
+    shape = {"active_subcarriers": active_subcarriers, "cp_len": 256, "symbols_per_frame": 48}
     plain = Waveform.from_dict({"sample_rate": sample_rate, "carrier": frequency, **shape})
     period_len = whole_words(max(round(_PERIOD_S * sample_rate), 2 * plain.frame_len))
     return Waveform.from_dict({**plain.to_dict(), "frame_period_s": period_len / sample_rate})

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import pmt
@@ -27,7 +26,7 @@ class Clock:
     """
 
     def __init__(self, clock_rate: float, sample_rate: float) -> None:
-        self._rate = Fraction(clock_rate)
+        self._ticks, self._seconds = clock_rate.as_integer_ratio()
         self.sample_rate = sample_rate
         self.decimation = round(clock_rate / sample_rate)
         if not math.isclose(self.decimation * sample_rate, clock_rate, rel_tol=1e-8):
@@ -37,12 +36,14 @@ class Clock:
             )
 
     def ticks(self, seconds: float, fraction: float = 0.0) -> int:
-        return round((Fraction(seconds) + Fraction(fraction)) * self._rate)
+        whole = math.floor(seconds)
+        ticks, spare = divmod(whole * self._ticks, self._seconds)
+        return ticks + round((spare + (seconds - whole + fraction) * self._ticks) / self._seconds)
 
     def split(self, ticks: int) -> tuple[int, float]:
         """Whole seconds, and the fraction."""
-        seconds, fraction = divmod(ticks / self._rate, 1)
-        return seconds, float(fraction)
+        seconds, spare = divmod(ticks * self._seconds, self._ticks)
+        return seconds, spare / self._ticks
 
     def from_spec(self, time: Any) -> int:
         return self.ticks(time.get_full_secs(), time.get_frac_secs())

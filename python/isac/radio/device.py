@@ -12,8 +12,10 @@ from .clock import LENGTH_TAG
 _FREQUENCY_TOLERANCE = 10.0
 _GAIN_TOLERANCE_DB = 0.01
 # The source hands over this much at a time, into a buffer that rides out a busy spell.
-_CHUNK_S = 0.005
+_CHUNK_S = 0.0125
 _BUFFER_S = 0.05
+# After a timeout GNU Radio would leave the source unread for 250 ms, while its samples come in.
+_PARKED_MS = 1
 
 
 def device_arguments(address: str, clock_rate: float | None = None) -> str:
@@ -27,14 +29,18 @@ def device_arguments(address: str, clock_rate: float | None = None) -> str:
     text = checks.instance("address", address, str).strip()
     parts = [part.partition("=") for part in (text if "=" in text else f"addr={text}").split(",")]
     pairs = {key.strip(): value.strip() for key, _, value in parts if key.strip()}
+    if pairs.get("resource"):  # PCIe, which only an X300 or X310 has
+        pairs.setdefault("type", "x300")
     # Without addr, each of UHD's network drivers broadcasts unless the type rules it out.
     kind = pairs.get("type")
     managed = "addr" not in pairs and pairs.get("mgmt_addr") and kind in ("x4xx", "n3xx", "e3xx")
-    if not (pairs.get("addr") or managed or kind == "b200"):
+    local = kind == "b200" or (kind == "x300" and pairs.get("resource"))
+    if not (pairs.get("addr") or managed or local):
         given = f"{text!r} names no device" if text else "no device address is set"
         raise ValueError(
             f"{given}, and UHD would search the whole network. Give the USRP's IP address, or UHD "
-            "arguments with addr=..., with type=x4xx,mgmt_addr=..., or with type=b200 for USB"
+            "arguments with addr=..., with type=x4xx,mgmt_addr=..., with type=b200 for USB, or "
+            "with resource=... for PCIe"
         )
     if clock_rate is not None:
         pairs.setdefault("master_clock_rate", f"{checks.positive('clock_rate', clock_rate):.12g}")
@@ -58,13 +64,18 @@ def open_usrp(arguments: str) -> tuple[Any, Any]:
     return sink, source
 
 
-def tune(name: str, usrp: Any, waveform: Waveform, tuned_frequency: float | None) -> float:
+def tune(
+    name: str, usrp: Any, waveform: Waveform, tuned_frequency: float | None, channels: int = 1
+) -> float:
     """Sets the rate and frequency of the sink or source `name`, and returns the frequency."""
     sample_rate, frequency = waveform.sample_rate, waveform.carrier
     if tuned_frequency is not None:
         frequency = checks.positive("tuned_frequency", tuned_frequency)
     if not hasattr(usrp, "get_samp_rates"):
         raise ValueError(f"{name} must be a block of gr-uhd, or its like of a simulated_usrp")
+    ports = max(usrp.output_signature().max_streams(), 1) if hasattr(usrp, "detail") else 1
+    if ports < channels:
+        raise ValueError(f"rx_channels is {channels}, but {name} has only {ports}")
     usrp.set_samp_rate(sample_rate)
     if not math.isclose(actual := usrp.get_samp_rate(), sample_rate, rel_tol=1e-8):
         clock_rate, span = usrp.get_clock_rate(), usrp.get_samp_rates()
@@ -75,31 +86,41 @@ def tune(name: str, usrp: Any, waveform: Waveform, tuned_frequency: float | None
             f"{actual / 1e6:.10g}. With its clock of {clock_rate / 1e6:.10g} MHz these would work: "
             f"{', '.join(f'{rate / 1e6:.10g}' for rate in rates)} MS/s"
         )
-    usrp.set_center_freq(frequency, 0)
-    if abs((actual := usrp.get_center_freq(0)) - frequency) > _FREQUENCY_TOLERANCE:
-        span = usrp.get_freq_range(0)
-        raise ValueError(
-            f"the USRP turned a frequency of {frequency / 1e6:.10g} MHz into {actual / 1e6:.10g}. "
-            f"It tunes from {span.start() / 1e6:.6g} to {span.stop() / 1e6:.6g} MHz; behind a "
-            "converter, set tuned_frequency to the converter's IF"
-        )
+    for channel in range(channels):
+        usrp.set_center_freq(frequency, channel)
+        if abs((actual := usrp.get_center_freq(channel)) - frequency) > _FREQUENCY_TOLERANCE:
+            span = usrp.get_freq_range(channel)
+            raise ValueError(
+                f"the USRP turned a frequency of {frequency / 1e6:.10g} MHz into "
+                f"{actual / 1e6:.10g}. It tunes from {span.start() / 1e6:.6g} to "
+                f"{span.stop() / 1e6:.6g} MHz; behind a converter, set tuned_frequency to the "
+                "converter's IF"
+            )
     return frequency
 
 
-def set_gain(name: str, usrp: Any, gain_db: float | None) -> None:
-    """Sets a gain; None is the lowest. One that is refused leaves the gain as it was."""
+def set_gain(name: str, usrp: Any, gain_db: float | None, channels: int = 1) -> None:
+    """Sets the channels' gain; None is the lowest. One that is refused changes nothing."""
     span, before = usrp.get_gain_range(0), usrp.get_gain(0)
     wanted = span.start() if gain_db is None else checks.number(name, gain_db)
-    choices = f"{span.start():g} to {span.stop():g} dB in steps of {span.step():g}"
     if not span.start() <= wanted <= span.stop():  # UHD would go to full power instead
-        raise ValueError(f"{name} must be from {choices}, not {wanted:g}")
+        raise ValueError(
+            f"{name} must be from {span.start():g} to {span.stop():g} dB, not {wanted:g}"
+        )
     usrp.set_gain(wanted, 0)
     if abs((actual := usrp.get_gain(0)) - wanted) > _GAIN_TOLERANCE_DB:
         usrp.set_gain(before, 0)
+        if wanted - actual >= span.step():  # the range that UHD reports ignores the frequency
+            raise ValueError(
+                f"{name} must be from {span.start():g} to {actual:g} dB at "
+                f"{usrp.get_center_freq(0) / 1e6:.10g} MHz, not {wanted:g}"
+            )
         raise ValueError(
             f"the USRP turned a {name} of {wanted:g} into {actual:g}, which would work. "
-            f"It takes {choices}"
+            f"Its steps are {span.step():g} dB"
         )
+    for channel in range(1, channels):
+        usrp.set_gain(wanted, channel)
 
 
 def receive_in_chunks(source: Any, sample_rate: float) -> int:
@@ -107,4 +128,5 @@ def receive_in_chunks(source: Any, sample_rate: float) -> int:
     chunk = max(round(_CHUNK_S * sample_rate), 2**14)
     source.set_recv_timeout(0.1, False)
     source.set_max_noutput_items(chunk)
+    source.set_blkd_input_timer_value(_PARKED_MS)
     return max(round(_BUFFER_S * sample_rate), 4 * chunk)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..bindings.samples import copy_samples
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
 from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from . import device
 from .clock import Clock, ReceiveTime
-from .health import FULL_SCALE, Health, peak
-from .scheduler import copy
+from .health import FULL_SCALE, Health
 
 _REPORT_S = 0.2
 
@@ -35,7 +35,7 @@ class receiver(Block):
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
-        self._invert = checks.choice("invert_spectrum", invert_spectrum, [False, True])
+        self._invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
         self._source = usrp_source
         device.tune("usrp_source", usrp_source, waveform, tuned_frequency)
         self.set_rx_gain_db(rx_gain_db)
@@ -61,10 +61,9 @@ class receiver(Block):
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         count = min(len(inputs[0]), len(outputs[0]), self._report_len - self._unreported)
-        out = outputs[0][:count]
-        copy(inputs[0][:count], out, self._invert)
+        peak = copy_samples(inputs[0][:count], outputs[0][:count], self._invert)
         self._overflows += sum(after_gap for *_, after_gap in self._time.pieces(self, count))
-        self._peak = max(self._peak, peak(out))
+        self._peak = max(self._peak, peak)
         self._unreported += count
         if self._unreported == self._report_len:
             if self._peak >= FULL_SCALE:

@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 from gnuradio import uhd
 
-from ..blocks.base import Ports
+from ..bindings.samples import copy_samples
+from ..blocks.base import Ports, end_block
 from ..blocks.frames import FrameReader
 from ..dsp.waveform import Waveform
 from .burst_queue import Burst, BurstQueue
@@ -17,6 +18,7 @@ from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
 # The first burst waits for the receiver's stream, which may start 0.1 s after the flowgraph.
 _START_S = 0.2
 _POLL_S = 0.02
+_LEAST_REACH = 2**15
 
 
 class BurstScheduler(FrameReader):
@@ -45,10 +47,12 @@ class BurstScheduler(FrameReader):
         self._sink, self._source = sink, capturing_source
         self._lead = clock.ticks(lead_s)
         self._invert = invert_spectrum
+        self._length_tag = pmt.intern(LENGTH_TAG), pmt.from_long(queue.burst_len)
+        self.output_len = queue.batch * queue.burst_len
         self.reserve_output((queue.in_flight + 1) * queue.burst_len)
         if capturing_source is not None:
             # Companion's source always orders a stream at start. Put off, it is cancelled unbegun.
-            capturing_source.set_start_time(clock.to_spec(self._now() + clock.ticks(86400)))
+            capturing_source.set_start_time(clock.to_spec(self.now() + clock.ticks(86400)))
 
     def start(self) -> bool:
         self._last: Burst | None = None
@@ -56,8 +60,12 @@ class BurstScheduler(FrameReader):
             self._queue.clear()
         return super().start()
 
+    def stop(self) -> bool:
+        self._queue.has_ended = self.detail().done()
+        return super().stop()
+
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        queue, now = self._queue, self._now()
+        queue, now = self._queue, self.now()
         with queue.changed:
             room = queue.make_room(now)
             if self._source is not None:
@@ -65,30 +73,34 @@ class BurstScheduler(FrameReader):
             if not room:
                 queue.changed.wait(_POLL_S)
                 return 0
-        self._earliest = now + self._lead
-        return super().process(inputs, [outputs[0][: room * queue.burst_len]])
+        self._read_at = now
+        room = min(room, len(outputs[0]) // queue.burst_len)
+        # The tags of frames for which there is no room would be read again at each call.
+        reach = max((room + 1) * self._frame_len, _LEAST_REACH)
+        return super().process([inputs[0][:reach]], [outputs[0][: room * queue.burst_len]])
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
-        length = self._queue.burst_len
-        for k, frame in enumerate(frames[0]):
-            burst = self._book(frame, self._earliest)
-            out = outputs[0][k * length : (k + 1) * length]
-            copy(frame, out[: len(frame)], self._invert)
-            out[len(frame) :] = 0
-            offset = self.nitems_written(0) + self.written + k * length
-            self.add_item_tag(0, offset, TX_TIME, self._clock.to_tag(burst.tick))
-            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(length))
-        return len(frames[0]) * length
+        length, references = self._queue.burst_len, frames[0].copy()
+        bursts = outputs[0][: len(references) * length].reshape(-1, length)
+        bursts[:, self._frame_len :] = 0
+        offset, add_tag = self.nitems_written(0) + self.written, self.add_item_tag
+        for k, frame in enumerate(references):
+            burst = self._book(frame, self._read_at)
+            copy_samples(frame, bursts[k, : len(frame)], self._invert)
+            add_tag(0, offset + k * length, TX_TIME, self._clock.to_tag(burst.tick))
+            add_tag(0, offset + k * length, *self._length_tag)
+        return bursts.size
 
-    def _book(self, frame: np.ndarray, earliest: int) -> Burst:
-        last, period = self._last, self._queue.period
+    def _book(self, frame: np.ndarray, now: int) -> Burst:
+        last, period, earliest = self._last, self._queue.period, now + self._lead
         if last is None:
+            # The FPGA's counter steps by words from whatever it was set to, as `now` shows.
             grid = math.lcm(WORD_LEN, self._clock.decimation)
-            tick = -(-(earliest + self._clock.ticks(_START_S)) // grid) * grid
-            steps, burst = 1, Burst(0, tick, frame.copy())
+            tick = -(-(earliest + self._clock.ticks(_START_S)) // grid) * grid + now % WORD_LEN
+            steps, burst = 1, Burst(0, tick, frame)
         else:
             steps = max(1, -(-(earliest - last.tick) // period))
-            burst = Burst(last.frame + steps, last.tick + steps * period, frame.copy())
+            burst = Burst(last.frame + steps, last.tick + steps * period, frame)
         with self._queue.changed:
             self._queue.counts["periods_skipped"] += steps - 1
             self._queue.add(burst)
@@ -108,17 +120,15 @@ class BurstScheduler(FrameReader):
         capture.num_samps = self._queue.window_len
         self._source.issue_stream_cmd(capture)
 
+    def end_source(self) -> None:
+        """Ends a capturing source. GNU Radio would end it only once its buffer was full."""
+        if isinstance(self._source, uhd.usrp_source):
+            end_block(self._source)
+
     def _may_capture(self, now: int) -> bool:
         """Captures must not queue up: gr-uhd would give only the first its time."""
         last = self._last
         return last is None or last.heard is not None or now > last.tick + self._queue.patience
 
-    def _now(self) -> int:
+    def now(self) -> int:
         return self._clock.from_spec(self._sink.get_time_now())
-
-
-def copy(samples: np.ndarray, out: np.ndarray, invert_spectrum: bool) -> None:
-    if invert_spectrum:
-        np.conjugate(samples, out=out)
-    else:
-        out[:] = samples

@@ -82,8 +82,8 @@ class SimulatedSource(SimulatedSink):
         self.continuous = self.tag_due = True
         self.captures: deque[Any] = deque()
 
-    def get_gain_range(self, chan: int = 0) -> Any:
-        return uhd.meta_range_t(0, 60 if self._frequency > 500e6 else 38, 1)
+    def set_gain(self, gain: float, chan: int = 0) -> None:
+        super().set_gain(gain if self._frequency > 500e6 else min(gain, 38), chan)
 
     def set_center_freq(self, freq: float, chan: int = 0) -> None:
         super().set_center_freq(freq, chan)
@@ -103,3 +103,6 @@ class SimulatedSource(SimulatedSink):
 
     def set_max_noutput_items(self, m: int) -> None:
         """Has no effect: no sample waits for others to arrive."""
+
+    def set_blkd_input_timer_value(self, timer_value_ms: int) -> None:
+        """Has no effect: nothing times out."""

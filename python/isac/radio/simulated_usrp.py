@@ -20,7 +20,7 @@ from ..dsp.simulation.presets import Impairments, preset
 from ..dsp.simulation.scene import Level, Scene, Targets
 from ..dsp.units import from_db
 from ..dsp.waveform import Waveform
-from .clock import LENGTH_TAG, TX_TIME, Clock
+from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
 from .simulated_front_end import CLOCK_RATES, SimulatedSink, SimulatedSource, x410_clock_rate
 from .simulated_link import HostLink
 
@@ -143,7 +143,7 @@ class simulated_usrp(Block):
         self._fault_probability = checks.number("fault_probability", fault_probability, 0, 1)
 
     def _time_now(self) -> Any:
-        return self._clock.to_spec(self._host_time)
+        return self._clock.to_spec(self._host_time - self._host_time % WORD_LEN)
 
     def start(self) -> bool:
         self._clock = Clock(self._clock_rate, self.source.get_samp_rate())

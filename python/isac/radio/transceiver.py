@@ -23,10 +23,11 @@ MAX_LEAD_S = 0.5
 class transceiver(gr.hier_block2):
     """Sends frames as timed bursts, and gives each back beside its echo, aligned to range 0.
 
-    Input 0 takes tagged frames, and input 1 the USRP source's stream. Output 0 goes to the USRP
-    sink, whose length tag must be "burst_len" and whose `async_msgs` come back to the input of that
-    name. Outputs 1 and 2 are the reference and the received frames for `range_doppler`, numbered by
-    the period in which they were sent. Damaged frames are left out, and counted on `health`.
+    Input 0 takes tagged frames, and the inputs from 1 on the USRP source's streams. Output 0 goes
+    to the USRP sink, whose length tag must be "burst_len" and whose `async_msgs` come back to the
+    input of that name. Output 1 is the reference for `range_doppler`, and those from 2 on the
+    received frames, numbered by the period in which they were sent. Damaged frames are left out,
+    and counted on `health`. The outputs end once input 0 has, and its last echo is in.
 
     It sets the rate, frequency and gains, and raises a ValueError if the USRP takes other values.
 
@@ -42,6 +43,7 @@ class transceiver(gr.hier_block2):
         lock_to_leakage: Measure the loop delay on the leakage in every frame.
         timed_captures: Take one timed capture for each burst, instead of receiving all the time.
         lead_s: A burst is booked at least this long before it is due.
+        rx_channels: The source's channels. All get the first one's range origin and correction.
     """
 
     def __init__(
@@ -58,11 +60,12 @@ class transceiver(gr.hier_block2):
         lock_to_leakage: bool = True,
         timed_captures: bool = False,
         lead_s: float = 0.01,
+        rx_channels: int = 1,
     ) -> None:
+        self._channels = checks.integer("rx_channels", rx_channels, 1)
         size = np.dtype(np.complex64).itemsize
-        gr.hier_block2.__init__(
-            self, "transceiver", gr.io_signature(2, 2, size), gr.io_signature(3, 3, size)
-        )
+        ports = (gr.io_signature(rx_channels + k, rx_channels + k, size) for k in (1, 2))
+        gr.hier_block2.__init__(self, "transceiver", *ports)
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
         invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
         lock = checks.choice("lock_to_leakage", lock_to_leakage, [False, True])
@@ -71,7 +74,7 @@ class transceiver(gr.hier_block2):
 
         self._sink, self._source = usrp_sink, usrp_source
         device.tune("usrp_sink", usrp_sink, waveform, tuned_frequency)
-        frequency = device.tune("usrp_source", usrp_source, waveform, tuned_frequency)
+        frequency = device.tune("usrp_source", usrp_source, waveform, tuned_frequency, rx_channels)
         serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
         if serials[0] != serials[1]:
             raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
@@ -99,15 +102,17 @@ class transceiver(gr.hier_block2):
             waveform, queue, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
         )
         self._aligner = FrameAligner(
-            waveform, queue, clock, new_origin, buffer_len, capture, invert
+            waveform, queue, clock, self._scheduler, new_origin, rx_channels, capture, invert
         )
+        self._aligner.reserve_input(buffer_len)
         self._wire()
 
     def _wire(self) -> None:
         self.connect((self, 0), self._scheduler, (self, 0))
-        self.connect((self, 1), self._aligner)
         self.connect((self._aligner, 0), (self, 1))
-        self.connect((self._aligner, 1), (self, 2))
+        for channel in range(self._channels):
+            self.connect((self, 1 + channel), (self._aligner, channel))
+            self.connect((self._aligner, 1 + channel), (self, 2 + channel))
         self.message_port_register_hier_in("async_msgs")
         self.message_port_register_hier_out("health")
         self.msg_connect(self, "async_msgs", self._aligner, "async_msgs")
@@ -117,7 +122,7 @@ class transceiver(gr.hier_block2):
         device.set_gain("tx_gain_db", self._sink, tx_gain_db)
 
     def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
-        device.set_gain("rx_gain_db", self._source, rx_gain_db)
+        device.set_gain("rx_gain_db", self._source, rx_gain_db, self._channels)
 
     def health(self) -> dict[str, float]:
         """The counters and levels, as the output `health` gives them."""

@@ -1,6 +1,7 @@
 """Where range 0 lies in a received stream: by calibration, or locked to the leakage."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,35 @@ from ..waveform import Waveform
 from .loop import Path, Sounding, delay_phasors
 
 _SYMBOLS = 16
-_AVERAGED_FRAMES = 8
 # The leakage is followed through steps of up to this many samples, and no farther: what then lies
 # nearest is more likely a target.
 _MAX_STEP = 4
 # Once found, it is held down to 40 dB below the strongest path.
 _HELD_RANGE = 1e-4
-_JITTER = 0.25
 _MAX_BOOST = 10
+_SHORT_PERIOD_S = 0.01
+
+
+class _Tracking(NamedTuple):
+    """How the leakage is followed.
+
+    Attributes:
+        interval_s: The least time between two measurements.
+        averaged: How many of them are averaged.
+        jitter: One that differs by more samples than this is a step, and is taken as it is.
+        dead_band: The origin stays until the average has moved this many samples.
+    """
+
+    interval_s: float
+    averaged: int
+    jitter: float
+    dead_band: float
+
+
+_EVERY_FRAME = _Tracking(0, 8, 0.25, 0)
+# Many short frames make one map, in which the leakage cancels only if the origin holds still. And
+# someone who walks past the antennas pulls each measurement to and fro.
+_STEADY = _Tracking(0.2, 16, 1, 0.05)
 
 
 class RangeOrigin:
@@ -23,13 +45,14 @@ class RangeOrigin:
 
     Args:
         waveform: The waveform description.
-        lock: Measure the leakage in every frame. It is the earliest path that has been seen.
+        lock: Follow the leakage. It is the earliest path that has been seen.
         delay: The delay of range 0 in samples, unless `lock` is set.
         beyond_leakage: How many samples range 0 lies after the leakage, if `lock` is set.
         response: The radio's gain on each active subcarrier; None is flat.
 
     Attributes:
         delay: The latest delay of range 0; NaN until the leakage is found.
+        interval: The frame periods from one measurement to the next.
     """
 
     def __init__(
@@ -45,7 +68,11 @@ class RangeOrigin:
         self._beyond_leakage = beyond_leakage
         gains = np.ones(waveform.active_subcarriers) if response is None else response
         self._equalizer = gains.conj() / np.maximum(abs(gains), 1 / _MAX_BOOST) ** 2
-        self._averaged = 0
+        is_short = waveform.period_len < round(_SHORT_PERIOD_S * waveform.sample_rate)
+        is_short |= waveform.symbols_per_frame < _SYMBOLS
+        self._tracking = _STEADY if is_short else _EVERY_FRAME
+        self.interval = max(round(self._tracking.interval_s * waveform.frame_rate), 1)
+        self._average, self._averaged = self.delay, 0
 
     def locate(self, reference: np.ndarray, received: np.ndarray, sent_at: float = 0.0) -> bool:
         """Updates `delay` from a frame that left `sent_at` samples into `received`.
@@ -54,19 +81,28 @@ class RangeOrigin:
         """
         if not self.lock:
             return True
-        expected = sent_at + self.delay - self._beyond_leakage
+        expected = sent_at + self._average - self._beyond_leakage
         sounding = Sounding(self.waveform, reference, received, _SYMBOLS, self._equalizer)
         paths = sounding.search()[1] if math.isnan(expected) else _follow(sounding, expected)
         if not paths:
             return False
-        leakage = paths[0].delay
-        if abs(leakage - expected) < _JITTER:
-            self._averaged = min(self._averaged + 1, _AVERAGED_FRAMES)
-            self.delay += (leakage - expected) / self._averaged
+        leakage, tracking = paths[0].delay, self._tracking
+        if abs(leakage - expected) < tracking.jitter:
+            self._averaged = min(self._averaged + 1, tracking.averaged)
+            self._move(self._average + (leakage - expected) / self._averaged)
         else:
-            self._averaged = 1
-            self.delay = leakage - sent_at + self._beyond_leakage
+            self.restart(leakage - sent_at)
         return True
+
+    def restart(self, leakage: float) -> None:
+        """Starts a new average, from this delay of the leakage."""
+        self._averaged = 1
+        self._move(leakage + self._beyond_leakage)
+
+    def _move(self, average: float) -> None:
+        self._average = average
+        if not abs(average - self.delay) <= self._tracking.dead_band:
+            self.delay = average
 
     def correction(self, late: float) -> np.ndarray:
         """The factors for the subcarriers of a frame whose range 0 is `late` samples late."""

@@ -1,0 +1,3 @@
+import numpy as np
+
+def copy_samples(samples: np.ndarray, out: np.ndarray, conjugate: bool) -> float: ...

@@ -1,0 +1,41 @@
+"""The base of the blocks that give the radar each frame beside its echo."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..bindings.samples import copy_samples
+from ..blocks.base import Block, Ports
+from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+
+
+class EchoWriter(Block):
+    """Output 0 is the reference, and each further one a channel's received frames."""
+
+    def __init__(self, waveform: Waveform, inputs: int, channels: int) -> None:
+        super().__init__([np.complex64] * inputs, [np.complex64] * (1 + channels))
+        self._frame_len = checks.instance("waveform", waveform, Waveform).frame_len
+        self.output_len = waveform.frame_len
+        for port in range(1 + channels):
+            self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len, port)
+
+    def write_echo(
+        self,
+        outputs: Ports,
+        position: int,
+        number: int,
+        frames: Sequence[np.ndarray],
+        correction: np.ndarray | None,
+    ) -> None:
+        """Writes and tags one frame on each output. Without a correction, the last one holds."""
+        for port, frame in enumerate(frames):
+            copy_samples(frame, outputs[port][position : position + len(frame)], False)
+            tag_frame(self, port, position, number)
+        if correction is not None:
+            factors = pmt.init_c32vector(len(correction), correction.tolist())
+            for port in range(1, len(frames)):
+                offset = self.nitems_written(port) + position
+                self.add_item_tag(port, offset, CORRECTION_KEY, factors)
