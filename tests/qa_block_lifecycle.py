@@ -77,6 +77,13 @@ def timed(graph, frames, folder):
         graph.connect((transceiver, port + 1), (comparer, port))
 
 
+def untimed(graph, frames, folder):
+    source, aligner = isac.ofdm_source(OFDM, frames=frames), radio.leakage_aligner(OFDM)
+    graph.connect(source, aligner)
+    graph.connect(source, isac.scene_simulator(OFDM, [TARGET], 0, -40), (aligner, 1))
+    radar(graph, (aligner, 0), (aligner, 1), folder)
+
+
 def linked(graph, frames, folder):
     transmitter, usrp = isac.link_transmitter(OFDM, frames=frames), radio.simulated_usrp(OFDM)
     receiver, allocator = isac.link_receiver(OFDM), isac.waterfilling_allocator(OFDM, snr=10)
@@ -108,7 +115,7 @@ def tracked(graph, frames, folder):
     graph.msg_connect(tracker, "tracks", spectra, "tracks")
 
 
-SYSTEMS = [tracked, simulated, played, timed, linked, modulated]
+SYSTEMS = [tracked, simulated, played, timed, untimed, linked, modulated]
 each_system = pytest.mark.parametrize("system", SYSTEMS)
 SETTINGS = {
     "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
@@ -228,7 +235,8 @@ def test_results_go_on_after_each_unlock(system, tmp_path):
             graph.unlock()
 
 
-@each_system
+# The leakage aligner has no setter, and finds nothing in a scene that changes within each frame.
+@pytest.mark.parametrize("system", [system for system in SYSTEMS if system is not untimed])
 def test_every_setter_is_safe_under_load(system, tmp_path):
     graph, setters = build(system, 0, tmp_path), []
     for block in ours(graph):

@@ -103,6 +103,12 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
     is_flag=True,
     help="Treat even gr-isac's recordings as any waveform, which needs no prefix.",
 )
+@click.option(
+    "--align",
+    is_flag=True,
+    help="Find range 0 on the leakage, frame by frame, for a radio whose latency is unknown or "
+    "jumps. Without frames, the strongest path is taken for the leakage.",
+)
 @format_option
 @click.option(
     "--channels",
@@ -181,9 +187,9 @@ def sense(
 ) -> None:
     """Find targets, objects and tracks: the echoes of REFERENCE in RECEIVED.
 
-    Both start at the same instant. gr-isac's own recordings are processed as the radar blocks do
-    it, with the waveform in their metadata. Any other signal, such as a chirp, a pulse train or
-    noise, goes through the cross-ambiguity function.
+    Both start at the same instant, unless --align is given. gr-isac's own recordings are processed
+    as the radar blocks do it, with the waveform in their metadata. Any other signal, such as a
+    chirp, a pulse train or noise, goes through the cross-ambiguity function.
     """
     from ..io.detections import csv_header, csv_lines
     from ..io.recordings import open_recordings

@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ..dsp.calibration.frame_search import tail_len
 from ..dsp.radar import (
     Detection,
     Integrator,
@@ -21,6 +22,7 @@ from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
+from . import latency
 from .survey import Request, Survey
 
 # Across frames: the resolution to reach, the speeds that must not alias, and the largest grid.
@@ -35,6 +37,8 @@ _REMOVED = {
 
 # A frame's number, and its first sample in the reference and in the other recording.
 Pair = tuple[int, int, int]
+# The correction for the frame that starts at a sample.
+Corrections = Callable[[int], np.ndarray | None]
 
 
 def survey_frames(
@@ -44,7 +48,9 @@ def survey_frames(
     received: Recording,
     background: Recording | None,
 ) -> Survey:
-    pairs = _pairs(waveform, sent, received, "RECEIVED")
+    locate = _aligned if request.align else _as_recorded
+    pairs, correction = locate(waveform, sent, received, "RECEIVED")
+    empty = None if background is None else locate(waveform, sent, background, "--background")
     invalid: set[Pair] = set()
 
     antennas = _antennas(request, received)
@@ -57,13 +63,13 @@ def survey_frames(
         return recording.read_channels(start, waveform.frame_len, count)
 
     def measurements(integrator: Integrator, chosen: Iterable[Pair]) -> Iterator[Measurement]:
-        if background is not None:
-            for _, there, here in _pairs(waveform, sent, background, "--background"):
-                integrator.set_correction(background.correction(here))
+        if background is not None and empty is not None:
+            for _, there, here in empty[0]:
+                integrator.set_correction(empty[1](here))
                 x = sent.read(there, waveform.frame_len)
                 integrator.learn_background(x, heard(background, here))
         for number, there, here in chosen:
-            integrator.set_correction(received.correction(here))
+            integrator.set_correction(correction(here))
             x, y = sent.read(there, waveform.frame_len), heard(received, here)
             if not (x.any() and y.any() and np.isfinite(x).all() and np.isfinite(y).all()):
                 invalid.add((number, there, here))
@@ -105,6 +111,7 @@ def survey_frames(
         notes=[_REMOVED[processing.remove]] if processing.remove in _REMOVED else [],
         leakage_phases_deg=processing.leakage_phases_deg,
     )
+    _note_latency(found, request, waveform, sent, received, pairs)
     if request.reflector:
         phases = ",".join(f"{phase:g}" for phase in processing.leakage_phases_deg)
         found.note(
@@ -145,6 +152,59 @@ def _columns(
     if request.gate_m:
         return [(None, micro_doppler.in_gate(*request.gate_m))]
     return [(t.id, micro_doppler.of_track(t)) for t in tracks if request.track in (None, t.id)]
+
+
+def _aligned(
+    waveform: Waveform, sent: Recording, other: Recording, name: str
+) -> tuple[list[Pair], Corrections]:
+    if not sent.frames():
+        raise ValueError(
+            "--align needs the frames marked in REFERENCE: to align on the strongest path alone, "
+            "give --cross-ambiguity"
+        )
+    pairs, corrections, latest = [], {}, None
+    for echo in latency.echoes(waveform, sent, other):
+        pairs.append((echo.number, echo.position, echo.arrival))
+        corrections[echo.arrival] = latest = latest if echo.correction is None else echo.correction
+    if not pairs:
+        raise ValueError(
+            f"--align found no whole frame of REFERENCE in {name}: it needs a path that stands "
+            "out from the noise, and a latency of at most 0.5 s"
+        )
+    return pairs, corrections.get
+
+
+def _as_recorded(
+    waveform: Waveform, sent: Recording, other: Recording, name: str
+) -> tuple[list[Pair], Corrections]:
+    return _pairs(waveform, sent, other, name), other.correction
+
+
+def _note_latency(
+    found: Survey,
+    request: Request,
+    waveform: Waveform,
+    sent: Recording,
+    received: Recording,
+    pairs: list[Pair],
+) -> None:
+    if not request.align:
+        _, there, here = pairs[0]
+        skipped = waveform.frame_len - tail_len(waveform)
+        tail = sent.read(there + skipped, tail_len(waveform))
+        latency.note_stray_path(
+            found, request, tail, received, here + skipped, waveform.sample_rate
+        )
+        return
+    latencies = [here - there for _, there, here in pairs]
+    jumps, missing = np.count_nonzero(abs(np.diff(latencies)) > 1), len(sent.frames()) - len(pairs)
+    found.note(
+        f"aligned on the leakage: the latency is {latencies[0]:,} samples"
+        + f", and jumps {jumps:,} time{'s' * (jumps > 1)}" * (jumps > 0)
+        + f"; frames left out as damaged or missing: {missing:,}" * (missing > 0)
+    )
+    if received.corrections is not None:
+        found.note("--align takes the place of the calibration that was recorded")
 
 
 def _pairs(waveform: Waveform, sent: Recording, other: Recording, name: str) -> list[Pair]:

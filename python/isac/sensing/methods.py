@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..dsp import checks
 from ..dsp.radar import CrossAmbiguity
 from ..dsp.units import delay_from_range
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
 from ..io.timeline import Overlap, overlaps
+from . import latency
 from .frames import survey_frames
 from .survey import Request, Survey
 
@@ -104,9 +107,10 @@ def _survey_samples(
     found = None
     with progress_bar(sum(piece.counts[0] for piece in pieces), "sense") as bar:
         for time, starts, counts in pieces:
-            x, y = sent.read(starts[0], counts[0]), received.read(starts[1], counts[1])
+            x = sent.read(starts[0], counts[0])
+            y = _heard(request, rate, x, received, starts[1], counts[1])
             if background is not None:
-                y -= background.read(starts[2], len(y))
+                y -= _heard(request, rate, x, background, starts[2], len(y))
             bar.update(len(x))
             if len(pieces) > 1 and not (x.any() and y.any()):
                 continue
@@ -125,6 +129,8 @@ def _survey_samples(
                 limits=search.limits,
                 notes=[f"no velocity: {search.why_no_velocity}"] if search.why_no_velocity else [],
             )
+            if not (found.maps or request.align):
+                latency.note_stray_path(found, request, x, received, starts[1], rate)
             found.add(search.detect(request.detector(search.cells), start_s=time / rate))
     if found is None:
         raise ValueError("there is no signal: REFERENCE or RECEIVED is all zeros")
@@ -135,6 +141,21 @@ def _survey_samples(
             + f"; too short and left out: {short:,}" * (short > 0)
         )
     return found
+
+
+def _heard(
+    request: Request, rate: float, x: np.ndarray, recording: Recording, start: int, count: int
+) -> np.ndarray:
+    """What came back for the piece `x` of the reference."""
+    if not (request.align and x.any()):
+        return recording.read(start, count)
+    delay = latency.strongest_delay(x, recording, start, rate)
+    if delay is None:
+        raise ValueError(
+            f"--align found no copy of REFERENCE within 0.5 s of sample {start:,} of "
+            f"{recording.files[0]}"
+        )
+    return latency.read_late(recording, start, count, delay)
 
 
 def _pieces(request: Request, rate: float, part: Overlap) -> Iterator[Overlap]:

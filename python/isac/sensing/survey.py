@@ -37,6 +37,7 @@ class Request:
     window: str | None
     clean_up: bool | None
     cross_ambiguity: bool
+    align: bool
     antennas_m: tuple[float, ...] | None
     leakage_phases_deg: tuple[float, ...] | None
     reflector: tuple[float, float] | None

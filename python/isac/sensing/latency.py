@@ -1,0 +1,95 @@
+"""Recordings from a radio whose latency is unknown: noticing it, and taking it out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, signal
+
+from ..dsp.calibration.alignment import MAX_LATENCY_S, Echo, LeakageAligner
+from ..dsp.calibration.frame_search import match
+from ..dsp.correlation import cross_correlation
+from ..dsp.units import range_from_delay
+from ..dsp.waveform import Waveform
+from ..io.progress import progress_bar
+from ..io.recording import Recording
+from .survey import Request, Survey
+
+_CHUNK_LEN = 2**20
+_TEMPLATE_LEN = 2**13
+# A path's correlation is interpolated this finely, from this many lags on either side.
+_STEPS, _MARGIN = 64, 32
+
+
+def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator[Echo]:
+    """The frames that are found whole by their leakage, in the first channel."""
+    aligner, frames, heard = LeakageAligner(waveform), sent.frames()[::-1], 0
+    end = len(received) + waveform.period_len + waveform.frame_len  # for the last search
+    with progress_bar(end, "align") as bar:
+        while frames or not aligner.is_starved:
+            while frames and aligner.has_room:
+                start, number = frames.pop()
+                aligner.send(number, start, sent.read(start, waveform.frame_len))
+            if echo := aligner.next_echo():
+                if 0 <= echo.arrival <= len(received) - waveform.frame_len:
+                    yield echo
+            elif not aligner.is_starved:
+                if not (count := min(_CHUNK_LEN, end - heard)):
+                    return
+                aligner.receive(_padded(received, heard, count)[None])
+                heard += count
+                bar.update(count)
+
+
+def strongest_delay(x: np.ndarray, received: Recording, start: int, rate: float) -> float | None:
+    """How many samples after `start` the strongest copy of `x` begins; None if there is none.
+
+    It looks ever further ahead, and then back, and stops at the first stretch that holds a copy.
+    """
+    skipped = int((abs(x) > 0.1 * abs(x).max()).argmax())
+    template, start = x[skipped:][:_TEMPLATE_LEN], start + skipped
+    reach = round(MAX_LATENCY_S * rate)
+    ahead = range(start - _MARGIN, min(start + reach + 1, len(received)), _CHUNK_LEN)
+    back = range(ahead.start - _CHUNK_LEN, max(start - reach, 0) - _CHUNK_LEN, -_CHUNK_LEN)
+    for first in (*ahead, *back):
+        count = min(_CHUNK_LEN + _MARGIN, len(received) - first) + len(template)
+        found = match(template, _padded(received, first, count))
+        if found and found.is_significant:
+            first += found.lag - _MARGIN
+            lags = cross_correlation(
+                template, _padded(received, first, len(template) + 2 * _MARGIN)
+            )
+            fine = abs(signal.resample(lags[: 2 * _MARGIN], 2 * _MARGIN * _STEPS))
+            near = slice((_MARGIN - 1) * _STEPS, (_MARGIN + 1) * _STEPS)
+            return first + (near.start + int(fine[near].argmax())) / _STEPS - start
+    return None
+
+
+def read_late(received: Recording, start: int, count: int, delay: float) -> np.ndarray:
+    """`count` samples from `delay` after `start`, which need not be whole."""
+    whole = round(delay)
+    y = _padded(received, start + whole - _MARGIN, fft.next_fast_len(count + 2 * _MARGIN))
+    slope = np.exp(2j * np.pi * fft.fftfreq(len(y)) * (delay - whole)).astype(np.complex64)
+    return fft.ifft(fft.fft(y) * slope)[_MARGIN:][:count]
+
+
+def note_stray_path(
+    found: Survey, request: Request, x: np.ndarray, received: Recording, start: int, rate: float
+) -> None:
+    """Says so if the strongest copy of `x`, which was sent at `start`, lies outside the map."""
+    delay, limits = strongest_delay(x, received, start, rate), found.limits
+    if delay is None:
+        return
+    range_m = range_from_delay(delay / rate, request.speed)
+    if not -limits.range_resolution_m <= range_m <= limits.max_range_m + limits.range_resolution_m:
+        found.note(
+            f"the strongest path lies outside the map, at {range_m:,.6g} m or {delay:,.0f} "
+            "samples: if that is the radio's latency, give --align"
+        )
+
+
+def _padded(recording: Recording, start: int, count: int) -> np.ndarray:
+    """With zeros before the recording's start and after its end."""
+    out = np.zeros(count, np.complex64)
+    samples = recording.read(max(start, 0), max(min(count, count + start), 0))
+    out[max(-start, 0) :][: len(samples)] = samples
+    return out
