@@ -1,7 +1,7 @@
 """Every example's controls and window, and the tutorial. Stand-ins take the place of all USRPs."""
 
 import ast
-import importlib.util
+import inspect
 import re
 import sys
 from contextlib import contextmanager
@@ -11,15 +11,19 @@ import numpy as np
 import pmt
 import pytest
 import yaml
-from companion import compile_into
+from companion import compile_into, free_ports, load
 from gnuradio import gr, isac, uhd
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.wiring import family
 from gnuradio.isac.radio.simulated_front_end import SimulatedSource
 from harness import ROOT, run, running, wait_until
 from PyQt5 import QtCore, QtTest, QtWidgets
+from radio_latency import untimed_radio
 
 EXAMPLES = {path.stem: yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("apps/*.grc"))}
+WINDOWS = [
+    n for n, e in EXAMPLES.items() if e["options"]["parameters"]["generate_options"] == "qt_gui"
+]
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")]
 # A stock plot crashes if it is collected after Qt has deleted its widget.
 KEPT = []
@@ -145,17 +149,18 @@ def opened(application, folder, monkeypatch):
 
     @contextmanager
     def open_window(name):
-        spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
-        script = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(script)
+        script = load(folder, name)
         script.uhd = NO_UHD
+        script.soapy = script.iio = untimed_radio()
         if name == "recorded_sensing":
             graph, waveform = gr.top_block(), isac.Waveform()
             source = isac.ofdm_source(waveform, frames=1)
             for recording in "reference", "received":
                 graph.connect(source, isac.recording_sink(recording, waveform))
             run(graph)
-        window = getattr(script, name)(**({"address": "stand-in"} if "x410" in name else {}))
+        given = {"address": "stand-in", "port": free_ports()}
+        taken = inspect.signature(getattr(script, name)).parameters
+        window = getattr(script, name)(**{key: given[key] for key in given.keys() & taken})
         getattr(script, "snippets_main_after_init", id)(window)
         KEPT.append(window)
         window.show()
@@ -189,8 +194,10 @@ EFFECTS = {
     "offset": lambda w: w.channel.frequency_offset() * 1024 == pytest.approx(w.offset),
     "remove": lambda w: w.processor._integrator.processing.remove == w.remove,
     "fault_probability": lambda w: w.usrp._fault_probability == w.fault_probability,
-    "tx_gain_db": lambda w: w.usrp_sink.get_gain() == w.tx_gain_db,
-    "rx_gain_db": lambda w: w.usrp_source.get_gain() == w.rx_gain_db,
+    "tx_gain_db": lambda w: (vars(w).get("usrp_sink") or w.radio_sink).get_gain() == w.tx_gain_db,
+    "rx_gain_db": lambda w: (
+        (vars(w).get("usrp_source") or w.radio_source).get_gain() == w.rx_gain_db
+    ),
     "periodic": lambda w: (
         [b._periodic for b in ours(w, isac.isl_probe | isac.autocorrelator)] == [w.periodic] * 6
     ),
@@ -216,7 +223,7 @@ def fill(board):
         readout.show_lines(["a line"] * 15)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", WINDOWS)
 def test_every_control_has_its_effect_and_the_window_fits(name, opened, application, monkeypatch):
     raised = []
     monkeypatch.setattr(sys, "excepthook", lambda *error: raised.append(error[1]))
@@ -227,7 +234,9 @@ def test_every_control_has_its_effect_and_the_window_fits(name, opened, applicat
             move(window, control)
             assert raised == []
             assert getattr(window, control) != before and EFFECTS[control](window), control
-        if hasattr(window, "display"):
+        if "experiment" in name:  # whose display shows nothing else
+            window.display.widget.radio.show_lines(["a line"] * 15)
+        elif hasattr(window, "display"):
             fill(window.display.widget)
             window.resize(1280, 680)  # which the screen of this test is too small for
         for _ in range(5):

@@ -1,33 +1,27 @@
-"""The radio's flowgraphs. Those for the X410 are compiled and read, and never run."""
+"""The radio's flowgraphs, run as they are shipped. Those for the X410 run on the UHD plug-in."""
 
-import json
-import os
 import re
-import subprocess
-import sys
+import signal
+import socket
+from contextlib import ExitStack
 
+import numpy as np
 import pytest
-from companion import compile_into
-from harness import PATIENCE_S, ROOT
+from companion import compile_into, free_ports
+from gnuradio.isac import dsp
+from gnuradio.isac.blocks.messages import fields_of
+from harness import ROOT, collect, messages, running, wait_until
+from radio_bench import C
+from radio_flowgraphs import open_window, people_with_four_channels, process, show_until
+from radio_latency import untimed_radio
+from usrp_plugin import address, sensor, walked
 
-X410 = ["x410_sensing", "x410_receiver", "x410_experiment"]
+X410 = [path.stem for path in sorted(ROOT.glob("apps/x410_*.grc"))]
+OTHERS = ["remote_processing", "remote_display", "soapy_sensing", "pluto_sensing"]
 SIMULATED_TARGETS = [(50, -11), (15, 6), (32, 17)]
-# Runs a flowgraph in a window until an expression is no longer None, and prints it.
-DRIVER = """
-import json, sys, time
-from PyQt5 import QtWidgets
-application = QtWidgets.QApplication([])
-graph = getattr(__import__(sys.argv[1]), sys.argv[1])()
-graph.show()
-graph.start()
-while (result := eval(sys.argv[2])) is None:
-    application.processEvents()
-    time.sleep(0.02)
-graph.stop()
-graph.wait()
-print(json.dumps(result))
-"""
-FOURTH_MAP = "(m := graph.detector.latest()) and (f if (f := m.findings())['frame'] >= 3 else None)"
+WALKERS = [(6, 1.2, -55, 25), (14, -4.8, -58, -40)]
+FAULTS = ["late", "underflow", "overflow", "sequence_error"]
+on_the_plugin = pytest.mark.usefixtures("usrp_plugin")
 
 
 @pytest.fixture(scope="module")
@@ -36,28 +30,16 @@ def folder(tmp_path_factory):
     recording = folder / "simulated_sensing.grc"
     text = (ROOT / "apps" / recording.name).read_text()
     recording.write_text(text.replace("state: disabled", "state: enabled"))
-    names = [*X410, "recorded_sensing", "simulated_experiment"]
-    flowgraphs = [recording, *(ROOT / "apps" / f"{name}.grc" for name in names)]
-    compile_into(folder, flowgraphs)
+    names = [*X410, *OTHERS, "recorded_sensing", "simulated_experiment"]
+    shipped = (ROOT / "apps" / f"{name}.grc" for name in names)
+    compile_into(folder, [recording, people_with_four_channels(folder), *shipped])
     return folder
 
 
-def python(folder, *arguments):
-    settings = {"QT_QPA_PLATFORM": "offscreen"}
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=folder,
-        env=os.environ | settings | {"HOME": str(folder.parent)},
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_S,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def run_until(folder, name, result):
-    return json.loads(python(folder, "-c", DRIVER, name, result).splitlines()[-1])
+def run_until(window, condition):
+    with running(window):
+        show_until(condition)
+    window.hide()
 
 
 @pytest.mark.parametrize("name", X410)
@@ -70,17 +52,197 @@ def test_an_x410_flowgraph_checks_its_address_before_it_calls_uhd(folder, name):
         code.rindex("= uhd.usrp_") < re.search(r"= radio\.(transceiver|receiver)\(", code).start()
     )
     assert code.count("set_time_") <= 1
-    if "usrp_sink" in code:
-        assert '"burst_len"' in code and "tx_gain_db = tx_gain_db = 0\n" in code
-        assert "(self.usrp_sink, 'async_msgs'), (self.transceiver, 'async_msgs')" in code
+    assert "usrp_sink" not in code or re.search(r"tx_gain_db( = tx_gain_db = 0\n|=0\b)", code)
 
 
-def test_the_sensing_chain_runs_on_the_simulated_radio_and_from_its_recording(folder):
-    written = "min(graph.record_reference.nitems_read(0), graph.record_received.nitems_read(0))"
-    recorded = f"({FOURTH_MAP}) if {written} > 4 * graph.waveform.frame_len else None"
-    for name, result in (("simulated_sensing", recorded), ("recorded_sensing", FOURTH_MAP)):
-        found = run_until(folder, name, result)["targets"]
-        strongest = sorted(found, key=lambda target: -target["snr_db"])[:3]
+def test_every_socket_is_on_loopback_unless_the_user_says_otherwise(folder):
+    scripts = [path.read_text() for path in folder.glob("*.py")]
+    hosts = [(host, code) for code in scripts for host in re.findall(r"tcp://(.*?):", code)]
+    assert len(hosts) == 12
+    assert all(re.search(rf"""\b{host[1:-1]}=["']127\.0\.0\.1["']""", code) for host, code in hosts)
+
+
+@on_the_plugin
+def test_x410_sensing_ranges_and_delivers_packets_through_faults(folder):
+    targets = [(9.4, 0, -45, 0), (41, 250, -50, 0)]
+    device = address(targets, FAULTS, fault_every=5, walk_m=31.3)
+    window = open_window(folder, "x410_sensing", address=device, port=free_ports())
+    reports, packets = collect(window, window.detector, "targets"), [b"one", b"two" * 50]
+    pdus = collect(window, window.monitor, "pdus")
+    for packet in packets:
+        window.transmitter.send(packet)
+    run_until(window, lambda: reports.num_messages() >= 17)
+    assert window.waveform.frame_len + 64 <= 65536
+    assert [bytes(payload) for _, payload in messages(pdus)[:2]] == packets
+    health = window.transceiver.health()
+    assert min(health[name] for name in ("late_bursts", "underflows", "overflows")) >= 1
+    for report in messages(reports):
+        found = sorted(report["targets"], key=lambda target: -target["snr_db"])[:2]
+        start_s = report["frame"] * window.waveform.frame_period_s  # it turns only between bursts
+        for target, truth in zip(found, targets, strict=True):
+            range_m, velocity_mps = walked(truth, start_s, 31.3)
+            assert target["range_m"] == pytest.approx(range_m, abs=0.1)
+            assert target["velocity_mps"] == pytest.approx(velocity_mps, abs=2)
+
+
+@on_the_plugin
+def test_x410_experiment_works_on_the_rj45_link_and_shows_its_health(folder):
+    device = address([(6.1, 0, -15, 0)], link_rate=10e6)
+    window = open_window(folder, "x410_experiment", address=device)
+    results, readout = collect(window, window.comparer, "sidelobes"), window.display.widget.radio
+    run_until(window, lambda: window.plot.nitems_read(2) and "underflows" in readout.text())
+    qpsk, qam16, qam64 = messages(results)[:3]
+    assert [each["range_m"] for each in (qpsk, qam16, qam64)] == pytest.approx([6.1] * 3, abs=0.01)
+    assert qam16["floor_db"] == pytest.approx(10 * np.log10(0.32 / 832), abs=0.3)
+    assert qam64["floor_db"] == pytest.approx(10 * np.log10(8 / 21 / 832), abs=0.3)
+    assert qpsk["floor_db"] < qam16["floor_db"] - 10
+    assert window.transceiver.health()["frames_dropped"] == 0
+
+
+def assert_walkers(report, tolerance_m):
+    found = sorted(report["targets"], key=lambda target: -target["snr_db"])[:2]
+    found.sort(key=lambda target: abs(target["velocity_mps"]))
+    for target, walker in zip(found, WALKERS, strict=True):
+        range_m, velocity_mps = walked(walker, report["time_s"], 1e6)
+        assert target["range_m"] == pytest.approx(range_m, abs=tolerance_m)
+        assert target["velocity_mps"] == pytest.approx(velocity_mps, abs=0.05)
+    return found
+
+
+@on_the_plugin
+@pytest.mark.parametrize("name", ["x410_people", "x410_people_4"])
+def test_x410_people_tracks_walkers_and_carries_data(folder, name):
+    device = address([*WALKERS, (18, 0, -45, -10)], seed=4)
+    window = open_window(folder, name, address=device)
+    limits, is_array = window.processor.limits(), name.endswith("4")
+    assert window.waveform.bandwidth >= 97e6 and window.waveform.frame_rate / window.frames >= 10
+    assert limits.velocity_resolution_mps <= 0.25 and limits.max_velocity_mps >= 5
+    if is_array:
+        window.processor.set_reflector((18, -10))
+    reports = collect(window, window.detector, "targets")
+    spectrograms = collect(window, window.spectrograms, "spectrograms")
+    window.transmitter.send(b"data" * 200)
+    run_until(
+        window,
+        lambda: (
+            reports.num_messages() >= 5
+            and spectrograms.num_messages()
+            and len(window.tracker.latest()) == 2
+            and window.monitor.status()["payload_bytes"] >= 800
+        ),
+    )
+    assert [report["frame"] for report in messages(reports)[:5]] == [42 * k for k in range(5)]
+    for report in messages(reports)[1:5]:
+        found = assert_walkers(report, 0.1)
+        if is_array:
+            assert [target["azimuth_deg"] for target in found] == pytest.approx([25, -40], abs=1)
+    assert window.monitor.status()["crc_failures"] == sensor(window.usrp_sink, "faults") == 0
+
+
+def is_served(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@on_the_plugin
+def test_the_second_radio_closes_the_loop_whenever_it_is_there(folder):
+    air, rate = folder / "air", 30.72e6
+    settings = {"samp_rate": rate, "port": free_ports()}
+    window = open_window(
+        folder, "x410_sensing", address=address(radiate=air, real_time=1), **settings
+    )
+    transmitter, lowest = window.transmitter, window.transmitter.code_rate()
+    # A second path, two samples late and in phase, leaves nulls at a quarter of the sample rate.
+    wavelength = C / window.carrier
+    second = round(2 * C / rate / wavelength) * wavelength / 2
+    channel = abs(1 + 0.9 * np.exp(-4j * np.pi * window.waveform.frequencies * second / C)) ** 2
+    receiver = address([(second, 0, -34.915, 0)], leakage_db=-34, listen=air)
+    snr = 10 ** ((-15 - 34 + 60) / 10) * 1024 / 816 * channel  # back-off, first path and noise
+    expected = dsp.allocate(snr, 1.0, window.max_variance, floor=0.5, rate="qpsk")
+    window.allocator.set_alpha(1.0)
+    with ExitStack() as sending:
+        for is_restart in False, True:
+            with process(folder, "x410_receiver", address=receiver, **settings):
+                if not is_restart:
+                    wait_until(lambda: is_served(settings["port"]))
+                    sending.enter_context(running(window))
+                wait_until(lambda: transmitter.code_rate() >= 0.5)
+                wait_until(lambda: np.ptp(transmitter.power() - expected.power) < 0.3)
+            if not is_restart:
+                wait_until(lambda: transmitter.code_rate() == lowest)
+    assert np.ptp(expected.power) > 0.6
+    assert lowest < 0.05
+    air.unlink()
+
+
+@on_the_plugin
+def test_radio_radar_and_display_run_apart_and_no_peer_stalls_the_radio(folder):
+    settings = {"samp_rate": 30.72e6, "port": free_ports()}
+    window = open_window(folder, "remote_display", **settings)
+    health, maps = (collect(window, getattr(window, f"take_{p}"), "out") for p in ("radio", "map"))
+    walker = (9, 1.2, -50, 0)
+
+    def radio_goes_on(frames):
+        def count():
+            latest = health.num_messages() and health.get_message(health.num_messages() - 1)
+            return fields_of(latest, "frames")["frames"] if latest else 0
+
+        wanted = count() + frames
+        show_until(lambda: count() >= wanted)
+
+    def map_comes():
+        before, shown = maps.num_messages(), window.display.widget.maps_shown
+        show_until(
+            lambda: maps.num_messages() > before + 1 and window.display.widget.maps_shown > shown
+        )
+        report, _ = messages(maps)[before + 1]
+        target = max(report["targets"], key=lambda target: target["snr_db"])
+        assert target["range_m"] == pytest.approx(walked(walker, report["time_s"], 8)[0], abs=0.5)
+
+    server = process(
+        folder, "x410_server", address=address([walker], walk_m=8, real_time=1), **settings
+    )
+    with running(window), server:
+        radio_goes_on(40)
+        with process(folder, "remote_processing", **settings) as radar:
+            map_comes()
+            radar.send_signal(signal.SIGSTOP)
+            radio_goes_on(800)  # twice what the queues and the sockets hold
+        with process(folder, "remote_processing", **settings):
+            map_comes()
+
+
+@pytest.mark.parametrize("name", ["soapy_sensing", "pluto_sensing"])
+def test_the_chain_of_another_radio_ranges_through_a_jump(folder, name):
+    radio = untimed_radio(latency=54321, echo=(7, -2e-6))
+    window = open_window(folder, name, {"soapy": radio, "iio": radio})
+    reports = collect(window, window.detector, "targets")
+    with running(window):
+        show_until(reports.num_messages)
+        radio.air.set_dly(50000)
+        show_until(lambda: window.aligner.health()["latency_jumps"] == 1)
+        count = reports.num_messages()
+        show_until(lambda: reports.num_messages() > count and window.monitor.status()["packets"])
+    assert window.aligner.health()["latency_samples"] == pytest.approx(50000, abs=0.05)
+    for report in messages(reports):
+        target = max(report["targets"], key=lambda target: target["snr_db"])
+        assert target["range_m"] == pytest.approx(7 * C / window.samp_rate / 2, rel=0.01)
+        assert target["doppler_hz"] == pytest.approx(-2e-6 * window.samp_rate, rel=0.05)
+
+
+def test_the_sensing_chain_runs_on_the_simulated_radio_and_from_its_recording(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    for name in "simulated_sensing", "recorded_sensing":
+        window = open_window(folder, name)
+        reports = collect(window, window.detector, "targets")
+        sinks = [block for key, block in vars(window).items() if key.startswith("record_")]
+        run_until(
+            window,
+            lambda reports=reports, sinks=sinks, length=window.waveform.frame_len: (
+                reports.num_messages() >= 4 and all(s.nitems_read(0) > 4 * length for s in sinks)
+            ),
+        )
+        strongest = sorted(messages(reports)[3]["targets"], key=lambda t: -t["snr_db"])[:3]
         strongest.sort(key=lambda target: target["velocity_mps"])
         for target, (start, speed) in zip(strongest, SIMULATED_TARGETS, strict=True):
             truth = (start + speed * target["time_s"]) % 70
@@ -89,6 +251,7 @@ def test_the_sensing_chain_runs_on_the_simulated_radio_and_from_its_recording(fo
 
 
 def test_the_experiment_runs_on_the_simulated_radio(folder):
-    plotted = "graph.transceiver.health() if graph.plot.nitems_read(2) else None"
-    health = run_until(folder, "simulated_experiment", plotted)
+    window = open_window(folder, "simulated_experiment")
+    run_until(window, lambda: window.plot.nitems_read(2))
+    health = window.transceiver.health()
     assert health["frames"] >= 3 and health["frames_dropped"] == 0

@@ -1,0 +1,57 @@
+"""Opening the radio's example flowgraphs, for the tests and the benchmarks."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import yaml
+from companion import load
+from harness import ROOT, wait_until
+from PyQt5 import QtCore, QtWidgets
+
+# A stock plot crashes if it is collected after Qt has deleted its widget.
+_KEPT = []
+
+
+def open_window(folder, name, modules=(), **parameters):
+    """The flowgraph of a script in `folder`, with some of the modules that it imports replaced."""
+    if not QtWidgets.QApplication.instance():
+        _KEPT.append(QtWidgets.QApplication(["test", "-platform", "offscreen"]))
+    QtCore.QSettings.setPath(QtCore.QSettings.NativeFormat, QtCore.QSettings.UserScope, str(folder))
+    script = load(folder, name)
+    vars(script).update(modules)
+    _KEPT.append(window := getattr(script, name)(**parameters))
+    window.show()
+    return window
+
+
+def show_until(condition):
+    wait_until(lambda: QtWidgets.QApplication.processEvents() or condition())
+
+
+@contextmanager
+def process(folder, name, **parameters):
+    """Runs a script as a user would, in a process of its own."""
+    options = [f"--{key.replace('_', '-')}={value}" for key, value in parameters.items()]
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder.parent)}
+    child = subprocess.Popen([sys.executable, f"{name}.py", *options], cwd=folder, env=environment)
+    try:
+        yield child
+    finally:
+        child.kill()
+        child.wait()
+
+
+def people_with_four_channels(folder):
+    """Writes x410_people_4.grc, with the edits that the manual asks for."""
+    flowgraph = yaml.safe_load((ROOT / "apps/x410_people.grc").read_text())
+    flowgraph["options"]["parameters"]["id"] = "x410_people_4"
+    (channels,) = (block for block in flowgraph["blocks"] if block["name"] == "channels")
+    channels["parameters"]["value"] = "4"
+    for c in 1, 2, 3:
+        flowgraph["connections"].append(["usrp_source", str(c), "transceiver", str(1 + c)])
+        flowgraph["connections"].append(["transceiver", str(2 + c), "processor", str(1 + c)])
+    path = folder / "x410_people_4.grc"
+    path.write_text(yaml.safe_dump(flowgraph))
+    return path
