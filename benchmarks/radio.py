@@ -65,7 +65,12 @@ def cost(source: object, rate: float, seconds: float) -> float:
 
 @main.command()
 def cpu() -> None:
-    """What x410_people and the receiver's front end cost."""
+    """What the receiver's front end and x410_people cost."""
+    graph, (_, source) = gr.top_block(), open_usrp(real_time=1)
+    front_end = radio.receiver(isac.Waveform(carrier=3.5e9), source)
+    graph.connect(source, front_end, blocks.null_sink(gr.sizeof_gr_complex))
+    with running(graph):
+        click.echo(f"receiver at 245.76 MS/s: {cost(source, 245.76e6, 4):.2f} CPU-seconds a second")
     with compiled("x410_people") as folder:
         for name, settings in (
             ("x410_people", {}),
@@ -78,17 +83,12 @@ def cpu() -> None:
                 spent = cost(window.usrp_source, window.samp_rate, 4)
             window.hide()
             click.echo(f"{name} at {window.carrier / 1e9:g} GHz: {spent:.2f} CPU-seconds a second")
-    graph, (_, source) = gr.top_block(), open_usrp(real_time=1)
-    front_end = radio.receiver(isac.Waveform(carrier=3.5e9), source)
-    graph.connect(source, front_end, blocks.null_sink(gr.sizeof_gr_complex))
-    with running(graph):
-        click.echo(f"receiver at 245.76 MS/s: {cost(source, 245.76e6, 4):.2f} CPU-seconds a second")
 
 
 @main.command("real-time")
 def real_time() -> None:
     """Faults that the computer itself causes, with the device's clock on the wall's."""
-    waveform = isac.Waveform(carrier=3.5e9, symbols_per_frame=8, frame_period_s=0.125)
+    waveform = isac.Waveform(carrier=3.5e9, symbols_per_frame=16, frame_period_s=0.125)
     (outcome,) = through_uhd(*open_usrp(real_time=1), 40, waveform, timed_captures=True)
     click.echo(f"timed captures 0.125 s apart: {outcome.health}")
     with compiled("x410_sensing", "x410_people") as folder:
