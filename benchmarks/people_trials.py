@@ -1,12 +1,13 @@
-"""What the scripts on people and vehicles share: the demo's radar, random walks, and the tally."""
+"""What the scripts on people and vehicles share: a pulsed radar, random walks, and the tally."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from gnuradio.isac import dsp
-from gnuradio.isac.cli._demo_scenes import ANTENNAS_M, SCENES
+from gnuradio.isac.cli._demo_scenes import SCENES as DEMO
+from gnuradio.isac.cli._demo_scenes import DemoScene
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Integrator, Processing
 from gnuradio.isac.dsp.radar.measurement import Measurement, measurement_len
@@ -17,6 +18,14 @@ from scipy.optimize import linear_sum_assignment
 # The floor that walkers keep to: its corners, as (x, y).
 FLOOR = (-5, 3), (5, 13)
 _FRAMES_KEPT = 8
+
+
+def _at_28_ghz(scene: DemoScene, pulses: int, pulse_periods: int) -> DemoScene:
+    waveform = replace(scene.waveform, carrier=28e9, symbols_per_frame=pulses)
+    return replace(scene, waveform=waveform, pulse_periods=pulse_periods)
+
+
+SCENES = {"room": _at_28_ghz(DEMO["room"], 160, 160), "street": _at_28_ghz(DEMO["street"], 80, 768)}
 
 
 @cache
@@ -36,7 +45,7 @@ def measurements(
     bodies: Sequence[Body], seed: int, maps: int, scene: str = "room", antennas: int = 4
 ) -> Iterator[Measurement]:
     """Ten a second, by the X410 preset among 300 reflectors. It was calibrated before a restart."""
-    setting, antennas_m = SCENES[scene], ANTENNAS_M[:antennas]
+    setting, antennas_m = SCENES[scene], SCENES[scene].antennas_m[:antennas]
     pulses, frames = setting.pulses, _frames(scene)
     clutter = Room(min_range_m=setting.bodies[-1].min_range_m, seed=seed)
     world = dsp.Scene(

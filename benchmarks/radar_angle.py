@@ -9,7 +9,7 @@ from gnuradio.isac.dsp.radar import Detector, Integrator, Processing, RadarMap
 from gnuradio.isac.dsp.units import SPEED_OF_LIGHT
 
 WAVEFORM = Waveform(fft_len=128, active_subcarriers=102, cp_len=32, symbols_per_frame=64)
-TRIALS = 400
+TRIALS = 300
 rng = np.random.default_rng(0)
 
 

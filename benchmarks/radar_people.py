@@ -1,4 +1,4 @@
-"""Objects, tracks and gait with the demo's X410, in a room or a street: docs/people.md.
+"""Objects, tracks and gait with the X410 preset, in a room or a street: docs/people.md.
 
 ./run python benchmarks/radar_people.py [objects passing standing crowds walls gait]
 """
@@ -78,7 +78,7 @@ def objects() -> None:
     for name, scene, counts, draw in cases:
         for antennas in counts:
             trials = []
-            for bodies in (draw() for _ in range(200)):
+            for bodies in (draw() for _ in range(120)):
                 (measurement,) = measurements(bodies, seed(), 1, scene, antennas)
                 trials.append((bodies, Detector().detect(measurement).objects))
             right = np.array([len(found) == len(bodies) for bodies, found in trials])
@@ -121,7 +121,7 @@ def passing() -> None:
     """They meet after 2 s, 0.5 m apart: head-on, or with antennas on any two courses."""
     for antennas in 1, 4:
         kept = []
-        for _ in range(40):
+        for _ in range(30):
             place = somewhere(6, 11)
             first = (
                 heading()
@@ -140,7 +140,7 @@ def standing() -> None:
     """It is still for 2 s, with half a second of slowing down and speeding up on either side."""
     for antennas in 1, 4:
         kept = []
-        for _ in range(20):
+        for _ in range(8):
             place, speed = somewhere(6, 11), pace()
             start, end = place + 1.5 * speed * heading(), place + 9 * heading()
             route = [(start.real, start.imag), (place.real, place.imag, 3), (end.real, end.imag)]
@@ -165,7 +165,7 @@ def crowds() -> None:
 
 def walls() -> None:
     marks: dict[bool, list[bool]] = {True: [], False: []}
-    for wall in 6, -6, 14j, 6, -6, 14j:
+    for wall in 6, -6, 14j, 6:
         person = stroller(rng)
         echoes = [Bounced(person, wall, way, seed=seed()) for way in ("out", "back", "both")]
         for time_s, tracks in followed([person, *echoes], 80):
@@ -178,7 +178,7 @@ def walls() -> None:
 
 def gait() -> None:
     errors = []
-    for _ in range(20):
+    for _ in range(10):
         place, speed = somewhere(8, 9), pace()
         direction = place / abs(place) * rng.choice([-1, 1]) * np.exp(1j * rng.uniform(-0.8, 0.8))
         tracker, analyser, parts = Tracker(), MicroDoppler(), []

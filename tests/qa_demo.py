@@ -46,9 +46,11 @@ def test_reads_the_gait_of_the_walker_that_it_shows(demo):
 
 @pytest.mark.parametrize("options", [(), OTFS_STREET])
 def test_carries_data_at_most_of_its_code_rate(demo, options):
-    link, without_overhead = demo(*options)["link"], 102 * 160 * 10 * 2 * 3 / 4
+    link, waveform = (demo(*options)[key] for key in ("link", "waveform"))
+    cells = waveform["active_subcarriers"] * waveform["symbols_per_frame"]
+    without_overhead = cells * 10 * 2 * 3 / 4
     assert link["packet_errors"] == 0
-    assert link["throughput_bps"] == pytest.approx(link["packets_sent"] * 12_000 / 3.2)
+    assert link["throughput_bps"] == pytest.approx(link["packets_sent"] * 4000 / 3.2)
     assert 0.7 < link["throughput_bps"] / without_overhead < 1
 
 

@@ -17,12 +17,12 @@ from ..blocks.waterfilling_allocator import waterfilling_allocator
 from ..dsp.ofdm import DEFAULT_BACKOFF_DB
 from ..dsp.simulation.scene import PointTarget, Scene
 from ..dsp.waveform import Waveform
-from ._demo_scenes import ANTENNAS_M, DemoScene
+from ._demo_scenes import DemoScene
 
 # The way to the data receiver: a direct path, and two reflections that make it fade.
 LINK_PATHS = (PointTarget(0, 0, -12), PointTarget(2.1, 0, -19, 1), PointTarget(5.3, 0, -22, 2))
 LINK_NOISE_DB = -40
-PACKET_BYTES, CODE_RATE = 1500, 3 / 4
+PACKET_BYTES, CODE_RATE = 500, 3 / 4
 
 
 def link_snr(waveform: Waveform) -> np.ndarray:
@@ -69,14 +69,14 @@ class DemoFlowgraph(gr.top_block):
             )
         pulsed = pulser(waveform, pulses)
         world = scene_simulator(
-            pulses, scene.bodies, seed=2 * seed, impairments="x410", antennas_m=ANTENNAS_M
+            pulses, scene.bodies, seed=2 * seed, impairments="x410", antennas_m=scene.antennas_m
         )
         self.radar = range_doppler(
             pulses,
             filter="reciprocal",  # SNR is plentiful, and the sidelobes then stay low at any alpha
             frames=waveform.symbols_per_frame,
             max_range_m=scene.max_range_m,
-            antennas_m=ANTENNAS_M,
+            antennas_m=scene.antennas_m,
             leakage_phases_deg=scene.calibrated_phases(2 * seed + 1),
         )
         self.detector, self.tracker, self.micro_doppler = (
@@ -91,7 +91,7 @@ class DemoFlowgraph(gr.top_block):
         self.connect(self.source, self.probe)
         self.connect(self.source, pulsed, self.radar, self.detector)
         self.connect(pulsed, world)
-        for antenna in range(len(ANTENNAS_M)):
+        for antenna in range(len(scene.antennas_m)):
             self.connect((world, antenna), (self.radar, 1 + antenna))
         self.connect(self.radar, self.micro_doppler)
         self.msg_connect(self.detector, "targets", self.tracker, "targets")

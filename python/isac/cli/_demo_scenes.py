@@ -13,7 +13,8 @@ from ..dsp.simulation.scene import PointTarget, Scene
 from ..dsp.units import SPEED_OF_LIGHT
 from ..dsp.waveform import Waveform
 
-ANTENNAS_M = tuple(k * SPEED_OF_LIGHT / Waveform.carrier / 2 for k in range(4))
+# A speed needs more pulses at a higher carrier, and those of 28 GHz are too many for two cores.
+_CARRIER = 15e9
 _LAP_S = 20
 _REFLECTOR = PointTarget(12, gain_db=-20)
 
@@ -41,6 +42,11 @@ class DemoScene:
         return replace(self.waveform, symbols_per_frame=1, frame_period_s=period_s)
 
     @property
+    def antennas_m(self) -> list[float]:
+        """Four, half a wavelength apart."""
+        return [k * SPEED_OF_LIGHT / self.waveform.carrier / 2 for k in range(4)]
+
+    @property
     def travellers(self) -> list[Traveller]:
         return [body for body in self.bodies if isinstance(body, Traveller)]
 
@@ -50,10 +56,12 @@ class DemoScene:
         frame = np.empty(self.waveform.frame_len, np.complex64)
         bits = np.random.default_rng(seed).bytes(count * pulses.active_subcarriers // 4)
         FrameModulator(self.waveform).modulate_bits(np.frombuffer(bits, np.uint8), "qpsk", frame)
-        scene = Scene(pulses, [_REFLECTOR], seed=seed, impairments="x410", antennas_m=ANTENNAS_M)
+        scene = Scene(
+            pulses, [_REFLECTOR], seed=seed, impairments="x410", antennas_m=self.antennas_m
+        )
         sent = frame.reshape(count, -1)
         received = scene.receive_frames(sent)
-        integrator = Integrator(Processing(pulses, frames=count, antennas_m=ANTENNAS_M))
+        integrator = Integrator(Processing(pulses, frames=count, antennas_m=self.antennas_m))
         for k in range(count):
             integrator.add(k, sent[k], received[:, k])
         return integrator.calibrate_antennas(_REFLECTOR.range_m, _REFLECTOR.azimuth_deg)
@@ -77,13 +85,14 @@ def _oval(centre: complex, width_m: float, length_m: float, start: float) -> lis
 SCENES = {
     "room": DemoScene(
         Waveform(
+            carrier=_CARRIER,
             fft_len=128,
             active_subcarriers=102,
             cp_len=32,
-            symbols_per_frame=160,
+            symbols_per_frame=80,
             frame_period_s=0.1,
         ),
-        pulse_periods=160,
+        pulse_periods=80,
         max_range_m=15,
         bodies=(
             _lap([(-0.5, 3.5), (-2.5, 12), (-0.5, 12.5), (0.8, 4)], seed=1),
@@ -95,19 +104,20 @@ SCENES = {
     "street": DemoScene(
         Waveform(
             sample_rate=122.88e6,
+            carrier=_CARRIER,
             fft_len=256,
             active_subcarriers=204,
             cp_len=64,
-            symbols_per_frame=80,
+            symbols_per_frame=48,
             frame_period_s=0.1,
         ),
-        pulse_periods=768,
+        pulse_periods=384,
         max_range_m=70,
         bodies=(
             Car(_oval(42j, 24, 46, 0.9), 9, seed=1),
             Car(_oval(42j, 24, 46, 0.35), 9, seed=2),
             Walker([(-10, 10), (-16, 26), (-17.5, 25), (-11, 9), (-10, 10)], seed=3),
-            Room(min_range_m=8),
+            Room(150, min_range_m=8, max_range_m=90),
         ),
     ),
 }

@@ -26,7 +26,7 @@ from .track_panels import FloorPlanPanel, SpectrogramPanel
 WINDOW_SIZE = QtCore.QSize(1280, 680)
 _TARGETS_LISTED = 10
 # Of the floor plan, the radar and the signal: without tracks, and with them.
-_COLUMN_SHARES = (0, 3, 2), (2, 2, 1)
+_COLUMN_SHARES = (0, 3, 2), (8, 8, 5)
 _ROW_STRETCH = 20
 
 

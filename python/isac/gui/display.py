@@ -16,7 +16,7 @@ from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10
 # Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often.
-PANEL_INTERVAL_S = 0.2
+PANEL_INTERVAL_S = 0.5
 # A spectrogram needs all its messages, not only the newest.
 _MOST_COLUMN_MESSAGES = 256
 

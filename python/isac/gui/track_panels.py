@@ -72,7 +72,7 @@ class FloorPlanPanel(Panel):
         for item in self._rings, self._radar, self.heads:
             self.addItem(item, ignoreBounds=True)
         self.heads.setZValue(1)
-        self._clicked, self._reach_m, self._is_plane = 0, 0.0, False
+        self._clicked, self._reach_m, self._side_m, self._is_plane = 0, 0.0, 0.0, False
         self.scene().sigMouseClicked.connect(self._click)
 
     @property
@@ -105,18 +105,19 @@ class FloorPlanPanel(Panel):
 
     def forget(self) -> None:
         if not self.isHidden():
-            self._reach_m = 0.0
+            self._reach_m = self._side_m = 0.0
             self.show_tracks(())
 
     def _frame(self, tracks: Sequence[Track]) -> None:
         """The view grows to hold every track, and never shrinks."""
         farthest = max((track.range_m for track in tracks if not track.copy_of), default=1.0)
         is_plane = tracks[0].x_m is not None if tracks else self._is_plane
-        if farthest < self._reach_m and is_plane == self._is_plane:
+        widest = max((abs(track.x_m or 0) for track in tracks if not track.copy_of), default=0.0)
+        if farthest < self._reach_m and widest <= self._side_m and is_plane == self._is_plane:
             return
         step = _round_step(1.15 * farthest / _RINGS)
         self._reach_m = reach = max(step * math.ceil(1.15 * farthest / step), self._reach_m)
-        self._is_plane = is_plane
+        self._is_plane, self._side_m = is_plane, max(1.3 * widest, 0.4 * reach, self._side_m)
         self.setAspectLocked(is_plane)
         self._rings.setVisible(is_plane)
         self._radar.setVisible(is_plane)
@@ -131,7 +132,7 @@ class FloorPlanPanel(Panel):
         self._rings.setData(lines.real, lines.imag)
         self.name_as("Floor plan: click a track for its micro-Doppler")
         self.setLabels(bottom="x (m)", left="y (m)")
-        self.set_home((-0.4 * reach, 0.4 * reach), (-0.04 * reach, reach))
+        self.set_home((-self._side_m, self._side_m), (-0.04 * reach, reach))
 
     def _click(self, event: Any) -> None:
         view = self.plotItem.vb

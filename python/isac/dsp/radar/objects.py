@@ -25,9 +25,11 @@ _WALKING_MPS, _LIMB_MPS, _BACKWARDS_MPS = 2.3, 7.0, 0.3
 _RIGID = 0.25
 # In beamwidths: nearer than the first, points cannot be told apart; beyond the second they can.
 _BLURRED, _RESOLVED = 0.15, 0.6
-# A part is faint with this share of a body's energy. With the second it may be a mere artefact,
-# and in another beam with the third share of that.
-_FAINT, _TRACE, _TRACE_AFAR = 0.12, 0.015, 0.2
+# A part is faint with this share of a body's energy. On the floor plan it must be fainter beside a
+# person, or it may be another.
+_FAINT, _FAINT_IN_PLANE = 0.12, 0.04
+# With this share it may be a mere artefact, and in another beam with the second share of that.
+_TRACE, _TRACE_AFAR = 0.015, 0.2
 # The share of a body's energy that may show at its speed, at any range.
 _RIDGE = 3e-5
 # Were two lone points parts of a body, more would show at these SNRs of the weaker or stronger.
@@ -201,13 +203,13 @@ class _Grouping:
         if self._scale.beamwidth and is_limb and min(apart) < _SAME_PLACE_M:
             return True
         reach_m = _VEHICLE_M / 2 if is_vehicle else self._reach_m + _SAME_PLACE_M
-        if share < _FAINT and is_limb and min(apart) < reach_m:
+        faint = _FAINT_IN_PLANE if self._scale.beamwidth and not is_vehicle else _FAINT
+        if share < faint and is_limb and min(apart) < reach_m:
             return True
         # Where the echoes of two bodies share a cell, their directions are measured badly.
         is_beside = min(abs(sine - s) for _, s in body.places) < self._beamwidth
         is_trace = share < _TRACE * (1 if is_beside else _TRACE_AFAR)
-        is_trace &= gap_m < reach_m + self._scale.range_m
-        return is_trace and not self._lone_points(part.members)
+        return is_trace and gap_m < reach_m / 2 and not self._lone_points(part.members)
 
     def _lone_points(self, members: np.ndarray) -> list[int]:
         """The detections among the points, if they are one or two true points that explain all."""

@@ -17,10 +17,12 @@ from .search import SLOW, Criteria
 
 # In cells: within this, what another beam has found is the same point, or part of the same body.
 _SAME_POINT, _SAME_BODY = 0.5, 1.5
+# More echoes than this, with that SNR, are taken for bodies too.
+_CROWD, _STRONG = 6, 300
 # In range cells: how far a body's echoes reach.
 _BODY_REACH = 2
-# Beside bodies: over the noise, and over the strongest cell of the same Doppler shift.
-_WORTH_A_SEARCH, _SIDELOBE = 12, 2e-4
+# Beside bodies: over its beam's floor, over the strongest cell of its row, and over the clutter.
+_WORTH_A_SEARCH, _SIDELOBE, _OF_CLUTTER = 12, 5e-4, 3e-6
 # The share of a lone antenna's work that each search may take.
 _EFFORT = 0.2
 _RIDGE = 1e-6
@@ -40,7 +42,9 @@ def find_in_beams(
     criteria = criteria._replace(pfa=criteria.pfa / len(beams), effort=_EFFORT)
     if measurement.processing.remove == "static":
         first = find_echoes(measurement, criteria)[0]
-        if bodies := [echo.position[DELAY] for echo in first.echoes if echo.is_extended]:
+        strong = [e for e in first.echoes if e.is_extended or e.energy > _STRONG * first.noise]
+        if len(strong) > _CROWD or any(echo.is_extended for echo in strong):
+            bodies = [echo.position[DELAY] for echo in strong]
             searches.append(first)
             power, beams = _beside_bodies(measurement, array, bodies)
     for sine in beams:
@@ -64,8 +68,9 @@ def _beside_bodies(
     maps = np.abs(weights @ spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:]) ** 2
     power = maps.max(axis=0)
     apart = np.abs(delays.position(np.arange(delays.count))[:, None] - bodies).min(axis=1)
-    least = np.maximum(_WORTH_A_SEARCH * noise_power(maps[0]), _SIDELOBE * power.max(axis=1))
-    is_peak = (power > least[:, None]) & (apart > _BODY_REACH)
+    floors = np.array([noise_power(each) for each in maps])[maps.argmax(axis=0)]
+    least = np.maximum(_SIDELOBE * power.max(axis=1)[:, None], _OF_CLUTTER * measurement.clutter)
+    is_peak = (power > np.maximum(least, _WORTH_A_SEARCH * floors)) & (apart > _BODY_REACH)
     is_peak[:, 1:] &= power[:, 1:] > power[:, :-1]
     is_peak[:, :-1] &= power[:, :-1] > power[:, 1:]
     return power, array.beams[np.unique(maps[:, is_peak].argmax(axis=0))]

@@ -33,8 +33,9 @@ _WALKING_MPS, _STANDS_AFTER_S = 3.0, 0.25
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
 # Within these distances of a person or a vehicle, an object may be part of it, or hide it.
 _PERSON_M, _VEHICLE_M = 1.0, 5.0
-# A hidden track is reported for this long. After that its place is a guess, and only its id stays.
-_HIDDEN_S = 1.3
+# A track's score is the share of recent maps that had a hit, over about this time. Three hits in
+# a row raise it to the first value, and the track is reported while it is above the second.
+_SCORE_S, _FIRST_SCORE, _LEAST_SCORE = 2.5, 0.55, 0.5
 # In search of copies: the times over which a track's motion and its likeness to another's are
 # averaged, and the likeness that makes it a copy.
 _SMOOTHING_S, _MEMORY_S, _PLAINLY = 1.0, 10.0, 0.6
@@ -48,18 +49,21 @@ class _History:
 
     Attributes:
         id: 0 until it is confirmed.
+        streak: The hits since its last miss.
         is_hidden: Whether another body may have hidden it as it was missed.
         likeness: For other tracks, the share of the time in which it could have been their copy.
     """
 
     born_s: float
     seen_s: float = 0.0
+    score: float = _FIRST_SCORE
     is_hidden: bool = False
     snr_db: float = 0.0
     range_extent_m: float = 0.0
     id: int = 0
     hits: int = 0
     misses: int = 0
+    streak: int = 0
     motion: Motion = field(default_factory=Motion)
     likeness: dict["_History", float] = field(default_factory=dict)
 
@@ -107,6 +111,7 @@ class Tracker:
             self._has_azimuth = objects[0].azimuth_deg is not None
         densities = _ACCELERATION + _IN_BENDS * np.minimum(self._speeds(), _FASTEST_BEND_MPS) ** 2
         self._states = kalman.predict(self._states, time_s - self._time_s, densities)
+        step = -math.expm1((self._time_s - time_s) / _SCORE_S)
         self._time_s, measured = time_s, _measurements(objects)
 
         tracks, taken = self._assign(measured)
@@ -115,6 +120,11 @@ class Tracker:
         hits = [objects[index] for index in taken]
         self._coast(np.flatnonzero(is_missed), hits)
         self._note_hits(tracks, hits)
+        for history in self._histories:  # standing still costs nothing
+            if history.is_hidden or history.misses <= 1:
+                history.score += step * ((history.misses == 0) - history.score)
+            if history.streak >= _HITS_TO_CONFIRM:
+                history.score = max(history.score, _FIRST_SCORE)
         is_new = np.ones(len(objects), bool)
         is_new[taken] = False
         if is_new.any():
@@ -167,7 +177,7 @@ class Tracker:
         """A track stays on its course if an object that another has `taken` may hide it."""
         for index in missed:
             history, (x, y, vx, vy) = self._histories[index], self._states.means[index].tolist()
-            history.misses += 1
+            history.misses, history.streak = history.misses + 1, 0
             motion = Motion(complex(x, y), complex(vx, vy))
             if self._time_s - history.seen_s < _STANDS_AFTER_S or history.misses == 1:
                 history.is_hidden |= any(_hides(found, motion, history.snr_db) for found in taken)
@@ -182,7 +192,7 @@ class Tracker:
             motion = Motion(complex(x, y), complex(vx, vy), level_db)
             history.motion = history.motion.towards(motion, history.weight(now, _SMOOTHING_S))
             history.snr_db, history.range_extent_m = found.snr_db, found.range_extent_m
-            history.is_hidden = False
+            history.is_hidden, history.streak = False, history.streak + 1
         for history in histories:
             weight, likeness = history.weight(now, _MEMORY_S), history.likeness
             for other in histories:
@@ -226,7 +236,7 @@ class Tracker:
             *(values.tolist() for values in (self._states.means, seen.means, deviations)),
             strict=True,
         ):
-            if not history.id or (history.is_hidden and self._time_s - history.seen_s > _HIDDEN_S):
+            if not history.id or history.score < _LEAST_SCORE:
                 continue
             plane = {}
             if self._has_azimuth:
