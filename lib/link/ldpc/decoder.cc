@@ -134,10 +134,11 @@ ISAC_SIMD void combine(const uint8_t* soft, size_t count, int16_t* __restrict su
         sums[i] = std::clamp<int16_t>(sums[i] + 255 - 2 * soft[i], -32000, 32000);
 }
 
+/// No soft bit alone settles a belief.
 ISAC_SIMD void quantise(const int16_t* sums, size_t count, float scale, int8_t* __restrict beliefs)
 {
     for (size_t i = 0; i < count; ++i)
-        beliefs[i] = int(std::min(255.0f, std::max(1.0f, sums[i] * scale + 128.5f))) - 128;
+        beliefs[i] = int(std::min(224.0f, std::max(32.0f, sums[i] * scale + 128.5f))) - 128;
 }
 
 ISAC_SIMD void decide(const int8_t* beliefs, size_t count, uint8_t* __restrict bits)

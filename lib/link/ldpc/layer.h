@@ -20,6 +20,13 @@ ISAC_INLINE Unsigned magnitude(Signed x)
     return Unsigned(x < 0 ? -x : x);
 }
 
+/// A belief that has saturated stays so. It stands for far more than it can hold, and two wrong
+/// messages would otherwise overturn it, and then the whole block.
+ISAC_INLINE auto is_settled(Signed belief)
+{
+    return magnitude(belief) >= 127;
+}
+
 ISAC_INLINE Unsigned least(Unsigned a, Unsigned b)
 {
     return a < b ? a : b;
@@ -50,8 +57,9 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
         Signed extrinsic[degree], parity{};
 #pragma GCC unroll 32
         for (size_t e = 0; e < degree; ++e) {
+            const Signed belief = load(beliefs + at % run_len + reads[e]);
             extrinsic[e] =
-                subtract(load(beliefs + at % run_len + reads[e]), load(messages + e * lanes));
+                is_settled(belief) ? belief : subtract(belief, load(messages + e * lanes));
             const Unsigned level = magnitude(extrinsic[e]);
             parity ^= extrinsic[e];
             third = e < 2 ? third : least(third, most(second, level));
@@ -66,7 +74,8 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
             if (e + 1 == degree && !writes_last)
                 break;
             const Signed level = magnitude(extrinsic[e]) == first ? to_weakest : to_others;
-            const Signed belief = add(extrinsic[e], (parity ^ extrinsic[e]) < 0 ? -level : level);
+            const Signed sum = add(extrinsic[e], (parity ^ extrinsic[e]) < 0 ? -level : level);
+            const Signed belief = is_settled(extrinsic[e]) ? extrinsic[e] : sum;
             // Only what saturation let in is taken out next time, or sure bits would wear down.
             store(messages + e * lanes, belief - extrinsic[e]);
             store(beliefs + at + writes[e], belief);
