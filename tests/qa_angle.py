@@ -229,7 +229,10 @@ def test_the_person_car_and_drone_of_a_ray_traced_street(data, rng):
     received += 2e-7 * complex_noise(rng, *received.shape)
     integrator = Integrator(Processing(waveform, frames=128, antennas_m=line(waveform, 4)))
     *_, last = map(integrator.add, range(128), frames_of(waveform, grid), received.swapaxes(0, 1))
-    found = [(o.range_m, o.velocity_mps, o.azimuth_deg) for o in Detector().detect(last).objects]
+    result = Detector().detect(last)
     for path_m, hertz, azimuth in (25.87, -243, -19.3), (70.51, 2596, 4.4), (102.59, -1434, -3.7):
         direct = path_m / 2, -hertz * C / 28e9 / 2, azimuth
-        assert np.all(abs(np.subtract(found, direct)) < [0.3, 0.15, 1.5], axis=1).sum() == 1
+        # An object also holds the bounces off the ground and the walls that come 1 m later.
+        for found, reach in (result.targets, [0.3, 0.15, 1.5]), (result.objects, [1, 0.3, 5]):
+            places = [(each.range_m, each.velocity_mps, each.azimuth_deg) for each in found]
+            assert np.all(abs(np.subtract(places, direct)) < reach, axis=1).sum() == 1

@@ -139,6 +139,7 @@ SETTINGS = {
     "set_reflector": [None],
     "set_coast_s": [1, 3],
     "set_gate_m": [(400, 600), None],
+    "set_code_rate": [1 / 2, "auto", None],
     "set_pfa": [1e-9, 1e-7],
     "set_method": {
         isac.cfar_detector: ["cell_averaging", "ordered_statistic"],
