@@ -2,7 +2,7 @@
 
 import pmt
 from gnuradio import blocks
-from PyQt5 import QtGui, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..blocks.link_transmitter import link_transmitter
 from ..dsp.constellations import BITS_PER_SYMBOL
@@ -12,6 +12,8 @@ from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph
 from ._demo_scenes import SCENES
 
 REPORT_EVERY = 5
+# The pace is reviewed this often. It falls while more frames than these are on their way.
+_PACING_MS, _MOST_UNDER_WAY, _SLOWER, _FASTER, _LEAST_RATE = 200, 3, 0.85, 1.05, 1.0
 
 
 class LiveDemo(QtWidgets.QWidget):
@@ -47,10 +49,21 @@ class LiveDemo(QtWidgets.QWidget):
         self._layout.addLayout(controls)
 
         self._start()
+        self.startTimer(_PACING_MS)
         self.alpha.changed.connect(lambda value: self.graph.allocator.set_alpha(value))
         self.max_variance.changed.connect(lambda v: self.graph.allocator.set_max_variance(v))
         for choice in self.scene, self.constellation:
             choice.currentIndexChanged.connect(self._restart)
+
+    def timerEvent(self, event: QtCore.QTimerEvent | None) -> None:
+        """A computer that cannot keep up slows the scene down, instead of falling behind it."""
+        source, latest = self.graph.source, self.graph.detector.latest()
+        waveform = source.waveform
+        done = (latest.time_s * waveform.frame_rate // 1 + 1) if latest else 0
+        under_way = source.nitems_written(0) / waveform.frame_len - done
+        self._rate *= _SLOWER if under_way > _MOST_UNDER_WAY else _FASTER
+        self._rate = min(max(self._rate, _LEAST_RATE), waveform.frame_rate)
+        source.set_max_frame_rate(self._rate)
 
     def closeEvent(self, event: QtGui.QCloseEvent | None) -> None:
         self._stop()
@@ -66,7 +79,8 @@ class LiveDemo(QtWidgets.QWidget):
             self.max_variance.value,
             self._seed,
         )
-        graph.source.set_max_frame_rate(scene.waveform.frame_rate)
+        self._rate = scene.waveform.frame_rate
+        graph.source.set_max_frame_rate(self._rate)
         graph.msg_connect(graph.detector, "map", self.display, "map")
         graph.msg_connect(graph.tracker, "tracks", self.display, "tracks")
         graph.msg_connect(graph.micro_doppler, "spectrograms", self.display, "spectrograms")
