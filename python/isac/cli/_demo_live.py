@@ -30,7 +30,7 @@ class LiveDemo(QtWidgets.QWidget):
     ) -> None:
         super().__init__()
         self.setWindowTitle("gr-isac: a simulated X410 with four antennas")
-        self._scheme, self._seed = scheme, seed
+        self._scheme, self._seed, self._rate = scheme, seed, _LEAST_RATE
         self.scene = QtWidgets.QComboBox()
         for name in SCENES:
             self.scene.addItem(name.title(), name)
@@ -49,7 +49,7 @@ class LiveDemo(QtWidgets.QWidget):
         self._layout.addLayout(controls)
 
         self._start()
-        self.startTimer(_PACING_MS)
+        self._pacing = self.startTimer(_PACING_MS)
         self.alpha.changed.connect(lambda value: self.graph.allocator.set_alpha(value))
         self.max_variance.changed.connect(lambda v: self.graph.allocator.set_max_variance(v))
         for choice in self.scene, self.constellation:
@@ -66,6 +66,7 @@ class LiveDemo(QtWidgets.QWidget):
         source.set_max_frame_rate(self._rate)
 
     def closeEvent(self, event: QtGui.QCloseEvent | None) -> None:
+        self.killTimer(self._pacing)
         self._stop()
 
     def _start(self) -> None:
