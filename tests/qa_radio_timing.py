@@ -8,6 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import radio
+from gnuradio.isac.radio.burst_queue import Burst, BurstQueue
 from gnuradio.isac.radio.clock import Clock
 from harness import frame_tag, run, running, stream, wait_until
 from radio_bench import SMALL, C, range_of, simulate, wire
@@ -217,3 +218,16 @@ def test_a_dead_receiver_neither_stops_the_transmitter_nor_fills_the_memory():
         wait_until(lambda: transceiver.health()["frames_sent"] > 300)
     health = transceiver.health()
     assert health["frames_sent"] - health["frames_dropped"] < 100
+
+
+def test_the_capture_of_a_failed_burst_is_still_waited_for():
+    """gr-uhd would give no time to a capture that is ordered before the last one is in."""
+    queue = BurstQueue(SMALL, Clock(64 * SMALL.sample_rate, SMALL.sample_rate), 0.01, 2**16)
+    queue.add(burst := Burst(0, 6400, np.zeros(SMALL.frame_len)))
+    queue.invalidate("late_bursts", 6500)
+    queue.close("frames_dropped")
+    for missing in queue.window_len, 1, 0:
+        queue.received_until = 6400 + 64 * (queue.window_len - missing)
+        assert queue.is_captured(burst, now=6500) == (not missing)
+    queue.received_until = None
+    assert queue.is_captured(burst, now=6400 + 64 * round(SMALL.sample_rate))

@@ -333,7 +333,7 @@ size_t Radio::receive(const std::vector<Sample*>& channels, size_t count, Receiv
     Stream& stream = streams_.front();
     const Tick start = stream.next;
     if (stream.is_late) {
-        streams_.pop_front();
+        abandon_stream(now());
         metadata.error_code = Received::ERROR_CODE_LATE_COMMAND;
         return 0;
     }
@@ -389,8 +389,7 @@ Tick Radio::next_overflow()
                     stream.began + stream.link_lasts);
 }
 
-/// UHD restarts an endless stream on any cycle of the FPGA, whatever the decimation. For the rest
-/// of a capture the host waits in vain.
+/// UHD restarts an endless stream on any cycle of the FPGA, whatever the decimation.
 void Radio::overflow(Tick tick)
 {
     Stream& stream = streams_.front();
@@ -399,11 +398,17 @@ void Radio::overflow(Tick tick)
             tick + ticks(restart_s) + random_() % (packet_len * tuning_.decimation);
         stream.began = stream.next = restart / cycle_ * cycle_;
     } else {
-        streams_.pop_front();
-        if (!settings_.real_time)
-            raise(fed_until_, stalled_until_ = tick + ticks(host_ahead_s));
+        abandon_stream(tick);
     }
     changed_.notify_all();
+}
+
+/// The host waits in vain for the rest, and sends nothing meanwhile, so the clock must run on.
+void Radio::abandon_stream(Tick tick)
+{
+    streams_.pop_front();
+    if (!settings_.real_time)
+        raise(fed_until_, stalled_until_ = tick + ticks(host_ahead_s));
 }
 
 /// Copies of the parts of the emissions that can be heard between two times.

@@ -99,6 +99,7 @@ private:
     void listen();
     Tick next_overflow();
     void overflow(Tick tick);
+    void abandon_stream(Tick tick);
     std::vector<Emission> audible(Tick start, Tick end);
 
     const Settings settings_;

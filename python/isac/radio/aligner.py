@@ -91,6 +91,7 @@ class FrameAligner(EchoWriter):
         with self._queue.changed:
             for piece, tick, after_gap in self._time.pieces(self, count):
                 self._listen([stream[piece] for stream in inputs], tick, after_gap)
+            self._queue.received_until = self._time.tick
             while (burst := self._next_whole()) and written + self._frame_len <= len(outputs[0]):
                 delivered = self._deliver(burst, outputs, written)
                 self._queue.close("frames" if delivered else "frames_dropped")

@@ -75,6 +75,7 @@ class BurstQueue:
         patience: Ticks from a burst's time until its samples and its async event are overdue.
         acknowledges: Whether the device has been seen to acknowledge a burst.
         has_ended: Whether the transmitter has sent its last frame.
+        received_until: The time of the next sample to come in; None before the first.
     """
 
     def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
@@ -88,6 +89,7 @@ class BurstQueue:
                 f"after each frame: {fitting / waveform.sample_rate:.12g} would work, "
                 f"{waveform.frame_period_s:.12g} does not"
             )
+        self._window_span = (self.window_len - 1) * clock.decimation
         self.patience = self.window_len * clock.decimation + clock.ticks(_PATIENCE_S)
         self.batch = max(math.floor(lead_s / 2 * waveform.frame_rate), 1)
         self.in_flight = math.ceil(2 * lead_s * waveform.frame_rate) + 2 * self.batch
@@ -106,6 +108,7 @@ class BurstQueue:
         self._unreported: deque[Burst] = deque(maxlen=2 * self._capacity)
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self.acknowledges = self.has_ended = False
+        self.received_until: int | None = None
 
     def make_room(self, now: int) -> int:
         """How many bursts can be added. If none, the oldest makes way once its time has passed."""
@@ -122,8 +125,13 @@ class BurstQueue:
         """Forgets the oldest burst, and counts it."""
         burst = self.bursts.popleft()
         burst.reference = burst.window = None
-        burst.heard = bool(burst.heard)
         self.counts[counter] += 1
+
+    def is_captured(self, burst: Burst, now: int) -> bool:
+        """Whether its samples are in or overdue. They come even if the burst itself has failed."""
+        until = self.received_until
+        is_in = until is not None and until > burst.tick + self._window_span
+        return is_in or now > burst.tick + self.patience
 
     def acknowledge(self, tick: int | None) -> None:
         """A burst ended at `tick`. Events come in order, so any before it will never get one."""

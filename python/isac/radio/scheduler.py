@@ -127,8 +127,7 @@ class BurstScheduler(FrameReader):
 
     def _may_capture(self, now: int) -> bool:
         """Captures must not queue up: gr-uhd would give only the first its time."""
-        last = self._last
-        return last is None or last.heard is not None or now > last.tick + self._queue.patience
+        return self._last is None or self._queue.is_captured(self._last, now)
 
     def now(self) -> int:
         return self._clock.from_spec(self._sink.get_time_now())
