@@ -145,6 +145,17 @@ def test_a_walker_that_crosses_range_cells_between_frames_keeps_its_speed(rng, v
     assert abs(found.velocity_mps - velocity_mps) < 4 * found.velocity_std_mps < 0.3
 
 
+@pytest.mark.parametrize("numbers", [(0, 41), (0, 17, 41), (0, 1, 40, 41)])
+def test_a_map_that_has_lost_nearly_all_its_frames_gives_no_wrong_range(rng, numbers):
+    waveform = replace(SMALL, carrier=6e9, symbols_per_frame=12, frame_period_s=2.4e-3)
+    targets = [Target(0, 0, 55), Target(1.3, 1.2, 35)]
+    for _ in range(20):
+        frames = scene(rng, waveform, grids(rng, waveform, len(numbers)), targets, numbers=numbers)
+        found = detect(waveform, *frames, numbers, max_velocity_mps=5).targets
+        ranges = [each.range_m for each in sorted(found, key=lambda each: -each.snr_db)[:1]]
+        assert ranges == pytest.approx([1.36] * (len(numbers) > 3), abs=0.1)
+
+
 def test_a_stated_top_speed_settles_the_alias(rng):
     waveform = replace(SMALL, frame_period_s=4e-3)
     signals = scene(rng, waveform, grids(rng, waveform, 6), [Target(9.0, 0.03, 26)])

@@ -6,6 +6,7 @@ import socket
 from contextlib import ExitStack
 
 import numpy as np
+import pmt
 import pytest
 from companion import compile_into, free_ports
 from gnuradio.isac import dsp
@@ -191,11 +192,15 @@ def test_radio_radar_and_display_run_apart_and_no_peer_stalls_the_radio(folder):
         show_until(lambda: count() >= wanted)
 
     def map_comes():
+        """On a busy host the radio skips periods, and a map with too few frames has no targets."""
         before, shown = maps.num_messages(), window.display.widget.maps_shown
-        show_until(
-            lambda: maps.num_messages() > before + 1 and window.display.widget.maps_shown > shown
-        )
-        report, _ = messages(maps)[before + 1]
+
+        def reports():
+            latest = map(maps.get_message, range(before + 1, maps.num_messages()))
+            return [each for m in latest if (each := pmt.to_python(pmt.car(m)))["targets"]]
+
+        show_until(lambda: reports() and window.display.widget.maps_shown > shown)
+        report = reports()[0]
         target = max(report["targets"], key=lambda target: target["snr_db"])
         assert target["range_m"] == pytest.approx(walked(walker, report["time_s"], 8)[0], abs=0.5)
 

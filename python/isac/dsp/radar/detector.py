@@ -55,18 +55,20 @@ class Detector:
         dopplers, delays = processing.rate_axis, processing.delay_axis
         findings, has_doppler = Findings([], math.nan, False), processing.rows > 1
         array, cloud = processing.array, None
-        if 0 < power.max() < math.inf:
+        rows = np.count_nonzero(measurement.transform.row_weights)
+        # Clutter removal leaves so little of fewer rows that a fit to it can land anywhere.
+        has_enough = rows >= FEWEST_ROWS_TO_REMOVE_STATIC
+        if 0 < power.max() < math.inf and (has_enough or processing.remove != "static"):
             criteria = Criteria(self.pfa, self.method, int(self.max_targets))
             if array:
                 findings, power = find_in_beams(measurement, array, criteria)
             else:
                 findings, power = find_echoes(measurement, criteria)
             findings = _with_residues_marked(findings, measurement)
-            rows = np.count_nonzero(measurement.transform.row_weights)
             has_doppler = rows > 1
             bodies = [echo.position[DOPPLER] for echo in findings.echoes if echo.is_extended]
             is_unaliased = all(abs(doppler) <= processing.rows / 2 for doppler in bodies)
-            if bodies and is_unaliased and rows >= FEWEST_ROWS_TO_REMOVE_STATIC:
+            if bodies and is_unaliased and has_enough:
                 cloud = scatterers(measurement, power)
         scale = Scale(
             range_m=processing.limits.range_resolution_m,
