@@ -6,7 +6,7 @@ their wire format differs between releases of GNU Radio 3.10.
 """
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -45,7 +45,7 @@ def to_value(value: Any) -> Any:
     return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
 
 
-def fields_of(message: Any, *keys: str) -> dict[str, Any]:
+def fields_of(message: Any, *keys: str, optional: Iterable[str] = ()) -> dict[str, Any]:
     """The values under those keys, or else all, in a dictionary or in that of a PDU."""
     is_pdu = pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message))
     dictionary = pmt.car(message) if is_pdu else message
@@ -55,6 +55,7 @@ def fields_of(message: Any, *keys: str) -> dict[str, Any]:
         raise ValueError(f"expected a dictionary{' with ' * bool(keys)}{', '.join(keys)}")
     if not keys:
         return _from_value(dictionary) or {}
+    keys += tuple(key for key in optional if pmt.dict_has_key(dictionary, _symbol(key)))
     return {key: _from_value(pmt.dict_ref(dictionary, _symbol(key), pmt.PMT_NIL)) for key in keys}
 
 

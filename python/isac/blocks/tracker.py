@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..dsp import checks
-from ..dsp.radar.results import Track, objects_of
+from ..dsp.radar.results import Track, objects_of, receiver_of
 from ..dsp.radar.tracking.tracker import DEFAULT_COAST_S, Tracker
 from .base import Block
 from .messages import fields_of, to_message
@@ -37,8 +37,9 @@ class tracker(Block):
         self._tracker, self._latest = Tracker(coast_s=self._tracker.coast_s), ()
 
     def _take(self, message: Any) -> None:
-        findings = fields_of(message, "frame", "time_s", "objects")
-        self._latest = self._tracker.follow(objects_of(findings), findings["time_s"])
+        findings = fields_of(message, "frame", "time_s", "objects", optional=["receiver"])
+        objects, receiver = objects_of(findings), receiver_of(findings)
+        self._latest = self._tracker.follow(objects, findings["time_s"], receiver)
         stamp = {key: findings[key] for key in ("frame", "time_s")}
         tracks = [vars(track) for track in self._latest]
         self.publish("tracks", to_message({**stamp, "tracks": tracks}))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backlog import Backlog
 from ..waveform import Waveform
 from .frame_search import SentFrame, find_frame, tail_len
 from .integrity import path_amplitude
@@ -40,33 +41,6 @@ class Echo(NamedTuple):
     correction: np.ndarray | None
 
 
-class _Backlog:
-    """The received samples [antenna, sample] still needed, by their place in the stream."""
-
-    def __init__(self) -> None:
-        self.start = self.end = 0
-        self._pieces: deque[tuple[int, np.ndarray]] = deque()
-
-    def add(self, samples: np.ndarray) -> None:
-        self._pieces.append((self.end, samples))
-        self.end += samples.shape[1]
-
-    def read(self, first: int, count: int) -> np.ndarray:
-        """With zeros for what has not come, or is forgotten."""
-        out = np.zeros((len(self._pieces[-1][1]), count), np.complex64)
-        for at, samples in self._pieces:
-            if at >= first + count:
-                break
-            part = samples[:, max(first - at, 0) : first + count - at]
-            out[:, max(at - first, 0) :][:, : part.shape[1]] = part
-        return out
-
-    def forget(self, before: int) -> None:
-        self.start = max(self.start, before)
-        while len(self._pieces) > 1 and self._pieces[1][0] <= before:
-            self._pieces.popleft()
-
-
 class LeakageAligner:
     """Pairs the frames that were sent with their echoes. The first antenna leads all.
 
@@ -85,7 +59,7 @@ class LeakageAligner:
         # The leakage may come this long before the strongest path.
         self._margin = min(waveform.fft_len, MAX_LOOP_DELAY // 2)
         self._sent: deque[SentFrame] = deque()
-        self._received = _Backlog()
+        self._received = Backlog()
         self._search_len = max(waveform.period_len, 2 * tail_len(waveform))
         self._oldest = self._newest = 0
         self._origin = RangeOrigin(waveform, lock=True)

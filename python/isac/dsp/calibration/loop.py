@@ -64,19 +64,21 @@ class Channel:
         peaks = np.flatnonzero(is_peak & (profile >= max(floor, _OVER_NOISE * np.median(profile))))
         delays = ((peaks + size // 2) % size - size // 2) / _OVERSAMPLING
         weighted = window * self.gains / (window @ self.trust)
-        return [self._summit(weighted, delay) for delay in np.sort(delays)]
+        found = (summit(self.waveform, weighted, delay) for delay in np.sort(delays))
+        return [Path(self.offset + path.delay, path.amplitude) for path in found]
 
-    def _summit(self, weighted: np.ndarray, delay: float) -> Path:
-        """Climbs the delay profile by Newton's method."""
-        slope = 2j * np.pi * self.waveform.subcarriers / self.waveform.fft_len
-        for _ in range(4):
-            terms = weighted * np.exp(slope * delay)
-            value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
-            curvature = abs(first) ** 2 + (value.conjugate() * second).real
-            if curvature < 0:
-                step = -(value.conjugate() * first).real / curvature
-                delay += min(max(step, -1 / _OVERSAMPLING), 1 / _OVERSAMPLING)
-        return Path(self.offset + float(delay), complex(value))
+
+def summit(waveform: Waveform, gains: np.ndarray, delay: float) -> Path:
+    """Climbs the delay profile of some gains by Newton's method, for a sample at most."""
+    slope = 2j * np.pi * waveform.subcarriers / waveform.fft_len
+    for _ in range(4):
+        terms = gains * np.exp(slope * delay)
+        value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
+        curvature = abs(first) ** 2 + (value.conjugate() * second).real
+        if curvature < 0:
+            step = -(value.conjugate() * first).real / curvature
+            delay += min(max(step, -1 / _OVERSAMPLING), 1 / _OVERSAMPLING)
+    return Path(float(delay), complex(value))
 
 
 def delay_phasors(waveform: Waveform, delay: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What the OFDM and OTFS bodies share: which subcarriers carry data, and where codewords lie."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ MIN_USABLE = 16
 PATTERN_ROWS = 16
 _CODEWORD_CELLS = 8192
 _SAMPLED_CELLS = 2048
+# A codeword that contradicts more than this share of the soft bits' weight has probably one wrong
+# bit in a thousand, or more.
+_MOST_CONTRADICTED = 0.025
 
 
 def usable_subcarriers(power: np.ndarray) -> bytes:
@@ -53,11 +57,26 @@ class Equalised:
     steady: SteadyChannel | None
 
 
+class Rebuilt(NamedTuple):
+    """A frame as it was sent, but for the allocation, which no header tells.
+
+    Attributes:
+        head: The first symbols [symbol, subcarrier], which have flat power.
+        body: The others. What did not decode is 0, and so are subcarriers known to be silent.
+        known: The share of the data that did decode.
+    """
+
+    head: np.ndarray
+    body: np.ndarray
+    known: float
+
+
 class Decoded(NamedTuple):
     """A frame of either version, as far as it could be read.
 
     Attributes:
         failures: The blocks that are known to be wrong.
+        rebuild: Encodes it again.
     """
 
     header: Contents | None
@@ -66,6 +85,7 @@ class Decoded(NamedTuple):
     data: bytes = b""
     failures: int = 0
     code_rate: float = math.nan
+    rebuild: Callable[[], Rebuilt] | None = None
 
 
 class Body:
@@ -116,6 +136,10 @@ class Body:
         """Writes the body's samples, and returns what the modulator did."""
         raise NotImplementedError
 
+    def grid(self, data: bytes, frame: int, erased: Sequence[int] = ()) -> np.ndarray:
+        """The same as [symbol, active subcarrier], without the data of the `erased` rows."""
+        raise NotImplementedError
+
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
         """Reads a received body [symbol, active subcarrier]."""
         raise NotImplementedError
@@ -141,6 +165,17 @@ class Body:
             return b""
         message = np.concatenate(parts)[:size]
         return (message ^ coding.keystream("data", frame, len(message))).tobytes()
+
+    def rebuilt(self, head: np.ndarray, data: bytes, frame: int, soft: np.ndarray) -> Rebuilt:
+        """This code cannot tell when it fails, so each codeword is held against the soft bits."""
+        bits, width = self.bits(data, frame), 2 * self.shape[1]
+        erased: list[int] = []
+        for word in self.codewords(len(data)):
+            weights = gather(soft[word.first :], word.places) - np.float32(127.5)
+            is_contradicted = (weights > 0) != gather(bits[word.first :], word.places)
+            if np.abs(weights) @ is_contradicted > _MOST_CONTRADICTED * np.abs(weights).sum():
+                erased += range(word.first // width, (word.first + word.places.max()) // width + 1)
+        return Rebuilt(head, self.grid(data, frame, erased), 1 - len(erased) / self.shape[0])
 
 
 def is_steady(unexplained: float, signal: float, noise: float, subcarriers: int) -> bool:

@@ -13,11 +13,14 @@ _SPIKE = 100
 
 
 class FrameDemodulator:
+    """`amplitude` is what the last grid was divided by."""
+
     def __init__(self, waveform: Waveform) -> None:
         active = waveform.active_subcarriers
         self._waveform, self._subcarriers = waveform, waveform.subcarriers
         self._kernel = OffsetDemodulator(waveform.fft_len, active, waveform.cp_len)
         self._grid = np.empty((waveform.symbols_per_frame, active), np.complex64)
+        self.amplitude = 1.0
 
     def grid(self, x: np.ndarray, arrival: Arrival, clean: bool) -> np.ndarray:
         """[symbol, subcarrier], at about unit power and with the strongest path at delay 0.
@@ -37,6 +40,7 @@ class FrameDemodulator:
         if clean:
             x, constant = cleaned(self._waveform, x, constant, arrival.offset), 0
             amplitude = mean_power(x[lead:][: 2 * size]) ** 0.5 or amplitude
+        self.amplitude = amplitude
         weights = rotation(self._subcarriers * (2 * np.pi * arrival.advance / size))
         weights /= amplitude * size**0.5
         self._kernel.demodulate(x[lead:], constant, arrival.offset / size, weights, self._grid)

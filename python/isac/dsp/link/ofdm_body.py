@@ -1,5 +1,6 @@
 """The OFDM body: QPSK on every cell, with pilots on a slanted lattice."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,9 +70,17 @@ class OfdmBody(Body):
     def modulate(
         self, data: bytes, frame: int, modulator: FrameModulator, out: np.ndarray
     ) -> float:
+        return modulator.modulate_bits(np.packbits(self._with_pilots(data, frame)), "qpsk", out)
+
+    def grid(self, data: bytes, frame: int, erased: Sequence[int] = ()) -> np.ndarray:
+        grid = coding.qpsk(self._with_pilots(data, frame)).reshape(self.shape)
+        grid[[*erased]] = 0
+        return grid
+
+    def _with_pilots(self, data: bytes, frame: int) -> np.ndarray:
         bits = self.bits(data, frame)
         bits.view(np.uint16)[self._cells] = self._pilot_bits
-        return modulator.modulate_bits(np.packbits(bits), "qpsk", out)
+        return bits
 
     def equalise(self, grid: np.ndarray, sounding: Sounding) -> Equalised:
         channel = fit_steady(grid, self._pilots, sounding)

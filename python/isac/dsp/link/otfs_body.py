@@ -10,6 +10,8 @@ delay, which has the same modulus on every subcarrier of every symbol, as an imp
 Grids here are [Doppler, delay].
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..ofdm import FrameModulator
@@ -60,16 +62,20 @@ class OtfsBody(Body):
     def modulate(
         self, data: bytes, frame: int, modulator: FrameModulator, out: np.ndarray
     ) -> float:
+        return modulator.modulate(self.grid(data, frame), out)
+
+    def grid(self, data: bytes, frame: int, erased: Sequence[int] = ()) -> np.ndarray:
         if data:
-            return modulator.modulate(self._grid(data, frame), out)
+            return self._grid(data, frame, erased)
         slot = frame % _IDLE_GRIDS
         if slot not in self._idle:
-            self._idle[slot] = self._grid(b"", slot)
-        return modulator.modulate(self._idle[slot], out)
+            self._idle[slot] = self._grid(b"", slot, ())
+        return self._idle[slot]
 
-    def _grid(self, data: bytes, frame: int) -> np.ndarray:
+    def _grid(self, data: bytes, frame: int, erased: Sequence[int]) -> np.ndarray:
         symbols = np.zeros_like(self._pilot)
         symbols[self._data] = coding.qpsk(self.bits(data, frame)).reshape(self.shape)[self._data]
+        symbols[[*erased]] = 0
         cells = (otfs_precode(symbols.T) + self._pilot) * self._centring
         active = self.waveform.active_subcarriers
         if len(self.used) == active:

@@ -1,7 +1,7 @@
 """Samples in, packets out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..waveform import Waveform
 from . import coding
 from .acquisition import FrameFinder
 from .bodies import body_for
-from .body import Decoded
+from .body import Decoded, Rebuilt
 from .demodulation import FrameDemodulator
 from .estimation import Sounding, delay_noise, sound
 from .head import SYNC_SYMBOLS, Head, NewerFormatError
@@ -62,6 +62,18 @@ class LinkStatus:
     packets_missing: int = 0
 
 
+class Reception(NamedTuple):
+    """How a frame was found and read, for the bistatic radar.
+
+    Attributes:
+        is_cleaned: Whether interference was taken out of its samples.
+    """
+
+    arrival: Arrival
+    is_cleaned: bool
+    decoded: Decoded
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReceivedFrame:
     """What one frame gave.
@@ -87,6 +99,7 @@ class ReceivedFrame:
     soft_bits: np.ndarray
     status: LinkStatus
     report: LinkReport | None = None
+    _reception: Reception | None = field(default=None, repr=False)
 
 
 class _Reading(NamedTuple):
@@ -95,6 +108,7 @@ class _Reading(NamedTuple):
     frame: Decoded
     packets: list[Packet]
     unpacker: Unpacker
+    is_cleaned: bool
 
     def merit(self) -> tuple[bool, int, int]:
         return self.frame.header is not None, len(self.packets), -self.unpacker.crc_failures
@@ -147,9 +161,8 @@ class LinkReceiver:
         except NewerFormatError as refusal:
             self.refusal = str(refusal)
         unpacker = self._unpacker.copy()
-        return _Reading(
-            frame, unpacker.read(frame.header, frame.data) if frame.header else [], unpacker
-        )
+        packets = unpacker.read(frame.header, frame.data) if frame.header else []
+        return _Reading(frame, packets, unpacker, clean)
 
     def _read_version_1(self, grid: np.ndarray, sounding: Sounding) -> Decoded | None:
         head = self._head
@@ -159,7 +172,11 @@ class LinkReceiver:
             return Decoded(header, sounding)
         result = body.equalise(grid[head.symbols :], sounding)
         data = body.decode(result.soft, header.size, header.frame, self._decoder)
-        return Decoded(header, sounding, result, data, code_rate=coding.RATE)
+
+        def rebuild() -> Rebuilt:
+            return body.rebuilt(head.grid(header), data, header.frame, result.soft)
+
+        return Decoded(header, sounding, result, data, code_rate=coding.RATE, rebuild=rebuild)
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
         clean = arrival.is_likely and arrival.has_interference
@@ -171,7 +188,7 @@ class LinkReceiver:
         return max(first, self._attempt(arrival, x, not clean), key=_Reading.merit)
 
     def _read(self, arrival: Arrival, x: np.ndarray) -> ReceivedFrame | None:
-        frame, packets, unpacker = self._best_reading(arrival, x)
+        frame, packets, unpacker, is_cleaned = self._best_reading(arrival, x)
         header, sounding, body = frame.header, frame.sounding, frame.body
         if not (header or arrival.is_certain):
             return None
@@ -212,4 +229,5 @@ class LinkReceiver:
             soft_bits=soft,
             status=self.status,
             report=self._reporter.report(sounding, has_failed),
+            _reception=Reception(arrival, is_cleaned, frame),
         )

@@ -1,6 +1,7 @@
 """Radar: from what was sent and what came back to range-Doppler maps, objects and tracks."""
 
 from .ambiguity.cross_ambiguity import CrossAmbiguity
+from .bistatic.receiver import BistaticReceiver, BistaticStatus
 from .clean_up.report import CleanUpReport
 from .detector import Detector
 from .integrator import Integrator
@@ -11,6 +12,8 @@ from .results import Detection, Limits, RadarMap, RadarObject, Track
 from .tracking.tracker import Tracker
 
 __all__ = [
+    "BistaticReceiver",
+    "BistaticStatus",
     "CleanUpReport",
     "CrossAmbiguity",
     "Detection",

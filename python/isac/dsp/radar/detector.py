@@ -10,6 +10,7 @@ from ..units import to_db
 from .ambiguity.clean import clean
 from .ambiguity.observation import Observation
 from .angle import azimuth
+from .bistatic.results import beyond_direct_path, relative_to_direct_path
 from .cfar import METHODS
 from .detection.beams import find_in_beams
 from .detection.echoes import find_echoes
@@ -65,6 +66,8 @@ class Detector:
             else:
                 findings, power = find_echoes(measurement, criteria)
             findings = _with_residues_marked(findings, measurement)
+            if processing.bistatic:
+                findings = beyond_direct_path(findings, processing)
             has_doppler = rows > 1
             bodies = [echo.position[DOPPLER] for echo in findings.echoes if echo.is_extended]
             is_unaliased = all(abs(doppler) <= processing.rows / 2 for doppler in bodies)
@@ -79,7 +82,8 @@ class Detector:
         )
         frame, time_s = measurement.frame, processing.time_of(measurement.frame)
         result = to_map(findings, power, dopplers, delays, scale, frame, time_s, cloud)
-        return replace(result, clean_up=measurement.report)
+        result = replace(result, clean_up=measurement.report)
+        return relative_to_direct_path(result, processing) if processing.bistatic else result
 
     def search(self, observation: Observation, power: np.ndarray) -> Findings:
         """The echoes on the map of a CrossAmbiguity."""

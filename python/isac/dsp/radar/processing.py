@@ -7,6 +7,7 @@ from functools import cached_property
 
 from .. import checks
 from ..antennas import in_wavelengths
+from ..geometry import Receiver
 from ..units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
 from ..waveform import Waveform
 from .angle import Array
@@ -54,6 +55,10 @@ class Processing:
         leakage_phases_deg: The leakage's phase at each antenna when the channels are in phase, as
             a calibration gives it. Each map's channels are turned to match. With none they are
             taken to be in phase already.
+        bistatic: Whether the maps are a BistaticReceiver's, which sets this itself.
+        receiver: Where that stands, as (x_m, y_m, heading_deg), with the transmitter at the origin.
+            Its antennas face along y, turned towards x by the heading. Several antennas need it:
+            the direct path then calibrates their phases, and echoes get positions.
     """
 
     waveform: Waveform
@@ -70,11 +75,13 @@ class Processing:
     clean_up: bool = True
     antennas_m: Sequence[float] = ()
     leakage_phases_deg: Sequence[float] = ()
+    bistatic: bool = False
+    receiver: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
         checks.integer("the waveform's active_subcarriers", self.waveform.active_subcarriers, 2)
-        antennas = checks.antennas(self.antennas_m)
+        antennas, receiver = checks.antennas(self.antennas_m), Receiver.checked(self.receiver)
         settled = {
             "filter": checks.choice("filter", self.filter, FILTERS),
             "regularisation": checks.number("regularisation", self.regularisation, 1e-6, 1e6),
@@ -86,6 +93,8 @@ class Processing:
             "clean_up": bool(checks.choice("clean_up", self.clean_up, [True, False])),
             "antennas_m": antennas,
             "leakage_phases_deg": checks.leakage_phases(self.leakage_phases_deg, len(antennas)),
+            "bistatic": bool(checks.choice("bistatic", self.bistatic, [True, False]) or receiver),
+            "receiver": tuple(receiver or ()),
         }
         for name in ("max_range_m", "max_velocity_mps"):
             if getattr(self, name) is not None:
@@ -100,6 +109,13 @@ class Processing:
                 f"antennas_m span {1 / self.array.beamwidth:.0f} wavelengths, which would take "
                 f"{self.array.beam_count} beams: space them evenly, or closer"
             )
+        if self.bistatic and self.array and not self.receiver:
+            raise ValueError(
+                "several antennas need the receiver's (x_m, y_m, heading_deg), since the direct "
+                "path's direction calibrates them"
+            )
+        if self.bistatic and self.leakage_phases_deg:
+            raise ValueError("a bistatic receiver has no leakage: leave leakage_phases_deg out")
         farthest = self.unambiguous_range_m
         if (self.max_range_m or 0) > farthest:
             raise ValueError(

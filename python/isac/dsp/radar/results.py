@@ -11,6 +11,7 @@ from ..checks import known_fields
 from .clean_up.report import CleanUpReport
 
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
+_OPTIONAL = ("azimuth_deg", "azimuth_std_deg", "excess_path_m", "x_m", "y_m")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,9 @@ class Detection:
         doppler_hz: The Doppler shift, which needs no carrier.
         azimuth_deg: From broadside, positive towards the higher of `antennas_m`.
         azimuth_std_deg: Its standard deviation.
+        excess_path_m: At a bistatic receiver, how much longer its path is than the direct one. The
+            range is half of that, and velocity and Doppler shift are relative to the direct path.
+        x_m: With `y_m`, its place, if a bistatic receiver has several antennas.
     """
 
     range_m: float
@@ -39,19 +43,21 @@ class Detection:
     doppler_hz: float | None
     azimuth_deg: float | None = None
     azimuth_std_deg: float | None = None
+    excess_path_m: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Its fields, without those of the azimuth if there is one antenna."""
-        fields = vars(self).items()
-        return {k: v for k, v in fields if v is not None or not k.startswith("azimuth")}
+        """Its fields, without those that would need more antennas or a bistatic receiver."""
+        return {k: v for k, v in vars(self).items() if v is not None or k not in _OPTIONAL}
 
 
 @dataclass(frozen=True, kw_only=True)
 class RadarObject:
     """A body, such as a person or a car. What could not be measured is None.
 
-    Its range, velocity and azimuth are those of its centre of power, and are defined as for a
-    Detection. Their standard deviations allow for noise and for the body's size. Each extent spans
+    Its range, velocity, azimuth and place are those of its centre of power, and are defined as for
+    a Detection. Their standard deviations allow for noise and for the body's size. Each extent spans
     98% of its power, and is 0 for a point.
 
     Attributes:
@@ -71,6 +77,9 @@ class RadarObject:
     velocity_extent_mps: float | None
     azimuth_extent_deg: float | None
     is_static: bool = False
+    excess_path_m: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +89,9 @@ class Track:
     Attributes:
         id: From 1 up, and never given again.
         x_m: Along the line of the antennas. It is None with one antenna, as are `y_m`, which is
-            broadside, the velocities along the two, and the azimuth.
+            broadside, the velocities along the two, and the azimuth. A bistatic receiver gives
+            them in the frame of its `receiver`.
+        excess_path_m: At a bistatic receiver, twice the range.
         snr_db: Of its last object, as is `range_extent_m`.
         is_coasting: Whether this map had no object for it.
         copy_of: The id of another track, if it is plainly that one's echo by way of a wall.
@@ -102,6 +113,7 @@ class Track:
     range_extent_m: float
     is_coasting: bool
     copy_of: int | None
+    excess_path_m: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,6 +169,7 @@ class RadarMap:
             samples were unusable.
         is_complete: False if the search ended at the detector's `max_targets`.
         clean_up: What the clean-up found; None if there was none.
+        receiver: That of the Processing, if the map is a bistatic one.
     """
 
     frame: int
@@ -170,6 +183,7 @@ class RadarMap:
     velocity_step_mps: float
     is_complete: bool = True
     clean_up: CleanUpReport | None = None
+    receiver: tuple[float, ...] | None = None
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -187,7 +201,7 @@ class RadarMap:
             "targets": [target.to_dict() for target in self.targets],
             "objects": [vars(found).copy() for found in self.objects],
             "clean_up": self.clean_up and vars(self.clean_up).copy(),
-        }
+        } | ({} if self.receiver is None else {"receiver": [*self.receiver]})
 
     def to_pdu(self) -> tuple[dict[str, Any], np.ndarray]:
         """The dictionary and the vector of the detector's `map` message."""
@@ -206,6 +220,7 @@ class RadarMap:
             time_s=fields["time_s"],
             targets=tuple(Detection(**known_fields(Detection, t)) for t in fields["targets"]),
             objects=objects_of(fields),
+            receiver=receiver_of(fields),
             power=np.reshape(vector, (fields["velocities"], fields["ranges"])),
             **{name: fields[name] for name in _PLAIN},
         )
@@ -214,3 +229,8 @@ class RadarMap:
 def objects_of(findings: Mapping[str, Any]) -> tuple[RadarObject, ...]:
     """Those in a dictionary from `RadarMap.findings`."""
     return tuple(RadarObject(**known_fields(RadarObject, o)) for o in findings.get("objects", ()))
+
+
+def receiver_of(findings: Mapping[str, Any]) -> tuple[float, ...] | None:
+    """Likewise."""
+    return tuple(findings["receiver"]) if "receiver" in findings else None

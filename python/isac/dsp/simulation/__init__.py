@@ -1,6 +1,7 @@
 """Simulated scenes: the bodies in them, and the impairments of the radio that looks at them."""
 
 from .bodies import Car, Drone, Room, Tree, Walker
+from .clock_offset import ClockOffset
 from .impairments import (
     Adc,
     Amplifier,
@@ -20,6 +21,7 @@ __all__ = [
     "BurstInterference",
     "Car",
     "ChannelPhases",
+    "ClockOffset",
     "DcOffset",
     "Drone",
     "IqImbalance",

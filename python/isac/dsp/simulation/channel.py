@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...bindings.echo import REACH, Convolution, add_paths
+from ..geometry import Receiver
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from ..waveform import Waveform
 from .bodies import Body, Traveller
@@ -19,7 +20,7 @@ from .signals import turns
 _CYCLES_PER_STEP = 0.004
 _MAX_STEP = 1024
 _KNOTS_AT_ONCE = 2048
-_NEAR_FIELD_M = 1.0
+NEAR_FIELD_M = 1.0
 _GAIN_SWING_S = 600.0
 # The transmit antenna stands on the line of the receive antennas, before its start.
 LEAKAGE_SINE = -1.0
@@ -53,8 +54,10 @@ class BodyPaths:
         extent_m: A scatterer that moves beyond this range gives no echo.
     """
 
-    def __init__(self, body: Body, waveform: Waveform, link_budget_db: float) -> None:
-        self._body, self._carrier = body, waveform.carrier
+    def __init__(
+        self, body: Body, waveform: Waveform, link_budget_db: float, receiver: Receiver
+    ) -> None:
+        self._body, self._carrier, self._receiver = body, waveform.carrier, receiver
         self._amplitudes = math.sqrt(from_db(link_budget_db)) * body.amplitudes
         times, instant = np.linspace(0, 2, 97), 1e-5
         places = body.scatterers_at(times)
@@ -68,12 +71,12 @@ class BodyPaths:
         self.extent_m = max(waveform.unambiguous_range_m, 2 * farthest)
 
     def paths(self, time_s: np.ndarray) -> Paths:
-        places = self._body.scatterers_at(time_s)
-        ranges = np.sqrt(places[..., 0] ** 2 + places[..., 1] ** 2)
-        spreading = (ranges <= self.extent_m) / np.maximum(ranges, _NEAR_FIELD_M) ** 2
-        gains = self._amplitudes * spreading * turns(-self._carrier * delay_from_range(ranges))
-        sines = places[..., 0] / np.maximum(ranges, 1e-9)
-        return Paths(np.minimum(ranges, self.extent_m), gains, sines)
+        places = self._body.scatterers_at(time_s).view(complex)[..., 0]
+        ranges, sines, (out, back) = self._receiver.paths(places)
+        spreading = np.maximum(out, NEAR_FIELD_M) * np.maximum(back, NEAR_FIELD_M)
+        gains = self._amplitudes * ((ranges <= self.extent_m) / spreading)
+        gains *= turns(-self._carrier * delay_from_range(ranges))
+        return Paths(ranges.clip(0, self.extent_m), gains, sines)
 
 
 class LeakagePaths:

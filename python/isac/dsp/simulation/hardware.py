@@ -30,13 +30,14 @@ _SKEW = complex(0.6, 0.8)
 class Hardware:
     """The parts between the converters and the antennas. Signals are [run, sample], and may change.
 
-    Each receive channel has a synthesizer of its own. Interference arrives from broadside.
+    Each receive channel has a synthesizer of its own. Interference arrives from broadside. With
+    `is_apart`, transmitter and receiver are two radios, each with its own converter.
 
     Attributes:
         reach: How many samples to either side a transmitted sample depends on.
     """
 
-    def __init__(self, radio: Preset, sample_rate: float, seed: int, channels: int) -> None:
+    def __init__(self, radio: Preset, sample_rate: float, seed: int, channels: int, is_apart: bool = False) -> None:
         self._amplifiers = parts_of(radio, Amplifier)
         self.reach = (len(_HALF_SAMPLE) - 1) * len(self._amplifiers)
         masks = {part.oscillator: part for part in parts_of(radio, PhaseNoise)}
@@ -46,6 +47,7 @@ class Hardware:
             return [Oscillator(masks[name], sample_rate, keys)] if name in masks else []
 
         self._shared, self._tx = oscillators("shared"), oscillators("tx")
+        self._far = oscillators("shared", 1) if is_apart else []
         self._rx = [oscillators("rx"), *(oscillators("rx", k) for k in range(1, channels))]
         self._tunings = np.zeros((channels, 2))  # in radians, and in radians a sample
         for part in parts_of(radio, ChannelPhases):
@@ -56,9 +58,12 @@ class Hardware:
             for number, part in enumerate(p for p in radio.parts if isinstance(p, Interference))
         ]
 
-    def shared_phase(self, clocks: np.ndarray, count: int) -> list[np.ndarray]:
-        """That of the oscillator which mixes both ways, if there is one."""
-        return [source.phase(clocks, count) for source in self._shared]
+    def converter_phases(
+        self, clocks: np.ndarray, count: int
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """That of the converter's oscillator, if there is one, on the way out and on the way in."""
+        out, far = ([each.phase(clocks, count) for each in end] for end in (self._shared, self._far))
+        return out, far or out
 
     def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]) -> np.ndarray:
         """What leaves the antenna from `clocks` on: `x`, less `reach` samples at either end."""

@@ -1,8 +1,8 @@
-"""A monostatic scene: targets, transmit leakage, receiver noise and the radio's impairments."""
+"""A scene: targets, transmit leakage, receiver noise and the radio's impairments."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..antennas import in_wavelengths, steering
-from ..units import delay_from_range, doppler_from_velocity, from_db
+from ..geometry import MONOSTATIC, Receiver
+from ..units import delay_from_range, doppler_from_velocity, from_db, to_db
 from ..waveform import Waveform
 from .bodies import Body
-from .channel import LEAKAGE_SINE, BodyPaths, Channel, LeakagePaths, Source
+from .channel import LEAKAGE_SINE, NEAR_FIELD_M, BodyPaths, Channel, LeakagePaths, Source
 from .hardware import Hardware, add_image_and_dc, digitize, quantization_noise
 from .impairments import MAX_LEVEL_DB, Adc, LeakageDrift
-from .presets import Impairments, parts_of, preset
+from .presets import Impairments, Preset, parts_of, preset
 from .signals import gaussian_noise, noise_keys
 
 MAX_DELAY_SAMPLES = 2**24
@@ -104,6 +105,10 @@ class Scene:
             may start with a preset. None is an ideal radio.
         antennas_m: The positions of the receive antennas along x. With any, what is received has
             a first axis for them.
+        receiver: The (x_m, y_m, heading_deg) of a bistatic receiver, with the transmitter at the
+            origin. The direct path takes the leakage's place at delay 0, and "auto" is its level
+            in free space. A point target's range is then half of its excess path. The two ends
+            share no phase noise; `ClockOffset` gives them different frequencies too.
 
     Attributes:
         lookahead: How many of the samples that follow a received sample depends on.
@@ -119,14 +124,19 @@ class Scene:
         max_range_m: float | None = None,
         impairments: Impairments = None,
         antennas_m: Sequence[float] = (),
+        receiver: Sequence[float] | None = None,
     ) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self._max_range_m, self._seed = max_range_m, checks.integer("seed", seed)
-        self._radio = preset(impairments)
+        self._receiver = Receiver.checked(receiver) or MONOSTATIC
+        self._radio, is_apart = preset(impairments), self._receiver != MONOSTATIC
+        if is_apart:
+            self._radio = _apart(self._radio, abs(self._receiver.place))
+        self._direct_sine = self._receiver.direct_sine if is_apart else LEAKAGE_SINE
         self.antennas_m = checks.antennas(antennas_m)
         self._positions = in_wavelengths(self.antennas_m, waveform.carrier)
         channels = len(self._positions)
-        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed, channels)
+        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed, channels, is_apart)
         self.lookahead = REACH + self._hardware.reach
         self._noise_keys = noise_keys([self._seed, *b"noise"], 2 * channels).reshape(-1, 2)
         self.rewind()
@@ -155,7 +165,7 @@ class Scene:
             wrap_m = max(waveform.unambiguous_range_m, 2 * farthest)
         else:
             wrap_m = checks.number("max_range_m", self._max_range_m, max(farthest, 1e-9))
-        echoes = [BodyPaths(body, waveform, radio.link_budget_db) for body in bodies]
+        echoes = [BodyPaths(body, waveform, radio.link_budget_db, self._receiver) for body in bodies]
         extent = max([wrap_m, *(e.extent_m for e in echoes), *(r for r, _ in radio.leakage_paths)])
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
@@ -279,14 +289,14 @@ class Scene:
         hardware, length = self._hardware, ys[0].shape[1]
         past = streams.shape[1] - length - self.lookahead - hardware.reach
         self._fill_with_noise(ys)
-        shared = hardware.shared_phase(clocks - past, past + length + REACH)
+        upwards, downwards = hardware.converter_phases(clocks - past, past + length + REACH)
         if streams[0, past + hardware.reach] or streams.any():
-            sent = hardware.transmit(streams, clocks - past, shared)
+            sent = hardware.transmit(streams, clocks - past, upwards)
             if past < contents.past:
                 sent = _padded(sent, contents.past - past, 0)
             self._add_echoes(contents, sent, clocks, ys)
         for channel, y in enumerate(ys):
-            hardware.receive(channel, y, clocks, [phase[:, past:-REACH] for phase in shared])
+            hardware.receive(channel, y, clocks, [phase[:, past:-REACH] for phase in downwards])
             add_image_and_dc(y, self._radio)
             for adc in parts_of(self._radio, Adc):
                 digitize(y, adc)
@@ -321,7 +331,8 @@ class Scene:
     ) -> None:
         rate, carrier = self.waveform.sample_rate, self.waveform.carrier
         sines = np.sin(np.radians([target.azimuth_deg for target in contents.points]))
-        for y, phasors in zip(ys, steering([*sines, LEAKAGE_SINE], self._positions).T, strict=True):
+        steered = steering([*sines, self._direct_sine], self._positions)
+        for y, phasors in zip(ys, steered.T, strict=True):
             if contents.leakage:
                 leakage = np.complex64(contents.leakage * phasors[-1])
                 y += leakage * sent[:, -y.shape[1] - REACH : -REACH]
@@ -340,6 +351,12 @@ class Scene:
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self.waveform.sample_rate
+
+
+def _apart(radio: Preset, distance_m: float) -> Preset:
+    """Without its leakage, and with the direct path that Friis's formula gives its link budget."""
+    direct_db = radio.link_budget_db + to_db(4 * np.pi / max(distance_m, NEAR_FIELD_M) ** 2)
+    return replace(radio.without(LeakageDrift), leakage_db=float(direct_db), leakage_paths=())
 
 
 def _padded(runs: np.ndarray, before: int, after: int) -> np.ndarray:

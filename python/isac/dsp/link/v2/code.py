@@ -51,18 +51,18 @@ class BlockCode(NamedTuple):
                 coded[index * self.length :][: self.length] = gather(word, sources)
         return coded
 
-    def decode(self, soft: np.ndarray, step: float, size: int) -> tuple[bytes, int]:
-        """The first `size` bytes, and how many of their blocks failed. The rest cost nothing.
+    def decode(self, soft: np.ndarray, step: float, size: int) -> tuple[bytes, list[int]]:
+        """The first `size` bytes, and which of their blocks failed. The rest cost nothing.
 
         The log-likelihood ratio of a 1 is (soft − 127.5)·step.
         """
         if not size:
-            return b"", 0
+            return b"", []
         _, places = _interleaver(self.length)
         starts = range(0, -(-size // self.size) * self.length, self.length)
         words = np.stack([gather(soft[start:], places) for start in starts])
         messages, decoded = _kernel(8 * self.size, self.length).decode(words, step)
-        return np.packbits(messages).tobytes()[:size], int(np.count_nonzero(~decoded))
+        return np.packbits(messages).tobytes()[:size], np.flatnonzero(~decoded).tolist()
 
 
 @lru_cache(maxsize=32)

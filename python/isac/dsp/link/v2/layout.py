@@ -1,6 +1,7 @@
 """Where a frame's pilots, header, map and data lie."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -80,9 +81,18 @@ class Layout:
         return coding.random_bits("header", 1, 2 * rows * self.shape[1]).view(np.uint16)
 
     def grid(
-        self, header: Header, header_rows: int, packed_map: bytes, cells: np.ndarray, data: bytes
+        self,
+        header: Header,
+        header_rows: int,
+        packed_map: bytes,
+        cells: np.ndarray,
+        data: bytes,
+        erased: Sequence[int] = (),
     ) -> np.ndarray:
-        """All that follows the preamble [row, subcarrier], before the allocation shapes it."""
+        """All that follows the preamble [row, subcarrier], before the allocation shapes it.
+
+        The symbols of the `erased` blocks are 0.
+        """
         pairs, shared = self.scrambler(header.frame), header_rows + header.map_symbols
         pairs[: header_rows * self.shape[1]] = self.header_scrambler(header_rows)
         pairs[self._pilot_cells] = self._pilot_bits
@@ -90,9 +100,12 @@ class Layout:
             if message:
                 places = self.cells(*rows)
                 _add(pairs, places, BlockCode.holding(len(message), 2 * len(places)), message)
+        code = BlockCode.at_rate(header.code_rate, 2 * cells.size)
         if data:
-            _add(pairs, cells.ravel(), BlockCode.at_rate(header.code_rate, 2 * cells.size), data)
+            _add(pairs, cells.ravel(), code, data)
         symbols = coding.qpsk(pairs.view(np.uint8))
+        for first in (block * code.length for block in erased):
+            symbols[cells.ravel()[first // 2 : (first + code.length + 1) // 2]] = 0
         if cells.ndim == 2 and cells.size:
             symbols[cells] = otfs_precode(symbols[cells].T)
         return symbols.reshape(self.shape)

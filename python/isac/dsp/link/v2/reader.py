@@ -6,7 +6,7 @@ import numpy as np
 
 from ...waveform import Waveform
 from .. import coding
-from ..body import Decoded, Equalised
+from ..body import Decoded, Equalised, Rebuilt
 from ..estimation import mean_power
 from ..otfs_body import MODEL_ERROR, detect
 from ..preambles import Arrival
@@ -21,6 +21,8 @@ _SAMPLED_CELLS = 2048
 
 class _Head(NamedTuple):
     header: Header
+    rows: int
+    packed_map: bytes
     cells: np.ndarray
     scrambler: np.ndarray
 
@@ -42,7 +44,7 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
     soft, sounding = channel.soft_bits(), channel.sounding
     if not (head := _read_head(layout, soft)):
         return Decoded(None, sounding)
-    header, cells, scrambler = head
+    header, rows, packed_map, cells, scrambler = head
     sounding = sounding.scaled(header.sounded / MOST_SOUNDED)
     code = BlockCode.at_rate(header.code_rate, 2 * cells.size)
     if not 0 <= header.size <= code.capacity > 0:
@@ -60,9 +62,15 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
         symbols, error = coding.equalised(*channel.whitened(cells[sample]))
         soft = SoftBits(soft.pairs.take(cells), soft.step)
     bits = _descrambled(soft.pairs, scrambler.take(cells.ravel()))
-    data, failures = code.decode(bits, soft.step, header.size)
+    data, failed = code.decode(bits, soft.step, header.size)
+
+    def rebuild() -> Rebuilt:
+        grid = layout.grid(header, rows, packed_map, cells, data, failed)
+        grid[:, ~unpack_map(packed_map, layout.shape[1])] = 0
+        return Rebuilt(layout.preamble, grid, 1 - len(failed) / code.blocks)
+
     body = Equalised(bits, symbols, error, channel.clocks)
-    return Decoded(header, sounding, body, data, failures, float(header.code_rate))
+    return Decoded(header, sounding, body, data, len(failed), float(header.code_rate), rebuild)
 
 
 def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
@@ -70,10 +78,10 @@ def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
         code = BlockCode.holding(size, 2 * len(cells))
         if code.length <= 8 * code.size:
             return None
-        data, failures = code.decode(
+        data, failed = code.decode(
             _descrambled(soft.pairs[cells], scrambler[cells]), soft.step, size
         )
-        return None if failures else data
+        return None if failed else data
 
     for rows in layout.header_lengths:
         packed = message(HEADER_BYTES, layout.cells(0, rows), layout.header_scrambler(rows))
@@ -88,7 +96,7 @@ def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
     if packed is None:
         return None
     cells = layout.data_cells(header.scheme, first, unpack_map(packed, layout.shape[1]))
-    return _Head(header, cells, scrambler)
+    return _Head(header, rows, packed, cells, scrambler)
 
 
 def _descrambled(pairs: np.ndarray, scrambler: np.ndarray) -> np.ndarray:

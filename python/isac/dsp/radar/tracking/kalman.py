@@ -8,8 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry import Receiver
+
 _EYE, _SHIFT = np.eye(4), np.eye(4, k=2)
-_NEAREST_M = 1e-3
+# Between a bistatic pair the range hardly changes with the place. A speed is at most this many
+# times its range rate.
+_MOST_MAGNIFICATION = 3
 
 
 class Gaussians(NamedTuple):
@@ -36,19 +40,14 @@ def predict(states: Gaussians, seconds: float, densities: np.ndarray) -> Gaussia
     return Gaussians(states.means @ step.T, covariances)
 
 
-def observe(states: Gaussians) -> tuple[Gaussians, np.ndarray]:
-    """What the radar would measure, and the Jacobians of that."""
-    x, y, vx, vy = states.means.T
-    r = np.maximum(np.hypot(x, y), _NEAREST_M)
-    sin, cos, zero = x / r, y / r, np.zeros_like(r)
-    turn = (vx * cos - vy * sin) / r
-    rows = [
-        [sin, cos, zero, zero],
-        [cos / r, -sin / r, zero, zero],
-        [turn * cos, -turn * sin, sin, cos],
-    ]
-    jacobians = np.array(rows).transpose(2, 0, 1)
-    means = np.array([r, np.arctan2(x, y), vx * sin + vy * cos]).T
+def observe(states: Gaussians, receiver: Receiver) -> tuple[Gaussians, np.ndarray]:
+    """What the receiver would measure, and the Jacobians of that."""
+    places, velocities = states.means.view(complex).T
+    seen = receiver.view(places, velocities)
+    rows = np.zeros((len(places), 3, 2), complex)
+    rows[:, 0, 0], rows[:, 1, 0], rows[:, 2, 0] = seen.gradients
+    rows[:, 2, 1] = seen.gradients[0]
+    jacobians, means = rows.view(float), np.transpose(seen.values)
     return Gaussians(means, jacobians @ states.covariances @ jacobians.swapaxes(1, 2)), jacobians
 
 
@@ -60,9 +59,9 @@ def distances(expected: Gaussians, measured: Gaussians) -> tuple[np.ndarray, np.
     return np.sum(errors * weighted, axis=-1), np.log(np.linalg.det(covariances))
 
 
-def update(states: Gaussians, measured: Gaussians) -> Gaussians:
+def update(states: Gaussians, measured: Gaussians, receiver: Receiver) -> Gaussians:
     """Each state with the measurement of the same index."""
-    expected, jacobians = observe(states)
+    expected, jacobians = observe(states, receiver)
     cross = jacobians @ states.covariances
     gains = np.linalg.solve(expected.covariances + measured.covariances, cross).swapaxes(1, 2)
     means = states.means + (gains @ (measured.means - expected.means)[..., None])[..., 0]
@@ -70,17 +69,18 @@ def update(states: Gaussians, measured: Gaussians) -> Gaussians:
     return Gaussians(means, (covariances + covariances.swapaxes(1, 2)) / 2)
 
 
-def initiate(measured: Gaussians, sideways_mps: np.ndarray) -> Gaussians:
+def initiate(measured: Gaussians, sideways_mps: np.ndarray, receiver: Receiver) -> Gaussians:
     """States from one measurement each. `sideways_mps` is the deviation of the unseen velocity."""
-    r, azimuth, rate = measured.means.T
-    sin, cos, zero = np.sin(azimuth), np.cos(azimuth), np.zeros_like(r)
-    rows = [
-        [sin, r * cos, zero, zero],
-        [cos, -r * sin, zero, zero],
-        [zero, zero, sin, cos],
-        [zero, zero, cos, -sin],
-    ]
+    ranges, azimuths, rates = measured.means.T
+    places = receiver.locate(ranges, azimuths)
+    outwards, around, _ = receiver.view(places, 0).gradients
+    area, steepness = (outwards.conj() * around).imag, np.abs(outwards)
+    forwards = outwards / steepness * np.minimum(1 / steepness, _MOST_MAGNIFICATION)
+    # What the range, the azimuth, the rate and the unseen velocity each do to the state.
+    columns = np.zeros((len(places), 4, 2), complex)
+    columns[:, 0, 0], columns[:, 1, 0] = -1j * around / area, 1j * outwards / area
+    columns[:, 2, 1], columns[:, 3, 1] = forwards, -1j * outwards / steepness
     variances = np.c_[np.diagonal(measured.covariances, axis1=1, axis2=2), sideways_mps**2]
-    jacobians = np.array(rows).transpose(2, 0, 1)
+    jacobians = columns.view(float).swapaxes(1, 2)
     covariances = jacobians * variances[:, None] @ jacobians.swapaxes(1, 2)
-    return Gaussians(np.array([r * sin, r * cos, rate * sin, rate * cos]).T, covariances)
+    return Gaussians(np.c_[places, rates * forwards].view(float), covariances)

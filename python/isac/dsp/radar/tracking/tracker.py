@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ... import checks
+from ...geometry import MONOSTATIC, Receiver
 from ..results import RadarMap, RadarObject, Track
 from . import kalman
 from .copies import Motion, could_be_copy
@@ -96,19 +97,24 @@ class Tracker:
         self._histories: list[_History] = []
         self._states = Gaussians(np.zeros((0, 4)), np.zeros((0, 4, 4)))
         self._rests = np.zeros((0, 4))  # where each was last seen, with no velocity
-        self._time_s, self._has_azimuth = time_s, False
+        self._time_s, self._has_azimuth, self._is_bistatic = time_s, False, False
+        self._receiver = MONOSTATIC
 
     def update(self, radar_map: RadarMap) -> tuple[Track, ...]:
         """The confirmed tracks at the map's time, by id. An earlier time starts afresh."""
-        return self.follow(radar_map.objects, radar_map.time_s)
+        return self.follow(radar_map.objects, radar_map.time_s, radar_map.receiver)
 
-    def follow(self, objects: Sequence[RadarObject], time_s: float) -> tuple[Track, ...]:
-        """The same for a map's objects alone."""
+    def follow(
+        self, objects: Sequence[RadarObject], time_s: float, receiver: Sequence[float] | None = None
+    ) -> tuple[Track, ...]:
+        """The same for a map's objects alone, and its `receiver`."""
         if checks.number("time_s", time_s) < self._time_s or not self._histories:
             self._clear(time_s)
         objects = [found for found in objects if not found.is_static and found.range_m > 0]
         if objects:
             self._has_azimuth = objects[0].azimuth_deg is not None
+            self._is_bistatic = receiver is not None
+            self._receiver = Receiver(*receiver) if receiver and self._has_azimuth else MONOSTATIC
         densities = _ACCELERATION + _IN_BENDS * np.minimum(self._speeds(), _FASTEST_BEND_MPS) ** 2
         self._states = kalman.predict(self._states, time_s - self._time_s, densities)
         step = -math.expm1((self._time_s - time_s) / _SCORE_S)
@@ -147,7 +153,7 @@ class Tracker:
         if not (count and len(measured.means)):
             return np.zeros(0, int), np.zeros(0, int)
         hypotheses = self._states.joined(self._at_rest())
-        squares, spreads = kalman.distances(kalman.observe(hypotheses)[0], measured)
+        squares, spreads = kalman.distances(kalman.observe(hypotheses, self._receiver)[0], measured)
         worth = np.where(
             squares < _GATE, np.maximum(_ASSIGNED - squares - spreads, _STOPPED + 1), 0
         )
@@ -160,18 +166,19 @@ class Tracker:
         is_in_gate = worth[tracks, taken] > 0
         tracks, taken = tracks[is_in_gate], taken[is_in_gate]
         chosen = tracks + count * (stopped[tracks, taken] > moving[tracks, taken])
-        self._states.put(tracks, kalman.update(hypotheses.at(chosen), measured.at(taken)))
+        updated = kalman.update(hypotheses.at(chosen), measured.at(taken), self._receiver)
+        self._states.put(tracks, updated)
         self._rests[tracks, :2] = self._states.means[tracks, :2]
         return tracks, taken
 
     def _is_near(self, measured: Gaussians) -> np.ndarray:
         """As [track, object]: whether the two could be one body."""
         ranges, azimuths, rates = measured.means.T
-        x, y, vx, vy = self._states.means.T[..., None]
-        sines, cosines, speeds = np.sin(azimuths), np.cos(azimuths), np.hypot(vx, vy)
-        reach = np.where(speeds > _WALKING_MPS, _VEHICLE_M, _PERSON_M)
-        is_near = np.hypot(x - ranges * sines, y - ranges * cosines) < reach
-        return is_near & (np.abs(vx * sines + vy * cosines - rates) < _WALKING_MPS)
+        places, velocities = self._states.means.view(complex).T[..., None]
+        seen = self._receiver.locate(ranges, azimuths)
+        reach = np.where(np.abs(velocities) > _WALKING_MPS, _VEHICLE_M, _PERSON_M)
+        expected = self._receiver.view(seen[None], velocities).values[2]
+        return (np.abs(places - seen) < reach) & (np.abs(expected - rates) < _WALKING_MPS)
 
     def _coast(self, missed: np.ndarray, taken: list[RadarObject]) -> None:
         """A track stays on its course if an object that another has `taken` may hide it."""
@@ -180,9 +187,20 @@ class Tracker:
             history.misses, history.streak = history.misses + 1, 0
             motion = Motion(complex(x, y), complex(vx, vy))
             if self._time_s - history.seen_s < _STANDS_AFTER_S or history.misses == 1:
-                history.is_hidden |= any(_hides(found, motion, history.snr_db) for found in taken)
+                history.is_hidden |= self._is_hidden(motion, history.snr_db, taken)
             elif not history.is_hidden and abs(motion.velocity) < _WALKING_MPS:
                 self._states.put(index[None], self._at_rest().at(index[None]))
+
+    def _is_hidden(self, motion: Motion, snr_db: float, objects: list[RadarObject]) -> bool:
+        """Whether one of them is at the same range, and has taken its echo in or drowns it."""
+        range_m, _, rate = self._receiver.view(motion.place, motion.velocity).values
+
+        def hides(found: RadarObject) -> bool:
+            place = self._receiver.locate(found.range_m, math.radians(found.azimuth_deg or 0))
+            drowns = (found.velocity_mps or 0) * rate >= 0 and found.snr_db > snr_db
+            return bool(drowns or abs(place - motion.place) < _PERSON_M)
+
+        return any(hides(found) for found in objects if abs(found.range_m - range_m) <= _PERSON_M)
 
     def _note_hits(self, tracks: np.ndarray, objects: list[RadarObject]) -> None:
         histories, now = [self._histories[index] for index in tracks], self._time_s
@@ -195,7 +213,7 @@ class Tracker:
             history.is_hidden, history.streak = False, history.streak + 1
         for history in histories:
             weight, likeness = history.weight(now, _MEMORY_S), history.likeness
-            for other in histories:
+            for other in () if self._is_bistatic else histories:
                 fits = could_be_copy(history.motion, other.motion, self._has_azimuth)
                 if fits or other in likeness:
                     likeness[other] = (1 - weight) * likeness.get(other, 0) + weight * fits
@@ -221,14 +239,15 @@ class Tracker:
 
     def _initiate(self, measured: Gaussians, objects: list[RadarObject]) -> None:
         first = len(self._histories)
-        new = kalman.initiate(measured, _WALKING_MPS + np.abs(measured.means[:, 2]) / 2)
+        sideways_mps = _WALKING_MPS + np.abs(measured.means[:, 2]) / 2
+        new = kalman.initiate(measured, sideways_mps, self._receiver)
         self._states = self._states.joined(new)
         self._rests = np.concatenate([self._rests, new.means * [1, 1, 0, 0]])
         self._histories += [_History(self._time_s, self._time_s) for _ in objects]
         self._note_hits(np.arange(first, len(self._histories)), objects)
 
     def _confirmed(self) -> tuple[Track, ...]:
-        seen = kalman.observe(self._states)[0]
+        seen = kalman.observe(self._states, self._receiver)[0]
         deviations = np.sqrt(np.diagonal(seen.covariances, axis1=1, axis2=2))
         tracks = []
         for history, state, (range_m, azimuth, rate), (in_range, in_azimuth, in_rate) in zip(
@@ -255,20 +274,11 @@ class Tracker:
                     range_extent_m=history.range_extent_m,
                     is_coasting=history.misses > 0,
                     copy_of=history.copy_of,
+                    excess_path_m=2 * range_m if self._is_bistatic else None,
                     **plane,
                 )
             )
         return tuple(sorted(tracks, key=lambda track: track.id))
-
-
-def _hides(found: RadarObject, motion: Motion, snr_db: float) -> bool:
-    """Whether it is at the same range, and has taken the other's echo in or drowns it."""
-    if abs(found.range_m - abs(motion.place)) > _PERSON_M:
-        return False
-    azimuth = math.radians(found.azimuth_deg or 0)
-    place = found.range_m * complex(math.sin(azimuth), math.cos(azimuth))
-    moves_alike = (found.velocity_mps or 0) * motion.range_rate >= 0
-    return abs(place - motion.place) < _PERSON_M or (moves_alike and found.snr_db > snr_db)
 
 
 def _measurements(objects: Sequence[RadarObject]) -> Gaussians:

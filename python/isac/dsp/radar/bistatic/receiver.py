@@ -1,0 +1,197 @@
+"""Samples in, packets and maps out."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...antennas import in_wavelengths, steering
+from ...backlog import Backlog
+from ...calibration.loop import delay_phasors
+from ...geometry import Receiver
+from ...link.demodulation import FrameDemodulator
+from ...link.head import FRAME_NUMBERS
+from ...link.receiver import LinkReceiver, ReceivedFrame
+from ...ofdm import ofdm_modulate
+from ...units import to_db
+from ..integrator import Integrator
+from ..measurement import Measurement
+from ..processing import Processing
+from .allocation import Allocation
+from .direct_path import DirectPath
+from .frame import Anchor, Frame
+
+# A frame of which less was decoded is left out.
+_LEAST_KNOWN = 0.5
+# A map ends early if its anchor's amplitude changes by this factor.
+_FADE = 2
+# After this long without a channel that it knows, the receiver starts afresh.
+_PATIENCE_S = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class BistaticStatus:
+    """What the maps of a bistatic receiver rest on.
+
+    Attributes:
+        direct_path: "strongest"; "weaker" than a later path; "faded", while the fixed echoes hold
+            the ranges; or "lost", while nothing does and there are no maps.
+        direct_snr_db: Its SNR on a subcarrier at the start of the latest map; NaN if it is unseen.
+        frames_sensed: The frames that went into maps.
+        frames_left_out: Those that were found, but not read well enough, or read while it was lost.
+    """
+
+    direct_path: str = "lost"
+    direct_snr_db: float = math.nan
+    frames_sensed: int = 0
+    frames_left_out: int = 0
+
+
+class BistaticReceiver:
+    """A link receiver that also measures the scene, relative to the direct path.
+
+    It encodes each frame again, and so knows what was sent. It shares no clock with the
+    transmitter. A range is half of an echo's excess path, and a velocity the rate of that.
+
+    Args:
+        processing: How frames become a map. With several antennas it needs `receiver`.
+
+    Attributes:
+        link: The receiver of the packets, which uses the first antenna.
+        status: After the latest frame.
+    """
+
+    def __init__(self, processing: Processing) -> None:
+        processing = replace(checks.instance("processing", processing, Processing), bistatic=True)
+        waveform, place = processing.waveform, Receiver(*processing.receiver)
+        positions = in_wavelengths(processing.antennas_m, waveform.carrier, processing.wave_speed)
+        self.link, self.status = LinkReceiver(waveform), BistaticStatus()
+        self._integrator, self._demodulator = Integrator(processing), FrameDemodulator(waveform)
+        self._direct = DirectPath(waveform, steering(place.direct_sine, positions))
+        self._samples, self._waiting = Backlog(), deque[ReceivedFrame]()
+        self._allocation: Allocation | None = None
+        # Of the last frame that was sensed: its count of periods, its number, and its range 0.
+        self._index, self._number, self._origin = 0, 0, math.nan
+        self._map_end, self._spacing = 0, math.nan
+
+    @property
+    def processing(self) -> Processing:
+        """It may be replaced by one that differs in filter, window, removal or clean-up."""
+        return self._integrator.processing
+
+    @processing.setter
+    def processing(self, processing: Processing) -> None:
+        self._integrator.processing = replace(processing, bistatic=True)
+
+    def receive(self, samples: ArrayLike) -> tuple[list[ReceivedFrame], list[Measurement]]:
+        """The frames and the maps that the next piece of the stream completes.
+
+        With several antennas, `samples` has a first axis for them.
+        """
+        if np.size(samples) == 0:
+            return [], []
+        samples, antennas = checks.samples("samples", samples), self.processing.antennas
+        if samples.shape[:-1] != (antennas,) and (antennas > 1 or samples.ndim > 1):
+            wanted = f"[antenna, sample] for {antennas} antennas" if antennas > 1 else "one stream"
+            raise ValueError(f"samples must be {wanted}, not of shape {samples.shape}")
+        samples = samples.reshape(antennas, -1).copy()
+        self._samples.add(samples)
+        frames = self.link.receive(samples[0])
+        self._waiting += frames
+        return frames, self._sense_waiting(self._samples.end)
+
+    def flush(self) -> tuple[list[ReceivedFrame], list[Measurement]]:
+        """Ends the stream: what a frame that was cut short gives, and the map under way."""
+        frames = self.link.flush()
+        self._waiting += frames
+        maps = self._sense_waiting(self._samples.end + self.processing.waveform.cp_len)
+        self._count(frames_left_out=len(self._waiting))
+        self._waiting.clear()
+        return frames, [*maps, *filter(None, [self._integrator.flush()])]
+
+    def _sense_waiting(self, end: int) -> list[Measurement]:
+        """Takes the frames whose FFT windows end by `end`. They open later than the link's."""
+        waveform, maps = self.processing.waveform, []
+        span = waveform.frame_len - self.processing.advance
+        while self._waiting and self._waiting[0].start + span <= end:
+            maps += self._sense(self._waiting.popleft())
+        self._samples.forget(self._samples.end - waveform.frame_len - 4 * waveform.symbol_len)
+        return maps
+
+    def _sense(self, received: ReceivedFrame) -> list[Measurement]:
+        reception, waveform = received._reception, self.processing.waveform
+        rebuilt = reception and reception.decoded.rebuild and reception.decoded.rebuild()
+        if not (reception and rebuilt and rebuilt.known >= _LEAST_KNOWN):
+            return self._count(frames_left_out=1)
+        frame = Frame(self.processing, self._demodulator, self._samples, reception, rebuilt)
+        if (origin := self._locate(frame)) is None:
+            self.status = replace(self.status, direct_path="lost", direct_snr_db=math.nan)
+            return self._count(frames_left_out=1)
+
+        periods = self._periods_to(frame.start + origin, received.number or 0)
+        index, ended = self._index + periods, None
+        anchor = self._held_anchor(frame, origin) if index < self._map_end else None
+        if anchor is None:
+            ended, anchor = self._integrator.flush(), self._begin_map(frame, origin)
+            self._map_end = index + self.processing.frames if anchor else 0
+        if anchor is None or self._allocation is None:
+            return [*filter(None, [ended]), *self._count(frames_left_out=1)]
+        position = frame.start + anchor.delay - self._direct.anchor.delay
+        if math.isfinite(self._origin):
+            self._spacing = (frame.start + origin - self._origin) / periods
+        self._index, self._number, self._origin = index, received.number or 0, position
+        self._count(frames_sensed=1)
+        grids = frame.synchronised(self._allocation, anchor, self._direct)
+        completed = self._integrator.add(index, *(ofdm_modulate(waveform, g) for g in grids))
+        return [*filter(None, [ended, completed])]
+
+    def _locate(self, frame: Frame) -> float | None:
+        """The delay of range 0."""
+        waveform, elapsed, expected = self.processing.waveform, frame.start - self._origin, None
+        if math.isfinite(self._spacing):
+            expected = -math.remainder(elapsed, self._spacing)
+        if expected is not None and abs(expected) > waveform.fft_len / 2:
+            expected = None
+        origin = self._direct.locate(frame.flat_channel(), expected)
+        if origin is None and elapsed > _PATIENCE_S * waveform.sample_rate:
+            self._direct.forget()
+            self._map_end, origin = 0, 0.0
+        return origin
+
+    def _periods_to(self, position: float, number: int) -> int:
+        """A transmitter may skip periods, and a stream may lack samples or leave the gaps out."""
+        period_len = self.processing.waveform.period_len
+        if not math.isfinite(self._origin):
+            return max(round(position / period_len), 0)
+        by_time = round((position - self._origin) / period_len)
+        return max(by_time, (number - self._number) % FRAME_NUMBERS, 1)
+
+    def _held_anchor(self, frame: Frame, origin: float) -> Anchor | None:
+        """That of the map under way, unless it has faded or swollen."""
+        allocation, direct = self._allocation, self._direct
+        if allocation is None or direct.reference is None:
+            return None
+        anchor = frame.anchor_near(allocation, origin + direct.anchor.delay)
+        phasors = delay_phasors(frame.waveform, direct.anchor.delay - anchor.delay)
+        channel = direct.reference.gains / np.maximum(direct.reference.trust, 1e-9)
+        if allocation.follow(channel, frame.bodies[0] * phasors):
+            anchor = frame.anchor_near(allocation, anchor.delay)
+        is_held = 1 / _FADE < abs(anchor.amplitudes[0] / direct.anchor.amplitude) < _FADE
+        return anchor if is_held else None
+
+    def _begin_map(self, frame: Frame, origin: float) -> Anchor | None:
+        allocation, direct = frame.allocation(), self._direct
+        correction = direct.renew(*frame.channels(allocation, origin))
+        if correction is None:
+            return None
+        self._allocation, snr_db = allocation, float(to_db(direct.amplitude**2 / frame.noise))
+        self.status = replace(self.status, direct_path=direct.state, direct_snr_db=snr_db)
+        return frame.anchor_near(allocation, origin + correction + direct.anchor.delay)
+
+    def _count(self, **more: int) -> list[Measurement]:
+        counts = {name: getattr(self.status, name) + count for name, count in more.items()}
+        self.status = replace(self.status, **counts)  # type: ignore[arg-type]
+        return []
