@@ -39,6 +39,11 @@ parameters:
   dtype: raw
   default: ()
   hide: ${ 'none' if antennas_m else 'part' }
+- id: receiver
+  label: Receiver (x, y, °)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if receiver else 'part' }
 
 inputs:
 - label: tx
@@ -66,14 +71,15 @@ templates:
         seed=${seed},
         max_range_m=${max_range_m},
         impairments=${impairments},
-        antennas_m=${antennas_m})
+        antennas_m=${antennas_m},
+        receiver=${receiver})
   callbacks:
   - set_targets(${targets})
   - set_leakage_db(${leakage_db})
   - set_noise_db(${noise_db})
 
 documentation: |-
-  What a monostatic radar would receive: point targets at fractional delays and with Doppler, bodies, transmit leakage, white noise, and a radio's impairments. The output does not depend on the scheduler's chunk sizes.
+  What a radar would receive: point targets at fractional delays and with Doppler, bodies, transmit leakage, white noise, and a radio's impairments. The output does not depend on the scheduler's chunk sizes.
 
   Input:
       tx: the transmitted samples. Their frame tags set the time, so gaps between frames may be left out.
@@ -90,5 +96,6 @@ documentation: |-
       Extent: a point target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
       Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
       Antennas: the positions of up to eight receive antennas along x. () is one antenna.
+      Receiver: for a bistatic receiver, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then takes the leakage's place, at its level in free space, and a point target's range is half of its excess path. Add a Clock Offset for free-running clocks. None is a monostatic radar.
 
 file_format: 1

@@ -8,7 +8,9 @@ from typing import Any
 
 _BLOCKS = (
     "autocorrelator",
+    "bistatic_receiver",
     "cfar_detector",
+    "clock_offset",
     "detection_sink",
     "isl_probe",
     "link_receiver",

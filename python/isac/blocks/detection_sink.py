@@ -45,9 +45,10 @@ class detection_sink(Block):
     def _take(self, message: Any) -> None:
         findings = fields_of(message, "targets")
         targets = [Detection(**checks.known_fields(Detection, t)) for t in findings["targets"]]
-        if self._is_csv and targets and not self._has_rows:  # only they tell of several antennas
+        if self._is_csv and targets and not self._has_rows:  # only they tell which columns it has
             self._has_begun, self._has_rows = False, True
-            self._write(csv_header(targets[0].azimuth_deg is not None) + csv_lines(targets))
+            extras = targets[0].azimuth_deg is not None, targets[0].excess_path_m is not None
+            self._write(csv_header(*extras) + csv_lines(targets))
         elif self._is_csv:
             self._write(csv_lines(targets))
         else:

@@ -20,27 +20,13 @@ def _failures(status: LinkStatus) -> int:
     return status.header_failures + status.crc_failures
 
 
-class link_receiver(Block):
-    """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
+class LinkBlock(Block):
+    """Reads the link from its first input, and publishes what it finds."""
 
-    If the signal has another sample rate, tuning or waveform, it logs which.
-
-    Its message outputs:
-        pdus: Each packet that passes the CRC, with its `sequence` and the `frame` it ended in.
-        channel: A PDU of each active subcarrier's gain, without the transmitter's shaping. |gain|²
-            is the SNR at flat power, as the allocator takes it.
-        status: What `status()` returns. It goes on coming while no frame is found.
-        symbols: A PDU of a few hundred equalised symbols.
-        report: For the transmitter's choice of a code rate, and for the allocator: a PDU of each
-            subcarrier's SNR at flat power, averaged over frames if it is low, with `margin_db`.
-
-    Args:
-        waveform: The transmitter's waveform.
-        report_every: Publish all but the packets for one frame in this many.
-    """
-
-    def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
-        super().__init__([np.complex64], None)
+    def __init__(
+        self, waveform: Waveform, report_every: int, antennas: int = 1, out_sig: Any = None
+    ) -> None:
+        super().__init__([np.complex64] * antennas, out_sig)
         self._waveform = waveform
         self._begin()
         self.set_report_every(report_every)
@@ -49,8 +35,17 @@ class link_receiver(Block):
         for port in "pdus", "channel", "status", "symbols", "report":
             self.announce(port, is_pdu=port != "status")
 
+    def _new_link(self) -> LinkReceiver:
+        return LinkReceiver(self._waveform)
+
+    def _receive(self, streams: list[np.ndarray]) -> list[ReceivedFrame]:
+        return self._link.receive(streams[0])
+
+    def _sensing_status(self) -> dict[str, Any]:
+        return {}
+
     def _begin(self) -> None:
-        self._link = LinkReceiver(self._waveform)
+        self._link = self._new_link()
         self._watch = MismatchWatch(self._waveform, self.logger.warn)
         self._position = self._last_start = self._unreported = 0
         self._is_locked = self._has_warned = False
@@ -64,18 +59,19 @@ class link_receiver(Block):
 
     def status(self) -> dict[str, Any]:
         """The fields of `dsp.link.LinkStatus`, and `locked`: whether frames are being found."""
-        return {**vars(self._link.status), "locked": self._is_locked}
+        return {**vars(self._link.status), "locked": self._is_locked, **self._sensing_status()}
 
     def stop(self) -> bool:
         self._watch.finish()
         return super().stop()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        samples = inputs[0][:CHUNK_LEN]
+        count = min(CHUNK_LEN, *map(len, inputs))
+        samples = inputs[0][:count]
         self._position += len(samples)
         self._unreported += len(samples)
         before = self._link.status
-        for frame in self._link.receive(samples):
+        for frame in self._receive([x[:count] for x in inputs]):
             self._is_locked, self._last_start, self._unreported = True, frame.start, 0
             self._deliver(frame)
         after = self._link.status
@@ -103,9 +99,33 @@ class link_receiver(Block):
         if (frame.status.frames - 1) % self._report_every:
             return
         if self.is_heard("status"):
-            self.publish("status", to_message({**vars(frame.status), "locked": True}))
+            status = {**vars(frame.status), "locked": True, **self._sensing_status()}
+            self.publish("status", to_message(status))
         if frame.report and self.is_heard("report"):
             self.publish("report", report_message(frame.report, frame.status.snr_db))
         for port, vector in ("channel", frame.channel), ("symbols", frame.symbols):
             if vector.size and self.is_heard(port):
                 self.publish(port, to_message({"snr_db": frame.status.snr_db}, vector))
+
+
+class link_receiver(LinkBlock):
+    """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
+
+    If the signal has another sample rate, tuning or waveform, it logs which.
+
+    Its message outputs:
+        pdus: Each packet that passes the CRC, with its `sequence` and the `frame` it ended in.
+        channel: A PDU of each active subcarrier's gain, without the transmitter's shaping. |gain|²
+            is the SNR at flat power, as the allocator takes it.
+        status: What `status()` returns. It goes on coming while no frame is found.
+        symbols: A PDU of a few hundred equalised symbols.
+        report: For the transmitter's choice of a code rate, and for the allocator: a PDU of each
+            subcarrier's SNR at flat power, averaged over frames if it is low, with `margin_db`.
+
+    Args:
+        waveform: The transmitter's waveform.
+        report_every: Publish all but the packets for one frame in this many.
+    """
+
+    def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
+        super().__init__(waveform, report_every)

@@ -1,6 +1,7 @@
 """What the commands that read recordings share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -19,3 +20,10 @@ channel_option = click.option(
     metavar="N",
     help="Which of a recording's channels to read, from 0.  [default: the first]",
 )
+
+
+def comma_numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        return text and tuple(float(part) for part in text.strip("()[], ").split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None

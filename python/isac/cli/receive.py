@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..io.output import check_output, whole_file
-from ._link import changed, waveform_options
+from ._link import FLAGS, changed, waveform_options
+from ._receive_sense import Sensing, sense_options
 from ._recordings import channel_option, format_option, recording_path
 from ._report import json_option, report
 
@@ -28,46 +29,62 @@ _RUNS_NAMED = 8
 @click.option(
     "-o",
     "--output",
-    required=True,
     type=click.Path(path_type=Path),
     metavar="PAYLOAD",
-    help="Where to write the file; - is standard output.",
+    help="Where to write the file; - is standard output. Only --sense can do without it.",
 )
 @waveform_options("the recording's, or ")
 @format_option
 @channel_option
+@sense_options
 @json_option
 def receive(
-    file: Path, output: Path, format: str | None, channel: int | None, as_json: bool, **layout: Any
+    file: Path,
+    output: Path | None,
+    format: str | None,
+    channel: int | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Get back the file that gr_isac transmit sent, from a recording of it.
 
     FILE is any recording, or - for standard input: at any level and delay, OFDM or OTFS, at any
     code rate, mirrored or not. If the file did not arrive whole, nothing is written, the missing
     bytes and any wrong setting are named, and the status is 1.
+
+    With --sense it also finds what moves between the two radios, relative to the direct path.
     """
     from ..dsp.link import LinkReceiver
     from ..dsp.link.transfer import Collector
     from ..dsp.waveform import Waveform
     from ..io.recordings import open_recording
 
+    layout = {name: options.pop(name) for name in FLAGS}
+    sensing = Sensing.checked(**options)
+    if not (output or sensing):
+        raise click.MissingParameter(param_hint="'-o' / '--output'", param_type="option")
     # The samples may have been replaced by what a radio made of them. The link has its own checks.
     recording = open_recording(file, format=format, channel=channel, verify=False)
-    check_output(output, recording.files)
+    if output:
+        check_output(output, recording.files)
     rate = recording.sample_rate or Waveform().sample_rate
     link = LinkReceiver(changed(recording.waveform or Waveform(sample_rate=rate), layout))
     # The link works at any rate, so the default serves. But nothing in Hz may rest on it.
     is_rate_known = bool(layout["sample_rate"] or recording.sample_rate or recording.waveform)
-    collector, statuses = Collector(), []
+    if sensing:
+        sensing.prepare(link.waveform, recording, is_rate_known)
+    collector, statuses, heard = Collector(), [], []
     for frame in _frames(link, recording):
         statuses.append(frame.status)
+        if frame.number is not None:
+            heard.append((frame.start, frame.number))
         for packet in frame.packets:
             collector.add(packet.payload)
     transfer = collector.best()
     if transfer is None and link.refusal:
         raise ValueError(f"{file}: {link.refusal}")
     content = transfer.content() if transfer else None
-    if content is not None:
+    if output and content is not None:
         with whole_file(output, recording.files) as draft:
             draft.write_bytes(content)
 
@@ -89,13 +106,17 @@ def receive(
     lines = _summary(file, result)
     if len(collector.transfers) > 1:
         lines.append(f"it holds packets of {len(collector.transfers)} files: only one is read")
-    if content is not None:
+    if output and content is not None:
         lines.append(f"saved {output}: {len(content):,} bytes")
+    if sensing:
+        lines += sensing.run(recording, heard, result)
     report(result, "\n".join(lines), as_json)
-    if content is None:
+    if content is None and (output or not heard):
         from ._failure import guess, mismatch
 
         cause = mismatch(link, recording, link.waveform.sample_rate if is_rate_known else None)
+        if not output:
+            raise click.ClickException(f"no frame was read: {cause or guess(link, recording)}")
         if transfer:
             cause = "; ".join(filter(None, [_what_is_missing(transfer), cause]))
         else:

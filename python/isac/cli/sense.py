@@ -1,13 +1,12 @@
 """gr_isac sense."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..io.output import check_output, whole_file
-from ._recordings import format_option, recording_path
+from ._recordings import comma_numbers, format_option, recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
@@ -15,13 +14,6 @@ if TYPE_CHECKING:
     from ..sensing.survey import Survey
 
 _OWN = "For gr-isac's recordings"
-
-
-def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    try:
-        return text and tuple(float(part) for part in text.strip("()[], ").split(","))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None
 
 
 @click.command()
@@ -120,7 +112,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option(
     "--antennas",
     "antennas_m",
-    callback=_numbers,
+    callback=comma_numbers,
     metavar="M,M,...",
     help=f"{_OWN}: where RECEIVED's channels stand along a line.  [default: as recorded]",
 )
@@ -133,7 +125,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option(
     "--leakage-phases",
     "leakage_phases_deg",
-    callback=_numbers,
+    callback=comma_numbers,
     metavar="DEG,DEG,...",
     help="What --reflector gave for the same set-up.  [default: as recorded]",
 )
@@ -230,16 +222,11 @@ def sense(
             )
         summary += f"\nsaved {csv}"
     result = {
-        "targets": [target.to_dict() for target in found.targets],
-        "objects": [asdict(each) for each in found.objects],
-        "tracks": [asdict(track) for track in found.tracks],
+        **found.to_dict(),
         "micro_doppler": micro_doppler,
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
-        "maps": found.maps,
         "method": found.method,
-        "limits": asdict(found.limits),
         "notes": found.notes,
-        "clean_up": found.clean_up and asdict(found.clean_up),
     }
     report(result, summary, as_json)
 

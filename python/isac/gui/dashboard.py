@@ -97,6 +97,7 @@ class Dashboard(QtWidgets.QFrame):
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
         is_tracked = not self.floor_plan.isHidden() and "objects" in fields
         self.map.show_map(fields, power, fields["objects" if is_tracked else "targets"])
+        self.floor_plan.place_receiver(fields.get("receiver"))
         if self.spectrogram.isHidden():
             self.profile.show_profile()
         if self.floor_plan.isHidden():
@@ -134,7 +135,8 @@ class Dashboard(QtWidgets.QFrame):
         lines = []
         for target in sorted(strongest, key=lambda target: target["range_m"]):
             speed = "–" if target["velocity_mps"] is None else f"{target['velocity_mps']:.1f}"
-            lines.append(f"{target['range_m']:7.2f} m {speed:>7} m/s {target['snr_db']:4.0f} dB")
+            range_m = target.get("excess_path_m") or target["range_m"]
+            lines.append(f"{range_m:7.2f} m {speed:>7} m/s {target['snr_db']:4.0f} dB")
         if weaker := len(targets) - len(strongest):
             lines.append(f"and {weaker} weaker")
         self.targets.show_lines(lines)
@@ -147,4 +149,5 @@ class Dashboard(QtWidgets.QFrame):
 
 def _track_line(track: Track) -> str:
     azimuth = "" if track.azimuth_deg is None else f"{track.azimuth_deg:4.0f}°"
-    return f"{track.id:3} {track.range_m:6.1f} m {track.velocity_mps:5.1f} m/s {azimuth}"
+    range_m = track.excess_path_m or track.range_m
+    return f"{track.id:3} {range_m:6.1f} m {track.velocity_mps:5.1f} m/s {azimuth}"

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt5 import QtCore
 
 from ..dsp.units import to_db
-from .panels import BLUE, RED, Panel, markers
+from .panels import BLUE, RED, Panel, label_ranges, markers
 
 
 class MapPanel(Panel):
@@ -28,7 +28,7 @@ class MapPanel(Panel):
         self.scale = pg.ColorBarItem(colorMap=pg.colormap.get("viridis"), interactive=False)
         self.scale.setImageItem(self.image, insert_in=self.plotItem)
         self.scale.getAxis("left").setLabel("dB over noise")
-        self.top_db = 0.0
+        self.top_db, self.is_bistatic = 0.0, False
         self._max_velocity_mps = max_velocity_mps
         self._extent = QtCore.QRectF()
 
@@ -44,6 +44,9 @@ class MapPanel(Panel):
             velocity_step * fields["velocities"],
         )
         self.image.setImage(levels, autoLevels=False)
+        if ("receiver" in fields) != self.is_bistatic:
+            self.is_bistatic = not self.is_bistatic
+            label_ranges(self, "bottom", self.is_bistatic)
         if extent != self._extent:
             self._extent = extent
             self.image.setRect(extent)
@@ -87,6 +90,7 @@ class ProfilePanel(Panel):
     def show_profile(self) -> None:
         if self._top_db != self._map.top_db:
             self._top_db = self._map.top_db
+            label_ranges(self, "bottom", self._map.is_bistatic)
             self.set_home(None, (0, self._top_db))
         self._draw()
         self.show()

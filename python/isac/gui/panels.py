@@ -66,6 +66,12 @@ class Panel(pg.PlotWidget):
         return QtCore.QSize(300, 130)
 
 
+def label_ranges(panel: Panel, side: str, is_bistatic: bool) -> None:
+    """A bistatic receiver's ranges are shown as excess paths, which are twice as long."""
+    panel.getAxis(side).setScale(2 if is_bistatic else 1)
+    panel.setLabel(side, "excess path (m)" if is_bistatic else "range (m)")
+
+
 def markers(size: int, pen: Any = None, brush: Any = None) -> pg.ScatterPlotItem:
     return pg.ScatterPlotItem(size=size, pen=pg.mkPen(pen), brush=pg.mkBrush(brush))
 

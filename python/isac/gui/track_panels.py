@@ -13,7 +13,7 @@ from PyQt5 import QtCore, QtGui
 from ..dsp.radar.micro_doppler import Spectrogram
 from ..dsp.radar.results import Track
 from ..dsp.units import to_db
-from .panels import BACKGROUND, GREY, Panel, markers
+from .panels import BACKGROUND, GREY, Panel, label_ranges, markers
 
 TRAIL_S = SPECTROGRAM_S = 5.0
 _COLOURS = ("#4fb3ff", "#ffb347", "#6ee7a0", "#ff7eb6", "#c6a0ff", "#ffe94d", "#5ee6e6", "#ff6b5e")
@@ -73,7 +73,14 @@ class FloorPlanPanel(Panel):
             self.addItem(item, ignoreBounds=True)
         self.heads.setZValue(1)
         self._clicked, self._reach_m, self._side_m, self._is_plane = 0, 0.0, 0.0, False
+        self._receiver = 0j
         self.scene().sigMouseClicked.connect(self._click)
+
+    def place_receiver(self, receiver: Sequence[float] | None) -> None:
+        """Marks a bistatic receiver beside the transmitter."""
+        if receiver and (place := complex(*receiver[:2])) != self._receiver:
+            self._receiver, self._reach_m = place, 0.0
+            self._radar.setData([0, place.real], [0, place.imag], symbol=["t1", "s"])
 
     @property
     def chosen(self) -> Track | None:
@@ -110,9 +117,10 @@ class FloorPlanPanel(Panel):
 
     def _frame(self, tracks: Sequence[Track]) -> None:
         """The view grows to hold every track, and never shrinks."""
-        farthest = max((track.range_m for track in tracks if not track.copy_of), default=1.0)
+        places = [complex(t.x_m or 0, t.y_m or t.range_m) for t in tracks if not t.copy_of]
+        farthest = max(abs(place) for place in [*places, self._receiver, 1j])
         is_plane = tracks[0].x_m is not None if tracks else self._is_plane
-        widest = max((abs(track.x_m or 0) for track in tracks if not track.copy_of), default=0.0)
+        widest = max(abs(place.real) for place in [*places, self._receiver])
         if farthest < self._reach_m and widest <= self._side_m and is_plane == self._is_plane:
             return
         step = _round_step(1.15 * farthest / _RINGS)
@@ -121,9 +129,11 @@ class FloorPlanPanel(Panel):
         self.setAspectLocked(is_plane)
         self._rings.setVisible(is_plane)
         self._radar.setVisible(is_plane)
+        is_bistatic = any(track.excess_path_m is not None for track in tracks)
+        label_ranges(self, "left", is_bistatic and not is_plane)
         if not is_plane:
             self.name_as("Tracks")
-            self.setLabels(bottom="time (s)", left="range (m)")
+            self.setLabels(bottom="time (s)")
             self.set_home((-TRAIL_S, 0.15 * TRAIL_S), (0, reach))
             return
         arcs = np.arange(step, 2 * reach, step)[:, None] * np.exp(1j * np.linspace(0, np.pi, 61))
@@ -132,7 +142,8 @@ class FloorPlanPanel(Panel):
         self._rings.setData(lines.real, lines.imag)
         self.name_as("Floor plan: click a track for its micro-Doppler")
         self.setLabels(bottom="x (m)", left="y (m)")
-        self.set_home((-self._side_m, self._side_m), (-0.04 * reach, reach))
+        behind = -reach if self._receiver.imag < 0 or min(p.imag for p in [*places, 0j]) < 0 else 0
+        self.set_home((-self._side_m, self._side_m), (behind - 0.04 * reach, reach))
 
     def _click(self, event: Any) -> None:
         view = self.plotItem.vb

@@ -12,13 +12,18 @@ _COLUMNS = (
 _AZIMUTH = ("azimuth_deg", "azimuth_std_deg")
 
 
-def csv_header(has_azimuth: bool) -> str:
-    return ",".join(_COLUMNS + _AZIMUTH * has_azimuth) + "\n"
+def _columns(has_azimuth: bool, is_bistatic: bool) -> tuple[str, ...]:
+    bistatic = ("excess_path_m", *("x_m", "y_m") * has_azimuth)
+    return _COLUMNS + _AZIMUTH * has_azimuth + bistatic * is_bistatic
+
+
+def csv_header(has_azimuth: bool, is_bistatic: bool = False) -> str:
+    return ",".join(_columns(has_azimuth, is_bistatic)) + "\n"
 
 
 def row(detection: Detection) -> dict[str, float | None]:
     """Plain numbers by column. What was not measured, or is not finite, is None."""
-    names = _COLUMNS + _AZIMUTH * (detection.azimuth_deg is not None)
+    names = _columns(detection.azimuth_deg is not None, detection.excess_path_m is not None)
     values = ((name, getattr(detection, name)) for name in names)
     return {n: None if v is None or not math.isfinite(v) else float(v) for n, v in values}
 

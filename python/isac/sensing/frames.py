@@ -1,6 +1,5 @@
 """How `sense` takes our own recordings through the radar, frame by frame."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -9,7 +8,6 @@ import numpy as np
 
 from ..dsp.calibration.frame_search import tail_len
 from ..dsp.radar import (
-    Detection,
     Integrator,
     MicroDoppler,
     Processing,
@@ -23,13 +21,9 @@ from ..io.progress import progress_bar
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from . import latency
+from .interval import across, frames_per_map
 from .survey import Request, Survey
 
-# Across frames: the resolution to reach, the speeds that must not alias, and the largest grid.
-_WANTED_RESOLUTION_MPS = 0.25
-_WALKING_MPS = 1.5
-_DRIVING_MPS = 200.0
-_MOST_CELLS = 2**23
 _REMOVED = {
     "static": "all that does not move is left out: --remove leakage keeps fixed reflectors",
     "leakage": "leakage, a fixed echo within one range cell of 0, is left out: see --remove",
@@ -93,9 +87,10 @@ def survey_frames(
     if frames is None:
         first = map(detect, measurements(Integrator(single), pairs[:1]))
         glimpse = (target for result in first for target in result.targets)
-        frames = _frames_per_map(single, pairs, glimpse, request.max_velocity_mps or 0.0)
+        span = max(pairs)[0] - min(pairs)[0] + 1
+        frames = frames_per_map(single, span, glimpse, request.max_velocity_mps or 0.0)
     processing = replace(
-        _across(single, frames, request.max_velocity_mps), remove=request.remove or single.remove
+        across(single, frames, request.max_velocity_mps), remove=request.remove or single.remove
     )
     if request.reflector:
         calibrating = Integrator(processing)
@@ -227,33 +222,3 @@ def _pairs(waveform: Waveform, sent: Recording, other: Recording, name: str) -> 
             "to correlate what there is, give --cross-ambiguity"
         )
     return pairs
-
-
-def _across(single: Processing, frames: int, max_velocity_mps: float | None) -> Processing:
-    """The same processing for that many frames. Symbols are summed, but no car aliases."""
-    has_gaps = single.waveform.period_len > single.waveform.frame_len
-    if max_velocity_mps is None and frames > 1 and not has_gaps:
-        max_velocity_mps = min(_DRIVING_MPS, single.unambiguous_velocity_mps * (1 - 1e-9))
-    return replace(single, frames=frames, max_velocity_mps=max_velocity_mps)
-
-
-def _frames_per_map(
-    single: Processing, pairs: list[Pair], glimpse: Iterable[Detection], wanted_mps: float
-) -> int:
-    """Enough for fine velocities, unless a target of the first frame would then smear or alias."""
-    waveform, numbers = single.waveform, [number for number, _, _ in pairs]
-    span = max(numbers) - min(numbers) + 1
-    if span == 1:
-        return 1
-    two = replace(single, frames=2)
-    needed = math.ceil(2 * two.velocity_resolution_mps / _WANTED_RESOLUTION_MPS)
-    speeds = [abs(t.velocity_mps or 0) - 3 * (t.velocity_std_mps or 0) for t in glimpse]
-    fastest = max([*speeds, 0.0])
-    has_gaps = waveform.period_len > waveform.frame_len
-    if has_gaps and two.unambiguous_velocity_mps < max(fastest, wanted_mps or _WALKING_MPS):
-        return 1
-    most: float = _MOST_CELLS / (waveform.fft_len * (1 if has_gaps else single.rows))
-    if fastest:
-        most = min(most, single.limits.range_resolution_m * waveform.frame_rate / fastest)
-    maps = max(span // needed, math.ceil(span / max(int(most), 1)))
-    return math.ceil(span / maps)

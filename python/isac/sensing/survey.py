@@ -1,7 +1,8 @@
 """What `sense` is asked, and what it finds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from ..dsp.radar import (
     CleanUpReport,
@@ -18,6 +19,10 @@ from ..dsp.units import SPEED_OF_LIGHT
 
 _FALSE_ALARMS_PER_MAP = 0.01
 _HIGHEST_PFA = 1e-6
+
+
+def usual_pfa(cells: int) -> float:
+    return min(_FALSE_ALARMS_PER_MAP / cells, _HIGHEST_PFA)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +55,7 @@ class Request:
         return SPEED_OF_LIGHT if self.wave_speed is None else self.wave_speed
 
     def detector(self, cells: int) -> Detector:
-        pfa = min(_FALSE_ALARMS_PER_MAP / cells, _HIGHEST_PFA) if self.pfa is None else self.pfa
+        pfa = usual_pfa(cells) if self.pfa is None else self.pfa
         return Detector(pfa=pfa, method=self.cfar, max_targets=self.max_targets)
 
 
@@ -91,6 +96,17 @@ class Survey:
         if not result.is_complete:
             self.note("the search stopped at --max-targets: the weakest echoes are left out")
         return tracks
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the commands' JSON has in common."""
+        return {
+            "targets": [target.to_dict() for target in self.targets],
+            "objects": [asdict(each) for each in self.objects],
+            "tracks": [asdict(track) for track in self.tracks],
+            "maps": self.maps,
+            "limits": asdict(self.limits),
+            "clean_up": self.clean_up and asdict(self.clean_up),
+        }
 
     def note(self, text: str) -> None:
         if text not in self.notes:

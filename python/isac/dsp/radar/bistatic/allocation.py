@@ -18,6 +18,8 @@ from ..clean_up.symbols import quantile
 _OVER_NOISE, _OVER_MOVERS = 20, 4
 # A subcarrier with less of the mean power than this is too deep in a fade to tell a change.
 _FADED = 0.01
+# With this share, its phase counts half.
+_WEAK = 0.05
 
 
 class Allocation:
@@ -38,7 +40,7 @@ class Allocation:
         self.amplitudes, self.is_flat = is_used.astype(float), bool(is_used.all())
         if self._has_changed(head, body):
             self._estimate(smoothed(head.astype(np.complex64), head_noise), body)
-            self.amplitudes /= np.sqrt(np.mean(self.amplitudes**2))
+        self.amplitudes /= np.sqrt(np.mean(self.amplitudes**2))
 
     def follow(self, channel: np.ndarray, body: np.ndarray) -> bool:
         """Takes a later body, and the channel at flat power. Returns whether it has changed."""
@@ -59,7 +61,8 @@ class Allocation:
     def _estimate(self, channel: np.ndarray, body: np.ndarray) -> None:
         products, powers = body * channel.conj(), np.abs(channel) ** 2
         least = _FADED * powers.mean()
-        trust = np.abs(products) / (np.abs(products) + _FADED * np.abs(products).mean())
+        heard = np.abs(body) ** 2
+        trust = heard / (heard + _WEAK * heard.mean())
         phases = np.angle(products * products.sum().conjugate()) * trust
         movers = signal.hilbert(phases, 2 * len(phases))[: len(phases)].imag
         ratios = np.abs(products) * np.exp(-movers) / np.maximum(powers, least)
