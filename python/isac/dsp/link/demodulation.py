@@ -17,7 +17,7 @@ class FrameDemodulator:
 
     def __init__(self, waveform: Waveform) -> None:
         active = waveform.active_subcarriers
-        self._waveform, self._subcarriers = waveform, waveform.subcarriers
+        self.waveform, self._subcarriers = waveform, waveform.subcarriers
         self._kernel = OffsetDemodulator(waveform.fft_len, active, waveform.cp_len)
         self._grid = np.empty((waveform.symbols_per_frame, active), np.complex64)
         self.amplitude = 1.0
@@ -28,7 +28,7 @@ class FrameDemodulator:
         It is valid until the next. x begins a symbol before the first FFT window, and `clean` takes
         the interference out of it.
         """
-        size, lead, amplitude = self._waveform.fft_len, self._waveform.symbol_len, arrival.amplitude
+        size, lead, amplitude = self.waveform.fft_len, self.waveform.symbol_len, arrival.amplitude
         if arrival.is_mirrored:
             x = x.conj()
         mean, power = mean_and_power(x[lead:])
@@ -38,7 +38,7 @@ class FrameDemodulator:
         # A receiver's DC offset is taken out, unless it is no more than the signal's own mean.
         constant = mean if abs(mean) ** 2 > 20 * power / (len(x) - lead) else 0
         if clean:
-            x, constant = cleaned(self._waveform, x, constant, arrival.offset), 0
+            x, constant = cleaned(self.waveform, x, constant, arrival.offset), 0
             amplitude = mean_power(x[lead:][: 2 * size]) ** 0.5 or amplitude
         self.amplitude = amplitude
         weights = rotation(self._subcarriers * (2 * np.pi * arrival.advance / size))

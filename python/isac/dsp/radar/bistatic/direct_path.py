@@ -46,7 +46,8 @@ class DirectPath:
     def locate(self, gains: np.ndarray, expected: float | None) -> float | None:
         """The delay of range 0 in a channel at flat power; None if that is not the reference's."""
         if self.reference is None:
-            return 0.0
+            peaks = earliest_peak(Channel(self._waveform, 0, gains, (gains != 0) * 1.0))
+            return peaks[0].delay if peaks else 0.0
         waveform, taper = self._waveform, np.sqrt(window_values("hann", len(gains)))
         gains, known = gains * self.reference.trust * taper, self.reference.gains * taper
         products = gains * known.conj()
@@ -86,7 +87,7 @@ class DirectPath:
         window = window_values("hann", len(first.trust))
         weighted = np.array([each.gains for each in channels]) * (window / (window @ first.trust))
         anchor = summit(waveform, weighted[0], (earliest if is_strong else strongest).delay)
-        heard = weighted @ delay_phasors(waveform, -anchor.delay)
+        heard = np.sum(weighted * delay_phasors(waveform, -anchor.delay), axis=1)
         self.phases = np.angle(heard * self._offsets.conj())
         self.phases -= self.phases[0]
         self.anchor = Path(anchor.delay - origin, abs(anchor.amplitude))

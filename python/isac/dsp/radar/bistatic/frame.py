@@ -4,6 +4,7 @@ Delays are in samples.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,13 @@ from ...backlog import Backlog
 from ...calibration.loop import Channel, delay_phasors, summit
 from ...link.body import Rebuilt
 from ...link.demodulation import FrameDemodulator
-from ...link.estimation import Pilots, fit_steady, rotation, smoothed
+from ...link.estimation import Pilots, fit_steady, rotation
 from ...link.preambles import Arrival
 from ...link.receiver import Reception
 from ..processing import Processing
 from ..windows import window_values
 from .allocation import Allocation
 from .direct_path import DirectPath
-from .paths import earliest_peak
 
 # A subcarrier with this share of the mean power counts half in a channel.
 _WEAK = 0.05
@@ -30,81 +30,92 @@ _LEAST_KNOWN = 0.5
 _PHASE_SNR = 100
 
 
+class Anchor(NamedTuple):
+    """A path, its amplitude at each antenna, and the weights that take it from a channel."""
+
+    delay: float
+    amplitudes: np.ndarray
+    weights: np.ndarray
+
+
+class Sighting:
+    """A first look at a frame, through the link's FFT windows and with every cell for a pilot.
+
+    Attributes:
+        sent: [symbol, subcarrier], without the allocation, and 0 where it is not known.
+        powers: Those of its cells.
+        head_len: Its symbols of flat power.
+        channel: The first antenna's at flat power and in the frame's middle, on the subcarriers
+            that the body uses. Delay 0 is the arrival's start.
+        noise: Its power in a cell.
+    """
+
+    def __init__(
+        self, demodulator: FrameDemodulator, samples: Backlog, reception: Reception, sent: Rebuilt
+    ) -> None:
+        self._demodulator, self._samples = demodulator, samples
+        self.arrival, self._is_cleaned, decoded = reception
+        self.head_len, self.sent = len(sent.head), np.concatenate([sent.head, sent.body])
+        self.powers = self.sent.real**2 + self.sent.imag**2
+        known = self.powers[self.head_len :].sum(axis=1)
+        is_unknown = np.append(np.zeros(self.head_len, bool), known < _LEAST_KNOWN * known.max())
+        self.sent[is_unknown] = self.powers[is_unknown] = 0
+
+        sounding, (rows, count) = decoded.sounding, self.sent.shape
+        grid, amplitude = next(self.grids(self.arrival))
+        columns, self.inverses = np.arange(count, dtype=np.uint32), self.sent.conj()
+        pilots = Pilots(columns, columns[None], self.inverses, 1, (1 - sounding.symbols) / 2)
+        self.clocks = fit_steady(grid, pilots, sounding)
+        turns = rotation(self.clocks.drift * rows / 2 * demodulator.waveform.subcarriers)
+        self.channel = sounding.gains * turns * (amplitude * sent.body.any(axis=0))
+        self.noise = sounding.noise * amplitude**2
+
+    def grids(self, arrival: Arrival) -> Iterator[tuple[np.ndarray, float]]:
+        """Each antenna's, valid until the next, and what it was divided by."""
+        demodulator, waveform = self._demodulator, self._demodulator.waveform
+        first = arrival.start - arrival.advance - waveform.fft_len
+        for x in self._samples.read(first, waveform.frame_len + waveform.fft_len):
+            yield demodulator.grid(x, arrival, self._is_cleaned), demodulator.amplitude
+
+
 class Frame:
     """A frame whose symbols have roughly one timing and phase: those of its middle.
 
+    Its FFT windows are set by the direct path, which the sighting has at the delay `origin`.
+
     Attributes:
         start: The place in the stream that delay 0 stands for.
-        sent: [symbol, subcarrier], without the allocation.
-        received: [antenna, symbol, subcarrier].
-        noise: Its power in a cell.
+        origin: The direct path's delay from there.
         head: The first antenna's channel by the symbols of flat power.
         bodies: Each antenna's by the others, with the allocation in it.
     """
 
-    def __init__(
-        self,
-        processing: Processing,
-        demodulator: FrameDemodulator,
-        samples: Backlog,
-        reception: Reception,
-        rebuilt: Rebuilt,
-    ) -> None:
+    def __init__(self, processing: Processing, sighting: Sighting, origin: float) -> None:
         waveform = self.waveform = processing.waveform
-        self._demodulator, self._samples, self._reception = demodulator, samples, reception
-        self._head_len, self.sent = len(rebuilt.head), np.concatenate([rebuilt.head, rebuilt.body])
-        self._powers = self.sent.real**2 + self.sent.imag**2
-        known = self._powers[self._head_len :].sum(axis=1)
-        is_unknown = np.append(np.zeros(self._head_len, bool), known < _LEAST_KNOWN * known.max())
-        self.sent[is_unknown] = self._powers[is_unknown] = 0
-        self._times = np.arange(len(self.sent), dtype=np.float32) - (len(self.sent) - 1) / 2
+        self._sent, self._powers, self.noise = sighting.sent, sighting.powers, sighting.noise
+        self._head_len, clocks, arrival = sighting.head_len, sighting.clocks, sighting.arrival
+        self._times = np.arange(len(self._sent), dtype=np.float32) - (len(self._sent) - 1) / 2
         self._subcarriers = waveform.subcarriers.astype(np.float32)
 
-        inverses = self.sent.conj()
-        arrival, phases, drift = self._rough_clocks(inverses, processing.advance)
-        self.start = arrival.start
-        rotations = rotation(np.outer(self._times, -drift * self._subcarriers))
-        rotations *= phases.conj()[:, None]
-        self.received = np.empty((processing.antennas, *self.sent.shape), np.complex64)
-        for x, received in zip(self._read(arrival), self.received, strict=True):
-            np.multiply(demodulator.grid(x, arrival, reception.is_cleaned), rotations, out=received)
-            received *= np.float32(demodulator.amplitude)
-        self._matched = self.received * inverses
+        per_radian = waveform.fft_len / (2 * np.pi)
+        shift = math.floor(origin - abs(clocks.drift) * per_radian * len(self._sent) / 2)
+        shift = min(shift, 0)  # later samples may not have come yet
+        self.start, self.origin = arrival.start + shift, origin - shift
+        offset = arrival.offset + clocks.phase_step * per_radian / waveform.symbol_len
+        arrival = arrival._replace(start=self.start, advance=processing.advance, offset=offset)
+        rotations = rotation(np.outer(self._times, -clocks.drift * self._subcarriers))
+        rotations *= (clocks.phases.conj() * rotation(clocks.phase_step * self._times))[:, None]
+        self._received = np.empty((processing.antennas, *self._sent.shape), np.complex64)
+        for received, (grid, amplitude) in zip(self._received, sighting.grids(arrival), strict=True):
+            np.multiply(grid, rotations, out=received)
+            received *= np.float32(amplitude)
+        self._matched = self._received * sighting.inverses
 
         head, body = slice(self._head_len), slice(self._head_len, None)
         self.head = self._matched[0, head].mean(axis=0)
         energies = self._powers[body].sum(axis=0)
         self.bodies = self._matched[:, body].sum(axis=1) / np.where(energies, energies, np.inf)
         self._body_len = float(energies.max())
-
-    def _read(self, arrival: Arrival) -> np.ndarray:
-        """From a symbol before the first FFT window."""
-        waveform = self.waveform
-        first = arrival.start - arrival.advance - waveform.fft_len
-        return self._samples.read(first, waveform.frame_len + waveform.fft_len)
-
-    def _rough_clocks(self, inverses: np.ndarray, advance: int) -> tuple[Arrival, np.ndarray, float]:
-        """With every cell for a pilot: the best tuning and windows, the phases, and the drift."""
-        waveform, (arrival, is_cleaned, decoded) = self.waveform, self._reception
-        sounding, (rows, count) = decoded.sounding, self.sent.shape
-        grid = self._demodulator.grid(self._read(arrival)[0], arrival, is_cleaned)
-        self.noise = sounding.noise * self._demodulator.amplitude**2
-        columns = np.arange(count, dtype=np.uint32)
-        pilots = Pilots(columns, columns[None], inverses, 1, (1 - sounding.symbols) / 2)
-        fit = fit_steady(grid, pilots, sounding)
-
-        peaks = earliest_peak(Channel(waveform, 0, sounding.gains, np.ones(count)))
-        slip = -fit.drift * rows * waveform.fft_len / (2 * np.pi)
-        earliest = min(peaks[0].delay if peaks else 0, 0) + min(slip, 0)
-        step = fit.phase_step * waveform.fft_len / waveform.symbol_len / (2 * np.pi)
-        arrival = arrival._replace(
-            start=arrival.start + math.floor(earliest), advance=advance, offset=arrival.offset + step
-        )
-        return arrival, fit.phases * rotation(-fit.phase_step * self._times), fit.drift
-
-    def flat_channel(self) -> np.ndarray:
-        """The first antenna's, on the subcarriers that the body uses."""
-        return smoothed(self.head, self.noise / self._head_len) * (self.bodies[0] != 0)
 
     def allocation(self) -> Allocation:
         return Allocation(self.head, self.noise / self._head_len, self.bodies[0])
@@ -117,31 +128,31 @@ class Frame:
         channels = [Channel(self.waveform, 0, each, weights * amplitudes) for each in gains]
         return channels, self.noise / self._body_len * float(np.mean(weights**2))
 
-    def anchor_near(self, allocation: Allocation, delay: float) -> "Anchor":
+    def anchor_near(self, allocation: Allocation, delay: float) -> Anchor:
         amplitudes = allocation.amplitudes
         weights = window_values("hann", len(amplitudes)) * amplitudes / (amplitudes**2 + _WEAK)
         weights /= weights @ amplitudes
         delay = summit(self.waveform, self.bodies[0] * weights, delay).delay
         weights = weights * delay_phasors(self.waveform, -delay)
-        return Anchor(delay, self.bodies @ weights, weights.astype(np.complex64))
+        return Anchor(delay, np.sum(self.bodies * weights, axis=1), weights.astype(np.complex64))
 
     def synchronised(
-        self, allocation: Allocation, anchor: "Anchor", direct: DirectPath
+        self, allocation: Allocation, anchor: Anchor, direct: DirectPath
     ) -> tuple[np.ndarray, np.ndarray]:
         """What was sent, and what was received with the anchor where `direct` has it."""
         if not allocation.is_flat:
-            self.sent[: self._head_len] = self._powers[: self._head_len] = 0
+            self._sent[: self._head_len] = self._powers[: self._head_len] = 0
         is_known = self._powers.any(axis=1)
         phases, drift = self._errors(allocation.amplitudes, anchor, is_known)
         slope = 2 * np.pi * (anchor.delay - direct.anchor.delay) / self.waveform.fft_len
         slopes = (slope - drift * self._times).astype(np.float32)
-        self.received *= rotation(np.outer(slopes, self._subcarriers))
+        self._received *= rotation(np.outer(slopes, self._subcarriers))
         phases += (np.angle(anchor.amplitudes) - direct.phases)[:, None]
-        self.received *= (rotation(-phases) * is_known)[..., None]
-        return self.sent * allocation.amplitudes.astype(np.float32), self.received
+        self._received *= (rotation(-phases) * is_known)[..., None]
+        return self._sent * allocation.amplitudes.astype(np.float32), self._received
 
     def _errors(
-        self, amplitudes: np.ndarray, anchor: "Anchor", is_known: np.ndarray
+        self, amplitudes: np.ndarray, anchor: Anchor, is_known: np.ndarray
     ) -> tuple[np.ndarray, float]:
         """The phases [antenna, symbol] and the drift that the anchor still has.
 
@@ -151,17 +162,14 @@ class Frame:
         shares = np.abs(anchor.weights) * amplitudes
         centre = shares @ self._subcarriers
         offsets = (self._subcarriers - centre).astype(np.float32)
-        weights = np.stack([anchor.weights, anchor.weights * offsets], axis=1)
-        energies = self._powers @ np.stack([shares, shares * offsets**2], axis=1).astype(np.float32)
-        errors = np.array(
-            [
-                (matched @ weights - _times_real(self._powers, weights * body[:, None]))
-                * (amplitude.conjugate() / (abs(amplitude) ** 2 or 1))
-                for matched, body, amplitude in zip(
-                    self._matched, self.bodies, anchor.amplitudes, strict=True
-                )
-            ]
-        )
+        weights = np.stack([anchor.weights, anchor.weights * offsets])
+        static = weights * self.bodies[:, None].astype(np.complex64)
+        # Matrix products would set BLAS's threads spinning.
+        energies = np.einsum("nk,mk->nm", self._powers, np.float32([shares, shares * offsets**2]))
+        errors = np.einsum("ank,mk->anm", self._matched, weights)
+        errors -= np.einsum("nk,amk->anm", self._powers, static.real.copy())
+        errors -= np.einsum("nk,amk->anm", self._powers, static.imag.copy()) * 1j
+        errors /= np.where(anchor.amplitudes, anchor.amplitudes, np.inf)[:, None, None]
         errors[:, ~is_known] = 0
         snr = abs(anchor.amplitudes[0]) ** 2 / np.sum(np.abs(anchor.weights) ** 2) / self.noise
         gains = errors[..., 0] + energies[:, 0]
@@ -170,16 +178,3 @@ class Frame:
         times = self._times - energies[:, 1] @ self._times / energies[:, 1].sum()
         drift = times @ errors[0, :, 1].imag / (times**2 @ energies[:, 1])
         return np.angle(gains) - drift * centre * self._times, float(drift)
-
-
-class Anchor(NamedTuple):
-    """A path, its amplitude at each antenna, and the weights that take it from a channel."""
-
-    delay: float
-    amplitudes: np.ndarray
-    weights: np.ndarray
-
-
-def _times_real(real: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The matrix product, without making the large factor complex."""
-    return (real @ columns.astype(np.complex64).view(np.float32)).view(np.complex64)

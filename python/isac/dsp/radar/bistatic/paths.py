@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...calibration.loop import Channel, Path
+from ...link.estimation import rotation
 from ..windows import window_values
 
 # The direct path has at least this share of the strongest path's power. Anything fainter that
@@ -46,38 +47,52 @@ def resolve(channels: list[Channel], near: float, least: float, noise: float) ->
     cell = waveform.fft_len / waveform.active_subcarriers
     weights = np.sqrt(window_values("hann", len(trust)) * trust)
     weights /= np.linalg.norm(weights)
-    values = np.transpose([each.gains / np.maximum(trust, 1e-9) * weights for each in channels])
+    values = np.array([each.gains / np.maximum(trust, 1e-9) * weights for each in channels])
     slope = -2j * np.pi * waveform.subcarriers / waveform.fft_len
 
     def model(delays: np.ndarray) -> np.ndarray:
-        return weights[:, None] * np.exp(np.outer(slope, delays))
+        return weights * rotation(np.outer(delays, slope.imag))
 
     scanned = near + cell * np.linspace(-_REACH, _REACH, 2 * _REACH * _SCANS_PER_CELL + 1)
-    scan, residual = model(scanned).conj().T, values[:, 0]
+    scan, residual = model(scanned), values[:1]
     delays, floor = np.zeros(0), _OVER_NOISE * noise * np.sum(weights**4 / np.maximum(trust, 0.1))
     while len(delays) < _MOST_PATHS:
-        powers = np.abs(scan @ residual) ** 2
+        powers = np.abs(_products(residual, scan)[0]) ** 2
         floor = max(floor, _NEGLIGIBLE * powers.max())
         if powers.max() <= floor:
             break
         trial = np.append(delays, scanned[powers.argmax()])
         for _ in range(_STEPS):  # Gauss-Newton, with the amplitudes projected out
             basis = model(trial)
-            inverse = np.linalg.pinv(basis.conj().T @ basis, hermitian=True) @ basis.conj().T
-            amplitudes = inverse @ values[:, 0]
-            left, changes = values[:, 0] - basis @ amplitudes, slope[:, None] * basis * amplitudes
-            changes -= basis @ (inverse @ changes)
-            normal, gradient = (changes.conj().T @ changes).real, (changes.conj().T @ left).real
-            trial += np.clip(np.linalg.lstsq(normal, gradient, None)[0], -cell / 4, cell / 4)
+            amplitudes, left = _fit(values[:1], basis)
+            changes = _fit(slope * basis * amplitudes.T, basis)[1]
+            step = _solve(_products(changes, changes).real, _products(left, changes).real)[0]
+            trial += np.clip(step, -cell / 4, cell / 4)
         if np.any(np.diff(np.sort(trial)) < _APART * cell):
             break
         delays, residual = trial, left
     if not len(delays):
         return None
     delays.sort()
-    fitted = np.linalg.lstsq(model(delays), values, None)[0]
+    fitted = _fit(values, model(delays))[0].T
     strong = np.flatnonzero(np.abs(fitted[:, 0]) >= least)
     if not len(strong):
         return None
     first = strong[0]
     return Resolved(float(delays[first]), fitted[first], first == np.abs(fitted[:, 0]).argmax())
+
+
+def _fit(rows: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By least squares: each row's amplitudes of the basis's rows, and what they leave of it."""
+    amplitudes = _solve(_products(basis, basis), _products(rows, basis))
+    return amplitudes, rows - np.einsum("rb,bk->rk", amplitudes, basis)
+
+
+def _products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Matrix products would set BLAS's threads spinning."""
+    return np.einsum("rk,ok->ro", rows, others.conj())
+
+
+def _solve(gram: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    loading = 1e-9 * np.abs(np.trace(gram)) + np.finfo(float).tiny
+    return np.einsum("rb,bo->ro", rows, np.linalg.inv(gram + loading * np.eye(len(gram))))

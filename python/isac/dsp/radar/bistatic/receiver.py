@@ -21,8 +21,9 @@ from ..integrator import Integrator
 from ..measurement import Measurement
 from ..processing import Processing
 from .allocation import Allocation
+from .autocalibration import Autocalibration
 from .direct_path import DirectPath
-from .frame import Anchor, Frame
+from .frame import Anchor, Frame, Sighting
 
 # A frame of which less was decoded is left out.
 _LEAST_KNOWN = 0.5
@@ -73,6 +74,7 @@ class BistaticReceiver:
         self._direct = DirectPath(waveform, steering(place.direct_sine, positions))
         self._samples, self._waiting = Backlog(), deque[ReceivedFrame]()
         self._allocation: Allocation | None = None
+        self._antennas = Autocalibration(processing.antennas)
         # Of the last frame that was sensed: its count of periods, its number, and its range 0.
         self._index, self._number, self._origin = 0, 0, math.nan
         self._map_end, self._spacing = 0, math.nan
@@ -108,57 +110,65 @@ class BistaticReceiver:
         frames = self.link.flush()
         self._waiting += frames
         maps = self._sense_waiting(self._samples.end + self.processing.waveform.cp_len)
-        self._count(frames_left_out=len(self._waiting))
+        self._leave_out(len(self._waiting))
         self._waiting.clear()
-        return frames, [*maps, *filter(None, [self._integrator.flush()])]
+        return frames, maps + self._refined([self._integrator.flush()])
 
     def _sense_waiting(self, end: int) -> list[Measurement]:
         """Takes the frames whose FFT windows end by `end`. They open later than the link's."""
         waveform, maps = self.processing.waveform, []
         span = waveform.frame_len - self.processing.advance
         while self._waiting and self._waiting[0].start + span <= end:
-            maps += self._sense(self._waiting.popleft())
+            maps += self._refined(self._sense(self._waiting.popleft()))
         self._samples.forget(self._samples.end - waveform.frame_len - 4 * waveform.symbol_len)
         return maps
 
-    def _sense(self, received: ReceivedFrame) -> list[Measurement]:
+    def _refined(self, maps: list[Measurement | None]) -> list[Measurement]:
+        return [self._antennas.refined(measurement) for measurement in maps if measurement]
+
+    def _sense(self, received: ReceivedFrame) -> list[Measurement | None]:
+        """Returns the maps that the frame ends, if any."""
         reception, waveform = received._reception, self.processing.waveform
         rebuilt = reception and reception.decoded.rebuild and reception.decoded.rebuild()
         if not (reception and rebuilt and rebuilt.known >= _LEAST_KNOWN):
-            return self._count(frames_left_out=1)
-        frame = Frame(self.processing, self._demodulator, self._samples, reception, rebuilt)
-        if (origin := self._locate(frame)) is None:
+            self._leave_out(1)
+            return []
+        sighting = Sighting(self._demodulator, self._samples, reception, rebuilt)
+        if (origin := self._locate(sighting)) is None:
             self.status = replace(self.status, direct_path="lost", direct_snr_db=math.nan)
-            return self._count(frames_left_out=1)
+            self._leave_out(1)
+            return []
 
-        periods = self._periods_to(frame.start + origin, received.number or 0)
+        frame = Frame(self.processing, sighting, origin)
+        periods = self._periods_to(frame.start + frame.origin, received.number or 0)
         index, ended = self._index + periods, None
-        anchor = self._held_anchor(frame, origin) if index < self._map_end else None
+        anchor = self._held_anchor(frame) if index < self._map_end else None
         if anchor is None:
-            ended, anchor = self._integrator.flush(), self._begin_map(frame, origin)
+            ended, anchor = self._integrator.flush(), self._begin_map(frame)
             self._map_end = index + self.processing.frames if anchor else 0
         if anchor is None or self._allocation is None:
-            return [*filter(None, [ended]), *self._count(frames_left_out=1)]
+            self._leave_out(1)
+            return [ended]
         position = frame.start + anchor.delay - self._direct.anchor.delay
         if math.isfinite(self._origin):
-            self._spacing = (frame.start + origin - self._origin) / periods
+            self._spacing = (frame.start + frame.origin - self._origin) / periods
         self._index, self._number, self._origin = index, received.number or 0, position
-        self._count(frames_sensed=1)
+        self.status = replace(self.status, frames_sensed=self.status.frames_sensed + 1)
         grids = frame.synchronised(self._allocation, anchor, self._direct)
-        completed = self._integrator.add(index, *(ofdm_modulate(waveform, g) for g in grids))
-        return [*filter(None, [ended, completed])]
+        return [ended, self._integrator.add(index, *(ofdm_modulate(waveform, g) for g in grids))]
 
-    def _locate(self, frame: Frame) -> float | None:
+    def _locate(self, sighting: Sighting) -> float | None:
         """The delay of range 0."""
-        waveform, elapsed, expected = self.processing.waveform, frame.start - self._origin, None
+        waveform, expected = self.processing.waveform, None
+        elapsed = sighting.arrival.start - self._origin
         if math.isfinite(self._spacing):
             expected = -math.remainder(elapsed, self._spacing)
         if expected is not None and abs(expected) > waveform.fft_len / 2:
             expected = None
-        origin = self._direct.locate(frame.flat_channel(), expected)
+        origin = self._direct.locate(sighting.channel, expected)
         if origin is None and elapsed > _PATIENCE_S * waveform.sample_rate:
             self._direct.forget()
-            self._map_end, origin = 0, 0.0
+            self._map_end, origin = 0, self._direct.locate(sighting.channel, None)
         return origin
 
     def _periods_to(self, position: float, number: int) -> int:
@@ -169,12 +179,12 @@ class BistaticReceiver:
         by_time = round((position - self._origin) / period_len)
         return max(by_time, (number - self._number) % FRAME_NUMBERS, 1)
 
-    def _held_anchor(self, frame: Frame, origin: float) -> Anchor | None:
+    def _held_anchor(self, frame: Frame) -> Anchor | None:
         """That of the map under way, unless it has faded or swollen."""
         allocation, direct = self._allocation, self._direct
         if allocation is None or direct.reference is None:
             return None
-        anchor = frame.anchor_near(allocation, origin + direct.anchor.delay)
+        anchor = frame.anchor_near(allocation, frame.origin + direct.anchor.delay)
         phasors = delay_phasors(frame.waveform, direct.anchor.delay - anchor.delay)
         channel = direct.reference.gains / np.maximum(direct.reference.trust, 1e-9)
         if allocation.follow(channel, frame.bodies[0] * phasors):
@@ -182,16 +192,14 @@ class BistaticReceiver:
         is_held = 1 / _FADE < abs(anchor.amplitudes[0] / direct.anchor.amplitude) < _FADE
         return anchor if is_held else None
 
-    def _begin_map(self, frame: Frame, origin: float) -> Anchor | None:
+    def _begin_map(self, frame: Frame) -> Anchor | None:
         allocation, direct = frame.allocation(), self._direct
-        correction = direct.renew(*frame.channels(allocation, origin))
+        correction = direct.renew(*frame.channels(allocation, frame.origin))
         if correction is None:
             return None
         self._allocation, snr_db = allocation, float(to_db(direct.amplitude**2 / frame.noise))
         self.status = replace(self.status, direct_path=direct.state, direct_snr_db=snr_db)
-        return frame.anchor_near(allocation, origin + correction + direct.anchor.delay)
+        return frame.anchor_near(allocation, frame.origin + correction + direct.anchor.delay)
 
-    def _count(self, **more: int) -> list[Measurement]:
-        counts = {name: getattr(self.status, name) + count for name, count in more.items()}
-        self.status = replace(self.status, **counts)  # type: ignore[arg-type]
-        return []
+    def _leave_out(self, frames: int) -> None:
+        self.status = replace(self.status, frames_left_out=self.status.frames_left_out + frames)

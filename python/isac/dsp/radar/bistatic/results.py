@@ -12,13 +12,13 @@ from ..results import Detection, RadarMap, RadarObject
 Found = TypeVar("Found", Detection, RadarObject)
 
 # In cells. What moves nearer to the direct path has been taken for the clocks' doing.
-_BLIND_CELLS = 1.0
+BLIND_CELLS = 1.0
 
 
 def beyond_direct_path(findings: Findings, processing: Processing) -> Findings:
     if processing.remove == "nothing":
         return findings
-    echoes = [echo for echo in findings.echoes if echo.position[DELAY] >= _BLIND_CELLS]
+    echoes = [echo for echo in findings.echoes if echo.position[DELAY] >= BLIND_CELLS]
     return replace(findings, echoes=echoes)
 
 
@@ -33,7 +33,7 @@ def relative_to_direct_path(result: RadarMap, processing: Processing) -> RadarMa
         place = receiver.locate(max(found.range_m, 0), math.radians(found.azimuth_deg))
         return replace(found, x_m=float(place.real), y_m=float(place.imag))
 
-    blind_m = _BLIND_CELLS * processing.limits.range_resolution_m
+    blind_m = BLIND_CELLS * processing.limits.range_resolution_m
     objects = (o for o in result.objects if o.range_m >= blind_m or processing.remove == "nothing")
     return replace(
         result,

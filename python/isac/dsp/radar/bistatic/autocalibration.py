@@ -1,0 +1,58 @@
+"""The antennas' phases, refined on whatever moves.
+
+The direct path calibrates them, but fixed echoes beside it bend its wavefront, and one body then
+shows in several directions. A mover's wavefront is plane, so its bend is the calibration's error.
+An error that grows evenly along the line cannot be seen this way: it turns all azimuths alike.
+"""
+
+import numpy as np
+
+from ....bindings.radar import correct_rows
+from ...antennas import steering
+from ..clean_up.symbols import quantile
+from ..measurement import Measurement
+from .results import BLIND_CELLS
+
+# Of a map's cells, this many of the strongest count, if they stand this far over the median.
+_CELLS, _OVER_NOISE = 16, 300
+# A cell holds two directions if its amplitudes differ by more than this factor.
+_UNEVEN = 1.6
+_MAPS_AVERAGED, _SCANS_PER_BEAM = 10, 64
+
+
+class Autocalibration:
+    def __init__(self, antennas: int) -> None:
+        self._errors = np.full(antennas, 1e-9, complex)
+
+    def refined(self, measurement: Measurement) -> Measurement:
+        """The same floats, with the antennas' grids turned."""
+        processing = measurement.processing
+        if processing.antennas < 3 or processing.rows < 2:
+            return measurement
+        self._learn(measurement)
+        rotations = np.exp(-1j * np.angle(self._errors * self._errors[0].conj()))
+        for grids in measurement.grids, measurement.segment_grids:
+            rows, _, count = grids.shape[1:]
+            for grid, rotation in zip(grids[1:], rotations[1:], strict=True) if rows else ():
+                correct_rows(grid, np.full(rows, rotation), np.zeros(rows), np.zeros(count))
+        return Measurement(processing, measurement.floats)
+
+    def _learn(self, measurement: Measurement) -> None:
+        array, delays = measurement.processing.array, measurement.processing.delay_axis
+        is_clear = delays.position(np.arange(delays.count)) >= 2 * BLIND_CELLS
+        cells = measurement.moving_spectra[..., is_clear].reshape(len(self._errors), -1).T
+        if array is None or not len(cells):
+            return
+        amplitudes = np.abs(cells)
+        powers = np.sum(amplitudes**2, axis=1)
+        is_plain = amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)
+        strongest = np.argsort(-powers)[:_CELLS]
+        chosen = strongest[is_plain[strongest] & (powers[strongest] > _OVER_NOISE * quantile(powers))]
+        if not len(chosen):
+            return
+        count = round(2 * _SCANS_PER_BEAM * array.field / array.beamwidth)
+        planes = steering(np.linspace(-array.field, array.field, count), array.positions).conj()
+        fits = np.einsum("ca,sa->cs", cells[chosen], planes)
+        best = np.abs(fits).argmax(axis=1)
+        bends = cells[chosen] * planes[best] * fits[np.arange(len(best)), best, None].conj()
+        self._errors += (np.mean(bends / np.abs(bends), axis=0) - self._errors) / _MAPS_AVERAGED
