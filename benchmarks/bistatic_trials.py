@@ -1,16 +1,17 @@
-"""Scenes for a bistatic receiver, whose echoes come from formulas and not from the simulator."""
+"""Scenes for a bistatic receiver. All echoes but the walker's come from formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import link_channels as channels
 import numpy as np
-from gnuradio.isac.dsp import Waveform, ofdm_demodulate
+from gnuradio.isac.dsp import Scene, Waveform, ofdm_demodulate
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.link.estimation import rotation
 from gnuradio.isac.dsp.radar import BistaticReceiver, Detector, Processing, RadarMap
-from gnuradio.isac.dsp.simulation import PhaseNoise, preset
+from gnuradio.isac.dsp.simulation import ClockOffset, PhaseNoise, Room, Walker, preset
 from gnuradio.isac.dsp.simulation.phase_noise import Oscillator
 from scipy import fft
 
@@ -30,20 +31,22 @@ DIRECT = Path(0, 0, 0)
 WALLS = Path(9.2, 0, -10, 1), Path(31.7, 0, -16, 2), Path(77.4, 0, -22, 3)
 
 
-def sent_frames(
+def sending(
     waveform: Waveform,
-    count: int,
     rng: np.random.Generator,
     code_rate: float | None = None,
     powers: Sequence[Any] = (None,),
-) -> np.ndarray:
-    """Full frames [count, sample], with each allocation in turn."""
-    link, frames = LinkTransmitter(waveform, code_rate), []
-    for k in range(count):
+) -> Iterator[np.ndarray]:
+    """Full frames, with each allocation in turn."""
+    link = LinkTransmitter(waveform, code_rate)
+    for power in cycle(powers):
         while link.queued < 2:
             link.send(rng.bytes(60_000))
-        frames.append(link.next_frame(powers[k % len(powers)]))
-    return np.array(frames)
+        yield link.next_frame(power)
+
+
+def sent_frames(waveform: Waveform, count: int, *arguments: Any) -> np.ndarray:
+    return np.array([*islice(sending(waveform, *arguments), count)])
 
 
 def through(waveform: Waveform, frames: np.ndarray, paths: Sequence[Path], first: int = 0) -> Any:
@@ -102,6 +105,9 @@ class Radios:
         return channels.add_noise(waveform, x, self.snr_db, rng)
 
 
+X410 = Radios()
+
+
 def maps_of(processing: Processing, *pieces: np.ndarray) -> tuple[list[RadarMap], BistaticReceiver]:
     receiver = BistaticReceiver(processing)
     measurements = [each for piece in pieces for each in receiver.receive(piece)[1]]
@@ -156,7 +162,7 @@ class Tally:
 def one_mover(
     processing: Processing,
     trials: int,
-    radios: Radios = Radios(),
+    radios: Radios = X410,
     *,
     code_rate: float | None = None,
     level_db: float = -35,
@@ -179,3 +185,27 @@ def one_mover(
             else:
                 tally.add(processing, result, mover, radios.snr_db)
     return tally
+
+
+def in_a_room(
+    processing: Processing, walker: Walker, seconds: float, seed: int = 0
+) -> Iterator[RadarMap]:
+    """By the simulator's X410, whose crystal drifts from −20 to 20 ppm off the transmitter's."""
+    waveform, count = processing.waveform, processing.frames
+    frames = sending(waveform, np.random.default_rng(seed), 1 / 2)
+    scene = Scene(
+        waveform,
+        [walker, Room(seed=seed)],
+        seed=seed,
+        impairments="x410",
+        antennas_m=processing.antennas_m,
+        receiver=processing.receiver,
+    )
+    clocks, receiver = ClockOffset(waveform), BistaticReceiver(processing)
+    maps = round(seconds * waveform.frame_rate / count)
+    for index, ppm in enumerate(np.linspace(-20, 20, maps)):
+        clocks.set_clock_offset_ppm(ppm)
+        clocks.set_carrier_offset_hz(ppm * 1e-6 * waveform.carrier)
+        y = scene.receive_frames([*islice(frames, count)], index * count)
+        y = clocks.apply(y.reshape(*y.shape[:-2], -1))
+        yield from map(Detector().detect, receiver.receive(y)[1])

@@ -9,12 +9,13 @@ from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from harness import ROOT
 
 sys.path.append(str(ROOT / "benchmarks"))
+import bistatic_trials as bistatic
 import link_channels as channels
 import link_code as code
 import link_loop as loop
 import link_trials as trials
 
-__all__ = ["channels", "code", "loop", "trials"]
+__all__ = ["bistatic", "channels", "code", "loop", "trials"]
 
 SCHEMES = ["ofdm", "otfs"]
 

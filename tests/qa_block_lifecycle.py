@@ -91,6 +91,12 @@ def linked(graph, frames, folder):
     graph.msg_connect(allocator, "power", transmitter, "power")
 
 
+def bistatic(graph, frames, folder):
+    transmitter, radar = isac.link_transmitter(OFDM, frames=frames), isac.bistatic_receiver(OFDM)
+    scene = isac.scene_simulator(OFDM, [TARGET], 0, -40, receiver=(30, 0))
+    graph.connect(transmitter, scene, isac.clock_offset(OFDM, 9e3, 5), radar, isac.cfar_detector())
+
+
 def modulated(graph, frames, folder):
     symbols = stream(np.ones(204 * 32 * (frames or 1)), repeat=not frames)
     probe = isac.isl_probe(256, True, waveform=OTFS)
@@ -115,7 +121,7 @@ def tracked(graph, frames, folder):
     graph.msg_connect(tracker, "tracks", spectra, "tracks")
 
 
-SYSTEMS = [tracked, simulated, played, timed, untimed, linked, modulated]
+SYSTEMS = [tracked, simulated, played, timed, untimed, linked, bistatic, modulated]
 each_system = pytest.mark.parametrize("system", SYSTEMS)
 SETTINGS = {
     "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
@@ -153,6 +159,8 @@ SETTINGS = {
     "set_floor": [0.8, 0.5],
     "set_snr": [3, 10],
     "set_report_every": [3, 1],
+    "set_carrier_offset_hz": [9.1e3, 9e3],
+    "set_clock_offset_ppm": [-5, 5],
     "set_rx_gain_db": [3, 0],
     "set_fault_probability": [0.1, 0],
 }

@@ -192,7 +192,11 @@ EFFECTS = {
     "max_variance": allocates_as_set,
     "snr_db": has_noise_as_set,
     "offset": lambda w: w.channel.frequency_offset() * 1024 == pytest.approx(w.offset),
-    "remove": lambda w: w.processor._integrator.processing.remove == w.remove,
+    "remove": lambda w: (
+        (w.link._radar if "link" in vars(w) else w.processor._integrator).processing.remove
+        == w.remove
+    ),
+    "ppm": lambda w: w.clocks._clocks._stretch == pytest.approx(w.ppm * 1e-6),
     "fault_probability": lambda w: w.usrp._fault_probability == w.fault_probability,
     "tx_gain_db": lambda w: (vars(w).get("usrp_sink") or w.radio_sink).get_gain() == w.tx_gain_db,
     "rx_gain_db": lambda w: (

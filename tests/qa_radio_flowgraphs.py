@@ -177,6 +177,24 @@ def test_the_second_radio_closes_the_loop_whenever_it_is_there(folder):
 
 
 @on_the_plugin
+def test_x410_receiver_senses_what_the_first_radio_lights_up(folder):
+    air, settings = folder / "lit", {"samp_rate": 30.72e6, "port": free_ports()}
+    sender = open_window(folder, "x410_sensing", address=address(radiate=air), **settings)
+    run_until(sender, lambda: sender.transceiver.health()["frames"] >= 6)
+    second = address([(60, 40, -50, 0)], listen=air)
+    window = open_window(
+        folder, "x410_receiver", address=second, **settings | {"port": free_ports()}
+    )
+    reports = collect(window, window.detector, "targets")
+    run_until(window, lambda: reports.num_messages() >= 2)
+    assert window.link.status()["direct_path"] == "strongest"
+    for report in messages(reports):
+        target = max(report["targets"], key=lambda target: target["snr_db"])
+        assert target["excess_path_m"] == pytest.approx(120 + 80 * report["time_s"], abs=2)
+        assert target["doppler_hz"] == pytest.approx(-2 * 40 * window.carrier / C, rel=0.02)
+
+
+@on_the_plugin
 def test_radio_radar_and_display_run_apart_and_no_peer_stalls_the_radio(folder):
     settings = {"samp_rate": 30.72e6, "port": free_ports()}
     window = open_window(folder, "remote_display", **settings)

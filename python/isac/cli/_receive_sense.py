@@ -81,15 +81,23 @@ class Sensing:
         from ..dsp.radar import Processing
 
         if not is_rate_known:
-            raise ValueError("--sense needs the sample rate, which is not recorded: give --sample-rate")
-        carriers = self.carrier, recording.waveform and recording.waveform.carrier, recording.carrier
+            raise ValueError(
+                "--sense needs a sample rate, and none is recorded: give --sample-rate"
+            )
+        carriers = (
+            self.carrier,
+            recording.waveform and recording.waveform.carrier,
+            recording.carrier,
+        )
         carrier = next((each for each in carriers if each is not None), None)
         if carrier is None:
             self._notes.append(f"velocities assume {waveform.carrier / 1e9:g} GHz: give --carrier")
         recorded = recording.antennas.antennas_m if recording.channel == 0 else ()
         antennas = (self.antennas or recorded) if self.receiver else ()
         if self.receiver and len(antennas) < 2:
-            raise ValueError("--receiver needs several antennas, and none are recorded: give --antennas")
+            raise ValueError(
+                "--receiver needs several antennas, and none are recorded: give --antennas"
+            )
         if len(recorded) > 1 and not self.receiver:
             self._notes.append("only the first antenna is used: for positions, give --receiver")
         recording.read_channels(0, 0, len(antennas) or 1)

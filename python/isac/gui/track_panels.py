@@ -142,7 +142,7 @@ class FloorPlanPanel(Panel):
         self._rings.setData(lines.real, lines.imag)
         self.name_as("Floor plan: click a track for its micro-Doppler")
         self.setLabels(bottom="x (m)", left="y (m)")
-        behind = -reach if self._receiver.imag < 0 or min(p.imag for p in [*places, 0j]) < 0 else 0
+        behind = -reach if any(place.imag < 0 for place in [*places, self._receiver]) else 0
         self.set_home((-self._side_m, self._side_m), (behind - 0.04 * reach, reach))
 
     def _click(self, event: Any) -> None:

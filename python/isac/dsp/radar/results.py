@@ -57,8 +57,8 @@ class RadarObject:
     """A body, such as a person or a car. What could not be measured is None.
 
     Its range, velocity, azimuth and place are those of its centre of power, and are defined as for
-    a Detection. Their standard deviations allow for noise and for the body's size. Each extent spans
-    98% of its power, and is 0 for a point.
+    a Detection. Their standard deviations allow for noise and for the body's size. Each extent
+    spans 98% of its power, and is 0 for a point.
 
     Attributes:
         snr_db: Of all its echoes together, on all antennas.

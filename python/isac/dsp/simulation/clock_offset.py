@@ -9,7 +9,7 @@ from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..waveform import Waveform
 
-_MOST_PPM = 1000
+_MOST_PPM = 200
 _PIECE_LEN = 2**16
 # The delay of a piece stays within this many samples to either side, whatever the clock.
 _SWING = 128
@@ -19,7 +19,8 @@ class ClockOffset:
     """Resamples and retunes a stream, alike however it is cut into pieces.
 
     It gives `x((1 + ppm/10⁶)·t)·exp(2πj·carrier_offset_hz·t)`, as far as its input reaches
-    but for the last 34 samples.
+    but for the last 34 samples. The delay is held for 1,024 samples at a time, and so errs by up to
+    0.01 samples at 20 ppm.
 
     Args:
         waveform: Gives the sample rate.

@@ -37,7 +37,9 @@ class Hardware:
         reach: How many samples to either side a transmitted sample depends on.
     """
 
-    def __init__(self, radio: Preset, sample_rate: float, seed: int, channels: int, is_apart: bool = False) -> None:
+    def __init__(
+        self, radio: Preset, sample_rate: float, seed: int, channels: int, is_apart: bool = False
+    ) -> None:
         self._amplifiers = parts_of(radio, Amplifier)
         self.reach = (len(_HALF_SAMPLE) - 1) * len(self._amplifiers)
         masks = {part.oscillator: part for part in parts_of(radio, PhaseNoise)}
@@ -62,7 +64,9 @@ class Hardware:
         self, clocks: np.ndarray, count: int
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """That of the converter's oscillator, if there is one, on the way out and on the way in."""
-        out, far = ([each.phase(clocks, count) for each in end] for end in (self._shared, self._far))
+        out, far = (
+            [each.phase(clocks, count) for each in end] for end in (self._shared, self._far)
+        )
         return out, far or out
 
     def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]) -> np.ndarray:

@@ -165,7 +165,9 @@ class Scene:
             wrap_m = max(waveform.unambiguous_range_m, 2 * farthest)
         else:
             wrap_m = checks.number("max_range_m", self._max_range_m, max(farthest, 1e-9))
-        echoes = [BodyPaths(body, waveform, radio.link_budget_db, self._receiver) for body in bodies]
+        echoes = [
+            BodyPaths(body, waveform, radio.link_budget_db, self._receiver) for body in bodies
+        ]
         extent = max([wrap_m, *(e.extent_m for e in echoes), *(r for r, _ in radio.leakage_paths)])
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")

@@ -56,7 +56,9 @@ class Allocation:
         noise = quantile(in_phase) / np.log(2)
         is_broad = quantile(in_magnitude) > _OVER_MOVERS * noise
         in_phase = np.convolve(in_phase, np.ones(3), "same")
-        return bool(is_broad or np.any(in_magnitude > _OVER_NOISE * noise + _OVER_MOVERS * in_phase))
+        return bool(
+            is_broad or np.any(in_magnitude > _OVER_NOISE * noise + _OVER_MOVERS * in_phase)
+        )
 
     def _estimate(self, channel: np.ndarray, body: np.ndarray) -> None:
         products, powers = body * channel.conj(), np.abs(channel) ** 2

@@ -47,7 +47,9 @@ class Autocalibration:
         powers = np.sum(amplitudes**2, axis=1)
         is_plain = amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)
         strongest = np.argsort(-powers)[:_CELLS]
-        chosen = strongest[is_plain[strongest] & (powers[strongest] > _OVER_NOISE * quantile(powers))]
+        chosen = strongest[
+            is_plain[strongest] & (powers[strongest] > _OVER_NOISE * quantile(powers))
+        ]
         if not len(chosen):
             return
         count = round(2 * _SCANS_PER_BEAM * array.field / array.beamwidth)

@@ -106,7 +106,9 @@ class Frame:
         rotations = rotation(np.outer(self._times, -clocks.drift * self._subcarriers))
         rotations *= (clocks.phases.conj() * rotation(clocks.phase_step * self._times))[:, None]
         self._received = np.empty((processing.antennas, *self._sent.shape), np.complex64)
-        for received, (grid, amplitude) in zip(self._received, sighting.grids(arrival), strict=True):
+        for received, (grid, amplitude) in zip(
+            self._received, sighting.grids(arrival), strict=True
+        ):
             np.multiply(grid, rotations, out=received)
             received *= np.float32(amplitude)
         self._matched = self._received * sighting.inverses

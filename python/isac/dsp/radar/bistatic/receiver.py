@@ -41,6 +41,7 @@ class BistaticStatus:
         direct_path: "strongest"; "weaker" than a later path; "faded", while the fixed echoes hold
             the ranges; or "lost", while nothing does and there are no maps.
         direct_snr_db: Its SNR on a subcarrier at the start of the latest map; NaN if it is unseen.
+            Movers count as noise.
         frames_sensed: The frames that went into maps.
         frames_left_out: Those that were found, but not read well enough, or read while it was lost.
     """
@@ -177,7 +178,9 @@ class BistaticReceiver:
         if not math.isfinite(self._origin):
             return max(round(position / period_len), 0)
         by_time = round((position - self._origin) / period_len)
-        return max(by_time, (number - self._number) % FRAME_NUMBERS, 1)
+        by_number = (number - self._number) % FRAME_NUMBERS
+        has_restarted = by_number > FRAME_NUMBERS // 2
+        return max(by_time, 0 if has_restarted else by_number, 1)
 
     def _held_anchor(self, frame: Frame) -> Anchor | None:
         """That of the map under way, unless it has faded or swollen."""
