@@ -50,18 +50,17 @@ def test_a_faint_mover_is_found_near_the_bound_with_every_kind_of_frame():
     assert np.all(10 * np.log10(np.mean(np.square(errors), axis=0)) < 2)
 
 
-@pytest.mark.parametrize("powers", ["flat", "shaped", "holed", "changing"])
+SHAPED, HOLED = 1 + 0.6 * np.cos(np.linspace(0, 9, 204)), abs(np.arange(204) - 60) > 10
+
+
+@pytest.mark.parametrize("powers", [[None], [SHAPED], [HOLED], [SHAPED, None]])
 def test_a_map_of_several_frames_gains_what_they_offer(powers):
+    """A new allocation is told from the frame's own magnitudes, which costs 3 dB."""
     waveform = replace(SMALL, symbols_per_frame=32, frame_period_s=1e-4)
-    shaped = 1 + 0.6 * np.cos(np.linspace(0, 9, 204))
-    holed = abs(np.arange(204) - 60) > 10
-    powers = {"flat": [None], "shaped": [shaped], "holed": [holed], "changing": [shaped, None]}[
-        powers
-    ]
     processing = Processing(waveform, frames=8)
     tally = bistatic.one_mover(processing, 5, code_rate=1 / 2, powers=powers)
     assert (tally.found, tally.mirrors) == (1, 0) and tally.ghosts <= 1
-    assert abs(np.mean(tally.snr_losses_db)) < 1.5
+    assert abs(np.mean(tally.snr_losses_db) - 3 * (len(powers) > 1)) < 1.5
 
 
 def test_a_strong_mover_has_no_mirror_image_with_the_phase_noise_of_28_ghz():

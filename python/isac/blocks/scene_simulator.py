@@ -37,8 +37,17 @@ class scene_simulator(Block):
         antennas_m: Sequence[float] = (),
         receiver: Sequence[float] | None = None,
     ) -> None:
-        levels, radio = (leakage_db, noise_db), (impairments, antennas_m, receiver)
-        scene = Scene(waveform, targets, *levels, seed, max_range_m, *radio)
+        scene = Scene(
+            waveform,
+            targets,
+            leakage_db,
+            noise_db,
+            seed,
+            max_range_m,
+            impairments,
+            antennas_m,
+            receiver,
+        )
         ports = range(len(scene.antennas_m) or 1)
         super().__init__([np.complex64], [np.complex64 for _ in ports])
         self._scene, self._clock = scene, 0

@@ -84,12 +84,8 @@ class Sensing:
             raise ValueError(
                 "--sense needs a sample rate, and none is recorded: give --sample-rate"
             )
-        carriers = (
-            self.carrier,
-            recording.waveform and recording.waveform.carrier,
-            recording.carrier,
-        )
-        carrier = next((each for each in carriers if each is not None), None)
+        as_sent = recording.waveform.carrier if recording.waveform else recording.carrier
+        carrier = as_sent if self.carrier is None else self.carrier
         if carrier is None:
             self._notes.append(f"velocities assume {waveform.carrier / 1e9:g} GHz: give --carrier")
         recorded = recording.antennas.antennas_m if recording.channel == 0 else ()

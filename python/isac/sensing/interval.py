@@ -37,6 +37,8 @@ def frames_per_map(
     has_gaps = waveform.period_len > waveform.frame_len
     if has_gaps and two.unambiguous_velocity_mps < max(fastest, wanted_mps or _WALKING_MPS):
         return 1
+    if not has_gaps and not wanted_mps and fastest > _DRIVING_MPS:
+        return 1
     most: float = _MOST_CELLS / (waveform.fft_len * (1 if has_gaps else single.rows))
     if fastest:
         most = min(most, single.limits.range_resolution_m * waveform.frame_rate / fastest)

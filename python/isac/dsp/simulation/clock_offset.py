@@ -79,7 +79,7 @@ class ClockOffset:
                     doppler=self._cycles,
                     max_delay=2 * _SWING,
                     x=piece,
-                    first=first,
+                    first=np.array(first),
                     y=y[done : done + count],
                 )
         self._count += out.shape[1]

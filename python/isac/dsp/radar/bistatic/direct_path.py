@@ -58,7 +58,7 @@ class DirectPath:
                 return peak.delay
         size = _OVERSAMPLING * waveform.fft_len
         highest = (np.abs(np.fft.ifft(products, size)).argmax() + size // 2) % size - size // 2
-        peak = summit(waveform, products, highest / _OVERSAMPLING)
+        peak = summit(waveform, products, int(highest) / _OVERSAMPLING)
         return peak.delay if abs(peak.amplitude) > _UNEXPECTED * stronger else None
 
     def renew(self, channels: list[Channel], noise: float) -> float | None:

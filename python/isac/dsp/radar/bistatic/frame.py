@@ -167,7 +167,9 @@ class Frame:
         weights = np.stack([anchor.weights, anchor.weights * offsets])
         static = weights * self.bodies[:, None].astype(np.complex64)
         # Matrix products would set BLAS's threads spinning.
-        energies = np.einsum("nk,mk->nm", self._powers, np.float32([shares, shares * offsets**2]))
+        energies = np.einsum(
+            "nk,mk->nm", self._powers, np.array([shares, shares * offsets**2], np.float32)
+        )
         errors = np.einsum("ank,mk->anm", self._matched, weights)
         errors -= np.einsum("nk,amk->anm", self._powers, static.real.copy())
         errors -= np.einsum("nk,amk->anm", self._powers, static.imag.copy()) * 1j
