@@ -8,13 +8,16 @@ endif()
 # The stand-in for a USRP, which the first test that needs it builds. UHD loads every file in a
 # folder, so it has one of its own.
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(UHD QUIET IMPORTED_TARGET uhd)
+pkg_check_modules(UHD QUIET uhd)
+# Its pkg-config file also names Boost's libraries, which may be absent and are not needed.
+find_library(UHD_LIBRARY uhd HINTS ${UHD_LIBRARY_DIRS})
 find_path(BOOST_HEADERS boost/config.hpp HINTS ${UHD_INCLUDE_DIRS})
 if(UHD_FOUND AND BOOST_HEADERS)
     add_library(test_usrp MODULE EXCLUDE_FROM_ALL
                 uhd_plugin/air.cc uhd_plugin/device.cc uhd_plugin/radio.cc)
     target_include_directories(test_usrp PRIVATE ${PROJECT_SOURCE_DIR}/include)
-    target_link_libraries(test_usrp PRIVATE PkgConfig::UHD)
+    target_include_directories(test_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS} ${BOOST_HEADERS})
+    target_link_libraries(test_usrp PRIVATE ${UHD_LIBRARY})
     target_compile_options(test_usrp PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                                              $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
     set_source_files_properties(uhd_plugin/device.cc PROPERTIES COMPILE_OPTIONS -O0) # glue only
