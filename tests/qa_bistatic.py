@@ -295,5 +295,5 @@ def test_the_clock_offset_follows_its_formula_however_the_stream_is_cut(rng, ppm
         n, stretch = np.arange(len(y)), 1 + ppm * 1e-6
         turns = cycles * stretch * n + hertz / SMALL.sample_rate * n
         assert len(y) == pytest.approx((count - 34) / stretch, abs=1)
-        limit = 1e-3 + 2 * np.pi * abs(cycles).sum() * 512 * abs(stretch - 1)  # the delay's hold
+        limit = 1e-3 + 2 * np.pi * abs(cycles).sum() * 32 * abs(stretch - 1)  # the delay's hold
         assert abs(y - np.exp(2j * np.pi * turns).sum(axis=0))[99:].max() < limit

@@ -13,6 +13,8 @@ namespace
 constexpr size_t tap_count = 2 * echo_reach;
 /// The delay is held over blocks of this many samples, counted from sample 0.
 constexpr int64_t block_len = 1024;
+/// A delay that drifts faster, as a free-running clock's does, is held for one group only.
+constexpr double fast_drift = 4e-6;
 /// Samples filtered together. All go through the same instructions, and so round alike.
 constexpr size_t group_len = 64;
 
@@ -158,16 +160,17 @@ void add_echo(const Echo& echo, double max_delay, const Sample* x, int64_t first
 
     std::array<Sample, group_len + tap_count> short_input{};
     std::array<Sample, group_len> group;
+    const int64_t hold = std::abs(echo.drift) > fast_drift ? int64_t(group_len) : block_len;
     for (size_t done = 0; done < count;) {
-        const int64_t place = ((first + int64_t(done)) % block_len + block_len) % block_len;
+        const int64_t place = ((first + int64_t(done)) % hold + hold) % hold;
         const double block_start = double(first + int64_t(done) - place);
-        double delay = echo.delay + echo.drift * (block_start + block_len / 2);
+        double delay = echo.delay + echo.drift * (block_start + hold / 2);
         if (delay < 0 || delay > max_delay)
             delay = std::clamp(delay - max_delay * std::floor(delay / max_delay), 0., max_delay);
         const Taps taps = delay_taps(delay - std::floor(delay));
         const Sample gain(echo.amplitude * phasor(echo.doppler * block_start));
 
-        const size_t span = std::min(count - done, size_t(block_len - place));
+        const size_t span = std::min(count - done, size_t(hold - place));
         const Sample* from = x + done - (size_t(delay) + echo_reach);
         for (size_t k = 0; k < span; k += group_len) {
             const size_t n = std::min(group_len, span - k);

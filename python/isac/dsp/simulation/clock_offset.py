@@ -19,8 +19,7 @@ class ClockOffset:
     """Resamples and retunes a stream, alike however it is cut into pieces.
 
     It gives `x((1 + ppm/10⁶)·t)·exp(2πj·carrier_offset_hz·t)`, as far as its input reaches
-    but for the last 34 samples. The delay is held for 1,024 samples at a time, and so errs by up to
-    0.01 samples at 20 ppm.
+    but for the last 34 samples. The timing errs by at most 0.002 samples, up to 60 ppm.
 
     Args:
         waveform: Gives the sample rate.
