@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 namespace gr::isac
 {
 
@@ -15,5 +17,12 @@ struct Rate {
 /// It comes from a table that is made on first use. The three figures belong to one concave
 /// piecewise polynomial, so an optimiser finds them consistent to rounding.
 Rate qpsk_rate(double snr);
+
+/// That of QPSK, or else of Gaussian signalling.
+inline Rate rate_at(double snr, bool qpsk)
+{
+    return qpsk ? qpsk_rate(snr)
+                : Rate{std::log1p(snr), 1 / (1 + snr), -1 / ((1 + snr) * (1 + snr))};
+}
 
 } // namespace gr::isac

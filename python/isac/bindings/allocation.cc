@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/allocation.h>
+#include <gnuradio/isac/peak_limit.h>
 #include <gnuradio/isac/rate.h>
 
 #include <cmath>
@@ -17,33 +18,44 @@ size_t count_subcarriers(const Array<double>& snr)
     return snr.size();
 }
 
-PowerProblem problem_of(const Array<double>& snr, const Array<double>& reward, bool qpsk,
-                        double rate_weight, double max_variance, double floor)
+/// The fields of dsp.allocation.problem.PowerProblem.
+using Problem =
+    std::tuple<Array<double>, Array<double>, Array<double>, bool, double, double, double>;
+
+PowerProblem problem_of(const Problem& fields)
 {
+    const auto& [snr, reward, ceiling, qpsk, rate_weight, max_variance, floor] = fields;
     const size_t count = count_subcarriers(snr);
     require_size(reward, count, "reward");
-    return {snr.data(), reward.data(), count, qpsk, rate_weight, max_variance, floor};
+    require_size(ceiling, count, "ceiling");
+    return {snr.data(), reward.data(), ceiling.data(), count,
+            qpsk,       rate_weight,   max_variance,   floor};
 }
 
-py::tuple solve(const Array<double>& snr, const Array<double>& reward, bool qpsk,
-                double rate_weight, double max_variance, double floor)
+py::tuple solve(const Problem& fields)
 {
-    const PowerProblem problem = problem_of(snr, reward, qpsk, rate_weight, max_variance, floor);
-    Array<double> power(snr.size());
-    Multipliers found;
-    {
-        py::gil_scoped_release unlocked;
-        found = solve_allocation(problem, power.mutable_data());
-    }
+    const PowerProblem problem = problem_of(fields);
+    Array<double> power(problem.count);
+    const Multipliers found = without_gil(solve_allocation, problem, power.mutable_data());
     return py::make_tuple(power, py::make_tuple(found.level, found.mu));
 }
 
-double bound(const Array<double>& snr, const Array<double>& reward, bool qpsk, double rate_weight,
-             double max_variance, double floor, std::pair<double, double> multipliers)
+py::tuple solve_with_peak(const Problem& fields, const Array<double>& phasors, double limit,
+                          double penalty, double tolerance)
 {
-    const PowerProblem problem = problem_of(snr, reward, qpsk, rate_weight, max_variance, floor);
-    py::gil_scoped_release unlocked;
-    return dual_bound(problem, {multipliers.first, multipliers.second});
+    const PowerProblem problem = problem_of(fields);
+    const size_t lags = count_rows(phasors, 2 * problem.count, "phasors");
+    Array<double> power(problem.count), multipliers(2 * lags);
+    const double peak =
+        without_gil(solve_peak_limited, problem, PeakLimit{phasors.data(), lags, limit, penalty},
+                    tolerance, power.mutable_data(), multipliers.mutable_data());
+    return py::make_tuple(power, peak, multipliers);
+}
+
+double bound(const Problem& fields, std::pair<double, double> multipliers)
+{
+    return without_gil(dual_bound, problem_of(fields),
+                       Multipliers{multipliers.first, multipliers.second});
 }
 
 double highest(const Array<double>& snr, bool qpsk)
@@ -67,10 +79,10 @@ Array<double> qpsk_rates(const Array<double>& snr)
 
 PYBIND11_MODULE(allocation, m)
 {
-    m.def("solve", solve, "snr"_a, "reward"_a, "qpsk"_a, "rate_weight"_a, "max_variance"_a,
-          "floor"_a);
-    m.def("dual_bound", bound, "snr"_a, "reward"_a, "qpsk"_a, "rate_weight"_a, "max_variance"_a,
-          "floor"_a, "multipliers"_a);
+    m.def("solve", solve, "problem"_a);
+    m.def("solve_with_peak", solve_with_peak, "problem"_a, "phasors"_a, "limit"_a, "penalty"_a,
+          "tolerance"_a);
+    m.def("dual_bound", bound, "problem"_a, "multipliers"_a);
     m.def("highest_rate", highest, "snr"_a, "qpsk"_a);
     m.def("qpsk_rates", qpsk_rates, "snr"_a);
 }

@@ -1,16 +1,11 @@
 from numpy import ndarray
 
-def solve(
-    snr: ndarray, reward: ndarray, qpsk: bool, rate_weight: float, max_variance: float, floor: float
-) -> tuple[ndarray, tuple[float, float]]: ...
-def dual_bound(
-    snr: ndarray,
-    reward: ndarray,
-    qpsk: bool,
-    rate_weight: float,
-    max_variance: float,
-    floor: float,
-    multipliers: tuple[float, float],
-) -> float: ...
+_Problem = tuple[ndarray, ndarray, ndarray, bool, float, float, float]
+
+def solve(problem: _Problem) -> tuple[ndarray, tuple[float, float]]: ...
+def solve_with_peak(
+    problem: _Problem, phasors: ndarray, limit: float, penalty: float, tolerance: float
+) -> tuple[ndarray, float, ndarray]: ...
+def dual_bound(problem: _Problem, multipliers: tuple[float, float]) -> float: ...
 def highest_rate(snr: ndarray, qpsk: bool) -> float: ...
 def qpsk_rates(snr: ndarray) -> ndarray: ...

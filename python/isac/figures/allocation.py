@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..dsp.allocation import Allocation, is_even
+from ..dsp.allocation import Allocation
+from ..dsp.range_response import is_even
 from ..dsp.sidelobes import expected_sidelobes
 from ..dsp.units import to_db
 from .canvas import new_figure

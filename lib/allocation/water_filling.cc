@@ -31,15 +31,20 @@ constexpr double least_variance = 1e-20;
 constexpr double tie_break = 1e-13;
 
 /// Means over the subcarriers of d = p - 1, and of the give s = -dp/dlevel, which is 0 at the
-/// floor.
+/// floor and at the ceiling.
 struct Moments {
     double d, dd, s, sd, sdd;
 };
 
+double bounded(const PowerProblem& problem, size_t n, double power)
+{
+    return std::min(std::max(problem.floor, power), problem.ceiling[n]);
+}
+
 /// For Gaussian signalling, stationarity is a quadratic in p.
 ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
 {
-    const double *snr = problem.snr, *reward = problem.reward;
+    const double *snr = problem.snr, *reward = problem.reward, *ceiling = problem.ceiling;
     const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.mu;
     const size_t count = problem.count;
     double d = 0, dd = 0, s = 0, sd = 0, sdd = 0;
@@ -51,8 +56,9 @@ ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, 
         // Of the root's two forms, the one in which nothing cancels.
         const double above = linear > 0 ? 2 * (weight * g - price) : root - linear;
         const double below = linear > 0 ? root + linear : 2 * k * g;
-        const double free = above / below, p = free > floor ? free : floor;
-        const double give = free > floor ? (1 + g * p) / root : 0;
+        const double free = above / below, raised = free > floor ? free : floor;
+        const double p = raised < ceiling[n] ? raised : ceiling[n];
+        const double give = p == free ? (1 + g * p) / root : 0;
         power[n] = p;
         d += p - 1;
         dd += (p - 1) * (p - 1);
@@ -76,14 +82,14 @@ Moments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
             const Rate rate = qpsk_rate(g * p);
             give = 1 / (k - gain * g * rate.curvature);
             const double next =
-                std::max(problem.floor, p + give * (gain * rate.slope - price - k * (p - 1)));
+                bounded(problem, n, p + give * (gain * rate.slope - price - k * (p - 1)));
             const double step = std::abs(next - p), before = p;
             p = next;
             if ((g * step * std::max(step, 1e-11) < 1e-14 && step < 1 + p) || step < 1e-14 * before)
                 break;
         }
         power[n] = p;
-        const double d = p - 1, s = p > problem.floor ? give * share : 0;
+        const double d = p - 1, s = problem.floor < p && p < problem.ceiling[n] ? give * share : 0;
         m = {m.d + d * share, m.dd + d * d * share, m.s + s, m.sd + s * d, m.sdd + s * d * d};
     }
     return m;
@@ -95,41 +101,68 @@ Moments respond(const PowerProblem& problem, Multipliers at, double* power)
     return problem.qpsk ? respond_qpsk(problem, at, power) : respond_gaussian(problem, at, power);
 }
 
-double rate_at(double snr, bool qpsk)
-{
-    return qpsk ? qpsk_rate(snr).value : std::log1p(snr);
-}
-
 double mean_rate(const PowerProblem& problem, const double* power)
 {
     double sum = 0;
     for (size_t n = 0; n < problem.count; ++n)
-        sum += rate_at(problem.snr[n] * power[n], problem.qpsk);
+        sum += rate_at(problem.snr[n] * power[n], problem.qpsk).value;
     return sum / problem.count;
 }
 
+/// The allocation of the least variance, from which the searches start.
+struct Flattest {
+    std::vector<double> power;
+    double top, variance = 0;
+
+    explicit Flattest(const PowerProblem& problem)
+        : power(problem.count), top(flattest_allocation(problem, power.data()))
+    {
+        for (size_t n = 0; top > 1 && n < problem.count; ++n)
+            variance += (power[n] - 1) * (power[n] - 1) / problem.count;
+    }
+};
+
 /// The limit, or the highest variance that the other constraints allow.
-double variance_limit(const PowerProblem& problem)
+double variance_limit(const PowerProblem& problem, const Flattest& flattest)
 {
-    return std::min(problem.max_variance, (problem.count - 1) * std::pow(1 - problem.floor, 2));
+    const double spare = flattest.top > 1 ? 1 : 1 - problem.floor;
+    return std::min(problem.max_variance, (problem.count - 1) * spare * spare);
 }
 
-/// The objective's gradient at flat power, which brackets both multipliers. Its range and its
-/// deviation are widened by more than their rounding.
+/// The reward down to which the subcarriers, filled to their ceilings, hold all the power.
+double marginal_reward(const PowerProblem& problem)
+{
+    const double* reward = problem.reward;
+    const size_t best = std::max_element(reward, reward + problem.count) - reward;
+    if (problem.ceiling[best] >= problem.count)
+        return reward[best];
+    std::vector<size_t> order(problem.count);
+    std::iota(order.begin(), order.end(), 0);
+    std::sort(order.begin(), order.end(),
+              [=](size_t a, size_t b) { return reward[a] > reward[b]; });
+    double held = 0;
+    for (size_t n : order)
+        if ((held += problem.ceiling[n]) >= problem.count)
+            return reward[n];
+    return reward[order.back()];
+}
+
+/// The objective's gradient at the flattest power, which brackets both multipliers. Its range and
+/// its deviation are widened by more than their rounding.
 struct Gradient {
     double lowest = INFINITY, highest = -INFINITY, mean = 0, deviation = 0;
-    double highest_reward = -INFINITY;
+    double top, marginal;
 
-    explicit Gradient(const PowerProblem& problem)
+    Gradient(const PowerProblem& problem, const Flattest& flattest)
+        : top(flattest.top), marginal(marginal_reward(problem))
     {
         double squares = 0;
         for (size_t n = 0; n < problem.count; ++n) {
-            const double g = problem.snr[n];
-            const double slope = problem.qpsk ? qpsk_rate(g).slope : 1 / (1 + g);
+            const double g = problem.snr[n], snr = g * flattest.power[n];
+            const double slope = problem.qpsk ? qpsk_rate(snr).slope : 1 / (1 + snr);
             const double value = problem.rate_weight * g * slope + problem.reward[n];
             lowest = std::min(lowest, value);
             highest = std::max(highest, value);
-            highest_reward = std::max(highest_reward, problem.reward[n]);
             mean += value;
             squares += value * value;
         }
@@ -179,16 +212,20 @@ Moments blend(const PowerProblem& problem, const Bracket& levels, double multipl
     const double excess = respond(problem, {levels.low, multiplier}, more.data()).d;
     Moments m = respond(problem, {levels.high, multiplier}, power);
     const double share = excess > m.d ? std::clamp(m.d / (m.d - excess), 0., 1.) : 0;
-    double spare = 0;
+    double sum = 0;
+    for (size_t n = 0; n < problem.count; ++n)
+        sum += power[n] += share * (more[n] - power[n]);
+
+    // At the faintest SNR the neighbours are noisy too, and the rest is spread over the room left.
+    const double lack = problem.count - sum;
+    double room = 0;
     for (size_t n = 0; n < problem.count; ++n) {
-        power[n] += share * (more[n] - power[n]);
-        spare += (power[n] - problem.floor) / problem.count;
+        const double furthest = power[n] + (power[n] - problem.floor + mean_tolerance);
+        room += more[n] = bounded(problem, n, lack > 0 ? furthest : 0) - power[n];
     }
     m.dd = 0;
-    for (size_t n = 0; n < problem.count;
-         ++n) { // at the faintest SNR, the neighbours are noisy too
-        const double part = spare > 0 ? (power[n] - problem.floor) / spare : 1;
-        power[n] = problem.floor + part * (1 - problem.floor);
+    for (size_t n = 0; n < problem.count; ++n) {
+        power[n] = bounded(problem, n, power[n] + (room != 0 ? lack / room * more[n] : 0));
         m.dd += (power[n] - 1) * (power[n] - 1) / problem.count;
     }
     return m;
@@ -198,9 +235,11 @@ Moments blend(const PowerProblem& problem, const Bracket& levels, double multipl
 Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multipliers& at,
                    double* power)
 {
-    // Below this origin the subcarrier of the highest reward would take all the power by itself.
-    const double origin = gradient.highest_reward - 2 * at.mu * problem.count;
-    Bracket levels(std::max(gradient.lowest, origin + 2 * at.mu), gradient.highest, origin);
+    // Below this origin the subcarriers of the highest rewards would take all the power.
+    const double origin = gradient.marginal - 2 * at.mu * problem.count;
+    const double shift = 2 * at.mu * (gradient.top - 1);
+    Bracket levels(std::max(gradient.lowest - shift, origin + 2 * at.mu), gradient.highest - shift,
+                   origin);
     at.level = std::min(std::max(levels.low, at.level), levels.high);
     for (int i = 0; i < max_steps; ++i) {
         const Moments m = respond(problem, at, power);
@@ -217,17 +256,37 @@ Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multip
 
 } // namespace
 
+double flattest_allocation(const PowerProblem& problem, double* power)
+{
+    for (double top = 1;;) { // each pass caps more subcarriers, and shares out what they give up
+        double capped = 0;
+        size_t open = 0;
+        for (size_t n = 0; n < problem.count; ++n) {
+            power[n] = std::min(top, problem.ceiling[n]);
+            open += problem.ceiling[n] > top;
+            capped += problem.ceiling[n] > top ? 0 : power[n];
+        }
+        const double next = open ? (problem.count - capped) / open : top;
+        if (next <= top)
+            return top;
+        top = next;
+    }
+}
+
 Multipliers solve_allocation(const PowerProblem& problem, double* power)
 {
-    std::fill_n(power, problem.count, 1.);
-    const double limit = variance_limit(problem), target = std::sqrt(limit);
-    if (limit < least_variance)
+    const Flattest flattest(problem);
+    std::copy(flattest.power.begin(), flattest.power.end(), power);
+    const double limit = variance_limit(problem, flattest), target = std::sqrt(limit);
+    const double room = limit - flattest.variance;
+    if (room < least_variance + 1e-13 * flattest.variance)
         return {0, INFINITY};
 
     // At the upper end even a linear objective, which has no curvature to help, keeps the limit.
-    const Gradient gradient(problem);
+    const Gradient gradient(problem, flattest);
     const double least = tie_break / problem.count;
-    Bracket multipliers(least, std::max(least, gradient.deviation / (2 * target)), 0);
+    const double most = gradient.deviation / std::sqrt(room) / (flattest.top > 1 ? 1 : 2);
+    Bracket multipliers(least, std::max(least, most), 0);
     Multipliers at{gradient.mean, limit < problem.max_variance ? least : multipliers.high};
     bool may_be_slack = true;
     Moments m = find_level(problem, gradient, at, power);
@@ -254,20 +313,24 @@ Multipliers solve_allocation(const PowerProblem& problem, double* power)
         m = find_level(problem, gradient, at, power);
     }
     if (m.dd > limit) { // by rounding
-        const double scale = std::sqrt(limit / m.dd);
-        for (size_t n = 0; n < problem.count; ++n)
-            power[n] = std::max(problem.floor, 1 + scale * (power[n] - 1));
+        const double least_deviation = std::sqrt(flattest.variance);
+        const double scale = (target - least_deviation) / (std::sqrt(m.dd) - least_deviation);
+        for (size_t n = 0; n < problem.count; ++n) {
+            const double from = flattest.power[n];
+            power[n] = bounded(problem, n, from + scale * (power[n] - from));
+        }
     }
     return at;
 }
 
 double dual_bound(const PowerProblem& problem, Multipliers at)
 {
-    std::vector<double> power(problem.count, 1.);
+    const Flattest flattest(problem);
+    std::vector<double> power = flattest.power;
     double constraints = 0;
     if (std::isfinite(at.mu)) {
         const Moments m = respond(problem, at, power.data());
-        constraints = at.mu * (variance_limit(problem) - m.dd) - at.level * m.d;
+        constraints = at.mu * (variance_limit(problem, flattest) - m.dd) - at.level * m.d;
     }
     return constraints + problem.rate_weight * mean_rate(problem, power.data()) +
            std::inner_product(power.begin(), power.end(), problem.reward, 0.) / problem.count;
@@ -275,10 +338,11 @@ double dual_bound(const PowerProblem& problem, Multipliers at)
 
 double highest_rate(const double* snr, size_t count, bool qpsk)
 {
-    const std::vector<double> no_reward(count);
+    const std::vector<double> no_reward(count), no_ceiling(count, INFINITY);
     std::vector<double> power(count);
-    const double weight = 1 / rate_at(std::accumulate(snr, snr + count, 0.) / count, qpsk);
-    const PowerProblem problem{snr, no_reward.data(), count, qpsk, weight, INFINITY, 0};
+    const double weight = 1 / rate_at(std::accumulate(snr, snr + count, 0.) / count, qpsk).value;
+    const PowerProblem problem{snr,  no_reward.data(), no_ceiling.data(), count,
+                               qpsk, weight,           INFINITY,          0};
     solve_allocation(problem, power.data());
     return mean_rate(problem, power.data());
 }

@@ -1,0 +1,56 @@
+"""The convex problem, as the kernels take it."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bindings import allocation as kernel
+from ..bounds import spectral_efficiency
+
+Multipliers = tuple[float, float]
+
+
+class PowerProblem(NamedTuple):
+    """The struct of that name in allocation.h.
+
+    It has only the subcarriers in use, with their own mean power as its unit.
+    """
+
+    snr: np.ndarray
+    reward: np.ndarray
+    ceiling: np.ndarray
+    qpsk: bool
+    rate_weight: float
+    max_variance: float
+    floor: float
+
+    def objective(self, shares: np.ndarray) -> float:
+        bits = spectral_efficiency(self.snr * shares, "qpsk" if self.qpsk else "gaussian")
+        return float(np.mean(self.rate_weight * math.log(2) * bits + self.reward * shares))
+
+    def upper_bound(self, multipliers: Multipliers | None = None) -> float:
+        """The dual function at the optimum's multipliers, which are found if need be."""
+        return kernel.dual_bound(self, multipliers or kernel.solve(self)[1])
+
+    def flattest(self) -> np.ndarray:
+        """The allocation of the least variance."""
+        return kernel.solve(self._replace(max_variance=0))[0]
+
+
+def edge_weights(frequencies: np.ndarray | None, count: int) -> np.ndarray:
+    """The squared offset from the band's centre, which is 1 at the edges."""
+    if frequencies is None or count == 1:
+        return _even_edge_weights(count)
+    return (2 * (frequencies - frequencies[0]) / (frequencies[-1] - frequencies[0]) - 1) ** 2
+
+
+@lru_cache(maxsize=4)
+def _even_edge_weights(count: int) -> np.ndarray:
+    return ((2 * np.arange(count) - (count - 1)) / max(count - 1, 1)) ** 2
+
+
+def diluted(variance: float, dilution: float) -> float:
+    """The variance over `dilution` times as many bins, the further ones being empty."""
+    return dilution * variance + (dilution - 1)
