@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+from gnuradio.isac.cli._demo_flowgraph import Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
 from gnuradio.isac.gui.controls import run_window
 from PyQt5 import QtCore, QtWidgets
@@ -42,7 +43,7 @@ class Watcher(QtCore.QObject):
 
 def window() -> QtWidgets.QWidget:
     demo = LiveDemo(
-        sys.argv[2] if sys.argv[2:] else "room", "ofdm", "qpsk", alpha=0.5, max_variance=0.2, seed=0
+        sys.argv[2] if sys.argv[2:] else "room", "ofdm", "qpsk", Shaping(0.5, 0.2, -13), seed=0
     )
     Watcher(demo.display.widget)
     QtCore.QTimer.singleShot(

@@ -14,6 +14,11 @@ parameters:
   default: 'False'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: min_lag
+  label: First lag (samples)
+  dtype: int
+  default: '1'
+  hide: part
 - id: max_lag
   label: Last lag (samples)
   dtype: raw
@@ -40,6 +45,7 @@ outputs:
 
 asserts:
 - ${ frame_len >= 1 }
+- ${ min_lag >= 1 }
 - ${ max_lag is None or 0 <= max_lag < frame_len }
 - ${ not waveform or waveform.fft_len * waveform.symbols_per_frame % frame_len == 0 }
 
@@ -50,10 +56,12 @@ templates:
         frame_len=${frame_len},
         periodic=${periodic},
         max_lag=${max_lag},
-        waveform=${waveform})
+        waveform=${waveform},
+        min_lag=${min_lag})
   callbacks:
   - set_periodic(${periodic})
   - set_max_lag(${max_lag})
+  - set_min_lag(${min_lag})
 
 documentation: |-
   Cuts the stream into frames, and measures the sidelobes of each one's autocorrelation. The levels are linear and relative to lag 0. A frame of zeros or NaNs gives NaN.
@@ -66,11 +74,12 @@ documentation: |-
   Outputs:
       isl: the integrated sidelobe level, summed over the positive lags; one value a frame.
       psl: the peak sidelobe level. To use it, connect isl too.
-      sidelobes: a dictionary with frame, isl and psl, and the periodic, frame_len and max_lag that they were measured with. With a waveform there is one for each of its frames, with the means over that frame.
+      sidelobes: a dictionary with frame, isl and psl, and the periodic, frame_len, min_lag and max_lag that they were measured with. With a waveform there is one for each of its frames, with the means over that frame.
 
   Parameters:
       Frame: samples in a frame. Any length works.
       Periodic: wrap around the frame's end.
+      First lag: the first that counts. With a guard band or oversampling the main lobe spans several lags. The sample rate over the bandwidth, rounded up, leaves it out: 2 for the default waveform.
       Last lag: the last that counts. None counts all.
       Waveform: with the Waveform variable, the block follows the frames and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself. None is for any other signal, and cuts from the stream's first sample.
 

@@ -27,6 +27,7 @@ inputs:
 - {domain: message, id: radio, optional: true}
 - {domain: message, id: tracks, optional: true}
 - {domain: message, id: spectrograms, optional: true}
+- {domain: message, id: trade_off, optional: true}
 
 asserts:
 - ${ max_velocity_mps is None or max_velocity_mps > 0 }
@@ -52,6 +53,7 @@ documentation: |-
       radio: the radio's health.
       tracks: from the Tracker. Gives the floor plan with trails or, with one antenna, range over time.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
+      trade_off: from the Water-Filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
 
   Parameters:
       Waveform: the Waveform variable.

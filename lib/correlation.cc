@@ -174,16 +174,18 @@ void Autocorrelator::isl(const Sample* frames, size_t count, double* isl) const
     });
 }
 
-void Autocorrelator::sidelobes(const Sample* frames, size_t count, size_t max_lag, double* isl,
-                               double* psl) const
+void Autocorrelator::sidelobes(const Sample* frames, size_t count, size_t min_lag, size_t max_lag,
+                               double* isl, double* psl) const
 {
     if (max_lag >= length_)
         throw std::invalid_argument("max_lag must be below the frame length");
+    if (min_lag > max_lag + 1)
+        throw std::invalid_argument("min_lag must not lie beyond max_lag");
     each_spectrum(frames, count, [&](size_t i, Work& work) {
         Sample* const lags = work.odd.data();
         invert(work, max_lag + 1, 1, lags);
-        isl[i] = work.relative(energy(lags + 1, max_lag));
-        psl[i] = work.relative(peak_power(lags + 1, max_lag));
+        isl[i] = work.relative(energy(lags + min_lag, max_lag + 1 - min_lag));
+        psl[i] = work.relative(peak_power(lags + min_lag, max_lag + 1 - min_lag));
     });
 }
 

@@ -178,6 +178,9 @@ def allocates_as_set(window):
     snr = np.linspace(1, 30, window.waveform.active_subcarriers)
     window.allocator.set_snr(snr)
     fixed = {name: window.allocator._settings[name] for name in ("floor", "rate")}
+    fixed["max_psl_db"] = getattr(window, "max_psl_db", -13)
+    fixed["warm_start"] = window.allocator.allocation()
+    window.allocator.set_snr(snr)  # from the same start, since a peak limit is met to a tolerance
     expected = dsp.allocate(snr, window.alpha, window.max_variance, **fixed).power
     return np.allclose(window.allocator.allocation().power, expected, atol=1e-4)
 
@@ -190,6 +193,7 @@ def has_noise_as_set(window):
 EFFECTS = {
     "alpha": allocates_as_set,
     "max_variance": allocates_as_set,
+    "max_psl_db": allocates_as_set,
     "snr_db": has_noise_as_set,
     "offset": lambda w: w.channel.frequency_offset() * 1024 == pytest.approx(w.offset),
     "remove": lambda w: w.processor._integrator.processing.remove == w.remove,

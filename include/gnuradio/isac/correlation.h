@@ -25,8 +25,8 @@ public:
     /// needed.
     void isl(const Sample* frames, size_t count, double* isl) const;
 
-    /// Writes each frame's ISL and PSL over lags 1 to max_lag, which is below the length.
-    void sidelobes(const Sample* frames, size_t count, size_t max_lag, double* isl,
+    /// Writes each frame's ISL and PSL over lags min_lag to max_lag, which is below the length.
+    void sidelobes(const Sample* frames, size_t count, size_t min_lag, size_t max_lag, double* isl,
                    double* psl) const;
 
 private:

@@ -26,13 +26,14 @@ Array<double> isl(const Autocorrelator& kernel, const Array<Sample>& frames)
     return result;
 }
 
-py::tuple sidelobes(const Autocorrelator& kernel, const Array<Sample>& frames, size_t max_lag)
+py::tuple sidelobes(const Autocorrelator& kernel, const Array<Sample>& frames, size_t min_lag,
+                    size_t max_lag)
 {
     const size_t count = count_rows(frames, kernel.length(), "frames");
     Array<double> integrated(count), peak(count);
     {
         py::gil_scoped_release unlocked;
-        kernel.sidelobes(frames.data(), count, max_lag, integrated.mutable_data(),
+        kernel.sidelobes(frames.data(), count, min_lag, max_lag, integrated.mutable_data(),
                          peak.mutable_data());
     }
     return py::make_tuple(integrated, peak);
@@ -58,7 +59,7 @@ PYBIND11_MODULE(correlation, m)
         .def(py::init<size_t, bool>(), "length"_a, "periodic"_a)
         .def("correlate", correlate, "frames"_a, "lags"_a.noconvert())
         .def("isl", isl, "frames"_a)
-        .def("sidelobes", sidelobes, "frames"_a, "max_lag"_a);
+        .def("sidelobes", sidelobes, "frames"_a, "min_lag"_a, "max_lag"_a);
 
     py::class_<CrossCorrelator>(m, "CrossCorrelator")
         .def(py::init<size_t, size_t, bool>(), "x_length"_a, "y_length"_a, "periodic"_a)

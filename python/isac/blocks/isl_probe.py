@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.correlation import sidelobes
+from ..dsp.correlation import counted_lags, sidelobes
 from ..dsp.waveform import Waveform
 from .base import Ports, optional_ports
 from .correlating import CorrelatingBlock
@@ -19,14 +18,15 @@ class isl_probe(CorrelatingBlock):
     frame of zeros, or one that is not finite, gives NaN.
 
     The message output `sidelobes` gives a dictionary for each frame: `frame`, its number, `isl` and
-    `psl`, and how they were measured: `periodic`, `frame_len` and `max_lag`. With a waveform there
-    is one for each of the waveform's frames, with the means over it.
+    `psl`, and how they were measured: `periodic`, `frame_len`, `min_lag` and `max_lag`. With a
+    waveform there is one for each of the waveform's frames, with the means over it.
 
     Args:
         frame_len: Samples in a frame.
         periodic: Wrap around the frame's end.
         max_lag: The last lag that counts; None for all.
         waveform: If given, follow its frame tags and skip its prefixes.
+        min_lag: The first lag that counts, which can leave out the main lobe: see `dsp.isl`.
     """
 
     def __init__(
@@ -35,9 +35,11 @@ class isl_probe(CorrelatingBlock):
         periodic: bool = False,
         max_lag: int | None = None,
         waveform: Waveform | None = None,
+        *,
+        min_lag: int = 1,
     ) -> None:
+        self._max_lag, self._min_lag = max_lag, min_lag
         super().__init__(frame_len, periodic, waveform, optional_ports(np.float32, np.float32))
-        self.set_max_lag(max_lag)
         self._isl = self._psl = math.nan
         self.announce("sidelobes", is_pdu=False)
 
@@ -45,10 +47,17 @@ class isl_probe(CorrelatingBlock):
         super()._rewind()
         self._isl = self._psl = math.nan
 
+    def set_periodic(self, periodic: bool) -> None:
+        counted_lags(self.frame_len, periodic, self._max_lag, self._min_lag)
+        super().set_periodic(periodic)
+
     def set_max_lag(self, max_lag: int | None) -> None:
-        if max_lag is not None:
-            max_lag = checks.integer("max_lag", max_lag, 0, self.frame_len - 1)
+        counted_lags(self.frame_len, self._periodic, max_lag, self._min_lag)
         self._max_lag = max_lag
+
+    def set_min_lag(self, min_lag: int) -> None:
+        counted_lags(self.frame_len, self._periodic, self._max_lag, min_lag)
+        self._min_lag = min_lag
 
     def isl(self) -> float:
         """The latest frame's ISL, for a Function Probe; NaN before the first."""
@@ -59,15 +68,16 @@ class isl_probe(CorrelatingBlock):
         return self._psl
 
     def correlate(self, index: int | None, frames: np.ndarray, outputs: Ports) -> None:
-        periodic, max_lag = self._periodic, self._max_lag
-        levels = sidelobes(frames, periodic, max_lag)
+        periodic, max_lag, min_lag = self._periodic, self._max_lag, self._min_lag
+        levels = sidelobes(frames, periodic, max_lag, min_lag)
         for out, values in zip(outputs, levels, strict=False):
             out[:] = values
         self._isl, self._psl = (float(values[-1]) for values in levels)
         if index is not None and self.is_heard("sidelobes"):
             means = (values.reshape(-1, self.items_per_frame).mean(axis=1) for values in levels)
-            last = self.frame_len - 1 if max_lag is None else max_lag
-            kind = {"periodic": bool(periodic), "frame_len": self.frame_len, "max_lag": last}
+            last = self.frame_len - 1 if max_lag is None else int(max_lag)
+            kind = {"periodic": bool(periodic), "frame_len": self.frame_len}
+            kind |= {"min_lag": int(min_lag), "max_lag": last}
             for frame, (isl, psl) in enumerate(zip(*means, strict=True), index):
                 self.publish(
                     "sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl, **kind})

@@ -12,6 +12,7 @@ from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
 from ..dsp.waveform import Waveform
 from .base import Block
 from .messages import to_message, vector_of
+from .trade_off_tracer import TradeOffTracer
 
 # With more messages than this waiting, a channel is out of date before it could be answered.
 _BACKLOG = 8
@@ -27,6 +28,10 @@ class waterfilling_allocator(Block):
 
     If any subcarrier gets no power, the PDU also has the mask `empty`. A link transmitter keeps
     those silent, and goes on sounding the others.
+
+    The output `trade_off` gives the curve that alpha moves along: a dictionary with the lists
+    `alpha`, `rate` and `range_std_m`, and under `present` those three for the present alpha. It is
+    worked out beside the stream, and only when a setting has changed, or the channel by about 1 dB.
 
     The defaults shape mildly, so that a data link loses little.
 
@@ -51,6 +56,9 @@ class waterfilling_allocator(Block):
         snr: ArrayLike | None = None,
         empty: ArrayLike | None = None,
         max_isl_db: float | None = None,
+        max_psl_db: float | None = None,
+        main_lobe_cells: float = 1.0,
+        ceiling: ArrayLike | None = None,
     ) -> None:
         super().__init__()
         self.waveform = checks.instance("waveform", waveform, Waveform)
@@ -63,6 +71,8 @@ class waterfilling_allocator(Block):
         self._unanswered: np.ndarray | None = None
         self._changing = threading.Lock()
         self.announce("power")
+        self.announce("trade_off", is_pdu=False)
+        self._tracer = TradeOffTracer()
         self._update(
             snr=None if snr is None else self._snr_of(snr),
             alpha=alpha,
@@ -72,6 +82,9 @@ class waterfilling_allocator(Block):
             floor=floor,
             empty=empty,
             max_isl_db=max_isl_db,
+            max_psl_db=max_psl_db,
+            main_lobe_cells=main_lobe_cells,
+            ceiling=_copy(ceiling),
         )
         self.listen("channel", self._take_channel)
 
@@ -88,6 +101,15 @@ class waterfilling_allocator(Block):
     def set_max_isl_db(self, max_isl_db: float | None) -> None:
         self._update(max_isl_db=max_isl_db)
 
+    def set_max_psl_db(self, max_psl_db: float | None) -> None:
+        self._update(max_psl_db=max_psl_db)
+
+    def set_main_lobe_cells(self, main_lobe_cells: float) -> None:
+        self._update(main_lobe_cells=main_lobe_cells)
+
+    def set_ceiling(self, ceiling: ArrayLike | None) -> None:
+        self._update(ceiling=_copy(ceiling))
+
     def set_method(self, method: str) -> None:
         self._update(method=method)
 
@@ -103,9 +125,15 @@ class waterfilling_allocator(Block):
             self._update(snr=self._snr_of(snr))
 
     def start(self) -> bool:
+        if self.is_heard("trade_off"):
+            self._tracer.start(self._publish_curve, self.warn_once)
         with self._changing:
             self._publish_allocation()
         return super().start()
+
+    def stop(self) -> bool:
+        self._tracer.stop()
+        return super().stop()
 
     def _take_channel(self, message: Any) -> None:
         try:
@@ -131,22 +159,37 @@ class waterfilling_allocator(Block):
         with self._changing:
             settings = self._settings | changes
             checks.number("max_variance", settings["max_variance"], 0, finite=False)
-            arguments = settings | self._grid
-            if settings["max_isl_db"] is not None:
-                arguments["max_variance"] = None
+            arguments = self._arguments(settings)
             if settings["snr"] is None:  # a stand-in, so that bad settings are refused at once
                 arguments["snr"] = np.ones(self.waveform.active_subcarriers)
                 allocate(**arguments)
             else:
-                self._allocation = allocate(**arguments)
+                self._allocation = allocate(**arguments, warm_start=self._allocation)
             self._settings = settings
             self._publish_allocation()
 
+    def _arguments(self, settings: dict[str, Any]) -> dict[str, Any]:
+        replaced = {} if settings["max_isl_db"] is None else {"max_variance": None}
+        return settings | self._grid | replaced
+
+    def _publish_curve(self, curve: dict[str, Any]) -> None:
+        self.publish("trade_off", to_message(curve))
+
     def _publish_allocation(self) -> None:
-        if self._allocation is not None and self.is_heard("power"):
+        if self._allocation is None:
+            return
+        self._tracer.follow(self._arguments(self._settings))
+        if self.is_heard("power"):
             power = self._allocation.power.astype(np.float32)
             fields: dict[str, Any] = self._allocation.figures_of_merit()
             if not power.all():
                 empty = [] if self._settings["empty"] is None else self._settings["empty"]
-                fields["empty"] = subcarrier_mask("empty", empty, len(power)).view(np.uint8)
+                silent = subcarrier_mask("empty", empty, len(power))
+                if self._settings["ceiling"] is not None:
+                    silent |= self._settings["ceiling"] == 0
+                fields["empty"] = silent.view(np.uint8)
             self.publish("power", to_message(fields, power))
+
+
+def _copy(ceiling: ArrayLike | None) -> np.ndarray | None:
+    return None if ceiling is None else np.array(ceiling)

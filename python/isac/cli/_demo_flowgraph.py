@@ -1,5 +1,7 @@
 """The flowgraph of `gr_isac demo`, which apps/demo.grc draws."""
 
+from typing import NamedTuple
+
 import numpy as np
 from gnuradio import gr
 
@@ -25,6 +27,14 @@ LINK_NOISE_DB = -40
 PACKET_BYTES, CODE_RATE = 500, 3 / 4
 
 
+class Shaping(NamedTuple):
+    """The allocator's settings that the demo offers."""
+
+    alpha: float
+    max_variance: float
+    max_psl_db: float
+
+
 def link_snr(waveform: Waveform) -> np.ndarray:
     """Each subcarrier's SNR at the data receiver, at flat power."""
     return Scene(waveform, LINK_PATHS, noise_db=LINK_NOISE_DB).snr(-DEFAULT_BACKOFF_DB)
@@ -42,15 +52,14 @@ class DemoFlowgraph(gr.top_block):
         self,
         scene: DemoScene,
         constellation: str,
-        alpha: float,
-        max_variance: float,
+        shaping: Shaping,
         seed: int,
         frames: int = 0,
     ) -> None:
         super().__init__("gr-isac demo")
         waveform, pulses = scene.waveform, scene.pulses
         self.allocator = waterfilling_allocator(
-            waveform, alpha, max_variance, snr=link_snr(waveform), rate="qpsk"
+            waveform, **shaping._asdict(), snr=link_snr(waveform), rate="qpsk"
         )
         self.source: link_transmitter | ofdm_source
         self.receiver = None

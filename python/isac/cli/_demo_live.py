@@ -1,14 +1,17 @@
 """`gr_isac demo --live`: the demo's flowgraph, running behind the live display."""
 
+from functools import partial
+
 import pmt
 from gnuradio import blocks
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..blocks.link_transmitter import link_transmitter
 from ..dsp.constellations import BITS_PER_SYMBOL
+from ..dsp.sidelobes import first_sidelobe_lag
 from ..gui import live_display
 from ..gui.controls import Slider
-from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph
+from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, Shaping
 from ._demo_scenes import SCENES
 
 REPORT_EVERY = 5
@@ -24,34 +27,38 @@ class LiveDemo(QtWidgets.QWidget):
         scene: str,
         scheme: str,
         constellation: str,
-        alpha: float,
-        max_variance: float,
+        shaping: Shaping,
         seed: int,
     ) -> None:
         super().__init__()
         self.setWindowTitle("gr-isac: a simulated X410 with four antennas")
-        self._scheme, self._seed, self._rate = scheme, seed, _LEAST_RATE
+        self._scheme, self._shaping, self._seed, self._rate = scheme, shaping, seed, _LEAST_RATE
         self.scene = QtWidgets.QComboBox()
         for name in SCENES:
             self.scene.addItem(name.title(), name)
         self.scene.setCurrentIndex(self.scene.findData(scene))
-        self.alpha = Slider("Alpha (0 ranging, 1 data)", alpha, 1)
-        self.max_variance = Slider("Variance limit (0 flat)", max_variance, 2)
+        self.alpha = Slider("Alpha (0 ranging, 1 data)", shaping.alpha, 0, 1)
+        self.max_variance = Slider("Variance limit (0 flat)", shaping.max_variance, 0, 2)
+        self.max_psl_db = Slider("Peak sidelobe (dB)", shaping.max_psl_db, -22, 0, step=0.25)
+        self.refusal = QtWidgets.QLabel()
+        self.refusal.hide()
         self.constellation = QtWidgets.QComboBox()
         for name in BITS_PER_SYMBOL if scheme == "ofdm" else ["qpsk"]:
             self.constellation.addItem(name.upper() + (", no data" * (name != "qpsk")), name)
         self.constellation.setCurrentIndex(self.constellation.findData(constellation))
 
         controls = QtWidgets.QHBoxLayout()
-        for control in self.scene, self.alpha, self.max_variance, self.constellation:
+        sliders = {name: getattr(self, name) for name in Shaping._fields}
+        for control in self.scene, *sliders.values(), self.constellation:
             controls.addWidget(control)
         self._layout = QtWidgets.QVBoxLayout(self)
         self._layout.addLayout(controls)
+        self._layout.addWidget(self.refusal)
 
         self._start()
         self._pacing = self.startTimer(_PACING_MS)
-        self.alpha.changed.connect(lambda value: self.graph.allocator.set_alpha(value))
-        self.max_variance.changed.connect(lambda v: self.graph.allocator.set_max_variance(v))
+        for name, slider in sliders.items():
+            slider.changed.connect(partial(self._reshape, name))
         for choice in self.scene, self.constellation:
             choice.currentIndexChanged.connect(self._restart)
 
@@ -69,23 +76,33 @@ class LiveDemo(QtWidgets.QWidget):
         self.killTimer(self._pacing)
         self._stop()
 
+    def _reshape(self, name: str, value: float) -> None:
+        """A slider goes no further than the other limits allow, and a line says why."""
+        try:
+            getattr(self.graph.allocator, f"set_{name}")(value)
+        except ValueError as error:
+            getattr(self, name).show_value(getattr(self._shaping, name))
+            self.refusal.setText(str(error))
+            self.refusal.show()
+        else:
+            self._shaping = self._shaping._replace(**{name: value})
+            self.refusal.hide()
+
     def _start(self) -> None:
         scene = SCENES[self.scene.currentData()].with_scheme(self._scheme)
         self.display = live_display(scene.waveform)
         self._layout.addWidget(self.display.widget, stretch=1)
         self.graph = graph = DemoFlowgraph(
-            scene,
-            self.constellation.currentData(),
-            self.alpha.value,
-            self.max_variance.value,
-            self._seed,
+            scene, self.constellation.currentData(), self._shaping, self._seed
         )
+        graph.probe.set_min_lag(first_sidelobe_lag(scene.waveform))
         self._rate = scene.waveform.frame_rate
         graph.source.set_max_frame_rate(self._rate)
         graph.msg_connect(graph.detector, "map", self.display, "map")
         graph.msg_connect(graph.tracker, "tracks", self.display, "tracks")
         graph.msg_connect(graph.micro_doppler, "spectrograms", self.display, "spectrograms")
         graph.msg_connect(graph.allocator, "power", self.display, "power")
+        graph.msg_connect(graph.allocator, "trade_off", self.display, "trade_off")
         graph.msg_connect(graph.probe, "sidelobes", self.display, "sidelobes")
         graph.msg_connect(graph.receiver or graph.source, "symbols", self.display, "symbols")
         if graph.receiver and isinstance(graph.source, link_transmitter):

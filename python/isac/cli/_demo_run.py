@@ -19,7 +19,7 @@ from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from ..figures.canvas import save_figure
 from ..figures.demo import Signal, demo_figure
-from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, link_snr
+from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, Shaping, link_snr
 from ._demo_scenes import DemoScene
 from ._report import advice_lines, table
 
@@ -43,12 +43,11 @@ class _TrackLog(Block):
 def run(
     scene: DemoScene,
     constellation: str,
-    alpha: float,
-    max_variance: float,
+    shaping: Shaping,
     seed: int,
     picture: Path,
 ) -> dict[str, Any]:
-    graph = DemoFlowgraph(scene, constellation, alpha, max_variance, seed, FRAMES)
+    graph = DemoFlowgraph(scene, constellation, shaping, seed, FRAMES)
     waveform, n, log = scene.waveform, scene.waveform.fft_len, _TrackLog()
     graph.msg_connect(graph.tracker, "tracks", log, "tracks")
     isl, psl, lags = blocks.vector_sink_f(), blocks.vector_sink_f(), blocks.vector_sink_f(n)
@@ -131,6 +130,11 @@ def summary(scene: DemoScene, result: dict[str, Any]) -> str:
     lines.append(
         f"Sidelobes: ISL {result['isl']:.3f} ({to_db(result['isl']):.1f} dB), "
         f"PSL {to_db(result['psl']):.1f} dB, as means over the symbols"
+    )
+    merits = result["allocation"]
+    lines.append(
+        f"Range response: peak sidelobe {merits['psl_db']:.1f} dB, "
+        f"main lobe {merits['main_lobe_width_cells']:.2f} cells wide"
     )
     if link := result["link"]:
         lines.append(

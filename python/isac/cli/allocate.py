@@ -16,6 +16,7 @@ from ..dsp.bounds import RATES
 from ..dsp.units import from_db, to_db
 from ..io.channels import VALUES, Channel, read_channel
 from ..io.headings import FREQUENCY_UNITS
+from ..io.mask import read_mask
 from ..io.output import check_output
 from ..io.power import check_power_suffix, write_power
 from ._report import json_option, report, table
@@ -36,11 +37,21 @@ _PATH = click.Path(path_type=Path)
     help=f"How far the power may stray from flat: 0 to inf.  [default: {DEFAULT_VARIANCE:g}]",
 )
 @click.option("--max-isl-db", type=float, help="Limit the periodic ISL instead of the variance.")
+@click.option("--max-psl-db", type=float, help="Limit the peak sidelobe. Flat power has -13.26.")
+@click.option(
+    "--main-lobe-cells", default=1.0, help="The lag from which that holds, in resolution cells."
+)
 @click.option(
     "--method", type=click.Choice(METHODS), default="exact", help="two_stage is the paper's."
 )
 @click.option("--rate", type=click.Choice(RATES), default="gaussian", help="The rate model.")
 @click.option("--floor", default=0.0, help="The least power, as a share of the mean.")
+@click.option(
+    "--ceiling",
+    metavar="SHARE|FILE",
+    help="The most power, as a share of the mean; or a spectral mask, as a table of frequency and "
+    "dB over the mean.",
+)
 @click.option("--empty", metavar="LIST", help="Subcarriers to leave empty, from 0: 0,400-415.")
 @click.option("--echo-snr-db", default=DEFAULT_ECHO_SNR_DB, help="E/N0 for the ranging bound.")
 @click.option("--link", help="Which link of several: S21, a column, or indices from 0 such as 0,1.")
@@ -79,6 +90,7 @@ def allocate(
     file: Path,
     snr_db: float,
     empty: str | None,
+    ceiling: str | None,
     echo_snr_db: float,
     fft_len: int | None,
     default_waveform: bool,
@@ -96,7 +108,9 @@ def allocate(
     def take(*names: str) -> dict[str, Any]:
         return {name: options.pop(name) for name in names}
 
-    _check_outputs(file, output, plot)
+    most = _number_or_path(ceiling)
+    inputs = [file, most] if isinstance(most, Path) else [file]
+    _check_outputs(inputs, output, plot)
     checks.number("--echo-snr-db", echo_snr_db, -300, 300)
     band = take("span", "subcarriers", "bandwidth", "centre")
     if default_waveform:
@@ -113,33 +127,50 @@ def allocate(
     gain = channel.gain / channel.gain.max()
     snr = gain / gain.mean() * from_db(checks.number("--snr-db", snr_db, -300, 300))
     layout: dict[str, Any] = {"frequencies": channel.grid, "fft_len": fft_len}
-    found = dsp.allocate(snr, empty=_indices(empty, len(snr)), **layout, **options)
+    frequencies, notes = channel.grid if channel.in_hz else None, list(channel.assumptions)
+    highest: float | np.ndarray | None
+    if isinstance(most, Path):
+        highest, assumptions = read_mask(most, len(snr), frequencies)
+        notes += assumptions
+    else:
+        highest = most
+    found = dsp.allocate(snr, empty=_indices(empty, len(snr)), ceiling=highest, **layout, **options)
     flat = dsp.allocate(snr, options["alpha"], 0, rate=options["rate"], **layout)
     merits, flat_merits = (_merits(each, channel, echo_snr_db) for each in (found, flat))
-    frequencies = channel.grid if channel.in_hz else None
 
     lines = [_describe(file, len(snr), frequencies, snr_db)]
     if plot:
-        from ..figures.allocation import allocation_figure
+        from ..figures.allocation import Limits, allocation_figure
         from ..figures.canvas import save_figure
 
-        save_figure(allocation_figure(lines[0], snr, frequencies, fft_len, found), plot, [file])
-    lines += [f"Note: {assumption}." for assumption in channel.assumptions]
+        limits = Limits(highest, options["max_psl_db"], options["main_lobe_cells"])
+        figure = allocation_figure(lines[0], snr, frequencies, fft_len, found, limits)
+        save_figure(figure, plot, inputs)
+    lines += [f"Note: {note}." for note in notes]
     lines += ["", _comparison(merits, flat_merits, options["method"], channel.in_hz, echo_snr_db)]
     if output:
-        write_power(output, found.power, frequencies, [file])
+        write_power(output, found.power, frequencies, inputs)
         lines.append(f"\nWrote {output}, for a waveform of {len(snr)} active subcarriers.")
         if len(snr) != dsp.Waveform().active_subcarriers:
             lines.append("For the default waveform, add --default-waveform.")
     if plot:
         lines.append(f"Saved {plot}.")
     result = {"power": found.power, "frequencies": frequencies, **merits, "flat": flat_merits}
-    report(result | {"notes": list(channel.assumptions)}, "\n".join(lines), as_json)
+    report(result | {"notes": notes}, "\n".join(lines), as_json)
 
 
-def _check_outputs(file: Path, output: Path | None, plot: Path | None) -> None:
+def _number_or_path(text: str | None) -> float | Path | None:
+    if text is None:
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        return Path(text).expanduser()
+
+
+def _check_outputs(inputs: list[Path], output: Path | None, plot: Path | None) -> None:
     for path in filter(None, (output, plot)):
-        check_output(path, [file])
+        check_output(path, inputs)
     if output and plot and output.resolve() == plot.resolve():
         raise ValueError("--output and --plot must be different files")
     if plot:
@@ -218,6 +249,8 @@ def _comparison(
         row("variance", "variance"),
         row("periodic ISL (dB)", "periodic_isl", in_db=True),
         row("aperiodic ISL (dB)", "aperiodic_isl", in_db=True),
+        row("peak sidelobe (dB)", "psl_db"),
+        row("main lobe width (cells)", "main_lobe_width_cells"),
         ["duality gap", "", f"{found['duality_gap']:.1e}"],
     ]
     return table(["", "flat", method], rows)

@@ -29,7 +29,15 @@ _PIECE_LEN = 2**19
     "--max-lag",
     type=click.IntRange(min=1),
     metavar="L",
-    help="Count only the sidelobes at lags 1 to L.  [default: all]",
+    help="Count only the sidelobes up to lag L.  [default: all]",
+)
+@click.option(
+    "--min-lag",
+    type=click.IntRange(min=1),
+    default=1,
+    metavar="L",
+    help="Count them from lag L on. The sample rate over the bandwidth, rounded up, leaves out the "
+    "main lobe.",
 )
 @click.option(
     "--squelch-db",
@@ -51,6 +59,7 @@ def analyze(
     frame_len: int | None,
     periodic: bool,
     max_lag: int | None,
+    min_lag: int,
     squelch_db: float | None,
     format: str | None,
     channel: int | None,
@@ -62,17 +71,19 @@ def analyze(
     FILE is SigMF, raw samples, WAV, File Meta, .npy, .mat or a table of I and Q; - is standard
     input. The levels are means over its frames, without those that are all zero or not finite.
     """
+    from ..dsp.correlation import counted_lags
     from ..dsp.survey import SidelobeSurvey
     from ..io.recordings import open_recording
 
     recording = open_recording(file, format=format, channel=channel, verify=False)
     frame_len = frame_len or len(recording)
     _check_lengths(file, len(recording), frame_len, max_lag)
+    lags = counted_lags(frame_len, periodic, max_lag, min_lag)
     if plot:
         from ..figures.canvas import check_figure
 
         check_figure(plot, recording.files)
-    survey = SidelobeSurvey(periodic, max_lag, squelch_db, keep_levels=plot is not None)
+    survey = SidelobeSurvey(periodic, max_lag, squelch_db, plot is not None, min_lag)
     recording.verify()  # last, since it reads the whole file
 
     _feed(survey, recording, frame_len)
@@ -80,7 +91,7 @@ def analyze(
         silent = "all zero" if squelch_db is None else "below --squelch-db"
         raise ValueError(f"{file} has no signal: every frame is {silent}, or holds NaN or infinity")
     result = _result(survey, recording, frame_len)
-    summary = _summary(file, result, periodic, max_lag)
+    summary = _summary(file, result, periodic, lags) + _main_lobe_hint(recording, min_lag)
     if plot:
         _save_plot(survey, plot, file, result)
         summary += f"\nsaved {plot}"
@@ -130,7 +141,7 @@ def _result(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) ->
     }
 
 
-def _summary(file: Path, result: dict[str, Any], periodic: bool, max_lag: int | None) -> str:
+def _summary(file: Path, result: dict[str, Any], periodic: bool, lags: tuple[int, int]) -> str:
     rate, frame_len, frames = result["sample_rate"], result["frame_len"], result["frames"]
     source = f"{file}: {result['samples']:,} samples"
     if rate is None:
@@ -142,7 +153,7 @@ def _summary(file: Path, result: dict[str, Any], periodic: bool, max_lag: int | 
     lines = [
         source,
         f"{frames:,} frame{'s' * (frames > 1)} of {frame_len:,} samples, "
-        f"{'periodic' if periodic else 'aperiodic'}, lags 1 to {max_lag or frame_len - 1:,}",
+        f"{'periodic' if periodic else 'aperiodic'}, lags {lags[0]:,} to {lags[1]:,}",
     ]
     lines += result["notes"]
     if result["frames_skipped"]:
@@ -151,6 +162,14 @@ def _summary(file: Path, result: dict[str, Any], periodic: bool, max_lag: int | 
         lines.append(f"left out: the last {spare:,} samples, which fill no frame")
     lines += [f"{k.upper()} {result[k]:.6g} ({result[k + '_db']:.2f} dB)" for k in ("isl", "psl")]
     return "\n".join(lines)
+
+
+def _main_lobe_hint(recording: "Recording", min_lag: int) -> str:
+    from ..dsp.sidelobes import first_sidelobe_lag
+
+    if recording.waveform and min_lag < (first := first_sidelobe_lag(recording.waveform)):
+        return f"\nthese count a part of the waveform's main lobe: --min-lag {first} leaves it out"
+    return ""
 
 
 def _save_plot(survey: "SidelobeSurvey", path: Path, file: Path, result: dict[str, Any]) -> None:

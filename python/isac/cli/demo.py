@@ -25,6 +25,9 @@ from ._report import json_option, report
 )
 @click.option("--alpha", default=0.5, help="From 0, for ranging alone, to 1, for data alone.")
 @click.option("--max-variance", default=0.2, help="How uneven the power may be; 0 is flat.")
+@click.option(
+    "--max-psl-db", default=-13.0, help="The highest range sidelobe; flat power has -13.26."
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the data and the noise.")
 @click.option(
     "-o",
@@ -42,6 +45,7 @@ def demo(
     constellation: str,
     alpha: float,
     max_variance: float,
+    max_psl_db: float,
     seed: int,
     output: Path,
     as_json: bool,
@@ -55,13 +59,16 @@ def demo(
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     if scheme == "otfs" and constellation != "qpsk":
         raise ValueError(f"--constellation {constellation} needs --waveform ofdm")
+    from ._demo_flowgraph import Shaping
+
+    shaping = Shaping(alpha, max_variance, max_psl_db)
     if live:
         if as_json:
             raise ValueError("--live shows a window and has no result to print: leave out --json")
         from ..gui.controls import run_window
         from ._demo_live import LiveDemo
 
-        run_window(lambda: LiveDemo(scene, scheme, constellation, alpha, max_variance, seed))
+        run_window(lambda: LiveDemo(scene, scheme, constellation, shaping, seed))
     else:
         from ..figures.canvas import check_figure
         from ._demo_run import run, summary
@@ -69,5 +76,5 @@ def demo(
 
         check_figure(output)
         chosen = SCENES[scene].with_scheme(scheme)
-        result = run(chosen, constellation, alpha, max_variance, seed, output)
+        result = run(chosen, constellation, shaping, seed, output)
         report(result, summary(chosen, result), as_json)

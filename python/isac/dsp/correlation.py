@@ -42,30 +42,47 @@ def cross_correlation(x: ArrayLike, y: ArrayLike, periodic: bool = False) -> np.
     return lags
 
 
-def isl(x: ArrayLike, periodic: bool = False, max_lag: int | None = None) -> Any:
-    """Each frame's integrated sidelobe level, Σ|r[l]|² / |r[0]|² over lags 1 to `max_lag`.
+def isl(
+    x: ArrayLike, periodic: bool = False, max_lag: int | None = None, *, min_lag: int = 1
+) -> Any:
+    """Each frame's integrated sidelobe level, Σ|r[l]|² / |r[0]|² over lags `min_lag` to `max_lag`.
 
     The level is linear and one-sided, and `max_lag` is N − 1 by default. A frame of zeros, or one
     that is not finite, gives NaN.
+
+    A signal narrower than the sample rate has a main lobe of several lags. To leave it out, set
+    `min_lag` to the sample rate over the bandwidth, rounded up. If `periodic`, its mirror image at
+    the last lags is left out too.
     """
-    if max_lag is not None:
-        return sidelobes(x, periodic, max_lag)[0]
+    if max_lag is not None or min_lag != 1:
+        return sidelobes(x, periodic, max_lag, min_lag)[0]
     x = checks.samples("x", x)
     return _autocorrelator(x.shape[-1], bool(periodic)).isl(_rows(x)).reshape(x.shape[:-1])[()]
 
 
-def psl(x: ArrayLike, periodic: bool = False, max_lag: int | None = None) -> Any:
+def psl(
+    x: ArrayLike, periodic: bool = False, max_lag: int | None = None, *, min_lag: int = 1
+) -> Any:
     """Each frame's peak sidelobe level, max|r[l]|² / |r[0]|² over the lags of `isl`."""
-    return sidelobes(x, periodic, max_lag)[1]
+    return sidelobes(x, periodic, max_lag, min_lag)[1]
 
 
-def sidelobes(x: ArrayLike, periodic: bool = False, max_lag: int | None = None) -> tuple[Any, Any]:
+def sidelobes(
+    x: ArrayLike, periodic: bool = False, max_lag: int | None = None, min_lag: int = 1
+) -> tuple[Any, Any]:
     """`isl` and `psl` from one pass."""
     x = checks.samples("x", x)
-    last = x.shape[-1] - 1
-    max_lag = last if max_lag is None else checks.integer("max_lag", max_lag, 0, last)
-    integrated, peak = _autocorrelator(x.shape[-1], bool(periodic)).sidelobes(_rows(x), max_lag)
+    lags = counted_lags(x.shape[-1], periodic, max_lag, min_lag)
+    integrated, peak = _autocorrelator(x.shape[-1], bool(periodic)).sidelobes(_rows(x), *lags)
     return integrated.reshape(x.shape[:-1])[()], peak.reshape(x.shape[:-1])[()]
+
+
+def counted_lags(length: int, periodic: bool, max_lag: int | None, min_lag: int) -> tuple[int, int]:
+    """The first and the last lag of the sidelobes, in a frame of that length."""
+    last = length - 1 if max_lag is None else checks.integer("max_lag", max_lag, 0, length - 1)
+    latest_first = min(last, length // 2) if periodic else last
+    first = checks.integer("min_lag", min_lag, 1, max(latest_first, 1))
+    return first, min(last, length - first) if periodic else last
 
 
 def _rows(x: np.ndarray) -> np.ndarray:

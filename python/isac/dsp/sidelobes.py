@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .constellations import constellation_points
-from .correlation import cross_correlation
+from .correlation import counted_lags, cross_correlation
+from .waveform import Waveform
 
 
 def expected_isl(
@@ -17,6 +18,7 @@ def expected_isl(
     *,
     constellation: str = "qpsk",
     fft_len: int | None = None,
+    min_lag: int = 1,
 ) -> float:
     """The mean of `isl` over random data, for one OFDM symbol without its prefix.
 
@@ -28,9 +30,13 @@ def expected_isl(
         fft_len: The FFT size, if there is a guard band.
     """
     levels = expected_sidelobes(power, periodic, constellation=constellation, fft_len=fft_len)
-    last = len(levels) - 1
-    max_lag = last if max_lag is None else checks.integer("max_lag", max_lag, 0, last)
-    return float(levels[1 : max_lag + 1].sum())
+    first, last = counted_lags(len(levels), periodic, max_lag, min_lag)
+    return float(levels[first : last + 1].sum())
+
+
+def first_sidelobe_lag(waveform: Waveform) -> int:
+    """The first lag, in samples, beyond the main lobe of flat power."""
+    return -(-waveform.fft_len // waveform.active_subcarriers)
 
 
 def expected_sidelobes(

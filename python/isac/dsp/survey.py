@@ -22,6 +22,7 @@ class SidelobeSurvey:
         max_lag: As for `isl`.
         squelch_db: Also leave out frames whose mean power, in dB over full scale, is lower.
         keep_levels: Also average the level of each lag, which costs a second pass.
+        min_lag: As for `isl`.
 
     Attributes:
         counted: The frames in the means.
@@ -29,17 +30,23 @@ class SidelobeSurvey:
     """
 
     def __init__(
-        self, periodic: bool, max_lag: int | None, squelch_db: float | None, keep_levels: bool
+        self,
+        periodic: bool,
+        max_lag: int | None,
+        squelch_db: float | None,
+        keep_levels: bool,
+        min_lag: int = 1,
     ) -> None:
         self._squelch_db = None if squelch_db is None else checks.number("squelch_db", squelch_db)
         self._periodic, self._max_lag, self._keep_levels = periodic, max_lag, keep_levels
+        self._min_lag = min_lag
         self.counted = self.skipped = 0
         self._isl = self._psl = 0.0
         self._levels = np.zeros(1)
 
     def add(self, frames: np.ndarray) -> None:
         """Takes frames [count, length]."""
-        isl, psl = sidelobes(frames, self._periodic, self._max_lag)
+        isl, psl = sidelobes(frames, self._periodic, self._max_lag, self._min_lag)
         usable = np.isfinite(isl)
         if self._squelch_db is not None:
             power = np.square(np.abs(frames), dtype=np.float64).mean(axis=1)

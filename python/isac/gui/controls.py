@@ -7,31 +7,37 @@ from collections.abc import Callable
 
 from PyQt5 import QtCore, QtWidgets
 
-_STEP = 0.01
-
 
 class Slider(QtWidgets.QWidget):
-    """A labelled slider from 0 to `highest`, which shows its value."""
+    """A labelled slider, which shows its value."""
 
     changed = QtCore.pyqtSignal(float)
 
-    def __init__(self, label: str, value: float, highest: float) -> None:
+    def __init__(
+        self, label: str, value: float, lowest: float, highest: float, step: float = 0.01
+    ) -> None:
         super().__init__()
-        self.value = value
+        self._step = step
         self.handle = QtWidgets.QSlider(QtCore.Qt.Orientation.Horizontal)
-        self.handle.setMaximum(round(highest / _STEP))
-        self.handle.setValue(round(min(value, highest) / _STEP))
+        self.handle.setRange(round(lowest / step), round(highest / step))
         self.handle.valueChanged.connect(self._move)
-        self._number = QtWidgets.QLabel(f"{value:.2f}")
+        self._number = QtWidgets.QLabel()
+        self.show_value(value)
         layout = QtWidgets.QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 24, 0)
+        layout.setContentsMargins(0, 0, 12, 0)
         for part in QtWidgets.QLabel(label), self.handle, self._number:
             layout.addWidget(part)
 
+    def show_value(self, value: float) -> None:
+        """Moves the handle, without a signal."""
+        steps = max(self.handle.minimum(), min(self.handle.maximum(), value / self._step))
+        with QtCore.QSignalBlocker(self.handle):
+            self.handle.setValue(round(steps))
+        self._number.setText(f"{value:.2f}")
+
     def _move(self, steps: int) -> None:
-        self.value = steps * _STEP
-        self._number.setText(f"{self.value:.2f}")
-        self.changed.emit(self.value)
+        self._number.setText(f"{steps * self._step:.2f}")
+        self.changed.emit(steps * self._step)
 
 
 def run_window(make_window: Callable[[], QtWidgets.QWidget]) -> None:

@@ -21,6 +21,7 @@ from .panels import (
     SpectrumPanel,
 )
 from .track_panels import FloorPlanPanel, SpectrogramPanel
+from .trade_off_panel import TradeOffPanel
 
 # With its frame and a task bar, such a window fits a screen of 1366 × 768.
 WINDOW_SIZE = QtCore.QSize(1280, 680)
@@ -28,6 +29,7 @@ _TARGETS_LISTED = 10
 # Of the floor plan, the radar and the signal: without tracks, and with them.
 _COLUMN_SHARES = (0, 3, 2), (8, 8, 5)
 _ROW_STRETCH = 20
+_TRADE_OFF_HEIGHT = 220
 
 
 class Dashboard(QtWidgets.QFrame):
@@ -40,6 +42,7 @@ class Dashboard(QtWidgets.QFrame):
         self.floor_plan = FloorPlanPanel()
         self.spectrogram = SpectrogramPanel(max_velocity_mps)
         self.spectrum = SpectrumPanel(waveform)
+        self.trade_off = TradeOffPanel()
         self.sidelobes = SidelobePanel()
         self.constellation = ConstellationPanel()
         self.targets, self.link, self.radio = Readout("Targets"), Readout("Link"), Readout("Radio")
@@ -67,7 +70,11 @@ class Dashboard(QtWidgets.QFrame):
         columns.addLayout(signal)
         self._columns = columns
         readouts = [self.tracks, self.link, self.radio, self.clean_up, self.targets]
-        columns.addWidget(ReadoutColumn(readouts))
+        side, readout_column = QtWidgets.QVBoxLayout(), ReadoutColumn(readouts)
+        self.trade_off.setFixedSize(readout_column.width(), _TRADE_OFF_HEIGHT)
+        side.addWidget(readout_column)
+        side.addWidget(self.trade_off)
+        columns.addLayout(side)
         foot.addWidget(self.footer, 1)
         foot.addWidget(self.reset_zoom)
         layout = QtWidgets.QVBoxLayout(self)

@@ -15,7 +15,8 @@ from ..dsp.waveform import Waveform
 from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10
-# Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often.
+# Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often,
+# or like the trade-off only when it changes.
 PANEL_INTERVAL_S = 0.5
 # A spectrogram needs all its messages, not only the newest.
 _MOST_COLUMN_MESSAGES = 256
@@ -49,6 +50,7 @@ class live_display(Block):
             "map": lambda message: board.show_map(fields_of(message), vector_of(message)),
             "tracks": lambda message: board.show_tracks(fields_of(message, "tracks")["tracks"]),
             "power": lambda message: board.spectrum.show_power(vector_of(message)),
+            "trade_off": lambda message: board.trade_off.show_trade_off(fields_of(message)),
             "channel": lambda message: board.spectrum.show_channel(vector_of(message)),
             "sidelobes": lambda message: board.sidelobes.add(fields_of(message)),
             "symbols": lambda message: board.constellation.show_symbols(vector_of(message)),
@@ -77,7 +79,7 @@ class live_display(Block):
     def _draw(self) -> None:
         now = time.monotonic()
         for port in list(self._newest):
-            if port in ("map", "tracks") or now >= self._due.get(port, 0):
+            if port in ("map", "tracks", "trade_off") or now >= self._due.get(port, 0):
                 self._due[port] = now + PANEL_INTERVAL_S
                 self.handle(port, self._painters[port], self._newest.pop(port))
         if self._columns:

@@ -132,9 +132,10 @@ class SidelobePanel(Panel):
 def _kind_of_isl(levels: Mapping[str, Any]) -> str:
     if "periodic" not in levels:
         return "ISL"
-    kind = (
-        f"{'Periodic' if levels['periodic'] else 'Aperiodic'} ISL of {levels['frame_len']} samples"
-    )
+    kind = f"{'Periodic' if levels['periodic'] else 'Aperiodic'} ISL"
+    if levels.get("min_lag", 1) > 1:
+        return f"{kind}, lags {levels['min_lag']} to {levels['max_lag']}"
+    kind += f" of {levels['frame_len']} samples"
     is_cut = levels["max_lag"] < levels["frame_len"] - 1
     return f"{kind} to lag {levels['max_lag']}" if is_cut else kind
 

@@ -87,8 +87,9 @@ def allocate(
     ceiling = None if ceiling is None else checked_ceiling(ceiling, count)
     used = used_subcarriers(snr, empty, ceiling)
     main_lobe_cells = checks.positive("main_lobe_cells", main_lobe_cells)
-    start = warm_start and checks.instance("warm_start", warm_start, Allocation)._working_set
-    peak = None
+    start = peak = None
+    if warm_start is not None:
+        start = checks.instance("warm_start", warm_start, Allocation)._working_set
     if max_psl_db is not None:
         peak = PeakLimit(Band(count, frequencies), used, max_psl_db, main_lobe_cells)
 

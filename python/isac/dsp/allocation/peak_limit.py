@@ -31,6 +31,10 @@ _LOWEST_DB = -100
 # Lags are dropped in the first rounds only, so that the rounds cannot go in a circle.
 _ROUNDS, _DROPPING_ROUNDS = 60, 20
 _FIRST_LAGS = 32
+# Shares below the first of these that the limit allows become zero.
+_TRACES = 1e-3, 1e-4, 1e-5
+# A warm start takes the lags that lie within this share of the limit.
+_WARM_SLACK = 0.3
 # Lags nearer than this many cells lie on the same sidelobe.
 _NEAR = 0.3
 # The most lags times subcarriers, which take about 1 GB.
@@ -108,14 +112,19 @@ class PeakLimit:
             above, heights = self._response(shares).peaks(self._first_lag, peak)
             highest = heights.max(initial=peak)
             excess = highest / peak - 1
+            slack = 1 - np.hypot(*(phasors @ shares).T) / len(shares) / peak
+            kept = ~_superseded(lags, slack, weights, excess)
+            kept[: len(ends)] = True
 
             if highest <= level:
                 if level > self._level:
                     raise self._refusal(level, "the solver's precision")
                 bound = _upper_bound(problem, phasors, multipliers, level)
                 if bound - problem.objective(shares) <= _GAP:
+                    lags = lags[kept & (slack < _WARM_SLACK)]
                     penalty = max(_FIRST_PENALTY, 4 * sensitivity)
-                    return shares, bound, WorkingSet(lags[len(ends) :], penalty, sensitivity)
+                    shares = self._without_traces(problem, shares, bound)
+                    return shares, bound, WorkingSet(lags, penalty, sensitivity)
             # With no multipliers, the other limits leave a single allocation.
             if peak > aim and (sensitivity > penalty / 2 or not sensitivity):
                 if penalty < _LAST_PENALTY:
@@ -126,9 +135,6 @@ class PeakLimit:
             unit = peak
             tolerance = float(np.clip(_TOLERANCE_SHARE * excess * sensitivity, *_TOLERANCES))
             if turn < _DROPPING_ROUNDS:
-                slack = 1 - np.hypot(*(phasors @ shares).T) / len(shares) / peak
-                kept = ~_superseded(lags, slack, weights, excess)
-                kept[: len(ends)] = True
                 lags, phasors = lags[kept], phasors[kept]
             added = _tallest(above, heights / peak - 1, max(len(lags), _FIRST_LAGS))
             phasors = np.concatenate([phasors, self._phasors(added, len(lags))])
@@ -138,6 +144,18 @@ class PeakLimit:
     def _cold_start(self, unlimited: np.ndarray, level: float) -> WorkingSet:
         lags, heights = self._response(unlimited).peaks(self._first_lag, level)
         return WorkingSet(_tallest(lags, heights / level - 1, _FIRST_LAGS), _FIRST_PENALTY, 0.0)
+
+    def _without_traces(
+        self, problem: PowerProblem, shares: np.ndarray, bound: float
+    ) -> np.ndarray:
+        """An interior point leaves a trace of power where the optimum has none."""
+        for least in _TRACES:
+            emptied = problem.emptied(shares, least)
+            if emptied is None or not self.holds(emptied):
+                continue
+            if bound - problem.objective(emptied) <= _GAP:
+                return emptied
+        return shares
 
     def _response(self, shares: np.ndarray) -> RangeResponse:
         power = np.zeros(self._band.count)

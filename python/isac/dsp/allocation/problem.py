@@ -38,6 +38,22 @@ class PowerProblem(NamedTuple):
         """The allocation of the least variance."""
         return kernel.solve(self._replace(max_variance=0))[0]
 
+    def emptied(self, shares: np.ndarray, least: float) -> np.ndarray | None:
+        """Hands the shares below `least` to the others. None if the limits do not allow that."""
+        is_faint = shares < least
+        is_free = ~is_faint & (shares < self.ceiling - least)
+        if self.floor or not (is_faint.any() and is_free.any()):
+            return None
+        result, free = np.where(is_faint, 0, shares), shares[is_free]
+        level = free.mean() + shares[is_faint].sum() / len(free)
+        result[is_free] = level
+        # Their spread about that level gives way, as far as the variance needs.
+        room, spread = (self.max_variance - result.var()) * len(shares), free.var() * len(free)
+        if room < 0:
+            return None
+        result[is_free] += (free - free.mean()) * (math.sqrt(room / spread) if spread > room else 1)
+        return result if (result <= self.ceiling).all() else None
+
 
 def edge_weights(frequencies: np.ndarray | None, count: int) -> np.ndarray:
     """The squared offset from the band's centre, which is 1 at the edges."""
