@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from allocation_tools import peak_db
+from command_line import refusal_of, result_of
 from gnuradio.isac import dsp
 from gnuradio.isac.io.power import read_power
 from harness import gr_isac, gr_isac_json, refusal
@@ -95,3 +97,48 @@ def test_a_refusal_leaves_the_folder_as_it_was(slope, options, cause):
     before = slope.read_text()
     assert cause in refusal("allocate", "h.csv", "--snr-db", 10, *options, cwd=slope.parent)
     assert (list(slope.parent.iterdir()), slope.read_text()) == ([slope], before)
+
+
+def test_a_peak_limit_and_a_ceiling(slope, tmp_path):
+    command = "allocate", slope, "--snr-db", 10, "--subcarriers", 64, "--max-psl-db", -25
+    assert "the least possible is" in refusal_of(*command)
+    options = "--main-lobe-cells", 1.5, "--ceiling", 1.3, "--plot", tmp_path / "p.png"
+    found = result_of(*command, *options)
+    assert peak_db(np.array(found["power"]), 1.5) == pytest.approx(-25, abs=0.05)
+    assert max(found["power"]) <= 1.3
+    assert found["flat"]["main_lobe_width_cells"] == pytest.approx(0.886, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "freq (GHz),limit (dB)\n1,-10\n1.2,10\n1.8,10\n2,-30\n",
+        "offset_frequency_mhz;power\n500;0,001\n300;10\n-300;10\n-500;0,1\n",
+        "dB\n-10\n0\n" + "10\n" * 7 + "-10\n-30\n",
+    ],
+    ids=["corners", "offsets", "for each subcarrier"],
+)
+def test_a_mask_is_joined_by_straight_lines_in_db(text, tmp_path):
+    (channel := tmp_path / "h.csv").write_text("power\n" + "1\n" * 11)
+    (mask := tmp_path / "mask.csv").write_text(text)
+    options = "--snr-db", 10, "--span", 1e9, 2e9, "--alpha", 1, "--ceiling", mask
+    power = result_of("allocate", channel, *options)["power"]
+    assert power == pytest.approx([0.1, 1, *[(11 - 1.201) / 7] * 7, 0.1, 0.001])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("freq_ghz,dB\n1.1,3\n2,3\n", "covers 1100000000 to"),
+        ("freq,dB\n1,3\n2,3\n", "unit"),
+        ("freq_ghz,limit\n1,3\n2,3\n", "head them 'dB' or 'power'"),
+        ("freq_ghz,dB\n1,0\n2,-20\n", "room for only"),
+        ("dB\n3\n3\n", "2 values and no frequencies"),
+        (None, "mask.csv"),
+    ],
+)
+def test_a_bad_mask_is_refused(slope, text, cause):
+    mask = slope.with_name("mask.csv")
+    if text:
+        mask.write_text(text)
+    assert cause in refusal_of("allocate", slope, "--snr-db", 10, "--ceiling", mask)

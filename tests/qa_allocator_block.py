@@ -3,6 +3,7 @@
 import numpy as np
 import pmt
 import pytest
+from allocation_tools import peak_db
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import dsp
 from harness import chain, collect, complex_noise, messages, post, running, wait_until
@@ -60,6 +61,45 @@ def test_settings_change_live_and_a_bad_one_changes_nothing():
     np.testing.assert_allclose(powers[5], water_filling(SNR), atol=1e-5)
 
 
+def test_the_peak_limit_and_the_ceiling_change_live():
+    block = isac.waterfilling_allocator(SMALL, 0, 1, floor=0, snr=SNR, max_psl_db=-13)
+    graph, store = listening(block)
+    mask = np.where(np.arange(48) == 5, 0, 1.5)
+    with running(graph):
+        with pytest.raises(ValueError, match="the least possible is -2"):
+            block.set_max_psl_db(-30)
+        block.set_main_lobe_cells(2)
+        block.set_max_psl_db(-30)
+        block.set_max_psl_db(None)
+        block.set_ceiling(mask)
+        wait_until(lambda: store.num_messages() == 5)
+    figures, powers = zip(*messages(store), strict=True)
+    peaks = [peak_db(powers[0]), figures[0]["psl_db"], peak_db(powers[2], 2)]
+    assert peaks == pytest.approx([-13, -13, -30], abs=0.05)
+    assert (powers[4] <= mask).all() and not powers[4][24]
+    assert np.flatnonzero(figures[4]["empty"]).tolist() == [5]
+
+
+def test_the_trade_off_runs_from_the_edges_to_water_filling_and_follows_alpha():
+    block, graph = isac.waterfilling_allocator(SMALL, 0, np.inf, floor=0, snr=SNR), gr.top_block()
+    store = collect(graph, block, "trade_off")
+    with running(graph):
+        wait_until(store.num_messages)
+        block.set_snr(1.05 * SNR)  # too small a change for a new curve
+        block.set_alpha(1)
+        wait_until(lambda: store.num_messages() == 2)
+        block.set_snr(10 * SNR)
+        wait_until(lambda: store.num_messages() == 3)
+    first, moved, stronger = messages(store)
+    half_span = 47 / 2 * SMALL.sample_rate / 64
+    assert first["range_std_m"][0] == pytest.approx(299792458 / 2 / 800**0.5 / np.pi / half_span)
+    assert first["present"] == pytest.approx({key: first[key][0] for key in first["present"]})
+    assert moved["present"] == pytest.approx({key: first[key][-1] for key in first["present"]})
+    for curve, snr in (first, SNR), (stronger, 10 * SNR):
+        assert curve["rate"][-1] == pytest.approx(np.log2(1 + snr * water_filling(snr)).mean())
+        assert (np.diff(curve["rate"]) > 0).all()
+
+
 @pytest.mark.parametrize(
     "bad",
     [pmt.intern("no"), *map(pmt.to_pmt, [SNR[1:], -SNR, 0 * SNR, np.nan * SNR])],
@@ -109,6 +149,9 @@ def test_the_defaults_cost_a_link_less_than_half_a_decibel(snr_db):
         ("snr", -3),
         ("empty", [48]),
         ("max_isl_db", -10),
+        ("max_psl_db", -40),
+        ("main_lobe_cells", 0),
+        ("ceiling", 0.5),
     ],
 )
 def test_a_bad_parameter_is_named(name, value):

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+from command_line import refusal_of, result_of
 from gnuradio.isac.dsp.survey import SidelobeSurvey
 from gnuradio.isac.figures.autocorrelation import draw_autocorrelation
 from gnuradio.isac.figures.canvas import new_figure
@@ -26,6 +27,13 @@ def test_a_barker_code(tmp_path):
     # Its periodic sidelobes are all 1.
     result = gr_isac_json("analyze", path, "--periodic", "--max-lag", 5)
     assert result["isl"] == pytest.approx(5 / 169, rel=1e-4)
+
+
+def test_the_main_lobe_of_an_oversampled_code_can_be_left_out(tmp_path):
+    np.repeat(BARKER, 4).tofile(path := tmp_path / "x.cf32")
+    assert result_of("analyze", path)["psl"] == pytest.approx((3 / 4) ** 2, rel=1e-4)
+    assert result_of("analyze", path, "--min-lag", 4)["psl"] == pytest.approx(1 / 169, rel=1e-4)
+    assert "min_lag" in refusal_of("analyze", path, "--min-lag", 52)
 
 
 def test_silent_frames_and_the_tail_are_left_out(tmp_path):

@@ -54,6 +54,16 @@ def test_probe_gives_streams_messages_and_getters():
     np.testing.assert_allclose([probe.isl(), probe.psl()], expected[-1, 1:], rtol=1e-4)
 
 
+def test_probe_can_leave_out_the_main_lobe():
+    frames = complex_noise(np.random.default_rng(1), 3, 100)
+    probe = isac.isl_probe(100, min_lag=60)
+    with pytest.raises(ValueError, match="min_lag"):
+        probe.set_periodic(True)
+    probe.set_min_lag(3)
+    expected = sidelobes_of(frames)[:, 2:].sum(axis=1)
+    np.testing.assert_allclose(probed(stream(frames), probe), expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("n", [50, 700_001])
 def test_probe_needs_no_output(n):
     frames, probe = complex_noise(np.random.default_rng(2), 2, n), isac.isl_probe(n)

@@ -50,6 +50,20 @@ def test_everything_follows_the_definition(seed, n, amplitude, periodic, count):
         assert dsp.psl(x, periodic, last)[row] == pytest.approx(counted.max(initial=0), **close)
 
 
+@pytest.mark.parametrize(
+    ("periodic", "max_lag", "last"), [(False, None, 49), (True, None, 46), (True, 20, 20)]
+)
+def test_min_lag_leaves_out_the_main_lobe_and_its_mirror_image(periodic, max_lag, last):
+    x = np.convolve(complex_noise(np.random.default_rng(0), 47), np.ones(4))
+    r = by_definition(x, x, periodic)
+    levels = np.abs(r[4 : last + 1] / r[0]) ** 2
+    assert dsp.isl(x, periodic, max_lag, min_lag=4) == pytest.approx(levels.sum(), rel=2e-5)
+    assert dsp.psl(x, periodic, max_lag, min_lag=4) == pytest.approx(levels.max(), rel=2e-5)
+    for min_lag in 0, 50:
+        with pytest.raises(ValueError, match="min_lag"):
+            dsp.isl(x, periodic, max_lag, min_lag=min_lag)
+
+
 @given(seeds, lengths, lengths, amplitudes, amplitudes, st.booleans())
 def test_cross_correlation_follows_the_definition(seed, n, m, gain_x, gain_y, periodic):
     rng = np.random.default_rng(seed)

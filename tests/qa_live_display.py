@@ -10,6 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import gui
+from gnuradio.isac.cli._demo_flowgraph import Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
 from harness import PATIENCE_S, collect, post, run, running, wait_until
 from PyQt5 import QtCore, QtTest, QtWidgets
@@ -52,9 +53,9 @@ def test_draws_only_the_newest_map_in_metres_and_survives_nonsense(show_until):
     graph.msg_connect(blocks.message_strobe(pmt.to_pmt("nonsense"), 1), "strobe", display, "power")
     board = display.widget
     with running(graph):
-        for port in "map", "channel", "sidelobes", "symbols", "link", "radio":
+        for port in "map", "channel", "sidelobes", "symbols", "link", "radio", "trade_off":
             post(display, port, pmt.to_pmt([None]))
-        wait_until(lambda: len(display._newest) == 7)
+        wait_until(lambda: len(display._newest) == 8)
         show_until(lambda: "map" not in display._newest)
         for range_bin in range(1, 13):
             post(display, "map", last := map_message(range_bin))
@@ -158,7 +159,7 @@ def test_tracks_without_azimuth_are_drawn_as_range_over_time(show_until):
 
 
 def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
-    window = LiveDemo("room", "ofdm", "qpsk", alpha=0.5, max_variance=0.0, seed=0)
+    window = LiveDemo("room", "ofdm", "qpsk", Shaping(0.5, 0.0, -13), seed=0)
     window.show()
     board = window.display.widget
     try:
@@ -166,10 +167,17 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         assert np.ptp(window.graph.source.power()) < 1e-6
         flat_isl_db = board.sidelobes.history[0]
 
+        QtTest.QTest.keyClick(window.max_psl_db.handle, QtCore.Qt.Key_Home)
+        assert "the least possible is -13.2" in window.refusal.text()
+        QtTest.QTest.keyClick(window.max_psl_db.handle, QtCore.Qt.Key_End)
         QtTest.QTest.keyClick(window.max_variance.handle, QtCore.Qt.Key_End)
         QtTest.QTest.keyClick(window.alpha.handle, QtCore.Qt.Key_Home)
         show_until(lambda: board.sidelobes.history[0] > flat_isl_db + 3)
         show_until(lambda: board.spectrum.power.getData()[1][[0, -1]].min() > 6)
+        allocation, trade_off = window.graph.allocator.allocation(), board.trade_off
+        present = pytest.approx([1e3 * allocation.range_std_m(), allocation.rate])
+        show_until(lambda: np.ravel(trade_off.point.getData()).tolist() == present)
+        assert trade_off.isVisible() and [xy[0] for xy in trade_off.curve.getData()] == present
         assert window.graph.receiver.status()["crc_failures"] == 0
         show_until(lambda: window.graph.receiver.status()["packets"] > 0)
 

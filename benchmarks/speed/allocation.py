@@ -1,38 +1,75 @@
 """The exact allocator against an interior-point solver."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 from gnuradio.isac import dsp
 
-from .race import Race, repeated, require_agreement
+from .race import Race, Runner, repeated, require_agreement
 
-N, ALPHA, MAX_VARIANCE, MEAN_SNR = 1024, 0.5, 1.0, 2000
+ALPHA, MAX_VARIANCE, MEAN_SNR, MAX_PSL_DB = 0.5, 1.0, 2000, -13.26
+# With eight in a cell, the response between the lags exceeds its limit by 0.17 dB at most.
+ALL_LAGS = np.arange(1, 408.01, 1 / 8)
+# Beyond these the limit does not bind. Our side has to find that out.
+NEAR_LAGS = ALL_LAGS[ALL_LAGS <= 32]
 
 
 def races() -> Iterator[Race]:
-    import cvxpy
-
-    snr = MEAN_SNR * np.random.default_rng(0).exponential(size=N)
-    highest_rate = N * np.log(2) * dsp.allocate(snr, 1, np.inf).rate
-    p = cvxpy.Variable(N)
-    rate = cvxpy.sum(cvxpy.log(p + 1 / snr)) + np.log(snr).sum()
-    edges = np.linspace(-1, 1, N) ** 2
-    problem = cvxpy.Problem(
-        cvxpy.Maximize(ALPHA * rate / highest_rate + (1 - ALPHA) * edges @ p / N),
-        [p >= 0, cvxpy.sum(p) == N, cvxpy.norm(p - 1) <= np.sqrt(N * MAX_VARIANCE)],
-    )
-
-    def clarabel() -> float:
-        problem.solve(solver=cvxpy.CLARABEL)
-        return 1 / problem.solver_stats.solve_time
-
-    clarabel()
-    require_agreement(dsp.allocate(snr, ALPHA, MAX_VARIANCE).objective, problem.value, 1e-6)
+    snr = channel(1024)
     yield Race(
         "Exact allocation, 1,024 subcarriers",
         "cvxpy with Clarabel, solver time only",
         "/s",
         repeated(lambda: dsp.allocate(snr, ALPHA, MAX_VARIANCE), 1),
-        clarabel,
+        clarabel(snr, np.empty(0), dsp.allocate(snr, ALPHA, MAX_VARIANCE), 1e-6),
     )
+    yield from peak_limit_races(channel(816))
+
+
+def peak_limit_races(snr: np.ndarray) -> Iterator[Race]:
+    def limited(alpha: float = ALPHA, start: dsp.Allocation | None = None) -> dsp.Allocation:
+        return dsp.allocate(snr, alpha, MAX_VARIANCE, max_psl_db=MAX_PSL_DB, warm_start=start)
+
+    work, latest = "Peak-limited allocation, 816 subcarriers", limited()
+    for lags, name in (ALL_LAGS, "all lags"), (NEAR_LAGS, "the first 32 cells alone"):
+        peer = clarabel(snr, lags, latest, 1e-3)
+        yield Race(work, f"Clarabel, {name}", "/s", repeated(limited, 1), peer)
+
+    alphas = cycle(np.r_[30:70, 70:30:-1] / 100)
+
+    def slide() -> None:
+        nonlocal latest
+        latest = limited(next(alphas), latest)
+
+    cold = repeated(lambda: limited(next(alphas)), 1)
+    yield Race("The same, warm, as α moves by 0.01", "our cold start", "/s", repeated(slide, 1), cold)
+
+
+def channel(count: int) -> np.ndarray:
+    return MEAN_SNR * np.random.default_rng(0).exponential(size=count)
+
+
+def clarabel(snr: np.ndarray, lags: np.ndarray, ours: dsp.Allocation, tolerance: float) -> Runner:
+    """Holds the peak limit at those lags, and checks each optimum against ours."""
+    import cvxpy
+
+    count = len(snr)
+    highest_rate = count * np.log(2) * dsp.allocate(snr, 1, np.inf).rate
+    p = cvxpy.Variable(count)
+    rate = cvxpy.sum(cvxpy.log(p + 1 / snr)) + np.log(snr).sum()
+    edges = np.linspace(-1, 1, count) ** 2
+    limits = [p >= 0, cvxpy.sum(p) == count, cvxpy.norm(p - 1) <= np.sqrt(count * MAX_VARIANCE)]
+    if lags.size:
+        angles = 2 * np.pi * np.outer(lags, np.arange(count) - (count - 1) / 2) / count
+        response = cvxpy.vstack([np.cos(angles) @ p, np.sin(angles) @ p]) / count
+        limits.append(cvxpy.SOC(np.full(len(lags), 10 ** (MAX_PSL_DB / 20)), response))
+    objective = ALPHA * rate / highest_rate + (1 - ALPHA) * edges @ p / count
+    problem = cvxpy.Problem(cvxpy.Maximize(objective), limits)
+
+    def runner() -> float:
+        problem.solve(solver=cvxpy.CLARABEL)
+        require_agreement(ours.objective, problem.value, tolerance)
+        return 1 / problem.solver_stats.solve_time
+
+    return runner

@@ -29,3 +29,8 @@ WAVEFORM = dsp.Waveform(
     cp_len=64,
     symbols_per_frame=1,
 )
+TRIALS = 2000
+RANGE_M = 4.0
+# So high that the radar reports a target even where the echo is hardly above the noise.
+PFA = 1e-2
+_CELL_M = Processing(WAVEFORM, remove="nothing").limits.range_resolution_m
