@@ -102,10 +102,10 @@ def test_a_refusal_leaves_the_folder_as_it_was(slope, options, cause):
 def test_a_peak_limit_and_a_ceiling(slope, tmp_path):
     command = "allocate", slope, "--snr-db", 10, "--subcarriers", 64, "--max-psl-db", -25
     assert "the least possible is" in refusal_of(*command)
-    options = "--main-lobe-cells", 1.5, "--ceiling", 1.3, "--plot", tmp_path / "p.png"
+    options = "--main-lobe-cells", 1.5, "--ceiling", 1.4, "--plot", tmp_path / "p.png"
     found = result_of(*command, *options)
     assert peak_db(np.array(found["power"]), 1.5) == pytest.approx(-25, abs=0.05)
-    assert max(found["power"]) <= 1.3
+    assert max(found["power"]) <= 1.4
     assert found["flat"]["main_lobe_width_cells"] == pytest.approx(0.886, abs=1e-3)
 
 

@@ -71,7 +71,7 @@ def test_cvxpy_finds_nothing_better(case, rate):
     else:
         best = dsp.allocate(snr, 1, np.inf, rate=rate, empty=case.get("empty")).power
         highest, limits = rate_and_slope(snr * best, rate)[0].mean(), []
-        for at in np.maximum(np.add.outer([-0.3, -0.1, -0.02, 0.02, 0.1, 0.3], found.power), 0):
+        for at in np.maximum(np.add.outer(np.linspace(-0.8, 0.8, 13) ** 3, found.power), 0):
             value, slope = rate_and_slope(snr * at, rate)
             limits.append(nats <= value + cp.multiply(snr * slope, p - at))
     lags = np.r_[given["main_lobe_cells"] : 5 : 1 / 64, 5:16.01 : 1 / 16]

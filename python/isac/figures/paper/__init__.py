@@ -37,4 +37,5 @@ RESULTS = {
     "peak-sidelobe": Result("sidelobes", "peak_sidelobe", "Peak sidelobe against length"),
     "ranging-imaging": Result("bandwidth", "errors", "Ranging and imaging against bandwidth"),
     "end-to-end": Result("end_to_end", "trade_off", "Delivered rate against ranging error"),
+    "methods": Result("methods", "comparison", "Allocators, sidelobes and outliers"),
 }

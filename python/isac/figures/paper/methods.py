@@ -4,33 +4,92 @@ A high sidelobe costs nothing by the ranging bound. But where noise lifts it ove
 radar reports the sidelobe's range.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ... import dsp
-from ...dsp.ofdm import DEFAULT_BACKOFF_DB
 from ...dsp.radar import Detector, Integrator, Processing
-from ...dsp.units import from_db, to_db
+from ...dsp.units import range_from_delay, to_db
 from ..range_response import draw_range_response
 from .allocation import BANDWIDTH, FREQUENCIES, channel
-from .sidelobes import SUBCARRIERS
-from .study import Outcome, Study, complex_noise
+from .sidelobes import SUBCARRIERS, random_symbols
+from .study import Outcome, Study
 
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "flat": {"max_variance": 0},
     "two-stage": {"method": "two_stage"},
     "exact": {},
     "peak-limited": {"max_psl_db": -13.26},
 }
-SNRS_DB = 10, 12, 14, 16, 18, 20, 25, 30
+MERITS = "rate", "rms_bandwidth", "periodic_isl", "psl_db", "main_lobe_width_cells"
+SNRS_DB = 10, 12, 14, 16, 20, 30
+# The simulator needs a guard band to delay an echo by a part of a sample.
 WAVEFORM = dsp.Waveform(
-    sample_rate=BANDWIDTH,
-    fft_len=SUBCARRIERS,
+    sample_rate=1.25 * BANDWIDTH,
+    fft_len=SUBCARRIERS * 5 // 4,
     active_subcarriers=SUBCARRIERS,
-    cp_len=64,
+    cp_len=20,
     symbols_per_frame=1,
 )
-TRIALS = 2000
-RANGE_M = 4.0
-# So high that the radar reports a target even where the echo is hardly above the noise.
-PFA = 1e-2
-_CELL_M = Processing(WAVEFORM, remove="nothing").limits.range_resolution_m
+CELL_M = range_from_delay(1 / BANDWIDTH)
+# In the middle of the prefix's 16 cells, which the radar searches.
+TARGET_CELL = 8
+# So high that most echoes of 10 dB are still found.
+PFA = 0.01
+# An error of more cells than this lies off the main lobe.
+OUTLIER_CELLS = 0.7
+
+
+def comparison(study: Study) -> Outcome:
+    out, snr = Outcome(3), channel(study.random())
+    responses, spreads, shares = out.panels
+    for index, (name, options) in enumerate(METHODS.items()):
+        found, colour = dsp.allocate(snr, 0.5, frequencies=FREQUENCIES, **options), f"C{index}"
+        errors = _range_errors(study.random(), found.power, study.trials(1000))
+        rms = np.sqrt(np.nanmean(errors**2, axis=1))
+        outliers = np.mean(np.abs(errors) > OUTLIER_CELLS * CELL_M, axis=1)
+        bounds = np.array([found.range_std_m(snr_db) for snr_db in SNRS_DB])
+
+        draw_range_response(responses, found.power, None, colour, name)
+        spreads.semilogy(SNRS_DB, 1e3 * rms, f"{colour}o-", markersize=4)
+        spreads.semilogy(SNRS_DB, 1e3 * bounds, f"{colour}:")
+        shares.plot(SNRS_DB, 100 * outliers, f"{colour}o-", markersize=4, label=name)
+        merits = {merit: getattr(found, merit) for merit in MERITS}
+        out.record(
+            method=name,
+            **merits,
+            echo_snr_db=SNRS_DB,
+            range_error_m=rms,
+            range_bound_m=bounds,
+            outliers=outliers,
+            missed=np.isnan(errors).mean(axis=1),
+        )
+        key = name.replace("-", "_")
+        out.findings[f"rms_bandwidth_mhz_{key}"] = found.rms_bandwidth / 1e6
+        out.findings[f"psl_db_{key}"] = found.psl_db
+        out.findings[f"outliers_{SNRS_DB[0]}_db_{key}"] = outliers[0]
+        out.findings[f"range_error_mm_{SNRS_DB[-1]}_db_{key}"] = 1e3 * rms[-1]
+    responses.set_title("α = 0.5, variance up to 1")
+    spreads.set(xlabel="E/N₀ (dB)", ylabel="RMS range error (mm)", title="Dotted: the bound")
+    shares.set(xlabel="E/N₀ (dB)", ylabel="Outliers (% of echoes)", title="Off the main lobe")
+    return out
+
+
+def _range_errors(rng: np.random.Generator, power: np.ndarray, trials: int) -> np.ndarray:
+    """[SNR, trial]: of the strongest detection in one symbol's echo, or NaN if there is none."""
+    sent = dsp.ofdm_modulate(WAVEFORM, random_symbols(rng, (1, SUBCARRIERS), "qpsk"), power)
+    energy_db = float(to_db(np.sum(np.abs(sent[WAVEFORM.cp_len :]) ** 2)))
+    scene, detector = dsp.Scene(WAVEFORM, seed=int(rng.integers(2**31))), Detector(pfa=PFA)
+    radar = Integrator(Processing(WAVEFORM, window="rectangular", remove="nothing", clean_up=False))
+    errors = np.full((len(SNRS_DB), trials), np.nan)
+    for trial in range(trials):
+        range_m = CELL_M * (TARGET_CELL + rng.random())
+        scene.set_targets([dsp.PointTarget(range_m, 0, 0, rng.uniform(0, 2 * np.pi))])
+        for row, snr_db in enumerate(SNRS_DB):
+            scene.set_noise_db(energy_db - snr_db)
+            measurement = radar.add(trial * len(SNRS_DB) + row, sent, scene.receive(sent))
+            assert measurement
+            if targets := detector.detect(measurement).targets:
+                errors[row, trial] = max(targets, key=lambda each: each.snr_db).range_m - range_m
+    return errors
