@@ -26,8 +26,8 @@ def column(results):
     return select
 
 
-def test_all_fifteen_are_drawn(results):
-    assert len(results) == 15
+def test_all_sixteen_are_drawn(results):
+    assert len(results) == 16
     assert all(imread(result["png"]).std() > 0.05 for result in results.values())
 
 
@@ -117,6 +117,25 @@ def test_the_papers_scenario(column, method, objective, width, rate):
     assert column("optimality", "rate", method=method).mean() == approx(rate, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("method", "width"),
+    [("flat", 289e6), ("two-stage", 309e6), ("exact", 392e6), ("peak-limited", 1.134 * 289e6)],
+)
+def test_at_30_db_the_radar_gains_what_each_methods_bandwidth_promises(column, method, width):
+    def at_30_db(name):
+        return column("methods", name, method=method, echo_snr_db=30)
+
+    assert at_30_db("rms_bandwidth") == approx(width, abs=2e6)
+    bound = 299792458 / (4 * np.pi * width * 2000**0.5)
+    assert at_30_db("range_error_m") == approx(bound, rel=0.21)  # three deviations of 100 errors
+
+
+def test_a_peak_limit_spares_the_optimums_outliers(column):
+    assert column("methods", "psl_db", method="peak-limited") == approx(-13.26, abs=0.05)
+    limited, exact = (column("methods", "outliers", method=m) for m in ("peak-limited", "exact"))
+    assert limited.sum() < exact.sum() / 2
+
+
 def test_peak_sidelobe(column):
     assert column("peak-sidelobe", "ratio", length=256) == approx(1.04, abs=0.05)
     assert column("peak-sidelobe", "ratio", length=65536) == approx(1.17, abs=0.03)
@@ -161,5 +180,5 @@ def test_a_result_is_the_same_alone_and_differs_with_the_seed(results, tmp_path)
 
 
 def test_an_unknown_name_lists_the_known(tmp_path):
-    assert "trade-off" in refusal("reproduce", "16", "-o", tmp_path / "new")
+    assert "trade-off" in refusal("reproduce", "17", "-o", tmp_path / "new")
     assert not (tmp_path / "new").exists()

@@ -60,12 +60,13 @@ def test_expected_isl_at_flat_power(constellation, kurtosis):
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("max_lag", [None, 2])
-def test_expected_isl_is_the_mean_over_every_qpsk_symbol(periodic, max_lag):
+@pytest.mark.parametrize(("min_lag", "max_lag"), [(1, None), (1, 2), (2, None)])
+def test_expected_isl_is_the_mean_over_every_qpsk_symbol(periodic, min_lag, max_lag):
     power = np.array([0.3, 2, 0, 1.1, 0.7])
     data = np.array(list(itertools.product([1, 1j, -1, -1j], repeat=5)))
-    mean = dsp.isl(np.fft.ifft(data * np.sqrt(power), 7), periodic, max_lag).mean()
-    assert dsp.expected_isl(power, periodic, max_lag, fft_len=7) == pytest.approx(mean, rel=1e-5)
+    lags = {"periodic": periodic, "min_lag": min_lag, "max_lag": max_lag}
+    mean = dsp.isl(np.fft.ifft(data * np.sqrt(power), 7), **lags).mean()
+    assert dsp.expected_isl(power, fft_len=7, **lags) == pytest.approx(mean, rel=1e-5)
 
 
 @pytest.mark.parametrize("periodic", [False, True])

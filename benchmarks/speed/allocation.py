@@ -9,10 +9,9 @@ from gnuradio.isac import dsp
 from .race import Race, Runner, repeated, require_agreement
 
 ALPHA, MAX_VARIANCE, MEAN_SNR, MAX_PSL_DB = 0.5, 1.0, 2000, -13.26
-# With eight in a cell, the response between the lags exceeds its limit by 0.17 dB at most.
-ALL_LAGS = np.arange(1, 408.01, 1 / 8)
-# Beyond these the limit does not bind. Our side has to find that out.
-NEAR_LAGS = ALL_LAGS[ALL_LAGS <= 32]
+# The peer gets only the first 16 of 408 cells, beyond which the limit does not bind. Our side has to
+# find that out. Between these lags the peer may exceed the limit, so its optimum is a little higher.
+LAGS = np.arange(1, 16.01, 1 / 8)
 
 
 def races() -> Iterator[Race]:
@@ -31,10 +30,14 @@ def peak_limit_races(snr: np.ndarray) -> Iterator[Race]:
     def limited(alpha: float = ALPHA, start: dsp.Allocation | None = None) -> dsp.Allocation:
         return dsp.allocate(snr, alpha, MAX_VARIANCE, max_psl_db=MAX_PSL_DB, warm_start=start)
 
-    work, latest = "Peak-limited allocation, 816 subcarriers", limited()
-    for lags, name in (ALL_LAGS, "all lags"), (NEAR_LAGS, "the first 32 cells alone"):
-        peer = clarabel(snr, lags, latest, 1e-3)
-        yield Race(work, f"Clarabel, {name}", "/s", repeated(limited, 1), peer)
+    latest = limited()
+    yield Race(
+        "Peak-limited allocation, 816 subcarriers",
+        "Clarabel, given only the lags that matter",
+        "/s",
+        repeated(limited, 1),
+        clarabel(snr, LAGS, latest, 1e-3),
+    )
 
     alphas = cycle(np.r_[30:70, 70:30:-1] / 100)
 
