@@ -132,6 +132,7 @@ def test_a_mask_is_joined_by_straight_lines_in_db(text, tmp_path):
         ("freq_ghz,dB\n1.1,3\n2,3\n", "covers 1100000000 to"),
         ("freq,dB\n1,3\n2,3\n", "unit"),
         ("freq_ghz,limit\n1,3\n2,3\n", "head them 'dB' or 'power'"),
+        ("freq_ghz,EIRP (dBm/MHz)\n1,3\n2,3\n", "mean power density"),
         ("freq_ghz,dB\n1,0\n2,-20\n", "room for only"),
         ("dB\n3\n3\n", "2 values and no frequencies"),
         (None, "mask.csv"),

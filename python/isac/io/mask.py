@@ -1,5 +1,6 @@
 """Spectral masks: the most power that each subcarrier may have."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from ..dsp.units import to_db
 from .channels import power_of, stated_meaning
 from .columns import read_columns
+from .headings import words_of
 from .pipes import as_file
 
 # Stands in for no power at all, which has no level in dB.
 _NOTHING = 1e-300
+# Such as dBm/MHz, dBr and mW, which count from something other than the mean power.
+_OTHER_REFERENCE = re.compile(r"\b(db[a-zµ]+|[mµunk]?w|watts?)\b")
 
 
 def read_mask(
@@ -29,6 +33,11 @@ def read_mask(
     if len(columns.values) != 1:
         raise ValueError(f"{path} has {len(columns.values)} columns of values, and a mask has one")
     (column,) = columns.values
+    if _OTHER_REFERENCE.search(words_of(column.label)):
+        raise ValueError(
+            f"{path} has {column.label!r}, but a mask counts from the signal's mean power density: "
+            "convert it to dB over that, and head it 'dB'"
+        )
     if (meaning := stated_meaning(column)) not in ("db", "power", "amplitude"):
         if column.role or column.values.imag.any() or columns.grid is not None:
             raise ValueError(f"{path} does not say what its values are: head them 'dB' or 'power'")
