@@ -74,7 +74,7 @@ def test_cvxpy_finds_nothing_better(case, rate):
         for at in np.maximum(np.add.outer(np.linspace(-0.8, 0.8, 13) ** 3, found.power), 0):
             value, slope = rate_and_slope(snr * at, rate)
             limits.append(nats <= value + cp.multiply(snr * slope, p - at))
-    lags = np.r_[given["main_lobe_cells"] : 5 : 1 / 64, 5:16.01 : 1 / 16]
+    lags = np.r_[given["main_lobe_cells"] : 5 : 1 / 64, 5 : 16.01 : 1 / 16]
     phasors = response(np.eye(32), lags, given["frequencies"])
     level = np.full(len(lags), 10 ** (given["max_psl_db"] / 20))
     limits += [cp.SOC(level, cp.vstack([phasors.real @ p, phasors.imag @ p]))]
@@ -88,7 +88,12 @@ def test_cvxpy_finds_nothing_better(case, rate):
 
 @pytest.mark.parametrize(
     ("limit_db", "variance", "gain"),
-    [(FLAT_PSL_DB, 0.05, 1.064), (FLAT_PSL_DB, 0.2, 1.1), (FLAT_PSL_DB, 1, 1.134), (-18, 0.05, 0.994)],
+    [
+        (FLAT_PSL_DB, 0.05, 1.064),
+        (FLAT_PSL_DB, 0.2, 1.1),
+        (FLAT_PSL_DB, 1, 1.134),
+        (-18, 0.05, 0.994),
+    ],
 )
 def test_the_bandwidth_that_an_interior_point_solver_found(limit_db, variance, gain):
     found = dsp.allocate(np.ones(204), 0, variance, max_psl_db=limit_db)

@@ -46,7 +46,9 @@ def peak_limit_races(snr: np.ndarray) -> Iterator[Race]:
         latest = limited(next(alphas), latest)
 
     cold = repeated(lambda: limited(next(alphas)), 1)
-    yield Race("The same, warm, as α moves by 0.01", "our cold start", "/s", repeated(slide, 1), cold)
+    yield Race(
+        "The same, warm, as α moves by 0.01", "our cold start", "/s", repeated(slide, 1), cold
+    )
 
 
 def channel(count: int) -> np.ndarray:
