@@ -21,7 +21,7 @@ def demo(tmp_path_factory):
     return result
 
 
-OTFS_STREET = "--waveform", "otfs", "--scene", "street"
+OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--max-psl-db", 0
 QAM = "--constellation", "64QAM"
 
 
@@ -63,7 +63,8 @@ def test_names_the_faults_of_its_x410(demo):
 
 def test_frames_have_the_sidelobes_that_the_allocation_predicts(demo):
     result = demo()
-    assert result["allocation"]["variance"] == pytest.approx(0.2)
+    assert demo(*OTFS_STREET)["allocation"]["variance"] == pytest.approx(0.2)  # with no peak limit
+    assert result["allocation"]["variance"] <= 0.2
     assert result["allocation"]["psl_db"] == pytest.approx(-13, abs=0.05)
     assert result["isl"] == pytest.approx(result["allocation"]["aperiodic_isl"], rel=0.02)
     assert demo(*QAM)["isl"] > 1.2 * result["isl"]

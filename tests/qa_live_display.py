@@ -174,10 +174,12 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         QtTest.QTest.keyClick(window.alpha.handle, QtCore.Qt.Key_Home)
         show_until(lambda: board.sidelobes.history[0] > flat_isl_db + 3)
         show_until(lambda: board.spectrum.power.getData()[1][[0, -1]].min() > 6)
-        allocation, trade_off = window.graph.allocator.allocation(), board.trade_off
-        present = pytest.approx([1e3 * allocation.range_std_m(), allocation.rate])
-        show_until(lambda: np.ravel(trade_off.point.getData()).tolist() == present)
-        assert trade_off.isVisible() and [xy[0] for xy in trade_off.curve.getData()] == present
+        # At alpha 0 the ranging bound does not depend on the channel, which the link keeps renewing.
+        error_mm = pytest.approx(1e3 * window.graph.allocator.allocation().range_std_m())
+        point, curve = board.trade_off.point, board.trade_off.curve
+        show_until(lambda: point.getData()[0].tolist() == [error_mm])
+        assert board.trade_off.isVisible()
+        assert np.ravel(point.getData()) == pytest.approx(np.array(curve.getData())[:, 0])
         assert window.graph.receiver.status()["crc_failures"] == 0
         show_until(lambda: window.graph.receiver.status()["packets"] > 0)
 

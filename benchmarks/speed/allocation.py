@@ -9,8 +9,8 @@ from gnuradio.isac import dsp
 from .race import Race, Runner, repeated, require_agreement
 
 ALPHA, MAX_VARIANCE, MEAN_SNR, MAX_PSL_DB = 0.5, 1.0, 2000, -13.26
-# The peer gets only the first 16 of 408 cells, beyond which the limit does not bind. Our side has to
-# find that out. Between these lags the peer may exceed the limit, so its optimum is a little higher.
+# The peer gets only the first 16 of 408 cells, beyond which the limit does not bind. Our side has
+# to find that out. The peer may exceed the limit between its lags, so its optimum is a bit higher.
 LAGS = np.arange(1, 16.01, 1 / 8)
 
 
