@@ -174,7 +174,7 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         QtTest.QTest.keyClick(window.alpha.handle, QtCore.Qt.Key_Home)
         show_until(lambda: board.sidelobes.history[0] > flat_isl_db + 3)
         show_until(lambda: board.spectrum.power.getData()[1][[0, -1]].min() > 6)
-        # At alpha 0 the ranging bound does not depend on the channel, which the link keeps renewing.
+        # At alpha 0 the ranging bound does not depend on the channel, which the link renews.
         error_mm = pytest.approx(1e3 * window.graph.allocator.allocation().range_std_m())
         point, curve = board.trade_off.point, board.trade_off.curve
         show_until(lambda: point.getData()[0].tolist() == [error_mm])
