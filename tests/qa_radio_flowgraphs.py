@@ -159,7 +159,7 @@ def test_the_second_radio_closes_the_loop_whenever_it_is_there(folder):
     channel = abs(1 + 0.9 * np.exp(-4j * np.pi * window.waveform.frequencies * second / C)) ** 2
     receiver = address([(second, 0, -34.915, 0)], leakage_db=-34, listen=air)
     snr = 10 ** ((-15 - 34 + 60) / 10) * 1024 / 816 * channel  # back-off, first path and noise
-    expected = dsp.allocate(snr, 1.0, window.max_variance, floor=0.5, rate="qpsk")
+    expected = dsp.allocate(snr, 1.0, window.max_variance, floor=0.5, rate="qpsk", max_psl_db=-13)
     window.allocator.set_alpha(1.0)
     with ExitStack() as sending:
         for is_restart in False, True:
