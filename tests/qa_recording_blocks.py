@@ -107,9 +107,9 @@ def test_a_calibrated_pair_with_lost_frames_gives_the_right_range(tmp_path):
     played = [(m["frame"], m["targets"][0]["range_m"]) for m in messages(store)]
     assert played == [(0, pytest.approx(20, abs=0.1)), (2, pytest.approx(20, abs=0.15))]
     sensed = gr_isac_json("sense", tmp_path / "tx", tmp_path / "rx")["targets"]
-    assert [found["range_m"] for found in sensed] == pytest.approx(
-        [20], abs=0.15
-    )  # one map of both
+    (found,) = sensed  # one map of both
+    assert found["range_m"] == pytest.approx(20, abs=0.15)
+    assert found["velocity_mps"] == pytest.approx(800, abs=5)
 
 
 def test_corrections_come_back_and_stay_out_of_the_metadata(tmp_path):

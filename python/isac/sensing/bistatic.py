@@ -13,7 +13,7 @@ from ..dsp.radar.measurement import Measurement
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
 from ..io.recording import Recording
-from .interval import across, frames_per_map
+from .interval import across, fastest_mps, frames_per_map
 from .survey import Survey, usual_pfa
 
 _PIECE_LEN = 2**20
@@ -35,15 +35,15 @@ def survey_link(
     """`single` is the processing for one frame. Returns what was found, and the last status."""
     waveform = _with_period(single.waveform, heard)
     single = replace(single, waveform=waveform)
-    margin = 2 * waveform.symbol_len
+    margin, fastest = 2 * waveform.symbol_len, 0.0
     if frames is None and heard:
         start, last = heard[0][0], heard[-1][0]
         first = range(max(start - margin, 0), start + waveform.frame_len + margin)
         maps = _maps(BistaticReceiver(single), recording, [first])
-        glimpse = (target for result in maps for target in result.targets)
-        frames = frames_per_map(single, round((last - start) / waveform.period_len) + 1, glimpse, 0)
+        fastest = fastest_mps(target for result in maps for target in result.targets)
+        frames = frames_per_map(single, round((last - start) / waveform.period_len) + 1, fastest, 0)
     frames = frames or 1
-    processing = across(single, frames, None)
+    processing = across(single, frames, None, fastest)
 
     found = Survey(
         method="bistatic",

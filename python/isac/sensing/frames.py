@@ -21,7 +21,7 @@ from ..io.progress import progress_bar
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from . import latency
-from .interval import across, frames_per_map
+from .interval import across, fastest_mps, frames_per_map
 from .survey import Request, Survey
 
 _REMOVED = {
@@ -83,14 +83,15 @@ def survey_frames(
     )
     reach = single.unambiguous_range_m if request.max_range_m is None else request.max_range_m
     single = replace(single, max_range_m=reach)
-    frames = request.frames
+    frames, fastest = request.frames, 0.0
     if frames is None:
         first = map(detect, measurements(Integrator(single), pairs[:1]))
-        glimpse = (target for result in first for target in result.targets)
+        fastest = fastest_mps(target for result in first for target in result.targets)
         span = max(pairs)[0] - min(pairs)[0] + 1
-        frames = frames_per_map(single, span, glimpse, request.max_velocity_mps or 0.0)
+        frames = frames_per_map(single, span, fastest, request.max_velocity_mps or 0.0)
     processing = replace(
-        across(single, frames, request.max_velocity_mps), remove=request.remove or single.remove
+        across(single, frames, request.max_velocity_mps, fastest),
+        remove=request.remove or single.remove,
     )
     if request.reflector:
         calibrating = Integrator(processing)

@@ -13,18 +13,25 @@ _DRIVING_MPS = 200.0
 _MOST_CELLS = 2**23
 
 
-def across(single: Processing, frames: int, max_velocity_mps: float | None) -> Processing:
-    """The same processing for that many frames. Symbols are summed, but no car aliases."""
+def fastest_mps(glimpse: Iterable[Detection]) -> float:
+    """The highest speed that the targets of one frame surely have."""
+    speeds = (abs(t.velocity_mps or 0) - 3 * (t.velocity_std_mps or 0) for t in glimpse)
+    return max([*speeds, 0.0])
+
+
+def across(
+    single: Processing, frames: int, max_velocity_mps: float | None, fastest: float
+) -> Processing:
+    """The same for that many frames. Symbols are summed, but no car aliases, nor `fastest`."""
     has_gaps = single.waveform.period_len > single.waveform.frame_len
     if max_velocity_mps is None and frames > 1 and not has_gaps:
-        max_velocity_mps = min(_DRIVING_MPS, single.unambiguous_velocity_mps * (1 - 1e-9))
+        wanted = max(_DRIVING_MPS, 2 * fastest)
+        max_velocity_mps = min(wanted, single.unambiguous_velocity_mps * (1 - 1e-9))
     return replace(single, frames=frames, max_velocity_mps=max_velocity_mps)
 
 
-def frames_per_map(
-    single: Processing, span: int, glimpse: Iterable[Detection], wanted_mps: float
-) -> int:
-    """Enough for fine velocities, unless a target of the first frame would then smear or alias.
+def frames_per_map(single: Processing, span: int, fastest: float, wanted_mps: float) -> int:
+    """Enough for fine velocities, unless the fastest target would then smear or alias.
 
     `span` is the frame periods that the recording covers.
     """
@@ -32,12 +39,8 @@ def frames_per_map(
         return 1
     waveform, two = single.waveform, replace(single, frames=2)
     needed = math.ceil(2 * two.velocity_resolution_mps / _WANTED_RESOLUTION_MPS)
-    speeds = [abs(t.velocity_mps or 0) - 3 * (t.velocity_std_mps or 0) for t in glimpse]
-    fastest = max([*speeds, 0.0])
     has_gaps = waveform.period_len > waveform.frame_len
     if has_gaps and two.unambiguous_velocity_mps < max(fastest, wanted_mps or _WALKING_MPS):
-        return 1
-    if not has_gaps and not wanted_mps and fastest > _DRIVING_MPS:
         return 1
     most: float = _MOST_CELLS / (waveform.fft_len * (1 if has_gaps else single.rows))
     if fastest:
