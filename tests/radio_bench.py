@@ -117,12 +117,11 @@ def stores(graph, block, ports):
 
 
 def outcome_of(waveform, reference, received, health, news=(), watchers=None):
-    """From two vector sinks. A correction holds until the next, which long frames each have."""
+    """From two vector sinks."""
     assert frame_tags(reference) == frame_tags(received)
     starts = [offset for offset, _ in frame_tags(received)]
     tags = {tag.offset: tag.value for tag in received.tags() if str(tag.key) == "isac_correction"}
-    assert set(tags) == set(starts) if waveform.frame_period_s >= 0.01 else set(tags) <= set(starts)
-    in_force = [tags[max(offset for offset in tags if offset <= start)] for start in starts]
+    assert set(tags) == set(starts)
     return Outcome(
         waveform,
         [number for _, number in frame_tags(reference)],
@@ -130,7 +129,7 @@ def outcome_of(waveform, reference, received, health, news=(), watchers=None):
             np.array(sink.data(), np.complex64).reshape(-1, waveform.frame_len)
             for sink in (reference, received)
         ),
-        np.array([pmt.c32vector_elements(value) for value in in_force]),
+        np.array([pmt.c32vector_elements(tags[start]) for start in starts]),
         health,
         news,
         watchers,

@@ -91,7 +91,7 @@ class range_doppler(FrameReader):
         self._is_learning = bool(learn_background)
         self._changing = threading.Lock()
         self._corrections: list[tuple[int, Any]] = []
-        self._tags_read = 0
+        self._tags_read, self._last_correction = 0, pmt.PMT_NIL
         self.set_reflector(reflector)
 
     def limits(self) -> Limits:
@@ -155,15 +155,17 @@ class range_doppler(FrameReader):
             self._integrator.set_correction(None)
 
     def start(self) -> bool:
-        self._corrections, self._tags_read = [], 0
+        self._corrections, self._tags_read, self._last_correction = [], 0, pmt.PMT_NIL
         for line in str(self.limits()).splitlines():
             self.logger.info(line)
         return super().start()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         first, length = self.position, min(map(len, inputs))
-        tags = ((first + at, value) for at, value in self.input_tags(1, CORRECTION_KEY, length))
-        self._corrections += [tag for tag in tags if tag[0] >= self._tags_read]
+        for at, value in self.input_tags(1, CORRECTION_KEY, length):
+            if first + at >= self._tags_read and not pmt.equal(value, self._last_correction):
+                self._corrections.append((first + at, value))
+                self._last_correction = value
         self._tags_read = max(self._tags_read, first + length)
         self._check_step(length)
         return super().process(inputs, outputs)

@@ -18,7 +18,7 @@ class EchoWriter(Block):
     def __init__(self, waveform: Waveform, inputs: int, channels: int) -> None:
         super().__init__([np.complex64] * inputs, [np.complex64] * (1 + channels))
         self._frame_len = checks.instance("waveform", waveform, Waveform).frame_len
-        self.output_len = waveform.frame_len
+        self.output_len, self._factors = waveform.frame_len, pmt.PMT_NIL
         for port in range(1 + channels):
             self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len, port)
 
@@ -30,12 +30,15 @@ class EchoWriter(Block):
         frames: Sequence[np.ndarray],
         correction: np.ndarray | None,
     ) -> None:
-        """Writes and tags one frame on each output. Without a correction, the last one holds."""
+        """Writes and tags one frame on each output. Without a correction, the last one holds.
+
+        Every frame has that tag, since any of them may be lost on the way to another computer.
+        """
+        if correction is not None:
+            self._factors = pmt.init_c32vector(len(correction), correction.tolist())
         for port, frame in enumerate(frames):
             copy_samples(frame, outputs[port][position : position + len(frame)], False)
             tag_frame(self, port, position, number)
-        if correction is not None:
-            factors = pmt.init_c32vector(len(correction), correction.tolist())
-            for port in range(1, len(frames)):
+            if port:
                 offset = self.nitems_written(port) + position
-                self.add_item_tag(port, offset, CORRECTION_KEY, factors)
+                self.add_item_tag(port, offset, CORRECTION_KEY, self._factors)
