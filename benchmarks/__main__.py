@@ -23,10 +23,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def bench(parts: Sequence[str], turns: int) -> None:
     """Measure speed against peers: all parts, or those named. Keep the machine otherwise idle."""
     os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "error", "OPENBLAS_NUM_THREADS": "1"}
+    click.echo(f"Kernels for {import_module('gnuradio.isac.bindings').INSTRUCTION_SET}\n")
     modules = {part: import_module(f"speed.{part}") for part in parts or RACES + TABLES}
     if racing := [modules[part] for part in modules if part in RACES]:
         rows = (race.run(turns) for module in racing for race in module.races())
-        print_table(["Work", "Peer", "Ours", "Peer's", "Ratio (span)"], rows)
+        print_table(["Work", "Peer", "Ours", "Peer's", "Ratio (span)", "Of the limit"], rows)
     for module in (modules[part] for part in modules if part in TABLES):
         print_table(module.HEADER, module.rows(turns))
 

@@ -16,7 +16,7 @@ constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
 
 /// Writes x times a power of two that brings its peak near 1, and returns that gain. It is NaN if x
 /// is not finite.
-ISAC_SIMD float normalise(const Sample* x, size_t n, Sample* out)
+float normalise(const Sample* x, size_t n, Sample* out)
 {
     const float peak = peak_component(x, n);
     const int exponent = peak > 0 ? std::clamp(std::ilogb(peak), -126, 126) : 0;
@@ -27,24 +27,24 @@ ISAC_SIMD float normalise(const Sample* x, size_t n, Sample* out)
 }
 
 /// Two factors, since their product may lie outside a float's range.
-ISAC_SIMD void scale(const Sample* x, size_t n, float first, float second, Sample* out)
+void scale(const Sample* x, size_t n, float first, float second, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = x[i] * first * second;
 }
 
-ISAC_SIMD double energy(const Sample* x, size_t n)
+double energy(const Sample* x, size_t n)
 {
     return sum_of(2 * n, [=](size_t i) { return parts_of(x)[i] * parts_of(x)[i]; });
 }
 
 /// The sum of (|x|^2 - mean)^2. Subtracting first keeps a nearly flat spectrum's ISL accurate.
-ISAC_SIMD double spread_of_power(const Sample* x, size_t n, float mean)
+double spread_of_power(const Sample* x, size_t n, float mean)
 {
     return sum_of(n, [=](size_t i) { return (squared(x[i]) - mean) * (squared(x[i]) - mean); });
 }
 
-ISAC_SIMD float peak_power(const Sample* x, size_t n)
+float peak_power(const Sample* x, size_t n)
 {
     float peak = 0;
 #pragma omp simd reduction(max : peak)
@@ -55,22 +55,22 @@ ISAC_SIMD float peak_power(const Sample* x, size_t n)
     return peak;
 }
 
-ISAC_SIMD void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
+void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = std::conj(x[i]) * y[i];
 }
 
 /// Puts two real power spectra into one complex array, so that one transform inverts both.
-ISAC_SIMD void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)
+void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = {squared(a[i]), squared(b[i])};
 }
 
 /// Parts the two inverses by their symmetry about `z_len`, and joins them as even and odd bins.
-ISAC_SIMD void unpack_lags(const Sample* z, size_t z_len, const Sample* shift, size_t n,
-                           float first, float second, Sample* __restrict lags)
+void unpack_lags(const Sample* z, size_t z_len, const Sample* shift, size_t n, float first,
+                 float second, Sample* __restrict lags)
 {
     const Sample* const end = z + z_len;
     for (size_t l = 0; l < n; ++l) {

@@ -10,13 +10,13 @@ namespace gr::isac
 namespace
 {
 
-ISAC_SIMD void look_up(const uint8_t* bytes, size_t n, const Sample* quartets, Sample* out)
+void look_up(const uint8_t* bytes, size_t n, const Sample* quartets, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         std::memcpy(out + 4 * i, quartets + 4 * bytes[i], 4 * sizeof(Sample));
 }
 
-ISAC_SIMD float peak_of(const Sample* x, size_t n)
+float peak_of(const Sample* x, size_t n)
 {
     return peak_component(x, n);
 }

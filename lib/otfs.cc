@@ -2,7 +2,6 @@
 
 #include <gnuradio/isac/otfs.h>
 #include <gnuradio/isac/parallel.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -13,7 +12,7 @@ namespace
 {
 
 /// Scales `x`, and rotates it so that x[first] comes first.
-ISAC_SIMD void rotate(const Sample* x, size_t n, size_t first, float gain, Sample* out)
+void rotate(const Sample* x, size_t n, size_t first, float gain, Sample* out)
 {
     out = std::transform(x + first, x + n, out, [=](const Sample& v) { return v * gain; });
     std::transform(x, x + first, out, [=](const Sample& v) { return v * gain; });

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <atomic>
 #include <condition_variable>
+#include <cstdlib>
 #include <exception>
 #include <memory>
 #include <mutex>
@@ -65,9 +66,7 @@ public:
         is_sharing = false;
         lock.lock();
         state_->offered = nullptr;
-        lock.unlock();
-        while (state_->is_busy) // with one run at most, which is less than a sleep would take
-            std::this_thread::yield();
+        state_->changed.wait(lock, [&] { return !state_->is_busy; });
     }
 
 private:
@@ -75,8 +74,7 @@ private:
         std::mutex mutex;
         std::condition_variable changed;
         Job* offered = nullptr;
-        bool is_dismissed = false;
-        std::atomic<bool> is_busy{false};
+        bool is_dismissed = false, is_busy = false;
     };
 
     static void serve(std::shared_ptr<State> state)
@@ -91,7 +89,9 @@ private:
             state->is_busy = true;
             lock.unlock();
             job.run(1);
+            lock.lock();
             state->is_busy = false;
+            state->changed.notify_one();
         }
     }
 
@@ -104,7 +104,8 @@ private:
 void share(size_t count, size_t grain, const std::function<void(size_t, size_t)>& work)
 {
     Job job{work, count, grain};
-    if (count > grain && !is_sharing) {
+    static const char* const threads = std::getenv("ISAC_THREADS");
+    if (count > grain && !is_sharing && !(threads && *threads == '1')) {
         thread_local Helper helper;
         helper.run(job);
     } else {

@@ -1,5 +1,4 @@
 #include <gnuradio/isac/samples.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -8,7 +7,7 @@
 namespace gr::isac
 {
 
-ISAC_SIMD float copy_samples(const Sample* in, size_t count, bool conjugate, Sample* out)
+float copy_samples(const Sample* in, size_t count, bool conjugate, Sample* out)
 {
     // Without its sign, a float's bits order as the float does, with NaN above all.
     using Bits [[gnu::may_alias]] = uint32_t;

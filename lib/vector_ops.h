@@ -19,7 +19,7 @@ ISAC_INLINE const float* parts_of(const Sample* x)
 
 /// Element by element, with real or complex factors. `out` may be `x`.
 template <class Factor>
-static ISAC_SIMD void multiply(const Sample* x, const Factor* factors, size_t n, Sample* out)
+inline void multiply(const Sample* x, const Factor* factors, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = x[i] * factors[i];

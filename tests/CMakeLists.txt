@@ -15,7 +15,6 @@ find_path(BOOST_HEADERS boost/config.hpp HINTS ${UHD_INCLUDE_DIRS})
 if(UHD_FOUND AND BOOST_HEADERS)
     add_library(test_usrp MODULE EXCLUDE_FROM_ALL
                 uhd_plugin/air.cc uhd_plugin/device.cc uhd_plugin/radio.cc)
-    target_include_directories(test_usrp PRIVATE ${PROJECT_SOURCE_DIR}/include)
     target_include_directories(test_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS} ${BOOST_HEADERS})
     target_link_libraries(test_usrp PRIVATE ${UHD_LIBRARY})
     target_compile_options(test_usrp PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math

@@ -45,16 +45,13 @@ def test_eight_copies_gain_nine_decibels(rng):
 
 
 @pytest.mark.parametrize("rate", [0.15, 0.3, 0.5, 0.88])
-def test_every_width_of_vector_gives_the_same_bits_at_any_length(rng, rate):
-    """16 lanes are the portable path. Blocks that fail must agree too, and say that they failed."""
+def test_a_block_of_any_length_is_decoded_or_says_that_it_failed(rng, rate):
     outcomes = set()
     for k in np.geomspace(24, 3824 if rate < 1 / 3 else 8448, 24).astype(int):
         kernel, messages = Ldpc(k, round(k / rate)), rng.integers(0, 2, (1, k), np.uint8)
         for snr_db in 12, 10 * np.log10(4**rate - 1):
             soft = code.soft_bits(kernel.encode(messages), snr_db, rng)
             decoded, (is_found,) = kernel.decode(*soft)
-            for lanes in 16, 32:
-                np.testing.assert_array_equal(kernel.decode(*soft, lanes)[0], decoded)
             is_right = np.array_equal(decoded, messages)
             assert is_right or snr_db < 12
             assert is_found <= is_right or k < 200

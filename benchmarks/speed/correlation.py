@@ -10,21 +10,25 @@ from gnuradio.isac import dsp
 from scipy import fft as scipy_fft
 
 from .flowgraphs import feeder, output_of, roomy, streamed
-from .race import Race, Runner, noise, on_one_core, repeated, require_agreement
+from .race import Race, Runner, bare_ffts, noise, on_one_core, repeated, require_agreement
 
 N = 1024
 
 
+def _scipy_power(x: np.ndarray) -> np.ndarray:
+    parts = scipy_fft.fft(x, 2 * scipy_fft.next_fast_len(x.shape[-1])).view(np.float32)
+    parts *= parts
+    return parts[..., ::2] + parts[..., 1::2]
+
+
 def scipy_autocorrelation(x: np.ndarray) -> np.ndarray:
-    n = x.shape[-1]
-    spectrum = scipy_fft.fft(x, scipy_fft.next_fast_len(2 * n - 1))
-    spectrum *= spectrum.conj()
-    return scipy_fft.ifft(spectrum, overwrite_x=True)[..., :n]
+    return scipy_fft.ihfft(_scipy_power(x), overwrite_x=True)[..., : x.shape[-1]]
 
 
 def _scipy_isl(x: np.ndarray) -> np.ndarray:
-    lags = scipy_autocorrelation(x).view(np.float32)
-    return np.einsum("ij,ij->i", lags[:, 2:], lags[:, 2:]) / lags[:, 0] ** 2
+    """By Parseval's theorem."""
+    power = _scipy_power(x)
+    return (np.einsum("ij,ij->i", power, power) * power.shape[1] / power.sum(axis=1) ** 2 - 1) / 2
 
 
 def _ours(graph: gr.top_block, frames: int) -> Any:
@@ -54,13 +58,20 @@ def at_best_batch(function: Callable[[np.ndarray], object], batches: list[np.nda
 
 def races() -> Iterator[Race]:
     batches = [noise(count, N) for count in (4, 16, 64, 256)]
-    for work, ours, peer in [
-        ("Autocorrelation, one thread", dsp.autocorrelation, scipy_autocorrelation),
-        ("ISL, one thread", dsp.isl, _scipy_isl),
+    for work, ours, peer, name, ffts in [
+        ("Autocorrelation", dsp.autocorrelation, scipy_autocorrelation, "`ihfft`", 3),
+        ("ISL", dsp.isl, _scipy_isl, "Parseval's theorem", 2),
     ]:
         require_agreement(ours(batches[-1]), peer(batches[-1]))
         runners = (at_best_batch(function, batches) for function in (ours, peer))
-        yield Race(work, "scipy.fft, batched, single precision", "MS/s", *runners)
+        limit = bare_ffts(N, ffts, N / 1e6)
+        yield Race(f"{work}, one core", f"SciPy, with {name}", "MS/s", *runners, limit)
+
+    long = [noise(1, 2**20)]
+    require_agreement(dsp.autocorrelation(*long), scipy_autocorrelation(*long))
+    runners = (at_best_batch(f, long) for f in (dsp.autocorrelation, scipy_autocorrelation))
+    work, limit = "Autocorrelation of 2²⁰ samples, one core", bare_ffts(2**20, 3, 2**20 / 1e6)
+    yield Race(work, "SciPy, with `ihfft`", "MS/s", *runners, limit)
 
     require_agreement(output_of(_ours, 2), output_of(_stock, 2) / (2 * N))
     yield Race(
@@ -69,4 +80,5 @@ def races() -> Iterator[Race]:
         "MS/s",
         streamed(_ours, 3000, 128 * N, 128),
         streamed(_stock, 750, 128 * N, 128),
+        bare_ffts(N, 3, N / 1e6),
     )

@@ -28,18 +28,18 @@ SWARM = [
 ]
 CROWD = [sim.Walker([(k - 3, 3 + 2 * k), (0, 30 * (k % 2))], 1 + k / 10, seed=k) for k in range(8)]
 STREET = [*CROWD, CAR, sim.Drone([(2, 12), (9, 20)]), sim.Tree((4, 8)), sim.Room()]
+REAL = [*POINTS, WALKER, sim.Room()]
 AS_SENSE = {"remove": "leakage", "max_range_m": 600}
 # A name, the scheme, the frames in a map, the scene, the radio, and settings.
 SCENES = [
+    ("Three targets and a walker in a room, X410", "ofdm", 1, REAL, "x410", {}),
+    ("The same", "ofdm", 18, REAL, "x410", {}),
     ("Nothing", "ofdm", 1, [], IDEAL, {}),
     ("Three targets", "ofdm", 1, POINTS, IDEAL, {}),
-    ("Three targets in a room, X410", "ofdm", 1, [*POINTS, sim.Room()], "x410", {}),
-    ("The same, as `sense` searches it", "ofdm", 1, [*POINTS, sim.Room()], "x410", AS_SENSE),
     ("Three targets, B210's faults", "ofdm", 1, POINTS, "b210", {}),
     ("200 targets", "otfs", 1, SWARM, IDEAL, {}),
     ("A street, X410", "otfs", 1, STREET, "x410", {}),
     ("The same, as `sense` searches it", "otfs", 1, STREET, "x410", AS_SENSE),
-    ("A walker in a room, X410", "ofdm", 18, [WALKER, sim.Room()], "x410", {}),
     ("A street, X410", "otfs", 18, STREET, "x410", {}),
 ]
 

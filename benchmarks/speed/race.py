@@ -16,18 +16,23 @@ Runner = Callable[[], float]
 
 @dataclass(frozen=True)
 class Race:
-    """A piece of work, done by us and by a peer. Whoever makes one has checked that they agree."""
+    """A piece of work, done by us and by a peer. Whoever makes one has checked that they agree.
+
+    `limit` does nothing but the FFTs that the work needs.
+    """
 
     work: str
     peer_name: str
     unit: str
     ours: Runner
     peer: Runner
+    limit: Runner | None = None
 
     def run(self, turns: int) -> list[str]:
         """A table row: the median speeds, and the median and the span of the ratio in one turn."""
-        self.ours(), self.peer()  # plans, caches and page faults
-        ours, peer = np.transpose([(self.ours(), self.peer()) for _ in range(turns)])
+        runners = [runner for runner in (self.ours, self.peer, self.limit) if runner]
+        speeds = [[runner() for runner in runners] for _ in range(turns + 1)]
+        ours, peer, *limit = np.transpose(speeds[1:])  # less plans, caches and page faults
         ratios = ours / peer
         return [
             self.work,
@@ -35,6 +40,7 @@ class Race:
             f"{figure(np.median(ours))} {self.unit}",
             f"{figure(np.median(peer))} {self.unit}",
             f"{figure(np.median(ratios))}× ({figure(ratios.min())} to {figure(ratios.max())})",
+            f"{np.median(ours / limit[0]):.0%}" if limit else "",
         ]
 
 
@@ -72,6 +78,15 @@ def on_one_core(runner: Runner) -> Runner:
             return pool.submit(tied).result()
 
     return run
+
+
+def bare_ffts(length: int, count: float, amount: float) -> Runner:
+    """For work that does `amount` with `count` transforms: FFTW's measured plan, on one core."""
+    import pyfftw
+
+    batch = max(2**14 // length, 1)
+    x, y = (pyfftw.zeros_aligned((batch, length), "complex64") for _ in range(2))
+    return on_one_core(repeated(pyfftw.FFTW(x, y).execute, amount * batch / count, 0.1))
 
 
 def require_agreement(ours: ArrayLike, peer: ArrayLike, tolerance: float = 1e-4) -> None:

@@ -10,7 +10,7 @@ from gnuradio.isac import dsp
 from gnuradio.isac.dsp.radar.measurement import Measurement, measurement_len
 
 from .flowgraphs import LENGTH_TAG, feeder, output_of, roomy, streamed
-from .race import Race, require_agreement
+from .race import Race, bare_ffts, require_agreement
 
 N, SYMBOLS = 1024, 64
 WAVEFORM = isac.Waveform(active_subcarriers=N, symbols_per_frame=SYMBOLS)
@@ -63,4 +63,8 @@ def races() -> Iterator[Race]:
     ):
         floats = measurement_len(dsp.radar.Processing(WAVEFORM, **settings))
         runner = streamed(partial(_ours, **settings), 2500, WAVEFORM.frame_len, floats)
-        yield Race(f"Range-Doppler, 1,024 × 64, {work}", "gr-radar's chain", "MS/s", runner, peer)
+        name, limit = (
+            f"Range-Doppler, 1,024 × 64, {work}",
+            bare_ffts(N, 3, WAVEFORM.symbol_len / 1e6),
+        )
+        yield Race(name, "gr-radar's chain", "MS/s", runner, peer, limit)

@@ -16,7 +16,11 @@ FRAMES, PACKET_BYTES = 200, 1500
 
 
 def races() -> Iterator[Race]:
-    for name, code_rate in ("version 1", None), ("version 2 at rate 8/9", 8 / 9):
+    for name, code_rate in (
+        ("LDPC at rate 1/2", 1 / 2),
+        ("LDPC at rate 8/9", 8 / 9),
+        ("version 1", None),
+    ):
         work, peer = f"OFDM receiver, samples to packets, {name}", "gr-fec's Viterbi decoder alone"
         yield Race(work, peer, "Mbit/s", _receiver(code_rate), viterbi_alone())
 

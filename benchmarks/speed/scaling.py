@@ -30,7 +30,7 @@ def rows(turns: int) -> Iterator[list[str]]:
         ours, peer = (
             at_best_batch(f, batches) for f in (dsp.autocorrelation, scipy_autocorrelation)
         )
-        speeds = Race("", "", "MS/s", ours, peer).run(turns)[2:]
+        speeds = Race("", "", "MS/s", ours, peer).run(turns)[2:-1]
         command = [sys.executable, "-c", _FIRST_FRAME.format(n=n)]
         start_up = seconds(lambda command=command: subprocess.run(command, check=True))
         yield [f"{n:,}", *speeds, figure(1e3 / ours() / np.log2(n)), f"{start_up:.2f} s"]

@@ -9,7 +9,7 @@ from gnuradio import digital, fft, gr, isac
 from gnuradio.isac import dsp
 
 from .flowgraphs import LENGTH_TAG, feeder, output_of, roomy, streamed
-from .race import Race, require_agreement
+from .race import Race, bare_ffts, require_agreement
 
 OFDM = isac.Waveform()
 GRID = (OFDM.active_subcarriers, OFDM.symbols_per_frame)
@@ -52,7 +52,8 @@ def races() -> Iterator[Race]:
     ofdm = streamed(_ofdm, 3000, length, length)
     require_agreement(output_of(_ofdm_of_labels, 2), output_of(_stock, 2))
     peer = "stock mapper, carrier allocator, FFT and prefixer"
-    yield Race("OFDM source", peer, "MS/s", ofdm, streamed(_stock, 900, length, length))
+    limit = bare_ffts(OFDM.fft_len, 1, OFDM.symbol_len / 1e6)
+    yield Race("OFDM source", peer, "MS/s", ofdm, streamed(_stock, 900, length, length), limit)
 
     spread = np.fft.fft(np.fft.ifft(POINTS[LABELS[0]].reshape(GRID), norm="ortho").T, norm="ortho")
     expected = dsp.ofdm_modulate(OFDM, np.fft.fftshift(spread, 1)) * AMPLITUDE * OFDM.fft_len**0.5

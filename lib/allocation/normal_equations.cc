@@ -1,7 +1,5 @@
 #include "normal_equations.h"
 
-#include <gnuradio/isac/simd.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -23,7 +21,7 @@ size_t padded(size_t count, size_t unit)
 using Tile = std::array<std::array<double, tile>, tile>;
 
 /// The products of four rows from `i` with four from `j`, over their first `count` columns.
-ISAC_SIMD Tile products(const Matrix& m, size_t i, size_t j, size_t count)
+Tile products(const Matrix& m, size_t i, size_t j, size_t count)
 {
     const double *a = m[i], *b = m[i + 1], *c = m[i + 2], *d = m[i + 3];
     const double *w = m[j], *x = m[j + 1], *y = m[j + 2], *z = m[j + 3];
@@ -57,7 +55,7 @@ Matrix::Matrix(size_t row_count, size_t column_count)
 {
 }
 
-ISAC_SIMD double dot(const double* a, const double* b, size_t count)
+double dot(const double* a, const double* b, size_t count)
 {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -66,7 +64,7 @@ ISAC_SIMD double dot(const double* a, const double* b, size_t count)
     return sum;
 }
 
-ISAC_SIMD void add_scaled(double factor, const double* x, size_t count, double* y)
+void add_scaled(double factor, const double* x, size_t count, double* y)
 {
     for (size_t n = 0; n < count; ++n)
         y[n] += factor * x[n];

@@ -8,7 +8,6 @@
 
 #include <gnuradio/isac/allocation.h>
 #include <gnuradio/isac/rate.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -42,7 +41,7 @@ double bounded(const PowerProblem& problem, size_t n, double power)
 }
 
 /// For Gaussian signalling, stationarity is a quadratic in p.
-ISAC_SIMD Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
+Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
 {
     const double *snr = problem.snr, *reward = problem.reward, *ceiling = problem.ceiling;
     const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.mu;

@@ -4,9 +4,8 @@
 
 #include "vector_fft.h"
 
-#if defined(__x86_64__) && __has_builtin(__builtin_shufflevector)
+#if defined(__AVX2__) && __has_builtin(__builtin_shufflevector)
 
-#pragma GCC diagnostic ignored "-Wpsabi" // vectors are passed only to inlined functions
 #include "vector_dft.h"
 
 #include <algorithm>
@@ -144,8 +143,8 @@ ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, const Sample*
 }
 
 template <bool inverse, int W>
-ISAC_INLINE void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming,
-                           Sample* scratch, Sample* out)
+void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Sample* scratch,
+               Sample* out)
 {
     Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
     for (const Pass& pass : plan.passes) {
@@ -164,21 +163,6 @@ ISAC_INLINE void transform(const Plan<W>& plan, const Sample* in, const Sample* 
     finish<inverse>(plan, work, upcoming, out);
 }
 
-template <bool inverse>
-__attribute__((target("avx512f,avx512dq,fma"))) void execute(const Plan<16>& plan, const Sample* in,
-                                                             const Sample* upcoming,
-                                                             Sample* scratch, Sample* out)
-{
-    transform<inverse>(plan, in, upcoming, scratch, out);
-}
-
-template <bool inverse>
-__attribute__((target("avx2,fma"))) void
-execute(const Plan<8>& plan, const Sample* in, const Sample* upcoming, Sample* scratch, Sample* out)
-{
-    transform<inverse>(plan, in, upcoming, scratch, out);
-}
-
 template <int W>
 Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
 {
@@ -195,9 +179,9 @@ Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
                                                     const Sample* upcoming) {
         thread_local Aligned<Sample> scratch(max_length);
         if (direction == Fft::inverse)
-            execute<true>(plan, in, upcoming, scratch.data(), out);
+            transform<true>(plan, in, upcoming, scratch.data(), out);
         else
-            execute<false>(plan, in, upcoming, scratch.data(), out);
+            transform<false>(plan, in, upcoming, scratch.data(), out);
     };
 }
 
@@ -205,15 +189,10 @@ Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
 
 Fft::Transform plan_vector_fft(size_t length, Fft::Direction direction)
 {
-    Fft::Transform planned;
-    if (__builtin_cpu_supports("avx512dq"))
-        planned = plan_with_lanes<16>(length, direction);
-    // With half the width, only long transforms and those that FFTW has no butterfly for gain.
-    const bool gains_from_avx2 = length >= 4096 || length % 17 == 0;
-    if (!planned && gains_from_avx2 && __builtin_cpu_supports("avx2") &&
-        __builtin_cpu_supports("fma"))
-        planned = plan_with_lanes<8>(length, direction);
-    return planned;
+    if constexpr (vector_bytes == 64)
+        if (Fft::Transform planned = plan_with_lanes<16>(length, direction))
+            return planned;
+    return plan_with_lanes<8>(length, direction);
 }
 
 } // namespace gr::isac

@@ -2,7 +2,6 @@
 
 #include <gnuradio/isac/link/channel.h>
 #include <gnuradio/isac/link/stream.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -19,8 +18,7 @@ struct RowSum {
     Sample plain, weighted;
 };
 
-ISAC_SIMD RowSum sum_row(const Sample* values, const Sample* weights, const float* offsets,
-                         size_t n)
+RowSum sum_row(const Sample* values, const Sample* weights, const float* offsets, size_t n)
 {
     const float* x = reinterpret_cast<const float*>(values);
     const float* w = reinterpret_cast<const float*>(weights);
@@ -37,8 +35,8 @@ ISAC_SIMD RowSum sum_row(const Sample* values, const Sample* weights, const floa
     return {{a, b}, {c, d}};
 }
 
-ISAC_SIMD void accumulate(const Sample* x, const Sample* weights, Sample phase, size_t n,
-                          Sample* __restrict sums)
+void accumulate(const Sample* x, const Sample* weights, Sample phase, size_t n,
+                Sample* __restrict sums)
 {
     for (size_t i = 0; i < n; ++i)
         sums[i] += x[i] * weights[i] * phase;

@@ -1,6 +1,5 @@
 #include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/parallel.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -17,7 +16,7 @@ struct Correlation {
     double energy;
 };
 
-ISAC_SIMD Correlation compare(const Sample* a, const Sample* b, size_t n)
+Correlation compare(const Sample* a, const Sample* b, size_t n)
 {
     const float* p = reinterpret_cast<const float*>(a);
     const float* q = reinterpret_cast<const float*>(b);
@@ -36,7 +35,7 @@ ISAC_SIMD Correlation compare(const Sample* a, const Sample* b, size_t n)
     return {{real, imag}, {a_real, a_imag}, {b_real, b_imag}, energy};
 }
 
-ISAC_SIMD void add_moments(const Sample* x, size_t count, Moments& sums)
+void add_moments(const Sample* x, size_t count, Moments& sums)
 {
     const float* parts = reinterpret_cast<const float*>(x);
     float real = 0, imag = 0, energy = 0;
@@ -50,26 +49,25 @@ ISAC_SIMD void add_moments(const Sample* x, size_t count, Moments& sums)
     sums.power += energy;
 }
 
-ISAC_SIMD void derotate(const Sample* x, Sample constant, const Sample* factors, size_t n,
-                        Sample* out)
+void derotate(const Sample* x, Sample constant, const Sample* factors, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = (x[i] - constant) * factors[i];
 }
 
-ISAC_SIMD void weigh(const Sample* x, const Sample* weights, Sample phase, size_t n, Sample* out)
+void weigh(const Sample* x, const Sample* weights, Sample phase, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = x[i] * weights[i] * phase;
 }
 
-ISAC_SIMD void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
+void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
 {
     for (size_t i = 0; i < n; ++i)
         bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
 }
 
-ISAC_SIMD uint32_t largest(const uint32_t* values, size_t n)
+uint32_t largest(const uint32_t* values, size_t n)
 {
     uint32_t most = 0;
     for (size_t i = 0; i < n; ++i)

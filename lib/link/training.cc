@@ -1,6 +1,5 @@
 #include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/link/training.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -28,8 +27,8 @@ size_t start_of(size_t hop, size_t period)
 }
 
 /// Adds conj(x[i][h]) x[i][h + lag] over a strip's rows i to each of `count` sums.
-ISAC_SIMD void correlate(const float* a, const float* b, size_t pitch, size_t lag, size_t count,
-                         float* __restrict real, float* __restrict imag)
+void correlate(const float* a, const float* b, size_t pitch, size_t lag, size_t count,
+               float* __restrict real, float* __restrict imag)
 {
 #pragma omp simd
     for (size_t h = 0; h < count; ++h) {
@@ -78,15 +77,14 @@ std::vector<Planes> running_correlations(const Sample* x, Sample mean, float sca
 }
 
 /// sum += p a + q b
-ISAC_SIMD void add_mix(float p, const float* a, float q, const float* b, size_t count,
-                       float* __restrict sum)
+void add_mix(float p, const float* a, float q, const float* b, size_t count, float* __restrict sum)
 {
     for (size_t i = 0; i < count; ++i)
         sum[i] += p * a[i] + q * b[i];
 }
 
 /// The carrier offset turns lag k by k times some angle. This is each start's sum at its best one.
-ISAC_SIMD std::vector<float> best_sums(const std::vector<Planes>& by_lag, size_t starts)
+std::vector<float> best_sums(const std::vector<Planes>& by_lag, size_t starts)
 {
     using Lanes = float __attribute__((vector_size(4 * lanes), aligned(4), may_alias));
     const size_t turns = 2 * (turns_per_lag * by_lag.size() / 2 + 2);

@@ -1,6 +1,5 @@
 #include <gnuradio/isac/fft.h>
 #include <gnuradio/isac/link/viterbi.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 
@@ -16,8 +15,8 @@ using Signs = int16_t[2][half];
 
 /// Takes up to word_len steps. Bit i of a choice tells which way a state was reached at step i.
 /// Scores wrap around: only their differences count, and those stay small.
-ISAC_SIMD void advance(const Signs& signs, const uint8_t* soft, size_t steps,
-                       uint16_t* __restrict scores, uint16_t* __restrict choices)
+void advance(const Signs& signs, const uint8_t* soft, size_t steps, uint16_t* __restrict scores,
+             uint16_t* __restrict choices)
 {
     uint16_t even[half] = {}, odd[half] = {}, to_even[half], to_odd[half];
     for (size_t step = 0; step < steps; ++step, soft += 2) {

@@ -1,5 +1,4 @@
 #include <gnuradio/isac/radar/angle.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -19,7 +18,7 @@ constexpr int most_sweeps = 20, refinements = 3;
 /// In steps of the scan.
 constexpr double settled = 3e-3;
 
-ISAC_SIMD void add_weighted(const float* row, Sample weight, size_t n, float* __restrict sums)
+void add_weighted(const float* row, Sample weight, size_t n, float* __restrict sums)
 {
     for (size_t k = 0; k < n; ++k) {
         sums[k] += weight.real() * row[k] - weight.imag() * row[n + k];

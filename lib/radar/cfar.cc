@@ -1,5 +1,4 @@
 #include <gnuradio/isac/radar/cfar.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -21,8 +20,8 @@ const float* row_at(const PowerMap& map, Index row)
 }
 
 /// Lists the columns where `row` peaks, and returns their number. Of equal cells the first wins.
-ISAC_SIMD Index local_maxima(const float* above, const float* row, const float* below, Index n,
-                             float floor, int* columns)
+Index local_maxima(const float* above, const float* row, const float* below, Index n, float floor,
+                   int* columns)
 {
     constexpr Index run = 32; // most runs have no cell above the floor
     Index count = 0;

@@ -38,8 +38,8 @@ struct Strip {
 };
 
 template <bool reciprocal>
-ISAC_SIMD void sum_strip(const EchoGrid& grid, const float* weights, float regularisation, size_t k,
-                         size_t n, Sample* z_sums, float* __restrict p_sums)
+void sum_strip(const EchoGrid& grid, const float* weights, float regularisation, size_t k, size_t n,
+               Sample* z_sums, float* __restrict p_sums)
 {
     Strip z;
     for (size_t m = 0; m < grid.rows; ++m) {
@@ -133,7 +133,7 @@ void static_response(const EchoGrid& grid, const float* weights, float regularis
         response[k] = power[k] > 0 ? response[k] / power[k] : 0;
 }
 
-ISAC_SIMD void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p)
+void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p)
 {
     const float* h = parts_of(response);
     for (size_t m = 0; m < grid.rows; ++m) {
@@ -150,8 +150,8 @@ ISAC_SIMD void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sam
     }
 }
 
-ISAC_SIMD void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
-                            const float* weights, Sample* out)
+void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
+                  const float* weights, Sample* out)
 {
     const float *re = grid.row(m), *im = re + grid.active, *power = im + grid.active;
     const float* h = parts_of(response);
@@ -164,8 +164,8 @@ ISAC_SIMD void residual_row(const EchoGrid& grid, size_t m, const Sample* respon
     }
 }
 
-ISAC_SIMD void correct_rows(float* cells, size_t rows, size_t active, const Sample* factors,
-                            const Sample* shares, const Sample* response)
+void correct_rows(float* cells, size_t rows, size_t active, const Sample* factors,
+                  const Sample* shares, const Sample* response)
 {
     const float* h = parts_of(response);
     for (size_t m = 0; m < rows; ++m) {
@@ -182,8 +182,7 @@ ISAC_SIMD void correct_rows(float* cells, size_t rows, size_t active, const Samp
     }
 }
 
-ISAC_SIMD void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections,
-                        float* out)
+void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections, float* out)
 {
     std::vector<Rotation> rotations(reflections.size());
     for (size_t k = 0; k < grid.active; k += strip) {

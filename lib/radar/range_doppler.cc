@@ -3,7 +3,6 @@
 
 #include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/radar/range_doppler.h>
-#include <gnuradio/isac/simd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -16,8 +15,8 @@ namespace
 
 /// Writes or adds `n` cells to a row whose planes lie `plane` floats apart.
 template <bool add>
-ISAC_SIMD void match(const Sample* sent, const Sample* received, size_t n, float scale,
-                     size_t plane, float* row)
+void match(const Sample* sent, const Sample* received, size_t n, float scale, size_t plane,
+           float* row)
 {
     const float* x = reinterpret_cast<const float*>(sent);
     const float* y = reinterpret_cast<const float*>(received);
@@ -33,8 +32,8 @@ ISAC_SIMD void match(const Sample* sent, const Sample* received, size_t n, float
 
 /// Filters `n` cells of a row, less `clutter`. Returns the gain that noise has in their sum.
 template <bool reciprocal>
-ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, const float* window,
-                       float regularisation, size_t n, Sample* bins)
+float filter(const float* row, size_t plane, const Sample* clutter, const float* window,
+             float regularisation, size_t n, Sample* bins)
 {
     const float *re = row, *im = row + plane, *power = row + 2 * plane;
     const float* c = reinterpret_cast<const float*>(clutter);
@@ -51,13 +50,13 @@ ISAC_SIMD float filter(const float* row, size_t plane, const Sample* clutter, co
     return gain;
 }
 
-ISAC_SIMD void weigh(const Sample* x, const float* weights, float gain, size_t n, Sample* out)
+void weigh(const Sample* x, const float* weights, float gain, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = x[i] * (weights[i] * gain);
 }
 
-ISAC_SIMD void weigh_power(const Sample* x, const float* weights, size_t n, float* out)
+void weigh_power(const Sample* x, const float* weights, size_t n, float* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = squared(x[i]) * weights[i];

@@ -1,4 +1,3 @@
-#include <gnuradio/isac/simd.h>
 #include <gnuradio/isac/simulation/amplifier.h>
 #include <gnuradio/isac/simulation/fir.h>
 
@@ -13,7 +12,7 @@ namespace
 constexpr size_t group_len = 64, run_len = 32 * group_len;
 
 /// Turns samples into what the amplifier adds to them, up to the end of a group.
-ISAC_SIMD void distort(Sample* x, size_t count, float saturation)
+void distort(Sample* x, size_t count, float saturation)
 {
     const float scale = 1 / saturation;
     for (size_t done = 0; done < count; done += group_len) {

@@ -1,4 +1,3 @@
-#include <gnuradio/isac/simd.h>
 #include <gnuradio/isac/simulation/convolution.h>
 
 #include <algorithm>
@@ -11,8 +10,8 @@ namespace
 constexpr size_t block_len = 64, fft_len = 2 * block_len;
 
 /// Adds the first `count` samples of a block. Tap i weighs x[i].
-ISAC_SIMD void add_filtered(const Sample* x, const std::vector<Sample>& taps, size_t count,
-                            Sample* __restrict y)
+void add_filtered(const Sample* x, const std::vector<Sample>& taps, size_t count,
+                  Sample* __restrict y)
 {
     const float* parts = reinterpret_cast<const float*>(x);
     float real[2 * block_len] = {}, imag[2 * block_len] = {};
@@ -28,7 +27,7 @@ ISAC_SIMD void add_filtered(const Sample* x, const std::vector<Sample>& taps, si
         y[k] += Sample(real[2 * k] - imag[2 * k + 1], real[2 * k + 1] + imag[2 * k]);
 }
 
-ISAC_SIMD void add_product(const Sample* a, const Sample* b, Sample* __restrict sum)
+void add_product(const Sample* a, const Sample* b, Sample* __restrict sum)
 {
     for (size_t k = 0; k < fft_len; ++k)
         sum[k] += a[k] * b[k];

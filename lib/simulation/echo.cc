@@ -31,7 +31,7 @@ ISAC_INLINE double bessel_i0(double q)
 }
 
 /// Tap i weighs the sample i - echo_reach places after the whole-sample delay.
-ISAC_SIMD Taps delay_taps(double fraction)
+Taps delay_taps(double fraction)
 {
     constexpr double quarter_beta_squared = 25;
     const double sine = std::sin(M_PI * fraction) / bessel_i0(quarter_beta_squared);
@@ -52,8 +52,8 @@ std::complex<double> phasor(double cycles)
     return std::polar(1., 2 * M_PI * (cycles - std::floor(cycles)));
 }
 
-ISAC_SIMD void filter_group(const Sample* x, const Taps& taps, const Sample* rotation, Sample gain,
-                            Sample* out)
+void filter_group(const Sample* x, const Taps& taps, const Sample* rotation, Sample gain,
+                  Sample* out)
 {
     const float* parts = reinterpret_cast<const float*>(x);
     float sum[2 * group_len] = {};
@@ -65,7 +65,7 @@ ISAC_SIMD void filter_group(const Sample* x, const Taps& taps, const Sample* rot
         out[k] = Sample(sum[2 * k], sum[2 * k + 1]) * rotation[k] * gain;
 }
 
-ISAC_SIMD void accumulate(const Sample* x, size_t n, Sample* __restrict sums)
+void accumulate(const Sample* x, size_t n, Sample* __restrict sums)
 {
     for (size_t i = 0; i < n; ++i)
         sums[i] += x[i];
@@ -87,8 +87,7 @@ const std::vector<Taps>& tap_table()
 }
 
 /// The filter at one knot. Tap 0 weighs the sample longest + echo_reach places back.
-ISAC_SIMD void knot_filter(const Paths& paths, size_t knot, size_t longest,
-                           std::vector<Sample>& filter)
+void knot_filter(const Paths& paths, size_t knot, size_t longest, std::vector<Sample>& filter)
 {
     const std::vector<Taps>& table = tap_table();
     std::fill(filter.begin(), filter.end(), Sample());
@@ -118,8 +117,8 @@ struct Ramp {
 constexpr size_t ramp_group_len = 32;
 
 /// The first sample lies `place` samples after the knot.
-ISAC_SIMD void filter_ramps(const Sample* x, const std::vector<Ramp>& ramps, int place, float step,
-                            Sample* __restrict out)
+void filter_ramps(const Sample* x, const std::vector<Ramp>& ramps, int place, float step,
+                  Sample* __restrict out)
 {
     constexpr size_t width = 2 * ramp_group_len;
     float real[width] = {}, imag[width] = {}, real_change[width] = {}, imag_change[width] = {};

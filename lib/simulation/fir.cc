@@ -1,4 +1,3 @@
-#include <gnuradio/isac/simd.h>
 #include <gnuradio/isac/simulation/fir.h>
 
 #include <algorithm>
@@ -11,8 +10,8 @@ namespace
 
 constexpr size_t group_len = 128;
 
-ISAC_SIMD void filter_group(const float* x, const float* taps, size_t tap_count, size_t stride,
-                            size_t count, float* y)
+void filter_group(const float* x, const float* taps, size_t tap_count, size_t stride, size_t count,
+                  float* y)
 {
     float sum[group_len] = {};
     for (size_t i = 0; i < tap_count; ++i)

@@ -1,4 +1,3 @@
-#include <gnuradio/isac/simd.h>
 #include <gnuradio/isac/simulation/fir.h>
 #include <gnuradio/isac/simulation/oscillator.h>
 
@@ -15,7 +14,7 @@ namespace
 constexpr size_t group_len = 64;
 
 /// Each output of SplitMix64 gives four values.
-ISAC_SIMD void uniform_group(uint64_t key, uint64_t group, float* out)
+void uniform_group(uint64_t key, uint64_t group, float* out)
 {
     uint64_t words[group_len / 4];
 #pragma omp simd
@@ -32,15 +31,14 @@ ISAC_SIMD void uniform_group(uint64_t key, uint64_t group, float* out)
 }
 
 /// Adds band_ratio rows that lie `pitch` apart, taking a value from each in turn.
-ISAC_SIMD void add_interleaved(const float* rows, size_t pitch, size_t length,
-                               float* __restrict out)
+void add_interleaved(const float* rows, size_t pitch, size_t length, float* __restrict out)
 {
     for (size_t k = 0; k < length; ++k)
         for (size_t row = 0; row < band_ratio; ++row)
             out[band_ratio * k + row] += rows[row * pitch + k];
 }
 
-ISAC_SIMD void rotate_group(float* __restrict parts, const float* phase, float scale)
+void rotate_group(float* __restrict parts, const float* phase, float scale)
 {
 #pragma omp simd
     for (size_t k = 0; k < group_len; ++k) {

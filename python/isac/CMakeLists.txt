@@ -15,9 +15,10 @@ file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 foreach(source ${bindings})
     get_filename_component(name ${source} NAME_WE)
     pybind11_add_module(${name} NO_EXTRAS ${source})
-    target_link_libraries(${name} PRIVATE isac_kernels)
+    target_link_libraries(${name} PRIVATE kernels_baseline)
     target_compile_options(${name} PRIVATE -O1) # glue only: halves the time to build
-    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}/bindings)
+    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}/bindings
+                                             INSTALL_RPATH $ORIGIN/baseline)
     install(TARGETS ${name} DESTINATION ${ISAC_PACKAGE_DIR}/bindings)
 endforeach()
 

@@ -1,9 +1,13 @@
 #include "air.h"
 
-#include <gnuradio/isac/simd.h>
-
 #include <algorithm>
 #include <cmath>
+
+#if defined(__x86_64__) && !defined(__clang__)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
 
 namespace test_usrp
 {
@@ -30,7 +34,7 @@ Filter delay_filter(double fraction)
 }
 
 /// One block of the convolution, from taps - 1 samples before it. I and Q are filtered alike.
-ISAC_SIMD void filter_block(const Filter& filter, const Sample* in, Sample* out)
+VECTORISED void filter_block(const Filter& filter, const Sample* in, Sample* out)
 {
     const float* parts = reinterpret_cast<const float*>(in);
     float sums[2 * block] = {};
@@ -41,8 +45,8 @@ ISAC_SIMD void filter_block(const Filter& filter, const Sample* in, Sample* out)
     std::copy_n(sums, 2 * block, reinterpret_cast<float*>(out));
 }
 
-ISAC_SIMD void add_turned(const Sample* in, const Sample* turns, Sample gain, long count,
-                          Sample* out)
+VECTORISED void add_turned(const Sample* in, const Sample* turns, Sample gain, long count,
+                           Sample* out)
 {
 #pragma omp simd
     for (long i = 0; i < count; ++i)
@@ -51,7 +55,7 @@ ISAC_SIMD void add_turned(const Sample* in, const Sample* turns, Sample gain, lo
 
 } // namespace
 
-ISAC_SIMD void quantise(Sample* samples, long count)
+VECTORISED void quantise(Sample* samples, long count)
 {
     float* parts = reinterpret_cast<float*>(samples);
 #pragma omp simd

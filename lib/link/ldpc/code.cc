@@ -1,7 +1,6 @@
 #include "base_graphs.h"
 
 #include <gnuradio/isac/link/ldpc.h>
-#include <gnuradio/isac/simd.h>
 
 #include <stdexcept>
 
@@ -34,7 +33,7 @@ Lifting lifting_for(size_t message_len, size_t columns)
 }
 
 /// sum[i] ^= bits[(i + shift) mod size]
-ISAC_SIMD void add_rotated(const uint8_t* bits, size_t shift, size_t size, uint8_t* __restrict sum)
+void add_rotated(const uint8_t* bits, size_t shift, size_t size, uint8_t* __restrict sum)
 {
     for (size_t i = 0; i < size - shift; ++i)
         sum[i] ^= bits[i + shift];

@@ -3,145 +3,48 @@
 // vectors.
 
 #include "base_graphs.h"
+#include "layer.h"
 
 #include <gnuradio/isac/fft.h>
 #include <gnuradio/isac/link/ldpc.h>
-#include <gnuradio/isac/simd.h>
 
 #include <array>
 #include <cstring>
 #include <numeric>
-
-#if defined(__x86_64__) && !defined(__clang__)
-#define ISAC_WIDE_VECTORS
-#include <immintrin.h>
-#endif
 
 namespace gr::isac
 {
 namespace
 {
 
-constexpr size_t most_iterations = 32, run_len = 64, highest_degree = 19;
+using namespace layered;
+
+constexpr size_t most_iterations = 32, highest_degree = 19;
 constexpr float steps_per_nat = 6;
-constexpr uint8_t surest_message = 63;
 
-using Layer = LdpcDecoder::Layer;
-
-struct Kernels {
-    using Update = void (*)(const Layer&, size_t size, int8_t* beliefs, int8_t* messages);
-    std::array<Update, highest_degree> updates; ///< by degree, from 1
-    bool (*holds)(const Layer&, size_t size, const int8_t* beliefs);
-};
-
-namespace portable
+template <size_t... degrees>
+constexpr auto by_degree(std::index_sequence<degrees...>)
 {
-using Signed = int8_t __attribute__((vector_size(16)));
-using Unsigned = uint8_t __attribute__((vector_size(16)));
-
-ISAC_INLINE Signed add(Signed a, Signed b)
-{
-    const Signed sum = Signed(Unsigned(a) + Unsigned(b));
-    return ((a ^ sum) & (b ^ sum)) < 0 ? (a < 0) ^ 127 : sum;
+    return std::array{update<degrees + 1>...};
 }
 
-ISAC_INLINE Signed subtract(Signed a, Signed b)
-{
-    return add(a, -b);
-}
-
-/// ln(1 + exp(-x)), with x and the result in steps.
-ISAC_INLINE Unsigned correction(Unsigned x)
-{
-    const Signed steps = Signed(x); // a comparison that holds gives -1
-    return Unsigned(-((steps < 2) + (steps < 4) + (steps < 8) + (steps < 15)));
-}
-
-#include "layer.h"
-} // namespace portable
-
-#ifdef ISAC_WIDE_VECTORS
-alignas(16) constexpr uint8_t corrections[16] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
-
-#pragma GCC push_options
-#pragma GCC target("avx2")
-namespace avx2
-{
-using Signed = int8_t __attribute__((vector_size(32)));
-using Unsigned = uint8_t __attribute__((vector_size(32)));
-
-ISAC_INLINE Signed add(Signed a, Signed b)
-{
-    return Signed(_mm256_adds_epi8(__m256i(a), __m256i(b)));
-}
-
-ISAC_INLINE Signed subtract(Signed a, Signed b)
-{
-    return Signed(_mm256_subs_epi8(__m256i(a), __m256i(b)));
-}
-
-ISAC_INLINE Unsigned correction(Unsigned x)
-{
-    const __m128i table = _mm_load_si128(reinterpret_cast<const __m128i*>(corrections));
-    return Unsigned(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), __m256i(x)));
-}
-
-#include "layer.h"
-} // namespace avx2
-
-#pragma GCC target("avx512bw")
-namespace avx512
-{
-using Signed = int8_t __attribute__((vector_size(64)));
-using Unsigned = uint8_t __attribute__((vector_size(64)));
-
-ISAC_INLINE Signed add(Signed a, Signed b)
-{
-    return Signed(_mm512_adds_epi8(__m512i(a), __m512i(b)));
-}
-
-ISAC_INLINE Signed subtract(Signed a, Signed b)
-{
-    return Signed(_mm512_subs_epi8(__m512i(a), __m512i(b)));
-}
-
-ISAC_INLINE Unsigned correction(Unsigned x)
-{
-    const __m128i table = _mm_load_si128(reinterpret_cast<const __m128i*>(corrections));
-    return Unsigned(_mm512_shuffle_epi8(_mm512_maskz_broadcast_i32x4(0xffff, table), __m512i(x)));
-}
-
-#include "layer.h"
-} // namespace avx512
-#pragma GCC pop_options
-#endif
-
-const Kernels& kernels_for([[maybe_unused]] size_t lanes)
-{
-#ifdef ISAC_WIDE_VECTORS
-    if (lanes >= 64 && __builtin_cpu_supports("avx512bw"))
-        return avx512::kernels;
-    if (lanes >= 32 && __builtin_cpu_supports("avx2"))
-        return avx2::kernels;
-#endif
-    return portable::kernels;
-}
+constexpr auto updates = by_degree(std::make_index_sequence<highest_degree>());
 
 /// Adds in half steps of the soft bits, which lie evenly around 127.5.
-ISAC_SIMD void combine(const uint8_t* soft, size_t count, int16_t* __restrict sums)
+void combine(const uint8_t* soft, size_t count, int16_t* __restrict sums)
 {
     for (size_t i = 0; i < count; ++i)
         sums[i] = std::clamp<int16_t>(sums[i] + 255 - 2 * soft[i], -32000, 32000);
 }
 
 /// No soft bit alone settles a belief.
-ISAC_SIMD void quantise(const int16_t* sums, size_t count, float scale, int8_t* __restrict beliefs)
+void quantise(const int16_t* sums, size_t count, float scale, int8_t* __restrict beliefs)
 {
     for (size_t i = 0; i < count; ++i)
         beliefs[i] = int(std::min(224.0f, std::max(32.0f, sums[i] * scale + 128.5f))) - 128;
 }
 
-ISAC_SIMD void decide(const int8_t* beliefs, size_t count, uint8_t* __restrict bits)
+void decide(const int8_t* beliefs, size_t count, uint8_t* __restrict bits)
 {
     for (size_t i = 0; i < count; ++i)
         bits[i] = beliefs[i] < 0;
@@ -213,7 +116,7 @@ LdpcDecoder::LdpcDecoder(const Ldpc& code) : code_(code), places_(code.columns()
     }
 }
 
-bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message, size_t lanes) const
+bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message) const
 {
     const size_t size = code_.lifting_, count = code_.message_len_;
     thread_local Aligned<int16_t> kept_sums;
@@ -234,19 +137,17 @@ bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message, size
         std::copy_n(to, std::min(size, run_len), to + size);
     }
 
-    const Kernels& kernels = kernels_for(lanes);
     const size_t padded = (size + run_len - 1) / run_len * run_len;
     bool is_codeword = false;
     for (size_t iteration = 0; iteration < most_iterations && !is_codeword; ++iteration) {
         size_t first = 0;
         for (const Layer& layer : layers_) {
-            kernels.updates[layer.degree - 1](layer, size, beliefs, messages + first);
+            updates[layer.degree - 1](layer, size, beliefs, messages + first);
             first += layer.degree * padded;
         }
         // The other rows can always be met by their own parity bits.
-        is_codeword = std::all_of(core_.begin(), core_.end(), [&](const Layer& layer) {
-            return kernels.holds(layer, size, beliefs);
-        });
+        is_codeword = std::all_of(core_.begin(), core_.end(),
+                                  [&](const Layer& layer) { return holds(layer, size, beliefs); });
     }
 
     for (size_t column = 0; column * size < count; ++column) {

@@ -1,7 +1,67 @@
-// The work on one layer. decoder.cc includes this once for each instruction set, in a namespace
-// that has the vectors Signed and Unsigned, and `add`, `subtract` and `correction` for them.
+#pragma once
 
-constexpr size_t lanes = sizeof(Signed);
+// The decoder's work on one layer, in vectors of bytes. Their width never changes the result.
+
+#include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/simd.h>
+
+#include <algorithm>
+#include <cstring>
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+namespace gr::isac::layered
+{
+
+using Layer = LdpcDecoder::Layer;
+
+constexpr size_t run_len = 64, lanes = vector_bytes;
+constexpr uint8_t surest_message = 63;
+
+using Signed = int8_t __attribute__((vector_size(lanes)));
+using Unsigned = uint8_t __attribute__((vector_size(lanes)));
+
+/// With saturation.
+ISAC_INLINE Signed add(Signed a, Signed b)
+{
+#if defined(__AVX512BW__)
+    return Signed(_mm512_adds_epi8(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+    return Signed(_mm256_adds_epi8(__m256i(a), __m256i(b)));
+#else
+    const Signed sum = Signed(Unsigned(a) + Unsigned(b));
+    return ((a ^ sum) & (b ^ sum)) < 0 ? (a < 0) ^ 127 : sum;
+#endif
+}
+
+ISAC_INLINE Signed subtract(Signed a, Signed b)
+{
+#if defined(__AVX512BW__)
+    return Signed(_mm512_subs_epi8(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+    return Signed(_mm256_subs_epi8(__m256i(a), __m256i(b)));
+#else
+    return add(a, -b);
+#endif
+}
+
+/// ln(1 + exp(-x)), with x up to 15, and both in steps.
+ISAC_INLINE Unsigned correction(Unsigned x)
+{
+#ifdef __AVX2__
+    const __m128i table = _mm_setr_epi8(4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0);
+#endif
+#if defined(__AVX512BW__)
+    return Unsigned(_mm512_shuffle_epi8(_mm512_maskz_broadcast_i32x4(0xffff, table), __m512i(x)));
+#elif defined(__AVX2__)
+    return Unsigned(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), __m256i(x)));
+#else
+    const Signed steps = Signed(x); // a comparison that holds gives -1
+    return Unsigned(-((steps < 2) + (steps < 4) + (steps < 8) + (steps < 15)));
+#endif
+}
 
 ISAC_INLINE Signed load(const int8_t* from)
 {
@@ -86,14 +146,8 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
             store(beliefs + write + size + at, load(beliefs + write + at));
 }
 
-template <size_t... degrees>
-constexpr std::array<Kernels::Update, sizeof...(degrees)> updates(std::index_sequence<degrees...>)
-{
-    return {update<degrees + 1>...};
-}
-
 /// Whether a layer's checks all hold. A bit of which nothing is known fails them.
-bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
+inline bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
 {
     for (size_t at = 0; at < size; at += lanes) {
         const uint32_t* const reads = &layer.reads[at / run_len * layer.degree];
@@ -113,4 +167,4 @@ bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
     return true;
 }
 
-constexpr Kernels kernels{updates(std::make_index_sequence<highest_degree>()), holds};
+} // namespace gr::isac::layered

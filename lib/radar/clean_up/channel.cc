@@ -18,8 +18,8 @@ constexpr float least_power = 1e-6f;
 constexpr float largest_deviation = 0.3f;
 
 /// Adds a symbol's weighted Y conj(X) and |X|^2 to the three planes of `sums`.
-ISAC_SIMD void accumulate(const Sample* sent, const Sample* received, const float* weights,
-                          size_t n, float* sums)
+void accumulate(const Sample* sent, const Sample* received, const float* weights, size_t n,
+                float* sums)
 {
     const float *x = parts_of(sent), *y = parts_of(received);
     float *re = sums, *im = sums + n, *power = sums + 2 * n;
@@ -32,13 +32,13 @@ ISAC_SIMD void accumulate(const Sample* sent, const Sample* received, const floa
     }
 }
 
-ISAC_SIMD void rotate(Sample* values, Sample factor, size_t n)
+void rotate(Sample* values, Sample factor, size_t n)
 {
     for (size_t i = 0; i < n; ++i)
         values[i] *= factor;
 }
 
-ISAC_SIMD void band_powers(const Sample* values, size_t n, size_t bands, float* powers)
+void band_powers(const Sample* values, size_t n, size_t bands, float* powers)
 {
     const float* parts = parts_of(values);
     for (size_t band = 0, first = 0; band < bands; ++band) {
@@ -51,16 +51,15 @@ ISAC_SIMD void band_powers(const Sample* values, size_t n, size_t bands, float* 
     }
 }
 
-ISAC_SIMD void add_powers(const Sample* values, const float* weights, size_t n,
-                          float* __restrict powers, float* __restrict counts)
+void add_powers(const Sample* values, const float* weights, size_t n, float* __restrict powers,
+                float* __restrict counts)
 {
     for (size_t i = 0; i < n; ++i)
         powers[i] += squared(values[i]) * weights[i], counts[i] += weights[i];
 }
 
 /// The residual's channel by the regularised reciprocal filter, which the data hardly disturbs.
-ISAC_SIMD void equalise(const Symbols& symbols, size_t m, float regularisation,
-                        Sample* __restrict channel)
+void equalise(const Symbols& symbols, size_t m, float regularisation, Sample* __restrict channel)
 {
     const Sample *x = symbols.x(m), *r = symbols.r(m);
     const float* w = symbols.w(m);

@@ -18,8 +18,8 @@ using Polynomial = std::array<Sample, Distortion::amplifier_terms + 1>;
 
 /// Multiplies each sample by a polynomial in (u - 3) / (u + 5), where u is its power over the mean.
 /// Like an amplifier, and unlike the powers of u, that levels off on peaks which the fit never saw.
-ISAC_SIMD void distort(const Sample* x, size_t n, float per_power, Polynomial polynomial,
-                       Sample* __restrict out)
+void distort(const Sample* x, size_t n, float per_power, Polynomial polynomial,
+             Sample* __restrict out)
 {
     for (size_t i = 0; i < n; ++i) {
         const float u = squared(x[i]) * per_power, v = (u - 3) / (u + 5);
@@ -58,7 +58,7 @@ private:
 };
 
 /// The subcarriers of the conjugate signal.
-ISAC_SIMD void mirror(const Sample* __restrict values, size_t n, Sample* __restrict image)
+void mirror(const Sample* __restrict values, size_t n, Sample* __restrict image)
 {
     const size_t first = 1 - n % 2;
     image[0] = 0;
@@ -67,7 +67,7 @@ ISAC_SIMD void mirror(const Sample* __restrict values, size_t n, Sample* __restr
 }
 
 /// Takes out of `values` [symbol, subcarrier] what a static channel explains.
-ISAC_SIMD void remove_static(const Symbols& symbols, Sample* __restrict values)
+void remove_static(const Symbols& symbols, Sample* __restrict values)
 {
     const size_t n = symbols.active;
     Aligned<Sample> response(n);

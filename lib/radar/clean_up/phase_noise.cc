@@ -24,8 +24,8 @@ size_t block_for(double time)
     return block;
 }
 
-ISAC_SIMD void compare(const Sample* residual, const Sample* predicted, size_t n,
-                       float* __restrict re, float* __restrict im, float* __restrict weights)
+void compare(const Sample* residual, const Sample* predicted, size_t n, float* __restrict re,
+             float* __restrict im, float* __restrict weights)
 {
     for (size_t i = 0; i < n; ++i) {
         const Sample product = residual[i] * std::conj(predicted[i]);
@@ -33,14 +33,14 @@ ISAC_SIMD void compare(const Sample* residual, const Sample* predicted, size_t n
     }
 }
 
-ISAC_SIMD void sum_pairs(const float* __restrict values, size_t pairs, float* __restrict sums)
+void sum_pairs(const float* __restrict values, size_t pairs, float* __restrict sums)
 {
     for (size_t i = 0; i < pairs; ++i)
         sums[i] = values[2 * i] + values[2 * i + 1];
 }
 
 /// Doubles the rate by linear interpolation.
-ISAC_SIMD void interpolate(const float* __restrict values, size_t n, float* __restrict doubled)
+void interpolate(const float* __restrict values, size_t n, float* __restrict doubled)
 {
     doubled[0] = values[0], doubled[2 * n - 1] = values[n - 1];
     for (size_t i = 0; i + 1 < n; ++i) {
@@ -50,7 +50,7 @@ ISAC_SIMD void interpolate(const float* __restrict values, size_t n, float* __re
 }
 
 /// Multiplies by scale (exp(j phase) - 1).
-ISAC_SIMD void modulate(Sample* samples, const float* __restrict phases, size_t n, float scale)
+void modulate(Sample* samples, const float* __restrict phases, size_t n, float scale)
 {
     for (size_t i = 0; i < n; ++i) {
         const float phase = phases[i], square = phase * phase;

@@ -53,7 +53,7 @@ private:
 };
 
 /// Bins up to the floor count fully, and louder ones by the inverse of their power.
-ISAC_SIMD void reweigh(const float* powers, float floor, size_t n, float* weights)
+void reweigh(const float* powers, float floor, size_t n, float* weights)
 {
     for (size_t i = 0; i < n; ++i)
         weights[i] = powers[i] > floor ? floor / powers[i] : 1;

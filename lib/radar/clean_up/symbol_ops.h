@@ -17,8 +17,7 @@ struct Regression {
     Sample coefficient() const { return energy > 0 ? product / energy : 0; }
 };
 
-static ISAC_SIMD Regression regress(const Sample* a, const Sample* b, const float* weights,
-                                    size_t n)
+inline Regression regress(const Sample* a, const Sample* b, const float* weights, size_t n)
 {
     const float *p = parts_of(a), *q = parts_of(b);
     float real = 0, imag = 0, energy = 0;
@@ -32,8 +31,7 @@ static ISAC_SIMD Regression regress(const Sample* a, const Sample* b, const floa
 }
 
 /// out = a - factor b. `out` may be `a`.
-static ISAC_SIMD void subtract_scaled(const Sample* a, Sample factor, const Sample* b, size_t n,
-                                      Sample* out)
+inline void subtract_scaled(const Sample* a, Sample factor, const Sample* b, size_t n, Sample* out)
 {
     for (size_t i = 0; i < n; ++i)
         out[i] = a[i] - factor * b[i];

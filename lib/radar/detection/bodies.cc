@@ -43,7 +43,7 @@ auto solver(const PointSpread& spread, const std::vector<Complex>& means)
     return std::make_unique<System>(*gram, means.size());
 }
 
-ISAC_SIMD Complex inner_product(const Sample* a, const Sample* b, size_t n)
+Complex inner_product(const Sample* a, const Sample* b, size_t n)
 {
     const float *p = parts_of(a), *q = parts_of(b);
     double real = 0, imag = 0;
@@ -55,7 +55,7 @@ ISAC_SIMD Complex inner_product(const Sample* a, const Sample* b, size_t n)
     return {real, imag};
 }
 
-ISAC_SIMD void add_scaled(const Sample* x, Sample factor, size_t n, Sample* __restrict sums)
+void add_scaled(const Sample* x, Sample factor, size_t n, Sample* __restrict sums)
 {
     for (size_t i = 0; i < n; ++i)
         sums[i] += factor * x[i];

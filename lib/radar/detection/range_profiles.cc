@@ -96,7 +96,7 @@ ISAC_INLINE Complex total(const Bins& parts)
 }
 
 /// The sums of value, slope, t value and t slope, each row rotated back by the Doppler shift.
-ISAC_SIMD Projection sum_along(const Track& track, size_t rows, double doppler)
+Projection sum_along(const Track& track, size_t rows, double doppler)
 {
     const Complex step = std::polar(1.0, 2 * M_PI * doppler / double(rows));
     Complex phasor = std::polar(1.0, 2 * M_PI * doppler * time_of(0, rows));
@@ -118,7 +118,7 @@ ISAC_SIMD Projection sum_along(const Track& track, size_t rows, double doppler)
     return sums;
 }
 
-ISAC_SIMD void read_along(const Track& track, size_t rows, Sample* out)
+void read_along(const Track& track, size_t rows, Sample* out)
 {
     Bins value, slope;
     for (size_t m = 0; m < rows; ++m) {

@@ -22,7 +22,7 @@ Axis doppler_axis(const RangeDoppler& kernel)
     return {-double(kernel.velocities() / 2) * step, step, long(kernel.velocities())};
 }
 
-ISAC_SIMD std::vector<double> row_powers(const EchoGrid& grid)
+std::vector<double> row_powers(const EchoGrid& grid)
 {
     std::vector<double> powers(grid.rows);
     for (size_t m = 0; m < grid.rows; ++m) {

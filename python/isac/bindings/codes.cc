@@ -25,7 +25,7 @@ Bytes encode(const LdpcDecoder& decoder, const Bytes& messages)
     return coded;
 }
 
-py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step, size_t lanes)
+py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step)
 {
     const size_t k = decoder.code().message_len(), n = decoder.code().coded_len();
     const size_t blocks = count_rows(soft, n, "soft");
@@ -33,7 +33,7 @@ py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step, size
     Array<bool> decoded(blocks);
     without_gil([&, out = messages.mutable_data(), found = decoded.mutable_data()] {
         for (size_t i = 0; i < blocks; ++i)
-            found[i] = decoder.decode(soft.data() + i * n, step, out + i * k, lanes);
+            found[i] = decoder.decode(soft.data() + i * n, step, out + i * k);
     });
     return py::make_tuple(messages, decoded);
 }
@@ -55,6 +55,6 @@ PYBIND11_MODULE(codes, m)
         .def(py::init([](size_t k, size_t n) { return LdpcDecoder(Ldpc(k, n)); }), "message_len"_a,
              "coded_len"_a)
         .def("encode", encode, "messages"_a)
-        .def("decode", decode, "soft"_a, "step"_a, "lanes"_a = 64);
+        .def("decode", decode, "soft"_a, "step"_a);
     m.def("viterbi", decode_viterbi, "polynomials"_a, "soft"_a);
 }

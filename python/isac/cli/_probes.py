@@ -49,6 +49,7 @@ for stub in pathlib.Path(bindings.__file__).resolve().parent.glob("*.pyi"):
 from gnuradio.isac.dsp.correlation import isl
 level = isl([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
 assert abs(level * 169 - 6) < 1e-3, f"the ISL of a Barker code comes out as {level}"
+print(bindings.INSTRUCTION_SET)
 """
 
 SITE_FOLDER = """

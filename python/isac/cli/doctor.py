@@ -131,12 +131,13 @@ def _numpy(with_gnu_radio: bool) -> Finding:
 def _kernels() -> Finding:
     ok, text = probe(_probes.KERNELS)
     if ok:
-        return Finding("kernels", "ok", "they load, and give a Barker code's ISL")
+        return Finding("kernels", "ok", f"they load for {text}, and give a Barker code's ISL")
     built = list(site_folder().glob("gnuradio/isac/bindings/*.so"))
     suffix = sysconfig.get_config_var("EXT_SUFFIX")
     if built and not any(path.name.endswith(suffix) for path in built):
         text += f". {built[0].name} was built for another Python"
     fix = "install FFTW: apt-get install libfftw3-single3" if "libfftw" in text else _REINSTALL
+    fix = "correct that variable, or unset it" if "ISAC_" in text else fix
     return Finding("kernels", "problem", text, fix)
 
 

@@ -68,9 +68,8 @@ public:
 
     /// Writes a bit to each byte of `message`, and returns whether it found a codeword.
     ///
-    /// The log-likelihood ratio of a 1 is (soft - 127.5) `step`, in nats. `lanes` limits the width
-    /// of the vectors, in bytes. It changes the speed and never the result.
-    bool decode(const uint8_t* soft, float step, uint8_t* message, size_t lanes) const;
+    /// The log-likelihood ratio of a 1 is (soft - 127.5) `step`, in nats.
+    bool decode(const uint8_t* soft, float step, uint8_t* message) const;
 
 private:
     /// Where a column's beliefs begin, and with which of its bits.

@@ -1,0 +1,60 @@
+"""Saves what every family of kernels gives for fixed inputs: kernel_outputs.py FILE.npz."""
+
+import sys
+
+import numpy as np
+from gnuradio.isac import bindings, dsp
+from gnuradio.isac.bindings.codes import Ldpc
+from gnuradio.isac.dsp import link, radar, simulation
+from link_tools import SCHEMES, code, frames_of, random_packets, short
+
+
+def transforms(rng):
+    for n in 13, 64, 256, 816, 1024, 1280, 4096, 100_003, 2**18:
+        x = rng.standard_normal((2, 2 * n), np.float32).view(np.complex64)
+        yield dsp.autocorrelation(x) / n
+        yield dsp.isl(x)
+
+
+def codewords(rng):
+    """Blocks that fail must agree too."""
+    for rate in 0.15, 0.3, 0.5, 0.88:
+        for k in np.geomspace(24, 3824 if rate < 1 / 3 else 8448, 24).astype(int):
+            kernel, messages = Ldpc(k, round(k / rate)), rng.integers(0, 2, (1, k), np.uint8)
+            for snr_db in 12, 10 * np.log10(4**rate - 1):
+                yield from kernel.decode(*code.soft_bits(kernel.encode(messages), snr_db, rng))
+
+
+def allocations(rng):
+    snr = rng.exponential(10, 204)
+    for limits in {}, {"max_psl_db": -13}:
+        yield np.array([dsp.allocate(snr, 0.5, 0.5, **limits).objective])
+
+
+def systems(rng):
+    """Packets, and targets that are scaled to agree within 0.1 m, m/s and degrees."""
+    targets = [(12.2, 90, -43, 0, 20), (31.1, -170, -53, 0, -30), simulation.Room()]
+    for scheme, rate, faults in zip(SCHEMES, (1 / 2, None), ("x410", "b210"), strict=True):
+        waveform, antennas = short(scheme, symbols_per_frame=64), {"antennas_m": (0, 0.005)}
+        frames = frames_of(waveform, random_packets(30), code_rate=rate)[:3]
+        scene = dsp.Scene(waveform, targets, impairments=faults, **antennas)
+        ys = scene.receive_frames(frames)
+        heard = link.LinkReceiver(waveform).receive(ys[0].ravel())
+        yield np.frombuffer(b"".join(p.payload for each in heard for p in each.packets), np.uint8)
+        integrator = radar.Integrator(radar.Processing(waveform, frames=3, **antennas))
+        *_, measurement = map(integrator.add, range(3), frames, ys.swapaxes(0, 1))
+        found = radar.Detector().detect(measurement).targets
+        yield np.array([(t.range_m, t.velocity_mps, t.azimuth_deg) for t in found]) / 1000
+
+
+def outputs():
+    families = transforms, codewords, allocations, systems
+    return {
+        f"{family.__name__} {k}": value
+        for family in families
+        for k, value in enumerate(family(np.random.default_rng(0)))
+    }
+
+
+if __name__ == "__main__":
+    np.savez(sys.argv[1], instruction_set=bindings.INSTRUCTION_SET, **outputs())
