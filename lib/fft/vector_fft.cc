@@ -4,7 +4,7 @@
 
 #include "vector_fft.h"
 
-#if defined(__AVX2__) && __has_builtin(__builtin_shufflevector)
+#ifdef __AVX2__
 
 #include "vector_dft.h"
 
@@ -171,7 +171,7 @@ Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
     std::vector<size_t> radices;
     size_t rest = length / W;
     for (size_t radix : {8, 4, 2, 3, 5, 17}) // 17 is for the default 816 subcarriers
-        for (; rest % radix == 0; rest /= radix)
+        for (; rest % radix == 0 && (radix != 8 || rest != 16); rest /= radix) // 4 4 beats 8 2
             radices.push_back(radix);
     if (rest > 1)
         return {};

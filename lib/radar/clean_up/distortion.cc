@@ -1,10 +1,10 @@
 // Amplifier compression and IQ images: terms of the signal itself that a radio adds to it.
 
+#include "polynomial.h"
 #include "symbol_ops.h"
 
 #include <gnuradio/isac/parallel.h>
 
-#include <array>
 #include <numeric>
 
 namespace gr::isac
@@ -13,31 +13,15 @@ namespace
 {
 
 using Complex = std::complex<double>;
-/// Of the powers 0 to 4 of the envelope.
-using Polynomial = std::array<Sample, Distortion::amplifier_terms + 1>;
-
-/// Multiplies each sample by a polynomial in (u - 3) / (u + 5), where u is its power over the mean.
-/// Like an amplifier, and unlike the powers of u, that levels off on peaks which the fit never saw.
-void distort(const Sample* x, size_t n, float per_power, Polynomial polynomial,
-             Sample* __restrict out)
-{
-    for (size_t i = 0; i < n; ++i) {
-        const float u = squared(x[i]) * per_power, v = (u - 3) / (u + 5);
-        Sample gain = polynomial.back();
-#pragma GCC unroll 4
-        for (size_t order = polynomial.size() - 1; order--;)
-            gain = gain * v + polynomial[order];
-        out[i] = x[i] * gain;
-    }
-}
 
 /// Works at twice the rate, so that what spreads out of the band does not fold back into it.
 class Amplifier
 {
 public:
     Amplifier(const Symbols& symbols, float power)
-        : transform_(symbols.active, 2 * symbols.fft_len), input_(2 * symbols.fft_len),
-          output_(input_.size()), per_power_(1 / (power * float(symbols.active)))
+        : length_(2 * symbols.fft_len), transform_(symbols.active, length_),
+          input_(length_ + Samples::size), output_(input_.size()),
+          per_power_(1 / (power * float(symbols.active)))
     {
     }
 
@@ -46,12 +30,13 @@ public:
     void respond(Polynomial polynomial, Sample* subcarriers)
     {
         for (Sample& coefficient : polynomial)
-            coefficient /= float(input_.size());
-        distort(input_.data(), input_.size(), per_power_, polynomial, output_.data());
+            coefficient /= float(length_);
+        distort(input_.data(), length_, per_power_, polynomial, output_.data());
         transform_.to_subcarriers(output_.data(), subcarriers);
     }
 
 private:
+    size_t length_;
     TimeDomain transform_;
     Aligned<Sample> input_, output_;
     float per_power_;

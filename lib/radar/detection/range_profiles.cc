@@ -29,12 +29,13 @@ double kernel_spectrum(double cycles)
     return width * std::exp(root - beta) / (2 * root);
 }
 
-/// The I and Q of as many bins as the kernel is wide.
-using Bins = float __attribute__((vector_size(4 * lanes), aligned(4)));
+/// The I and Q of as many bins as the kernel is wide take this many vectors.
+using Bins = float __attribute__((vector_size(vector_bytes), aligned(4)));
+constexpr size_t bins_len = vector_bytes / 4, pieces = lanes / bins_len;
 
 /// The kernel and its derivative at one fraction of a bin. Each tap stands twice, for I and Q.
 struct alignas(64) Taps {
-    Bins value, slope;
+    Bins value[pieces], slope[pieces];
 };
 
 const std::vector<Taps>& taps()
@@ -44,8 +45,9 @@ const std::vector<Taps>& taps()
         for (size_t i = 0; i < all.size(); ++i)
             for (size_t lane = 0; lane < lanes; ++lane) {
                 const double at = double(i) / fractions + width / 2 - 1 - double(lane / 2);
-                all[i].value[lane] = float(kernel(at));
-                all[i].slope[lane] = float((kernel(at + 1e-4) - kernel(at - 1e-4)) / 2e-4);
+                all[i].value[lane / bins_len][lane % bins_len] = float(kernel(at));
+                all[i].slope[lane / bins_len][lane % bins_len] =
+                    float((kernel(at + 1e-4) - kernel(at - 1e-4)) / 2e-4);
             }
         return all;
     }();
@@ -81,16 +83,19 @@ struct Track {
         const float share = fraction - float(int(fraction));
         while (bin >= length)
             bin -= length;
-        const Bins from = *reinterpret_cast<const Bins*>(bins + 2 * (m * pitch + bin));
-        value = from * (low[0].value + share * (low[1].value - low[0].value));
-        slope = from * (low[0].slope + share * (low[1].slope - low[0].slope));
+        const Bins* from = reinterpret_cast<const Bins*>(bins + 2 * (m * pitch + bin));
+        value = slope = Bins{};
+        for (size_t i = 0; i < pieces; ++i) {
+            value += from[i] * (low[0].value[i] + share * (low[1].value[i] - low[0].value[i]));
+            slope += from[i] * (low[0].slope[i] + share * (low[1].slope[i] - low[0].slope[i]));
+        }
     }
 };
 
 ISAC_INLINE Complex total(const Bins& parts)
 {
     Complex sum = 0;
-    for (size_t i = 0; i < lanes; i += 2)
+    for (size_t i = 0; i < bins_len; i += 2)
         sum += Complex(parts[i], parts[i + 1]);
     return sum;
 }

@@ -120,17 +120,43 @@ auto distort(const py::object& frame, float power, const Array<Sample>& terms, S
     return without_gil(apply_distortion, view(frame), power, terms.data(), linear);
 }
 
+size_t group_for(size_t count, size_t active, const Array<float>& grid)
+{
+    const size_t rows = grid.size() / (EchoGrid::planes * active);
+    if (!rows || !count || count % rows)
+        throw py::value_error("each row of the grid must take as many symbols");
+    return count / rows;
+}
+
 void into_grid(const py::object& frame, const Array<Sample>& correction,
                const Array<Sample>& rotations, Array<float>& grid)
 {
     const Symbols symbols = view(frame);
-    const size_t rows = grid.size() / (EchoGrid::planes * symbols.active);
     require_size(correction, symbols.active, "correction");
     require_size(rotations, symbols.count, "rotations");
-    if (!rows || symbols.count % rows)
-        throw py::value_error("each row of the grid must take as many symbols");
-    without_gil(form_grid, symbols, correction.data(), rotations.data(), symbols.count / rows,
-                grid.mutable_data());
+    without_gil(form_grid, symbols, correction.data(), rotations.data(),
+                group_for(symbols.count, symbols.active, grid), grid.mutable_data());
+}
+
+double remedied(const Array<Sample>& sent, const Array<Sample>& received, size_t fft_len,
+                size_t advance, const Array<Sample>& response, const Array<float>& spectrum,
+                float power, const Array<Sample>& terms, Sample linear, double time,
+                const Array<Sample>& correction, Array<float>& grid)
+{
+    const size_t active = response.size(), symbol_len = sent.shape(1);
+    const size_t count = count_rows(sent, symbol_len, "sent");
+    if (!active || fft_len < active || fft_len % FrameSamples::fft_len_step ||
+        fft_len + advance > symbol_len)
+        throw py::value_error("the subcarriers or the window do not fit the symbols");
+    require_size(received, sent.size(), "received");
+    require_size(spectrum, active, "spectrum");
+    require_size(terms, Distortion::terms, "terms");
+    require_size(correction, active, "correction");
+    const FrameSamples frame{count,   active,      fft_len,        symbol_len - fft_len,
+                             advance, sent.data(), received.data()};
+    const Remedy remedy{response.data(), spectrum.data(), power, terms.data(), linear, time};
+    return without_gil(apply_remedy, frame, remedy, correction.data(),
+                       group_for(count, active, grid), grid.mutable_data());
 }
 
 } // namespace
@@ -157,5 +183,9 @@ PYBIND11_MODULE(clean_up, m)
             return without_gil(remove_phase_noise, view(frame), time);
         },
         "symbols"_a, "time"_a);
+    m.attr("FFT_LEN_STEP") = FrameSamples::fft_len_step;
+    m.def("apply_remedy", remedied, "sent"_a, "received"_a, "fft_len"_a, "advance"_a, "response"_a,
+          "spectrum"_a, "power"_a, "terms"_a, "linear"_a, "time"_a, "correction"_a,
+          "grid"_a.noconvert());
     m.def("form_grid", into_grid, "symbols"_a, "correction"_a, "rotations"_a, "grid"_a.noconvert());
 }

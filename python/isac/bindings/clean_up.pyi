@@ -16,3 +16,20 @@ def apply_distortion(symbols: object, power: float, terms: ndarray, linear: comp
 def phase_tracking_gains(symbols: object, times: Sequence[float]) -> list[float]: ...
 def remove_phase_noise(symbols: object, time: float) -> float: ...
 def form_grid(symbols: object, correction: ndarray, rotations: ndarray, grid: ndarray) -> None: ...
+
+FFT_LEN_STEP: int
+
+def apply_remedy(
+    sent: ndarray,
+    received: ndarray,
+    fft_len: int,
+    advance: int,
+    response: ndarray,
+    spectrum: ndarray,
+    power: float,
+    terms: ndarray,
+    linear: complex,
+    time: float,
+    correction: ndarray,
+    grid: ndarray,
+) -> float: ...

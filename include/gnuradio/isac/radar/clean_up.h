@@ -84,6 +84,32 @@ double remove_phase_noise(const Symbols& symbols, double time);
 void form_grid(const Symbols& symbols, const Sample* correction, const Sample* rotations,
                size_t group, float* grid);
 
+/// What one frame has taught about a radio whose faults are steady.
+struct Remedy {
+    const Sample* response; ///< The static channel
+    const float* spectrum;  ///< The mean power sent on each subcarrier
+    float power;            ///< These three are as for apply_distortion
+    const Sample* terms;
+    Sample linear;
+    double time; ///< As for remove_phase_noise; 0 if there is none
+};
+
+/// A frame's samples. Each FFT window starts `advance` samples before its prefix ends.
+struct FrameSamples {
+    static constexpr size_t fft_len_step = 16;
+
+    size_t count, active, fft_len, cp_len, advance;
+    const Sample *sent, *received;
+};
+
+/// From samples to the rows of an EchoGrid in one pass, each symbol while it is in the cache. The
+/// rest is as for form_grid. `fft_len` must be a multiple of the step.
+///
+/// In place of a fit to the whole frame, the channel is tracked from symbol to symbol. Returns the
+/// mean power that its prediction leaves in a cell, which shows whether the remedy still holds.
+double apply_remedy(const FrameSamples& frame, const Remedy& remedy, const Sample* correction,
+                    size_t group, float* grid);
+
 /// A grid's static channel in two parts, and the gain that their sum has in each row.
 struct StaticParts {
     const Sample* parts[2];

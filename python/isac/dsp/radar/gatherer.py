@@ -73,7 +73,7 @@ class Gatherer:
                 kernel.correlate(*arguments)
                 found[antenna] = first and replace(first)
             else:
-                levels = found[antenna] = self._clean_up.correlate(*arguments)
+                levels = found[antenna] = self._clean_up.correlate(*arguments, antenna)
                 self._was_faultless[antenna] = bool(levels and not levels.corrected)
         return found
 

@@ -1,5 +1,6 @@
 """From a frame's samples to its rows of the grid, by way of the clean-up."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -8,12 +9,16 @@ from ....bindings.clean_up import form_grid
 from ....bindings.ofdm import Ofdm
 from ...waveform import Waveform
 from .frame import clean_up_frame
+from .held import HeldRemedy
 from .report import Levels
 from .symbols import Symbols
 
 
 class CleaningCorrelator:
-    """Its FFT windows start `advance` samples inside the prefix. It takes up to `frames`."""
+    """Its FFT windows start `advance` samples inside the prefix. It takes up to `frames`.
+
+    While an antenna's faults are steady, the remedy that one frame showed serves those that follow.
+    """
 
     def __init__(self, waveform: Waveform, advance: int, frames: int) -> None:
         self._waveform, self._advance = waveform, advance
@@ -22,6 +27,7 @@ class CleaningCorrelator:
         self._unitary = np.full(waveform.fft_len, waveform.fft_len**-0.5, np.complex64)
         shape = frames * waveform.symbols_per_frame, waveform.active_subcarriers
         self._buffers = np.empty((3, *shape), np.complex64)
+        self._remedies = defaultdict[int, HeldRemedy](lambda: HeldRemedy(waveform, advance))
 
     def correlate(
         self,
@@ -29,9 +35,12 @@ class CleaningCorrelator:
         received: np.ndarray,
         correction: np.ndarray | None,
         rows: np.ndarray,
+        antenna: int,
     ) -> Levels | None:
         """Writes `rows`, and returns what it found; None if the frame is too small, or unusable."""
-        waveform = self._waveform
+        waveform, remedy = self._waveform, self._remedies[antenna]
+        if levels := remedy.apply(sent, received, correction, rows):
+            return levels
         x, y, residual = self._buffers[:, : sent.size // waveform.symbol_len]
         count, unitary = x.shape[1], self._unitary[: x.shape[1]]
         self._active.demodulate(sent.reshape(len(x), -1), self._advance, unitary, x)
@@ -42,12 +51,13 @@ class CleaningCorrelator:
         factors, rotations = np.ones(count, np.complex64), np.ones(len(x), np.complex64)
         has_gaps = sent.size > waveform.frame_len and waveform.period_len > waveform.frame_len
         if cleaned := clean_up_frame(symbols, partial(self._all_bins, windows), has_gaps):
-            factors *= cleaned.gain
+            factors *= cleaned.distortion.gain
             if cleaned.levels.phase_variance:
                 # The symbols of a row get one phase, or their sum could not be corrected as one.
                 phases = cleaned.phases.reshape(len(rows), -1)
                 rotations[:] = np.exp(1j * (phases.mean(axis=1, keepdims=True) - phases)).ravel()
         form_grid(symbols, factors if correction is None else factors * correction, rotations, rows)
+        remedy.learn(None if has_gaps else cleaned)
         return cleaned.levels if cleaned else None
 
     def _all_bins(self, windows: np.ndarray, chosen: slice) -> np.ndarray:

@@ -17,11 +17,16 @@ _SIGNIFICANT = 12
 
 
 class Distortion(NamedTuple):
-    """The mean powers in a cell that were corrected, and the gain that what was sent now has."""
+    """The mean powers in a cell that were corrected, and the gain that what was sent now has.
 
-    compression: float
-    image: float
-    gain: complex
+    The last two are the kernels' coefficients.
+    """
+
+    compression: float = 0.0
+    image: float = 0.0
+    gain: complex = 1
+    terms: np.ndarray = np.zeros(6, np.complex64)
+    linear: complex = 0
 
 
 def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> Distortion | None:
@@ -54,5 +59,6 @@ def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> 
         return None
     terms = np.zeros(len(gram) - 1, np.complex64)
     terms[chosen] = coefficients
-    gain = apply_distortion(symbols, power, terms, -np.sum(terms[_AMPLIFIER] * linear))
-    return Distortion(gains[0] / cells, sum(gains[1:]) / cells, gain)
+    along = -np.sum(terms[_AMPLIFIER] * linear)
+    gain = apply_distortion(symbols, power, terms, along)
+    return Distortion(gains[0] / cells, sum(gains[1:]) / cells, gain, terms, along)

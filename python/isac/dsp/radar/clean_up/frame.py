@@ -15,7 +15,7 @@ from ....bindings.clean_up import (
     remove_phase_noise,
 )
 from . import interference
-from .distortion import correct_distortion
+from .distortion import Distortion, correct_distortion
 from .movers import Movers, fit_movers, subtract_inter_carrier_interference
 from .report import Levels
 from .symbols import WORTHWHILE, Symbols
@@ -38,11 +38,25 @@ _ROUNDING = 1e-11
 
 
 class Cleaned(NamedTuple):
-    """What was found, the gain that what was sent now has, and each symbol's mean phase."""
+    """What was found and done.
+
+    Attributes:
+        phases: Each symbol's mean phase.
+        response: The static channel.
+        spectrum: The mean power sent on each subcarrier.
+        power: Its mean before the distortion.
+        smoothing_time: That of the phase noise, and 0 if there is none.
+        is_steady: Whether distortion and phase noise were the only faults.
+    """
 
     levels: Levels
-    gain: complex
     phases: np.ndarray
+    response: np.ndarray
+    spectrum: np.ndarray
+    power: float
+    distortion: Distortion
+    smoothing_time: float
+    is_steady: bool
 
 
 def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Cleaned | None:
@@ -63,9 +77,7 @@ def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Clean
         frame.subtract_movers(has_gaps)
         frame.track_phase()
         frame.weigh()
-        if frame.levels.faults or symbols.weights.mean() < 1 - WORTHWHILE:
-            frame.levels.corrected = 1
-    return Cleaned(frame.levels, frame.gain, np.angle(frame.symbol_gains))
+    return frame.result()
 
 
 class _Frame:
@@ -74,15 +86,25 @@ class _Frame:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols, self._notches = symbols, symbols.weights
         self._movers: Movers | None = None
-        self.levels, self.gain = Levels(), 1 + 0j
+        self._distortion, self._smoothing_time, self._has_fast_movers = Distortion(), 0.0, False
+        self.levels = Levels()
         self._fit_static()
         self._power = float(self._spectrum.mean())
         if 0 < self._power < np.inf and np.isfinite(self._response).all():
             static = np.mean(np.abs(self._response).astype(float) ** 2 * self._spectrum)
             self.levels.signal = float(static + self._residual.tiles.mean())
 
+    def result(self) -> Cleaned:
+        levels, is_weighted = self.levels, self._symbols.weights.mean() < 1 - WORTHWHILE
+        is_steady = not (is_weighted or levels.dc or levels.tone or self._has_fast_movers)
+        if levels.faults or not is_steady:
+            levels.corrected = 1
+        channel = self._response, self._spectrum, self._power
+        phases = np.angle(self._symbol_gains)
+        return Cleaned(levels, phases, *channel, self._distortion, self._smoothing_time, is_steady)
+
     def _fit_static(self) -> None:
-        self._response, self._spectrum, self.symbol_gains = fit_static(self._symbols)
+        self._response, self._spectrum, self._symbol_gains = fit_static(self._symbols)
         self._measured: interference.Residual | None = None
 
     def _fit_movers(self) -> None:
@@ -130,7 +152,8 @@ class _Frame:
 
     def correct_distortion(self) -> None:
         if distortion := correct_distortion(self._symbols, self._response, self._power):
-            self.levels.compression, self.levels.image, self.gain = distortion
+            self._distortion = distortion
+            self.levels.compression, self.levels.image = distortion[:2]
             self._fit_static()
 
     def subtract_movers(self, has_gaps: bool) -> None:
@@ -138,7 +161,7 @@ class _Frame:
         if not self._movers or has_gaps:  # the taps' change then tells nothing of that in a symbol
             return
         if subtract_inter_carrier_interference(self._symbols, self._movers, self._floor):
-            self._measured, self.levels.corrected = None, 1
+            self._measured, self._has_fast_movers = None, True
 
     def track_phase(self) -> None:
         symbols, levels, floor = self._symbols, self.levels, self._floor
@@ -152,7 +175,7 @@ class _Frame:
         gains = phase_tracking_gains(sample, _SMOOTHING_TIMES)
         time, levels.phase_noise = _SMOOTHING_TIMES[int(np.argmax(gains))], max(gains) / cells
         raw = symbols.received.copy() if levels.phase_noise > _MOSTLY_PHASE_NOISE * floor else None
-        levels.phase_variance = remove_phase_noise(symbols, time)
+        levels.phase_variance, self._smoothing_time = remove_phase_noise(symbols, time), time
         if raw is not None:
             self._fit_static()
             self._fit_movers()

@@ -1,0 +1,246 @@
+// The clean-up in one pass, for faults that are already known. Spectra here have the FFT's order.
+
+#include "phase_smoother.h"
+#include "polynomial.h"
+
+#include <gnuradio/isac/parallel.h>
+
+#include <algorithm>
+
+namespace gr::isac
+{
+namespace
+{
+
+/// A run first goes backwards through this many of its symbols, to find the channel at its start.
+constexpr size_t warm_up_len = 5;
+constexpr size_t shortest_run = 64;
+
+/// What is known of a vector of subcarriers, and their sums for the row under way.
+struct Bins {
+    size_t first;
+    Floats is_active, regularisation;
+    Samples half_sample, channel;
+    Samples sent{}, echo{};
+    Floats power{};
+};
+
+/// Takes successive symbols. Its channel is a normalised LMS filter for each subcarrier.
+class Corrector
+{
+public:
+    Corrector(const FrameSamples& frame, const Remedy& remedy)
+        : frame_(frame), remedy_(remedy), n_(frame.fft_len), below_(frame.active / 2),
+          forward_(planned(n_, Fft::forward)), inverse_(planned(n_, Fft::inverse)), smoother_(n_),
+          x_(n_), y_(n_), even_(n_), odd_(n_), guarded_(n_), polynomial_{remedy.linear}
+    {
+        std::copy_n(remedy.terms, Distortion::amplifier_terms, polynomial_.begin() + 1);
+        // The transforms are unscaled, so a cell has n times the power that the remedy knows.
+        const Sample step = std::polar(1.f, float(M_PI) / float(n_));
+        std::complex<double> half_sample = std::polar(1., -M_PI * double(below_) / double(n_));
+        std::vector<float> is_active(n_), regularisation(n_, 1);
+        for (size_t k = 0; k < frame.active; ++k, half_sample *= step) {
+            const size_t bin = (k + n_ - below_) % n_;
+            x_[bin] = Sample(half_sample), y_[bin] = remedy.response[k], is_active[bin] = 1;
+            regularisation[bin] = (remedy.spectrum[k] + 1e-3f * remedy.power) * float(n_);
+        }
+        for (size_t i = 0; i < n_; i += Samples::size)
+            if (i < frame.active - below_ || i + Samples::size > n_ - below_)
+                bins_.push_back({i, Samples::load(&is_active[i]), Samples::load(&regularisation[i]),
+                                 Samples::load(&x_[i]), Samples::load(&y_[i])});
+    }
+
+    /// Adds symbol m to the row, and returns the energy that the prediction left.
+    float add(size_t m)
+    {
+        const size_t length = n_ + frame_.cp_len;
+        const size_t start = m * length + frame_.cp_len - frame_.advance;
+        transform_sent(frame_.sent + start, frame_.received + start);
+        const Sample* received = without_image(frame_.received + start);
+        const Sample* upcoming = frame_.sent + start + length;
+        if (remedy_.time)
+            return update(transform_without_phase_noise(received, upcoming));
+        (*forward_)(received, y_.data(), upcoming);
+        return update(gain_of_spectrum());
+    }
+
+    void clear_row()
+    {
+        for (Bins& bins : bins_)
+            bins.echo = Samples{}, bins.power = Floats{};
+        phases_ = 0;
+    }
+
+    /// The row has the mean phase of its `count` symbols.
+    void write_row(size_t count, const Sample* correction, float* row)
+    {
+        const Sample scale = std::polar(1 / float(n_), float(phases_ / double(count)));
+        float *const re = reinterpret_cast<float*>(x_.data()), *const im = re + n_;
+        float* const power = reinterpret_cast<float*>(y_.data());
+        for (const Bins& bins : bins_) {
+            const Samples echo = bins.echo * scale;
+            Samples::store(echo.re, re + bins.first), Samples::store(echo.im, im + bins.first);
+            Samples::store(bins.power * (1 / float(n_)), power + bins.first);
+        }
+        const size_t active = frame_.active;
+        const auto write = [&](size_t k, size_t bin, size_t length) {
+            const float* factors = reinterpret_cast<const float*>(correction + k);
+#pragma omp simd
+            for (size_t i = 0; i < length; ++i) {
+                const float a = re[bin + i], b = im[bin + i];
+                row[k + i] = a * factors[2 * i] - b * factors[2 * i + 1];
+                row[active + k + i] = a * factors[2 * i + 1] + b * factors[2 * i];
+                row[2 * active + k + i] = power[bin + i];
+            }
+        };
+        write(0, n_ - below_, below_), write(below_, 0, active - below_);
+    }
+
+private:
+    /// Sets `sent` to what the transmitter made of the symbol.
+    void transform_sent(const Sample* samples, const Sample* upcoming)
+    {
+        (*forward_)(samples, x_.data(), upcoming);
+        if (polynomial_ != Polynomial{})
+            amplify(samples);
+        if (const Sample image = remedy_.terms[Distortion::transmit_image]; image != 0.f) {
+            std::reverse_copy(x_.begin() + 1, x_.end(), y_.begin() + 1), y_[0] = x_[0];
+            for (size_t i = 0; i < n_; i += Samples::size)
+                (Samples::load(&x_[i]) + Samples::load(&y_[i]).conj() * image).store(&x_[i]);
+        }
+        for (Bins& bins : bins_)
+            bins.sent = Samples::load(&x_[bins.first]);
+    }
+
+    /// At twice the rate: the samples themselves, and those that lie halfway between them.
+    void amplify(const Sample* samples)
+    {
+        const float n = float(n_), per_power = n / (remedy_.power * float(frame_.active));
+        Polynomial half = polynomial_;
+        for (Sample& coefficient : half)
+            coefficient /= 2;
+        for (const Bins& bins : bins_)
+            (Samples::load(&x_[bins.first]) * bins.half_sample * (1 / n))
+                .store(&guarded_[bins.first]);
+        (*inverse_)(guarded_.data(), odd_.data());
+        distort(odd_.data(), n_, per_power, half, odd_.data());
+        (*forward_)(odd_.data(), odd_.data());
+        distort(samples, n_, per_power, half, even_.data());
+        (*forward_)(even_.data(), even_.data());
+        for (const Bins& bins : bins_) {
+            const size_t i = bins.first;
+            const Samples odd = Samples::load(&odd_[i]) * bins.half_sample.conj();
+            (Samples::load(&x_[i]) + Samples::load(&even_[i]) + odd).store(&x_[i]);
+        }
+    }
+
+    const Sample* without_image(const Sample* received)
+    {
+        const Sample image = remedy_.terms[Distortion::receive_image];
+        if (image == 0.f)
+            return received;
+        for (size_t i = 0; i < n_; i += Samples::size) {
+            const Samples values = Samples::load(received + i);
+            (values - values.conj() * image).store(&even_[i]);
+        }
+        return even_.data();
+    }
+
+    /// Returns the gain that the predicted channel has in this symbol.
+    Sample transform_without_phase_noise(const Sample* received, const Sample* upcoming)
+    {
+        for (const Bins& bins : bins_)
+            (bins.channel * bins.sent * (1 / float(n_))).store(&guarded_[bins.first]);
+        Sample* const predicted = odd_.data();
+        (*inverse_)(guarded_.data(), predicted, upcoming);
+        Samples products{};
+        Floats weights{};
+        float *const im = smoother_.im.data(), *const all_weights = smoother_.weights.data();
+        for (size_t i = 0, n = n_; i < n; i += Samples::size) {
+            const Samples p = Samples::load(predicted + i);
+            const Samples product = (Samples::load(received + i) - p) * p.conj();
+            Samples::store(product.im, im + i), Samples::store(p.squared(), all_weights + i);
+            products = products + product, weights += p.squared();
+        }
+        const float energy = Samples::total(weights);
+        if (!smoother_.begin(energy, false)) {
+            (*forward_)(received, y_.data());
+            return 1;
+        }
+        const float* phases = smoother_.phases(remedy_.time);
+        Sample* const corrected = y_.data();
+        for (size_t i = 0, n = n_; i < n; i += Samples::size) {
+            const auto [re, turn] = modulation(Samples::load(phases + i));
+            (Samples::load(received + i) - Samples::load(predicted + i) * Samples{re, turn})
+                .store(corrected + i);
+        }
+        (*forward_)(corrected, corrected);
+        return 1.f + products.total() / energy;
+    }
+
+    Sample gain_of_spectrum() const
+    {
+        Samples products{};
+        Floats weights{};
+        for (const Bins& bins : bins_) {
+            const Samples p = bins.channel * bins.sent;
+            products = products + (Samples::load(&y_[bins.first]) - p) * p.conj();
+            weights += p.squared();
+        }
+        const float energy = Samples::total(weights);
+        return energy > 0 ? 1.f + products.total() / energy : 1;
+    }
+
+    float update(Sample gain)
+    {
+        phase_ += remedy_.time ? std::arg(gain) : 0, phases_ += phase_;
+        const Sample back = std::polar(1.f, -float(phase_));
+        const Sample* const spectrum = y_.data();
+        Floats left{};
+        for (Bins& bins : bins_) {
+            const Samples x = bins.sent, y = Samples::load(spectrum + bins.first);
+            const Samples channel = bins.channel * gain;
+            const Samples error = (y - channel * x) * bins.is_active;
+            const Floats power = x.squared();
+            bins.channel = channel + error * x.conj() * (1 / (power + bins.regularisation));
+            bins.echo = bins.echo + y * x.conj() * back, bins.power += power;
+            left += error.squared();
+        }
+        return Samples::total(left) / float(n_);
+    }
+
+    const FrameSamples& frame_;
+    const Remedy& remedy_;
+    const size_t n_, below_;
+    const std::shared_ptr<const Fft> forward_, inverse_;
+    PhaseSmoother smoother_;
+    Aligned<Sample> x_, y_, even_, odd_;
+    Aligned<Sample> guarded_; ///< Its guard band stays 0
+    Aligned<Bins> bins_;
+    Polynomial polynomial_;
+    double phase_ = 0, phases_ = 0; ///< The latest symbol's, and their sum over the row
+};
+
+} // namespace
+
+double apply_remedy(const FrameSamples& frame, const Remedy& remedy, const Sample* correction,
+                    size_t group, float* grid)
+{
+    const size_t rows = frame.count / group;
+    const size_t run_rows = frame.count < 2 * shortest_run ? rows : (rows + 1) / 2;
+    double left[2] = {};
+    share(rows, run_rows, [&](size_t begin, size_t end) {
+        Corrector corrector(frame, remedy);
+        for (size_t m = std::min(begin * group + warm_up_len, frame.count - 1); m > begin * group;)
+            corrector.add(m--);
+        for (size_t row = begin; row < end; ++row) {
+            corrector.clear_row();
+            for (size_t m = row * group; m < (row + 1) * group; ++m)
+                left[begin > 0] += corrector.add(m);
+            corrector.write_row(group, correction, grid + row * EchoGrid::planes * frame.active);
+        }
+    });
+    return (left[0] + left[1]) / double(frame.count * frame.active);
+}
+
+} // namespace gr::isac
