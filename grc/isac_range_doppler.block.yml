@@ -37,6 +37,12 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: live
+  label: Live
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 - id: frames
   label: Frames per map
   dtype: int
@@ -123,7 +129,8 @@ templates:
         clean_up=${clean_up},
         antennas_m=${antennas_m},
         leakage_phases_deg=${leakage_phases_deg},
-        reflector=${reflector})
+        reflector=${reflector},
+        live=${live})
   callbacks:
   - set_filter(${filter})
   - set_regularisation(${regularisation})
@@ -132,6 +139,7 @@ templates:
   - set_clean_up(${clean_up})
   - set_leakage_phases_deg(${leakage_phases_deg})
   - set_reflector(${reflector})
+  - set_live(${live})
   - set_background(${background})
   - set_learn_background(${learn_background})
 
@@ -152,6 +160,7 @@ documentation: |-
       Window: shapes the map along both axes. Auto is Hamming's, weakened along range as far as the power allocation needs. Range and velocity are measured without it.
       Remove: Static echoes removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.
       Clean-up: corrects phase noise, amplifier compression, IQ image, DC and interference, as far as the signal shows any. The CFAR Detector reports what it found.
+      Live: for a radio, which cannot wait. If the computer cannot keep up, frames are skipped, between maps where possible, and the log says what that costs. Leave it off for simulations and recordings.
       Frames per map: more give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
       Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.

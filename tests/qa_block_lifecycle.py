@@ -139,6 +139,7 @@ SETTINGS = {
     "set_regularisation": [1, 0.1],
     "set_window": ["hann", "auto"],
     "set_remove": ["leakage", "static"],
+    "set_live": [True, False],
     "set_clean_up": [False, True],
     "set_background": [np.ones(204), None],
     "set_learn_background": [True, False],

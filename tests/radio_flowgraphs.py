@@ -22,6 +22,8 @@ def open_window(folder, name, modules=(), **parameters):
     script = load(folder, name)
     vars(script).update(modules)
     _KEPT.append(window := getattr(script, name)(**parameters))
+    if "processor" in vars(window) and "real_time" not in parameters.get("address", ""):
+        window.processor.set_live(False)  # the stand-in's clock waits for us
     window.show()
     return window
 

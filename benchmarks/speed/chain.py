@@ -1,11 +1,13 @@
-"""The whole sensing chain on the default waveform: speed, delay and memory."""
+"""The whole sensing chain to tracks, with the X410 preset in a room: speed, delay and memory."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -13,92 +15,94 @@ from gnuradio import blocks, gr, isac
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.base import Block
 
+from .detection import POINTS, REAL
 from .flowgraphs import feeder
 from .race import figure, seconds
 
-HEADER = ["The sensing chain: source, radar, detector", "Measured"]
+HEADER = ["Source, radar, detector and tracker", "Measured"]
 X410_RATES = (30.72, 61.44, 122.88, 245.76, 491.52)
-TARGETS = [(8.4, -14, -42), (23.7, 21, -48), (41.2, -33, -52)]
-# The targets, the frames in a map, and whether they are cleaned up.
-CASES = (3, 1, True), (3, 16, True), (0, 1, False), (3, 1, False), (3, 16, False)
-FRAME_RATE = 25
+DEFAULT, FRAMES = isac.Waveform(), 18
+PAYLOAD = np.random.default_rng(0).bytes(DEFAULT.active_subcarriers * 256 // 4)
+LIVE_S = 5
 
 
 class _stopwatch(Block):
-    """Notes when each map's targets arrive, and how many they are."""
+    """Notes when each map's targets arrive, its first frame, and how many they are."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.arrivals: list[tuple[float, int]] = []
+        self.arrivals: list[tuple[float, int, int]] = []
         self.listen("targets", self._note)
 
     def _note(self, message: Any) -> None:
-        found = pmt.dict_ref(message, pmt.intern("targets"), pmt.PMT_NIL)
-        self.arrivals.append((time.perf_counter(), pmt.length(found)))
+        frame, found = (
+            pmt.dict_ref(message, pmt.intern(k), pmt.PMT_NIL) for k in ("frame", "targets")
+        )
+        self.arrivals.append((time.perf_counter(), pmt.to_long(frame), pmt.length(found)))
 
 
-def _run(
-    frames: int, targets: list, per_map: int = 1, clean_up: bool = True, paced: bool = False
-) -> tuple[float, np.ndarray]:
-    """The seconds taken, and when each map's targets came, counted from the start.
+class _Run(NamedTuple):
+    """`delays_s` run from when each map's last frame was due at the radio to its targets."""
 
-    The source sends one frame over and over, so that its echoes can be made beforehand and played
-    back, as a radio would deliver them: the simulator's own work does not count.
-    """
-    waveform = isac.Waveform()
-    payload = np.random.default_rng(0).bytes(waveform.active_subcarriers * 256 // 4)
+    seconds: float
+    delays_s: np.ndarray
+    health: dict[str, float]
+
+
+@cache
+def _echoes() -> np.ndarray:
+    """The source sends one frame over and over, so its echoes can be made beforehand."""
     graph, sent = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(isac.ofdm_source(waveform, payload=payload, frames=1), sent)
+    graph.connect(isac.ofdm_source(DEFAULT, payload=PAYLOAD, frames=1), sent)
     graph.run()
-    echoes = dsp.Scene(waveform, targets, -10, -40).receive(np.tile(sent.data(), per_map))
+    frames = np.tile(np.array(sent.data(), np.complex64), (FRAMES, 1))
+    return dsp.Scene(DEFAULT, REAL, impairments="x410").receive_frames(frames)
 
-    graph, stopwatch = gr.top_block(), _stopwatch()
-    radar = isac.range_doppler(waveform, frames=per_map, clean_up=clean_up)
-    detector = isac.cfar_detector()
-    graph.connect(isac.ofdm_source(waveform, payload=payload, frames=frames), radar, detector)
-    rate = FRAME_RATE * waveform.frame_len if paced else None
-    radio = feeder(echoes.reshape(per_map, -1), frames, rate)
+
+def _run(frames: int, per_map: int, clean_up: bool = True, rate: float | None = None) -> _Run:
+    """A radio's driver is stood in for by a copy of the echoes, at `rate` or at once."""
+    waveform = replace(DEFAULT, sample_rate=rate or DEFAULT.sample_rate)
+    graph, stopwatch, tracker = gr.top_block(), _stopwatch(), isac.tracker()
+    radar = isac.range_doppler(waveform, frames=per_map, clean_up=clean_up, live=bool(rate))
+    detector, radio = isac.cfar_detector(), feeder(_echoes(), frames, rate)
+    graph.connect(isac.ofdm_source(waveform, payload=PAYLOAD, frames=frames), radar, detector)
     graph.connect(radio, (radar, 1))
-    graph.msg_connect(detector, "targets", stopwatch, "targets")
+    for listener in stopwatch, tracker:
+        graph.msg_connect(detector, "targets", listener, "targets")
     elapsed = seconds(graph.run)
-    times, counts = np.transpose(stopwatch.arrivals)
-    if len(counts) != frames // per_map or np.median(counts) != len(targets):
+    times, firsts, counts = np.transpose(stopwatch.arrivals)
+    if not rate and (len(counts) != frames // per_map or np.median(counts) < len(POINTS)):
         raise RuntimeError("the chain missed maps or targets")
-    return elapsed, times - radio.started
+    due = radio.started + (firsts + per_map) / waveform.frame_rate
+    return _Run(elapsed, times - due, radar.health())
 
 
-def _speed(targets: list, per_map: int = 1, clean_up: bool = True) -> float:
-    frames = 160 if clean_up else 320
-    return frames * isac.Waveform().frame_len / _run(frames, targets, per_map, clean_up)[0] / 1e6
-
-
-def _delays_ms() -> np.ndarray:
-    """From the arrival of each frame to its targets."""
-    times = _run(200, TARGETS, paced=True)[1]
-    return 1e3 * (times - np.arange(1, len(times) + 1) / FRAME_RATE)
+def _speed(per_map: int, clean_up: bool = True) -> float:
+    frames = FRAMES * (50 if per_map > 1 else 10)
+    return frames * DEFAULT.frame_len / _run(frames, per_map, clean_up).seconds / 1e6
 
 
 def _peak_memory_mb() -> float:
-    _speed(TARGETS)
+    _speed(FRAMES)
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
-def _in_new_process(measure: Callable[[], float]) -> float:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measure).result()
-
-
 def rows(turns: int) -> Iterator[list[str]]:
-    for count, per_map, clean_up in CASES:
-        speeds = [_speed(TARGETS[:count], per_map, clean_up) for _ in range(turns)]
+    for per_map, clean_up in (FRAMES, True), (1, True), (FRAMES, False):
+        speeds = [_speed(per_map, clean_up) for _ in range(turns)]
         held = max((rate for rate in X410_RATES if rate <= min(speeds)), default="none")
-        scene = f"{count} targets, {per_map} frame{'s' * (per_map != 1)} a map"
         speed = f"{figure(np.median(speeds))} MS/s, at least {figure(min(speeds))}"
         yield [
-            f"Speed: {scene}{', no clean-up' * (not clean_up)}",
+            f"{per_map} frame{'s' * (per_map != 1)} a map{', no clean-up' * (not clean_up)}",
             f"{speed}; highest X410 rate held: {held}",
         ]
-    delays = _delays_ms()
-    delay = f"{np.median(delays):.0f} ms, at most {delays.max():.0f}"
-    yield [f"Delay: 3 targets, {FRAME_RATE} frames a second", delay]
-    yield ["Peak memory of the process", f"{_in_new_process(_peak_memory_mb):.0f} MB"]
+    for rate in X410_RATES[2:]:
+        run = _run(round(LIVE_S * rate * 1e6 / DEFAULT.frame_len), FRAMES, rate=rate * 1e6)
+        typical, worst = 1e3 * np.quantile(run.delays_s, [0.5, 1])
+        yield [
+            f"Live at {rate} MS/s, {FRAMES} frames a map",
+            f"{len(run.delays_s) / LIVE_S:.0f} maps a second, delayed by {typical:.0f} ms and at "
+            f"most {worst:.0f}; {run.health['snr_loss_db']:.1f} dB skipped",
+        ]
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        yield ["Peak memory of the process", f"{pool.submit(_peak_memory_mb).result():.0f} MB"]

@@ -38,8 +38,11 @@ class feeder(Block):
         count = min(len(outputs[0]) // length, self._count - self._sent)
         self.started = self.started or time.perf_counter()
         if self._sample_rate:
-            count, due = min(count, 1), (self._sent + 1) * length / self._sample_rate
-            time.sleep(max(self.started + due - time.perf_counter(), 0))
+            period = length / self._sample_rate
+            time.sleep(max(self.started + (self._sent + 1) * period - time.perf_counter(), 0))
+            count = min(
+                count, max(int((time.perf_counter() - self.started) / period) - self._sent, 1)
+            )
         for start in range(0, count * length, length):
             offset, size = self.nitems_written(0) + start, self.max_output_buffer(0)
             if len(self._frames) > 1 or offset < size or size % length:

@@ -37,23 +37,16 @@ struct Strip {
     }
 };
 
+/// Adds a row to the three planes of `sums`.
 template <bool reciprocal>
-void sum_strip(const EchoGrid& grid, const float* weights, float regularisation, size_t k, size_t n,
-               Sample* z_sums, float* __restrict p_sums)
+void add_row(const float* row, size_t n, float weight, float regularisation, float* __restrict sums)
 {
-    Strip z;
-    for (size_t m = 0; m < grid.rows; ++m) {
-        const float *re = grid.row(m) + k, *im = re + grid.active, *power = im + grid.active;
-        const float weight = weights[m];
 #pragma omp simd
-        for (size_t i = 0; i < n; ++i) {
-            const float w =
-                reciprocal ? weight * regularisation / (regularisation + power[i]) : weight;
-            z.re[i] += re[i] * w, z.im[i] += im[i] * w, p_sums[i] += power[i] * w;
-        }
+    for (size_t i = 0; i < n; ++i) {
+        const float power = row[2 * n + i];
+        const float w = reciprocal ? weight * regularisation / (regularisation + power) : weight;
+        sums[i] += row[i] * w, sums[n + i] += row[n + i] * w, sums[2 * n + i] += power * w;
     }
-    for (size_t i = 0; i < n; ++i)
-        z_sums[i] = {z.re[i], z.im[i]};
 }
 
 /// A reflection's phasors in the current row, and what takes them to the next.
@@ -114,14 +107,13 @@ Reflection reflection(std::complex<double> amplitude, const Position& position, 
 
 void sum_rows(const EchoGrid& grid, const float* weights, float regularisation, Sample* z, float* p)
 {
-    std::fill_n(p, grid.active, 0);
-    for (size_t k = 0; k < grid.active; k += strip) {
-        const size_t n = std::min(strip, grid.active - k);
-        if (regularisation)
-            sum_strip<true>(grid, weights, regularisation, k, n, z + k, p + k);
-        else
-            sum_strip<false>(grid, weights, regularisation, k, n, z + k, p + k);
-    }
+    const size_t n = grid.active;
+    Aligned<float> sums(EchoGrid::planes * n);
+    const auto add = regularisation ? add_row<true> : add_row<false>;
+    for (size_t m = 0; m < grid.rows; ++m)
+        add(grid.row(m), n, weights[m], regularisation, sums.data());
+    for (size_t k = 0; k < n; ++k)
+        z[k] = {sums[k], sums[n + k]}, p[k] = sums[2 * n + k];
 }
 
 void static_response(const EchoGrid& grid, const float* weights, float regularisation,

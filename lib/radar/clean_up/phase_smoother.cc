@@ -10,6 +10,8 @@ namespace
 {
 
 constexpr size_t shortest_block = 2, longest_block = 32;
+/// Steps of the smoother between two divisions. More could overflow.
+constexpr size_t run = 8;
 
 void sum_pairs(const float* __restrict values, size_t pairs, float* __restrict sums)
 {
@@ -98,14 +100,25 @@ void PhaseSmoother::smooth(const Aligned<float>& measured, double time)
 {
     const double penalty = unweighted_ / double(blocks_) * std::pow(time / double(block_), 2);
     const float scale = float(1 / penalty);
-    float carried = 0, known = 0; // the information and its product with the phase, so far
-    for (size_t i = 0; i < blocks_; ++i) {
-        carried += weights[i] * reliability_ * scale, known += measured[i] * scale;
-        pivots_[i] = 1 / (carried + (i + 1 < blocks_));
-        carried *= pivots_[i], known *= pivots_[i], phases_[i] = known;
+    const float weight = reliability_ * scale;
+    float *const pivots = pivots_.data(), *const phases = phases_.data();
+    // The information so far, and its product with the phase. Both are over `divisor`, which keeps
+    // the slow division out of the recursion.
+    float carried = 0, known = 0;
+    for (size_t first = 0; first + 1 < blocks_; first += run) {
+        float divisor = 1, inverse = 1;
+        for (size_t i = first; i < std::min(first + run, blocks_ - 1); ++i) {
+            const float added = weights[i] * weight, next = divisor * (1 + added) + carried;
+            carried += added * divisor, known += measured[i] * scale * divisor;
+            inverse = 1 / next, pivots[i] = divisor * inverse, phases[i] = known * inverse;
+            divisor = next;
+        }
+        carried *= inverse, known *= inverse;
     }
-    for (size_t i = blocks_ - 1; i--;)
-        phases_[i] += pivots_[i] * phases_[i + 1];
+    size_t i = blocks_ - 1;
+    float phase = phases[i] = (known + measured[i] * scale) / (carried + weights[i] * weight);
+    while (i--)
+        phases[i] = phase = phases[i] + pivots[i] * phase;
 }
 
 } // namespace gr::isac

@@ -2,6 +2,7 @@
 
 #include "phase_smoother.h"
 #include "polynomial.h"
+#include "vector_ops.h"
 
 #include <gnuradio/isac/parallel.h>
 
@@ -16,11 +17,43 @@ namespace
 constexpr size_t warm_up_len = 5;
 constexpr size_t shortest_run = 64;
 
+/// The outer taps of an equiripple half-band filter, which errs by 1% over 80% of the band.
+constexpr std::array half_band{0.63001f, -0.19293f, 0.09722f, -0.05256f, 0.02723f, -0.01439f};
+constexpr size_t margin = 8;
+
+/// Calls use(i, value) for each part of the samples that lie halfway between x[k] and x[k + 1].
+template <class Use>
+void halfway(const Sample* x, size_t n, Use use)
+{
+    const float* const parts = parts_of(x);
+#pragma omp simd
+    for (size_t i = 0; i < 2 * n; ++i) {
+        float sum = 0;
+        ISAC_UNROLL
+        for (size_t k = 0; k < half_band.size(); ++k)
+            sum += half_band[k] * (parts[i - 2 * k] + parts[i + 2 * k + 2]);
+        use(i, sum);
+    }
+}
+
+/// Continues a cyclic array into the margins on either side.
+void wrap(Sample* x, size_t n)
+{
+    std::copy_n(x + n - margin, margin, x - margin), std::copy_n(x, margin, x + n);
+}
+
+/// `out` may be `x`.
+void add_image(const Sample* x, size_t n, Sample gain, Sample* out)
+{
+    for (size_t i = 0; i < n; i += Samples::size)
+        (Samples::load(x + i) + Samples::load(x + i).conj() * gain).store(out + i);
+}
+
 /// What is known of a vector of subcarriers, and their sums for the row under way.
 struct Bins {
     size_t first;
     Floats is_active, regularisation;
-    Samples half_sample, channel;
+    Samples channel;
     Samples sent{}, echo{};
     Floats power{};
 };
@@ -32,22 +65,21 @@ public:
     Corrector(const FrameSamples& frame, const Remedy& remedy)
         : frame_(frame), remedy_(remedy), n_(frame.fft_len), below_(frame.active / 2),
           forward_(planned(n_, Fft::forward)), inverse_(planned(n_, Fft::inverse)), smoother_(n_),
-          x_(n_), y_(n_), even_(n_), odd_(n_), guarded_(n_), polynomial_{remedy.linear}
+          x_(n_), y_(n_), even_(n_ + 2 * margin), odd_(even_.size()), guarded_(n_),
+          polynomial_{remedy.linear}
     {
         std::copy_n(remedy.terms, Distortion::amplifier_terms, polynomial_.begin() + 1);
         // The transforms are unscaled, so a cell has n times the power that the remedy knows.
-        const Sample step = std::polar(1.f, float(M_PI) / float(n_));
-        std::complex<double> half_sample = std::polar(1., -M_PI * double(below_) / double(n_));
         std::vector<float> is_active(n_), regularisation(n_, 1);
-        for (size_t k = 0; k < frame.active; ++k, half_sample *= step) {
+        for (size_t k = 0; k < frame.active; ++k) {
             const size_t bin = (k + n_ - below_) % n_;
-            x_[bin] = Sample(half_sample), y_[bin] = remedy.response[k], is_active[bin] = 1;
+            y_[bin] = remedy.response[k], is_active[bin] = 1;
             regularisation[bin] = (remedy.spectrum[k] + 1e-3f * remedy.power) * float(n_);
         }
         for (size_t i = 0; i < n_; i += Samples::size)
             if (i < frame.active - below_ || i + Samples::size > n_ - below_)
                 bins_.push_back({i, Samples::load(&is_active[i]), Samples::load(&regularisation[i]),
-                                 Samples::load(&x_[i]), Samples::load(&y_[i])});
+                                 Samples::load(&y_[i])});
     }
 
     /// Adds symbol m to the row, and returns the energy that the prediction left.
@@ -56,7 +88,9 @@ public:
         const size_t length = n_ + frame_.cp_len;
         const size_t start = m * length + frame_.cp_len - frame_.advance;
         transform_sent(frame_.sent + start, frame_.received + start);
-        const Sample* received = without_image(frame_.received + start);
+        const Sample* received = frame_.received + start;
+        if (const Sample image = remedy_.terms[Distortion::receive_image]; image != 0.f)
+            add_image(received, n_, -image, even_.data()), received = even_.data();
         const Sample* upcoming = frame_.sent + start + length;
         if (remedy_.time)
             return update(transform_without_phase_noise(received, upcoming));
@@ -100,50 +134,32 @@ private:
     /// Sets `sent` to what the transmitter made of the symbol.
     void transform_sent(const Sample* samples, const Sample* upcoming)
     {
-        (*forward_)(samples, x_.data(), upcoming);
         if (polynomial_ != Polynomial{})
-            amplify(samples);
-        if (const Sample image = remedy_.terms[Distortion::transmit_image]; image != 0.f) {
-            std::reverse_copy(x_.begin() + 1, x_.end(), y_.begin() + 1), y_[0] = x_[0];
-            for (size_t i = 0; i < n_; i += Samples::size)
-                (Samples::load(&x_[i]) + Samples::load(&y_[i]).conj() * image).store(&x_[i]);
-        }
+            samples = amplified(samples);
+        if (const Sample image = remedy_.terms[Distortion::transmit_image]; image != 0.f)
+            add_image(samples, n_, image, x_.data()), samples = x_.data();
+        (*forward_)(samples, x_.data(), upcoming);
         for (Bins& bins : bins_)
             bins.sent = Samples::load(&x_[bins.first]);
     }
 
-    /// At twice the rate: the samples themselves, and those that lie halfway between them.
-    void amplify(const Sample* samples)
+    /// At twice the rate, so that what spreads out of the band does not fold back into it.
+    const Sample* amplified(const Sample* samples)
     {
-        const float n = float(n_), per_power = n / (remedy_.power * float(frame_.active));
+        const float per_power = float(n_) / (remedy_.power * float(frame_.active));
         Polynomial half = polynomial_;
         for (Sample& coefficient : half)
             coefficient /= 2;
-        for (const Bins& bins : bins_)
-            (Samples::load(&x_[bins.first]) * bins.half_sample * (1 / n))
-                .store(&guarded_[bins.first]);
-        (*inverse_)(guarded_.data(), odd_.data());
-        distort(odd_.data(), n_, per_power, half, odd_.data());
-        (*forward_)(odd_.data(), odd_.data());
-        distort(samples, n_, per_power, half, even_.data());
-        (*forward_)(even_.data(), even_.data());
-        for (const Bins& bins : bins_) {
-            const size_t i = bins.first;
-            const Samples odd = Samples::load(&odd_[i]) * bins.half_sample.conj();
-            (Samples::load(&x_[i]) + Samples::load(&even_[i]) + odd).store(&x_[i]);
-        }
-    }
-
-    const Sample* without_image(const Sample* received)
-    {
-        const Sample image = remedy_.terms[Distortion::receive_image];
-        if (image == 0.f)
-            return received;
-        for (size_t i = 0; i < n_; i += Samples::size) {
-            const Samples values = Samples::load(received + i);
-            (values - values.conj() * image).store(&even_[i]);
-        }
-        return even_.data();
+        Sample *const even = even_.data() + margin, *const odd = odd_.data() + margin;
+        float *const even_parts = reinterpret_cast<float*>(even), *const odd_parts =
+                                                                      reinterpret_cast<float*>(odd);
+        std::copy_n(samples, n_, even), wrap(even, n_);
+        halfway(even, n_, [=](size_t i, float value) { odd_parts[i] = value; });
+        distort(odd, n_, per_power, half, odd), wrap(odd, n_);
+        half[0] += 1;
+        distort(even, n_, per_power, half, even);
+        halfway(odd - 1, n_, [=](size_t i, float value) { even_parts[i] += value; });
+        return even;
     }
 
     /// Returns the gain that the predicted channel has in this symbol.
@@ -174,7 +190,7 @@ private:
             (Samples::load(received + i) - Samples::load(predicted + i) * Samples{re, turn})
                 .store(corrected + i);
         }
-        (*forward_)(corrected, corrected);
+        (*forward_)(corrected, corrected, upcoming);
         return 1.f + products.total() / energy;
     }
 

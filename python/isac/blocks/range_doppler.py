@@ -14,12 +14,17 @@ from ..dsp.radar.integrator import Integrator
 from ..dsp.radar.measurement import measurement_len
 from ..dsp.radar.processing import Processing
 from ..dsp.radar.results import Limits
+from ..dsp.units import to_db
 from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
 from .frame_finder import FRAME_KEY
 from .frames import CORRECTION_KEY, FrameReader
+from .load_shedder import LoadShedder
 from .maps import MAP_KEY, describe
 from .messages import vector_of
+
+# The least time between two warnings of skipped frames. It grows as the run goes on.
+_WARNING_INTERVAL_S = 5
 
 
 class range_doppler(FrameReader):
@@ -38,6 +43,8 @@ class range_doppler(FrameReader):
         learn_background: Take the scene to be empty, and average it into the background.
         reflector: The (range_m, azimuth_deg) of a fixed reflector. The next map then calibrates the
             antennas on it, and logs the `leakage_phases_deg` that hold from there on.
+        live: For a radio, which cannot wait: skip frames rather than fall behind. The log and
+            `health` say what that costs.
 
     The other arguments are those of `dsp.radar.Processing`.
     """
@@ -60,6 +67,7 @@ class range_doppler(FrameReader):
         antennas_m: Sequence[float] = (),
         leakage_phases_deg: Sequence[float] = (),
         reflector: Sequence[float] | None = None,
+        live: bool = False,
     ) -> None:
         processing = Processing(
             waveform,
@@ -84,8 +92,13 @@ class range_doppler(FrameReader):
         queued = max(
             4, round(min(MAX_QUEUED_S * waveform.frame_rate, 4 * CHUNK_LEN / waveform.frame_len))
         )
+        maps = max(4, min(queued, 12 * CHUNK_LEN // self._map_len))
+        self.set_live(live)
+        self._shedder, self._next_warning = LoadShedder(processing), 0.0
+        if live:  # maps that wait for the detector would be a delay too
+            queued, maps = self._shedder.capacity, 3
         self.reserve_input(queued * waveform.frame_len)
-        self.reserve_output(max(4, min(queued, 12 * CHUNK_LEN // self._map_len)) * self._map_len)
+        self.reserve_output(maps * self._map_len)
         self._integrator = Integrator(processing)
         self._integrator.set_background(background)
         self._is_learning = bool(learn_background)
@@ -106,6 +119,16 @@ class range_doppler(FrameReader):
     def leakage_phases_deg(self) -> Sequence[float]:
         """Those that were set, or calibrated on the reflector."""
         return self._integrator.processing.leakage_phases_deg
+
+    def health(self) -> dict[str, float]:
+        """The frames used and skipped, and the SNR that skipping costs a target over that time."""
+        used, skipped = self._shedder.used, self._shedder.skipped
+        loss_db = float(to_db(1 + skipped / max(used, 1)))
+        return {"frames": used, "frames_skipped": skipped, "snr_loss_db": loss_db}
+
+    def set_live(self, live: bool) -> None:
+        """The buffers keep the sizes that the constructor chose."""
+        self._is_live = bool(checks.choice("live", live, [False, True]))
 
     def set_leakage_phases_deg(self, leakage_phases_deg: Sequence[float]) -> None:
         self._change(leakage_phases_deg=leakage_phases_deg)
@@ -153,6 +176,7 @@ class range_doppler(FrameReader):
         with self._changing:
             self._integrator.flush()
             self._integrator.set_correction(None)
+        self._shedder, self._next_warning = LoadShedder(self._integrator.processing), 0
 
     def start(self) -> bool:
         self._corrections, self._tags_read, self._last_correction = [], 0, pmt.PMT_NIL
@@ -168,7 +192,31 @@ class range_doppler(FrameReader):
                 self._last_correction = value
         self._tags_read = max(self._tags_read, first + length)
         self._check_step(length)
+        if self._is_live and (taken := self._keep_up(inputs[0][:length])):
+            if taken.start:
+                self.consume_each(taken.start)
+                return 0
+            inputs = [x[: taken.stop] for x in inputs]
         return super().process(inputs, outputs)
+
+    def _keep_up(self, x: np.ndarray) -> range:
+        """The samples to take now. They start at 0 unless frames are skipped."""
+        whole = [each for each in self.frame_starts(x) if each[0] + self._frame_len <= len(x)]
+        if not whole:
+            return range(0)
+        chosen = self._shedder.choose([number for _, number in whole])
+        health, rate = self.health(), self._integrator.processing.waveform.frame_rate
+        if (
+            chosen.start
+            and (seen := health["frames"] + health["frames_skipped"]) > self._next_warning
+        ):
+            self._next_warning = seen + max(_WARNING_INTERVAL_S * rate, seen)
+            self.logger.warn(
+                f"cannot keep up, and has skipped {health['frames_skipped'] / seen:.0%} of the "
+                f"frames. Over time that costs {health['snr_loss_db']:.1f} dB of SNR"
+            )
+        start = whole[chosen.start][0] if chosen.start else 0
+        return range(start, whole[chosen.stop - 1][0] + self._frame_len)
 
     def _check_step(self, length: int) -> None:
         """By the first few tags of each call, since short frames have thousands."""
@@ -183,6 +231,7 @@ class range_doppler(FrameReader):
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
         sent, *received = frames
         written = done = 0
+        self._shedder.take(index, len(sent))
         with self._changing:
             while done < len(sent):
                 start = self.position + self.first_at + done * self._frame_len

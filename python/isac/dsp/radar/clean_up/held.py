@@ -71,9 +71,7 @@ class HeldRemedy:
         )
         noise, cells = cleaned.levels.noise, sent.size // waveform.symbol_len * len(factors)
         most = min(_MOST_OVER_NOISE * noise, self._least * (_MOST_RISE + 6 / math.sqrt(cells)))
-        import os
 
-        os.environ.get("DBG") and print(round(left / noise, 3), cleaned.smoothing_time, end="; ")
         if noise < left < most:
             self._least, self._pause = min(self._least, left), 0
             return replace(cleaned.levels)
