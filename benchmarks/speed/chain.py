@@ -60,7 +60,7 @@ def _echoes() -> np.ndarray:
 
 
 def _run(frames: int, per_map: int, clean_up: bool = True, rate: float | None = None) -> _Run:
-    """A radio's driver is stood in for by a copy of the echoes, at `rate` or at once."""
+    """The echoes come at `rate`, or at once. Neither the simulator nor a radio's driver counts."""
     waveform = replace(DEFAULT, sample_rate=rate or DEFAULT.sample_rate)
     graph, stopwatch, tracker = gr.top_block(), _stopwatch(), isac.tracker()
     radar = isac.range_doppler(waveform, frames=per_map, clean_up=clean_up, live=bool(rate))

@@ -14,6 +14,7 @@ from .race import Runner, seconds
 
 LENGTH_TAG = "packet_len"
 BUFFER_BYTES = 2**21
+LIVE_BUFFER_BYTES = 2**28  # the most that a live radar asks for
 
 # Connects what is to be measured, for that many frames, and returns its last block.
 Builder = Callable[[gr.top_block, int], Any]
@@ -22,7 +23,7 @@ Builder = Callable[[gr.top_block, int], Any]
 class feeder(Block):
     """Sends `count` frames, from the rows of `frames` in turn, with a frame and a length tag.
 
-    A single frame is written only until it fills the buffer, so that feeding costs next to nothing.
+    The frames are written only until they fill the buffer, so that feeding costs next to nothing.
     With a `sample_rate`, each frame waits until a radio that began at `started` would have it all.
     """
 
@@ -31,7 +32,9 @@ class feeder(Block):
         self._frames, self._count, self._sent = frames, count, 0
         self._sample_rate, self.started = sample_rate, 0.0
         self.set_output_multiple(frames.shape[1])
-        self.reserve_output(max(4, 10 * BUFFER_BYTES // frames[0].nbytes) * frames.shape[1])
+        wanted = LIVE_BUFFER_BYTES if sample_rate else 10 * BUFFER_BYTES
+        rounds = max(-(-4 // len(frames)), -(-wanted // frames.nbytes))
+        self.reserve_output(rounds * len(frames) * frames.shape[1])
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         length = self._frames.shape[1]
@@ -45,7 +48,7 @@ class feeder(Block):
             )
         for start in range(0, count * length, length):
             offset, size = self.nitems_written(0) + start, self.max_output_buffer(0)
-            if len(self._frames) > 1 or offset < size or size % length:
+            if offset < size or size % (len(self._frames) * length):
                 outputs[0][start : start + length] = self._frames[self._sent % len(self._frames)]
             tag_frame(self, 0, start, self._sent)
             self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(length))

@@ -239,24 +239,29 @@ private:
 
 } // namespace
 
-double apply_remedy(const FrameSamples& frame, const Remedy& remedy, const Sample* correction,
-                    size_t group, float* grid)
+std::vector<double> apply_remedy(const FrameSamples& samples, const Remedy& remedy,
+                                 const Sample* correction, size_t group, float* grid)
 {
-    const size_t rows = frame.count / group;
-    const size_t run_rows = frame.count < 2 * shortest_run ? rows : (rows + 1) / 2;
-    double left[2] = {};
-    share(rows, run_rows, [&](size_t begin, size_t end) {
-        Corrector corrector(frame, remedy);
-        for (size_t m = std::min(begin * group + warm_up_len, frame.count - 1); m > begin * group;)
+    const size_t rows = samples.count / group, row_len = EchoGrid::planes * samples.active;
+    const size_t runs = rows > 1 && samples.count >= 2 * shortest_run ? 2 : 1; // in a frame
+    std::vector<double> energies(samples.frames * runs), powers(samples.frames);
+    share(energies.size(), 1, [&](size_t run, size_t) {
+        const size_t begin = run * rows / runs, end = (run + 1) * rows / runs;
+        Corrector corrector(samples, remedy);
+        for (size_t m = std::min(begin * group + warm_up_len, end * group - 1); m > begin * group;)
             corrector.add(m--);
+        double energy = 0;
         for (size_t row = begin; row < end; ++row) {
             corrector.clear_row();
             for (size_t m = row * group; m < (row + 1) * group; ++m)
-                left[begin > 0] += corrector.add(m);
-            corrector.write_row(group, correction, grid + row * EchoGrid::planes * frame.active);
+                energy += corrector.add(m);
+            corrector.write_row(group, correction, grid + row * row_len);
         }
+        energies[run] = energy;
     });
-    return (left[0] + left[1]) / double(frame.count * frame.active);
+    for (size_t run = 0; run < energies.size(); ++run)
+        powers[run / runs] += energies[run] / double(samples.count * samples.active);
+    return powers;
 }
 
 } // namespace gr::isac

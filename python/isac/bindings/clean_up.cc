@@ -138,13 +138,14 @@ void into_grid(const py::object& frame, const Array<Sample>& correction,
                 group_for(symbols.count, symbols.active, grid), grid.mutable_data());
 }
 
-double remedied(const Array<Sample>& sent, const Array<Sample>& received, size_t fft_len,
-                size_t advance, const Array<Sample>& response, const Array<float>& spectrum,
-                float power, const Array<Sample>& terms, Sample linear, double time,
-                const Array<Sample>& correction, Array<float>& grid)
+/// The samples are [frame, symbol, sample].
+auto remedied(const Array<Sample>& sent, const Array<Sample>& received, size_t fft_len,
+              size_t advance, const Array<Sample>& response, const Array<float>& spectrum,
+              float power, const Array<Sample>& terms, Sample linear, double time,
+              const Array<Sample>& correction, Array<float>& grid)
 {
-    const size_t active = response.size(), symbol_len = sent.shape(1);
-    const size_t count = count_rows(sent, symbol_len, "sent");
+    const size_t frames = sent.shape(0), count = sent.shape(1), symbol_len = sent.shape(2);
+    const size_t active = response.size();
     if (!active || fft_len < active || fft_len % FrameSamples::fft_len_step ||
         fft_len + advance > symbol_len)
         throw py::value_error("the subcarriers or the window do not fit the symbols");
@@ -152,11 +153,14 @@ double remedied(const Array<Sample>& sent, const Array<Sample>& received, size_t
     require_size(spectrum, active, "spectrum");
     require_size(terms, Distortion::terms, "terms");
     require_size(correction, active, "correction");
-    const FrameSamples frame{count,   active,      fft_len,        symbol_len - fft_len,
-                             advance, sent.data(), received.data()};
+    const size_t group = group_for(frames * count, active, grid);
+    if (count % group)
+        throw py::value_error("a row of the grid must lie within a frame");
+    const FrameSamples samples{frames,  count,       active,         fft_len, symbol_len - fft_len,
+                               advance, sent.data(), received.data()};
     const Remedy remedy{response.data(), spectrum.data(), power, terms.data(), linear, time};
-    return without_gil(apply_remedy, frame, remedy, correction.data(),
-                       group_for(count, active, grid), grid.mutable_data());
+    return without_gil(apply_remedy, samples, remedy, correction.data(), group,
+                       grid.mutable_data());
 }
 
 } // namespace

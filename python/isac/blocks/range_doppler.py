@@ -97,6 +97,7 @@ class range_doppler(FrameReader):
         self._shedder, self._next_warning = LoadShedder(processing), 0.0
         if live:  # maps that wait for the detector would be a delay too
             queued, maps = self._shedder.capacity, 3
+        self._step_len = (queued + 1) // 2 * waveform.period_len
         self.reserve_input(queued * waveform.frame_len)
         self.reserve_output(maps * self._map_len)
         self._integrator = Integrator(processing)
@@ -196,8 +197,9 @@ class range_doppler(FrameReader):
             if taken.start:
                 self.consume_each(taken.start)
                 return 0
-            inputs = [x[: taken.stop] for x in inputs]
-        return super().process(inputs, outputs)
+            length = taken.stop
+        # With half a buffer at a time, the blocks that fill it need not wait.
+        return super().process([x[: min(length, self._step_len)] for x in inputs], outputs)
 
     def _keep_up(self, x: np.ndarray) -> range:
         """The samples to take now. They start at 0 unless frames are skipped."""

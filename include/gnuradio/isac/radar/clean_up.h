@@ -94,11 +94,11 @@ struct Remedy {
     double time; ///< As for remove_phase_noise; 0 if there is none
 };
 
-/// A frame's samples. Each FFT window starts `advance` samples before its prefix ends.
+/// Frames of `count` symbols each. An FFT window starts `advance` samples before its prefix ends.
 struct FrameSamples {
     static constexpr size_t fft_len_step = 16;
 
-    size_t count, active, fft_len, cp_len, advance;
+    size_t frames, count, active, fft_len, cp_len, advance;
     const Sample *sent, *received;
 };
 
@@ -106,9 +106,10 @@ struct FrameSamples {
 /// rest is as for form_grid. `fft_len` must be a multiple of the step.
 ///
 /// In place of a fit to the whole frame, the channel is tracked from symbol to symbol. Returns the
-/// mean power that its prediction leaves in a cell, which shows whether the remedy still holds.
-double apply_remedy(const FrameSamples& frame, const Remedy& remedy, const Sample* correction,
-                    size_t group, float* grid);
+/// mean power that its prediction leaves in a cell of each frame, which shows whether the remedy
+/// still holds.
+std::vector<double> apply_remedy(const FrameSamples& samples, const Remedy& remedy,
+                                 const Sample* correction, size_t group, float* grid);
 
 /// A grid's static channel in two parts, and the gain that their sum has in each row.
 struct StaticParts {

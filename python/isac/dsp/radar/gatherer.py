@@ -80,10 +80,9 @@ class Gatherer:
     def add(self, index: int, sent: np.ndarray, received: Sequence[np.ndarray]) -> None:
         """Takes frames [count, frame_len] of a map of several, from its frame `index` on."""
         if not self._batch.size:
-            for k in range(len(sent)):
-                grids = list(self._grids[:, index + k])
-                self._note([index + k], self.correlate(sent[k], [y[k] for y in received], grids))
-                self._present[index + k] = all(map(is_usable, grids))
+            done = 0
+            while done < len(sent):
+                done += self._add_long(index + done, sent[done:], [y[done:] for y in received])
             return
         streams = [sent, *received]
         energies = np.array([np.einsum("ij,ij->i", x.view("f4"), x.view("f4")) for x in streams])
@@ -106,6 +105,21 @@ class Gatherer:
         if self._grids.size:
             self._grids[:, ~present] = 0
         return self._grids, present, found
+
+    def _add_long(self, index: int, sent: np.ndarray, received: Sequence[np.ndarray]) -> int:
+        """Returns how many frames it took. Several at once keep two threads busy."""
+        grids, count = self._grids[:, index : index + len(sent)], 0
+        if self.processing.clean_up and len(received) == 1:
+            held = self._clean_up.remedies[0].apply(sent, received[0], self._correction, grids[0])
+            self._found[0] += [([index + k], levels) for k, levels in enumerate(held)]
+            self._present[index : index + len(held)], count = True, len(held)
+        if not count:
+            count = 1 if self.processing.clean_up else len(sent)
+            rows = [grid[:count].reshape(-1, *self.shape[1:]) for grid in grids]
+            self._note([index], self.correlate(sent[:count], [y[:count] for y in received], rows))
+            for k in range(count):
+                self._present[index + k] = all(map(is_usable, grids[:, k]))
+        return count
 
     def _clear(self) -> None:
         self._present = np.zeros(self.processing.frames, bool)

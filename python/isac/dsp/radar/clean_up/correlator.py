@@ -17,7 +17,8 @@ from .symbols import Symbols
 class CleaningCorrelator:
     """Its FFT windows start `advance` samples inside the prefix. It takes up to `frames`.
 
-    While an antenna's faults are steady, the remedy that one frame showed serves those that follow.
+    Attributes:
+        remedies: Each antenna's. While its faults are steady, one frame's serves those that follow.
     """
 
     def __init__(self, waveform: Waveform, advance: int, frames: int) -> None:
@@ -27,7 +28,7 @@ class CleaningCorrelator:
         self._unitary = np.full(waveform.fft_len, waveform.fft_len**-0.5, np.complex64)
         shape = frames * waveform.symbols_per_frame, waveform.active_subcarriers
         self._buffers = np.empty((3, *shape), np.complex64)
-        self._remedies = defaultdict[int, HeldRemedy](lambda: HeldRemedy(waveform, advance))
+        self.remedies = defaultdict[int, HeldRemedy](lambda: HeldRemedy(waveform, advance))
 
     def correlate(
         self,
@@ -38,8 +39,9 @@ class CleaningCorrelator:
         antenna: int,
     ) -> Levels | None:
         """Writes `rows`, and returns what it found; None if the frame is too small, or unusable."""
-        waveform, remedy = self._waveform, self._remedies[antenna]
-        if levels := remedy.apply(sent, received, correction, rows):
+        waveform, remedy = self._waveform, self.remedies[antenna]
+        as_one = sent.reshape(1, -1), received.reshape(1, -1), correction, rows[None]
+        for levels in remedy.apply(*as_one):
             return levels
         x, y, residual = self._buffers[:, : sent.size // waveform.symbol_len]
         count, unitary = x.shape[1], self._unitary[: x.shape[1]]

@@ -29,17 +29,17 @@ class HeldRemedy:
     def __init__(self, waveform: Waveform, advance: int) -> None:
         self._waveform, self._advance = waveform, advance
         self._cleaned: Cleaned | None = None
-        self._least, self._samples_left = math.inf, 0.0
+        self._least, self._frames_left = math.inf, 0
         self._pause = self._frames_to_wait = 0
 
     def learn(self, cleaned: Cleaned | None) -> None:
         """Takes the result of a full clean-up."""
         waveform, self._frames_to_wait = self._waveform, max(self._frames_to_wait - 1, 0)
         is_usable = not (self._frames_to_wait or waveform.fft_len % FFT_LEN_STEP)
-        self._cleaned = None
+        self._least, self._frames_left = math.inf, 0
         if cleaned and cleaned.is_steady and cleaned.levels.noise and is_usable:
             self._cleaned = cleaned._replace(levels=replace(cleaned.levels))
-        self._least, self._samples_left = math.inf, _LONGEST_S * waveform.sample_rate
+            self._frames_left = int(_LONGEST_S * waveform.frame_rate)
 
     def apply(
         self,
@@ -47,17 +47,20 @@ class HeldRemedy:
         received: np.ndarray,
         correction: np.ndarray | None,
         rows: np.ndarray,
-    ) -> Levels | None:
-        """Writes the rows of whole frames. None if they need a full clean-up instead."""
+    ) -> list[Levels]:
+        """Writes the rows [frame, ...] of the frames [frame, sample], as far as the remedy holds.
+
+        Returns what was corrected in each of those. The next one needs a full clean-up.
+        """
         waveform, cleaned = self._waveform, self._cleaned
-        self._samples_left -= sent.size // waveform.frame_len * waveform.period_len
-        if cleaned is None or self._samples_left < 0:
-            return None
-        distortion, shape = cleaned.distortion, (-1, waveform.symbol_len)
+        count = min(len(sent), self._frames_left)
+        if not (cleaned and count):
+            return []
+        distortion, shape = cleaned.distortion, (count, -1, waveform.symbol_len)
         factors = np.full(waveform.active_subcarriers, distortion.gain, np.complex64)
-        left = apply_remedy(
-            sent.reshape(shape),
-            received.reshape(shape),
+        powers = apply_remedy(
+            sent[:count].reshape(shape),
+            received[:count].reshape(shape),
             waveform.fft_len,
             self._advance,
             cleaned.response,
@@ -67,14 +70,20 @@ class HeldRemedy:
             distortion.linear,
             cleaned.smoothing_time,
             factors if correction is None else factors * correction,
-            rows,
+            rows[:count],
         )
-        noise, cells = cleaned.levels.noise, sent.size // waveform.symbol_len * len(factors)
-        most = min(_MOST_OVER_NOISE * noise, self._least * (_MOST_RISE + 6 / math.sqrt(cells)))
+        cells = sent.shape[1] // waveform.symbol_len * len(factors)
+        rise, noise, held = _MOST_RISE + 6 / math.sqrt(cells), cleaned.levels.noise, []
+        for power in powers:
+            if not noise < power < min(_MOST_OVER_NOISE * noise, rise * self._least):
+                self._give_up()
+                break
+            self._least, self._pause = min(self._least, power), 0
+            self._frames_left -= 1
+            held.append(replace(cleaned.levels))
+        return held
 
-        if noise < left < most:
-            self._least, self._pause = min(self._least, left), 0
-            return replace(cleaned.levels)
+    def _give_up(self) -> None:
+        self._frames_left = 0
         if self._least == math.inf:
             self._frames_to_wait = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
-        return None
