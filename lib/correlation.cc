@@ -1,3 +1,4 @@
+#include "lanes.h"
 #include "vector_ops.h"
 
 #include <gnuradio/isac/correlation.h>
@@ -13,6 +14,8 @@ namespace
 {
 
 constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
+/// Within these, no power of a frame's spectrum leaves the range of a float when it is squared.
+constexpr double least_energy = 1e-9, most_energy = 1e9;
 
 /// Writes x times a power of two that brings its peak near 1, and returns that gain. It is NaN if x
 /// is not finite.
@@ -38,10 +41,29 @@ double energy(const Sample* x, size_t n)
     return sum_of(2 * n, [=](size_t i) { return parts_of(x)[i] * parts_of(x)[i]; });
 }
 
+/// The sum of term(i) over the vectors that start at each i below n. Short runs are added in float.
+template <class Term>
+double sum_of_vectors(size_t n, Term term)
+{
+    constexpr size_t run = 64 * Samples::size;
+    double total = 0;
+    for (size_t first = 0; first < n; first += run) {
+        Floats sums{};
+        for (size_t i = first; i < std::min(first + run, n); i += Samples::size)
+            sums += term(i);
+        total += Samples::total(sums);
+    }
+    return total;
+}
+
 /// The sum of (|x|^2 - mean)^2. Subtracting first keeps a nearly flat spectrum's ISL accurate.
 double spread_of_power(const Sample* x, size_t n, float mean)
 {
-    return sum_of(n, [=](size_t i) { return (squared(x[i]) - mean) * (squared(x[i]) - mean); });
+    const size_t whole = n - n % Samples::size;
+    const auto square = [](auto value) { return value * value; };
+    return sum_of_vectors(whole,
+                          [=](size_t i) { return square(Samples::load(x + i).squared() - mean); }) +
+           sum_of(n - whole, [=](size_t i) { return square(squared(x[whole + i]) - mean); });
 }
 
 float peak_power(const Sample* x, size_t n)
@@ -61,26 +83,31 @@ void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
         out[i] = std::conj(x[i]) * y[i];
 }
 
-/// Puts two real power spectra into one complex array, so that one transform inverts both.
+/// Puts two real power spectra into one complex array, so that one transform inverts both. All are
+/// taken in whole vectors.
 void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)
 {
-    for (size_t i = 0; i < n; ++i)
-        out[i] = {squared(a[i]), squared(b[i])};
+    for (size_t i = 0; i < n; i += Samples::size)
+        Samples{Samples::load(a + i).squared(), Samples::load(b + i).squared()}.store(out + i);
 }
 
 /// Parts the two inverses by their symmetry about `z_len`, and joins them as even and odd bins.
 void unpack_lags(const Sample* z, size_t z_len, const Sample* shift, size_t n, float first,
-                 float second, Sample* __restrict lags)
+                 float second, Sample* lags)
 {
-    const Sample* const end = z + z_len;
-    for (size_t l = 0; l < n; ++l) {
-        uint64_t both_parts; // moved as one word, which vectorises where a reversed pair does not
-        std::memcpy(&both_parts, end - l, sizeof both_parts);
-        std::memcpy(static_cast<void*>(lags + l), &both_parts, sizeof both_parts);
+    const auto joined = [=](const Samples& value, const Samples& mirrored, const Samples& factor) {
+        const Samples odd = (value - mirrored.conj()) * factor;
+        return (value + mirrored.conj() + odd.times_minus_j()) * first * second;
+    };
+    size_t l = 0;
+    for (; l + Samples::size <= n; l += Samples::size) {
+        const Samples mirrored = Samples::load(z + z_len + 1 - Samples::size - l).reversed();
+        joined(Samples::load(z + l), mirrored, Samples::load(shift + l)).store(lags + l);
     }
-    for (size_t l = 0; l < n; ++l) {
-        const Sample even = z[l] + std::conj(lags[l]), odd = (z[l] - std::conj(lags[l])) * shift[l];
-        lags[l] = Sample(even.real() + odd.imag(), even.imag() - odd.real()) * first * second;
+    for (; l < n; ++l) {
+        const Samples lag =
+            joined(Samples::all(z[l]), Samples::all(z[z_len - l]), Samples::all(shift[l]));
+        lags[l] = {lag.re[0], lag.im[0]};
     }
 }
 
@@ -101,8 +128,6 @@ struct Autocorrelator::Work {
     float gain = 1; ///< what the frame was multiplied by
     double r0 = 0;  ///< its energy after that
 
-    explicit Work(size_t fft_len) : even(fft_len + 1), odd(fft_len) {}
-
     double relative(double sidelobes) const { return r0 > 0 ? sidelobes / r0 / r0 : not_a_number; }
 };
 
@@ -117,9 +142,23 @@ Autocorrelator::Autocorrelator(size_t length, bool periodic)
 
 void Autocorrelator::transform(const Sample* frame, Work& work) const
 {
+    if (!periodic_ && length_ == fft_len_ && length_ % Samples::size == 0) {
+        // Most frames need neither padding nor scaling, and then only this one pass.
+        work.gain = 1;
+        work.r0 = sum_of_vectors(
+            length_, [=, odd = work.odd.data(), shift = half_bin_shift_.data()](size_t i) {
+                const Samples values = Samples::load(frame + i);
+                (values * Samples::load(shift + i).conj()).store(odd + i);
+                return values.squared();
+            });
+        if (work.r0 > least_energy && work.r0 < most_energy) {
+            forward_(work.odd.data(), work.odd.data());
+            return forward_(frame, work.even.data(), frame + length_);
+        }
+    }
     work.gain = normalise(frame, length_, work.even.data());
     work.r0 = energy(work.even.data(), length_);
-    std::fill(work.even.begin() + length_, work.even.end(), 0);
+    std::fill(work.even.begin() + length_, work.even.begin() + fft_len_, 0);
     if (!periodic_) {
         multiply_conjugate(half_bin_shift_.data(), work.even.data(), fft_len_, work.odd.data());
         forward_(work.odd.data(), work.odd.data());
@@ -149,7 +188,9 @@ template <class Use>
 void Autocorrelator::each_spectrum(const Sample* frames, size_t count, Use use) const
 {
     share(count, std::max(grain_for(fft_len_), count / 16), [&](size_t begin, size_t end) {
-        Work work(fft_len_);
+        thread_local Work work; // new memory would cost a long frame more than its transforms
+        for (Aligned<Sample>* bins : {&work.even, &work.odd})
+            bins->resize(std::max(bins->size(), fft_len_ + Samples::size));
         for (size_t i = begin; i < end; ++i) {
             transform(frames + i * length_, work);
             use(i, work);

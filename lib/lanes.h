@@ -68,6 +68,17 @@ struct Lanes {
         std::memcpy(static_cast<void*>(to + W / 2), &high, sizeof high);
     }
 
+    static ISAC_INLINE Lanes all(Sample value)
+    {
+        return {Vector{} + value.real(), Vector{} + value.imag()};
+    }
+
+    /// The same samples, last first.
+    ISAC_INLINE Lanes reversed() const
+    {
+        return {shuffle<Reverse>(re, re), shuffle<Reverse>(im, im)};
+    }
+
     /// Real numbers that go with the samples, in their order.
     static ISAC_INLINE Vector load(const float* from)
     {
@@ -111,6 +122,9 @@ struct Lanes {
 
 private:
     // Each pattern says where a lane comes from, in two vectors laid end to end.
+    struct Reverse {
+        static constexpr int at(int lane) { return W - 1 - lane; }
+    };
     struct ToLanes {
         static constexpr int at(int lane) { return sample_in(lane); }
     };

@@ -23,7 +23,8 @@ HEADER = ["Source, radar, detector and tracker", "Measured"]
 X410_RATES = (30.72, 61.44, 122.88, 245.76, 491.52)
 DEFAULT, FRAMES = isac.Waveform(), 18
 PAYLOAD = np.random.default_rng(0).bytes(DEFAULT.active_subcarriers * 256 // 4)
-LIVE_S = 5
+# The first seconds of a live run are not counted: its buffers are then touched for the first time.
+LIVE_S, WARM_UP_S = 8, 3
 
 
 class _stopwatch(Block):
@@ -74,7 +75,7 @@ def _run(frames: int, per_map: int, clean_up: bool = True, rate: float | None = 
     if not rate and (len(counts) != frames // per_map or np.median(counts) < len(POINTS)):
         raise RuntimeError("the chain missed maps or targets")
     due = radio.started + (firsts + per_map) / waveform.frame_rate
-    return _Run(elapsed, times - due, radar.health())
+    return _Run(elapsed, (times - due)[times > radio.started + WARM_UP_S], radar.health())
 
 
 def _speed(per_map: int, clean_up: bool = True) -> float:
@@ -101,7 +102,7 @@ def rows(turns: int) -> Iterator[list[str]]:
         typical, worst = 1e3 * np.quantile(run.delays_s, [0.5, 1])
         yield [
             f"Live at {rate} MS/s, {FRAMES} frames a map",
-            f"{len(run.delays_s) / LIVE_S:.0f} maps a second, delayed by {typical:.0f} ms and at "
+            f"{len(run.delays_s) / (run.seconds - WARM_UP_S):.0f} maps a second, delayed by {typical:.0f} ms and at "
             f"most {worst:.0f}; {run.health['snr_loss_db']:.1f} dB skipped",
         ]
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

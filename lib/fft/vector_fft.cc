@@ -1,11 +1,15 @@
 // A frame of N samples is taken as M = N / W rows of W lanes. An M-point DFT down the rows needs no
 // shuffles. After a twiddle, blocks of W rows are transposed, and a W-point DFT down those gives
 // the bins in their natural order.
+//
+// A frame that is too long for the caches is taken as a few hundred rows of many samples. The same
+// passes go down a few columns at a time, and each row then has a transform of its own.
 
 #include "vector_fft.h"
 
 #ifdef __AVX2__
 
+#include "transpose.h"
 #include "vector_dft.h"
 
 #include <algorithm>
@@ -16,8 +20,8 @@ namespace gr::isac
 namespace
 {
 
-/// Beyond this the rows leave the caches, and FFTW's recursion does better.
-constexpr size_t max_length = size_t{1} << 16;
+/// Beyond this the rows leave the caches.
+constexpr size_t max_length = size_t{1} << 16, long_rows = 128;
 
 Sample root_of_unity(size_t k, size_t n)
 {
@@ -37,7 +41,7 @@ struct Plan {
     std::vector<uint32_t> row_of_bin; ///< where the passes leave each bin of the M-point DFT
     Aligned<float> twiddles;          ///< a Lanes<W> for each such bin
 
-    Plan(size_t row_count, const std::vector<size_t>& radices)
+    Plan(size_t length, size_t row_count, const std::vector<size_t>& radices)
         : rows(row_count), row_of_bin(rows), twiddles(2 * W * rows)
     {
         size_t span = rows;
@@ -52,7 +56,7 @@ struct Plan {
         }
         for (size_t bin = 0; bin < rows; ++bin)
             for (int lane = 0; lane < W; ++lane) {
-                const Sample twiddle = root_of_unity(bin * Lanes<W>::sample_in(lane), rows * W);
+                const Sample twiddle = root_of_unity(bin * Lanes<W>::sample_in(lane), length);
                 twiddles[2 * W * bin + lane] = twiddle.real();
                 twiddles[2 * W * bin + W + lane] = twiddle.imag();
             }
@@ -143,10 +147,9 @@ ISAC_INLINE void finish(const Plan<W>& plan, const Lanes<W>* work, const Sample*
 }
 
 template <bool inverse, int W>
-void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Sample* scratch,
-               Sample* out)
+ISAC_INLINE void run_passes(const Plan<W>& plan, const Sample* in, const Sample* upcoming,
+                            Lanes<W>* work)
 {
-    Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
     for (const Pass& pass : plan.passes) {
         // clang-format off
         switch (pass.radix) {
@@ -160,8 +163,79 @@ void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Sa
         // clang-format on
         in = nullptr;
     }
+}
+
+template <bool inverse, int W>
+void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Sample* scratch,
+               Sample* out)
+{
+    Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
+    run_passes<inverse>(plan, in, upcoming, work);
     finish<inverse>(plan, work, upcoming, out);
 }
+
+class LongTransform
+{
+public:
+    LongTransform(size_t length, Fft::Direction direction)
+        : columns_(length / long_rows), pitch_(columns_ + strip),
+          is_inverse_(direction == Fft::inverse), down_(length, long_rows, {8, 4, 4}),
+          along_(columns_, direction)
+    {
+        for (size_t column = 0; column < columns_; column += Samples::size)
+            for (size_t bin = 0; bin < long_rows; ++bin)
+                twiddles_.push_back(root_of_unity(bin * column, length));
+    }
+
+    void operator()(const Sample* in, Sample* out, const Sample*) const
+    {
+        Aligned<Sample> rows = std::move(spare_);
+        rows.resize(std::max(rows.size(), long_rows * pitch_));
+        for (size_t first = 0; first < columns_; first += strip)
+            is_inverse_ ? go_down<true>(in, first, rows.data())
+                        : go_down<false>(in, first, rows.data());
+        const auto row = [&](size_t i, Sample* bins) {
+            along_(&rows[i * pitch_], bins, &rows[(i + 1) % long_rows * pitch_]);
+        };
+        write_transposed(long_rows, columns_, row, out);
+        spare_ = std::move(rows);
+    }
+
+    /// Columns that are read together: a few cache lines of each row.
+    static constexpr size_t strip = 64;
+
+private:
+    template <bool inverse>
+    void go_down(const Sample* in, size_t first, Sample* rows) const
+    {
+        constexpr size_t vectors = strip / Samples::size;
+        Samples work[vectors][long_rows + 1];
+        for (size_t row = 0; row < long_rows; ++row)
+            for (size_t v = 0; v < vectors; ++v) {
+                const Sample* from = in + row * columns_ + first + v * Samples::size;
+                __builtin_prefetch(from + 4 * columns_);
+                work[v][row] = Samples::load<inverse>(from);
+            }
+        for (Samples* column : work)
+            run_passes<false>(down_, nullptr, nullptr, column);
+        const Samples* const in_lanes = reinterpret_cast<const Samples*>(down_.twiddles.data());
+        const Sample* const by_column = &twiddles_[first / Samples::size * long_rows];
+        for (size_t bin = 0; bin < long_rows; ++bin)
+            for (size_t v = 0; v < vectors; ++v) {
+                Sample* to = rows + bin * pitch_ + first + v * Samples::size;
+                __builtin_prefetch(to + 4 * pitch_, 1);
+                (work[v][down_.row_of_bin[bin]] * in_lanes[bin] * by_column[v * long_rows + bin])
+                    .template store<inverse>(to);
+            }
+    }
+
+    size_t columns_, pitch_;
+    bool is_inverse_;
+    Plan<Samples::size> down_;
+    Fft along_;
+    std::vector<Sample> twiddles_;
+    static inline thread_local Aligned<Sample> spare_; ///< Saves the page faults of new memory
+};
 
 template <int W>
 Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
@@ -175,8 +249,8 @@ Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
             radices.push_back(radix);
     if (rest > 1)
         return {};
-    return [=, plan = Plan<W>(length / W, radices)](const Sample* in, Sample* out,
-                                                    const Sample* upcoming) {
+    return [=, plan = Plan<W>(length, length / W, radices)](const Sample* in, Sample* out,
+                                                            const Sample* upcoming) {
         thread_local Aligned<Sample> scratch(max_length);
         if (direction == Fft::inverse)
             transform<true>(plan, in, upcoming, scratch.data(), out);
@@ -189,6 +263,8 @@ Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
 
 Fft::Transform plan_vector_fft(size_t length, Fft::Direction direction)
 {
+    if (length > max_length && length % (long_rows * LongTransform::strip) == 0)
+        return LongTransform(length, direction);
     if constexpr (vector_bytes == 64)
         if (Fft::Transform planned = plan_with_lanes<16>(length, direction))
             return planned;

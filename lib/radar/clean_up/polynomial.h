@@ -23,7 +23,7 @@ inline void distort(const Sample* x, size_t n, float per_power, Polynomial polyn
     for (size_t i = 0; i < n; i += Samples::size) {
         const Samples values = Samples::load(x + i);
         const Floats u = values.squared() * per_power, v = (u - 3) / (u + 5);
-        Samples gain{Floats{} + polynomial.back().real(), Floats{} + polynomial.back().imag()};
+        Samples gain = Samples::all(polynomial.back());
         ISAC_UNROLL
         for (size_t order = polynomial.size() - 1; order--;)
             gain = {gain.re * v + polynomial[order].real(), gain.im * v + polynomial[order].imag()};

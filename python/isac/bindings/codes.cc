@@ -2,6 +2,7 @@
 
 #include <gnuradio/isac/link/ldpc.h>
 #include <gnuradio/isac/link/viterbi.h>
+#include <gnuradio/isac/parallel.h>
 
 #include <pybind11/stl.h>
 
@@ -32,8 +33,10 @@ py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step)
     Bytes messages({blocks, k});
     Array<bool> decoded(blocks);
     without_gil([&, out = messages.mutable_data(), found = decoded.mutable_data()] {
-        for (size_t i = 0; i < blocks; ++i)
-            found[i] = decoder.decode(soft.data() + i * n, step, out + i * k);
+        share(blocks, grain_for(n), [&](size_t begin, size_t end) {
+            for (size_t i = begin; i < end; ++i)
+                found[i] = decoder.decode(soft.data() + i * n, step, out + i * k);
+        });
     });
     return py::make_tuple(messages, decoded);
 }

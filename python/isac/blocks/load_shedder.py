@@ -31,15 +31,19 @@ class LoadShedder:
         self.used = self.skipped = 0
         self._map = range(0)
 
-    def choose(self, numbers: Sequence[int]) -> range:
-        """Of the whole frames that wait, by their numbers: the indices of those to take now."""
-        most = self._most_waiting
+    def choose(self, numbers: Sequence[int], further: int) -> range:
+        """Of the whole frames that wait, by their numbers: the indices of those to take now.
+
+        The echoes of that many `further` frames have come too, but not yet what was sent.
+        """
+        most, first = self._most_waiting, 0
         if numbers[0] not in self._map:
             most *= _LATE_TO_START_S / _LATE_S
-        first = len(numbers) - 1 if len(numbers) - 1 > most else 0
-        start = self._map.start if numbers[first] in self._map else numbers[first]
-        step = numbers[first : first + self._step]
+        if len(numbers) - 1 + further > most:
+            first = len(numbers) - (further <= most)
         self.skipped += first
+        step = numbers[first : first + self._step]
+        start = step[0] if step and step[0] not in self._map else self._map.start
         return range(first, first + sum(start <= n < start + self._frames for n in step))
 
     def take(self, first: int, count: int) -> None:

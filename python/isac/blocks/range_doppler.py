@@ -193,21 +193,22 @@ class range_doppler(FrameReader):
                 self._last_correction = value
         self._tags_read = max(self._tags_read, first + length)
         self._check_step(length)
-        if self._is_live and (taken := self._keep_up(inputs[0][:length])):
-            if taken.start:
-                self.consume_each(taken.start)
+        if self._is_live:
+            skipped, length = self._keep_up(inputs[0][:length], len(inputs[1]) - length)
+            if skipped:
+                self.consume_each(skipped)
                 return 0
-            length = taken.stop
         # With half a buffer at a time, the blocks that fill it need not wait.
         return super().process([x[: min(length, self._step_len)] for x in inputs], outputs)
 
-    def _keep_up(self, x: np.ndarray) -> range:
-        """The samples to take now. They start at 0 unless frames are skipped."""
+    def _keep_up(self, x: np.ndarray, echoes_beyond: int) -> tuple[int, int]:
+        """How many samples to skip or, if none, to take."""
         whole = [each for each in self.frame_starts(x) if each[0] + self._frame_len <= len(x)]
         if not whole:
-            return range(0)
-        chosen = self._shedder.choose([number for _, number in whole])
-        health, rate = self.health(), self._integrator.processing.waveform.frame_rate
+            return 0, len(x)
+        waveform = self._integrator.processing.waveform
+        chosen = self._shedder.choose([n for _, n in whole], echoes_beyond // waveform.period_len)
+        health, rate = self.health(), waveform.frame_rate
         if (
             chosen.start
             and (seen := health["frames"] + health["frames_skipped"]) > self._next_warning
@@ -217,8 +218,8 @@ class range_doppler(FrameReader):
                 f"cannot keep up, and has skipped {health['frames_skipped'] / seen:.0%} of the "
                 f"frames. Over time that costs {health['snr_loss_db']:.1f} dB of SNR"
             )
-        start = whole[chosen.start][0] if chosen.start else 0
-        return range(start, whole[chosen.stop - 1][0] + self._frame_len)
+        ends = [0, *(position + self._frame_len for position, _ in whole)]
+        return ends[chosen.start], ends[chosen.stop]
 
     def _check_step(self, length: int) -> None:
         """By the first few tags of each call, since short frames have thousands."""

@@ -1,5 +1,6 @@
 """A frame's grid in, its header and data out."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,18 +51,18 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
     if not 0 <= header.size <= code.capacity > 0:
         return Decoded(None if header.size else header, sounding)
 
-    sample = np.linspace(0, cells.size - 1, min(_SAMPLED_CELLS, cells.size)).astype(int)
-    sample = sample[np.argsort(sample * 0.618034 % 1)]  # so that any part of it is a fair one
+    sample = _sample(cells.size)
     if header.scheme == "otfs":
         received, gains = channel.whitened(cells)
         estimate, error = detect(received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:])
         symbols = estimate.ravel()
         soft, symbols = SoftBits.of(symbols / np.float32(error), 1 / error), symbols[sample]
         error = mean_power(symbols - coding.nearest_qpsk(symbols))
+        bits = _descrambled(soft.pairs, scrambler.take(cells.ravel()))
     else:
         symbols, error = coding.equalised(*channel.whitened(cells[sample]))
-        soft = SoftBits(soft.pairs.take(cells), soft.step)
-    bits = _descrambled(soft.pairs, scrambler.take(cells.ravel()))
+        pairs = _descrambled(soft.pairs, scrambler).view(np.uint16)
+        bits = pairs.take(cells, mode="wrap").view(np.uint8)
     data, failed = code.decode(bits, soft.step, header.size)
 
     def rebuild() -> Rebuilt:
@@ -95,8 +96,19 @@ def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
     )
     if packed is None:
         return None
-    cells = layout.data_cells(header.scheme, first, unpack_map(packed, layout.shape[1]))
-    return _Head(header, rows, packed, cells, scrambler)
+    return _Head(header, rows, packed, _data_cells(layout, header.scheme, first, packed), scrambler)
+
+
+@lru_cache(maxsize=4)
+def _data_cells(layout: Layout, scheme: str, first: int, packed_map: bytes) -> np.ndarray:
+    return layout.data_cells(scheme, first, unpack_map(packed_map, layout.shape[1]))
+
+
+@lru_cache(maxsize=4)
+def _sample(count: int) -> np.ndarray:
+    """Some of that many cells, in an order that makes any part of them a fair sample."""
+    sample = np.linspace(0, count - 1, min(_SAMPLED_CELLS, count)).astype(int)
+    return sample[np.argsort(sample * 0.618034 % 1)]
 
 
 def _descrambled(pairs: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
