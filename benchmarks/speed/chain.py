@@ -51,22 +51,26 @@ class _Run(NamedTuple):
 
 
 @cache
-def _echoes() -> np.ndarray:
+def _frames() -> np.ndarray:
     """The source sends one frame over and over, so its echoes can be made beforehand."""
     graph, sent = gr.top_block(), blocks.vector_sink_c()
     graph.connect(isac.ofdm_source(DEFAULT, payload=PAYLOAD, frames=1), sent)
     graph.run()
     frames = np.tile(np.array(sent.data(), np.complex64), (FRAMES, 1))
-    return dsp.Scene(DEFAULT, REAL, impairments="x410").receive_frames(frames)
+    return np.array([frames, dsp.Scene(DEFAULT, REAL, impairments="x410").receive_frames(frames)])
 
 
 def _run(frames: int, per_map: int, clean_up: bool = True, rate: float | None = None) -> _Run:
-    """The echoes come at `rate`, or at once. Neither the simulator nor a radio's driver counts."""
+    """Neither the simulator nor a radio's driver counts.
+
+    At a `rate`, what was sent is played back too, as a transceiver delivers it beside the echoes.
+    """
     waveform = replace(DEFAULT, sample_rate=rate or DEFAULT.sample_rate)
     graph, stopwatch, tracker = gr.top_block(), _stopwatch(), isac.tracker()
     radar = isac.range_doppler(waveform, frames=per_map, clean_up=clean_up, live=bool(rate))
-    detector, radio = isac.cfar_detector(), feeder(_echoes(), frames, rate)
-    graph.connect(isac.ofdm_source(waveform, payload=PAYLOAD, frames=frames), radar, detector)
+    detector, radio = isac.cfar_detector(), feeder(_frames()[1], frames, rate)
+    source = isac.ofdm_source(waveform, payload=PAYLOAD, frames=frames)
+    graph.connect(feeder(_frames()[0], frames, rate) if rate else source, radar, detector)
     graph.connect(radio, (radar, 1))
     for listener in stopwatch, tracker:
         graph.msg_connect(detector, "targets", listener, "targets")

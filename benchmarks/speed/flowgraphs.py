@@ -14,7 +14,8 @@ from .race import Runner, seconds
 
 LENGTH_TAG = "packet_len"
 BUFFER_BYTES = 2**21
-LIVE_BUFFER_BYTES = 2**28  # the most that a live radar asks for
+LIVE_CHUNK_S = 0.002  # a radio delivers several short frames at a time
+LIVE_BUFFER_BYTES = 2**29  # the most that a live radar asks for
 
 # Connects what is to be measured, for that many frames, and returns its last block.
 Builder = Callable[[gr.top_block, int], Any]
@@ -42,7 +43,8 @@ class feeder(Block):
         self.started = self.started or time.perf_counter()
         if self._sample_rate:
             period = length / self._sample_rate
-            time.sleep(max(self.started + (self._sent + 1) * period - time.perf_counter(), 0))
+            due = self.started + (self._sent + 1) * period + LIVE_CHUNK_S
+            time.sleep(max(due - time.perf_counter(), 0))
             count = min(
                 count, max(int((time.perf_counter() - self.started) / period) - self._sent, 1)
             )

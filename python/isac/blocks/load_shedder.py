@@ -7,48 +7,55 @@ from collections.abc import Sequence
 
 from ..dsp.radar.processing import Processing
 
-# Once a frame has waited this long, a map does not start with it, or does not go on with it.
-_LATE_TO_START_S, _LATE_S = 0.03, 0.09
-_LARGEST_BUFFER = 2**25
-# What is taken in one go, between two looks at the input.
-_STEP_LEN = 2**21
+# A map is skipped if its first frame has waited the first time, and longer than the map lasts.
+# The rest of one is skipped once a frame has waited the second.
+_LATE_TO_START_S, _LATE_S = 0.02, 0.09
+# In samples: the largest buffer, and what is taken between two looks at it.
+_LARGEST_BUFFER, _STEP_LEN = 2**26, 5 * 2**18
+# The least time between two warnings. It grows as the run goes on.
+_WARNING_INTERVAL_S = 5
 
 
 class LoadShedder:
-    """Skips to the newest frame: between two maps if it can, and within one if it must.
+    """Skips whole maps if it can, and the end of one if it must.
 
     Attributes:
         capacity: The frames that an input's buffer should hold.
-        used, skipped: Counts of frames.
+        used, skipped: Counts of frames. The caller keeps the first.
     """
 
     def __init__(self, processing: Processing) -> None:
         waveform, self._frames = processing.waveform, processing.frames
-        wanted = min(1.3 * _LATE_S * waveform.frame_rate, _LARGEST_BUFFER / waveform.frame_len)
-        self.capacity = max(round(wanted), 4)
-        self._most_waiting = min(_LATE_S * waveform.frame_rate, 0.8 * self.capacity)
+        rate = waveform.frame_rate
+        self.capacity = max(
+            round(min(1.4 * _LATE_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4
+        )
+        self._late = min(_LATE_S * rate, 0.8 * self.capacity)
+        self._late_to_start = min(max(_LATE_TO_START_S * rate, self._frames - 1), self._late)
         self._step = max(_STEP_LEN // waveform.frame_len, 1)
-        self.used = self.skipped = 0
-        self._map = range(0)
+        self.used = self.skipped = self._most_room = 0
+        self._map, self._is_skipped = range(0), False
+        self._warning_interval, self._next_warning = _WARNING_INTERVAL_S * rate, 0.0
 
-    def choose(self, numbers: Sequence[int], further: int) -> range:
+    def choose(self, numbers: Sequence[int], room: int) -> range:
         """Of the whole frames that wait, by their numbers: the indices of those to take now.
 
-        The echoes of that many `further` frames have come too, but not yet what was sent.
+        The output has `room` for that many maps. If it filled, the input would stand still.
         """
-        most, first = self._most_waiting, 0
-        if numbers[0] not in self._map:
-            most *= _LATE_TO_START_S / _LATE_S
-        if len(numbers) - 1 + further > most:
-            first = len(numbers) - (further <= most)
-        self.skipped += first
-        step = numbers[first : first + self._step]
-        start = step[0] if step and step[0] not in self._map else self._map.start
-        return range(first, first + sum(start <= n < start + self._frames for n in step))
-
-    def take(self, first: int, count: int) -> None:
-        """Notes successive frames that go into maps."""
-        self.used += count
-        for number in range(first, first + count):
+        self._most_room = max(self._most_room, room)
+        for index, number in enumerate(numbers):
+            later = len(numbers) - 1 - index
             if number not in self._map:
                 self._map = range(number, number + self._frames)
+                self._is_skipped = later > self._late_to_start or room < min(self._most_room, 2)
+            self._is_skipped |= later > self._late
+            if not self._is_skipped:
+                step = numbers[index : index + self._step]
+                return range(index, index + sum(each in self._map for each in step))
+            self.skipped += 1
+        return range(len(numbers), len(numbers))
+
+    def is_time_to_warn(self) -> bool:
+        if is_due := (seen := self.used + self.skipped) > self._next_warning:
+            self._next_warning = seen + max(self._warning_interval, seen)
+        return is_due

@@ -40,7 +40,12 @@ def described(text: str) -> tuple[Processing, int]:
 
 
 class MapReader(Block):
-    """A block whose input is that stream."""
+    """A block whose input is that stream.
+
+    In GNU Radio 3.10 a block that has written nothing waits until its readers are out of their
+    work, and a radar writes nothing for most frames. So `process` only finds a map, and leaves it
+    in the buffer. It is read in the `forecast` that follows, while the radar goes on.
+    """
 
     def __init__(self) -> None:
         super().__init__([np.float32])
@@ -51,12 +56,37 @@ class MapReader(Block):
 
     def start(self) -> bool:
         self.needed = 1
+        self._found: Measurement | Exception | None = None
+        self._end = 0
         return super().start()
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        self._read_found()
+        return super().forecast(noutput_items, ninputs)
+
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        floats = inputs[0]
-        tags = self.input_tags(0, MAP_KEY, len(floats))
-        self.needed, done = 1, len(floats)
+        if not self._end:
+            self._end = self._find(inputs[0])
+            if self._found and not self._gathered.count:
+                return 0
+            self._read_found()
+        if isinstance(self._found, Exception):
+            raise self._found
+        self.consume_each(self._end)
+        self._end = 0
+        return 0
+
+    def _read_found(self) -> None:
+        if isinstance(measurement := self._found, Measurement):
+            try:
+                self._found = None
+                self.read_map(measurement)
+            except Exception as error:
+                self._found = error
+
+    def _find(self, floats: np.ndarray) -> int:
+        """Notes the first map, if it has come whole. Returns how many floats that settles."""
+        tags, self.needed = self.input_tags(0, MAP_KEY, len(floats)), 1
         if not tags:
             self.warn_once("ignored input that is no map: connect a Range-Doppler Processor")
         for start, value in tags:
@@ -67,9 +97,9 @@ class MapReader(Block):
                 continue
             length = measurement_len(processing, version)
             if start + length > len(floats):
-                self.needed, done = length, start
-                break
+                self.needed = length
+                return start
             read = Measurement if version > 1 else Measurement.from_version_1
-            self.read_map(read(processing, floats[start:]))
-        self.consume_each(done)
-        return 0
+            self._found = read(processing, floats[start:])
+            return start + length
+        return len(floats)

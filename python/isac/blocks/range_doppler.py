@@ -23,9 +23,6 @@ from .load_shedder import LoadShedder
 from .maps import MAP_KEY, describe
 from .messages import vector_of
 
-# The least time between two warnings of skipped frames. It grows as the run goes on.
-_WARNING_INTERVAL_S = 5
-
 
 class range_doppler(FrameReader):
     """Makes range-Doppler maps for a `cfar_detector`, and logs their limits as it starts.
@@ -94,12 +91,12 @@ class range_doppler(FrameReader):
         )
         maps = max(4, min(queued, 12 * CHUNK_LEN // self._map_len))
         self.set_live(live)
-        self._shedder, self._next_warning = LoadShedder(processing), 0.0
-        if live:  # maps that wait for the detector would be a delay too
-            queued, maps = self._shedder.capacity, 3
+        self._shedder = LoadShedder(processing)
+        if live:  # maps that wait for the detector are a delay too
+            queued, maps = self._shedder.capacity, 4
         self._step_len = (queued + 1) // 2 * waveform.period_len
         self.reserve_input(queued * waveform.frame_len)
-        self.reserve_output(maps * self._map_len)
+        self.reserve_output(maps * self._map_len + 1)  # one item always stays free
         self._integrator = Integrator(processing)
         self._integrator.set_background(background)
         self._is_learning = bool(learn_background)
@@ -177,7 +174,7 @@ class range_doppler(FrameReader):
         with self._changing:
             self._integrator.flush()
             self._integrator.set_correction(None)
-        self._shedder, self._next_warning = LoadShedder(self._integrator.processing), 0
+        self._shedder = LoadShedder(self._integrator.processing)
 
     def start(self) -> bool:
         self._corrections, self._tags_read, self._last_correction = [], 0, pmt.PMT_NIL
@@ -194,29 +191,24 @@ class range_doppler(FrameReader):
         self._tags_read = max(self._tags_read, first + length)
         self._check_step(length)
         if self._is_live:
-            skipped, length = self._keep_up(inputs[0][:length], len(inputs[1]) - length)
+            skipped, length = self._keep_up(inputs[0][:length], len(outputs[0]))
             if skipped:
                 self.consume_each(skipped)
                 return 0
         # With half a buffer at a time, the blocks that fill it need not wait.
         return super().process([x[: min(length, self._step_len)] for x in inputs], outputs)
 
-    def _keep_up(self, x: np.ndarray, echoes_beyond: int) -> tuple[int, int]:
+    def _keep_up(self, x: np.ndarray, room: int) -> tuple[int, int]:
         """How many samples to skip or, if none, to take."""
         whole = [each for each in self.frame_starts(x) if each[0] + self._frame_len <= len(x)]
         if not whole:
             return 0, len(x)
-        waveform = self._integrator.processing.waveform
-        chosen = self._shedder.choose([n for _, n in whole], echoes_beyond // waveform.period_len)
-        health, rate = self.health(), waveform.frame_rate
-        if (
-            chosen.start
-            and (seen := health["frames"] + health["frames_skipped"]) > self._next_warning
-        ):
-            self._next_warning = seen + max(_WARNING_INTERVAL_S * rate, seen)
+        chosen = self._shedder.choose([number for _, number in whole], room // self._map_len)
+        if chosen.start and self._shedder.is_time_to_warn():
+            skipped, loss_db = self._shedder.skipped, self.health()["snr_loss_db"]
             self.logger.warn(
-                f"cannot keep up, and has skipped {health['frames_skipped'] / seen:.0%} of the "
-                f"frames. Over time that costs {health['snr_loss_db']:.1f} dB of SNR"
+                f"cannot keep up, and has skipped {skipped / (skipped + self._shedder.used):.0%} "
+                f"of the frames. Over time that costs {loss_db:.1f} dB of SNR"
             )
         ends = [0, *(position + self._frame_len for position, _ in whole)]
         return ends[chosen.start], ends[chosen.stop]
@@ -234,7 +226,7 @@ class range_doppler(FrameReader):
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
         sent, *received = frames
         written = done = 0
-        self._shedder.take(index, len(sent))
+        self._shedder.used += len(sent)
         with self._changing:
             while done < len(sent):
                 start = self.position + self.first_at + done * self._frame_len
