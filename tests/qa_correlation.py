@@ -34,6 +34,14 @@ def signs(text):
     return [1 if sign == "+" else -1 for sign in text]
 
 
+@pytest.mark.parametrize("n", [2**17, 3 * 2**16, 17 * 2**13, 2**16 + 1])
+def test_a_long_frame_agrees_with_numpy(n):
+    x = complex_noise(np.random.default_rng(n), n)
+    for periodic in False, True:
+        r = np.fft.ifft(abs(np.fft.fft(x.astype(complex), n * (2 - periodic))) ** 2)[:n]
+        assert np.abs(dsp.autocorrelation(x, periodic) - r).max() < 2e-6 * r[0].real
+
+
 @given(seeds, lengths, amplitudes, st.booleans(), st.sampled_from([1, 2, 5, 17]))
 def test_everything_follows_the_definition(seed, n, amplitude, periodic, count):
     rng = np.random.default_rng(seed)

@@ -17,6 +17,8 @@ from .report import Levels
 _LONGEST_S = 0.2
 # The prediction leaves a third more than the noise. Its lag behind the movers may add this much.
 _MOST_OVER_NOISE = 4 / 3 * 1.2
+# The noise may include weak movers, which the prediction follows. Much less is a frame of zeros.
+_LEAST_OVER_NOISE = 0.5
 # From the least since the remedy was learnt, and besides what chance gives.
 _MOST_RISE = 1.05
 # A remedy that fails at once is tried again after ever more frames, up to this many.
@@ -75,7 +77,11 @@ class HeldRemedy:
         cells = sent.shape[1] // waveform.symbol_len * len(factors)
         rise, noise, held = _MOST_RISE + 6 / math.sqrt(cells), cleaned.levels.noise, []
         for power in powers:
-            if not noise < power < min(_MOST_OVER_NOISE * noise, rise * self._least):
+            if (
+                not _LEAST_OVER_NOISE * noise
+                < power
+                < min(_MOST_OVER_NOISE * noise, rise * self._least)
+            ):
                 self._give_up()
                 break
             self._least, self._pause = min(self._least, power), 0

@@ -1,0 +1,176 @@
+"""What keeps the radar live: a remedy that is held, maps that are skipped, and no needless wait."""
+
+import threading
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+from gnuradio import gr, isac
+from gnuradio.isac.blocks.load_shedder import LoadShedder
+from gnuradio.isac.dsp.radar import Integrator, Processing
+from gnuradio.isac.dsp.radar.clean_up import correlator
+from gnuradio.isac.dsp.radar.measurement import measurement_len
+from harness import collect, frame_tag, messages, run, running, stream, wait_until
+from radar_echoes import SMALL, Target, assert_found, detect, grids, scene
+from radio_faults import B210_MASK, X410_MASK, amplitude, real_scene, room
+
+X410 = isac.Waveform(carrier=56e9, symbols_per_frame=128)
+TARGETS = [Target(12.2, 3.1, 55), Target(31.1, -7.7, 35), Target(55.3, 9.9, 24)]
+RADIOS = {
+    "ideal": {},
+    "compression": {"backoff_db": 8},
+    "image": {"image_db": -35},
+    "phase noise": {"mask": B210_MASK},
+    "all": {"mask": X410_MASK, "backoff_db": 10, "image_db": -38},
+}
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(5)
+
+
+@pytest.fixture
+def full_clean_ups():
+    with mock.patch.object(correlator, "clean_up_frame", wraps=correlator.clean_up_frame) as spy:
+        yield spy
+
+
+def signals(rng, radio, scheme="ofdm", frames=6, waveform=X410, **more):
+    grid = grids(rng, waveform, frames, scheme)
+    return real_scene(rng, waveform, grid, TARGETS, leakage_db=42, **RADIOS[radio], **more)
+
+
+def assert_lost_at_most(result, loss_db):
+    assert_found(result.targets, TARGETS)
+    for found, true in zip(result.targets[:2], TARGETS, strict=False):
+        assert -0.4 < true.snr_db - found.snr_db < loss_db
+
+
+@pytest.mark.parametrize(
+    ("radio", "scheme"), [*((radio, "ofdm") for radio in RADIOS), ("all", "otfs")]
+)
+def test_the_first_frames_remedy_serves_the_whole_map(rng, full_clean_ups, radio, scheme):
+    frames = signals(rng, radio, scheme, reflectors=room(rng))
+    assert_lost_at_most(detect(X410, *frames), 1)
+    assert full_clean_ups.call_count == 1
+    if radio != "ideal":  # or the test would pass with no remedy at all
+        raw = max(detect(X410, *frames, clean_up=False).targets, key=lambda t: t.snr_db)
+        assert raw.snr_db < TARGETS[0].snr_db - 2
+
+
+@pytest.mark.parametrize("fault", ["tone", "compression", "nan"])
+def test_a_fault_that_starts_within_a_map_is_noticed(rng, fault):
+    sent, received = signals(np.random.default_rng(1), "ideal")
+    if fault == "compression":
+        received[3:] = signals(np.random.default_rng(1), "compression")[1][3:]
+    else:
+        tone = amplitude(15) * np.exp(0.5j * np.arange(received[3:].size)).reshape(3, -1)
+        received[3:] += tone if fault == "tone" else np.array([[0], [0], [np.nan]])
+    result = detect(X410, sent, received)
+    assert (
+        fault == "nan"
+        or {"tone": "tone_db"}.get(fault, "compression_dbc") in result.clean_up.advice()
+    )
+    if fault != "compression":  # whose gain steps, and so modulates every echo
+        assert_lost_at_most(result, 1.2)
+
+
+def test_a_remedy_is_learnt_again_after_a_fifth_of_a_second(rng, full_clean_ups):
+    waveform = replace(X410, symbols_per_frame=64, frame_period_s=0.09)
+    integrator = Integrator(Processing(waveform))
+    for number, frames in enumerate(zip(*signals(rng, "all", waveform=waveform), strict=True)):
+        integrator.add(number, *frames)
+    assert full_clean_ups.call_count == 2  # frames 0 and 3, which is 0.27 s later
+
+
+def test_a_map_does_not_depend_on_how_its_frames_are_handed_over(rng):
+    sent, received = signals(rng, "all")
+    received[4] += amplitude(10)
+    processing = Processing(X410, frames=6)
+    *_, singly = map(Integrator(processing).add, range(6), sent, received)
+    at_once = np.zeros(measurement_len(processing), np.float32)
+    assert Integrator(processing).add_run(0, sent, received, at_once) == 1
+    np.testing.assert_array_equal(at_once, singly.floats)
+
+
+@pytest.mark.parametrize("cost", [0.9, 1.5, 4, 30])
+@pytest.mark.parametrize(("rate", "frames"), [(491.52e6, 18), (122.88e6, 18), (30.72e6, 1)])
+def test_a_radar_of_any_speed_keeps_its_delay_short(rate, frames, cost):
+    """A model, in frame periods: frames come one after another, and each takes `cost` to process."""
+    waveform = isac.Waveform(sample_rate=rate)
+    shedder, now, next_frame, maps = LoadShedder(Processing(waveform, frames=frames)), 0.0, 0, {}
+    while next_frame < 3000:
+        now = max(now, next_frame + 1)
+        waiting = range(next_frame, int(now))
+        chosen = shedder.choose(waiting, 2)
+        assert cost > 4 or len(waiting) < shedder.capacity
+        for index in chosen:
+            assert now - waiting[index] - 1 < 0.09 * waveform.frame_rate + 3 * cost + 1
+            maps.setdefault(waiting[index] // frames, []).append(waiting[index] % frames)
+            now += cost
+        next_frame += chosen.stop
+    used = sum(map(len, maps.values()))
+    assert used + shedder.skipped == next_frame
+    assert (shedder.skipped == 0) if cost < 1 else (used > 0.6 * next_frame / cost)
+    assert all(taken == [*range(len(taken))] for taken in maps.values())
+    assert cost > 1.5 or {len(taken) for taken in [*maps.values()][:-1]} == {frames}
+
+
+SLOW = replace(SMALL, carrier=28e9, symbols_per_frame=8, frame_period_s=1e-3)
+WALKER = Target(10.3, 1.2, 45)
+
+
+def radar_graph(rng, count, **settings):
+    sent, received = scene(rng, SLOW, grids(rng, SLOW, count), [WALKER._replace(snr_db=60)])
+    graph, detector = gr.top_block(), isac.cfar_detector()
+    radar = isac.range_doppler(SLOW, frames=8, **settings)
+    tags = [frame_tag(k * SLOW.frame_len, k) for k in range(count)]
+    graph.connect(stream(sent, tags), radar, detector)
+    graph.connect(stream(received), (radar, 1))
+    return graph, radar, detector
+
+
+def held_up(detector):
+    """The detector waits within its first map until the event is set."""
+    event, detect = threading.Event(), detector.read_map
+    detector.read_map = lambda measurement: event.wait() and detect(measurement)
+    return event
+
+
+def test_a_live_radar_skips_whole_maps_while_its_detector_stands_still(rng):
+    graph, radar, detector = radar_graph(rng, 400, live=True)
+    reports, go_on = collect(graph, detector, "targets"), held_up(detector)
+    with running(graph):
+        try:
+            wait_until(lambda: radar.position == 400 * SLOW.frame_len)
+        finally:
+            go_on.set()
+        health = radar.health()
+        wait_until(lambda: 8 * reports.num_messages() == health["frames"])
+    assert 0 < health["frames"] == 400 - health["frames_skipped"] <= 8 * 4
+    assert health["snr_loss_db"] == pytest.approx(10 * np.log10(400 / health["frames"]))
+    for report in messages(reports):
+        assert report["frame"] % 8 == 0
+        assert_found(report["targets"], [WALKER])
+
+
+def test_any_other_radar_skips_nothing_and_goes_on_beside_its_detector(rng):
+    graph, radar, detector = radar_graph(rng, 400)
+    radar._step_len = SLOW.frame_len  # so that most calls write nothing
+    reports, go_on = collect(graph, detector, "targets"), held_up(detector)
+
+    def release():
+        try:
+            wait_until(lambda: radar.health()["frames"] >= 24)
+        finally:
+            ahead.append(radar.health()["frames"])
+            go_on.set()
+
+    ahead = []
+    threading.Thread(target=release).start()
+    run(graph)
+    assert ahead[0] >= 24
+    assert [report["frame"] for report in messages(reports)] == [*range(0, 400, 8)]
+    assert radar.health() == {"frames": 400, "frames_skipped": 0, "snr_loss_db": 0}
