@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import click
 
-VERSION = "0.1.0"  # as in pyproject.toml, which a CMake install does not bring along
+VERSION = "0.2.0"  # as in pyproject.toml, which a CMake install does not bring along
 
 BROKEN_INSTALL = 1
 BAD_INPUT = 2
