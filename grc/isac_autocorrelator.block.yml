@@ -1,6 +1,6 @@
 id: isac_autocorrelator
 label: Autocorrelator
-category: '[ISAC]'
+category: '[ISAC]/Instrumentation'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_bistatic_receiver
 label: Bistatic Receiver
-category: '[ISAC]'
+category: '[ISAC]/Radar'
 flags: [python]
 
 parameters:

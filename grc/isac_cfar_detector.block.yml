@@ -1,6 +1,6 @@
 id: isac_cfar_detector
 label: CFAR Detector
-category: '[ISAC]'
+category: '[ISAC]/Radar'
 flags: [python]
 
 parameters:

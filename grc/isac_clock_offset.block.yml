@@ -1,6 +1,6 @@
 id: isac_clock_offset
 label: Clock Offset
-category: '[ISAC]'
+category: '[ISAC]/Simulation'
 flags: [python]
 
 parameters:

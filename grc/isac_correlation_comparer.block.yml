@@ -1,6 +1,6 @@
 id: isac_correlation_comparer
 label: Correlation Comparer
-category: '[ISAC]'
+category: '[ISAC]/Instrumentation'
 flags: [python]
 
 parameters:

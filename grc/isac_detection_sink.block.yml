@@ -1,6 +1,6 @@
 id: isac_detection_sink
 label: Detection Sink
-category: '[ISAC]'
+category: '[ISAC]/Files'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_device_arguments
 label: USRP Device Arguments
-category: '[ISAC]'
+category: '[ISAC]/Radios'
 flags: [show_id, python]
 
 parameters:

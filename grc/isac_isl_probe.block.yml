@@ -1,6 +1,6 @@
 id: isac_isl_probe
 label: ISL Probe
-category: '[ISAC]'
+category: '[ISAC]/Instrumentation'
 flags: [show_id, python]
 
 parameters:

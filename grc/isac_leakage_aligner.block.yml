@@ -1,6 +1,6 @@
 id: isac_leakage_aligner
 label: Leakage Aligner
-category: '[ISAC]'
+category: '[ISAC]/Radios'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_link_receiver
 label: Link Receiver
-category: '[ISAC]'
+category: '[ISAC]/Data Link'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_link_transmitter
 label: Link Transmitter
-category: '[ISAC]'
+category: '[ISAC]/Data Link'
 flags: [python, throttle]
 
 parameters:

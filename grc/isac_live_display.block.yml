@@ -1,6 +1,6 @@
 id: isac_live_display
 label: Live Display
-category: '[ISAC]'
+category: '[ISAC]/Instrumentation'
 flags: [python]
 
 parameters:

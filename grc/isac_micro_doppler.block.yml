@@ -1,6 +1,6 @@
 id: isac_micro_doppler
 label: Micro-Doppler
-category: '[ISAC]'
+category: '[ISAC]/Radar'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_ofdm_source
 label: Shaped OFDM Source
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [python, throttle]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_otfs_modulator
 label: OTFS Modulator
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [python, throttle]
 
 parameters:

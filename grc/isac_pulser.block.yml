@@ -1,6 +1,6 @@
 id: isac_pulser
 label: Pulser
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_range_doppler
 label: Range-Doppler Processor
-category: '[ISAC]'
+category: '[ISAC]/Radar'
 flags: [python]
 
 parameters:

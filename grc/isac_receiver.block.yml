@@ -1,6 +1,6 @@
 id: isac_receiver
 label: USRP Receiver
-category: '[ISAC]'
+category: '[ISAC]/Radios'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_recording_sink
 label: Recording Sink
-category: '[ISAC]'
+category: '[ISAC]/Files'
 flags: [python]
 
 parameters:

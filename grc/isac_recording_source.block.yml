@@ -1,6 +1,6 @@
 id: isac_recording_source
 label: Recording Source
-category: '[ISAC]'
+category: '[ISAC]/Files'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_scene_settings
 label: Settings from Scene
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [show_id, python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_scene_simulator
 label: Scene Simulator
-category: '[ISAC]'
+category: '[ISAC]/Simulation'
 flags: [python]
 
 parameters:

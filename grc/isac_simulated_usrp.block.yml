@@ -1,6 +1,6 @@
 id: isac_simulated_usrp
 label: Simulated USRP
-category: '[ISAC]'
+category: '[ISAC]/Simulation'
 flags: [show_id, python, throttle]
 
 parameters:

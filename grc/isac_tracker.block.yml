@@ -1,6 +1,6 @@
 id: isac_tracker
 label: Tracker
-category: '[ISAC]'
+category: '[ISAC]/Radar'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_transceiver
 label: USRP Transceiver
-category: '[ISAC]'
+category: '[ISAC]/Radios'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_waterfilling_allocator
 label: Water-filling Allocator
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: isac_waveform
 label: Waveform
-category: '[ISAC]'
+category: '[ISAC]/Waveform'
 flags: [show_id, python]
 
 parameters:
