@@ -82,9 +82,11 @@ def test_a_private_prefix_works_whatever_python3_is(prefix, tmp_path):
         assert {file.name for file in (prefix / "share/gnuradio" / target).iterdir()} == wanted
 
 
-def test_the_version_is_that_of_the_wheel(prefix):
+def test_the_version_is_that_of_the_packages_and_the_citation(prefix):
     name, version = gr_isac(prefix, "--version").stdout.split()
     assert f'name = "{name}"\nversion = "{version}"' in (ROOT / "pyproject.toml").read_text()
+    assert (ROOT / "debian/changelog").read_text().startswith(f"{name} ({version}) ")
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_doctor_names_paths_and_a_missing_library_and_its_fixes_work(prefix, tmp_path):
