@@ -9,7 +9,7 @@ import pytest
 from harness import ROOT
 
 PACKAGE = ROOT / "python" / "isac"
-LAYERS = ["bindings", "dsp", "io blocks", "sensing radio figures gui", "cli"]
+LAYERS = ["bindings", "dsp", "io blocks", "sensing radio figures gui", "api", "cli"]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer.split()}
 GNU_RADIO, QT = {"gnuradio", "pmt"}, {"PyQt5", "pyqtgraph"}
 BARRED = {
@@ -18,6 +18,7 @@ BARRED = {
     "sensing": GNU_RADIO | QT | {"isac.blocks", "matplotlib", "click"},
     "blocks": QT | {"matplotlib", "click"},
     "radio": QT | {"matplotlib", "click"},
+    "api": GNU_RADIO | QT | {"isac.blocks", "click"},
     "figures": GNU_RADIO | QT | {"click"},
 }
 

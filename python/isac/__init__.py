@@ -1,6 +1,7 @@
 """Wideband integrated sensing and communications for GNU Radio.
 
-The blocks and the waveform description are here, and the mathematics is in `isac.dsp`.
+The blocks, their base classes, the waveform description and the functions for recordings are here.
+The mathematics is in `isac.dsp`.
 """
 
 from importlib import import_module
@@ -26,17 +27,29 @@ _BLOCKS = (
     "tracker",
     "waterfilling_allocator",
 )
-_DESCRIPTIONS = ("PointTarget", "Waveform")
+# The module that holds each public name.
+_HOMES = {
+    "PointTarget": "dsp",
+    "Waveform": "dsp",
+    "open_recording": "api.recordings",
+    "write_recording": "api.recordings",
+    "sense": "api.sensing",
+    "sense_channel": "api.sensing",
+    "SensingResult": "api.result",
+    "Block": "blocks.base",
+    "FrameReader": "blocks.frames",
+    "FrameTransmitter": "blocks.transmitter",
+    "MapReader": "blocks.maps",
+    **{name: f"blocks.{name}" for name in _BLOCKS},
+}
 
-__all__ = [*_DESCRIPTIONS, *_BLOCKS, "dsp"]
+__all__ = [*_HOMES, "dsp"]
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `dsp` needs no GNU Radio, and a broken install can be examined.
-    if name in _BLOCKS:
-        return getattr(import_module(f".blocks.{name}", __name__), name)
-    if name in _DESCRIPTIONS:
-        return getattr(import_module(".dsp", __name__), name)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     if name == "dsp":
         return import_module(".dsp", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

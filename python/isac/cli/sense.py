@@ -10,8 +10,7 @@ from ._recordings import comma_numbers, format_option, recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
-    from ..dsp.radar import Spectrogram
-    from ..sensing.survey import Survey
+    from ..api.result import SensingResult
 
 _OWN = "For gr-isac's recordings"
 
@@ -183,6 +182,7 @@ def sense(
     as the radar blocks do it, with the waveform in their metadata. Any other signal, such as a
     chirp, a pulse train or noise, goes through the cross-ambiguity function.
     """
+    from ..api.result import SensingResult
     from ..io.detections import csv_header, csv_lines
     from ..io.recordings import open_recordings
     from ..sensing.methods import survey
@@ -190,10 +190,6 @@ def sense(
     from ._sense_text import summary as summarise
 
     request = Request(spectrogram=bool(spectrograms) or None, **options)
-    if request.track and request.gate_m:
-        raise ValueError("a spectrogram is of --track or of --gate, not of both")
-    if (request.track or request.gate_m) and not spectrograms:
-        raise ValueError("--track and --gate choose what --spectrogram shows: give that too")
     paths = [path for path in (reference, received, background) if path is not None]
     recordings = open_recordings(
         paths, (*channels, channels[1])[: len(paths)], format=format, sample_rate=sample_rate
@@ -202,18 +198,17 @@ def sense(
         plot, csv, spectrograms, [file for recording in recordings for file in recording.files]
     )
     found = survey(request, *recordings)
-    found.notes += dict.fromkeys(note for recording in recordings for note in recording.notes)
-    summary, micro_doppler = summarise(found), None
+    result, summary, micro_doppler = SensingResult(found), summarise(found), None
     if spectrograms:
         id, spectrogram = found.spectrogram(request.track)
         micro_doppler = {"track": id, "gait_cycle_s": spectrogram.gait_cycle_s()}
         if gait_s := micro_doppler["gait_cycle_s"]:
             summary += f"\ngait cycle: {gait_s:.2f} s"
         for path in spectrograms:
-            _save_spectrogram(spectrogram, f"track {id}" if id else "the range gate", path)
+            _save_spectrogram(result, id, path)
             summary += f"\nsaved {path}"
     if plot:
-        _save_plot(found, plot, received)
+        _save_plot(result, f"{received.name} at {found.fullest.time_s:.6g} s", plot)
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
@@ -221,14 +216,14 @@ def sense(
                 csv_header(found.limits.beamwidth_deg is not None) + csv_lines(found.targets)
             )
         summary += f"\nsaved {csv}"
-    result = {
+    document = {
         **found.to_dict(),
         "micro_doppler": micro_doppler,
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
         "method": found.method,
         "notes": found.notes,
     }
-    report(result, summary, as_json)
+    report(document, summary, as_json)
 
 
 def _check_outputs(
@@ -250,27 +245,23 @@ def _is_arrays(path: Path) -> bool:
     return path.suffix.lower() == ".npz"
 
 
-def _save_spectrogram(spectrogram: "Spectrogram", name: str, path: Path) -> None:
+def _save_spectrogram(result: "SensingResult", track: int | None, path: Path) -> None:
     if _is_arrays(path):
         import numpy as np
 
         with whole_file(path) as draft, draft.open("wb") as file:
-            np.savez(file, **vars(spectrogram))
+            np.savez(file, **vars(result.spectrogram(track)))
         return
     from ..figures.canvas import new_figure, save_figure
-    from ..figures.tracks import draw_spectrogram
 
     figure = new_figure(9)
-    draw_spectrogram(figure.add_subplot(), spectrogram, name)
+    result.plot_spectrogram(track, figure.add_subplot())
     save_figure(figure, path)
 
 
-def _save_plot(found: "Survey", path: Path, received: Path) -> None:
+def _save_plot(result: "SensingResult", title: str, path: Path) -> None:
     from ..figures.canvas import new_figure, save_figure
-    from ..figures.radar_map import draw_map
 
     figure = new_figure()
-    axes = figure.add_subplot()
-    draw_map(axes, found.fullest)
-    axes.set_title(f"{received.name} at {found.fullest.time_s:.6g} s", parse_math=False)
+    result.plot_map(axes=figure.add_subplot()).set_title(title, parse_math=False)
     save_figure(figure, path)

@@ -76,6 +76,14 @@ def numbers(name: str, values: Any) -> tuple[float, ...]:
     return () if values is None else tuple(number(f"each of {name}", value) for value in values)
 
 
+def pair(name: str, values: Any) -> tuple[float, float]:
+    """Two finite numbers."""
+    found = numbers(name, values)
+    if len(found) != 2:
+        raise ValueError(f"{name} must be two numbers, not {values!r}")
+    return found[0], found[1]
+
+
 def antennas(positions_m: Any) -> tuple[float, ...]:
     """The positions of the receive antennas along a line."""
     positions = numbers("antennas_m", positions_m)

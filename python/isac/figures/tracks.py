@@ -1,6 +1,6 @@
-"""Tracks on a floor plan, and a spectrogram."""
+"""Tracks on a floor plan or over time, and a spectrogram."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 
 import numpy as np
@@ -14,18 +14,28 @@ _MOST_COLUMNS = 1200
 
 
 def draw_floor_plan(axes: Axes, tracks: Iterable[Track]) -> None:
-    """Draws each id's trail, which ends in a dot. The tracks must have an azimuth."""
+    """The tracks must have an azimuth."""
+    _draw_trails(axes, tracks, lambda track: (track.x_m, track.y_m))
+    axes.plot(0, 0, "k^", markersize=11, label="radar")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def draw_ranges(axes: Axes, tracks: Iterable[Track]) -> None:
+    _draw_trails(axes, tracks, lambda track: (track.time_s, track.range_m))
+    axes.set(xlabel="Time (s)", ylabel="Range (m)")
+
+
+def _draw_trails(axes: Axes, tracks: Iterable[Track], point: Callable[[Track], tuple]) -> None:
+    """Draws each id's trail, which ends in a dot."""
     for id, run in groupby(sorted(tracks, key=lambda t: (t.id, t.time_s)), key=lambda t: t.id):
         trail = list(run)
-        x, y = np.transpose([(track.x_m, track.y_m) for track in trail])
+        x, y = np.transpose([point(track) for track in trail])
         colour = "0.6" if trail[-1].copy_of else f"C{(id - 1) % 10}"
         axes.plot(x, y, color=colour, linewidth=2.5, marker="o", markevery=[-1], markersize=10)
         axes.annotate(
             str(id), (x[-1], y[-1]), (8, 6), textcoords="offset points", color=colour, weight="bold"
         )
-    axes.plot(0, 0, "k^", markersize=11, label="radar")
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.3)
 
 

@@ -19,7 +19,7 @@ _LEVELS = ("phase", "db", "power", "loss", "loss in db", "magnitude")
 _JUDGED_ROWS = 2**16  # of an array, which may be larger than memory
 
 
-class _Columns:
+class ArraySamples:
     """Samples [sample, channel]: `first` alone, or as I with `second` as Q."""
 
     def __init__(self, first: np.ndarray, second: np.ndarray | None = None) -> None:
@@ -48,7 +48,7 @@ def read_array_file(path: Path, name: str | None) -> Recording:
         i, q = _upright(path, arrays[key]), _upright(path, arrays[partners[0]])
         if i.shape != q.shape or np.iscomplexobj(i) or np.iscomplexobj(q):
             raise ValueError(f"{path}: I and Q must be real, and of the same shape")
-        samples = _Columns(i, q)
+        samples = ArraySamples(i, q)
     else:
         array = pick_array(path, arrays, name, f"{path}:NAME")
         key = next(key for key in arrays if arrays[key] is array)
@@ -75,7 +75,7 @@ def _upright(path: Path, array: np.ndarray) -> np.ndarray:
     return array.T if array.shape[1] > array.shape[0] else array
 
 
-def _array_samples(path: Path, key: str, array: np.ndarray, notes: list[str]) -> _Columns:
+def _array_samples(path: Path, key: str, array: np.ndarray, notes: list[str]) -> ArraySamples:
     role, head = _role(key.rpartition(".")[2]), array[:_JUDGED_ROWS]
     is_real = not np.iscomplexobj(array)
     if is_real and (role in _LEVELS or (role in _AXES and may_be_axis(head[:, 0]))):
@@ -91,17 +91,17 @@ def _array_samples(path: Path, key: str, array: np.ndarray, notes: list[str]) ->
         array = array[:, 1:]
     if is_real and array.shape[1] == 2:
         return _pair(path, array, "save them as complex numbers")
-    return _Columns(array)
+    return ArraySamples(array)
 
 
-def _pair(path: Path, columns: np.ndarray, fix: str) -> _Columns:
+def _pair(path: Path, columns: np.ndarray, fix: str) -> ArraySamples:
     """Two columns that no name explains are I and Q, unless they look like something else."""
     first, second = columns[:_JUDGED_ROWS].T
     if may_be_axis(first) or may_be_axis(second):
         raise ValueError(f"{path}: a column only rises, so it may be the time. If not, {fix}")
     if may_be_polar(first, second):
         raise ValueError(f"{path} looks like magnitude and phase. If it is I and Q, {fix}")
-    return _Columns(columns[:, :1], columns[:, 1:])
+    return ArraySamples(columns[:, :1], columns[:, 1:])
 
 
 def _scalar(path: Path, arrays: dict[str, np.ndarray], samples: str, pattern: str) -> float | None:
@@ -155,12 +155,12 @@ def _table_samples(
     roles: list[str | None],
     names: tuple[str, ...],
     notes: list[str],
-) -> _Columns:
+) -> ArraySamples:
     i, q = ([k for k, role in enumerate(roles) if role == part] for part in "iq")
     if i and len(i) == len(q):
-        return _Columns(values[:, i].real, values[:, q].real)
+        return ArraySamples(values[:, i].real, values[:, q].real)
     if not q and values.imag.any():
-        return _Columns(values[:, values.imag.any(axis=0)])
+        return ArraySamples(values[:, values.imag.any(axis=0)])
     if i or q:
         raise ValueError(
             f"{path} has {len(i)} columns of I and {len(q)} of Q. Call a column of real samples x"
@@ -175,7 +175,7 @@ def _table_samples(
     if not kept:
         raise ValueError(f"{path} has no column of samples beside {names[0]!r}")
     if len(kept) == 1:
-        return _Columns(values[:, kept].real)
+        return ArraySamples(values[:, kept].real)
     if len(kept) > 2 or "amplitude" in (roles[k] for k in kept):
         raise ValueError(f"{path} has {len(roles)} columns: name those of I and Q in a header")
     if names:

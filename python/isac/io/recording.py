@@ -92,17 +92,24 @@ class Recording:
     def __len__(self) -> int:
         return self.samples.length
 
+    def __repr__(self) -> str:
+        return (
+            f"<Recording {self.files[0]}: {len(self):,} samples, channels={self.samples.channels}, "
+            f"sample_rate={self.sample_rate}, carrier={self.carrier}>"
+        )
+
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
         """`count` complex64 samples, or as many as there are from `start` on."""
+        return self.read_channels(start, count, 1)[0]
+
+    def read_channels(
+        self, start: int = 0, count: int | None = None, channels: int | None = None
+    ) -> np.ndarray:
+        """The same as [channel, sample], for that many channels from its own on, or for all."""
         start = checks.integer("start", start)
         left = max(len(self) - start, 0)
         count = left if count is None else min(checks.integer("count", count), left)
-        out = np.empty(count, np.complex64)
-        self.samples.read_into(start, self.channel, out)
-        return out
-
-    def read_channels(self, start: int, count: int, channels: int) -> np.ndarray:
-        """`count` samples of that many channels from its own on, as [channel, sample]."""
+        channels = channels or self.samples.channels - self.channel
         if self.channel + channels > self.samples.channels:
             raise ValueError(
                 f"{channels} antennas need the channels {self.channel} to "

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,11 +38,22 @@ def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dic
     return paths
 
 
+class Tuning(NamedTuple):
+    """Stands in for the waveform of a signal that has no frames."""
+
+    sample_rate: float
+    carrier: float | None
+
+
 class _Writer:
     """Appends samples, and starts a capture wherever the frames stop following one another."""
 
-    def __init__(self, waveform: Waveform, extra: Mapping[str, Any], antennas: Antennas) -> None:
-        self._waveform = checks.instance("waveform", waveform, Waveform)
+    def __init__(
+        self, waveform: Waveform | Tuning, extra: Mapping[str, Any], antennas: Antennas
+    ) -> None:
+        self._waveform, own = waveform, {}
+        if not isinstance(waveform, Tuning):
+            own["waveform"] = checks.instance("waveform", waveform, Waveform).to_dict()
         self._channels = len(antennas.antennas_m) or 1
         minor = int(bool(antennas.antennas_m))
         if taken := set(extra) & set(OWN_KEYS):
@@ -55,8 +66,7 @@ class _Writer:
             "core:extensions": [
                 {"name": "isac", "version": f"{FORMAT_VERSION}.{minor}.0", "optional": True}
             ],
-            "isac:waveform": waveform.to_dict(),
-            **{f"isac:{key}": value for key, value in extra.items()},
+            **{f"isac:{key}": value for key, value in {**own, **extra}.items()},
         }
         if antennas.antennas_m:
             self._fields["core:num_channels"] = self._channels
@@ -85,7 +95,7 @@ class _Writer:
         self._length += len(samples)
 
     def _start_frames(self, frame: int, length: int) -> None:
-        period_len = self._waveform.period_len
+        period_len = checks.instance("waveform", self._waveform, Waveform).period_len
         if self._due != (self._length, frame):
             self._lost = frame * period_len - self._length
             self._add_capture(self._length, frame)
@@ -93,7 +103,9 @@ class _Writer:
         self._due = (self._length + count * period_len, frame + count)
 
     def _add_capture(self, start: int, frame: int | None) -> None:
-        capture = {"core:sample_start": start, "core:frequency": self._waveform.carrier}
+        capture: dict[str, float] = {"core:sample_start": start}
+        if self._waveform.carrier is not None:
+            capture["core:frequency"] = self._waveform.carrier
         if start + self._lost >= 0:
             capture["core:global_index"] = start + self._lost
         if frame is not None:
@@ -116,7 +128,7 @@ class RecordingWriter(_Writer):
 
     Args:
         path: Either file of the recording, or their stem.
-        waveform: The waveform description.
+        waveform: The waveform description, or the tuning of any other signal.
         extra: Further values for the metadata. Each key gets the prefix `isac:`.
         inputs: Files that must not be overwritten.
         antennas: Those that the recording has a channel for.
@@ -128,7 +140,7 @@ class RecordingWriter(_Writer):
     def __init__(
         self,
         path: str | os.PathLike,
-        waveform: Waveform,
+        waveform: Waveform | Tuning,
         *,
         extra: Mapping[str, Any] | None = None,
         inputs: Iterable[Path] = (),

@@ -41,7 +41,9 @@ def survey_frames(
     sent: Recording,
     received: Recording,
     background: Recording | None,
+    may_be_late: bool = True,
 ) -> Survey:
+    """`may_be_late` says that the samples came through a radio, whose latency may be unknown."""
     locate = _aligned if request.align else _as_recorded
     pairs, correction = locate(waveform, sent, received, "RECEIVED")
     empty = None if background is None else locate(waveform, sent, background, "--background")
@@ -104,10 +106,12 @@ def survey_frames(
         description=f"{waveform.scheme.upper()}: {len(pairs):,} frame{'s' * (len(pairs) > 1)}, "
         f"{frames} to a map",
         limits=processing.limits,
+        request=request,
         notes=[_REMOVED[processing.remove]] if processing.remove in _REMOVED else [],
         leakage_phases_deg=processing.leakage_phases_deg,
     )
-    _note_latency(found, request, waveform, sent, received, pairs)
+    if may_be_late:
+        _note_latency(found, request, waveform, sent, received, pairs)
     if request.reflector:
         phases = ",".join(f"{phase:g}" for phase in processing.leakage_phases_deg)
         found.note(

@@ -34,6 +34,17 @@ def survey(
     request: Request, sent: Recording, received: Recording, background: Recording | None = None
 ) -> Survey:
     recordings = [sent, received] if background is None else [sent, received, background]
+    found = _by_method(request, recordings, background)
+    for recording in recordings:
+        for note in recording.notes:
+            found.note(note)
+    return found
+
+
+def _by_method(
+    request: Request, recordings: list[Recording], background: Recording | None
+) -> Survey:
+    sent, received = recordings[:2]
     rate = _agreed("sample rates", "--sample-rate", [r.sample_rate for r in recordings])
     waveforms = {r.waveform for r in recordings if r.waveform}
     if rate is None and waveforms:
@@ -127,6 +138,7 @@ def _survey_samples(
                 method="cross_ambiguity",
                 description=f"cross-ambiguity of {len(sent):,} and {len(received):,} samples",
                 limits=search.limits,
+                request=request,
                 notes=[f"no velocity: {search.why_no_velocity}"] if search.why_no_velocity else [],
             )
             if not (found.maps or request.align):

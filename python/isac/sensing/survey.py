@@ -1,9 +1,11 @@
 """What `sense` is asked, and what it finds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
+from ..dsp import checks
 from ..dsp.radar import (
     CleanUpReport,
     Detection,
@@ -15,10 +17,22 @@ from ..dsp.radar import (
     Track,
     Tracker,
 )
+from ..dsp.radar.cfar import METHODS
 from ..dsp.units import SPEED_OF_LIGHT
 
 _FALSE_ALARMS_PER_MAP = 0.01
 _HIGHEST_PFA = 1e-6
+# For the options that are used before a Processing or a Detector has checked them.
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "max_velocity_mps": checks.positive,
+    "frames": partial(checks.integer, low=1),
+    "track": partial(checks.integer, low=1),
+    "clean_up": lambda name, value: bool(checks.choice(name, value, [True, False])),
+    "antennas_m": checks.numbers,
+    "leakage_phases_deg": checks.numbers,
+    "reflector": checks.pair,
+    "gate_m": checks.pair,
+}
 
 
 def usual_pfa(cells: int) -> float:
@@ -27,28 +41,43 @@ def usual_pfa(cells: int) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The command's options. None leaves the choice to it."""
+    """The command's options. None leaves the choice to it.
 
-    carrier: float | None
-    wave_speed: float | None
-    max_range_m: float | None
-    max_velocity_mps: float | None
-    pfa: float | None
-    cfar: str
-    max_targets: int
-    remove: str | None
-    frames: int | None
-    filter: str | None
-    window: str | None
-    clean_up: bool | None
-    cross_ambiguity: bool
-    align: bool
-    antennas_m: tuple[float, ...] | None
-    leakage_phases_deg: tuple[float, ...] | None
-    reflector: tuple[float, float] | None
-    spectrogram: bool | None
-    track: int | None
-    gate_m: tuple[float, float] | None
+    Attributes:
+        keeps_maps: Whether every map is kept, which takes memory in proportion to the recording.
+    """
+
+    carrier: float | None = None
+    wave_speed: float | None = None
+    max_range_m: float | None = None
+    max_velocity_mps: float | None = None
+    pfa: float | None = None
+    cfar: str = Detector.method
+    max_targets: int = Detector.max_targets
+    remove: str | None = None
+    frames: int | None = None
+    filter: str | None = None
+    window: str | None = None
+    clean_up: bool | None = None
+    cross_ambiguity: bool = False
+    align: bool = False
+    antennas_m: tuple[float, ...] | None = None
+    leakage_phases_deg: tuple[float, ...] | None = None
+    reflector: tuple[float, float] | None = None
+    spectrogram: bool | None = None
+    track: int | None = None
+    gate_m: tuple[float, float] | None = None
+    keeps_maps: bool = False
+
+    def __post_init__(self) -> None:
+        checks.choice("cfar", self.cfar, METHODS)
+        for name, check in _CHECKS.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check(name, getattr(self, name)))
+        if self.track and self.gate_m:
+            raise ValueError("a spectrogram is of --track or of --gate, not of both")
+        if (self.track or self.gate_m) and not self.spectrogram:
+            raise ValueError("--track and --gate choose what --spectrogram shows: give that too")
 
     @property
     def speed(self) -> float:
@@ -61,9 +90,10 @@ class Request:
 
 @dataclass(kw_only=True)
 class Survey:
-    """What all maps showed. Only the one with the most targets is kept, and the worst faults.
+    """What all maps showed, with the one that has the most targets, and the worst faults.
 
     Attributes:
+        kept: Every map, if the request asks for that.
         leakage_phases_deg: Those that held the antennas' phases, if any did.
         spectrograms: If they were asked for, the parts of each track's by its id, or the gate's.
     """
@@ -72,6 +102,8 @@ class Survey:
     description: str
     limits: Limits
     notes: list[str]
+    request: Request = field(default_factory=Request)
+    kept: list[RadarMap] = field(default_factory=list)
     targets: list[Detection] = field(default_factory=list)
     objects: list[RadarObject] = field(default_factory=list)
     tracks: list[Track] = field(default_factory=list)
@@ -87,6 +119,8 @@ class Survey:
         if not self.maps or len(result.targets) > len(self.fullest.targets):
             self.fullest = result
         self.maps += 1
+        if self.request.keeps_maps:
+            self.kept.append(result)
         self.targets += result.targets
         self.objects += result.objects
         tracks = self._tracker.update(result)

@@ -1,0 +1,113 @@
+"""What the radar found, as a sequence of maps that can be plotted and made into tables."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from ..dsp import checks
+from ..dsp.radar import Detection, Limits, RadarMap, RadarObject, Spectrogram, Track
+from ..sensing.survey import Survey
+from .terms import errors_with_keywords, with_keywords
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_ROWS = {"targets": Detection, "objects": RadarObject, "tracks": Track}
+
+
+class SensingResult(Sequence[RadarMap]):
+    """What `sense` and `sense_channel` return: a `RadarMap` for each coherent processing interval.
+
+    Each plot goes into `axes`, or else into a new pyplot figure, and returns its axes.
+
+    Attributes:
+        targets: The point detections of all maps, in the order of time.
+        objects: Likewise, one for each body in each map.
+        tracks: The state of each confirmed track after each map.
+        limits: The resolution and the reach of the maps.
+        leakage_phases_deg: The antennas' calibration, as given, recorded or found by `reflector`.
+        notes: What was assumed or left out, in words.
+    """
+
+    def __init__(self, found: Survey, /) -> None:
+        self._found = found
+        self.targets: tuple[Detection, ...] = tuple(found.targets)
+        self.objects: tuple[RadarObject, ...] = tuple(found.objects)
+        self.tracks: tuple[Track, ...] = tuple(found.tracks)
+        self.limits: Limits = found.limits
+        self.leakage_phases_deg: tuple[float, ...] = tuple(found.leakage_phases_deg)
+        self.notes: tuple[str, ...] = tuple(map(with_keywords, found.notes))
+
+    def __len__(self) -> int:
+        return len(self._found.kept)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._found.kept[index]
+
+    def __repr__(self) -> str:
+        found, ids = self._found, {track.id for track in self.tracks}
+        advice = found.clean_up.advice().values() if found.clean_up else ()
+        counts = (
+            f"maps: {found.maps}, detections: {len(self.targets)}, objects: {len(self.objects)}, "
+            f"tracks: {len(ids)}"
+        )
+        corrected = (f"the clean-up corrected: {line}" for line in advice)
+        return "\n".join([found.description, str(self.limits), *self.notes, *corrected, counts])
+
+    def table(self, of: str = "targets") -> "DataFrame":
+        """A pandas table of the "targets", "objects" or "tracks", with a column for each field.
+
+        A field that was measured for none of them, such as one antenna's azimuth, is left out.
+        """
+        import pandas
+
+        names = [field.name for field in fields(_ROWS[checks.choice("of", of, _ROWS)])]
+        table = pandas.DataFrame([vars(row) for row in getattr(self, of)], columns=names)
+        return table.dropna(axis="columns", how="all") if len(table) else table
+
+    def spectrogram(self, track: int | None = None) -> Spectrogram:
+        """The micro-Doppler of the track with that id, or else of the gate or the longest track."""
+        return self._spectrogram(track)[1]
+
+    def plot_map(self, index: int | None = None, axes: "Axes | None" = None) -> "Axes":
+        """Plots a range-Doppler map with its targets; by default the one that has the most."""
+        from ..figures.radar_map import draw_map
+
+        shown, axes = self._found.fullest if index is None else self[index], axes or _new_axes()
+        draw_map(axes, shown)
+        axes.set_title(f"Map at {shown.time_s:.4g} s")
+        return axes
+
+    def plot_tracks(self, axes: "Axes | None" = None) -> "Axes":
+        """Plots the tracks on a floor plan or, with one antenna, their ranges over time."""
+        from ..figures.tracks import draw_floor_plan, draw_ranges
+
+        draw = draw_ranges if self.limits.beamwidth_deg is None else draw_floor_plan
+        axes = axes or _new_axes()
+        draw(axes, self.tracks)
+        axes.set_title("Tracks" if self.tracks else "No track was confirmed")
+        return axes
+
+    def plot_spectrogram(self, track: int | None = None, axes: "Axes | None" = None) -> "Axes":
+        """Plots what `spectrogram` gives."""
+        from ..figures.tracks import draw_spectrogram
+
+        (id, spectrogram), axes = self._spectrogram(track), axes or _new_axes()
+        draw_spectrogram(axes, spectrogram, f"track {id}" if id else "the range gate")
+        return axes
+
+    def _spectrogram(self, track: int | None) -> tuple[int | None, Spectrogram]:
+        found = self._found
+        with errors_with_keywords():
+            if not found.request.spectrogram:
+                raise ValueError("no spectrogram was kept: sense again with spectrogram=True")
+            if track not in found.spectrograms and any(each.id == track for each in self.tracks):
+                raise ValueError(f"that of track {track} was not kept: leave track and gate_m out")
+            return found.spectrogram(track)
+
+
+def _new_axes() -> "Axes":
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot()

@@ -1,0 +1,152 @@
+"""The radar on recordings, on arrays and on measured channels."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..dsp import checks
+from ..dsp.waveform import Waveform
+from ..io.memory import as_recording
+from ..io.recording import Capture, Recording
+from ..io.recordings import open_recordings
+from ..sensing.channel import survey_channel
+from ..sensing.methods import survey
+from ..sensing.survey import Request
+from .result import SensingResult
+from .terms import errors_with_keywords
+
+Signal = str | PathLike | Recording | ArrayLike
+
+_OPTIONS = {field.name for field in fields(Request)} - {"keeps_maps"}
+_FOR_SAMPLES_ONLY = {"align", "carrier", "clean_up", "cross_ambiguity", "filter"}
+
+
+def sense(
+    reference: Signal,
+    received: Signal,
+    *,
+    waveform: Waveform | None = None,
+    sample_rate: float | None = None,
+    background: Signal | None = None,
+    format: str | None = None,
+    channels: tuple[int, int] = (0, 0),
+    **options: Any,
+) -> SensingResult:
+    """Finds the echoes of `reference` in `received`, as `gr_isac sense` does.
+
+    Frames of a `Waveform` get the range-Doppler processing of the radar blocks. Any other signal
+    goes through the cross-ambiguity function.
+
+    Args:
+        reference: What was sent: a path, an open recording or an array. An array is a stream or,
+            with a waveform, it may be [frame, sample] without the gaps between the frames.
+        received: What came back, from the same instant on. With `antennas_m`, an array has a first
+            axis for the antennas.
+        waveform: For samples that do not state it. The first frame starts at the first sample.
+        sample_rate: Samples a second, in place of what the recordings or the waveform state.
+        background: What the empty scene returned for the same reference. It is subtracted.
+        format: The datatype of raw files whose suffix does not give it.
+        channels: The channels to read of the two paths, which may name one file.
+        **options: The command's other options: `carrier`, `wave_speed`, `max_range_m`,
+            `max_velocity_mps`, `pfa`, `cfar`, `max_targets`, `remove`, `frames`, `filter`,
+            `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`, `reflector` and
+            `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of every track, `track`
+            that of one, and `gate_m` that of the ranges between two ends.
+
+    Returns:
+        The `RadarMap` of each coherent processing interval, with the tracks through them.
+    """
+    with errors_with_keywords():
+        request = _request(options, _OPTIONS)
+        if waveform is not None:
+            checks.instance("waveform", waveform, Waveform)
+        first, second = checks.pair("channels", channels)
+        antennas_m = request.antennas_m or ()
+        signals = [
+            ("reference", reference, first, ()),
+            ("received", received, second, antennas_m),
+            *[("background", background, second, antennas_m)] * (background is not None),
+        ]
+        recordings = [
+            _described(each, waveform, sample_rate) for each in _opened(signals, waveform, format)
+        ]
+        if waveform and not (request.cross_ambiguity or recordings[0].frames()):
+            raise ValueError(f"reference holds no whole frame of {waveform.frame_len} samples")
+        return SensingResult(survey(request, *recordings))
+
+
+def sense_channel(
+    channel: ArrayLike,
+    frequencies: ArrayLike,
+    interval_s: float | None = None,
+    *,
+    background: ArrayLike | None = None,
+    **options: Any,
+) -> SensingResult:
+    """Runs the radar on a measured channel, such as a channel sounder's or a network analyser's.
+
+    An echo with the delay τ and the Doppler shift ν is exp(2πj·(ν·t − f·τ)), and its range c·τ/2.
+
+    Args:
+        channel: The frequency response H[antenna, time, frequency]. It may be H[time, frequency]
+            for one antenna, and H[frequency] for one snapshot.
+        frequencies: On the air, in Hz, ascending in even steps.
+        interval_s: The time from one snapshot to the next. One snapshot needs none.
+        background: The empty scene's channel, with any number of snapshots. It is subtracted.
+        **options: Those of `sense`, without `align`, `carrier`, `clean_up`, `cross_ambiguity` and
+            `filter`. `frames` is the snapshots in a map. Several antennas need `antennas_m`.
+    """
+    with errors_with_keywords():
+        request = _request(options, _OPTIONS - _FOR_SAMPLES_ONLY)
+        return SensingResult(survey_channel(request, channel, frequencies, interval_s, background))
+
+
+def _request(options: Mapping[str, Any], known: Collection[str]) -> Request:
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"there is no option {unknown[0]!r}, only {', '.join(sorted(known))}")
+    is_wanted = options.get("spectrogram") or any(
+        options.get(name) is not None for name in ("track", "gate_m")
+    )
+    return Request(**{**options, "spectrogram": bool(is_wanted) or None}, keeps_maps=True)
+
+
+def _opened(
+    signals: Sequence[tuple[str, Any, Any, Sequence[float]]],
+    waveform: Waveform | None,
+    format: str | None,
+) -> list[Recording]:
+    """Takes the name, the signal, the channel and the antennas of each."""
+    files = [(Path(s), channel) for _, s, channel, _ in signals if isinstance(s, str | PathLike)]
+    opened = open_recordings([path for path, _ in files], [n for _, n in files], format=format)
+    recordings = []
+    for name, signal, channel, antennas_m in signals:
+        if isinstance(signal, str | PathLike):
+            recordings.append(opened.pop(0))
+        elif channel:
+            raise ValueError(f"channels picks a channel of a path, which {name} is not")
+        elif isinstance(signal, Recording):
+            recordings.append(signal)
+        else:
+            recordings.append(as_recording(name, signal, waveform, antennas_m))
+    return recordings
+
+
+def _described(
+    recording: Recording, waveform: Waveform | None, sample_rate: float | None
+) -> Recording:
+    """With what the caller knows about it."""
+    if sample_rate is not None:
+        recording = replace(recording, sample_rate=checks.positive("sample_rate", sample_rate))
+    if waveform is None or recording.waveform == waveform:
+        return recording
+    if recording.waveform is not None:
+        raise ValueError(f"{recording.files[0]} states another waveform: leave waveform out")
+    if len(recording.stretches()) > 1:
+        raise ValueError(
+            f"{recording.files[0]} has gaps, which hide its frames: leave waveform out"
+        )
+    return replace(recording, waveform=waveform, captures=[Capture(0, 0)])
