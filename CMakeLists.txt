@@ -19,7 +19,7 @@ add_subdirectory(lib)
 add_subdirectory(python/isac)
 
 install(DIRECTORY grc/ DESTINATION ${ISAC_BLOCKS_DIR})
-install(DIRECTORY apps/ DESTINATION ${ISAC_EXAMPLES_DIR} FILES_MATCHING PATTERN "*.grc")
+install(DIRECTORY apps/ DESTINATION ${ISAC_EXAMPLES_DIR} FILES_MATCHING REGEX "\\.grc$|/notebooks/.*\\.py$")
 
 if(NOT SKBUILD) # for a wheel, pip makes the launcher and uninstalls
     include(cmake/Launcher.cmake)

@@ -76,10 +76,9 @@ def test_a_private_prefix_works_whatever_python3_is(prefix, tmp_path):
     done = gr_isac(prefix, "analyze", "x.cf32", "--json", PATH=f"{tmp_path}:{os.environ['PATH']}")
     assert json.loads(done.stdout)["isl"] == pytest.approx(1 / 4)
     for source, target in [("grc", "grc/blocks"), ("apps", "examples/isac")]:
-        wanted = {
-            file.name for file in (ROOT / source).iterdir() if file.suffix in (".yml", ".grc")
-        }
-        assert {file.name for file in (prefix / "share/gnuradio" / target).iterdir()} == wanted
+        patterns = "*.yml", "*.grc", "notebooks/*.py"
+        wanted = {file.name for pattern in patterns for file in (ROOT / source).glob(pattern)}
+        assert {file.name for file in (prefix / "share/gnuradio" / target).rglob("*.*")} == wanted
 
 
 def test_the_version_is_that_of_the_packages_and_the_citation(prefix):
