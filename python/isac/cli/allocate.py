@@ -14,7 +14,7 @@ from ..dsp import checks
 from ..dsp.allocation import DEFAULT_ALPHA, DEFAULT_ECHO_SNR_DB, DEFAULT_VARIANCE, METHODS
 from ..dsp.bounds import RATES
 from ..dsp.units import from_db, to_db
-from ..io.channels import VALUES, Channel, read_channel
+from ..io.channels import VALUES, ChannelGains, read_channel
 from ..io.headings import FREQUENCY_UNITS
 from ..io.mask import read_mask
 from ..io.output import check_output
@@ -140,10 +140,10 @@ def allocate(
 
     lines = [_describe(file, len(snr), frequencies, snr_db)]
     if plot:
-        from ..figures.allocation import Limits, allocation_figure
+        from ..figures.allocation import Constraints, allocation_figure
         from ..figures.canvas import save_figure
 
-        limits = Limits(highest, options["max_psl_db"], options["main_lobe_cells"])
+        limits = Constraints(highest, options["max_psl_db"], options["main_lobe_cells"])
         figure = allocation_figure(lines[0], snr, frequencies, fft_len, found, limits)
         save_figure(figure, plot, inputs)
     lines += [f"Note: {note}." for note in notes]
@@ -182,12 +182,12 @@ def _check_outputs(inputs: list[Path], output: Path | None, plot: Path | None) -
 
 
 def _on_band(
-    channel: Channel,
+    channel: ChannelGains,
     span: tuple[float, float] | None,
     subcarriers: int | None,
     bandwidth: float | None,
     centre: float | None,
-) -> Channel:
+) -> ChannelGains:
     if len(channel.gain) == 1 and (span or subcarriers or bandwidth):
         raise ValueError("the file has a single point, which covers no band")
     if span:
@@ -212,7 +212,9 @@ def _indices(listing: str | None, count: int) -> list[int]:
     return indices
 
 
-def _merits(allocation: dsp.Allocation, channel: Channel, echo_snr_db: float) -> dict[str, float]:
+def _merits(
+    allocation: dsp.Allocation, channel: ChannelGains, echo_snr_db: float
+) -> dict[str, float]:
     """The figures of merit. Without frequencies in Hz, the bandwidth is a share of the band."""
     merits = allocation.figures_of_merit(echo_snr_db)
     if channel.grid is not None and not channel.in_hz:

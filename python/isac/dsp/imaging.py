@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .delay import delay_phasors
 from .units import SPEED_OF_LIGHT
 
 # Reconstruction solves a dense system in pixels² unknowns: 270 MB at this size.
@@ -82,7 +83,7 @@ class FarFieldImager:
         antennas = (np.arange(self.antennas) - (self.antennas - 1) / 2) * self.antenna_spacing_m
         pixels = (np.arange(self.pixels) - (self.pixels - 1) / 2) * self.pixel_spacing_m
         delays_s = np.outer(antennas, pixels) / (self.distance_m * SPEED_OF_LIGHT)
-        return np.exp(-2j * np.pi * np.multiply.outer(self.frequencies, delays_s))
+        return np.moveaxis(delay_phasors(self.frequencies, delays_s), -1, 0).copy()
 
     @cached_property
     def _modes(self) -> tuple[np.ndarray, np.ndarray]:

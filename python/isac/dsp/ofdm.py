@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..bindings.ofdm import Ofdm
 from . import checks
 from .constellations import BITS_PER_SYMBOL, constellation_points
+from .delay import subcarrier_phasors
 from .units import from_db
 from .waveform import Waveform
 
@@ -49,7 +50,7 @@ def ofdm_demodulate(waveform: Waveform, samples: ArrayLike, advance: int = 0) ->
         raise ValueError(
             f"samples must be whole symbols of {waveform.symbol_len}, not {samples.shape[-1]}"
         )
-    slope = np.exp(2j * np.pi * waveform.subcarriers * advance / waveform.fft_len)
+    slope = subcarrier_phasors(waveform, -advance)
     weights = (slope / np.sqrt(waveform.fft_len)).astype(np.complex64)
     grid = np.empty((*samples.shape[:-1], count, waveform.active_subcarriers), np.complex64)
     _kernel(waveform).demodulate(samples.reshape(-1, waveform.symbol_len), advance, weights, grid)

@@ -15,7 +15,7 @@ from .range_response import draw_range_response
 _LAGS = 64
 
 
-class Limits(NamedTuple):
+class Constraints(NamedTuple):
     """Those of `dsp.allocate` that can be drawn."""
 
     ceiling: float | np.ndarray | None
@@ -29,7 +29,7 @@ def allocation_figure(
     frequencies: np.ndarray | None,
     fft_len: int | None,
     allocation: Allocation,
-    limits: Limits,
+    limits: Constraints,
 ) -> Figure:
     """The channel, the power, its range response and, on an even grid, a symbol's sidelobes."""
     has_lags = len(snr) > 1 and (frequencies is None or is_even(frequencies))

@@ -21,7 +21,7 @@ _SURELY_SECONDS = 1e-4
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelGains:
     """One link.
 
     Attributes:
@@ -36,7 +36,7 @@ class Channel:
     in_hz: bool
     assumptions: Sequence[str]
 
-    def spanning(self, first: float, last: float) -> "Channel":
+    def spanning(self, first: float, last: float) -> "ChannelGains":
         """The same values, from one frequency in Hz to another."""
         if self.in_hz:
             raise ValueError("the file has its own frequencies: leave out --span")
@@ -45,7 +45,7 @@ class Channel:
         grid = np.arange(len(self.gain)) if self.grid is None else self.grid
         return replace(self, grid=np.interp(grid, grid[[0, -1]], [first, last]), in_hz=True)
 
-    def within(self, bandwidth: float, centre: float | None, count: int | None) -> "Channel":
+    def within(self, bandwidth: float, centre: float | None, count: int | None) -> "ChannelGains":
         """The points in a band or, given a `count`, a waveform's subcarriers that fill it.
 
         The band lies in the middle by default. A channel without frequencies is taken to fill it.
@@ -79,9 +79,9 @@ class Channel:
             else []
         )
         gain = np.interp(grid, self.grid, self.gain)
-        return Channel(gain, grid, True, [*self.assumptions, *notes])
+        return ChannelGains(gain, grid, True, [*self.assumptions, *notes])
 
-    def resampled(self, count: int | None) -> "Channel":
+    def resampled(self, count: int | None) -> "ChannelGains":
         """At `count` even steps from the first frequency to the last; None changes nothing."""
         if count is None:
             return self
@@ -99,7 +99,7 @@ def read_channel(
     variable: str | None = None,
     axis: int | None = None,
     frequency_unit: str | None = None,
-) -> Channel:
+) -> ChannelGains:
     """Reads one link. The arguments are the options of `gr_isac allocate`, which errors name."""
     with as_file(path) as file:
         return _read(file, link, values, variable, axis, frequency_unit)
@@ -112,7 +112,7 @@ def _read(
     variable: str | None,
     axis: int | None,
     frequency_unit: str | None,
-) -> Channel:
+) -> ChannelGains:
     if is_touchstone(path):
         if (values, variable, axis, frequency_unit) != (None,) * 4:
             raise ValueError(f"{path} states its own layout and units: only --link applies to it")
@@ -139,7 +139,7 @@ def _read(
 
     unit = _unit(path, columns, frequency_unit)
     grid = None if columns.grid is None else columns.grid * (unit or 1)
-    return Channel(gain, grid, unit is not None, columns.assumptions)
+    return ChannelGains(gain, grid, unit is not None, columns.assumptions)
 
 
 def power_of(path: Path, column: Column, meaning: str, fix: str = "give --values db") -> np.ndarray:

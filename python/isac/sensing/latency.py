@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, signal
 
-from ..dsp.calibration.alignment import MAX_LATENCY_S, Echo, LeakageAligner
+from ..dsp.calibration.alignment import MAX_LATENCY_S, AlignedFrame, LeakageAligner
 from ..dsp.calibration.frame_search import match
 from ..dsp.correlation import cross_correlation
+from ..dsp.delay import delayed
 from ..dsp.units import range_from_delay
 from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
@@ -20,7 +21,7 @@ _TEMPLATE_LEN = 2**13
 _STEPS, _MARGIN = 64, 32
 
 
-def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator[Echo]:
+def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator[AlignedFrame]:
     """The frames that are found whole by their leakage, in the first channel."""
     aligner, frames, heard = LeakageAligner(waveform), sent.frames()[::-1], 0
     end = len(received) + waveform.period_len + waveform.frame_len  # for the last search
@@ -68,8 +69,7 @@ def read_late(received: Recording, start: int, count: int, delay: float) -> np.n
     """`count` samples from `delay` after `start`, which need not be whole."""
     whole = round(delay)
     y = _padded(received, start + whole - _MARGIN, fft.next_fast_len(count + 2 * _MARGIN))
-    slope = np.exp(2j * np.pi * fft.fftfreq(len(y)) * (delay - whole)).astype(np.complex64)
-    return fft.ifft(fft.fft(y) * slope)[_MARGIN:][:count]
+    return delayed(y, whole - delay, len(y))[_MARGIN:][:count]
 
 
 def note_stray_path(

@@ -11,7 +11,7 @@ from ..backlog import Backlog
 from ..waveform import Waveform
 from .frame_search import SentFrame, find_frame, tail_len
 from .integrity import path_amplitude
-from .loop import MAX_LOOP_DELAY, Sounding
+from .loop import MAX_LOOP_DELAY, Loopback
 from .range_origin import RangeOrigin
 
 MAX_LATENCY_S = 0.5
@@ -24,7 +24,7 @@ _EAGER_SEARCHES = 3
 _LEAST_SHARE = 0.6
 
 
-class Echo(NamedTuple):
+class AlignedFrame(NamedTuple):
     """A frame beside its echo [antenna, sample], from range 0 on.
 
     Attributes:
@@ -101,7 +101,7 @@ class LeakageAligner:
         """Keeps the next piece [antenna, sample] of the received stream."""
         self._received.add(samples)
 
-    def next_echo(self) -> Echo | None:
+    def next_echo(self) -> AlignedFrame | None:
         """None until there is more to go on."""
         while self._sent:
             if not self._is_locked:
@@ -150,7 +150,7 @@ class LeakageAligner:
         first = self._search_from + strongest_at - self._margin
         skipped = waveform.frame_len - tail.frame_len
         heard = self._received.read(first + skipped, tail.frame_len + self._margin)[0]
-        _, paths = Sounding(tail, frame.samples[skipped:], heard).search()
+        _, paths = Loopback(tail, frame.samples[skipped:], heard).search()
         if not paths:
             return False
         leakage, strongest = paths[0], max(paths, key=lambda path: abs(path.amplitude))
@@ -164,7 +164,7 @@ class LeakageAligner:
         self._failures = self._next_measured = 0
         return True
 
-    def _follow(self) -> Echo | None:
+    def _follow(self) -> AlignedFrame | None:
         """Takes the oldest frame where it should be."""
         frame, origin, length = self._sent[0], self._origin, self.waveform.frame_len
         first, expected = frame.position + self._shift, self._leakage_of(frame)
@@ -194,6 +194,6 @@ class LeakageAligner:
             self._next_measured = frame.number + origin.interval
             correction = origin.correction(origin.delay - start)
         received = window[:, start : start + length]
-        return Echo(
+        return AlignedFrame(
             frame.number, frame.position, first + start, frame.samples, received, correction
         )

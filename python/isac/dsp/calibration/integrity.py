@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..delay import subcarrier_phasors
 from ..ofdm import ofdm_demodulate, ofdm_modulate
 from ..waveform import Waveform
-from .loop import delay_phasors
 
 _SYMBOLS = 8
 # The frame's two ends are checked on this many samples. The radar skips about as many.
@@ -27,7 +27,7 @@ def path_amplitude(
     start = math.floor(delay)
     chosen = np.linspace(0, count - 1, min(count, _SYMBOLS)).astype(int)
     grid = ofdm_demodulate(waveform, reference.reshape(count, length)[chosen].ravel())
-    expected = ofdm_modulate(waveform, grid * delay_phasors(waveform, delay - start))
+    expected = ofdm_modulate(waveform, grid * subcarrier_phasors(waveform, delay - start))
     heard = received[start : start + count * length].reshape(count, length)[chosen]
     products = expected.reshape(heard.shape).conj() * heard
     powers = abs(expected.reshape(heard.shape)) ** 2

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..correlation import cross_correlation
+from ..delay import subcarrier_phasors
 from ..ofdm import ofdm_demodulate
 from ..waveform import Waveform
 
@@ -32,7 +33,7 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelEstimate:
     """The gain of each active subcarrier, once the whole-sample delay `offset` is taken out.
 
     Attributes:
@@ -72,7 +73,7 @@ def summit(waveform: Waveform, gains: np.ndarray, delay: float) -> Path:
     """Climbs the delay profile of some gains by Newton's method, for a sample at most."""
     slope = 2j * np.pi * waveform.subcarriers / waveform.fft_len
     for _ in range(4):
-        terms = gains * np.exp(slope * delay)
+        terms = gains * subcarrier_phasors(waveform, -delay)
         value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
         curvature = abs(first) ** 2 + (value.conjugate() * second).real
         if curvature < 0:
@@ -81,13 +82,8 @@ def summit(waveform: Waveform, gains: np.ndarray, delay: float) -> Path:
     return Path(float(delay), complex(value))
 
 
-def delay_phasors(waveform: Waveform, delay: float) -> np.ndarray:
-    """What a delay multiplies each active subcarrier by."""
-    return np.exp(-2j * np.pi * waveform.subcarriers * delay / waveform.fft_len)
-
-
 @dataclass(frozen=True)
-class Sounding:
+class Loopback:
     """A frame, and what was received from the instant that it left.
 
     Attributes:
@@ -101,7 +97,7 @@ class Sounding:
     max_symbols: int | None = None
     equalizer: np.ndarray | float = 1.0
 
-    def channel(self, delay: float) -> Channel:
+    def channel(self, delay: float) -> ChannelEstimate:
         """The channel for paths from this delay on."""
         waveform, length = self.waveform, self.waveform.symbol_len
         offset = min(max(0, math.floor(delay)), len(self.received) - length)
@@ -115,9 +111,9 @@ class Sounding:
         with np.errstate(invalid="ignore", divide="ignore"):
             scale = 1 / (energy + 1e-3 * energy.mean())
             gains = (sent.conj() * heard).sum(axis=(0, 1), dtype=np.complex128) * scale
-            return Channel(waveform, offset, gains * self.equalizer, energy * scale)
+            return ChannelEstimate(waveform, offset, gains * self.equalizer, energy * scale)
 
-    def search(self) -> tuple[Channel, list[Path]]:
+    def search(self) -> tuple[ChannelEstimate, list[Path]]:
         """The channel from the earliest path on, and the paths, for delays up to MAX_LOOP_DELAY."""
         reach = MAX_LOOP_DELAY + self.waveform.cp_len
         lags = cross_correlation(self.reference[:_COARSE_LEN], self.received[: _COARSE_LEN + reach])
@@ -176,7 +172,7 @@ def measure_loop(
     """
     found = []
     for reference, received in frames:
-        channel, paths = Sounding(waveform, reference, received).search()
+        channel, paths = Loopback(waveform, reference, received).search()
         if paths := _distinct(waveform, paths):
             paths = [_strongest(paths)] if cabled else paths
             marker = paths[0] if reflector_delay is None else _strongest(paths[1:] or paths)
@@ -223,11 +219,11 @@ def _distinct(waveform: Waveform, paths: Sequence[Path]) -> list[Path]:
     ]
 
 
-def _response(channel: Channel, paths: Sequence[Path], cabled: bool) -> np.ndarray:
+def _response(channel: ChannelEstimate, paths: Sequence[Path], cabled: bool) -> np.ndarray:
     """The response that all the paths went through."""
     waveform = channel.waveform
     ideal = channel.trust * sum(
-        path.amplitude * delay_phasors(waveform, path.delay - channel.offset) for path in paths
+        path.amplitude * subcarrier_phasors(waveform, path.delay - channel.offset) for path in paths
     )
     if cabled:
         return channel.gains / ideal

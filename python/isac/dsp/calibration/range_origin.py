@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..delay import subcarrier_phasors
 from ..waveform import Waveform
-from .loop import Path, Sounding, delay_phasors
+from .loop import Loopback, Path
 
 _SYMBOLS = 16
 # The leakage is followed through steps of up to this many samples, and no farther: what then lies
@@ -82,8 +83,8 @@ class RangeOrigin:
         if not self.lock:
             return True
         expected = sent_at + self._average - self._beyond_leakage
-        sounding = Sounding(self.waveform, reference, received, _SYMBOLS, self._equalizer)
-        paths = sounding.search()[1] if math.isnan(expected) else _follow(sounding, expected)
+        loopback = Loopback(self.waveform, reference, received, _SYMBOLS, self._equalizer)
+        paths = loopback.search()[1] if math.isnan(expected) else _follow(loopback, expected)
         if not paths:
             return False
         leakage, tracking = paths[0].delay, self._tracking
@@ -106,16 +107,16 @@ class RangeOrigin:
 
     def correction(self, late: float) -> np.ndarray:
         """The factors for the subcarriers of a frame whose range 0 is `late` samples late."""
-        return (self._equalizer * delay_phasors(self.waveform, -late)).astype(np.complex64)
+        return (self._equalizer * subcarrier_phasors(self.waveform, -late)).astype(np.complex64)
 
 
-def _follow(sounding: Sounding, expected: float) -> list[Path]:
+def _follow(loopback: Loopback, expected: float) -> list[Path]:
     """The paths that may be the leakage, the likeliest first."""
-    channel = sounding.channel(expected)
+    channel = loopback.channel(expected)
     # Nothing comes before the leakage. If a path does, the leakage had been too weak to be seen.
     if not channel.has_holes:
         before = [path for path in channel.paths() if path.delay < expected - _MAX_STEP]
-        if first := sounding.earliest(before):
+        if first := loopback.earliest(before):
             return [first]
     near = [p for p in channel.paths(_HELD_RANGE) if abs(p.delay - expected) < _MAX_STEP]
     return sorted(near, key=lambda path: abs(path.delay - expected))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..constellations import BITS_PER_SYMBOL, constellation_points
+from ..delay import subcarrier_phasors
 from ..ofdm import ofdm_demodulate
 from ..waveform import Waveform
-from .loop import Sounding, delay_phasors
+from .loop import Loopback
 
 
 def constellation_of(grid: np.ndarray) -> str:
@@ -32,11 +33,11 @@ def received_correlation(
     cell over that at the path, which lies in the middle. The cells are counted from the path, and
     the guard band is left out, so that the sidelobes are the constellation's alone.
     """
-    paths = Sounding(waveform, reference, received, equalizer=correction).channel(0).paths()
+    paths = Loopback(waveform, reference, received, equalizer=correction).channel(0).paths()
     if not paths:
         return None
     delay = max(paths, key=lambda path: abs(path.amplitude)).delay
     sent, heard = ofdm_demodulate(waveform, np.stack([reference, received]), waveform.cp_len // 8)
-    lags = np.fft.ifft(sent.conj() * heard * (correction * delay_phasors(waveform, -delay)))
+    lags = np.fft.ifft(sent.conj() * heard * (correction * subcarrier_phasors(waveform, -delay)))
     power = (abs(lags) ** 2).mean(axis=0)
     return constellation_of(sent), delay, np.fft.fftshift(power / power[0])

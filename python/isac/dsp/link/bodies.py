@@ -5,13 +5,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..waveform import Waveform
-from .body import MIN_USABLE, Body
+from .body import MIN_USABLE, FrameBody
 from .ofdm_body import OfdmBody
 from .otfs_body import OtfsBody
 
 
 @lru_cache(maxsize=4)
-def body_for(waveform: Waveform, scheme: str, symbols: int, usable: bytes) -> Body | None:
+def body_for(waveform: Waveform, scheme: str, symbols: int, usable: bytes) -> FrameBody | None:
     """The body for a map of usable subcarriers, or None if they are too few to carry data."""
     bits = np.unpackbits(np.frombuffer(usable, np.uint8), count=waveform.active_subcarriers)
     indices = np.flatnonzero(bits)

@@ -88,7 +88,7 @@ class Decoded(NamedTuple):
     rebuild: Callable[[], Rebuilt] | None = None
 
 
-class Body:
+class FrameBody:
     """The symbols after the head, for one choice of subcarriers.
 
     Pilots and data are laid out as if those subcarriers were side by side.

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .. import checks
+from ..delay import subcarrier_phasors
 from ..waveform import SCHEMES, Waveform
 from . import coding
 
@@ -112,8 +113,8 @@ def sync_symbol(subcarriers: int) -> np.ndarray:
 
 def continued(waveform: Waveform, symbol: np.ndarray, count: int) -> np.ndarray:
     """A symbol, and those that continue it, so that their samples repeat after one FFT length."""
-    turns = np.outer(np.arange(count), waveform.subcarriers) * waveform.cp_len / waveform.fft_len
-    return (symbol * np.exp(2j * np.pi * turns)).astype(np.complex64)
+    advances = np.arange(count) * waveform.cp_len
+    return (symbol * subcarrier_phasors(waveform, -advances)).astype(np.complex64)
 
 
 def _require(name: str, value: int, least: int, reason: str) -> None:

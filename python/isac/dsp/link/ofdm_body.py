@@ -9,7 +9,7 @@ from ...bindings.link import write_soft_bits
 from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
-from .body import PATTERN_ROWS, Body, Equalised, fading_gains, is_steady
+from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 
@@ -45,7 +45,7 @@ def lattice_for(subcarriers: int, symbols: int, widest: int = 16) -> _Lattice:
     )
 
 
-class OfdmBody(Body):
+class OfdmBody(FrameBody):
     def __init__(self, waveform: Waveform, symbols: int, usable: np.ndarray) -> None:
         self._lattice = lattice = lattice_for(len(usable), symbols)
         used = usable[: len(usable) - len(usable) % lattice.spacing]

@@ -18,7 +18,7 @@ from ..ofdm import FrameModulator
 from ..otfs import otfs_decode, otfs_precode
 from ..waveform import Waveform
 from . import coding
-from .body import PATTERN_ROWS, Body, Equalised, fading_gains, is_steady
+from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
 
 # Frames without data take turns among this many grids, which are transformed only once.
@@ -35,7 +35,7 @@ MODEL_ERROR = 0.002
 _JUDGED_DELAYS = 128
 
 
-class OtfsBody(Body):
+class OtfsBody(FrameBody):
     def __init__(self, waveform: Waveform, symbols: int, usable: np.ndarray) -> None:
         used = usable[: len(usable) - len(usable) % (16 if len(usable) >= 256 else 4)]
         delays = len(used)

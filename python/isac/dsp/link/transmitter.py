@@ -9,7 +9,7 @@ from ..ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..waveform import Waveform
 from . import coding
 from .bodies import body_for
-from .body import Body, usable_subcarriers
+from .body import FrameBody, usable_subcarriers
 from .head import FRAME_NUMBERS, Contents, Head, Header
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
 from .v2.adaptation import LinkReport
@@ -127,7 +127,7 @@ class LinkTransmitter:
             sounded |= ~subcarrier_mask("empty", empty, len(power))
         return planner.plan(power, sounded)
 
-    def _body(self, usable: bytes) -> Body | None:
+    def _body(self, usable: bytes) -> FrameBody | None:
         return body_for(self.waveform, self.waveform.scheme, self._head.body_symbols, usable)
 
     def _take(self, capacity: int) -> tuple[Contents, bytes]:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...bindings.echo import REACH, Convolution, add_paths
+from ..delay import delay_phasors
 from ..geometry import Receiver
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from ..waveform import Waveform
@@ -85,8 +86,8 @@ class LeakagePaths:
     def __init__(self, amplitude: float, waveform: Waveform, radio: Preset, seed: int) -> None:
         self._waveform = waveform
         self._ranges, levels_db = np.array([(0.0, 0.0), *radio.leakage_paths]).T
-        cycles = waveform.carrier * delay_from_range(self._ranges)
-        self._gains = amplitude * np.sqrt(from_db(levels_db)) * np.exp(-2j * np.pi * cycles)
+        phasors = delay_phasors(waveform.carrier, delay_from_range(self._ranges))
+        self._gains = amplitude * np.sqrt(from_db(levels_db)) * phasors
         self._drifts = parts_of(radio, LeakageDrift)
         self._phases = np.random.default_rng([seed, *b"leakage"]).uniform(0, 2 * np.pi, 3)
         self.top_hz = max(map(_top_hz, self._drifts), default=0.0)

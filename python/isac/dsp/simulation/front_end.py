@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from ..delay import delay_phasors
 from ..units import from_db
 from .hardware import add_image_and_dc, digitize
 from .impairments import Adc
@@ -80,5 +81,5 @@ class FrontEnd:
 def _response(size: int, delay: float, gain: complex, flat: bool) -> np.ndarray:
     frequencies = scipy.fft.fftfreq(size)
     x = 0.0 if flat else frequencies / 0.4
-    rotations = np.exp(0.4j * x**2 - 2j * np.pi * delay * frequencies)
+    rotations = np.exp(0.4j * x**2) * delay_phasors(frequencies, delay)
     return (gain * np.sqrt(from_db(-2 * x**2 + 0.5 * x)) * rotations).astype(np.complex64)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..antennas import in_wavelengths, steering
+from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
 from ..units import delay_from_range, doppler_from_velocity, from_db, to_db
 from ..waveform import Waveform
@@ -206,8 +207,7 @@ class Scene:
             paths += zip(*(values[0] for values in source.paths(np.zeros(1))[:2]), strict=True)
         response = np.full(waveform.active_subcarriers, contents.leakage, complex)
         for range_m, gain in paths:
-            cycles = waveform.frequencies * delay_from_range(range_m)
-            response += gain * np.exp(-2j * np.pi * cycles)
+            response += gain * delay_phasors(waveform.frequencies, delay_from_range(range_m))
         share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
         noise = 2 * self._noise_sigma**2 + quantization_noise(self._radio)
         return share * np.abs(response) ** 2 / noise

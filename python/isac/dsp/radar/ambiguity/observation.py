@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
+from ...delay import dft_phasors, ramp
 from ..findings import DELAY, DOPPLER, MIGRATION
 from ..lattice import Axis
 from .plan import AmbiguityPlan
-from .reference import TAIL, delay_phasors, ramp
+from .reference import TAIL
 
 # What rounding leaves of an echo that was fitted.
 _FIT_RESIDUE = 1e-12
@@ -76,7 +77,7 @@ class Observation:
             product = fft.fft(still, length) * self._matched
             power = np.empty((length, reference.bins_per_sample), np.float32)
             for phase in range(reference.bins_per_sample):
-                shift = delay_phasors(length, self._lead - phase / reference.bins_per_sample)
+                shift = dft_phasors(length, self._lead - phase / reference.bins_per_sample)
                 power[:, phase] = np.abs(fft.ifft(product * shift)) ** 2 / self._energies
             self._slice = doppler, power.ravel()
         power = self._slice[1]

@@ -7,8 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ...correlation import cross_correlation
+from ...delay import delayed
 from ..lattice import INDEPENDENT, Axis
-from .reference import TAIL, Reference, delay_phasors
+from .reference import TAIL, Reference
 
 _LONGEST_LEAD = 64
 
@@ -72,4 +73,4 @@ def _advanced(samples: np.ndarray, by: float) -> np.ndarray:
     if not by:
         return samples
     length = fft.next_fast_len(len(samples) + TAIL)
-    return fft.ifft(fft.fft(samples, length) * delay_phasors(length, -by))[: len(samples)]
+    return delayed(samples, -by, length)[: len(samples)]

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
+from ...delay import dft_phasors
+
 # An echo reaches this many samples past both ends of the reference: a fractional delay has tails.
 TAIL = 2048
 # A lag counts only while this share of the echo's energy arrives in time to be recorded.
@@ -66,7 +68,7 @@ class Reference:
 
     def delay_phasors(self, delay: float) -> np.ndarray:
         """What multiplies `spectrum` to delay the signal by that many samples."""
-        return delay_phasors(len(self.spectrum), delay)
+        return dft_phasors(len(self.spectrum), delay)
 
     def overlap(self, lags: np.ndarray, length: int) -> np.ndarray:
         """The energy of an echo at each lag that falls into `length` samples, or the least."""
@@ -77,15 +79,3 @@ class Reference:
     def lags_within(self, length: int) -> int:
         """The number of lags from 0 up at which enough of an echo falls into `length` samples."""
         return length + 1 - int(np.searchsorted(self._arrived, _LEAST_OVERLAP * self.energy))
-
-
-def ramp(first: float, step: float, count: int, dtype: type = np.complex64) -> np.ndarray:
-    """exp(2πj·(first + step·n)), from two short tables in place of `count` exponentials."""
-    width = math.isqrt(count) + 1
-    coarse, fine = first + step * width * np.arange(width), step * np.arange(width)
-    return np.outer(*(np.exp(2j * np.pi * c).astype(dtype) for c in (coarse, fine))).ravel()[:count]
-
-
-def delay_phasors(length: int, delay: float) -> np.ndarray:
-    """What multiplies a DFT of that length to delay its signal."""
-    return fft.ifftshift(ramp(delay * (length // 2) / length, -delay / length, length))

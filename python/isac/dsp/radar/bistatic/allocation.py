@@ -22,7 +22,7 @@ _FADED = 0.01
 _WEAK = 0.05
 
 
-class Allocation:
+class AllocationEstimate:
     """Measured on one frame, and followed from there.
 
     Args:

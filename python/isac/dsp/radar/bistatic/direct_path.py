@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from ...calibration.loop import Channel, Path, delay_phasors, summit
+from ...calibration.loop import ChannelEstimate, Path, summit
+from ...delay import subcarrier_phasors
 from ...waveform import Waveform
 from ..windows import window_values
 from .paths import FAINTEST, earliest_peak, resolve
@@ -40,13 +41,13 @@ class DirectPath:
         self.forget()
 
     def forget(self) -> None:
-        self.reference: Channel | None = None
+        self.reference: ChannelEstimate | None = None
         self.state, self.amplitude = "lost", math.nan
 
     def locate(self, gains: np.ndarray, expected: float | None) -> float | None:
         """The delay of range 0 in a channel at flat power; None if that is not the reference's."""
         if self.reference is None:
-            peaks = earliest_peak(Channel(self._waveform, 0, gains, (gains != 0) * 1.0))
+            peaks = earliest_peak(ChannelEstimate(self._waveform, 0, gains, (gains != 0) * 1.0))
             return peaks[0].delay if peaks else 0.0
         waveform, taper = self._waveform, np.sqrt(window_values("hann", len(gains)))
         gains, known = gains * self.reference.trust * taper, self.reference.gains * taper
@@ -61,7 +62,7 @@ class DirectPath:
         peak = summit(waveform, products, int(highest) / _OVERSAMPLING)
         return peak.delay if abs(peak.amplitude) > _UNEXPECTED * stronger else None
 
-    def renew(self, channels: list[Channel], noise: float) -> float | None:
+    def renew(self, channels: list[ChannelEstimate], noise: float) -> float | None:
         """Takes each antenna's channel, with range 0 where it was located. Returns where that is.
 
         None if no path stands out. `noise` is the power that it has in each of the gains.
@@ -87,10 +88,10 @@ class DirectPath:
         window = window_values("hann", len(first.trust))
         weighted = np.array([each.gains for each in channels]) * (window / (window @ first.trust))
         anchor = summit(waveform, weighted[0], (earliest if is_strong else strongest).delay)
-        heard = np.sum(weighted * delay_phasors(waveform, -anchor.delay), axis=1)
+        heard = np.sum(weighted * subcarrier_phasors(waveform, -anchor.delay), axis=1)
         self.phases = np.angle(heard * self._offsets.conj())
         self.phases -= self.phases[0]
         self.anchor = Path(anchor.delay - origin, abs(anchor.amplitude))
-        gains = first.gains * delay_phasors(waveform, -origin)
-        self.reference = Channel(waveform, 0, gains, first.trust)
+        gains = first.gains * subcarrier_phasors(waveform, -origin)
+        self.reference = ChannelEstimate(waveform, 0, gains, first.trust)
         return origin

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...backlog import Backlog
-from ...calibration.loop import Channel, delay_phasors, summit
+from ...calibration.loop import ChannelEstimate, summit
+from ...delay import subcarrier_phasors
 from ...link.body import Rebuilt
 from ...link.demodulation import FrameDemodulator
 from ...link.estimation import Pilots, fit_steady, rotation
@@ -19,7 +20,7 @@ from ...link.preambles import Arrival
 from ...link.receiver import Reception
 from ..processing import Processing
 from ..windows import window_values
-from .allocation import Allocation
+from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 
 # A subcarrier with this share of the mean power counts half in a channel.
@@ -119,27 +120,29 @@ class Frame:
         self.bodies = self._matched[:, body].sum(axis=1) / np.where(energies, energies, np.inf)
         self._body_len = float(energies.max())
 
-    def allocation(self) -> Allocation:
-        return Allocation(self.head, self.noise / self._head_len, self.bodies[0])
+    def allocation(self) -> AllocationEstimate:
+        return AllocationEstimate(self.head, self.noise / self._head_len, self.bodies[0])
 
-    def channels(self, allocation: Allocation, origin: float) -> tuple[list[Channel], float]:
+    def channels(
+        self, allocation: AllocationEstimate, origin: float
+    ) -> tuple[list[ChannelEstimate], float]:
         """Each antenna's at flat power, with `origin` at delay 0, and the noise in its gains."""
         amplitudes = allocation.amplitudes
         weights = amplitudes / (amplitudes**2 + _WEAK)
-        gains = self.bodies * weights * delay_phasors(self.waveform, -origin)
-        channels = [Channel(self.waveform, 0, each, weights * amplitudes) for each in gains]
+        gains = self.bodies * weights * subcarrier_phasors(self.waveform, -origin)
+        channels = [ChannelEstimate(self.waveform, 0, each, weights * amplitudes) for each in gains]
         return channels, self.noise / self._body_len * float(np.mean(weights**2))
 
-    def anchor_near(self, allocation: Allocation, delay: float) -> Anchor:
+    def anchor_near(self, allocation: AllocationEstimate, delay: float) -> Anchor:
         amplitudes = allocation.amplitudes
         weights = window_values("hann", len(amplitudes)) * amplitudes / (amplitudes**2 + _WEAK)
         weights /= weights @ amplitudes
         delay = summit(self.waveform, self.bodies[0] * weights, delay).delay
-        weights = weights * delay_phasors(self.waveform, -delay)
+        weights = weights * subcarrier_phasors(self.waveform, -delay)
         return Anchor(delay, np.sum(self.bodies * weights, axis=1), weights.astype(np.complex64))
 
     def synchronised(
-        self, allocation: Allocation, anchor: Anchor, direct: DirectPath
+        self, allocation: AllocationEstimate, anchor: Anchor, direct: DirectPath
     ) -> tuple[np.ndarray, np.ndarray]:
         """What was sent, and what was received with the anchor where `direct` has it."""
         if not allocation.is_flat:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calibration.loop import Channel, Path
+from ...calibration.loop import ChannelEstimate, Path
 from ...link.estimation import rotation
 from ..windows import window_values
 
@@ -29,7 +29,7 @@ class Resolved(NamedTuple):
     is_strongest: bool
 
 
-def earliest_peak(channel: Channel) -> tuple[Path, Path] | None:
+def earliest_peak(channel: ChannelEstimate) -> tuple[Path, Path] | None:
     """It, and the strongest. What seems earlier than a prefix before that is a far echo."""
     if not (peaks := channel.paths(FAINTEST)):
         return None
@@ -38,7 +38,9 @@ def earliest_peak(channel: Channel) -> tuple[Path, Path] | None:
     return next(peak for peak in peaks if peak.delay >= earliest), strongest
 
 
-def resolve(channels: list[Channel], near: float, least: float, noise: float) -> Resolved | None:
+def resolve(
+    channels: list[ChannelEstimate], near: float, least: float, noise: float
+) -> Resolved | None:
     """Fits paths around a delay by RELAX, and gives the first whose amplitude is at least `least`.
 
     `noise` is the power that it has in each of the gains. The first antenna sets the delays.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...antennas import in_wavelengths, steering
 from ...backlog import Backlog
-from ...calibration.loop import delay_phasors
+from ...delay import subcarrier_phasors
 from ...geometry import Receiver
 from ...link.demodulation import FrameDemodulator
 from ...link.head import FRAME_NUMBERS
@@ -20,7 +20,7 @@ from ...units import to_db
 from ..integrator import Integrator
 from ..measurement import Measurement
 from ..processing import Processing
-from .allocation import Allocation
+from .allocation import AllocationEstimate
 from .autocalibration import Autocalibration
 from .direct_path import DirectPath
 from .frame import Anchor, Frame, Sighting
@@ -74,7 +74,7 @@ class BistaticReceiver:
         self._integrator, self._demodulator = Integrator(processing), FrameDemodulator(waveform)
         self._direct = DirectPath(waveform, steering(place.direct_sine, positions))
         self._samples, self._waiting = Backlog(), deque[ReceivedFrame]()
-        self._allocation: Allocation | None = None
+        self._allocation: AllocationEstimate | None = None
         self._antennas = Autocalibration(processing.antennas)
         # Of the last frame that was sensed: its count of periods, its number, and its range 0.
         self._index, self._number, self._origin = 0, 0, math.nan
@@ -188,7 +188,7 @@ class BistaticReceiver:
         if allocation is None or direct.reference is None:
             return None
         anchor = frame.anchor_near(allocation, frame.origin + direct.anchor.delay)
-        phasors = delay_phasors(frame.waveform, direct.anchor.delay - anchor.delay)
+        phasors = subcarrier_phasors(frame.waveform, direct.anchor.delay - anchor.delay)
         channel = direct.reference.gains / np.maximum(direct.reference.trust, 1e-9)
         if allocation.follow(channel, frame.bodies[0] * phasors):
             anchor = frame.anchor_near(allocation, anchor.delay)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....bindings.search import histories
+from ...delay import delay_phasors
 from ..findings import DELAY, DOPPLER
 from ..lattice import centred
 
@@ -22,7 +23,7 @@ class Overlaps:
         rows, _, count = grid.shape
         self._positions = positions
         frequencies = (np.arange(count) - count // 2) / count
-        self.in_range = np.exp(-2j * np.pi * np.outer(positions[:, DELAY], frequencies))
+        self.in_range = delay_phasors(frequencies, positions[:, DELAY])
         self.in_time = np.exp(-2j * np.pi * np.outer(positions[:, DOPPLER], centred(rows)))
         self.spectrum = grid[:, 2].sum(axis=0, dtype=float)
         self._shares = grid[:, 2].sum(axis=1, dtype=float) / self.spectrum.sum()
