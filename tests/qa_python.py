@@ -301,5 +301,5 @@ def test_the_example_reaches_the_bound(pyplot):
     bounds = {name: names["bound_m"](x) for name, x in names["signals"].items()}
     beta = names["waveform"].sample_rate / 2 / np.sqrt(12)
     assert bounds["chirp"][0] == pytest.approx(C / (4 * np.pi * beta * np.sqrt(200)), rel=0.05)
-    for name, errors in names["errors_m"].items():  # 90 trials: three deviations are 22%
+    for name, errors in names["errors_m"].items():  # 60 trials: a deviation is 9%
         assert np.mean(errors / bounds[name]) == pytest.approx(1, abs=0.22)

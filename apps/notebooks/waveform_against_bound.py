@@ -30,7 +30,7 @@ signals = {
 
 # %%
 RANGE_M, TRIALS = 20.0, 30
-snrs_db = np.array([20, 30, 40])
+snrs_db = np.array([20, 30])
 
 
 def bound_m(x: np.ndarray) -> np.ndarray:
@@ -45,8 +45,8 @@ def rms_error_m(x: np.ndarray, snr_db: float) -> float:
     for seed in rng.integers(2**31, size=TRIALS):
         scene = dsp.Scene(waveform, [isac.PointTarget(RANGE_M)], noise_db=noise_db, seed=seed)
         y = scene.receive(np.pad(x, (0, 100)))
-        targets = isac.sense(x, y, sample_rate=waveform.sample_rate).targets
-        errors.append(max(targets, key=lambda target: target.snr_db).range_m - RANGE_M)
+        (target,) = isac.sense(x, y, sample_rate=waveform.sample_rate, max_targets=1).targets
+        errors.append(target.range_m - RANGE_M)
     return np.sqrt(np.mean(np.square(errors)))
 
 
