@@ -98,7 +98,7 @@ def test_a_map_does_not_depend_on_how_its_frames_are_handed_over(rng):
 @pytest.mark.parametrize("cost", [0.9, 1.5, 4, 30])
 @pytest.mark.parametrize(("rate", "frames"), [(491.52e6, 18), (122.88e6, 18), (30.72e6, 1)])
 def test_a_radar_of_any_speed_keeps_its_delay_short(rate, frames, cost):
-    """A model, in frame periods: frames come one after another, and each takes `cost` to process."""
+    """A model, in which each frame takes `cost` frame periods to process."""
     waveform = isac.Waveform(sample_rate=rate)
     shedder, now, next_frame, maps = LoadShedder(Processing(waveform, frames=frames)), 0.0, 0, {}
     while next_frame < 3000:

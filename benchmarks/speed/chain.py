@@ -104,9 +104,10 @@ def rows(turns: int) -> Iterator[list[str]]:
     for rate in X410_RATES[2:]:
         run = _run(round(LIVE_S * rate * 1e6 / DEFAULT.frame_len), FRAMES, rate=rate * 1e6)
         typical, worst = 1e3 * np.quantile(run.delays_s, [0.5, 1])
+        maps = len(run.delays_s) / (run.seconds - WARM_UP_S)
         yield [
             f"Live at {rate} MS/s, {FRAMES} frames a map",
-            f"{len(run.delays_s) / (run.seconds - WARM_UP_S):.0f} maps a second, delayed by {typical:.0f} ms and at "
+            f"{maps:.0f} maps a second, delayed by {typical:.0f} ms and at "
             f"most {worst:.0f}; {run.health['snr_loss_db']:.1f} dB skipped",
         ]
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

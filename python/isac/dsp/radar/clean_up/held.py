@@ -1,7 +1,7 @@
 """The remedy that one frame showed, held for those that follow. That is several times as quick.
 
-Whatever it misses does not follow the data, and so acts as noise. One number therefore tells whether
-it still holds: the power that the predicted channel leaves.
+Whatever it misses does not follow the data, and so acts as noise. One number therefore tells
+whether it still holds: the power that the predicted channel leaves.
 """
 
 import math
