@@ -35,10 +35,10 @@ def default_of(parameter):
     return ast.literal_eval(text)
 
 
-def test_every_public_block_is_in_companion():
+def test_every_public_block_but_the_base_classes_is_in_companion():
     made = {constructor_call(block)[0] for block in DEFINITIONS.values()}
     blocks = {item for item in PUBLIC.values() if hasattr(item, "to_basic_block")}
-    assert blocks - made == set()
+    assert blocks - made == {isac.Block, isac.FrameReader, isac.FrameTransmitter, isac.MapReader}
 
 
 @each_block
