@@ -8,10 +8,16 @@ extensions = ["myst_parser", "sphinx.ext.autodoc"]
 source_suffix = {".md": "markdown", ".myst": "markdown", ".rst": "restructuredtext"}
 myst_heading_anchors = 4  # the anchors that a repository's viewer gives the same pages
 highlight_language = "none"
+smartquotes = False  # options and strings must survive copying
 
 default_role = "literal"  # docstrings mark code with single backticks
 add_module_names = False
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,
+    # A class shows what it inherits, such as a source's setters, except from these.
+    "inherited-members": "Block, gateway_block, hier_block2, Sequence, tuple, object",
+}
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False
