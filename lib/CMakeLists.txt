@@ -21,6 +21,8 @@ function(add_kernels instruction_set)
     # skips its rescue of infinities, and `omp simd` needs no OpenMP runtime.
     target_compile_options(${target} PRIVATE ${ARGN} -fopenmp-simd -fno-math-errno -fno-trapping-math
                            -fno-semantic-interposition $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+    # Clang warns of each `omp simd` loop that it leaves scalar.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
     set_target_properties(${target} PROPERTIES
         OUTPUT_NAME isac_kernels
         CXX_VISIBILITY_PRESET default

@@ -165,10 +165,11 @@ std::vector<Candidate> Candidates::beyond_map(double noise) const
         if (r.weights.rows[m] > 0)
             present.push_back(m);
     const double total = std::accumulate(r.spectrum.begin(), r.spectrum.end(), 0.0);
-    std::vector<float> window(r.weights.subcarriers, r.weights.subcarriers + count), powers(count);
+    std::vector<float> window(r.weights.subcarriers, r.weights.subcarriers + count);
     for (float& weight : window)
         weight *= float(1 / std::sqrt(total));
     Aligned<Sample> profile(count);
+    std::vector<float> powers(count);
     const size_t taken = std::min(sampled_rows, present.size());
     for (size_t i = 0; i < taken; ++i) {
         residual_row(r.grid, present[i * present.size() / taken], r.removed(), 1, window.data(),
