@@ -33,8 +33,9 @@ public:
                     Sample* rows) const;
 
 private:
-    template <class RowSource>
-    float synthesise(RowSource row, size_t count, const float* weights, Sample* symbols) const;
+    template <class Place>
+    float synthesise(Place place, size_t count, Sample* symbols) const;
+    void weigh(const Sample* row, const float* weights, Sample* bins) const;
 
     size_t fft_len_, active_, cp_len_;
     Fft forward_, inverse_;

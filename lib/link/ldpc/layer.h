@@ -80,6 +80,16 @@ ISAC_INLINE Unsigned magnitude(Signed x)
     return Unsigned(x < 0 ? -x : x);
 }
 
+/// The level, with the sign of `sign`.
+ISAC_INLINE Signed signed_by(Signed level, Signed sign)
+{
+#if defined(__AVX2__) && !defined(__AVX512BW__) // whose blends are slow
+    return Signed(_mm256_sign_epi8(__m256i(level), __m256i(sign | 1)));
+#else
+    return sign < 0 ? -level : level;
+#endif
+}
+
 /// A belief that has saturated stays so. It stands for far more than it can hold, and two wrong
 /// messages would otherwise overturn it, and then the whole block.
 ISAC_INLINE auto is_settled(Signed belief)
@@ -118,8 +128,7 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
 #pragma GCC unroll 32
         for (size_t e = 0; e < degree; ++e) {
             const Signed belief = load(beliefs + at % run_len + reads[e]);
-            extrinsic[e] =
-                is_settled(belief) ? belief : subtract(belief, load(messages + e * lanes));
+            extrinsic[e] = subtract(belief, is_settled(belief) ? 0 : load(messages + e * lanes));
             const Unsigned level = magnitude(extrinsic[e]);
             parity ^= extrinsic[e];
             third = e < 2 ? third : least(third, most(second, level));
@@ -134,8 +143,8 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
             if (e + 1 == degree && !writes_last)
                 break;
             const Signed level = magnitude(extrinsic[e]) == first ? to_weakest : to_others;
-            const Signed sum = add(extrinsic[e], (parity ^ extrinsic[e]) < 0 ? -level : level);
-            const Signed belief = is_settled(extrinsic[e]) ? extrinsic[e] : sum;
+            const Signed message = signed_by(level, parity ^ extrinsic[e]);
+            const Signed belief = add(extrinsic[e], is_settled(extrinsic[e]) ? 0 : message);
             // Only what saturation let in is taken out next time, or sure bits would wear down.
             store(messages + e * lanes, belief - extrinsic[e]);
             store(beliefs + at + writes[e], belief);
