@@ -62,7 +62,9 @@ void Ofdm::weigh(const Sample* row, const float* weights, Sample* bins) const
 
 float Ofdm::modulate(const Sample* rows, size_t count, const float* weights, Sample* symbols) const
 {
-    const auto place = [&](size_t i, Sample*, Sample* bins) { weigh(rows + i * active_, weights, bins); };
+    const auto place = [&](size_t i, Sample*, Sample* bins) {
+        weigh(rows + i * active_, weights, bins);
+    };
     return synthesise(place, count, symbols);
 }
 
