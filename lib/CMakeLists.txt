@@ -8,6 +8,9 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 file(GLOB filters CONFIGURE_DEPENDS simulation/*.cc)
 set_source_files_properties(${filters} PROPERTIES
                             COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-loop-unroll-and-jam>)
+# Its certificate is a small difference of large terms, which must round alike wherever they occur.
+set_source_files_properties(allocation/water_filling.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=off
+                                                                   SKIP_PRECOMPILE_HEADERS ON)
 
 # The whole library for one instruction set, in a folder of that name. All have one file name, so
 # the bindings use whichever bindings/__init__.py has loaded.
