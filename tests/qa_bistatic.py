@@ -272,7 +272,7 @@ def test_the_block_refuses_a_geometry_that_it_cannot_use(settings, cause):
 def test_a_scene_heard_elsewhere_has_the_excess_path_and_the_doppler_shift_of_both_legs(rng):
     waveform = replace(SMALL, frame_period_s=1.5e-4)
     car, spot = Car([(-9, 12), (30, 25)], 30), 8 - 2j
-    scene = dsp.Scene(waveform, [car], noise_db=-90, receiver=(8, -2))
+    scene = dsp.Scene(waveform, [car], noise_db=-60, receiver=(8, -2))
     y = scene.receive_frames(bistatic.sent_frames(waveform, 8, rng, 1 / 2))
     (result,), _ = bistatic.maps_of(Processing(waveform, frames=8), np.pad(y.ravel(), (99, 999)))
     places = [complex(*car.position_at(result.time_s + dt)) for dt in (0, 1e-3)]

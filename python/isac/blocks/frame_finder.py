@@ -23,6 +23,9 @@ class FrameFinder:
 
     A stock tagger gives each frame its length, or always the same value, under `isac_frame` or
     `packet_len`. Those frames are numbered by the periods that lie between them, at least one.
+
+    Attributes:
+        is_tagged: Whether the stream is known to have tags, so that frames are never guessed.
     """
 
     def __init__(self, block: Block, frame_len: int, period_len: int) -> None:
@@ -30,7 +33,7 @@ class FrameFinder:
         self._starts: list[tuple[int, int]] = []
         self._seen = 0
         self._last: tuple[int, int, int] | None = None  # a tag's place, number and value
-        self._has_own_tags = False
+        self._has_own_tags = self.is_tagged = False
         self._origin: int | None = None
         self._spacing = frame_len if period_len == frame_len else None
         self._power: float | None = None
@@ -50,7 +53,7 @@ class FrameFinder:
                 number = self._last[1] + max(round((place - self._last[0]) / self._period_len), 1)
             else:
                 number = value
-            self._last = place, number, value
+            self._last, self.is_tagged = (place, number, value), True
             self._starts.append((place, number))
         self._seen = max(self._seen, first + length)
         return [(place - first, number) for place, number in self._starts if place < first + length]
@@ -62,7 +65,7 @@ class FrameFinder:
         the stream until it has come whole.
         """
         tagged, first = self.tagged(len(x)), self._block.position
-        if self._last is not None:
+        if self.is_tagged:
             return tagged
         if self._origin is None:
             if not x.any():

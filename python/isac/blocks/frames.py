@@ -55,10 +55,14 @@ class FrameReader(Block):
         self.output_len = self.items_per_frame = items_per_frame
         self.written = self.first_at = 0
         self.share_in_run = 1.0
+        self._finder: FrameFinder
         self.reserve_input(buffer_len(frame_len))
 
     def start(self) -> bool:
+        # An unlock may lose the tag of the frame that follows it.
+        was_tagged = self._run is self.detail() and self._finder.is_tagged
         self._finder = FrameFinder(self, self._frame_len, self._period_len or self._frame_len)
+        self._finder.is_tagged = was_tagged
         self.needed = 1 if self._follow_tags else self._frame_len
         return super().start()
 
