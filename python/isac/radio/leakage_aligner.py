@@ -114,12 +114,14 @@ class EchoFinder(EchoWriter):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         aligner, written = self._aligner, 0
         is_last = self.keeper.detail().done()
-        if is_taking := self.needed and aligner.can_receive:
+        was_starved, has_samples = aligner.is_starved, min(map(len, inputs)) > 0
+        if is_taking := (self.needed or was_starved) and aligner.can_receive and has_samples:
             self._take(inputs)
         self.needed = 0
         while written + self._frame_len <= len(outputs[0]):
             if not (echo := aligner.next_echo()):
-                self.needed = 1
+                # To ask for samples while frames are yet to come would end a finite run too soon.
+                self.needed = int(is_last or not (was_starved or aligner.is_starved))
                 break
             frames = echo.reference, *echo.received
             self.write_echo(outputs, written, echo.number, frames, echo.correction)
