@@ -79,6 +79,13 @@ struct Lanes {
         return {shuffle<Reverse>(re, re), shuffle<Reverse>(im, im)};
     }
 
+    /// Each lane moves up by `shift`, cyclically.
+    template <int shift>
+    ISAC_INLINE Lanes rolled() const
+    {
+        return {shuffle<Roll<shift>>(re, re), shuffle<Roll<shift>>(im, im)};
+    }
+
     /// Real numbers that go with the samples, in their order.
     static ISAC_INLINE Vector load(const float* from)
     {
@@ -124,6 +131,10 @@ private:
     // Each pattern says where a lane comes from, in two vectors laid end to end.
     struct Reverse {
         static constexpr int at(int lane) { return W - 1 - lane; }
+    };
+    template <int shift>
+    struct Roll {
+        static constexpr int at(int lane) { return (lane + W - shift) % W; }
     };
     struct ToLanes {
         static constexpr int at(int lane) { return sample_in(lane); }

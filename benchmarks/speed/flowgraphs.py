@@ -8,11 +8,12 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from gnuradio.isac.blocks.base import WORK_DONE, Block, Ports
-from gnuradio.isac.blocks.frames import tag_frame
+from gnuradio.isac.blocks.frame_finder import FRAME_KEY
 
 from .race import Runner, seconds
 
 LENGTH_TAG = "packet_len"
+_LENGTH_KEY = pmt.intern(LENGTH_TAG)
 BUFFER_BYTES = 2**21
 LIVE_CHUNK_S = 0.002  # a radio delivers several short frames at a time
 LIVE_BUFFER_BYTES = 2**29  # the most that a live radar asks for
@@ -48,12 +49,13 @@ class feeder(Block):
             count = min(
                 count, max(int((time.perf_counter() - self.started) / period) - self._sent, 1)
             )
+        first, size = self.nitems_written(0), self.max_output_buffer(0)
+        repeats, length_value = size % (len(self._frames) * length) == 0, pmt.from_long(length)
         for start in range(0, count * length, length):
-            offset, size = self.nitems_written(0) + start, self.max_output_buffer(0)
-            if offset < size or size % (len(self._frames) * length):
+            if first + start < size or not repeats:
                 outputs[0][start : start + length] = self._frames[self._sent % len(self._frames)]
-            tag_frame(self, 0, start, self._sent)
-            self.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(length))
+            self.gateway.add_item_tag(0, first + start, FRAME_KEY, pmt.from_long(self._sent))
+            self.gateway.add_item_tag(0, first + start, _LENGTH_KEY, length_value)
             self._sent += 1
         return count * length or WORK_DONE
 

@@ -1,7 +1,10 @@
 #include <gnuradio/isac/radar/cfar.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <numeric>
 
 namespace gr::isac
@@ -72,6 +75,28 @@ float statistic(const CfarRule& rule, float* training, size_t n)
     return *ranked;
 }
 
+/// Of positive values, which order as their bits do. A count by the leading bits leaves few to
+/// sort.
+float median_of_positive(std::vector<float>& values)
+{
+    constexpr int dropped = 20;
+    const auto bucket_of = [](float value) {
+        uint32_t bits;
+        std::memcpy(&bits, &value, sizeof bits);
+        return bits >> dropped;
+    };
+    std::array<uint32_t, 1 << (31 - dropped)> counts{};
+    for (float value : values)
+        ++counts[bucket_of(value)];
+    size_t rank = values.size() / 2, bucket = 0, kept = 0;
+    for (; rank >= counts[bucket]; ++bucket)
+        rank -= counts[bucket];
+    for (float value : values)
+        values[kept] = value, kept += bucket_of(value) == bucket;
+    std::nth_element(values.begin(), values.begin() + rank, values.begin() + kept);
+    return values[rank];
+}
+
 } // namespace
 
 std::vector<Peak> cfar_peaks(const PowerMap& map, const CfarRule& rule)
@@ -105,13 +130,12 @@ double noise_power(const PowerMap& map)
     Index step = std::max<Index>(map.rows * map.columns / wanted, 1);
     while (std::gcd(step, map.columns) > 1)
         ++step;
-    std::vector<float> cells;
+    std::vector<float> cells(map.rows * map.columns / step + 1);
+    size_t count = 0;
     for (Index i = 0; i < map.rows * map.columns; i += step)
-        if (map.cells[i] > 0)
-            cells.push_back(map.cells[i]);
-    const auto middle = cells.begin() + cells.size() / 2;
-    std::nth_element(cells.begin(), middle, cells.end());
-    return cells.empty() ? 0 : *middle / M_LN2;
+        cells[count] = map.cells[i], count += map.cells[i] > 0;
+    cells.resize(count);
+    return count ? median_of_positive(cells) / M_LN2 : 0;
 }
 
 double peak_offset(double before, double peak, double after)

@@ -37,15 +37,23 @@ struct Strip {
     }
 };
 
-/// Adds a row to the three planes of `sums`.
-template <bool reciprocal>
-void add_row(const float* row, size_t n, float weight, float regularisation, float* __restrict sums)
+/// Adds `count` rows to the three planes of `sums`. Several at once spare most of their traffic.
+template <size_t count, bool reciprocal>
+void add_rows(const float* rows, size_t n, const float* weights, float regularisation,
+              float* __restrict sums)
 {
 #pragma omp simd
     for (size_t i = 0; i < n; ++i) {
-        const float power = row[2 * n + i];
-        const float w = reciprocal ? weight * regularisation / (regularisation + power) : weight;
-        sums[i] += row[i] * w, sums[n + i] += row[n + i] * w, sums[2 * n + i] += power * w;
+        float re = sums[i], im = sums[n + i], total = sums[2 * n + i];
+#pragma GCC unroll 4
+        for (size_t m = 0; m < count; ++m) {
+            const float* const row = rows + m * EchoGrid::planes * n;
+            const float power = row[2 * n + i];
+            const float w =
+                reciprocal ? weights[m] * regularisation / (regularisation + power) : weights[m];
+            re += row[i] * w, im += row[n + i] * w, total += power * w;
+        }
+        sums[i] = re, sums[n + i] = im, sums[2 * n + i] = total;
     }
 }
 
@@ -109,9 +117,13 @@ void sum_rows(const EchoGrid& grid, const float* weights, float regularisation, 
 {
     const size_t n = grid.active;
     Aligned<float> sums(EchoGrid::planes * n);
-    const auto add = regularisation ? add_row<true> : add_row<false>;
-    for (size_t m = 0; m < grid.rows; ++m)
-        add(grid.row(m), n, weights[m], regularisation, sums.data());
+    const auto add_four = regularisation ? add_rows<4, true> : add_rows<4, false>;
+    const auto add_one = regularisation ? add_rows<1, true> : add_rows<1, false>;
+    size_t m = 0;
+    for (; m + 4 <= grid.rows; m += 4)
+        add_four(grid.row(m), n, weights + m, regularisation, sums.data());
+    for (; m < grid.rows; ++m)
+        add_one(grid.row(m), n, weights + m, regularisation, sums.data());
     for (size_t k = 0; k < n; ++k)
         z[k] = {sums[k], sums[n + k]}, p[k] = sums[2 * n + k];
 }

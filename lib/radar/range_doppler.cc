@@ -1,3 +1,4 @@
+#include "lanes.h"
 #include "transpose.h"
 #include "vector_ops.h"
 
@@ -18,15 +19,22 @@ template <bool add>
 void match(const Sample* sent, const Sample* received, size_t n, float scale, size_t plane,
            float* row)
 {
-    const float* x = reinterpret_cast<const float*>(sent);
-    const float* y = reinterpret_cast<const float*>(received);
-    float *re = row, *im = row + plane, *power = row + 2 * plane;
-#pragma omp simd
-    for (size_t i = 0; i < n; ++i) {
-        const float xr = x[2 * i] * scale, xi = x[2 * i + 1] * scale;
-        re[i] = (add ? re[i] : 0) + y[2 * i] * xr + y[2 * i + 1] * xi;
-        im[i] = (add ? im[i] : 0) + y[2 * i + 1] * xr - y[2 * i] * xi;
-        power[i] = (add ? power[i] : 0) + x[2 * i] * xr + x[2 * i + 1] * xi;
+    float *const re = row, *const im = row + plane, *const power = row + 2 * plane;
+    size_t i = 0;
+    for (; i + Samples::size <= n; i += Samples::size) {
+        const Samples x = Samples::load(sent + i);
+        const Samples z = Samples::load(received + i) * x.conj();
+        const auto write = [&](const Floats& values, float* to) {
+            Samples::store(add ? Samples::load(to) + values * scale : values * scale, to);
+            if (!add)
+                __builtin_prefetch(to + EchoGrid::planes * plane, 1, 2); // the next row
+        };
+        write(z.re, re + i), write(z.im, im + i), write(x.squared(), power + i);
+    }
+    for (; i < n; ++i) {
+        const Sample z = received[i] * std::conj(sent[i]) * scale;
+        re[i] = (add ? re[i] : 0) + z.real(), im[i] = (add ? im[i] : 0) + z.imag();
+        power[i] = (add ? power[i] : 0) + squared(sent[i]) * scale;
     }
 }
 

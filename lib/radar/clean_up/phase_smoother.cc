@@ -10,8 +10,6 @@ namespace
 {
 
 constexpr size_t shortest_block = 2, longest_block = 32;
-/// Steps of the smoother between two divisions. More could overflow.
-constexpr size_t run = 8;
 
 void sum_pairs(const float* __restrict values, size_t pairs, float* __restrict sums)
 {
@@ -29,13 +27,57 @@ void interpolate(const float* __restrict values, size_t n, float* __restrict dou
     }
 }
 
+/// A chain of nodes, as of resistors. Node i has a conductance to ground, a current, and a link to
+/// node i + 1, which is 0 for the last. Each array has room for a few more.
+struct Chain {
+    float *grounds, *currents, *links;
+};
+
+/// Writes the voltages of `n` nodes by cyclic reduction, which vectorises, and adds only positive
+/// terms. The odd nodes give their shares to their neighbours, in the `room` for a shorter chain.
+void solve(Chain chain, size_t n, float* __restrict room, float* __restrict voltages)
+{
+    const auto [grounds, currents, links] = chain;
+    if (n == 1) {
+        voltages[0] = currents[0] / grounds[0];
+        return;
+    }
+    const size_t kept = (n + 1) / 2, pitch = kept + 2;
+    grounds[n] = 1, currents[n] = links[n] = 0;
+    const Chain rest{room, room + pitch, room + 2 * pitch};
+    float *const inverses = room + 3 * pitch, *const solved = room + 4 * pitch;
+    float *const passed_grounds = room + 5 * pitch, *const passed_currents = solved;
+    passed_grounds[0] = passed_currents[0] = 0;
+#pragma omp simd
+    for (size_t i = 0; i < kept; ++i) {
+        const float ground = grounds[2 * i + 1], current = currents[2 * i + 1];
+        const float inverse = inverses[i] = 1 / (links[2 * i] + links[2 * i + 1] + ground);
+        const float left = links[2 * i] * inverse, right = links[2 * i + 1] * inverse;
+        rest.grounds[i] = grounds[2 * i] + left * ground, passed_grounds[i + 1] = right * ground;
+        rest.currents[i] = currents[2 * i] + left * current;
+        passed_currents[i + 1] = right * current, rest.links[i] = left * links[2 * i + 1];
+    }
+#pragma omp simd
+    for (size_t i = 0; i < kept; ++i)
+        rest.grounds[i] += passed_grounds[i], rest.currents[i] += passed_currents[i];
+    solve(rest, kept, room + 6 * pitch, solved);
+    solved[kept] = 0;
+#pragma omp simd
+    for (size_t i = 0; i < kept; ++i) {
+        const float pull = links[2 * i] * solved[i] + links[2 * i + 1] * solved[i + 1];
+        voltages[2 * i] = solved[i],
+                     voltages[2 * i + 1] = (currents[2 * i + 1] + pull) * inverses[i];
+    }
+}
+
 } // namespace
 
 PhaseSmoother::PhaseSmoother(size_t length)
     : length_(length), padded_((length + longest_block - 1) / longest_block * longest_block)
 {
-    for (Aligned<float>* values : {&re, &im, &weights, &spare_, &pivots_, &phases_})
+    for (Aligned<float>* values : {&re, &im, &weights, &spare_, &phases_})
         values->resize(padded_);
+    room_.resize(5 * padded_ + 512);
 }
 
 bool PhaseSmoother::begin(float energy, bool has_re)
@@ -101,24 +143,14 @@ void PhaseSmoother::smooth(const Aligned<float>& measured, double time)
     const double penalty = unweighted_ / double(blocks_) * std::pow(time / double(block_), 2);
     const float scale = float(1 / penalty);
     const float weight = reliability_ * scale;
-    float *const pivots = pivots_.data(), *const phases = phases_.data();
-    // The information so far, and its product with the phase. Both are over `divisor`, which keeps
-    // the slow division out of the recursion.
-    float carried = 0, known = 0;
-    for (size_t first = 0; first + 1 < blocks_; first += run) {
-        float divisor = 1, inverse = 1;
-        for (size_t i = first; i < std::min(first + run, blocks_ - 1); ++i) {
-            const float added = weights[i] * weight, next = divisor * (1 + added) + carried;
-            carried += added * divisor, known += measured[i] * scale * divisor;
-            inverse = 1 / next, pivots[i] = divisor * inverse, phases[i] = known * inverse;
-            divisor = next;
-        }
-        carried *= inverse, known *= inverse;
-    }
-    size_t i = blocks_ - 1;
-    float phase = phases[i] = (known + measured[i] * scale) / (carried + weights[i] * weight);
-    while (i--)
-        phases[i] = phase = phases[i] + pivots[i] * phase;
+    const size_t n = blocks_, pitch = n + 8;
+    const Chain chain{&room_[0], &room_[pitch], &room_[2 * pitch]};
+#pragma omp simd
+    for (size_t i = 0; i < n; ++i)
+        chain.grounds[i] = weights[i] * weight, chain.currents[i] = measured[i] * scale,
+        chain.links[i] = 1;
+    chain.links[n - 1] = 0;
+    solve(chain, n, &room_[3 * pitch], phases_.data());
 }
 
 } // namespace gr::isac

@@ -36,7 +36,7 @@ private:
     void smooth(const Aligned<float>& measured, double time);
 
     size_t length_, padded_, block_ = 1, blocks_ = 0;
-    Aligned<float> spare_, pivots_, phases_;
+    Aligned<float> spare_, room_, phases_;
     float unweighted_ = 0, reliability_ = 0, variance_ = 0;
     bool has_re_ = false;
 };

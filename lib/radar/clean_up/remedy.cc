@@ -1,12 +1,13 @@
 // The clean-up in one pass, for faults that are already known. Spectra here have the FFT's order.
 
+#include "amplifier.h"
 #include "phase_smoother.h"
-#include "polynomial.h"
 #include "vector_ops.h"
 
 #include <gnuradio/isac/parallel.h>
 
 #include <algorithm>
+#include <optional>
 
 namespace gr::isac
 {
@@ -16,31 +17,6 @@ namespace
 /// A run first goes backwards through this many of its symbols, to find the channel at its start.
 constexpr size_t warm_up_len = 5;
 constexpr size_t shortest_run = 64;
-
-/// The outer taps of an equiripple half-band filter, which errs by 1% over 80% of the band.
-constexpr std::array half_band{0.63001f, -0.19293f, 0.09722f, -0.05256f, 0.02723f, -0.01439f};
-constexpr size_t margin = 8;
-
-/// Calls use(i, value) for each part of the samples that lie halfway between x[k] and x[k + 1].
-template <class Use>
-void halfway(const Sample* x, size_t n, Use use)
-{
-    const float* const parts = parts_of(x);
-#pragma omp simd
-    for (size_t i = 0; i < 2 * n; ++i) {
-        float sum = 0;
-        ISAC_UNROLL
-        for (size_t k = 0; k < half_band.size(); ++k)
-            sum += half_band[k] * (parts[i - 2 * k] + parts[i + 2 * k + 2]);
-        use(i, sum);
-    }
-}
-
-/// Continues a cyclic array into the margins on either side.
-void wrap(Sample* x, size_t n)
-{
-    std::copy_n(x + n - margin, margin, x - margin), std::copy_n(x, margin, x + n);
-}
 
 /// `out` may be `x`.
 void add_image(const Sample* x, size_t n, Sample gain, Sample* out)
@@ -52,9 +28,9 @@ void add_image(const Sample* x, size_t n, Sample gain, Sample* out)
 /// What is known of a vector of subcarriers, and their sums for the row under way.
 struct Bins {
     size_t first;
-    Floats is_active, regularisation;
+    Floats regularisation; ///< Infinite in the guard band
     Samples channel;
-    Samples sent{}, echo{};
+    Samples echo{};
     Floats power{};
 };
 
@@ -65,21 +41,22 @@ public:
     Corrector(const FrameSamples& frame, const Remedy& remedy)
         : frame_(frame), remedy_(remedy), n_(frame.fft_len), below_(frame.active / 2),
           forward_(planned(n_, Fft::forward)), inverse_(planned(n_, Fft::inverse)), smoother_(n_),
-          x_(n_), y_(n_), even_(n_ + 2 * margin), odd_(even_.size()), guarded_(n_),
-          polynomial_{remedy.linear}
+          x_(n_), y_(n_), predicted_(n_), guarded_(n_)
     {
-        std::copy_n(remedy.terms, Distortion::amplifier_terms, polynomial_.begin() + 1);
+        Polynomial polynomial{remedy.linear};
+        std::copy_n(remedy.terms, Distortion::amplifier_terms, polynomial.begin() + 1);
+        if (polynomial != Polynomial{})
+            amplifier_.emplace(n_, float(n_) / (remedy.power * float(frame.active)), polynomial);
         // The transforms are unscaled, so a cell has n times the power that the remedy knows.
-        std::vector<float> is_active(n_), regularisation(n_, 1);
+        std::vector<float> regularisation(n_, HUGE_VALF);
         for (size_t k = 0; k < frame.active; ++k) {
             const size_t bin = (k + n_ - below_) % n_;
-            y_[bin] = remedy.response[k], is_active[bin] = 1;
+            y_[bin] = remedy.response[k];
             regularisation[bin] = (remedy.spectrum[k] + 1e-3f * remedy.power) * float(n_);
         }
         for (size_t i = 0; i < n_; i += Samples::size)
             if (i < frame.active - below_ || i + Samples::size > n_ - below_)
-                bins_.push_back({i, Samples::load(&is_active[i]), Samples::load(&regularisation[i]),
-                                 Samples::load(&y_[i])});
+                bins_.push_back({i, Samples::load(&regularisation[i]), Samples::load(&y_[i])});
     }
 
     /// Adds symbol m to the row, and returns the energy that the prediction left.
@@ -90,7 +67,7 @@ public:
         transform_sent(frame_.sent + start, frame_.received + start);
         const Sample* received = frame_.received + start;
         if (const Sample image = remedy_.terms[Distortion::receive_image]; image != 0.f)
-            add_image(received, n_, -image, even_.data()), received = even_.data();
+            add_image(received, n_, -image, y_.data()), received = y_.data();
         const Sample* upcoming = frame_.sent + start + length;
         if (remedy_.time)
             return update(transform_without_phase_noise(received, upcoming));
@@ -131,43 +108,25 @@ public:
     }
 
 private:
-    /// Sets `sent` to what the transmitter made of the symbol.
+    /// Sets x to the spectrum of what the transmitter made of the symbol.
     void transform_sent(const Sample* samples, const Sample* upcoming)
     {
-        if (polynomial_ != Polynomial{})
-            samples = amplified(samples);
+        if (amplifier_)
+            (*amplifier_)(samples, x_.data()), samples = x_.data();
         if (const Sample image = remedy_.terms[Distortion::transmit_image]; image != 0.f)
             add_image(samples, n_, image, x_.data()), samples = x_.data();
         (*forward_)(samples, x_.data(), upcoming);
-        for (Bins& bins : bins_)
-            bins.sent = Samples::load(&x_[bins.first]);
-    }
-
-    /// At twice the rate, so that what spreads out of the band does not fold back into it.
-    const Sample* amplified(const Sample* samples)
-    {
-        const float per_power = float(n_) / (remedy_.power * float(frame_.active));
-        Polynomial half = polynomial_;
-        for (Sample& coefficient : half)
-            coefficient /= 2;
-        Sample *const even = even_.data() + margin, *const odd = odd_.data() + margin;
-        float *const even_parts = reinterpret_cast<float*>(even), *const odd_parts =
-                                                                      reinterpret_cast<float*>(odd);
-        std::copy_n(samples, n_, even), wrap(even, n_);
-        halfway(even, n_, [=](size_t i, float value) { odd_parts[i] = value; });
-        distort(odd, n_, per_power, half, odd), wrap(odd, n_);
-        half[0] += 1;
-        distort(even, n_, per_power, half, even);
-        halfway(odd - 1, n_, [=](size_t i, float value) { even_parts[i] += value; });
-        return even;
     }
 
     /// Returns the gain that the predicted channel has in this symbol.
     Sample transform_without_phase_noise(const Sample* received, const Sample* upcoming)
     {
+        const Sample* const x = x_.data();
+        Sample* const guarded = guarded_.data();
+        const float scale = 1 / float(n_);
         for (const Bins& bins : bins_)
-            (bins.channel * bins.sent * (1 / float(n_))).store(&guarded_[bins.first]);
-        Sample* const predicted = odd_.data();
+            (bins.channel * Samples::load(x + bins.first) * scale).store(guarded + bins.first);
+        Sample* const predicted = predicted_.data();
         (*inverse_)(guarded_.data(), predicted, upcoming);
         Samples products{};
         Floats weights{};
@@ -199,7 +158,7 @@ private:
         Samples products{};
         Floats weights{};
         for (const Bins& bins : bins_) {
-            const Samples p = bins.channel * bins.sent;
+            const Samples p = bins.channel * Samples::load(&x_[bins.first]);
             products = products + (Samples::load(&y_[bins.first]) - p) * p.conj();
             weights += p.squared();
         }
@@ -211,16 +170,16 @@ private:
     {
         phase_ += remedy_.time ? std::arg(gain) : 0, phases_ += phase_;
         const Sample back = std::polar(1.f, -float(phase_));
-        const Sample* const spectrum = y_.data();
+        const Sample *const xs = x_.data(), *const ys = y_.data();
         Floats left{};
         for (Bins& bins : bins_) {
-            const Samples x = bins.sent, y = Samples::load(spectrum + bins.first);
+            const Samples x = Samples::load(xs + bins.first), y = Samples::load(ys + bins.first);
             const Samples channel = bins.channel * gain;
-            const Samples error = (y - channel * x) * bins.is_active;
+            const Samples error = y - channel * x;
             const Floats power = x.squared();
             bins.channel = channel + error * x.conj() * (1 / (power + bins.regularisation));
             bins.echo = bins.echo + y * x.conj() * back, bins.power += power;
-            left += error.squared();
+            left += bins.regularisation < HUGE_VALF ? error.squared() : 0;
         }
         return Samples::total(left) / float(n_);
     }
@@ -230,10 +189,10 @@ private:
     const size_t n_, below_;
     const std::shared_ptr<const Fft> forward_, inverse_;
     PhaseSmoother smoother_;
-    Aligned<Sample> x_, y_, even_, odd_;
+    Aligned<Sample> x_, y_, predicted_;
     Aligned<Sample> guarded_; ///< Its guard band stays 0
     Aligned<Bins> bins_;
-    Polynomial polynomial_;
+    std::optional<Amplifier> amplifier_;
     double phase_ = 0, phases_ = 0; ///< The latest symbol's, and their sum over the row
 };
 

@@ -79,11 +79,16 @@ class ofdm_source(FrameTransmitter):
         bits = self._cells * BITS_PER_SYMBOL[self._streamed_as]
         return -(-(bits - len(self._spare_bits)) // 8)
 
+    def _renders_runs(self) -> bool:
+        is_whole = self._cells % 32 == 0  # random bits are drawn in words of 64
+        return type(self) is ofdm_source and is_whole and not self.is_heard("symbols")
+
     def set_constellation(self, constellation: str) -> None:
         self._constellation = checks.choice("constellation", constellation, BITS_PER_SYMBOL)
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        constellation, cells = self._streamed_as or self._constellation, self._cells
+        constellation = self._streamed_as or self._constellation
+        cells = len(out) // self.waveform.frame_len * self._cells
         count = cells * BITS_PER_SYMBOL[constellation]
         data = self._streamed_bits(symbols, count) if self._streamed_as else self._next_bits(count)
         if self.is_heard("symbols"):

@@ -172,8 +172,7 @@ class range_doppler(FrameReader):
     def _rewind(self) -> None:
         super()._rewind()
         with self._changing:
-            self._integrator.flush()
-            self._integrator.set_correction(None)
+            self._integrator.rewind()
         self._shedder = LoadShedder(self._integrator.processing)
 
     def start(self) -> bool:

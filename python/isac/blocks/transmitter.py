@@ -74,6 +74,10 @@ class FrameTransmitter(Block):
         """The items that the next frame takes from the stream input."""
         return 0
 
+    def _renders_runs(self) -> bool:
+        """Whether `render` can fill several frames at once, which keeps two threads busy."""
+        return False
+
     def _rewind(self) -> None:
         super()._rewind()
         self._index = 0
@@ -126,11 +130,16 @@ class FrameTransmitter(Block):
                 if written:
                     break
                 self._wait_for_turn()
-            frame = out[written : written + frame_len]
-            self._note_scale(self.render(self._modulator, symbols[read : read + step], frame))
-            tag_frame(self, 0, written, self._index)
-            self._index += 1
-            written, read, self._gap_left = written + frame_len, read + step, self._gap_len
+            count = 1
+            if self._renders_runs() and not (inputs or self._gap_len or self._pause_s):
+                count = (len(out) - written) // frame_len
+                count = min(count, self._last - self._index) if self._last else count
+            frames = out[written : written + count * frame_len]
+            self._note_scale(self.render(self._modulator, symbols[read : read + step], frames))
+            for _ in range(count):
+                tag_frame(self, 0, written, self._index)
+                self._index, written = self._index + 1, written + frame_len
+            read, self._gap_left = read + step, self._gap_len
         if inputs:
             self.consume_each(read)
             self.needed = 0 if self._gap_left else max(step, 1)
@@ -151,6 +160,6 @@ class FrameTransmitter(Block):
         if scale < 1 and not self._has_warned:
             self._has_warned = True
             self.logger.warn(
-                f"frame {self._index} would clip, and is sent {-to_db(scale**2):.1f} dB lower. "
+                f"a frame would clip, and is sent {-to_db(scale**2):.1f} dB lower. "
                 "So is any later one that would; raise backoff_db to keep the level steady"
             )

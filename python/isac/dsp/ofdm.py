@@ -82,21 +82,27 @@ class FrameModulator:
     def modulate(self, grid: ArrayLike, out: np.ndarray) -> float:
         """Modulates a grid [symbol, active subcarrier]."""
         grid = _checked_grid(self.waveform, grid)
-        return _limit(out, self._kernel.modulate(grid, self._weights, out))
+        return self._limit(out, self._kernel.modulate(grid, self._weights, out))
 
     def modulate_bits(self, data: np.ndarray, constellation: str, out: np.ndarray) -> float:
-        """Fills the grid row by row from bytes, most significant bit first, and modulates it."""
+        """Fills the grid row by row from bytes, most significant bit first, and modulates it.
+
+        If `out` holds several frames, it returns the least of their scales.
+        """
         points = constellation_points(constellation)
         symbols = out.reshape(-1, self.waveform.symbol_len)
         bits = BITS_PER_SYMBOL[constellation]
-        return _limit(out, self._kernel.modulate_bits(data, points, bits, self._weights, symbols))
+        return self._limit(
+            out, self._kernel.modulate_bits(data, points, bits, self._weights, symbols)
+        )
 
-
-def _limit(frame: np.ndarray, peak: float) -> float:
-    if not _CEILING < peak < np.inf:
-        return 1.0
-    frame *= np.float32(_CEILING / peak)
-    return _CEILING / peak
+    def _limit(self, out: np.ndarray, peak: float) -> float:
+        if not _CEILING < peak < np.inf:
+            return 1.0
+        for frame in out.reshape(max(out.size // self.waveform.frame_len, 1), -1):
+            own = peak if frame.size == out.size else np.abs(frame.view(np.float32)).max()
+            frame *= np.float32(_CEILING / max(own, _CEILING))
+        return _CEILING / peak
 
 
 def _checked_grid(waveform: Waveform, grid: ArrayLike) -> np.ndarray:

@@ -15,7 +15,7 @@ from .gatherer import Gatherer, is_usable
 from .measurement import Measurement, measure_frames, measurement_len
 from .phase_hold import PhaseHold
 from .processing import Processing
-from .transform import Transform, doppler_weights
+from .transform import Static, Transform, doppler_weights
 from .windows import taper_for
 
 
@@ -31,6 +31,11 @@ class Integrator:
         self._phases = PhaseHold()
         self._first = self._next = self._end = 0
         self.set_background(None)
+
+    def rewind(self) -> None:
+        """Forgets the frames so far and the correction, but keeps the settings and background."""
+        self._gatherer, self._phases = Gatherer(self.processing), PhaseHold()
+        self._first = self._next = self._end = 0
 
     @property
     def processing(self) -> Processing:
@@ -194,7 +199,7 @@ class Integrator:
 
         taper, regularisation, removes_static = 1.0, 0.0, processing.remove == "static"
         if processing.window == "auto" or processing.filter == "reciprocal":
-            spectrum = sum_rows(grid, np.ones(len(grid)))[1]
+            spectrum = Static.of(grid).spectrum
             if processing.filter == "reciprocal":
                 mean = spectrum.mean() / (count * processing.rows_per_frame)
                 regularisation = processing.regularisation * mean

@@ -1,6 +1,7 @@
 """Where a map's bins lie, in resolution cells, and how alike the noise in them is."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,13 @@ def centred(count: int) -> np.ndarray:
 
 def correlation(density: np.ndarray, lag: float) -> float:
     """The correlation at `lag` cells of noise with that spectrum: a magnitude, to two decimals."""
-    rotated = np.sum(density * np.exp(2j * np.pi * lag * centred(len(density))))
+    rotated = np.sum(density * _phasors(len(density), lag))
     return min(round(float(abs(rotated) / density.sum()), 2), 0.99)
+
+
+@lru_cache(maxsize=16)
+def _phasors(count: int, lag: float) -> np.ndarray:
+    return np.exp(2j * np.pi * lag * centred(count))
 
 
 def independent_stride(density: np.ndarray, length: int) -> int:

@@ -11,7 +11,7 @@ from scipy import fft
 from ...bindings.radar import form_beam
 from .clean_up.report import CleanUpReport
 from .processing import Processing
-from .transform import Transform, doppler_weights, kernel_for, static_response
+from .transform import Static, Transform, doppler_weights, kernel_for
 
 _CACHE_LINE = 64
 
@@ -130,15 +130,24 @@ class Measurement:
         return None if values[0] is None else CleanUpReport(*values)  # type: ignore[arg-type]
 
     @cached_property
+    def _statics(self) -> list[Static]:
+        return [*map(Static.of, self.grids)]
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """The power sent on each subcarrier."""
+        return self._statics[0].spectrum
+
+    @property
     def responses(self) -> np.ndarray:
         """Each antenna's static channel."""
-        return np.array([static_response(grid) for grid in self.grids], np.complex64)
+        return np.array([static.response for static in self._statics], np.complex64)
 
     @cached_property
     def clutter(self) -> np.ndarray:
         """The power that their echoes would have at each range of the map."""
         processing, window = self.processing, self.transform.window
-        weights = window * self.grid[:, 2].sum(axis=0)
+        weights = window * self.spectrum.astype(np.float32)
         length = processing.waveform.fft_len * processing.oversampling
         profiles = fft.ifft(self.responses * weights, length, norm="forward")
         powers = np.sum(np.abs(profiles) ** 2, axis=0, dtype=float) / (weights @ window)

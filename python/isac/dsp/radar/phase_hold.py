@@ -12,7 +12,7 @@ from scipy import fft
 from ...bindings.radar import correct_rows
 from ..antennas import steering
 from .processing import Processing
-from .transform import static_response
+from .transform import Static
 from .windows import window_values
 
 # In the range profile of the static channel: how far a path must stand over the median.
@@ -36,7 +36,7 @@ class PhaseHold:
 
     def measure(self, grids: np.ndarray) -> None:
         """Notes the antennas' static channels."""
-        self._responses = np.array([static_response(grid) for grid in grids], np.complex64)
+        self._responses = np.array([Static.of(grid).response for grid in grids], np.complex64)
 
     def align(self, grids: np.ndarray, leakage_phases_deg: Sequence[float]) -> None:
         """Turns the grids that were measured last, so that their leakage has those phases."""

@@ -39,7 +39,7 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     cube = measurement.moving_spectra if array else None
     if not measurement.transform.removes_static:
         power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
-    spectrum = measurement.grid[:, 2].sum(axis=0, dtype=float)
+    spectrum = measurement.spectrum
     rows, columns = _peaks(power, _least_power(measurement, power))
     is_clear = power[rows, columns] > _sidelobes(transform, spectrum, power, rows, columns)
     rows, columns = rows[is_clear], columns[is_clear]
@@ -77,7 +77,7 @@ def _least_power(measurement: Measurement, power: np.ndarray) -> np.ndarray:
 def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inner = power[:, 1:-1]
     is_peak = (inner > least[1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
-    rows, columns = np.nonzero(is_peak)
+    rows, columns = np.divmod(np.flatnonzero(is_peak), inner.shape[1])  # quicker than nonzero
     strongest = np.argsort(-inner[rows, columns])[:_MOST_POINTS]
     return rows[strongest], columns[strongest] + 1
 

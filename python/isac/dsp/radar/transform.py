@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -32,10 +33,21 @@ def kernel_for(processing: Processing, rows: int) -> RangeDoppler:
     )
 
 
-def static_response(grid: np.ndarray) -> np.ndarray:
-    """The channel that is alike in all rows, and 0 where nothing was sent."""
-    echo, spectrum = sum_rows(grid, np.ones(len(grid)))
-    return echo / np.where(spectrum > 0, spectrum, np.inf)
+class Static(NamedTuple):
+    """What is alike in all rows of a grid.
+
+    Attributes:
+        response: The channel, and 0 where nothing was sent.
+        spectrum: The power sent on each subcarrier.
+    """
+
+    response: np.ndarray
+    spectrum: np.ndarray
+
+    @classmethod
+    def of(cls, grid: np.ndarray) -> "Static":
+        echo, spectrum = sum_rows(grid, np.ones(len(grid)))
+        return cls(echo / np.where(spectrum > 0, spectrum, np.inf), spectrum.astype(float))
 
 
 def doppler_weights(

@@ -12,7 +12,7 @@ from scipy import fft
 from ....bindings.radar import peak_offset
 from ..findings import DOPPLER, Echo, Findings
 from ..measurement import Measurement
-from ..transform import static_response
+from ..transform import Static
 from .overlaps import Overlaps, solve
 
 _PADDING = 32
@@ -63,7 +63,7 @@ def _segment_amplitudes(
     moving, statics = [], []
     for rows in measurement.segments.reshape(frames, -1, 3, count).swapaxes(0, 1):
         grid = np.ascontiguousarray(rows)
-        statics.append(static_response(grid))
+        statics.append(Static.of(grid).response)
         moving.append(overlaps.products(grid, statics[-1], overlaps.moving))
 
     amplitudes, variances = solve(overlaps.gram(overlaps.moving), np.transpose(moving), 1e-9)

@@ -10,7 +10,7 @@ from ..angle import Array
 from ..findings import DELAY, DOPPLER, Echo, Findings
 from ..measurement import Measurement
 from ..processing import FEWEST_ROWS_TO_REMOVE_STATIC
-from ..transform import static_response
+from ..transform import Static
 from .echoes import find_echoes
 from .overlaps import Overlaps, solve
 from .search import SLOW, Criteria
@@ -146,7 +146,7 @@ def _snapshots(
         residual = np.empty_like(grids[0])
         for grid, column in zip(grids, amplitudes.T, strict=True):
             subtract_points(grid, column.tolist(), positions, residual)
-            column += solve(gram, movers(residual, static_response(residual)), _RIDGE)[0]
+            column += solve(gram, movers(residual, Static.of(residual).response), _RIDGE)[0]
     gains = gram.diagonal().real
     if is_fixed.any():
         whole, nothing = overlaps.gram(overlaps.in_time), np.zeros(grids.shape[-1])

@@ -19,11 +19,13 @@ def find_echoes(measurement: Measurement, criteria: Criteria) -> tuple[Findings,
         modulated = Modulated.ALL if report.phase_noise_deg else Modulated.LEAKAGE
         criteria = criteria._replace(modulated=modulated)
     if transform.removes_static:
-        found = search(grid, transform, criteria, power)[0]
+        found = search(grid, measurement.spectrum, transform, criteria, power)[0]
     elif np.count_nonzero(transform.row_weights) < FEWEST_ROWS_TO_REMOVE_STATIC:
-        found = search(grid, transform, plain._replace(limit=limit + 1), power)[0]
+        found = search(
+            grid, measurement.spectrum, transform, plain._replace(limit=limit + 1), power
+        )[0]
     else:
-        found = movers_and_fixed(grid, transform, criteria)
+        found = movers_and_fixed(measurement, criteria)
 
     echoes = found.echoes
     if measurement.processing.remove == "leakage" and (leaks := [*filter(_is_leakage, echoes)]):

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..findings import DELAY, DOPPLER, Echo, Findings
+from ..measurement import Measurement
 from ..transform import Transform, doppler_weights
 from .search import SLOW, Criteria, Modulated, search
 
@@ -19,10 +20,13 @@ _EFFORT = 0.25
 _ENTANGLED = 1.5
 
 
-def movers_and_fixed(grid: np.ndarray, transform: Transform, criteria: Criteria) -> Findings:
-    """The movers and then the fixed echoes, each strongest first. `transform` removes nothing."""
+def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> Findings:
+    """The movers and then the fixed echoes, each strongest first, without clutter removal."""
+    grid, spectrum, transform = measurement.grid, measurement.spectrum, measurement.transform
     rows = next(n for n in range(min(_FEWEST_ROWS, len(grid)), len(grid) + 1) if len(grid) % n == 0)
-    moving, remainder = search(grid, transform.without_static(), criteria, remainder_rows=rows)
+    moving, remainder = search(
+        grid, spectrum, transform.without_static(), criteria, remainder_rows=rows
+    )
     # One more, since the leakage may be left out.
     criteria = criteria._replace(
         limit=criteria.limit + 1,
@@ -30,7 +34,7 @@ def movers_and_fixed(grid: np.ndarray, transform: Transform, criteria: Criteria)
         modulated=Modulated.NONE,
         effort=_EFFORT * criteria.effort,
     )
-    slow = search(remainder, _decimated(transform, rows), criteria)[0]
+    slow = search(remainder, spectrum, _decimated(transform, rows), criteria)[0]
 
     movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
     for mover in moving.echoes:

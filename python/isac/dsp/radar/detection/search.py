@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....bindings.radar import sum_rows
 from ....bindings.search import search as clean
 from ..cfar import Rule, rule_for
 from ..findings import DELAY, DOPPLER, Echo, Findings, mismatch_skirt
@@ -70,6 +69,7 @@ class Settings(NamedTuple):
 
 def search(
     grid: np.ndarray,
+    spectrum: np.ndarray,
     transform: Transform,
     criteria: Criteria,
     power: np.ndarray | None = None,
@@ -77,10 +77,10 @@ def search(
 ) -> tuple[Findings, np.ndarray]:
     """The distinct echoes on the map, strongest first, and the grid without all but the slow ones.
 
-    `power` is the grid's map, if that is at hand.
+    `spectrum` is the grid's power on each subcarrier, and `power` its map, if that is at hand.
     """
     processing, waveform = transform.processing, transform.processing.waveform
-    delays, dopplers = transform.axes(sum_rows(grid, np.ones(len(grid)))[1].astype(float))
+    delays, dopplers = transform.axes(spectrum)
     rule = faint_rule = rule_for(dopplers, delays, criteria.pfa, criteria.method)
     if transform.removes_static and criteria.pfa < _FAINT_PFA / 10:
         faint_rule = rule_for(dopplers, delays, _FAINT_PFA, criteria.method)
