@@ -28,6 +28,7 @@ struct Lanes {
 
     ISAC_INLINE Lanes operator+(const Lanes& b) const { return {re + b.re, im + b.im}; }
     ISAC_INLINE Lanes operator-(const Lanes& b) const { return {re - b.re, im - b.im}; }
+    ISAC_INLINE Lanes operator-(Sample b) const { return {re - b.real(), im - b.imag()}; }
     ISAC_INLINE Lanes operator*(float b) const { return {re * b, im * b}; }
     ISAC_INLINE Lanes operator*(const Vector& b) const { return {re * b, im * b}; }
     ISAC_INLINE Lanes operator*(const Lanes& b) const { return times(b.re, b.im); }
@@ -179,5 +180,16 @@ private:
 /// As many as the processor's vectors hold.
 using Samples = Lanes<vector_bytes / 4>;
 using Floats = Samples::Vector;
+
+/// out[i] = function(inputs[i]...), which gets whole vectors as far as they reach.
+template <class Function, class... Input>
+ISAC_INLINE void map_samples(size_t n, Sample* out, Function function, const Input*... inputs)
+{
+    size_t i = 0;
+    for (; i + Samples::size <= n; i += Samples::size)
+        function(Samples::load(inputs + i)...).store(out + i);
+    for (; i < n; ++i)
+        out[i] = function(inputs[i]...);
+}
 
 } // namespace gr::isac

@@ -2,8 +2,7 @@
 
 // Loops that several kernels share, written so that the compiler vectorises them.
 
-#include <gnuradio/isac/fft.h>
-#include <gnuradio/isac/simd.h>
+#include "lanes.h"
 
 #include <algorithm>
 #include <cstdint>
@@ -21,8 +20,7 @@ ISAC_INLINE const float* parts_of(const Sample* x)
 template <class Factor>
 inline void multiply(const Sample* x, const Factor* factors, size_t n, Sample* out)
 {
-    for (size_t i = 0; i < n; ++i)
-        out[i] = x[i] * factors[i];
+    map_samples(n, out, [](auto value, auto factor) { return value * factor; }, x, factors);
 }
 
 /// The largest |I| or |Q|; NaN if there is one. Magnitudes order as their bits do, NaN on top.

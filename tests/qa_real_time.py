@@ -107,7 +107,7 @@ def test_a_radar_of_any_speed_keeps_its_delay_short(rate, frames, cost):
         chosen = shedder.choose(waiting, 2)
         assert cost > 4 or len(waiting) < shedder.capacity
         for index in chosen:
-            assert now - waiting[index] - 1 < 0.09 * waveform.frame_rate + 3 * cost + 1
+            assert now - waiting[index] - 1 < 0.06 * waveform.frame_rate + 3 * cost + 1
             maps.setdefault(waiting[index] // frames, []).append(waiting[index] % frames)
             now += cost
         next_frame += chosen.stop

@@ -35,13 +35,6 @@ RowSum sum_row(const Sample* values, const Sample* weights, const float* offsets
     return {{a, b}, {c, d}};
 }
 
-void accumulate(const Sample* x, const Sample* weights, Sample phase, size_t n,
-                Sample* __restrict sums)
-{
-    for (size_t i = 0; i < n; ++i)
-        sums[i] += x[i] * weights[i] * phase;
-}
-
 /// The received pilots, side by side with their own values divided out.
 class Tracker
 {
@@ -115,8 +108,11 @@ public:
     {
         Aligned<Sample> totals(matched_.size()), ones(matched_.size(), 1);
         each_row(clocks.drift, p_.rows, ones, [&](size_t n, size_t slot, const Sample* weights) {
-            accumulate(&values_[n * p_.per_row], weights, std::conj(clocks.phases[n]), p_.per_row,
-                       &totals[slot]);
+            const auto add = [back = std::conj(clocks.phases[n])](auto sum, auto x, auto weight) {
+                return sum + x * weight * back;
+            };
+            map_samples(p_.per_row, &totals[slot], add, &totals[slot], &values_[n * p_.per_row],
+                        weights);
         });
         clocks.means.resize(p_.width);
         clocks.powers.resize(p_.width);

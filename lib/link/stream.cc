@@ -1,3 +1,5 @@
+#include "vector_ops.h"
+
 #include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/parallel.h>
 
@@ -18,21 +20,21 @@ struct Correlation {
 
 Correlation compare(const Sample* a, const Sample* b, size_t n)
 {
-    const float* p = reinterpret_cast<const float*>(a);
-    const float* q = reinterpret_cast<const float*>(b);
-    float real = 0, imag = 0, a_real = 0, a_imag = 0, b_real = 0, b_imag = 0, energy = 0;
-#pragma omp simd reduction(+ : real, imag, a_real, a_imag, b_real, b_imag, energy)
-    for (size_t i = 0; i < n; ++i) {
-        const float ai = p[2 * i], aq = p[2 * i + 1], bi = q[2 * i], bq = q[2 * i + 1];
-        real += ai * bi + aq * bq;
-        imag += ai * bq - aq * bi;
-        a_real += ai;
-        a_imag += aq;
-        b_real += bi;
-        b_imag += bq;
-        energy += ai * ai + aq * aq + bi * bi + bq * bq;
+    Samples products{}, a_sums{}, b_sums{};
+    Floats energies{};
+    size_t i = 0;
+    for (; i + Samples::size <= n; i += Samples::size) {
+        const Samples p = Samples::load(a + i), q = Samples::load(b + i);
+        products = products + q * p.conj(), a_sums = a_sums + p, b_sums = b_sums + q;
+        energies += p.squared() + q.squared();
     }
-    return {{real, imag}, {a_real, a_imag}, {b_real, b_imag}, energy};
+    Sample product = products.total(), a_sum = a_sums.total(), b_sum = b_sums.total();
+    float energy = Samples::total(energies);
+    for (; i < n; ++i) {
+        product += b[i] * std::conj(a[i]), a_sum += a[i], b_sum += b[i];
+        energy += squared(a[i]) + squared(b[i]);
+    }
+    return {product, a_sum, b_sum, energy};
 }
 
 void add_moments(const Sample* x, size_t count, Moments& sums)
@@ -47,32 +49,6 @@ void add_moments(const Sample* x, size_t count, Moments& sums)
     }
     sums.mean += std::complex<double>(real, imag);
     sums.power += energy;
-}
-
-void derotate(const Sample* x, Sample constant, const Sample* factors, size_t n, Sample* out)
-{
-    for (size_t i = 0; i < n; ++i)
-        out[i] = (x[i] - constant) * factors[i];
-}
-
-void weigh(const Sample* x, const Sample* weights, Sample phase, size_t n, Sample* out)
-{
-    for (size_t i = 0; i < n; ++i)
-        out[i] = x[i] * weights[i] * phase;
-}
-
-void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
-{
-    for (size_t i = 0; i < n; ++i)
-        bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
-}
-
-uint32_t largest(const uint32_t* values, size_t n)
-{
-    uint32_t most = 0;
-    for (size_t i = 0; i < n; ++i)
-        most = std::max(most, values[i]);
-    return most;
 }
 
 } // namespace
@@ -177,35 +153,15 @@ void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constan
         for (size_t i = begin; i < end; ++i) {
             const Sample* symbol = x + i * symbol_len_;
             Sample* const row = rows + i * active_;
-            derotate(symbol, constant, unwind.data(), fft_len_, bins.data());
+            const auto derotate = [=](auto value, auto turn) { return (value - constant) * turn; };
+            map_samples(fft_len_, bins.data(), derotate, symbol, unwind.data());
             forward_(bins.data(), bins.data(), symbol + symbol_len_);
             const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
-            weigh(bins.data() + fft_len_ - below, weights, phase, below, row);
-            weigh(bins.data(), weights + below, phase, active_ - below, row + below);
+            const auto weigh = [=](auto value, auto weight) { return value * weight * phase; };
+            map_samples(below, row, weigh, bins.data() + fft_len_ - below, weights);
+            map_samples(active_ - below, row + below, weigh, bins.data(), weights + below);
         }
     });
-}
-
-void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
-               const Sample* steps, const Sample* phases, uint8_t* bytes)
-{
-    Aligned<Sample> current(weights, weights + width), next(width), values(width);
-    for (size_t n = 0; n < count; ++n, rows += width, bytes += 2 * width) {
-        weigh(rows, current.data(), phases[n], width, values.data());
-        quantise(reinterpret_cast<const float*>(values.data()), 2 * width, bytes);
-        derotate(current.data(), 0, steps, width, next.data());
-        current.swap(next);
-    }
-}
-
-bool gather(const uint8_t* bytes, size_t size, const uint32_t* places, size_t count, uint8_t* out)
-{
-    if (count > 0 && largest(places, count) >= size)
-        return false;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < count; ++i)
-        out[i] = bytes[places[i]];
-    return true;
 }
 
 } // namespace gr::isac

@@ -32,12 +32,6 @@ void accumulate(const Sample* sent, const Sample* received, const float* weights
     }
 }
 
-void rotate(Sample* values, Sample factor, size_t n)
-{
-    for (size_t i = 0; i < n; ++i)
-        values[i] *= factor;
-}
-
 void band_powers(const Sample* values, size_t n, size_t bands, float* powers)
 {
     const float* parts = parts_of(values);
@@ -203,9 +197,8 @@ void form_grid(const Symbols& symbols, const Sample* correction, const Sample* r
             float* row = grid + m / group * EchoGrid::planes * n;
             if (m % group == 0)
                 std::fill_n(row, EchoGrid::planes * n, 0);
-            multiply(symbols.y(m), correction, n, corrected.data());
-            if (rotations[m] != 1.f)
-                rotate(corrected.data(), rotations[m], n);
+            const auto correct = [turn = rotations[m]](auto y, auto c) { return y * c * turn; };
+            map_samples(n, corrected.data(), correct, symbols.y(m), correction);
             accumulate(symbols.x(m), corrected.data(), symbols.w(m), n, row);
         }
     });

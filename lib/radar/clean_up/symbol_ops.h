@@ -33,8 +33,7 @@ inline Regression regress(const Sample* a, const Sample* b, const float* weights
 /// out = a - factor b. `out` may be `a`.
 inline void subtract_scaled(const Sample* a, Sample factor, const Sample* b, size_t n, Sample* out)
 {
-    for (size_t i = 0; i < n; ++i)
-        out[i] = a[i] - factor * b[i];
+    map_samples(n, out, [=](auto p, auto q) { return p - q * factor; }, a, b);
 }
 
 /// Takes a symbol's active subcarriers to `length` samples and back, both unscaled.

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/link/soft_bits.h>
 #include <gnuradio/isac/link/viterbi.h>
 #include <gnuradio/isac/parallel.h>
 
@@ -26,16 +27,25 @@ Bytes encode(const LdpcDecoder& decoder, const Bytes& messages)
     return coded;
 }
 
-py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step)
+/// With `places`, those are where each block has its coded bits.
+py::tuple decode(const LdpcDecoder& decoder, const Bytes& soft, float step,
+                 const std::optional<Array<uint32_t>>& places)
 {
     const size_t k = decoder.code().message_len(), n = decoder.code().coded_len();
     const size_t blocks = count_rows(soft, n, "soft");
+    if (places && !(size_t(places->size()) == n && lie_below(places->data(), n, n)))
+        throw py::value_error("places must hold one place in a block for each coded bit");
     Bytes messages({blocks, k});
     Array<bool> decoded(blocks);
     without_gil([&, out = messages.mutable_data(), found = decoded.mutable_data()] {
         share(blocks, grain_for(n), [&](size_t begin, size_t end) {
-            for (size_t i = begin; i < end; ++i)
-                found[i] = decoder.decode(soft.data() + i * n, step, out + i * k);
+            std::vector<uint8_t> ordered(places ? n : 0);
+            for (size_t i = begin; i < end; ++i) {
+                const uint8_t* word = soft.data() + i * n;
+                if (places)
+                    gather(word, places->data(), n, ordered.data()), word = ordered.data();
+                found[i] = decoder.decode(word, step, out + i * k);
+            }
         });
     });
     return py::make_tuple(messages, decoded);
@@ -58,6 +68,6 @@ PYBIND11_MODULE(codes, m)
         .def(py::init([](size_t k, size_t n) { return LdpcDecoder(Ldpc(k, n)); }), "message_len"_a,
              "coded_len"_a)
         .def("encode", encode, "messages"_a)
-        .def("decode", decode, "soft"_a, "step"_a);
+        .def("decode", decode, "soft"_a, "step"_a, "places"_a = py::none());
     m.def("viterbi", decode_viterbi, "polynomials"_a, "soft"_a);
 }

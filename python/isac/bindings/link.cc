@@ -3,6 +3,7 @@
 #include <gnuradio/isac/link/channel.h>
 #include <gnuradio/isac/link/interference.h>
 #include <gnuradio/isac/link/preamble.h>
+#include <gnuradio/isac/link/soft_bits.h>
 #include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/link/training.h>
 
@@ -56,9 +57,19 @@ void write_soft_bits(const Array<Sample>& rows, const Array<Sample>& weights,
 
 Array<uint8_t> gather_bytes(const Array<uint8_t>& bytes, const Array<uint32_t>& places)
 {
-    Array<uint8_t> out(places.size());
-    if (!gather(bytes.data(), bytes.size(), places.data(), places.size(), out.mutable_data()))
+    if (!lie_below(places.data(), places.size(), bytes.size()))
         throw py::value_error("places must lie within the bytes");
+    Array<uint8_t> out(places.size());
+    gather(bytes.data(), places.data(), places.size(), out.mutable_data());
+    return out;
+}
+
+Array<uint16_t> descrambled(const Array<uint16_t>& pairs, const Array<uint8_t>& key,
+                            const Array<uint32_t>& cells)
+{
+    Array<uint16_t> out(cells.size());
+    without_gil(descramble, pairs.data(), key.data(), std::min(pairs.size(), 4 * key.size()),
+                cells.data(), cells.size(), out.mutable_data());
     return out;
 }
 
@@ -157,6 +168,7 @@ PYBIND11_MODULE(link, m)
         .def("smooth", smooth, "gains"_a, "noise"_a);
     m.def("track_clocks", track, "grid"_a, "columns"_a, "inverses"_a, "first_time"_a, "sounded"_a,
           "first_rows"_a, "smoothing"_a);
+    m.def("descramble", descrambled, "pairs"_a, "key"_a, "cells"_a);
     m.def("gather", gather_bytes, "bytes"_a, "places"_a);
     m.def("mean_and_power", mean_and_power, "x"_a);
     m.def("write_soft_bits", write_soft_bits, "rows"_a, "weights"_a, "steps"_a, "phases"_a,

@@ -9,7 +9,9 @@ from ..dsp.radar.processing import Processing
 
 # A map is skipped if its first frame has waited the first time, and longer than the map lasts.
 # The rest of one is skipped once a frame has waited the second.
-_LATE_TO_START_S, _LATE_S = 0.02, 0.09
+_LATE_TO_START_S, _LATE_S = 0.02, 0.06
+# What the buffers hold, so that the radio goes on while the radar is held up.
+_BUFFERED_S = 0.125
 # In samples: the largest buffer, and what is taken between two looks at it.
 _LARGEST_BUFFER, _STEP_LEN = 2**26, 5 * 2**18
 # The least time between two warnings. It grows as the run goes on.
@@ -28,7 +30,7 @@ class LoadShedder:
         waveform, self._frames = processing.waveform, processing.frames
         rate = waveform.frame_rate
         self.capacity = max(
-            round(min(1.4 * _LATE_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4
+            round(min(_BUFFERED_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4
         )
         self._late = min(_LATE_S * rate, 0.8 * self.capacity)
         self._late_to_start = min(max(_LATE_TO_START_S * rate, self._frames - 1), self._late)
@@ -47,7 +49,9 @@ class LoadShedder:
             later = len(numbers) - 1 - index
             if number not in self._map:
                 self._map = range(number, number + self._frames)
-                self._is_skipped = later > self._late_to_start or room < min(self._most_room, 2)
+                # Once it has begun to skip, it goes on to the newest map.
+                patience = min(self._frames - 1, self._late) if index else self._late_to_start
+                self._is_skipped = later > patience or room < min(self._most_room, 2)
             self._is_skipped |= later > self._late
             if not self._is_skipped:
                 step = numbers[index : index + self._step]

@@ -10,6 +10,8 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 def to_db(ratio: ArrayLike) -> Any:
     """A power ratio in dB; zero gives minus infinity."""
+    if isinstance(ratio, float) and ratio > 0:
+        return 10 * np.log10(ratio)
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
 

@@ -2,8 +2,6 @@
 
 #include <gnuradio/isac/fft.h>
 
-#include <cstdint>
-
 namespace gr::isac
 {
 
@@ -66,12 +64,5 @@ private:
     size_t fft_len_, active_, symbol_len_;
     Fft forward_;
 };
-
-/// Writes I and Q of rows[n][k] weights[k] steps[k]^n phases[n], each plus 128, as bytes.
-void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
-               const Sample* steps, const Sample* phases, uint8_t* bytes);
-
-/// out[i] = bytes[places[i]]. Returns false, and writes nothing, if a place is not below `size`.
-bool gather(const uint8_t* bytes, size_t size, const uint32_t* places, size_t count, uint8_t* out);
 
 } // namespace gr::isac

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...bindings.codes import viterbi
 from ..constellations import constellation_points
+from .estimation import mean_power
 
 # K = 7, rate 1/2. Bit i of a polynomial taps the input of i steps ago, as in gr-fec.
 POLYNOMIALS = (109, 79)
@@ -46,8 +47,8 @@ def equalised(cells: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:
     """The symbols, and the power of the cells' distance from QPSK over that of the signal."""
     power = np.abs(gains) ** 2 + np.float32(1e-12)
     symbols = cells * np.conj(gains) / power
-    error = np.mean(np.abs(cells - gains * nearest_qpsk(symbols)) ** 2) / power.mean()
-    return symbols, float(error) if cells.any() else np.inf
+    error = mean_power(cells - gains * nearest_qpsk(symbols)) / (mean_power(gains) + 1e-12)
+    return symbols, error if mean_power(cells) else np.inf
 
 
 def _half_amplitude() -> np.float32:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, ndimage
@@ -141,9 +142,10 @@ def fit_steady(grid: np.ndarray, pilots: Pilots, sounding: Sounding) -> SteadyCh
 
 def _longest_gap(pilots: Pilots, sounding: Sounding) -> int:
     """The most symbols in a row whose pilots all fall on silent subcarriers."""
-    energies = np.sum(np.abs(sounding.gains[pilots.columns]) ** 2, axis=1)
-    heard = np.flatnonzero(energies >= 0.2 * energies.mean())
-    return int(np.diff(heard, append=heard[0] + len(energies)).max()) - 1 if len(heard) else 0
+    energies = (np.abs(sounding.gains) ** 2).take(pilots.columns).sum(axis=1).tolist()
+    least = 0.2 * sum(energies) / len(energies)
+    heard = [row for row, energy in enumerate(energies) if energy >= least]
+    return max(((b - a - 1) % len(energies) for a, b in pairwise(heard + heard[:1])), default=0)
 
 
 def follow_fading(observed: np.ndarray, delays: float, dopplers: float) -> np.ndarray:

@@ -136,6 +136,7 @@ class LinkReceiver:
         self._finder = FrameFinder(waveform, self._head.sync[0])
         self._demodulator = FrameDemodulator(waveform)
         self._unpacker, self._reporter = Unpacker(), Reporter()
+        self._expects_version_2 = False
 
     def receive(self, samples: ArrayLike) -> list[ReceivedFrame]:
         """The frames that the next piece of the stream completes. None needs a sample after it."""
@@ -152,22 +153,33 @@ class LinkReceiver:
 
     def _attempt(self, arrival: Arrival, x: np.ndarray, clean: bool) -> _Reading:
         grid = self._demodulator.grid(x, arrival, clean)
-        known = grid[:SYNC_SYMBOLS] * np.conj(self._head.sync)
-        frame = Decoded(None, sound(known, delay_noise(known)))
         try:
-            frame = self._read_version_1(grid, frame.sounding) or read_frame(
-                self.waveform, grid, arrival
-            )
+            frame = self._decode(grid, arrival)
         except NewerFormatError as refusal:
-            self.refusal = str(refusal)
+            self.refusal, frame = str(refusal), Decoded(None, self._sounding(grid))
         unpacker = self._unpacker.copy()
         packets = unpacker.read(frame.header, frame.data) if frame.header else []
         return _Reading(frame, packets, unpacker, clean)
 
-    def _read_version_1(self, grid: np.ndarray, sounding: Sounding) -> Decoded | None:
+    def _decode(self, grid: np.ndarray, arrival: Arrival) -> Decoded:
+        """Tries the version of the last frame first."""
+        frame = read_frame(self.waveform, grid, arrival) if self._expects_version_2 else None
+        if not (frame and frame.header) and (older := self._read_version_1(grid)):
+            self._expects_version_2 = False
+            return older
+        frame = frame or read_frame(self.waveform, grid, arrival)
+        self._expects_version_2 = frame.header is not None
+        return frame
+
+    def _sounding(self, grid: np.ndarray) -> Sounding:
+        known = grid[:SYNC_SYMBOLS] * np.conj(self._head.sync)
+        return sound(known, delay_noise(known))
+
+    def _read_version_1(self, grid: np.ndarray) -> Decoded | None:
         head = self._head
         if not (header := head.read(grid[: head.symbols], self._decoder)):
             return None
+        sounding = self._sounding(grid)
         if not (body := body_for(self.waveform, header.scheme, head.body_symbols, header.usable)):
             return Decoded(header, sounding)
         result = body.equalise(grid[head.symbols :], sounding)

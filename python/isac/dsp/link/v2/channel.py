@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....bindings.link import write_soft_bits
+from ...statistics import quantile
 from ..body import fading_gains, is_steady
 from ..estimation import (
     Sounding,
@@ -51,8 +52,7 @@ class Steady:
     """
 
     def __init__(self, layout: Layout, grid: np.ndarray) -> None:
-        known, self.rows = np.split(grid, [len(layout.preamble)])
-        known = known * layout.preamble.conj()
+        known, self.rows = _parted(layout, grid)
         self._subcarriers = layout.waveform.subcarriers.astype(np.float32)
         noise = _noise(known)
         fit = fit_steady(self.rows, layout.pilots, sound(known, noise))
@@ -61,7 +61,7 @@ class Steady:
         )
 
         # The pilots tell the noise best, and as the data meets it. An interferer's count less.
-        usual = max(float(np.minimum(fit.misfit, 4 * np.median(fit.misfit)).mean()), 0.9 * noise)
+        usual = max(float(np.minimum(fit.misfit, 4 * quantile(fit.misfit)).mean()), 0.9 * noise)
         self._noises = np.maximum(fit.misfit / 3, np.float32(usual))
         times = np.arange(len(known)) - (len(known) - 1) / 2
         known *= rotation(-np.outer(times, fit.phase_step + fit.drift * self._subcarriers))
@@ -92,8 +92,7 @@ class Fading:
     clocks = None
 
     def __init__(self, layout: Layout, grid: np.ndarray) -> None:
-        known, self.rows = np.split(grid, [len(layout.preamble)])
-        known = known * layout.preamble.conj()
+        known, self.rows = _parted(layout, grid)
         self.sounding: Sounding = sound(known[:SYNC_SYMBOLS], _noise(known))
         lattice, (rows, count) = layout.lattice, layout.shape
         inverse = np.zeros((rows, count + lattice.spacing), np.complex64)
@@ -111,6 +110,12 @@ class Fading:
         return self.rows.take(cells) * scale, self._gains.take(cells) * scale
 
 
+def _parted(layout: Layout, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The preamble with its known values divided out, and the rows."""
+    count = len(layout.preamble)
+    return grid[:count] * layout.preamble.conj(), grid[count:]
+
+
 def _pooled(fit: SteadyChannel, visits: float, known: np.ndarray, noise: float) -> np.ndarray:
     """The gains by the pilots and the preamble together, which differ by the allocation alone.
 
@@ -125,4 +130,4 @@ def _pooled(fit: SteadyChannel, visits: float, known: np.ndarray, noise: float) 
 
 def _noise(known: np.ndarray) -> float:
     """Silent subcarriers spread the channel over all delays, and then the differences serve."""
-    return min(delay_noise(known), 0.7 * mean_power(np.diff(known, axis=0)))
+    return min(delay_noise(known), 0.7 * mean_power(known[1:] - known[:-1]))

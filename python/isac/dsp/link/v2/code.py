@@ -24,6 +24,7 @@ class BlockCode(NamedTuple):
     length: int
 
     @classmethod
+    @lru_cache(maxsize=64)
     def at_rate(cls, rate: Fraction, bits: int) -> "BlockCode":
         """The fewest equal blocks that fill `bits` at no more than `rate`."""
         blocks = max(-(-int(rate * bits) // longest_message(rate)), 1)
@@ -31,6 +32,7 @@ class BlockCode(NamedTuple):
         return cls(blocks, size if size >= _SHORTEST_BYTES else 0, bits // blocks)
 
     @classmethod
+    @lru_cache(maxsize=64)
     def holding(cls, size: int, bits: int) -> "BlockCode":
         """The same for `size` bytes, at whatever rate that takes."""
         blocks = -(-8 * size // longest_message(CODE_RATES[-1]))
@@ -59,9 +61,8 @@ class BlockCode(NamedTuple):
         if not size:
             return b"", []
         _, places = _interleaver(self.length)
-        starts = range(0, -(-size // self.size) * self.length, self.length)
-        words = np.stack([gather(soft[start:], places) for start in starts])
-        messages, decoded = _kernel(8 * self.size, self.length).decode(words, step)
+        words = soft[: -(-size // self.size) * self.length].reshape(-1, self.length)
+        messages, decoded = _kernel(8 * self.size, self.length).decode(words, step, places)
         return np.packbits(messages).tobytes()[:size], np.flatnonzero(~decoded).tolist()
 
 

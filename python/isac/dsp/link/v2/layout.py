@@ -29,6 +29,7 @@ class Layout:
 
     Attributes:
         preamble: The known symbols [symbol, subcarrier].
+        header_key: As `key`, for the header.
         shape: The rows and the subcarriers.
         header_lengths: The numbers of rows that a header may take.
     """
@@ -52,6 +53,7 @@ class Layout:
         columns = (self.slots[:spacing] % count).astype(np.uint32)
         self.pilots = Pilots(np.arange(count), columns, inverses, 1, (len(self.preamble) + 1) / 2)
 
+        self.header_key = coding.keystream("header", 1, -(-self._is_free.size // 4))
         longest = 3 * waveform.symbols_per_frame // 4 - len(self.preamble)
         lengths = {math.ceil(_HEADER_GROWTH**i) for i in range(30)}
         self.free_per_row = count - self.slots.shape[1]
@@ -64,7 +66,8 @@ class Layout:
     ) -> np.ndarray:
         """Those of some rows that hold no pilot, on the `used` subcarriers or on all."""
         is_free = self._is_free[first:stop]
-        return np.flatnonzero(is_free if used is None else is_free & used) + first * self.shape[1]
+        cells = np.flatnonzero(is_free if used is None else is_free & used)
+        return (cells + first * self.shape[1]).astype(np.uint32)
 
     def data_cells(self, scheme: str, first: int, used: np.ndarray) -> np.ndarray:
         """Those from a row on; for OTFS as a grid [symbol, subcarrier], less what is left over."""
@@ -73,12 +76,9 @@ class Layout:
             return cells
         return cells[: len(cells) // rows * rows].reshape(rows, -1)
 
-    def scrambler(self, frame: int) -> np.ndarray:
-        """A pair of bits for each cell."""
-        return coding.random_bits("data", frame, 2 * self._is_free.size).view(np.uint16)
-
-    def header_scrambler(self, rows: int) -> np.ndarray:
-        return coding.random_bits("header", 1, 2 * rows * self.shape[1]).view(np.uint16)
+    def key(self, frame: int) -> np.ndarray:
+        """What scrambles the map and the data: a pair of bits for each cell, packed."""
+        return coding.keystream("data", frame, -(-self._is_free.size // 4))
 
     def grid(
         self,
@@ -93,8 +93,9 @@ class Layout:
 
         The symbols of the `erased` blocks are 0.
         """
-        pairs, shared = self.scrambler(header.frame), header_rows + header.map_symbols
-        pairs[: header_rows * self.shape[1]] = self.header_scrambler(header_rows)
+        pairs = _pairs(self.key(header.frame), self._is_free.size)
+        count, shared = header_rows * self.shape[1], header_rows + header.map_symbols
+        pairs[:count] = _pairs(self.header_key, count)
         pairs[self._pilot_cells] = self._pilot_bits
         for message, rows in (header.pack(), (0, header_rows)), (packed_map, (header_rows, shared)):
             if message:
@@ -112,6 +113,10 @@ class Layout:
 
 
 layout_for = lru_cache(maxsize=12)(Layout)
+
+
+def _pairs(key: np.ndarray, count: int) -> np.ndarray:
+    return np.unpackbits(key, count=2 * count).view(np.uint16)
 
 
 def _add(pairs: np.ndarray, cells: np.ndarray, code: BlockCode, message: bytes) -> None:

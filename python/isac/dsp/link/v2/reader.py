@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....bindings.link import descramble
 from ...waveform import Waveform
 from .. import coding
 from ..body import Decoded, Equalised, Rebuilt
@@ -25,7 +26,7 @@ class _Head(NamedTuple):
     rows: int
     packed_map: bytes
     cells: np.ndarray
-    scrambler: np.ndarray
+    key: np.ndarray
 
 
 def read_frame(waveform: Waveform, grid: np.ndarray, arrival: Arrival) -> Decoded:
@@ -45,7 +46,7 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
     soft, sounding = channel.soft_bits(), channel.sounding
     if not (head := _read_head(layout, soft)):
         return Decoded(None, sounding)
-    header, rows, packed_map, cells, scrambler = head
+    header, rows, packed_map, cells, key = head
     sounding = sounding.scaled(header.sounded / MOST_SOUNDED)
     code = BlockCode.at_rate(header.code_rate, 2 * cells.size)
     if not 0 <= header.size <= code.capacity > 0:
@@ -58,11 +59,12 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
         symbols = estimate.ravel()
         soft, symbols = SoftBits.of(symbols / np.float32(error), 1 / error), symbols[sample]
         error = mean_power(symbols - coding.nearest_qpsk(symbols))
-        bits = _descrambled(soft.pairs, scrambler.take(cells.ravel()))
+        pairs = np.empty(channel.rows.size, np.uint16)
+        pairs[cells.ravel()] = soft.pairs
     else:
         symbols, error = coding.equalised(*channel.whitened(cells[sample]))
-        pairs = _descrambled(soft.pairs, scrambler).view(np.uint16)
-        bits = pairs.take(cells, mode="wrap").view(np.uint8)
+        pairs = soft.pairs
+    bits = descramble(pairs, key, cells).view(np.uint8)
     data, failed = code.decode(bits, soft.step, header.size)
 
     def rebuild() -> Rebuilt:
@@ -75,28 +77,24 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
 
 
 def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
-    def message(size: int, cells: np.ndarray, scrambler: np.ndarray) -> bytes | None:
+    def message(size: int, cells: np.ndarray, key: np.ndarray) -> bytes | None:
         code = BlockCode.holding(size, 2 * len(cells))
         if code.length <= 8 * code.size:
             return None
-        data, failed = code.decode(
-            _descrambled(soft.pairs[cells], scrambler[cells]), soft.step, size
-        )
+        data, failed = code.decode(descramble(soft.pairs, key, cells).view("u1"), soft.step, size)
         return None if failed else data
 
     for rows in layout.header_lengths:
-        packed = message(HEADER_BYTES, layout.cells(0, rows), layout.header_scrambler(rows))
+        packed = message(HEADER_BYTES, layout.cells(0, rows), layout.header_key)
         if packed and (header := Header.unpack(packed)):
             break
     else:
         return None
-    scrambler, first = layout.scrambler(header.frame), rows + header.map_symbols
-    packed = (
-        message(header.map_size, layout.cells(rows, first), scrambler) if header.map_size else b""
-    )
+    key, first = layout.key(header.frame), rows + header.map_symbols
+    packed = message(header.map_size, layout.cells(rows, first), key) if header.map_size else b""
     if packed is None:
         return None
-    return _Head(header, rows, packed, _data_cells(layout, header.scheme, first, packed), scrambler)
+    return _Head(header, rows, packed, _data_cells(layout, header.scheme, first, packed), key)
 
 
 @lru_cache(maxsize=4)
@@ -109,7 +107,3 @@ def _sample(count: int) -> np.ndarray:
     """Some of that many cells, in an order that makes any part of them a fair sample."""
     sample = np.linspace(0, count - 1, min(_SAMPLED_CELLS, count)).astype(int)
     return sample[np.argsort(sample * 0.618034 % 1)]
-
-
-def _descrambled(pairs: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
-    return (pairs ^ scrambler * np.uint16(255)).view(np.uint8)

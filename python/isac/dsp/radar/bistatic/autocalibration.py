@@ -9,7 +9,7 @@ import numpy as np
 
 from ....bindings.radar import correct_rows
 from ...antennas import steering
-from ..clean_up.symbols import quantile
+from ...statistics import quantile
 from ..measurement import Measurement
 from .results import BLIND_CELLS
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy import fft
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
+from ...statistics import quantile
 from ..lattice import centred
 from ..windows import window_values
-from .symbols import quantile
 
 _FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
 # Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.

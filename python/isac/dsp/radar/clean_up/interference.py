@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .symbols import WORTHWHILE, Symbols, quantile
+from ...statistics import quantile
+from .symbols import WORTHWHILE, Symbols
 
 # Noise alone lifts a tile this far over its mean once in ten million.
 _LOUD = 2.2

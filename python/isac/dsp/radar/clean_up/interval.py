@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...statistics import quantile
 from ..processing import Processing
 from .common_phase import correct_common_phase
 from .report import CleanUpReport, Levels
-from .symbols import quantile
 
 # The indices of frames that were cleaned up together, and what was found in them.
 Found = list[tuple[list[int], Levels]]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.clean_up import delay_powers, fit_moving, subtract_doppler_spread
-from .symbols import WORTHWHILE, Symbols, quantile
+from ...statistics import quantile
+from .symbols import WORTHWHILE, Symbols
 
 _REGULARISATION = 0.1
 # Movers with less than this share of the residual's power are left in it.

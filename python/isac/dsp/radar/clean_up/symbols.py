@@ -43,9 +43,3 @@ class Symbols:
         return Symbols(
             self.fft_len, self.sent[rows], self.received[rows], self.residual[rows], weights
         )
-
-
-def quantile(values: np.ndarray, share: float = 0.5) -> np.ndarray:
-    """Along the first axis, without interpolation: several times as quick as NumPy's."""
-    rank = int(share * len(values))
-    return np.partition(values, rank, axis=0)[rank]

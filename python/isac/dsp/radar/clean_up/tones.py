@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from .symbols import Symbols, quantile
+from ...statistics import quantile
+from .symbols import Symbols
 
 # Gives some of the received symbols with their guard band, where a tone may be too.
 AllBins = Callable[[slice], np.ndarray]

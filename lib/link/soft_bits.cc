@@ -1,0 +1,80 @@
+#include "vector_ops.h"
+
+#include <gnuradio/isac/link/soft_bits.h>
+#include <gnuradio/isac/parallel.h>
+
+#include <array>
+#include <stdexcept>
+
+namespace gr::isac
+{
+namespace
+{
+
+void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
+{
+    for (size_t i = 0; i < n; ++i)
+        bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
+}
+
+/// For each byte of a key, what inverts its four pairs.
+constexpr auto masks = [] {
+    std::array<uint8_t, 8 * 256> all{};
+    for (size_t i = 0; i < all.size(); ++i)
+        all[i] = i / 8 >> (7 - i % 8) & 1 ? 255 : 0;
+    return all;
+}();
+
+} // namespace
+
+void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
+               const Sample* steps, const Sample* phases, uint8_t* bytes)
+{
+    share(count, 2 * grain_for(width), [&](size_t begin, size_t end) {
+        Aligned<Sample> current(weights, weights + width), values(steps, steps + width);
+        for (size_t rest = begin; rest; rest /= 2) { // steps^begin, by squaring
+            if (rest % 2)
+                multiply(current.data(), values.data(), width, current.data());
+            multiply(values.data(), values.data(), width, values.data());
+        }
+        for (size_t n = begin; n < end; ++n) {
+            const auto weigh = [phase = phases[n]](auto x, auto w) { return x * w * phase; };
+            map_samples(width, values.data(), weigh, rows + n * width, current.data());
+            quantise(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
+            multiply(current.data(), steps, width, current.data());
+        }
+    });
+}
+
+void descramble(const uint16_t* pairs, const uint8_t* key, size_t size, const uint32_t* cells,
+                size_t count, uint16_t* out)
+{
+    if (!lie_below(cells, count, size))
+        throw std::invalid_argument("cells must lie within the pairs");
+    share(count, grain_for(0), [=](size_t begin, size_t end) {
+#pragma GCC unroll 4
+        for (size_t i = begin; i < end; ++i) {
+            const size_t cell = cells[i];
+            uint16_t mask;
+            std::memcpy(&mask, &masks[8 * key[cell / 4] + 2 * (cell % 4)], sizeof mask);
+            out[i] = pairs[cell] ^ mask;
+        }
+    });
+}
+
+void gather(const uint8_t* bytes, const uint32_t* places, size_t count, uint8_t* out)
+{
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; ++i)
+        out[i] = bytes[places[i]];
+}
+
+bool lie_below(const uint32_t* places, size_t count, size_t size)
+{
+    uint32_t most = 0;
+    for (size_t i = 0; i < count; ++i)
+        most = std::max(most, places[i]);
+    return count == 0 || most < size;
+}
+
+} // namespace gr::isac
