@@ -269,15 +269,18 @@ def test_the_block_refuses_a_geometry_that_it_cannot_use(settings, cause):
         isac.bistatic_receiver(SMALL, **settings)
 
 
-def test_a_scene_heard_elsewhere_has_the_excess_path_and_the_doppler_shift_of_both_legs(rng):
-    waveform = replace(SMALL, frame_period_s=1.5e-4)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_scene_heard_elsewhere_has_the_excess_path_and_the_doppler_shift_of_both_legs(seed):
+    """A car of 80 dB on eight rows also tempts the detector's fit to diverge."""
+    waveform, rng = replace(SMALL, frame_period_s=1.5e-4), np.random.default_rng(seed)
     car, spot = Car([(-9, 12), (30, 25)], 30), 8 - 2j
-    scene = dsp.Scene(waveform, [car], noise_db=-60, receiver=(8, -2))
+    scene = dsp.Scene(waveform, [car], noise_db=-90, receiver=(8, -2))
     y = scene.receive_frames(bistatic.sent_frames(waveform, 8, rng, 1 / 2))
     (result,), _ = bistatic.maps_of(Processing(waveform, frames=8), np.pad(y.ravel(), (99, 999)))
     places = [complex(*car.position_at(result.time_s + dt)) for dt in (0, 1e-3)]
     now, later = (abs(place) + abs(place - spot) - abs(spot) for place in places)
     body = max(result.objects, key=lambda each: each.snr_db)
+    assert body.snr_db > 70
     assert body.excess_path_m == pytest.approx(now, abs=2)
     assert 2 * body.velocity_mps == pytest.approx((later - now) / 1e-3, abs=2)
 

@@ -65,6 +65,31 @@ def test_tags_of_one_value_are_numbered_by_their_distance():
     assert_times(*radar([stream(sent, tags)], stream(received)), numbers=[0, 2])
 
 
+class frame_numbers(isac.FrameReader):
+    def __init__(self):
+        super().__init__(GAPPED.frame_len, True, period_len=GAPPED.period_len)
+        self.numbers = []
+
+    def read_frames(self, index, frames, outputs):
+        self.numbers += range(index, index + len(frames[0]))
+        return 0
+
+
+@pytest.mark.parametrize(("tagged", "expected"), [((1, 2), [8, 9]), ((), [1, 2])])
+def test_after_an_unlock_a_lost_tag_or_an_untagged_source_costs_one_frame(tagged, expected):
+    x, length, reader = echoes()[0], GAPPED.frame_len, frame_numbers()
+    before = stream(x[:length], [frame_tag(0, 6)], repeat=True)
+    after = stream(x, [frame_tag(k * length, 7 + k) for k in tagged])
+    with running(chain(before, reader)) as graph:
+        wait_until(lambda: reader.numbers)
+        graph.lock()
+        graph.disconnect(before, reader)
+        graph.connect(after, reader)
+        graph.unlock()
+        wait_until(lambda: reader.position == len(x) == after.nitems_written(0))
+    assert reader.numbers[-2:] == expected and 0 not in reader.numbers
+
+
 @pytest.mark.parametrize("shift", [0, 1])
 def test_inputs_that_are_out_of_step_are_reported(shift):
     pair = [

@@ -60,6 +60,30 @@ def test_the_first_frames_remedy_serves_the_whole_map(rng, full_clean_ups, radio
         assert raw.snr_db < TARGETS[0].snr_db - 2
 
 
+@pytest.mark.parametrize("fft_len", [48, 80, 144, 1040])
+def test_a_held_remedy_matches_the_full_clean_up_at_any_symbol_length(rng, full_clean_ups, fft_len):
+    shape = {"fft_len": fft_len, "active_subcarriers": 3 * fft_len // 4, "cp_len": fft_len // 3}
+    waveform, target = replace(X410, **shape, symbols_per_frame=256), Target(4.3, 90, 45)
+    radio = {"mask": B210_MASK, "backoff_db": 8, "leakage_db": 38}
+    frames = real_scene(rng, waveform, grids(rng, waveform, 3), [target], **radio)
+
+    def snr_db(**settings):
+        return max(each.snr_db for each in detect(waveform, *frames, **settings).targets)
+
+    held = snr_db()
+    assert full_clean_ups.call_count == 1
+    with mock.patch.object(correlator.HeldRemedy, "apply", return_value=[]):
+        assert snr_db(clean_up=False) + 1 < held == pytest.approx(snr_db(), abs=0.4)
+
+
+def test_a_rewound_integrator_has_forgotten_the_remedy(rng):
+    integrator, (sent, received) = Integrator(Processing(X410)), signals(rng, "all", frames=1)
+    first = integrator.add(0, sent[0], received[0]).floats
+    assert not np.array_equal(integrator.add(0, sent[0], received[0]).floats, first, equal_nan=True)
+    integrator.rewind()
+    np.testing.assert_array_equal(integrator.add(0, sent[0], received[0]).floats, first)
+
+
 @pytest.mark.parametrize("fault", ["tone", "compression", "nan"])
 def test_a_fault_that_starts_within_a_map_is_noticed(rng, fault):
     sent, received = signals(np.random.default_rng(1), "ideal")
@@ -127,8 +151,10 @@ def radar_graph(rng, count, **settings):
     graph, detector = gr.top_block(), isac.cfar_detector()
     radar = isac.range_doppler(SLOW, frames=8, **settings)
     tags = [frame_tag(k * SLOW.frame_len, k) for k in range(count)]
-    graph.connect(stream(sent, tags), radar, detector)
-    graph.connect(stream(received), (radar, 1))
+    for port, source in enumerate([stream(sent, tags), stream(received)]):
+        source.set_output_multiple(8 * SLOW.frame_len)  # or a burst could make half a map late
+        graph.connect(source, (radar, port))
+    graph.connect(radar, detector)
     return graph, radar, detector
 
 

@@ -78,6 +78,21 @@ def test_random_bits_depend_on_the_seed_alone():
     assert not np.allclose(samples(1, 400), samples(2, 400))
 
 
+@pytest.mark.parametrize("constellation", ["qpsk", "64qam"])
+@pytest.mark.parametrize("payload", [b"", bytes(range(101))])
+def test_frames_that_are_made_together_are_those_that_are_made_one_by_one(constellation, payload):
+    waveform = replace(OFDM, active_subcarriers=48, symbols_per_frame=4)
+
+    def made(max_items):
+        source = isac.ofdm_source(waveform, constellation, payload=payload, frames=30, backoff_db=7)
+        return sent(source, max_items=max_items)
+
+    (together, tags), (singly, _) = made(None), made(320)
+    assert tags == [(320 * k, k) for k in range(30)]
+    np.testing.assert_array_equal(together, singly)
+    assert 0 < np.sum(np.abs(singly.view(float)).reshape(30, -1).max(axis=1) > 0.999) < 30
+
+
 @pytest.mark.parametrize("period_len", [401, 1000, 2_000_001])
 def test_gaps_follow_the_frame_period(period_len):
     waveform = replace(OFDM, frame_period_s=period_len / 1e6)

@@ -31,7 +31,7 @@ constexpr double tie_break = 1e-13;
 
 /// Means over the subcarriers of d = p - 1, and of the give s = -dp/dlevel, which is 0 at the
 /// floor and at the ceiling.
-struct Moments {
+struct PowerMoments {
     double d, dd, s, sd, sdd;
 };
 
@@ -41,7 +41,7 @@ double bounded(const PowerProblem& problem, size_t n, double power)
 }
 
 /// For Gaussian signalling, stationarity is a quadratic in p.
-Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
+PowerMoments respond_gaussian(const PowerProblem& problem, Multipliers at, double* power)
 {
     const double *snr = problem.snr, *reward = problem.reward, *ceiling = problem.ceiling;
     const double weight = problem.rate_weight, floor = problem.floor, k = 2 * at.mu;
@@ -69,10 +69,10 @@ Moments respond_gaussian(const PowerProblem& problem, Multipliers at, double* po
 }
 
 /// For QPSK it takes Newton steps from the last `power`. R' is convex, so they cannot diverge.
-Moments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
+PowerMoments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
 {
     const double k = 2 * at.mu, share = 1. / problem.count;
-    Moments m{};
+    PowerMoments m{};
     for (size_t n = 0; n < problem.count; ++n) {
         const double g = problem.snr[n], gain = problem.rate_weight * g;
         const double price = at.level - problem.reward[n];
@@ -95,7 +95,7 @@ Moments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
 }
 
 /// Writes the power that maximises the Lagrangian.
-Moments respond(const PowerProblem& problem, Multipliers at, double* power)
+PowerMoments respond(const PowerProblem& problem, Multipliers at, double* power)
 {
     return problem.qpsk ? respond_qpsk(problem, at, power) : respond_gaussian(problem, at, power);
 }
@@ -205,11 +205,12 @@ private:
 };
 
 /// Where no level that a double can hold gives a mean of 1, a blend of its two neighbours does.
-Moments blend(const PowerProblem& problem, const Bracket& levels, double multiplier, double* power)
+PowerMoments blend(const PowerProblem& problem, const Bracket& levels, double multiplier,
+                   double* power)
 {
     std::vector<double> more(power, power + problem.count);
     const double excess = respond(problem, {levels.low, multiplier}, more.data()).d;
-    Moments m = respond(problem, {levels.high, multiplier}, power);
+    PowerMoments m = respond(problem, {levels.high, multiplier}, power);
     const double share = excess > m.d ? std::clamp(m.d / (m.d - excess), 0., 1.) : 0;
     double sum = 0;
     for (size_t n = 0; n < problem.count; ++n)
@@ -231,8 +232,8 @@ Moments blend(const PowerProblem& problem, const Bracket& levels, double multipl
 }
 
 /// Moves the level from its first guess to where the mean power is 1.
-Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multipliers& at,
-                   double* power)
+PowerMoments find_level(const PowerProblem& problem, const Gradient& gradient, Multipliers& at,
+                        double* power)
 {
     // Below this origin the subcarriers of the highest rewards would take all the power.
     const double origin = gradient.marginal - 2 * at.mu * problem.count;
@@ -241,7 +242,7 @@ Moments find_level(const PowerProblem& problem, const Gradient& gradient, Multip
                    origin);
     at.level = std::min(std::max(levels.low, at.level), levels.high);
     for (int i = 0; i < max_steps; ++i) {
-        const Moments m = respond(problem, at, power);
+        const PowerMoments m = respond(problem, at, power);
         if (std::abs(m.d) <= mean_tolerance)
             return m;
         levels.narrow(at.level, m.d);
@@ -288,7 +289,7 @@ Multipliers solve_allocation(const PowerProblem& problem, double* power)
     Bracket multipliers(least, std::max(least, most), 0);
     Multipliers at{gradient.mean, limit < problem.max_variance ? least : multipliers.high};
     bool may_be_slack = true;
-    Moments m = find_level(problem, gradient, at, power);
+    PowerMoments m = find_level(problem, gradient, at, power);
     for (int i = 0; i < max_steps; ++i) {
         const double deviation = std::sqrt(m.dd), excess = deviation - target;
         if (std::abs(excess) <= deviation_tolerance * target + mean_tolerance ||
@@ -328,7 +329,7 @@ double dual_bound(const PowerProblem& problem, Multipliers at)
     std::vector<double> power = flattest.power;
     double constraints = 0;
     if (std::isfinite(at.mu)) {
-        const Moments m = respond(problem, at, power.data());
+        const PowerMoments m = respond(problem, at, power.data());
         constraints = at.mu * (variance_limit(problem, flattest) - m.dd) - at.level * m.d;
     }
     return constraints + problem.rate_weight * mean_rate(problem, power.data()) +

@@ -15,9 +15,8 @@ class Amplifier
 {
 public:
     using Row = Lanes<std::min<int>(Samples::size, 8)>;
-    static constexpr size_t least_length = Row::size * Row::size / 2;
 
-    /// `length` must be a multiple of a row's size. The rest is as for `distorted`.
+    /// `length` must be at least 32, and a multiple of 8. The rest is as for `distorted`.
     Amplifier(size_t length, float per_power, const Polynomial& polynomial);
 
     void operator()(const Sample* symbol, Sample* out);

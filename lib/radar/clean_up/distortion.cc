@@ -14,11 +14,11 @@ namespace
 
 using Complex = std::complex<double>;
 
-/// Works at twice the rate, so that what spreads out of the band does not fold back into it.
-class Amplifier
+/// As Amplifier, but exact, and from subcarriers to subcarriers.
+class SpectralAmplifier
 {
 public:
-    Amplifier(const Symbols& symbols, float power)
+    SpectralAmplifier(const Symbols& symbols, float power)
         : length_(2 * symbols.fft_len), transform_(symbols.active, length_),
           input_(length_ + Samples::size), output_(input_.size()),
           per_power_(1 / (power * float(symbols.active)))
@@ -83,7 +83,7 @@ void correlate_distortion(const Symbols& symbols, const Sample* response, float 
     values.resize(columns * symbols.count * n);
     const auto row = [&](size_t term, size_t m) { return &values[(term * symbols.count + m) * n]; };
 
-    Amplifier amplifier(symbols, power);
+    SpectralAmplifier amplifier(symbols, power);
     std::fill_n(linear, Distortion::amplifier_terms, 0);
     double energy = 0;
     for (size_t m = 0; m < symbols.count; ++m) {
@@ -126,7 +126,7 @@ Complex apply_distortion(const Symbols& symbols, float power, const Sample* term
     std::vector<Complex> products(symbols.count);
     std::vector<double> energies(symbols.count);
     share(symbols.count, grain_for(n), [&](size_t begin, size_t end) {
-        Amplifier amplifier(symbols, power);
+        SpectralAmplifier amplifier(symbols, power);
         Aligned<Sample> added(n), image(n);
         for (size_t m = begin; m < end; ++m) {
             if (polynomial != Polynomial{}) {

@@ -12,7 +12,7 @@ namespace
 constexpr double neighbourhood = 2.5, least_distance = 0.6;
 constexpr size_t most_companions = 2;
 constexpr size_t most_steps = 10, most_sweeps = 3, slow_steps = 3;
-constexpr double longest_step = 0.4;
+constexpr double longest_step = 0.4, most_growth = 10;
 // Over the noise power: what a step must gain, and what a new fit of an echo must.
 constexpr double least_step_gain = 0.002, least_fit_gain = 0.02;
 /// The share of a change's energy that the tables and the interpolation get wrong.
@@ -80,7 +80,21 @@ PointModel::Step EchoFit::step_from(const Group& group, std::vector<Point>& poin
     return model_.step(data, noise, points);
 }
 
-/// If two echoes would run into each other, it leaves all as it was and returns false.
+/// Echoes that are slow and migrate are modelled badly. Fitted again, each would take up the error
+/// of its own subtraction, and grow from cycle to cycle without bound.
+bool EchoFit::runs_away(const Group& group, const PointModel::Step& step) const
+{
+    double energy = 0;
+    bool is_again = false;
+    for (size_t i = 0; i < group.size(); ++i) {
+        const FittedEcho& echo = echoes_[group[i]];
+        energy += echo.energy ? echo.energy : step.energy[i];
+        is_again |= echo.subtracted.has_value();
+    }
+    return is_again && step.amplitude_gain + step.gain > most_growth * energy;
+}
+
+/// If the echoes would run away or into each other, it leaves all as it was and returns false.
 bool EchoFit::fit(const Group& group)
 {
     std::vector<Point> points;
@@ -99,7 +113,7 @@ bool EchoFit::fit(const Group& group)
     PointModel::Step step = step_from(group, points);
     const double gain = step.amplitude_gain + step.gain;
     const bool moves = gain > least_fit_gain * noise;
-    if (!std::isfinite(gain))
+    if (!std::isfinite(gain) || runs_away(group, step))
         return false;
     const double enough = least_step_gain * noise + precision * gain;
     for (size_t count = 0, slow = 0; moves && count < most_steps && step.gain > enough; ++count) {

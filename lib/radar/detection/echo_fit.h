@@ -80,6 +80,7 @@ private:
     double energy_at(const Position& position) const;
     Position unambiguous(Position position) const;
     PointModel::Step step_from(const Group& group, std::vector<Point>& points) const;
+    bool runs_away(const Group& group, const PointModel::Step& step) const;
     bool fit(const Group& group);
     Group group_of(size_t index) const;
     void drop(size_t index);

@@ -146,8 +146,8 @@ auto remedied(const Array<Sample>& sent, const Array<Sample>& received, size_t f
 {
     const size_t frames = sent.shape(0), count = sent.shape(1), symbol_len = sent.shape(2);
     const size_t active = response.size();
-    if (!active || fft_len < active || fft_len % FrameSamples::fft_len_step ||
-        fft_len + advance > symbol_len)
+    if (!active || fft_len < std::max(active, FrameSamples::least_fft_len) ||
+        fft_len % FrameSamples::fft_len_step || fft_len + advance > symbol_len)
         throw py::value_error("the subcarriers or the window do not fit the symbols");
     require_size(received, sent.size(), "received");
     require_size(spectrum, active, "spectrum");

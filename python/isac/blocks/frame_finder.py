@@ -24,11 +24,17 @@ class FrameFinder:
     A stock tagger gives each frame its length, or always the same value, under `isac_frame` or
     `packet_len`. Those frames are numbered by the periods that lie between them, at least one.
 
+    An unlock may lose the tag of the frame that follows it. So if the stream `had_tags` before, no
+    first frame is guessed.
+
     Attributes:
-        is_tagged: Whether the stream is known to have tags, so that frames are never guessed.
+        is_tagged: Whether a tag has come, so that frames are no longer guessed.
     """
 
-    def __init__(self, block: Block, frame_len: int, period_len: int) -> None:
+    def __init__(
+        self, block: Block, frame_len: int, period_len: int, had_tags: bool = False
+    ) -> None:
+        self._had_tags = had_tags
         self._block, self._frame_len, self._period_len = block, frame_len, period_len
         self._starts: list[tuple[int, int]] = []
         self._seen = 0
@@ -74,6 +80,8 @@ class FrameFinder:
         origin, length = self._origin - first, self._frame_len
         if self._power is None and origin + length <= len(x):
             self._power = _power(x[origin : origin + length])
+        skipped = int(self._had_tags and origin + length <= len(x))
+        if origin + length + skipped * self._period_len <= len(x):
             self._block.warn_once(
                 f"no {FRAME_TAG} tag in the first {length} samples: a frame is taken to start at "
                 f"sample {self._origin}, and one more for each frame period"
@@ -83,7 +91,7 @@ class FrameFinder:
             is_frame = _power(x[origin + length :][:probe]) > _GAP_POWER * self._power
             self._spacing = length if is_frame else self._period_len
         spacing = self._spacing or length
-        numbers = range(max(-(origin // spacing), 0), -((origin - len(x)) // spacing))
+        numbers = range(max(-(origin // spacing), skipped), -((origin - len(x)) // spacing))
         return [(origin + number * spacing, number) for number in numbers]
 
     def _values(self, key: object, length: int) -> dict[int, int]:

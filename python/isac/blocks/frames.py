@@ -59,10 +59,9 @@ class FrameReader(Block):
         self.reserve_input(buffer_len(frame_len))
 
     def start(self) -> bool:
-        # An unlock may lose the tag of the frame that follows it.
-        was_tagged = self._run is self.detail() and self._finder.is_tagged
-        self._finder = FrameFinder(self, self._frame_len, self._period_len or self._frame_len)
-        self._finder.is_tagged = was_tagged
+        had_tags = self._run is self.detail() and self._finder.is_tagged
+        period_len = self._period_len or self._frame_len
+        self._finder = FrameFinder(self, self._frame_len, period_len, had_tags)
         self.needed = 1 if self._follow_tags else self._frame_len
         return super().start()
 

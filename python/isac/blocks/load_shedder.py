@@ -29,9 +29,7 @@ class LoadShedder:
     def __init__(self, processing: Processing) -> None:
         waveform, self._frames = processing.waveform, processing.frames
         rate = waveform.frame_rate
-        self.capacity = max(
-            round(min(_BUFFERED_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4
-        )
+        self.capacity = max(round(min(_BUFFERED_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4)
         self._late = min(_LATE_S * rate, 0.8 * self.capacity)
         self._late_to_start = min(max(_LATE_TO_START_S * rate, self._frames - 1), self._late)
         self._step = max(_STEP_LEN // waveform.frame_len, 1)

@@ -72,7 +72,7 @@ gi.require_foreign("cairo", "Context")
 """
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     """What a probe printed, or else the last line of its failure."""
 
     ok: bool
@@ -81,7 +81,7 @@ class Outcome(NamedTuple):
 
 def probe(
     code: str, interpreter: str = sys.executable, environment: Mapping[str, str] | None = None
-) -> Outcome:
+) -> Answer:
     """Runs Python code; by default, where this copy of gr-isac can be imported."""
     try:
         done = subprocess.run(
@@ -93,15 +93,15 @@ def probe(
             timeout=_PATIENCE_S,
         )
     except OSError as error:
-        return Outcome(False, str(error))
+        return Answer(False, str(error))
     except subprocess.TimeoutExpired:
-        return Outcome(False, "it hangs")
+        return Answer(False, "it hangs")
     if done.returncode < 0:
-        return Outcome(False, f"Python crashes ({signal.strsignal(-done.returncode)})")
+        return Answer(False, f"Python crashes ({signal.strsignal(-done.returncode)})")
     if done.returncode:
         cause = (done.stderr.strip().splitlines() or ["it fails"])[-1].rstrip(".")
         # When NumPy rejects a module, it says so further up, and the last line tells nothing.
         if "NumPy" in done.stderr or "_ARRAY_API" in done.stderr:
             cause += ", for it was built for another NumPy"
-        return Outcome(False, cause)
-    return Outcome(True, done.stdout.strip())
+        return Answer(False, cause)
+    return Answer(True, done.stdout.strip())

@@ -1,4 +1,4 @@
-"""A delay in the frequency domain: the phasors exp(−2πj·f·τ), and a signal delayed by them."""
+"""Phasors: of any angle, of a delay in the frequency domain, and a signal delayed by those."""
 
 import math
 
@@ -7,6 +7,14 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .waveform import Waveform
+
+
+def rotation(angles: np.ndarray) -> np.ndarray:
+    """exp(j·angles) in single precision, which NumPy's own complex exp is slow at."""
+    angles = angles.astype(np.float32, copy=False)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
 
 
 def delay_phasors(frequencies: ArrayLike, delays: ArrayLike) -> np.ndarray:

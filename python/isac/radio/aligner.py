@@ -52,7 +52,7 @@ class FrameAligner(EchoWriter):
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._reset()
-        self.listen("async_msgs", self._note_news)
+        self.listen("async_msgs", self._note_async_event)
 
     def _reset(self) -> None:
         self._time = ReceiveTime(self._clock)
@@ -183,7 +183,7 @@ class FrameAligner(EchoWriter):
         self.write_echo(outputs, position, burst.frame, frames, correction)
         return True
 
-    def _note_news(self, message: Any) -> None:
+    def _note_async_event(self, message: Any) -> None:
         fields = pmt.cdr(message)
         events = pmt.dict_ref(fields, _EVENT_CODE, pmt.PMT_NIL)
         time = pmt.dict_ref(fields, _TIME_SPEC, pmt.PMT_NIL)

@@ -67,7 +67,7 @@ class receiver(Block):
         self._unreported += count
         if self._unreported == self._report_len:
             if self._peak >= FULL_SCALE:
-                self.warn_once("the receiver clips, which spoils packets: lower its gain")
+                self.warn_once("the receiver clips, which corrupts packets: lower its gain")
             self._health.publish(
                 {"overflows": self._overflows, "peak_db": float(to_db(self._peak**2))}
             )

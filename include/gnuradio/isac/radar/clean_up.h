@@ -96,7 +96,7 @@ struct Remedy {
 
 /// Frames of `count` symbols each. An FFT window starts `advance` samples before its prefix ends.
 struct FrameSamples {
-    static constexpr size_t fft_len_step = 16;
+    static constexpr size_t fft_len_step = 16, least_fft_len = 32;
 
     size_t frames, count, active, fft_len, cp_len, advance;
     const Sample *sent, *received;

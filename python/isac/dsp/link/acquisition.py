@@ -47,7 +47,7 @@ class _Spans:
         self._runs = [run for run in self._runs if run[1] > position]
 
 
-class FrameFinder:
+class Acquisition:
     """Turns a stream, however it is cut, into the samples of each frame.
 
     The search goes on inside frames too: where samples were dropped, the next one comes early.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...bindings.link import DelayFilter, mean_and_power, track_clocks
+from ..delay import rotation
 
 # No estimate claims more than 70 dB: single precision ends not far beyond.
 _LEAST_NOISE = 1e-7
@@ -21,14 +22,6 @@ _delay_filter = lru_cache(maxsize=16)(DelayFilter)
 
 def mean_power(x: np.ndarray) -> float:
     return mean_and_power(x)[1]
-
-
-def rotation(angles: np.ndarray) -> np.ndarray:
-    """exp(j·angles) in single precision, which NumPy's own complex exp is slow at."""
-    angles = angles.astype(np.float32, copy=False)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from ..delay import rotation
 from ..waveform import Waveform
-from .estimation import rotation
 from .preambles import CARRIER_REACH
 
 # A spectrum stands out where it is this many times its median over the active subcarriers.

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bindings.link import write_soft_bits
+from ..delay import rotation
 from ..ofdm import FrameModulator
 from ..waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
-from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
+from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power
 
 
 class _Lattice(NamedTuple):

@@ -14,12 +14,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..delay import rotation
 from ..ofdm import FrameModulator
 from ..otfs import otfs_decode, otfs_precode
 from ..waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
-from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power, rotation
+from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power
 
 # Frames without data take turns among this many grids, which are transformed only once.
 _IDLE_GRIDS = 8

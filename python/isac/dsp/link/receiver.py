@@ -11,7 +11,7 @@ from .. import checks
 from ..units import to_db
 from ..waveform import Waveform
 from . import coding
-from .acquisition import FrameFinder
+from .acquisition import Acquisition
 from .bodies import body_for
 from .body import Decoded, Rebuilt
 from .demodulation import FrameDemodulator
@@ -133,7 +133,7 @@ class LinkReceiver:
         self.status = LinkStatus()
         self.refusal: str | None = None
         self._decoder = decoder or coding.decode
-        self._finder = FrameFinder(waveform, self._head.sync[0])
+        self._acquisition = Acquisition(waveform, self._head.sync[0])
         self._demodulator = FrameDemodulator(waveform)
         self._unpacker, self._reporter = Unpacker(), Reporter()
         self._expects_version_2 = False
@@ -145,7 +145,7 @@ class LinkReceiver:
         samples = checks.samples("samples", samples)
         if samples.ndim != 1:
             raise ValueError(f"samples must be one stream, not of shape {samples.shape}")
-        return [frame for found in self._finder.push(samples) if (frame := self._read(*found))]
+        return [frame for found in self._acquisition.push(samples) if (frame := self._read(*found))]
 
     def flush(self) -> list[ReceivedFrame]:
         """Gets what it can from a frame that the end of the stream cut short."""

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ...bindings.radar import correct_rows
 from ..antennas import steering
 from .processing import Processing
-from .transform import Static
+from .transform import Static, rotate_grid
 from .windows import window_values
 
 # In the range profile of the static channel: how far a path must stand over the median.
@@ -45,9 +44,8 @@ class PhaseHold:
         self._phases = self._phases if phases is None else phases
         if self._phases is not None:
             rotations = np.exp(1j * (np.radians(leakage_phases_deg) - self._phases))
-            rows, _, count = grids.shape[1:]
             for grid, rotation in zip(grids, rotations, strict=True):
-                correct_rows(grid, np.full(rows, rotation), np.zeros(rows), np.zeros(count))
+                rotate_grid(grid, rotation)
 
     def calibrate(
         self, processing: Processing, range_m: float, azimuth_deg: float

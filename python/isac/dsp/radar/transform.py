@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...bindings.radar import RangeDoppler, sum_rows
+from ...bindings.radar import RangeDoppler, correct_rows, sum_rows
 from .lattice import Axis, correlation, independent_stride
 from .processing import Processing
 from .windows import window_values
@@ -48,6 +48,12 @@ class Static(NamedTuple):
     def of(cls, grid: np.ndarray) -> "Static":
         echo, spectrum = sum_rows(grid, np.ones(len(grid)))
         return cls(echo / np.where(spectrum > 0, spectrum, np.inf), spectrum.astype(float))
+
+
+def rotate_grid(grid: np.ndarray, phasor: complex) -> None:
+    """Multiplies all its echoes, in place."""
+    rows, _, count = grid.shape
+    correct_rows(grid, np.full(rows, phasor), np.zeros(rows), np.zeros(count))
 
 
 def doppler_weights(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...bindings.echo import rotate, uniform_noise
+from ..delay import rotation
 
 
 def noise_keys(seed: Sequence[int], count: int) -> np.ndarray:
@@ -22,10 +23,7 @@ def gaussian_noise(keys: np.ndarray, first: int, count: int) -> np.ndarray:
 
 def turns(cycles: np.ndarray) -> np.ndarray:
     """exp(2πj·cycles) in single precision, which is quick, and stays accurate after many cycles."""
-    phase = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result
+    return rotation(2 * np.pi * (cycles - np.rint(cycles)))
 
 
 def interpolator(fraction: float, length: int) -> np.ndarray:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....bindings.link import write_soft_bits
-from ...statistics import quantile
+from ...delay import rotation
+from ...quantile import quantile
 from ..body import fading_gains, is_steady
 from ..estimation import (
     Sounding,
@@ -13,7 +14,6 @@ from ..estimation import (
     delay_noise,
     fit_steady,
     mean_power,
-    rotation,
     smoothed,
     sound,
 )

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ....bindings.link import TrainingDetector
+from ...delay import rotation
 from ...waveform import Waveform
 from .. import coding
-from ..estimation import mean_power, rotation
+from ..estimation import mean_power
 from ..head import SYNC_SYMBOLS, continued, sync_symbol
 from ..preambles import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival
 

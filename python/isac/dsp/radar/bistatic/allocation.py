@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...link.estimation import smoothed
-from ...statistics import quantile
+from ...quantile import quantile
 
 # A change counts where one delay holds this many times its noise, and what a mover would give it.
 _OVER_NOISE, _OVER_MOVERS = 20, 4

@@ -7,10 +7,10 @@ An error that grows evenly along the line cannot be seen this way: it turns all 
 
 import numpy as np
 
-from ....bindings.radar import correct_rows
 from ...antennas import steering
-from ...statistics import quantile
+from ...quantile import quantile
 from ..measurement import Measurement
+from ..transform import rotate_grid
 from .results import BLIND_CELLS
 
 # Of a map's cells, this many of the strongest count, if they stand this far over the median.
@@ -32,9 +32,8 @@ class Autocalibration:
         self._learn(measurement)
         rotations = np.exp(-1j * np.angle(self._errors * self._errors[0].conj()))
         for grids in measurement.grids, measurement.segment_grids:
-            rows, _, count = grids.shape[1:]
-            for grid, rotation in zip(grids[1:], rotations[1:], strict=True) if rows else ():
-                correct_rows(grid, np.full(rows, rotation), np.zeros(rows), np.zeros(count))
+            for grid, rotation in zip(grids[1:], rotations[1:], strict=True):
+                rotate_grid(grid, rotation)
         return Measurement(processing, measurement.floats)
 
     def _learn(self, measurement: Measurement) -> None:

@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from ...backlog import Backlog
 from ...calibration.loop import ChannelEstimate, summit
-from ...delay import subcarrier_phasors
+from ...delay import rotation, subcarrier_phasors
 from ...link.body import Rebuilt
 from ...link.demodulation import FrameDemodulator
-from ...link.estimation import Pilots, fit_steady, rotation
+from ...link.estimation import Pilots, fit_steady
 from ...link.preambles import Arrival
 from ...link.receiver import Reception
 from ..processing import Processing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...calibration.loop import ChannelEstimate, Path
-from ...link.estimation import rotation
+from ...delay import rotation
 from ..windows import window_values
 
 # The direct path has at least this share of the strongest path's power. Anything fainter that

@@ -13,7 +13,7 @@ import numpy as np
 from numpy import fft
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
-from ...statistics import quantile
+from ...quantile import quantile
 from ..lattice import centred
 from ..windows import window_values
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...statistics import quantile
+from ...quantile import quantile
 from .symbols import WORTHWHILE, Symbols
 
 # Noise alone lifts a tile this far over its mean once in ten million.

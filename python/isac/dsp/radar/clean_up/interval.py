@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...statistics import quantile
+from ...quantile import quantile
 from ..processing import Processing
 from .common_phase import correct_common_phase
 from .report import CleanUpReport, Levels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.clean_up import delay_powers, fit_moving, subtract_doppler_spread
-from ...statistics import quantile
+from ...quantile import quantile
 from .symbols import WORTHWHILE, Symbols
 
 _REGULARISATION = 0.1

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...statistics import quantile
+from ...quantile import quantile
 from .symbols import Symbols
 
 # Gives some of the received symbols with their guard band, where a tone may be too.
