@@ -111,9 +111,9 @@ documentation: |-
 
   Parameters:
       Waveform: the same Waveform variable as the transmitter's, with its carrier and frame period.
-      Frames per map: more give finer velocities.
+      Frames per map: the coherent processing interval (CPI). More give finer velocities.
       Window: shapes the map along both axes.
-      Remove: Static echoes removes all that does not move. Direct path keeps fixed reflectors. Nothing reports all.
+      Remove: Static echoes is moving target indication (MTI), and removes all that does not move. Direct path keeps fixed reflectors. Nothing reports all.
       Clean-up: corrects phase noise, amplifier compression and interference, as far as the signal shows any.
       Max range: the map's extent, as half of the excess path. None is the range within the prefix.
       Max velocity: symbols are summed as far as this velocity still does not alias.

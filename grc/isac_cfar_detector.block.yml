@@ -49,7 +49,7 @@ templates:
   - set_max_targets(${max_targets})
 
 documentation: |-
-  Finds each target once, and measures its range and velocity between the map's bins. Stronger echoes are subtracted before weaker ones are looked for, so sidelobes give no ghosts.
+  Finds each target once, and measures its range and velocity between the map's bins. Stronger echoes are subtracted before weaker ones are looked for (CLEAN), so sidelobes give no ghosts.
 
   Input:
       maps: straight from a Range-Doppler Processor, whose settings travel with it.

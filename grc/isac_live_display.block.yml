@@ -45,7 +45,7 @@ documentation: |-
 
   Inputs:
       map: from the CFAR Detector. Gives the range-Doppler map, the range profile and the list of targets.
-      power: from the Water-Filling Allocator.
+      power: from the Water-filling Allocator.
       channel: from the Link Receiver; drawn behind the power.
       sidelobes: from the ISL Probe.
       symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
@@ -53,7 +53,7 @@ documentation: |-
       radio: the radio's health.
       tracks: from the Tracker. Gives the floor plan with trails or, with one antenna, range over time.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
-      trade_off: from the Water-Filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
+      trade_off: from the Water-filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
 
   Parameters:
       Waveform: the Waveform variable.

@@ -158,10 +158,10 @@ documentation: |-
       Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR.
       Regularisation: what the reciprocal filter adds to its divisor, over that divisor's mean.
       Window: shapes the map along both axes. Auto is Hamming's, weakened along range as far as the power allocation needs. Range and velocity are measured without it.
-      Remove: Static echoes removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.
+      Remove: Static echoes is moving target indication (MTI), and removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.
       Clean-up: corrects phase noise, amplifier compression, IQ image, DC and interference, as far as the signal shows any. The CFAR Detector reports what it found.
       Live: for a radio, which cannot wait. If the computer cannot keep up, whole maps are skipped, and the log says what that costs. Leave it off for simulations and recordings.
-      Frames per map: more give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
+      Frames per map: the coherent processing interval (CPI). More give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
       Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.
       Antennas: the positions of up to eight receive antennas along a line, best half a wavelength apart. Two or more measure azimuth. () is one antenna.

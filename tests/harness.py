@@ -24,15 +24,21 @@ def complex_noise(rng, *shape):
     return (rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
 
 
+def power_db(x):
+    return 10 * np.log10(np.mean(np.abs(x) ** 2))
+
+
+def make_tag(offset, key, value):
+    fields = {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
+    return gr.python_to_tag(fields)
+
+
 def frame_tag(offset, index):
-    return gr.python_to_tag(
-        {
-            "offset": offset,
-            "key": pmt.intern("isac_frame"),
-            "value": pmt.from_long(index),
-            "srcid": pmt.PMT_F,
-        }
-    )
+    return make_tag(offset, "isac_frame", pmt.from_long(index))
+
+
+def correction_tag(offset, factors):
+    return make_tag(offset, "isac_correction", pmt.to_pmt(factors))
 
 
 def frame_tags(sink):

@@ -70,6 +70,10 @@ def json_of(*arguments):
     return json.loads(done.stdout)
 
 
+def sensed(*arguments):
+    return json_of("sense", *arguments)
+
+
 def json_names(folder, scratch):
     """The keys that the commands print for the stored files in `folder`."""
     link = "--fft-len", 64, "--subcarriers", 48, "--cp-len", 16, "--symbols", 40

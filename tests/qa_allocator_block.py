@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from allocation_tools import peak_db
+from allocation_tools import peak_db, water_filling
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import dsp
 from harness import chain, collect, complex_noise, messages, post, running, wait_until
@@ -16,12 +16,6 @@ SNR = np.abs(GAINS) ** 2
 def listening(block):
     graph = gr.top_block()
     return graph, collect(graph, block, "power")
-
-
-def water_filling(snr):
-    inverse = np.sort(1 / snr.astype(float))
-    level = np.min((len(snr) + np.cumsum(inverse)) / np.arange(1, len(snr) + 1))
-    return np.maximum(level - 1 / snr, 0)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +123,7 @@ def test_it_shapes_a_source_from_its_first_frame():
 
 
 @pytest.mark.parametrize("snr_db", [0, 3, 6])
-def test_the_defaults_cost_a_link_less_than_half_a_decibel(snr_db):
+def test_the_defaults_cost_a_link_less_than_a_quarter_of_a_decibel(snr_db):
     """By the Bhattacharyya parameter, exp(−snr/2), which sets a coded QPSK link's error rate."""
     snr = 10 ** (snr_db / 10)
     power = isac.waterfilling_allocator(isac.Waveform(), snr=snr).allocation().power

@@ -144,7 +144,7 @@ def at_antennas(rng, place, velocity, receiver=(6, 0, -20), frames=1):
     return np.array(streams), {"antennas_m": tuple(antennas), "receiver": receiver}
 
 
-def test_the_block_places_a_mover_and_delivers_the_packets(rng):
+def test_the_block_places_a_mover_and_decodes_the_frames(rng):
     streams, settings = at_antennas(rng, -3 + 11j, 150 - 400j, frames=2)
     graph, block = gr.top_block(), isac.bistatic_receiver(SMALL, **settings)
     for port, samples in enumerate(streams):

@@ -9,18 +9,19 @@ import struct
 import tarfile
 import wave
 import zipfile
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 import scipy.io
-from gnuradio import blocks, gr
+from gnuradio import blocks
 from gnuradio.isac.io import arrays
 from gnuradio.isac.io.channels import read_channel
 from gnuradio.isac.io.containers import description
 from gnuradio.isac.io.recordings import open_recording
-from harness import chain, complex_noise, run, stream
+from harness import chain, complex_noise, make_tag, run, stream
 from recording_files import refused, write_sigmf
 from scipy.io import savemat, wavfile
 
@@ -93,14 +94,10 @@ def test_the_chunks_of_sdr_programs(tmp_path):
 
 
 def write_file_meta(path, detached, tags=(), segment_len=7, kind=blocks.GR_FILE_FLOAT):
-    tags = [
-        gr.python_to_tag({"offset": at, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F})
-        for at, key, value in tags
-    ]
     sink = blocks.file_meta_sink(
         8, str(path), 1e6, 1, kind, True, segment_len, pmt.make_dict(), detached
     )
-    run(chain(stream(X, tags), sink))
+    run(chain(stream(X, starmap(make_tag, tags)), sink))
     sink.close()
 
 

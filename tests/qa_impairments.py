@@ -7,7 +7,7 @@ import pytest
 from gnuradio import isac
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp import simulation as sim
-from harness import complex_noise
+from harness import complex_noise, power_db
 from scipy import fft, signal, stats
 
 C = 299_792_458.0
@@ -20,10 +20,6 @@ MASKS = {
     "b210": [-75, -84, -88, -92, -99, -116, -138],
 }
 LEVEL = 10 ** (-15 / 20)
-
-
-def power_db(x):
-    return 10 * np.log10(np.mean(np.abs(x) ** 2))
 
 
 def through(parts, x, waveform=WIDE, clock=0, seed=0):

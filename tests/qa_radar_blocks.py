@@ -10,7 +10,17 @@ from gnuradio import blocks, gr, isac
 from gnuradio.isac.dsp.radar import RadarMap
 from gnuradio.isac.figures.canvas import new_figure
 from gnuradio.isac.figures.radar_map import draw_map
-from harness import collect, frame_tag, messages, run, running, stream, wait_until
+from harness import (
+    collect,
+    correction_tag,
+    frame_tag,
+    make_tag,
+    messages,
+    run,
+    running,
+    stream,
+    wait_until,
+)
 from radar_echoes import SMALL, C, Target, assert_found, grids, scene
 
 MOVERS = [Target(10.3, 12.0, 45), Target(27.9, -25.0, 30)]
@@ -40,11 +50,6 @@ def through(sent, received, numbers, radar, received_tags=()):
     run(graph)
     assert (radar.error, detector.error) == (None, None)
     return messages(store)
-
-
-def correction_tag(offset, value):
-    fields = {"key": pmt.intern("isac_correction"), "value": value, "srcid": pmt.PMT_F}
-    return gr.python_to_tag({"offset": offset, **fields})
 
 
 def test_every_frame_of_a_finite_stream_gives_its_targets():
@@ -95,12 +100,12 @@ def test_a_bad_frame_spoils_only_itself(port, value):
 
 def test_a_correction_holds_from_its_frame_on_and_a_bad_one_is_ignored():
     delay = 2 * 3.0 / C
-    factors = pmt.to_pmt(np.exp(2j * np.pi * SMALL.frequencies * delay).astype(np.complex64))
+    factors = np.exp(2j * np.pi * SMALL.frequencies * delay).astype(np.complex64)
     tags = [
         correction_tag(2 * SMALL.frame_len, factors),
-        correction_tag(3 * SMALL.frame_len, pmt.init_c32vector(2, [1, 1])),
-        correction_tag(3 * SMALL.frame_len + 1, pmt.init_c32vector(200, [1] * 200)),
-        correction_tag(4 * SMALL.frame_len, pmt.intern("nonsense")),
+        correction_tag(3 * SMALL.frame_len, np.ones(2, np.complex64)),
+        correction_tag(3 * SMALL.frame_len + 1, np.ones(200, np.complex64)),
+        correction_tag(4 * SMALL.frame_len, "nonsense"),
     ]
     reports = through(*frames(MOVERS[:1], range(5)), range(5), isac.range_doppler(SMALL), tags)
     ranges = [report["targets"][0]["range_m"] for report in reports]
@@ -154,6 +159,7 @@ def test_the_fused_path_for_plain_maps_gives_the_same():
         for window in ("hamming", "auto")
     )
     assert fused == stepwise
+    assert_found(fused[-1]["targets"], MOVERS)
 
 
 def test_a_slow_detector_holds_the_processor_back():
@@ -193,8 +199,7 @@ def test_the_map_message_rebuilds_the_map_for_drawing(targets):
 
 
 def test_input_that_is_no_map_is_ignored():
-    newer = {"key": pmt.intern("isac_map"), "value": pmt.intern('{"version": 99}')}
-    tag = gr.python_to_tag({"offset": 5, "srcid": pmt.PMT_F, **newer})
+    tag = make_tag(5, "isac_map", pmt.intern('{"version": 99}'))
     graph, detector = gr.top_block(), isac.cfar_detector()
     graph.connect(blocks.vector_source_f([1.0] * 10_000, False, 1, [tag]), detector)
     run(graph)

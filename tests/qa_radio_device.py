@@ -11,8 +11,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, isac, uhd
 from gnuradio.isac import radio
-from harness import PATIENCE_S, ROOT, post, run, stream
-from radio_bench import SMALL, make_tag, wire
+from harness import PATIENCE_S, ROOT, make_tag, post, run, stream
+from radio_bench import SMALL, wire
 
 
 def transceiver(waveform=SMALL, **options):

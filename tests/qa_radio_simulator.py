@@ -6,8 +6,8 @@ import pytest
 from gnuradio import blocks
 from gnuradio.isac import radio
 from gnuradio.isac.dsp import simulation
-from harness import chain, collect, messages, run, stream
-from radio_bench import SMALL, make_tag, simulate
+from harness import chain, collect, make_tag, messages, power_db, run, stream
+from radio_bench import SMALL, simulate
 
 START_S = 10_000  # later than the device's time can be
 TICK_S = 1 / 245.76e6
@@ -87,10 +87,6 @@ def test_both_converters_clip():
     assert abs(level(5.0, 0)) == pytest.approx(0.1, rel=0.01)
     clipped = level(0.5, 40)
     assert max(abs(clipped.real), abs(clipped.imag)) == pytest.approx(1, abs=1e-4)
-
-
-def power_db(x):
-    return 10 * np.log10(np.mean(np.abs(x) ** 2))
 
 
 @pytest.mark.parametrize("gain_db", [0, 3])

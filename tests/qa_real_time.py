@@ -65,15 +65,20 @@ def test_a_held_remedy_matches_the_full_clean_up_at_any_symbol_length(rng, full_
     shape = {"fft_len": fft_len, "active_subcarriers": 3 * fft_len // 4, "cp_len": fft_len // 3}
     waveform, target = replace(X410, **shape, symbols_per_frame=256), Target(4.3, 90, 45)
     radio = {"mask": B210_MASK, "backoff_db": 8, "leakage_db": 38}
-    frames = real_scene(rng, waveform, grids(rng, waveform, 3), [target], **radio)
+    # In a small map, chance moves the SNR of one scene by 0.2 dB.
+    count = max(600 // fft_len, 1)
+    scenes = [
+        real_scene(rng, waveform, grids(rng, waveform, 3), [target], **radio) for _ in range(count)
+    ]
 
     def snr_db(**settings):
-        return max(each.snr_db for each in detect(waveform, *frames, **settings).targets)
+        results = (detect(waveform, *frames, **settings) for frames in scenes)
+        return np.mean([max(each.snr_db for each in result.targets) for result in results])
 
     held = snr_db()
-    assert full_clean_ups.call_count == 1
+    assert full_clean_ups.call_count < 1.25 * count  # chance may also end a remedy early
     with mock.patch.object(correlator.HeldRemedy, "apply", return_value=[]):
-        assert snr_db(clean_up=False) + 1 < held == pytest.approx(snr_db(), abs=0.4)
+        assert snr_db(clean_up=False) + 1 < held == pytest.approx(snr_db(), abs=0.25)
 
 
 def test_a_rewound_integrator_has_forgotten_the_remedy(rng):
@@ -85,7 +90,7 @@ def test_a_rewound_integrator_has_forgotten_the_remedy(rng):
 
 
 @pytest.mark.parametrize("fault", ["tone", "compression", "nan"])
-def test_a_fault_that_starts_within_a_map_is_noticed(rng, fault):
+def test_a_fault_that_starts_within_a_map_is_noticed(fault):
     sent, received = signals(np.random.default_rng(1), "ideal")
     if fault == "compression":
         received[3:] = signals(np.random.default_rng(1), "compression")[1][3:]

@@ -16,6 +16,7 @@ from harness import (
     chain,
     collect,
     complex_noise,
+    correction_tag,
     frame_tag,
     frame_tags,
     gr_isac_json,
@@ -25,11 +26,6 @@ from harness import (
     wait_until,
 )
 from recording_files import GAPPED, SMALL, assert_valid_sigmf
-
-
-def correction_tag(offset, value):
-    fields = {"offset": offset, "key": pmt.intern("isac_correction"), "value": pmt.to_pmt(value)}
-    return gr.python_to_tag({**fields, "srcid": pmt.PMT_F})
 
 
 def record(path, waveform, samples, tags=(), max_items=None):

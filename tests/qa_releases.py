@@ -12,11 +12,11 @@ from gnuradio.isac.dsp.radar import RadarMap
 from gnuradio.isac.io.calibration import read_calibration
 from gnuradio.isac.io.power import read_power
 from gnuradio.isac.io.recordings import open_recording
-from harness import ROOT, chain, run
+from harness import ROOT, chain, make_tag, run
 from public_names import json_of, public_names
 from radar_echoes import assert_found, detect, grids, scene
 from scipy.optimize import brentq
-from store_release import FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM, tag
+from store_release import FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM
 
 each_scheme = pytest.mark.parametrize("scheme", ["ofdm", "otfs"])
 
@@ -54,7 +54,7 @@ def test_a_stream_of_maps_gives_its_target(release, scheme):
     floats = np.fromfile(release / f"{scheme}-map.f32", "<f4")
     description = pmt.intern((release / f"{scheme}-map.json").read_text())
     detector = isac.cfar_detector()
-    source = blocks.vector_source_f(floats, False, 1, [tag(0, "isac_map", description)])
+    source = blocks.vector_source_f(floats, False, 1, [make_tag(0, "isac_map", description)])
     run(chain(source, detector))
     assert detector.latest().frame == FRAMES[0]
     assert_found(detector.latest().targets, [TARGET], velocity_mps=1)

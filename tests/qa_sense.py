@@ -1,6 +1,5 @@
 """gr_isac sense, and the cross-ambiguity function behind it."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from gnuradio.isac.dsp import simulation
 from gnuradio.isac.dsp.radar import CrossAmbiguity, Detector
 from gnuradio.isac.io.recordings import RecordingWriter
 from harness import complex_noise, gr_isac, gr_isac_json, refusal
+from public_names import sensed
 from radar_echoes import SMALL, C, Target, assert_found, echo_of, frames_of, grids, scene
 
 RATE, CARRIER = 1e6, 2.4e9
@@ -167,12 +167,6 @@ def record(folder, waveform, targets, numbers=(0,), lost=(), name="received", **
                 if number not in skipped:
                     writer.write(frame, number)
     return paths
-
-
-def sensed(*arguments):
-    """The command's JSON, from within this process."""
-    done = CliRunner().invoke(sense, [*map(str, arguments), "--json"], catch_exceptions=False)
-    return json.loads(done.output)
 
 
 @pytest.mark.parametrize("scheme", ["ofdm", "otfs"])

@@ -1,14 +1,11 @@
 """gr_isac sense on recordings from a radio whose latency is unknown."""
 
-import json
-
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from gnuradio.isac import dsp
-from gnuradio.isac.cli.sense import sense
 from gnuradio.isac.io.recordings import RecordingWriter
 from harness import complex_noise
+from public_names import sensed
 from radio_bench import C
 from radio_latency import received
 
@@ -21,11 +18,6 @@ WAVEFORM = dsp.Waveform(
     symbols_per_frame=16,
 )
 METRES, FRAMES = C / 20e6 / 2, 12
-
-
-def sensed(*arguments):
-    done = CliRunner().invoke(sense, [*map(str, arguments), "--json"], catch_exceptions=False)
-    return json.loads(done.output)
 
 
 def record(folder, latency, jumps=(), has_frames=True):

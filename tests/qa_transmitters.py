@@ -79,7 +79,7 @@ def test_random_bits_depend_on_the_seed_alone():
 
 
 @pytest.mark.parametrize("constellation", ["qpsk", "64qam"])
-@pytest.mark.parametrize("payload", [b"", bytes(range(101))])
+@pytest.mark.parametrize("payload", [b"", np.random.default_rng(0).bytes(101)], ids=len)
 def test_frames_that_are_made_together_are_those_that_are_made_one_by_one(constellation, payload):
     waveform = replace(OFDM, active_subcarriers=48, symbols_per_frame=4)
 

@@ -25,11 +25,6 @@ def range_of(samples, waveform=SMALL):
     return C * samples / waveform.sample_rate / 2
 
 
-def make_tag(offset, key, value):
-    fields = {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
-    return gr.python_to_tag(fields)
-
-
 def wire(graph, source, usrp, transceiver, news=True):
     graph.connect(source, (transceiver, 0))
     graph.connect((transceiver, 0), usrp, (transceiver, 1))

@@ -9,9 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr, isac
-from harness import run, stream
+from harness import correction_tag, frame_tag, run, stream
 from public_names import json_of, public_names
 from radar_echoes import SMALL, C, Target, grids, scene
 
@@ -25,22 +24,14 @@ GAINS_DB = np.linspace(-10, 10, 48)
 LINK = "--fft-len", 64, "--subcarriers", 48, "--cp-len", 16, "--symbols", 40
 
 
-def tag(offset, key, value):
-    return gr.python_to_tag(
-        {"offset": offset, "key": pmt.intern(key), "value": value, "srcid": pmt.PMT_F}
-    )
-
-
 def store_radar(folder, waveform):
     """A pair of recordings with a gap and a correction, and the stream of maps that they give."""
     rng, late = np.random.default_rng(1), TARGET._replace(range_m=TARGET.range_m + CABLE_M)
     grid = grids(rng, waveform, len(FRAMES), waveform.scheme)
     signals = scene(rng, waveform, grid, [late], numbers=FRAMES)
-    marks = [
-        tag(k * waveform.frame_len, "isac_frame", pmt.from_long(n)) for k, n in enumerate(FRAMES)
-    ]
+    marks = [frame_tag(k * waveform.frame_len, n) for k, n in enumerate(FRAMES)]
     factors = np.exp(4j * np.pi * waveform.frequencies * CABLE_M / C).astype(np.complex64)
-    tags = marks, [*marks, tag(0, "isac_correction", pmt.to_pmt(factors))]
+    tags = marks, [*marks, correction_tag(0, factors)]
     graph, radar, maps = gr.top_block(), isac.range_doppler(waveform), blocks.vector_sink_f()
     for port, name in enumerate(["sent", "received"]):
         source = stream(signals[port], tags[port])

@@ -89,7 +89,7 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
         return {};
 
     forward_(difference.data(), difference.data());
-    const bool is_spoilt = has_interference(spectrum, difference, shift);
+    const bool is_disturbed = has_interference(spectrum, difference, shift);
     std::rotate(spectrum.begin(), spectrum.begin() + (size_ + shift) % size_, spectrum.end());
     multiply_by_conjugate(spectrum, sync_);
     inverse_(spectrum.data(), spectrum.data());
@@ -109,7 +109,7 @@ std::optional<Acquisition> Acquirer::acquire(const Sample* x) const
                        shift + angle / two_pi,
                        amplitude,
                        match,
-                       is_spoilt};
+                       is_disturbed};
 }
 
 /// The steps in phase between neighbouring subcarriers hardly depend on the channel or the timing.

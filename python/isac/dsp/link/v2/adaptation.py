@@ -58,9 +58,9 @@ class Reporter:
         snr *= (sounding.signal / sounding.noise / snr.mean()) ** 0.5
         snr += 1e-12
         energy = max(float(snr.sum()) * sounding.symbols, 1)
-        doubt_db = float(to_db(1 + (2 / energy) ** 0.5))  # the standard deviation of the level
+        std_db = float(to_db(1 + (2 / energy) ** 0.5))  # of the level
         change_db = float(to_db(snr.mean() / self._snr.mean())) if self._averaged else 0
-        has_changed = abs(change_db) > 0.3 + 4 * doubt_db
+        has_changed = abs(change_db) > 0.3 + 4 * std_db
         if has_failed and not has_changed:
             self._added_db = min(self._added_db + _FAILURE_DB, _MOST_ADDED_DB)
         elif has_failed is not None:
@@ -68,7 +68,7 @@ class Reporter:
         most = 1 if has_changed or has_failed else min(_ENOUGH_ENERGY / energy, _MOST_AVERAGED)
         self._averaged = int(max(min(self._averaged + 1, most), 1))
         self._snr = self._snr + (snr - self._snr) / self._averaged
-        margin_db = _LEAST_MARGIN_DB + 2 * doubt_db / self._averaged**0.5 + self._added_db
+        margin_db = _LEAST_MARGIN_DB + 2 * std_db / self._averaged**0.5 + self._added_db
         return LinkReport(self._snr, margin_db)
 
 

@@ -17,8 +17,8 @@ _LONGEST_LEAD = 64
 class AmbiguityPlan:
     """Correlates short pieces of the reference one by one; a DFT across them then finds Doppler.
 
-    The map has the Doppler shifts from −span to span cells, and the delays from just below 0 to `lags`
-    samples. The highest shift turns a quarter of a cycle in a piece, which costs 0.9 dB.
+    The map has the Doppler shifts from −span to span cells, and the delays from just below 0 to
+    `lags` samples. The highest shift turns a quarter of a cycle in a piece, which costs 0.9 dB.
     """
 
     def __init__(self, reference: Reference, span: float, lags: int) -> None:

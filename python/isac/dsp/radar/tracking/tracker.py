@@ -37,8 +37,8 @@ _PERSON_M, _VEHICLE_M = 1.0, 5.0
 # A track's score is the share of recent maps that had a hit, over about this time. Three hits in
 # a row raise it to the first value, and the track is reported while it is above the second.
 _SCORE_S, _FIRST_SCORE, _LEAST_SCORE = 2.5, 0.55, 0.5
-# In search of copies: the times over which a track's motion and its likeness to another's are
-# averaged, and the likeness that makes it a copy.
+# In search of copies: the times over which a track's motion and its similarity to another's are
+# averaged, and the similarity that makes it a copy.
 _SMOOTHING_S, _MEMORY_S, _PLAINLY = 1.0, 10.0, 0.6
 # Until then, hit n counts about as n to this power, less one.
 _EARLY = 2
@@ -52,7 +52,7 @@ class _History:
         id: 0 until it is confirmed.
         streak: The hits since its last miss.
         is_hidden: Whether another body may have hidden it as it was missed.
-        likeness: For other tracks, the share of the time in which it could have been their copy.
+        similarity: For other tracks, the share of the time in which it could have been their copy.
     """
 
     born_s: float
@@ -66,7 +66,7 @@ class _History:
     misses: int = 0
     streak: int = 0
     motion: Motion = field(default_factory=Motion)
-    likeness: dict["_History", float] = field(default_factory=dict)
+    similarity: dict["_History", float] = field(default_factory=dict)
 
     def weight(self, time_s: float, memory_s: float) -> float:
         """Of the present map in a running mean. The first hits gave rough velocities."""
@@ -74,7 +74,7 @@ class _History:
 
     @property
     def copy_of(self) -> int | None:
-        plain = [other for other, share in self.likeness.items() if share > _PLAINLY and other.id]
+        plain = [other for other, share in self.similarity.items() if share > _PLAINLY and other.id]
         return max(plain, key=lambda other: other.motion.level_db).id if plain else None
 
 
@@ -212,11 +212,11 @@ class Tracker:
             history.snr_db, history.range_extent_m = found.snr_db, found.range_extent_m
             history.is_hidden, history.streak = False, history.streak + 1
         for history in histories:
-            weight, likeness = history.weight(now, _MEMORY_S), history.likeness
+            weight, similarity = history.weight(now, _MEMORY_S), history.similarity
             for other in () if self._is_bistatic else histories:
                 fits = could_be_copy(history.motion, other.motion, self._has_azimuth)
-                if fits or other in likeness:
-                    likeness[other] = (1 - weight) * likeness.get(other, 0) + weight * fits
+                if fits or other in similarity:
+                    similarity[other] = (1 - weight) * similarity.get(other, 0) + weight * fits
             history.seen_s, history.hits, history.misses = now, history.hits + 1, 0
             if not history.id and history.hits >= _HITS_TO_CONFIRM:
                 history.id = next(self._ids)
@@ -233,8 +233,8 @@ class Tracker:
             self._histories = [h for h, kept in zip(self._histories, is_kept, strict=True) if kept]
             self._states, self._rests = self._states.at(np.array(is_kept)), self._rests[is_kept]
             for history in self._histories:
-                history.likeness = {
-                    h: s for h, s in history.likeness.items() if h in self._histories
+                history.similarity = {
+                    h: s for h, s in history.similarity.items() if h in self._histories
                 }
 
     def _initiate(self, measured: Gaussians, objects: list[RadarObject]) -> None:
