@@ -72,7 +72,8 @@ def test_a_second_run_only_runs(machine):
     done, log = machine.run()
     assert (done.stdout, done.stderr, len(log.splitlines())) == ("ran\n", "", 1)
     (machine.checkout / "lib" / "new.cc").touch()
-    assert "cmake --build" in machine.run()[1]
+    (built := machine.checkout / "build/run/old.o").touch()
+    assert "cmake --build" in machine.run()[1] and built.exists()
 
 
 def test_without_apt_it_lists_what_is_missing(machine):
@@ -111,8 +112,10 @@ def test_an_interrupted_step_is_redone(machine, step, redone, kept):
 
 def test_a_moved_checkout_is_rebuilt_without_pip(machine, tmp_path):
     machine.run()
+    (machine.checkout / "build/run/old.o").touch()
     machine.checkout = machine.checkout.rename(tmp_path / "moved")
     done, log = machine.run()
+    assert not (machine.checkout / "build/run/old.o").exists()
     assert (done.stdout, "pip install" in log, f"cmake -S {machine.checkout}" in log) == (
         "ran\n",
         False,
