@@ -102,7 +102,7 @@ def _row(
         name,
         str(frames),
         f"{figure(peer)} ms",
-        *(f"{r:.1f}×" for r in ratios),
+        *(f"{figure(r)}×" for r in ratios),
         str(detect(cleaned)),
     ]
 
