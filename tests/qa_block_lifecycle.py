@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, gr, isac, pdu
 from gnuradio.isac import radio
 from gnuradio.isac.blocks.base import CHUNK_LEN, Block
-from gnuradio.isac.blocks.wiring import family
+from gnuradio.isac.blocks.wiring import buffer_len, family
 from gnuradio.isac.io.recordings import open_recording
 from harness import chain, collect, post, run, running, stream, wait_until
 from radio_bench import wire
@@ -291,7 +291,7 @@ def test_large_buffers_last_over_a_restart_and_a_throttle_keeps_a_small_one():
 
     class watcher(isac.isl_probe):
         def start(self):
-            sizes.append([block.max_output_buffer(0) for block in (source, gain, throttle)])
+            sizes.append([buffer_len(block, 0) for block in (source, gain, throttle)])
             return super().start()
 
     graph = chain(source, gain, isac.isl_probe(1024))
@@ -302,6 +302,18 @@ def test_large_buffers_last_over_a_restart_and_a_throttle_keeps_a_small_one():
     run(graph)
     assert sizes[0] == sizes[1]
     assert min(sizes[0][:2]) > CHUNK_LEN and sizes[0][2] <= 8192  # a quarter second at 32 kS/s
+
+
+def test_a_source_writes_whole_frames_straight_into_its_buffer():
+    rooms = []
+
+    class watcher(isac.ofdm_source):
+        def general_work(self, inputs, outputs):
+            rooms.append(len(outputs[0]))
+            return super().general_work(inputs, outputs)
+
+    run(chain(watcher(isac.Waveform(), frames=20), blocks.null_sink(SIZE)))
+    assert {room % isac.Waveform().frame_len for room in rooms} == {0}
 
 
 def test_a_probe_can_join_a_running_flowgraph():

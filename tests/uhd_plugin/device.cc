@@ -19,6 +19,7 @@
 #include "radio.h"
 
 #include <uhd/device.hpp>
+#include <uhd/rfnoc/actions.hpp>
 #include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
@@ -112,6 +113,9 @@ public:
         return radio_->next_event(event, timeout);
     }
 
+    /// An override in UHD 4.8, and unknown to 4.3. There is no RFNoC graph to post to.
+    void post_output_action(const uhd::rfnoc::action_info::sptr&, size_t) {}
+
 private:
     std::shared_ptr<Radio> radio_;
 };
@@ -142,6 +146,9 @@ public:
     {
         radio_->command(command, channels_);
     }
+
+    /// As the transmitter's post_output_action.
+    void post_input_action(const uhd::rfnoc::action_info::sptr&, size_t) {}
 
 private:
     std::shared_ptr<Radio> radio_;

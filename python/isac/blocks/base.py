@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from .staging import Gathered, Unsent
 from .staging import Ports as Ports
-from .wiring import enlarge_output, family, wiring_of
+from .wiring import buffer_len, enlarge_output, family, wiring_of
 
 WORK_DONE = -1
 # A call into Python costs up to a quarter of a millisecond, so each should move this much.
@@ -42,6 +42,7 @@ class Block(gr.basic_block):
         self._has_streams = bool(in_sig or out_sig)
         self._gathered, self._unsent = Gathered(), Unsent()
         self._run: Any = None
+        self._buffer_lens: list[int] = []
         self._reserved: list[int] = []
         self._allocated: list[tuple[Any, int, int]] = []
         self._dictionary_ports: set[str] = set()
@@ -147,8 +148,10 @@ class Block(gr.basic_block):
                 self.delete_head_nowait(_SYSTEM)
             self._rewind()
         ports = range(run.noutputs())
+        if run is not last_run:  # an `unlock` keeps the buffers, whatever was asked for since
+            self._buffer_lens = [buffer_len(self, port) for port in ports]
         if self.output_len > 1 and ports:
-            halves = [self.max_output_buffer(port) // 2 for port in ports]
+            halves = [length // 2 for length in self._buffer_lens]
             if self.output_len <= min(self.max_noutput_items(), *halves):
                 self.set_output_multiple(self.output_len)  # which saves the copy
         enlarged = [(self.gateway, port) for port in self._reserved if port in ports]

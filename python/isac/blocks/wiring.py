@@ -62,6 +62,15 @@ def enlarge_output(block: Any, port: int, items: int) -> bool:
     return True
 
 
+def buffer_len(block: Any, port: int) -> int:
+    """The items that a running block's output buffer holds at least, or -1 if that is not known.
+
+    GNU Radio 3.10.5 notes every buffer's size as its limit, and 3.10.12 only a limited one's.
+    """
+    limit = block.max_output_buffer(port)
+    return limit if limit > 0 else block.min_output_buffer(port)
+
+
 def _has_wiring(block: Any) -> bool:
     return isinstance(block, gr.hier_block2 | gr.gateway.gateway_block)
 

@@ -100,7 +100,7 @@ class FrameModulator:
         if not _CEILING < peak < np.inf:
             return 1.0
         for frame in out.reshape(max(out.size // self.waveform.frame_len, 1), -1):
-            own = peak if frame.size == out.size else np.abs(frame.view(np.float32)).max()
+            own = peak if frame.size == out.size else float(np.abs(frame.view(np.float32)).max())
             frame *= np.float32(_CEILING / max(own, _CEILING))
         return _CEILING / peak
 
