@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, gr, isac, pdu
 from gnuradio.isac import radio
 from gnuradio.isac.blocks.base import CHUNK_LEN, Block
-from gnuradio.isac.blocks.wiring import buffer_len, family
+from gnuradio.isac.blocks.wiring import allocated_len, family
 from gnuradio.isac.io.recordings import open_recording
 from harness import chain, collect, post, run, running, stream, wait_until
 from radio_bench import wire
@@ -291,7 +291,7 @@ def test_large_buffers_last_over_a_restart_and_a_throttle_keeps_a_small_one():
 
     class watcher(isac.isl_probe):
         def start(self):
-            sizes.append([buffer_len(block, 0) for block in (source, gain, throttle)])
+            sizes.append([allocated_len(block, 0) for block in (source, gain, throttle)])
             return super().start()
 
     graph = chain(source, gain, isac.isl_probe(1024))

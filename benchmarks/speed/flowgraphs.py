@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blocks, gr
 from gnuradio.isac.blocks.base import WORK_DONE, Block, Ports
 from gnuradio.isac.blocks.frame_finder import FRAME_KEY
-from gnuradio.isac.blocks.wiring import buffer_len
+from gnuradio.isac.blocks.wiring import allocated_len
 
 from .race import Runner, seconds
 
@@ -50,7 +50,7 @@ class feeder(Block):
             count = min(
                 count, max(int((time.perf_counter() - self.started) / period) - self._sent, 1)
             )
-        first, size = self.nitems_written(0), buffer_len(self, 0)
+        first, size = self.nitems_written(0), allocated_len(self, 0)
         repeats, length_value = size % (len(self._frames) * length) == 0, pmt.from_long(length)
         for start in range(0, count * length, length):
             if first + start < size or not repeats:

@@ -65,8 +65,8 @@ void solve(Chain chain, size_t n, float* __restrict room, float* __restrict volt
 #pragma omp simd
     for (size_t i = 0; i < kept; ++i) {
         const float pull = links[2 * i] * solved[i] + links[2 * i + 1] * solved[i + 1];
-        voltages[2 * i] = solved[i],
-                     voltages[2 * i + 1] = (currents[2 * i + 1] + pull) * inverses[i];
+        voltages[2 * i] = solved[i];
+        voltages[2 * i + 1] = (currents[2 * i + 1] + pull) * inverses[i];
     }
 }
 

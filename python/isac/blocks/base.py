@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from .staging import Gathered, Unsent
 from .staging import Ports as Ports
-from .wiring import buffer_len, enlarge_output, family, wiring_of
+from .wiring import allocated_len, enlarge_output, family, wiring_of
 
 WORK_DONE = -1
 # A call into Python costs up to a quarter of a millisecond, so each should move this much.
@@ -149,7 +149,7 @@ class Block(gr.basic_block):
             self._rewind()
         ports = range(run.noutputs())
         if run is not last_run:  # an `unlock` keeps the buffers, whatever was asked for since
-            self._buffer_lens = [buffer_len(self, port) for port in ports]
+            self._buffer_lens = [allocated_len(self, port) for port in ports]
         if self.output_len > 1 and ports:
             halves = [length // 2 for length in self._buffer_lens]
             if self.output_len <= min(self.max_noutput_items(), *halves):

@@ -9,7 +9,7 @@ from ..dsp.radar.measurement import Measurement
 from ..dsp.radar.results import RadarMap
 from .maps import MapReader
 from .messages import to_message, to_value
-from .wiring import buffer_len, enlarge_output
+from .wiring import allocated_len, enlarge_output
 
 # The room that a PDU to Tagged Stream is given, since it must write each map in one piece.
 _STREAMED_LEN = 2**21
@@ -86,7 +86,7 @@ class cfar_detector(MapReader):
             fields, power = result.to_pdu()
             limits = vars(measurement.processing.limits)
             self.publish("map", to_message({**fields, **findings, "limits": limits}, power))
-            if any(0 < buffer_len(block, 0) < 2 * power.size for block in self._streamers):
+            if any(0 < allocated_len(block, 0) < 2 * power.size for block in self._streamers):
                 self.warn_once(
                     f"pdu_to_tagged_stream stalls on a map of {power.size} values: set its "
                     f"minimum output buffer to {2 * power.size}, and no maximum"

@@ -80,6 +80,7 @@ class ofdm_source(FrameTransmitter):
         return -(-(bits - len(self._spare_bits)) // 8)
 
     def _renders_runs(self) -> bool:
+        """Not for a subclass, whose own `render` may expect one frame."""
         is_whole = self._cells % 32 == 0  # random bits are drawn in words of 64
         return type(self) is ofdm_source and is_whole and not self.is_heard("symbols")
 

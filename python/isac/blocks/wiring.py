@@ -62,7 +62,7 @@ def enlarge_output(block: Any, port: int, items: int) -> bool:
     return True
 
 
-def buffer_len(block: Any, port: int) -> int:
+def allocated_len(block: Any, port: int) -> int:
     """The items that a running block's output buffer holds at least, or -1 if that is not known.
 
     GNU Radio 3.10.5 notes every buffer's size as its limit, and 3.10.12 only a limited one's.
