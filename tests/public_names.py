@@ -83,8 +83,11 @@ def json_names(folder, scratch):
         ("analyze", folder / "ofdm-sent"),
         ("calibrate", *loop, "-o", scratch / "calibration.json"),
         ("demo", "-o", scratch / "demo.png"),
+        ("plan", "people"),
         ("receive", folder / "ofdm-link", "-o", scratch / "payload"),
+        ("receive", folder / "ofdm-ldpc-link", "--sense", "--frames", 1),
         ("sense", folder / "ofdm-sent", folder / "ofdm-received"),
+        ("sense", folder / "array-sent", folder / "array-received"),
         ("transmit", folder / "channel.csv", *link, "-o", scratch / "link.sigmf-meta"),
     ]:
         yield from _keys(f"gr_isac {command} --json: ", json_of(command, *arguments))

@@ -16,9 +16,15 @@ from harness import ROOT, chain, make_tag, run
 from public_names import json_of, public_names
 from radar_echoes import assert_found, detect, grids, scene
 from scipy.optimize import brentq
-from store_release import FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM
+from store_release import ANTENNAS_M, AZIMUTH_DEG, FRAMES, GAINS_DB, PAYLOAD, TARGET, WAVEFORM
 
 each_scheme = pytest.mark.parametrize("scheme", ["ofdm", "otfs"])
+
+
+def each_stored(name, pattern):
+    """Runs a test for each such file, of whichever releases had its format."""
+    paths = sorted(ROOT.glob(f"tests/releases/*/{pattern}"))
+    return pytest.mark.parametrize(name, paths, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
 @pytest.fixture(params=sorted(ROOT.glob("tests/releases/*")), ids=lambda path: path.name)
@@ -26,9 +32,13 @@ def release(request):
     return request.param
 
 
-def test_every_public_name_remains(release, tmp_path):
-    promised = set((release / "names.txt").read_text().splitlines())
-    assert sorted(promised - public_names(release, tmp_path)) == []
+@pytest.fixture(scope="module")
+def names(tmp_path_factory):
+    return public_names(ROOT / "tests/releases/3c9b645", tmp_path_factory.mktemp("scratch"))
+
+
+def test_every_public_name_remains(release, names):
+    assert sorted(set((release / "names.txt").read_text().splitlines()) - names) == []
 
 
 @each_scheme
@@ -43,21 +53,33 @@ def test_recordings_keep_their_waveform_frames_and_corrections(release, scheme):
         assert_found([target], [TARGET], velocity_mps=1)
 
 
-@each_scheme
-def test_link_frames_give_their_file(release, scheme, tmp_path):
-    json_of("receive", release / f"{scheme}-link", "-o", tmp_path / "payload")
+@each_stored("received", "array-received.sigmf-meta")
+def test_recordings_keep_their_antennas(received):
+    assert open_recording(received).antennas.antennas_m == pytest.approx(ANTENNAS_M)
+    targets = json_of("sense", received.with_stem("array-sent"), received)["targets"]
+    assert_found(targets, [TARGET], velocity_mps=1)
+    assert targets[0]["azimuth_deg"] == pytest.approx(AZIMUTH_DEG, abs=1)
+
+
+@each_stored("frames", "*link.sigmf-meta")
+def test_link_frames_give_their_file(frames, tmp_path):
+    json_of("receive", frames, "-o", tmp_path / "payload")
     assert (tmp_path / "payload").read_bytes() == PAYLOAD
 
 
-@each_scheme
-def test_a_stream_of_maps_gives_its_target(release, scheme):
-    floats = np.fromfile(release / f"{scheme}-map.f32", "<f4")
-    description = pmt.intern((release / f"{scheme}-map.json").read_text())
+@each_stored("stream", "*-map.f32")
+def test_a_stream_of_maps_gives_its_target(stream):
+    floats, is_array = np.fromfile(stream, "<f4"), stream.stem == "array-map"
+    description = pmt.intern(stream.with_suffix(".json").read_text())
     detector = isac.cfar_detector()
     source = blocks.vector_source_f(floats, False, 1, [make_tag(0, "isac_map", description)])
     run(chain(source, detector))
-    assert detector.latest().frame == FRAMES[0]
-    assert_found(detector.latest().targets, [TARGET], velocity_mps=1)
+    result = detector.latest()
+    assert result.frame == (0 if is_array else FRAMES[0])
+    assert_found(result.targets, [TARGET], velocity_mps=1)
+    assert result.targets[0].azimuth_deg == (
+        pytest.approx(AZIMUTH_DEG, abs=1) if is_array else None
+    )
 
 
 def test_the_power_file_holds_classical_water_filling(release):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from array_echoes import heard, line
 from gnuradio import blocks, gr, isac
 from harness import correction_tag, frame_tag, run, stream
 from public_names import json_of, public_names
@@ -19,6 +20,7 @@ FRAMES = (3, 5)
 # The received recordings hold the target this much farther away, and a correction that undoes it.
 CABLE_M = 1.5
 TARGET = Target(4.2, 120.0, 45)
+ANTENNAS_M, AZIMUTH_DEG = line(WAVEFORM, 3), 25
 PAYLOAD = bytes(range(256))
 GAINS_DB = np.linspace(-10, 10, 48)
 LINK = "--fft-len", 64, "--subcarriers", 48, "--cp-len", 16, "--symbols", 40
@@ -39,9 +41,31 @@ def store_radar(folder, waveform):
         graph.connect(source, (radar, port))
     graph.connect(radar, maps)
     run(graph)
-    first, second = maps.tags()
-    np.array(maps.data()[: second.offset], "<f4").tofile(folder / f"{waveform.scheme}-map.f32")
-    (folder / f"{waveform.scheme}-map.json").write_text(f"{first.value}\n")
+    store_first_map(folder, waveform.scheme, maps)
+
+
+def store_array(folder):
+    """The same for one frame at a line of antennas."""
+    rng, antennas = np.random.default_rng(2), {"antennas_m": ANTENNAS_M}
+    sent, received = heard(rng, WAVEFORM, ANTENNAS_M, [(TARGET, AZIMUTH_DEG, 0)])
+    graph, radar = gr.top_block(), isac.range_doppler(WAVEFORM, **antennas)
+    source, maps = stream(sent, [frame_tag(0, 0)]), blocks.vector_sink_f()
+    sink = isac.recording_sink(folder / "array-received", WAVEFORM, **antennas)
+    graph.connect(source, isac.recording_sink(folder / "array-sent", WAVEFORM))
+    graph.connect(source, radar, maps)
+    for port, samples in enumerate(received):
+        source = stream(samples, [frame_tag(0, 0)])
+        graph.connect(source, (sink, port))
+        graph.connect(source, (radar, port + 1))
+    run(graph)
+    store_first_map(folder, "array", maps)
+
+
+def store_first_map(folder, name, maps):
+    first, *later = maps.tags()
+    floats = maps.data()[: later[0].offset if later else None]
+    np.array(floats, "<f4").tofile(folder / f"{name}-map.f32")
+    (folder / f"{name}-map.json").write_text(f"{first.value}\n")
 
 
 def store(folder, scratch):
@@ -49,8 +73,10 @@ def store(folder, scratch):
     (scratch / "payload").write_bytes(PAYLOAD)
     for scheme in "ofdm", "otfs":
         store_radar(folder, replace(WAVEFORM, scheme=scheme))
-        output = folder / f"{scheme}-link.sigmf-meta"
-        json_of("transmit", scratch / "payload", "--waveform", scheme, *LINK, "-o", output)
+        for name, version in ("link", ()), ("ldpc-link", ("--code-rate", 0.5)):
+            output = "-o", folder / f"{scheme}-{name}.sigmf-meta"
+            json_of("transmit", scratch / "payload", "--waveform", scheme, *LINK, *version, *output)
+    store_array(folder)
     table = np.c_[WAVEFORM.frequencies, GAINS_DB]
     np.savetxt(folder / "channel.csv", table, "%.12g", ",", header="frequency_hz,gain_db")
     allocation = "--snr-db", 0, "--alpha", 1, "--max-variance", "inf"
