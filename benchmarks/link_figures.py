@@ -15,8 +15,8 @@ from pathlib import Path
 import link_channels as channels
 import numpy as np
 from gnuradio.isac import dsp
-from gnuradio.isac.dsp.constellations import random_symbols
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
+from gnuradio.isac.dsp.phy.constellations import random_symbols
 from gnuradio.isac.figures.canvas import new_figure, save_figure
 from link_trials import (
     INTERFERENCE,

@@ -10,7 +10,7 @@ from gnuradio.isac.cli._demo_scenes import SCENES as DEMO
 from gnuradio.isac.cli._demo_scenes import DemoScene
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Integrator, Processing
-from gnuradio.isac.dsp.radar.measurement import Measurement, measurement_len
+from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
 from gnuradio.isac.dsp.simulation import Room, Walker
 from gnuradio.isac.dsp.simulation.bodies import Body
 from scipy.optimize import linear_sum_assignment

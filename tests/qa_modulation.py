@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio.isac import Waveform, dsp
-from gnuradio.isac.dsp.otfs import otfs_decode
+from gnuradio.isac.dsp.phy.otfs import otfs_decode
 from harness import complex_noise
 from scipy.linalg import dft
 

@@ -1,4 +1,4 @@
-"""What keeps the radar live: a remedy that is held, maps that are skipped, and no needless wait."""
+"""What keeps the radar live: held compensation, maps that are skipped, and no needless wait."""
 
 import threading
 from dataclasses import replace
@@ -9,8 +9,8 @@ import pytest
 from gnuradio import gr, isac
 from gnuradio.isac.blocks.load_shedder import LoadShedder
 from gnuradio.isac.dsp.radar import Integrator, Processing
-from gnuradio.isac.dsp.radar.clean_up import correlator
-from gnuradio.isac.dsp.radar.measurement import measurement_len
+from gnuradio.isac.dsp.radar.cpi.measurement import measurement_len
+from gnuradio.isac.dsp.radar.impairments import correlator
 from harness import collect, frame_tag, messages, run, running, stream, wait_until
 from radar_echoes import SMALL, Target, assert_found, detect, grids, scene
 from radio_faults import B210_MASK, X410_MASK, amplitude, real_scene, room
@@ -51,17 +51,19 @@ def assert_lost_at_most(result, loss_db):
 @pytest.mark.parametrize(
     ("radio", "scheme"), [*((radio, "ofdm") for radio in RADIOS), ("all", "otfs")]
 )
-def test_the_first_frames_remedy_serves_the_whole_map(rng, full_clean_ups, radio, scheme):
+def test_the_first_frames_compensation_serves_the_whole_map(rng, full_clean_ups, radio, scheme):
     frames = signals(rng, radio, scheme, reflectors=room(rng))
     assert_lost_at_most(detect(X410, *frames), 1)
     assert full_clean_ups.call_count == 1
-    if radio != "ideal":  # or the test would pass with no remedy at all
+    if radio != "ideal":  # or the test would pass with no compensation at all
         raw = max(detect(X410, *frames, clean_up=False).targets, key=lambda t: t.snr_db)
         assert raw.snr_db < TARGETS[0].snr_db - 2
 
 
 @pytest.mark.parametrize("fft_len", [48, 80, 144, 1040])
-def test_a_held_remedy_matches_the_full_clean_up_at_any_symbol_length(rng, full_clean_ups, fft_len):
+def test_a_held_compensation_matches_the_full_clean_up_at_any_symbol_length(
+    rng, full_clean_ups, fft_len
+):
     shape = {"fft_len": fft_len, "active_subcarriers": 3 * fft_len // 4, "cp_len": fft_len // 3}
     waveform, target = replace(X410, **shape, symbols_per_frame=256), Target(4.3, 90, 45)
     radio = {"mask": B210_MASK, "backoff_db": 8, "leakage_db": 38}
@@ -76,12 +78,12 @@ def test_a_held_remedy_matches_the_full_clean_up_at_any_symbol_length(rng, full_
         return np.mean([max(each.snr_db for each in result.targets) for result in results])
 
     held = snr_db()
-    assert full_clean_ups.call_count < 1.25 * count  # chance may also end a remedy early
-    with mock.patch.object(correlator.HeldRemedy, "apply", return_value=[]):
+    assert full_clean_ups.call_count < 1.25 * count  # chance may also end a compensation early
+    with mock.patch.object(correlator.HeldCompensation, "apply", return_value=[]):
         assert snr_db(clean_up=False) + 1 < held == pytest.approx(snr_db(), abs=0.25)
 
 
-def test_a_rewound_integrator_has_forgotten_the_remedy(rng):
+def test_a_rewound_integrator_has_forgotten_the_compensation(rng):
     integrator, (sent, received) = Integrator(Processing(X410)), signals(rng, "all", frames=1)
     first = integrator.add(0, sent[0], received[0]).floats
     assert not np.array_equal(integrator.add(0, sent[0], received[0]).floats, first, equal_nan=True)
@@ -106,7 +108,7 @@ def test_a_fault_that_starts_within_a_map_is_noticed(fault):
         assert_lost_at_most(result, 1.2)
 
 
-def test_a_remedy_is_learnt_again_after_a_fifth_of_a_second(rng, full_clean_ups):
+def test_a_compensation_is_learnt_again_after_a_fifth_of_a_second(rng, full_clean_ups):
     waveform = replace(X410, symbols_per_frame=64, frame_period_s=0.09)
     integrator = Integrator(Processing(waveform))
     for number, frames in enumerate(zip(*signals(rng, "all", waveform=waveform), strict=True)):

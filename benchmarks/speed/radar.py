@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, fft, gr, isac
 from gnuradio.isac import dsp
-from gnuradio.isac.dsp.radar.measurement import Measurement, measurement_len
+from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
 
 from .flowgraphs import LENGTH_TAG, feeder, output_of, roomy, streamed
 from .race import Race, bare_ffts, require_agreement

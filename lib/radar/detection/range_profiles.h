@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/isac/radar/search.h>
+#include <gnuradio/isac/radar/detection/search.h>
 
 #include <array>
 

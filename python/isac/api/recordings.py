@@ -8,7 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io import recordings
 from ..io.memory import by_antenna
 from ..io.recording import Antennas, Recording

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io.memory import as_recording
 from ..io.recording import Capture, Recording
 from ..io.recordings import open_recordings

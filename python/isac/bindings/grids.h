@@ -2,8 +2,8 @@
 
 #include "arrays.h"
 
-#include <gnuradio/isac/radar/cfar.h>
-#include <gnuradio/isac/radar/range_doppler.h>
+#include <gnuradio/isac/radar/cpi/range_doppler.h>
+#include <gnuradio/isac/radar/detection/cfar.h>
 
 #include <pybind11/stl.h>
 

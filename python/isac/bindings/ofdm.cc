@@ -1,7 +1,7 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/ofdm.h>
-#include <gnuradio/isac/otfs.h>
+#include <gnuradio/isac/phy/ofdm.h>
+#include <gnuradio/isac/phy/otfs.h>
 
 using namespace gr::isac;
 

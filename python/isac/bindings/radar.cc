@@ -1,8 +1,8 @@
 #include "grids.h"
 
 #include <gnuradio/isac/parallel.h>
-#include <gnuradio/isac/radar/angle.h>
-#include <gnuradio/isac/radar/clean_up.h>
+#include <gnuradio/isac/radar/detection/angle.h>
+#include <gnuradio/isac/radar/impairments.h>
 
 #include <functional>
 

@@ -1,6 +1,6 @@
 #include "grids.h"
 
-#include <gnuradio/isac/radar/search.h>
+#include <gnuradio/isac/radar/detection/search.h>
 
 using namespace gr::isac;
 

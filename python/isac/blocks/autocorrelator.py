@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dsp.correlation import autocorrelation
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .base import Ports
 from .correlating import CorrelatingBlock, checked_frame_len
 from .frames import buffer_len

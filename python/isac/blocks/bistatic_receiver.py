@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..dsp.link import LinkReceiver, ReceivedFrame
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import BistaticReceiver, Limits, Processing
-from ..dsp.radar.measurement import Measurement, measurement_len
-from ..dsp.waveform import Waveform
+from ..dsp.radar.cpi.measurement import Measurement, measurement_len
 from .base import Ports
 from .link_receiver import LinkBlock
 from .maps import MAP_KEY, describe

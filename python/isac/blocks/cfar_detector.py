@@ -4,8 +4,8 @@ import threading
 from dataclasses import replace
 from typing import Any
 
+from ..dsp.radar.cpi.measurement import Measurement
 from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
-from ..dsp.radar.measurement import Measurement
 from ..dsp.radar.results import RadarMap
 from .maps import MapReader
 from .messages import to_message, to_value

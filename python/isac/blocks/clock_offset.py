@@ -5,8 +5,8 @@ import threading
 import numpy as np
 
 from ..dsp import checks
+from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation import ClockOffset
-from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 
 # What a slower clock adds to a piece, at most: a share, and some samples.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.waveform import MAX_FRAME_LEN, Waveform
+from ..dsp.phy.waveform import MAX_FRAME_LEN, Waveform
 from .base import Ports
 from .frame_finder import FRAME_KEY
 from .frames import FrameReader

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..dsp.correlation import counted_lags, sidelobes
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .base import Ports, optional_ports
 from .correlating import CorrelatingBlock
 from .messages import to_message

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.link import LinkReceiver, LinkStatus, ReceivedFrame
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .link_report import report_message
 from .messages import to_message

@@ -8,8 +8,8 @@ import pmt
 from ..dsp import checks
 from ..dsp.allocation import subcarrier_mask
 from ..dsp.link import LinkTransmitter
-from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
-from ..dsp.waveform import Waveform
+from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.phy.waveform import Waveform
 from .link_report import report_of
 from .messages import fields_of, vector_of
 from .transmitter import FrameTransmitter, Power

@@ -5,7 +5,7 @@ It goes by the frames that wait in the input, and needs no clock.
 
 from collections.abc import Sequence
 
-from ..dsp.radar.processing import Processing
+from ..dsp.radar.cpi.processing import Processing
 
 # A map is skipped if its first frame has waited the first time, and longer than the map lasts.
 # The rest of one is skipped once a frame has waited the second.

@@ -13,9 +13,9 @@ import numpy as np
 import pmt
 
 from ..dsp.checks import known_fields
-from ..dsp.radar.measurement import Measurement, measurement_len
-from ..dsp.radar.processing import Processing
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
+from ..dsp.radar.cpi.measurement import Measurement, measurement_len
+from ..dsp.radar.cpi.processing import Processing
 from .base import Block, Ports
 
 MAP_KEY = pmt.intern("isac_map")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.radar.measurement import Measurement
-from ..dsp.radar.micro_doppler import MicroDoppler, Profiles, Spectrogram
+from ..dsp.radar.cpi.measurement import Measurement
+from ..dsp.radar.perception.micro_doppler import MicroDoppler, Profiles, Spectrogram
 from ..dsp.radar.results import Track
 from .base import MAX_QUEUED_S
 from .maps import MapReader

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..dsp.link.diagnosis import diagnose, excerpt_len
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 
 _LONGEST_PAUSE = 1024  # in excerpts
 

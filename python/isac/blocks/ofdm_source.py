@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.constellations import BITS_PER_SYMBOL, map_bits
-from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
-from ..dsp.waveform import Waveform
+from ..dsp.phy.constellations import BITS_PER_SYMBOL, map_bits
+from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.phy.waveform import Waveform
 from .base import optional_ports
 from .messages import to_message
 from .transmitter import FrameTransmitter, Power

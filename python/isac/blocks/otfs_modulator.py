@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
-from ..dsp.otfs import DEFAULT_PILOT_ENERGY, otfs_pilots, otfs_precode
-from ..dsp.waveform import Waveform
+from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.phy.otfs import DEFAULT_PILOT_ENERGY, otfs_pilots, otfs_precode
+from ..dsp.phy.waveform import Waveform
 from .transmitter import FrameTransmitter, Power
 
 

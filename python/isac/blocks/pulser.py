@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .base import Ports
 from .frames import FrameReader, buffer_len, tag_frame
 

@@ -10,12 +10,12 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.radar.integrator import Integrator
-from ..dsp.radar.measurement import measurement_len
-from ..dsp.radar.processing import Processing
+from ..dsp.phy.waveform import Waveform
+from ..dsp.radar.cpi.integrator import Integrator
+from ..dsp.radar.cpi.measurement import measurement_len
+from ..dsp.radar.cpi.processing import Processing
 from ..dsp.radar.results import Limits
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
 from .frame_finder import FRAME_KEY
 from .frames import CORRECTION_KEY, FrameReader

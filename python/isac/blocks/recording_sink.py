@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io.recording import Antennas
 from ..io.sigmf_writer import LiveWriter, recording_paths
 from .base import CHUNK_LEN, Block, Ports

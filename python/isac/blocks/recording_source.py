@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports
 from .frames import CORRECTION_KEY, tag_frame

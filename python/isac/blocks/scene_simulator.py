@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import Level, Scene, Targets
-from ..dsp.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .frame_finder import FrameFinder
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..dsp import checks
+from ..dsp.radar.perception.tracker import DEFAULT_COAST_S, Tracker
 from ..dsp.radar.results import Track, objects_of, receiver_of
-from ..dsp.radar.tracking.tracker import DEFAULT_COAST_S, Tracker
 from .base import Block
 from .messages import fields_of, to_message
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.ofdm import FrameModulator
+from ..dsp.phy.ofdm import FrameModulator
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from ..io.power import read_power
 from .base import MAX_QUEUED_S, WORK_DONE, Block, Ports
 from .frames import buffer_len, tag_frame

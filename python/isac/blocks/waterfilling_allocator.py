@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..dsp import checks
 from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .base import Block
 from .messages import to_message, vector_of
 from .trade_off_tracer import TradeOffTracer

@@ -16,9 +16,9 @@ from ..blocks.range_doppler import range_doppler
 from ..blocks.scene_simulator import scene_simulator
 from ..blocks.tracker import tracker
 from ..blocks.waterfilling_allocator import waterfilling_allocator
-from ..dsp.ofdm import DEFAULT_BACKOFF_DB
+from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB
+from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation.scene import PointTarget, Scene
-from ..dsp.waveform import Waveform
 from ._demo_scenes import DemoScene
 
 # The way to the data receiver: a direct path, and two reflections that make it fade.

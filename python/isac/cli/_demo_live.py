@@ -7,7 +7,7 @@ from gnuradio import blocks
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..blocks.link_transmitter import link_transmitter
-from ..dsp.constellations import BITS_PER_SYMBOL
+from ..dsp.phy.constellations import BITS_PER_SYMBOL
 from ..dsp.sidelobes import first_sidelobe_lag
 from ..gui import live_display
 from ..gui.controls import Slider

@@ -13,10 +13,10 @@ from ..blocks.autocorrelator import autocorrelator
 from ..blocks.base import Block
 from ..blocks.link_transmitter import link_transmitter
 from ..blocks.messages import fields_of
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import CleanUpReport, Track
 from ..dsp.simulation.bodies import Traveller
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from ..figures.canvas import save_figure
 from ..figures.demo import Signal, demo_figure
 from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, Shaping, link_snr

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dsp.ofdm import FrameModulator
+from ..dsp.phy.ofdm import FrameModulator
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Processing
 from ..dsp.simulation import Car, Room, Walker
 from ..dsp.simulation.bodies import Body, Traveller
 from ..dsp.simulation.scene import PointTarget, Scene
 from ..dsp.units import SPEED_OF_LIGHT
-from ..dsp.waveform import Waveform
 
 # A speed needs more pulses at a higher carrier, and those of 28 GHz are too many for two cores.
 _CARRIER = 15e9

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from ..dsp.waveform import Waveform
+    from ..dsp.phy.waveform import Waveform
 
 _OPTIONS = (
     ("--sample-rate", "sample_rate", float, "HZ", "Samples a second", "245.76e6"),

@@ -9,8 +9,8 @@ import click
 from ._recordings import comma_numbers
 
 if TYPE_CHECKING:
+    from ..dsp.phy.waveform import Waveform
     from ..dsp.radar import Processing
-    from ..dsp.waveform import Waveform
     from ..io.recordings import Recording
 
 _OPTIONS = (

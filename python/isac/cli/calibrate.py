@@ -11,7 +11,7 @@ from ._recordings import recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
-    from ..dsp.waveform import Waveform
+    from ..dsp.phy.waveform import Waveform
     from ..io.calibration import Calibration, Setup
     from ..radio.calibrating import Pairs
 

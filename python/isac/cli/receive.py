@@ -56,7 +56,7 @@ def receive(
     """
     from ..dsp.link import LinkReceiver
     from ..dsp.link.transfer import Collector
-    from ..dsp.waveform import Waveform
+    from ..dsp.phy.waveform import Waveform
     from ..io.recordings import open_recording
 
     layout = {name: options.pop(name) for name in FLAGS}

@@ -13,7 +13,7 @@ from ._link import changed, waveform_options
 from ._report import json_option, report
 
 if TYPE_CHECKING:
-    from ..dsp.waveform import Waveform
+    from ..dsp.phy.waveform import Waveform
 
 _SAMPLE_BYTES = 8
 _PIECE_LEN = 2**20
@@ -91,7 +91,7 @@ def transmit(
 
     from ..dsp.link import LinkTransmitter
     from ..dsp.link.transfer import PIECE_OVERHEAD, file_packets, piece_count
-    from ..dsp.waveform import Waveform
+    from ..dsp.phy.waveform import Waveform
     from ..io.output import is_stream
     from ..io.pipes import as_file
     from ..io.power import read_power

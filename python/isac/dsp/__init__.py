@@ -10,14 +10,14 @@ from types import ModuleType
 from . import simulation
 from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
-from .constellations import constellation_points
 from .correlation import autocorrelation, cross_correlation, isl, psl
 from .imaging import FarFieldImager
-from .ofdm import ofdm_demodulate, ofdm_modulate
-from .otfs import otfs_modulate, otfs_pilots, otfs_precode
+from .phy.constellations import constellation_points
+from .phy.ofdm import ofdm_demodulate, ofdm_modulate
+from .phy.otfs import otfs_modulate, otfs_pilots, otfs_precode
+from .phy.waveform import Waveform
 from .sidelobes import ambiguity, expected_isl
 from .simulation.scene import PointTarget, Scene
-from .waveform import Waveform
 
 __all__ = [
     "Allocation",

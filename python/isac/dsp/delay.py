@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .waveform import Waveform
+from .phy.waveform import Waveform
 
 
 def rotation(angles: np.ndarray) -> np.ndarray:

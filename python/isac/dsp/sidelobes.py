@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .constellations import constellation_points
 from .correlation import counted_lags, cross_correlation
-from .waveform import Waveform
+from .phy.constellations import constellation_points
+from .phy.waveform import Waveform
 
 
 def expected_isl(

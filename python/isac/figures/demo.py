@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import RadarMap, Spectrogram, Track
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from .autocorrelation import draw_autocorrelation
 from .canvas import new_figure
 from .radar_map import draw_map

@@ -7,8 +7,8 @@ import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..dsp.checks import known_fields
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.results import Limits, Track
-from ..dsp.waveform import Waveform
 from .map_panels import MapPanel, ProfilePanel
 from .panels import (
     BACKGROUND,

@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 from ..blocks.base import Block
 from ..blocks.messages import fields_of, vector_of
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10

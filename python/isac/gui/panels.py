@@ -10,8 +10,8 @@ import pyqtgraph as pg
 from PyQt5 import QtCore, QtWidgets
 
 from ..dsp import checks
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 
 BLUE, ORANGE, RED, GREY = "#4fb3ff", "#ffb347", "#ff5555", "#8a939c"
 BACKGROUND = "#14181d"

@@ -10,7 +10,7 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5 import QtCore, QtGui
 
-from ..dsp.radar.micro_doppler import Spectrogram
+from ..dsp.radar.perception.micro_doppler import Spectrogram
 from ..dsp.radar.results import Track
 from ..dsp.units import to_db
 from .panels import BACKGROUND, GREY, Panel, label_ranges, markers

@@ -13,7 +13,7 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.calibration.range_origin import RangeOrigin
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .output import whole_file
 
 FORMAT = "gr-isac calibration"

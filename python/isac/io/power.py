@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .channels import power_of, stated_meaning
 from .columns import Column, read_columns
 from .output import whole_file

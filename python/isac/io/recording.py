@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .corrections import Corrections
 
 

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .binary import BinarySamples, Datatype, Region
 from .containers import START_LEN, description
 from .corrections import Corrections

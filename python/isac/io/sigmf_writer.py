@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .corrections import correction_record
 from .output import check_output, is_stream, whole_file
 from .recording import ONE_ANTENNA, Antennas

@@ -10,8 +10,8 @@ import pmt
 from ..bindings.samples import copy_samples
 from ..blocks.base import WORK_DONE, Ports
 from ..dsp.calibration.range_origin import RangeOrigin
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from .burst_queue import DEVICE_BUFFER_LEN, Burst, BurstQueue
 from .clock import Clock, ReceiveTime
 from .echoes import EchoWriter

@@ -9,7 +9,7 @@ from itertools import takewhile
 import numpy as np
 
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .clock import WORD_LEN, Clock, whole_words
 
 # gr-uhd's async event for a burst can be 100 ms stale. After this long, none is coming.

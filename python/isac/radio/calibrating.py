@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..blocks.ofdm_source import ofdm_source
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io.calibration import Setup
 from ..io.recordings import Recording
 from .clock import whole_words

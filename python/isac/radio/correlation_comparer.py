@@ -9,9 +9,9 @@ from ..blocks.frames import CORRECTION_KEY, FrameReader
 from ..blocks.messages import to_message, vector_of
 from ..dsp import checks
 from ..dsp.calibration.received_correlation import received_correlation
-from ..dsp.constellations import BITS_PER_SYMBOL
+from ..dsp.phy.constellations import BITS_PER_SYMBOL
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import range_from_delay, to_db
-from ..dsp.waveform import Waveform
 
 
 class correlation_comparer(FrameReader):

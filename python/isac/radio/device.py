@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import uhd
 
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .clock import LENGTH_TAG
 
 _FREQUENCY_TOLERANCE = 10.0

@@ -9,7 +9,7 @@ from ..bindings.samples import copy_samples
 from ..blocks.base import Block, Ports
 from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
 from ..dsp import checks
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 
 
 class EchoWriter(Block):

@@ -11,8 +11,8 @@ from ..blocks.base import CHUNK_LEN, WORK_DONE, Ports
 from ..blocks.frames import FrameReader, buffer_len
 from ..dsp import checks
 from ..dsp.calibration.alignment import MAX_LATENCY_S, LeakageAligner
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from .echoes import EchoWriter
 from .health import Health
 

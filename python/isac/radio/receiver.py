@@ -8,8 +8,8 @@ from gnuradio import gr
 from ..bindings.samples import copy_samples
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from ..dsp.waveform import Waveform
 from . import device
 from .clock import Clock, ReceiveTime
 from .health import FULL_SCALE, Health

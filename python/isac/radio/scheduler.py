@@ -11,7 +11,7 @@ from gnuradio import uhd
 from ..bindings.samples import copy_samples
 from ..blocks.base import Ports, end_block
 from ..blocks.frames import FrameReader
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from .burst_queue import Burst, BurstQueue
 from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
 

@@ -13,13 +13,13 @@ import pmt
 from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
+from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation.front_end import FrontEnd
 from ..dsp.simulation.hardware import BASEBAND_PARTS
 from ..dsp.simulation.impairments import BurstInterference, Tone
 from ..dsp.simulation.presets import Impairments, preset
 from ..dsp.simulation.scene import Level, Scene, Targets
 from ..dsp.units import from_db
-from ..dsp.waveform import Waveform
 from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
 from .simulated_front_end import CLOCK_RATES, SimulatedSink, SimulatedSource, x410_clock_rate
 from .simulated_link import HostLink

@@ -9,7 +9,7 @@ from gnuradio import gr
 
 from ..dsp import checks
 from ..dsp.calibration.range_origin import RangeOrigin
-from ..dsp.waveform import Waveform
+from ..dsp.phy.waveform import Waveform
 from ..io.calibration import Setup, read_calibration
 from . import device
 from .aligner import FrameAligner

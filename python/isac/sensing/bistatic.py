@@ -8,9 +8,9 @@ from itertools import pairwise
 from statistics import median
 
 from ..dsp.link.head import FRAME_NUMBERS
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import BistaticReceiver, BistaticStatus, Detector, Processing, RadarMap
-from ..dsp.radar.measurement import Measurement
-from ..dsp.waveform import Waveform
+from ..dsp.radar.cpi.measurement import Measurement
 from ..io.progress import progress_bar
 from ..io.recording import Recording
 from .interval import across, fastest_mps, frames_per_map

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
-from ..dsp.ofdm import ofdm_modulate
-from ..dsp.waveform import Waveform
+from ..dsp.phy.ofdm import ofdm_modulate
+from ..dsp.phy.waveform import Waveform
 from ..io.memory import as_recording
 from .frames import survey_frames
 from .survey import Request, Survey

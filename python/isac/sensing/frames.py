@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..dsp.calibration.frame_search import tail_len
+from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import (
     Integrator,
     MicroDoppler,
@@ -15,8 +16,7 @@ from ..dsp.radar import (
     Spectrogram,
     Track,
 )
-from ..dsp.radar.measurement import Measurement
-from ..dsp.waveform import Waveform
+from ..dsp.radar.cpi.measurement import Measurement
 from ..io.progress import progress_bar
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps

@@ -9,8 +9,8 @@ from ..dsp.calibration.alignment import MAX_LATENCY_S, AlignedFrame, LeakageAlig
 from ..dsp.calibration.frame_search import match
 from ..dsp.correlation import cross_correlation
 from ..dsp.delay import delayed
+from ..dsp.phy.waveform import Waveform
 from ..dsp.units import range_from_delay
-from ..dsp.waveform import Waveform
 from ..io.progress import progress_bar
 from ..io.recording import Recording
 from .survey import Request, Survey

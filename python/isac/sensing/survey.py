@@ -17,7 +17,7 @@ from ..dsp.radar import (
     Track,
     Tracker,
 )
-from ..dsp.radar.cfar import METHODS
+from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.units import SPEED_OF_LIGHT
 
 _FALSE_ALARMS_PER_MAP = 0.01

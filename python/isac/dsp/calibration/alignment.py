@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backlog import Backlog
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .frame_search import SentFrame, find_frame, tail_len
 from .integrity import path_amplitude
 from .loop import MAX_LOOP_DELAY, Loopback

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..correlation import cross_correlation
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 
 _TAIL_LENS = 512, 4096
 # Noise matches as well as a match must with a chance of e^−30 for each lag.

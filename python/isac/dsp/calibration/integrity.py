@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..delay import subcarrier_phasors
-from ..ofdm import ofdm_demodulate, ofdm_modulate
-from ..waveform import Waveform
+from ..phy.ofdm import ofdm_demodulate, ofdm_modulate
+from ..phy.waveform import Waveform
 
 _SYMBOLS = 8
 # The frame's two ends are checked on this many samples. The radar skips about as many.

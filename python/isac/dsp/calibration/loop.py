@@ -11,8 +11,8 @@ import numpy as np
 
 from ..correlation import cross_correlation
 from ..delay import subcarrier_phasors
-from ..ofdm import ofdm_demodulate
-from ..waveform import Waveform
+from ..phy.ofdm import ofdm_demodulate
+from ..phy.waveform import Waveform
 
 MAX_LOOP_DELAY = 2048
 # A path counts if it is within 30 dB of the strongest, and 15 dB above the median of the profile.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..delay import subcarrier_phasors
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .loop import Loopback, Path
 
 _SYMBOLS = 16

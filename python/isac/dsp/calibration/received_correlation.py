@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..constellations import BITS_PER_SYMBOL, constellation_points
 from ..delay import subcarrier_phasors
-from ..ofdm import ofdm_demodulate
-from ..waveform import Waveform
+from ..phy.constellations import BITS_PER_SYMBOL, constellation_points
+from ..phy.ofdm import ofdm_demodulate
+from ..phy.waveform import Waveform
 from .loop import Loopback
 
 

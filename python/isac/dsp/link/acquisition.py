@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...bindings.link import InterferenceProbe
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .estimation import mean_power
 from .head import SYNC_SYMBOLS
 from .interference import EXCESS, excised, finite

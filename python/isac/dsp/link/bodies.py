@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .body import MIN_USABLE, FrameBody
 from .ofdm_body import OfdmBody
 from .otfs_body import OtfsBody

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bindings.link import gather
-from ..ofdm import FrameModulator
-from ..waveform import Waveform
+from ..phy.ofdm import FrameModulator
+from ..phy.waveform import Waveform
 from . import coding
 from .estimation import Sounding, SteadyChannel, follow_fading, mean_power
 from .head import SYNC_SYMBOLS, Contents

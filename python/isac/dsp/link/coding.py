@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...bindings.codes import viterbi
-from ..constellations import constellation_points
+from ..phy.constellations import constellation_points
 from .estimation import mean_power
 
 # K = 7, rate 1/2. Bit i of a polynomial taps the input of i steps ago, as in gr-fec.

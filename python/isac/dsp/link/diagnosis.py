@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .head import MIN_SUBCARRIERS, sync_symbol
 from .interference import excised, finite
 from .preambles import BEYOND_DOUBT, CARRIER_REACH, repeat_finder

@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 
 from .. import checks
 from ..delay import subcarrier_phasors
-from ..waveform import SCHEMES, Waveform
+from ..phy.waveform import SCHEMES, Waveform
 from . import coding
 
 VERSION = 1

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..delay import rotation
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 from .preambles import CARRIER_REACH
 
 # A spectrum stands out where it is this many times its median over the active subcarriers.

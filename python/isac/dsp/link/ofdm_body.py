@@ -7,8 +7,8 @@ import numpy as np
 
 from ...bindings.link import write_soft_bits
 from ..delay import rotation
-from ..ofdm import FrameModulator
-from ..waveform import Waveform
+from ..phy.ofdm import FrameModulator
+from ..phy.waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power

@@ -15,9 +15,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..delay import rotation
-from ..ofdm import FrameModulator
-from ..otfs import otfs_decode, otfs_precode
-from ..waveform import Waveform
+from ..phy.ofdm import FrameModulator
+from ..phy.otfs import otfs_decode, otfs_precode
+from ..phy.waveform import Waveform
 from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power

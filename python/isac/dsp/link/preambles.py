@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bindings.link import Acquirer, RepeatFinder
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 
 # A preamble's match, scaled so that in noise it exceeds m with probability exp(−m) at each offset.
 WORTH_TRYING = 9

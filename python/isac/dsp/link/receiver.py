@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..phy.waveform import Waveform
 from ..units import to_db
-from ..waveform import Waveform
 from . import coding
 from .acquisition import Acquisition
 from .bodies import body_for

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..allocation import subcarrier_mask
-from ..ofdm import DEFAULT_BACKOFF_DB, FrameModulator
-from ..waveform import Waveform
+from ..phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..phy.waveform import Waveform
 from . import coding
 from .bodies import body_for
 from .body import FrameBody, usable_subcarriers

@@ -2,14 +2,14 @@
 
 from .ambiguity.cross_ambiguity import CrossAmbiguity
 from .bistatic.receiver import BistaticReceiver, BistaticStatus
-from .clean_up.report import CleanUpReport
+from .cpi.integrator import Integrator
+from .cpi.processing import Processing
 from .detector import Detector
-from .integrator import Integrator
-from .micro_doppler import MicroDoppler, Spectrogram
+from .impairments.report import CleanUpReport
+from .perception.micro_doppler import MicroDoppler, Spectrogram
+from .perception.tracker import Tracker
 from .planning import plan
-from .processing import Processing
 from .results import Detection, Limits, RadarMap, RadarObject, Track
-from .tracking.tracker import Tracker
 
 __all__ = [
     "BistaticReceiver",

@@ -9,18 +9,18 @@ from .. import checks
 from ..units import to_db
 from .ambiguity.clean import clean
 from .ambiguity.observation import Observation
-from .angle import azimuth
 from .bistatic.results import beyond_direct_path, relative_to_direct_path
-from .cfar import METHODS
+from .cpi.lattice import Axis
+from .cpi.measurement import Measurement
+from .cpi.processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from .detection.angle import azimuth
 from .detection.beams import find_in_beams
+from .detection.cfar import METHODS
 from .detection.echoes import find_echoes
 from .detection.search import Criteria
 from .findings import DELAY, DOPPLER, Echo, Findings, Scale
-from .lattice import Axis
-from .measurement import Measurement
-from .objects import find_objects
-from .point_cloud import Cloud, scatterers
-from .processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from .perception.objects import find_objects
+from .perception.point_cloud import Cloud, scatterers
 from .results import Detection, RadarMap
 
 DEFAULT_PFA = 1e-7

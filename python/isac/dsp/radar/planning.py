@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from scipy.fft import next_fast_len
 
 from .. import checks
+from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, range_from_delay
-from ..waveform import Waveform
-from .processing import MAX_CELLS, Processing
+from .cpi.processing import MAX_CELLS, Processing
 
 # The X410's rates that have a flat response.
 _SAMPLE_RATES = tuple(491.52e6 / 2**n for n in range(4, -1, -1))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import known_fields
-from .clean_up.report import CleanUpReport
+from .impairments.report import CleanUpReport
 
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
 _OPTIONAL = ("azimuth_deg", "azimuth_std_deg", "excess_path_m", "x_m", "y_m")

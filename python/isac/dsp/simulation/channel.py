@@ -9,8 +9,8 @@ import numpy as np
 from ...bindings.echo import REACH, Convolution, add_paths
 from ..delay import delay_phasors
 from ..geometry import Receiver
+from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db
-from ..waveform import Waveform
 from .bodies import Body, Traveller
 from .impairments import LeakageDrift
 from .presets import Preset, parts_of

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...bindings.echo import REACH, add_echo
 from .. import checks
-from ..waveform import Waveform
+from ..phy.waveform import Waveform
 
 _MOST_PPM = 200
 _PIECE_LEN = 2**16

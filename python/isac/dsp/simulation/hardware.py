@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...bindings.echo import amplify, rotate
-from ..ofdm import DEFAULT_BACKOFF_DB
+from ..phy.ofdm import DEFAULT_BACKOFF_DB
 from ..units import from_db
 from .impairments import (
     Adc,

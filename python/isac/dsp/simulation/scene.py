@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ...bindings.echo import REACH, add_echo
 from .. import checks
-from ..antennas import in_wavelengths, steering
 from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
+from ..phy.antennas import in_wavelengths, steering
+from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db, to_db
-from ..waveform import Waveform
 from .bodies import Body
 from .channel import LEAKAGE_SINE, NEAR_FIELD_M, BodyPaths, Channel, LeakagePaths, Source
 from .hardware import Hardware, add_image_and_dc, digitize, quantization_noise

@@ -10,7 +10,7 @@ from scipy import signal
 
 from ... import dsp
 from ...dsp.link import LinkReceiver, LinkTransmitter
-from ...dsp.ofdm import DEFAULT_BACKOFF_DB
+from ...dsp.phy.ofdm import DEFAULT_BACKOFF_DB
 from ...dsp.radar import Detector, Integrator, Processing
 from ...dsp.units import from_db, to_db
 from .study import Outcome, Study, complex_noise

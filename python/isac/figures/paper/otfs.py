@@ -3,8 +3,8 @@
 import numpy as np
 
 from ... import dsp
-from ...dsp.constellations import random_symbols
-from ...dsp.otfs import PILOT_AXES
+from ...dsp.phy.constellations import random_symbols
+from ...dsp.phy.otfs import PILOT_AXES
 from .study import Outcome, Study, plot_distribution
 
 GRID = 80, 80

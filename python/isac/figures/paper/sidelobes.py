@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import dsp
-from ...dsp.constellations import BITS_PER_SYMBOL, random_symbols
+from ...dsp.phy.constellations import BITS_PER_SYMBOL, random_symbols
 from ...dsp.units import to_db
 from .study import Outcome, Study, plot_distribution
 

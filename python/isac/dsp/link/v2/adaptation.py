@@ -14,8 +14,8 @@ import numpy as np
 from ... import checks
 from ...allocation import checked_snr
 from ...bounds import spectral_efficiency
+from ...phy.waveform import Waveform
 from ...units import from_db, to_db
-from ...waveform import Waveform
 from ..estimation import Sounding
 from .rates import MOTHER_RATE, threshold_db
 

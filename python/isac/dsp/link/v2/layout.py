@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...otfs import otfs_precode
-from ...waveform import Waveform
+from ...phy.otfs import otfs_precode
+from ...phy.waveform import Waveform
 from .. import coding
 from ..estimation import Pilots
 from ..ofdm_body import lattice_for

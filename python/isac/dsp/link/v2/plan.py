@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...phy.waveform import Waveform
 from ...units import from_db
-from ...waveform import Waveform
 from ..body import MIN_USABLE
 from ..head import Contents
 from ..preambles import is_found_alone

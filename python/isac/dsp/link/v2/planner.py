@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from ... import checks
-from ...waveform import Waveform
+from ...phy.waveform import Waveform
 from .adaptation import LinkReport, choose_rate
 from .plan import Plan, offered_rates
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.link import descramble
-from ...waveform import Waveform
+from ...phy.waveform import Waveform
 from .. import coding
 from ..body import Decoded, Equalised, Rebuilt
 from ..estimation import mean_power

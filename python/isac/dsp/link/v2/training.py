@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from ....bindings.link import TrainingDetector
 from ...delay import rotation
-from ...waveform import Waveform
+from ...phy.waveform import Waveform
 from .. import coding
 from ..estimation import mean_power
 from ..head import SYNC_SYMBOLS, continued, sync_symbol

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ....bindings.radar import noise_power, peak_offset
-from ..cfar import Peak, find_peaks
+from ..detection.cfar import Peak, find_peaks
 from ..findings import DELAY, Echo, Findings
 from .fit import fit, improve
 from .observation import Observation

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ...delay import dft_phasors, ramp
+from ..cpi.lattice import Axis
 from ..findings import DELAY, DOPPLER, MIGRATION
-from ..lattice import Axis
 from .plan import AmbiguityPlan
 from .reference import TAIL
 

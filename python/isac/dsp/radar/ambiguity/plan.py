@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...correlation import cross_correlation
 from ...delay import delayed
-from ..lattice import INDEPENDENT, Axis
+from ..cpi.lattice import INDEPENDENT, Axis
 from .reference import TAIL, Reference
 
 _LONGEST_LEAD = 64

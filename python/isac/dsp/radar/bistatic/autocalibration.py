@@ -7,10 +7,10 @@ An error that grows evenly along the line cannot be seen this way: it turns all 
 
 import numpy as np
 
-from ...antennas import steering
+from ...phy.antennas import steering
 from ...quantile import quantile
-from ..measurement import Measurement
-from ..transform import rotate_grid
+from ..cpi.measurement import Measurement
+from ..cpi.transform import rotate_grid
 from .results import BLIND_CELLS
 
 # Of a map's cells, this many of the strongest count, if they stand this far over the median.

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...calibration.loop import ChannelEstimate, Path, summit
 from ...delay import subcarrier_phasors
-from ...waveform import Waveform
-from ..windows import window_values
+from ...phy.waveform import Waveform
+from ..cpi.windows import window_values
 from .paths import FAINTEST, earliest_peak, resolve
 
 # A channel is the reference's if they share this much of the weaker one. If its time of arrival

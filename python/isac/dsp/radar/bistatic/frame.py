@@ -18,8 +18,8 @@ from ...link.demodulation import FrameDemodulator
 from ...link.estimation import Pilots, fit_steady
 from ...link.preambles import Arrival
 from ...link.receiver import Reception
-from ..processing import Processing
-from ..windows import window_values
+from ..cpi.processing import Processing
+from ..cpi.windows import window_values
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 

@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...antennas import in_wavelengths, steering
 from ...backlog import Backlog
 from ...delay import subcarrier_phasors
 from ...geometry import Receiver
 from ...link.demodulation import FrameDemodulator
 from ...link.head import FRAME_NUMBERS
 from ...link.receiver import LinkReceiver, ReceivedFrame
-from ...ofdm import ofdm_modulate
+from ...phy.antennas import in_wavelengths, steering
+from ...phy.ofdm import ofdm_modulate
 from ...units import to_db
-from ..integrator import Integrator
-from ..measurement import Measurement
-from ..processing import Processing
+from ..cpi.integrator import Integrator
+from ..cpi.measurement import Measurement
+from ..cpi.processing import Processing
 from .allocation import AllocationEstimate
 from .autocalibration import Autocalibration
 from .direct_path import DirectPath

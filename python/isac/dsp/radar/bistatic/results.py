@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...geometry import Receiver
+from ..cpi.processing import Processing
 from ..findings import DELAY, Findings
-from ..processing import Processing
 from ..results import Detection, RadarMap, RadarObject
 
 Found = TypeVar("Found", Detection, RadarObject)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 
 from ....bindings.radar import peak_offset
+from ..cpi.measurement import Measurement
+from ..cpi.transform import Static
 from ..findings import DOPPLER, Echo, Findings
-from ..measurement import Measurement
-from ..transform import Static
 from .overlaps import Overlaps, solve
 
 _PADDING = 32

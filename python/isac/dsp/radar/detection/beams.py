@@ -6,11 +6,11 @@ import numpy as np
 
 from ....bindings.radar import noise_power
 from ....bindings.search import subtract_points
-from ..angle import Array
+from ..cpi.measurement import Measurement
+from ..cpi.processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from ..cpi.transform import Static
 from ..findings import DELAY, DOPPLER, Echo, Findings
-from ..measurement import Measurement
-from ..processing import FEWEST_ROWS_TO_REMOVE_STATIC
-from ..transform import Static
+from .angle import Array
 from .echoes import find_echoes
 from .overlaps import Overlaps, solve
 from .search import SLOW, Criteria

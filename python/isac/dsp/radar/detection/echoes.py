@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....bindings.search import subtract_points
+from ..cpi.measurement import Measurement
+from ..cpi.processing import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..findings import DELAY, DOPPLER, Echo, Findings
-from ..measurement import Measurement
-from ..processing import FEWEST_ROWS_TO_REMOVE_STATIC
 from .aliases import resolve_aliases
 from .fixed import movers_and_fixed
 from .search import Criteria, Modulated, search

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..cpi.measurement import Measurement
+from ..cpi.transform import Transform, doppler_weights
 from ..findings import DELAY, DOPPLER, Echo, Findings
-from ..measurement import Measurement
-from ..transform import Transform, doppler_weights
 from .search import SLOW, Criteria, Modulated, search
 
 _FEWEST_ROWS = 16

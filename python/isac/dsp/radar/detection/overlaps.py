@@ -4,8 +4,8 @@ import numpy as np
 
 from ....bindings.search import histories
 from ...delay import delay_phasors
+from ..cpi.lattice import centred
 from ..findings import DELAY, DOPPLER
-from ..lattice import centred
 
 
 class Overlaps:

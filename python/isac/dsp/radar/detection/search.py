@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.search import search as clean
-from ..cfar import Rule, rule_for
+from ..cpi.lattice import Axis
+from ..cpi.transform import Transform, kernel_for
 from ..findings import DELAY, DOPPLER, Echo, Findings, mismatch_skirt
-from ..lattice import Axis
-from ..transform import Transform, kernel_for
+from .cfar import Rule, rule_for
 
 # The share of cells that noise makes a faint peak, for a fit to confirm.
 _FAINT_PFA = 3e-4

@@ -1,0 +1,1 @@
+"""From resource grids to the measurement of each coherent processing interval (CPI)."""

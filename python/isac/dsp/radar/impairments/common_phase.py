@@ -1,0 +1,125 @@
+"""The common phase error of each row of a grid, and the drift of the leakage.
+
+The leakage, or else the strongest static echo, is the phase reference. The rest of the room shows
+which of its changes are its own. The difficulty is that targets leak into both measurements, and
+what is wrongly taken for phase comes back as a ghost at every static echo. So cells that hold
+targets are weighted down. What still gets through is known by its spectrum: that of phase noise is
+symmetric, and a target's has one side.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy import fft
+
+from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
+from ...quantile import quantile
+from ..cpi.lattice import centred
+from ..cpi.windows import window_values
+
+_FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
+# Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.
+_LEAST_VARIANCE, _LARGEST_VARIANCE, _LARGEST_WALL_VARIANCE = 1e-11, 0.3, 0.01
+# Slower changes, in Doppler cells, could as well be a slow target.
+_SLOWEST = 4
+# In radians RMS: the most that the leakage drifts against the room, or that a wall seems to move.
+_LARGEST_DRIFT = 0.02
+# Nothing moves at the leakage's range, so it is the reference even with a tenth of the amplitude.
+_LEAKAGE_BINS, _LEAKAGE_PREFERENCE = [-1, 0, 1], 10
+# The leakage's paths, which lie within a range cell, are a polynomial in frequency of this degree.
+_LEAKAGE_DEGREE = 4
+# A line of the spectrum is a target's once it is this far above its mirror image.
+_ONE_SIDED = 10
+# The drift is slow and small: it counts up to this many cycles a row, and this far above the noise.
+_DRIFT_BAND, _DRIFT_MARGIN = 0.08, 5
+
+
+def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
+    """Returns the phase's variance. It is 0 if no phase noise shows, or nothing could show it."""
+    rows = len(grid)
+    if rows < _FEWEST_ROWS:
+        return 0.0
+    echo, spectrum = sum_rows(grid, np.ones(rows))
+    response = echo / np.where(spectrum > 1e-6 * spectrum.mean(), spectrum, np.inf)
+    products, energies = sum_subcarriers(grid, response)
+    is_present, shares = energies > 0, energies / (energies.sum(dtype=float) or 1)
+    gains = 1 + products.astype(complex) / np.where(is_present, energies, np.inf)
+    taper = window_values("blackman_harris", rows) * np.sqrt(shares * rows)
+    variance = shares @ np.abs(gains - 1) ** 2
+    is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
+    if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
+        return 0.0
+
+    profile = np.abs(fft.ifft(echo))
+    profile[_LEAKAGE_BINS] *= _LEAKAGE_PREFERENCE
+    strongest = int(profile.argmax())
+    # Any other echo may be a mover's mean. Across gaps even a fast one's may be steady.
+    is_leakage = strongest in (bin % len(echo) for bin in _LEAKAGE_BINS)
+    if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
+        return 0.0
+    near = _part_near(response, spectrum, strongest)
+    window = window_values("hann", len(echo)) / (spectrum + spectrum.mean())  # evens it out
+    changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
+    of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
+    if not shares @ np.abs(of_near - 1) ** 2 < _LARGEST_VARIANCE:  # that echo is noise
+        return 0.0
+    common = _filtered(np.log(of_near), taper, margin=1, band=0.5)
+    if not is_leakage:
+        times = centred(rows)
+        slope = times * np.sum(times * common.imag) / np.sum(times**2)
+        common -= 1j * slope * (np.std(slope) > _LARGEST_DRIFT)
+    drift = of_room / of_near - 1
+    is_measured = shares @ np.abs(drift) ** 2 < _LARGEST_DRIFT**2  # or there is no room
+    drift = _filtered(drift, taper, _DRIFT_MARGIN, _DRIFT_BAND) if is_measured else np.zeros(rows)
+    correct_rows(grid, np.exp(-common - drift), -drift, near)
+    return float(np.var(common.imag))
+
+
+def _lines(values: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    return np.abs(fft.rfft(values * taper)[_SLOWEST:]) ** 2
+
+
+def _shows_phase_noise(errors: np.ndarray, taper: np.ndarray) -> bool:
+    """Noise and targets move amplitude and phase alike. Phase noise leaves the amplitude alone."""
+    amplitude, phase, rows = _lines(errors.real, taper), _lines(errors.imag, taper), len(errors)
+    usual = quantile(amplitude)
+    is_broad = quantile(phase) > usual * np.exp(16 / np.sqrt(rows))
+    return bool(is_broad or np.any(phase > 6 * amplitude + (17 + 300 / rows) * usual))
+
+
+def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float) -> np.ndarray:
+    """The errors without their one-sided lines, Wiener-filtered for `margin` times the noise."""
+    noise = margin * quantile(_lines(errors.real, taper)) / np.log(2) / (taper @ taper / len(taper))
+    lines = fft.fft(errors)
+    powers, (mirrored, around, frequencies) = np.abs(lines) ** 2, _spectral_indices(len(errors))
+    common = np.minimum(powers, powers[mirrored])
+    common = np.maximum(common, common[around].sum(axis=0) / len(around))
+    targets = np.maximum(powers - _ONE_SIDED * common, 0)
+    wanted = np.maximum(common - noise, 0) * (frequencies <= band)
+    return fft.ifft(lines * wanted / np.maximum(common + targets, _TINY))
+
+
+@lru_cache(maxsize=16)
+def _spectral_indices(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each line: its mirror image, the five around it, and its distance from 0 in cycles."""
+    lines = np.arange(count)
+    return (
+        -lines % count,
+        (lines + np.arange(-2, 3)[:, None]) % count,
+        np.abs(fft.fftfreq(count, 1)),
+    )
+
+
+def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:
+    """What lies within about a cell of that delay, by least squares."""
+    count = len(response)
+    basis, phasors = _polynomials(count), np.exp(-2j * np.pi * delay * np.arange(count) / count)
+    weighted = basis * (spectrum / spectrum.sum())
+    gram = weighted @ basis.T + 1e-9 * np.eye(len(basis))
+    coefficients = np.linalg.solve(gram, (weighted * (response / phasors)).sum(axis=1))
+    return (coefficients[:, None] * basis).sum(axis=0) * phasors
+
+
+@lru_cache(maxsize=16)
+def _polynomials(count: int) -> np.ndarray:
+    return np.polynomial.legendre.legvander(2 * centred(count), _LEAKAGE_DEGREE).T.copy()

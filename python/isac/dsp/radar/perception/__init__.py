@@ -1,0 +1,1 @@
+"""From detections to objects, tracks and micro-Doppler."""

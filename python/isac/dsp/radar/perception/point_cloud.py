@@ -1,0 +1,111 @@
+"""The scatterers of bodies, as the peaks along range in every row of a map.
+
+The detector gives a body a few points and subtracts the rest unseen. That would leave its extent,
+and any second body beside it, to chance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ....bindings.radar import noise_power
+from ..cpi.measurement import Measurement
+from ..cpi.transform import Transform
+
+# A scatterer stands this far over the map's floor.
+_OVER_FLOOR = 16
+# It has this share of the strongest at its range, and of the static echo there. Less may be a
+# sidelobe along Doppler, or what the radio's faults leave of the clutter.
+_OF_MOVERS, _OF_CLUTTER = 1e-3, 3e-5
+_MOST_POINTS = 2000
+_OVERSAMPLING = 4
+
+
+class Cloud(NamedTuple):
+    """Points in resolution cells. With one antenna, every sine and its variance are 0."""
+
+    delays: np.ndarray
+    dopplers: np.ndarray
+    energies: np.ndarray
+    sines: np.ndarray
+    sine_variances: np.ndarray
+
+
+def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
+    """Those that move. `power` is the detector's map."""
+    processing, array = measurement.processing, measurement.processing.array
+    transform = measurement.transform.without_static()
+    cube = measurement.moving_spectra if array else None
+    if not measurement.transform.removes_static:
+        power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
+    spectrum = measurement.spectrum
+    rows, columns = _peaks(power, _least_power(measurement, power))
+    is_clear = power[rows, columns] > _sidelobes(transform, spectrum, power, rows, columns)
+    rows, columns = rows[is_clear], columns[is_clear]
+
+    sines = variances = np.zeros(len(rows))
+    powers = power[rows[:, None], columns[:, None] + [-1, 0, 1]]
+    if array and cube is not None and len(rows):
+        noise = np.full(len(rows), noise_power(np.abs(cube[0]) ** 2))
+        owners, sines, amplitudes, variances = array.directions(cube[:, rows, columns].T, noise)
+        rows, columns = rows[owners], columns[owners]
+        beside = cube[:, rows[:, None], columns[:, None] + [-1, 0, 1]]
+        powers = np.abs(np.einsum("pa,apc->pc", array.weights(sines), beside)) ** 2
+        powers *= (len(cube) * np.abs(amplitudes) ** 2 / powers[:, 1].clip(1e-300))[:, None]
+    offsets, peaks = _interpolated(powers)
+
+    weights = transform.window * spectrum
+    window_loss = spectrum.sum() * np.sum(weights * transform.window) / weights.sum() ** 2
+    dopplers = processing.rate_axis
+    return Cloud(
+        processing.delay_axis.position(columns + offsets),
+        dopplers.position(rows),
+        peaks * window_loss * dopplers.step,
+        sines,
+        variances,
+    )
+
+
+def _least_power(measurement: Measurement, power: np.ndarray) -> np.ndarray:
+    """At each range."""
+    clutter = measurement.clutter
+    floor = _OVER_FLOOR * noise_power(power)
+    return np.maximum(np.maximum(_OF_CLUTTER * clutter, _OF_MOVERS * power.max(axis=0)), floor)
+
+
+def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    inner = power[:, 1:-1]
+    is_peak = (inner > least[1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
+    rows, columns = np.divmod(np.flatnonzero(is_peak), inner.shape[1])  # quicker than nonzero
+    strongest = np.argsort(-inner[rows, columns])[:_MOST_POINTS]
+    return rows[strongest], columns[strongest] + 1
+
+
+def _sidelobes(
+    transform: Transform,
+    spectrum: np.ndarray,
+    power: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """What the other cells of its row may cast on each of those cells, if all add in phase."""
+    processing = transform.processing
+    length = processing.waveform.fft_len * processing.oversampling * _OVERSAMPLING
+    if transform.regularisation:
+        spectrum = spectrum / (transform.regularisation + spectrum / len(transform.row_weights))
+    response = np.abs(fft.rfft(transform.window * spectrum, length))
+    null = int(np.argmax(np.diff(response) > 0))
+    envelope = np.maximum.accumulate(response[:null:-1])[::-1] / response[0]
+    lags = np.arange(power.shape[1]) * _OVERSAMPLING - null
+    by_lag = envelope[np.clip(lags - _OVERSAMPLING // 2, 0, len(envelope) - 1)] * (lags > 0)
+    apart = np.abs(np.arange(power.shape[1]) - columns[:, None])
+    amplitudes = np.einsum("pc,pc->p", np.sqrt(power[rows]), by_lag.astype(np.float32)[apart])
+    return (amplitudes / processing.oversampling) ** 2
+
+
+def _interpolated(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets and powers of peaks, from the parabolas through their three logarithms."""
+    before, at, after = np.log(np.maximum(powers, 1e-3 * powers[:, 1:2] + 1e-300)).T
+    offsets = np.clip((after - before) / np.maximum(2 * (2 * at - before - after), 1e-9), -1, 1)
+    return offsets, np.exp(at + np.minimum((after - before) * offsets / 4, 0.7))

@@ -1,1 +1,0 @@
-"""From the objects of each map to tracks."""
