@@ -8,8 +8,8 @@ parameters:
   label: Scene
   dtype: string
   default: people
-  options: [people, vehicles]
-  option_labels: [People, Vehicles]
+  options: [people, vehicles, drones]
+  option_labels: [People, Vehicles, Drones]
 - id: max_range_m
   label: Max range (m)
   dtype: raw
@@ -59,7 +59,7 @@ documentation: |-
   Derives the waveform and the processing from what the scene needs, in place of a Waveform variable. If its id is settings, give settings.waveform to every block. Give the Range-Doppler Processor settings.frames, settings.max_range_m and settings.max_velocity_mps too; it logs what they achieve. A wish that cannot be met is named in an error.
 
   Parameters:
-      Scene: stands in for each of the next four that is None. People are 20 m, 6 m/s, 0.8 m and 0.25 m/s. Vehicles are 150 m, 50 m/s, 1.6 m and 1 m/s.
+      Scene: stands in for each of the next four that is None. People are 20 m, 6 m/s, 0.8 m and 0.25 m/s. Vehicles are 150 m, 50 m/s, 1.6 m and 1 m/s. Drones are 300 m, 25 m/s, 1.6 m and 0.5 m/s.
       Max range: the prefix and the map reach this far.
       Max velocity: no speed up to this aliases.
       Range resolution: the coarsest that will do. With a sample rate it has no default.

@@ -185,7 +185,6 @@ def test_one_sweep_gives_what_its_background_lacks(rng):
         ((8, 63), FREQUENCIES / 1e9, 1e-3, "must be in Hz"),
         (63, FREQUENCIES[::-1], None, "ascending"),
         (63, FREQUENCIES - FREQUENCIES[31], None, "add the carrier"),
-        (62, np.delete(FREQUENCIES, 31), None, "evenly spaced"),
     ],
 )
 def test_a_channel_that_cannot_be_read_is_refused(shape, frequencies, interval_s, cause):

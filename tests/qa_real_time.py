@@ -10,7 +10,7 @@ from gnuradio import gr, isac
 from gnuradio.isac.blocks.load_shedder import LoadShedder
 from gnuradio.isac.dsp.radar import Integrator, Processing
 from gnuradio.isac.dsp.radar.cpi.measurement import measurement_len
-from gnuradio.isac.dsp.radar.impairments import correlator
+from gnuradio.isac.dsp.radar.impairments import samples
 from harness import collect, frame_tag, messages, run, running, stream, wait_until
 from radar_echoes import SMALL, Target, assert_found, detect, grids, scene
 from radio_faults import B210_MASK, X410_MASK, amplitude, real_scene, room
@@ -33,7 +33,7 @@ def rng():
 
 @pytest.fixture
 def full_clean_ups():
-    with mock.patch.object(correlator, "clean_up_frame", wraps=correlator.clean_up_frame) as spy:
+    with mock.patch.object(samples, "clean_up_frame", wraps=samples.clean_up_frame) as spy:
         yield spy
 
 
@@ -79,7 +79,7 @@ def test_a_held_compensation_matches_the_full_clean_up_at_any_symbol_length(
 
     held = snr_db()
     assert full_clean_ups.call_count < 1.25 * count  # chance may also end a compensation early
-    with mock.patch.object(correlator.HeldCompensation, "apply", return_value=[]):
+    with mock.patch.object(samples.HeldCompensation, "apply", return_value=[]):
         assert snr_db(clean_up=False) + 1 < held == pytest.approx(snr_db(), abs=0.25)
 
 

@@ -25,6 +25,30 @@ void look_up(const uint8_t* bytes, size_t n, const Sample* quartets, const float
     }
 }
 
+/// Writes or adds `n` cells to a row whose planes lie `plane` floats apart.
+template <bool add>
+void match(const Sample* sent, const Sample* received, size_t n, float scale, size_t plane,
+           float* row)
+{
+    float *const re = row, *const im = row + plane, *const power = row + 2 * plane;
+    size_t i = 0;
+    for (; i + Samples::size <= n; i += Samples::size) {
+        const Samples x = Samples::load(sent + i);
+        const Samples z = Samples::load(received + i) * x.conj();
+        const auto write = [&](const Floats& values, float* to) {
+            Samples::store(add ? Samples::load(to) + values * scale : values * scale, to);
+            if (!add)
+                __builtin_prefetch(to + 3 * plane, 1, 2); // the next row
+        };
+        write(z.re, re + i), write(z.im, im + i), write(x.squared(), power + i);
+    }
+    for (; i < n; ++i) {
+        const Sample z = received[i] * std::conj(sent[i]) * scale;
+        re[i] = (add ? re[i] : 0) + z.real(), im[i] = (add ? im[i] : 0) + z.imag();
+        power[i] = (add ? power[i] : 0) + squared(sent[i]) * scale;
+    }
+}
+
 } // namespace
 
 Ofdm::Ofdm(size_t fft_len, size_t active, size_t cp_len)
@@ -115,6 +139,37 @@ void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const
         multiply(bins.data() + fft_len_ - below, weights, below, rows);
         multiply(bins.data(), weights + below, active_ - below, rows + below);
     }
+}
+
+void Ofdm::correlate(const Sample* sent, const Sample* received, size_t advance,
+                     const Sample* correction, size_t group, size_t rows, float* grid) const
+{
+    if (advance > cp_len_)
+        throw std::invalid_argument("advance must not exceed the prefix");
+    const size_t n = fft_len_, active = active_, below = active / 2, lowest = n - below;
+    share(rows * group, group * grain_for(n * group), [&](size_t begin, size_t end) {
+        Aligned<Sample> x(n), y(n);
+        for (size_t symbol = begin; symbol < end; ++symbol) {
+            // Both windows start early by the same amount, so its phase slope cancels in the
+            // product.
+            const size_t start = symbol * symbol_len() + cp_len_ - advance;
+            forward_(sent + start, x.data(), sent + start + symbol_len());
+            forward_(received + start, y.data(), received + start + symbol_len());
+            if (correction) {
+                multiply(y.data() + lowest, correction, below, y.data() + lowest);
+                multiply(y.data(), correction + below, active - below, y.data());
+            }
+            float* row = grid + symbol / group * 3 * active;
+            const auto into_row = [&](size_t bin, size_t count, float* cells) {
+                if (symbol % group)
+                    match<true>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+                else
+                    match<false>(x.data() + bin, y.data() + bin, count, 1.0f / n, active, cells);
+            };
+            into_row(lowest, below, row);
+            into_row(0, active - below, row + below);
+        }
+    });
 }
 
 } // namespace gr::isac

@@ -35,6 +35,7 @@ _HOMES = {
     "write_recording": "api.recordings",
     "sense": "api.sensing",
     "sense_channel": "api.sensing",
+    "sense_grid": "api.sensing",
     "SensingResult": "api.result",
     "Block": "blocks.base",
     "FrameReader": "blocks.frames",

@@ -17,13 +17,21 @@ struct Strip {
     alignas(64) float re[strip] = {}, im[strip] = {};
 
     /// exp(-2 pi j f delay) for the subcarriers from `k` up.
-    ISAC_INLINE void set_delay(double delay, size_t k, size_t active)
+    ISAC_INLINE void set_delay(double delay, size_t k, const Sampling& frequencies)
     {
         constexpr size_t lanes = 16;
+        const size_t active = frequencies.size();
         const double angle = -2 * M_PI * delay;
+        if (!frequencies.is_even()) {
+            for (size_t i = 0; i < std::min(strip, active - k); ++i) {
+                const auto phasor = std::polar(1.0, angle * frequencies[k + i]);
+                re[i] = float(phasor.real()), im[i] = float(phasor.imag());
+            }
+            return;
+        }
         const auto step = std::polar(1.0, angle / double(active));
         const auto leap = std::polar(1.0, angle / double(active) * lanes);
-        auto phasor = std::polar(1.0, angle * frequency_of(k, active));
+        auto phasor = std::polar(1.0, angle * frequencies[k]);
         double r[lanes], j[lanes];
         for (size_t i = 0; i < lanes; ++i, phasor *= step)
             r[i] = phasor.real(), j[i] = phasor.imag();
@@ -57,9 +65,18 @@ void add_rows(const float* rows, size_t n, const float* weights, float regularis
     }
 }
 
-/// A reflection's phasors in the current row, and what takes them to the next.
+/// A reflection's phasors in the current row and, if the rows are even, what takes them to the
+/// next.
 struct Rotation {
     Strip phasor, step;
+
+    /// At row m, for the subcarriers from `k` up.
+    ISAC_INLINE void start(double delay, double migration, const GridAxes& axes, size_t m, size_t k)
+    {
+        phasor.set_delay(delay + migration * axes.times[m], k, axes.frequencies);
+        if (axes.times.is_even())
+            step.set_delay(migration / double(axes.times.size()), k, axes.frequencies);
+    }
 };
 
 /// Subtracts from `count` rows from row `m` on, and moves the phasors on.
@@ -102,14 +119,18 @@ ISAC_INLINE void subtract_rows(const EchoGrid& grid, const std::vector<Reflectio
 
 } // namespace
 
-Reflection reflection(std::complex<double> amplitude, const Position& position, size_t rows)
+Reflection reflection(std::complex<double> amplitude, const Position& position,
+                      const Sampling& times)
 {
+    const size_t rows = times.size();
     const double angle = -2 * M_PI * position.doppler;
     const auto step = std::polar(1.0, angle / double(rows));
-    amplitude *= std::polar(1.0, angle * time_of(0, rows));
     Reflection made{position.delay, position.migration, std::vector<Sample>(rows)};
-    for (Sample& value : made.amplitudes)
-        value = Sample(amplitude), amplitude *= step;
+    std::complex<double> value;
+    for (size_t m = 0; m < rows; ++m) {
+        value = m && times.is_even() ? value * step : amplitude * std::polar(1.0, angle * times[m]);
+        made.amplitudes[m] = Sample(value);
+    }
     return made;
 }
 
@@ -186,22 +207,51 @@ void correct_rows(float* cells, size_t rows, size_t active, const Sample* factor
     }
 }
 
-void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections, float* out)
+void subtract(const EchoGrid& grid, const GridAxes& axes,
+              const std::vector<Reflection>& reflections, float* out)
 {
     std::vector<Rotation> rotations(reflections.size());
+    const bool is_even = axes.times.is_even();
     for (size_t k = 0; k < grid.active; k += strip) {
-        for (size_t j = 0; j < reflections.size(); ++j) {
-            const Reflection& r = reflections[j];
-            const double first = r.delay + r.migration * time_of(0, grid.rows);
-            rotations[j].phasor.set_delay(first, k, grid.active);
-            rotations[j].step.set_delay(r.migration / double(grid.rows), k, grid.active);
-        }
         const size_t n = std::min(strip, grid.active - k);
-        size_t m = 0;
-        for (; m + 4 <= grid.rows; m += 4)
-            subtract_rows<4>(grid, reflections, rotations.data(), m, k, n, out);
-        for (; m < grid.rows; ++m)
-            subtract_rows<1>(grid, reflections, rotations.data(), m, k, n, out);
+        for (size_t m = 0; m < grid.rows;) {
+            for (size_t j = 0; j < reflections.size() && !(m && is_even); ++j)
+                rotations[j].start(reflections[j].delay, reflections[j].migration, axes, m, k);
+            if (is_even && m + 4 <= grid.rows)
+                subtract_rows<4>(grid, reflections, rotations.data(), m, k, n, out), m += 4;
+            else
+                subtract_rows<1>(grid, reflections, rotations.data(), m, k, n, out), m += 1;
+        }
+    }
+}
+
+void doppler_moments(const EchoGrid& grid, const GridAxes& axes, double doppler, double migration,
+                     Sample* sums)
+{
+    const auto in_time = reflection(1, {0, -doppler, 0}, axes.times).amplitudes;
+    for (size_t k = 0; k < grid.active; k += strip) {
+        const size_t n = std::min(strip, grid.active - k);
+        Rotation rotation;
+        Strip moments[3];
+        for (size_t m = 0; m < grid.rows; ++m) {
+            if (!m || !axes.times.is_even())
+                rotation.start(0, -migration, axes, m, k);
+            const float* const power = grid.row(m) + 2 * grid.active + k;
+            const float t = float(axes.times[m]), c = in_time[m].real(), s = in_time[m].imag();
+#pragma omp simd
+            for (size_t i = 0; i < n; ++i) {
+                const float a = rotation.phasor.re[i], b = rotation.phasor.im[i];
+                const float re = power[i] * (a * c - b * s), im = power[i] * (a * s + b * c);
+                moments[0].re[i] += re, moments[0].im[i] += im;
+                moments[1].re[i] += t * re, moments[1].im[i] += t * im;
+                moments[2].re[i] += t * t * re, moments[2].im[i] += t * t * im;
+                rotation.phasor.re[i] = a * rotation.step.re[i] - b * rotation.step.im[i];
+                rotation.phasor.im[i] = a * rotation.step.im[i] + b * rotation.step.re[i];
+            }
+        }
+        for (size_t q = 0; q < 3; ++q)
+            for (size_t i = 0; i < n; ++i)
+                sums[q * grid.active + k + i] = {moments[q].re[i], moments[q].im[i]};
     }
 }
 

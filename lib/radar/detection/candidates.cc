@@ -1,7 +1,8 @@
 #include "candidates.h"
 
+#include "ordering.h"
+
 #include <algorithm>
-#include <numeric>
 
 namespace gr::isac
 {
@@ -9,29 +10,19 @@ namespace
 {
 
 /// No part of a map with many rows has less than this share of its noise, so most peaks need no
-/// CFAR.
-/// A faint peak has to stand out from the map as a whole too.
+/// CFAR. A faint peak has to stand out from the map as a whole too, and so has any in a map with
+/// high ambiguities, where the training cells share their noise.
 constexpr double quietest = 0.4, quietest_faint = 0.9;
 /// Beside each target that may be reported, this many more peaks are examined in a cycle.
-constexpr size_t spare_peaks = 32, most_sources = 32, most_beyond = 4, sampled_rows = 16;
+constexpr size_t spare_peaks = 32, most_sources = 32;
 /// Over fewer cells than this, a ridge cannot be told from an echo. So many give its median.
 constexpr long shortest_ridge = 16, ridge_samples = 64;
 /// How far a peak must stand above a sidelobe. A fit has no window, and sees them 17 dB higher.
 constexpr double mask_margin = 4, unwindowed_margin = 50;
 /// The share by which faint peaks may add to the false alarms.
 constexpr double faint_false_alarms = 0.1;
-
-template <class T>
-T median(std::vector<T> values)
-{
-    std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
-    return values[values.size() / 2];
-}
-
-void sort_by_power(std::vector<Candidate>& all)
-{
-    std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.power > b.power; });
-}
+/// How unequal a pair of sidebands may be.
+constexpr double largest_ratio = 6;
 
 } // namespace
 
@@ -42,19 +33,44 @@ struct Candidates::Test {
     double least_snr;        ///< What a fit must then have; 0 if CFAR decides alone
 };
 
-Candidates::Candidates(const Residual& residual, const SearchSettings& settings)
-    : residual_(residual), settings_(settings), sidebands_(residual, settings)
+Candidates::Candidates(Observation& observation, const SearchSettings& settings)
+    : observation_(observation), settings_(settings)
 {
 }
 
 std::vector<Candidate> Candidates::clear(double noise) const
 {
-    const std::vector<Candidate> beyond = beyond_map(noise);
     const double harmless = settings_.harmless_snr * noise;
+    std::vector<Candidate> beyond = observation_.beyond_map(harmless);
+    const auto is_too_fast = [&](const Candidate& peak) {
+        return std::abs(peak.doppler) > settings_.fastest;
+    };
+    beyond.erase(std::remove_if(beyond.begin(), beyond.end(), is_too_fast), beyond.end());
     auto all = on_map({settings_.rule, settings_.pfa, noise, harmless, mask_margin, 0}, beyond);
+    if (const auto top = strongest(noise); top && (all.empty() || all[0].power < top->power))
+        all.push_back(*top);
     all.insert(all.end(), beyond.begin(), beyond.end());
     sort_by_power(all);
     return all;
+}
+
+/// Among holes a few strong echoes raise each other's training cells, until none passes CFAR. So
+/// the highest peak counts if it stands well over the map as a whole.
+std::optional<Candidate> Candidates::strongest(double noise) const
+{
+    const Observation& r = observation_;
+    if (!settings_.pattern.is_sparse())
+        return {};
+    const long columns = r.delays.count;
+    const long at = std::max_element(r.power, r.power + columns * r.dopplers.count) - r.power;
+    const Peak top{at / columns, at % columns, 0};
+    Candidate peak = refined(top);
+    peak.threshold =
+        -2 * std::log(settings_.pfa) * std::max(noise, r.ridge(peak.delay, peak.doppler));
+    if (peak.power < peak.threshold || std::abs(peak.doppler) > settings_.fastest ||
+        is_sideband(top))
+        return {};
+    return peak;
 }
 
 std::vector<Candidate> Candidates::faint(double noise) const
@@ -62,7 +78,7 @@ std::vector<Candidate> Candidates::faint(double noise) const
     if (settings_.faint_pfa <= settings_.pfa)
         return {};
     // Noise gives a fit of T times its power (pi / 6) (2 T - 1) exp(-T) times in a resolution cell.
-    const double cell = residual_.delays.step * residual_.dopplers.step;
+    const double cell = observation_.delays.step * observation_.dopplers.step;
     double snr = -std::log(faint_false_alarms * settings_.pfa / cell);
     snr += std::log(M_PI / 6 * (2 * (snr + 3) - 1));
     return on_map(
@@ -72,12 +88,15 @@ std::vector<Candidate> Candidates::faint(double noise) const
 
 std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidate> sources) const
 {
-    const Residual& r = residual_;
+    const Observation& r = observation_;
     const double level = -std::log(test.pfa);
-    const double lowest = test.least_snr ? quietest_faint : r.dopplers.count > 1 ? quietest : 0;
+    const bool is_doubtful = test.least_snr || settings_.pattern.is_periodic();
+    const double lowest = r.dopplers.count == 1 && !test.least_snr ? 0
+                          : is_doubtful                            ? quietest_faint
+                                                                   : quietest;
     CfarRule rule = test.rule;
     rule.floor = float(level * std::max(r.least_noise, lowest * test.noise));
-    std::vector<Peak> peaks = cfar_peaks({r.power, r.dopplers.count, r.delays.count, true}, rule);
+    std::vector<Peak> peaks = cfar_peaks(r.map(), rule);
     std::stable_sort(peaks.begin(), peaks.end(), [&](const Peak& a, const Peak& b) {
         return r.cell(a.row, a.column) > r.cell(b.row, b.column);
     });
@@ -97,7 +116,7 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
             sources.push_back(peak);
         if (is_masked || std::abs(r.dopplers.position(peaks[i].row)) > settings_.fastest)
             continue;
-        peak.is_sideband = sidebands_.explain(peaks[i], peak);
+        peak.is_sideband = is_sideband(peaks[i]);
         sidebands += peak.is_sideband;
         const double along = ridge(peaks[i]);
         if (along > 2 * test.noise && peak.power < 1.5 * level * along)
@@ -106,7 +125,11 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
             const double on_ridge =
                 test.noise + 2 * (along - 1.2 * test.noise); // a fit gathers more of it
             const double local = std::max({test.noise, on_ridge, peak.threshold / level / 1.4});
-            peak.threshold = test.least_snr * local + sidebands_.unwindowed(peaks[i]);
+            peak.threshold = test.least_snr * local;
+            // With no window, a drift of the clutter reaches far along Doppler.
+            if (const float* levels = settings_.residues.sidebands)
+                peak.threshold += levels[peaks[i].column] /
+                                  (3 + 3 * std::pow(r.dopplers.position(peaks[i].row), 2));
         }
         found.push_back(peak);
     }
@@ -115,7 +138,7 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
 
 Candidate Candidates::refined(const Peak& peak) const
 {
-    const Residual& r = residual_;
+    const Observation& r = observation_;
     const auto at = [&](long down, long across) {
         return r.cell(peak.row + down, peak.column + across);
     };
@@ -127,83 +150,38 @@ Candidate Candidates::refined(const Peak& peak) const
             peak.threshold};
 }
 
+/// A modulation of a static echo has equal sidebands at opposite Doppler shifts. A target has not.
+bool Candidates::is_sideband(const Peak& peak) const
+{
+    const Observation& r = observation_;
+    const Residues& residues = settings_.residues;
+    const float power = r.cell(peak.row, peak.column);
+    if (residues.floors && power < residues.floors[peak.column])
+        return true;
+    if (!residues.sidebands || power >= residues.sidebands[peak.column])
+        return false;
+    return std::abs(r.dopplers.position(peak.row)) <= residues.fastest_drift ||
+           power < largest_ratio * r.cell(r.dopplers.count / 2 * 2 - peak.row, peak.column);
+}
+
 /// The mean power along a peak's row or column, less its own sidelobes.
 ///
 /// CFAR takes a ripple on such a ridge for a target. Phase noise makes one along Doppler, and dense
 /// clutter, or the inter-carrier interference of data that repeats, one along range.
 double Candidates::ridge(const Peak& peak) const
 {
-    const Residual& r = residual_;
-    const auto along = [&](const Axis& axis, const PointSpread& spread, const float* first,
-                           long pitch) {
-        const double cells = axis.step * double(axis.count);
-        if (cells < shortest_ridge)
+    const Observation& r = observation_;
+    const auto along = [&](const MapAxis& axis, double pedestal, const float* first, long pitch) {
+        if (axis.step * double(axis.count) < shortest_ridge)
             return 0.0;
         std::vector<float> line;
         for (long i = 0; i < axis.count; i += std::max(axis.count / ridge_samples, 1L))
             line.push_back(first[i * pitch]);
-        const double own =
-            r.cell(peak.row, peak.column) * spread.median_envelope(size_t(cells / 2));
-        return median(line) / M_LN2 - 2 * own;
+        return median(line) / M_LN2 - 2 * r.cell(peak.row, peak.column) * pedestal;
     };
-    return std::max(along(r.delays, r.in_delay, r.power + peak.row * r.delays.count, 1),
-                    along(r.dopplers, r.in_doppler, r.power + peak.column, r.delays.count));
-}
-
-std::vector<Candidate> Candidates::beyond_map(double noise) const
-{
-    const Residual& r = residual_;
-    const long count = long(r.grid.active), rows = long(r.grid.rows);
-    const long first = long(r.delays.position(r.delays.count)) + 1;
-    const long end = count + long(r.delays.start) - 1;
-    if (first >= end)
-        return {};
-
-    // Their ranges show in the power of a few rows, and their Doppler shifts in those ranges alone.
-    std::vector<size_t> present;
-    for (long m = 0; m < rows; ++m)
-        if (r.weights.rows[m] > 0)
-            present.push_back(m);
-    const double total = std::accumulate(r.spectrum.begin(), r.spectrum.end(), 0.0);
-    std::vector<float> window(r.weights.subcarriers, r.weights.subcarriers + count);
-    for (float& weight : window)
-        weight *= float(1 / std::sqrt(total));
-    Aligned<Sample> profile(count);
-    std::vector<float> powers(count);
-    const size_t taken = std::min(sampled_rows, present.size());
-    for (size_t i = 0; i < taken; ++i) {
-        residual_row(r.grid, present[i * present.size() / taken], r.removed(), 1, window.data(),
-                     profile.data());
-        (*planned(count, Fft::inverse))(profile.data(), profile.data());
-        for (long bin = 0; bin < count; ++bin)
-            powers[bin] += squared(profile[bin]);
-    }
-    const double least = (1 + 12 / std::sqrt(double(taken))) * median(powers);
-    std::vector<Candidate> ranges;
-    for (long bin = first; bin < end; ++bin)
-        if (powers[bin] > std::max({float(least), powers[bin - 1], powers[bin + 1]}))
-            ranges.push_back({powers[bin],
-                              bin + peak_offset(powers[bin - 1], powers[bin], powers[bin + 1]), 0,
-                              0});
-    sort_by_power(ranges);
-    ranges.resize(std::min(ranges.size(), most_beyond));
-
-    const long length = r.fits_doppler ? 4 * rows : rows;
-    const double harmless = settings_.harmless_snr * noise;
-    std::vector<Candidate> found;
-    for (const Candidate& range : ranges) {
-        Aligned<Sample> lines(length);
-        r.profiles.history(range.delay, 0, lines.data());
-        (*planned(length, Fft::inverse))(lines.data(), lines.data());
-        const auto is_lower = [](Complex a, Complex b) { return std::norm(a) < std::norm(b); };
-        const auto line = std::max_element(lines.begin(), lines.end(), is_lower);
-        const double doppler =
-            r.fits_doppler ? r.in_doppler.fold(double(line - lines.begin()) / 4) : 0;
-        const double power = std::norm(Complex(*line)) / total;
-        if (power > harmless && std::abs(doppler) <= settings_.fastest)
-            found.push_back({power, range.delay, doppler, harmless});
-    }
-    return found;
+    return std::max({along(r.delays, r.pedestal_in_row, r.power + peak.row * r.delays.count, 1),
+                     along(r.dopplers, r.pedestal_in_column, r.power + peak.column, r.delays.count),
+                     r.ridge(r.delays.position(peak.column), r.dopplers.position(peak.row))});
 }
 
 } // namespace gr::isac

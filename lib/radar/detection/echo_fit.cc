@@ -18,8 +18,8 @@ constexpr double least_step_gain = 0.002, least_fit_gain = 0.02;
 /// The share of a change's energy that the tables and the interpolation get wrong.
 constexpr double precision = 1e-8;
 
-/// The work of one projection: for each row, for each other echo, and besides.
-constexpr double row_work = 80, echo_work = 300, step_work = 20'000;
+/// The work of one projection, besides the observation's own: for each other echo, and in any case.
+constexpr double echo_work = 300, step_work = 20'000;
 
 /// A new echo is always subtracted, or its peak would be found again.
 bool is_due(const FittedEcho& echo, double least)
@@ -27,49 +27,51 @@ bool is_due(const FittedEcho& echo, double least)
     return !echo.subtracted || echo.change > least;
 }
 
+Point negated(Point point)
+{
+    point.amplitude = -point.amplitude;
+    return point;
+}
+
 } // namespace
 
-EchoFit::EchoFit(const RangeProfiles& profiles, const PointModel& model)
-    : profiles_(profiles), model_(model)
+EchoFit::EchoFit(Observation& observation, const SearchSettings& settings)
+    : observation_(observation), settings_(settings), model_(observation, settings)
 {
 }
 
 /// The projection of what is left once all echoes but the group's are subtracted.
 Projection EchoFit::project(const Point& point, const Group& group) const
 {
-    work_ += row_work * double(profiles_.rows()) + echo_work * double(echoes_.size()) + step_work;
-    Projection sums = profiles_.project(point.position);
-    const auto add = [&](const Point& other, double sign) {
-        const Projection terms = model_.overlap(point, other);
-        for (size_t i = 0; i < sums.size(); ++i)
-            sums[i] += sign * other.amplitude * terms[i];
-    };
+    observation_.work += echo_work * double(echoes_.size()) + step_work;
     const auto reaches = [&](const FittedEcho& echo) {
         const Position &a = point.position, &b = echo.point.position;
-        const double along = model_.in_doppler.envelope(a.doppler - b.doppler);
-        return echo.change * model_.in_delay.envelope(a.delay - b.delay) *
-                   (along + std::norm(point.coupling[0]) * std::norm(echo.point.coupling[0])) >
+        const double by_static = std::norm(point.coupling[0]) * std::norm(echo.point.coupling[0]);
+        return echo.change * (observation_.spread(a.delay - b.delay, a.doppler - b.doppler) +
+                              observation_.spread(a.delay - b.delay, 0) * by_static) >
                least_step_gain * noise;
     };
+    std::vector<Point> pending;
     for (size_t j = 0; j < echoes_.size(); ++j) {
         const FittedEcho& echo = echoes_[j];
         const bool is_member = std::count(group.begin(), group.end(), j);
         if (!is_member && !(echo.change && reaches(echo)))
             continue;
         if (echo.subtracted)
-            add(*echo.subtracted, 1);
+            pending.push_back(negated(*echo.subtracted));
         if (!is_member)
-            add(echo.point, -1);
+            pending.push_back(echo.point);
     }
     for (const FittedEcho& echo : dropped_)
-        add(*echo.subtracted, 1);
-    return sums;
+        pending.push_back(negated(*echo.subtracted));
+    return observation_.project(point, pending);
 }
 
 double EchoFit::energy_at(const Position& position) const
 {
-    const Point point = model_.point_at(position);
-    return std::norm(project(point, {})[0]) / model_.overlap(point, point)[0].real();
+    Point point = model_.point_at(position);
+    point.amplitude = 1;
+    return std::norm(project(point, {})[0]) / model_.energy(point);
 }
 
 PointModel::Step EchoFit::step_from(const Group& group, std::vector<Point>& points) const
@@ -145,8 +147,8 @@ bool EchoFit::fit(const Group& group)
     for (FittedEcho& other : echoes_)
         for (size_t i = 0; moves && i < group.size(); ++i) {
             const Position &a = points[i].position, &b = other.point.position;
-            other.disturbance += gain * model_.in_delay.envelope(a.delay - b.delay) *
-                                 model_.in_doppler.envelope(a.doppler - b.doppler);
+            other.disturbance +=
+                gain * observation_.spread(a.delay - b.delay, a.doppler - b.doppler);
         }
     for (size_t i = 0; i < group.size(); ++i) {
         FittedEcho& echo = echoes_[group[i]];
@@ -160,7 +162,7 @@ bool EchoFit::fit(const Group& group)
             echo.change = echo.energy;
         echo.delay_variance = step.variance[3 * i];
         echo.doppler_variance = step.variance[3 * i + 1];
-        if (model_.options.removes_static &&
+        if (observation_.removes_static &&
             std::abs(echo.point.position.doppler) <= PointModel::least_doppler)
             echo.doppler_variance = // all that is known is that it is slower
                 std::max(echo.doppler_variance,
@@ -186,35 +188,6 @@ EchoFit::Group EchoFit::group_of(size_t index) const
     return group;
 }
 
-/// Climbs from a high sidelobe, which the map's bins may have favoured, to the main lobe.
-Position EchoFit::unambiguous(Position position) const
-{
-    if (model_.in_delay.ambiguities().empty() && model_.in_doppler.ambiguities().empty())
-        return position;
-    double most = energy_at(position);
-    const auto try_at = [&](const Position& from, double delay, double doppler) {
-        const Position trial{from.delay + delay, from.doppler + doppler,
-                             from.migration + doppler * model_.options.migration_per_doppler};
-        const double energy = energy_at(trial);
-        if (energy > most)
-            most = energy, position = trial;
-    };
-    for (size_t count = 0; count < 3; ++count) {
-        const Position lobe = position;
-        for (double offset : {-0.2, -0.1, 0.1, 0.2})
-            try_at(lobe, offset, 0);
-        const Position summit = position;
-        const double height = most;
-        for (double offset : model_.in_delay.ambiguities())
-            try_at(summit, offset, 0);
-        for (double offset : model_.in_doppler.ambiguities())
-            try_at(summit, 0, offset);
-        if (most == height)
-            break;
-    }
-    return position;
-}
-
 EchoFit::Outcome EchoFit::add(double delay, double doppler, double power, double threshold,
                               bool has_room)
 {
@@ -226,8 +199,8 @@ EchoFit::Outcome EchoFit::add(double delay, double doppler, double power, double
     for (const FittedEcho& other : echoes_) {
         const Position& there = other.point.position;
         if (other.change > 2 * threshold)
-            sidelobes += other.change * model_.in_delay.envelope(delay - there.delay) *
-                         model_.in_doppler.envelope(doppler - there.doppler);
+            sidelobes +=
+                other.change * observation_.spread(delay - there.delay, doppler - there.doppler);
         if (model_.distance(peak, there) < vicinity) {
             is_near = true;
             echo.is_companion |= other.subtracted.has_value();
@@ -245,8 +218,14 @@ EchoFit::Outcome EchoFit::add(double delay, double doppler, double power, double
     if (echo.is_companion && (is_in_body || companions >= most_companions))
         return Outcome::crowded;
 
-    Position start = is_near ? peak : unambiguous(peak);
-    if (model_.options.removes_static && !is_near &&
+    Position start = is_near ? peak : unambiguous(peak, {}, 0);
+    // What leads to a new echo is no more than the error of its model. A new map will tell.
+    const auto is_reached = [&](const FittedEcho& other) {
+        return !other.subtracted && model_.distance(start, other.point.position) < vicinity;
+    };
+    if (!is_near && std::any_of(echoes_.begin(), echoes_.end(), is_reached))
+        return Outcome::rejected;
+    if (observation_.removes_static && !is_near &&
         std::abs(start.doppler) < 1.3) { // all slower ones peak here
         const Position slower{start.delay, start.doppler / 3, start.migration / 3};
         start = energy_at(slower) > energy_at(start) ? slower : start;
@@ -271,7 +250,7 @@ bool EchoFit::add_faint(double delay, double doppler, double least_energy)
     };
     if (std::any_of(echoes_.begin(), echoes_.end(), is_near) || energy_at(peak) < least_energy / 2)
         return false;
-    echoes_.emplace_back().point = model_.point_at(unambiguous(peak));
+    echoes_.emplace_back().point = model_.point_at(unambiguous(peak, {}, 0));
     // An echo with much more would have passed CFAR, so that is the sidelobe of something else.
     const bool is_kept = fit({echoes_.size() - 1}) && echoes_.back().energy > least_energy &&
                          echoes_.back().energy < 6 * least_energy;
@@ -295,7 +274,7 @@ void EchoFit::relax(double budget)
         bool has_fitted = false;
         for (size_t index = 0; index < echoes_.size(); ++index)
             if (echoes_[index].disturbance > least_fit_gain * noise && !echoes_[index].misfit &&
-                work_ < budget) {
+                observation_.work < budget) {
                 echoes_[index].disturbance = 0, has_fitted = true;
                 fit(group_of(index));
             }
@@ -320,8 +299,7 @@ void EchoFit::freeze(size_t index, double misfit)
     if (!echo.subtracted)
         return drop(index);
     echo.point = *echo.subtracted;
-    echo.energy =
-        std::norm(echo.point.amplitude) * model_.overlap(echo.point, echo.point)[0].real();
+    echo.energy = model_.energy(echo.point);
     echo.change = 0;
     echo.misfit = std::max(echo.misfit, misfit);
 }
@@ -332,26 +310,23 @@ double EchoFit::largest_change() const
     for (const FittedEcho& echo : echoes_)
         largest = std::max(largest, echo.change);
     for (const FittedEcho& echo : dropped_)
-        largest = std::max(largest, std::norm(echo.subtracted->amplitude) * model_.power);
+        largest = std::max(largest, model_.energy({echo.subtracted->amplitude, {}, {}}));
     return largest;
 }
 
-std::vector<Reflection> EchoFit::changes(double least)
+std::vector<Point> EchoFit::changes(double least)
 {
-    std::vector<Reflection> all;
-    const auto add = [&](const Point& point, double sign) {
-        all.push_back(reflection(sign * point.amplitude, point.position, profiles_.rows()));
-    };
+    std::vector<Point> all;
     for (const FittedEcho& echo : dropped_)
-        add(*echo.subtracted, -1);
+        all.push_back(negated(*echo.subtracted));
     dropped_.clear();
     for (FittedEcho& echo : echoes_) {
         echo.disturbance = HUGE_VAL;
         if (!is_due(echo, least))
             continue;
         if (echo.subtracted)
-            add(*echo.subtracted, -1);
-        add(echo.point, 1);
+            all.push_back(negated(*echo.subtracted));
+        all.push_back(echo.point);
         echo.subtracted = echo.point, echo.change = 0;
     }
     return all;

@@ -17,16 +17,15 @@ struct FittedEcho {
 
     double disturbance = 0; ///< At most the energy by which others have moved it since its fit
 
-    std::optional<Point> subtracted; ///< As it has been taken out of the range profiles
+    std::optional<Point> subtracted; ///< As it has been taken out of the observation
     double change = 0;               ///< At most the energy between that and `point`
 };
 
-/// The maximum-likelihood fit of point echoes to range profiles, by Gauss-Newton steps.
+/// The maximum-likelihood fit of point echoes to an observation, by Gauss-Newton steps.
 ///
-/// Neighbours are fitted jointly, and all others are allowed for by their point spread. That takes
-/// the grid's power for a product of a spectrum and a history, which is only nearly true. So the
-/// caller subtracts the `changes` from the grid, compresses what is left, and lets the fit `relax`:
-/// the minor and the major cycle of the CLEAN algorithm.
+/// Neighbours are fitted jointly, and the observation allows for all others, if only roughly. So
+/// the caller subtracts the `changes` from it, refreshes it, and lets the fit `relax`: the minor
+/// and the major cycle of the CLEAN algorithm.
 class EchoFit
 {
 public:
@@ -40,14 +39,12 @@ public:
     /// In cells: within this, a peak belongs to an echo, as its companion or as part of its body.
     static constexpr double vicinity = 3;
 
-    EchoFit(const RangeProfiles& profiles, const PointModel& model);
+    EchoFit(Observation& observation, const SearchSettings& settings);
 
     /// The noise power, which sets how closely the fit converges.
     double noise = 0;
 
     const std::vector<FittedEcho>& echoes() const { return echoes_; }
-    /// The work done so far, in the unit of SearchSettings::budget.
-    double work() const { return work_; }
 
     /// Fits an echo to a peak of the map that passed `threshold`. Without room, only a companion.
     Outcome add(double delay, double doppler, double power, double threshold, bool has_room);
@@ -58,9 +55,15 @@ public:
     /// Whether that much energy is left there, right beside an echo that has been subtracted.
     bool is_misfit(double delay, double doppler, double threshold) const;
 
-    /// Fits the echoes that were disturbed again, and drops those that fade. It stops once its work
-    /// has reached `budget`.
+    /// Fits the echoes that were disturbed again, and drops those that fade. It stops once the
+    /// observation's work has reached `budget`.
     void relax(double budget);
+
+    /// Moves each echo to whichever of its high ambiguities fits best, now that more are known.
+    void resolve_ambiguities(double budget);
+
+    /// How far along delay and along Doppler an echo has aliases that noise could have favoured.
+    std::pair<double, double> doubts(size_t index) const;
 
     /// Makes an echo part of a body, as it was last subtracted. One that never was is dropped.
     void freeze(size_t index, double misfit);
@@ -68,28 +71,36 @@ public:
     /// The largest change that waits to be subtracted.
     double largest_change() const;
 
-    /// What to subtract from the grid, which the caller must do before it goes on. Changes of no
+    /// What to subtract, which the caller must do before it goes on. Changes of no
     /// more than `least` energy keep waiting.
-    std::vector<Reflection> changes(double least);
+    std::vector<Point> changes(double least);
     size_t count_changes(double least) const;
 
 private:
     using Group = std::vector<size_t>;
+    struct Summit {
+        Position position;
+        double energy;
+    };
 
     Projection project(const Point& point, const Group& group) const;
     double energy_at(const Position& position) const;
-    Position unambiguous(Position position) const;
+    Summit summit(const Position& near, const Group& group, double least_energy) const;
+    Position moved(const Position& from, const Ambiguity& by, double sign) const;
+    double outside(const Position& position) const;
+    double undecided(double energy, double misfit) const;
+    Position unambiguous(const Position& position, const Group& group, double least_level) const;
     PointModel::Step step_from(const Group& group, std::vector<Point>& points) const;
     bool runs_away(const Group& group, const PointModel::Step& step) const;
     bool fit(const Group& group);
     Group group_of(size_t index) const;
     void drop(size_t index);
 
-    const RangeProfiles& profiles_;
-    const PointModel& model_;
-    mutable double work_ = 0;
+    Observation& observation_;
+    const SearchSettings& settings_;
+    const PointModel model_;
     std::vector<FittedEcho> echoes_;
-    std::vector<FittedEcho> dropped_; ///< Those that have yet to be put back into the grid
+    std::vector<FittedEcho> dropped_; ///< Those that have yet to be put back
 };
 
 } // namespace gr::isac

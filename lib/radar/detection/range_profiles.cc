@@ -1,4 +1,8 @@
 #include "range_profiles.h"
+
+#include "radar/kaiser_bessel.h"
+
+#include <gnuradio/isac/radar/detection/search.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>
@@ -9,25 +13,11 @@ namespace gr::isac
 namespace
 {
 
-constexpr size_t width = 8, lanes = 2 * width, fractions = 256;
+constexpr size_t width = KaiserBessel::width, lanes = 2 * width, fractions = 256;
 constexpr double least_oversampling = 1.25;
-constexpr double beta = M_PI * width * (1 - 0.5 / least_oversampling);
-
-/// The Kaiser-Bessel kernel, and its Fourier transform at that many cycles a bin.
-double kernel(double bins)
-{
-    const double q = beta * beta / 4 * (1 - 4 * bins * bins / (width * width));
-    double sum = 1, term = 1;
-    for (int k = 1; k < 32; ++k)
-        sum += term *= q / (k * k);
-    return sum / std::exp(beta);
-}
-
-double kernel_spectrum(double cycles)
-{
-    const double root = std::sqrt(beta * beta - std::pow(M_PI * width * cycles, 2));
-    return width * std::exp(root - beta) / (2 * root);
-}
+constexpr KaiserBessel kernel(least_oversampling);
+/// Profiles that do not repeat have this many bins beyond both ends of their cells.
+constexpr long margin = 24;
 
 /// The I and Q of as many bins as the kernel is wide take this many vectors.
 using Bins = float __attribute__((vector_size(vector_bytes), aligned(4)));
@@ -58,25 +48,30 @@ const std::vector<Taps>& taps()
 struct Track {
     const float* bins;
     size_t pitch;
+    const double* times;
     long length;
-    double first, step;
+    double middle, sweep, last = HUGE_VAL;
     const Taps* table = taps().data();
 
-    Track(const float* all, size_t rows, size_t row_pitch, size_t bins_in_row, size_t active,
+    Track(const float* all, const GridAxes& axes, size_t bins_in_cells, size_t row_pitch,
           double delay, double migration)
-        : bins(all), pitch(row_pitch), length(long(bins_in_row))
+        : bins(all), pitch(row_pitch), times(axes.times.positions().data()),
+          length(long(bins_in_cells))
     {
-        const double scale = double(length) / double(active);
-        step = std::remainder(migration, double(active)) * scale / double(rows);
-        first = (delay + migration * time_of(0, rows)) * scale - (width / 2 - 1);
-        first -=
-            std::floor(first / double(length) - 1) * double(length); // so that it stays positive
+        const double cells = double(axes.frequencies.cells()), scale = double(length) / cells;
+        sweep = std::remainder(migration, cells) * scale;
+        middle = delay * scale - (width / 2 - 1);
+        if (axes.frequencies.is_even()) { // so that it stays positive
+            middle -= std::floor(middle / double(length) - 1) * double(length);
+        } else {
+            length = long(pitch), middle += margin, last = double(pitch - width);
+        }
     }
 
     /// Row m's bins around the delay, times the kernel and times its derivative.
     ISAC_INLINE void weigh(size_t m, Bins& value, Bins& slope) const
     {
-        const double at = first + step * double(m);
+        const double at = std::clamp(middle + sweep * times[m], 0.0, last);
         long bin = long(at);
         const float fraction = float(at - double(bin)) * fractions;
         const Taps* low = table + int(fraction);
@@ -101,16 +96,19 @@ ISAC_INLINE Complex total(const Bins& parts)
 }
 
 /// The sums of value, slope, t value and t slope, each row rotated back by the Doppler shift.
-Projection sum_along(const Track& track, size_t rows, double doppler)
+Projection sum_along(const Track& track, const Sampling& times, double doppler)
 {
+    const size_t rows = times.size();
+    const bool is_even = times.is_even();
     const Complex step = std::polar(1.0, 2 * M_PI * doppler / double(rows));
-    Complex phasor = std::polar(1.0, 2 * M_PI * doppler * time_of(0, rows));
+    const auto in_time = is_even ? Reflection{} : reflection(1, {0, -doppler, 0}, times);
+    Complex phasor = std::polar(1.0, 2 * M_PI * doppler * times[0]);
     Bins by_re[4] = {}, by_im[4] = {}, value, slope;
-    const float start = float(time_of(0, rows)), interval = 1 / float(rows);
     for (size_t m = 0; m < rows; ++m, phasor *= step) {
         track.weigh(m, value, slope);
-        const float re = float(phasor.real()), im = float(phasor.imag());
-        const float t = start + interval * float(m), t_re = t * re, t_im = t * im;
+        const Sample turn = is_even ? Sample(phasor) : in_time.amplitudes[m];
+        const float re = turn.real(), im = turn.imag();
+        const float t = float(track.times[m]), t_re = t * re, t_im = t * im;
         by_re[0] += value * re, by_im[0] += value * im;
         by_re[1] += slope * re, by_im[1] += slope * im;
         by_re[2] += value * t_re, by_im[2] += value * t_im;
@@ -134,25 +132,39 @@ void read_along(const Track& track, size_t rows, Sample* out)
 
 } // namespace
 
-RangeProfiles::RangeProfiles(size_t rows, size_t active)
-    : rows_(rows), active_(active),
-      length_(fast_length(std::max(size_t(std::ceil(least_oversampling * active)), width))),
-      pitch_(length_ + width), deconvolution_(active), bins_(new float[2 * rows * pitch_])
+RangeProfiles::RangeProfiles(const GridAxes& axes)
+    : axes_(axes), length_(fast_length(std::max(
+                       size_t(std::ceil(least_oversampling * axes.frequencies.cells())), width))),
+      pitch_(length_ + (axes.frequencies.is_even() ? width : 2 * margin)),
+      bins_(new float[2 * axes.times.size() * pitch_])
 {
-    for (size_t k = 0; k < active; ++k)
-        deconvolution_[k] = float(1 / kernel_spectrum(frequency_of(k, active) * active / length_));
+    const Sampling& frequencies = axes.frequencies;
+    if (!frequencies.is_even())
+        uneven_.emplace(frequencies, length_, -margin, pitch_);
+    for (double f : frequencies.positions())
+        deconvolution_.push_back(float(1 / kernel.spectrum(f * frequencies.cells() / length_)));
+}
+
+bool RangeProfiles::reaches(double delay) const
+{
+    const double bin = delay * double(length_) / double(axes_.frequencies.cells());
+    return !uneven_ || std::abs(bin - double(length_) / 2) < double(length_ / 2 + margin - width);
 }
 
 void RangeProfiles::compress(const EchoGrid& grid, const Sample* response)
 {
     const auto inverse = planned(length_, Fft::inverse);
-    const size_t below = active_ / 2;
-    Aligned<Sample> row(active_), spectrum(length_);
-    for (size_t m = 0; m < rows_; ++m) {
+    const size_t below = grid.active / 2;
+    Aligned<Sample> row(grid.active), spectrum(length_);
+    for (size_t m = 0; m < grid.rows; ++m) {
         residual_row(grid, m, response, 1, deconvolution_.data(), row.data());
+        Sample* bins = reinterpret_cast<Sample*>(bins_.get()) + m * pitch_;
+        if (uneven_) {
+            std::copy_n((*uneven_)(row.data()).begin(), pitch_, bins);
+            continue;
+        }
         std::copy_n(row.begin(), below, spectrum.end() - below);
         std::copy(row.begin() + below, row.end(), spectrum.begin());
-        Sample* bins = reinterpret_cast<Sample*>(bins_.get()) + m * pitch_;
         (*inverse)(spectrum.data(), bins, reinterpret_cast<const Sample*>(grid.row(m + 1)));
         std::copy_n(bins, width, bins + length_);
     }
@@ -160,22 +172,23 @@ void RangeProfiles::compress(const EchoGrid& grid, const Sample* response)
 
 Projection RangeProfiles::project(const Position& at) const
 {
-    const Track track(bins_.get(), rows_, pitch_, length_, active_, at.delay, at.migration);
-    Projection sums = sum_along(track, rows_, at.doppler);
-    const Complex per_slope(0, -double(length_) / (2 * M_PI * double(active_)));
+    const Track track(bins_.get(), axes_, length_, pitch_, at.delay, at.migration);
+    Projection sums = sum_along(track, axes_.times, at.doppler);
+    const Complex per_slope(0, -double(length_) / (2 * M_PI * double(axes_.frequencies.cells())));
     sums[1] *= per_slope, sums[3] *= per_slope;
     return sums;
 }
 
 void RangeProfiles::history(double delay, double migration, Sample* out) const
 {
-    read_along(Track(bins_.get(), rows_, pitch_, length_, active_, delay, migration), rows_, out);
+    const Track track(bins_.get(), axes_, length_, pitch_, delay, migration);
+    read_along(track, axes_.times.size(), out);
 }
 
-void histories(const EchoGrid& grid, const Sample* response, const std::vector<Position>& positions,
-               Sample* out)
+void histories(const EchoGrid& grid, const GridAxes& axes, const Sample* response,
+               const std::vector<Position>& positions, Sample* out)
 {
-    RangeProfiles profiles(grid.rows, grid.active);
+    RangeProfiles profiles(axes);
     profiles.compress(grid, response);
     for (size_t i = 0; i < positions.size(); ++i)
         profiles.history(positions[i].delay, positions[i].migration, out + i * grid.rows);

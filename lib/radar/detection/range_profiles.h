@@ -1,16 +1,11 @@
 #pragma once
 
-#include <gnuradio/isac/radar/detection/search.h>
+#include <gnuradio/isac/radar/detection/observation.h>
 
-#include <array>
+#include <optional>
 
 namespace gr::isac
 {
-
-using Complex = std::complex<double>;
-
-/// The inner products of something with an echo e, and with f e, t e and f t e.
-using Projection = std::array<Complex, 4>;
 
 /// A grid after range compression, from which an echo's projection takes eight bins of each row.
 ///
@@ -19,10 +14,11 @@ using Projection = std::array<Complex, 4>;
 class RangeProfiles
 {
 public:
-    RangeProfiles(size_t rows, size_t active);
+    /// The axes must outlive it.
+    explicit RangeProfiles(const GridAxes& axes);
 
-    size_t rows() const { return rows_; }
-    size_t active() const { return active_; }
+    /// Uneven subcarriers give profiles that do not repeat, and so end.
+    bool reaches(double delay) const;
 
     /// Takes a grid, less the static channel `response`.
     void compress(const EchoGrid& grid, const Sample* response);
@@ -33,7 +29,9 @@ public:
     void history(double delay, double migration, Sample* out) const;
 
 private:
-    size_t rows_, active_, length_, pitch_;
+    const GridAxes& axes_;
+    size_t length_, pitch_; ///< The bins in all the cells, and those from one row to the next
+    std::optional<AxisTransform> uneven_;
     std::vector<float> deconvolution_;
     std::unique_ptr<float[]> bins_;
 };

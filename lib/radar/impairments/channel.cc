@@ -169,7 +169,7 @@ void subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sampl
     const size_t n = symbols.active, length = symbols.fft_len;
     Aligned<float> ramp(length);
     for (size_t i = 0; i < length; ++i)
-        ramp[i] = float(time_of(i, length) / double(length));
+        ramp[i] = float((double(i) - double(length - 1) / 2) / double(length) / double(length));
     share(symbols.count, grain_for(n), [&](size_t begin, size_t end) {
         TappedChannel moving(n, bins);
         TimeDomain transform(n, length);

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from ..dsp import checks
-from ..dsp.radar import Detection, Limits, RadarMap, RadarObject, Spectrogram, Track
+from ..dsp.radar import Ambiguity, Detection, Limits, RadarMap, RadarObject, Spectrogram, Track
 from ..sensing.survey import Survey
 from .terms import errors_with_keywords, with_keywords
 
@@ -17,7 +17,7 @@ _ROWS = {"targets": Detection, "objects": RadarObject, "tracks": Track}
 
 
 class SensingResult(Sequence[RadarMap]):
-    """What `sense` and `sense_channel` return: a `RadarMap` for each coherent processing interval.
+    """What the `sense` functions return: a `RadarMap` for each coherent processing interval.
 
     Each plot goes into `axes`, or else into a new pyplot figure, and returns its axes.
 
@@ -26,6 +26,7 @@ class SensingResult(Sequence[RadarMap]):
         objects: Likewise, one for each body in each map.
         tracks: The state of each confirmed track after each map.
         limits: The resolution and the reach of the maps.
+        ambiguities: Those of what was sent, as in the map with the most targets.
         leakage_phases_deg: The antennas' calibration, as given, recorded or found by `reflector`.
         notes: What was assumed or left out, in words.
     """
@@ -36,6 +37,7 @@ class SensingResult(Sequence[RadarMap]):
         self.objects: tuple[RadarObject, ...] = tuple(found.objects)
         self.tracks: tuple[Track, ...] = tuple(found.tracks)
         self.limits: Limits = found.limits
+        self.ambiguities: tuple[Ambiguity, ...] = found.fullest.ambiguities
         self.leakage_phases_deg: tuple[float, ...] = tuple(found.leakage_phases_deg)
         self.notes: tuple[str, ...] = tuple(map(with_keywords, found.notes))
 

@@ -1,4 +1,4 @@
-"""The radar on recordings, on arrays and on measured channels."""
+"""The radar on recordings, on arrays, on resource grids and on measured channels."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
@@ -6,14 +6,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
+from ..dsp.phy.grid import ResourceGrid, cells, on_the_air
 from ..dsp.phy.waveform import Waveform
 from ..io.memory import as_recording
 from ..io.recording import Capture, Recording
 from ..io.recordings import open_recordings
-from ..sensing.channel import survey_channel
+from ..sensing.grids import survey_grid
 from ..sensing.methods import survey
 from ..sensing.survey import Request
 from .result import SensingResult
@@ -22,7 +24,7 @@ from .terms import errors_with_keywords
 Signal = str | PathLike | Recording | ArrayLike
 
 _OPTIONS = {field.name for field in fields(Request)} - {"keeps_maps"}
-_FOR_SAMPLES_ONLY = {"align", "carrier", "clean_up", "cross_ambiguity", "filter"}
+_FOR_SAMPLES_ONLY = {"align", "carrier", "cross_ambiguity", "modem"}
 
 
 def sense(
@@ -52,10 +54,11 @@ def sense(
         format: The datatype of raw files whose suffix does not give it.
         channels: The channels to read of the two paths, which may name one file.
         **options: The command's other options: `carrier`, `wave_speed`, `max_range_m`,
-            `max_velocity_mps`, `pfa`, `cfar`, `max_targets`, `remove`, `frames`, `filter`,
-            `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`, `reflector` and
-            `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of every track, `track`
-            that of one, and `gate_m` that of the ranges between two ends.
+            `max_velocity_mps`, `pfa`, `cfar`, `cfar_only`, `max_targets`, `target_model`, `remove`,
+            `frames`, `filter`, `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`,
+            `reflector` and `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of
+            every track, `track` that of one, and `gate_m` that of the ranges between two ends.
+            `modem`, `compensator`, `detector`, `object_finder` and `tracker` replace those stages.
 
     Returns:
         The `RadarMap` of each coherent processing interval, with the tracks through them.
@@ -79,11 +82,54 @@ def sense(
         return SensingResult(survey(request, *recordings))
 
 
+def sense_grid(
+    sent: ArrayLike,
+    received: ArrayLike,
+    frequencies: ArrayLike,
+    times_s: ArrayLike,
+    *,
+    background: ArrayLike | None = None,
+    **options: Any,
+) -> SensingResult:
+    """Runs the radar on a resource grid, with any pattern of holes.
+
+    An echo with the delay τ and the Doppler shift ν multiplies a cell by exp(2πj·(ν·t − f·τ)), and
+    its range is c·τ/2.
+
+    Args:
+        sent: [symbol, subcarrier], with 0 where nothing was sent.
+        received: The same, or [antenna, symbol, subcarrier] with `antennas_m`. NaN is a hole.
+        frequencies: Each subcarrier's on the air, in Hz, ascending in any steps.
+        times_s: Each symbol's, ascending in any steps.
+        background: What the empty scene returned for the same `sent`, or else its channel as a
+            single row. It is subtracted.
+        **options: Those of `sense`, without `align`, `carrier`, `cross_ambiguity` and `modem`.
+            `frames` is the rows in a map.
+    """
+    with errors_with_keywords():
+        request = _request(options, _OPTIONS - _FOR_SAMPLES_ONLY)
+        if np.ndim(sent) > 2:
+            raise ValueError(f"sent must be [symbol, subcarrier], not of shape {np.shape(sent)}")
+        grid, empty = ResourceGrid(sent, received, frequencies, times_s), None
+        if background is not None:
+            heard = cells("background", background, None, len(grid.frequencies))
+            if heard.shape[1] not in (1, len(grid.times_s)):
+                raise ValueError(f"background must have one row, or {len(grid.times_s)} like sent")
+            is_channel = heard.shape[1] < len(grid.times_s)
+            empty = (
+                _as_grid(heard, frequencies)
+                if is_channel
+                else ResourceGrid(sent, heard, frequencies, times_s)
+            )
+        return SensingResult(survey_grid(request, grid, empty, "symbol"))
+
+
 def sense_channel(
     channel: ArrayLike,
     frequencies: ArrayLike,
     interval_s: float | None = None,
     *,
+    times_s: ArrayLike | None = None,
     background: ArrayLike | None = None,
     **options: Any,
 ) -> SensingResult:
@@ -93,16 +139,37 @@ def sense_channel(
 
     Args:
         channel: The frequency response H[antenna, time, frequency]. It may be H[time, frequency]
-            for one antenna, and H[frequency] for one snapshot.
-        frequencies: On the air, in Hz, ascending in even steps.
+            for one antenna, and H[frequency] for one snapshot. NaN is a hole.
+        frequencies: On the air, in Hz, ascending in any steps.
         interval_s: The time from one snapshot to the next. One snapshot needs none.
+        times_s: In place of that, the time of each snapshot.
         background: The empty scene's channel, with any number of snapshots. It is subtracted.
-        **options: Those of `sense`, without `align`, `carrier`, `clean_up`, `cross_ambiguity` and
-            `filter`. `frames` is the snapshots in a map. Several antennas need `antennas_m`.
+        **options: Those of `sense_grid`. Several antennas need `antennas_m`.
     """
     with errors_with_keywords():
         request = _request(options, _OPTIONS - _FOR_SAMPLES_ONLY)
-        return SensingResult(survey_channel(request, channel, frequencies, interval_s, background))
+        count, empty = len(on_the_air(frequencies)), None
+        snapshots = cells("channel", channel, None if times_s is None else np.size(times_s), count)
+        rows = snapshots.shape[1]
+        if interval_s is not None:
+            if times_s is not None:
+                raise ValueError("times_s stands in for interval_s: give only one of them")
+            times_s = checks.positive("interval_s", interval_s) * np.arange(rows)
+        elif times_s is None and rows > 1:
+            raise ValueError(f"{rows} snapshots need interval_s, or times_s with the time of each")
+        if background is not None:
+            empty = _as_grid(cells("background", background, None, count), frequencies)
+        grid = _as_grid(snapshots, frequencies, times_s)
+        return SensingResult(survey_grid(request, grid, empty, "snapshot"))
+
+
+def _as_grid(
+    channel: np.ndarray, frequencies: ArrayLike, times_s: ArrayLike | None = None
+) -> ResourceGrid:
+    """A channel is what comes back where 1 was sent."""
+    sent = np.broadcast_to(np.complex64(1), channel.shape[1:])
+    times_s = np.arange(len(sent)) if times_s is None else times_s
+    return ResourceGrid(sent, channel, frequencies, times_s)
 
 
 def _request(options: Mapping[str, Any], known: Collection[str]) -> Request:

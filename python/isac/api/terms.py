@@ -16,6 +16,8 @@ _KEYWORDS = {
     "--frames": "frames",
     "--gate": "gate_m",
     "--leakage-phases": "leakage_phases_deg",
+    "--max-range": "max_range_m",
+    "--max-velocity": "max_velocity_mps",
     "--max-targets": "max_targets",
     "--reflector": "reflector",
     "--remove leakage": "remove='leakage'",

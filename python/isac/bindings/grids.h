@@ -18,6 +18,14 @@ inline gr::isac::EchoGrid as_grid(const Array<float>& cells)
     return {cells.data(), size_t(cells.shape(0)), size_t(cells.shape(2))};
 }
 
+/// A grid that must have the kernel's shape.
+inline gr::isac::EchoGrid grid_for(const gr::isac::RangeDoppler& kernel, const Array<float>& cells)
+{
+    const gr::isac::EchoGrid grid = kernel.grid(cells.data());
+    require_size(cells, grid.rows * gr::isac::EchoGrid::planes * grid.active, "grid");
+    return grid;
+}
+
 /// From the fields of RangeDoppler::Weights. It keeps their arrays alive.
 struct MapWeights {
     Vector<float> subcarriers, rows, velocities;
@@ -28,13 +36,13 @@ struct MapWeights {
           weights{subcarriers.data(), rows.data(), velocities.data(), fields[3].cast<float>(),
                   fields[4].cast<bool>()}
     {
-        require_size(subcarriers, kernel.layout().active, "subcarriers");
-        require_size(rows, kernel.layout().rows, "rows");
-        require_size(velocities, kernel.velocities(), "velocities");
+        require_size(subcarriers, kernel.layout().axes.frequencies.size(), "subcarriers");
+        require_size(rows, kernel.layout().axes.times.size(), "rows");
+        require_size(velocities, kernel.layout().velocities, "velocities");
     }
 };
 
-/// Likewise from the fields of dsp.radar.cfar.Rule.
+/// Likewise from the fields of dsp.radar.detection.cfar.Rule.
 struct Rule {
     double pfa;
     Vector<int> offsets;

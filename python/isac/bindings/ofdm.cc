@@ -3,6 +3,8 @@
 #include <gnuradio/isac/phy/ofdm.h>
 #include <gnuradio/isac/phy/otfs.h>
 
+#include <pybind11/stl.h>
+
 using namespace gr::isac;
 
 namespace
@@ -42,6 +44,21 @@ void demodulate(const Ofdm& kernel, const Array<Sample>& symbols, size_t advance
     kernel.demodulate(symbols.data(), count, advance, weights.data(), rows.mutable_data());
 }
 
+void correlate(const Ofdm& kernel, const Array<Sample>& sent, const Array<Sample>& received,
+               size_t advance, const std::optional<Array<Sample>>& correction, Array<float>& grid)
+{
+    const size_t rows = grid.size() / (3 * kernel.active());
+    const size_t group = rows ? sent.size() / (rows * kernel.symbol_len()) : 0;
+    require_size(grid, rows * 3 * kernel.active(), "grid");
+    require_size(sent, rows * std::max<size_t>(group, 1) * kernel.symbol_len(), "sent");
+    require_size(received, sent.size(), "received");
+    if (correction)
+        require_size(*correction, kernel.active(), "correction");
+    py::gil_scoped_release unlocked;
+    kernel.correlate(sent.data(), received.data(), advance,
+                     correction ? correction->data() : nullptr, group, rows, grid.mutable_data());
+}
+
 template <void (Otfs::*transform)(const Sample*, Sample*) const>
 void each_grid(const Otfs& kernel, const Array<Sample>& in, Array<Sample>& out)
 {
@@ -61,7 +78,9 @@ PYBIND11_MODULE(ofdm, m)
         .def("modulate", modulate, "rows"_a, "weights"_a, "symbols"_a.noconvert())
         .def("modulate_bits", modulate_bits, "bytes"_a, "points"_a, "label_bits"_a, "weights"_a,
              "symbols"_a.noconvert())
-        .def("demodulate", demodulate, "symbols"_a, "advance"_a, "weights"_a, "rows"_a.noconvert());
+        .def("demodulate", demodulate, "symbols"_a, "advance"_a, "weights"_a, "rows"_a.noconvert())
+        .def("correlate", correlate, "sent"_a, "received"_a, "advance"_a, "correction"_a,
+             "grid"_a.noconvert());
 
     py::class_<Otfs>(m, "Otfs")
         .def(py::init<size_t, size_t>(), "delays"_a, "dopplers"_a)

@@ -9,6 +9,14 @@ class Ofdm:
     def demodulate(
         self, symbols: ndarray, advance: int, weights: ndarray, rows: ndarray
     ) -> None: ...
+    def correlate(
+        self,
+        sent: ndarray,
+        received: ndarray,
+        advance: int,
+        correction: ndarray | None,
+        grid: ndarray,
+    ) -> None: ...
 
 class Otfs:
     def __init__(self, delays: int, dopplers: int) -> None: ...

@@ -11,89 +11,50 @@ using namespace gr::isac;
 namespace
 {
 
-size_t samples_in(const RangeDoppler::Layout& layout, size_t rows)
+Array<Sample> transformed(const Sampling& axis, const Vector<Sample>& values, size_t length,
+                          long first, size_t count)
 {
-    return rows * layout.symbols_per_row * (layout.fft_len + layout.cp_len);
-}
-
-const Sample* factors_of(const RangeDoppler::Layout& layout,
-                         const std::optional<Array<Sample>>& correction)
-{
-    if (!correction)
-        return nullptr;
-    require_size(*correction, layout.active, "correction");
-    return correction->data();
-}
-
-void correlate(const RangeDoppler& kernel, const Array<Sample>& sent, const Array<Sample>& received,
-               const std::optional<Array<Sample>>& correction, Array<float>& grid)
-{
-    const auto& layout = kernel.layout();
-    const size_t rows = as_grid(grid).rows;
-    require_size(grid, rows * EchoGrid::planes * layout.active, "grid");
-    require_size(sent, samples_in(layout, rows), "sent");
-    require_size(received, samples_in(layout, rows), "received");
-    const Sample* factors = factors_of(layout, correction);
-    py::gil_scoped_release unlocked;
-    kernel.correlate(sent.data(), received.data(), factors, rows, grid.mutable_data());
+    require_size(values, axis.size(), "values");
+    const Aligned<Sample> bins = AxisTransform(axis, length, first, count)(values.data());
+    return Array<Sample>(bins.size(), bins.data());
 }
 
 void map(const RangeDoppler& kernel, const Array<float>& grid, const py::tuple& weights,
          Array<float>& power)
 {
-    const auto& layout = kernel.layout();
-    require_size(grid, layout.rows * EchoGrid::planes * layout.active, "grid");
-    require_size(power, kernel.velocities() * layout.ranges, "power");
+    require_size(power, kernel.layout().velocities * kernel.layout().ranges, "power");
     const MapWeights map(kernel, weights);
-    py::gil_scoped_release unlocked;
-    kernel.map(grid.data(), map.weights, power.mutable_data());
+    without_gil(std::mem_fn(&RangeDoppler::map), kernel, grid_for(kernel, grid).cells, map.weights,
+                power.mutable_data());
 }
 
-py::tuple compress(const RangeDoppler& kernel, const Array<float>& grid, const py::tuple& weights)
+Array<Sample> spectra(const RangeDoppler& kernel, const Array<float>& grid,
+                      const py::tuple& weights)
 {
-    const auto& layout = kernel.layout();
-    require_size(grid, layout.rows * EchoGrid::planes * layout.active, "grid");
     const MapWeights map(kernel, weights);
-    Array<Sample> profiles({layout.ranges, layout.rows});
-    const double gain = without_gil(std::mem_fn(&RangeDoppler::compress), kernel, as_grid(grid),
+    Array<Sample> amplitudes({kernel.layout().velocities, kernel.layout().ranges});
+    without_gil(std::mem_fn(&RangeDoppler::spectra), kernel, grid_for(kernel, grid).cells,
+                map.weights, amplitudes.mutable_data());
+    return amplitudes;
+}
+
+py::tuple compress(const RangeDoppler& kernel, const Array<float>& cells, const py::tuple& weights)
+{
+    const EchoGrid grid = grid_for(kernel, cells);
+    const MapWeights map(kernel, weights);
+    Array<Sample> profiles({kernel.layout().ranges, grid.rows});
+    const double gain = without_gil(std::mem_fn(&RangeDoppler::compress), kernel, grid.cells,
                                     map.weights, profiles.mutable_data());
     return py::make_tuple(profiles, gain);
 }
 
-/// `count` arrays of `size` floats, each contiguous, that lie apart in a larger one.
-struct Records {
-    float* first;
-    size_t pitch;
-
-    Records(py::array_t<float>& array, size_t count, size_t size, const std::string& name)
-        : first(array.mutable_data()), pitch(array.strides(0) / sizeof(float))
-    {
-        require_size(array, count * size, name);
-        if (size_t(array.shape(0)) != count ||
-            (count && !py::isinstance<Array<float>>(array[py::int_(0)])))
-            throw py::value_error(name + " must hold one contiguous array for each frame");
-    }
-    float* operator[](size_t i) const { return first + i * pitch; }
-};
-
-/// `correlate` and `map` for frames that are each a whole map.
-void measure(const RangeDoppler& kernel, const Array<Sample>& sent, const Array<Sample>& received,
-             const std::optional<Array<Sample>>& correction, const py::tuple& weights,
-             py::array_t<float>& grids, py::array_t<float>& powers)
+/// Calls work(i) for each i below `count`, on the kernels' threads.
+void in_parallel(size_t count, const py::function& work)
 {
-    const auto& layout = kernel.layout();
-    const size_t length = samples_in(layout, layout.rows), count = count_rows(sent, length, "sent");
-    require_size(received, count * length, "received");
-    const Sample* factors = factors_of(layout, correction);
-    const MapWeights map(kernel, weights);
-    const Records grid(grids, count, layout.rows * EchoGrid::planes * layout.active, "grids");
-    const Records power(powers, count, kernel.velocities() * layout.ranges, "powers");
     py::gil_scoped_release unlocked;
-    // Each thread takes whole frames, so that a grid stays in one processor's cache.
     share(count, 1, [&](size_t i, size_t) {
-        kernel.correlate(sent.data() + i * length, received.data() + i * length, factors,
-                         layout.rows, grid[i]);
-        kernel.map(grid[i], map.weights, power[i]);
+        const py::gil_scoped_acquire locked;
+        work(i);
     });
 }
 
@@ -199,20 +160,29 @@ auto peaks(const Array<float>& power, bool rows_wrap, const py::tuple& given, fl
 
 PYBIND11_MODULE(radar, m)
 {
+    py::class_<Sampling>(m, "Sampling")
+        .def_static(
+            "even", [](size_t count, double centre) { return Sampling(count, centre); }, "count"_a,
+            "centre"_a)
+        .def(py::init<std::vector<double>, size_t>(), "positions"_a, "cells"_a)
+        .def("__len__", &Sampling::size)
+        .def_property_readonly("cells", &Sampling::cells)
+        .def_property_readonly("is_even", &Sampling::is_even)
+        .def_property_readonly("positions",
+                               [](const Sampling& axis) {
+                                   return Array<double>(axis.size(), axis.positions().data());
+                               })
+        .def("transform", transformed, "values"_a, "length"_a, "first"_a, "count"_a);
     py::class_<RangeDoppler>(m, "RangeDoppler")
-        .def(py::init([](size_t fft_len, size_t active, size_t cp_len, size_t advance,
-                         size_t symbols_per_row, size_t rows, size_t oversampling, size_t lead,
-                         size_t ranges) {
-                 return RangeDoppler({fft_len, active, cp_len, advance, symbols_per_row, rows,
-                                      oversampling, lead, ranges});
+        .def(py::init([](const Sampling& frequencies, const Sampling& times, size_t range_bins,
+                         size_t lead, size_t ranges, size_t velocities) {
+                 return RangeDoppler({{frequencies, times}, range_bins, lead, ranges, velocities});
              }),
-             "fft_len"_a, "active"_a, "cp_len"_a, "advance"_a, "symbols_per_row"_a, "rows"_a,
-             "oversampling"_a, "lead"_a, "ranges"_a)
-        .def("correlate", correlate, "sent"_a, "received"_a, "correction"_a, "grid"_a.noconvert())
-        .def("measure", measure, "sent"_a, "received"_a, "correction"_a, "weights"_a,
-             "grids"_a.noconvert(), "powers"_a.noconvert())
+             "frequencies"_a, "times"_a, "range_bins"_a, "lead"_a, "ranges"_a, "velocities"_a)
         .def("compress", compress, "grid"_a, "weights"_a)
+        .def("spectra", spectra, "grid"_a, "weights"_a)
         .def("map", map, "grid"_a, "weights"_a, "power"_a.noconvert());
+    m.def("in_parallel", in_parallel, "count"_a, "work"_a);
     m.def("sum_rows", row_sums, "grid"_a, "weights"_a);
     m.def("sum_subcarriers", subcarrier_sums, "grid"_a, "response"_a);
     m.def("fit_static_gains", static_gains, "grid"_a, "near"_a, "far"_a, "spectrum"_a, "common"_a,

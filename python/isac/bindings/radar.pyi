@@ -1,33 +1,32 @@
+from collections.abc import Callable, Sequence
+
 from numpy import ndarray
+
+class Sampling:
+    cells: int
+    is_even: bool
+    positions: ndarray
+    def __init__(self, positions: Sequence[float], cells: int) -> None: ...
+    @staticmethod
+    def even(count: int, centre: float) -> Sampling: ...
+    def __len__(self) -> int: ...
+    def transform(self, values: ndarray, length: int, first: int, count: int) -> ndarray: ...
 
 class RangeDoppler:
     def __init__(
         self,
-        fft_len: int,
-        active: int,
-        cp_len: int,
-        advance: int,
-        symbols_per_row: int,
-        rows: int,
-        oversampling: int,
+        frequencies: Sampling,
+        times: Sampling,
+        range_bins: int,
         lead: int,
         ranges: int,
-    ) -> None: ...
-    def correlate(
-        self, sent: ndarray, received: ndarray, correction: ndarray | None, grid: ndarray
-    ) -> None: ...
-    def measure(
-        self,
-        sent: ndarray,
-        received: ndarray,
-        correction: ndarray | None,
-        weights: tuple,
-        grids: ndarray,
-        powers: ndarray,
+        velocities: int,
     ) -> None: ...
     def compress(self, grid: ndarray, weights: tuple) -> tuple[ndarray, float]: ...
+    def spectra(self, grid: ndarray, weights: tuple) -> ndarray: ...
     def map(self, grid: ndarray, weights: tuple, power: ndarray) -> None: ...
 
+def in_parallel(count: int, work: Callable[[int], object]) -> None: ...
 def sum_rows(grid: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]: ...
 def sum_subcarriers(grid: ndarray, response: ndarray) -> tuple[ndarray, ndarray]: ...
 def fit_static_gains(

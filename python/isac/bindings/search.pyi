@@ -4,12 +4,30 @@ from numpy import ndarray
 
 from .radar import RangeDoppler
 
-Found = tuple[complex, tuple[float, float, float], float, tuple[float, float], float]
+Pair = tuple[float, float]
+Found = tuple[complex, tuple[float, float, float], float, Pair, float, Pair]
+Result = tuple[list[Found], float, bool]
 
-def search(
-    kernel: RangeDoppler, grid: ndarray, weights: tuple, power: ndarray | None, settings: object
-) -> tuple[list[Found], float, bool, ndarray]: ...
+def pattern_of(
+    kernel: RangeDoppler, grid: ndarray, most_holes: float
+) -> tuple[bool, list[tuple[float, float, float]]]: ...
+def search_grid(
+    kernel: RangeDoppler,
+    grid: ndarray,
+    weights: tuple,
+    power: ndarray | None,
+    remainder: ndarray | None,
+    slow: float,
+    settings: object,
+) -> Result: ...
+def search_samples(observation: object, settings: object) -> Result: ...
 def subtract_points(
-    grid: ndarray, amplitudes: Sequence[complex], positions: ndarray, out: ndarray
+    kernel: RangeDoppler,
+    grid: ndarray,
+    amplitudes: Sequence[complex],
+    positions: ndarray,
+    out: ndarray,
 ) -> None: ...
-def histories(grid: ndarray, response: ndarray, positions: ndarray) -> ndarray: ...
+def histories(
+    kernel: RangeDoppler, grid: ndarray, response: ndarray, positions: ndarray
+) -> ndarray: ...

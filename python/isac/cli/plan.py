@@ -13,11 +13,13 @@ def _wish(flag: str, name: str, unit: str, text: str) -> Any:
 
 
 @click.command()
-@click.argument("scene", type=click.Choice(["people", "vehicles"]), default="people")
-@_wish("--max-range", "max_range_m", "M", "How far to see.  [people: 20; vehicles: 150]")
-@_wish("--max-velocity", "max_velocity_mps", "M/S", "What must not alias.  [6; 50]")
-@_wish("--range-resolution", "range_resolution_m", "M", "The coarsest that will do.  [0.8; 1.6]")
-@_wish("--velocity-resolution", "velocity_resolution_mps", "M/S", "Likewise.  [0.25; 1]")
+@click.argument("scene", type=click.Choice(["people", "vehicles", "drones"]), default="people")
+@_wish(
+    "--max-range", "max_range_m", "M", "How far to see.  [people: 20; vehicles: 150; drones: 300]"
+)
+@_wish("--max-velocity", "max_velocity_mps", "M/S", "What must not alias.  [6; 50; 25]")
+@_wish("--range-resolution", "range_resolution_m", "M", "The coarsest.  [0.8; 1.6; 1.6]")
+@_wish("--velocity-resolution", "velocity_resolution_mps", "M/S", "Likewise.  [0.25; 1; 0.5]")
 @click.option("--maps-per-s", default=10.0, help="Fewer if the velocity resolution takes longer.")
 @click.option("--carrier", default=28e9, metavar="HZ", help="The frequency on the air.")
 @_wish("--sample-rate", "sample_rate", "HZ", "[default: the lowest of the X410's that will do]")

@@ -51,6 +51,18 @@ _OWN = "For gr-isac's recordings"
     help="How the threshold follows from the cells around.",
 )
 @click.option(
+    "--cfar-only",
+    is_flag=True,
+    help="Switch CLEAN off: every peak that passes CFAR is a target, as in a textbook.",
+)
+@click.option(
+    "--target-model",
+    type=click.Choice(["people", "vehicles", "drones"]),
+    multiple=True,
+    help="What is being watched, for objects and tracks. It may be given more than once.  "
+    "[default: people and vehicles]",
+)
+@click.option(
     "--max-targets",
     type=click.IntRange(min=1),
     default=64,

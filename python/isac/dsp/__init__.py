@@ -13,6 +13,8 @@ from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_e
 from .correlation import autocorrelation, cross_correlation, isl, psl
 from .imaging import FarFieldImager
 from .phy.constellations import constellation_points
+from .phy.grid import ResourceGrid
+from .phy.modem import OfdmModem
 from .phy.ofdm import ofdm_demodulate, ofdm_modulate
 from .phy.otfs import otfs_modulate, otfs_pilots, otfs_precode
 from .phy.waveform import Waveform
@@ -22,7 +24,9 @@ from .simulation.scene import PointTarget, Scene
 __all__ = [
     "Allocation",
     "FarFieldImager",
+    "OfdmModem",
     "PointTarget",
+    "ResourceGrid",
     "Scene",
     "Waveform",
     "allocate",

@@ -9,12 +9,11 @@ from statistics import median
 
 from ..dsp.link.head import FRAME_NUMBERS
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar import BistaticReceiver, BistaticStatus, Detector, Processing, RadarMap
-from ..dsp.radar.cpi.measurement import Measurement
+from ..dsp.radar import BistaticReceiver, BistaticStatus, Processing, RadarMap
 from ..io.progress import progress_bar
 from ..io.recording import Recording
 from .interval import across, fastest_mps, frames_per_map
-from .survey import Survey, usual_pfa
+from .survey import Request, Survey
 
 _PIECE_LEN = 2**20
 # Frames that arrive further than this share from the stated period have another.
@@ -35,15 +34,17 @@ def survey_link(
     """`single` is the processing for one frame. Returns what was found, and the last status."""
     waveform = _with_period(single.waveform, heard)
     single = replace(single, waveform=waveform)
-    margin, fastest = 2 * waveform.symbol_len, 0.0
+    request, margin, fastest = Request(), 2 * waveform.symbol_len, 0.0
     if frames is None and heard:
         start, last = heard[0][0], heard[-1][0]
         first = range(max(start - margin, 0), start + waveform.frame_len + margin)
-        maps = _maps(BistaticReceiver(single), recording, [first])
+        maps = _maps(request, BistaticReceiver(single), recording, [first])
         fastest = fastest_mps(target for result in maps for target in result.targets)
-        frames = frames_per_map(single, round((last - start) / waveform.period_len) + 1, fastest, 0)
+        frames = frames_per_map(
+            request, single, round((last - start) / waveform.period_len) + 1, fastest
+        )
     frames = frames or 1
-    processing = across(single, frames, None, fastest)
+    processing = across(request, single, frames, fastest)
 
     found = Survey(
         method="bistatic",
@@ -55,7 +56,7 @@ def survey_link(
     step = min(max(frames // 2 * waveform.period_len, waveform.frame_len), _PIECE_LEN)
     pieces = [range(at, at + step) for at in range(0, len(recording), step) if heard]
     with progress_bar(len(heard), "sense", "frame") as bar:
-        for result in _maps(radar, recording, pieces):
+        for result in _maps(request, radar, recording, pieces):
             found.add(result)
             states[radar.status.direct_path] += 1
             bar.update(min(frames, bar.total - bar.n))
@@ -84,13 +85,10 @@ def _with_period(waveform: Waveform, heard: Sequence[Heard]) -> Waveform:
 
 
 def _maps(
-    radar: BistaticReceiver, recording: Recording, pieces: Iterable[range]
+    request: Request, radar: BistaticReceiver, recording: Recording, pieces: Iterable[range]
 ) -> Iterator[RadarMap]:
-    def detect(measurement: Measurement) -> RadarMap:
-        return Detector(pfa=usual_pfa(measurement.power.size)).detect(measurement)
-
     for piece in pieces:
         count = min(piece.stop, len(recording)) - piece.start
         samples = recording.read_channels(piece.start, count, radar.processing.antennas)
-        yield from map(detect, radar.receive(samples)[1])
-    yield from map(detect, radar.flush()[1])
+        yield from map(request.perceive, radar.receive(samples)[1])
+    yield from map(request.perceive, radar.flush()[1])

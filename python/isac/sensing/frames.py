@@ -2,32 +2,19 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from ..dsp.calibration.frame_search import tail_len
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar import (
-    Integrator,
-    MicroDoppler,
-    Processing,
-    RadarMap,
-    Spectrogram,
-    Track,
-)
-from ..dsp.radar.cpi.measurement import Measurement
-from ..io.progress import progress_bar
+from ..dsp.radar import Integrator, Measurement, Processing
+from ..dsp.radar.cpi.processing import Unsummed
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from . import latency
 from .interval import across, fastest_mps, frames_per_map
-from .survey import Request, Survey
-
-_REMOVED = {
-    "static": "all that does not move is left out: --remove leakage keeps fixed reflectors",
-    "leakage": "leakage, a fixed echo within one range cell of 0, is left out: see --remove",
-}
+from .survey import Request, Survey, survey_maps
 
 # A frame's number, and its first sample in the reference and in the other recording.
 Pair = tuple[int, int, int]
@@ -41,18 +28,12 @@ def survey_frames(
     sent: Recording,
     received: Recording,
     background: Recording | None,
-    may_be_late: bool = True,
 ) -> Survey:
-    """`may_be_late` says that the samples came through a radio, whose latency may be unknown."""
     locate = _aligned if request.align else _as_recorded
     pairs, correction = locate(waveform, sent, received, "RECEIVED")
     empty = None if background is None else locate(waveform, sent, background, "--background")
     invalid: set[Pair] = set()
-
     antennas = _antennas(request, received)
-
-    def detect(measurement: Measurement) -> RadarMap:
-        return request.detector(measurement.power.size).detect(measurement)
 
     def heard(recording: Recording, start: int) -> np.ndarray:
         count = len(antennas.antennas_m) or 1
@@ -74,64 +55,31 @@ def survey_frames(
         if measurement := integrator.flush():
             yield measurement
 
-    single = Processing(
-        waveform,
-        filter=request.filter or Processing.filter,
-        window=request.window or Processing.window,
-        remove="leakage",
-        wave_speed=request.speed,
-        clean_up=request.clean_up is not False,
-        **antennas._asdict(),
+    single = Processing(waveform, **dict(request.settings, remove="leakage", **antennas._asdict()))
+    whole_m = request.integrator(single).processing.unambiguous_range_m
+    single = replace(
+        single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m
     )
-    reach = single.unambiguous_range_m if request.max_range_m is None else request.max_range_m
-    single = replace(single, max_range_m=reach)
-    frames, fastest = request.frames, 0.0
-    if frames is None:
-        first = map(detect, measurements(Integrator(single), pairs[:1]))
-        fastest = fastest_mps(target for result in first for target in result.targets)
-        span = max(pairs)[0] - min(pairs)[0] + 1
-        frames = frames_per_map(single, span, fastest, request.max_velocity_mps or 0.0)
-    processing = replace(
-        across(single, frames, request.max_velocity_mps, fastest),
-        remove=request.remove or single.remove,
-    )
-    if request.reflector:
-        calibrating = Integrator(processing)
-        next(measurements(calibrating, pairs), None)
-        calibrating.calibrate_antennas(*request.reflector)
-        processing = calibrating.processing
-
-    found = Survey(
-        method="range_doppler",
-        description=f"{waveform.scheme.upper()}: {len(pairs):,} frame{'s' * (len(pairs) > 1)}, "
+    frames, fastest, span = request.frames, 0.0, max(pairs)[0] - min(pairs)[0] + 1
+    for first in measurements(request.integrator(single), pairs[:1]) if frames != 1 else ():
+        if first.pattern.has_blind_speeds:
+            single = Unsummed(
+                **{field.name: getattr(single, field.name) for field in fields(single)}
+            )
+        if frames is None:
+            fastest = fastest_mps(
+                request.own_detector(first.power.size).find_targets(first).targets
+            )
+    frames = frames or frames_per_map(request, single, span, fastest)
+    found = survey_maps(
+        request,
+        replace(across(request, single, frames, fastest), remove=request.settings["remove"]),
+        lambda integrator: measurements(integrator, pairs),
+        f"{waveform.scheme.upper()}: {len(pairs):,} frame{'s' * (len(pairs) > 1)}, "
         f"{frames} to a map",
-        limits=processing.limits,
-        request=request,
-        notes=[_REMOVED[processing.remove]] if processing.remove in _REMOVED else [],
-        leakage_phases_deg=processing.leakage_phases_deg,
+        -(-span // frames),
     )
-    if may_be_late:
-        _note_latency(found, request, waveform, sent, received, pairs)
-    if request.reflector:
-        phases = ",".join(f"{phase:g}" for phase in processing.leakage_phases_deg)
-        found.note(
-            f"calibrated: for other recordings of this set-up, give --leakage-phases {phases}"
-        )
-    elif processing.array and not processing.leakage_phases_deg:
-        found.note("the antennas are taken to be in phase: if they are not, give --reflector")
-    integrator, micro_doppler = Integrator(processing), MicroDoppler()
-    with progress_bar(len(pairs), "sense", "frame") as bar:
-        for measurement in measurements(integrator, pairs):
-            tracks = found.add(detect(measurement))
-            if request.spectrogram:
-                micro_doppler.add(measurement)
-                for id, part in _columns(request, micro_doppler, tracks):
-                    found.spectrograms.setdefault(id, []).append(part)
-            if integrator.has_lost_leakage:
-                found.note("an antenna heard no leakage to hold its phase: azimuths may be wrong")
-            bar.update(min(frames, bar.total - bar.n))
-    if not found.maps:
-        raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
+    _note_latency(found, request, waveform, sent, received, pairs)
     if invalid:
         found.notes.append(f"frames left out as all zeros or not finite: {len(invalid):,}")
     return found
@@ -143,15 +91,6 @@ def _antennas(request: Request, received: Recording) -> Antennas:
     if request.antennas_m is not None:
         positions, phases = request.antennas_m, phases * (len(request.antennas_m) == len(phases))
     return Antennas.checked(positions, request.leakage_phases_deg or phases)
-
-
-def _columns(
-    request: Request, micro_doppler: MicroDoppler, tracks: Iterable[Track]
-) -> list[tuple[int | None, Spectrogram]]:
-    """The last map's part of each spectrogram that may be wanted."""
-    if request.gate_m:
-        return [(None, micro_doppler.in_gate(*request.gate_m))]
-    return [(t.id, micro_doppler.of_track(t)) for t in tracks if request.track in (None, t.id)]
 
 
 def _aligned(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.radar import CrossAmbiguity
+from ..dsp.radar.detector import within
 from ..dsp.units import delay_from_range
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
@@ -75,6 +76,9 @@ def _by_method(
                 f"--{flag} needs a recording whose metadata marks gr-isac's "
                 "frames, and does not go with --cross-ambiguity"
             )
+    for name in "modem", "compensator", "detector", "object_finder":
+        if getattr(request, name) is not None:
+            raise ValueError(f"{name} works on frames: give a waveform, and not --cross-ambiguity")
     return _survey_samples(request, rate, carrier, sent, received, background)
 
 
@@ -143,7 +147,9 @@ def _survey_samples(
             )
             if not (found.maps or request.align):
                 latency.note_stray_path(found, request, x, received, starts[1], rate)
-            found.add(search.detect(request.detector(search.cells), start_s=time / rate))
+            detector, kinds = request.own_detector(search.cells), request.watched
+            result = search.detect(detector, start_s=time / rate, target_model=kinds)
+            found.add(within(result, request.max_velocity_mps))
     if found is None:
         raise ValueError("there is no signal: REFERENCE or RECEIVED is all zeros")
     if len(unbroken) > 1:

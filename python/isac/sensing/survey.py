@@ -1,25 +1,32 @@
 """What `sense` is asked, and what it finds."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
-from ..dsp import checks
+from ..dsp import checks, radar
 from ..dsp.radar import (
-    CleanUpReport,
-    Detection,
     Detector,
+    Integrator,
     Limits,
+    Measurement,
     RadarMap,
-    RadarObject,
     Spectrogram,
     Track,
-    Tracker,
+    stages,
 )
+from ..dsp.radar.cpi.settings import Cpi
 from ..dsp.radar.detection.cfar import METHODS
+from ..dsp.radar.detector import perceive
+from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from ..dsp.units import SPEED_OF_LIGHT
+from ..io.progress import progress_bar
 
+_REMOVED = {
+    "static": "all that does not move is left out: --remove leakage keeps fixed reflectors",
+    "leakage": "leakage, a fixed echo within one range cell of 0, is left out: see --remove",
+}
 _FALSE_ALARMS_PER_MAP = 0.01
 _HIGHEST_PFA = 1e-6
 # For the options that are used before a Processing or a Detector has checked them.
@@ -32,11 +39,14 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "leakage_phases_deg": checks.numbers,
     "reflector": checks.pair,
     "gate_m": checks.pair,
+    "modem": partial(stages.checked, protocol=stages.ModemStage),
+    "compensator": partial(stages.checked, protocol=stages.CompensationStage),
+    "detector": partial(stages.checked, protocol=stages.DetectionStage),
+    "object_finder": partial(stages.checked, protocol=stages.ObjectStage),
+    "tracker": partial(stages.checked, protocol=stages.TrackingStage),
 }
-
-
-def usual_pfa(cells: int) -> float:
-    return min(_FALSE_ALARMS_PER_MAP / cells, _HIGHEST_PFA)
+# The options of our own stages, which mean nothing to one that replaces them.
+_REPLACED = {"detector": ("pfa", "cfar", "max_targets", "cfar_only"), "compensator": ("clean_up",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +77,13 @@ class Request:
     spectrogram: bool | None = None
     track: int | None = None
     gate_m: tuple[float, float] | None = None
+    cfar_only: bool = False
+    target_model: Kinds | None = None
+    modem: stages.ModemStage | None = None
+    compensator: stages.CompensationStage | None = None
+    detector: stages.DetectionStage | None = None
+    object_finder: stages.ObjectStage | None = None
+    tracker: stages.TrackingStage | None = None
     keeps_maps: bool = False
 
     def __post_init__(self) -> None:
@@ -74,6 +91,10 @@ class Request:
         for name, check in _CHECKS.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name)))
+        for stage, options in _REPLACED.items():
+            for name in options if getattr(self, stage) is not None else ():
+                if getattr(self, name) != getattr(Request, name):
+                    raise ValueError(f"{name} is a setting of the default {stage}: leave it out")
         if self.track and self.gate_m:
             raise ValueError("a spectrogram is of --track or of --gate, not of both")
         if (self.track or self.gate_m) and not self.spectrogram:
@@ -83,9 +104,34 @@ class Request:
     def speed(self) -> float:
         return SPEED_OF_LIGHT if self.wave_speed is None else self.wave_speed
 
-    def detector(self, cells: int) -> Detector:
-        pfa = usual_pfa(cells) if self.pfa is None else self.pfa
-        return Detector(pfa=pfa, method=self.cfar, max_targets=self.max_targets)
+    @cached_property
+    def watched(self) -> Watched:
+        return Watched.of(self.target_model or DEFAULT_TARGET_MODEL)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that any CPI takes as they are."""
+        return {
+            "filter": self.filter or Cpi.filter,
+            "window": self.window or Cpi.window,
+            "remove": self.remove or "leakage",
+            "wave_speed": self.speed,
+            "clean_up": self.clean_up is not False,
+        }
+
+    def integrator(self, cpi: Cpi) -> Integrator:
+        return Integrator(cpi, modem=self.modem, compensator=self.compensator)
+
+    def own_detector(self, cells: int) -> Detector:
+        """For a map of that size."""
+        pfa = min(_FALSE_ALARMS_PER_MAP / cells, _HIGHEST_PFA) if self.pfa is None else self.pfa
+        limit, is_plain = self.max_targets, bool(self.cfar_only)
+        return Detector(pfa=pfa, method=self.cfar, max_targets=limit, cfar_only=is_plain)
+
+    def perceive(self, measurement: Measurement) -> RadarMap:
+        detector = self.detector or self.own_detector(measurement.power.size)
+        finder = self.object_finder or radar.ObjectFinder(self.watched)
+        return perceive(measurement, detector, finder, self.max_velocity_mps)
 
 
 @dataclass(kw_only=True)
@@ -104,15 +150,17 @@ class Survey:
     notes: list[str]
     request: Request = field(default_factory=Request)
     kept: list[RadarMap] = field(default_factory=list)
-    targets: list[Detection] = field(default_factory=list)
-    objects: list[RadarObject] = field(default_factory=list)
+    targets: list[radar.Detection] = field(default_factory=list)
+    objects: list[radar.RadarObject] = field(default_factory=list)
     tracks: list[Track] = field(default_factory=list)
     leakage_phases_deg: Sequence[float] = ()
     spectrograms: dict[int | None, list[Spectrogram]] = field(default_factory=dict)
     maps: int = 0
-    clean_up: CleanUpReport | None = None
+    clean_up: radar.CleanUpReport | None = None
     fullest: RadarMap = field(init=False)
-    _tracker: Tracker = field(init=False, default_factory=Tracker)
+
+    def __post_init__(self) -> None:
+        self._tracker = self.request.tracker or radar.Tracker(target_model=self.request.watched)
 
     def add(self, result: RadarMap) -> tuple[Track, ...]:
         """Returns the tracks after this map."""
@@ -123,12 +171,20 @@ class Survey:
             self.kept.append(result)
         self.targets += result.targets
         self.objects += result.objects
-        tracks = self._tracker.update(result)
+        followed = self._tracker.follow(result.objects, result.time_s, result.receiver)
+        tracks = stages.returned("follow", followed, Track)
         self.tracks += tracks
         if result.clean_up:
             self.clean_up = result.clean_up.worst(self.clean_up or result.clean_up)
         if not result.is_complete:
             self.note("the search stopped at --max-targets: the weakest echoes are left out")
+        if self.maps == 1 and result.ambiguities:
+            self.note(_stated(result.ambiguities[0]))
+        if any(target.is_ambiguous for target in result.targets):
+            self.note(
+                "some targets fit as well at an alias, to which their deviations reach: "
+                "--max-range and --max-velocity can rule that out"
+            )
         return tracks
 
     def to_dict(self) -> dict[str, Any]:
@@ -139,6 +195,7 @@ class Survey:
             "tracks": [asdict(track) for track in self.tracks],
             "maps": self.maps,
             "limits": asdict(self.limits),
+            "ambiguities": [asdict(each) for each in self.fullest.ambiguities] if self.maps else [],
             "clean_up": self.clean_up and asdict(self.clean_up),
         }
 
@@ -158,3 +215,66 @@ class Survey:
             )
         id = track or max(self.spectrograms, key=lambda id: len(self.spectrograms[id]))
         return id, Spectrogram.joined(self.spectrograms[id])
+
+
+def survey_maps(
+    request: Request,
+    cpi: Cpi,
+    measurements: Callable[[Integrator], Iterator[Measurement]],
+    description: str,
+    maps: int,
+) -> Survey:
+    """`measurements` feeds the whole signal to an integrator, for about that many `maps`."""
+    notes = [_REMOVED[cpi.remove]] if cpi.remove in _REMOVED else []
+    if request.reflector:
+        calibrating = request.integrator(cpi)
+        next(measurements(calibrating), None)
+        cpi = replace(cpi, leakage_phases_deg=calibrating.calibrate_antennas(*request.reflector))
+        phases = ",".join(f"{phase:g}" for phase in cpi.leakage_phases_deg)
+        notes += [
+            f"calibrated: for other recordings of this set-up, give --leakage-phases {phases}"
+        ]
+    elif cpi.array and not cpi.leakage_phases_deg:
+        notes += ["the antennas are taken to be in phase: if they are not, give --reflector"]
+    found = Survey(
+        method="range_doppler",
+        description=description,
+        limits=cpi.limits,
+        request=request,
+        notes=notes,
+        leakage_phases_deg=cpi.leakage_phases_deg,
+    )
+    integrator, micro_doppler = request.integrator(cpi), radar.MicroDoppler()
+    with progress_bar(maps, "sense", "map") as bar:
+        for measurement in measurements(integrator):
+            if not found.maps:
+                limits, stated_mps = measurement.limits, request.max_velocity_mps
+                is_cut = stated_mps and stated_mps < (limits.max_velocity_mps or 0)
+                found.limits = replace(limits, max_velocity_mps=stated_mps) if is_cut else limits
+            tracks = found.add(request.perceive(measurement))
+            if request.spectrogram:
+                micro_doppler.add(measurement)
+                for id, part in _columns(request, micro_doppler, tracks):
+                    found.spectrograms.setdefault(id, []).append(part)
+            if integrator.has_lost_leakage:
+                found.note("an antenna heard no leakage to hold its phase: azimuths may be wrong")
+            bar.update(bar.n < bar.total)
+    if not found.maps:
+        raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
+    return found
+
+
+def _columns(
+    request: Request, micro_doppler: radar.MicroDoppler, tracks: Sequence[Track]
+) -> list[tuple[int | None, Spectrogram]]:
+    """The last map's part of each spectrogram that may be wanted."""
+    if request.gate_m:
+        return [(None, micro_doppler.in_gate(*request.gate_m))]
+    return [(t.id, micro_doppler.of_track(t)) for t in tracks if request.track in (None, t.id)]
+
+
+def _stated(highest: radar.Ambiguity) -> str:
+    return (
+        f"what was sent has ambiguities: an echo looks alike, to {abs(highest.level_db):.1f} dB, "
+        f"{highest.range_m:.4g} m and {highest.velocity_mps:.4g} m/s away"
+    )

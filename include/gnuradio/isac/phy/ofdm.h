@@ -32,6 +32,12 @@ public:
     void demodulate(const Sample* symbols, size_t count, size_t advance, const Sample* weights,
                     Sample* rows) const;
 
+    /// Demodulates what was sent, X, and what was received, Y, by unitary transforms, but stores
+    /// only what a radar needs: rows [row, 3, subcarrier] of the real and the imaginary part of
+    /// Y conj(X), and of |X|^2. Each sums `group` symbols. `correction`, unless null, multiplies Y.
+    void correlate(const Sample* sent, const Sample* received, size_t advance,
+                   const Sample* correction, size_t group, size_t rows, float* grid) const;
+
 private:
     template <class Place>
     float synthesise(Place place, size_t count, Sample* symbols) const;

@@ -19,7 +19,7 @@ _CEILING = 0.9999
 
 
 @lru_cache(maxsize=16)
-def _kernel(waveform: Waveform) -> Ofdm:
+def kernel_of(waveform: Waveform) -> Ofdm:
     return Ofdm(waveform.fft_len, waveform.active_subcarriers, waveform.cp_len)
 
 
@@ -33,7 +33,7 @@ def ofdm_modulate(
     grid = _checked_grid(waveform, grid)
     weights = np.sqrt(checks.power(power, waveform.active_subcarriers) / waveform.fft_len)
     samples = np.empty((*grid.shape[:-2], grid.shape[-2] * waveform.symbol_len), np.complex64)
-    _kernel(waveform).modulate(grid.reshape(-1, grid.shape[-1]), weights.astype("f4"), samples)
+    kernel_of(waveform).modulate(grid.reshape(-1, grid.shape[-1]), weights.astype("f4"), samples)
     return samples
 
 
@@ -53,7 +53,7 @@ def ofdm_demodulate(waveform: Waveform, samples: ArrayLike, advance: int = 0) ->
     slope = subcarrier_phasors(waveform, -advance)
     weights = (slope / np.sqrt(waveform.fft_len)).astype(np.complex64)
     grid = np.empty((*samples.shape[:-1], count, waveform.active_subcarriers), np.complex64)
-    _kernel(waveform).demodulate(samples.reshape(-1, waveform.symbol_len), advance, weights, grid)
+    kernel_of(waveform).demodulate(samples.reshape(-1, waveform.symbol_len), advance, weights, grid)
     return grid
 
 
@@ -77,7 +77,7 @@ class FrameModulator:
         self.backoff_db = checks.number("backoff_db", backoff_db, 0, 200)
         share = from_db(-self.backoff_db) / waveform.active_subcarriers
         self._weights = np.sqrt(self.power * share).astype(np.float32)
-        self._kernel = _kernel(waveform)
+        self._kernel = kernel_of(waveform)
 
     def modulate(self, grid: ArrayLike, out: np.ndarray) -> float:
         """Modulates a grid [symbol, active subcarrier]."""

@@ -8,7 +8,9 @@ from scipy.fft import next_fast_len
 from .. import checks
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, range_from_delay
-from .cpi.processing import MAX_CELLS, Processing
+from .cpi.processing import Processing
+from .cpi.settings import MAX_CELLS
+from .target_model import DRONE, PERSON, VEHICLE
 
 # The X410's rates that have a flat response.
 _SAMPLE_RATES = tuple(491.52e6 / 2**n for n in range(4, -1, -1))
@@ -33,8 +35,12 @@ class _Needs:
     velocity_resolution_mps: float
 
 
-# A walker's feet reach 5.5 m/s.
-SCENES = {"people": _Needs(20, 6, 0.8, 0.25), "vehicles": _Needs(150, 50, 1.6, 1.0)}
+# A drone's blades are left to alias.
+SCENES = {
+    "people": _Needs(20, PERSON.part_speed_mps, 0.8, 0.25),
+    "vehicles": _Needs(150, VEHICLE.max_speed_mps, 1.6, 1.0),
+    "drones": _Needs(300, DRONE.max_speed_mps, 1.6, 0.5),
+}
 
 
 def plan(
@@ -54,7 +60,7 @@ def plan(
     samples. The frames can carry data. A ValueError names a wish that cannot be met.
 
     Args:
-        scene: "people" or "vehicles". It stands in for each of the next four that is None.
+        scene: "people", "vehicles" or "drones". It stands in for each of the next four left out.
         max_range_m: The prefix and the map reach this far.
         max_velocity_mps: No speed up to this aliases.
         range_resolution_m: The coarsest that will do. With a `sample_rate` it has no default.

@@ -1,17 +1,19 @@
 """What the radar reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import known_fields
+from .cpi.lattice import Axis
 from .impairments.report import CleanUpReport
 
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
 _OPTIONAL = ("azimuth_deg", "azimuth_std_deg", "excess_path_m", "x_m", "y_m")
+_FLAGS = ("is_extended", "is_ambiguous")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,9 @@ class Detection:
         excess_path_m: At a bistatic receiver, how much longer its path is than the direct one. The
             range is half of that, and velocity and Doppler shift are relative to the direct path.
         x_m: With `y_m`, its place, if a bistatic receiver has several antennas.
+        is_extended: Whether it stands for a body that no point fits.
+        is_ambiguous: Whether one of the map's `ambiguities` gives it an alias that fits as well.
+            The standard deviations then reach to that alias.
     """
 
     range_m: float
@@ -46,10 +51,26 @@ class Detection:
     excess_path_m: float | None = None
     x_m: float | None = None
     y_m: float | None = None
+    is_extended: bool = False
+    is_ambiguous: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        """Its fields, without those that would need more antennas or a bistatic receiver."""
-        return {k: v for k, v in vars(self).items() if v is not None or k not in _OPTIONAL}
+        """Its fields, without false flags and what needs more antennas or a bistatic receiver."""
+        known = {k: v for k, v in vars(self).items() if v is not None or k not in _OPTIONAL}
+        return {k: v for k, v in known.items() if v or k not in _FLAGS}
+
+
+@dataclass(frozen=True)
+class Ambiguity:
+    """A peak of the ambiguity function of what was sent, such as a comb or a TDD pattern gives.
+
+    An echo looks alike, to within `level_db`, with its range and velocity both changed by these, or
+    by their negatives. At 0 dB nothing tells the two apart.
+    """
+
+    range_m: float
+    velocity_mps: float
+    level_db: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,10 +165,11 @@ class Limits:
         if self.max_velocity_mps is None:
             text += "\nvelocity: cannot be measured"
         else:
+            aliases = self.unambiguous_velocity_mps == self.max_velocity_mps
             text += (
                 f"\nvelocity: resolution {self.velocity_resolution_mps:.3g} m/s, "
                 f"up to ±{self.max_velocity_mps:.4g} m/s; faster targets "
-                f"{'are missed' if self.unambiguous_velocity_mps is None else 'alias'}"
+                f"{'alias' if aliases else 'are missed'}"
             )
         if self.beamwidth_deg is not None:
             text += f"\nazimuth: beamwidth {self.beamwidth_deg:.3g}°"
@@ -170,6 +192,8 @@ class RadarMap:
         is_complete: False if the search ended at the detector's `max_targets`.
         clean_up: What the clean-up found; None if there was none.
         receiver: That of the Processing, if the map is a bistatic one.
+        ambiguities: The highest of those above −7 dB, the highest first.
+        noise: What `power` is relative to, in the unit of its Measurement's map.
     """
 
     frame: int
@@ -184,6 +208,8 @@ class RadarMap:
     is_complete: bool = True
     clean_up: CleanUpReport | None = None
     receiver: tuple[float, ...] | None = None
+    ambiguities: tuple[Ambiguity, ...] = ()
+    noise: float = 1.0
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -208,6 +234,7 @@ class RadarMap:
         velocities, ranges = self.power.shape
         plain = {name: getattr(self, name) for name in _PLAIN}
         fields = {**self.findings(), "ranges": ranges, "velocities": velocities, **plain}
+        fields |= {"noise": self.noise, "ambiguities": [vars(a).copy() for a in self.ambiguities]}
         return fields, self.power.ravel()
 
     @classmethod
@@ -218,19 +245,70 @@ class RadarMap:
             clean_up=report and CleanUpReport(**known_fields(CleanUpReport, report)),
             frame=fields["frame"],
             time_s=fields["time_s"],
-            targets=tuple(Detection(**known_fields(Detection, t)) for t in fields["targets"]),
+            targets=_all_of(Detection, fields["targets"]),
             objects=objects_of(fields),
+            ambiguities=_all_of(Ambiguity, fields.get("ambiguities", ())),
+            noise=fields.get("noise", 1.0),
             receiver=receiver_of(fields),
             power=np.reshape(vector, (fields["velocities"], fields["ranges"])),
             **{name: fields[name] for name in _PLAIN},
         )
 
 
-def objects_of(findings: Mapping[str, Any]) -> tuple[RadarObject, ...]:
-    """Those in a dictionary from `RadarMap.findings`."""
-    return tuple(RadarObject(**known_fields(RadarObject, o)) for o in findings.get("objects", ()))
+class Scale(NamedTuple):
+    """What a resolution cell is along each axis. None marks what cannot be measured."""
+
+    range_m: float
+    velocity_mps: float | None
+    doppler_hz: float | None
+
+    def detection(self, *values: float, **more: Any) -> Detection:
+        """From delay, Doppler shift and their deviations in cells, the SNR in dB, and the time."""
+        delay, doppler, in_delay, in_doppler, snr_db, time_s = map(float, values)
+        return Detection(
+            range_m=delay * self.range_m,
+            velocity_mps=self.velocity_mps and doppler * self.velocity_mps,
+            snr_db=snr_db,
+            time_s=time_s,
+            range_std_m=in_delay * self.range_m,
+            velocity_std_mps=self.velocity_mps and in_doppler * self.velocity_mps,
+            doppler_hz=self.doppler_hz and -doppler * self.doppler_hz,
+            **more,
+        )
+
+    def radar_map(
+        self,
+        targets: Iterable[Detection],
+        power: np.ndarray,
+        noise: float,
+        dopplers: Axis,
+        delays: Axis,
+        time_s: float,
+    ) -> RadarMap:
+        if self.velocity_mps is None:
+            power = power.max(axis=0, keepdims=True)
+        return RadarMap(
+            frame=0,
+            time_s=time_s,
+            targets=tuple(sorted(targets, key=lambda target: target.range_m)),
+            power=np.asarray(power, np.float32) / np.float32(noise),
+            noise=float(noise),
+            range_start_m=delays.start * self.range_m,
+            range_step_m=delays.step * self.range_m,
+            velocity_start_mps=dopplers.start * (self.velocity_mps or 0.0),
+            velocity_step_mps=dopplers.step * (self.velocity_mps or 0.0),
+        )
 
 
-def receiver_of(findings: Mapping[str, Any]) -> tuple[float, ...] | None:
+def objects_of(fields: Mapping[str, Any]) -> tuple[RadarObject, ...]:
+    """Those in the dictionary of a detector's message."""
+    return _all_of(RadarObject, fields.get("objects", ()))
+
+
+def receiver_of(fields: Mapping[str, Any]) -> tuple[float, ...] | None:
     """Likewise."""
-    return tuple(findings["receiver"]) if "receiver" in findings else None
+    return tuple(fields["receiver"]) if "receiver" in fields else None
+
+
+def _all_of(kind: Any, stored: Iterable[Mapping[str, Any]]) -> tuple[Any, ...]:
+    return tuple(kind(**known_fields(kind, each)) for each in stored)

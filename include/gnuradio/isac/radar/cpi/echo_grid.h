@@ -1,11 +1,11 @@
 #pragma once
 
-#include <gnuradio/isac/fft.h>
+#include <gnuradio/isac/radar/cpi/sampling.h>
 
 namespace gr::isac
 {
 
-/// All that a radar needs to know of a run of OFDM symbols, sent as X and received as Y.
+/// All that a radar needs to know of a resource grid, which was sent as X and received as Y.
 ///
 /// Each row in time holds three planes with one value for each subcarrier: the real and the
 /// imaginary part of Z = Y conj(X), and P = |X|^2. A channel H gives Z = P H. A cell that is less
@@ -19,17 +19,10 @@ struct EchoGrid {
     const float* row(size_t m) const { return cells + m * planes * active; }
 };
 
-/// The frequency of subcarrier k, over the bandwidth.
-inline double frequency_of(size_t k, size_t active)
-{
-    return (double(k) - double(active / 2)) / double(active);
-}
-
-/// The time of row m from the middle of a grid, over its duration.
-inline double time_of(size_t m, size_t rows)
-{
-    return (double(m) - (double(rows) - 1) / 2) / double(rows);
-}
+/// Where its subcarriers and its rows lie.
+struct GridAxes {
+    Sampling frequencies, times;
+};
 
 /// Where a point echo lies, in resolution cells. Its channel is
 /// exp(-2 pi j (f (delay + migration t) + doppler t)).
@@ -44,7 +37,8 @@ struct Reflection {
 };
 
 /// That of a point echo.
-Reflection reflection(std::complex<double> amplitude, const Position& position, size_t rows);
+Reflection reflection(std::complex<double> amplitude, const Position& position,
+                      const Sampling& times);
 
 /// For each subcarrier, the sums of Z and of P over the rows, each times its weight.
 ///
@@ -68,6 +62,12 @@ void correct_rows(float* cells, size_t rows, size_t active, const Sample* factor
                   const Sample* shares, const Sample* response);
 
 /// Takes reflections out of a grid. `out` may be the grid's own cells.
-void subtract(const EchoGrid& grid, const std::vector<Reflection>& reflections, float* out);
+void subtract(const EchoGrid& grid, const GridAxes& axes,
+              const std::vector<Reflection>& reflections, float* out);
+
+/// Writes the sums [q, subcarrier] over the rows of P t^q exp(2 pi j t (doppler + f migration)),
+/// for q = 0 to 2.
+void doppler_moments(const EchoGrid& grid, const GridAxes& axes, double doppler, double migration,
+                     Sample* sums);
 
 } // namespace gr::isac

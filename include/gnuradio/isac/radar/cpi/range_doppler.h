@@ -5,19 +5,15 @@
 namespace gr::isac
 {
 
-/// The radar's work on every sample: from OFDM symbols to an EchoGrid, and from that to a map.
-///
-/// Any number of threads may share one object.
+/// From an EchoGrid to its map. Any number of threads may share one object.
 class RangeDoppler
 {
 public:
     struct Layout {
-        size_t fft_len, active, cp_len;
-        size_t advance;         ///< The FFT window starts this many samples before the prefix ends
-        size_t symbols_per_row; ///< Summed into one row of the grid
-        size_t rows;            ///< In the grid of one map
-        size_t oversampling;    ///< Of both transforms
-        size_t lead, ranges;    ///< The map keeps `ranges` bins, from bin -lead up
+        GridAxes axes;
+        size_t range_bins;   ///< In all the cells of the subcarriers
+        size_t lead, ranges; ///< The map keeps `ranges` of them, from bin -lead up
+        size_t velocities;   ///< The bins in all the cells of the rows
     };
 
     /// How a grid is weighted on its way to a map.
@@ -32,24 +28,28 @@ public:
     explicit RangeDoppler(const Layout& layout);
 
     const Layout& layout() const { return layout_; }
-    size_t velocities() const { return layout_.rows * layout_.oversampling; }
-
-    /// Writes `rows` rows of a grid. `correction`, unless null, multiplies the received
-    /// subcarriers.
-    void correlate(const Sample* sent, const Sample* received, const Sample* correction,
-                   size_t rows, float* grid) const;
+    EchoGrid grid(const float* cells) const
+    {
+        return {cells, layout_.axes.times.size(), layout_.axes.frequencies.size()};
+    }
 
     /// Writes the power [velocity, range], the highest Doppler shift first, scaled so that noise
-    /// has the power that it has in a sample.
+    /// has the power that it has in a cell.
     void map(const float* grid, const Weights& weights, float* power) const;
+
+    /// The same as complex amplitudes.
+    void spectra(const float* grid, const Weights& weights, Sample* amplitudes) const;
 
     /// Writes the profiles [range, row] with the window along range alone, and returns the gain
     /// that noise has in the map.
-    double compress(const EchoGrid& grid, const Weights& weights, Sample* profiles) const;
+    double compress(const float* grid, const Weights& weights, Sample* profiles) const;
 
 private:
+    template <class Cell, class Convert>
+    void transform(const float* grid, const Weights& weights, Convert convert, Cell* cells) const;
+
     Layout layout_;
-    Fft symbol_, range_, doppler_;
+    AxisTransform range_, doppler_;
 };
 
 } // namespace gr::isac

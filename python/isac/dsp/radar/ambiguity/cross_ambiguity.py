@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...units import SPEED_OF_LIGHT, doppler_from_velocity, range_from_delay, velocity_from_doppler
-from ..detector import Detector, to_map
-from ..findings import Scale
-from ..results import Limits, RadarMap
+from ..detector import Detector
+from ..perception.objects import objects_without_grid
+from ..results import Limits, RadarMap, Scale
+from ..target_model import DEFAULT_TARGET_MODEL, Kinds
 from .observation import Observation
 from .plan import AmbiguityPlan
 from .reference import Reference
@@ -88,12 +89,7 @@ class CrossAmbiguity:
         velocity = None
         if doppler and carrier:
             velocity = abs(velocity_from_doppler(doppler, carrier, wave_speed))
-        self._scale = Scale(
-            range_m=self._reference.cell / metre,
-            velocity_mps=velocity,
-            doppler_hz=doppler,
-            shows_static=bool(doppler),
-        )
+        self._scale = Scale(self._reference.cell / metre, velocity, doppler)
         self.limits = Limits(range_resolution_m=self._scale.range_m, max_range_m=lags / metre)
         if velocity:
             self.limits = replace(
@@ -134,8 +130,14 @@ class CrossAmbiguity:
         doppler = abs(doppler_from_velocity(velocity_mps, self._carrier, self._wave_speed))
         return doppler * self._reference.duration / self._sample_rate
 
-    def detect(self, detector: Detector, *, start_s: float = 0.0) -> RadarMap:
-        """The map and its targets. `start_s` is the time of the first sample."""
+    def detect(
+        self,
+        detector: Detector,
+        *,
+        start_s: float = 0.0,
+        target_model: Kinds = DEFAULT_TARGET_MODEL,
+    ) -> RadarMap:
+        """The map, its targets and its objects. `start_s` is the time of the first sample."""
         bandwidth = self._sample_rate / self._reference.cell
         observation = Observation(
             self._plan,
@@ -143,11 +145,14 @@ class CrossAmbiguity:
             fits_doppler=self._fits_doppler,
             migration_per_doppler=bandwidth / self._carrier if self._carrier else 0.0,
         )
-        power = observation.power()
-        findings = detector.search(observation, power)
+        power, plan = observation.power, self._plan
+        found = checks.instance("detector", detector, Detector).search(observation, power)
         time_s = start_s + (self._silence + self._reference.middle) / self._sample_rate
-        return to_map(
-            findings, power, self._plan.dopplers, self._plan.delays, self._scale, 0, time_s
+        targets = found.detections(self._scale, time_s)
+        return replace(
+            self._scale.radar_map(targets, power, found.noise, plan.dopplers, plan.delays, time_s),
+            objects=objects_without_grid(targets, self._scale, self.limits, target_model),
+            is_complete=not found.is_cut_short,
         )
 
 

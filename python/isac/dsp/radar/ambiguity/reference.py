@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from ...delay import dft_phasors
 
@@ -15,6 +15,8 @@ _LEAST_OVERLAP = 0.1
 _HALF_POWER_WIDTH = 0.886
 _FINENESS = 8
 _EDGE = 0.4
+# The share of its power that an echo has in common with an ambiguity, and how many of those count.
+_AMBIGUOUS, _MOST_AMBIGUITIES = 0.2, 4
 
 
 class Reference:
@@ -65,6 +67,13 @@ class Reference:
             return float(np.interp(lag, np.arange(len(self.autocorrelation)), self.autocorrelation))
         density = np.abs(self.spectrum) ** 2
         return float(abs(np.sum(density * self.delay_phasors(lag))) / density.sum())
+
+    def ambiguities(self) -> list[tuple[float, float, float]]:
+        """The (delay in cells, Doppler shift, share of the power) of the highest along range."""
+        levels = self.autocorrelation**2
+        lags = signal.find_peaks(levels, height=_AMBIGUOUS, prominence=_AMBIGUOUS)[0]
+        highest = sorted(lags.tolist(), key=lambda lag: -levels[lag])[:_MOST_AMBIGUITIES]
+        return [(lag / self.cell, 0.0, float(levels[lag])) for lag in highest]
 
     def delay_phasors(self, delay: float) -> np.ndarray:
         """What multiplies `spectrum` to delay the signal by that many samples."""

@@ -11,7 +11,7 @@ from ...phy.antennas import steering
 from ...quantile import quantile
 from ..cpi.measurement import Measurement
 from ..cpi.transform import rotate_grid
-from .results import BLIND_CELLS
+from ..ghosts.clutter import BLIND_CELLS
 
 # Of a map's cells, this many of the strongest count, if they stand this far over the median.
 _CELLS, _OVER_NOISE = 16, 300
@@ -31,14 +31,17 @@ class Autocalibration:
             return measurement
         self._learn(measurement)
         rotations = np.exp(-1j * np.angle(self._errors * self._errors[0].conj()))
-        for grids in measurement.grids, measurement.segment_grids:
+        for grids in [
+            measurement.grids,
+            *[measurement.finest] * bool(processing.segments_per_frame),
+        ]:
             for grid, rotation in zip(grids[1:], rotations[1:], strict=True):
                 rotate_grid(grid, rotation)
         return Measurement(processing, measurement.floats)
 
     def _learn(self, measurement: Measurement) -> None:
         array, delays = measurement.processing.array, measurement.processing.delay_axis
-        is_clear = delays.position(np.arange(delays.count)) >= 2 * BLIND_CELLS
+        is_clear = delays.positions >= 2 * BLIND_CELLS
         cells = measurement.moving_spectra[..., is_clear].reshape(len(self._errors), -1).T
         if array is None or not len(cells):
             return

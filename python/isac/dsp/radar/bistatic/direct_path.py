@@ -18,8 +18,8 @@ from .paths import FAINTEST, earliest_peak, resolve
 _EXPECTED, _UNEXPECTED = 0.5, 0.4
 # In cells: a path this near to range 0 is still the direct one.
 _SAME_PATH = 0.5
-# Noise on the anchor's phase comes back on every other path, so none may be much stronger.
-_LEAST_ANCHOR = 0.8
+# Noise on the reference path's phase comes back on every other path, so none may be much stronger.
+_LEAST_AMPLITUDE = 0.8
 _OVERSAMPLING = 4
 
 
@@ -29,15 +29,15 @@ class DirectPath:
     Attributes:
         state: As in BistaticStatus.
         amplitude: At the first antenna, when the reference was last renewed.
-        anchor: The path that gives timing and phase: the direct one, unless another is stronger.
-        phases: What each antenna's signal must have at the anchor, in radians.
+        reference_path: It gives timing and phase: the direct one, unless another is stronger.
+        phases: What each antenna's signal must have at the reference path, in radians.
     """
 
     def __init__(self, waveform: Waveform, steering: np.ndarray) -> None:
         self._waveform, self._steering = waveform, steering
         self._offsets = np.ones(len(steering), complex)
         self.phases = np.zeros(len(steering))
-        self.anchor = Path(0, 0)
+        self.reference_path = Path(0, 0)
         self.forget()
 
     def forget(self) -> None:
@@ -84,14 +84,14 @@ class DirectPath:
             self.state = "strongest" if is_strongest else "weaker"
             self._offsets = direct.amplitudes * self._steering.conj()
 
-        is_strong = abs(earliest.amplitude) > _LEAST_ANCHOR * abs(strongest.amplitude)
+        is_strong = abs(earliest.amplitude) > _LEAST_AMPLITUDE * abs(strongest.amplitude)
         window = window_values("hann", len(first.trust))
         weighted = np.array([each.gains for each in channels]) * (window / (window @ first.trust))
-        anchor = summit(waveform, weighted[0], (earliest if is_strong else strongest).delay)
-        heard = np.sum(weighted * subcarrier_phasors(waveform, -anchor.delay), axis=1)
+        path = summit(waveform, weighted[0], (earliest if is_strong else strongest).delay)
+        heard = np.sum(weighted * subcarrier_phasors(waveform, -path.delay), axis=1)
         self.phases = np.angle(heard * self._offsets.conj())
         self.phases -= self.phases[0]
-        self.anchor = Path(anchor.delay - origin, abs(anchor.amplitude))
+        self.reference_path = Path(path.delay - origin, abs(path.amplitude))
         gains = first.gains * subcarrier_phasors(waveform, -origin)
         self.reference = ChannelEstimate(waveform, 0, gains, first.trust)
         return origin

@@ -27,11 +27,11 @@ from .direct_path import DirectPath
 _WEAK = 0.05
 # A symbol of which less is known is left out.
 _LEAST_KNOWN = 0.5
-# Symbols are averaged until the anchor's phase is known this well, as a linear SNR.
+# Symbols are averaged until the reference path's phase is known this well, as a linear SNR.
 _PHASE_SNR = 100
 
 
-class Anchor(NamedTuple):
+class ReferencePath(NamedTuple):
     """A path, its amplitude at each antenna, and the weights that take it from a channel."""
 
     delay: float
@@ -39,7 +39,7 @@ class Anchor(NamedTuple):
     weights: np.ndarray
 
 
-class Sighting:
+class CoarseFrame:
     """A first look at a frame, through the link's FFT windows and with every cell for a pilot.
 
     Attributes:
@@ -82,7 +82,7 @@ class Sighting:
 class Frame:
     """A frame whose symbols have roughly one timing and phase: those of its middle.
 
-    Its FFT windows are set by the direct path, which the sighting has at the delay `origin`.
+    Its FFT windows are set by the direct path, which the coarse frame has at the delay `origin`.
 
     Attributes:
         start: The place in the stream that delay 0 stands for.
@@ -91,10 +91,10 @@ class Frame:
         bodies: Each antenna's by the others, with the allocation in it.
     """
 
-    def __init__(self, processing: Processing, sighting: Sighting, origin: float) -> None:
+    def __init__(self, processing: Processing, coarse: CoarseFrame, origin: float) -> None:
         waveform = self.waveform = processing.waveform
-        self._sent, self._powers, self.noise = sighting.sent, sighting.powers, sighting.noise
-        self._head_len, clocks, arrival = sighting.head_len, sighting.clocks, sighting.arrival
+        self._sent, self._powers, self.noise = coarse.sent, coarse.powers, coarse.noise
+        self._head_len, clocks, arrival = coarse.head_len, coarse.clocks, coarse.arrival
         self._times = np.arange(len(self._sent), dtype=np.float32) - (len(self._sent) - 1) / 2
         self._subcarriers = waveform.subcarriers.astype(np.float32)
 
@@ -107,12 +107,10 @@ class Frame:
         rotations = rotation(np.outer(self._times, -clocks.drift * self._subcarriers))
         rotations *= (clocks.phases.conj() * rotation(clocks.phase_step * self._times))[:, None]
         self._received = np.empty((processing.antennas, *self._sent.shape), np.complex64)
-        for received, (grid, amplitude) in zip(
-            self._received, sighting.grids(arrival), strict=True
-        ):
+        for received, (grid, amplitude) in zip(self._received, coarse.grids(arrival), strict=True):
             np.multiply(grid, rotations, out=received)
             received *= np.float32(amplitude)
-        self._matched = self._received * sighting.inverses
+        self._matched = self._received * coarse.inverses
 
         head, body = slice(self._head_len), slice(self._head_len, None)
         self.head = self._matched[0, head].mean(axis=0)
@@ -133,41 +131,43 @@ class Frame:
         channels = [ChannelEstimate(self.waveform, 0, each, weights * amplitudes) for each in gains]
         return channels, self.noise / self._body_len * float(np.mean(weights**2))
 
-    def anchor_near(self, allocation: AllocationEstimate, delay: float) -> Anchor:
+    def path_near(self, allocation: AllocationEstimate, delay: float) -> ReferencePath:
         amplitudes = allocation.amplitudes
         weights = window_values("hann", len(amplitudes)) * amplitudes / (amplitudes**2 + _WEAK)
         weights /= weights @ amplitudes
         delay = summit(self.waveform, self.bodies[0] * weights, delay).delay
         weights = weights * subcarrier_phasors(self.waveform, -delay)
-        return Anchor(delay, np.sum(self.bodies * weights, axis=1), weights.astype(np.complex64))
+        return ReferencePath(
+            delay, np.sum(self.bodies * weights, axis=1), weights.astype(np.complex64)
+        )
 
     def synchronised(
-        self, allocation: AllocationEstimate, anchor: Anchor, direct: DirectPath
+        self, allocation: AllocationEstimate, path: ReferencePath, direct: DirectPath
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What was sent, and what was received with the anchor where `direct` has it."""
+        """What was sent, and what was received with the reference path where `direct` has it."""
         if not allocation.is_flat:
             self._sent[: self._head_len] = self._powers[: self._head_len] = 0
         is_known = self._powers.any(axis=1)
-        phases, drift = self._errors(allocation.amplitudes, anchor, is_known)
-        slope = 2 * np.pi * (anchor.delay - direct.anchor.delay) / self.waveform.fft_len
+        phases, drift = self._errors(allocation.amplitudes, path, is_known)
+        slope = 2 * np.pi * (path.delay - direct.reference_path.delay) / self.waveform.fft_len
         slopes = (slope - drift * self._times).astype(np.float32)
         self._received *= rotation(np.outer(slopes, self._subcarriers))
-        phases += (np.angle(anchor.amplitudes) - direct.phases)[:, None]
+        phases += (np.angle(path.amplitudes) - direct.phases)[:, None]
         self._received *= (rotation(-phases) * is_known)[..., None]
         return self._sent * allocation.amplitudes.astype(np.float32), self._received
 
     def _errors(
-        self, amplitudes: np.ndarray, anchor: Anchor, is_known: np.ndarray
+        self, amplitudes: np.ndarray, path: ReferencePath, is_known: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        """The phases [antenna, symbol] and the drift that the anchor still has.
+        """The phases [antenna, symbol] and the drift that the reference path still has.
 
         The whole channel gave the rough ones. A mover beside any static echo has entered those, and
         would come back mirrored.
         """
-        shares = np.abs(anchor.weights) * amplitudes
+        shares = np.abs(path.weights) * amplitudes
         centre = shares @ self._subcarriers
         offsets = (self._subcarriers - centre).astype(np.float32)
-        weights = np.stack([anchor.weights, anchor.weights * offsets])
+        weights = np.stack([path.weights, path.weights * offsets])
         static = weights * self.bodies[:, None].astype(np.complex64)
         # Matrix products would set BLAS's threads spinning.
         energies = np.einsum(
@@ -176,9 +176,9 @@ class Frame:
         errors = np.einsum("ank,mk->anm", self._matched, weights)
         errors -= np.einsum("nk,amk->anm", self._powers, static.real.copy())
         errors -= np.einsum("nk,amk->anm", self._powers, static.imag.copy()) * 1j
-        errors /= np.where(anchor.amplitudes, anchor.amplitudes, np.inf)[:, None, None]
+        errors /= np.where(path.amplitudes, path.amplitudes, np.inf)[:, None, None]
         errors[:, ~is_known] = 0
-        snr = abs(anchor.amplitudes[0]) ** 2 / np.sum(np.abs(anchor.weights) ** 2) / self.noise
+        snr = abs(path.amplitudes[0]) ** 2 / np.sum(np.abs(path.weights) ** 2) / self.noise
         gains = errors[..., 0] + energies[:, 0]
         if (length := int(min(_PHASE_SNR / snr, len(is_known)))) > 1:
             gains = ndimage.uniform_filter1d(gains, length | 1, mode="constant")

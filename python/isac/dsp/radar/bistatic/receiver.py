@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +16,19 @@ from ...link.demodulation import FrameDemodulator
 from ...link.head import FRAME_NUMBERS
 from ...link.receiver import LinkReceiver, ReceivedFrame
 from ...phy.antennas import in_wavelengths, steering
-from ...phy.ofdm import ofdm_modulate
 from ...units import to_db
 from ..cpi.integrator import Integrator
 from ..cpi.measurement import Measurement
 from ..cpi.processing import Processing
+from ..stages import CompensationStage
 from .allocation import AllocationEstimate
 from .autocalibration import Autocalibration
 from .direct_path import DirectPath
-from .frame import Anchor, Frame, Sighting
+from .frame import CoarseFrame, Frame, ReferencePath
 
 # A frame of which less was decoded is left out.
 _LEAST_KNOWN = 0.5
-# A map ends early if its anchor's amplitude changes by this factor.
+# A map ends early if its reference path's amplitude changes by this factor.
 _FADE = 2
 # After this long without a channel that it knows, the receiver starts afresh.
 _PATIENCE_S = 1.0
@@ -60,18 +61,24 @@ class BistaticReceiver:
 
     Args:
         processing: How frames become a map. With several antennas it needs `receiver`.
+        compensator: Your own CompensationStage, in place of the clean-up.
 
     Attributes:
         link: The receiver of the packets, which uses the first antenna.
         status: After the latest frame.
     """
 
-    def __init__(self, processing: Processing) -> None:
+    def __init__(
+        self, processing: Processing, *, compensator: CompensationStage | None = None
+    ) -> None:
         processing = replace(checks.instance("processing", processing, Processing), bistatic=True)
         waveform, place = processing.waveform, Receiver(*processing.receiver)
         positions = in_wavelengths(processing.antennas_m, waveform.carrier, processing.wave_speed)
         self.link, self.status = LinkReceiver(waveform), BistaticStatus()
-        self._integrator, self._demodulator = Integrator(processing), FrameDemodulator(waveform)
+        self._integrator, self._demodulator = (
+            Integrator(processing, compensator=compensator),
+            FrameDemodulator(waveform),
+        )
         self._direct = DirectPath(waveform, steering(place.direct_sine, positions))
         self._samples, self._waiting = Backlog(), deque[ReceivedFrame]()
         self._allocation: AllocationEstimate | None = None
@@ -83,7 +90,7 @@ class BistaticReceiver:
     @property
     def processing(self) -> Processing:
         """It may be replaced by one that differs in filter, window, removal or clean-up."""
-        return self._integrator.processing
+        return cast(Processing, self._integrator.processing)
 
     @processing.setter
     def processing(self, processing: Processing) -> None:
@@ -129,47 +136,47 @@ class BistaticReceiver:
 
     def _sense(self, received: ReceivedFrame) -> list[Measurement | None]:
         """Returns the maps that the frame ends, if any."""
-        reception, waveform = received._reception, self.processing.waveform
+        reception = received._reception
         rebuilt = reception and reception.decoded.rebuild and reception.decoded.rebuild()
         if not (reception and rebuilt and rebuilt.known >= _LEAST_KNOWN):
             self._leave_out(1)
             return []
-        sighting = Sighting(self._demodulator, self._samples, reception, rebuilt)
-        if (origin := self._locate(sighting)) is None:
+        coarse = CoarseFrame(self._demodulator, self._samples, reception, rebuilt)
+        if (origin := self._locate(coarse)) is None:
             self.status = replace(self.status, direct_path="lost", direct_snr_db=math.nan)
             self._leave_out(1)
             return []
 
-        frame = Frame(self.processing, sighting, origin)
+        frame = Frame(self.processing, coarse, origin)
         periods = self._periods_to(frame.start + frame.origin, received.number or 0)
         index, ended = self._index + periods, None
-        anchor = self._held_anchor(frame) if index < self._map_end else None
-        if anchor is None:
-            ended, anchor = self._integrator.flush(), self._begin_map(frame)
-            self._map_end = index + self.processing.frames if anchor else 0
-        if anchor is None or self._allocation is None:
+        path = self._held_path(frame) if index < self._map_end else None
+        if path is None:
+            ended, path = self._integrator.flush(), self._begin_map(frame)
+            self._map_end = index + self.processing.frames if path else 0
+        if path is None or self._allocation is None:
             self._leave_out(1)
             return [ended]
-        position = frame.start + anchor.delay - self._direct.anchor.delay
+        position = frame.start + path.delay - self._direct.reference_path.delay
         if math.isfinite(self._origin):
             self._spacing = (frame.start + frame.origin - self._origin) / periods
         self._index, self._number, self._origin = index, received.number or 0, position
         self.status = replace(self.status, frames_sensed=self.status.frames_sensed + 1)
-        grids = frame.synchronised(self._allocation, anchor, self._direct)
-        return [ended, self._integrator.add(index, *(ofdm_modulate(waveform, g) for g in grids))]
+        sent, heard = frame.synchronised(self._allocation, path, self._direct)
+        return [ended, *self._integrator.add_grids(index, sent[None], heard[:, None])]
 
-    def _locate(self, sighting: Sighting) -> float | None:
+    def _locate(self, coarse: CoarseFrame) -> float | None:
         """The delay of range 0."""
         waveform, expected = self.processing.waveform, None
-        elapsed = sighting.arrival.start - self._origin
+        elapsed = coarse.arrival.start - self._origin
         if math.isfinite(self._spacing):
             expected = -math.remainder(elapsed, self._spacing)
         if expected is not None and abs(expected) > waveform.fft_len / 2:
             expected = None
-        origin = self._direct.locate(sighting.channel, expected)
+        origin = self._direct.locate(coarse.channel, expected)
         if origin is None and elapsed > _PATIENCE_S * waveform.sample_rate:
             self._direct.forget()
-            self._map_end, origin = 0, self._direct.locate(sighting.channel, None)
+            self._map_end, origin = 0, self._direct.locate(coarse.channel, None)
         return origin
 
     def _periods_to(self, position: float, number: int) -> int:
@@ -182,27 +189,27 @@ class BistaticReceiver:
         has_restarted = by_number > FRAME_NUMBERS // 2
         return max(by_time, 0 if has_restarted else by_number, 1)
 
-    def _held_anchor(self, frame: Frame) -> Anchor | None:
+    def _held_path(self, frame: Frame) -> ReferencePath | None:
         """That of the map under way, unless it has faded or swollen."""
         allocation, direct = self._allocation, self._direct
         if allocation is None or direct.reference is None:
             return None
-        anchor = frame.anchor_near(allocation, frame.origin + direct.anchor.delay)
-        phasors = subcarrier_phasors(frame.waveform, direct.anchor.delay - anchor.delay)
+        path = frame.path_near(allocation, frame.origin + direct.reference_path.delay)
+        phasors = subcarrier_phasors(frame.waveform, direct.reference_path.delay - path.delay)
         channel = direct.reference.gains / np.maximum(direct.reference.trust, 1e-9)
         if allocation.follow(channel, frame.bodies[0] * phasors):
-            anchor = frame.anchor_near(allocation, anchor.delay)
-        is_held = 1 / _FADE < abs(anchor.amplitudes[0] / direct.anchor.amplitude) < _FADE
-        return anchor if is_held else None
+            path = frame.path_near(allocation, path.delay)
+        is_held = 1 / _FADE < abs(path.amplitudes[0] / direct.reference_path.amplitude) < _FADE
+        return path if is_held else None
 
-    def _begin_map(self, frame: Frame) -> Anchor | None:
+    def _begin_map(self, frame: Frame) -> ReferencePath | None:
         allocation, direct = frame.allocation(), self._direct
         correction = direct.renew(*frame.channels(allocation, frame.origin))
         if correction is None:
             return None
         self._allocation, snr_db = allocation, float(to_db(direct.amplitude**2 / frame.noise))
         self.status = replace(self.status, direct_path=direct.state, direct_snr_db=snr_db)
-        return frame.anchor_near(allocation, frame.origin + correction + direct.anchor.delay)
+        return frame.path_near(allocation, frame.origin + correction + direct.reference_path.delay)
 
     def _leave_out(self, frames: int) -> None:
         self.status = replace(self.status, frames_left_out=self.status.frames_left_out + frames)

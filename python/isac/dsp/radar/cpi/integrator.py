@@ -1,5 +1,6 @@
 """From frames, as sent and as received, to the measurement that a detector takes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....bindings.radar import correct_rows, sum_rows
+from ....bindings.radar import correct_rows, in_parallel, sum_rows
 from ... import checks
-from ..impairments.interval import Found, clean_up_interval
+from .. import stages
+from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
-from .buffer import Gatherer, is_usable
-from .measurement import Measurement, measure_frames, measurement_len
+from .buffer import CpiBuffer, is_usable
+from .front_end import FrontEnd
+from .measurement import Measurement, completed, measurement_len
 from .phase_hold import PhaseHold
-from .processing import Processing
+from .processing import GridCpi, Processing, with_modem
+from .settings import Cpi
 from .transform import Static, Transform, doppler_weights
 from .windows import taper_for
 
@@ -24,27 +28,47 @@ class Integrator:
 
     A frame that is missing, all zeros or not finite leaves a hole in time. With several antennas,
     what is received and the background have a first axis for them.
+
+    Args:
+        modem: Your own ModemStage.
+        compensator: Your own CompensationStage, in place of the clean-up.
     """
 
-    def __init__(self, processing: Processing) -> None:
-        self._gatherer = Gatherer(checks.instance("processing", processing, Processing))
-        self._phases = PhaseHold()
-        self._first = self._next = self._end = 0
+    def __init__(
+        self,
+        processing: Cpi,
+        *,
+        modem: stages.ModemStage | None = None,
+        compensator: stages.CompensationStage | None = None,
+    ) -> None:
+        self._stages = (
+            stages.checked("modem", modem, stages.ModemStage),
+            stages.checked("compensator", compensator, stages.CompensationStage),
+        )
+        self._frame_len = 0
+        if not isinstance(processing, GridCpi):
+            own = checks.instance("processing", processing, Processing)
+            processing = own if modem is None else with_modem(own, modem)
+            self._frame_len = own.waveform.frame_len
+        self._start(processing)
         self.set_background(None)
+
+    def _start(self, cpi: Cpi) -> None:
+        self._front_end, self._phases = FrontEnd(cpi, *self._stages), PhaseHold()
+        self._buffer: CpiBuffer | None = None
 
     def rewind(self) -> None:
         """Forgets the frames so far and the correction, but keeps the settings and background."""
-        self._gatherer, self._phases = Gatherer(self.processing), PhaseHold()
-        self._first = self._next = self._end = 0
+        self._start(self.processing)
 
     @property
-    def processing(self) -> Processing:
+    def processing(self) -> Any:
         """It may be replaced by one that differs in filter, window, removal, clean-up or phases."""
-        return self._gatherer.processing
+        return self._front_end.cpi
 
     @processing.setter
-    def processing(self, processing: Processing) -> None:
-        self._gatherer.processing = processing
+    def processing(self, processing: Cpi) -> None:
+        self._front_end.cpi = processing
 
     @property
     def has_lost_leakage(self) -> bool:
@@ -64,14 +88,20 @@ class Integrator:
 
     def set_correction(self, correction: ArrayLike | None) -> None:
         """Sets a factor for each received subcarrier, such as a calibration."""
-        self._gatherer.correction = self._per_subcarrier("correction", correction)
+        factors = self._per_subcarrier("correction", correction)
+        if self._buffer and not np.array_equal(factors, self._front_end.correction):  # type: ignore[arg-type]
+            self._buffer.release()
+        self._front_end.correction = factors
 
-    def set_background(self, background: ArrayLike | None) -> None:
-        """Sets the empty scene's complex gain on each subcarrier, which is then subtracted."""
-        antennas, count = self.processing.antennas, self.processing.waveform.active_subcarriers
+    def set_background(self, background: ArrayLike | None, frames: float = np.inf) -> None:
+        """Sets the empty scene's complex gain on each subcarrier, which is then subtracted.
+
+        If it is the mean of some `frames`, the detector allows for their noise.
+        """
+        antennas, count = self.processing.antennas, self._front_end.shape[-1]
         self._background = self._per_subcarrier("background", background, antennas)
-        self._learnt = np.zeros((2, antennas, count), np.complex128)
-        self._frames_learnt = 0
+        self._learnt, self._frames_learnt = np.zeros((2, antennas, count), complex), 0
+        self._background_frames = checks.number("frames", frames, 1e-9, finite=False)
 
     def background(self) -> np.ndarray | None:
         """What was set or learnt."""
@@ -79,11 +109,11 @@ class Integrator:
 
     def learn_background(self, sent: ArrayLike, received: ArrayLike) -> None:
         """Averages a frame of the empty scene with all since the last `set_background`."""
-        grids = list(np.empty((self.processing.antennas, *self._gatherer.shape), np.float32))
-        self._gatherer.correlate(*self._frame(sent, received), grids)
-        if all(map(is_usable, grids)):
+        rows = np.empty((self.processing.antennas, 1, *self._front_end.shape), np.float32)
+        self._front_end.write(self._frame(sent, received), rows, 0, np.zeros((1, 1), int))
+        if all(map(is_usable, grids := rows[:, 0])):
             self._learnt += np.stack([sum_rows(grid, np.ones(len(grid))) for grid in grids], axis=1)
-            self._frames_learnt += 1
+            self._background_frames = self._frames_learnt = self._frames_learnt + 1
             echo, power = self._learnt if len(grids) > 1 else self._learnt[:, 0]
             self._background = (echo / np.where(power == 0, 1, power)).astype(np.complex64)
 
@@ -94,54 +124,54 @@ class Integrator:
 
         `out` gives the floats to write the map to.
         """
-        x, ys = self._frame(sent, received)
-        if self.processing.frames == 1:
-            return self._measure(frame, x, ys, out)
-        ended = self._begin(frame, out)
-        return self._gather(frame, x[None], [y[None] for y in ys], out) or ended
+        return next(iter(self._add(frame, self._frame(sent, received), out)), None)
 
     def add_run(self, first: int, sent: np.ndarray, received: Any, out: np.ndarray) -> int:
         """Takes successive frames [count, frame_len]. Returns how many maps it wrote to `out`.
 
         With several antennas, `received` has such an array for each.
         """
-        received = (
-            [received] if isinstance(received, np.ndarray) and received.ndim == 2 else received
-        )
-        processing, length = self.processing, measurement_len(self.processing)
-        if processing.frames > 1:
-            maps = done = 0
-            while done < len(sent):
-                maps += self._begin(first + done, out[maps * length :]) is not None
-                run = slice(done, done + self._end - (first + done))
-                frames = sent[run], [y[run] for y in received]
-                maps += self._gather(first + done, *frames, out[maps * length :]) is not None
-                done = run.stop
-            return maps
-        adapts = (
-            processing.clean_up or processing.window == "auto" or processing.filter != "matched"
-        )
-        if adapts or processing.array or self._background is not None:
-            for k in range(len(sent)):
-                self._measure(first + k, sent[k], [y[k] for y in received], out[k * length :])
-        else:
-            measure_frames(processing, first, sent, received[0], self._gatherer.correction, out)
+        is_one = isinstance(received, np.ndarray) and received.ndim == 2
+        streams, cpi = [sent, *([received] if is_one else received)], self.processing
+        if cpi.frames > 1 or cpi.array or not self._front_end.is_plain:
+            return len(self._add(first, streams, out))
+        length = measurement_len(cpi)
+
+        def measure(k: int) -> None:  # no map depends on another, so each thread takes whole ones
+            buffer = CpiBuffer(self._front_end, first + k, out[k * length :])
+            buffer.add(first + k, [frames[k : k + 1] for frames in streams])
+            self._measurement(buffer, None)
+
+        in_parallel(len(sent), measure)
         return len(sent)
+
+    def add_grids(self, first: int, sent: ArrayLike, received: ArrayLike) -> list[Measurement]:
+        """Takes successive frames that are demodulated already, as [frame, symbol, subcarrier].
+
+        Returns the maps that they complete, or lie outside of.
+        """
+        x, y = checks.samples("sent", sent), checks.samples("received", received)
+        shape = len(self.processing.layout.symbols_s), self._front_end.shape[-1]
+        if x.shape[1:] != shape or y.shape[-3:] != x.shape or y.size != self._antennas * x.size:
+            raise ValueError(
+                f"sent must be frames of shape {shape}, and received as many for each antenna, "
+                f"not {x.shape} and {y.shape}"
+            )
+        return self._add(first, [x, *y.reshape(-1, *x.shape)], None)
 
     def flush(self, out: np.ndarray | None = None) -> Measurement | None:
         """The map of the frames that are waiting, if any of them is usable."""
-        self._end = self._next
-        grids, present, found = self._gatherer.take()
-        if not present.any():
-            return None
-        measurement = Measurement(self.processing, out)
-        _finest(measurement).reshape(grids.shape)[:] = grids
-        return self._complete(measurement, self._first, present, found)
+        buffer, self._buffer = self._buffer, None
+        return self._measurement(buffer, out) if buffer else None
 
-    def _frame(self, sent: ArrayLike, received: ArrayLike) -> tuple[np.ndarray, list[np.ndarray]]:
-        """One frame's samples, and those of each antenna."""
+    @property
+    def _antennas(self) -> int:
+        return self.processing.antennas
+
+    def _frame(self, sent: ArrayLike, received: ArrayLike) -> list[np.ndarray]:
+        """As a run of one frame: what was sent, and what each antenna received."""
         x, y = checks.samples("sent", sent), checks.samples("received", received)
-        antennas, length = self.processing.antennas, self.processing.waveform.frame_len
+        antennas, length = self._antennas, self._frame_len
         if antennas > 1 and (len(y), y.size) != (antennas, antennas * length):
             raise ValueError(
                 f"received must be [antenna, sample], of shape {antennas, length}, not {y.shape}"
@@ -149,75 +179,73 @@ class Integrator:
         for name, size in ("sent", x.size), ("received", y.size // antennas):
             if size != length:
                 raise ValueError(f"{name} must hold {length} values, not {size}")
-        return x.ravel(), list(y.reshape(antennas, length))
+        return [x.reshape(1, length), *y.reshape(antennas, 1, length)]
 
-    def _measure(
-        self, frame: int, sent: np.ndarray, received: list[np.ndarray], out: np.ndarray | None
-    ) -> Measurement:
-        """The map of a single frame."""
-        measurement = Measurement(self.processing, out)
-        levels = self._gatherer.correlate(sent, received, list(measurement.grids))
-        found = [[([0], each)] if each else [] for each in levels]
-        return self._complete(measurement, frame, np.ones(1, bool), found)
+    def _add(
+        self, first: int, streams: Sequence[np.ndarray], out: np.ndarray | None
+    ) -> list[Measurement]:
+        maps: list[Measurement] = []
+        frame, end, length = first, first + len(streams[0]), measurement_len(self.processing)
+        while frame < end or (self._buffer and not self._buffer.awaits(frame)):
+            room = None if out is None else out[len(maps) * length :]
+            if self._buffer and not self._buffer.awaits(frame):
+                maps += filter(None, [self.flush(room)])
+                continue
+            is_whole = end - frame >= self.processing.frames  # and so it can be made in place
+            self._buffer = self._buffer or CpiBuffer(
+                self._front_end, frame, room if is_whole else None
+            )
+            frame += self._buffer.add(frame, [frames[frame - first :] for frames in streams])
+        return maps
 
-    def _begin(self, frame: int, out: np.ndarray | None) -> Measurement | None:
-        """If the frame lies outside the map under way, ends that and begins another."""
-        if self._next <= frame < self._end:
+    def _measurement(self, buffer: CpiBuffer, out: np.ndarray | None) -> Measurement | None:
+        if not buffer.close():
             return None
-        ended = self.flush(out)
-        self._first, self._end = frame, frame + self.processing.frames
-        return ended
-
-    def _gather(
-        self, frame: int, sent: np.ndarray, received: list[np.ndarray], out: np.ndarray | None
-    ) -> Measurement | None:
-        self._gatherer.add(frame - self._first, sent, received)
-        self._next = frame + len(sent)
-        return self.flush(out) if self._next == self._end else None
-
-    def _complete(
-        self, measurement: Measurement, first: int, present: np.ndarray, found: list[Found]
-    ) -> Measurement:
-        processing, finest, grid = measurement.processing, _finest(measurement), measurement.grid
+        cpi, floats = self.processing, buffer.measurement.floats
+        if out is not None and not np.may_share_memory(out, floats):
+            out[: len(floats)], floats = floats, out
+        measurement = Measurement(cpi, floats)
+        finest, count = measurement.finest, np.count_nonzero(buffer.present)
         reports = [
-            clean_up_interval(processing, g, f) for g, f in zip(finest, found, strict=True) if f
+            clean_up_interval(cpi, grid, found)
+            for grid, found in zip(finest, buffer.found, strict=True)
+            if found
         ]
-        count, background_noise = np.count_nonzero(present), 0.0
-        if processing.array:
-            if reports:
+        if cpi.array:
+            if not self._front_end.is_plain:
                 _weigh_alike(finest)
             self._phases.measure(finest)
+        background_noise = 0.0
         if self._background is not None:
             for rows, background in zip(finest, np.atleast_2d(self._background), strict=True):
                 correct_rows(rows, np.ones(len(rows)), np.ones(len(rows)), background)
-            background_noise = count / (self._frames_learnt or np.inf)
-        if processing.leakage_phases_deg and processing.array:
-            self._phases.align(finest, processing.leakage_phases_deg)
-        if processing.segments_per_frame:
-            by_frame = finest.reshape(len(finest), processing.frames, *self._gatherer.shape)
-            by_frame.sum(axis=2, out=measurement.grids)
+            background_noise = count / self._background_frames
+        if cpi.leakage_phases_deg and cpi.array:
+            self._phases.align(finest, cpi)
+        if cpi.segments_per_frame:
+            finest.reshape(buffer.rows.shape).sum(axis=2, out=measurement.grids)
 
-        taper, regularisation, removes_static = 1.0, 0.0, processing.remove == "static"
-        if processing.window == "auto" or processing.filter == "reciprocal":
-            spectrum = Static.of(grid).spectrum
-            if processing.filter == "reciprocal":
-                mean = spectrum.mean() / (count * processing.rows_per_frame)
-                regularisation = processing.regularisation * mean
+        taper, regularisation, removes_static = 1.0, 0.0, cpi.remove == "static"
+        if cpi.window == "auto" or cpi.filter == "reciprocal":
+            spectrum, layout = Static.of(measurement.grid).spectrum, cpi.layout
+            if cpi.filter == "reciprocal":
+                regularisation = cpi.regularisation * spectrum.mean() / (count * cpi.rows_per_frame)
             elif 0 < spectrum.sum() < np.inf:
-                taper = taper_for(spectrum, processing.waveform.fft_len * processing.oversampling)
-        rows = np.repeat(present, processing.rows_per_frame)
-        weights = doppler_weights(processing, rows, removes_static, background_noise)
-        transform = Transform(processing, *weights, taper, regularisation, removes_static)
+                taper = taper_for(
+                    spectrum, layout.frequencies, layout.range_bins * cpi.oversampling
+                )
+        rows = np.repeat(buffer.present, cpi.rows_per_frame)
+        weights = doppler_weights(cpi, rows, removes_static, background_noise)
+        transform = Transform(cpi, *weights, taper, regularisation, removes_static)
         report = reduce(CleanUpReport.worst, reports) if reports else None
-        measurement.complete(first, transform, report)
-        return measurement
+        return completed(measurement, buffer.first, transform, report)
 
     def _per_subcarrier(
         self, name: str, values: ArrayLike | None, antennas: int = 1
     ) -> np.ndarray | None:
         if values is None:
             return None
-        values, count = checks.samples(name, values), self.processing.waveform.active_subcarriers
+        values, count = checks.samples(name, values), self._front_end.shape[-1]
         shape = (antennas, count) if antennas > 1 else (count,)
         if values.shape != shape or not np.isfinite(values).all():
             raise ValueError(
@@ -234,7 +262,3 @@ def _weigh_alike(grids: np.ndarray) -> None:
     """
     powers = grids[:, :, 2]
     grids *= (powers.max(axis=0) / np.where(powers > 0, powers, np.inf))[:, :, None]
-
-
-def _finest(measurement: Measurement) -> np.ndarray:
-    return measurement.segment_grids if len(measurement.segments) else measurement.grids

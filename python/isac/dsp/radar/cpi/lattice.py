@@ -1,4 +1,4 @@
-"""Where a map's bins lie, in resolution cells, and how alike the noise in them is."""
+"""Where a grid's cells and a map's bins lie, and how alike the noise in the bins is."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ....bindings.radar import Sampling
+
 # Bins whose noise correlates by less than this count as independent.
 INDEPENDENT = 0.3
+# Values that lie within this share of a step from even ones were rounded, and count as even.
+FREQUENCY_ERROR, TIME_ERROR = 0.01, 0.001
+# Holes are stored as zeros as long as that makes an axis at most this many times as long.
+_MOST_FILL = 4
+# With no more holes than this share, a grid is treated as a full one.
+FEW_HOLES = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,15 +39,21 @@ class Axis:
     wraps: bool = False
 
     @classmethod
-    def around_zero(cls, cells: int, oversampling: int) -> "Axis":
-        """The Doppler axis of that many rows."""
-        count = cells * oversampling
-        return cls(
-            start=-(count // 2) / oversampling, step=1 / oversampling, count=count, wraps=True
-        )
+    def around_zero(cls, times: Sampling, oversampling: int) -> "Axis":
+        """The Doppler axis of those rows."""
+        count, step = times.cells * oversampling, 1 / oversampling
+        return cls(start=-(count // 2) / oversampling, step=step, count=count, wraps=times.is_even)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.position(np.arange(self.count))
 
     def position(self, index: Any) -> Any:
         return self.start + self.step * index
+
+    def index(self, position: float) -> int:
+        """Of the nearest bin."""
+        return min(max(round((position - self.start) / (self.step or 1)), 0), self.count - 1)
 
     def covers(self, position: Any) -> Any:
         """Whether a position lies within half a bin of the axis."""
@@ -56,18 +70,63 @@ def centred(count: int) -> np.ndarray:
     return (np.arange(count) - (count - 1) / 2) / count
 
 
-def correlation(density: np.ndarray, lag: float) -> float:
+@lru_cache(maxsize=16)
+def even_times(rows: int) -> Sampling:
+    return Sampling.even(rows, (rows - 1) / 2)
+
+
+def is_even(values: np.ndarray, error: float) -> bool:
+    even, step = np.linspace(values[0], values[-1], len(values), retstep=True)
+    return len(values) < 3 or bool(np.abs(values - even).max() <= error * step)
+
+
+def on_lattice(values: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+    """If they are even but for some holes: the place of each among even values, and those values.
+
+    Otherwise they are returned as they are.
+    """
+    steps = np.diff(values)
+    places = np.r_[0, np.cumsum(np.rint(steps / steps.min(initial=np.inf)))]
+    if places[-1] < _MOST_FILL * len(values):
+        even, step = np.linspace(values[0], values[-1], int(places[-1]) + 1, retstep=True)
+        if len(values) == 1 or np.abs(even[places.astype(int)] - values).max() <= error * step:
+            return places.astype(int), even
+    return np.arange(len(values)), values
+
+
+def usual_step(values: np.ndarray) -> float:
+    """The step of even values. Random ones tell as much apart as their short steps would."""
+    steps = np.sort(np.diff(values))
+    short, middle = steps[len(steps) // 4], steps[(len(steps) - 1) // 2]
+    is_steady = steps[-1] < 1.1 * steps[0]
+    return float(steps.mean() if is_steady else middle if short > 0.9 * middle else short)
+
+
+def sampling_of(
+    values: np.ndarray, error: float, centre: float | None = None
+) -> tuple[Sampling, float, float]:
+    """It, the value at its position 0, and its extent. `centre` is that position's index."""
+    step, count = usual_step(values), len(values)
+    extent = float(np.ptp(values)) + step
+    if is_even(values, error):
+        centre = (count - 1) / 2 if centre is None else centre
+        return Sampling.even(count, centre), float(values[0] + centre * step), extent
+    middle = float(values[0] + values[-1]) / 2
+    return Sampling(((values - middle) / extent).tolist(), round(extent / step)), middle, extent
+
+
+def correlation(density: np.ndarray, sampling: Sampling, lag: float) -> float:
     """The correlation at `lag` cells of noise with that spectrum: a magnitude, to two decimals."""
-    rotated = np.sum(density * _phasors(len(density), lag))
+    rotated = np.sum(density * _phasors(sampling, lag))
     return min(round(float(abs(rotated) / density.sum()), 2), 0.99)
 
 
 @lru_cache(maxsize=16)
-def _phasors(count: int, lag: float) -> np.ndarray:
-    return np.exp(2j * np.pi * lag * centred(count))
+def _phasors(sampling: Sampling, lag: float) -> np.ndarray:
+    return np.exp(2j * np.pi * lag * sampling.positions)
 
 
-def independent_stride(density: np.ndarray, length: int) -> int:
-    """The least distance between independent bins in the `length`-point DFT of such noise."""
-    correlations = np.abs(np.fft.rfft(density, length))
+def independent_stride(density: np.ndarray, sampling: Sampling, length: int) -> int:
+    """The least distance between independent bins in a transform of such noise to `length` bins."""
+    correlations = np.abs(sampling.transform(density, length, 0, length // 2 + 1))
     return int(np.argmax(correlations < INDEPENDENT * correlations[0])) or length

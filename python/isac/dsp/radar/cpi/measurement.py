@@ -1,41 +1,41 @@
 """What one map's frames leave behind for the detector, laid out in one array of floats."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from ....bindings.radar import form_beam
+from ....bindings.radar import form_beam, noise_power
+from ...phy.grid import ResourceGrid
+from ...units import to_db
 from ..impairments.report import CleanUpReport
-from .processing import Processing
-from .transform import Static, Transform, doppler_weights, kernel_for
+from ..results import Ambiguity, Detection, Limits, RadarMap, Scale
+from .pattern import Pattern
+from .settings import Cpi
+from .transform import Static, Transform
 
 _CACHE_LINE = 64
 
 
 @lru_cache(maxsize=16)
-def _layout(processing: Processing) -> np.dtype:
+def _record_type(cpi: Cpi) -> np.dtype:
     """A Measurement as a record, with each of its arrays on a cache line."""
-    rows, velocities = processing.rows, processing.rate_axis.count
-    planes = 3, processing.waveform.active_subcarriers
+    rows, velocities = cpi.rows, cpi.rate_axis.count
+    planes = 3, len(cpi.layout.frequencies)
     parts: dict[str, Any] = {"frame": ("i8", 0), "regularisation": ("f8", 8)}
     start = _CACHE_LINE
     for name, shape in {
         "row_weights": (rows,),
         "velocity_gains": (velocities,),
-        "power": (velocities, processing.delay_axis.count),
-        "grid": (processing.antennas, rows, *planes),
+        "power": (velocities, cpi.delay_axis.count),
+        "grid": (cpi.antennas, rows, *planes),
         # Version 1 ends here.
         "taper": (),
         "report": (len(fields(CleanUpReport)),),
-        "segments": (
-            processing.antennas,
-            processing.frames * processing.segments_per_frame,
-            *planes,
-        ),
+        "segments": (cpi.antennas, cpi.frames * cpi.segments_per_frame, *planes),
     }.items():
         parts[name] = (("f4", shape), start)
         start += -(-4 * math.prod(shape) // _CACHE_LINE) * _CACHE_LINE
@@ -44,62 +44,39 @@ def _layout(processing: Processing) -> np.dtype:
 
 
 @lru_cache(maxsize=16)
-def _one_antenna(processing: Processing) -> Processing:
-    return replace(processing, antennas_m=(), leakage_phases_deg=())
+def _one_antenna(cpi: Cpi) -> Cpi:
+    return replace(cpi, antennas_m=(), leakage_phases_deg=())
 
 
-def measurement_len(processing: Processing, version: int = 2) -> int:
-    layout = _layout(processing)
-    return (layout.itemsize if version > 1 else layout.fields["taper"][1]) // 4  # type: ignore[index]
-
-
-def measure_frames(
-    processing: Processing,
-    first: int,
-    sent: np.ndarray,
-    received: np.ndarray,
-    correction: np.ndarray | None,
-    floats: np.ndarray,
-) -> None:
-    """Writes a plain matched-filter Measurement for each row of `sent`, on two threads."""
-    records = floats[: len(sent) * measurement_len(processing)].view(_layout(processing))
-    records["frame"] = np.arange(first, first + len(sent))
-    records["regularisation"], records["taper"], records["report"] = 0, 1, np.nan
-    removes_static = processing.remove == "static"
-    weights = doppler_weights(processing, np.ones(processing.rows, bool), removes_static)
-    records["row_weights"], records["velocity_gains"] = weights
-    kernel_for(processing, processing.rows).measure(
-        sent,
-        received,
-        correction,
-        Transform(processing, *weights, 1, 0, removes_static).weights,
-        records["grid"],
-        records["power"],
-    )
+def measurement_len(cpi: Cpi, version: int = 2) -> int:
+    record = _record_type(cpi)
+    return (record.itemsize if version > 1 else record.fields["taper"][1]) // 4  # type: ignore[index]
 
 
 class Measurement:
-    """A map, and the grid that it was made from. All its arrays are views of `floats`.
+    """One CPI, as a detector gets it: its map, the map's axes, and the grid that it was made from.
+
+    In a flowgraph its arrays are part of the stream's buffer, so copy what you keep.
 
     Attributes:
-        grids: [antenna, row, plane, subcarrier], the planes being Re and Im of Y·conj(X), and |X|².
-        segment_grids: If each row is a whole frame with a gap after it, the same in finer rows.
-        grid, segments: Those of the first antenna.
-        power: Its map [velocity, range]. Noise has the power that it has in a sample.
+        processing: The settings that made it.
+        power: The first antenna's map [velocity, range]. Noise has the power that it has in a cell.
+        grids: The grid as it is stored: [antenna, row, plane, subcarrier], the planes being Re and
+            Im of Y·conj(X), and |X|². `grid` is the first antenna's.
+        finest: If each row is a whole frame with a gap after it, the same in finer rows.
     """
 
-    def __init__(self, processing: Processing, floats: np.ndarray | None = None) -> None:
-        length = measurement_len(processing)
-        self.processing = processing
+    def __init__(self, processing: Cpi, floats: np.ndarray | None = None) -> None:
+        record = _record_type(processing)
+        length, self.processing = record.itemsize // 4, processing
         self.floats = np.zeros(length, np.float32) if floats is None else floats[:length]
-        self._record = self.floats.view(_layout(processing))[0]
-        self.power, self.grids, self.segment_grids = (
-            self._record[name] for name in ("power", "grid", "segments")
-        )
-        self.grid, self.segments = self.grids[0], self.segment_grids[0]
+        self._record = self.floats.view(record)[0]
+        self.power, self.grids = self._record["power"], self._record["grid"]
+        self.finest = self._record["segments"] if processing.segments_per_frame else self.grids
+        self.grid = self.grids[0]
 
     @classmethod
-    def from_version_1(cls, processing: Processing, floats: np.ndarray) -> "Measurement":
+    def from_version_1(cls, processing: Cpi, floats: np.ndarray) -> "Measurement":
         measurement, length = cls(processing), measurement_len(processing, version=1)
         measurement.floats[:length] = floats[:length]
         measurement._record["taper"], measurement._record["report"] = 1, np.nan
@@ -111,68 +88,138 @@ class Measurement:
         return int(self._record["frame"])
 
     @property
+    def time_s(self) -> float:
+        """The middle of the CPI."""
+        return self.processing.time_of(self.frame)
+
+    @property
+    def ranges_m(self) -> np.ndarray:
+        """Of the map's columns."""
+        return self.processing.delay_axis.positions * self.processing.limits.range_resolution_m
+
+    @property
+    def velocities_mps(self) -> np.ndarray:
+        """Of the map's rows. Positive is receding."""
+        return self.processing.rate_axis.positions * self.processing.velocity_resolution_mps
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The resolution, and the part of the map that the pattern leaves unambiguous."""
+        limits, pattern = self.processing.limits, self.pattern
+        farthest_m = min(limits.max_range_m, pattern.farthest * limits.range_resolution_m)
+        fastest_mps = pattern.fastest * self.processing.velocity_resolution_mps
+        stated_mps = self.processing.max_velocity_mps or math.inf
+        if fastest_mps < 0.999 * min(limits.max_velocity_mps or 0, stated_mps):
+            limits = replace(
+                limits, max_velocity_mps=fastest_mps, unambiguous_velocity_mps=fastest_mps
+            )
+        return replace(limits, max_range_m=farthest_m)
+
+    @property
+    def resource_grid(self) -> ResourceGrid:
+        """After the compensation, and without the data: what was sent is real and not negative.
+
+        `received / sent` is the channel. A row may be the sum of several symbols.
+        """
+        layout, sent = self.processing.layout, np.sqrt(self.grids[:, :, 2])
+        received = (self.grids[:, :, 0] + 1j * self.grids[:, :, 1]) / np.where(sent > 0, sent, 1)
+        times_s = self.time_s + self.processing.duration_s * layout.times.positions
+        return ResourceGrid(sent, received, layout.frequencies_hz, times_s)
+
+    @cached_property
+    def spectra(self) -> np.ndarray:
+        """Each antenna's map as complex amplitudes: [antenna, velocity, range]."""
+        return np.array([*map(self.transform.spectra, self.grids)])
+
+    def detection(self, row: float, column: float, snr: float) -> Detection:
+        """A target at that place of the map, with a linear SNR, and known to within a bin."""
+        delays, dopplers = self.processing.delay_axis, self.processing.rate_axis
+        place = delays.position(column), dopplers.position(row)
+        deviations = delays.step / math.sqrt(12), dopplers.step / math.sqrt(12)
+        return self.scale.detection(*place, *deviations, float(to_db(snr)), self.time_s)
+
+    def radar_map(
+        self,
+        targets: Iterable[Detection],
+        power: np.ndarray | None = None,
+        noise: float | None = None,
+    ) -> RadarMap:
+        """A detector's result. By default it shows this map, over its median's noise."""
+        cpi, scale = self.processing, self.scale
+        power = self.power if power is None else power
+        noise = (noise_power(power) or math.nan) if noise is None else noise
+        result = scale.radar_map(targets, power, noise, cpi.rate_axis, cpi.delay_axis, self.time_s)
+        ambiguities = tuple(
+            Ambiguity(
+                delay * scale.range_m, doppler * (scale.velocity_mps or 0), float(to_db(share))
+            )
+            for delay, doppler, share in self.pattern.ambiguities
+        )
+        return replace(result, frame=self.frame, clean_up=self.report, ambiguities=ambiguities)
+
+    @property
+    def scale(self) -> Scale:
+        """What a resolution cell is."""
+        cpi, has_doppler = self.processing, self.transform.rows > 1
+        if not has_doppler:
+            return Scale(cpi.limits.range_resolution_m, None, None)
+        return Scale(cpi.limits.range_resolution_m, cpi.velocity_resolution_mps, 1 / cpi.duration_s)
+
+    @cached_property
     def transform(self) -> Transform:
         """What made the map."""
         record = self._record
-        return Transform(
-            self.processing,
-            record["row_weights"],
-            record["velocity_gains"],
-            float(record["taper"]),
-            float(record["regularisation"]),
-            self.processing.remove == "static",
-        )
+        along_doppler = record["row_weights"], record["velocity_gains"]
+        along_range = float(record["taper"]), float(record["regularisation"])
+        removes_static = self.processing.remove == "static"
+        return Transform(self.processing, *along_doppler, *along_range, removes_static)
 
-    @property
+    @cached_property
     def report(self) -> CleanUpReport | None:
         """None if there was no clean-up."""
         values = [None if math.isnan(value) else value for value in self._record["report"].tolist()]
         return None if values[0] is None else CleanUpReport(*values)  # type: ignore[arg-type]
 
     @cached_property
-    def _statics(self) -> list[Static]:
-        return [*map(Static.of, self.grids)]
+    def pattern(self) -> Pattern:
+        """That of the cells which were sent."""
+        burst_share = self.report.burst_share if self.report else None
+        return Pattern.of(self.processing, self.grid, burst_share or 0.0)
 
-    @property
-    def spectrum(self) -> np.ndarray:
-        """The power sent on each subcarrier."""
-        return self._statics[0].spectrum
-
-    @property
-    def responses(self) -> np.ndarray:
+    @cached_property
+    def statics(self) -> list[Static]:
         """Each antenna's static channel."""
-        return np.array([static.response for static in self._statics], np.complex64)
+        return [*map(Static.of, self.grids)]
 
     @cached_property
     def clutter(self) -> np.ndarray:
         """The power that their echoes would have at each range of the map."""
-        processing, window = self.processing, self.transform.window
-        weights = window * self.spectrum.astype(np.float32)
-        length = processing.waveform.fft_len * processing.oversampling
-        profiles = fft.ifft(self.responses * weights, length, norm="forward")
-        powers = np.sum(np.abs(profiles) ** 2, axis=0, dtype=float) / (weights @ window)
-        return np.roll(powers, processing.lead)[: processing.delay_axis.count]
+        return self.transform.static_power(self.statics, 0, self.processing.delay_axis.count)
 
     @cached_property
     def moving_spectra(self) -> np.ndarray:
-        """Each antenna's map as complex amplitudes, without the static echoes."""
-        transform = self.transform.without_static()
-        return np.array([transform.spectra(grid) for grid in self.grids])
+        """`spectra` without the static echoes."""
+        return np.array([*map(self.transform.removing(static=True).spectra, self.grids)])
 
-    def beam(self, weights: np.ndarray) -> "Measurement":
-        """What one antenna would measure that is the sum of these, each times its weight."""
-        processing = _one_antenna(self.processing)
-        beam = Measurement(processing, np.empty(measurement_len(processing), np.float32))
-        form_beam(self.grids, weights, beam.grid)
-        if len(self.segments):
-            form_beam(self.segment_grids, weights, beam.segments)
-        beam.complete(self.frame, replace(self.transform, processing=processing), self.report)
-        return beam
 
-    def complete(self, frame: int, transform: Transform, report: CleanUpReport | None) -> None:
-        """Makes the map, once the grid is in place."""
-        self._record["frame"] = frame
-        for name in "row_weights", "velocity_gains", "taper", "regularisation":
-            self._record[name] = getattr(transform, name)
-        self._record["report"] = np.array(report and [*vars(report).values()], float)
-        transform(self.grid, self.power)
+def beam_of(measurement: Measurement, weights: np.ndarray) -> Measurement:
+    """What one antenna would measure that is the sum of these, each times its weight."""
+    cpi = _one_antenna(measurement.processing)
+    beam = Measurement(cpi, np.empty(measurement_len(cpi), np.float32))
+    form_beam(measurement.grids, weights, beam.grid)
+    if cpi.segments_per_frame:
+        form_beam(measurement.finest, weights, beam.finest[0])
+    beam.pattern, transform = measurement.pattern, replace(measurement.transform, cpi=cpi)
+    return completed(beam, measurement.frame, transform, measurement.report)
+
+
+def completed(
+    measurement: Measurement, frame: int, transform: Transform, report: CleanUpReport | None
+) -> Measurement:
+    """Makes the map, once the grid is in place."""
+    record = measurement._record
+    record["frame"], record["report"] = frame, np.array(report and [*vars(report).values()], float)
+    for name in "row_weights", "velocity_gains", "taper", "regularisation":
+        record[name] = getattr(transform, name)
+    transform(measurement.grid, measurement.power)
+    return measurement

@@ -4,15 +4,12 @@ A channel's synthesizer adds a phase that changes with every tuning. It turns th
 echoes alike, so the difference between those two is a constant of the antennas and their cables.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import fft
 
 from ...phy.antennas import steering
-from .processing import Processing
+from .settings import Cpi
 from .transform import Static, rotate_grid
-from .windows import window_values
+from .windows import window_over
 
 # In the range profile of the static channel: how far a path must stand over the median.
 _VISIBLE = 100
@@ -37,19 +34,17 @@ class PhaseHold:
         """Notes the antennas' static channels."""
         self._responses = np.array([Static.of(grid).response for grid in grids], np.complex64)
 
-    def align(self, grids: np.ndarray, leakage_phases_deg: Sequence[float]) -> None:
-        """Turns the grids that were measured last, so that their leakage has those phases."""
-        phases = _leakage_phases(self._profiles(1))
+    def align(self, grids: np.ndarray, cpi: Cpi) -> None:
+        """Turns the grids that were measured last, so that their leakage has the CPI's phases."""
+        phases = _leakage_phases(self._profiles(cpi, 1))
         self.is_lost = phases is None
         self._phases = self._phases if phases is None else phases
         if self._phases is not None:
-            rotations = np.exp(1j * (np.radians(leakage_phases_deg) - self._phases))
+            rotations = np.exp(1j * (np.radians(cpi.leakage_phases_deg) - self._phases))
             for grid, rotation in zip(grids, rotations, strict=True):
                 rotate_grid(grid, rotation)
 
-    def calibrate(
-        self, processing: Processing, range_m: float, azimuth_deg: float
-    ) -> tuple[float, ...]:
+    def calibrate(self, processing: Cpi, range_m: float, azimuth_deg: float) -> tuple[float, ...]:
         """The leakage's phases that put the fixed reflector near `range_m` at that azimuth."""
         if processing.array is None:
             raise ValueError("a reflector calibrates the phases of several antennas, not of one")
@@ -59,7 +54,7 @@ class PhaseHold:
                 f"the reflector must stand clear of the leakage, from "
                 f"{_CLEAR_OF_LEAKAGE * cell_m:.3g} to {farthest_m:.4g} m, not at {range_m:g} m"
             )
-        profiles = self._profiles(_OVERSAMPLING)
+        profiles = self._profiles(processing, _OVERSAMPLING)
         if (leakage := _leakage_phases(profiles)) is None:
             raise ValueError("an antenna hears no leakage at range 0, by which to hold its phase")
         powers, reach = np.mean(np.abs(profiles) ** 2, axis=0), _REFLECTOR_REACH * _OVERSAMPLING
@@ -73,12 +68,12 @@ class PhaseHold:
         offsets = np.exp(1j * leakage) * expected / profiles[:, peak]
         return tuple(np.degrees(np.angle(offsets / offsets[0])).round(2).tolist())
 
-    def _profiles(self, oversampling: int) -> np.ndarray:
+    def _profiles(self, cpi: Cpi, oversampling: int) -> np.ndarray:
         if self._responses is None:
             raise ValueError("there is no map yet, in which to look for the reflector")
-        count = self._responses.shape[1]
-        window = window_values("blackman_harris", count)
-        return fft.ifft(self._responses * window, oversampling * count)
+        subcarriers = cpi.layout.frequencies
+        window, bins = window_over(subcarriers, "blackman_harris"), oversampling * subcarriers.cells
+        return np.array([subcarriers.transform(h * window, bins, 0, bins) for h in self._responses])
 
 
 def _leakage_phases(profiles: np.ndarray) -> np.ndarray | None:

@@ -1,37 +1,30 @@
-"""The one description of how frames become a range-Doppler map."""
+"""The two kinds of CPI: of a waveform's frames, and of any other resource grid."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
-from ... import checks
-from ...geometry import Receiver
-from ...phy.antennas import in_wavelengths
-from ...phy.waveform import Waveform
-from ...units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
-from ..detection.angle import Array
-from ..results import Limits
-from .lattice import Axis, independent_stride
-from .windows import WINDOWS, window_values
+import numpy as np
 
-FILTERS = ("matched", "reciprocal")
-REMOVALS = ("static", "leakage", "nothing")
-MAX_CELLS = 2**25
-# The map reaches this many samples past both ends of its ranges, so that a peak there is whole.
-_MARGIN = 2
-# Fewer rows than this leave too little once their mean is gone.
-FEWEST_ROWS_TO_REMOVE_STATIC = 4
+from ....bindings.radar import Sampling
+from ... import checks
+from ...phy.grid import ascending, on_the_air
+from ...phy.modem import OfdmModem, prefix_len, window_advance
+from ...phy.waveform import Waveform
+from ...units import doppler_from_velocity, velocity_from_doppler
+from ..stages import ModemStage
+from .lattice import FREQUENCY_ERROR, TIME_ERROR, even_times, sampling_of, usual_step
+from .settings import MAX_CELLS, Cpi, Layout
+
 # Across gaps: the segments of a frame that resolve aliases, and the most that a map keeps.
 _SEGMENTS, _MOST_SEGMENTS = 16, 2048
 # A frame with fewer symbols hardly tells an alias, and is cleaned up together with others.
 SHORT_FRAME = 64
-_MOST_BEAMS = 64
 
 
 @dataclass(frozen=True)
-class Processing:
-    """An immutable, validated description of the processing.
+class Processing(Cpi):
+    """An immutable, validated description of how a waveform's frames become a map.
 
     Attributes:
         waveform: The waveform description.
@@ -62,97 +55,16 @@ class Processing:
     """
 
     waveform: Waveform
-    _: KW_ONLY
-    filter: str = "matched"
-    regularisation: float = 0.1
-    window: str = "auto"
-    remove: str = "static"
-    frames: int = 1
-    max_range_m: float | None = None
-    max_velocity_mps: float | None = None
-    oversampling: int = 1
-    wave_speed: float = SPEED_OF_LIGHT
-    clean_up: bool = True
-    antennas_m: Sequence[float] = ()
-    leakage_phases_deg: Sequence[float] = ()
-    bistatic: bool = False
-    receiver: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
         checks.integer("the waveform's active_subcarriers", self.waveform.active_subcarriers, 2)
-        antennas, receiver = checks.antennas(self.antennas_m), Receiver.checked(self.receiver)
-        settled = {
-            "filter": checks.choice("filter", self.filter, FILTERS),
-            "regularisation": checks.number("regularisation", self.regularisation, 1e-6, 1e6),
-            "window": checks.choice("window", self.window, WINDOWS),
-            "remove": checks.choice("remove", self.remove, REMOVALS),
-            "frames": checks.integer("frames", self.frames, 1, MAX_CELLS),
-            "oversampling": checks.integer("oversampling", self.oversampling, 1, 8),
-            "wave_speed": checks.positive("wave_speed", self.wave_speed),
-            "clean_up": bool(checks.choice("clean_up", self.clean_up, [True, False])),
-            "antennas_m": antennas,
-            "leakage_phases_deg": checks.leakage_phases(self.leakage_phases_deg, len(antennas)),
-            "bistatic": bool(checks.choice("bistatic", self.bistatic, [True, False]) or receiver),
-            "receiver": tuple(receiver or ()),
-        }
-        for name in ("max_range_m", "max_velocity_mps"):
-            if getattr(self, name) is not None:
-                settled[name] = checks.positive(name, getattr(self, name))
-        for name, value in settled.items():
-            object.__setattr__(self, name, value)
-        self._check_limits()
-
-    def _check_limits(self) -> None:
-        if self.array and self.array.beam_count > _MOST_BEAMS:
-            raise ValueError(
-                f"antennas_m span {1 / self.array.beamwidth:.0f} wavelengths, which would take "
-                f"{self.array.beam_count} beams: space them evenly, or closer"
-            )
-        if self.bistatic and self.array and not self.receiver:
-            raise ValueError(
-                "several antennas need the receiver's (x_m, y_m, heading_deg), since the direct "
-                "path's direction calibrates them"
-            )
-        if self.bistatic and self.leakage_phases_deg:
-            raise ValueError("a bistatic receiver has no leakage: leave leakage_phases_deg out")
-        farthest = self.unambiguous_range_m
-        if (self.max_range_m or 0) > farthest:
-            raise ValueError(
-                f"max_range_m must not exceed the waveform's unambiguous range of "
-                f"{farthest:.6g} m, not {self.max_range_m:g}"
-            )
-        if (self.max_velocity_mps or 0) > self.unambiguous_velocity_mps:
-            raise ValueError(
-                f"max_velocity_mps must not exceed {self.unambiguous_velocity_mps:.6g} m/s, "
-                f"beyond which velocities alias, not {self.max_velocity_mps:g}"
-            )
-        if self.antennas * self.rows * self.waveform.fft_len * self.oversampling**2 > MAX_CELLS:
-            raise ValueError(
-                f"{self.rows} rows of {self.waveform.fft_len} points are too many for one map: "
-                "lower frames, oversampling or max_velocity_mps"
-            )
-        if self.remove == "static" and self.rows < FEWEST_ROWS_TO_REMOVE_STATIC:
-            raise ValueError(
-                f"remove='static' needs at least {FEWEST_ROWS_TO_REMOVE_STATIC} velocities in the "
-                f"map, not {self.rows}: raise frames or symbols_per_frame, or set remove='leakage'"
-            )
-
-    @property
-    def antennas(self) -> int:
-        """How many receive."""
-        return len(self.antennas_m) or 1
-
-    @cached_property
-    def array(self) -> Array | None:
-        """None with one antenna."""
-        positions = in_wavelengths(self.antennas_m, self.waveform.carrier, self.wave_speed)
-        return Array(positions) if self.antennas > 1 else None
+        super().__post_init__()
 
     @property
     def advance(self) -> int:
-        """How far inside the prefix the FFT window starts: a fractional delay has a precursor."""
-        return self.waveform.cp_len // 16
+        """How far inside the prefix the FFT window starts."""
+        return window_advance(self.waveform)
 
     @cached_property
     def symbols_per_row(self) -> int:
@@ -162,7 +74,9 @@ class Processing:
             return symbols
         most: float = self.frames
         if self.max_velocity_mps is not None:
-            most = self.velocity_resolution_mps * self.frames * symbols / 2 / self.max_velocity_mps
+            carrier = self.waveform.carrier
+            cell_mps = -velocity_from_doppler(1 / self.duration_s, carrier, self.wave_speed)
+            most = cell_mps * self.frames * symbols / 2 / self.max_velocity_mps
         return next(n for n in range(int(min(max(most, 1), symbols)), 0, -1) if symbols % n == 0)
 
     @property
@@ -171,7 +85,6 @@ class Processing:
 
     @cached_property
     def segments_per_frame(self) -> int:
-        """Across gaps, the parts of a frame whose phases tell a target's alias. Otherwise 0."""
         symbols = self.waveform.symbols_per_frame
         if not self._spans_gaps or symbols == 1:
             return 0
@@ -185,83 +98,108 @@ class Processing:
         return self.waveform.symbols_per_frame // self.symbols_per_row
 
     @property
-    def rows(self) -> int:
-        """Samples of slow time in one map."""
-        return self.frames * self.rows_per_frame
-
-    @property
     def duration_s(self) -> float:
-        """The time that one map covers."""
         if self.frames == 1:
             return self.waveform.frame_duration_s
         return self.frames / self.waveform.frame_rate
 
-    def time_of(self, frame: int) -> float:
-        """The middle of the map that starts with that frame."""
-        waveform = self.waveform
-        start = (frame + (self.frames - 1) / 2) * waveform.period_len
-        middle = (waveform.frame_len + waveform.cp_len) / 2 - self.advance
-        return (start + middle) / waveform.sample_rate
-
-    @property
-    def unambiguous_range_m(self) -> float:
-        return self._range_of(self.waveform.fft_len)
-
-    @property
-    def velocity_resolution_mps(self) -> float:
-        return abs(
-            velocity_from_doppler(1 / self.duration_s, self.waveform.carrier, self.wave_speed)
+    @cached_property
+    def layout(self) -> Layout:
+        waveform, modem = self.waveform, OfdmModem(self.waveform)
+        self._check_size(self.rows, waveform.fft_len)
+        count, period_s = waveform.active_subcarriers, 1 / waveform.frame_rate
+        return Layout(
+            frequencies=Sampling.even(count, count // 2),
+            times=even_times(self.rows),
+            carrier=waveform.carrier,
+            bandwidth=waveform.bandwidth,
+            range_bins=waveform.fft_len,
+            prefix_bins=prefix_len(waveform),
+            frequencies_hz=modem.frequencies,
+            symbols_s=modem.times_s,
+            frames_s=period_s * np.arange(self.frames),
+            frame_period_s=period_s,
+            frame_duration_s=waveform.frame_duration_s,
+            samples=self.frames * waveform.frame_len,
         )
 
+
+class Unsummed(Processing):
+    """For frames with holes, in whose sum each subcarrier would have a time of its own."""
+
+    @cached_property
+    def symbols_per_row(self) -> int:
+        return self.waveform.symbols_per_frame if self._spans_gaps else 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridCpi(Cpi):
+    """The same for symbols at any frequencies and times. None are summed.
+
+    Attributes:
+        frequencies: On the air, in Hz.
+        times_s: Of all symbols of the map that starts with frame 0, counted from `start_s`.
+        frame_period_s: How much later they lie for each frame that it starts later.
+    """
+
+    frequencies: tuple[float, ...]
+    times_s: tuple[float, ...]
+    start_s: float = 0.0
+    frame_period_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self)["frequencies"] = tuple(on_the_air(self.frequencies).tolist())
+        vars(self)["times_s"] = tuple(ascending("times_s", self.times_s).tolist())
+        super().__post_init__()
+
     @property
-    def unambiguous_velocity_mps(self) -> float:
-        """A target faster than this, in either direction, aliases."""
-        return self.velocity_resolution_mps * self.rows / 2
+    def rows_per_frame(self) -> int:
+        return len(self.times_s) // self.frames
 
     @cached_property
-    def lead(self) -> int:
-        """The map's bins before range 0."""
-        return min(_MARGIN, self.waveform.fft_len // 4) * self.oversampling
+    def duration_s(self) -> float:
+        times = np.array(self.times_s)
+        shortest_s = 1 / usual_step(np.array(self.frequencies))
+        return float(np.ptp(times)) + (usual_step(times) if len(times) > 1 else shortest_s)
 
     @cached_property
-    def delay_axis(self) -> Axis:
-        waveform = self.waveform
-        length = waveform.fft_len * self.oversampling
-        bins = waveform.cp_len or waveform.fft_len
-        if self.max_range_m is not None:
-            bins = math.ceil(round(self.max_range_m / self._range_of(1), 6))
-        step = waveform.active_subcarriers / length
-        return Axis(
-            start=-self.lead * step,
-            step=step,
-            count=min(bins * self.oversampling + 2 * self.lead + 1, length),
-            stride=independent_stride(
-                window_values(self.window, waveform.active_subcarriers) ** 2, length
-            ),
+    def layout(self) -> Layout:
+        hertz, seconds = np.array(self.frequencies), np.array(self.times_s)
+        frequencies, carrier, bandwidth = sampling_of(hertz, FREQUENCY_ERROR, len(hertz) // 2)
+        times = even_times(1) if len(seconds) == 1 else sampling_of(seconds, TIME_ERROR)[0]
+        if not times.is_even:  # they tell speeds apart beyond any that their steps suggest
+            shift = doppler_from_velocity(-(self.max_velocity_mps or 0), carrier, self.wave_speed)
+            wanted = math.ceil(2 * shift * self.duration_s * (1 + 1e-9))
+            affordable = MAX_CELLS // (8 * self.antennas * self.oversampling**2 * frequencies.cells)
+            times = Sampling(times.positions.tolist(), max(min(times.cells, affordable), wanted, 1))
+        self._check_size(max(times.cells, len(times)), max(frequencies.cells, len(frequencies)))
+        by_frame = seconds.reshape(self.frames, -1)
+        return Layout(
+            frequencies=frequencies,
+            times=times,
+            carrier=carrier,
+            bandwidth=bandwidth,
+            range_bins=frequencies.cells,
+            prefix_bins=None,
+            frequencies_hz=hertz,
+            symbols_s=by_frame[0] - seconds[0],
+            frames_s=self.start_s + by_frame[:, 0],
+            frame_period_s=self.frame_period_s,
+            frame_duration_s=self.duration_s / self.frames,
+            samples=len(hertz) * len(seconds),
         )
 
-    @cached_property
-    def rate_axis(self) -> Axis:
-        """The Doppler axis."""
-        return Axis.around_zero(self.rows, self.oversampling)
 
-    @cached_property
-    def limits(self) -> Limits:
-        delays, has_doppler, array = self.delay_axis, self.rows > 1, self.array
-        return Limits(
-            range_resolution_m=self._range_of(
-                self.waveform.fft_len / self.waveform.active_subcarriers
-            ),
-            max_range_m=self._range_of(
-                delays.position(delays.count - 1) / delays.step / self.oversampling
-            ),
-            prefix_range_m=self._range_of(self.waveform.cp_len),
-            velocity_resolution_mps=self.velocity_resolution_mps if has_doppler else None,
-            max_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
-            unambiguous_velocity_mps=self.unambiguous_velocity_mps if has_doppler else None,
-            beamwidth_deg=math.degrees(math.asin(min(array.beamwidth, 1))) if array else None,
-            max_azimuth_deg=math.degrees(math.asin(array.field)) if array else None,
-        )
-
-    def _range_of(self, samples: float) -> float:
-        return range_from_delay(samples / self.waveform.sample_rate, self.wave_speed)
+def with_modem(processing: Processing, modem: ModemStage) -> Cpi:
+    """The same for that modem's symbols, which need not lie where the waveform's do."""
+    own = processing.layout
+    hertz = on_the_air(modem.frequencies)
+    seconds = ascending("the modem's times_s", modem.times_s)
+    if np.array_equal(hertz, own.frequencies_hz) and np.array_equal(seconds, own.symbols_s):
+        return processing
+    return GridCpi(
+        **{field.name: getattr(processing, field.name) for field in fields(Cpi)},
+        frequencies=tuple(hertz),
+        times_s=tuple(np.add.outer(own.frames_s, seconds).ravel()),
+        frame_period_s=own.frame_period_s,
+    )

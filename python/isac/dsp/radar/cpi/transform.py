@@ -1,36 +1,35 @@
 """From a grid to a range-Doppler map."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ....bindings.radar import RangeDoppler, correct_rows, sum_rows
-from .lattice import Axis, correlation, independent_stride
-from .processing import Processing
-from .windows import window_values
+from ....bindings.radar import RangeDoppler, Sampling, correct_rows, sum_rows
+from .lattice import Axis, correlation, even_times, independent_stride
+from .settings import Cpi
+from .windows import taper_for, window_over
 
 # A row of the map that keeps less than this share of its noise is blanked.
 _LEAST_NOISE_SHARE = 1e-3
 
 
 @lru_cache(maxsize=16)
-def kernel_for(processing: Processing, rows: int) -> RangeDoppler:
-    """For a grid that holds the map's symbols in that many rows."""
-    waveform = processing.waveform
-    return RangeDoppler(
-        fft_len=waveform.fft_len,
-        active=waveform.active_subcarriers,
-        cp_len=waveform.cp_len,
-        advance=processing.advance,
-        symbols_per_row=processing.frames * waveform.symbols_per_frame // rows,
-        rows=rows,
-        oversampling=processing.oversampling,
-        lead=processing.lead,
-        ranges=processing.delay_axis.count,
-    )
+def times_of(cpi: Cpi, rows: int) -> Sampling:
+    """Those of the grid, summed into that many rows."""
+    times = cpi.layout.times
+    if rows == len(times) or times.is_even:
+        return times if rows == len(times) else even_times(rows)
+    return Sampling(times.positions.reshape(rows, -1).mean(axis=1).tolist(), min(rows, times.cells))
+
+
+@lru_cache(maxsize=16)
+def kernel_for(cpi: Cpi, rows: int) -> RangeDoppler:
+    layout, times = cpi.layout, times_of(cpi, rows)
+    bins = layout.range_bins * cpi.oversampling, cpi.lead, cpi.delay_axis.count
+    return RangeDoppler(layout.frequencies, times, *bins, times.cells * cpi.oversampling)
 
 
 class Static(NamedTuple):
@@ -57,29 +56,36 @@ def rotate_grid(grid: np.ndarray, phasor: complex) -> None:
 
 
 def doppler_weights(
-    processing: Processing, present: np.ndarray, removes_static: bool, background_noise: float = 0
+    cpi: Cpi, present: np.ndarray, removes_static: bool, background_noise: float = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The window over the rows that are `present`, and gains that level the noise over Doppler.
 
     Clutter removal takes noise from the slowest rows, and a learnt background adds its own.
     """
-    return _doppler_weights(processing, present.tobytes(), removes_static, background_noise)
+    return _doppler_weights(cpi, present.tobytes(), removes_static, background_noise)
 
 
 @lru_cache(maxsize=16)
 def _doppler_weights(
-    processing: Processing, present: bytes, removes_static: bool, background_noise: float
+    cpi: Cpi, present: bytes, removes_static: bool, background_noise: float
 ) -> tuple[np.ndarray, np.ndarray]:
     mask = np.frombuffer(present, bool)
-    window = window_values(processing.window, len(mask)) * mask.astype(np.float64)
-    spectrum, squares = np.fft.fft([window, window**2], len(mask) * processing.oversampling)
+    times = times_of(cpi, len(mask))
+    bins = times.cells * cpi.oversampling
+    taper = taper_for(mask * 1.0, times, bins) if cpi.window == "auto" else 1.0
+    window = window_over(times, cpi.window, taper) * mask
+    spectrum, squares = (
+        times.transform(each, bins, -(bins // 2), bins).astype(complex)
+        for each in (window, window**2)
+    )
+    total, energy = window.sum(dtype=float), np.sum(window**2, dtype=float)
     if removes_static:
-        mean = spectrum / spectrum[0]
-        share = 1 + np.abs(mean) ** 2 - 2 * (mean.conj() * squares / squares[0]).real
+        mean = spectrum / total
+        share = 1 + np.abs(mean) ** 2 - 2 * (mean.conj() * squares / energy).real
     else:
-        share = 1 + background_noise * np.abs(spectrum) ** 2 / (mask.sum() * squares[0].real)
+        share = 1 + background_noise * np.abs(spectrum) ** 2 / (mask.sum() * energy)
     gains = (share > _LEAST_NOISE_SHARE) / np.maximum(share, _LEAST_NOISE_SHARE)
-    return window.astype(np.float32), np.fft.fftshift(gains).astype(np.float32)
+    return window, gains.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +99,7 @@ class Transform:
         regularisation: What the reciprocal filter adds to |X|²; 0 for the matched filter.
     """
 
-    processing: Processing
+    cpi: Cpi
     row_weights: np.ndarray
     velocity_gains: np.ndarray
     taper: float
@@ -102,8 +108,16 @@ class Transform:
 
     @property
     def window(self) -> np.ndarray:
-        processing = self.processing
-        return window_values(processing.window, processing.waveform.active_subcarriers, self.taper)
+        return window_over(self.cpi.layout.frequencies, self.cpi.window, self.taper)
+
+    @property
+    def rows(self) -> int:
+        """Those that are present."""
+        return np.count_nonzero(self.row_weights)
+
+    @cached_property
+    def kernel(self) -> RangeDoppler:
+        return kernel_for(self.cpi, len(self.row_weights))
 
     @property
     def weights(self) -> tuple:
@@ -112,42 +126,47 @@ class Transform:
         return self.window, *along_doppler, self.regularisation, self.removes_static
 
     def __call__(self, grid: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """The map [velocity, range]. Noise has the power that it has in a sample."""
+        """The map [velocity, range]. Noise has the power that it has in a cell."""
         if out is None:
-            out = np.empty((len(self.velocity_gains), self.processing.delay_axis.count), np.float32)
-        kernel_for(self.processing, len(grid)).map(grid, self.weights, out)
+            out = np.empty((len(self.velocity_gains), self.cpi.delay_axis.count), np.float32)
+        self.kernel.map(grid, self.weights, out)
         return out
 
-    def without_static(self) -> "Transform":
-        """The same with clutter removal."""
-        if self.removes_static:
+    def removing(self, static: bool) -> "Transform":
+        """The same with clutter removal, or without."""
+        if self.removes_static == static:
             return self
-        gains = doppler_weights(self.processing, self.row_weights > 0, True)[1]
-        return replace(self, velocity_gains=gains, removes_static=True)
+        gains = doppler_weights(self.cpi, self.row_weights > 0, static)[1]
+        return replace(self, velocity_gains=gains, removes_static=static)
 
     def profiles(self, grid: np.ndarray) -> np.ndarray:
         """The map before its window and transform in slow time, as [range, row]."""
-        profiles, gain = kernel_for(self.processing, len(grid)).compress(grid, self.weights)
+        profiles, gain = self.kernel.compress(grid, self.weights)
         return profiles * np.float32(gain**-0.5 if gain else 0)
 
     def spectra(self, grid: np.ndarray) -> np.ndarray:
         """The map as complex amplitudes."""
-        histories = self.profiles(grid) * self.row_weights
-        spectra = fft.ifft(histories, len(self.velocity_gains), norm="forward")
-        return (fft.fftshift(spectra, axes=1) * np.sqrt(self.velocity_gains)).T
+        return self.kernel.spectra(grid, self.weights)
+
+    def static_power(self, statics: Sequence[Static], first: int, count: int) -> np.ndarray:
+        """What those channels would give to `count` columns of the map, from `first` on."""
+        cpi, weights = self.cpi, self.window * statics[0].spectrum
+        bins = cpi.layout.range_bins * cpi.oversampling, first - cpi.lead, count
+        profiles = [cpi.layout.frequencies.transform(s.response * weights, *bins) for s in statics]
+        return np.sum(np.abs(profiles).astype(float) ** 2, axis=0) / (weights @ self.window)
 
     def axes(self, spectrum: np.ndarray) -> tuple[Axis, Axis]:
         """The map's delays and Doppler shifts, for a grid with that power on each subcarrier."""
-        processing, rows = self.processing, len(self.row_weights)
+        cpi, rows = self.cpi, len(self.row_weights)
         if self.regularisation:
             spectrum = spectrum / (self.regularisation + spectrum / rows) ** 2
-        delays, history = processing.delay_axis, self.row_weights**2
-        dopplers = Axis.around_zero(rows, processing.oversampling)
+        delays, history, times = cpi.delay_axis, self.row_weights**2, times_of(cpi, rows)
+        dopplers, density = Axis.around_zero(times, cpi.oversampling), self.window**2 * spectrum
         return (
-            replace(delays, correlation=correlation(self.window**2 * spectrum, delays.step)),
+            replace(delays, correlation=correlation(density, cpi.layout.frequencies, delays.step)),
             replace(
                 dopplers,
-                stride=independent_stride(history, dopplers.count),
-                correlation=correlation(history, dopplers.step),
+                stride=independent_stride(history, times, dopplers.count),
+                correlation=correlation(history, times, dopplers.step),
             ),
         )

@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ....bindings.radar import Sampling
+
 # The weights of each window's cosines.
 _COSINES = {
     "auto": (0.54, 0.46),
@@ -26,37 +28,47 @@ def window_values(name: str, length: int, taper: float = 1.0) -> np.ndarray:
 
     A `taper` below 1 blends it with the rectangular one.
     """
-    angles = 2 * np.pi * (np.arange(length) - (length - 1) / 2) / length
+    return _window_at((np.arange(length) - (length - 1) / 2) / length, name, taper)
+
+
+@lru_cache(maxsize=64)
+def window_over(sampling: Sampling, name: str, taper: float = 1.0) -> np.ndarray:
+    """The same at the positions of a grid's subcarriers or rows."""
+    if sampling.is_even:
+        return window_values(name, len(sampling), taper)
+    return _window_at(sampling.positions, name, taper)
+
+
+def _window_at(positions: np.ndarray, name: str, taper: float) -> np.ndarray:
+    angles = 2 * np.pi * positions
     cosines = [weight * np.cos(order * angles) for order, weight in enumerate(_COSINES[name])]
     return (1 - taper + taper * np.sum(cosines, axis=0)).astype(np.float32)
 
 
-def taper_for(spectrum: np.ndarray, bins: int) -> float:
-    """The strongest taper along range that costs no more SNR than it would with flat power.
+def taper_for(powers: np.ndarray, sampling: Sampling, bins: int) -> float:
+    """The strongest taper that costs no more SNR than it would with flat power on an even axis.
 
     An allocation for ranging puts its power at the band's edges, where a window discards it. If
-    every taper costs more, this is the one that costs least. `bins` is the range FFT's length.
+    every taper costs more, this is the one that costs least. `bins` is the transform's length.
     """
-    gains = _snr_gains(spectrum, bins)
-    fits = gains >= min(_TOLERANCE * _flat_gain(len(spectrum), bins), gains.max())
+    gains = _snr_gains(powers, sampling, bins)
+    fits = gains >= min(_TOLERANCE * _flat_gain(sampling.cells, bins), gains.max())
     return _TAPERS[int(fits.argmax())]
 
 
-def _snr_gains(spectrum: np.ndarray, bins: int) -> np.ndarray:
-    real, imag, noise = np.einsum(
-        "ijk,k->ij", _trials(len(spectrum), bins), spectrum / spectrum.sum()
-    )
+def _snr_gains(powers: np.ndarray, sampling: Sampling, bins: int) -> np.ndarray:
+    real, imag, noise = np.einsum("ijk,k->ij", _trials(sampling, bins), powers / powers.sum())
     return (real**2 + imag**2) / noise
 
 
 @lru_cache(maxsize=16)
 def _flat_gain(count: int, bins: int) -> float:
-    return _snr_gains(np.ones(count), bins)[0]
+    return _snr_gains(np.ones(count), Sampling.even(count, 0), bins)[0]
 
 
 @lru_cache(maxsize=16)
-def _trials(count: int, bins: int) -> np.ndarray:
-    """What each subcarrier gives to a straddled echo's two parts, and to the noise."""
-    windows = np.array([window_values("auto", count, taper) for taper in _TAPERS])
-    angles = 2 * np.pi * _STRADDLE_BINS * np.arange(count) / bins
+def _trials(sampling: Sampling, bins: int) -> np.ndarray:
+    """What each position gives to a straddled echo's two parts, and to the noise."""
+    windows = np.array([window_over(sampling, "auto", taper) for taper in _TAPERS])
+    angles = 2 * np.pi * _STRADDLE_BINS * sampling.positions * sampling.cells / bins
     return np.array([windows * np.cos(angles), windows * np.sin(angles), windows**2])

@@ -12,7 +12,7 @@ from scipy import fft
 from ....bindings.radar import peak_offset
 from ..cpi.measurement import Measurement
 from ..cpi.transform import Static
-from ..findings import DOPPLER, Echo, Findings
+from .echo import DOPPLER, Echo, SearchResult
 from .overlaps import Overlaps, solve
 
 _PADDING = 32
@@ -24,18 +24,18 @@ _SURE = 4
 _STILL = 0.04
 
 
-def resolve_aliases(findings: Findings, measurement: Measurement) -> Findings:
+def resolve_aliases(found: SearchResult, measurement: Measurement) -> SearchResult:
     """Moves each echo to its true alias. If that stays open, its variance says so."""
-    processing, echoes = measurement.processing, findings.echoes
-    if not echoes or not measurement.segments[:, 2].any():
-        return findings
+    processing, echoes = measurement.processing, found.echoes
+    if not (echoes and processing.segments_per_frame and measurement.finest[0, :, 2].any()):
+        return found
     period = processing.frames
-    cells = processing.duration_s / processing.waveform.frame_duration_s
+    cells = processing.duration_s / processing.layout.frame_duration_s
     resolved = []
     for echo, amplitudes, variance in zip(
         echoes, *_segment_amplitudes(echoes, measurement), strict=True
     ):
-        coarse, deviation = cells * np.array(_tone(amplitudes, variance * findings.noise))
+        coarse, deviation = cells * np.array(_tone(amplitudes, variance * found.noise))
         position, variances = echo.position.copy(), echo.variances.copy()
         aliases = (coarse - position[DOPPLER]) / period
         is_possible = abs(aliases) * period < _SURE * deviation
@@ -44,9 +44,9 @@ def resolve_aliases(findings: Findings, measurement: Measurement) -> Findings:
             position[DOPPLER] += round(aliases) * period
         elif not (is_possible and processing.max_velocity_mps):
             position[DOPPLER] = position[DOPPLER] if is_possible else coarse
-            variances[DOPPLER] += deviation**2 / findings.noise
+            variances[DOPPLER] += deviation**2 / found.noise
         resolved.append(replace(echo, position=position, variances=variances))
-    return replace(findings, echoes=resolved)
+    return replace(found, echoes=resolved)
 
 
 def _segment_amplitudes(
@@ -59,14 +59,14 @@ def _segment_amplitudes(
     """
     frames, count = measurement.processing.frames, measurement.grid.shape[2]
     positions = np.array([echo.position for echo in echoes])
-    overlaps = Overlaps(measurement.grid, positions)
+    overlaps = Overlaps(measurement, positions)
     moving, statics = [], []
-    for rows in measurement.segments.reshape(frames, -1, 3, count).swapaxes(0, 1):
+    for rows in measurement.finest[0].reshape(frames, -1, 3, count).swapaxes(0, 1):
         grid = np.ascontiguousarray(rows)
         statics.append(Static.of(grid).response)
-        moving.append(overlaps.products(grid, statics[-1], overlaps.moving))
+        moving.append(overlaps.products(grid, statics[-1]))
 
-    amplitudes, variances = solve(overlaps.gram(overlaps.moving), np.transpose(moving), 1e-9)
+    amplitudes, variances = solve(overlaps.gram(removes_static=True), np.transpose(moving), 1e-9)
     # What a fixed echo has in common over the segments, the search has measured better.
     products = overlaps.along_range(statics - np.mean(statics, axis=0))
     changes, fixed_variances = solve(overlaps.across, products, 1e-3)

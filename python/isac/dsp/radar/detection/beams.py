@@ -6,14 +6,16 @@ import numpy as np
 
 from ....bindings.radar import noise_power
 from ....bindings.search import subtract_points
-from ..cpi.measurement import Measurement
-from ..cpi.processing import FEWEST_ROWS_TO_REMOVE_STATIC
+from ..cpi.measurement import Measurement, beam_of
+from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..cpi.transform import Static
-from ..findings import DELAY, DOPPLER, Echo, Findings
+from ..ghosts.clutter import RESIDUE
+from ..ghosts.sidelobes import WINDOW_SIDELOBE
 from .angle import Array
-from .echoes import find_echoes
+from .antenna import find_echoes
+from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
 from .overlaps import Overlaps, solve
-from .search import SLOW, Criteria
+from .search import Criteria
 
 # In cells: within this, what another beam has found is the same point, or part of the same body.
 _SAME_POINT, _SAME_BODY = 0.5, 1.5
@@ -21,8 +23,8 @@ _SAME_POINT, _SAME_BODY = 0.5, 1.5
 _CROWD, _STRONG = 6, 300
 # In range cells: how far a body's echoes reach.
 _BODY_REACH = 2
-# Beside bodies: over its beam's floor, over the strongest cell of its row, and over the clutter.
-_WORTH_A_SEARCH, _SIDELOBE, _OF_CLUTTER = 12, 5e-4, 3e-6
+# Beside bodies, a peak must stand this far over its beam's floor.
+_WORTH_A_SEARCH = 12
 # The share of a lone antenna's work that each search may take.
 _EFFORT = 0.2
 _RIDGE = 1e-6
@@ -30,14 +32,14 @@ _RIDGE = 1e-6
 _PEDESTAL = 0.1
 
 
-def find_in_beams(
-    measurement: Measurement, array: Array, criteria: Criteria
-) -> tuple[Findings, np.ndarray]:
+def find_in_beams(measurement: Measurement, criteria: Criteria) -> tuple[SearchResult, np.ndarray]:
     """As `find_echoes`, with directions. The map holds the strongest beam of each cell.
 
     Bodies are strong, and take long to fit. So one antenna is searched for them, and if it has any,
     only those beams follow that show something else.
     """
+    array = measurement.processing.array
+    assert array is not None
     limit, beams, searches, power = criteria.limit, array.beams, [], None
     criteria = criteria._replace(pfa=criteria.pfa / len(beams), effort=_EFFORT)
     if measurement.processing.remove == "static":
@@ -48,15 +50,16 @@ def find_in_beams(
             searches.append(first)
             power, beams = _beside_bodies(measurement, array, bodies)
     for sine in beams:
-        found, seen = find_echoes(measurement.beam(array.weights(sine)), criteria)
+        found, seen = find_echoes(beam_of(measurement, array.weights(sine)), criteria)
         searches.append(found)
         power = seen if power is None else np.maximum(power, seen)
     noise = float(np.median([found.noise for found in searches]))
     echoes = _merged([found.echoes for found in searches], measurement)
     if echoes:
-        echoes = _with_directions(echoes[: 2 * limit], measurement, array, noise)
+        unreported = _merged([[*found.unreported] for found in searches], measurement)
+        echoes = _with_directions(echoes[: 2 * limit], unreported, measurement, array, noise)
     is_cut_short = len(echoes) > limit or any(found.is_cut_short for found in searches)
-    return Findings(echoes[:limit], noise, is_cut_short), np.asarray(power)
+    return SearchResult(echoes[:limit], noise, is_cut_short), np.asarray(power)
 
 
 def _beside_bodies(
@@ -67,9 +70,9 @@ def _beside_bodies(
     weights = array.weights(array.beams).astype(np.complex64)
     maps = np.abs(weights @ spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:]) ** 2
     power = maps.max(axis=0)
-    apart = np.abs(delays.position(np.arange(delays.count))[:, None] - bodies).min(axis=1)
+    apart = np.abs(delays.positions[:, None] - bodies).min(axis=1)
     floors = np.array([noise_power(each) for each in maps])[maps.argmax(axis=0)]
-    least = np.maximum(_SIDELOBE * power.max(axis=1)[:, None], _OF_CLUTTER * measurement.clutter)
+    least = np.maximum(WINDOW_SIDELOBE * power.max(axis=1)[:, None], RESIDUE * measurement.clutter)
     is_peak = (power > np.maximum(least, _WORTH_A_SEARCH * floors)) & (apart > _BODY_REACH)
     is_peak[:, 1:] &= power[:, 1:] > power[:, :-1]
     is_peak[:, :-1] &= power[:, :-1] > power[:, 1:]
@@ -97,10 +100,10 @@ def _merged(by_beam: list[list[Echo]], measurement: Measurement) -> list[Echo]:
 
 
 def _with_directions(
-    echoes: list[Echo], measurement: Measurement, array: Array, noise: float
+    echoes: list[Echo], unreported: list[Echo], measurement: Measurement, array: Array, noise: float
 ) -> list[Echo]:
     """An echo that comes from two directions becomes two."""
-    snapshots, variances, gains = _snapshots(echoes, measurement, noise)
+    snapshots, variances, gains = _snapshots(echoes, unreported, measurement, noise)
     directed = []
     for index, sine, amplitude, variance in zip(
         *(values.tolist() for values in array.directions(snapshots, variances * noise)), strict=True
@@ -121,40 +124,36 @@ def _with_directions(
 
 
 def _snapshots(
-    echoes: list[Echo], measurement: Measurement, noise: float
+    echoes: list[Echo], unreported: list[Echo], measurement: Measurement, noise: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Amplitudes [echo, antenna], their variances over the noise, and the energy of amplitude 1.
 
     As in the search, movers are fitted to what clutter removal leaves, and fixed echoes after them.
     """
-    processing, transform, grids = measurement.processing, measurement.transform, measurement.grids
-    positions = np.array([echo.position for echo in echoes])
-    if processing.remove == "leakage":  # it is not reported, but its sidelobes are there
-        positions = np.vstack([positions, np.zeros(3)])
+    transform, grids = measurement.transform, measurement.grids
+    positions = np.array([echo.position for echo in (*echoes, *unreported)])
     is_fixed = np.abs(positions[:, DOPPLER]) < (0 if transform.removes_static else SLOW)
-    is_fixed |= np.count_nonzero(transform.row_weights) < FEWEST_ROWS_TO_REMOVE_STATIC
-    overlaps = Overlaps(grids[0], positions)
-    total, gram = overlaps.spectrum.sum(), overlaps.gram(overlaps.moving)
-
-    def movers(grid: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return overlaps.products(grid, response, overlaps.moving)
-
-    products = np.transpose([*map(movers, grids, measurement.responses)])
-    amplitudes, variances = solve(gram, products, _RIDGE)
+    is_fixed[len(echoes) :] = True
+    is_fixed |= transform.rows < FEWEST_ROWS_TO_REMOVE_STATIC or measurement.pattern.is_hopping
+    overlaps = Overlaps(measurement, positions)
+    total, gram = overlaps.spectrum.sum(), overlaps.gram(removes_static=True)
+    responses = (static.response for static in measurement.statics)
+    amplitudes, variances = solve(
+        gram, np.transpose([*map(overlaps.products, grids, responses)]), _RIDGE
+    )
     strongest = max(echoes, key=lambda echo: echo.energy)
     if strongest.energy > _PEDESTAL * noise * grids[0, :, 0].size and not strongest.is_extended:
         residual = np.empty_like(grids[0])
         for grid, column in zip(grids, amplitudes.T, strict=True):
-            subtract_points(grid, column.tolist(), positions, residual)
-            column += solve(gram, movers(residual, Static.of(residual).response), _RIDGE)[0]
+            subtract_points(transform.kernel, grid, column.tolist(), positions, residual)
+            products = overlaps.products(residual, Static.of(residual).response)
+            column += solve(gram, products, _RIDGE)[0]
     gains = gram.diagonal().real
     if is_fixed.any():
-        whole, nothing = overlaps.gram(overlaps.in_time), np.zeros(grids.shape[-1])
-        products = np.transpose([overlaps.products(g, nothing, overlaps.in_time) for g in grids])
+        whole = overlaps.gram(removes_static=False)
+        products = np.transpose([overlaps.products(grid, None) for grid in grids])
         products -= whole[:, ~is_fixed] @ amplitudes[~is_fixed]
         among = whole[is_fixed][:, is_fixed]
         amplitudes[is_fixed], variances[is_fixed] = solve(among, products[is_fixed], _RIDGE)
-    if not transform.removes_static:
-        gains = np.where(is_fixed, 1, gains)
-    count = len(echoes)
+    count, gains = len(echoes), np.where(is_fixed, 1, gains)
     return amplitudes[:count], variances[:count] / total, gains[:count] * total

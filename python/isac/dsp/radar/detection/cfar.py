@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ....bindings.radar import cfar_peaks
 from ..cpi.lattice import Axis
 
 METHODS = ("ordered_statistic", "cell_averaging")
@@ -18,15 +17,8 @@ _LONGEST_REACH = 33
 _RANK = 0.75
 
 
-class Peak(NamedTuple):
-    power: float
-    row: int
-    column: int
-    threshold: float
-
-
 class Rule(NamedTuple):
-    """How a cell's threshold follows from its training cells: CfarRule in radar/cfar.h."""
+    """How a cell's threshold follows from its training cells: CfarRule in detection/cfar.h."""
 
     pfa: float
     offsets: np.ndarray
@@ -39,16 +31,6 @@ def rule_for(dopplers: Axis, delays: Axis, pfa: float, method: str) -> Rule:
     offsets = _offsets(dopplers.count, dopplers.stride, delays.stride)
     correlations = (dopplers.correlation if dopplers.count > 1 else 0.0, delays.correlation)
     return Rule(pfa, offsets, *_factors(len(offsets), pfa, method, correlations))
-
-
-def find_peaks(
-    power: np.ndarray, dopplers: Axis, delays: Axis, pfa: float, method: str, least_noise: float
-) -> list[Peak]:
-    """The peaks, strongest first."""
-    rule = rule_for(dopplers, delays, pfa, method)
-    found = cfar_peaks(power, dopplers.wraps, rule, least_noise * -math.log(pfa))
-    peaks = [Peak(float(power[row, column]), row, column, level) for row, column, level in found]
-    return sorted(peaks, reverse=True)
 
 
 @lru_cache(maxsize=16)

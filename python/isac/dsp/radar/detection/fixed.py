@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..cpi.measurement import Measurement
-from ..cpi.transform import Transform, doppler_weights
-from ..findings import DELAY, DOPPLER, Echo, Findings
-from .search import SLOW, Criteria, Modulated, search
+from ..cpi.transform import Transform, doppler_weights, times_of
+from ..ghosts.clutter import Residues
+from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
+from .search import Criteria, search
 
 _FEWEST_ROWS = 16
 # The share of the movers' work that the fixed reflectors may take.
@@ -20,21 +21,26 @@ _EFFORT = 0.25
 _ENTANGLED = 1.5
 
 
-def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> Findings:
+def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResult:
     """The movers and then the fixed echoes, each strongest first, without clutter removal."""
-    grid, spectrum, transform = measurement.grid, measurement.spectrum, measurement.transform
-    rows = next(n for n in range(min(_FEWEST_ROWS, len(grid)), len(grid) + 1) if len(grid) % n == 0)
-    moving, remainder = search(
-        grid, spectrum, transform.without_static(), criteria, remainder_rows=rows
+    grid, transform, pattern = measurement.grid, measurement.transform, measurement.pattern
+    fewest = min(_FEWEST_ROWS, len(grid)) if pattern.is_separable else len(grid)
+    rows = next(n for n in range(fewest, len(grid) + 1) if len(grid) % n == 0)
+    spectrum, remainder = measurement.statics[0].spectrum, np.empty_like(grid[:rows])
+    moving = search(
+        grid, spectrum, pattern, transform.removing(static=True), criteria, None, remainder
     )
-    # One more, since the leakage may be left out.
     criteria = criteria._replace(
-        limit=criteria.limit + 1,
+        limit=criteria.limit + 1,  # since the leakage may be left out
         fastest=1,
-        modulated=Modulated.NONE,
+        residues=Residues(),
+        seeks_faint=False,
         effort=_EFFORT * criteria.effort,
     )
-    slow = search(remainder, spectrum, _decimated(transform, rows), criteria)[0]
+    if rows < len(grid):
+        in_range = [each for each in pattern.ambiguities if not each[DOPPLER]]
+        pattern, transform = pattern._replace(ambiguities=in_range), _decimated(transform, rows)
+    slow = search(remainder, spectrum, pattern, transform, criteria)
 
     movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
     for mover in moving.echoes:
@@ -51,7 +57,7 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> Findings:
                 fixed += _beside(mover, near, is_slow, moving.noise)
         movers.append(mover)
     fixed.sort(key=lambda echo: -echo.energy)
-    return Findings(movers + fixed, moving.noise, moving.is_cut_short or slow.is_cut_short)
+    return SearchResult(movers + fixed, moving.noise, moving.is_cut_short or slow.is_cut_short)
 
 
 def _agree(fixed: Echo, mover: Echo, noise: float) -> bool:
@@ -68,14 +74,12 @@ def _beside(mover: Echo, near: list[Echo], is_slow: bool, noise: float) -> list[
 
 def _decimated(transform: Transform, rows: int) -> Transform:
     """The same for the grid summed into that many rows."""
-    present, oversampling = (
-        transform.row_weights.reshape(rows, -1).any(axis=1),
-        transform.processing.oversampling,
-    )
-    first = len(transform.velocity_gains) // 2 - rows * oversampling // 2
+    cpi, present = transform.cpi, transform.row_weights.reshape(rows, -1).any(axis=1)
+    bins = times_of(cpi, rows).cells * cpi.oversampling
+    first = len(transform.velocity_gains) // 2 - bins // 2
     return replace(
         transform,
-        row_weights=doppler_weights(transform.processing, present, False)[0],
-        velocity_gains=transform.velocity_gains[first : first + rows * oversampling],
+        row_weights=doppler_weights(cpi, present, False)[0],
+        velocity_gains=transform.velocity_gains[first : first + bins],
         regularisation=transform.regularisation * len(transform.row_weights) / rows,
     )

@@ -4,8 +4,8 @@ import numpy as np
 
 from ....bindings.search import histories
 from ...delay import delay_phasors
-from ..cpi.lattice import centred
-from ..findings import DELAY, DOPPLER
+from ..cpi.measurement import Measurement
+from .echo import DELAY, DOPPLER
 
 
 class Overlaps:
@@ -19,12 +19,12 @@ class Overlaps:
         across: Their inner products along range.
     """
 
-    def __init__(self, grid: np.ndarray, positions: np.ndarray) -> None:
-        rows, _, count = grid.shape
-        self._positions = positions
-        frequencies = (np.arange(count) - count // 2) / count
-        self.in_range = delay_phasors(frequencies, positions[:, DELAY])
-        self.in_time = np.exp(-2j * np.pi * np.outer(positions[:, DOPPLER], centred(rows)))
+    def __init__(self, measurement: Measurement, positions: np.ndarray) -> None:
+        grid, layout = measurement.grid, measurement.processing.layout
+        self._positions, self._kernel = positions, measurement.transform.kernel
+        self._holed = None if measurement.pattern.is_separable else grid[:, 2]
+        self.in_range = delay_phasors(layout.frequencies.positions, positions[:, DELAY])
+        self.in_time = delay_phasors(layout.times.positions, positions[:, DOPPLER])
         self.spectrum = grid[:, 2].sum(axis=0, dtype=float)
         self._shares = grid[:, 2].sum(axis=1, dtype=float) / self.spectrum.sum()
         self.moving = self.in_time - (self.in_time @ self._shares)[:, None]
@@ -34,14 +34,22 @@ class Overlaps:
         """The inner products [echo, response] with channels that do not change."""
         return (self.in_range.conj() * self.spectrum / self.spectrum.sum()) @ responses.T
 
-    def gram(self, in_time: np.ndarray) -> np.ndarray:
-        """Of the echoes, with `in_time` or `moving` along time."""
-        return self.across * ((in_time.conj() * self._shares) @ in_time.T)
+    def gram(self, removes_static: bool) -> np.ndarray:
+        """Of the echoes."""
+        if self._holed is None:
+            in_time = self.moving if removes_static else self.in_time
+            return self.across * ((in_time.conj() * self._shares) @ in_time.T)
+        rows = (self.in_range * phasors[:, None] for phasors in self.in_time.T)
+        gram = sum((row.conj() * sent) @ row.T for row, sent in zip(rows, self._holed, strict=True))
+        sums = self.in_range * (self.in_time @ self._holed) * removes_static
+        return (gram - sums.conj() / self.spectrum.clip(1e-300) @ sums.T) / self.spectrum.sum()
 
-    def products(self, grid: np.ndarray, response: np.ndarray, in_time: np.ndarray) -> np.ndarray:
-        """Their inner products with a grid, less the static channel `response`."""
-        sums = np.sum(in_time.conj() * histories(grid, response, self._positions), axis=1)
-        return sums / (grid[:, 2].sum(dtype=float) or 1)
+    def products(self, grid: np.ndarray, response: np.ndarray | None) -> np.ndarray:
+        """Their inner products with a grid, less its static channel `response` if that is given."""
+        in_time = self.in_time if response is None else self.moving
+        static = np.zeros(grid.shape[-1]) if response is None else response
+        series = histories(self._kernel, grid, static, self._positions)
+        return np.sum(in_time.conj() * series, axis=1) / (grid[:, 2].sum(dtype=float) or 1)
 
 
 def solve(gram: np.ndarray, products: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:

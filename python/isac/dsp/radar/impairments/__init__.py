@@ -1,4 +1,5 @@
-"""Undoing a real radio's faults, as learnt from the signal itself.
+"""Undoing a real radio's faults, as learnt from the signal itself: the clean-up.
 
-`correlator` takes each frame through `frame`, and `interval` then works on the grid of one map.
+`frame` works on symbols, which come from `samples` or from a grid in `clean_up`. `interval` then
+works on the rows of one map.
 """

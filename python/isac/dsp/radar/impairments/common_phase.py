@@ -14,7 +14,7 @@ from numpy import fft
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
 from ...quantile import quantile
-from ..cpi.lattice import centred
+from ..cpi.lattice import FEW_HOLES, centred
 from ..cpi.windows import window_values
 
 _FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
@@ -25,17 +25,23 @@ _SLOWEST = 4
 # In radians RMS: the most that the leakage drifts against the room, or that a wall seems to move.
 _LARGEST_DRIFT = 0.02
 # Nothing moves at the leakage's range, so it is the reference even with a tenth of the amplitude.
-_LEAKAGE_BINS, _LEAKAGE_PREFERENCE = [-1, 0, 1], 10
+_LEAKAGE_BINS, LEAKAGE_PREFERENCE = [-1, 0, 1], 10
 # The leakage's paths, which lie within a range cell, are a polynomial in frequency of this degree.
 _LEAKAGE_DEGREE = 4
 # A line of the spectrum is a target's once it is this far above its mirror image.
 _ONE_SIDED = 10
 # The drift is slow and small: it counts up to this many cycles a row, and this far above the noise.
 _DRIFT_BAND, _DRIFT_MARGIN = 0.08, 5
+# Among holes a target has sidebands on both sides too. But it moves the amplitude as much as the
+# phase, so the phase must then vary this many times as much.
+_AMONG_HOLES = 10
 
 
-def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
-    """Returns the phase's variance. It is 0 if no phase noise shows, or nothing could show it."""
+def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> float:
+    """Returns the phase's variance. It is 0 if no phase noise shows, or nothing could show it.
+
+    `is_even` says that of the subcarriers and of the rows.
+    """
     rows = len(grid)
     if rows < _FEWEST_ROWS:
         return 0.0
@@ -49,9 +55,14 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
     if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
         return 0.0
+    in_amplitude, in_phase = np.array([np.log(np.abs(gains)), np.angle(gains)]) ** 2 @ shares
+    if in_phase < _AMONG_HOLES * in_amplitude and (
+        not is_even or _has_holes(grid, shares, spectrum)
+    ):
+        return 0.0
 
     profile = np.abs(fft.ifft(echo))
-    profile[_LEAKAGE_BINS] *= _LEAKAGE_PREFERENCE
+    profile[_LEAKAGE_BINS] *= LEAKAGE_PREFERENCE
     strongest = int(profile.argmax())
     # Any other echo may be a mover's mean. Across gaps even a fast one's may be steady.
     is_leakage = strongest in (bin % len(echo) for bin in _LEAKAGE_BINS)
@@ -73,6 +84,13 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool) -> float:
     drift = _filtered(drift, taper, _DRIFT_MARGIN, _DRIFT_BAND) if is_measured else np.zeros(rows)
     correct_rows(grid, np.exp(-common - drift), -drift, near)
     return float(np.var(common.imag))
+
+
+def _has_holes(grid: np.ndarray, shares: np.ndarray, spectrum: np.ndarray) -> bool:
+    few = slice(None, None, len(grid) // 8)
+    expected = np.outer(shares[few], spectrum)
+    in_rows = np.sum(expected, where=grid[few, 2] < 0.01 * expected) / (expected.sum() or 1)
+    return bool(max(in_rows, np.mean(spectrum == 0), np.mean(shares == 0)) > FEW_HOLES)
 
 
 def _lines(values: np.ndarray, taper: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ _AMPLIFIER, _IMAGES = [0, 1, 2, 3], ([4], [5])
 _BY_CHANCE = 4, 2, 1
 # A group counts if it explains this many times that.
 _SIGNIFICANT = 12
+# With this share of the data alike in all symbols, its distortion is part of the static channel.
+_REPEATED = 0.9
 
 
 class Distortion(NamedTuple):
@@ -35,8 +37,13 @@ def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> 
     `response` is the static channel, and `power` the mean of what was sent in a cell.
     """
     sample = symbols.sample()
+    if np.sum(np.abs(sample.sent.mean(axis=0)) ** 2) > _REPEATED * power * len(response):
+        return None
     gram, linear = correlate_distortion(sample, response, power)
-    cells = sample.sent.size * float(sample.weights.mean()) * (1 - 1 / len(sample.sent))
+    weights = np.broadcast_to(sample.weights, sample.sent.shape)
+    cells = float(weights.sum() - weights.max(axis=0).sum())  # less the static channel's
+    if cells < _SIGNIFICANT * sum(_BY_CHANCE):
+        return None
 
     def fit(terms: list[int]) -> tuple[np.ndarray, float]:
         matrix, products = gram[np.ix_(terms, terms)], gram[terms, -1]

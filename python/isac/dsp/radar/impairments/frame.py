@@ -10,10 +10,10 @@ import numpy as np
 
 from ....bindings.impairments import (
     fit_static,
-    measure_residual,
     phase_tracking_gains,
     remove_phase_noise,
 )
+from ..cpi.lattice import FEW_HOLES
 from . import interference
 from .distortion import Distortion, correct_distortion
 from .movers import Movers, fit_movers, subtract_inter_carrier_interference
@@ -27,8 +27,8 @@ _FEWEST_SYMBOLS, _FEWEST_SUBCARRIERS = 4, 32
 _SMOOTHING_TIMES, _TEST_TIME = (1.2, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0), 32.0
 # With this share of the residual, phase noise hides movers.
 _MOSTLY_PHASE_NOISE = 0.7
-# What the rough model of the movers may leave of their power.
-_MODEL_ERROR = 0.05
+# What the rough model of the movers may leave of their power, and more for the share of holes.
+_MODEL_ERROR, _BY_HOLES = 0.05, 2
 # Over the noise: bursts are reported from this mean power, and hit a symbol from this one.
 _NOTABLE_BURSTS, _HIT = 0.25, 3
 # A tone this near to the carrier, in subcarriers, is DC.
@@ -70,13 +70,17 @@ def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Clean
     frame = _Frame(symbols)
     if not 0 < frame.levels.signal < np.inf:
         return None
-    if not frame.is_exact():
+    if frame.is_exact():
+        return frame.result()
+    if symbols.is_ofdm:
         frame.subtract_tones(all_bins)
-        frame.set_bursts_aside()
+    frame.set_bursts_aside()
+    if symbols.is_ofdm:
         frame.correct_distortion()
-        frame.subtract_movers(has_gaps)
+    frame.subtract_movers(has_gaps or not symbols.is_ofdm)
+    if symbols.is_ofdm:
         frame.track_phase()
-        frame.weigh()
+    frame.weigh()
     return frame.result()
 
 
@@ -85,6 +89,7 @@ class _Frame:
 
     def __init__(self, symbols: Symbols) -> None:
         self._symbols, self._notches = symbols, symbols.weights
+        self._is_heard = symbols.weights > 0
         self._movers: Movers | None = None
         self._distortion, self._smoothing_time, self._has_fast_movers = Distortion(), 0.0, False
         self.levels = Levels()
@@ -95,7 +100,10 @@ class _Frame:
             self.levels.signal = float(static + self._residual.tiles.mean())
 
     def result(self) -> Cleaned:
-        levels, is_weighted = self.levels, self._symbols.weights.mean() < 1 - WORTHWHILE
+        levels, is_weighted = (
+            self.levels,
+            self._symbols.weights.mean() < (1 - WORTHWHILE) * self._is_heard.mean(),
+        )
         is_steady = not (is_weighted or levels.dc or levels.tone or self._has_fast_movers)
         if levels.faults or not is_steady:
             levels.corrected = 1
@@ -115,9 +123,7 @@ class _Frame:
     @property
     def _residual(self) -> interference.Residual:
         if self._measured is None:
-            self._measured = interference.Residual(
-                *measure_residual(self._symbols, self._symbols.bands)
-            )
+            self._measured = interference.Residual(self._symbols, self._is_heard)
         return self._measured
 
     @property
@@ -126,7 +132,8 @@ class _Frame:
 
     @property
     def _model_error(self) -> np.ndarray:
-        return _MODEL_ERROR * self._movers.tiles if self._movers else np.zeros(1, np.float32)
+        share = _MODEL_ERROR + _BY_HOLES * float(1 - self._is_heard.mean())
+        return share * self._movers.tiles if self._movers else np.zeros(1, np.float32)
 
     def is_exact(self) -> bool:
         return bool(self._residual.tiles.mean() < _ROUNDING * self.levels.signal)
@@ -158,7 +165,8 @@ class _Frame:
 
     def subtract_movers(self, has_gaps: bool) -> None:
         self._fit_movers()
-        if not self._movers or has_gaps:  # the taps' change then tells nothing of that in a symbol
+        # Across gaps the taps' change tells nothing of that in a symbol, and holes blur the taps.
+        if not self._movers or has_gaps or self._is_heard.mean() < 1 - FEW_HOLES:
             return
         if subtract_inter_carrier_interference(self._symbols, self._movers, self._floor):
             self._measured, self._has_fast_movers = None, True

@@ -5,11 +5,11 @@ whether it still holds: the power that the predicted channel leaves.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ....bindings.impairments import FFT_LEN_STEP, compensate
+from ...phy.modem import window_advance
 from ...phy.waveform import Waveform
 from .frame import Cleaned
 from .report import Levels
@@ -26,10 +26,10 @@ _LONGEST_PAUSE = 32
 
 
 class HeldCompensation:
-    """For one antenna. FFT windows start `advance` samples inside the prefix."""
+    """For one antenna."""
 
-    def __init__(self, waveform: Waveform, advance: int) -> None:
-        self._waveform, self._advance = waveform, advance
+    def __init__(self, waveform: Waveform) -> None:
+        self._waveform = waveform
         self._cleaned: Cleaned | None = None
         self._least, self._frames_left = math.inf, 0
         self._pause = self._frames_to_wait = 0
@@ -40,7 +40,7 @@ class HeldCompensation:
         is_usable = not (self._frames_to_wait or waveform.fft_len % FFT_LEN_STEP)
         self._least, self._frames_left = math.inf, 0
         if cleaned and cleaned.is_steady and cleaned.levels.noise and is_usable:
-            self._cleaned = cleaned._replace(levels=replace(cleaned.levels))
+            self._cleaned = cleaned
             self._frames_left = int(_LONGEST_S * waveform.frame_rate)
 
     def apply(
@@ -64,7 +64,7 @@ class HeldCompensation:
             sent[:count].reshape(shape),
             received[:count].reshape(shape),
             waveform.fft_len,
-            self._advance,
+            window_advance(waveform),
             cleaned.response,
             cleaned.spectrum,
             cleaned.power,
@@ -86,7 +86,7 @@ class HeldCompensation:
                 break
             self._least, self._pause = min(self._least, power), 0
             self._frames_left -= 1
-            held.append(replace(cleaned.levels))
+            held.append(cleaned.levels)
         return held
 
     def _give_up(self) -> None:

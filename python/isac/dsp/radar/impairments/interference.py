@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....bindings.impairments import measure_residual
 from ...quantile import quantile
 from .symbols import WORTHWHILE, Symbols
 
@@ -14,10 +15,20 @@ _QUARTILE = 0.88
 
 
 class Residual:
-    """The mean powers of a frame's residual: in `tiles` [symbol, band], and on `subcarriers`."""
+    """The mean powers of a frame's residual: in `tiles` [symbol, band], and on `subcarriers`.
 
-    def __init__(self, tiles: np.ndarray, subcarriers: np.ndarray) -> None:
-        self.tiles, self.subcarriers = tiles, subcarriers
+    Only the cells count that were heard. Where there are too few, the median stands in.
+    """
+
+    def __init__(self, symbols: Symbols, is_heard: np.ndarray) -> None:
+        self.tiles, self.subcarriers = measure_residual(symbols, symbols.bands)
+        if is_heard.ndim == 2:
+            edges = symbols.band_edges
+            counts = np.add.reduceat(is_heard, edges[:-1], axis=1, dtype=int)
+            self.tiles *= np.diff(edges) / np.maximum(counts, 1)
+            for powers, heard in (self.tiles, counts), (self.subcarriers, is_heard.sum(axis=0)):
+                is_known = heard >= max(heard.max() // 4, 1)
+                powers[~is_known] = quantile(powers[is_known])
 
     @cached_property
     def floor(self) -> float:

@@ -13,7 +13,7 @@ from ....bindings.radar import noise_power
 from ... import checks
 from ...units import doppler_from_velocity
 from ..cpi.measurement import Measurement
-from ..cpi.processing import Processing
+from ..cpi.settings import Cpi
 from ..cpi.windows import window_values
 from ..results import Track
 
@@ -79,13 +79,15 @@ class Spectrogram:
 class Profiles(NamedTuple):
     """A map's moving echoes in slow time, as [antenna, range, row] in unit noise."""
 
-    processing: Processing
+    processing: Cpi
     frame: int
     values: np.ndarray
 
     @classmethod
     def of(cls, measurement: Measurement) -> "Profiles":
-        transform = measurement.transform.without_static()
+        if not measurement.processing.layout.times.is_even:
+            raise ValueError("a spectrogram needs symbols at even times, which may have holes")
+        transform = measurement.transform.removing(static=True)
         is_moving = measurement.transform.removes_static
         noise = noise_power(measurement.power if is_moving else transform(measurement.grid))
         gain = np.linalg.norm(transform.row_weights) / np.float32(math.sqrt(noise) or 1)
@@ -109,7 +111,7 @@ class MicroDoppler:
         """Takes what an Integrator gave."""
         new = Profiles.of(measurement) if isinstance(measurement, Measurement) else measurement
         last, processing, rows = self._profiles, new.processing, new.values
-        is_continuous = processing.frames > 1 or not processing.waveform.frame_period_s
+        is_continuous = processing.frames > 1 or not processing.layout.has_gaps
         expected = last and (last.frame + processing.frames, last.values.shape)
         if is_continuous and (new.frame, rows.shape) == expected:
             rows = np.concatenate([self._rows[..., self._used :], rows], axis=-1)
@@ -127,8 +129,7 @@ class MicroDoppler:
         """The last map's columns for those ranges, in one beam or else from all around."""
         processing, frame, _ = self._last()
         checks.number("the gate's far end", far_m, checks.number("the gate's near end", near_m))
-        delays = processing.delay_axis
-        ranges = delays.position(np.arange(delays.count)) * processing.limits.range_resolution_m
+        ranges = processing.delay_axis.positions * processing.limits.range_resolution_m
         apart = np.abs(ranges - (near_m + far_m) / 2)
         series = self._rows[:, apart <= max((far_m - near_m) / 2, apart.min())]
         if processing.array and azimuth_deg is not None:
@@ -153,10 +154,10 @@ class MicroDoppler:
         return self._profiles
 
 
-def _window(processing: Processing) -> tuple[int, int]:
+def _window(processing: Cpi) -> tuple[int, int]:
     """The rows in a window, and from one to the next."""
     hertz = doppler_from_velocity(
-        -_RESOLUTION_MPS, processing.waveform.carrier, processing.wave_speed
+        -_RESOLUTION_MPS, processing.layout.carrier, processing.wave_speed
     )
     rows = min(1 / hertz, _LONGEST_WINDOW_S) / processing.duration_s * processing.rows
     length = min(max(round(rows), 16), processing.rows)

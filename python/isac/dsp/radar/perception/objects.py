@@ -1,26 +1,31 @@
 """From points to one object for each body.
 
-Points are first gathered into parts no larger than a person. Parts then join: those of a vehicle,
-which is known by its speed, and faint ones such as feet and wheels beside a strong one.
+Points are first gathered into parts no larger than a person. Parts then join: those of a longer
+body, which is known by its speed, and faint ones such as feet and wheels beside a strong one.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from ...checks import known_fields
+from ..cpi.measurement import Measurement
+from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..detection.angle import azimuth
-from ..findings import DELAY, DOPPLER, Echo, Findings, Scale
-from ..results import Detection, RadarObject
-from .point_cloud import Cloud
+from ..detection.echo import is_fixed
+from ..ghosts.clutter import are_residues
+from ..ghosts.sidelobes import RIDGE
+from ..results import Detection, Limits, RadarMap, RadarObject, Scale
+from ..target_model import DEFAULT_TARGET_MODEL, PERSON, Kinds, TargetModel, Watched
+from .point_cloud import Cloud, scatterers
 
-# How far a person reaches from the centre, and the length of a vehicle.
-_PERSON_M, _VEHICLE_M = 0.7, 5.5
-# Two people cannot be nearer to each other.
+# Two bodies cannot be nearer to each other.
 _SAME_PLACE_M = 0.25
-# The speed above which a body is a vehicle, that of a foot, and how far limbs go the other way.
-_WALKING_MPS, _LIMB_MPS, _BACKWARDS_MPS = 2.3, 7.0, 0.3
+# How fast limbs go the other way.
+_BACKWARDS_MPS = 0.3
 # The points of a rigid body differ by this share of its speed.
 _RIGID = 0.25
 # In beamwidths: nearer than the first, points cannot be told apart; beyond the second they can.
@@ -30,16 +35,48 @@ _BLURRED, _RESOLVED = 0.15, 0.6
 _FAINT, _FAINT_IN_PLANE = 0.12, 0.04
 # With this share it may be a mere artefact, and in another beam with the second share of that.
 _TRACE, _TRACE_AFAR = 0.015, 0.2
-# The share of a body's energy that may show at its speed, at any range.
-_RIDGE = 3e-5
 # Were two lone points parts of a body, more would show at these SNRs of the weaker or stronger.
 _CLEAR_DB = 30, 38
 # The uncertainty of a body's centre: over the standard deviation of its points' places, and of a
-# vehicle's over their extent, since one bright corner may rule it. Then the same for its velocity.
-_OF_SPREAD, _OF_VEHICLE, _OF_DOPPLER_SPREAD = 0.55, 0.22, 0.33
+# long one's over their extent, since one bright corner may rule it. Then the same for its velocity.
+_OF_SPREAD, _OF_LENGTH, _OF_DOPPLER_SPREAD = 0.55, 0.22, 0.33
 _QUANTILES = np.array([0.01, 0.15, 0.5, 0.85, 0.99])
-# In cells: a slower echo is fixed, whatever its deviation.
-_STILL = 0.05
+
+
+class ObjectFinder:
+    """Clusters a map's targets, and the peaks around extended ones, into one object for each body.
+
+    Args:
+        target_model: What is being watched: a TargetModel, the name of one, or several.
+    """
+
+    def __init__(self, target_model: Kinds = DEFAULT_TARGET_MODEL) -> None:
+        self._watched = Watched.of(target_model)
+
+    def find_objects(
+        self, radar_map: RadarMap, measurement: Measurement
+    ) -> tuple[RadarObject, ...]:
+        """By rising range."""
+        cpi, targets, cloud = measurement.processing, radar_map.targets, None
+        speeds = [abs(target.velocity_mps or 0) for target in targets if target.is_extended]
+        has_rows = measurement.transform.rows >= FEWEST_ROWS_TO_REMOVE_STATIC
+        if speeds and has_rows and max(speeds) <= cpi.unambiguous_velocity_mps:
+            cloud = scatterers(measurement, radar_map.power * np.float32(radar_map.noise))
+            cloud.energies[:] /= radar_map.noise
+        fixed = [cpi.remove != "static" and _is_fixed(each, measurement.scale) for each in targets]
+        is_left_out = are_residues(targets, radar_map.noise, measurement) | np.array(fixed, bool)
+        movers = [each for each, is_out in zip(targets, is_left_out, strict=True) if not is_out]
+        grouping = _Grouping(self._watched, measurement.scale, cpi.limits)
+        return grouping.objects(movers, cloud, [*compress(targets, fixed)])
+
+
+def objects_without_grid(
+    targets: Sequence[Detection], scale: Scale, limits: Limits, target_model: Kinds
+) -> tuple[RadarObject, ...]:
+    """The same from the targets alone."""
+    fixed = [each for each in targets if _is_fixed(each, scale)]
+    movers = [each for each in targets if each not in fixed]
+    return _Grouping(Watched.of(target_model), scale, limits).objects(movers, None, fixed)
 
 
 @dataclass(frozen=True)
@@ -63,33 +100,25 @@ class _Part:
     places: list[tuple[float, float]]
 
 
-def find_objects(
-    findings: Findings,
-    targets: Sequence[Detection],
-    cloud: Cloud | None,
-    scale: Scale,
-) -> tuple[RadarObject, ...]:
-    """`targets` are the findings' echoes, in the same order."""
-    objects, moving = [], []
-    for echo, target in zip(findings.echoes, targets, strict=True):
-        if scale.shows_static and _is_fixed(echo, findings.noise):
-            objects.append(_point(target, is_static=True))
-        elif not echo.is_residue:
-            moving.append((echo, target))
-    if moving:
-        echoes, targets = zip(*moving, strict=True)
-        objects += _Grouping(echoes, targets, cloud, findings.noise, scale).objects()
-    return tuple(sorted(objects, key=lambda found: found.range_m))
+def _is_fixed(target: Detection, scale: Scale) -> bool:
+    if scale.velocity_mps and target.velocity_mps is not None:
+        deviation_mps = target.velocity_std_mps or 0
+        return is_fixed(
+            target.velocity_mps / scale.velocity_mps, deviation_mps / scale.velocity_mps
+        )
+    if scale.doppler_hz and target.doppler_hz is not None:  # with no carrier
+        return is_fixed(target.doppler_hz / scale.doppler_hz, _bound(10 ** (target.snr_db / 10)))
+    return False
 
 
-def _is_fixed(echo: Echo, noise: float) -> bool:
-    deviation = math.sqrt(echo.variances[DOPPLER] * noise)
-    return bool(abs(echo.position[DOPPLER]) < min(max(4 * deviation, _STILL), 1))
+def _bound(snr: float) -> float:
+    """In cells: the Cramér-Rao bound, with the loss of two windows."""
+    return math.sqrt(0.3 / snr)
 
 
 def _point(target: Detection, is_static: bool = False) -> RadarObject:
     return RadarObject(
-        **{name: value for name, value in vars(target).items() if name != "doppler_hz"},
+        **known_fields(RadarObject, vars(target)),
         range_extent_m=0.0,
         velocity_extent_mps=None if target.velocity_mps is None else 0.0,
         azimuth_extent_deg=None if target.azimuth_deg is None else 0.0,
@@ -97,36 +126,48 @@ def _point(target: Detection, is_static: bool = False) -> RadarObject:
     )
 
 
-class _Grouping:
-    def __init__(
-        self,
-        echoes: Sequence[Echo],
-        targets: Sequence[Detection],
-        cloud: Cloud | None,
-        noise: float,
-        scale: Scale,
-    ) -> None:
-        self._echoes, self._targets, self._scale = echoes, targets, scale
-        self._velocity_cell = scale.velocity_mps or 0.0
-        self._beamwidth = scale.beamwidth or 1.0
-        self._reach_m = max(_PERSON_M, 0.75 * scale.range_m)
-        rows = [(*e.position[[DELAY, DOPPLER]], e.energy, *(e.direction or (0, 0))) for e in echoes]
-        points = Cloud(*np.transpose(rows))
-        if cloud is not None:
-            is_covered = np.abs(points.delays[:, None] - cloud.delays) < 1
-            is_covered &= np.abs(points.dopplers[:, None] - cloud.dopplers) < 1.5
-            is_covered &= np.abs(points.sines[:, None] - cloud.sines) < self._beamwidth
-            points.energies[is_covered.any(axis=1)] *= 1e-9
-            points = Cloud(*map(np.append, points, cloud))
-        self._points = _Points(
-            points.delays * scale.range_m,
-            points.dopplers * self._velocity_cell,
-            points.energies / noise,
-            points.sines,
-            points.sine_variances,
-        )
+def _values(target: Detection) -> tuple[float, ...]:
+    """As in _Points."""
+    angle, deviation = np.radians([target.azimuth_deg or 0, target.azimuth_std_deg or 0])
+    direction = math.sin(angle), (math.cos(angle) * deviation) ** 2
+    return target.range_m, target.velocity_mps or 0, 10 ** (target.snr_db / 10), *direction
 
-    def objects(self) -> Iterator[RadarObject]:
+
+class _Grouping:
+    def __init__(self, watched: Watched, scale: Scale, limits: Limits) -> None:
+        self._watched, self._scale, self._has_azimuth = watched, scale, bool(limits.beamwidth_deg)
+        self._velocity_cell = scale.velocity_mps or 0.0
+        self._alias_mps = 2 * (limits.unambiguous_velocity_mps or math.inf)
+        self._beamwidth = math.sin(math.radians(limits.beamwidth_deg or 90))
+        self._part_m = min(model.length_m for model in (*watched, PERSON)) / 2
+        self._reach_m = max(self._part_m, 0.75 * scale.range_m)
+        self._limb_mps = max(model.part_speed_mps for model in watched)
+
+    def objects(
+        self, movers: Sequence[Detection], cloud: Cloud | None, fixed: Sequence[Detection]
+    ) -> tuple[RadarObject, ...]:
+        objects = [_point(target, is_static=True) for target in fixed]
+        if movers:
+            self._targets, self._points = movers, self._with_cloud(movers, cloud)
+            objects += (each for body in self._bodies() for each in self._described(body.members))
+        return tuple(sorted(objects, key=lambda found: found.range_m))
+
+    def _with_cloud(self, targets: Sequence[Detection], cloud: Cloud | None) -> _Points:
+        ranges, velocities, snrs, sines, _ = values = np.transpose([*map(_values, targets)])
+        if cloud is None:
+            return _Points(*values)
+        others = (
+            cloud.delays * self._scale.range_m,
+            cloud.dopplers * self._velocity_cell,
+            *cloud[2:],
+        )
+        is_covered = np.abs(ranges[:, None] - others[0]) < self._scale.range_m
+        is_covered &= np.abs(velocities[:, None] - others[1]) < 1.5 * self._velocity_cell
+        is_covered &= np.abs(sines[:, None] - cloud.sines) < self._beamwidth
+        snrs[is_covered.any(axis=1)] *= 1e-9
+        return _Points(*map(np.append, values, others))
+
+    def _bodies(self) -> list[_Part]:
         bodies: list[_Part] = []
         for part in sorted(self._parts(), key=lambda part: -part.snr):
             if any(self._is_sidelobe(part, body) for body in bodies):
@@ -139,8 +180,11 @@ class _Grouping:
             body.members, body.snr = np.append(body.members, part.members), body.snr + part.snr
             if part.snr > _TRACE * body.snr:
                 body.places += part.places
-        for body in bodies:
-            yield from self._described(body.members)
+        return bodies
+
+    def _is_long(self, model: TargetModel) -> bool:
+        """Whether it has several parts."""
+        return model.length_m > 2 * self._part_m
 
     def _parts(self) -> Iterator[_Part]:
         """By mean shift from the strongest point that is left."""
@@ -164,15 +208,15 @@ class _Grouping:
 
     def _sine_reach(self, range_m: float) -> float:
         width = self._beamwidth
-        return min(max(_PERSON_M / max(range_m, 1e-3), _BLURRED * width), _RESOLVED * width)
+        return min(max(self._part_m / max(range_m, 1e-3), _BLURRED * width), _RESOLVED * width)
 
     def _move_alike(self, velocity: float, others: np.ndarray) -> np.ndarray:
         """As the parts of a rigid body do, or as a person's limbs."""
         blur = 2 * self._velocity_cell
         is_alike = np.abs(others - velocity) <= blur + _RIGID * abs(velocity)
-        if abs(velocity) < _LIMB_MPS:
+        if abs(velocity) < self._limb_mps:
             forwards = others * math.copysign(1, velocity)
-            is_alike |= (forwards > -_BACKWARDS_MPS) & (forwards < _LIMB_MPS)
+            is_alike |= (forwards > -_BACKWARDS_MPS) & (forwards < self._limb_mps)
         return is_alike
 
     def _apart(self, part: _Part, body: _Part) -> list[float]:
@@ -186,24 +230,27 @@ class _Grouping:
     def _is_sidelobe(self, part: _Part, body: _Part) -> bool:
         """A point is subtracted exactly, but a body leaves a ridge along range."""
         is_on_ridge = abs(part.velocity - body.velocity) < 2 * self._velocity_cell
-        return is_on_ridge and part.snr < _RIDGE * body.snr and not self._lone_points(body.members)
+        return is_on_ridge and part.snr < RIDGE * body.snr and not self._lone_points(body.members)
 
     def _belongs(self, part: _Part, body: _Part) -> bool:
         ((range_m, sine),) = part.places
         gap_m = min(abs(range_m - r) for r, _ in body.places)
-        if gap_m > _VEHICLE_M + self._scale.range_m:
+        if gap_m > max(model.length_m for model in self._watched) + self._scale.range_m:
             return False
         apart, share, speed = self._apart(part, body), part.snr / body.snr, abs(body.velocity)
         relative_mps = abs(part.velocity - body.velocity) - 2 * self._velocity_cell
-        is_vehicle = speed > _WALKING_MPS
-        is_fast = is_vehicle or (abs(part.velocity) > _WALKING_MPS and share > _FAINT)
-        if is_fast and relative_mps <= _RIGID * speed and max(apart) < _VEHICLE_M:
+        model = self._watched.at(speed)
+        whole = self._watched.at(max(speed, abs(part.velocity) * (share > _FAINT)))
+        if self._is_long(whole) and relative_mps <= _RIGID * speed and max(apart) < whole.length_m:
             return True
-        is_limb = relative_mps < (1.2 * speed if is_vehicle else _LIMB_MPS)
-        if self._scale.beamwidth and is_limb and min(apart) < _SAME_PLACE_M:
+        # The top of a wheel is twice as fast as its body, and a foot may alias.
+        folded_mps = abs(math.remainder(part.velocity - body.velocity, self._alias_mps))
+        is_limb = folded_mps - 2 * self._velocity_cell < max(model.part_speed_mps, 1.2 * speed)
+        if self._has_azimuth and is_limb and min(apart) < _SAME_PLACE_M:
             return True
-        reach_m = _VEHICLE_M / 2 if is_vehicle else self._reach_m + _SAME_PLACE_M
-        faint = _FAINT_IN_PLANE if self._scale.beamwidth and not is_vehicle else _FAINT
+        is_long = self._is_long(model)
+        reach_m = model.length_m / 2 if is_long else self._reach_m + _SAME_PLACE_M
+        faint = _FAINT_IN_PLANE if self._has_azimuth and not is_long else _FAINT
         if share < faint and is_limb and min(apart) < reach_m:
             return True
         # Where the echoes of two bodies share a cell, their directions are measured badly.
@@ -213,8 +260,8 @@ class _Grouping:
 
     def _lone_points(self, members: np.ndarray) -> list[int]:
         """The detections among the points, if they are one or two true points that explain all."""
-        found = members[members < len(self._echoes)].tolist()
-        if len(found) > 2 or any(self._echoes[index].is_extended for index in found):
+        found = members[members < len(self._targets)].tolist()
+        if len(found) > 2 or any(self._targets[index].is_extended for index in found):
             return []
         explained = sum(10 ** (self._targets[index].snr_db / 10) for index in found)
         return found if explained > 0.8 * self._points.snrs[members].sum() else []
@@ -234,10 +281,11 @@ class _Grouping:
         weights = snrs / snr
         found = [self._targets[index] for index in members[members < len(self._targets)]]
         strongest = max(found, key=lambda target: target.snr_db, default=None)
-        noise_cells = math.sqrt(0.3 / snr)  # the Cramér-Rao bound, with a window's loss
+        noise_cells = _bound(snr)
 
         lowest, low, middle, high, highest = _quantiles(velocities, weights)
-        range_m, range_error, range_extent = _centre(ranges, weights, abs(middle) > _WALKING_MPS)
+        is_long = self._is_long(self._watched.at(middle))
+        range_m, range_error, range_extent = _centre(ranges, weights, is_long)
         fields: dict = dict.fromkeys(["velocity_mps", "velocity_std_mps", "velocity_extent_mps"])
         if scale.velocity_mps is not None:
             deviation = math.hypot(
@@ -251,9 +299,9 @@ class _Grouping:
                 "velocity_extent_mps": highest - lowest,
             }
         fields["azimuth_extent_deg"] = None
-        if scale.beamwidth:
-            sine, error, extent = _centre(sines, weights, abs(middle) > _WALKING_MPS)
-            variance = error**2 + (noise_cells * scale.beamwidth) ** 2
+        if self._has_azimuth:
+            sine, error, extent = _centre(sines, weights, is_long)
+            variance = error**2 + (noise_cells * self._beamwidth) ** 2
             fields["azimuth_deg"], fields["azimuth_std_deg"] = azimuth(sine, variance)
             fields["azimuth_extent_deg"] = 2 * azimuth(sine, extent**2 / 4)[1]
         return RadarObject(
@@ -272,10 +320,8 @@ def _quantiles(values: np.ndarray, weights: np.ndarray) -> list[float]:
     return np.interp(_QUANTILES, below, values[order]).tolist()
 
 
-def _centre(
-    values: np.ndarray, weights: np.ndarray, is_vehicle: bool
-) -> tuple[float, float, float]:
+def _centre(values: np.ndarray, weights: np.ndarray, is_long: bool) -> tuple[float, float, float]:
     """The mean, how far it may lie from the body's middle, and the extent."""
     mean, quantiles = float(weights @ values), _quantiles(values, weights)
     spread, extent = math.sqrt(weights @ (values - mean) ** 2), quantiles[-1] - quantiles[0]
-    return mean, max(_OF_SPREAD * spread, _OF_VEHICLE * extent * is_vehicle), extent
+    return mean, max(_OF_SPREAD * spread, _OF_LENGTH * extent * is_long), extent

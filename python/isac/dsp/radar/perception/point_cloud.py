@@ -7,19 +7,14 @@ and any second body beside it, to chance.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ....bindings.radar import noise_power
 from ..cpi.measurement import Measurement
-from ..cpi.transform import Transform
+from ..ghosts import clutter, sidelobes
 
 # A scatterer stands this far over the map's floor.
 _OVER_FLOOR = 16
-# It has this share of the strongest at its range, and of the static echo there. Less may be a
-# sidelobe along Doppler, or what the radio's faults leave of the clutter.
-_OF_MOVERS, _OF_CLUTTER = 1e-3, 3e-5
 _MOST_POINTS = 2000
-_OVERSAMPLING = 4
 
 
 class Cloud(NamedTuple):
@@ -33,15 +28,17 @@ class Cloud(NamedTuple):
 
 
 def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
-    """Those that move. `power` is the detector's map."""
+    """Those that move. `power` is the detector's map, in the unit of the measurement's."""
     processing, array = measurement.processing, measurement.processing.array
-    transform = measurement.transform.without_static()
+    transform = measurement.transform.removing(static=True)
     cube = measurement.moving_spectra if array else None
     if not measurement.transform.removes_static:
         power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
-    spectrum = measurement.spectrum
+    spectrum = measurement.statics[0].spectrum
     rows, columns = _peaks(power, _least_power(measurement, power))
-    is_clear = power[rows, columns] > _sidelobes(transform, spectrum, power, rows, columns)
+    is_clear = power[rows, columns] > sidelobes.along_range(
+        transform, spectrum, power, rows, columns
+    )
     rows, columns = rows[is_clear], columns[is_clear]
 
     sines = variances = np.zeros(len(rows))
@@ -69,9 +66,8 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
 
 def _least_power(measurement: Measurement, power: np.ndarray) -> np.ndarray:
     """At each range."""
-    clutter = measurement.clutter
-    floor = _OVER_FLOOR * noise_power(power)
-    return np.maximum(np.maximum(_OF_CLUTTER * clutter, _OF_MOVERS * power.max(axis=0)), floor)
+    ghosts = clutter.SIDEBAND * measurement.clutter, sidelobes.WINDOW_SIDELOBE * power.max(axis=0)
+    return np.maximum(np.maximum(*ghosts), _OVER_FLOOR * noise_power(power))
 
 
 def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,28 +76,6 @@ def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray
     rows, columns = np.divmod(np.flatnonzero(is_peak), inner.shape[1])  # quicker than nonzero
     strongest = np.argsort(-inner[rows, columns])[:_MOST_POINTS]
     return rows[strongest], columns[strongest] + 1
-
-
-def _sidelobes(
-    transform: Transform,
-    spectrum: np.ndarray,
-    power: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-) -> np.ndarray:
-    """What the other cells of its row may cast on each of those cells, if all add in phase."""
-    processing = transform.processing
-    length = processing.waveform.fft_len * processing.oversampling * _OVERSAMPLING
-    if transform.regularisation:
-        spectrum = spectrum / (transform.regularisation + spectrum / len(transform.row_weights))
-    response = np.abs(fft.rfft(transform.window * spectrum, length))
-    null = int(np.argmax(np.diff(response) > 0))
-    envelope = np.maximum.accumulate(response[:null:-1])[::-1] / response[0]
-    lags = np.arange(power.shape[1]) * _OVERSAMPLING - null
-    by_lag = envelope[np.clip(lags - _OVERSAMPLING // 2, 0, len(envelope) - 1)] * (lags > 0)
-    apart = np.abs(np.arange(power.shape[1]) - columns[:, None])
-    amplitudes = np.einsum("pc,pc->p", np.sqrt(power[rows]), by_lag.astype(np.float32)[apart])
-    return (amplitudes / processing.oversampling) ** 2
 
 
 def _interpolated(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

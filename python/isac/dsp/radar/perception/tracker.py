@@ -10,15 +10,13 @@ from scipy.optimize import linear_sum_assignment
 
 from ... import checks
 from ...geometry import MONOSTATIC, Receiver
+from ..ghosts.multipath import MEMORY_S, PLAINLY, SMOOTHING_S, Motion, could_be_ghost
 from ..results import RadarMap, RadarObject, Track
+from ..target_model import DEFAULT_TARGET_MODEL, Kinds, TargetModel, Watched
 from . import kalman
 from .kalman import Gaussians
-from .multipath import Motion, could_be_copy
 
 DEFAULT_COAST_S = 3.0
-# The density of white acceleration in m²/s³, with which a walker can turn round within a second,
-# and what the square of the speed adds to it, for a car in a bend, up to that speed.
-_ACCELERATION, _IN_BENDS, _FASTEST_BEND_MPS = 1.5, 0.1, 12.0
 # The squared distance beyond which an object is not a track's: one in 2,000 of its own is.
 _GATE = 18.0
 # In the same unit: the worth of any assignment, and the cost of a sudden stop, or start.
@@ -26,21 +24,18 @@ _ASSIGNED, _STOPPED = 30.0, 6.0
 # The least deviations of range, azimuth and range rate; and that of a range rate that is unknown.
 _LEAST_DEVIATIONS, _UNKNOWN_MPS = np.array([0.05, 0.005, 0.05]), 100.0
 _HITS_TO_CONFIRM, _MISSES_TO_DELETE = 3, 2
-# A track coasts for at most this many times as long as it was seen, and a vehicle for this long.
-_COAST_OVER_AGE, _VEHICLE_COAST_S = 4, 1.0
-# Whoever is slower than this, and is missed in the open for this long, is taken to stand still.
-_WALKING_MPS, _STANDS_AFTER_S = 3.0, 0.25
+# A track coasts for at most this many times as long as it was seen.
+_COAST_OVER_AGE = 4
+# A model's acceleration lasts this long, as does the coasting of a body that cannot stand still.
+_MANOEUVRE_S = 1.0
+# One that can, and is missed in the open for this long, is taken to.
+_STANDS_AFTER_S = 0.25
 # The deviations of where that is, and of the velocity on setting off.
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
-# Within these distances of a person or a vehicle, an object may be part of it, or hide it.
-_PERSON_M, _VEHICLE_M = 1.0, 5.0
 # A track's score is the share of recent maps that had a hit, over about this time. Three hits in
 # a row raise it to the first value, and the track is reported while it is above the second.
 _SCORE_S, _FIRST_SCORE, _LEAST_SCORE = 2.5, 0.55, 0.5
-# In search of copies: the times over which a track's motion and its similarity to another's are
-# averaged, and the similarity that makes it a copy.
-_SMOOTHING_S, _MEMORY_S, _PLAINLY = 1.0, 10.0, 0.6
-# Until then, hit n counts about as n to this power, less one.
+# In the running means of a young track, hit n counts about as n to this power, less one.
 _EARLY = 2
 
 
@@ -52,7 +47,7 @@ class _History:
         id: 0 until it is confirmed.
         streak: The hits since its last miss.
         is_hidden: Whether another body may have hidden it as it was missed.
-        similarity: For other tracks, the share of the time in which it could have been their copy.
+        similarity: For other tracks, the share of the time in which it could have been their ghost.
     """
 
     born_s: float
@@ -74,7 +69,7 @@ class _History:
 
     @property
     def copy_of(self) -> int | None:
-        plain = [other for other, share in self.similarity.items() if share > _PLAINLY and other.id]
+        plain = [other for other, share in self.similarity.items() if share > PLAINLY and other.id]
         return max(plain, key=lambda other: other.motion.level_db).id if plain else None
 
 
@@ -86,10 +81,15 @@ class Tracker:
 
     Args:
         coast_s: How long a person's track outlives its last echo.
+        target_model: What is being watched: a TargetModel, the name of one, or several.
     """
 
-    def __init__(self, *, coast_s: float = DEFAULT_COAST_S) -> None:
+    def __init__(
+        self, *, coast_s: float = DEFAULT_COAST_S, target_model: Kinds = DEFAULT_TARGET_MODEL
+    ) -> None:
+        self._watched = Watched.of(target_model)
         self.coast_s = checks.number("coast_s", coast_s, 0)
+        self._slow_mps = 2 * self._watched[0].speed_mps  # what tracks of one body may differ by
         self._ids = count(1)
         self._clear(0.0)
 
@@ -115,7 +115,9 @@ class Tracker:
             self._has_azimuth = objects[0].azimuth_deg is not None
             self._is_bistatic = receiver is not None
             self._receiver = Receiver(*receiver) if receiver and self._has_azimuth else MONOSTATIC
-        densities = _ACCELERATION + _IN_BENDS * np.minimum(self._speeds(), _FASTEST_BEND_MPS) ** 2
+        densities = np.array(
+            [model.acceleration_mps2**2 * _MANOEUVRE_S for model in self._models()]
+        )
         self._states = kalman.predict(self._states, time_s - self._time_s, densities)
         step = -math.expm1((self._time_s - time_s) / _SCORE_S)
         self._time_s, measured = time_s, _measurements(objects)
@@ -144,8 +146,9 @@ class Tracker:
     def _at_rest(self) -> Gaussians:
         return Gaussians(self._rests, np.broadcast_to(_AT_REST, (len(self._rests), 4, 4)))
 
-    def _speeds(self) -> np.ndarray:
-        return np.hypot(*self._states.means[:, 2:].T)
+    def _models(self) -> list[TargetModel]:
+        """What each track is taken for."""
+        return [*map(self._watched.at, np.hypot(*self._states.means[:, 2:].T).tolist())]
 
     def _assign(self, measured: Gaussians) -> tuple[np.ndarray, np.ndarray]:
         """Updates the tracks that get an object. Returns their indices, and their objects'."""
@@ -158,7 +161,7 @@ class Tracker:
             squares < _GATE, np.maximum(_ASSIGNED - squares - spreads, _STOPPED + 1), 0
         )
         is_confirmed = np.array([history.id > 0 for history in self._histories])
-        can_stop = is_confirmed & (self._speeds() < _WALKING_MPS)
+        can_stop = is_confirmed & [model.can_stand_still for model in self._models()]
         moving, stopped = worth[:count], (worth[count:] - _STOPPED) * can_stop[:, None]
         # A tentative track gets only what no confirmed one wants.
         worth = np.maximum(moving, stopped) * np.where(is_confirmed, 1, 1e-3)[:, None]
@@ -176,9 +179,9 @@ class Tracker:
         ranges, azimuths, rates = measured.means.T
         places, velocities = self._states.means.view(complex).T[..., None]
         seen = self._receiver.locate(ranges, azimuths)
-        reach = np.where(np.abs(velocities) > _WALKING_MPS, _VEHICLE_M, _PERSON_M)
+        reach = np.array([model.length_m for model in self._models()])[:, None]
         expected = self._receiver.view(seen[None], velocities).values[2]
-        return (np.abs(places - seen) < reach) & (np.abs(expected - rates) < _WALKING_MPS)
+        return (np.abs(places - seen) < reach) & (np.abs(expected - rates) < self._slow_mps)
 
     def _coast(self, missed: np.ndarray, taken: list[RadarObject]) -> None:
         """A track stays on its course if an object that another has `taken` may hide it."""
@@ -188,19 +191,20 @@ class Tracker:
             motion = Motion(complex(x, y), complex(vx, vy))
             if self._time_s - history.seen_s < _STANDS_AFTER_S or history.misses == 1:
                 history.is_hidden |= self._is_hidden(motion, history.snr_db, taken)
-            elif not history.is_hidden and abs(motion.velocity) < _WALKING_MPS:
+            elif not history.is_hidden and self._watched.at(abs(motion.velocity)).can_stand_still:
                 self._states.put(index[None], self._at_rest().at(index[None]))
 
     def _is_hidden(self, motion: Motion, snr_db: float, objects: list[RadarObject]) -> bool:
         """Whether one of them is at the same range, and has taken its echo in or drowns it."""
         range_m, _, rate = self._receiver.view(motion.place, motion.velocity).values
+        reach_m = self._watched[0].length_m
 
         def hides(found: RadarObject) -> bool:
             place = self._receiver.locate(found.range_m, math.radians(found.azimuth_deg or 0))
             drowns = (found.velocity_mps or 0) * rate >= 0 and found.snr_db > snr_db
-            return bool(drowns or abs(place - motion.place) < _PERSON_M)
+            return bool(drowns or abs(place - motion.place) < reach_m)
 
-        return any(hides(found) for found in objects if abs(found.range_m - range_m) <= _PERSON_M)
+        return any(hides(found) for found in objects if abs(found.range_m - range_m) <= reach_m)
 
     def _note_hits(self, tracks: np.ndarray, objects: list[RadarObject]) -> None:
         histories, now = [self._histories[index] for index in tracks], self._time_s
@@ -208,13 +212,13 @@ class Tracker:
         for history, found, (x, y, vx, vy) in zip(histories, objects, states, strict=True):
             level_db = found.snr_db + 40 * math.log10(found.range_m)
             motion = Motion(complex(x, y), complex(vx, vy), level_db)
-            history.motion = history.motion.towards(motion, history.weight(now, _SMOOTHING_S))
+            history.motion = history.motion.towards(motion, history.weight(now, SMOOTHING_S))
             history.snr_db, history.range_extent_m = found.snr_db, found.range_extent_m
             history.is_hidden, history.streak = False, history.streak + 1
         for history in histories:
-            weight, similarity = history.weight(now, _MEMORY_S), history.similarity
+            weight, similarity = history.weight(now, MEMORY_S), history.similarity
             for other in () if self._is_bistatic else histories:
-                fits = could_be_copy(history.motion, other.motion, self._has_azimuth)
+                fits = could_be_ghost(history.motion, other.motion, self._has_azimuth)
                 if fits or other in similarity:
                     similarity[other] = (1 - weight) * similarity.get(other, 0) + weight * fits
             history.seen_s, history.hits, history.misses = now, history.hits + 1, 0
@@ -223,10 +227,10 @@ class Tracker:
 
     def _delete(self) -> None:
         is_kept = []
-        for history, speed in zip(self._histories, self._speeds().tolist(), strict=True):
+        for history, model in zip(self._histories, self._models(), strict=True):
             coast_s = min(self.coast_s, _COAST_OVER_AGE * (history.seen_s - history.born_s))
-            if speed > _WALKING_MPS:
-                coast_s = min(coast_s, _VEHICLE_COAST_S)
+            if not model.can_stand_still:
+                coast_s = min(coast_s, _MANOEUVRE_S)
             is_coasting = history.id and self._time_s - history.seen_s <= coast_s
             is_kept.append(bool(history.misses < _MISSES_TO_DELETE or is_coasting))
         if not all(is_kept):
@@ -239,7 +243,7 @@ class Tracker:
 
     def _initiate(self, measured: Gaussians, objects: list[RadarObject]) -> None:
         first = len(self._histories)
-        sideways_mps = _WALKING_MPS + np.abs(measured.means[:, 2]) / 2
+        sideways_mps = self._slow_mps + np.abs(measured.means[:, 2]) / 2
         new = kalman.initiate(measured, sideways_mps, self._receiver)
         self._states = self._states.joined(new)
         self._rests = np.concatenate([self._rests, new.means * [1, 1, 0, 0]])

@@ -13,6 +13,9 @@ _TOLERANCE_MPS, _TOLERANCE = 0.1, 0.15
 # In radians.
 _SAME_BEARING = 0.04
 _INSTANT_S = 0.01
+# The times over which a track's motion and its similarity to another's are averaged, and the
+# similarity that makes it a ghost.
+SMOOTHING_S, MEMORY_S, PLAINLY = 1.0, 10.0, 0.6
 
 
 class Motion(NamedTuple):
@@ -32,7 +35,7 @@ class Motion(NamedTuple):
         return Motion._make(old + weight * (new - old) for old, new in steps)
 
 
-def could_be_copy(later: Motion, direct: Motion, has_azimuth: bool) -> bool:
+def could_be_ghost(later: Motion, direct: Motion, has_azimuth: bool) -> bool:
     """Whether some wall would make the one of the other."""
     near, far, speed = abs(direct.place), abs(later.place), abs(direct.velocity)
     bounces = (direct.level_db - later.level_db) / _LEAST_LOSS_DB

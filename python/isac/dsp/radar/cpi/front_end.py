@@ -1,0 +1,132 @@
+"""From frames to rows of the grid, by way of the modem and the impairment compensation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...phy.grid import ResourceGrid
+from ...phy.modem import OfdmModem, correlate
+from ...phy.waveform import Waveform
+from ..impairments.clean_up import CleanUp, clean_up_grid, write_rows
+from ..impairments.report import Levels
+from ..impairments.samples import SampleCleanUp
+from ..impairments.symbols import Symbols
+from ..stages import CompensationStage, ModemStage
+from .processing import Processing
+from .settings import Cpi
+
+Found = Sequence[Levels | None]
+
+
+class FrontEnd:
+    """Takes blocks of symbols, each a long frame or a batch of short ones, as samples or as grids.
+
+    Our own modem and clean-up work on samples together, and then never store the symbols.
+
+    Attributes:
+        cpi: It may be replaced by one of the same frequencies, and as many symbols to a frame.
+        shape: Of one antenna's rows for one frame.
+        correction: A factor for each received subcarrier.
+    """
+
+    def __init__(
+        self, cpi: Cpi, modem: ModemStage | None, compensator: CompensationStage | None
+    ) -> None:
+        self.cpi = cpi
+        self.shape = cpi.segments_per_frame or cpi.rows_per_frame, 3, len(cpi.layout.frequencies)
+        self.correction: np.ndarray | None = None
+        self._compensator = None if type(compensator) is CleanUp else compensator
+        self._waveform: Waveform | None = None
+        if isinstance(cpi, Processing):
+            modem = modem or OfdmModem(cpi.waveform)
+            self._waveform = cpi.waveform if type(modem) is OfdmModem else None
+        self._modem, self._turn = modem, 0
+        self._in_samples = self._waveform and SampleCleanUp(self._waveform, cpi.antennas)
+        self._was_faultless = [False] * cpi.antennas
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it only demodulates, and so may take several frames at the same time."""
+        return bool(self._waveform and not (self._compensator or self.cpi.clean_up))
+
+    def write(
+        self, streams: Sequence[np.ndarray], rows: np.ndarray, first: int, indices: np.ndarray
+    ) -> list[Found]:
+        """Writes rows[antenna, block] for one block or more. Returns what was found, likewise.
+
+        `indices` [block, frame] says where they lie in the CPI that starts with frame `first`.
+        """
+        if (self.cpi.clean_up and len(rows) > 1) or self._compensator or not self._waveform:
+            streams, rows = [stream[:1] for stream in streams], rows[:, :1]
+        if streams[0].ndim == 2 and (self._compensator or not self._waveform):
+            streams = [self._demodulated(x[0], indices.shape[1])[None] for x in streams]
+        sent, *received = streams
+        if self._compensator:
+            times_s = self.cpi.layout.times_of(first, indices[0])
+            return self._compensate(self._compensator, sent[0], received, rows[:, 0], times_s)
+        if not self.cpi.clean_up:
+            for y, own in zip(received, rows, strict=True):
+                self._correlate(sent, y, own)
+            return [[None] * len(sent)] * len(rows)
+
+        # The antennas take turns to be examined first. While that one shows no fault, those that
+        # had none the last time are spared the search.
+        self._turn = (self._turn + 1) % len(rows)
+        found: list[Found] = [[None]] * len(rows)
+        for antenna in np.roll(range(len(rows)), -self._turn).tolist():
+            lead = found[self._turn][0]
+            if lead and not lead.corrected and self._was_faultless[antenna]:
+                self._correlate(sent, received[antenna], rows[antenna])
+                found[antenna] = [lead]
+            else:
+                found[antenna] = self._clean_up(sent, received[antenna], rows, antenna, indices)
+                last = found[antenna][-1]
+                self._was_faultless[antenna] = bool(last and not last.corrected)
+        return found
+
+    def _correlate(self, sent: np.ndarray, received: np.ndarray, rows: np.ndarray) -> None:
+        if self._waveform and sent.ndim == 2:
+            correlate(self._waveform, sent, received, self.correction, rows)
+        else:
+            write_rows(Symbols.of(sent, received), None, self.correction, rows)
+
+    def _clean_up(
+        self, x: np.ndarray, y: np.ndarray, rows: np.ndarray, antenna: int, indices: np.ndarray
+    ) -> Found:
+        layout = self.cpi.layout
+        frames, is_uneven = indices[0], not layout.times.is_even
+        has_gaps = (
+            is_uneven or np.ptp(frames) >= len(frames) or (len(frames) > 1 and layout.has_gaps)
+        )
+        if self._in_samples and x.ndim == 2:
+            return self._in_samples.write(x, y, self.correction, rows[antenna], antenna, has_gaps)
+        symbols = Symbols.of(x[0], y[0], self._waveform, layout.frequencies.is_even)
+        return [clean_up_grid(symbols, has_gaps, self.correction, rows[antenna, 0])]
+
+    def _demodulated(self, samples: np.ndarray, frames: int) -> np.ndarray:
+        layout = self.cpi.layout
+        wanted = frames, len(layout.symbols_s), len(layout.frequencies)
+        symbols = np.asarray(self._modem and self._modem.demodulate(samples.reshape(frames, -1)))
+        if symbols.shape != wanted:
+            raise ValueError(
+                f"the modem must give [frame, symbol, subcarrier], which by its times_s and "
+                f"frequencies is of shape {wanted}, not {symbols.shape}"
+            )
+        return symbols.reshape(-1, wanted[2])
+
+    def _compensate(
+        self,
+        compensator: CompensationStage,
+        sent: np.ndarray,
+        received: Sequence[np.ndarray],
+        rows: np.ndarray,
+        times_s: np.ndarray,
+    ) -> list[Found]:
+        hertz = self.cpi.layout.frequencies_hz
+        given = ResourceGrid(sent.copy(), np.concatenate(received), hertz, times_s)
+        grid = compensator.compensate(given)
+        if not isinstance(grid, ResourceGrid) or grid.received.shape != given.received.shape:
+            raise ValueError("compensate must give a ResourceGrid of the shape that it got")
+        for x, y, own in zip(grid.sent, grid.received, rows, strict=True):
+            self._correlate(x[None], y[None], own)
+        return [[None]] * len(rows)

@@ -1,0 +1,59 @@
+"""What the pattern of the cells that were sent can tell apart, in resolution cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....bindings.search import pattern_of
+from .lattice import FEW_HOLES
+from .settings import Cpi
+from .transform import kernel_for
+
+# No SNR that single precision can hold tells an ambiguity of this level from the echo itself.
+_EXACT = 0.999
+
+
+class Pattern(NamedTuple):
+    """That of one grid.
+
+    Attributes:
+        is_separable: Whether the power is near enough to a spectrum times a history.
+        is_hopping: Whether most subcarriers are seen just once, so that nothing is static on them.
+        ambiguities: The (delay, Doppler shift, share of the power) of the highest.
+        farthest, fastest: Targets are taken to lie within these. Unless the user has stated them,
+            they leave out every exact alias.
+    """
+
+    is_separable: bool
+    is_hopping: bool
+    ambiguities: list[tuple[float, float, float]]
+    farthest: float
+    fastest: float
+
+    @classmethod
+    def of(cls, cpi: Cpi, grid: np.ndarray, burst_share: float) -> "Pattern":
+        """Interference has made holes of up to `burst_share` of the cells."""
+        is_separable, lobes = pattern_of(kernel_for(cpi, len(grid)), grid, FEW_HOLES + burst_share)
+        is_hopping = False
+        if not is_separable:
+            visits = np.count_nonzero(grid[:, 2], axis=0)
+            is_hopping = bool(visits.sum() < 2 * np.count_nonzero(visits))
+        delays, cells = cpi.delay_axis, cpi.layout.times.cells
+        farthest, fastest = delays.position(delays.count - 0.5), cells / 2
+        has_range = 0 < (cpi.max_range_m or 0) < _EXACT * cpi.unambiguous_range_m
+        has_speed = 0 < (cpi.max_velocity_mps or 0) < _EXACT * cpi.unambiguous_velocity_mps
+        exact = [(abs(delay), abs(doppler)) for delay, doppler, level in lobes if level > _EXACT]
+        if has_speed:
+            fastest = (cpi.max_velocity_mps or 0) / cpi.velocity_resolution_mps
+        else:
+            reach = farthest - delays.start if has_range else 0.5
+            fastest = min([fastest, *(v / 2 for d, v in exact if d < reach and v > 0.5)])
+        if not has_range:
+            repeats = (d for d, v in exact if d > 0.5 and v < 2 * fastest - 0.5)
+            farthest = min([farthest, *(d + delays.position(-0.5) for d in repeats)])
+        return cls(is_separable, is_hopping, lobes, farthest, fastest)
+
+    @property
+    def has_blind_speeds(self) -> bool:
+        """Whether clutter removal would take much of some fast echoes too."""
+        return not self.is_separable or any(doppler for _, doppler, _ in self.ambiguities)

@@ -1,0 +1,102 @@
+"""What a strong echo leaves elsewhere. A point is subtracted exactly, but a body is not.
+
+Distances are in resolution cells.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..cpi.lattice import Axis
+from ..cpi.transform import Transform
+from ..detection.echo import DELAY, DOPPLER, Echo
+
+# A peak of the map with less of the strongest in its row or column may be a sidelobe. A few of
+# Hamming's, which lie at −43 dB, add up to that in phase.
+WINDOW_SIDELOBE = 1e-3
+# The share of a body's energy that may show at its speed, at any range.
+RIDGE = 3e-5
+# Within this, an echo that is masked shows that the stronger one is no point.
+_VICINITY = 3
+_OVERSAMPLING = 4
+
+
+def distinct(
+    echoes: list[Echo],
+    misfits: np.ndarray,
+    noise: float,
+    dopplers: Axis,
+    ambiguities: Sequence[tuple[float, float, float]],
+    edge_tail: float = 0.0,
+) -> list[Echo]:
+    """Those that cannot be the model mismatch of an earlier, stronger one.
+
+    Args:
+        misfits: The power that each has left around it, if it stands for a body.
+        ambiguities: The pattern's. A body leaves as much at each, times its share.
+        edge_tail: The amplitude that a body may leave one cell away by band edges which are not as
+            modelled. It falls only with the distance.
+    """
+    if not echoes:
+        return []
+    positions = np.array([echo.position for echo in echoes])
+    energies = np.array([echo.energy for echo in echoes])
+    # [i, j]: of echo i as a part of echo j
+    apart = positions[:, None] - positions
+    delay, doppler = np.abs(apart[..., DELAY]), np.abs(dopplers.fold(apart[..., DOPPLER]))
+    skirts = np.tril(_skirt(delay, doppler), -1)
+    is_part = (np.maximum(delay, doppler) < _VICINITY) & (energies[:, None] <= energies * skirts)
+    misfits = np.maximum(misfits, np.max(is_part * energies[:, None], axis=0))
+    # Further away only the misfit casts a skirt, so a true point hides nothing there.
+    for lag, shift, share in ambiguities if misfits.any() else ():
+        for sign in (-1, 1) if max(abs(lag), abs(shift)) > _VICINITY else ():
+            beside = (
+                apart[..., DELAY] - sign * lag,
+                dopplers.fold(apart[..., DOPPLER] - sign * shift),
+            )
+            skirts = np.maximum(skirts, np.tril(share * _skirt(*np.abs(beside)), -1))
+    is_part |= energies[:, None] < np.minimum(energies, 3 * misfits) * skirts
+    tails = np.tril(
+        np.minimum(edge_tail / np.maximum(delay, 1) / np.maximum(2 * doppler, 1), 1), -1
+    )
+    is_part |= energies[:, None] < (misfits > 0) * energies * tails**2
+    # A body's position is as uncertain as if its misfit were noise.
+    return [
+        replace(echo, variances=echo.variances * max(misfit / noise, 1), is_extended=True)
+        if misfit
+        else echo
+        for echo, misfit, is_masked in zip(echoes, misfits, is_part.any(axis=1), strict=True)
+        if not is_masked
+    ]
+
+
+def _skirt(delay: np.ndarray, doppler: np.ndarray) -> np.ndarray:
+    """The share of its energy that an echo which is no point may leave that far away."""
+    delay, doppler = np.maximum(delay, 0.5), np.maximum(doppler, 0.5)
+    along_range = np.where(delay < 1, 1, 0.1 / delay**2 + 0.01 / delay)
+    return (along_range * np.where(doppler < 1, 1, 0.1 / doppler**2)) ** 2
+
+
+def along_range(
+    transform: Transform,
+    spectrum: np.ndarray,
+    power: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """What the other cells of its row may cast on each of those cells, if all add in phase."""
+    cpi, subcarriers = transform.cpi, transform.cpi.layout.frequencies
+    length = cpi.layout.range_bins * cpi.oversampling * _OVERSAMPLING
+    if transform.regularisation:
+        spectrum = spectrum / (transform.regularisation + spectrum / len(transform.row_weights))
+    response = np.abs(
+        subcarriers.transform(transform.window * spectrum, length, 0, length // 2 + 1)
+    )
+    null = int(np.argmax(np.diff(response) > 0))
+    envelope = np.maximum.accumulate(response[:null:-1])[::-1] / response[0]
+    lags = np.arange(power.shape[1]) * _OVERSAMPLING - null
+    by_lag = envelope[np.clip(lags - _OVERSAMPLING // 2, 0, len(envelope) - 1)] * (lags > 0)
+    apart = np.abs(np.arange(power.shape[1]) - columns[:, None])
+    amplitudes = np.einsum("pc,pc->p", np.sqrt(power[rows]), by_lag.astype(np.float32)[apart])
+    return (amplitudes / cpi.oversampling) ** 2
