@@ -13,7 +13,7 @@ import link_code
 import numpy as np
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp.link import LinkTransmitter
-from gnuradio.isac.dsp.link.v2.rates import CODE_RATES, longest_message, threshold_db
+from gnuradio.isac.dsp.link.fec.rates import CODE_RATES, longest_message, threshold_db
 from gnuradio.isac.dsp.phy.constellations import random_symbols
 from link_loop import Radios, at_fixed_rate, in_the_loop, information
 from link_trials import Tally, snr_at

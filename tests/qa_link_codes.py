@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.blocks.viterbi import Viterbi
-from gnuradio.isac.dsp.link import coding
+from gnuradio.isac.dsp.link.fec import convolutional
+from gnuradio.isac.dsp.link.fec.soft_bits import SOFT_LEVEL, to_bytes
 from link_tools import code
 from scipy import sparse
 
@@ -71,8 +72,10 @@ def test_sizes_that_the_standard_lacks_are_refused(k, n):
 
 def test_the_viterbi_decoder_is_as_good_as_gr_fecs(rng):
     data = rng.integers(0, 256, 20_000, np.uint8)
-    bits = coding.encode(data)
-    soft = coding.to_bytes(coding.SOFT_LEVEL * (2.0 * bits - 1 + rng.normal(0, 0.78, len(bits))))
-    ours, theirs = (np.count_nonzero(decode(soft) != data) for decode in (coding.decode, Viterbi()))
+    bits = convolutional.encode(data)
+    soft = to_bytes(SOFT_LEVEL * (2.0 * bits - 1 + rng.normal(0, 0.78, len(bits))))
+    ours, theirs = (
+        np.count_nonzero(decode(soft) != data) for decode in (convolutional.decode, Viterbi())
+    )
     assert 100 < theirs < len(data) / 20
     assert ours == pytest.approx(theirs, rel=0.1)

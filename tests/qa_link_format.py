@@ -7,7 +7,11 @@ import pytest
 from gnuradio import blocks, fec
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.viterbi import Viterbi
-from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, coding, head
+from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, head
+from gnuradio.isac.dsp.link.fec import convolutional
+from gnuradio.isac.dsp.link.fec.soft_bits import soft_weights, to_bytes
+from gnuradio.isac.dsp.link.interleaver import interleave
+from gnuradio.isac.dsp.link.mapping import qpsk
 from gnuradio.isac.dsp.link.packets import Packer, Unpacker
 from harness import chain, run
 from hypothesis import given
@@ -21,7 +25,7 @@ def test_the_encoder_is_that_of_gr_fec():
     encoder = fec.cc_encoder_make(800, 7, 2, [109, 79], 0, fec.CC_TERMINATED, False)
     sink = blocks.vector_sink_b()
     run(chain(blocks.vector_source_b(np.unpackbits(data)), fec.encoder(encoder, 1, 1), sink))
-    assert coding.encode(data).tolist() == list(sink.data())
+    assert convolutional.encode(data).tolist() == list(sink.data())
 
 
 def test_soft_decisions_have_the_known_coding_gain():
@@ -34,11 +38,11 @@ def test_soft_decisions_have_the_known_coding_gain():
     bound = sum(count * ndtr(-np.sqrt(distance * snr)) for distance, count in weights.items())
     for _ in range(100):
         data = rng.integers(0, 256, 1500, np.uint8)
-        symbols = coding.qpsk(coding.encode(data))
+        symbols = qpsk(convolutional.encode(data))
         noise = rng.standard_normal(2 * len(symbols), np.float32).view(np.complex64)
         cells = symbols + noise / (2 * snr) ** 0.5
-        soft = cells * coding.soft_weights(np.ones(1, np.complex64), 1 / snr)
-        errors += np.unpackbits(decode(coding.to_bytes(soft.view(np.float32))) ^ data).sum()
+        soft = cells * soft_weights(np.ones(1, np.complex64), 1 / snr)
+        errors += np.unpackbits(decode(to_bytes(soft.view(np.float32))) ^ data).sum()
     assert 0.3 * bound < errors / 1.2e6 < 1.3 * bound
 
 
@@ -51,7 +55,7 @@ def test_the_decoder_refuses_what_is_no_codeword(soft):
 def test_the_interleaver_fills_each_place_once_and_spreads_a_fade():
     cells = np.ones((16, 800), bool)
     cells[:, 100:150] = False
-    places = coding.interleave(cells)
+    places = interleave(cells)
     assert sorted(places) == np.flatnonzero(np.repeat(cells, 2)).tolist()
     faded = places // 2 % 800 >= 725  # a tenth
     assert np.convolve(faded, np.ones(10)).max() <= 5  # a random order reaches 6 or 7

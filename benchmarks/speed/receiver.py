@@ -7,7 +7,8 @@ import pmt
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.viterbi import Viterbi
-from gnuradio.isac.dsp.link.coding import encode, to_bytes
+from gnuradio.isac.dsp.link.fec.convolutional import encode
+from gnuradio.isac.dsp.link.fec.soft_bits import to_bytes
 
 from .flowgraphs import feeder
 from .race import Race, Runner, repeated, seconds

@@ -10,9 +10,11 @@ import numpy as np
 from ...bindings.link import gather
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
-from . import coding
 from .estimation import Sounding, SteadyChannel, follow_fading, mean_power
+from .fec.convolutional import Decoder, coded_len, encode, message_len
 from .head import SYNC_SYMBOLS, Contents
+from .interleaver import interleave
+from .sequences import keystream, random_bits
 
 # A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
 MIN_POWER = 0.45
@@ -114,13 +116,13 @@ class FrameBody:
         step = PATTERN_ROWS * -(-_CODEWORD_CELLS // int(pattern.sum()))
         count = max(round(rows / step), 1)
         heights = [step] * (count - 1) + [rows - step * (count - 1)]
-        places = {h: coding.interleave(np.resize(pattern, (h, self.shape[1]))) for h in {*heights}}
+        places = {h: interleave(np.resize(pattern, (h, self.shape[1]))) for h in {*heights}}
         self._codewords, self.capacity = [], 0
         for index, height in enumerate(heights):
-            start, size = self.capacity, coding.message_len(len(places[height]))
+            start, size = self.capacity, message_len(len(places[height]))
             self.capacity += size
             bit = 2 * index * step * self.shape[1]
-            word = Codeword(start, self.capacity, bit, places[height][: coding.coded_len(size)])
+            word = Codeword(start, self.capacity, bit, places[height][: coded_len(size)])
             self._codewords.append(word)
 
         # Steps of two irrational numbers scatter the sample evenly over the data cells.
@@ -150,21 +152,21 @@ class FrameBody:
 
     def bits(self, data: bytes, frame: int) -> np.ndarray:
         """The bits [row, column, I or Q], flattened: the codewords of `data`, and filler."""
-        bits = coding.random_bits("filler", frame, 2 * self.shape[0] * self.shape[1])
+        bits = random_bits("filler", frame, 2 * self.shape[0] * self.shape[1])
         if words := self.codewords(len(data)):
-            message = coding.keystream("data", frame, words[-1].stop).copy()
+            message = keystream("data", frame, words[-1].stop).copy()
             message[: len(data)] ^= np.frombuffer(data, np.uint8)
             for word in words:
-                bits[word.first :][word.places] = coding.encode(message[word.start : word.stop])
+                bits[word.first :][word.places] = encode(message[word.start : word.stop])
         return bits
 
-    def decode(self, soft: np.ndarray, size: int, frame: int, decoder: coding.Decoder) -> bytes:
+    def decode(self, soft: np.ndarray, size: int, frame: int, decoder: Decoder) -> bytes:
         """The first `size` bytes. Codewords of filler cost nothing."""
         parts = [decoder(gather(soft[word.first :], word.places)) for word in self.codewords(size)]
         if not parts:
             return b""
         message = np.concatenate(parts)[:size]
-        return (message ^ coding.keystream("data", frame, len(message))).tobytes()
+        return (message ^ keystream("data", frame, len(message))).tobytes()
 
     def rebuilt(self, head: np.ndarray, data: bytes, frame: int, soft: np.ndarray) -> Rebuilt:
         """This code cannot tell when it fails, so each codeword is held against the soft bits."""

@@ -11,7 +11,11 @@ from scipy.fft import next_fast_len
 from .. import checks
 from ..delay import subcarrier_phasors
 from ..phy.waveform import SCHEMES, Waveform
-from . import coding
+from .fec.convolutional import Decoder, coded_len, encode
+from .fec.soft_bits import SOFT_LEVEL, to_bytes
+from .interleaver import interleave
+from .mapping import qpsk
+from .sequences import random_bits
 
 VERSION = 1
 SYNC_SYMBOLS = 2
@@ -69,7 +73,7 @@ class Head:
         _require("active_subcarriers", active, MIN_SUBCARRIERS, "to be told from noise")
         _require("cp_len", waveform.cp_len, MIN_PREFIX, "to absorb timing errors")
         size = packed_len(FIELD_BYTES) + -(-active // 8)
-        self._coded_len = coding.coded_len(size)
+        self._coded_len = coded_len(size)
         least = SYNC_SYMBOLS + int(np.ceil(_HEADER_COPIES * self._coded_len / (2 * active)))
         _require(
             "symbols_per_frame",
@@ -82,33 +86,33 @@ class Head:
 
         self.sync = continued(waveform, sync_symbol(active), SYNC_SYMBOLS)
 
-        places = coding.interleave(np.ones((self.symbols - SYNC_SYMBOLS, active), bool))
+        places = interleave(np.ones((self.symbols - SYNC_SYMBOLS, active), bool))
         self._sources = np.argsort(places) % self._coded_len
-        self._scrambler = coding.random_bits("header", 0, len(places))
+        self._scrambler = random_bits("header", 0, len(places))
         self._signs = 2 * self._scrambler.astype(np.float32) - 1
 
     def grid(self, header: Header) -> np.ndarray:
         """The head [symbol, subcarrier]."""
         packed = pack(header, VERSION, FIELD_BYTES, header.usable)
-        bits = coding.encode(np.frombuffer(packed, np.uint8))[self._sources]
-        steps = coding.qpsk(bits ^ self._scrambler).reshape(-1, self.sync.shape[1])
+        bits = encode(np.frombuffer(packed, np.uint8))[self._sources]
+        steps = qpsk(bits ^ self._scrambler).reshape(-1, self.sync.shape[1])
         return np.concatenate([self.sync, self.sync[-1] * np.cumprod(steps, axis=0)])
 
-    def read(self, grid: np.ndarray, decode: coding.Decoder) -> Header | None:
+    def read(self, grid: np.ndarray, decode: Decoder) -> Header | None:
         """The header in a received head, or None if it is damaged."""
         steps = grid[SYNC_SYMBOLS:] * np.conj(grid[SYNC_SYMBOLS - 1 : -1])
         soft = np.bincount(self._sources, steps.view(np.float32).ravel() * self._signs)
         level = np.abs(soft).mean()
         if not 0 < level < np.inf:
             return None
-        packed = decode(coding.to_bytes(soft * (coding.SOFT_LEVEL / level))).tobytes()
+        packed = decode(to_bytes(soft * (SOFT_LEVEL / level))).tobytes()
         fields, usable = unpack(packed, VERSION, FIELD_BYTES)
         return Header(**fields, usable=usable) if fields else None
 
 
 def sync_symbol(subcarriers: int) -> np.ndarray:
     """The preamble's first symbol."""
-    return coding.qpsk(coding.random_bits("sync", 0, 2 * subcarriers))
+    return qpsk(random_bits("sync", 0, 2 * subcarriers))
 
 
 def continued(waveform: Waveform, symbol: np.ndarray, count: int) -> np.ndarray:

@@ -9,9 +9,12 @@ from ...bindings.link import write_soft_bits
 from ..delay import rotation
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
-from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
+from .channel.equalisation import equalised
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power
+from .fec.soft_bits import soft_weights, to_bytes
+from .mapping import qpsk
+from .sequences import random_bits
 
 
 class _Lattice(NamedTuple):
@@ -62,9 +65,9 @@ class OfdmBody(FrameBody):
         self._slots = slots[:symbols]  # each pilot's place among the used subcarriers
         columns = used[self._slots]
         self._cells = (self._rows * active + columns).ravel()
-        bits = coding.random_bits("pilots", 0, 2 * columns.size)
+        bits = random_bits("pilots", 0, 2 * columns.size)
         self._pilot_bits = bits.view(np.uint16)
-        inverses = np.conj(coding.qpsk(bits)).reshape(columns.shape)
+        inverses = np.conj(qpsk(bits)).reshape(columns.shape)
         columns = columns[: lattice.spacing].astype(np.uint32)
         self._pilots = Pilots(used, columns, inverses, 1, self._first_time)
 
@@ -74,7 +77,7 @@ class OfdmBody(FrameBody):
         return modulator.modulate_bits(np.packbits(self._with_pilots(data, frame)), "qpsk", out)
 
     def grid(self, data: bytes, frame: int, erased: Sequence[int] = ()) -> np.ndarray:
-        grid = coding.qpsk(self._with_pilots(data, frame)).reshape(self.shape)
+        grid = qpsk(self._with_pilots(data, frame)).reshape(self.shape)
         grid[[*erased]] = 0
         return grid
 
@@ -96,7 +99,7 @@ class OfdmBody(FrameBody):
         gains[self.used] = channel.gains
         # A subcarrier that fits far worse than the rest has an interferer on it, and counts less.
         noises = np.maximum(channel.misfit / 3, noise)
-        weights[self.used] = coding.soft_weights(channel.gains, noises)
+        weights[self.used] = soft_weights(channel.gains, noises)
         angles = -channel.drift * self._subcarriers
         weights *= rotation(angles * channel.first_time)
         soft = np.empty(2 * grid.size, np.uint8)
@@ -113,11 +116,11 @@ class OfdmBody(FrameBody):
         gains[:, self.used], noise = fading_gains(
             grid.take(self.used, axis=1), inverse, sounding.noise, lattice.delays, lattice.dopplers
         )
-        soft = coding.to_bytes((grid * coding.soft_weights(gains, noise)).view(np.float32))
+        soft = to_bytes((grid * soft_weights(gains, noise)).view(np.float32))
         return self._result(soft.ravel(), grid, gains[self._sample], None)
 
     def _result(
         self, soft: np.ndarray, grid: np.ndarray, gains: np.ndarray, steady: SteadyChannel | None
     ) -> Equalised:
         """`gains` are those of the sampled cells."""
-        return Equalised(soft, *coding.equalised(grid[self._sample], gains), steady)
+        return Equalised(soft, *equalised(grid[self._sample], gains), steady)

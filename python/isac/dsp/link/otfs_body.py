@@ -16,22 +16,17 @@ import numpy as np
 
 from ..delay import rotation
 from ..phy.ofdm import FrameModulator
-from ..phy.otfs import otfs_decode, otfs_precode
+from ..phy.otfs import otfs_precode
 from ..phy.waveform import Waveform
-from . import coding
 from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
+from .channel.equalisation import ENOUGH_SNR, MODEL_ERROR, detect_otfs
 from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power
+from .fec.soft_bits import soft_weights, to_bytes
+from .mapping import nearest_qpsk, qpsk
+from .sequences import random_bits
 
 # Frames without data take turns among this many grids, which are transformed only once.
 _IDLE_GRIDS = 8
-_ITERATIONS = 6
-# A round moves this far towards its result. Errors come in bursts, and whole steps feed on them.
-_STEP = 0.7
-# The equaliser stops early once the code has nothing left to correct, or nothing to gain.
-_ENOUGH_SNR = 25
-_LEAST_GAIN = 1.03
-# However little noise there is, it trusts the channel estimate only this far.
-MODEL_ERROR = 0.002
 # A spur covers all delays alike, so this many show it.
 _JUDGED_DELAYS = 128
 
@@ -75,14 +70,14 @@ class OtfsBody(FrameBody):
 
     def _grid(self, data: bytes, frame: int, erased: Sequence[int]) -> np.ndarray:
         symbols = np.zeros_like(self._pilot)
-        symbols[self._data] = coding.qpsk(self.bits(data, frame)).reshape(self.shape)[self._data]
+        symbols[self._data] = qpsk(self.bits(data, frame)).reshape(self.shape)[self._data]
         symbols[[*erased]] = 0
         cells = (otfs_precode(symbols.T) + self._pilot) * self._centring
         active = self.waveform.active_subcarriers
         if len(self.used) == active:
             return cells
-        filler = coding.random_bits("unused", frame, 2 * active * len(cells))
-        grid = coding.qpsk(filler).reshape(-1, active)
+        filler = random_bits("unused", frame, 2 * active * len(cells))
+        grid = qpsk(filler).reshape(-1, active)
         grid[:, self.used] = cells
         return grid
 
@@ -103,12 +98,12 @@ class OtfsBody(FrameBody):
     def _detect(
         self, cells: np.ndarray, gains: np.ndarray, noise: float, steady: SteadyChannel | None
     ) -> Equalised:
-        estimate, error = detect(cells - gains * self._pilot, gains, noise, self._data)
+        estimate, error = detect_otfs(cells - gains * self._pilot, gains, noise, self._data)
         symbols = np.ascontiguousarray(estimate[:-1])
-        weight = coding.soft_weights(np.ones(1, np.complex64), self._row_errors(symbols, error))
-        soft = coding.to_bytes((symbols * weight).view(np.float32)).ravel()
+        weight = soft_weights(np.ones(1, np.complex64), self._row_errors(symbols, error))
+        soft = to_bytes((symbols * weight).view(np.float32)).ravel()
         sample = symbols[self._sample]
-        return Equalised(soft, sample, mean_power(sample - coding.nearest_qpsk(sample)), steady)
+        return Equalised(soft, sample, mean_power(sample - nearest_qpsk(sample)), steady)
 
     def _row_errors(self, symbols: np.ndarray, error: float) -> np.ndarray | float:
         """A spur lands on a Doppler bin or two. A row with far more power than most counts less."""
@@ -116,40 +111,5 @@ class OtfsBody(FrameBody):
         powers = np.einsum("ij,ij->i", parts, parts) * (2 / parts.shape[1])
         excess = powers - np.sort(powers)[len(powers) // 2]
         deviation = np.sqrt(2 * error * (2 + error) / parts.shape[1])  # of a row's power, in noise
-        is_hit = excess > max(6 * deviation, 1 / _ENOUGH_SNR)
+        is_hit = excess > max(6 * deviation, 1 / ENOUGH_SNR)
         return (error + excess * is_hit)[:, None] if is_hit.any() else error
-
-
-def detect(
-    received: np.ndarray, gains: np.ndarray, noise: float, region: slice | tuple[slice, ...]
-) -> tuple[np.ndarray, float]:
-    """Expectation propagation: MMSE on each subcarrier and soft decisions on each bin, in turn.
-
-    The channel is diagonal on one side of the OTFS transform and the symbols are independent on
-    the other, so a round costs two transforms and no matrix.
-
-    Returns the estimate [Doppler, delay], whose `region` holds the data, and its error's power.
-    """
-    power = np.abs(gains) ** 2 + np.float32(1e-12)
-    residual = received
-    prior, variance, error = np.zeros_like(received), 1.0, np.inf
-    for rounds_left in reversed(range(_ITERATIONS)):
-        weights = 1 / (variance * power + noise)
-        bias = float(np.mean(power * weights))
-        estimate = prior + otfs_decode(residual * np.conj(gains) * (weights / bias)).T
-        before, error = error, max(1 / bias - variance, 1e-9)
-        best = noise / float(power.mean())
-        if not rounds_left or error < max(1 / _ENOUGH_SNR, _LEAST_GAIN * best):
-            break
-        data = np.ascontiguousarray(estimate[region])
-        decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
-        variance = max(1 - mean_power(decided), 1e-6)
-        if variance >= error or error * _LEAST_GAIN > before:
-            break
-        # Only what the decisions add to the estimate may go back, or errors confirm themselves.
-        fresh = 1 / (1 / variance - 1 / error)
-        extrinsic = decided * (fresh / variance) - data * (fresh / error)
-        prior[region] += _STEP * (extrinsic - prior[region])
-        variance += _STEP * (fresh - variance)
-        residual = received - gains * otfs_precode(prior.T)
-    return estimate, error

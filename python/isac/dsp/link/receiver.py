@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..phy.waveform import Waveform
 from ..units import to_db
-from . import coding
 from .acquisition import Acquisition
 from .bodies import body_for
 from .body import Decoded, Rebuilt
 from .demodulation import FrameDemodulator
 from .estimation import Sounding, delay_noise, sound
+from .fec import convolutional
 from .head import SYNC_SYMBOLS, Head, NewerFormatError
 from .packets import Packet, Unpacker
 from .preambles import Arrival
@@ -127,12 +127,12 @@ class LinkReceiver:
         refusal: Why intact frames were passed over, if any were.
     """
 
-    def __init__(self, waveform: Waveform, decoder: coding.Decoder | None = None) -> None:
+    def __init__(self, waveform: Waveform, decoder: convolutional.Decoder | None = None) -> None:
         self._head = Head(waveform)
         self.waveform = waveform
         self.status = LinkStatus()
         self.refusal: str | None = None
-        self._decoder = decoder or coding.decode
+        self._decoder = decoder or convolutional.decode
         self._acquisition = Acquisition(waveform, self._head.sync[0])
         self._demodulator = FrameDemodulator(waveform)
         self._unpacker, self._reporter = Unpacker(), Reporter()
@@ -188,7 +188,9 @@ class LinkReceiver:
         def rebuild() -> Rebuilt:
             return body.rebuilt(head.grid(header), data, header.frame, result.soft)
 
-        return Decoded(header, sounding, result, data, code_rate=coding.RATE, rebuild=rebuild)
+        return Decoded(
+            header, sounding, result, data, code_rate=convolutional.RATE, rebuild=rebuild
+        )
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
         clean = arrival.is_likely and arrival.has_interference

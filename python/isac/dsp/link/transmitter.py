@@ -7,11 +7,12 @@ from .. import checks
 from ..allocation import subcarrier_mask
 from ..phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..phy.waveform import Waveform
-from . import coding
 from .bodies import body_for
 from .body import FrameBody, usable_subcarriers
+from .fec import convolutional
 from .head import FRAME_NUMBERS, Contents, Head, Header
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
+from .sequences import keystream
 from .v2.adaptation import LinkReport
 from .v2.plan import Plan
 from .v2.planner import Planner
@@ -81,7 +82,7 @@ class LinkTransmitter:
     def code_rate(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> float:
         """That of the next frame, with that allocation."""
         plan = self._plan(checks.power(power, self.waveform.active_subcarriers), empty)
-        return float(plan.rate) if plan else coding.RATE
+        return float(plan.rate) if plan else convolutional.RATE
 
     def capacity(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> int:
         """The bytes in the next frame, with that allocation. A packet takes 8 more than its own."""
@@ -151,5 +152,5 @@ class LinkTransmitter:
         if body:
             return scale, body.modulate(data, contents.frame, modulator, rest)
         size = -(-self._head.body_symbols * self.waveform.active_subcarriers // 4)
-        filler = coding.keystream("filler", contents.frame, size)
+        filler = keystream("filler", contents.frame, size)
         return scale, modulator.modulate_bits(filler, "qpsk", rest)

@@ -17,7 +17,7 @@ from ...bounds import spectral_efficiency
 from ...phy.waveform import Waveform
 from ...units import from_db, to_db
 from ..estimation import Sounding
-from .rates import MOTHER_RATE, threshold_db
+from ..fec.rates import MOTHER_RATE, threshold_db
 
 # For what the thresholds leave out: errors in the channel estimate, and packets of several blocks.
 _LEAST_MARGIN_DB = 0.3

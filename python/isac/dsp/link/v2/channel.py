@@ -1,6 +1,6 @@
 """The channel of a frame: sounded by its preamble, and followed through the rest by its pilots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,31 +17,9 @@ from ..estimation import (
     smoothed,
     sound,
 )
+from ..fec.soft_bits import SoftBits, llr_step
 from ..head import SYNC_SYMBOLS
 from .layout import Layout
-
-# A soft bit counts in at most this many nats. Finer steps serve where no cell says much.
-_LARGEST_STEP = 1 / 8
-
-
-@dataclass(frozen=True)
-class SoftBits:
-    """Pairs of bytes, I and Q. The log-likelihood ratio of a 1 is (byte − 127.5)·step."""
-
-    pairs: np.ndarray
-    step: float
-
-    @classmethod
-    def of(cls, matched: np.ndarray, snr: float) -> "SoftBits":
-        """From conj(gain)·cell / noise. No cell's SNR is above `snr`."""
-        step = _step(snr)
-        values = matched.ravel().view(np.float32) * np.float32(-(8**0.5) / step)
-        return cls(np.clip(values + 128, 0, 255).astype(np.uint8).view(np.uint16), step)
-
-
-def _step(snr: float) -> float:
-    """Four standard deviations of the surest bits then fit."""
-    return min((2 * snr + 8 * snr**0.5) / 127 + 1e-9, _LARGEST_STEP)
 
 
 class Steady:
@@ -71,7 +49,7 @@ class Steady:
 
     def soft_bits(self) -> SoftBits:
         fit, pairs = self.clocks, np.empty(self.rows.size, np.uint16)
-        step = _step(float(np.max(np.abs(fit.gains) ** 2 / self._noises)))
+        step = llr_step(float(np.max(np.abs(fit.gains) ** 2 / self._noises)))
         angles = -fit.drift * self._subcarriers
         weights = fit.gains.conj() * rotation(angles * fit.first_time) / self._noises
         weights *= np.float32(-(8**0.5) / step)

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...phy.otfs import otfs_precode
 from ...phy.waveform import Waveform
-from .. import coding
 from ..estimation import Pilots
+from ..fec.ldpc import BlockCode
+from ..mapping import qpsk
 from ..ofdm_body import lattice_for
-from .code import BlockCode
+from ..sequences import keystream, random_bits
 from .header import HEADER_BYTES, Header
 from .training import preamble
 
@@ -47,13 +48,13 @@ class Layout:
         self._is_free = np.ones(self.shape, bool)
         self._is_free.flat[self._pilot_cells] = False
 
-        bits = coding.random_bits("pilots", 1, 2 * self.slots.size)
+        bits = random_bits("pilots", 1, 2 * self.slots.size)
         self._pilot_bits = bits.view(np.uint16)
-        inverses = coding.qpsk(bits).conj().reshape(self.slots.shape)
+        inverses = qpsk(bits).conj().reshape(self.slots.shape)
         columns = (self.slots[:spacing] % count).astype(np.uint32)
         self.pilots = Pilots(np.arange(count), columns, inverses, 1, (len(self.preamble) + 1) / 2)
 
-        self.header_key = coding.keystream("header", 1, -(-self._is_free.size // 4))
+        self.header_key = keystream("header", 1, -(-self._is_free.size // 4))
         longest = 3 * waveform.symbols_per_frame // 4 - len(self.preamble)
         lengths = {math.ceil(_HEADER_GROWTH**i) for i in range(30)}
         self.free_per_row = count - self.slots.shape[1]
@@ -78,7 +79,7 @@ class Layout:
 
     def key(self, frame: int) -> np.ndarray:
         """What scrambles the map and the data: a pair of bits for each cell, packed."""
-        return coding.keystream("data", frame, -(-self._is_free.size // 4))
+        return keystream("data", frame, -(-self._is_free.size // 4))
 
     def grid(
         self,
@@ -104,7 +105,7 @@ class Layout:
         code = BlockCode.at_rate(header.code_rate, 2 * cells.size)
         if data:
             _add(pairs, cells.ravel(), code, data)
-        symbols = coding.qpsk(pairs.view(np.uint8))
+        symbols = qpsk(pairs.view(np.uint8))
         for first in (block * code.length for block in erased):
             symbols[cells.ravel()[first // 2 : (first + code.length + 1) // 2]] = 0
         if cells.ndim == 2 and cells.size:

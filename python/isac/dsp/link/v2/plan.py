@@ -9,12 +9,12 @@ import numpy as np
 from ...phy.waveform import Waveform
 from ...units import from_db
 from ..body import MIN_USABLE
+from ..fec.ldpc import BlockCode
+from ..fec.rates import CODE_RATES, threshold_db
 from ..head import Contents
 from ..preambles import is_found_alone
-from .code import BlockCode
 from .header import HEADER_BYTES, MOST_MAP_SYMBOLS, MOST_SOUNDED, Header, pack_map
 from .layout import layout_for
-from .rates import CODE_RATES, threshold_db
 from .training import is_reliable, training_lengths
 
 # A bit of the header or the map gets this Eb/N0 at the data's threshold, and at least this many

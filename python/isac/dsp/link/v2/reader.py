@@ -7,13 +7,14 @@ import numpy as np
 
 from ....bindings.link import descramble
 from ...phy.waveform import Waveform
-from .. import coding
 from ..body import Decoded, Equalised, Rebuilt
+from ..channel.equalisation import MODEL_ERROR, detect_otfs, equalised
 from ..estimation import mean_power
-from ..otfs_body import MODEL_ERROR, detect
+from ..fec.ldpc import BlockCode
+from ..fec.soft_bits import SoftBits
+from ..mapping import nearest_qpsk
 from ..preambles import Arrival
-from .channel import Fading, SoftBits, Steady
-from .code import BlockCode
+from .channel import Fading, Steady
 from .header import HEADER_BYTES, MOST_SOUNDED, Header, unpack_map
 from .layout import Layout, layout_for
 from .training import training_in
@@ -55,14 +56,16 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
     sample = _sample(cells.size)
     if header.scheme == "otfs":
         received, gains = channel.whitened(cells)
-        estimate, error = detect(received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:])
+        estimate, error = detect_otfs(
+            received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:]
+        )
         symbols = estimate.ravel()
         soft, symbols = SoftBits.of(symbols / np.float32(error), 1 / error), symbols[sample]
-        error = mean_power(symbols - coding.nearest_qpsk(symbols))
+        error = mean_power(symbols - nearest_qpsk(symbols))
         pairs = np.empty(channel.rows.size, np.uint16)
         pairs[cells.ravel()] = soft.pairs
     else:
-        symbols, error = coding.equalised(*channel.whitened(cells[sample]))
+        symbols, error = equalised(*channel.whitened(cells[sample]))
         pairs = soft.pairs
     bits = descramble(pairs, key, cells).view(np.uint8)
     data, failed = code.decode(bits, soft.step, header.size)

@@ -13,10 +13,11 @@ from scipy import fft, ndimage
 from ....bindings.link import TrainingDetector
 from ...delay import rotation
 from ...phy.waveform import Waveform
-from .. import coding
 from ..estimation import mean_power
 from ..head import SYNC_SYMBOLS, continued, sync_symbol
+from ..mapping import qpsk
 from ..preambles import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival
+from ..sequences import random_bits
 
 # Binary sequences of the least sidelobe energy, by their length.
 _COVERS = {6: "+++-+-", 16: "++--+++++-+-+--+"}
@@ -38,7 +39,7 @@ def preamble(waveform: Waveform, training: int) -> np.ndarray:
     """The known symbols [symbol, subcarrier] that open a frame."""
     parts = [continued(waveform, sync_symbol(waveform.active_subcarriers), SYNC_SYMBOLS)]
     if training:
-        symbol = coding.qpsk(coding.random_bits("sync", training, 2 * waveform.active_subcarriers))
+        symbol = qpsk(random_bits("sync", training, 2 * waveform.active_subcarriers))
         parts.append(continued(waveform, symbol, training) * _cover(training)[:, None])
     return np.concatenate(parts)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....bindings.codes import Ldpc
 from ....bindings.link import gather
-from ..coding import keystream
+from ..sequences import keystream
 from .rates import CODE_RATES, longest_message
 
 _SHORTEST_BYTES = 3

@@ -1,0 +1,1 @@
+"""The channel: estimating it, following it through a frame, equalising it and reporting it."""

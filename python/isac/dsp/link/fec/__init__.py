@@ -1,0 +1,1 @@
+"""Forward error correction: the codes, and the soft bits that their decoders take."""
