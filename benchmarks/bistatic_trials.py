@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import link_channels as channels
 import numpy as np
 from gnuradio.isac.dsp import Scene, Waveform, ofdm_demodulate
+from gnuradio.isac.dsp.delay import rotation
 from gnuradio.isac.dsp.link import LinkTransmitter
-from gnuradio.isac.dsp.link.estimation import rotation
 from gnuradio.isac.dsp.radar import BistaticReceiver, Detector, Processing, RadarMap
 from gnuradio.isac.dsp.simulation import ClockOffset, PhaseNoise, Room, Walker, preset
 from gnuradio.isac.dsp.simulation.phase_noise import Oscillator

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio.isac.bindings.echo import REACH, add_echo
 from gnuradio.isac.dsp import Waveform
-from gnuradio.isac.dsp.link.estimation import rotation
+from gnuradio.isac.dsp.delay import rotation
 from gnuradio.isac.dsp.phy.ofdm import DEFAULT_BACKOFF_DB
 from gnuradio.isac.dsp.simulation import PhaseNoise
 from gnuradio.isac.dsp.simulation.phase_noise import Oscillator

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...bindings.link import InterferenceProbe
 from ..phy.waveform import Waveform
-from .estimation import mean_power
+from .channel.estimation import mean_power
 from .head import SYNC_SYMBOLS
 from .interference import EXCESS, excised, finite
 from .preambles import Arrival, PreambleSearch

@@ -10,7 +10,8 @@ import numpy as np
 from ...bindings.link import gather
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
-from .estimation import Sounding, SteadyChannel, follow_fading, mean_power
+from .channel.estimation import Sounding
+from .channel.tracking import SteadyChannel
 from .fec.convolutional import Decoder, coded_len, encode, message_len
 from .head import SYNC_SYMBOLS, Contents
 from .interleaver import interleave
@@ -178,25 +179,3 @@ class FrameBody:
             if np.abs(weights) @ is_contradicted > _MOST_CONTRADICTED * np.abs(weights).sum():
                 erased += range(word.first // width, (word.first + word.places.max()) // width + 1)
         return Rebuilt(head, self.grid(data, frame, erased), 1 - len(erased) / self.shape[0])
-
-
-def is_steady(unexplained: float, signal: float, noise: float, subcarriers: int) -> bool:
-    """Whether a channel that stands still leaves little more than the noise unexplained."""
-    return unexplained < (1.1 + 3 / subcarriers**0.5) * noise + 0.01 * signal
-
-
-def fading_gains(
-    cells: np.ndarray, inverse: np.ndarray, noise: float, delays: float, dopplers: float
-) -> tuple[np.ndarray, float]:
-    """The gain of each of `cells` in a changing channel, and the noise to reckon with.
-
-    `inverse` divides the pilots out. The transmitter's shaping need not be smooth, and would smear
-    the channel in delay: a first pass finds it from each subcarrier's power, for the second.
-    """
-    observed = cells * inverse
-    received = np.mean(np.abs(cells) ** 2, axis=0)
-    first = np.mean(np.abs(follow_fading(observed, delays, dopplers)) ** 2, axis=0)
-    shaping = np.sqrt((received + np.float32(1e-20)) / (first + noise))
-    shaping = np.clip(shaping / np.median(shaping), 0.25, 4)
-    gains = follow_fading(observed / shaping, delays, dopplers) * shaping
-    return gains, 1.3 * noise + 0.005 * mean_power(gains)

@@ -5,7 +5,7 @@ import numpy as np
 from ...bindings.link import OffsetDemodulator, mean_and_power
 from ..delay import rotation
 from ..phy.waveform import Waveform
-from .estimation import mean_power
+from .channel.estimation import mean_power
 from .interference import cleaned
 from .preambles import Arrival
 

@@ -1,7 +1,6 @@
 """The OFDM body: QPSK on every cell, with pilots on a slanted lattice."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +8,15 @@ from ...bindings.link import write_soft_bits
 from ..delay import rotation
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
-from .body import PATTERN_ROWS, Equalised, FrameBody, fading_gains, is_steady
+from .body import PATTERN_ROWS, Equalised, FrameBody
 from .channel.equalisation import equalised
-from .estimation import Pilots, Sounding, SteadyChannel, fit_steady, mean_power
+from .channel.estimation import Sounding, mean_power
+from .channel.fading import fading_gains
+from .channel.pilots import Pilots, lattice_for
+from .channel.tracking import SteadyChannel, fit_steady, is_steady
 from .fec.soft_bits import soft_weights, to_bytes
 from .mapping import qpsk
 from .sequences import random_bits
-
-
-class _Lattice(NamedTuple):
-    """A pilot on every `spacing`th subcarrier, `slant` further up in each symbol.
-
-    It visits every subcarrier, and samples without aliasing a channel that spreads over `delays` of
-    a symbol and `dopplers` cycles a symbol. A body takes the first that it is large enough for.
-    """
-
-    spacing: int
-    slant: int
-    delays: float
-    dopplers: float
-    least_subcarriers: int
-    least_symbols: int
-
-
-_LATTICES = (
-    _Lattice(16, 5, 3 / 16, 5 / 16, 256, 32),
-    _Lattice(8, 3, 2 / 8, 3 / 8, 48, 16),
-    _Lattice(4, 1, 1 / 4, 1, 0, 0),
-)
-
-
-def lattice_for(subcarriers: int, symbols: int, widest: int = 16) -> _Lattice:
-    return next(
-        option
-        for option in _LATTICES
-        if subcarriers >= option.least_subcarriers
-        and symbols >= option.least_symbols
-        and option.spacing <= widest
-    )
 
 
 class OfdmBody(FrameBody):
@@ -55,8 +25,7 @@ class OfdmBody(FrameBody):
         used = usable[: len(usable) - len(usable) % lattice.spacing]
         active = waveform.active_subcarriers
         self._rows = np.arange(symbols)[:, None]
-        offsets = np.arange(max(symbols, PATTERN_ROWS))[:, None] * lattice.slant % lattice.spacing
-        slots = offsets + np.arange(0, len(used), lattice.spacing)
+        slots = lattice.slots(max(symbols, PATTERN_ROWS), len(used))
         pattern = np.zeros((PATTERN_ROWS, active), bool)
         pattern[:, used] = True
         np.put_along_axis(pattern, used[slots[:PATTERN_ROWS]], False, axis=1)

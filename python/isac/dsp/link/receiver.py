@@ -13,13 +13,13 @@ from ..units import to_db
 from .acquisition import Acquisition
 from .bodies import body_for
 from .body import Decoded, Rebuilt
+from .channel.estimation import Sounding, delay_noise, sound
+from .channel.report import LinkReport, Reporter
 from .demodulation import FrameDemodulator
-from .estimation import Sounding, delay_noise, sound
 from .fec import convolutional
 from .head import SYNC_SYMBOLS, Head, NewerFormatError
 from .packets import Packet, Unpacker
 from .preambles import Arrival
-from .v2.adaptation import LinkReport, Reporter
 from .v2.reader import read_frame
 
 _SHOWN_SYMBOLS = 400

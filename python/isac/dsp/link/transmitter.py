@@ -9,11 +9,11 @@ from ..phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..phy.waveform import Waveform
 from .bodies import body_for
 from .body import FrameBody, usable_subcarriers
+from .channel.report import LinkReport
 from .fec import convolutional
 from .head import FRAME_NUMBERS, Contents, Head, Header
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
 from .sequences import keystream
-from .v2.adaptation import LinkReport
 from .v2.plan import Plan
 from .v2.planner import Planner
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...phy.otfs import otfs_decode, otfs_precode
-from ..estimation import mean_power
 from ..mapping import nearest_qpsk
+from .estimation import mean_power
 
 _ITERATIONS = 6
 # A round moves this far towards its result. Errors come in bursts, and whole steps feed on them.

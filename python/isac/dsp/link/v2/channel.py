@@ -7,16 +7,9 @@ import numpy as np
 from ....bindings.link import write_soft_bits
 from ...delay import rotation
 from ...quantile import quantile
-from ..body import fading_gains, is_steady
-from ..estimation import (
-    Sounding,
-    SteadyChannel,
-    delay_noise,
-    fit_steady,
-    mean_power,
-    smoothed,
-    sound,
-)
+from ..channel.estimation import Sounding, delay_noise, mean_power, smoothed, sound
+from ..channel.fading import fading_gains
+from ..channel.tracking import SteadyChannel, fit_steady, is_steady
 from ..fec.soft_bits import SoftBits, llr_step
 from ..head import SYNC_SYMBOLS
 from .layout import Layout

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...phy.otfs import otfs_precode
 from ...phy.waveform import Waveform
-from ..estimation import Pilots
+from ..channel.pilots import Pilots, lattice_for
 from ..fec.ldpc import BlockCode
 from ..mapping import qpsk
-from ..ofdm_body import lattice_for
 from ..sequences import keystream, random_bits
 from .header import HEADER_BYTES, Header
 from .training import preamble
@@ -42,16 +41,15 @@ class Layout:
             waveform.active_subcarriers,
         )
         self.lattice = lattice_for(count, rows, 8 if training >= _DENSE_TRAINING else 16)
-        spacing, row = self.lattice.spacing, np.arange(rows)[:, None]
-        self.slots = row * self.lattice.slant % spacing + np.arange(0, count, spacing)
-        self._pilot_cells = (row * count + self.slots % count).ravel()
+        self.slots = self.lattice.slots(rows, count)
+        self._pilot_cells = (np.arange(rows)[:, None] * count + self.slots % count).ravel()
         self._is_free = np.ones(self.shape, bool)
         self._is_free.flat[self._pilot_cells] = False
 
         bits = random_bits("pilots", 1, 2 * self.slots.size)
         self._pilot_bits = bits.view(np.uint16)
         inverses = qpsk(bits).conj().reshape(self.slots.shape)
-        columns = (self.slots[:spacing] % count).astype(np.uint32)
+        columns = (self.slots[: self.lattice.spacing] % count).astype(np.uint32)
         self.pilots = Pilots(np.arange(count), columns, inverses, 1, (len(self.preamble) + 1) / 2)
 
         self.header_key = keystream("header", 1, -(-self._is_free.size // 4))

@@ -6,7 +6,8 @@ import numpy as np
 
 from ... import checks
 from ...phy.waveform import Waveform
-from .adaptation import LinkReport, choose_rate
+from ..channel.report import LinkReport
+from .adaptation import choose_rate
 from .plan import Plan, offered_rates
 
 AUTO = "auto"

@@ -9,7 +9,7 @@ from ....bindings.link import descramble
 from ...phy.waveform import Waveform
 from ..body import Decoded, Equalised, Rebuilt
 from ..channel.equalisation import MODEL_ERROR, detect_otfs, equalised
-from ..estimation import mean_power
+from ..channel.estimation import mean_power
 from ..fec.ldpc import BlockCode
 from ..fec.soft_bits import SoftBits
 from ..mapping import nearest_qpsk

@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from ....bindings.link import TrainingDetector
 from ...delay import rotation
 from ...phy.waveform import Waveform
-from ..estimation import mean_power
+from ..channel.estimation import mean_power
 from ..head import SYNC_SYMBOLS, continued, sync_symbol
 from ..mapping import qpsk
 from ..preambles import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival

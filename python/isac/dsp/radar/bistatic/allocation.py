@@ -11,7 +11,7 @@ arrives after the direct path, its part of the one is the Hilbert transform of t
 import numpy as np
 from scipy import fft, signal
 
-from ...link.estimation import smoothed
+from ...link.channel.estimation import smoothed
 from ...quantile import quantile
 
 # A change counts where one delay holds this many times its noise, and what a mover would give it.

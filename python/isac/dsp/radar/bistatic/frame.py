@@ -14,8 +14,9 @@ from ...backlog import Backlog
 from ...calibration.loop import ChannelEstimate, summit
 from ...delay import rotation, subcarrier_phasors
 from ...link.body import Rebuilt
+from ...link.channel.pilots import Pilots
+from ...link.channel.tracking import fit_steady
 from ...link.demodulation import FrameDemodulator
-from ...link.estimation import Pilots, fit_steady
 from ...link.preambles import Arrival
 from ...link.receiver import Reception
 from ..cpi.processing import Processing
