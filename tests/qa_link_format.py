@@ -10,6 +10,7 @@ from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, head
 from gnuradio.isac.dsp.link.fec import convolutional
 from gnuradio.isac.dsp.link.fec.soft_bits import soft_weights, to_bytes
+from gnuradio.isac.dsp.link.header import Contents
 from gnuradio.isac.dsp.link.interleaver import interleave
 from gnuradio.isac.dsp.link.mapping import qpsk
 from gnuradio.isac.dsp.link.packets import Packer, Unpacker
@@ -68,9 +69,9 @@ def cut_into_frames(packets, capacities):
     while packer.queue or packer.unsent:
         sequence, unsent = packer.begun, len(packer.unsent)
         data = packer.take(capacities[len(frames) % len(capacities)])
-        header = head.Header("ofdm", len(frames), sequence, len(data), min(unsent, len(data)), b"")
+        header = Contents("ofdm", len(frames), sequence, len(data), min(unsent, len(data)))
         frames.append((header, data))
-    return [*frames, (head.Header("ofdm", len(frames), packer.begun, 0, 0, b""), b"")]
+    return [*frames, (Contents("ofdm", len(frames), packer.begun, 0, 0), b"")]
 
 
 PACKETS = st.lists(st.binary(max_size=60), min_size=1, max_size=12)

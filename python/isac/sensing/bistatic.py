@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
-from ..dsp.link.head import FRAME_NUMBERS
+from ..dsp.link.header import FRAME_NUMBERS
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import BistaticReceiver, BistaticStatus, Processing, RadarMap
 from ..io.progress import progress_bar

@@ -8,10 +8,10 @@ import numpy as np
 from ...bindings.link import InterferenceProbe
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
-from .head import SYNC_SYMBOLS
 from .interference import EXCESS, excised, finite
-from .preambles import Arrival, PreambleSearch
-from .v2.training import TrainingSearch
+from .preamble import SYNC_SYMBOLS
+from .preamble_search import Arrival, PreambleSearch
+from .training_search import TrainingSearch
 
 # A frame that a clock this much faster has shortened is still not kept waiting for more samples.
 _FASTEST_CLOCK = 25e-6
@@ -60,15 +60,15 @@ class Acquisition:
     except in the pause after a frame.
     """
 
-    def __init__(self, waveform: Waveform, sync: np.ndarray) -> None:
+    def __init__(self, waveform: Waveform) -> None:
         prefix, symbol = waveform.cp_len, waveform.symbol_len
         self._waveform = waveform
         self._span = waveform.frame_len - prefix
         self._shrinkage = round(_FASTEST_CLOCK * waveform.frame_len)
         self._slack = round(_PERIOD_ERROR * waveform.period_len)
-        self._search = PreambleSearch(waveform, sync)
+        self._search = PreambleSearch(waveform)
 
-        self._probe = InterferenceProbe(waveform.fft_len, len(sync), EXCESS)
+        self._probe = InterferenceProbe(waveform.fft_len, waveform.active_subcarriers, EXCESS)
         longest = waveform.symbols_per_frame - _MARGIN_SYMBOLS
         self._block = min(max(_BLOCK_SYMBOLS, _BLOCK_LEN // symbol), longest) * symbol
         self._before = self._search.history + symbol

@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..phy.waveform import Waveform
-from .body import MIN_USABLE, FrameBody
+from .body import FrameBody
+from .frame import MIN_USABLE
 from .ofdm_body import OfdmBody
 from .otfs_body import OtfsBody
 

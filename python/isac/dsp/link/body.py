@@ -1,8 +1,6 @@
 """What the OFDM and OTFS bodies share: which subcarriers carry data, and where codewords lie."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +9,17 @@ from ...bindings.link import gather
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
 from .channel.estimation import Sounding
-from .channel.tracking import SteadyChannel
 from .fec.convolutional import Decoder, coded_len, encode, message_len
-from .head import SYNC_SYMBOLS, Contents
+from .frame import SAMPLED_CELLS, Equalised, Rebuilt
 from .interleaver import interleave
+from .preamble import SYNC_SYMBOLS
 from .sequences import keystream, random_bits
 
 # A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
 MIN_POWER = 0.45
-MIN_USABLE = 16
 # Pilots repeat after this many symbols, so codewords of a multiple of it share one interleaver.
 PATTERN_ROWS = 16
 _CODEWORD_CELLS = 8192
-_SAMPLED_CELLS = 2048
 # A codeword that contradicts more than this share of the soft bits' weight has probably one wrong
 # bit in a thousand, or more.
 _MOST_CONTRADICTED = 0.025
@@ -41,54 +37,6 @@ class Codeword(NamedTuple):
     stop: int
     first: int
     places: np.ndarray
-
-
-@dataclass(frozen=True)
-class Equalised:
-    """A received body.
-
-    Attributes:
-        soft: The soft bits [row, column, I or Q], flattened.
-        symbols: A sample of the equalised data symbols.
-        error: The power of their distance from the nearest QPSK point, over that of the signal.
-        steady: The channel, unless it faded within the frame.
-    """
-
-    soft: np.ndarray
-    symbols: np.ndarray
-    error: float
-    steady: SteadyChannel | None
-
-
-class Rebuilt(NamedTuple):
-    """A frame as it was sent, but for the allocation, which no header tells.
-
-    Attributes:
-        head: The first symbols [symbol, subcarrier], which have flat power.
-        body: The others. What did not decode is 0, and so are subcarriers known to be silent.
-        known: The share of the data that did decode.
-    """
-
-    head: np.ndarray
-    body: np.ndarray
-    known: float
-
-
-class Decoded(NamedTuple):
-    """A frame of either version, as far as it could be read.
-
-    Attributes:
-        failures: The blocks that are known to be wrong.
-        rebuild: Encodes it again.
-    """
-
-    header: Contents | None
-    sounding: Sounding
-    body: Equalised | None = None
-    data: bytes = b""
-    failures: int = 0
-    code_rate: float = math.nan
-    rebuild: Callable[[], Rebuilt] | None = None
 
 
 class FrameBody:
@@ -127,7 +75,7 @@ class FrameBody:
             self._codewords.append(word)
 
         # Steps of two irrational numbers scatter the sample evenly over the data cells.
-        steps = np.arange(min(_SAMPLED_CELLS, rows * len(used)))
+        steps = np.arange(min(SAMPLED_CELLS, rows * len(used)))
         row = (steps * 0.7548776662 % 1 * rows).astype(int)
         column = (steps * 0.5698402910 % 1 * self.shape[1]).astype(int)
         is_data = pattern[row % PATTERN_ROWS, column]

@@ -7,7 +7,7 @@ from ..delay import rotation
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
 from .interference import cleaned
-from .preambles import Arrival
+from .preamble_search import Arrival
 
 # A sample this many times the preamble's amplitude is a fault, and is blanked.
 _SPIKE = 100

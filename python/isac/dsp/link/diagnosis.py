@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..phy.waveform import Waveform
-from .head import MIN_SUBCARRIERS, sync_symbol
 from .interference import excised, finite
-from .preambles import BEYOND_DOUBT, CARRIER_REACH, repeat_finder
+from .preamble import MIN_SUBCARRIERS, sync_symbol
+from .preamble_search import BEYOND_DOUBT, CARRIER_REACH, repeat_finder
 
 _CORRELATED_LEN = 2**17
 _LONGEST_FFT = 2**15

@@ -5,7 +5,7 @@ from scipy import fft, ndimage
 
 from ..delay import rotation
 from ..phy.waveform import Waveform
-from .preambles import CARRIER_REACH
+from .preamble_search import CARRIER_REACH
 
 # A spectrum stands out where it is this many times its median over the active subcarriers.
 EXCESS = 3

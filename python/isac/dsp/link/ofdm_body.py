@@ -8,13 +8,14 @@ from ...bindings.link import write_soft_bits
 from ..delay import rotation
 from ..phy.ofdm import FrameModulator
 from ..phy.waveform import Waveform
-from .body import PATTERN_ROWS, Equalised, FrameBody
+from .body import PATTERN_ROWS, FrameBody
 from .channel.equalisation import equalised
 from .channel.estimation import Sounding, mean_power
 from .channel.fading import fading_gains
 from .channel.pilots import Pilots, lattice_for
 from .channel.tracking import SteadyChannel, fit_steady, is_steady
 from .fec.soft_bits import soft_weights, to_bytes
+from .frame import Equalised
 from .mapping import qpsk
 from .sequences import random_bits
 

@@ -9,7 +9,7 @@ import zlib
 from collections import deque
 from typing import NamedTuple
 
-from .head import FRAME_NUMBERS, Contents
+from .header import FRAME_NUMBERS, Contents
 
 MAX_PACKET_LEN = 2**16 - 1
 SEQUENCE_NUMBERS = 2**32

@@ -12,14 +12,16 @@ from ..phy.waveform import Waveform
 from ..units import to_db
 from .acquisition import Acquisition
 from .bodies import body_for
-from .body import Decoded, Rebuilt
 from .channel.estimation import Sounding, delay_noise, sound
 from .channel.report import LinkReport, Reporter
 from .demodulation import FrameDemodulator
 from .fec import convolutional
-from .head import SYNC_SYMBOLS, Head, NewerFormatError
+from .frame import Decoded, Rebuilt
+from .head import Head
+from .header import NewerFormatError
 from .packets import Packet, Unpacker
-from .preambles import Arrival
+from .preamble import SYNC_SYMBOLS
+from .preamble_search import Arrival
 from .v2.reader import read_frame
 
 _SHOWN_SYMBOLS = 400
@@ -133,7 +135,7 @@ class LinkReceiver:
         self.status = LinkStatus()
         self.refusal: str | None = None
         self._decoder = decoder or convolutional.decode
-        self._acquisition = Acquisition(waveform, self._head.sync[0])
+        self._acquisition = Acquisition(waveform)
         self._demodulator = FrameDemodulator(waveform)
         self._unpacker, self._reporter = Unpacker(), Reporter()
         self._expects_version_2 = False

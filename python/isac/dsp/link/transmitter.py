@@ -11,7 +11,8 @@ from .bodies import body_for
 from .body import FrameBody, usable_subcarriers
 from .channel.report import LinkReport
 from .fec import convolutional
-from .head import FRAME_NUMBERS, Contents, Head, Header
+from .head import Head, Header
+from .header import FRAME_NUMBERS, Contents
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
 from .sequences import keystream
 from .v2.plan import Plan

@@ -11,7 +11,7 @@ from ..channel.estimation import Sounding, delay_noise, mean_power, smoothed, so
 from ..channel.fading import fading_gains
 from ..channel.tracking import SteadyChannel, fit_steady, is_steady
 from ..fec.soft_bits import SoftBits, llr_step
-from ..head import SYNC_SYMBOLS
+from ..preamble import SYNC_SYMBOLS
 from .layout import Layout
 
 

@@ -5,24 +5,24 @@ from fractions import Fraction
 
 import numpy as np
 
-from .. import head
+from ..header import FIELD_BYTES, Contents, pack, packed_len, unpack
 
 VERSION = 2
 _FIELD_BYTES = {
-    **head.FIELD_BYTES,
+    **FIELD_BYTES,
     "numerator": 1,
     "denominator": 1,
     "sounded": 2,
     "map_size": 2,
     "map_symbols": 1,
 }
-HEADER_BYTES = head.packed_len(_FIELD_BYTES)
+HEADER_BYTES = packed_len(_FIELD_BYTES)
 MOST_SOUNDED, MOST_MAP_SYMBOLS = 2**16 - 1, 255
 _LONGEST_RUN = 255
 
 
 @dataclass(frozen=True)
-class Header(head.Contents):
+class Header(Contents):
     """What a receiver must know to read the rest of a frame.
 
     Attributes:
@@ -43,12 +43,12 @@ class Header(head.Contents):
         return Fraction(self.numerator, self.denominator)
 
     def pack(self) -> bytes:
-        return head.pack(self, VERSION, _FIELD_BYTES)
+        return pack(self, VERSION, _FIELD_BYTES)
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Header | None":
         """None if it is damaged."""
-        fields, _ = head.unpack(packed, VERSION, _FIELD_BYTES)
+        fields, _ = unpack(packed, VERSION, _FIELD_BYTES)
         return cls(**fields) if fields and 0 < fields["numerator"] < fields["denominator"] else None
 
 

@@ -11,9 +11,9 @@ from ...phy.waveform import Waveform
 from ..channel.pilots import Pilots, lattice_for
 from ..fec.ldpc import BlockCode
 from ..mapping import qpsk
+from ..preamble import preamble
 from ..sequences import keystream, random_bits
 from .header import HEADER_BYTES, Header
-from .training import preamble
 
 # After this much training the SNR is so low that pilots are worth twice the room.
 _DENSE_TRAINING = 16

@@ -8,14 +8,15 @@ import numpy as np
 
 from ...phy.waveform import Waveform
 from ...units import from_db
-from ..body import MIN_USABLE
 from ..fec.ldpc import BlockCode
 from ..fec.rates import CODE_RATES, threshold_db
-from ..head import Contents
-from ..preambles import is_found_alone
+from ..frame import MIN_USABLE
+from ..header import Contents
+from ..preamble import training_lengths
+from ..preamble_search import is_found_alone
+from ..training_search import is_reliable
 from .header import HEADER_BYTES, MOST_MAP_SYMBOLS, MOST_SOUNDED, Header, pack_map
 from .layout import layout_for
-from .training import is_reliable, training_lengths
 
 # A bit of the header or the map gets this Eb/N0 at the data's threshold, and at least this many
 # cells with power. Fewer than one in a thousand are then lost.

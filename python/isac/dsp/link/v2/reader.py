@@ -7,19 +7,17 @@ import numpy as np
 
 from ....bindings.link import descramble
 from ...phy.waveform import Waveform
-from ..body import Decoded, Equalised, Rebuilt
 from ..channel.equalisation import MODEL_ERROR, detect_otfs, equalised
 from ..channel.estimation import mean_power
 from ..fec.ldpc import BlockCode
 from ..fec.soft_bits import SoftBits
+from ..frame import SAMPLED_CELLS, Decoded, Equalised, Rebuilt
 from ..mapping import nearest_qpsk
-from ..preambles import Arrival
+from ..preamble_search import Arrival
+from ..training_search import training_in
 from .channel import Fading, Steady
 from .header import HEADER_BYTES, MOST_SOUNDED, Header, unpack_map
 from .layout import Layout, layout_for
-from .training import training_in
-
-_SAMPLED_CELLS = 2048
 
 
 class _Head(NamedTuple):
@@ -108,5 +106,5 @@ def _data_cells(layout: Layout, scheme: str, first: int, packed_map: bytes) -> n
 @lru_cache(maxsize=4)
 def _sample(count: int) -> np.ndarray:
     """Some of that many cells, in an order that makes any part of them a fair sample."""
-    sample = np.linspace(0, count - 1, min(_SAMPLED_CELLS, count)).astype(int)
+    sample = np.linspace(0, count - 1, min(SAMPLED_CELLS, count)).astype(int)
     return sample[np.argsort(sample * 0.618034 % 1)]

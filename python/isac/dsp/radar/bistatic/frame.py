@@ -13,11 +13,11 @@ from scipy import ndimage
 from ...backlog import Backlog
 from ...calibration.loop import ChannelEstimate, summit
 from ...delay import rotation, subcarrier_phasors
-from ...link.body import Rebuilt
 from ...link.channel.pilots import Pilots
 from ...link.channel.tracking import fit_steady
 from ...link.demodulation import FrameDemodulator
-from ...link.preambles import Arrival
+from ...link.frame import Rebuilt
+from ...link.preamble_search import Arrival
 from ...link.receiver import Reception
 from ..cpi.processing import Processing
 from ..cpi.windows import window_values

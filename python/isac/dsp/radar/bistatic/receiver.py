@@ -13,7 +13,7 @@ from ...backlog import Backlog
 from ...delay import subcarrier_phasors
 from ...geometry import Receiver
 from ...link.demodulation import FrameDemodulator
-from ...link.head import FRAME_NUMBERS
+from ...link.header import FRAME_NUMBERS
 from ...link.receiver import LinkReceiver, ReceivedFrame
 from ...phy.antennas import in_wavelengths, steering
 from ...units import to_db

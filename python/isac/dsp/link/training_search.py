@@ -1,47 +1,23 @@
-"""The training symbols, which lengthen the preamble at low rates, and how they are found.
-
-They repeat after one FFT length, as the two symbols before them do, but for a sign on each symbol.
-That cover times them, and keeps them from repeating in a radar's correlation.
-"""
+"""Finding frames below the noise by their training symbols, with timing and carrier offset."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ....bindings.link import TrainingDetector
-from ...delay import rotation
-from ...phy.waveform import Waveform
-from ..channel.estimation import mean_power
-from ..head import SYNC_SYMBOLS, continued, sync_symbol
-from ..mapping import qpsk
-from ..preambles import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival
-from ..sequences import random_bits
+from ...bindings.link import TrainingDetector
+from ..delay import rotation
+from ..phy.waveform import Waveform
+from .channel.estimation import mean_power
+from .preamble import SYNC_SYMBOLS, cover, preamble, training_lengths
+from .preamble_search import BEYOND_DOUBT, CARRIER_REACH, WORTH_TRYING, Arrival
 
-# Binary sequences of the least sidelobe energy, by their length.
-_COVERS = {6: "+++-+-", 16: "++--+++++-+-+--+"}
 # The detector's peak in standard deviations: what is looked into, and what is then seldom missed.
 _CANDIDATE, _RELIABLE = 4.7, 9.5
 # Whole carrier offsets that are tried if the steps between subcarriers do not show the right one.
 _NEAR_SHIFTS = range(-3, 4)
 # In noise, the mean of four squared correlations exceeds this three times in a million.
 _PRESENT = 5
-
-
-def training_lengths(waveform: Waveform) -> list[int]:
-    """Those that a frame has room for."""
-    return [length for length in _COVERS if waveform.symbols_per_frame >= 3 * length + 8]
-
-
-@lru_cache(maxsize=16)
-def preamble(waveform: Waveform, training: int) -> np.ndarray:
-    """The known symbols [symbol, subcarrier] that open a frame."""
-    parts = [continued(waveform, sync_symbol(waveform.active_subcarriers), SYNC_SYMBOLS)]
-    if training:
-        symbol = qpsk(random_bits("sync", training, 2 * waveform.active_subcarriers))
-        parts.append(continued(waveform, symbol, training) * _cover(training)[:, None])
-    return np.concatenate(parts)
 
 
 def is_reliable(waveform: Waveform, training: int, snr: float) -> bool:
@@ -63,10 +39,6 @@ def training_in(waveform: Waveform, grid: np.ndarray) -> int:
     return lengths[np.argmax(scores)]
 
 
-def _cover(training: int) -> np.ndarray:
-    return np.array([1 if sign == "+" else -1 for sign in _COVERS[training]], np.float32)
-
-
 class TrainingSearch:
     """Looks for the repeats of each length of training, and then for the known symbol in their sum.
 
@@ -77,7 +49,7 @@ class TrainingSearch:
     def __init__(self, waveform: Waveform) -> None:
         lengths = training_lengths(waveform)
         self.span = max(lengths, default=0) * waveform.symbol_len
-        covers = [_cover(length) for length in lengths]
+        covers = [cover(length) for length in lengths]
         self._detector = TrainingDetector(waveform.fft_len, waveform.symbol_len, covers)
         self._acquirers = [_Acquirer(waveform, length) for length in lengths]
 
@@ -93,7 +65,7 @@ class TrainingSearch:
 class _Acquirer:
     def __init__(self, waveform: Waveform, training: int) -> None:
         self._waveform, self._training = waveform, training
-        self._cover = np.repeat(_cover(training), waveform.symbol_len)
+        self._cover = np.repeat(cover(training), waveform.symbol_len)
         self._symbol = preamble(waveform, training)[SYNC_SYMBOLS]
         spectrum = np.zeros(waveform.fft_len, np.complex64)
         spectrum[waveform.subcarriers] = self._symbol

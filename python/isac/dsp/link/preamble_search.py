@@ -6,6 +6,7 @@ import numpy as np
 
 from ...bindings.link import Acquirer, RepeatFinder
 from ..phy.waveform import Waveform
+from .preamble import preamble
 
 # A preamble's match, scaled so that in noise it exceeds m with probability exp(−m) at each offset.
 WORTH_TRYING = 9
@@ -80,8 +81,8 @@ class PreambleSearch:
         lookahead: Those that it needs after the last.
     """
 
-    def __init__(self, waveform: Waveform, sync: np.ndarray) -> None:
-        self._size, prefix = waveform.fft_len, waveform.cp_len
+    def __init__(self, waveform: Waveform) -> None:
+        self._size, prefix, sync = waveform.fft_len, waveform.cp_len, preamble(waveform)[0]
         self._repeats = repeat_finder(self._size, self._size + 2 * prefix)
         self._acquirer = Acquirer(self._size, prefix, sync, WORTH_TRYING)
         self.history = self._repeats.history
