@@ -9,9 +9,9 @@ import numpy as np
 from gnuradio.isac import waterfilling_allocator
 from gnuradio.isac.dsp import Waveform, checks
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, ReceivedFrame
-from gnuradio.isac.dsp.link.bodies import body_for
-from gnuradio.isac.dsp.link.body import usable_subcarriers
-from gnuradio.isac.dsp.link.head import Head
+from gnuradio.isac.dsp.link.formats.v1.bodies import body_for
+from gnuradio.isac.dsp.link.formats.v1.body import usable_subcarriers
+from gnuradio.isac.dsp.link.formats.v1.head import Head
 from gnuradio.isac.dsp.link.packets import Packer
 from link_channels import Paths, add_noise, neighbour, normalised, offset_clocks, steady, tone
 from scipy.special import ndtri

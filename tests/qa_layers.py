@@ -1,14 +1,16 @@
-"""Imports point one way, and the mathematics needs no GNU Radio, Qt or file code."""
+"""Imports point one way, link formats stand apart, and dsp needs no GNU Radio, Qt or files."""
 
 import ast
 import subprocess
 import sys
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 from harness import ROOT
 
 PACKAGE = ROOT / "python" / "isac"
+LINK = PACKAGE / "dsp" / "link"
 LAYERS = ["bindings", "dsp", "io blocks", "sensing radio figures gui", "api", "cli"]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer.split()}
 GNU_RADIO, QT = {"gnuradio", "pmt"}, {"PyQt5", "pyqtgraph"}
@@ -33,6 +35,19 @@ def imported_by(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
+def files_imported_by(path):
+    """Ours. A name that is no module stands for the module that it is taken from."""
+    for name in imported_by(path):
+        stem = PACKAGE.parent.joinpath(*name.split("."))
+        files = (f for s in (stem, stem.parent) for f in (s / "__init__.py", s.with_suffix(".py")))
+        if file := next(filter(Path.exists, files), None):
+            yield file
+
+
+def format_of(path):
+    return next((folder.name for folder in path.parents if folder.parent == LINK / "formats"), None)
+
+
 def test_every_package_has_a_rank():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(RANK)
 
@@ -46,6 +61,20 @@ def test_imports_point_down(layer):
         for name in imported_by(path)
         if any(f"{name}.".startswith(f"{prefix}.") for prefix in barred)
     ]
+    assert wrong == []
+
+
+def test_no_link_format_is_imported_by_another_or_by_what_they_share():
+    """Shared are channel/, fec/ and all that these or a format import, however indirectly."""
+    paths = [path for part in ("channel", "fec", "formats") for path in (LINK / part).rglob("*.py")]
+    assert {format_of(path) for path in paths} >= {None, "v1", "v2"}
+    wrong = []
+    for path in paths:  # which grows by the shared modules as they are met
+        for file in files_imported_by(path):
+            if format_of(file) not in (None, format_of(path)):
+                wrong.append(f"{path.relative_to(PACKAGE)} imports {file.relative_to(PACKAGE)}")
+            if file not in paths:
+                paths.append(file)
     assert wrong == []
 
 

@@ -7,11 +7,12 @@ import pytest
 from gnuradio import blocks, fec
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.viterbi import Viterbi
-from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter, head
+from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.dsp.link.fec import convolutional
 from gnuradio.isac.dsp.link.fec.soft_bits import soft_weights, to_bytes
+from gnuradio.isac.dsp.link.formats.v1 import head
+from gnuradio.isac.dsp.link.formats.v1.interleaver import interleave
 from gnuradio.isac.dsp.link.header import Contents
-from gnuradio.isac.dsp.link.interleaver import interleave
 from gnuradio.isac.dsp.link.mapping import qpsk
 from gnuradio.isac.dsp.link.packets import Packer, Unpacker
 from harness import chain, run

@@ -9,7 +9,7 @@ import pytest
 from gnuradio.isac import dsp
 from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
-from gnuradio.isac.dsp.link.v2 import header
+from gnuradio.isac.dsp.link.formats.v2 import header
 from gnuradio.isac.dsp.phy.constellations import random_symbols
 from link_tools import (
     SCHEMES,

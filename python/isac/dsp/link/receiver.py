@@ -11,18 +11,17 @@ from .. import checks
 from ..phy.waveform import Waveform
 from ..units import to_db
 from .acquisition import Acquisition
-from .bodies import body_for
-from .channel.estimation import Sounding, delay_noise, sound
+from .channel.estimation import sound_preamble
 from .channel.report import LinkReport, Reporter
 from .demodulation import FrameDemodulator
 from .fec import convolutional
-from .frame import Decoded, Rebuilt
-from .head import Head
+from .formats.v1 import reader as v1
+from .formats.v1.head import Head
+from .formats.v2 import reader as v2
+from .frame import Decoded
 from .header import NewerFormatError
 from .packets import Packet, Unpacker
-from .preamble import SYNC_SYMBOLS
 from .preamble_search import Arrival
-from .v2.reader import read_frame
 
 _SHOWN_SYMBOLS = 400
 # A frame that fails above this SNR is read again, with any interference taken out.
@@ -158,41 +157,21 @@ class LinkReceiver:
         try:
             frame = self._decode(grid, arrival)
         except NewerFormatError as refusal:
-            self.refusal, frame = str(refusal), Decoded(None, self._sounding(grid))
+            self.refusal, frame = str(refusal), Decoded(None, sound_preamble(grid, self._head.sync))
         unpacker = self._unpacker.copy()
         packets = unpacker.read(frame.header, frame.data) if frame.header else []
         return _Reading(frame, packets, unpacker, clean)
 
     def _decode(self, grid: np.ndarray, arrival: Arrival) -> Decoded:
         """Tries the version of the last frame first."""
-        frame = read_frame(self.waveform, grid, arrival) if self._expects_version_2 else None
-        if not (frame and frame.header) and (older := self._read_version_1(grid)):
+        frame = v2.read_frame(self.waveform, grid, arrival) if self._expects_version_2 else None
+        is_read = frame and frame.header
+        if not is_read and (older := v1.read_frame(self._head, grid, self._decoder)):
             self._expects_version_2 = False
             return older
-        frame = frame or read_frame(self.waveform, grid, arrival)
+        frame = frame or v2.read_frame(self.waveform, grid, arrival)
         self._expects_version_2 = frame.header is not None
         return frame
-
-    def _sounding(self, grid: np.ndarray) -> Sounding:
-        known = grid[:SYNC_SYMBOLS] * np.conj(self._head.sync)
-        return sound(known, delay_noise(known))
-
-    def _read_version_1(self, grid: np.ndarray) -> Decoded | None:
-        head = self._head
-        if not (header := head.read(grid[: head.symbols], self._decoder)):
-            return None
-        sounding = self._sounding(grid)
-        if not (body := body_for(self.waveform, header.scheme, head.body_symbols, header.usable)):
-            return Decoded(header, sounding)
-        result = body.equalise(grid[head.symbols :], sounding)
-        data = body.decode(result.soft, header.size, header.frame, self._decoder)
-
-        def rebuild() -> Rebuilt:
-            return body.rebuilt(head.grid(header), data, header.frame, result.soft)
-
-        return Decoded(
-            header, sounding, result, data, code_rate=convolutional.RATE, rebuild=rebuild
-        )
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
         clean = arrival.is_likely and arrival.has_interference

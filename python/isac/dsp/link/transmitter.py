@@ -7,16 +7,14 @@ from .. import checks
 from ..allocation import subcarrier_mask
 from ..phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..phy.waveform import Waveform
-from .bodies import body_for
-from .body import FrameBody, usable_subcarriers
 from .channel.report import LinkReport
 from .fec import convolutional
-from .head import Head, Header
+from .formats.v1.head import Head
+from .formats.v1.writer import FrameWriter
+from .formats.v2.plan import Plan
+from .formats.v2.planner import Planner
 from .header import FRAME_NUMBERS, Contents
 from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
-from .sequences import keystream
-from .v2.plan import Plan
-from .v2.planner import Planner
 
 
 class LinkTransmitter:
@@ -88,8 +86,7 @@ class LinkTransmitter:
     def capacity(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> int:
         """The bytes in the next frame, with that allocation. A packet takes 8 more than its own."""
         power = checks.power(power, self.waveform.active_subcarriers)
-        body = self._plan(power, empty) or self._body(usable_subcarriers(power))
-        return body.capacity if body else 0
+        return (self._plan(power, empty) or FrameWriter(self._head, power)).capacity
 
     def next_frame(
         self,
@@ -114,8 +111,11 @@ class LinkTransmitter:
             head, rest = np.split(out, [len(opening) * self.waveform.symbol_len])
             scales = self._flat.modulate(opening, head), modulator.modulate(grid, rest)
         else:
+            writer = FrameWriter(self._head, modulator.power)
+            contents, data = self._take(writer.capacity)
             head, rest = np.split(out, [self._head.symbols * self.waveform.symbol_len])
-            scales = self._render_version_1(modulator, head, rest)
+            scale = writer.write_head(contents, self._flat, head)
+            scales = scale, writer.write_body(data, contents.frame, modulator, rest)
         for part, own in zip((head, rest), scales, strict=True):
             if own > min(scales):
                 part *= np.float32(min(scales) / own)
@@ -129,9 +129,6 @@ class LinkTransmitter:
             sounded |= ~subcarrier_mask("empty", empty, len(power))
         return planner.plan(power, sounded)
 
-    def _body(self, usable: bytes) -> FrameBody | None:
-        return body_for(self.waveform, self.waveform.scheme, self._head.body_symbols, usable)
-
     def _take(self, capacity: int) -> tuple[Contents, bytes]:
         """Begins a frame."""
         packer, frame = self._packer, self.frames % FRAME_NUMBERS
@@ -142,16 +139,3 @@ class LinkTransmitter:
             planner.count_frame()
         carried = min(unsent, len(data))
         return Contents(self.waveform.scheme, frame, sequence, len(data), carried), data
-
-    def _render_version_1(
-        self, modulator: FrameModulator, head: np.ndarray, rest: np.ndarray
-    ) -> tuple[float, float]:
-        usable = usable_subcarriers(modulator.power)
-        body = self._body(usable)
-        contents, data = self._take(body.capacity if body else 0)
-        scale = self._flat.modulate(self._head.grid(Header(**vars(contents), usable=usable)), head)
-        if body:
-            return scale, body.modulate(data, contents.frame, modulator, rest)
-        size = -(-self._head.body_symbols * self.waveform.active_subcarriers // 4)
-        filler = keystream("filler", contents.frame, size)
-        return scale, modulator.modulate_bits(filler, "qpsk", rest)

@@ -60,3 +60,9 @@ def sound(known: np.ndarray, noise: float) -> Sounding:
     coherent = mean_power(mean) - noise / len(known)
     signal = total - noise if total > 2 * noise else coherent
     return Sounding(gains, max(signal, least), noise, len(known))
+
+
+def sound_preamble(grid: np.ndarray, preamble: np.ndarray) -> Sounding:
+    """The channel by a frame's first symbols alone."""
+    known = grid[: len(preamble)] * np.conj(preamble)
+    return sound(known, delay_noise(known))

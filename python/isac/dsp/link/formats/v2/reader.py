@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....bindings.link import descramble
-from ...phy.waveform import Waveform
-from ..channel.equalisation import MODEL_ERROR, detect_otfs, equalised
-from ..channel.estimation import mean_power
-from ..fec.ldpc import BlockCode
-from ..fec.soft_bits import SoftBits
-from ..frame import SAMPLED_CELLS, Decoded, Equalised, Rebuilt
-from ..mapping import nearest_qpsk
-from ..preamble_search import Arrival
-from ..training_search import training_in
+from .....bindings.link import descramble
+from ....phy.waveform import Waveform
+from ...channel.equalisation import MODEL_ERROR, detect_otfs, equalised
+from ...channel.estimation import mean_power
+from ...fec.ldpc import BlockCode
+from ...fec.soft_bits import SoftBits
+from ...frame import SAMPLED_CELLS, Decoded, Equalised, Rebuilt
+from ...mapping import nearest_qpsk
+from ...preamble_search import Arrival
+from ...training_search import training_in
 from .channel import Fading, Steady
 from .header import HEADER_BYTES, MOST_SOUNDED, Header, unpack_map
 from .layout import Layout, layout_for

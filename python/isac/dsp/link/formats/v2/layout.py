@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...phy.otfs import otfs_precode
-from ...phy.waveform import Waveform
-from ..channel.pilots import Pilots, lattice_for
-from ..fec.ldpc import BlockCode
-from ..mapping import qpsk
-from ..preamble import preamble
-from ..sequences import keystream, random_bits
+from ....phy.otfs import otfs_precode
+from ....phy.waveform import Waveform
+from ...channel.pilots import Pilots, lattice_for
+from ...fec.ldpc import BlockCode
+from ...mapping import qpsk
+from ...preamble import preamble
+from ...sequences import keystream, random_bits
 from .header import HEADER_BYTES, Header
 
 # After this much training the SNR is so low that pilots are worth twice the room.

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ... import checks
-from ...phy.waveform import Waveform
-from ..channel.report import LinkReport
+from .... import checks
+from ....phy.waveform import Waveform
+from ...channel.report import LinkReport
 from .adaptation import choose_rate
 from .plan import Plan, offered_rates
 

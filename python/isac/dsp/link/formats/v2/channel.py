@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....bindings.link import write_soft_bits
-from ...delay import rotation
-from ...quantile import quantile
-from ..channel.estimation import Sounding, delay_noise, mean_power, smoothed, sound
-from ..channel.fading import fading_gains
-from ..channel.tracking import SteadyChannel, fit_steady, is_steady
-from ..fec.soft_bits import SoftBits, llr_step
-from ..preamble import SYNC_SYMBOLS
+from .....bindings.link import write_soft_bits
+from ....delay import rotation
+from ....quantile import quantile
+from ...channel.estimation import Sounding, delay_noise, mean_power, smoothed, sound
+from ...channel.fading import fading_gains
+from ...channel.tracking import SteadyChannel, fit_steady, is_steady
+from ...fec.soft_bits import SoftBits, llr_step
+from ...preamble import SYNC_SYMBOLS
 from .layout import Layout
 
 

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...bindings.link import write_soft_bits
-from ..delay import rotation
-from ..phy.ofdm import FrameModulator
-from ..phy.waveform import Waveform
+from .....bindings.link import write_soft_bits
+from ....delay import rotation
+from ....phy.ofdm import FrameModulator
+from ....phy.waveform import Waveform
+from ...channel.equalisation import equalised
+from ...channel.estimation import Sounding, mean_power
+from ...channel.fading import fading_gains
+from ...channel.pilots import Pilots, lattice_for
+from ...channel.tracking import SteadyChannel, fit_steady, is_steady
+from ...fec.soft_bits import soft_weights, to_bytes
+from ...frame import Equalised
+from ...mapping import qpsk
+from ...sequences import random_bits
 from .body import PATTERN_ROWS, FrameBody
-from .channel.equalisation import equalised
-from .channel.estimation import Sounding, mean_power
-from .channel.fading import fading_gains
-from .channel.pilots import Pilots, lattice_for
-from .channel.tracking import SteadyChannel, fit_steady, is_steady
-from .fec.soft_bits import soft_weights, to_bytes
-from .frame import Equalised
-from .mapping import qpsk
-from .sequences import random_bits
 
 
 class OfdmBody(FrameBody):

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...bounds import spectral_efficiency
-from ...phy.waveform import Waveform
-from ...units import from_db
-from ..channel.report import LinkReport
-from ..fec.rates import MOTHER_RATE, threshold_db
+from ....bounds import spectral_efficiency
+from ....phy.waveform import Waveform
+from ....units import from_db
+from ...channel.report import LinkReport
+from ...fec.rates import MOTHER_RATE, threshold_db
 
 # About this share of a frame's cells hold data.
 _DATA_SHARE = 0.8

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bindings.link import gather
-from ..phy.ofdm import FrameModulator
-from ..phy.waveform import Waveform
-from .channel.estimation import Sounding
-from .fec.convolutional import Decoder, coded_len, encode, message_len
-from .frame import SAMPLED_CELLS, Equalised, Rebuilt
+from .....bindings.link import gather
+from ....phy.ofdm import FrameModulator
+from ....phy.waveform import Waveform
+from ...channel.estimation import Sounding
+from ...fec.convolutional import Decoder, coded_len, encode, message_len
+from ...frame import SAMPLED_CELLS, Equalised, Rebuilt
+from ...preamble import SYNC_SYMBOLS
+from ...sequences import keystream, random_bits
 from .interleaver import interleave
-from .preamble import SYNC_SYMBOLS
-from .sequences import keystream, random_bits
 
 # A subcarrier with less of the mean power than this carries filler, so no packet depends on it.
 MIN_POWER = 0.45

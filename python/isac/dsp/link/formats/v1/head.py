@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .. import checks
-from ..phy.waveform import Waveform
-from .fec.convolutional import Decoder, coded_len, encode
-from .fec.soft_bits import SOFT_LEVEL, to_bytes
-from .header import FIELD_BYTES, Contents, pack, packed_len, unpack
+from .... import checks
+from ....phy.waveform import Waveform
+from ...fec.convolutional import Decoder, coded_len, encode
+from ...fec.soft_bits import SOFT_LEVEL, to_bytes
+from ...header import FIELD_BYTES, Contents, pack, packed_len, unpack
+from ...mapping import qpsk
+from ...preamble import MIN_SUBCARRIERS, SYNC_SYMBOLS, preamble
+from ...sequences import random_bits
 from .interleaver import interleave
-from .mapping import qpsk
-from .preamble import MIN_SUBCARRIERS, SYNC_SYMBOLS, preamble
-from .sequences import random_bits
 
 VERSION = 1
 MIN_PREFIX = 4
@@ -51,6 +51,7 @@ class Head:
             least + MIN_BODY_SYMBOLS,
             f"since preamble and header take {least} symbols of {active} subcarriers",
         )
+        self.waveform = waveform
         self.body_symbols = _quick_length(waveform.symbols_per_frame - least)
         self.symbols = waveform.symbols_per_frame - self.body_symbols
 

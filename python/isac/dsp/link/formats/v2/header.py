@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..header import FIELD_BYTES, Contents, pack, packed_len, unpack
+from ...header import FIELD_BYTES, Contents, pack, packed_len, unpack
 
 VERSION = 2
 _FIELD_BYTES = {

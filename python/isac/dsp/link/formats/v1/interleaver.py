@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .sequences import keystream
+from ...sequences import keystream
 
 
 def interleave(cells: np.ndarray) -> np.ndarray:

@@ -14,20 +14,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..delay import rotation
-from ..phy.ofdm import FrameModulator
-from ..phy.otfs import otfs_precode
-from ..phy.waveform import Waveform
+from ....delay import rotation
+from ....phy.ofdm import FrameModulator
+from ....phy.otfs import otfs_precode
+from ....phy.waveform import Waveform
+from ...channel.equalisation import ENOUGH_SNR, MODEL_ERROR, detect_otfs
+from ...channel.estimation import Sounding, mean_power
+from ...channel.fading import fading_gains
+from ...channel.pilots import Pilots
+from ...channel.tracking import SteadyChannel, fit_steady, is_steady
+from ...fec.soft_bits import soft_weights, to_bytes
+from ...frame import Equalised
+from ...mapping import nearest_qpsk, qpsk
+from ...sequences import random_bits
 from .body import PATTERN_ROWS, FrameBody
-from .channel.equalisation import ENOUGH_SNR, MODEL_ERROR, detect_otfs
-from .channel.estimation import Sounding, mean_power
-from .channel.fading import fading_gains
-from .channel.pilots import Pilots
-from .channel.tracking import SteadyChannel, fit_steady, is_steady
-from .fec.soft_bits import soft_weights, to_bytes
-from .frame import Equalised
-from .mapping import nearest_qpsk, qpsk
-from .sequences import random_bits
 
 # Frames without data take turns among this many grids, which are transformed only once.
 _IDLE_GRIDS = 8

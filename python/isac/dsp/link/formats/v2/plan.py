@@ -6,15 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...phy.waveform import Waveform
-from ...units import from_db
-from ..fec.ldpc import BlockCode
-from ..fec.rates import CODE_RATES, threshold_db
-from ..frame import MIN_USABLE
-from ..header import Contents
-from ..preamble import training_lengths
-from ..preamble_search import is_found_alone
-from ..training_search import is_reliable
+from ....phy.waveform import Waveform
+from ....units import from_db
+from ...fec.ldpc import BlockCode
+from ...fec.rates import CODE_RATES, threshold_db
+from ...frame import MIN_USABLE
+from ...header import Contents
+from ...preamble import training_lengths
+from ...preamble_search import is_found_alone
+from ...training_search import is_reliable
 from .header import HEADER_BYTES, MOST_MAP_SYMBOLS, MOST_SOUNDED, Header, pack_map
 from .layout import layout_for
 

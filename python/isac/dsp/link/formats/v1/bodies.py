@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..phy.waveform import Waveform
+from ....phy.waveform import Waveform
+from ...frame import MIN_USABLE
 from .body import FrameBody
-from .frame import MIN_USABLE
 from .ofdm_body import OfdmBody
 from .otfs_body import OtfsBody
 
