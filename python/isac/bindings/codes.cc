@@ -1,8 +1,8 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/link/ldpc.h>
-#include <gnuradio/isac/link/soft_bits.h>
-#include <gnuradio/isac/link/viterbi.h>
+#include <gnuradio/isac/link/fec/ldpc.h>
+#include <gnuradio/isac/link/fec/soft_bits.h>
+#include <gnuradio/isac/link/fec/viterbi.h>
 #include <gnuradio/isac/parallel.h>
 
 #include <pybind11/stl.h>

@@ -1,9 +1,10 @@
 #include "arrays.h"
 
-#include <gnuradio/isac/link/channel.h>
+#include <gnuradio/isac/link/channel/estimation.h>
+#include <gnuradio/isac/link/channel/tracking.h>
+#include <gnuradio/isac/link/fec/soft_bits.h>
 #include <gnuradio/isac/link/interference.h>
 #include <gnuradio/isac/link/preamble.h>
-#include <gnuradio/isac/link/soft_bits.h>
 #include <gnuradio/isac/link/stream.h>
 #include <gnuradio/isac/link/training.h>
 

@@ -1,6 +1,6 @@
 #include "base_graphs.h"
 
-#include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/link/fec/ldpc.h>
 
 #include <stdexcept>
 

@@ -6,7 +6,7 @@
 #include "layer.h"
 
 #include <gnuradio/isac/fft.h>
-#include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/link/fec/ldpc.h>
 
 #include <array>
 #include <cstring>

@@ -2,7 +2,7 @@
 
 // The decoder's work on one layer, in vectors of bytes. Their width never changes the result.
 
-#include <gnuradio/isac/link/ldpc.h>
+#include <gnuradio/isac/link/fec/ldpc.h>
 #include <gnuradio/isac/simd.h>
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 #include <gnuradio/isac/fft.h>
-#include <gnuradio/isac/link/viterbi.h>
+#include <gnuradio/isac/link/fec/viterbi.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "vector_ops.h"
 
-#include <gnuradio/isac/link/soft_bits.h>
+#include <gnuradio/isac/link/fec/soft_bits.h>
 #include <gnuradio/isac/parallel.h>
 
 #include <array>
