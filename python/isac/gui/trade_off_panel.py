@@ -12,7 +12,10 @@ _MARGIN, _LEAST_MARGIN = 0.1, 2e-3
 
 
 class TradeOffPanel(Panel):
-    """The rate against the ranging bound for every alpha, and the point of the present one."""
+    """The rate against the ranging bound for every alpha, and the point of the present one.
+
+    At a high SNR, QPSK carries nearly 2 bits whatever alpha is, so the rate then moves little.
+    """
 
     def __init__(self) -> None:
         super().__init__("", "range error at 20 dB (mm)", "bit/s/Hz")
