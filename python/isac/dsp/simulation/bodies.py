@@ -133,6 +133,7 @@ class Walker(Traveller):
     """A person: the torso, the head, and pairs of thighs, shins, feet, upper arms and forearms.
 
     A gait cycle lasts 1.346/√(v/(0.491·height)) seconds (Boulic, 1990). A foot rests for 60% of it.
+    Its speed peaks at 3.9·v.
 
     Attributes:
         waypoints: (x, y) in metres. It is at the first at time 0, and stays if there is no other.

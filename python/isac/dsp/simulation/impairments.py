@@ -13,6 +13,8 @@ MAX_LEVEL_DB = 200
 class PhaseNoise:
     """An oscillator's phase noise.
 
+    A shared oscillator leaves 4·sin²(πfτ) of its mask on an echo of delay τ.
+
     Attributes:
         mask: {offset in Hz: dBc/Hz in one sideband}, or such pairs. It runs straight between its
             points on a logarithmic frequency axis, and flat outside them.

@@ -26,6 +26,9 @@ T = TypeVar("T")
 class Preset:
     """A radio's impairments and levels. The default is an ideal radio.
 
+    The signal meets the parts in this order: Amplifier, PhaseNoise, ChannelPhases, LeakageDrift,
+    Tone, BurstInterference, IqImbalance, DcOffset and Adc.
+
     Attributes:
         parts: Its impairments. A part replaces an earlier one of its kind, or for phase noise of
             its oscillator. Interference adds up.
@@ -79,6 +82,8 @@ Impairments = str | Preset | Part | Iterable[str | Preset | Part] | None
 
 def preset(impairments: Impairments) -> Preset:
     """The radio that a value of `impairments` stands for.
+
+    The ADC's rounding raises the noise of "x410" by 0.2 dB, and that of "b210" by 0.4 dB.
 
     Args:
         impairments: "x410", "b210", a Preset, a part, or a list of parts that may start with a

@@ -92,6 +92,23 @@ class Scene:
 
     A point target adds `a·x(t − 2·R(t)/c)·exp(−4πj·v·f_c·t/c)`, with `R(t) = R + v·t`.
 
+    Its gain does not depend on its range. For a chosen SNR in each sample at the sources' default
+    of −15 dBFS, set `gain_db = snr_db + 15 + noise_db`. Its delay is interpolated by a 64-tap
+    windowed sinc, which is accurate to −90 dB over the middle 90% of the band, and is updated every
+    1,024 samples, or every 64 above 600 m/s.
+
+    A body's echo stops rising within 1 m, and ends once the body is beyond both the unambiguous
+    range and twice the range of its farthest waypoint. For a bistatic receiver it has the delay,
+    level and Doppler shift of both legs. Bodies, DC and interference keep their levels when the
+    noise changes.
+
+    A path reaches all antennas with the same delay, and with the phases of its azimuth. The leakage
+    arrives along the array from negative x, and interference from broadside. Each antenna has its
+    own noise and receive synthesizer.
+
+    Fixed bodies share one convolution, and each point target has a filter of its own. The cost of
+    moving bodies grows more with their speed and their spread in range than with their number.
+
     Args:
         waveform: Gives the sample rate and the carrier.
         targets: PointTargets, tuples of their fields, and the bodies of `dsp.simulation`.
