@@ -53,6 +53,10 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
     The signal comes from --device, from --simulate, or from two recordings of the transceiver's
     outputs, made with its lock off. Give the file to the transceiver, which refuses it for another
     device, clock, rate or tuning.
+
+    Zero range is the cable's path for a loopback, the earliest path for the leakage, and --range-m
+    before the strongest later path for a reflector. Except for a loopback, the response is
+    smoothed, which removes echoes beyond six range cells.
     """
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")  # spares the user UHD's banner
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")  # what blocks warn of is refused here

@@ -27,6 +27,10 @@ class leakage_aligner(gr.hier_block2):
     it, up to 0.5 s later. Output 0 is the reference for `range_doppler`, and the others are the
     received frames from range 0. Damaged frames are left out, and counted on `health`.
 
+    The strongest path must hold about an eighth of the received power, or less with long frames.
+    The first search takes one correlation for each stored frame, so the radio may lose samples
+    meanwhile. A loss within a frame's last 16 samples can go unnoticed.
+
     Args:
         waveform: The waveform description.
         rx_channels: The received streams. All get the first one's alignment.
@@ -46,7 +50,16 @@ class leakage_aligner(gr.hier_block2):
         self.msg_connect(self._finder, "health", self, "health")
 
     def health(self) -> dict[str, float]:
-        """The counters and levels, as the output `health` gives them."""
+        """The counters and levels, as the output `health` gives them.
+
+        Keys:
+            frames: Frames that were passed on.
+            frames_dropped: Frames that were damaged, or never arrived.
+            latency_samples: The offset from a frame in the sent stream to its leakage in the
+                received one. Lost samples lower it.
+            latency_jumps: How often the latency has changed.
+            peak_db: The largest I or Q since the last report, relative to full scale.
+        """
         return self._finder.health()
 
 

@@ -43,6 +43,16 @@ class simulated_usrp(Block):
     and `async_msgs` give what gr-uhd gives. Its time moves only with the bursts, so a slow computer
     causes no faults. Time 0 of the scene is the first burst.
 
+    It coerces settings as an X410 does, rounds and clips to 16 bits both ways, and draws a new loop
+    delay and phase at each start. With interference, the gaps between bursts are simulated too,
+    which takes longer.
+
+    With the fault "late", the host stalls for up to six periods, and the bursts that fall due are
+    lost. With "underflow", a burst breaks off before such a stall. With "overflow", reception stops
+    within a frame and resumes 50 ms later, possibly shifted by a fraction of a sample. With
+    "sequence_error", a burst loses a packet and its rest is sent early. The async event of a
+    transmit fault comes up to 100 ms late.
+
     Args:
         waveform: Gives the frame period, and the scene its sample rate and carrier.
         targets: As for `dsp.Scene`. Like the two levels, they hold at gains of 0 dB.

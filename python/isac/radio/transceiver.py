@@ -31,6 +31,15 @@ class transceiver(gr.hier_block2):
 
     It sets the rate, frequency and gains, and raises a ValueError if the USRP takes other values.
 
+    Each burst leaves a whole number of frame periods after the first, and a frame that is not ready
+    `lead_s` ahead takes a later period. A frame is passed on once its samples have arrived and the
+    radio has acknowledged its burst. Recovery from a fault takes `lead_s` plus up to one period.
+
+    The whole samples of the loop delay, up to 2,048, are cut off. The fraction and the frequency
+    response travel in the tag `isac_correction`, which the radar applies to the subcarriers. If
+    frames have fewer than 16 symbols or are under 10 ms apart, the lock measures the delay only
+    five times a second, and range 0 stays until the average has moved by 0.05 samples.
+
     Args:
         waveform: The waveform description. Its frame period must leave a gap after each frame.
         usrp_sink: gr-uhd's sink, or the `sink` of a simulated_usrp.
@@ -125,7 +134,22 @@ class transceiver(gr.hier_block2):
         device.set_gain("rx_gain_db", self._source, rx_gain_db, self._channels)
 
     def health(self) -> dict[str, float]:
-        """The counters and levels, as the output `health` gives them."""
+        """The counters and levels, as the output `health` gives them.
+
+        Keys:
+            frames_sent: Bursts that were scheduled.
+            frames: Frames that were passed on.
+            frames_dropped: Frames that were dropped, for any cause.
+            periods_skipped: Periods for which no frame was ready.
+            late_bursts: Bursts that reached the radio after their time.
+            underflows: Bursts that ran out of samples.
+            sequence_errors: Packets that were lost on the way to the radio.
+            overflows: Gaps in the received stream, or captures that were cut short.
+            frames_unlocked: Frames that were dropped because the leakage was not found.
+            frames_clipped: Frames that reached full scale, which are still passed on.
+            peak_db: The latest frame's largest I or Q, relative to full scale.
+            loop_delay_samples: The delay of range 0.
+        """
         return self._aligner.health()
 
     def setup(self) -> dict[str, Any]:

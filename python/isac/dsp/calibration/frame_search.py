@@ -1,4 +1,7 @@
-"""Finding a piece of what was sent in the received stream, by correlation."""
+"""Finding a piece of what was sent in the received stream, by correlation.
+
+All preambles are alike, so only a frame's data, at its end, tells it from the others.
+"""
 
 import math
 from collections.abc import Iterable
