@@ -1,4 +1,9 @@
-"""The worst errors of the allocator with a peak limit and a ceiling, over random problems."""
+"""The worst errors of the allocator with a peak limit and a ceiling, over random problems.
+
+They have 6 to 204 subcarriers, both rate models, floors, ceilings, empty subcarriers and uneven
+spacing. The peak is measured from its definition, at 256 or more lags in each cell. A limit that is
+refused is replaced by the one that the message gives.
+"""
 
 import re
 from typing import Any

@@ -1,4 +1,9 @@
-"""Measured channels: arrays, tables and Touchstone files, as a power gain at each frequency."""
+"""Measured channels: arrays, tables and Touchstone files, as a power gain at each frequency.
+
+An impulse response is refused: a file over time, delay, tap or distance with no frequencies, and
+anything named cir or pdp. So is a negative loss, which may be a gain. A loss that is not in dB
+needs --values. Touchstone may be in RI, MA or DB, in any steps, and with a noise block.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Values over frequency, from any kind of file: what each column is, by its name or an option."""
+"""Values over frequency, from any kind of file: what each column is, by its name or an option.
+
+Rows are sorted by frequency, and a repeated frequency is refused.
+"""
 
 import re
 from collections.abc import Sequence

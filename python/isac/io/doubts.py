@@ -1,4 +1,8 @@
-"""Tables that can be read in two ways. Each check raises a ValueError that names the fix."""
+"""Tables that can be read in two ways. Each check raises a ValueError that names the fix.
+
+They are bare lines such as 1,5, numbers that may have thousands separators, and a first line of 0
+or 0,1, which pandas writes as a header.
+"""
 
 import re
 from collections.abc import Sequence

@@ -24,6 +24,9 @@ def read_mask(
 
     A table over frequency holds the mask's corners, which straight lines in dB join. Any other
     holds one value for each subcarrier.
+
+    A step needs two different frequencies. A mask whose linear mean is below 1 has no room for the
+    total power, and cannot be met.
     """
     try:
         with as_file(path) as file:

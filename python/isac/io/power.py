@@ -48,6 +48,9 @@ def read_power(path: str | PathLike, waveform: Waveform) -> np.ndarray:
     The file's values go onto the subcarriers one for one, and are never resampled: an allocation is
     only right for the grid that it was made on. Another count is refused. Another spacing, if the
     file states one, gives a warning.
+
+    The carrier is not compared, since a frequency converter may lie in between. A file of a newer
+    version is refused.
     """
     path = Path(path).expanduser()
     try:

@@ -56,6 +56,10 @@ def allocate(
     response, the Fourier transform of p. Limits that cannot be met together are refused, with the
     lowest value that can.
 
+    The QPSK model fits a QPSK link better above about 0 dB, but takes longer to solve. So does a
+    very low peak limit with a loose variance limit, since the work grows with the sidelobes that
+    touch the limit. A wide main lobe allows sidelobes down to those of a Dolph-Chebyshev window.
+
     Args:
         snr: Each subcarrier's linear SNR at flat power, in ascending frequency.
         alpha: From 0, for ranging alone, to 1, for data alone.

@@ -49,7 +49,10 @@ class Allocation:
 
     @cached_property
     def duality_gap(self) -> float:
-        """No allocation within the limits has an objective that is higher by more than this."""
+        """No allocation within the limits has an objective that is higher by more than this.
+
+        For the two-stage method, it is the distance from the optimum.
+        """
         return abs(self._upper_bound() - self.objective)
 
     @cached_property
@@ -78,7 +81,11 @@ class Allocation:
 
     @property
     def psl_db(self) -> float:
-        """The range response's highest sidelobe, between the samples too; −inf if it has none."""
+        """The range response's highest sidelobe, between the samples too; −inf if it has none.
+
+        Sidelobes count from the first minimum on, so one within `main_lobe_cells` can exceed
+        `max_psl_db`.
+        """
         return float(to_db(self._response.peak_sidelobe**2))
 
     @property

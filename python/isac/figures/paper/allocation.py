@@ -1,4 +1,8 @@
-"""The allocators on the paper's scenario: 1,024 subcarriers over 1 GHz, variance limit 1."""
+"""The allocators on the paper's scenario: 1,024 subcarriers over 1 GHz, variance limit 1.
+
+The SNR is 33 dB before Rayleigh fading and two notches. The paper's limit "V₀ = P²" is read as a
+variance of 1 for each subcarrier. Read as a sum, it would make even α = 1 need the projection.
+"""
 
 import numpy as np
 

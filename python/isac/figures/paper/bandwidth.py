@@ -1,4 +1,8 @@
-"""More tones at the same total power: what ranging and imaging gain. The scenario is ours."""
+"""More tones at the same total power: what ranging and imaging gain. The scenario is ours.
+
+The tones lie 100 MHz apart from 28 GHz up. The image has 9 × 9 pixels of 10 cm at 10 m, and each of
+9 × 9 or 6 × 6 antennas has 20 dB of SNR.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Spectral efficiency over distance, on the paper's link budget."""
+"""Spectral efficiency over distance, on the paper's link budget.
+
+For sensing, the echo loses as much as the link does.
+"""
 
 from typing import Any
 

@@ -1,6 +1,9 @@
 """The trade-off with nothing assumed: bytes through the link, and ranges from the radar.
 
 The link runs its own loop of channel, allocation and code rate. The radar measures its frames.
+
+The prediction is QPSK's mutual information and the ranging bound, for the allocation that the true
+channel would get.
 """
 
 from collections.abc import Iterator

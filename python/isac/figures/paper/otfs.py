@@ -1,4 +1,8 @@
-"""What superimposed pilots do to the spectrum and the sidelobes of OTFS."""
+"""What superimposed pilots do to the spectrum and the sidelobes of OTFS.
+
+The ISL is that of an 80 × 80 grid of QPSK, over lags 1 to 79. The pilots have equal phase, and a
+mean energy of 0.15 over the grid.
+"""
 
 import numpy as np
 
