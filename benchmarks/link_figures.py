@@ -5,6 +5,11 @@
 
 With no part named it runs them all, for some minutes.
 The channel tables are read from $ISAC_TEST_DATA, or from ../shared/data.
+
+The frames are of version 1, and each goes to a new receiver, which has to acquire it. In multipath,
+the shaped power is the allocator block's default for the channel that the receiver reported from
+the flat frame. A 1% point there rests on about 15 lost packets, and moves by about 0.3 dB with the
+seed.
 """
 
 import os

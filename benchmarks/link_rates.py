@@ -3,6 +3,11 @@
     ./run python benchmarks/link_rates.py [code] [floor] [rates] [every_rate] [fading] [spectrum]
 
 With no part named it runs them all, for about twenty minutes.
+
+The code's threshold is the SNR at which it loses 1% of its longest blocks in a known channel. Below
+rate 1/5, it is that of rate 1/5 less the gain from repetition. Repetition also limits the
+throughput below 0 dB: a code that needs an Eb/N₀ of 0 dB carries at most 69% of the mutual
+information in white noise, before the pilots and the preamble take their share.
 """
 
 import sys

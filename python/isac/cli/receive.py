@@ -53,6 +53,10 @@ def receive(
     bytes and any wrong setting are named, and the status is 1.
 
     With --sense it also finds what moves between the two radios, relative to the direct path.
+
+    The SNR, EVM and offsets are medians over the frames. SigMF's checksum is ignored, since the
+    link has its own, so you may replace the .sigmf-data file. A wrong sample rate is recognised
+    from 300 ppm on, and a suggested --subcarriers or --cp-len may be off by one or two.
     """
     from ..dsp.link import LinkReceiver
     from ..dsp.link.transfer import Collector
