@@ -2,6 +2,8 @@
 
 A header is two serialised PMT dictionaries, before its segment or in the file NAME.hdr. The few
 values that matter are found by their keys, so that reading needs no GNU Radio.
+
+The items of a vector are successive samples.
 """
 
 import math

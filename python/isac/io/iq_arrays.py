@@ -1,4 +1,12 @@
-"""Samples in array files, and in text tables."""
+"""Samples in array files, and in text tables.
+
+In a table, several pairs of I and Q are channels, and so are several complex columns. Two or three
+long rows are read like columns.
+
+These are refused: phase, magnitude, power or dB without I and Q; values over frequency; a time
+column with a gap; two unnamed columns of which one only rises, since it may be the time; and two of
+which the first keeps one sign and the second spans one turn of phase, since they may be polar.
+"""
 
 import re
 from pathlib import Path

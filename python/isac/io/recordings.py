@@ -36,6 +36,11 @@ def open_recording(
 ) -> Recording:
     """Opens a recording, and checks that it is intact. Raw and SigMF integers are scaled to ±1.
 
+    A SigMF archive may be x.sigmf, x.sigmf.gz, x.sigmf.xz or x.sigmf.zip. Any other container, such
+    as gzip, ZIP, FLAC, TDMS, MIDAS BLUE or a Git LFS pointer, is refused with its name, and so is a
+    pickle. A WAV file may hold PCM of 8 to 32 bits or floats. WAV and File Meta files are read to
+    their end even if their recorder was killed.
+
     Args:
         path: SigMF by either file, by their stem or as an archive; raw samples; a WAV, File Meta,
             NumPy, MATLAB or HDF5 file; or a text table. FILE:NAME picks a recording of an archive,

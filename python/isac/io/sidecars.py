@@ -1,4 +1,8 @@
-"""Pairing SigMF metadata with a data file that does not end in .sigmf-data."""
+"""Pairing SigMF metadata with a data file that does not end in .sigmf-data.
+
+The data file is the one in core:dataset or, if there is no x.sigmf-data, the only raw file with the
+same stem, such as x.iq. The recording opens by either name.
+"""
 
 import glob
 import json

@@ -2,6 +2,11 @@
 
 The sigmf library's reader is not used. It skips only the first capture's header bytes, rounds u32
 before it takes off the midpoint, and unpacks a compressed archive into memory.
+
+Captures are read one after the other, without their header and trailing bytes, and any that start
+past the end are ignored. One without a global index follows the one before it. A recording is
+refused if it ends within a sample, or if it is shorter than its annotations say and has no checksum
+to show that it is whole.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""Lining up recordings that have lost samples."""
+"""Lining up recordings that have lost samples.
+
+They are aligned by time, from the first sample of each.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
