@@ -1,6 +1,7 @@
 """What keeps the radar live: held compensation, maps that are skipped, and no needless wait."""
 
 import threading
+import traceback
 from dataclasses import replace
 from unittest import mock
 
@@ -187,6 +188,32 @@ def test_a_live_radar_skips_whole_maps_while_its_detector_stands_still(rng):
     for report in messages(reports):
         assert report["frame"] % 8 == 0
         assert_found(report["targets"], [WALKER])
+
+
+@pytest.mark.parametrize("limit", [None, 512])
+@pytest.mark.parametrize("failing", [0, 16])
+def test_an_error_in_reading_any_map_is_kept_and_ends_the_run(rng, limit, failing):
+    graph, radar, detector = radar_graph(rng, 24)
+    frames, error = [], RuntimeError("unreadable")
+
+    def read_map(measurement):
+        frames.append(measurement.frame)
+        if measurement.frame == failing:
+            raise error
+
+    detector.read_map = read_map
+    radar.set_max_output_buffer(0, limit or -1)
+    run(graph)
+    assert detector.error is error
+    assert frames == [*range(0, failing + 1, 8)]
+
+
+def test_no_map_is_read_within_forecast_or_work(rng):
+    graph, _, detector = radar_graph(rng, 24)
+    stacks = []
+    detector.read_map = lambda _: stacks.append({call.name for call in traceback.extract_stack()})
+    run(graph)
+    assert [names & {"forecast", "general_work"} for names in stacks] == [set()] * 3
 
 
 def test_any_other_radar_skips_nothing_and_goes_on_beside_its_detector(rng):

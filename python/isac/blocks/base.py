@@ -202,9 +202,12 @@ class Block(gr.basic_block):
                 self._unsent.send(outputs) if self._unsent.waiting else self._work(inputs, outputs)
             )
         except Exception as error:  # left to GNU Radio, it would end the thread and hang the rest
-            self.error = error
-            self.logger.error(f"stopped: {traceback.format_exc()}")
+            self._fail(error)
             return WORK_DONE
+
+    def _fail(self, error: Exception, report: str = "") -> None:
+        self.error = error
+        self.logger.error(report or f"stopped: {traceback.format_exc()}")
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         gathered = self._gathered

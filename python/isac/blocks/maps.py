@@ -16,7 +16,7 @@ from ..dsp.checks import known_fields
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.cpi.measurement import Measurement, measurement_len
 from ..dsp.radar.cpi.processing import Processing
-from .base import Block, Ports
+from .base import WORK_DONE, Block, Ports
 
 MAP_KEY = pmt.intern("isac_map")
 _VERSION = 2
@@ -44,45 +44,42 @@ class MapReader(Block):
 
     In GNU Radio 3.10 a block that has written nothing waits until its readers are out of their
     work, and a radar writes nothing for most frames. So `process` only finds a map, and leaves it
-    in the buffer. It is read in the `forecast` that follows, while the radar goes on.
+    in the buffer. It is read in answer to a message to the block itself, which the scheduler
+    delivers before the next call to work, while the radar goes on.
     """
 
     def __init__(self) -> None:
         super().__init__([np.float32])
+        self.listen("_found", self._read_found)
 
     def read_map(self, measurement: Measurement) -> None:
         """Takes a map. Its arrays are part of the stream's buffer, and hold only for this call."""
         raise NotImplementedError
 
     def start(self) -> bool:
-        self.needed = 1
-        self._found: Measurement | Exception | None = None
-        self._end = 0
+        self.needed, self._end, self._has_failed = 1, 0, False
+        self._found: Measurement | None = None
         return super().start()
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        self._read_found()
-        return super().forecast(noutput_items, ninputs)
-
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        if not self._end:
-            self._end = self._find(inputs[0])
-            if self._found and not self._gathered.count:
-                return 0
-            self._read_found()
-        if isinstance(self._found, Exception):
-            raise self._found
-        self.consume_each(self._end)
-        self._end = 0
+        if self._has_failed:
+            return WORK_DONE
+        self._end = self._end or self._find(inputs[0])
+        if self._found:
+            self._post(pmt.intern("_found"), pmt.PMT_NIL)
+        else:
+            self.consume_each(self._end)
+            self._end = 0
         return 0
 
-    def _read_found(self) -> None:
-        if isinstance(measurement := self._found, Measurement):
-            try:
-                self._found = None
+    def _read_found(self, _: Any) -> None:
+        measurement, self._found = self._found, None
+        try:
+            if measurement:  # a stop may have left the message behind
                 self.read_map(measurement)
-            except Exception as error:
-                self._found = error
+        except Exception as error:
+            self._has_failed = True
+            self._fail(error)
 
     def _find(self, floats: np.ndarray) -> int:
         """Notes the first map, if it has come whole. Returns how many floats that settles."""
