@@ -265,8 +265,37 @@ def test_a_refused_gain_is_reported_and_changes_nothing(opened, monkeypatch, cap
     with opened("x410_experiment") as window:
         window.usrp_source.device.get_gain_range = lambda *_: uhd.meta_range_t(0, 5, 1)
         move(window, "rx_gain_db")
-        assert window.usrp_source.get_gain() == 0
+        assert window.usrp_source.get_gain() == window.rx_gain_db == 0
     assert "rx_gain_db must be from 0 to 5 dB" in capsys.readouterr().err
+    assert sys.excepthook is sys.__excepthook__
+
+
+def test_only_a_control_is_spared_a_refusal(opened, application, monkeypatch):
+    reported, caught, loop = [], [], QtCore.QEventLoop()
+    monkeypatch.setattr(sys, "excepthook", lambda *error: reported.append(error[1]))
+
+    def attempt(setter):
+        try:
+            setter(2)
+        except ValueError:
+            caught.append(setter)
+
+    class control(QtCore.QObject):
+        """Like Companion's Digital Number Control, it acts on an event and not on a signal."""
+
+        def customEvent(self, event):
+            attempt(window.set_alpha)
+            attempt(window.allocator.set_alpha)
+            loop.quit()
+
+    with opened("paper_blocks") as window:
+        attempt(window.set_alpha)
+        attempt(window.allocator.set_alpha)
+        application.postEvent(receiver := control(), QtCore.QEvent(QtCore.QEvent.User))
+        loop.exec()
+        receiver.deleteLater()
+    assert caught == [window.set_alpha, *[window.allocator.set_alpha] * 2]
+    assert len(reported) == 1 and "alpha" in str(reported[0])
 
 
 def test_the_tutorial_builds_the_example_and_finds_its_targets(opened, folder):

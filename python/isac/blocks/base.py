@@ -1,6 +1,5 @@
 """What every block shares: whole frames through any buffer, and faults that cannot hang a run."""
 
-import sys
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from .setters import GuardedSetters
 from .staging import Gathered, Unsent
 from .staging import Ports as Ports
 from .wiring import allocated_len, enlarge_output, family, wiring_of
@@ -22,7 +22,7 @@ _ALWAYS_FITS = 256
 _SYSTEM = pmt.intern("system")
 
 
-class Block(gr.basic_block):
+class Block(GuardedSetters, gr.basic_block):
     """A general block that implements `process`, and forwards no tags by itself.
 
     Attributes:
@@ -48,7 +48,6 @@ class Block(gr.basic_block):
         self._dictionary_ports: set[str] = set()
         self._drained: dict[str, Callable[[Any], None]] = {}
         self._warnings: set[str] = set()
-        _survive_refused_settings()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         """Consumes input, and returns the number of items written or WORK_DONE."""
@@ -251,9 +250,3 @@ def _still_needs(other: Any, block: Block) -> bool:
     if not isinstance(other, Block):  # GNU Radio ends the block when such a sender ends
         return _sends_to(other, block)
     return other._has_streams and _talk(other, block) and not other.detail().done()
-
-
-def _survive_refused_settings() -> None:
-    """PyQt aborts the process when a control's setter raises, unless there is an excepthook."""
-    if "PyQt5.QtCore" in sys.modules and sys.excepthook is sys.__excepthook__:
-        sys.excepthook = lambda *raised: sys.__excepthook__(*raised)

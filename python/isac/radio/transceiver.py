@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..blocks.setters import GuardedSetters
 from ..dsp import checks
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.phy.waveform import Waveform
@@ -20,7 +21,7 @@ from .scheduler import BurstScheduler
 MAX_LEAD_S = 0.5
 
 
-class transceiver(gr.hier_block2):
+class transceiver(GuardedSetters, gr.hier_block2):
     """Sends frames as timed bursts, and gives each back beside its echo, aligned to range 0.
 
     Input 0 takes tagged frames, and the inputs from 1 on the USRP source's streams. Output 0 goes
