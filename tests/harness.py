@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, isac
-from gnuradio.isac.blocks.wiring import family
+from gnuradio.isac.blocks.wiring import our_blocks
 
 ROOT = Path(__file__).parents[1]
 BUILD = Path(isac.__file__).parents[3]
@@ -51,9 +51,27 @@ def stream(samples, tags=(), repeat=False):
     return blocks.vector_source_c(np.asarray(samples, np.complex64).ravel(), repeat, 1, list(tags))
 
 
+class top_block(gr.top_block):
+    """A flowgraph that can list the blocks that its streams join."""
+
+    def __init__(self):
+        super().__init__()
+        self.stages = []
+
+    def connect(self, *ends):
+        self.stages += [end[0] if isinstance(end, tuple) else end for end in ends]
+        super().connect(*ends)
+
+
+def ours(graph, kind=isac.Block):
+    """Our connected blocks in the latest flowgraph, those within hier blocks included."""
+    later = (block for block in our_blocks() if block.unique_id() > graph.unique_id())
+    return [block for block in later if isinstance(block, kind) and block._is_shared()]
+
+
 def chain(*stages):
     """A flowgraph of the stages in a row."""
-    graph = gr.top_block()
+    graph = top_block()
     graph.connect(*stages)
     return graph
 
@@ -63,7 +81,7 @@ def run(graph, max_items=None):
 
     With `max_items`, no block writes more in a call. The argument of `start` would not do that.
     """
-    for block in family(graph) if max_items else ():
+    for block in graph.stages if max_items else ():
         block.set_max_noutput_items(max(max_items, block.output_multiple()))
     graph.start()
     waiter = threading.Thread(target=graph.wait, daemon=True)

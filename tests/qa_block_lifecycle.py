@@ -11,9 +11,9 @@ import pytest
 from gnuradio import blocks, gr, isac, pdu
 from gnuradio.isac import radio
 from gnuradio.isac.blocks.base import CHUNK_LEN, Block
-from gnuradio.isac.blocks.wiring import allocated_len, family
+from gnuradio.isac.blocks.wiring import allocated_len
 from gnuradio.isac.io.recordings import open_recording
-from harness import chain, collect, post, run, running, stream, wait_until
+from harness import chain, collect, ours, post, run, running, stream, wait_until
 from radio_bench import wire
 
 # A frame is 10,240 samples, which no stock buffer holds.
@@ -101,6 +101,7 @@ def modulated(graph, frames, folder):
     symbols = stream(np.ones(204 * 32 * (frames or 1)), repeat=not frames)
     probe = isac.isl_probe(256, True, waveform=OTFS)
     graph.connect(symbols, hier(isac.otfs_modulator(OTFS), probe, inputs=1))
+    return symbols
 
 
 def tracked(graph, frames, folder):
@@ -180,15 +181,11 @@ FOR_TWO_ANTENNAS = {
 def build(system, frames, folder):
     """The system inside a hier block that nothing else holds."""
     graph, inner = gr.top_block(), gr.hier_block2("system", *[gr.io_signature(0, 0, 0)] * 2)
-    system(inner, frames, folder)
+    graph.stock_source = system(inner, frames, folder)
     graph.connect(inner)
     del inner
     gc.collect()
     return graph
-
-
-def ours(graph, kind=Block):
-    return [block for block in family(graph) if isinstance(block, kind)]
 
 
 def progress(graph):
@@ -227,8 +224,8 @@ def test_each_run_gives_all_frames_afresh_in_any_buffer(system, limit, tmp_path)
     for block in limited:
         block.set_max_output_buffer(0, limit)
     for _ in range(2):
-        for source in ours(graph, blocks.vector_source_c):
-            source.rewind()
+        if graph.stock_source:
+            graph.stock_source.rewind()
         run(graph)
         assert progress(graph) == 3
         for block in limited:

@@ -14,9 +14,8 @@ import yaml
 from companion import compile_into, free_ports, load
 from gnuradio import gr, isac, uhd
 from gnuradio.isac import dsp
-from gnuradio.isac.blocks.wiring import family
 from gnuradio.isac.radio.simulated_front_end import SimulatedSource
-from harness import ROOT, run, running, wait_until
+from harness import ROOT, ours, run, running, wait_until
 from PyQt5 import QtCore, QtTest, QtWidgets
 from radio_latency import untimed_radio
 
@@ -168,10 +167,6 @@ def opened(application, folder, monkeypatch):
         window.hide()
 
     return open_window
-
-
-def ours(window, kind):
-    return [member for member in family(window) if isinstance(member, kind)]
 
 
 def allocates_as_set(window):

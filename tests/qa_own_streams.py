@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, isac, pdu
-from harness import chain, collect, frame_tag, messages, run, running, stream, wait_until
+from harness import chain, collect, frame_tag, messages, run, running, stream, top_block, wait_until
 from radar_echoes import SMALL, Target, assert_found, grids, scene
 
 GAPPED = replace(SMALL, frame_period_s=2.5 * SMALL.frame_duration_s)
@@ -25,7 +25,7 @@ def echoes(has_gaps=False, lead=0):
 
 def radar(sent, received):
     """`sent` is a chain of blocks."""
-    graph, processor, detector = gr.top_block(), isac.range_doppler(GAPPED), isac.cfar_detector()
+    graph, processor, detector = top_block(), isac.range_doppler(GAPPED), isac.cfar_detector()
     graph.connect(*sent, processor, detector)
     graph.connect(received, (processor, 1))
     return graph, detector

@@ -1,16 +1,18 @@
 """What every block shares: whole frames through any buffer, and faults that cannot hang a run."""
 
 import traceback
+import weakref
 from collections.abc import Callable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
+from .lifetime import keep, sharing_of
 from .setters import GuardedSetters
 from .staging import Gathered, Unsent
 from .staging import Ports as Ports
-from .wiring import allocated_len, enlarge_output, family, wiring_of
+from .wiring import Wiring, allocated_len, meet_neighbours, our_blocks
 
 WORK_DONE = -1
 # A call into Python costs up to a quarter of a millisecond, so each should move this much.
@@ -42,12 +44,16 @@ class Block(GuardedSetters, gr.basic_block):
         self._has_streams = bool(in_sig or out_sig)
         self._gathered, self._unsent = Gathered(), Unsent()
         self._run: Any = None
+        self._is_running = False
         self._buffer_lens: list[int] = []
-        self._reserved: list[int] = []
-        self._allocated: list[tuple[Any, int, int]] = []
         self._dictionary_ports: set[str] = set()
         self._drained: dict[str, Callable[[Any], None]] = {}
         self._warnings: set[str] = set()
+        self._is_shared = sharing_of(self.gateway)
+        self._wiring = Wiring(self)
+
+    def to_basic_block(self) -> Any:
+        return keep(self, meet_neighbours(self))
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         """Consumes input, and returns the number of items written or WORK_DONE."""
@@ -63,13 +69,11 @@ class Block(GuardedSetters, gr.basic_block):
 
     def reserve_input(self, items: int) -> None:
         """Asks the blocks that will feed this one for buffers of `items`, which is faster."""
-        ports = range(self.input_signature().max_streams())
-        wiring_of(self).input_lens = dict.fromkeys(ports, items)
+        self._wiring.input_len = items
 
     def reserve_output(self, items: int, port: int = 0) -> None:
         """Makes an output's buffer hold `items`, unless the user limits it."""
-        if enlarge_output(self, port, items):
-            self._reserved.append(port)
+        self._wiring.enlarge(weakref.proxy(self), port, items)
 
     def input_tags(self, port: int, key: Any, length: int) -> list[tuple[int, Any]]:
         """The (position, value) of the tags with `key` on an input's first `length` items."""
@@ -140,7 +144,8 @@ class Block(GuardedSetters, gr.basic_block):
     def start(self) -> bool:
         """Called at the start of a run, and again at each `unlock`, which keeps the detail."""
         run, last_run = self.detail(), self._run
-        self._run, self.position = run, 0
+        self._run, self.position, self._is_running = run, 0, True
+        self._wiring.ask_unseen_feeders(self)
         self._gathered, self._unsent = Gathered(), Unsent()
         if last_run is not None and run is not last_run:
             for _ in range(self.nmsgs(_SYSTEM)):  # word of the last run's end would end this one
@@ -153,9 +158,6 @@ class Block(GuardedSetters, gr.basic_block):
             halves = [length // 2 for length in self._buffer_lens]
             if self.output_len <= min(self.max_noutput_items(), *halves):
                 self.set_output_multiple(self.output_len)  # which saves the copy
-        enlarged = [(self.gateway, port) for port in self._reserved if port in ports]
-        enlarged += wiring_of(self).all_feeders()
-        self._allocated = [(block, port, block.max_output_buffer(port)) for block, port in enlarged]
         return True
 
     def drain(self) -> None:
@@ -168,11 +170,9 @@ class Block(GuardedSetters, gr.basic_block):
         self.drain()
         if self.output_len > 1:
             self.set_output_multiple(1)
-        # GNU Radio notes a buffer's size as its limit, and any limit voids the minimum at the next
-        # start. A limit of the user's own shows in a smaller buffer, or in a change since.
-        for block, port, size in self._allocated:
-            if block.max_output_buffer(port) == size >= block.min_output_buffer(port):
-                block.set_max_output_buffer(port, -1)
+        self._is_running = False
+        self._wiring.renew()
+        self._wiring.ask_unseen_feeders(self)
         if self._has_streams and self.detail().done():
             self._end_idle_partners()
         return True
@@ -183,11 +183,14 @@ class Block(GuardedSetters, gr.basic_block):
         GNU Radio passes the end only downstream. An allocator that feeds a finite source would wait
         for channels for ever, and `run` would not return.
         """
-        blocks = list(family(self))
-        for block in blocks:
-            is_partner = isinstance(block, Block) and not block._has_streams and _talk(self, block)
-            if is_partner and not any(_still_needs(other, block) for other in blocks):
-                end_block(block)
+        running = running_blocks()
+        users = [block for block in running if block._has_streams and not block.detail().done()]
+        for block in running:
+            if not block._has_streams and _talk(self, block):
+                # GNU Radio ends the block when a sender that is not ours ends.
+                is_asked = any(sends_to(sender, block) for sender in block._wiring.senders)
+                if not (is_asked or any(_talk(user, block) for user in users)):
+                    end_block(block)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         missing = max(self.needed - self._gathered.count, 0)
@@ -230,12 +233,17 @@ def optional_ports(*types: Any) -> Any:
     return gr.gateway.py_io_signature(0, len(types), types)
 
 
+def running_blocks() -> list[Block]:
+    """Only these have listeners for certain: a name goes to a new block once its own is gone."""
+    return [block for block in our_blocks() if block._is_running]
+
+
 def end_block(block: Any) -> None:
     """Ends a block without stream inputs, as soon as it has nothing to write."""
     block._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
 
-def _sends_to(sender: Any, listener: Any) -> bool:
+def sends_to(sender: Any, listener: Any) -> bool:
     ports = sender.message_ports_out()
     lists = (sender.message_subscribers(pmt.vector_ref(ports, k)) for k in range(pmt.length(ports)))
     names = (pmt.car(pmt.nth(k, each)) for each in lists for k in range(pmt.length(each)))
@@ -243,10 +251,4 @@ def _sends_to(sender: Any, listener: Any) -> bool:
 
 
 def _talk(one: Any, other: Any) -> bool:
-    return _sends_to(one, other) or _sends_to(other, one)
-
-
-def _still_needs(other: Any, block: Block) -> bool:
-    if not isinstance(other, Block):  # GNU Radio ends the block when such a sender ends
-        return _sends_to(other, block)
-    return other._has_streams and _talk(other, block) and not other.detail().done()
+    return sends_to(one, other) or sends_to(other, one)

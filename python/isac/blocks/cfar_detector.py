@@ -9,7 +9,7 @@ from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
 from ..dsp.radar.results import RadarMap
 from .maps import MapReader
 from .messages import to_message, to_value
-from .wiring import allocated_len, enlarge_output
+from .wiring import allocated_len
 
 # The room that a PDU to Tagged Stream is given, since it must write each map in one piece.
 _STREAMED_LEN = 2**21
@@ -50,7 +50,7 @@ class cfar_detector(MapReader):
     def meet_listener(self, port: str, listener: Any) -> None:
         super().meet_listener(port, listener)
         if port == "map" and listener.name() == "pdu_to_tagged_stream":
-            enlarge_output(listener, 0, _STREAMED_LEN)
+            self._wiring.enlarge(listener, 0, _STREAMED_LEN)
             self._streamers.append(listener)
 
     def latest(self) -> RadarMap | None:

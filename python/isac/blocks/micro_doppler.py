@@ -12,11 +12,10 @@ from ..dsp import checks
 from ..dsp.radar.cpi.measurement import Measurement
 from ..dsp.radar.perception.micro_doppler import MicroDoppler, Profiles, Spectrogram
 from ..dsp.radar.results import Track
-from .base import MAX_QUEUED_S
+from .base import MAX_QUEUED_S, running_blocks, sends_to
 from .maps import MapReader
 from .messages import fields_of, to_message
 from .tracker import tracker
-from .wiring import family
 
 # The id of the range gate's spectrogram. Tracks count from 1.
 GATE_ID = 0
@@ -69,12 +68,15 @@ class micro_doppler(MapReader):
 
     def stop(self) -> bool:
         """A finite stream ends here before its last maps have passed the tracker."""
-        if self.detail().done() and any(isinstance(block, tracker) for block in family(self)):
-            deadline = time.monotonic() + _LAST_TRACKS_S
-            while self._maps and time.monotonic() < deadline:
-                time.sleep(MAX_QUEUED_S)
-                self.drain()
+        deadline = time.monotonic() + _LAST_TRACKS_S * self.detail().done()
+        while self._maps and time.monotonic() < deadline and self._has_tracker():
+            time.sleep(MAX_QUEUED_S)
+            self.drain()
         return super().stop()
+
+    def _has_tracker(self) -> bool:
+        trackers = (block for block in running_blocks() if isinstance(block, tracker))
+        return any(sends_to(t, block) for t in trackers for block in (self, *self._wiring.senders))
 
     def read_map(self, measurement: Measurement) -> None:
         with self._changing:

@@ -1,5 +1,6 @@
 """The recording source."""
 
+import threading
 import weakref
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -12,12 +13,12 @@ import pmt
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
 from ..io.recordings import open_recording
-from .base import CHUNK_LEN, WORK_DONE, Block, Ports
+from .base import CHUNK_LEN, WORK_DONE, Block, Ports, running_blocks
 from .frames import CORRECTION_KEY, tag_frame
-from .wiring import family
 
 _MOST_BUFFERED = 32 * CHUNK_LEN
 _playing: "weakref.WeakSet[recording_source]" = weakref.WeakSet()
+_resuming = threading.Lock()
 
 
 def files_being_played() -> list[Path]:
@@ -59,7 +60,7 @@ class recording_source(Block):
         self._frame_starts = [start for start, _ in frames]
         self._numbers = [number for _, number in frames]
         self._periods = max(self._numbers) - min(self._numbers) + 1 if frames else 0
-        self._position = self._played = self._stopped_at = 0
+        self._played, self._is_resumed = 0, False
         self.reserve_output(2 * CHUNK_LEN)
         _playing.add(self)
 
@@ -75,48 +76,49 @@ class recording_source(Block):
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._played = self._stopped_at = 0
+        self._played = 0
 
     def start(self) -> bool:
         _playing.add(self)
-        is_resumed = self.detail() is self._run
-        super().start()
-        if is_resumed:  # `unlock` empties the buffers, which would put a pair out of step
-            places = (other._stopped_at for other in family(self) if self._pairs_with(other))
-            self._played = min(places, default=self._played)
-        return True
-
-    def _pairs_with(self, other: object) -> bool:
-        return (
-            isinstance(other, recording_source)
-            and len(other.recording) == len(self.recording)
-            and abs(other._stopped_at - self._stopped_at) <= _MOST_BUFFERED
-        )
+        self._is_resumed = self.detail() is self._run
+        return super().start()
 
     def stop(self) -> bool:
         _playing.discard(self)
-        self._stopped_at = self._played
         return super().stop()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
+        if self._is_resumed:
+            _put_in_step()
         recording = self.recording
         if not len(recording) or (self._played >= len(recording) and not self._repeat):
             return WORK_DONE
-        laps, self._position = divmod(self._played, len(recording))
-        out = outputs[0][: len(recording) - self._position]
-        recording.samples.read_into(self._position, recording.channel, out)
-        for k in self._within(self._frame_starts, len(out)):
-            place = self._frame_starts[k] - self._position
-            tag_frame(self, 0, place, self._numbers[k] + laps * self._periods)
+        laps, first = divmod(self._played, len(recording))
+        out = outputs[0][: len(recording) - first]
+        recording.samples.read_into(first, recording.channel, out)
+        for k in _within(self._frame_starts, first, len(out)):
+            number = self._numbers[k] + laps * self._periods
+            tag_frame(self, 0, self._frame_starts[k] - first, number)
         starts = recording.corrections.starts if recording.corrections else []
-        for k in self._within(starts, len(out)):
-            offset = self.nitems_written(0) + starts[k] - self._position
+        for k in _within(starts, first, len(out)):
+            factors = pmt.to_pmt(recording.correction(starts[k]))
             self.add_item_tag(
-                0, offset, CORRECTION_KEY, pmt.to_pmt(recording.correction(starts[k]))
+                0, self.nitems_written(0) + starts[k] - first, CORRECTION_KEY, factors
             )
         self._played += len(out)
         return len(out)
 
-    def _within(self, starts: Sequence[int], count: int) -> range:
-        """The indices of the `starts` that lie among the next `count` samples."""
-        return range(*(bisect_left(starts, self._position + edge) for edge in (0, count)))
+
+def _within(starts: Sequence[int], first: int, count: int) -> range:
+    """The indices of the `starts` that lie among `count` samples from `first` on."""
+    return range(bisect_left(starts, first), bisect_left(starts, first + count))
+
+
+def _put_in_step() -> None:
+    """`unlock` empties the buffers, which would part a pair. It starts all before any works."""
+    with _resuming:
+        sources = [b for b in running_blocks() if isinstance(b, recording_source) and b._is_resumed]
+        places = [(len(source.recording), source._played) for source in sources]
+        for source, (length, place) in zip(sources, places, strict=True):
+            near = (at for n, at in places if n == length and at >= place - _MOST_BUFFERED)
+            source._played, source._is_resumed = min(near), False

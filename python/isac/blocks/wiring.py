@@ -1,65 +1,96 @@
-"""Lets a flowgraph own the blocks that it connects, and tells them of their neighbours.
+"""What a block knows of its neighbours, and the buffers that it asks of them.
 
-GNU Radio's flowgraph holds only the C++ half of a Python block or hier block, and crashes once the
-other half is collected. It also tells a block nothing of its connections. So importing this module
-wraps the two steps of every `connect`: `to_basic_block`, and the call into C++. Both go on to do
-what they did, and of a stock block nothing changes but the buffer with which it feeds one of ours.
+GNU Radio tells a block nothing of its connections, but `connect` asks each endpoint for its C++
+half. Ours then read the arguments of that call, and change nothing in it.
 """
 
+import sys
+import traceback
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from gnuradio import gr
 
-# The Python half of each C++ half, by its id. This keeps nothing alive.
-_python_halves: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+# What is asked of a feeder outside a user's hier block: not much, since it may be a Throttle.
+_UNSEEN_BYTES = 2**20
+_blocks: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 
 
 class Wiring:
-    """A block's or a hier block's place in its flowgraph.
+    """One block's place in its flowgraph.
 
     Attributes:
-        members: What a hier block has connected, by id.
-        input_lens: The items that the buffer before each input should hold.
-        feeders: The (block, port) whose buffers were enlarged for that.
-        pads: The hier blocks from whose inputs it is fed.
+        input_len: The items that the buffer before each input should hold.
+        senders: The blocks, other than ours, that were connected to its message inputs.
     """
 
-    def __init__(self) -> None:
-        self.parent: weakref.ref | None = None
-        self.members: dict[int, Any] = {}
-        self.input_lens: dict[int, int] = {}
-        self.feeders: list[tuple[Any, int]] = []
-        self.pads: list[Wiring] = []
+    def __init__(self, block: Any) -> None:
+        _blocks[block.unique_id()] = block
+        self.input_len, self.senders = 0, set[Any]()
+        self._enlarged: list[tuple[Any, int]] = []
+        # The (id, port) of its inputs and of the hier blocks' before them: is the feeder unseen?
+        ports = range(block.input_signature().max_streams())
+        self._inlets = {(block.unique_id(), port): False for port in ports}
 
-    def all_feeders(self) -> list[tuple[Any, int]]:
-        return self.feeders + [feeder for pad in self.pads for feeder in pad.all_feeders()]
+    def enlarge(self, block: Any, port: int, items: int) -> None:
+        """Asks a block for a larger buffer than the stock one. A user's maximum overrules it."""
+        size = items * block.output_signature().sizeof_stream_item(port)
+        if size > 2 * gr.prefs().get_long("DEFAULT", "buffer_size", 2**15):
+            for known in range(port + 1):  # a block with any number of outputs lists only one
+                block.expand_minmax_buffer(known)
+            block.set_min_output_buffer(port, max(block.min_output_buffer(port), items))
+            self._enlarged.append((block, port))
+
+    def renew(self) -> None:
+        # GNU Radio 3.10.5 notes a buffer's size as its limit, and any limit voids the minimum at
+        # the next start. A limit of the user's own shows in a smaller buffer.
+        for block, port in self._enlarged:
+            if block.max_output_buffer(port) >= block.min_output_buffer(port):
+                block.set_max_output_buffer(port, -1)
+
+    def ask_unseen_feeders(self, block: Any) -> None:
+        """GNU Radio gives a decimator's feeders room, so between runs the block passes for one."""
+        rate = 2 * block.input_signature().sizeof_stream_item(0) / _UNSEEN_BYTES
+        if block.relative_rate() in (1, rate):  # any other is a subclass's own
+            is_asking = self.input_len and any(self._inlets.values()) and not block._is_running
+            block.set_relative_rate(rate if is_asking else 1.0)
+
+    def meet_feeder(self, graph: Any, source: Any, port: int, inlet: tuple[int, int]) -> None:
+        """A Throttle, which a hier block may hide, sleeps for as long as a bufferful lasts."""
+        self._inlets[inlet] = False
+        if source is graph:
+            self._inlets[graph.unique_id(), port] = True
+        elif hasattr(source, "detail") and source.name() != "throttle":
+            self.enlarge(source, port, self.input_len)
 
 
-def wiring_of(block: Any) -> Wiring:
-    return vars(block).setdefault("_isac_wiring", Wiring())
+def our_blocks() -> list[Any]:
+    """All in this process, while other threads may make and drop some."""
+    return [block for reference in _blocks.valuerefs() if (block := reference())]
 
 
-def family(block: Any) -> Iterator[Any]:
-    """The blocks in the same flowgraph, those within Python hier blocks included."""
-    while (parent := wiring_of(block).parent) and (graph := parent()):
-        block = graph
-    return _leaves(block)
-
-
-def enlarge_output(block: Any, port: int, items: int) -> bool:
-    """Asks for a larger buffer than the stock one. A user's maximum overrules it."""
-    size = items * block.output_signature().sizeof_stream_item(port)
-    if size <= 2 * gr.prefs().get_long("DEFAULT", "buffer_size", 2**15):
-        return False
-    for known in range(port + 1):
-        try:
-            wanted = block.min_output_buffer(known)
-        except ValueError:  # a block with any number of outputs lists only those that were set
-            wanted = -1
-        block.set_min_output_buffer(known, max(wanted, items) if known == port else wanted)
-    return True
+def meet_neighbours(endpoint: Any) -> Any:
+    """Acts on the `connect` or `msg_connect` under way, and returns its graph; None if none is."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    calls = (f.f_locals for f in frames if f.f_globals.get("__name__") == gr.hier_block2.__module__)
+    call = next((names for names in calls if "func" in names), {})
+    kind, graph = call and call["func"].__name__, call.get("self")
+    if kind == "connect":
+        ends = (end if isinstance(end, Sequence) else (end, 0) for end in call["points"])
+        for (source, port), (sink, sink_port) in pairwise(ends):
+            for block in our_blocks() if sink is not graph else ():
+                if (inlet := (sink.unique_id(), sink_port)) in block._wiring._inlets:
+                    block._wiring.meet_feeder(graph, source, port, inlet)
+                    block._wiring.ask_unseen_feeders(block)
+    elif kind == "msg_connect" and endpoint.unique_id() in _blocks:
+        sender = call["src"]
+        if sender is endpoint:
+            endpoint.meet_listener(str(call["srcport"]), call["dst"])
+        elif hasattr(sender, "detail") and sender.unique_id() not in _blocks:
+            endpoint._wiring.senders.add(sender)
+    return graph
 
 
 def allocated_len(block: Any, port: int) -> int:
@@ -69,72 +100,3 @@ def allocated_len(block: Any, port: int) -> int:
     """
     limit = block.max_output_buffer(port)
     return limit if limit > 0 else block.min_output_buffer(port)
-
-
-def _has_wiring(block: Any) -> bool:
-    return isinstance(block, gr.hier_block2 | gr.gateway.gateway_block)
-
-
-def _leaves(block: Any) -> Iterator[Any]:
-    if isinstance(block, gr.hier_block2):
-        for member in list(wiring_of(block).members.values()):
-            yield from _leaves(member)
-    else:
-        yield block
-
-
-def _adopt(graph: Any, half: Any) -> Any:
-    """Makes the graph hold a block that it connects, and returns the block."""
-    block = _python_halves.get(half.unique_id(), half)
-    if block is not graph:
-        wiring_of(graph).members[half.unique_id()] = block
-        if _has_wiring(block):
-            wiring_of(block).parent = weakref.ref(graph)
-    return block
-
-
-def _feed(graph: Any, source: Any, port: int, sink: Wiring, sink_port: int) -> None:
-    items = sink.input_lens[sink_port]
-    if source is graph:
-        own = wiring_of(graph)
-        own.input_lens[port] = max(items, own.input_lens.get(port, 0))
-        sink.pads.append(own)
-    elif _can_be_enlarged(source) and enlarge_output(source, port, items):
-        sink.feeders.append((source, port))
-
-
-def _can_be_enlarged(block: Any) -> bool:
-    """A Throttle, which a hier block may hide, sleeps for as long as a bufferful lasts."""
-    return hasattr(block, "detail") and block.name() != "throttle"
-
-
-def _connect(graph: Any, *ends: Any) -> None:
-    """Takes one block, or a source, its port, a sink and its port."""
-    graph._impl.primitive_connect(*ends)
-    source, *sinks = (_adopt(graph, half) for half in ends[::2])
-    for sink in sinks:
-        if sink is not graph and _has_wiring(sink) and ends[3] in wiring_of(sink).input_lens:
-            _feed(graph, source, ends[1], wiring_of(sink), ends[3])
-
-
-def _connect_messages(graph: Any, source: Any, port: Any, sink: Any, sink_port: Any) -> None:
-    graph._impl.primitive_msg_connect(source, port, sink, sink_port)
-    sender, listener = _adopt(graph, source), _adopt(graph, sink)
-    if hasattr(sender, "meet_listener"):
-        sender.meet_listener(str(port), listener)
-
-
-def _noting(to_basic_block: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def noted(block: Any) -> Any:
-        half = to_basic_block(block)
-        _python_halves[half.unique_id()] = block
-        return half
-
-    return noted
-
-
-gr.hier_block2.primitive_connect = _connect
-gr.hier_block2.primitive_msg_connect = _connect_messages
-gr.hier_block2.to_basic_block = _noting(lambda graph: graph._impl.to_basic_block())
-for _kind in gr.gr_python.basic_block, gr.gateway.gateway_block:
-    _kind.to_basic_block = _noting(_kind.to_basic_block)

@@ -15,12 +15,13 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
 from .echoes import EchoWriter
 from .health import Health
+from .hier import HierBlock
 
 _POLL_S = 0.005
 _REPORT_S = 0.2
 
 
-class leakage_aligner(gr.hier_block2):
+class leakage_aligner(HierBlock):
     """Finds each frame in a radio's received stream by its leakage, and gives the two side by side.
 
     Input 0 takes the stream that goes to the radio, and the inputs from 1 on those that come from
@@ -39,15 +40,14 @@ class leakage_aligner(gr.hier_block2):
     def __init__(self, waveform: Waveform, *, rx_channels: int = 1) -> None:
         ports = 1 + checks.integer("rx_channels", rx_channels, 1)
         signature = gr.io_signature(ports, ports, np.dtype(np.complex64).itemsize)
-        gr.hier_block2.__init__(self, "leakage_aligner", signature, signature)
+        super().__init__("leakage_aligner", signature, signature)
         self._finder = EchoFinder(waveform, rx_channels)
         self.connect((self, 0), self._finder.keeper)
         for channel in range(rx_channels):
             self.connect((self, 1 + channel), (self._finder, channel))
         for port in range(ports):
             self.connect((self._finder, port), (self, port))
-        self.message_port_register_hier_out("health")
-        self.msg_connect(self._finder, "health", self, "health")
+        self._pass_on(self._finder, "health")
 
     def health(self) -> dict[str, float]:
         """The counters and levels, as the output `health` gives them.

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.setters import GuardedSetters
 from ..dsp import checks
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.phy.waveform import Waveform
@@ -16,12 +15,13 @@ from . import device
 from .aligner import FrameAligner
 from .burst_queue import BurstQueue
 from .clock import Clock
+from .hier import HierBlock
 from .scheduler import BurstScheduler
 
 MAX_LEAD_S = 0.5
 
 
-class transceiver(GuardedSetters, gr.hier_block2):
+class transceiver(HierBlock):
     """Sends frames as timed bursts, and gives each back beside its echo, aligned to range 0.
 
     Input 0 takes tagged frames, and the inputs from 1 on the USRP source's streams. Output 0 goes
@@ -75,7 +75,7 @@ class transceiver(GuardedSetters, gr.hier_block2):
         self._channels = checks.integer("rx_channels", rx_channels, 1)
         size = np.dtype(np.complex64).itemsize
         ports = (gr.io_signature(rx_channels + k, rx_channels + k, size) for k in (1, 2))
-        gr.hier_block2.__init__(self, "transceiver", *ports)
+        super().__init__("transceiver", *ports)
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
         invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
         lock = checks.choice("lock_to_leakage", lock_to_leakage, [False, True])
@@ -123,10 +123,8 @@ class transceiver(GuardedSetters, gr.hier_block2):
         for channel in range(self._channels):
             self.connect((self, 1 + channel), (self._aligner, channel))
             self.connect((self._aligner, 1 + channel), (self, 2 + channel))
-        self.message_port_register_hier_in("async_msgs")
-        self.message_port_register_hier_out("health")
-        self.msg_connect(self, "async_msgs", self._aligner, "async_msgs")
-        self.msg_connect(self._aligner, "health", self, "health")
+        self._pass_on(self._aligner, "async_msgs", is_input=True)
+        self._pass_on(self._aligner, "health")
 
     def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
         device.set_gain("tx_gain_db", self._sink, tx_gain_db)
