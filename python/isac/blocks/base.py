@@ -12,7 +12,7 @@ from .lifetime import keep, sharing_of
 from .setters import GuardedSetters
 from .staging import Gathered, Unsent
 from .staging import Ports as Ports
-from .wiring import Wiring, allocated_len, meet_neighbours, our_blocks
+from .wiring import OUR_BLOCKS, Wiring, allocated_len, meet_neighbours, our_blocks
 
 WORK_DONE = -1
 # A call into Python costs up to a quarter of a millisecond, so each should move this much.
@@ -51,6 +51,7 @@ class Block(GuardedSetters, gr.basic_block):
         self._warnings: set[str] = set()
         self._is_shared = sharing_of(self.gateway)
         self._wiring = Wiring(self)
+        OUR_BLOCKS[self.unique_id()] = self
 
     def to_basic_block(self) -> Any:
         return keep(self, meet_neighbours(self))

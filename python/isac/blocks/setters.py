@@ -16,7 +16,8 @@ class GuardedSetters:
     scripts. Every other caller gets the exception.
     """
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
         for name, member in list(vars(cls).items()):
             if name.startswith("set_") and inspect.isfunction(member):
                 setattr(cls, name, _guarded(member, f"_accepted_by_{name}"))

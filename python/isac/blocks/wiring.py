@@ -15,7 +15,7 @@ from gnuradio import gr
 
 # What is asked of a feeder outside a user's hier block: not much, since it may be a Throttle.
 _UNSEEN_BYTES = 2**20
-_blocks: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+OUR_BLOCKS: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 
 
 class Wiring:
@@ -27,7 +27,6 @@ class Wiring:
     """
 
     def __init__(self, block: Any) -> None:
-        _blocks[block.unique_id()] = block
         self.input_len, self.senders = 0, set[Any]()
         self._enlarged: list[tuple[Any, int]] = []
         # The (id, port) of its inputs and of the hier blocks' before them: is the feeder unseen?
@@ -68,7 +67,7 @@ class Wiring:
 
 def our_blocks() -> list[Any]:
     """All in this process, while other threads may make and drop some."""
-    return [block for reference in _blocks.valuerefs() if (block := reference())]
+    return [block for reference in OUR_BLOCKS.valuerefs() if (block := reference())]
 
 
 def meet_neighbours(endpoint: Any) -> Any:
@@ -84,11 +83,11 @@ def meet_neighbours(endpoint: Any) -> Any:
                 if (inlet := (sink.unique_id(), sink_port)) in block._wiring._inlets:
                     block._wiring.meet_feeder(graph, source, port, inlet)
                     block._wiring.ask_unseen_feeders(block)
-    elif kind == "msg_connect" and endpoint.unique_id() in _blocks:
+    elif kind == "msg_connect" and endpoint.unique_id() in OUR_BLOCKS:
         sender = call["src"]
         if sender is endpoint:
             endpoint.meet_listener(str(call["srcport"]), call["dst"])
-        elif hasattr(sender, "detail") and sender.unique_id() not in _blocks:
+        elif hasattr(sender, "detail") and sender.unique_id() not in OUR_BLOCKS:
             endpoint._wiring.senders.add(sender)
     return graph
 
