@@ -5,12 +5,13 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
 from .lifetime import keep, sharing_of
 from .setters import GuardedSetters
-from .staging import Gathered, Unsent
+from .staging import Gathered, send
 from .staging import Ports as Ports
 from .wiring import OUR_BLOCKS, Wiring, allocated_len, meet_neighbours, our_blocks
 
@@ -42,7 +43,8 @@ class Block(GuardedSetters, gr.basic_block):
         self.position = 0
         self.error: Exception | None = None
         self._has_streams = bool(in_sig or out_sig)
-        self._gathered, self._unsent = Gathered(), Unsent()
+        self._gathered = Gathered()
+        self._unsent: Ports = []
         self._run: Any = None
         self._is_running = False
         self._buffer_lens: list[int] = []
@@ -147,7 +149,7 @@ class Block(GuardedSetters, gr.basic_block):
         run, last_run = self.detail(), self._run
         self._run, self.position, self._is_running = run, 0, True
         self._wiring.ask_unseen_feeders(self)
-        self._gathered, self._unsent = Gathered(), Unsent()
+        self._gathered, self._unsent = Gathered(), []
         if last_run is not None and run is not last_run:
             for _ in range(self.nmsgs(_SYSTEM)):  # word of the last run's end would end this one
                 self.delete_head_nowait(_SYSTEM)
@@ -194,16 +196,15 @@ class Block(GuardedSetters, gr.basic_block):
                     end_block(block)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        missing = max(self.needed - self._gathered.count, 0)
-        if self._unsent.waiting:
-            missing = 0
+        missing = 0 if self._unsent else max(self.needed - self._gathered.count, 0)
         return [missing if missing <= _ALWAYS_FITS else 1] * ninputs
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         try:
-            return (
-                self._unsent.send(outputs) if self._unsent.waiting else self._work(inputs, outputs)
-            )
+            written = 0 if self._unsent else self._work(inputs, outputs)
+            if self._unsent:
+                written, self._unsent = send(self._unsent, outputs)
+            return written
         except Exception as error:  # left to GNU Radio, it would end the thread and hang the rest
             self._fail(error)
             return WORK_DONE
@@ -224,9 +225,10 @@ class Block(GuardedSetters, gr.basic_block):
             inputs = gathered.items()
         if not outputs or len(outputs[0]) >= self.output_len:
             return self.process(inputs, outputs)
-        written = self.process(inputs, self._unsent.room(outputs, self.output_len))
-        self._unsent.waiting = range(written)
-        return self._unsent.send(outputs) if written > 0 else written
+        room = [np.empty((self.output_len, *y.shape[1:]), y.dtype) for y in outputs]
+        written = self.process(inputs, room)
+        self._unsent = [items[:written] for items in room if written > 0]
+        return written
 
 
 def optional_ports(*types: Any) -> Any:

@@ -45,26 +45,9 @@ class Gathered:
         self.tags = [(port, tag) for port, tag in self.tags if tag.offset >= position]
 
 
-class Unsent:
-    """Items that were made for all outputs, and wait for room there.
-
-    Attributes:
-        waiting: The indices, within `room`, of those that still do.
-    """
-
-    def __init__(self) -> None:
-        self.waiting = range(0)
-        self._arrays: list[np.ndarray] = []
-
-    def room(self, outputs: Ports, count: int) -> Ports:
-        """Stand-ins for the outputs, of `count` items each."""
-        if not self._arrays:
-            self._arrays = [np.empty((count, *y.shape[1:]), y.dtype) for y in outputs]
-        return self._arrays
-
-    def send(self, outputs: Ports) -> int:
-        """Writes as many as fit, and returns their number."""
-        part, self.waiting = self.waiting[: len(outputs[0])], self.waiting[len(outputs[0]) :]
-        for y, array in zip(outputs, self._arrays, strict=True):
-            y[: len(part)] = array[part.start : part.stop]
-        return len(part)
+def send(unsent: Ports, outputs: Ports) -> tuple[int, Ports]:
+    """Writes as many of each output's items as fit. Returns their number, and any that are left."""
+    count = min(len(unsent[0]), len(outputs[0]))
+    for y, items in zip(outputs, unsent, strict=True):
+        y[:count] = items[:count]
+    return count, [items[count:] for items in unsent if len(items) > count]
