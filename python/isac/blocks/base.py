@@ -1,5 +1,6 @@
 """What every block shares: whole frames through any buffer, and faults that cannot hang a run."""
 
+import threading
 import traceback
 import weakref
 from collections.abc import Callable
@@ -51,6 +52,7 @@ class Block(GuardedSetters, gr.basic_block):
         self._dictionary_ports: set[str] = set()
         self._drained: dict[str, Callable[[Any], None]] = {}
         self._warnings: set[str] = set()
+        self._changing = threading.Lock()  # between setters and the block's thread
         self._is_shared = sharing_of(self.gateway)
         self._wiring = Wiring(self)
         OUR_BLOCKS[self.unique_id()] = self

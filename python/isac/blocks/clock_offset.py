@@ -1,7 +1,5 @@
 """The offsets between two radios' clocks."""
 
-import threading
-
 import numpy as np
 
 from ..dsp import checks
@@ -30,7 +28,6 @@ class clock_offset(Block):
         ports = range(checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS))
         super().__init__([np.complex64 for _ in ports], [np.complex64 for _ in ports])
         self._clocks = ClockOffset(waveform, carrier_offset_hz, clock_offset_ppm)
-        self._changing = threading.Lock()
         self.output_len = 2 * _SPARE
         for port in ports:
             self.reserve_output(2 * CHUNK_LEN, port)

@@ -62,5 +62,4 @@ class detection_sink(Block):
                 file.write(text)
             self._has_begun = True
         except OSError as error:
-            self.error = error
-            self.logger.error(f"the detections in {self._path} end here: {error}")
+            self._fail(error, f"the detections in {self._path} end here: {error}")

@@ -28,7 +28,7 @@ class LinkBlock(Block):
     ) -> None:
         super().__init__([np.complex64] * antennas, out_sig)
         self._waveform = waveform
-        self._begin()
+        self._rewind()
         self.set_report_every(report_every)
         self._patience = _PATIENCE_FRAMES * waveform.period_len
         self.reserve_input(2 * CHUNK_LEN)
@@ -44,15 +44,12 @@ class LinkBlock(Block):
     def _sensing_status(self) -> dict[str, Any]:
         return {}
 
-    def _begin(self) -> None:
+    def _rewind(self) -> None:
+        super()._rewind()
         self._link = self._new_link()
         self._watch = MismatchWatch(self._waveform, self.logger.warn)
         self._position = self._last_start = self._unreported = 0
         self._is_locked = self._has_warned = False
-
-    def _rewind(self) -> None:
-        super()._rewind()
-        self._begin()
 
     def set_report_every(self, report_every: int) -> None:
         self._report_every = checks.integer("report_every", report_every, 1)

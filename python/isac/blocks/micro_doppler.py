@@ -1,6 +1,5 @@
 """The micro-Doppler block."""
 
-import threading
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -38,8 +37,7 @@ class micro_doppler(MapReader):
 
     def __init__(self, *, gate_m: Sequence[float] | None = None) -> None:
         super().__init__()
-        self._changing = threading.Lock()
-        self._forget()
+        self._rewind()
         self.set_gate_m(gate_m)
         self.listen("tracks", self._take_tracks, to_the_last=True)
         self.announce("spectrograms")
@@ -55,16 +53,13 @@ class micro_doppler(MapReader):
             raise ValueError(f"gate_m must be (nearest, farthest) in metres, not {gate_m}")
         self._gate = gate
 
-    def _forget(self) -> None:
-        self._analyser = MicroDoppler()
-        self._maps: deque[Profiles] = deque(maxlen=_MOST_WAITING)
-        self._tracks: deque[tuple[int, list[Track]]] = deque(maxlen=_MOST_WAITING)
-        self._parts: dict[int, list[Spectrogram]] = {}
-
     def _rewind(self) -> None:
         super()._rewind()
         with self._changing:
-            self._forget()
+            self._analyser = MicroDoppler()
+            self._maps: deque[Profiles] = deque(maxlen=_MOST_WAITING)
+            self._tracks: deque[tuple[int, list[Track]]] = deque(maxlen=_MOST_WAITING)
+            self._parts: dict[int, list[Spectrogram]] = {}
 
     def stop(self) -> bool:
         """A finite stream ends here before its last maps have passed the tracker."""

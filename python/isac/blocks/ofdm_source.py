@@ -62,17 +62,14 @@ class ofdm_source(FrameTransmitter):
         self._payload = np.frombuffer(bytes(payload), np.uint8)
         self._seed = checks.integer("seed", seed)
         self._cells = waveform.symbols_per_frame * waveform.active_subcarriers
-        self._begin()
+        self._rewind()
         self.announce("symbols")
-
-    def _begin(self) -> None:
-        self._bits_sent, self._random = 0, np.random.PCG64(self._seed)
-        self._spare_bits = np.empty(0, np.uint8)
-        self._streamed_as: str | None = None
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._begin()
+        self._bits_sent, self._random = 0, np.random.PCG64(self._seed)
+        self._spare_bits = np.empty(0, np.uint8)
+        self._streamed_as: str | None = None
 
     def _input_len(self) -> int:
         self._streamed_as = self._constellation  # which a setter must not change before `render`

@@ -1,6 +1,5 @@
 """The scene simulator."""
 
-import threading
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -51,7 +50,6 @@ class scene_simulator(Block):
         ports = range(len(scene.antennas_m) or 1)
         super().__init__([np.complex64], [np.complex64 for _ in ports])
         self._scene, self._clock = scene, 0
-        self._changing = threading.Lock()
         self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
         for port in ports:
             self.reserve_output(2 * CHUNK_LEN, port)

@@ -1,6 +1,5 @@
 """The base of the blocks that send frames."""
 
-import threading
 import time
 from os import PathLike
 from typing import Any
@@ -51,7 +50,6 @@ class FrameTransmitter(Block):
         super().__init__(in_sig, [np.complex64])
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self._modulator = FrameModulator(waveform, backoff_db=backoff_db)
-        self._changing = threading.Lock()
         self.set_power(power)
         self._waiting = wait_for_power
         self._gap_len = waveform.period_len - waveform.frame_len if fill_gaps else 0

@@ -1,6 +1,5 @@
 """The water-filling allocator."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -69,7 +68,6 @@ class waterfilling_allocator(Block):
         self._settings: dict[str, Any] = {}
         self._allocation: Allocation | None = None
         self._unanswered: np.ndarray | None = None
-        self._changing = threading.Lock()
         self.announce("power")
         self.announce("trade_off", is_pdu=False)
         self._tracer = TradeOffTracer()

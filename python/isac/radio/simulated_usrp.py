@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import threading
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -107,7 +106,6 @@ class simulated_usrp(Block):
         before_gain = radio.without(*BASEBAND_PARTS)
         self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, before_gain)
         self._waveform = waveform
-        self._changing = threading.Lock()
         self._has_interference = radio != radio.without(Tone, BurstInterference)
         self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
         self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
