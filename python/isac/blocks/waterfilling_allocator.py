@@ -1,5 +1,6 @@
 """The water-filling allocator."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,17 +62,15 @@ class waterfilling_allocator(Block):
     ) -> None:
         super().__init__()
         self.waveform = checks.instance("waveform", waveform, Waveform)
-        self._grid: dict[str, Any] = {
-            "frequencies": waveform.frequencies,
-            "fft_len": waveform.fft_len,
-        }
         self._settings: dict[str, Any] = {}
         self._allocation: Allocation | None = None
         self._unanswered: np.ndarray | None = None
         self.announce("power")
         self.announce("trade_off", is_pdu=False)
-        self._tracer = TradeOffTracer()
+        self._tracer: TradeOffTracer | None = None
         self._update(
+            frequencies=waveform.frequencies,
+            fft_len=waveform.fft_len,
             snr=None if snr is None else self._snr_of(snr),
             alpha=alpha,
             max_variance=max_variance,
@@ -82,7 +81,7 @@ class waterfilling_allocator(Block):
             max_isl_db=max_isl_db,
             max_psl_db=max_psl_db,
             main_lobe_cells=main_lobe_cells,
-            ceiling=_copy(ceiling),
+            ceiling=ceiling,
         )
         self.listen("channel", self._take_channel)
 
@@ -106,7 +105,7 @@ class waterfilling_allocator(Block):
         self._update(main_lobe_cells=main_lobe_cells)
 
     def set_ceiling(self, ceiling: ArrayLike | None) -> None:
-        self._update(ceiling=_copy(ceiling))
+        self._update(ceiling=ceiling)
 
     def set_method(self, method: str) -> None:
         self._update(method=method)
@@ -124,13 +123,15 @@ class waterfilling_allocator(Block):
 
     def start(self) -> bool:
         if self.is_heard("trade_off"):
-            self._tracer.start(self._publish_curve, self.warn_once)
+            self._tracer = TradeOffTracer(partial(self.publish, "trade_off"), self.warn_once)
+            self._tracer.start()
         with self._changing:
             self._publish_allocation()
         return super().start()
 
     def stop(self) -> bool:
-        self._tracer.stop()
+        if self._tracer:
+            self._tracer.stop()
         return super().stop()
 
     def _take_channel(self, message: Any) -> None:
@@ -156,27 +157,24 @@ class waterfilling_allocator(Block):
         """Allocates and publishes. If a change is refused, all stays as it was."""
         with self._changing:
             settings = self._settings | changes
+            if changes.get("ceiling") is not None:  # the caller may go on to change its own
+                settings["ceiling"] = np.array(changes["ceiling"])
             checks.number("max_variance", settings["max_variance"], 0, finite=False)
-            arguments = self._arguments(settings)
+            replaced = {} if settings["max_isl_db"] is None else {"max_variance": None}
+            arguments: dict[str, Any] = settings | replaced
             if settings["snr"] is None:  # a stand-in, so that bad settings are refused at once
                 arguments["snr"] = np.ones(self.waveform.active_subcarriers)
                 allocate(**arguments)
             else:
                 self._allocation = allocate(**arguments, warm_start=self._allocation)
-            self._settings = settings
+            self._settings, self._arguments = settings, arguments
             self._publish_allocation()
-
-    def _arguments(self, settings: dict[str, Any]) -> dict[str, Any]:
-        replaced = {} if settings["max_isl_db"] is None else {"max_variance": None}
-        return settings | self._grid | replaced
-
-    def _publish_curve(self, curve: dict[str, Any]) -> None:
-        self.publish("trade_off", to_message(curve))
 
     def _publish_allocation(self) -> None:
         if self._allocation is None:
             return
-        self._tracer.follow(self._arguments(self._settings))
+        if self._tracer:
+            self._tracer.follow(self._arguments)
         if self.is_heard("power"):
             power = self._allocation.power.astype(np.float32)
             fields: dict[str, Any] = self._allocation.figures_of_merit()
@@ -187,7 +185,3 @@ class waterfilling_allocator(Block):
                     silent |= self._settings["ceiling"] == 0
                 fields["empty"] = silent.view(np.uint8)
             self.publish("power", to_message(fields, power))
-
-
-def _copy(ceiling: ArrayLike | None) -> np.ndarray | None:
-    return None if ceiling is None else np.array(ceiling)
