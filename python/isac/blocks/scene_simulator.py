@@ -1,5 +1,6 @@
 """The scene simulator."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -81,9 +82,7 @@ class scene_simulator(Block):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         x, room, waveform = inputs[0], min(map(len, outputs)), self._scene.waveform
         starts = dict(self._finder.tagged(len(x)))
-        positions = iter(starts)
-        done = next_start = 0
-        self.needed = 1
+        places, done, self.needed = [*starts, len(x) + 1], 0, 1
         while done < min(len(x), room):
             if done in starts:
                 self._clock = starts[done] * waveform.period_len
@@ -95,9 +94,7 @@ class scene_simulator(Block):
                 self._clock += (count - 1) * waveform.period_len + waveform.frame_len
                 done = end
                 continue
-            while next_start <= done:
-                next_start = next(positions, len(x) + 1)
-            edge = min(done + self._samples_to_edge(), next_start)
+            edge = min(done + self._samples_to_edge(), places[bisect_right(places, done)])
             end = min(edge if edge <= len(x) else len(x) - self._scene.lookahead, room)
             if end <= done:
                 self.needed = len(x) - done + 1
