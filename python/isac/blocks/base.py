@@ -4,6 +4,7 @@ import threading
 import traceback
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -103,14 +104,10 @@ class Block(GuardedSetters, gr.basic_block):
         """
         if to_the_last:
             self._drained[port] = handler
-
-        def guarded(message: Any) -> None:
-            self.handle(port, handler, message)
-
-        guarded.__name__ = f"_handle_{port}"  # GNU Radio looks the handler up by its name
-        setattr(self, guarded.__name__, guarded)
+        name = f"_handle_{port}"  # GNU Radio looks the handler up by its name
+        setattr(self, name, partial(self.handle, port, handler))
         self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+        self.set_msg_handler_pybind(pmt.intern(port), name)
 
     def handle(self, port: str, handler: Callable[[Any], None], message: Any) -> None:
         """Calls the handler. A message that it raises on is logged and ignored."""

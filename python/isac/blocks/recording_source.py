@@ -1,7 +1,6 @@
 """The recording source."""
 
 import threading
-import weakref
 from bisect import bisect_left
 from collections.abc import Sequence
 from os import PathLike
@@ -15,15 +14,16 @@ from ..dsp.phy.waveform import Waveform
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports, running_blocks
 from .frames import CORRECTION_KEY, tag_frame
+from .wiring import our_blocks
 
 _MOST_BUFFERED = 32 * CHUNK_LEN
-_playing: "weakref.WeakSet[recording_source]" = weakref.WeakSet()
 _resuming = threading.Lock()
 
 
 def files_being_played() -> list[Path]:
     """The files of the sources that have been made or started, and not yet stopped."""
-    return [file for source in list(_playing) for file in source.recording.files]
+    sources = (b for b in our_blocks() if b._is_running or b._run is None)
+    return [file for source in sources for file in vars(source).get("_played_files", ())]
 
 
 class recording_source(Block):
@@ -62,7 +62,7 @@ class recording_source(Block):
         self._periods = max(self._numbers) - min(self._numbers) + 1 if frames else 0
         self._played, self._is_resumed = 0, False
         self.reserve_output(2 * CHUNK_LEN)
-        _playing.add(self)
+        self._played_files = self.recording.files
 
     def _check_waveform(self, waveform: Waveform) -> None:
         recorded = self.recording.waveform
@@ -79,13 +79,8 @@ class recording_source(Block):
         self._played = 0
 
     def start(self) -> bool:
-        _playing.add(self)
         self._is_resumed = self.detail() is self._run
         return super().start()
-
-    def stop(self) -> bool:
-        _playing.discard(self)
-        return super().stop()
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         if self._is_resumed:
