@@ -11,7 +11,7 @@ from typing import Any
 
 from gnuradio import gr
 
-_leased: set[Any] = set()
+_leased: dict[int, Any] = {}
 
 
 class _Garbage:
@@ -26,17 +26,17 @@ def keep(block: Any, graph: Any) -> Any:
     """
     references, half = sys.getrefcount(block.gateway), block.gateway
     if isinstance(graph, gr.top_block):
-        vars(graph).setdefault("_isac_blocks", set()).add(block)
-    elif block not in _leased:
+        vars(graph).setdefault("_isac_blocks", {})[id(block)] = block
+    elif id(block) not in _leased:
         _lease(block, references)
     return half
 
 
 def _lease(block: Any, references: int) -> None:
     """Holds a block until the next garbage collection, if its C++ half is on its way or in use."""
-    _leased.discard(block)
+    _leased.pop(id(block), None)
     if sys.getrefcount(block.gateway) > references or block._is_shared():
-        _leased.add(block)
+        _leased[id(block)] = block
         weakref.finalize(_Garbage(), _lease, block, references).atexit = False
 
 

@@ -43,6 +43,7 @@ class Wiring:
             self._enlarged.append((block, port))
 
     def renew(self) -> None:
+        """Makes the next run ask for the same buffers."""
         # GNU Radio 3.10.5 notes a buffer's size as its limit, and any limit voids the minimum at
         # the next start. A limit of the user's own shows in a smaller buffer.
         for block, port in self._enlarged:
