@@ -49,7 +49,6 @@ class Block(GuardedSetters, gr.basic_block):
         self._unsent: Ports = []
         self._run: Any = None
         self._is_running = False
-        self._buffer_lens: list[int] = []
         self._dictionary_ports: set[str] = set()
         self._drained: dict[str, Callable[[Any], None]] = {}
         self._warnings: set[str] = set()
@@ -153,13 +152,11 @@ class Block(GuardedSetters, gr.basic_block):
             for _ in range(self.nmsgs(_SYSTEM)):  # word of the last run's end would end this one
                 self.delete_head_nowait(_SYSTEM)
             self._rewind()
-        ports = range(run.noutputs())
         if run is not last_run:  # an `unlock` keeps the buffers, whatever was asked for since
-            self._buffer_lens = [allocated_len(self, port) for port in ports]
-        if self.output_len > 1 and ports:
-            halves = [length // 2 for length in self._buffer_lens]
-            if self.output_len <= min(self.max_noutput_items(), *halves):
-                self.set_output_multiple(self.output_len)  # which saves the copy
+            lengths = (allocated_len(self, port) for port in range(run.noutputs()))
+            self._most_room = min(lengths, default=0) // 2
+        if 1 < self.output_len <= min(self.max_noutput_items(), self._most_room):
+            self.set_output_multiple(self.output_len)  # which saves the copy
         return True
 
     def drain(self) -> None:

@@ -48,7 +48,7 @@ class LinkBlock(Block):
         super()._rewind()
         self._link = self._new_link()
         self._watch = MismatchWatch(self._waveform, self.logger.warn)
-        self._position = self._last_start = self._unreported = 0
+        self._position = self._last_start = self._last_word = 0
         self._is_locked = self._has_warned = False
 
     def set_report_every(self, report_every: int) -> None:
@@ -65,24 +65,23 @@ class LinkBlock(Block):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         count = min(CHUNK_LEN, *map(len, inputs))
         samples = inputs[0][:count]
-        self._position += len(samples)
-        self._unreported += len(samples)
+        self._position += count
         before = self._link.status
         for frame in self._receive([x[:count] for x in inputs]):
-            self._is_locked, self._last_start, self._unreported = True, frame.start, 0
+            self._is_locked, self._last_start, self._last_word = True, frame.start, self._position
             self._deliver(frame)
         after = self._link.status
         has_failures = _failures(after) > _failures(before)
         self._watch.add(samples, after.frames > before.frames, has_failures)
         if self._position - self._last_start > self._patience:
-            is_due = self._unreported > max(self._patience * self._report_every, CHUNK_LEN)
-            if self._is_locked or is_due:
-                self._is_locked, self._unreported = False, 0
+            interval = max(self._patience * self._report_every, CHUNK_LEN)
+            if self._is_locked or self._position - self._last_word > interval:
+                self._is_locked, self._last_word = False, self._position
                 self.publish("status", to_message(self.status()))
         if self._link.refusal and not self._has_warned:
             self._has_warned = True
             self.logger.error(self._link.refusal)
-        self.consume_each(len(samples))
+        self.consume_each(count)
         return 0
 
     def _deliver(self, frame: ReceivedFrame) -> None:

@@ -35,11 +35,8 @@ class otfs_modulator(FrameTransmitter):
         fill_gaps: bool = True,
         max_frame_rate: float = 0.0,
     ) -> None:
-        checks.choice(
-            "the waveform's scheme",
-            checks.instance("waveform", waveform, Waveform).scheme,
-            ["otfs"],
-        )
+        checks.instance("waveform", waveform, Waveform)
+        checks.choice("the waveform's scheme", waveform.scheme, ["otfs"])
         self._shape = (waveform.active_subcarriers, waveform.symbols_per_frame)
         super().__init__(
             waveform,
