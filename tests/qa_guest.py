@@ -99,6 +99,12 @@ def test_a_stock_blocks_limit_holds():
     assert max(lengths) < 512 and sum(lengths) == 2 * STOCK_LEN
 
 
+def test_gnuradio_still_refuses_a_bad_connection():
+    for source in blocks.null_sink(SIZE), counter([]), (stream([0]), 3), "no block":
+        with pytest.raises(ValueError):
+            gr.top_block().connect(source, counter([]))
+
+
 def test_our_hier_block_enlarges_a_stock_feeder_but_no_throttle():
     gain, throttle = blocks.multiply_const_cc(1), blocks.throttle(SIZE, 1e6)
     graph, aligner = gr.top_block(), radio.leakage_aligner(SMALL)

@@ -35,7 +35,8 @@ class Wiring:
 
     def enlarge(self, block: Any, port: int, items: int) -> None:
         """Asks a block for a larger buffer than the stock one. A user's maximum overrules it."""
-        size = items * block.output_signature().sizeof_stream_item(port)
+        outputs = block.output_signature()  # in 3.10.12, asking an empty one for a size crashes
+        size = outputs.max_streams() and items * outputs.sizeof_stream_item(port)
         if size > 2 * gr.prefs().get_long("DEFAULT", "buffer_size", 2**15):
             for known in range(port + 1):  # a block with any number of outputs lists only one
                 block.expand_minmax_buffer(known)
@@ -52,10 +53,11 @@ class Wiring:
 
     def ask_unseen_feeders(self, block: Any) -> None:
         """GNU Radio gives a decimator's feeders room, so between runs the block passes for one."""
-        rate = 2 * block.input_signature().sizeof_stream_item(0) / _UNSEEN_BYTES
-        if block.relative_rate() in (1, rate):  # any other is a subclass's own
-            is_asking = self.input_len and any(self._inlets.values()) and not block._is_running
-            block.set_relative_rate(rate if is_asking else 1.0)
+        if self._inlets and self.input_len:
+            rate = 2 * block.input_signature().sizeof_stream_item(0) / _UNSEEN_BYTES
+            if block.relative_rate() in (1, rate):  # any other is a subclass's own
+                is_asking = any(self._inlets.values()) and not block._is_running
+                block.set_relative_rate(rate if is_asking else 1.0)
 
     def meet_feeder(self, graph: Any, source: Any, port: int, inlet: tuple[int, int]) -> None:
         """A Throttle, which a hier block may hide, sleeps for as long as a bufferful lasts."""
