@@ -56,6 +56,11 @@ parameters:
   label: Report every (frames)
   dtype: int
   default: '1'
+- id: compensator
+  label: Compensator
+  dtype: raw
+  default: None
+  hide: ${ 'part' if compensator is None else 'none' }
 
 inputs:
 - dtype: complex
@@ -91,7 +96,8 @@ templates:
         max_velocity_mps=${max_velocity_mps},
         antennas_m=${antennas_m},
         receiver=${receiver},
-        report_every=${report_every})
+        report_every=${report_every},
+        compensator=${compensator})
   callbacks:
   - set_window(${window})
   - set_remove(${remove})
@@ -120,5 +126,6 @@ documentation: |-
       Antennas: the positions of up to eight receive antennas along a line. () is one antenna.
       Receiver: with several antennas, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then calibrates the antennas' phases, and echoes get positions.
       Report every: publish all but the packets and the maps for one frame in this many.
+      Compensator: your own object for that stage, in place of the clean-up. Define it in a Python Module block.
 
 file_format: 1

@@ -89,6 +89,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: modem
+  label: Modem
+  dtype: raw
+  default: None
+  hide: ${ 'part' if modem is None else 'none' }
+- id: compensator
+  label: Compensator
+  dtype: raw
+  default: None
+  hide: ${ 'part' if compensator is None else 'none' }
 
 inputs:
 - label: sent
@@ -130,7 +140,9 @@ templates:
         antennas_m=${antennas_m},
         leakage_phases_deg=${leakage_phases_deg},
         reflector=${reflector},
-        live=${live})
+        live=${live},
+        modem=${modem},
+        compensator=${compensator})
   callbacks:
   - set_filter(${filter})
   - set_regularisation(${regularisation})
@@ -170,5 +182,6 @@ documentation: |-
       Oversampling: of the map, along both axes.
       Background: the empty scene's complex gain on each active subcarrier, which is subtracted; with several antennas, a row for each. None subtracts nothing.
       Learn background: while this is on, the scene is taken to be empty and is averaged into the background. Tie it to a check box.
+      Modem, Compensator: your own object for that stage, in place of the OFDM demodulator or of the clean-up. Define it in a Python Module block.
 
 file_format: 1

@@ -8,6 +8,18 @@ parameters:
   label: Coasting (s)
   dtype: real
   default: '3.0'
+- id: target_model
+  label: Target model
+  dtype: raw
+  default: ('people', 'vehicles')
+  options: ["('people', 'vehicles')", "'people'", "'vehicles'", "'drones'"]
+  option_labels: [People and vehicles, People, Vehicles, Drones]
+  hide: part
+- id: tracker
+  label: Tracker
+  dtype: raw
+  default: None
+  hide: ${ 'part' if tracker is None else 'none' }
 
 inputs:
 - {domain: message, id: targets}
@@ -20,7 +32,11 @@ asserts:
 
 templates:
   imports: from gnuradio import isac
-  make: isac.tracker(coast_s=${coast_s})
+  make: |-
+    isac.tracker(
+        coast_s=${coast_s},
+        target_model=${target_model},
+        tracker=${tracker})
   callbacks:
   - set_coast_s(${coast_s})
 
@@ -35,5 +51,7 @@ documentation: |-
 
   Parameters:
       Coasting: how long a person's track outlives its last echo. Someone who stands still vanishes with the static echoes, and keeps their id for this long.
+      Target model: what is being watched, which sets the accelerations and who may stand still.
+      Tracker: your own object for that stage. Define it in a Python Module block.
 
 file_format: 1

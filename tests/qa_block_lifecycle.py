@@ -155,6 +155,7 @@ SETTINGS = {
         isac.waterfilling_allocator: ["exact"],
     },
     "set_max_targets": [1, 64],
+    "set_cfar_only": [True, False],
     "set_alpha": [0, 1],
     "set_max_variance": [0.2, 0],
     "set_max_isl_db": [0, None],

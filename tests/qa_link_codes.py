@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio.isac.bindings.codes import Ldpc
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link.fec import convolutional
 from gnuradio.isac.dsp.link.fec.soft_bits import SOFT_LEVEL, to_bytes
+from gr_fec_viterbi import Viterbi
 from link_tools import code
 from scipy import sparse
 

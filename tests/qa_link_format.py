@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fec
 from gnuradio.isac import dsp
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.dsp.link.fec import convolutional
 from gnuradio.isac.dsp.link.fec.soft_bits import soft_weights, to_bytes
@@ -15,6 +14,7 @@ from gnuradio.isac.dsp.link.formats.v1.interleaver import interleave
 from gnuradio.isac.dsp.link.header import Contents
 from gnuradio.isac.dsp.link.mapping import qpsk
 from gnuradio.isac.dsp.link.packets import Packer, Unpacker
+from gr_fec_viterbi import Viterbi
 from harness import chain, run
 from hypothesis import given
 from hypothesis import strategies as st

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
+from gr_fec_viterbi import Viterbi
 from link_tools import (
     SCHEMES,
     channels,

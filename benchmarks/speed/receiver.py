@@ -6,9 +6,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import dsp
-from gnuradio.isac.blocks.viterbi import Viterbi
 from gnuradio.isac.dsp.link.fec.convolutional import encode
 from gnuradio.isac.dsp.link.fec.soft_bits import to_bytes
+from gr_fec_viterbi import Viterbi
 
 from .flowgraphs import feeder
 from .race import Race, Runner, repeated, seconds

@@ -1,6 +1,5 @@
 """The link's receiver as a bistatic radar."""
 
-import threading
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,11 +9,11 @@ import numpy as np
 
 from ..dsp.link import LinkReceiver, ReceivedFrame
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar import BistaticReceiver, Limits, Processing
+from ..dsp.radar import BistaticReceiver, CompensationStage, Limits, Processing
 from ..dsp.radar.cpi.measurement import Measurement, measurement_len
 from .base import Ports
 from .link_receiver import LinkBlock
-from .maps import MAP_KEY, describe
+from .maps import MAP_KEY, MapSettings, describe
 
 _WARNINGS = {
     "weaker": "the direct path is not the strongest: ranges still count from it",
@@ -22,14 +21,14 @@ _WARNINGS = {
 }
 
 
-class bistatic_receiver(LinkBlock):
+class bistatic_receiver(LinkBlock, MapSettings):
     """A `link_receiver` that also makes range-Doppler maps for a `cfar_detector`.
 
     There is an input for each of `antennas_m`, and the packets come from the first. A range is half
     of an echo's excess path over the direct one, and a velocity the rate of that. The status gains
     the fields of `dsp.radar.BistaticStatus`.
 
-    `report_every` is as for a `link_receiver`, and the others are as for `dsp.radar.Processing`.
+    `report_every` is as for a `link_receiver`, and the others are as for a `range_doppler`.
     """
 
     def __init__(
@@ -45,7 +44,9 @@ class bistatic_receiver(LinkBlock):
         antennas_m: Sequence[float] = (),
         receiver: Sequence[float] = (),
         report_every: int = 1,
+        compensator: CompensationStage | None = None,
     ) -> None:
+        self._compensator = compensator
         self._processing = processing = Processing(
             waveform,
             frames=frames,
@@ -59,7 +60,6 @@ class bistatic_receiver(LinkBlock):
             receiver=receiver,
         )
         super().__init__(waveform, report_every, processing.antennas, [np.float32])
-        self._changing = threading.Lock()
         self.output_len = measurement_len(processing)
         self.reserve_output(4 * self.output_len)
 
@@ -67,22 +67,13 @@ class bistatic_receiver(LinkBlock):
         """The resolution and the extent of the maps."""
         return self._processing.limits
 
-    def set_window(self, window: str) -> None:
-        self._change(window=window)
-
-    def set_remove(self, remove: str) -> None:
-        self._change(remove=remove)
-
-    def set_clean_up(self, clean_up: bool) -> None:
-        self._change(clean_up=clean_up)
-
     def _change(self, **setting: Any) -> None:
         with self._changing:
             self._radar.processing = self._processing = replace(self._processing, **setting)
 
     def _new_link(self) -> LinkReceiver:
-        self._radar, self._maps = BistaticReceiver(self._processing), deque[Measurement]()
-        self.needed = 1
+        self._radar = BistaticReceiver(self._processing, compensator=self._compensator)
+        self._maps, self.needed = deque[Measurement](), 1
         return self._radar.link
 
     def _receive(self, streams: list[np.ndarray]) -> list[ReceivedFrame]:

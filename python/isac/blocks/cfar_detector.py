@@ -1,12 +1,11 @@
 """The CFAR detector."""
 
-import threading
 from dataclasses import replace
 from typing import Any
 
-from ..dsp.radar.cpi.measurement import Measurement
-from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, Detector
-from ..dsp.radar.results import RadarMap
+from ..dsp.radar import Detector, Measurement, ObjectFinder, RadarMap, stages
+from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, perceive
+from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds
 from .maps import MapReader
 from .messages import to_message, to_value
 from .wiring import allocated_len
@@ -24,7 +23,11 @@ class cfar_detector(MapReader):
     logged once. The output `map` gives a PDU for displays, from which `dsp.radar.RadarMap.from_pdu`
     rebuilds the map. Its `limits` holds the fields of the map's `dsp.radar.Limits`.
 
-    The arguments are those of `dsp.radar.Detector`.
+    Args:
+        target_model: As for `dsp.radar.ObjectFinder`.
+        detector, object_finder: Your own DetectionStage and ObjectStage.
+
+    The other arguments are those of `dsp.radar.Detector`.
     """
 
     def __init__(
@@ -33,12 +36,22 @@ class cfar_detector(MapReader):
         pfa: float = DEFAULT_PFA,
         method: str = "ordered_statistic",
         max_targets: int = DEFAULT_MAX_TARGETS,
+        cfar_only: bool = False,
+        target_model: Kinds = DEFAULT_TARGET_MODEL,
+        detector: stages.DetectionStage | None = None,
+        object_finder: stages.ObjectStage | None = None,
     ) -> None:
         super().__init__()
-        self._detector = Detector(pfa=pfa, method=method, max_targets=max_targets)
+        self._theirs, self._ours = (
+            stages.checked("detector", detector, stages.DetectionStage),
+            Detector(),
+        )
+        self._change(pfa=pfa, method=method, max_targets=max_targets, cfar_only=cfar_only)
+        stages.refuse_unused("object_finder", object_finder, target_model != DEFAULT_TARGET_MODEL)
+        finder = stages.checked("object_finder", object_finder, stages.ObjectStage)
+        self._finder = ObjectFinder(target_model) if finder is None else finder
         self._latest: RadarMap | None = None
         self._advised: set[str] = set()
-        self._changing = threading.Lock()
         self._streamers: list[Any] = []
         self.announce("targets", is_pdu=False)
         self.announce("map")
@@ -66,12 +79,18 @@ class cfar_detector(MapReader):
     def set_max_targets(self, max_targets: int) -> None:
         self._change(max_targets=max_targets)
 
-    def _change(self, **setting: Any) -> None:
+    def set_cfar_only(self, cfar_only: bool) -> None:
+        self._change(cfar_only=cfar_only)
+
+    def _change(self, **settings: Any) -> None:
         with self._changing:
-            self._detector = replace(self._detector, **setting)
+            ours = replace(self._ours, **settings)
+            stages.refuse_unused("detector", self._theirs, ours != Detector())
+            self._ours = ours
 
     def read_map(self, measurement: Measurement) -> None:
-        self._latest = result = self._detector.detect(measurement)
+        detector = self._ours if self._theirs is None else self._theirs
+        self._latest = result = perceive(measurement, detector, self._finder)
         if not result.is_complete:
             self.warn_once("a map has more echoes than max_targets: the weakest are left out")
         for fault, advice in result.clean_up.advice().items() if result.clean_up else ():
@@ -80,12 +99,12 @@ class cfar_detector(MapReader):
                 self.logger.info(f"clean-up: {advice}")
         if not (self.is_heard("targets") or self.is_heard("map")):
             return
-        findings = {key: to_value(value) for key, value in result.findings().items()}
-        self.publish("targets", to_message(findings))
+        shared = {key: to_value(value) for key, value in result.findings().items()}
+        self.publish("targets", to_message(shared))
         if self.is_heard("map"):
             fields, power = result.to_pdu()
-            limits = vars(measurement.processing.limits)
-            self.publish("map", to_message({**fields, **findings, "limits": limits}, power))
+            limits = vars(measurement.limits)
+            self.publish("map", to_message({**fields, **shared, "limits": limits}, power))
             if any(0 < allocated_len(block, 0) < 2 * power.size for block in self._streamers):
                 self.warn_once(
                     f"pdu_to_tagged_stream stalls on a map of {power.size} values: set its "

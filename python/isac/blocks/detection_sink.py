@@ -43,8 +43,8 @@ class detection_sink(Block):
         return True
 
     def _take(self, message: Any) -> None:
-        findings = fields_of(message, "targets")
-        targets = [Detection(**checks.known_fields(Detection, t)) for t in findings["targets"]]
+        fields = fields_of(message, "targets")
+        targets = [Detection(**checks.known_fields(Detection, t)) for t in fields["targets"]]
         if self._is_csv and targets and not self._has_rows:  # only they tell which columns it has
             self._has_begun, self._has_rows = False, True
             extras = targets[0].azimuth_deg is not None, targets[0].excess_path_m is not None

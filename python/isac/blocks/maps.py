@@ -5,6 +5,7 @@ It is a run of floats, one Measurement after another. The first float of each ha
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
@@ -15,28 +16,49 @@ import pmt
 from ..dsp.checks import known_fields
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.cpi.measurement import Measurement, measurement_len
-from ..dsp.radar.cpi.processing import Processing
+from ..dsp.radar.cpi.processing import GridCpi, Processing
+from ..dsp.radar.cpi.settings import Cpi
 from .base import WORK_DONE, Block, Ports
+from .setters import GuardedSetters
 
 MAP_KEY = pmt.intern("isac_map")
-_VERSION = 2
+# Version 3 has the layout of version 2, for the symbols of a user's modem in place of a waveform.
+_VERSION = 3
 
 
 @lru_cache(maxsize=16)
-def describe(processing: Processing) -> Any:
+def describe(processing: Cpi) -> Any:
     """The tag's value."""
-    return pmt.intern(json.dumps({"version": _VERSION, **asdict(processing)}))
+    version = 2 if isinstance(processing, Processing) else _VERSION
+    return pmt.intern(json.dumps({"version": version, **asdict(processing)}))
 
 
 @lru_cache(maxsize=16)
-def described(text: str) -> tuple[Processing, int]:
+def described(text: str) -> tuple[Cpi, int]:
     """The inverse of `describe`, from the value's text, and the version of the map's layout."""
     fields = json.loads(text)
     if (version := fields["version"]) not in range(1, _VERSION + 1):
         raise ValueError(f"the map's format is version {version}; up to {_VERSION} can be read")
+    if "waveform" not in fields:
+        return GridCpi(**known_fields(GridCpi, fields)), version
     fields["waveform"] = Waveform.from_dict(fields["waveform"])
     fields.setdefault("clean_up", False)
     return Processing(**known_fields(Processing, fields)), version
+
+
+class MapSettings(GuardedSetters):
+    """The setters that the blocks which make maps have in common."""
+
+    _change: Callable[..., None]
+
+    def set_window(self, window: str) -> None:
+        self._change(window=window)
+
+    def set_remove(self, remove: str) -> None:
+        self._change(remove=remove)
+
+    def set_clean_up(self, clean_up: bool) -> None:
+        self._change(clean_up=clean_up)
 
 
 class MapReader(Block):

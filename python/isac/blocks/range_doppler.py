@@ -1,8 +1,8 @@
 """The range-Doppler processor."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,18 @@ from numpy.typing import ArrayLike
 
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar.cpi.integrator import Integrator
+from ..dsp.radar import CompensationStage, Integrator, Limits, ModemStage, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
-from ..dsp.radar.cpi.processing import Processing
-from ..dsp.radar.results import Limits
 from ..dsp.units import to_db
 from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
 from .frame_finder import FRAME_KEY
 from .frames import CORRECTION_KEY, FrameReader
 from .load_shedder import LoadShedder
-from .maps import MAP_KEY, describe
+from .maps import MAP_KEY, MapSettings, describe
 from .messages import vector_of
 
 
-class range_doppler(FrameReader):
+class range_doppler(FrameReader, MapSettings):
     """Makes range-Doppler maps for a `cfar_detector`, and logs their limits as it starts.
 
     Input 0 is what was sent, and input 1 what was received, sample for sample. Further antennas
@@ -42,6 +40,7 @@ class range_doppler(FrameReader):
             antennas on it, and logs the `leakage_phases_deg` that hold from there on.
         live: For a radio, which cannot wait: skip frames rather than fall behind. The log and
             `health` say what that costs.
+        modem, compensator: Your own stages, as for `dsp.radar.Integrator`.
 
     The other arguments are those of `dsp.radar.Processing`.
     """
@@ -65,6 +64,8 @@ class range_doppler(FrameReader):
         leakage_phases_deg: Sequence[float] = (),
         reflector: Sequence[float] | None = None,
         live: bool = False,
+        modem: ModemStage | None = None,
+        compensator: CompensationStage | None = None,
     ) -> None:
         processing = Processing(
             waveform,
@@ -80,7 +81,8 @@ class range_doppler(FrameReader):
             antennas_m=antennas_m,
             leakage_phases_deg=leakage_phases_deg,
         )
-        self._map_len = measurement_len(processing)
+        self._integrator = Integrator(processing, modem=modem, compensator=compensator)
+        self._map_len = measurement_len(self._integrator.processing)
         inputs = 1 + processing.antennas
         super().__init__(
             waveform.frame_len, True, inputs, [np.float32], self._map_len, waveform.period_len
@@ -91,16 +93,15 @@ class range_doppler(FrameReader):
         )
         maps = max(4, min(queued, 12 * CHUNK_LEN // self._map_len))
         self.set_live(live)
-        self._shedder = LoadShedder(processing)
+        self._new_shedder = partial(LoadShedder, processing)
+        self._shedder = self._new_shedder()
         if live:  # maps that wait for the detector are a delay too
             queued, maps = self._shedder.capacity, 4
         self._step_len = (queued + 1) // 2 * waveform.period_len
         self.reserve_input(queued * waveform.frame_len)
         self.reserve_output(maps * self._map_len + 1)  # one item always stays free
-        self._integrator = Integrator(processing)
         self._integrator.set_background(background)
         self._is_learning = bool(learn_background)
-        self._changing = threading.Lock()
         self._corrections: list[tuple[int, Any]] = []
         self._tags_read, self._last_correction = 0, pmt.PMT_NIL
         self.set_reflector(reflector)
@@ -156,15 +157,6 @@ class range_doppler(FrameReader):
     def set_regularisation(self, regularisation: float) -> None:
         self._change(regularisation=regularisation)
 
-    def set_window(self, window: str) -> None:
-        self._change(window=window)
-
-    def set_remove(self, remove: str) -> None:
-        self._change(remove=remove)
-
-    def set_clean_up(self, clean_up: bool) -> None:
-        self._change(clean_up=clean_up)
-
     def _change(self, **setting: Any) -> None:
         with self._changing:
             self._integrator.processing = replace(self._integrator.processing, **setting)
@@ -173,7 +165,7 @@ class range_doppler(FrameReader):
         super()._rewind()
         with self._changing:
             self._integrator.rewind()
-        self._shedder = LoadShedder(self._integrator.processing)
+        self._shedder = self._new_shedder()
 
     def start(self) -> bool:
         self._corrections, self._tags_read, self._last_correction = [], 0, pmt.PMT_NIL

@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..dsp import checks
+from ..dsp.radar import stages
 from ..dsp.radar.perception.tracker import DEFAULT_COAST_S, Tracker
 from ..dsp.radar.results import Track, objects_of, receiver_of
+from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds
 from .base import Block
 from .messages import fields_of, to_message
 
@@ -15,12 +17,24 @@ class tracker(Block):
     For every map the message output `tracks` gives a dictionary of `frame`, `time_s` and `tracks`,
     a list that holds the fields of each confirmed `dsp.radar.Track`.
 
-    The arguments are those of `dsp.radar.Tracker`.
+    `tracker` is your own TrackingStage. The other arguments are those of `dsp.radar.Tracker`.
     """
 
-    def __init__(self, *, coast_s: float = DEFAULT_COAST_S) -> None:
+    def __init__(
+        self,
+        *,
+        coast_s: float = DEFAULT_COAST_S,
+        target_model: Kinds = DEFAULT_TARGET_MODEL,
+        tracker: stages.TrackingStage | None = None,
+    ) -> None:
         super().__init__()
-        self._tracker = Tracker(coast_s=coast_s)
+        stages.refuse_unused("tracker", tracker, target_model != DEFAULT_TARGET_MODEL)
+        self._theirs, self._kinds = (
+            stages.checked("tracker", tracker, stages.TrackingStage),
+            target_model,
+        )
+        self._ours = Tracker(target_model=target_model)
+        self.set_coast_s(coast_s)
         self._latest: tuple[Track, ...] = ()
         self.listen("targets", self._take, to_the_last=True)
         self.announce("tracks", is_pdu=False)
@@ -30,16 +44,17 @@ class tracker(Block):
         return self._latest
 
     def set_coast_s(self, coast_s: float) -> None:
-        self._tracker.coast_s = checks.number("coast_s", coast_s, 0)
+        stages.refuse_unused("tracker", self._theirs, coast_s != DEFAULT_COAST_S)
+        self._ours.coast_s = checks.number("coast_s", coast_s, 0)
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._tracker, self._latest = Tracker(coast_s=self._tracker.coast_s), ()
+        self._ours, self._latest = Tracker(coast_s=self._ours.coast_s, target_model=self._kinds), ()
 
     def _take(self, message: Any) -> None:
-        findings = fields_of(message, "frame", "time_s", "objects", optional=["receiver"])
-        objects, receiver = objects_of(findings), receiver_of(findings)
-        self._latest = self._tracker.follow(objects, findings["time_s"], receiver)
-        stamp = {key: findings[key] for key in ("frame", "time_s")}
-        tracks = [vars(track) for track in self._latest]
-        self.publish("tracks", to_message({**stamp, "tracks": tracks}))
+        fields = fields_of(message, "frame", "time_s", "objects", optional=["receiver"])
+        stage = self._ours if self._theirs is None else self._theirs
+        followed = stage.follow(objects_of(fields), fields["time_s"], receiver_of(fields))
+        self._latest = stages.returned("follow", followed, Track)
+        stamp = {key: fields[key] for key in ("frame", "time_s")}
+        self.publish("tracks", to_message({**stamp, "tracks": [*map(vars, self._latest)]}))

@@ -34,7 +34,7 @@ def survey_link(
     """`single` is the processing for one frame. Returns what was found, and the last status."""
     waveform = _with_period(single.waveform, heard)
     single = replace(single, waveform=waveform)
-    request, margin, fastest = Request(), 2 * waveform.symbol_len, 0.0
+    request, margin, fastest = Request(), 2 * waveform.fft_len, 0.0
     if frames is None and heard:
         start, last = heard[0][0], heard[-1][0]
         first = range(max(start - margin, 0), start + waveform.frame_len + margin)

@@ -55,7 +55,8 @@ def survey_frames(
         if measurement := integrator.flush():
             yield measurement
 
-    single = Processing(waveform, **dict(request.settings, remove="leakage", **antennas._asdict()))
+    settings: dict = {**request.settings, **antennas._asdict(), "remove": "leakage"}
+    single = Processing(waveform, **settings)
     whole_m = request.integrator(single).processing.unambiguous_range_m
     single = replace(
         single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m

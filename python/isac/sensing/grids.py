@@ -6,9 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp.phy.grid import ResourceGrid
+from ..dsp.phy.grid import (
+    FEW_HOLES,
+    FREQUENCY_ERROR,
+    TIME_ERROR,
+    ResourceGrid,
+    known_cells,
+    mean_channel,
+    on_lattice,
+    usual_step,
+)
 from ..dsp.radar import Integrator, Measurement
-from ..dsp.radar.cpi.lattice import FEW_HOLES, FREQUENCY_ERROR, TIME_ERROR, on_lattice, usual_step
 from ..dsp.radar.cpi.processing import GridCpi
 from ..dsp.units import velocity_from_doppler
 from .interval import MOST_CELLS, map_length
@@ -27,8 +35,8 @@ def survey_grid(
                 f"{len(request.antennas_m or ())}, and {name}, as [antenna, time, frequency], has "
                 f"{len(each.received)}"
             )
-    is_sent, is_known = _cells(grid)
-    background, snapshots = _mean_channel(empty) if empty else (None, math.inf)
+    is_sent, is_known = known_cells(grid)
+    background, snapshots = mean_channel(empty) if empty else (None, math.inf)
     if background is not None:
         is_known &= np.isfinite(background).all(axis=0)
     (used,) = np.nonzero(is_known.any(axis=0))
@@ -113,24 +121,3 @@ def survey_grid(
     if holes := np.count_nonzero((is_sent & ~is_known)[~is_lost]):
         found.note(f"cells left out as not finite, in the signal or the background: {holes:,}")
     return found
-
-
-def _cells(grid: ResourceGrid) -> tuple[np.ndarray, np.ndarray]:
-    """As [symbol, subcarrier]: where something was sent, and where all antennas heard it too."""
-    is_sent = grid.sent[0] != 0
-    is_known = is_sent & np.isfinite(grid.sent[0]) & np.isfinite(grid.received).all(axis=0)
-    is_silent = ~np.any(grid.received, axis=2, where=is_known).all(axis=0)
-    return is_sent, is_known & ~is_silent[:, None]
-
-
-def _mean_channel(grid: ResourceGrid) -> tuple[np.ndarray, float]:
-    """As [antenna, subcarrier], and NaN where it is not known. Then the rows that it is worth."""
-    is_known = _cells(grid)[1]
-    if not is_known.any():
-        raise ValueError("background is all zeros, NaN or infinity")
-    sent, received = (
-        np.where(is_known, each, 0).astype(complex) for each in (grid.sent, grid.received)
-    )
-    power = np.sum(np.abs(sent) ** 2, axis=1)
-    gains = np.sum(received * sent.conj(), axis=1) / np.where(power > 0, power, 1)
-    return np.where(power > 0, gains, np.nan), float(is_known.any(axis=1).sum())

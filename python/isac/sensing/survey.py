@@ -92,9 +92,8 @@ class Request:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name)))
         for stage, options in _REPLACED.items():
-            for name in options if getattr(self, stage) is not None else ():
-                if getattr(self, name) != getattr(Request, name):
-                    raise ValueError(f"{name} is a setting of the default {stage}: leave it out")
+            is_set = any(getattr(self, name) != getattr(Request, name) for name in options)
+            stages.refuse_unused(stage, getattr(self, stage), is_set)
         if self.track and self.gate_m:
             raise ValueError("a spectrogram is of --track or of --gate, not of both")
         if (self.track or self.gate_m) and not self.spectrogram:
@@ -129,8 +128,9 @@ class Request:
         return Detector(pfa=pfa, method=self.cfar, max_targets=limit, cfar_only=is_plain)
 
     def perceive(self, measurement: Measurement) -> RadarMap:
-        detector = self.detector or self.own_detector(measurement.power.size)
-        finder = self.object_finder or radar.ObjectFinder(self.watched)
+        detector, finder = self.detector, self.object_finder
+        detector = self.own_detector(measurement.power.size) if detector is None else detector
+        finder = radar.ObjectFinder(self.watched) if finder is None else finder
         return perceive(measurement, detector, finder, self.max_velocity_mps)
 
 
@@ -160,7 +160,10 @@ class Survey:
     fullest: RadarMap = field(init=False)
 
     def __post_init__(self) -> None:
-        self._tracker = self.request.tracker or radar.Tracker(target_model=self.request.watched)
+        theirs = self.request.tracker
+        self._tracker = (
+            radar.Tracker(target_model=self.request.watched) if theirs is None else theirs
+        )
 
     def add(self, result: RadarMap) -> tuple[Track, ...]:
         """Returns the tracks after this map."""

@@ -7,6 +7,13 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 
+# Values that lie within this share of a step from even ones were rounded, and count as even.
+FREQUENCY_ERROR, TIME_ERROR = 0.01, 0.001
+# Holes are stored as zeros as long as that makes an axis at most this many times as long.
+_MOST_FILL = 4
+# With no more holes than this share, a grid is treated as a full one.
+FEW_HOLES = 0.15
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class ResourceGrid:
@@ -73,3 +80,51 @@ def cells(name: str, values: ArrayLike, symbols: int | None, subcarriers: int) -
     if symbols not in (None, array.shape[1]):
         raise ValueError(f"{name} has {array.shape[1]} rows, but there are {symbols} times_s")
     return array
+
+
+def is_even(values: np.ndarray, error: float) -> bool:
+    even, step = np.linspace(values[0], values[-1], len(values), retstep=True)
+    return len(values) < 3 or bool(np.abs(values - even).max() <= error * step)
+
+
+def on_lattice(values: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+    """If they are even but for some holes: the place of each among even values, and those values.
+
+    Otherwise they are returned as they are.
+    """
+    steps = np.diff(values)
+    places = np.r_[0, np.cumsum(np.rint(steps / steps.min(initial=np.inf)))]
+    if places[-1] < _MOST_FILL * len(values):
+        even, step = np.linspace(values[0], values[-1], int(places[-1]) + 1, retstep=True)
+        if len(values) == 1 or np.abs(even[places.astype(int)] - values).max() <= error * step:
+            return places.astype(int), even
+    return np.arange(len(values)), values
+
+
+def usual_step(values: np.ndarray) -> float:
+    """The step of even values. Random ones tell as much apart as their short steps would."""
+    steps = np.sort(np.diff(values))
+    short, middle = steps[len(steps) // 4], steps[(len(steps) - 1) // 2]
+    is_steady = steps[-1] < 1.1 * steps[0]
+    return float(steps.mean() if is_steady else middle if short > 0.9 * middle else short)
+
+
+def known_cells(grid: ResourceGrid) -> tuple[np.ndarray, np.ndarray]:
+    """As [symbol, subcarrier]: where something was sent, and where all antennas heard it too."""
+    is_sent = grid.sent[0] != 0
+    is_known = is_sent & np.isfinite(grid.sent[0]) & np.isfinite(grid.received).all(axis=0)
+    is_silent = ~np.any(grid.received, axis=2, where=is_known).all(axis=0)
+    return is_sent, is_known & ~is_silent[:, None]
+
+
+def mean_channel(grid: ResourceGrid) -> tuple[np.ndarray, float]:
+    """As [antenna, subcarrier], and NaN where it is not known. Then the rows that it is worth."""
+    is_known = known_cells(grid)[1]
+    if not is_known.any():
+        raise ValueError("background is all zeros, NaN or infinity")
+    sent, received = (
+        np.where(is_known, each, 0).astype(complex) for each in (grid.sent, grid.received)
+    )
+    power = np.sum(np.abs(sent) ** 2, axis=1)
+    gains = np.sum(received * sent.conj(), axis=1) / np.where(power > 0, power, 1)
+    return np.where(power > 0, gains, np.nan), float(is_known.any(axis=1).sum())

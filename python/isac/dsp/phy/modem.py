@@ -1,4 +1,6 @@
-"""The radar's OFDM demodulator, which serves OTFS too."""
+"""What the radar asks of a modem, and its own for OFDM, which serves OTFS too."""
+
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +9,21 @@ from ...bindings.ofdm import Ofdm
 from .. import checks
 from .ofdm import kernel_of, ofdm_demodulate
 from .waveform import Waveform
+
+
+class ModemStage(Protocol):
+    """From samples to symbols. The default is a `dsp.OfdmModem`.
+
+    The waveform then gives only the sample rate, and the length and the period of a frame.
+    """
+
+    frequencies: np.ndarray
+    """The subcarriers' on the air, in Hz."""
+    times_s: np.ndarray
+    """The middle of each symbol, from the frame's start."""
+
+    def demodulate(self, frames: np.ndarray) -> np.ndarray:
+        """From [frame, sample] to [frame, symbol, subcarrier], for either stream."""
 
 
 class OfdmModem:

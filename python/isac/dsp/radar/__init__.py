@@ -1,7 +1,8 @@
 """Radar: from what was sent and what came back to range-Doppler maps, objects and tracks."""
 
+from ..link.synchronisation.synchroniser import BistaticStatus
 from .ambiguity.cross_ambiguity import CrossAmbiguity
-from .bistatic.receiver import BistaticReceiver, BistaticStatus
+from .bistatic.receiver import BistaticReceiver
 from .cpi.integrator import Integrator
 from .cpi.measurement import Measurement
 from .cpi.processing import Processing

@@ -6,27 +6,13 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import numpy as np
 
 from ..phy.grid import ResourceGrid
+from ..phy.modem import ModemStage as ModemStage
 from .results import RadarMap, RadarObject, Track
 
 if TYPE_CHECKING:
     from .cpi.measurement import Measurement
 
 Stage = TypeVar("Stage")
-
-
-class ModemStage(Protocol):
-    """From samples to symbols. The default is a `dsp.OfdmModem`.
-
-    The waveform then gives only the sample rate, and the length and the period of a frame.
-    """
-
-    frequencies: np.ndarray
-    """The subcarriers' on the air, in Hz."""
-    times_s: np.ndarray
-    """The middle of each symbol, from the frame's start."""
-
-    def demodulate(self, frames: np.ndarray) -> np.ndarray:
-        """From [frame, sample] to [frame, symbol, subcarrier], for either stream."""
 
 
 class CompensationStage(Protocol):
@@ -70,6 +56,11 @@ def checked(name: str, stage: Stage, protocol: type) -> Stage:
     if stage is not None and missing:
         raise ValueError(f"{name} must be a {protocol.__name__}, but {stage!r} has no {missing[0]}")
     return stage
+
+
+def refuse_unused(name: str, stage: Any, has_settings: bool) -> None:
+    if stage is not None and has_settings:
+        raise ValueError(f"your own {name} would ignore the settings of ours: leave those out")
 
 
 def returned(method: str, values: Any, kind: type[Stage]) -> tuple[Stage, ...]:

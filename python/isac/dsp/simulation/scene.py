@@ -12,7 +12,7 @@ from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
-from ..phy.antennas import in_wavelengths, steering
+from ..phy.aperture import in_wavelengths, steering
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db, to_db
 from .bodies import Body

@@ -7,7 +7,7 @@ An error that grows evenly along the line cannot be seen this way: it turns all 
 
 import numpy as np
 
-from ...phy.antennas import steering
+from ...phy.aperture import steering
 from ...quantile import quantile
 from ..cpi.measurement import Measurement
 from ..cpi.transform import rotate_grid

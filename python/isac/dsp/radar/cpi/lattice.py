@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 
 from ....bindings.radar import Sampling
+from ...phy.grid import is_even, usual_step
 
 # Bins whose noise correlates by less than this count as independent.
 INDEPENDENT = 0.3
-# Values that lie within this share of a step from even ones were rounded, and count as even.
-FREQUENCY_ERROR, TIME_ERROR = 0.01, 0.001
-# Holes are stored as zeros as long as that makes an axis at most this many times as long.
-_MOST_FILL = 4
-# With no more holes than this share, a grid is treated as a full one.
-FEW_HOLES = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,33 +68,6 @@ def centred(count: int) -> np.ndarray:
 @lru_cache(maxsize=16)
 def even_times(rows: int) -> Sampling:
     return Sampling.even(rows, (rows - 1) / 2)
-
-
-def is_even(values: np.ndarray, error: float) -> bool:
-    even, step = np.linspace(values[0], values[-1], len(values), retstep=True)
-    return len(values) < 3 or bool(np.abs(values - even).max() <= error * step)
-
-
-def on_lattice(values: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
-    """If they are even but for some holes: the place of each among even values, and those values.
-
-    Otherwise they are returned as they are.
-    """
-    steps = np.diff(values)
-    places = np.r_[0, np.cumsum(np.rint(steps / steps.min(initial=np.inf)))]
-    if places[-1] < _MOST_FILL * len(values):
-        even, step = np.linspace(values[0], values[-1], int(places[-1]) + 1, retstep=True)
-        if len(values) == 1 or np.abs(even[places.astype(int)] - values).max() <= error * step:
-            return places.astype(int), even
-    return np.arange(len(values)), values
-
-
-def usual_step(values: np.ndarray) -> float:
-    """The step of even values. Random ones tell as much apart as their short steps would."""
-    steps = np.sort(np.diff(values))
-    short, middle = steps[len(steps) // 4], steps[(len(steps) - 1) // 2]
-    is_steady = steps[-1] < 1.1 * steps[0]
-    return float(steps.mean() if is_steady else middle if short > 0.9 * middle else short)
 
 
 def sampling_of(

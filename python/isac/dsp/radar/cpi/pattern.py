@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.search import pattern_of
-from .lattice import FEW_HOLES
+from ...phy.grid import FEW_HOLES
 from .settings import Cpi
 from .transform import kernel_for
 

@@ -6,7 +6,7 @@ echoes alike, so the difference between those two is a constant of the antennas 
 
 import numpy as np
 
-from ...phy.antennas import steering
+from ...phy.aperture import steering
 from .settings import Cpi
 from .transform import Static, rotate_grid
 from .windows import window_over

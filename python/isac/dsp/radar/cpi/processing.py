@@ -8,12 +8,12 @@ import numpy as np
 
 from ....bindings.radar import Sampling
 from ... import checks
-from ...phy.grid import ascending, on_the_air
+from ...phy.grid import FREQUENCY_ERROR, TIME_ERROR, ascending, on_the_air, usual_step
 from ...phy.modem import OfdmModem, prefix_len, window_advance
 from ...phy.waveform import Waveform
 from ...units import doppler_from_velocity, velocity_from_doppler
 from ..stages import ModemStage
-from .lattice import FREQUENCY_ERROR, TIME_ERROR, even_times, sampling_of, usual_step
+from .lattice import even_times, sampling_of
 from .settings import MAX_CELLS, Cpi, Layout
 
 # Across gaps: the segments of a frame that resolve aliases, and the most that a map keeps.

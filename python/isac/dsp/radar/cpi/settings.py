@@ -12,12 +12,12 @@ import numpy as np
 from ....bindings.radar import Sampling
 from ... import checks
 from ...geometry import Receiver
-from ...phy.antennas import in_wavelengths
+from ...phy.aperture import Array, in_wavelengths
 from ...units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
-from ..detection.angle import Array
+from ...windows import WINDOWS
 from ..results import Limits
 from .lattice import Axis, independent_stride
-from .windows import WINDOWS, window_over
+from .windows import window_over
 
 FILTERS = ("matched", "reciprocal")
 REMOVALS = ("static", "leakage", "nothing")

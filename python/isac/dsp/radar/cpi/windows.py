@@ -5,16 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ....bindings.radar import Sampling
+from ...windows import window_at, window_values
 
-# The weights of each window's cosines.
-_COSINES = {
-    "auto": (0.54, 0.46),
-    "rectangular": (1.0,),
-    "hamming": (0.54, 0.46),
-    "hann": (0.5, 0.5),
-    "blackman_harris": (0.35875, 0.48829, 0.14128, 0.01168),
-}
-WINDOWS = tuple(_COSINES)
 _TAPERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 # A target lies this far from the nearest bin, as an RMS value.
 _STRADDLE_BINS = 0.3
@@ -23,26 +15,11 @@ _TOLERANCE = 0.95
 
 
 @lru_cache(maxsize=64)
-def window_values(name: str, length: int, taper: float = 1.0) -> np.ndarray:
-    """A symmetric window, sampled between its ends so that no value is 0.
-
-    A `taper` below 1 blends it with the rectangular one.
-    """
-    return _window_at((np.arange(length) - (length - 1) / 2) / length, name, taper)
-
-
-@lru_cache(maxsize=64)
 def window_over(sampling: Sampling, name: str, taper: float = 1.0) -> np.ndarray:
-    """The same at the positions of a grid's subcarriers or rows."""
+    """A window at the positions of a grid's subcarriers or rows."""
     if sampling.is_even:
         return window_values(name, len(sampling), taper)
-    return _window_at(sampling.positions, name, taper)
-
-
-def _window_at(positions: np.ndarray, name: str, taper: float) -> np.ndarray:
-    angles = 2 * np.pi * positions
-    cosines = [weight * np.cos(order * angles) for order, weight in enumerate(_COSINES[name])]
-    return (1 - taper + taper * np.sum(cosines, axis=0)).astype(np.float32)
+    return window_at(sampling.positions, name, taper)
 
 
 def taper_for(powers: np.ndarray, sampling: Sampling, bins: int) -> float:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ....bindings.radar import noise_power
 from ....bindings.search import subtract_points
+from ...phy.aperture import Array
 from ..cpi.measurement import Measurement, beam_of
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..cpi.transform import Static
 from ..ghosts.clutter import RESIDUE
 from ..ghosts.sidelobes import WINDOW_SIDELOBE
-from .angle import Array
 from .antenna import find_echoes
 from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
 from .overlaps import Overlaps, solve

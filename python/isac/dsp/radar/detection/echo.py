@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...phy.aperture import azimuth
 from ...units import to_db
 from ..results import Detection, Scale
-from .angle import azimuth
 
 DELAY, DOPPLER, MIGRATION = range(3)
 # In Doppler cells. Clutter removal takes much of a slower echo.

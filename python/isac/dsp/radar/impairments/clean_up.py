@@ -4,9 +4,8 @@ import numpy as np
 
 from ....bindings.impairments import form_grid
 from ... import checks
-from ...phy.grid import ResourceGrid
+from ...phy.grid import FREQUENCY_ERROR, TIME_ERROR, ResourceGrid, is_even
 from ...phy.waveform import Waveform
-from ..cpi.lattice import FREQUENCY_ERROR, TIME_ERROR, is_even
 from .common_phase import correct_common_phase
 from .frame import Cleaned, clean_up_frame
 from .report import Levels

@@ -13,9 +13,10 @@ import numpy as np
 from numpy import fft
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
+from ...phy.grid import FEW_HOLES
 from ...quantile import quantile
-from ..cpi.lattice import FEW_HOLES, centred
-from ..cpi.windows import window_values
+from ...windows import window_values
+from ..cpi.lattice import centred
 
 _FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
 # Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.

@@ -13,7 +13,7 @@ from ....bindings.impairments import (
     phase_tracking_gains,
     remove_phase_noise,
 )
-from ..cpi.lattice import FEW_HOLES
+from ...phy.grid import FEW_HOLES
 from . import interference
 from .distortion import Distortion, correct_distortion
 from .movers import Movers, fit_movers, subtract_inter_carrier_interference

@@ -12,9 +12,9 @@ from scipy import fft
 from ....bindings.radar import noise_power
 from ... import checks
 from ...units import doppler_from_velocity
+from ...windows import window_values
 from ..cpi.measurement import Measurement
 from ..cpi.settings import Cpi
-from ..cpi.windows import window_values
 from ..results import Track
 
 # A window resolves this velocity, unless it would then blur a step, or be longer than a map.

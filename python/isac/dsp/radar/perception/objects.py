@@ -12,9 +12,9 @@ from itertools import compress
 import numpy as np
 
 from ...checks import known_fields
+from ...phy.aperture import azimuth
 from ..cpi.measurement import Measurement
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
-from ..detection.angle import azimuth
 from ..detection.echo import is_fixed
 from ..ghosts.clutter import are_residues
 from ..ghosts.sidelobes import RIDGE

@@ -10,7 +10,7 @@ import numpy as np
 from ...calibration.loop import ChannelEstimate, Path, summit
 from ...delay import subcarrier_phasors
 from ...phy.waveform import Waveform
-from ..cpi.windows import window_values
+from ...windows import window_values
 from .paths import FAINTEST, earliest_peak, resolve
 
 # A channel is the reference's if they share this much of the weaker one. If its time of arrival

@@ -13,14 +13,15 @@ from scipy import ndimage
 from ...backlog import Backlog
 from ...calibration.loop import ChannelEstimate, summit
 from ...delay import rotation, subcarrier_phasors
-from ...link.channel.pilots import Pilots
-from ...link.channel.tracking import fit_steady
-from ...link.demodulation import FrameDemodulator
-from ...link.frame import Rebuilt
-from ...link.preamble_search import Arrival
-from ...link.receiver import Reception
-from ..cpi.processing import Processing
-from ..cpi.windows import window_values
+from ...phy.modem import window_advance
+from ...phy.waveform import Waveform
+from ...windows import window_values
+from ..channel.pilots import Pilots
+from ..channel.tracking import fit_steady
+from ..demodulation import FrameDemodulator
+from ..frame import Rebuilt
+from ..preamble_search import Arrival
+from ..receiver import Reception
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 
@@ -92,8 +93,10 @@ class Frame:
         bodies: Each antenna's by the others, with the allocation in it.
     """
 
-    def __init__(self, processing: Processing, coarse: CoarseFrame, origin: float) -> None:
-        waveform = self.waveform = processing.waveform
+    def __init__(
+        self, waveform: Waveform, antennas: int, coarse: CoarseFrame, origin: float
+    ) -> None:
+        self.waveform = waveform
         self._sent, self._powers, self.noise = coarse.sent, coarse.powers, coarse.noise
         self._head_len, clocks, arrival = coarse.head_len, coarse.clocks, coarse.arrival
         self._times = np.arange(len(self._sent), dtype=np.float32) - (len(self._sent) - 1) / 2
@@ -104,10 +107,12 @@ class Frame:
         shift = min(shift, 0)  # later samples may not have come yet
         self.start, self.origin = arrival.start + shift, origin - shift
         offset = arrival.offset + clocks.phase_step * per_radian / waveform.symbol_len
-        arrival = arrival._replace(start=self.start, advance=processing.advance, offset=offset)
+        arrival = arrival._replace(
+            start=self.start, advance=window_advance(waveform), offset=offset
+        )
         rotations = rotation(np.outer(self._times, -clocks.drift * self._subcarriers))
         rotations *= (clocks.phases.conj() * rotation(clocks.phase_step * self._times))[:, None]
-        self._received = np.empty((processing.antennas, *self._sent.shape), np.complex64)
+        self._received = np.empty((antennas, *self._sent.shape), np.complex64)
         for received, (grid, amplitude) in zip(self._received, coarse.grids(arrival), strict=True):
             np.multiply(grid, rotations, out=received)
             received *= np.float32(amplitude)

@@ -1,6 +1,10 @@
-"""Azimuth: the beams of a line of antennas, and the directions in a snapshot of them."""
+"""A line of receive antennas: its beams, and the directions in a snapshot of them.
+
+A direction is the sine of its azimuth, from broadside.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....bindings.radar import fit_directions
-from ...phy.antennas import steering
+from ...bindings.radar import fit_directions
+from ..units import SPEED_OF_LIGHT
 
 # For each beamwidth. An echo between two beams then loses 0.9 dB.
 _BEAMS, _SCAN_STEPS = 2, 4
@@ -19,6 +23,18 @@ _BEAMS, _SCAN_STEPS = 2, 4
 _OVER_NOISE, _OVER_GAIN_ERRORS, _LEAST_SHARES, _STRONGEST = 18, 6, (0.02, 0.1), 32
 # A residual this far over the noise shows that the directions do not fit.
 _MISFIT, _TINY = 6, 1e-300
+
+
+def in_wavelengths(
+    antennas_m: Sequence[float], carrier: float, wave_speed: float = SPEED_OF_LIGHT
+) -> np.ndarray:
+    """The antennas' positions. With none named there is one, at the origin."""
+    return np.array(antennas_m or [0.0]) * carrier / wave_speed
+
+
+def steering(sines: ArrayLike, positions: np.ndarray) -> np.ndarray:
+    """The phasors [..., antenna] of echoes from those directions, at positions in wavelengths."""
+    return np.exp(2j * np.pi * np.multiply.outer(sines, positions))
 
 
 class Directions(NamedTuple):

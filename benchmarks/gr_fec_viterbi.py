@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import fec
-
-from ..dsp.link.fec.convolutional import POLYNOMIALS, TAIL_BITS, coded_len, message_len
+from gnuradio.isac.dsp.link.fec.convolutional import POLYNOMIALS, TAIL_BITS, coded_len, message_len
 
 # The decoder's one method takes two void pointers, which pybind11 accepts only in capsules.
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...calibration.loop import ChannelEstimate, Path
 from ...delay import rotation
-from ..cpi.windows import window_values
+from ...windows import window_values
 
 # The direct path has at least this share of the strongest path's power. Anything fainter that
 # comes before it may be the ripple of a radio's filters.

@@ -11,8 +11,8 @@ arrives after the direct path, its part of the one is the Hilbert transform of t
 import numpy as np
 from scipy import fft, signal
 
-from ...link.channel.estimation import smoothed
 from ...quantile import quantile
+from ..channel.estimation import smoothed
 
 # A change counts where one delay holds this many times its noise, and what a mover would give it.
 _OVER_NOISE, _OVER_MOVERS = 20, 4
