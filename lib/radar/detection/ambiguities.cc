@@ -40,12 +40,12 @@ EchoFit::Summit EchoFit::summit(const Position& near, const Group& group, double
 }
 
 /// Along an axis that repeats, it stays within the period that the map starts.
-Position EchoFit::moved(const Position& from, const Ambiguity& by, double sign) const
+Position EchoFit::moved(const Position& from, const Ambiguity& by, double times) const
 {
     const MapAxis& delays = observation_.delays;
     const double middle = delays.position(-0.5) + delays.period / 2;
-    const double delay = middle + delays.fold(from.delay + sign * by.delay - middle);
-    const double doppler = observation_.dopplers.fold(from.doppler + sign * by.doppler);
+    const double delay = middle + delays.fold(from.delay + times * by.delay - middle);
+    const double doppler = observation_.dopplers.fold(from.doppler + times * by.doppler);
     return {delay, doppler,
             from.migration + (doppler - from.doppler) * settings_.migration_per_doppler};
 }
@@ -73,6 +73,7 @@ Position EchoFit::unambiguous(const Position& position, const Group& group,
 {
     if (settings_.pattern.highest() <= least_level)
         return position;
+    const MapAxis& dopplers = observation_.dopplers;
     Summit best = summit(position, group, 0);
     const auto is_better = [&](const Summit& trial) {
         const double gain = trial.energy - best.energy;
@@ -91,7 +92,8 @@ Position EchoFit::unambiguous(const Position& position, const Group& group,
         for (const Ambiguity& ambiguity : settings_.pattern.ambiguities)
             for (double sign : {-1, 1}) {
                 const Position near = moved(from, ambiguity, sign);
-                if (ambiguity.level <= least_level || !observation_.reaches(near.delay))
+                if (ambiguity.level <= least_level || !observation_.reaches(near.delay) ||
+                    std::abs(near.doppler) > 2 * dopplers.step * double(dopplers.count) + 4)
                     continue;
                 if (const Summit trial = summit(near, group, 0.75 * best.energy); is_better(trial))
                     best = trial, has_moved = true;
@@ -131,19 +133,23 @@ std::pair<double, double> EchoFit::doubts(size_t index) const
     double in_delay = 0, in_doppler = 0;
     std::optional<double> own;
     for (const Ambiguity& ambiguity : settings_.pattern.ambiguities)
-        for (double sign : {-1, 1}) {
-            const Position near = moved(at, ambiguity, sign);
-            // A body is as wide as its nearest lobes, and its variances say so.
-            if (echo.energy * (1 - ambiguity.level) > 6 * margin || outside(near) > 0 ||
-                (echo.misfit && model_.distance(at, near) < vicinity))
-                continue;
-            own = own ? own : summit(at, {index}, 0).energy;
-            if (summit(near, {index}, *own - margin).energy > *own - margin) {
+        for (double sign : {-1, 1})
+            // A row of high lobes may go on beyond those that are listed.
+            for (double times = sign; std::abs(times) <= most_hops * most_hops; times *= 2) {
+                const Position near = moved(at, ambiguity, times);
+                // A body is as wide as its nearest lobes, and its variances say so.
+                if (echo.energy * (1 - ambiguity.level) > 6 * margin || outside(near) > 0 ||
+                    model_.distance(at, near) < (echo.misfit ? vicinity : 0.5))
+                    break;
+                own = own ? own : summit(at, {index}, 0).energy;
+                if (summit(near, {index}, *own - margin).energy < *own - margin)
+                    break;
+                const double doppler = observation_.dopplers.fold(at.doppler);
                 in_delay = std::max(in_delay, std::abs(near.delay - at.delay));
-                in_doppler = std::max(
-                    in_doppler, std::abs(near.doppler - observation_.dopplers.fold(at.doppler)));
+                in_doppler = std::max(in_doppler, std::abs(near.doppler - doppler));
+                if (&ambiguity != &settings_.pattern.ambiguities[0])
+                    break;
             }
-        }
     return {in_delay, in_doppler};
 }
 

@@ -86,7 +86,7 @@ private:
     Projection project(const Point& point, const Group& group) const;
     double energy_at(const Position& position) const;
     Summit summit(const Position& near, const Group& group, double least_energy) const;
-    Position moved(const Position& from, const Ambiguity& by, double sign) const;
+    Position moved(const Position& from, const Ambiguity& by, double times) const;
     double outside(const Position& position) const;
     double undecided(double energy, double misfit) const;
     Position unambiguous(const Position& position, const Group& group, double least_level) const;

@@ -15,6 +15,10 @@ constexpr float hole = 0.01f;
 /// bins at which those are looked for, a peak may show as no more than the second share of itself.
 constexpr double least_level = 0.2, straddle = 0.6;
 constexpr size_t oversampling = 2, most_refined = 48, most_ambiguities = 8;
+/// A line in the spectrum of a patch of this size counts from this level, and this far over the
+/// rest.
+constexpr size_t patch_rows = 32, patch_columns = 64;
+constexpr float least_line = 3e-4f, over_chance = 30;
 
 /// The means of x^p exp(2 pi j x distance) along one axis, for p = 0 to 2.
 using Moments = PointSpread::Moments;
@@ -93,6 +97,52 @@ double share_of_holes(const EchoGrid& grid, const std::vector<float>& spectrum,
         share += sum / total * history[m] / total;
     }
     return share;
+}
+
+/// Whether the power has a period across rows and subcarriers at once, as scattered pilots give it.
+/// A small patch shows that. Random powers, such as those of OTFS, give no line in its spectrum.
+bool has_lattice(const EchoGrid& grid, const std::vector<float>& spectrum,
+                 const std::vector<double>& history)
+{
+    const auto around_most = [](const auto& powers, size_t length) {
+        const size_t count = std::min(length, powers.size());
+        size_t best = 0;
+        double most = 0;
+        for (size_t first = 0; first + count <= powers.size(); first += (count + 1) / 2)
+            if (const double sum = std::accumulate(&powers[first], &powers[first] + count, 0.0);
+                sum >= most)
+                best = first, most = sum;
+        return std::pair(best, count);
+    };
+    const auto [top, rows] = around_most(history, patch_rows);
+    const auto [left, columns] = around_most(spectrum, patch_columns);
+    const auto power = [&, top = top, left = left](size_t m, size_t k) {
+        return grid.row(top + m)[2 * grid.active + left + k];
+    };
+    std::vector<float> in_row(rows), in_column(columns);
+    for (size_t m = 0; m < rows; ++m)
+        for (size_t k = 0; k < columns; ++k)
+            in_row[m] += power(m, k), in_column[k] += power(m, k);
+    const float total = std::accumulate(in_row.begin(), in_row.end(), 0.f);
+
+    Aligned<Sample> lines(rows * patch_columns), line(patch_rows), bins(patch_rows);
+    for (size_t m = 0; m < rows; ++m) {
+        Sample* const row = &lines[m * patch_columns];
+        for (size_t k = 0; k < columns; ++k)
+            row[k] = power(m, k) / total - in_row[m] / total * in_column[k] / total;
+        (*planned(patch_columns, Fft::forward))(row, row);
+    }
+    const auto along = planned(patch_rows, Fft::forward);
+    float highest = 0, sum = 0;
+    for (size_t k = 0; k <= patch_columns / 2; ++k) {
+        for (size_t m = 0; m < rows; ++m)
+            line[m] = lines[m * patch_columns + k];
+        (*along)(line.data(), bins.data());
+        for (const Sample& bin : bins)
+            highest = std::max(highest, squared(bin)), sum += squared(bin);
+    }
+    const float mean = sum / float(patch_rows * (patch_columns / 2 + 1));
+    return highest > std::max(least_line, over_chance * mean);
 }
 
 /// The peaks of the ambiguity function at its bins, for Doppler shifts from 0 up.
@@ -190,7 +240,9 @@ Pattern pattern_of(const EchoGrid& grid, const GridAxes& axes, double most_holes
         std::transform(spectrum.begin(), spectrum.end(), grid.row(m) + 2 * grid.active,
                        spectrum.begin(), std::plus());
 
-    Pattern pattern{share_of_holes(grid, spectrum, history, total) <= most_holes, {}};
+    Pattern pattern{share_of_holes(grid, spectrum, history, total) <= most_holes &&
+                        !has_lattice(grid, spectrum, history),
+                    {}};
     if (pattern.is_separable) {
         add_lobes({spectrum.begin(), spectrum.end()}, axes.frequencies, &Ambiguity::delay,
                   pattern.ambiguities);

@@ -11,6 +11,7 @@ from ..dsp.phy.grid import (
     FREQUENCY_ERROR,
     TIME_ERROR,
     ResourceGrid,
+    is_even,
     known_cells,
     mean_channel,
     on_lattice,
@@ -51,15 +52,15 @@ def survey_grid(
             f"the rows must lie at least {1 / usual_step(frequencies):.6g} s apart, which is one "
             f"over the step of the frequencies, not {step_s:.6g} s. They must be in Hz"
         )
-    is_even = count == 1 or np.ptp(times_s) < (len(times_s) - 1 + TIME_ERROR) * step_s
+    is_steady = is_even(times_s, TIME_ERROR)
     cells = np.ptp(frequencies) / usual_step(frequencies) + 1
     cells *= np.ptp(times_s) / (step_s or 1) + 1
     # Holes make lobes that are narrower than a cell, and need a finer map.
-    oversampling = 1 if is_even and is_known.sum() > (1 - FEW_HOLES) * cells else 2
+    oversampling = 1 if is_steady and is_known.sum() > (1 - FEW_HOLES) * cells else 2
     frames = request.frames or 1
     if request.frames is None and count > 1:
         cycle_mps = -velocity_from_doppler(1, frequencies.mean(), request.speed)
-        pace_mps = cycle_mps / step_s / 2 if is_even or not request.max_velocity_mps else math.inf
+        pace_mps = cycle_mps / step_s / 2 if is_steady or not request.max_velocity_mps else math.inf
         most = count * MOST_CELLS / (cells * antennas * oversampling**2)
         cell_mps = cycle_mps * (count - 1) / np.ptp(times_s)
         frames = map_length(request, count, cell_mps, pace_mps, most)
@@ -69,7 +70,7 @@ def survey_grid(
     )
 
     def timing(rows: slice) -> dict:
-        if not is_even:
+        if not is_steady:
             own_s = grid.times_s[rows]
             padding = step_s * np.arange(1, min(frames, 4) + 1 - len(own_s))
             return {"times_s": np.r_[own_s, own_s[-1] + padding] - own_s[0], "start_s": own_s[0]}

@@ -11,13 +11,15 @@ from .transform import kernel_for
 
 # No SNR that single precision can hold tells an ambiguity of this level from the echo itself.
 _EXACT = 0.999
+# The tables allow for echoes whose range migrations differ by up to this.
+_ALIKE = 0.1
 
 
 class Pattern(NamedTuple):
     """That of one grid.
 
     Attributes:
-        is_separable: Whether the power is near enough to a spectrum times a history.
+        is_separable: Whether echoes overlap as one table along range and one along Doppler say.
         is_hopping: Whether most subcarriers are seen just once, so that nothing is static on them.
         ambiguities: The (delay, Doppler shift, share of the power) of the highest.
         farthest, fastest: Targets are taken to lie within these. Unless the user has stated them,
@@ -34,6 +36,10 @@ class Pattern(NamedTuple):
     def of(cls, cpi: Cpi, grid: np.ndarray, burst_share: float) -> "Pattern":
         """Interference has made holes of up to `burst_share` of the cells."""
         is_separable, lobes = pattern_of(kernel_for(cpi, len(grid)), grid, FEW_HOLES + burst_share)
+        # An echo has lobes far along Doppler, which migrate unlike itself.
+        farthest_lobe = max((abs(doppler) for _, doppler, _ in lobes), default=0)
+        migration = farthest_lobe * cpi.layout.bandwidth / cpi.layout.carrier
+        is_separable &= cpi.layout.times.is_even and migration < _ALIKE
         is_hopping = False
         if not is_separable:
             visits = np.count_nonzero(grid[:, 2], axis=0)

@@ -170,8 +170,9 @@ class GridCpi(Cpi):
         if not times.is_even:  # they tell speeds apart beyond any that their steps suggest
             shift = doppler_from_velocity(-(self.max_velocity_mps or 0), carrier, self.wave_speed)
             wanted = math.ceil(2 * shift * self.duration_s * (1 + 1e-9))
-            affordable = MAX_CELLS // (8 * self.antennas * self.oversampling**2 * frequencies.cells)
-            times = Sampling(times.positions.tolist(), max(min(times.cells, affordable), wanted, 1))
+            room = MAX_CELLS // (8 * self.antennas * self.oversampling**2 * frequencies.cells)
+            usual = min(times.cells, len(times) if wanted else room)
+            times = Sampling(times.positions.tolist(), max(usual, wanted, 1))
         self._check_size(max(times.cells, len(times)), max(frequencies.cells, len(frequencies)))
         by_frame = seconds.reshape(self.frames, -1)
         return Layout(

@@ -16,13 +16,9 @@ from .windows import taper_for, window_over
 _LEAST_NOISE_SHARE = 1e-3
 
 
-@lru_cache(maxsize=16)
 def times_of(cpi: Cpi, rows: int) -> Sampling:
-    """Those of the grid, summed into that many rows."""
-    times = cpi.layout.times
-    if rows == len(times) or times.is_even:
-        return times if rows == len(times) else even_times(rows)
-    return Sampling(times.positions.reshape(rows, -1).mean(axis=1).tolist(), min(rows, times.cells))
+    """Those of the grid or, if they are even, of its sum into that many rows."""
+    return cpi.layout.times if rows == cpi.rows else even_times(rows)
 
 
 @lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..cpi.measurement import Measurement
-from ..cpi.transform import Transform, doppler_weights, times_of
+from ..cpi.transform import Transform, doppler_weights
 from ..ghosts.clutter import Residues
 from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
 from .search import Criteria, search
@@ -75,7 +75,7 @@ def _beside(mover: Echo, near: list[Echo], is_slow: bool, noise: float) -> list[
 def _decimated(transform: Transform, rows: int) -> Transform:
     """The same for the grid summed into that many rows."""
     cpi, present = transform.cpi, transform.row_weights.reshape(rows, -1).any(axis=1)
-    bins = times_of(cpi, rows).cells * cpi.oversampling
+    bins = rows * cpi.oversampling
     first = len(transform.velocity_gains) // 2 - bins // 2
     return replace(
         transform,

@@ -57,9 +57,8 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
     if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
         return 0.0
     in_amplitude, in_phase = np.array([np.log(np.abs(gains)), np.angle(gains)]) ** 2 @ shares
-    if in_phase < _AMONG_HOLES * in_amplitude and (
-        not is_even or _has_holes(grid, shares, spectrum)
-    ):
+    has_holes = _has_holes(grid, shares, spectrum)
+    if in_phase < _AMONG_HOLES * in_amplitude and (has_holes or not is_even):
         return 0.0
 
     profile = np.abs(fft.ifft(echo))
