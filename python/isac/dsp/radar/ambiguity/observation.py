@@ -68,7 +68,9 @@ class Observation:
         farthest, fastest = (
             axis.position(axis.count - 0.5) for axis in (self.delays, self.dopplers)
         )
-        self.pattern = Pattern(False, False, reference.ambiguities(), farthest, fastest or math.inf)
+        self.pattern = Pattern(
+            False, False, False, reference.ambiguities(), farthest, fastest or math.inf
+        )
         self.size = reference.duration / reference.cell
         self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
         self._basis = lru_cache(maxsize=8)(self._derivatives)

@@ -20,6 +20,7 @@ class Pattern(NamedTuple):
 
     Attributes:
         is_separable: Whether echoes overlap as one table along range and one along Doppler say.
+        has_blind_speeds: Whether clutter removal would take much of some fast echoes too.
         is_hopping: Whether most subcarriers are seen just once, so that nothing is static on them.
         ambiguities: The (delay, Doppler shift, share of the power) of the highest.
         farthest, fastest: Targets are taken to lie within these. Unless the user has stated them,
@@ -27,6 +28,7 @@ class Pattern(NamedTuple):
     """
 
     is_separable: bool
+    has_blind_speeds: bool
     is_hopping: bool
     ambiguities: list[tuple[float, float, float]]
     farthest: float
@@ -40,10 +42,12 @@ class Pattern(NamedTuple):
         farthest_lobe = max((abs(doppler) for _, doppler, _ in lobes), default=0)
         migration = farthest_lobe * cpi.layout.bandwidth / cpi.layout.carrier
         is_separable &= cpi.layout.times.is_even and migration < _ALIKE
-        is_hopping = False
+        is_hopping, has_blind_speeds = False, farthest_lobe > 0 or not cpi.layout.times.is_even
         if not is_separable:
             visits = np.count_nonzero(grid[:, 2], axis=0)
-            is_hopping = bool(visits.sum() < 2 * np.count_nonzero(visits))
+            per_subcarrier = float(visits.sum() / max(np.count_nonzero(visits), 1))
+            is_hopping = per_subcarrier < 2
+            has_blind_speeds |= per_subcarrier < (1 - FEW_HOLES) * np.any(grid[:, 2], axis=1).sum()
         delays, cells = cpi.delay_axis, cpi.layout.times.cells
         farthest, fastest = delays.position(delays.count - 0.5), cells / 2
         has_range = 0 < (cpi.max_range_m or 0) < _EXACT * cpi.unambiguous_range_m
@@ -57,9 +61,4 @@ class Pattern(NamedTuple):
         if not has_range:
             repeats = (d for d, v in exact if d > 0.5 and v < 2 * fastest - 0.5)
             farthest = min([farthest, *(d + delays.position(-0.5) for d in repeats)])
-        return cls(is_separable, is_hopping, lobes, farthest, fastest)
-
-    @property
-    def has_blind_speeds(self) -> bool:
-        """Whether clutter removal would take much of some fast echoes too."""
-        return not self.is_separable or any(doppler for _, doppler, _ in self.ambiguities)
+        return cls(is_separable, bool(has_blind_speeds), is_hopping, lobes, farthest, fastest)
