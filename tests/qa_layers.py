@@ -82,3 +82,14 @@ def test_importing_dsp_loads_no_runtime():
     code = "import sys, gnuradio.isac.dsp; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"gnuradio.gr", "pmt", "PyQt5", "matplotlib"} & set(loaded)
+
+
+def test_behind_the_modem_nothing_knows_of_prefixes():
+    """But for the clean-up of samples, which works in front of the grid."""
+    knowing = {
+        path.name
+        for path in (PACKAGE / "dsp" / "radar").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and node.attr in ("cp_len", "symbol_len")
+    }
+    assert knowing == {"held.py"}

@@ -198,7 +198,8 @@ EchoFit::Outcome EchoFit::add(double delay, double doppler, double power, double
     bool is_near = false, is_in_body = false;
     for (const FittedEcho& other : echoes_) {
         const Position& there = other.point.position;
-        if (other.change > 2 * threshold)
+        // Among high ambiguities even a faint echo has lobes that pass CFAR.
+        if (other.change > 2 * threshold || settings_.pattern.is_periodic())
             sidelobes +=
                 other.change * observation_.spread(delay - there.delay, doppler - there.doppler);
         if (model_.distance(peak, there) < vicinity) {

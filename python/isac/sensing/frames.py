@@ -57,7 +57,9 @@ def survey_frames(
 
     settings: dict = {**request.settings, **antennas._asdict(), "remove": "leakage"}
     single = Processing(waveform, **settings)
-    whole_m = request.integrator(single).processing.unambiguous_range_m
+    whole_m = (
+        single.unambiguous_range_m if request.integrator(single).processing == single else None
+    )
     single = replace(
         single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m
     )

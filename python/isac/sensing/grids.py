@@ -96,8 +96,9 @@ def survey_grid(
             placed = np.zeros(
                 (1 + antennas, len(when["times_s"]), 1, len(frequencies)), np.complex64
             )
-            values = np.concatenate([grid.sent[:1, rows] / x_peak, grid.received[:, rows] / y_peak])
+            values = np.concatenate([grid.sent[:1, rows], grid.received[:, rows]])
             values[:, ~is_known[rows]] = 0
+            values /= np.array([x_peak, *[y_peak] * antennas])[:, None, None]
             placed[:, slots[rows, None] - slots[rows.start], 0, columns] = values[..., band]
             yield from integrator.add_grids(int(slots[rows.start]), placed[0], placed[1:])
 

@@ -16,6 +16,8 @@ _BY_CHANCE = 4, 2, 1
 _SIGNIFICANT = 12
 # With this share of the data alike in all symbols, its distortion is part of the static channel.
 _REPEATED = 0.9
+# A cell with less of the mean power is a hole.
+_EMPTY = 1e-4
 
 
 class Distortion(NamedTuple):
@@ -40,7 +42,7 @@ def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> 
     if np.sum(np.abs(sample.sent.mean(axis=0)) ** 2) > _REPEATED * power * len(response):
         return None
     gram, linear = correlate_distortion(sample, response, power)
-    weights = np.broadcast_to(sample.weights, sample.sent.shape)
+    weights = sample.weights * (np.abs(sample.sent) ** 2 > _EMPTY * power)
     cells = float(weights.sum() - weights.max(axis=0).sum())  # less the static channel's
     if cells < _SIGNIFICANT * sum(_BY_CHANCE):
         return None
