@@ -172,7 +172,9 @@ def walls() -> None:
             for track in tracks:
                 is_real = np.linalg.norm(place_of(track) - person.position_at(time_s)) < 0.7
                 marks[is_real].append(track.copy_of is not None)
-    print(f"Marked as copies: {np.mean(marks[False]):.0%} of the echoes' tracks,", end=" ")
+    print(
+        f"Marked as multipath ghosts: {np.mean(marks[False]):.0%} of the echoes' tracks,", end=" "
+    )
     print(f"{np.mean(marks[True]):.1%} of the walker's", flush=True)
 
 

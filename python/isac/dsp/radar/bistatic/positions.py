@@ -8,13 +8,13 @@ from typing import TypeVar
 from ...geometry import Receiver
 from ..results import Detection, RadarMap, RadarObject
 
-Found = TypeVar("Found", Detection, RadarObject)
+Placed = TypeVar("Placed", Detection, RadarObject)
 
 
 def with_positions(result: RadarMap, receiver: Sequence[float]) -> RadarMap:
     """The same with excess paths and, where there are azimuths, places."""
 
-    def placed(found: Found) -> Found:
+    def placed(found: Placed) -> Placed:
         found = replace(found, excess_path_m=2 * found.range_m)
         if found.azimuth_deg is None:
             return found

@@ -15,7 +15,7 @@ from ..stages import CompensationStage, ModemStage
 from .processing import Processing
 from .settings import Cpi
 
-Found = Sequence[Levels | None]
+FaultLevels = Sequence[Levels | None]
 
 
 class FrontEnd:
@@ -51,7 +51,7 @@ class FrontEnd:
 
     def write(
         self, streams: Sequence[np.ndarray], rows: np.ndarray, first: int, indices: np.ndarray
-    ) -> list[Found]:
+    ) -> list[FaultLevels]:
         """Writes rows[antenna, block] for one block or more. Returns what was found, likewise.
 
         `indices` [block, frame] says where they lie in the CPI that starts with frame `first`.
@@ -72,7 +72,7 @@ class FrontEnd:
         # The antennas take turns to be examined first. While that one shows no fault, those that
         # had none the last time are spared the search.
         self._turn = (self._turn + 1) % len(rows)
-        found: list[Found] = [[None]] * len(rows)
+        found: list[FaultLevels] = [[None]] * len(rows)
         for antenna in np.roll(range(len(rows)), -self._turn).tolist():
             lead = found[self._turn][0]
             if lead and not lead.corrected and self._was_faultless[antenna]:
@@ -92,7 +92,7 @@ class FrontEnd:
 
     def _clean_up(
         self, x: np.ndarray, y: np.ndarray, rows: np.ndarray, antenna: int, indices: np.ndarray
-    ) -> Found:
+    ) -> FaultLevels:
         layout = self.cpi.layout
         frames, is_uneven = indices[0], not layout.times.is_even
         has_gaps = (
@@ -121,7 +121,7 @@ class FrontEnd:
         received: Sequence[np.ndarray],
         rows: np.ndarray,
         times_s: np.ndarray,
-    ) -> list[Found]:
+    ) -> list[FaultLevels]:
         hertz = self.cpi.layout.frequencies_hz
         given = ResourceGrid(sent.copy(), np.concatenate(received), hertz, times_s)
         grid = compensator.compensate(given)

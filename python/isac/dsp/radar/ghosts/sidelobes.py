@@ -15,8 +15,6 @@ from ..detection.echo import DELAY, DOPPLER, Echo
 # A peak of the map with less of the strongest in its row or column may be a sidelobe. A few of
 # Hamming's, which lie at −43 dB, add up to that in phase.
 WINDOW_SIDELOBE = 1e-3
-# The share of a body's energy that may show at its speed, at any range.
-RIDGE = 3e-5
 # Within this, an echo that is masked shows that the stronger one is no point.
 _VICINITY = 3
 _OVERSAMPLING = 4

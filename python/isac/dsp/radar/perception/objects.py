@@ -17,15 +17,12 @@ from ..cpi.measurement import Measurement
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..detection.echo import is_fixed
 from ..ghosts.clutter import are_residues
-from ..ghosts.sidelobes import RIDGE
 from ..results import Detection, Limits, RadarMap, RadarObject, Scale
 from ..target_model import DEFAULT_TARGET_MODEL, PERSON, Kinds, TargetModel, Watched
 from .point_cloud import Cloud, scatterers
 
 # Two bodies cannot be nearer to each other.
 _SAME_PLACE_M = 0.25
-# How fast limbs go the other way.
-_BACKWARDS_MPS = 0.3
 # The points of a rigid body differ by this share of its speed.
 _RIGID = 0.25
 # In beamwidths: nearer than the first, points cannot be told apart; beyond the second they can.
@@ -33,8 +30,8 @@ _BLURRED, _RESOLVED = 0.15, 0.6
 # A part is faint with this share of a body's energy. On the floor plan it must be fainter beside a
 # person, or it may be another.
 _FAINT, _FAINT_IN_PLANE = 0.12, 0.04
-# With this share it may be a mere artefact, and in another beam with the second share of that.
-_TRACE, _TRACE_AFAR = 0.015, 0.2
+# With this share it may be a mere artefact.
+_TRACE = 0.015
 # Were two lone points parts of a body, more would show at these SNRs of the weaker or stronger.
 _CLEAR_DB = 30, 38
 # The uncertainty of a body's centre: over the standard deviation of its points' places, and of a
@@ -162,7 +159,7 @@ class _Grouping:
             *cloud[2:],
         )
         is_covered = np.abs(ranges[:, None] - others[0]) < self._scale.range_m
-        is_covered &= np.abs(velocities[:, None] - others[1]) < 1.5 * self._velocity_cell
+        is_covered &= np.abs(velocities[:, None] - others[1]) < self._velocity_cell
         is_covered &= np.abs(sines[:, None] - cloud.sines) < self._beamwidth
         snrs[is_covered.any(axis=1)] *= 1e-9
         return _Points(*map(np.append, values, others))
@@ -170,16 +167,13 @@ class _Grouping:
     def _bodies(self) -> list[_Part]:
         bodies: list[_Part] = []
         for part in sorted(self._parts(), key=lambda part: -part.snr):
-            if any(self._is_sidelobe(part, body) for body in bodies):
-                continue
             owners = [body for body in bodies if self._belongs(part, body)]
             if not owners:
                 bodies.append(part)
                 continue
             body = min(owners, key=lambda body: min(self._apart(part, body)))
             body.members, body.snr = np.append(body.members, part.members), body.snr + part.snr
-            if part.snr > _TRACE * body.snr:
-                body.places += part.places
+            body.places += part.places
         return bodies
 
     def _is_long(self, model: TargetModel) -> bool:
@@ -187,28 +181,19 @@ class _Grouping:
         return model.length_m > 2 * self._part_m
 
     def _parts(self) -> Iterator[_Part]:
-        """By mean shift from the strongest point that is left."""
+        """Each around the strongest point that is left."""
         points = self._points
         left = np.argsort(-points.snrs)
         while len(left) and points.snrs[left[0]] > 1:
             ranges, velocities, snrs, sines, variances = (v[left] for v in vars(points).values())
-            range_m, sine, velocity = ranges[0], sines[0], velocities[0]
-            moves_alike = self._move_alike(velocity, velocities)
-            blur = self._sine_reach(range_m) + 3 * np.sqrt(np.minimum(variances, 0.01))
-            for _ in range(2):
-                is_in = moves_alike & (np.abs(ranges - range_m) < self._reach_m)
-                is_in &= np.abs(sines - sine) < blur
-                is_in[0] = True
-                weights = snrs * is_in
-                snr = weights.sum()
-                range_m, sine = weights @ ranges / snr, weights @ sines / snr
-            velocity = _quantiles(velocities[is_in], snrs[is_in] / snr)[2]
-            yield _Part(left[is_in], snr, velocity, [(range_m, sine)])
+            across = max(self._part_m / max(ranges[0], 1e-3), _BLURRED * self._beamwidth)
+            is_in = self._move_alike(velocities[0], velocities)
+            is_in &= np.abs(ranges - ranges[0]) < self._reach_m
+            is_in &= np.abs(sines - sines[0]) < across + 3 * np.sqrt(np.minimum(variances, 0.01))
+            weights = snrs * is_in / (snr := snrs[is_in].sum())
+            velocity = _quantiles(velocities[is_in], weights[is_in])[2]
+            yield _Part(left[is_in], snr, velocity, [(weights @ ranges, weights @ sines)])
             left = left[~is_in]
-
-    def _sine_reach(self, range_m: float) -> float:
-        width = self._beamwidth
-        return min(max(self._part_m / max(range_m, 1e-3), _BLURRED * width), _RESOLVED * width)
 
     def _move_alike(self, velocity: float, others: np.ndarray) -> np.ndarray:
         """As the parts of a rigid body do, or as a person's limbs."""
@@ -216,7 +201,7 @@ class _Grouping:
         is_alike = np.abs(others - velocity) <= blur + _RIGID * abs(velocity)
         if abs(velocity) < self._limb_mps:
             forwards = others * math.copysign(1, velocity)
-            is_alike |= (forwards > -_BACKWARDS_MPS) & (forwards < self._limb_mps)
+            is_alike |= (forwards > -blur) & (forwards < self._limb_mps)
         return is_alike
 
     def _apart(self, part: _Part, body: _Part) -> list[float]:
@@ -227,14 +212,8 @@ class _Grouping:
             math.hypot(range_m - r, max(abs(sine - s) - blur, 0) * range_m) for r, s in body.places
         ]
 
-    def _is_sidelobe(self, part: _Part, body: _Part) -> bool:
-        """A point is subtracted exactly, but a body leaves a ridge along range."""
-        is_on_ridge = abs(part.velocity - body.velocity) < 2 * self._velocity_cell
-        return is_on_ridge and part.snr < RIDGE * body.snr and not self._lone_points(body.members)
-
     def _belongs(self, part: _Part, body: _Part) -> bool:
-        ((range_m, sine),) = part.places
-        gap_m = min(abs(range_m - r) for r, _ in body.places)
+        gap_m = min(abs(part.places[0][0] - r) for r, _ in body.places)
         if gap_m > max(model.length_m for model in self._watched) + self._scale.range_m:
             return False
         apart, share, speed = self._apart(part, body), part.snr / body.snr, abs(body.velocity)
@@ -254,9 +233,7 @@ class _Grouping:
         if share < faint and is_limb and min(apart) < reach_m:
             return True
         # Where the echoes of two bodies share a cell, their directions are measured badly.
-        is_beside = min(abs(sine - s) for _, s in body.places) < self._beamwidth
-        is_trace = share < _TRACE * (1 if is_beside else _TRACE_AFAR)
-        return is_trace and gap_m < reach_m / 2 and not self._lone_points(part.members)
+        return share < _TRACE and gap_m < reach_m / 2 and not self._lone_points(part.members)
 
     def _lone_points(self, members: np.ndarray) -> list[int]:
         """The detections among the points, if they are one or two true points that explain all."""

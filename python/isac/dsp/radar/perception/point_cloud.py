@@ -35,7 +35,8 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     if not measurement.transform.removes_static:
         power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
     spectrum = measurement.statics[0].spectrum
-    rows, columns = _peaks(power, _least_power(measurement, power))
+    least = np.maximum(clutter.SIDEBAND * measurement.clutter, _OVER_FLOOR * noise_power(power))
+    rows, columns = _peaks(power, least)
     is_clear = power[rows, columns] > sidelobes.along_range(
         transform, spectrum, power, rows, columns
     )
@@ -62,12 +63,6 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
         sines,
         variances,
     )
-
-
-def _least_power(measurement: Measurement, power: np.ndarray) -> np.ndarray:
-    """At each range."""
-    ghosts = clutter.SIDEBAND * measurement.clutter, sidelobes.WINDOW_SIDELOBE * power.max(axis=0)
-    return np.maximum(np.maximum(*ghosts), _OVER_FLOOR * noise_power(power))
 
 
 def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,13 +24,10 @@ _ASSIGNED, _STOPPED = 30.0, 6.0
 # The least deviations of range, azimuth and range rate; and that of a range rate that is unknown.
 _LEAST_DEVIATIONS, _UNKNOWN_MPS = np.array([0.05, 0.005, 0.05]), 100.0
 _HITS_TO_CONFIRM, _MISSES_TO_DELETE = 3, 2
-# A track coasts for at most this many times as long as it was seen.
-_COAST_OVER_AGE = 4
 # A model's acceleration lasts this long, as does the coasting of a body that cannot stand still.
 _MANOEUVRE_S = 1.0
-# One that can, and is missed in the open for this long, is taken to.
-_STANDS_AFTER_S = 0.25
-# The deviations of where that is, and of the velocity on setting off.
+# One that can, and is missed twice in the open, is taken to. The deviations of where that is,
+# and of the velocity on setting off.
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
 # A track's score is the share of recent maps that had a hit, over about this time. Three hits in
 # a row raise it to the first value, and the track is reported while it is above the second.
@@ -50,8 +47,7 @@ class _History:
         similarity: For other tracks, the share of the time in which it could have been their ghost.
     """
 
-    born_s: float
-    seen_s: float = 0.0
+    seen_s: float
     score: float = _FIRST_SCORE
     is_hidden: bool = False
     snr_db: float = 0.0
@@ -189,8 +185,8 @@ class Tracker:
             history, (x, y, vx, vy) = self._histories[index], self._states.means[index].tolist()
             history.misses, history.streak = history.misses + 1, 0
             motion = Motion(complex(x, y), complex(vx, vy))
-            if self._time_s - history.seen_s < _STANDS_AFTER_S or history.misses == 1:
-                history.is_hidden |= self._is_hidden(motion, history.snr_db, taken)
+            if history.misses == 1:
+                history.is_hidden = self._is_hidden(motion, history.snr_db, taken)
             elif not history.is_hidden and self._watched.at(abs(motion.velocity)).can_stand_still:
                 self._states.put(index[None], self._at_rest().at(index[None]))
 
@@ -228,9 +224,7 @@ class Tracker:
     def _delete(self) -> None:
         is_kept = []
         for history, model in zip(self._histories, self._models(), strict=True):
-            coast_s = min(self.coast_s, _COAST_OVER_AGE * (history.seen_s - history.born_s))
-            if not model.can_stand_still:
-                coast_s = min(coast_s, _MANOEUVRE_S)
+            coast_s = self.coast_s if model.can_stand_still else min(self.coast_s, _MANOEUVRE_S)
             is_coasting = history.id and self._time_s - history.seen_s <= coast_s
             is_kept.append(bool(history.misses < _MISSES_TO_DELETE or is_coasting))
         if not all(is_kept):
@@ -243,11 +237,10 @@ class Tracker:
 
     def _initiate(self, measured: Gaussians, objects: list[RadarObject]) -> None:
         first = len(self._histories)
-        sideways_mps = self._slow_mps + np.abs(measured.means[:, 2]) / 2
-        new = kalman.initiate(measured, sideways_mps, self._receiver)
+        new = kalman.initiate(measured, np.full(len(objects), self._slow_mps), self._receiver)
         self._states = self._states.joined(new)
         self._rests = np.concatenate([self._rests, new.means * [1, 1, 0, 0]])
-        self._histories += [_History(self._time_s, self._time_s) for _ in objects]
+        self._histories += [_History(self._time_s) for _ in objects]
         self._note_hits(np.arange(first, len(self._histories)), objects)
 
     def _confirmed(self) -> tuple[Track, ...]:
