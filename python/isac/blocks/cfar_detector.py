@@ -42,10 +42,8 @@ class cfar_detector(MapReader):
         object_finder: stages.ObjectStage | None = None,
     ) -> None:
         super().__init__()
-        self._theirs, self._ours = (
-            stages.checked("detector", detector, stages.DetectionStage),
-            Detector(),
-        )
+        self._theirs = stages.checked("detector", detector, stages.DetectionStage)
+        self._ours = Detector()
         self._change(pfa=pfa, method=method, max_targets=max_targets, cfar_only=cfar_only)
         stages.refuse_unused("object_finder", object_finder, target_model != DEFAULT_TARGET_MODEL)
         finder = stages.checked("object_finder", object_finder, stages.ObjectStage)

@@ -29,11 +29,8 @@ class tracker(Block):
     ) -> None:
         super().__init__()
         stages.refuse_unused("tracker", tracker, target_model != DEFAULT_TARGET_MODEL)
-        self._theirs, self._kinds = (
-            stages.checked("tracker", tracker, stages.TrackingStage),
-            target_model,
-        )
-        self._ours = Tracker(target_model=target_model)
+        self._theirs = stages.checked("tracker", tracker, stages.TrackingStage)
+        self._ours, self._kinds = Tracker(target_model=target_model), target_model
         self.set_coast_s(coast_s)
         self._latest: tuple[Track, ...] = ()
         self.listen("targets", self._take, to_the_last=True)

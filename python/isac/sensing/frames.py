@@ -57,9 +57,8 @@ def survey_frames(
 
     settings: dict = {**request.settings, **antennas._asdict(), "remove": "leakage"}
     single = Processing(waveform, **settings)
-    whole_m = (
-        single.unambiguous_range_m if request.integrator(single).processing == single else None
-    )
+    has_own_axes = request.integrator(single).processing != single  # by a user's modem
+    whole_m = None if has_own_axes else single.unambiguous_range_m
     single = replace(
         single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m
     )

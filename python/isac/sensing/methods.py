@@ -109,11 +109,8 @@ def _survey_samples(
     received: Recording,
     background: Recording | None,
 ) -> Survey:
-    if (
-        background is not None
-        and len(background) < len(received)
-        and len(background.stretches()) == 1
-    ):
+    is_short = background is not None and len(background) < len(received)
+    if background is not None and is_short and len(background.stretches()) == 1:
         raise ValueError(f"--background must be as long as RECEIVED, {len(received)} samples")
     unbroken = overlaps([sent, received] if background is None else [sent, received, background])
     least = _LEAST_SHARE * max((min(part.counts) for part in unbroken), default=0)

@@ -6,16 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..dsp import checks, radar
-from ..dsp.radar import (
-    Detector,
-    Integrator,
-    Limits,
-    Measurement,
-    RadarMap,
-    Spectrogram,
-    Track,
-    stages,
-)
+from ..dsp.radar import Detector, Integrator, Measurement, RadarMap, Spectrogram, Track, stages
 from ..dsp.radar.cpi.settings import Cpi
 from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.radar.detector import perceive
@@ -146,7 +137,7 @@ class Survey:
 
     method: str
     description: str
-    limits: Limits
+    limits: radar.Limits
     notes: list[str]
     request: Request = field(default_factory=Request)
     kept: list[RadarMap] = field(default_factory=list)
@@ -160,10 +151,8 @@ class Survey:
     fullest: RadarMap = field(init=False)
 
     def __post_init__(self) -> None:
-        theirs = self.request.tracker
-        self._tracker = (
-            radar.Tracker(target_model=self.request.watched) if theirs is None else theirs
-        )
+        theirs, watched = self.request.tracker, self.request.watched
+        self._tracker = radar.Tracker(target_model=watched) if theirs is None else theirs
 
     def add(self, result: RadarMap) -> tuple[Track, ...]:
         """Returns the tracks after this map."""

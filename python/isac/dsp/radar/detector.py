@@ -81,7 +81,7 @@ class Detector:
         settings = Settings.of(
             criteria._replace(seeks_faint=False), observation.pattern, axes, *sizes
         )
-        return settings.result(search_samples(observation, settings), axes, observation.edge_tail)
+        return settings.result(search_samples(observation, settings), axes)
 
 
 def perceive(

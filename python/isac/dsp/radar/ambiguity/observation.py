@@ -17,12 +17,10 @@ from .reference import TAIL
 # What rounding leaves of an echo that was fitted.
 _FIT_RESIDUE = 1e-12
 # The model follows an echo that migrates by up to this many samples.
-_MOST_MIGRATION = 4.0
+_MOST_WALK = 4.0
 # Further from its middle than this, in durations, an echo is only tails, which migrate no more.
 _MIGRATION_TIME = 0.6
 _SERIES_TOLERANCE = 1e-6
-# The tails of a fractional delay are 1/(π·d); a fit to them may gather thrice that.
-_SINC_TAIL = 1.0
 # An echo beyond the map must stand this far over all that is on it, and over the noise within
 # this many cells, to be worth a fit.
 _BEYOND, _CERTAIN, _AROUND = 4, 50, 48
@@ -47,7 +45,6 @@ class Observation:
         fits_doppler: Whether Doppler can be told from delay.
         echo_work: What it takes to make one echo.
         migration_per_doppler: The bandwidth over the carrier.
-        edge_tail: The amplitude that an echo's band edges may leave d cells away, times d.
     """
 
     def __init__(
@@ -62,24 +59,17 @@ class Observation:
         self._plan, self._reference, self._residual = plan, reference, received.copy()
         self.dopplers, self.delays = plan.dopplers, plan.delays
         self.fits_doppler, self.migration_per_doppler = fits_doppler, migration_per_doppler
-        self.edge_tail = _SINC_TAIL * reference.edge_density
         self.length = len(received)
         self.echo_work = _WORK * max(len(reference.spectrum), self.length // 8)
-        farthest, fastest = (
-            axis.position(axis.count - 0.5) for axis in (self.delays, self.dopplers)
-        )
-        self.pattern = Pattern(
-            False, False, False, reference.ambiguities(), farthest, fastest or math.inf
-        )
+        ends = (a.position(a.count - 0.5) or math.inf for a in (plan.delays, plan.dopplers))
+        self.pattern = Pattern(False, False, False, reference.ambiguities(), *ends)
         self.size = reference.duration / reference.cell
         self.least_noise = _FIT_RESIDUE * float(np.sum(np.abs(received) ** 2))
         self._basis = lru_cache(maxsize=8)(self._derivatives)
         self._profile = lru_cache(maxsize=4)(self._all_delays)
         length = fft.next_fast_len(len(reference) + len(received) + TAIL)
-        self._matched, self._lead = (
-            fft.fft(reference.samples, length).conj(),
-            len(reference) + TAIL // 2,
-        )
+        self._matched = fft.fft(reference.samples, length).conj()
+        self._lead = len(reference) + TAIL // 2
         self._working, self._pending = received.copy(), Counter[tuple[complex, Position]]()
         self.power = plan.power(self._residual)
 
@@ -103,10 +93,8 @@ class Observation:
         (here, a), (there, b) = self._basis(on), self._basis(other)
         first = max(here.start, there.start)
         end = max(min(here.stop, there.stop), first)
-        a, b = (
-            a[:, first - here.start : end - here.start],
-            b[:, first - there.start : end - there.start],
-        )
+        a = a[:, first - here.start : end - here.start]
+        b = b[:, first - there.start : end - there.start]
         return [np.sum(a * term.conj(), axis=1).conj().tolist() for term in b]
 
     def ridge(self, delay: float, doppler: float) -> float:
@@ -160,15 +148,12 @@ class Observation:
         end = max(min(origin + len(reference.spectrum), len(self._residual)), first)
         start = (first - delay - reference.middle) / reference.duration
         times = (start + np.arange(end - first) / reference.duration).astype(np.float32)
-        doppler = ramp(
-            -position[DOPPLER] * start, -position[DOPPLER] / reference.duration, end - first
-        )
+        cycles = -position[DOPPLER]
+        doppler = ramp(cycles * start, cycles / reference.duration, end - first)
         doppler *= reference.fade[first - origin : end - origin]
 
         # Migration is a Taylor series in the delay, whose derivatives come from the spectrum.
-        migration = float(
-            np.clip(position[MIGRATION] * reference.cell, -_MOST_MIGRATION, _MOST_MIGRATION)
-        )
+        migration = min(max(position[MIGRATION] * reference.cell, -_MOST_WALK), _MOST_WALK)
         shifts = np.clip(times, -_MIGRATION_TIME, _MIGRATION_TIME) * np.float32(migration)
         terms, reach = 1, np.pi * abs(migration) * _MIGRATION_TIME
         while reach**terms / math.factorial(terms) > _SERIES_TOLERANCE:

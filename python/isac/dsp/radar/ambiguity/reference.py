@@ -14,7 +14,6 @@ _LEAST_OVERLAP = 0.1
 # A flat band's correlation stays above half power for this share of a resolution cell.
 _HALF_POWER_WIDTH = 0.886
 _FINENESS = 8
-_EDGE = 0.4
 # The share of its power that an echo has in common with an ambiguity, and how many of those count.
 _AMBIGUOUS, _MOST_AMBIGUITIES = 0.2, 4
 
@@ -27,7 +26,6 @@ class Reference:
         duration: The length of a steady signal whose energy is as widely spread, in samples.
         cell: The resolution of delay, in samples.
         bins_per_sample: 2 if one bin for each sample would let peaks fall between bins, else 1.
-        edge_density: Its power density near half the sample rate, over that within its band.
         spectrum: The DFT of the signal with room for TAIL samples on both sides.
         fade: Ends those tails smoothly, since a step would look like an echo.
     """
@@ -49,8 +47,6 @@ class Reference:
         self.autocorrelation = np.abs(fft.ifft(density)[: len(samples)]) / self.energy
         self.autocorrelation = np.r_[self.autocorrelation, 0]
         self.cell = max(2 * self._half_power_lag() / _HALF_POWER_WIDTH, 1.0)
-        edges = density[np.abs(fft.fftfreq(len(density))) > _EDGE]
-        self.edge_density = float(edges.mean() / (self.energy * self.cell))
         self.bins_per_sample = 2 if self.cell < 2 else 1
 
     def __len__(self) -> int:

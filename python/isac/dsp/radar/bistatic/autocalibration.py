@@ -31,10 +31,9 @@ class Autocalibration:
             return measurement
         self._learn(measurement)
         rotations = np.exp(-1j * np.angle(self._errors * self._errors[0].conj()))
-        for grids in [
-            measurement.grids,
-            *[measurement.finest] * bool(processing.segments_per_frame),
-        ]:
+        for grids in [measurement.grids] + [measurement.finest] * bool(
+            processing.segments_per_frame
+        ):
             for grid, rotation in zip(grids[1:], rotations[1:], strict=True):
                 rotate_grid(grid, rotation)
         return Measurement(processing, measurement.floats)
@@ -49,9 +48,7 @@ class Autocalibration:
         powers = np.sum(amplitudes**2, axis=1)
         is_plain = amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)
         strongest = np.argsort(-powers)[:_CELLS]
-        chosen = strongest[
-            is_plain[strongest] & (powers[strongest] > _OVER_NOISE * quantile(powers))
-        ]
+        chosen = strongest[(is_plain & (powers > _OVER_NOISE * quantile(powers)))[strongest]]
         if not len(chosen):
             return
         count = round(2 * _SCANS_PER_BEAM * array.field / array.beamwidth)

@@ -1,5 +1,6 @@
 """The CPI buffer: the one way from frames into a measurement."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,10 +34,8 @@ class CpiBuffer:
         self.present = np.zeros(cpi.frames, bool)
         self.found: list[dict[int, Levels]] = [{} for _ in self.rows]
         symbols = len(cpi.layout.symbols_s)
-        batches = (
-            -(-cpi.frames * symbols // _BATCH_SYMBOLS) if symbols < SHORT_FRAME else cpi.frames
-        )
-        self._batch_len = -(-cpi.frames // batches)
+        batches = math.ceil(cpi.frames * (symbols / _BATCH_SYMBOLS if symbols < SHORT_FRAME else 1))
+        self._batch_len = math.ceil(cpi.frames / batches)
         self._batch: np.ndarray | None = None
         self._waiting: list[int] = []
 

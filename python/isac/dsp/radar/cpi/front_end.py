@@ -95,9 +95,8 @@ class FrontEnd:
     ) -> FaultLevels:
         layout = self.cpi.layout
         frames, is_uneven = indices[0], not layout.times.is_even
-        has_gaps = (
-            is_uneven or np.ptp(frames) >= len(frames) or (len(frames) > 1 and layout.has_gaps)
-        )
+        has_gaps = is_uneven or np.ptp(frames) >= len(frames)
+        has_gaps |= len(frames) > 1 and layout.has_gaps
         if self._in_samples and x.ndim == 2:
             return self._in_samples.write(x, y, self.correction, rows[antenna], antenna, has_gaps)
         symbols = Symbols.of(x[0], y[0], self._waveform, layout.frequencies.is_even)

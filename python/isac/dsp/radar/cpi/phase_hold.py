@@ -58,9 +58,8 @@ class PhaseHold:
         if (leakage := _leakage_phases(profiles)) is None:
             raise ValueError("an antenna hears no leakage at range 0, by which to hold its phase")
         powers, reach = np.mean(np.abs(profiles) ** 2, axis=0), _REFLECTOR_REACH * _OVERSAMPLING
-        near = (round(range_m / cell_m * _OVERSAMPLING) + np.arange(-reach, reach + 1)) % len(
-            powers
-        )
+        middle = round(range_m / cell_m * _OVERSAMPLING)
+        near = (middle + np.arange(-reach, reach + 1)) % len(powers)
         peak = near[powers[near].argmax()]
         if peak in near[[0, -1]] or not powers[peak] > _VISIBLE * np.median(powers):
             raise ValueError(f"no fixed reflector shows within {cell_m:.2g} m of {range_m:g} m")

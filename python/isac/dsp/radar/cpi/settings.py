@@ -180,10 +180,7 @@ class Cpi(ABC):
     def time_of(self, frame: int) -> float:
         """The middle of the map that starts with that frame."""
         layout = self.layout
-        ends_s = (
-            layout.frames_s[0] + layout.symbols_s[0],
-            layout.frames_s[-1] + layout.symbols_s[-1],
-        )
+        ends_s = layout.frames_s[[0, -1]] + layout.symbols_s[[0, -1]]
         return float(frame * layout.frame_period_s + sum(ends_s) / 2)
 
     @property
@@ -207,10 +204,8 @@ class Cpi(ABC):
     @cached_property
     def delay_axis(self) -> Axis:
         layout, subcarriers = self.layout, self.layout.frequencies
-        length, bins = (
-            layout.range_bins * self.oversampling,
-            layout.prefix_bins or layout.range_bins,
-        )
+        length = layout.range_bins * self.oversampling
+        bins = layout.prefix_bins or layout.range_bins
         if self.max_range_m is not None:
             bins = math.ceil(round(self.max_range_m / self._range_of(1), 6))
         step = subcarriers.cells / length

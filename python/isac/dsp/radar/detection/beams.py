@@ -112,14 +112,8 @@ def _with_directions(
         if echo.is_extended:  # its neighbours are no better known, and may cancel it
             energy = min(energy, 2 * echo.energy)
         looser = max(echo.energy / energy, 1) if energy else 1
-        directed.append(
-            replace(
-                echo,
-                energy=energy or echo.energy,
-                variances=echo.variances * looser,
-                direction=(sine, variance),
-            )
-        )
+        echo = replace(echo, energy=energy or echo.energy, variances=echo.variances * looser)
+        directed.append(replace(echo, direction=(sine, variance)))
     return directed
 
 

@@ -59,9 +59,7 @@ class SearchResult:
 
     def _detection(self, echo: Echo, scale: Scale, time_s: float) -> Detection:
         delay, doppler, _ = echo.position.tolist()
-        in_delay, in_doppler = np.sqrt(
-            echo.variances * self.noise + np.square(echo.doubts)
-        ).tolist()
+        in_delay, in_doppler = np.sqrt(echo.variances * self.noise + np.square(echo.doubts))
         azimuth_deg, azimuth_std_deg = azimuth(*echo.direction) if echo.direction else (None, None)
         return scale.detection(
             *(delay, doppler, in_delay, in_doppler, float(to_db(echo.energy / self.noise)), time_s),

@@ -42,22 +42,21 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
         pattern, transform = pattern._replace(ambiguities=in_range), _decimated(transform, rows)
     slow = search(remainder, spectrum, pattern, transform, criteria)
 
+    noise = moving.noise
     movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
     for mover in moving.echoes:
         is_slow = abs(mover.position[DOPPLER]) < SLOW
         if is_slow or mover.is_extended:
             near = [e for e in fixed if abs(e.position[DELAY] - mover.position[DELAY]) < _ENTANGLED]
-            if same := [
-                echo for echo in near if not mover.is_extended and _agree(echo, mover, moving.noise)
-            ]:
+            if same := [e for e in near if not mover.is_extended and _agree(e, mover, noise)]:
                 mover = same[0]  # without clutter removal, it is measured better
                 fixed.remove(mover)
             else:
                 fixed = [echo for echo in fixed if echo not in near]
-                fixed += _beside(mover, near, is_slow, moving.noise)
+                fixed += _beside(mover, near, is_slow, noise)
         movers.append(mover)
     fixed.sort(key=lambda echo: -echo.energy)
-    return SearchResult(movers + fixed, moving.noise, moving.is_cut_short or slow.is_cut_short)
+    return SearchResult(movers + fixed, noise, moving.is_cut_short or slow.is_cut_short)
 
 
 def _agree(fixed: Echo, mover: Echo, noise: float) -> bool:

@@ -85,9 +85,7 @@ class Settings(NamedTuple):
             _BUDGET * effort * max(samples, _LEAST_SAMPLES),
         )
 
-    def result(
-        self, found: "Result", axes: tuple[Axis, Axis], edge_tail: float = 0
-    ) -> SearchResult:
+    def result(self, found: "Result", axes: tuple[Axis, Axis]) -> SearchResult:
         """From what the kernel gave: the distinct echoes on the map, strongest first."""
         (fitted, noise, is_cut_short), (delays, dopplers) = found, axes
         fitted.sort(key=lambda echo: -echo[2])
@@ -98,7 +96,7 @@ class Settings(NamedTuple):
             for gain, (lag, shift, walk), energy, spread, _, doubts in fitted
         ]
         misfits = np.array([echo[4] for echo in fitted])
-        echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities, edge_tail)
+        echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities)
         on_map = [echo for echo in echoes if delays.covers(echo.position[DELAY])]
         return SearchResult(on_map, noise, is_cut_short)
 

@@ -26,15 +26,12 @@ def distinct(
     noise: float,
     dopplers: Axis,
     ambiguities: Sequence[tuple[float, float, float]],
-    edge_tail: float = 0.0,
 ) -> list[Echo]:
     """Those that cannot be the model mismatch of an earlier, stronger one.
 
     Args:
         misfits: The power that each has left around it, if it stands for a body.
         ambiguities: The pattern's. A body leaves as much at each, times its share.
-        edge_tail: The amplitude that a body may leave one cell away by band edges which are not as
-            modelled. It falls only with the distance.
     """
     if not echoes:
         return []
@@ -42,23 +39,16 @@ def distinct(
     energies = np.array([echo.energy for echo in echoes])
     # [i, j]: of echo i as a part of echo j
     apart = positions[:, None] - positions
-    delay, doppler = np.abs(apart[..., DELAY]), np.abs(dopplers.fold(apart[..., DOPPLER]))
+    delay, doppler = _distances(apart, dopplers)
     skirts = np.tril(_skirt(delay, doppler), -1)
     is_part = (np.maximum(delay, doppler) < _VICINITY) & (energies[:, None] <= energies * skirts)
     misfits = np.maximum(misfits, np.max(is_part * energies[:, None], axis=0))
     # Further away only the misfit casts a skirt, so a true point hides nothing there.
     for lag, shift, share in ambiguities if misfits.any() else ():
         for sign in (-1, 1) if max(abs(lag), abs(shift)) > _VICINITY else ():
-            beside = (
-                apart[..., DELAY] - sign * lag,
-                dopplers.fold(apart[..., DOPPLER] - sign * shift),
-            )
-            skirts = np.maximum(skirts, np.tril(share * _skirt(*np.abs(beside)), -1))
+            beside = _distances(apart - sign * np.array([lag, shift, 0]), dopplers)
+            skirts = np.maximum(skirts, np.tril(share * _skirt(*beside), -1))
     is_part |= energies[:, None] < np.minimum(energies, 3 * misfits) * skirts
-    tails = np.tril(
-        np.minimum(edge_tail / np.maximum(delay, 1) / np.maximum(2 * doppler, 1), 1), -1
-    )
-    is_part |= energies[:, None] < (misfits > 0) * energies * tails**2
     # A body's position is as uncertain as if its misfit were noise.
     return [
         replace(echo, variances=echo.variances * max(misfit / noise, 1), is_extended=True)
@@ -67,6 +57,10 @@ def distinct(
         for echo, misfit, is_masked in zip(echoes, misfits, is_part.any(axis=1), strict=True)
         if not is_masked
     ]
+
+
+def _distances(apart: np.ndarray, dopplers: Axis) -> np.ndarray:
+    return np.abs([apart[..., DELAY], dopplers.fold(apart[..., DOPPLER])])
 
 
 def _skirt(delay: np.ndarray, doppler: np.ndarray) -> np.ndarray:

@@ -26,10 +26,8 @@ class CleanUp:
         """The same without tones, distortion and phase noise. Interference is weighted down."""
         sent, received = np.zeros((2, *grid.received.shape), np.complex64)
         rows = np.empty((len(grid.times_s), 3, len(grid.frequencies)), np.float32)
-        is_ofdm, is_steady = (
-            is_even(grid.frequencies, FREQUENCY_ERROR),
-            is_even(grid.times_s, TIME_ERROR),
-        )
+        is_ofdm = is_even(grid.frequencies, FREQUENCY_ERROR)
+        is_steady = is_even(grid.times_s, TIME_ERROR)
         for antenna, (x, y) in enumerate(zip(grid.sent, grid.received, strict=True)):
             symbols = Symbols.of(x, y, self._waveform, is_ofdm)
             if clean_up_grid(symbols, not is_steady, None, rows):

@@ -121,11 +121,8 @@ def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float)
 def _spectral_indices(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each line: its mirror image, the five around it, and its distance from 0 in cycles."""
     lines = np.arange(count)
-    return (
-        -lines % count,
-        (lines + np.arange(-2, 3)[:, None]) % count,
-        np.abs(fft.fftfreq(count, 1)),
-    )
+    around = (lines + np.arange(-2, 3)[:, None]) % count
+    return -lines % count, around, np.abs(fft.fftfreq(count, 1))
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:

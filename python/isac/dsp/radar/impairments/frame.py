@@ -8,11 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....bindings.impairments import (
-    fit_static,
-    phase_tracking_gains,
-    remove_phase_noise,
-)
+from ....bindings.impairments import fit_static, phase_tracking_gains, remove_phase_noise
 from ...phy.grid import FEW_HOLES
 from . import interference
 from .distortion import Distortion, correct_distortion
@@ -100,10 +96,8 @@ class _Frame:
             self.levels.signal = float(static + self._residual.tiles.mean())
 
     def result(self) -> Cleaned:
-        levels, is_weighted = (
-            self.levels,
-            self._symbols.weights.mean() < (1 - WORTHWHILE) * self._is_heard.mean(),
-        )
+        levels = self.levels
+        is_weighted = self._symbols.weights.mean() < (1 - WORTHWHILE) * self._is_heard.mean()
         is_steady = not (is_weighted or levels.dc or levels.tone or self._has_fast_movers)
         if levels.faults or not is_steady:
             levels.corrected = 1

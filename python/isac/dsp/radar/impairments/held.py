@@ -77,11 +77,8 @@ class HeldCompensation:
         cells = sent.shape[1] // waveform.symbol_len * len(factors)
         rise, noise, held = _MOST_RISE + 6 / math.sqrt(cells), cleaned.levels.noise, []
         for power in powers:
-            if (
-                not _LEAST_OVER_NOISE * noise
-                < power
-                < min(_MOST_OVER_NOISE * noise, rise * self._least)
-            ):
+            most = min(_MOST_OVER_NOISE * noise, rise * self._least)
+            if not _LEAST_OVER_NOISE * noise < power < most:
                 self._give_up()
                 break
             self._least, self._pause = min(self._least, power), 0

@@ -20,10 +20,7 @@ _GIVEN_UP = 1e-3
 
 
 def subtract_tones(
-    symbols: Symbols,
-    powers: np.ndarray,
-    spectrum: np.ndarray,
-    all_bins: AllBins,
+    symbols: Symbols, powers: np.ndarray, spectrum: np.ndarray, all_bins: AllBins
 ) -> Iterator[tuple[float, float]]:
     """Yields each tone's frequency in subcarriers, and its mean power in a cell.
 
@@ -70,11 +67,8 @@ def subtract_tones(
 def _spectrum(offsets: np.ndarray, length: int) -> np.ndarray:
     """Of a tone that lies that many bins above each bin: the Dirichlet kernel."""
     offsets = (offsets + length / 2) % length - length / 2
-    return (
-        np.sinc(offsets)
-        / np.sinc(offsets / length)
-        * np.exp(1j * np.pi * offsets * (1 - 1 / length))
-    )
+    phasors = np.exp(1j * np.pi * offsets * (1 - 1 / length))
+    return np.sinc(offsets) / np.sinc(offsets / length) * phasors
 
 
 def _fit(
@@ -88,13 +82,11 @@ def _fit(
         values = np.sum(lobe * lobe[:, len(numbers) // 2, None].conj(), axis=0)
         pair = np.argsort(np.abs(values[1:-1]))[-2:] + 1
         rotated = values[pair] * np.exp(-2j * np.pi * numbers[pair] / length)
-        frequency = (
-            np.angle(np.diff(values[pair]) * np.diff(rotated).conj())[0] * length / (2 * np.pi)
-        )
+        angle = np.angle(np.diff(values[pair]) * np.diff(rotated).conj())[0]
+        frequency = angle * length / (2 * np.pi)
         shape = _spectrum(frequency - numbers, length)
         amplitudes = np.sum(lobe * shape.conj(), axis=1) / max(np.sum(np.abs(shape) ** 2), 0.5)
         # The static channel has taken a little of the tone, which is given back.
-        lobe = (
-            residual + sent * np.sum(amplitudes[:, None] * shape * sent.conj(), axis=0) / energies
-        )
+        taken = np.sum(amplitudes[:, None] * shape * sent.conj(), axis=0) / energies
+        lobe = residual + sent * taken
     return float(frequency), amplitudes

@@ -153,11 +153,8 @@ class _Grouping:
         ranges, velocities, snrs, sines, _ = values = np.transpose([*map(_values, targets)])
         if cloud is None:
             return _Points(*values)
-        others = (
-            cloud.delays * self._scale.range_m,
-            cloud.dopplers * self._velocity_cell,
-            *cloud[2:],
-        )
+        cells = self._scale.range_m, self._velocity_cell
+        others = cloud.delays * cells[0], cloud.dopplers * cells[1], *cloud[2:]
         is_covered = np.abs(ranges[:, None] - others[0]) < self._scale.range_m
         is_covered &= np.abs(velocities[:, None] - others[1]) < self._velocity_cell
         is_covered &= np.abs(sines[:, None] - cloud.sines) < self._beamwidth

@@ -37,9 +37,8 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     spectrum = measurement.statics[0].spectrum
     least = np.maximum(clutter.SIDEBAND * measurement.clutter, _OVER_FLOOR * noise_power(power))
     rows, columns = _peaks(power, least)
-    is_clear = power[rows, columns] > sidelobes.along_range(
-        transform, spectrum, power, rows, columns
-    )
+    cast = sidelobes.along_range(transform, spectrum, power, rows, columns)
+    is_clear = power[rows, columns] > cast
     rows, columns = rows[is_clear], columns[is_clear]
 
     sines = variances = np.zeros(len(rows))
