@@ -70,13 +70,11 @@ PATTERNS = {
 }
 
 
-def _phases(pattern: Pattern, path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its phasors, and the derivatives of their phases by range and by velocity."""
+def _slopes(pattern: Pattern) -> np.ndarray:
+    """The derivatives of an echo's phases by range and by velocity."""
     times_s = pattern.times_s - (pattern.times_s[0] + pattern.times_s[-1]) / 2
     by_range = np.broadcast_to(-4 * np.pi * pattern.frequencies / C, pattern.is_sent.shape)
-    by_velocity = by_range * times_s[:, None]
-    angles = path.phase + by_range * path.range_m + by_velocity * path.velocity_mps
-    return np.exp(1j * angles), by_range, by_velocity
+    return np.array([by_range, by_range * times_s[:, None]])
 
 
 def grids(
@@ -85,14 +83,17 @@ def grids(
     """QPSK as sent, and as received in unit noise."""
     shape = pattern.is_sent.shape
     sent = np.exp(0.5j * np.pi * (rng.integers(4, size=shape) + 0.5)) * pattern.is_sent
-    channel = sum(10 ** (path.snr_db / 20) * _phases(pattern, path)[0] for path in paths)
+    slopes, channel = _slopes(pattern)[:, pattern.is_sent], np.zeros(shape, complex)
+    for path in paths:
+        angles = path.phase + path.range_m * slopes[0] + path.velocity_mps * slopes[1]
+        channel[pattern.is_sent] += 10 ** (path.snr_db / 20) * np.exp(1j * angles)
     noise = rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
     return sent, sent * channel / np.linalg.norm(sent) + noise
 
 
 def bound(pattern: Pattern, path: Path) -> np.ndarray:
     """The least deviations of range and velocity, for that echo alone with an unknown amplitude."""
-    slopes = np.array([each[pattern.is_sent] for each in _phases(pattern, path)[1:]])
+    slopes = _slopes(pattern)[:, pattern.is_sent]
     information = 2 * 10 ** (path.snr_db / 10) * np.cov(slopes, bias=True)
     return np.sqrt(np.linalg.inv(information).diagonal())
 

@@ -31,6 +31,10 @@ set(environment "PYTHONPATH=${PROJECT_BINARY_DIR}/site" "GRC_BLOCKS_PATH=${PROJE
 if(DEFINED ENV{PYTHONPATH}) # GNU Radio itself may be found only through it
     list(TRANSFORM environment APPEND ":$ENV{PYTHONPATH}" AT 0)
 endif()
+# The tests start hundreds of interpreters. These share their compiled modules, start no threads for
+# small matrices, and keep the memory that they free, which the system would have to clear again.
+list(APPEND environment PYTHONDONTWRITEBYTECODE= "PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/pycache"
+     OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=1073741824)
 
 file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
 foreach(test ${tests})

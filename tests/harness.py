@@ -21,7 +21,8 @@ PATIENCE_S = 120
 
 def complex_noise(rng, *shape):
     """Circular Gaussian samples of unit power."""
-    return (rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
+    parts = (rng.standard_normal((*shape, 2)) / np.sqrt(2)).astype(np.float32)
+    return parts.view(np.complex64).reshape(shape)
 
 
 def power_db(x):

@@ -6,7 +6,7 @@ from allocation_tools import peak_db
 from command_line import refusal_of, result_of
 from gnuradio.isac import dsp
 from gnuradio.isac.io.power import read_power
-from harness import gr_isac, gr_isac_json, refusal
+from harness import gr_isac, refusal
 from scipy.io import loadmat
 
 
@@ -20,7 +20,7 @@ def slope(tmp_path):
 def test_water_filling_by_hand(tmp_path):
     np.save(tmp_path / "h.npy", np.sqrt([1, 2, 6, 3]) * 1j)
     options = "--snr-db", 0, "--alpha", 1, "--max-variance", "inf", "--empty", 3
-    found = gr_isac_json("allocate", tmp_path / "h.npy", *options)
+    found = result_of("allocate", tmp_path / "h.npy", *options)
     assert found["power"] == pytest.approx([0, 1.5, 2.5, 0], abs=1e-6)  # 3 − 3/gain
     assert found["rate"] == pytest.approx(np.log2(2 * 6) / 4)
     assert found["range_std_m"] is found["frequencies"] is None
@@ -40,7 +40,7 @@ def test_the_default_waveform_loads_what_it_writes(slope, tmp_path):
         "--plot",
         plot,
     )
-    found = gr_isac_json("allocate", slope, "--snr-db", 10, *options)
+    found = result_of("allocate", slope, "--snr-db", 10, *options)
     np.testing.assert_allclose(found["frequencies"], 1.2e9 + waveform.frequencies)
     assert "interpolated: the file has 0 points in this band" in found["notes"]
     gain = 3 + waveform.frequencies / 1e8
@@ -52,14 +52,14 @@ def test_the_default_waveform_loads_what_it_writes(slope, tmp_path):
 
 
 def test_a_band_keeps_the_files_own_points(slope):
-    found = gr_isac_json("allocate", slope, "--snr-db", 10, "--bandwidth", 0.8e9)
+    found = result_of("allocate", slope, "--snr-db", 10, "--bandwidth", 0.8e9)
     assert found["frequencies"] == pytest.approx([1.1e9, 1.5e9])
 
 
 def test_the_measured_60_ghz_channel(data):
     path = data / "channel-60ghz" / "CTF.mat"
     assert "16 links: choose one, as in --link 0,0" in refusal("allocate", path, "--snr-db", 20)
-    found = gr_isac_json("allocate", path, "--snr-db", 20, "--link", "2,1", "--span", 55e9, 65e9)
+    found = result_of("allocate", path, "--snr-db", 20, "--link", "2,1", "--span", 55e9, 65e9)
     gain = np.abs(loadmat(path)["CTF_mat"][2, 1]) ** 2
     assert found["rate"] == pytest.approx(
         np.log2(1 + 100 * gain / gain.mean() * found["power"]).mean()
@@ -71,7 +71,7 @@ def test_the_measured_60_ghz_channel(data):
 def test_power_goes_to_the_measured_resonance(data):
     pytest.importorskip("skrf")
     path = data / "touchstone" / "resonator_36mm.s2p"
-    found = gr_isac_json("allocate", path, "--snr-db", -10, "--alpha", 1, "--max-variance", "inf")
+    found = result_of("allocate", path, "--snr-db", -10, "--alpha", 1, "--max-variance", "inf")
     assert found["frequencies"][np.argmax(found["power"])] == pytest.approx(3.93e9)
 
 

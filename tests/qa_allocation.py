@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from allocation_tools import capacity, channel, edges, rate_and_slope, water_filling
 from gnuradio.isac import dsp
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import optimize
+from seeded import given, settings, st
 
 
 def best_gain(gradient, power, limit, floor):

@@ -8,7 +8,7 @@ from command_line import refusal_of, result_of
 from gnuradio.isac.dsp.survey import SidelobeSurvey
 from gnuradio.isac.figures.autocorrelation import draw_autocorrelation
 from gnuradio.isac.figures.canvas import new_figure
-from harness import complex_noise, gr_isac, gr_isac_json, refusal
+from harness import complex_noise, gr_isac, refusal
 from recording_files import write_sigmf
 
 BARKER = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], np.complex64)
@@ -21,11 +21,11 @@ def levels_by_definition(x):
 
 def test_a_barker_code(tmp_path):
     BARKER.tofile(path := tmp_path / "x.cf32")
-    result = gr_isac_json("analyze", path)
+    result = result_of("analyze", path)
     assert (result["samples"], result["frames"], result["sample_rate"]) == (13, 1, None)
     assert (result["isl"], result["psl"]) == pytest.approx((6 / 169, 1 / 169), rel=1e-4)
     # Its periodic sidelobes are all 1.
-    result = gr_isac_json("analyze", path, "--periodic", "--max-lag", 5)
+    result = result_of("analyze", path, "--periodic", "--max-lag", 5)
     assert result["isl"] == pytest.approx(5 / 169, rel=1e-4)
 
 
@@ -40,7 +40,7 @@ def test_silent_frames_and_the_tail_are_left_out(tmp_path):
     frames = [BARKER, 0 * BARKER, np.full(13, np.nan), 1e-6 * np.ones(13), 3 * BARKER, np.ones(4)]
     np.concatenate(frames).astype(np.complex64).tofile(path := tmp_path / "x.bin")
     command = ["analyze", path, "--format", "cf32", "--frame-len", 13]
-    result = gr_isac_json(*command)
+    result = result_of(*command)
     assert (result["samples"], result["frames"], result["frames_skipped"]) == (69, 3, 2)
     assert result["isl"] == pytest.approx((6 + 6 + 650) / 169 / 3, rel=1e-4)  # 650 = Σ l², l < 13
     text = gr_isac(*command, "--squelch-db", -100).stdout
@@ -51,7 +51,7 @@ def test_silent_frames_and_the_tail_are_left_out(tmp_path):
 def test_means_span_the_pieces_of_a_long_recording(tmp_path):
     frames = np.tile(BARKER, (100_000, 1))
     frames[-25_000:] = 1
-    result = gr_isac_json("analyze", write_sigmf(tmp_path / "x", frames), "--frame-len", 13)
+    result = result_of("analyze", write_sigmf(tmp_path / "x", frames), "--frame-len", 13)
     assert result["frames"] == 100_000
     assert result["isl"] == pytest.approx((0.75 * 6 + 0.25 * 650) / 169, rel=1e-4)
 
@@ -99,7 +99,7 @@ def test_bad_input(tmp_path):
 
 
 def test_the_sonar_chirp(data):
-    result = gr_isac_json("analyze", data / "sonar" / "reference.cf32")
+    result = result_of("analyze", data / "sonar" / "reference.cf32")
     assert result["isl"] == pytest.approx(0.307768, rel=1e-5)
 
 
@@ -113,6 +113,6 @@ def test_published_recordings(data, folder, stored, sample_rate):
     x = pairs[:, 0] if folder == "sigmf-logo" else pairs @ [1, 1j]
     lags = np.fft.ifft(np.abs(np.fft.fft(x, 2**20)) ** 2)[: len(x)]
     levels = np.abs(lags[1:] / lags[0]) ** 2
-    result = gr_isac_json("analyze", file)
+    result = result_of("analyze", file)
     assert (result["samples"], result["sample_rate"]) == (len(x), sample_rate)
     assert (result["isl"], result["psl"]) == pytest.approx((levels.sum(), levels.max()), rel=1e-4)

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.isac import Waveform, dsp
 from harness import PATIENCE_S, complex_noise
-from hypothesis import given
-from hypothesis import strategies as st
+from seeded import given, st
 
 # Binary sequences of the least known sidelobe energy, and that energy.
 OPTIMAL = {

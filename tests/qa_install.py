@@ -193,7 +193,10 @@ def test_grc_copies_an_example_out_and_opens_it(prefix, tmp_path):
 def test_uninstalling_leaves_only_what_is_not_ours(installed, tmp_path):
     original, manifest = installed
     prefix = shutil.copytree(original, tmp_path / original.relative_to("/"))
-    assert gr_isac(prefix, "--help", PYTHONDONTWRITEBYTECODE="").returncode == 0
+    assert (
+        gr_isac(prefix, "--help", PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX="").returncode
+        == 0
+    )
     assert list(prefix.rglob("__pycache__"))
     (mine := prefix / "share/gnuradio/examples/isac/mine.grc").touch()
     script = ROOT / "cmake" / "uninstall.cmake"

@@ -16,10 +16,9 @@ from gnuradio.isac.dsp.link.mapping import qpsk
 from gnuradio.isac.dsp.link.packets import Packer, Unpacker
 from gr_fec_viterbi import Viterbi
 from harness import chain, run
-from hypothesis import given
-from hypothesis import strategies as st
 from link_tools import SCHEMES, frames_of, payloads, random_packets, received, short
 from scipy.special import ndtr
+from seeded import given, st
 
 
 def test_the_encoder_is_that_of_gr_fec():

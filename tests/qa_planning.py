@@ -7,9 +7,8 @@ from gnuradio import isac
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Detector, Integrator, plan
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from radar_echoes import C
+from seeded import given, settings, st
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pmt
 import pytest
+from command_line import result_of
 from gnuradio import blocks, gr, isac
 from gnuradio.isac.io.recordings import RecordingWriter, open_recording
 from gnuradio.isac.io.sigmf_writer import LiveWriter
@@ -19,7 +20,6 @@ from harness import (
     correction_tag,
     frame_tag,
     frame_tags,
-    gr_isac_json,
     messages,
     run,
     stream,
@@ -102,7 +102,7 @@ def test_a_calibrated_pair_with_lost_frames_gives_the_right_range(tmp_path):
     run(graph)
     played = [(m["frame"], m["targets"][0]["range_m"]) for m in messages(store)]
     assert played == [(0, pytest.approx(20, abs=0.1)), (2, pytest.approx(20, abs=0.15))]
-    sensed = gr_isac_json("sense", tmp_path / "tx", tmp_path / "rx")["targets"]
+    sensed = result_of("sense", tmp_path / "tx", tmp_path / "rx")["targets"]
     (found,) = sensed  # one map of both
     assert found["range_m"] == pytest.approx(20, abs=0.15)
     assert found["velocity_mps"] == pytest.approx(800, abs=5)

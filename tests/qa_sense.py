@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from command_line import result_of
 from gnuradio.isac import dsp
 from gnuradio.isac.cli.sense import sense
 from gnuradio.isac.dsp import simulation
 from gnuradio.isac.dsp.radar import CrossAmbiguity, Detector
 from gnuradio.isac.io.recordings import RecordingWriter
-from harness import complex_noise, gr_isac, gr_isac_json, refusal
+from harness import complex_noise, gr_isac, refusal
 from public_names import sensed
 from radar_echoes import SMALL, C, Target, assert_found, echo_of, frames_of, grids, scene
 
@@ -145,7 +146,7 @@ def test_errors_and_stated_deviations_meet_the_bound():
 def test_the_sonar_finds_its_sphere(data, tmp_path):
     files = data / "sonar" / "reference.cf32", data / "sonar" / "received.cf32"
     options = "--sample-rate", 125000, "--wave-speed", 1485.4, "--plot", tmp_path / "map.png"
-    targets = gr_isac_json("sense", *files, *options)["targets"]
+    targets = result_of("sense", *files, *options)["targets"]
     assert len(targets) <= 20
     sphere = max((t for t in targets if 1 < t["range_m"] < 12), key=lambda t: t["snr_db"])
     assert sphere["range_m"] == pytest.approx(5.8, abs=0.05)

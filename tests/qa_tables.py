@@ -8,9 +8,8 @@ import pytest
 from gnuradio.isac.io.arrays import load_arrays, pick_array
 from gnuradio.isac.io.channels import read_channel
 from gnuradio.isac.io.tables import read_table
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.io import savemat
+from seeded import given, settings, st
 
 CLEAN = "f,gain\n1000,-0.5\n2000,1.25\n3000,0.03\n"
 VALUES = [[1000, -0.5], [2000, 1.25], [3000, 0.03]]

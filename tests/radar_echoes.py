@@ -31,7 +31,7 @@ class Target(NamedTuple):
 def grids(rng, waveform, frames=1, scheme="ofdm", power=1.0):
     """Data [frame, symbol, subcarrier]: QPSK cells, or QPSK spread over them all as OTFS does."""
     shape = frames, waveform.symbols_per_frame, waveform.active_subcarriers
-    grid = np.exp(0.5j * np.pi * (rng.integers(4, size=shape) + 0.5))
+    grid = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[rng.integers(4, size=shape)]
     if scheme == "otfs":
         grid = np.fft.fft(np.fft.ifft(grid, axis=1, norm="ortho"), axis=2, norm="ortho")
     return grid * np.sqrt(power)
@@ -55,12 +55,14 @@ def echoes(waveform, grid, targets, numbers=None, migrate=True, wave_speed=C):
     middles = t[:, waveform.symbol_len // 2 :: waveform.symbol_len]
     total = np.zeros(t.shape, complex)
     for target in targets:
-        delay = 2 * target.range_at(middles * migrate) / wave_speed * waveform.sample_rate
+        times = middles if migrate and target.velocity_mps else np.zeros(1)
+        delay = 2 * target.range_at(times) / wave_speed * waveform.sample_rate
         whole = max(round(delay.mean()), 0)
         late = np.roll(frames_of(waveform, grid, delay - whole), whole)
         late[0, :whole] = 0
-        phase = -4 * np.pi * target.range_at(t) * waveform.carrier / wave_speed
-        total += 10 ** (target.snr_db / 20) * late * np.exp(1j * phase)
+        turn = -4j * np.pi * waveform.carrier / wave_speed
+        late *= 10 ** (target.snr_db / 20) * np.exp(turn * target.range_at(t[:, :1]))
+        total += late * np.exp(turn * target.velocity_mps * (t[0] - t[0, 0]))
     return total / np.linalg.norm(grid)
 
 

@@ -9,7 +9,7 @@ arrives after the direct path, its part of the one is the Hilbert transform of t
 """
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from ...quantile import quantile
 from ..channel.estimation import smoothed
@@ -66,7 +66,7 @@ class AllocationEstimate:
         heard = np.abs(body) ** 2
         trust = heard / (heard + _WEAK * heard.mean())
         phases = np.angle(products * products.sum().conjugate()) * trust
-        movers = signal.hilbert(phases, 2 * len(phases))[: len(phases)].imag
+        movers = fft.irfft(-1j * fft.rfft(phases, 2 * len(phases)))[: len(phases)]  # Hilbert's
         ratios = np.abs(products) * np.exp(-movers) / np.maximum(powers, least)
         ratios = np.where(powers > least, ratios, self.amplitudes * (body != 0))
         self.amplitudes, self.is_flat = ratios, False

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # which loads its signal module, the slowest to import, on first use
+from scipy import fft
 
 from ...delay import dft_phasors
 
@@ -67,7 +68,7 @@ class Reference:
     def ambiguities(self) -> list[tuple[float, float, float]]:
         """The (delay in cells, Doppler shift, share of the power) of the highest along range."""
         levels = self.autocorrelation**2
-        lags = signal.find_peaks(levels, height=_AMBIGUOUS, prominence=_AMBIGUOUS)[0]
+        lags = scipy.signal.find_peaks(levels, height=_AMBIGUOUS, prominence=_AMBIGUOUS)[0]
         highest = sorted(lags.tolist(), key=lambda lag: -levels[lag])[:_MOST_AMBIGUITIES]
         return [(lag / self.cell, 0.0, float(levels[lag])) for lag in highest]
 

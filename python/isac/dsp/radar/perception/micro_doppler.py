@@ -16,13 +16,12 @@ from ...windows import window_values
 from ..cpi.measurement import Measurement
 from ..cpi.settings import Cpi
 from ..results import Track
-from ..target_model import PERSON
 
 # A window resolves this velocity, unless it would then blur a step, or be longer than a map.
 _RESOLUTION_MPS, _LONGEST_WINDOW_S = 0.15, 0.12
 _OVERLAP, _PADDING = 4, 2
-# How far from a track's range its gate reaches at least: half a person, or this many range cells.
-_CELLS = 0.75
+# How far from a track's range its gate reaches at least: a stride, or this many range cells.
+_STRIDE_M, _CELLS = 0.5, 0.75
 # The steps a second to look for, the time that this needs, and the share of the variation that they
 # must explain.
 _STEPS_HZ, _LEAST_S, _PERIODIC = (1.0, 3.6), 2.0, 0.2
@@ -123,7 +122,7 @@ class MicroDoppler:
     def of_track(self, track: Track) -> Spectrogram:
         """The last map's columns, from the track's range and azimuth."""
         cell_m = self._last().processing.limits.range_resolution_m
-        reach_m = max(PERSON.length_m / 2, _CELLS * cell_m, track.range_extent_m / 2)
+        reach_m = max(_STRIDE_M, _CELLS * cell_m, track.range_extent_m / 2)
         return self.in_gate(track.range_m - reach_m, track.range_m + reach_m, track.azimuth_deg)
 
     def in_gate(self, near_m: float, far_m: float, azimuth_deg: float | None = None) -> Spectrogram:

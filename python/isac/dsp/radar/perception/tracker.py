@@ -132,8 +132,8 @@ class Tracker:
         is_new = np.ones(len(objects), bool)
         is_new[taken] = False
         if is_new.any():
-            is_owner = [bool(history.id and not history.misses) for history in self._histories]
-            is_new &= ~self._is_near(measured)[is_owner].any(axis=0)
+            is_confirmed = [history.id > 0 for history in self._histories]
+            is_new &= ~self._is_near(measured)[is_confirmed].any(axis=0)
         self._delete()
         if is_new.any():
             self._initiate(measured.at(is_new), [*np.array(objects)[is_new]])
