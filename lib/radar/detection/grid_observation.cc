@@ -234,9 +234,9 @@ std::vector<Candidate> GridObservation::beyond_map(double harmless)
         const auto is_lower = [](Complex a, Complex b) { return std::norm(a) < std::norm(b); };
         const auto line = std::max_element(lines.begin(), lines.end(), is_lower);
         const double doppler = fits_doppler ? double(line - lines.begin() - length / 2) / 4 : 0;
-        const double power = std::norm(Complex(*line)) / total_;
-        if (power > harmless)
-            found.push_back({power, range.delay, doppler, harmless});
+        const double peak = std::norm(Complex(*line)) / total_;
+        if (peak > harmless)
+            found.push_back({peak, range.delay, doppler, harmless});
     }
     return found;
 }
