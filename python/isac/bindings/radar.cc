@@ -1,6 +1,7 @@
 #include "grids.h"
 
 #include <gnuradio/isac/parallel.h>
+#include <gnuradio/isac/phy/ofdm.h>
 #include <gnuradio/isac/radar/detection/angle.h>
 #include <gnuradio/isac/radar/impairments.h>
 
@@ -48,13 +49,29 @@ py::tuple compress(const RangeDoppler& kernel, const Array<float>& cells, const 
     return py::make_tuple(profiles, gain);
 }
 
-/// Calls work(i) for each i below `count`, on the kernels' threads.
-void in_parallel(size_t count, const py::function& work)
+/// The modem's `correlate` and then `map`, for frames that are each a whole map.
+void map_frames(const RangeDoppler& kernel, const Ofdm& modem, size_t advance,
+                const std::optional<Array<Sample>>& correction, const Array<Sample>& sent,
+                const Array<Sample>& received, const py::tuple& weights,
+                std::vector<Array<float>> grids, std::vector<Array<float>> powers)
 {
+    const size_t rows = kernel.layout().axes.times.size(), length = rows * modem.symbol_len();
+    const size_t count = count_rows(sent, length, "sent");
+    require_size(received, count * length, "received");
+    if (correction)
+        require_size(*correction, modem.active(), "correction");
+    for (size_t i = 0; i < count; ++i) {
+        require_size(grids.at(i), grid_for(kernel, grids.at(i)).rows * 3 * modem.active(), "grid");
+        require_size(powers.at(i), kernel.layout().velocities * kernel.layout().ranges, "power");
+    }
+    const MapWeights map(kernel, weights);
     py::gil_scoped_release unlocked;
+    // Each thread takes whole frames, so that a grid stays in one processor's cache.
     share(count, 1, [&](size_t i, size_t) {
-        const py::gil_scoped_acquire locked;
-        work(i);
+        modem.correlate(sent.data() + i * length, received.data() + i * length, advance,
+                        correction ? correction->data() : nullptr, 1, rows,
+                        grids[i].mutable_data());
+        kernel.map(grids[i].data(), map.weights, powers[i].mutable_data());
     });
 }
 
@@ -181,8 +198,9 @@ PYBIND11_MODULE(radar, m)
              "frequencies"_a, "times"_a, "range_bins"_a, "lead"_a, "ranges"_a, "velocities"_a)
         .def("compress", compress, "grid"_a, "weights"_a)
         .def("spectra", spectra, "grid"_a, "weights"_a)
-        .def("map", map, "grid"_a, "weights"_a, "power"_a.noconvert());
-    m.def("in_parallel", in_parallel, "count"_a, "work"_a);
+        .def("map", map, "grid"_a, "weights"_a, "power"_a.noconvert())
+        .def("map_frames", map_frames, "modem"_a, "advance"_a, "correction"_a, "sent"_a,
+             "received"_a, "weights"_a, "grids"_a.noconvert(), "powers"_a.noconvert());
     m.def("sum_rows", row_sums, "grid"_a, "weights"_a);
     m.def("sum_subcarriers", subcarrier_sums, "grid"_a, "response"_a);
     m.def("fit_static_gains", static_gains, "grid"_a, "near"_a, "far"_a, "spectrum"_a, "common"_a,

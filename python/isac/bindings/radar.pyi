@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from numpy import ndarray
 
@@ -25,8 +25,18 @@ class RangeDoppler:
     def compress(self, grid: ndarray, weights: tuple) -> tuple[ndarray, float]: ...
     def spectra(self, grid: ndarray, weights: tuple) -> ndarray: ...
     def map(self, grid: ndarray, weights: tuple, power: ndarray) -> None: ...
+    def map_frames(
+        self,
+        modem: object,
+        advance: int,
+        correction: ndarray | None,
+        sent: ndarray,
+        received: ndarray,
+        weights: tuple,
+        grids: list[ndarray],
+        powers: list[ndarray],
+    ) -> None: ...
 
-def in_parallel(count: int, work: Callable[[int], object]) -> None: ...
 def sum_rows(grid: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]: ...
 def sum_subcarriers(grid: ndarray, response: ndarray) -> tuple[ndarray, ndarray]: ...
 def fit_static_gains(

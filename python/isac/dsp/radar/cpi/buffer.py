@@ -7,7 +7,7 @@ import numpy as np
 
 from ..impairments.report import Levels
 from .front_end import FrontEnd
-from .measurement import Measurement
+from .measurement import Measurement, measurement_len
 from .processing import SHORT_FRAME
 
 # Short frames are cleaned up together, which is far quicker, and shows a fault better.
@@ -29,6 +29,7 @@ class CpiBuffer:
     def __init__(self, front_end: FrontEnd, first: int, floats: np.ndarray | None) -> None:
         cpi, self._front_end = front_end.cpi, front_end
         self.first = self._next = first
+        floats = np.empty(measurement_len(cpi), np.float32) if floats is None else floats
         self.measurement = Measurement(cpi, floats)
         self.rows = self.measurement.finest.reshape(cpi.antennas, cpi.frames, *front_end.shape)
         self.present = np.zeros(cpi.frames, bool)

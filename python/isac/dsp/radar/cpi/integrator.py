@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....bindings.radar import correct_rows, in_parallel, sum_rows
+from ....bindings.radar import correct_rows, sum_rows
 from ... import checks
+from ...phy.modem import window_advance
+from ...phy.ofdm import kernel_of
 from .. import stages
 from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
 from .buffer import CpiBuffer, is_usable
 from .front_end import FrontEnd
-from .measurement import Measurement, completed, measurement_len
+from .measurement import Measurement, completed, label, measurement_len
 from .phase_hold import PhaseHold
 from .processing import GridCpi, Processing, with_modem
 from .settings import Cpi
@@ -133,16 +135,17 @@ class Integrator:
         """
         is_one = isinstance(received, np.ndarray) and received.ndim == 2
         streams, cpi = [sent, *([received] if is_one else received)], self.processing
-        if cpi.frames > 1 or cpi.array or not self._front_end.is_plain:
+        adapts = cpi.window == "auto" or cpi.filter != "matched" or self._background is not None
+        if adapts or cpi.frames > 1 or cpi.array or not self._front_end.is_plain:
             return len(self._add(first, streams, out))
-        length = measurement_len(cpi)
-
-        def measure(k: int) -> None:  # no map depends on another, so each thread takes whole ones
-            buffer = CpiBuffer(self._front_end, first + k, out[k * length :])
-            buffer.add(first + k, [frames[k : k + 1] for frames in streams])
-            self._measurement(buffer, None)
-
-        in_parallel(len(sent), measure)
+        # No frame waits for another, and all are weighted alike, so a kernel takes them at once.
+        removes_static = cpi.remove == "static"
+        weights = doppler_weights(cpi, np.ones(cpi.rows, bool), removes_static)
+        transform = Transform(cpi, *weights, 1.0, 0.0, removes_static)
+        records = label(out, range(first, first + len(sent)), transform, None)
+        modem = kernel_of(cpi.waveform), window_advance(cpi.waveform), self._front_end.correction
+        results = [*records["grid"][:, 0]], [*records["power"]]
+        transform.kernel.map_frames(*modem, sent, streams[1], transform.weights, *results)
         return len(sent)
 
     def add_grids(self, first: int, sent: ArrayLike, received: ArrayLike) -> list[Measurement]:

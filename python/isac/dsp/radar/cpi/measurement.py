@@ -1,7 +1,7 @@
 """What one map's frames leave behind for the detector, laid out in one array of floats."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -217,9 +217,22 @@ def completed(
     measurement: Measurement, frame: int, transform: Transform, report: CleanUpReport | None
 ) -> Measurement:
     """Makes the map, once the grid is in place."""
-    record = measurement._record
-    record["frame"], record["report"] = frame, np.array(report and [*vars(report).values()], float)
-    for name in "row_weights", "velocity_gains", "taper", "regularisation":
-        record[name] = getattr(transform, name)
+    label(measurement.floats, [frame], transform, report)
     transform(measurement.grid, measurement.power)
     return measurement
+
+
+def label(
+    floats: np.ndarray, frames: Sequence[int], transform: Transform, report: CleanUpReport | None
+) -> np.ndarray:
+    """The records of Measurements one after another, with all written but their grids and maps."""
+    records = floats[: len(frames) * measurement_len(transform.cpi)].view(
+        _record_type(transform.cpi)
+    )
+    records["frame"], records["report"] = (
+        frames,
+        np.array(report and [*vars(report).values()], float),
+    )
+    for name in "row_weights", "velocity_gains", "taper", "regularisation":
+        records[name] = getattr(transform, name)
+    return records

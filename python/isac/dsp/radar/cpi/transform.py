@@ -115,7 +115,7 @@ class Transform:
     def kernel(self) -> RangeDoppler:
         return kernel_for(self.cpi, len(self.row_weights))
 
-    @property
+    @cached_property
     def weights(self) -> tuple:
         """As the kernels take them."""
         along_doppler = self.row_weights, self.velocity_gains

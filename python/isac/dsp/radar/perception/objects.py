@@ -163,8 +163,11 @@ class _Grouping:
 
     def _bodies(self) -> list[_Part]:
         bodies: list[_Part] = []
+        span_m = max(model.length_m for model in self._watched) + self._scale.range_m
         for part in sorted(self._parts(), key=lambda part: -part.snr):
-            owners = [body for body in bodies if self._belongs(part, body)]
+            ((range_m, _),) = part.places
+            near = {id(b): b for b in bodies for r, _ in b.places if abs(r - range_m) <= span_m}
+            owners = [body for body in near.values() if self._belongs(part, body)]
             if not owners:
                 bodies.append(part)
                 continue
@@ -211,8 +214,6 @@ class _Grouping:
 
     def _belongs(self, part: _Part, body: _Part) -> bool:
         gap_m = min(abs(part.places[0][0] - r) for r, _ in body.places)
-        if gap_m > max(model.length_m for model in self._watched) + self._scale.range_m:
-            return False
         apart, share, speed = self._apart(part, body), part.snr / body.snr, abs(body.velocity)
         relative_mps = abs(part.velocity - body.velocity) - 2 * self._velocity_cell
         model = self._watched.at(speed)
