@@ -135,8 +135,9 @@ def test_one_calibration_holds_over_restarts(rng):
         integrator = Integrator(replace(processing, leakage_phases_deg=phases))
         (found,) = through_x410(rng, integrator, [mover], seed).objects
         assert found.azimuth_deg == pytest.approx(31, abs=1)
-    raw = [through_x410(rng, Integrator(processing), [mover], seed).objects for seed in (2, 3)]
-    assert max(abs(found.azimuth_deg - 31) for objects in raw for found in objects) > 10
+    # One start in seven leaves four random phases near enough to some plane wave's.
+    raw = [through_x410(rng, Integrator(processing), [mover], seed).objects for seed in (2, 3, 4)]
+    assert sum(found.azimuth_deg is None for (found,) in raw) >= 2
 
 
 def test_the_phases_are_held_while_the_leakage_is_gone(rng):

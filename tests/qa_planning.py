@@ -11,6 +11,7 @@ from radar_echoes import C
 from seeded import given, settings, st
 
 
+@pytest.mark.filterwarnings("ignore:maps_per_s")
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     st.floats(2, 2000),
@@ -55,6 +56,20 @@ def test_its_frames_carry_data_and_find_a_target_at_the_limits(scene, carrier, t
     (found,) = Detector().detect(measurement).objects
     truth = target[0] + target[1] * found.time_s, target[1]
     assert (found.range_m, found.velocity_mps) == pytest.approx(truth, abs=0.05)
+
+
+@pytest.mark.parametrize("carrier", [5.8e9, 28e9])
+@pytest.mark.parametrize("maps_per_s", [0.5, 1, 2, 5, 9])
+def test_the_pace_is_the_one_that_was_asked_for(carrier, maps_per_s):
+    processing = plan("people", carrier=carrier, maps_per_s=maps_per_s)
+    assert processing.waveform.frame_rate / processing.frames == pytest.approx(maps_per_s, rel=0.01)
+
+
+def test_a_pace_that_the_velocity_resolution_forbids_is_told():
+    most = 2 * 0.25 * 28e9 / C  # a cycle of the Doppler shift that must be resolved
+    with pytest.warns(UserWarning, match=f"maps_per_s of 100 cannot be met.* {most:.3g}"):
+        plan("people", maps_per_s=100)
+    assert "cannot be met" in result_of("plan", "--maps-per-s", 100)["notes"][0]
 
 
 def test_the_command_prints_what_the_blocks_take():

@@ -152,10 +152,12 @@ def test_the_clean_up_is_reported_and_can_be_switched_while_running():
     assert_found(first["targets"], MOVERS)
 
 
-def test_the_fused_path_for_plain_maps_gives_the_same():
+@pytest.mark.parametrize("max_velocity_mps", [None, 100])  # which sums two symbols in a row
+def test_the_fused_path_for_plain_maps_gives_the_same(max_velocity_mps):
     signals, numbers = frames(MOVERS, range(3)), range(3)
+    settings = {"clean_up": False, "max_velocity_mps": max_velocity_mps}
     fused, stepwise = (
-        through(*signals, numbers, isac.range_doppler(SMALL, window=window, clean_up=False))
+        through(*signals, numbers, isac.range_doppler(SMALL, window=window, **settings))
         for window in ("hamming", "auto")
     )
     assert fused == stepwise

@@ -25,6 +25,7 @@ _KEYWORDS = {
     "--sample-rate": "sample_rate",
     "--spectrogram": "spectrogram",
     "--track": "track",
+    "--wave-speed": "wave_speed",
     "--window": "window",
     "RECEIVED": "received",
     "REFERENCE": "reference",

@@ -55,7 +55,9 @@ void map_frames(const RangeDoppler& kernel, const Ofdm& modem, size_t advance,
                 const Array<Sample>& received, const py::tuple& weights,
                 std::vector<Array<float>> grids, std::vector<Array<float>> powers)
 {
-    const size_t rows = kernel.layout().axes.times.size(), length = rows * modem.symbol_len();
+    const size_t rows = kernel.layout().axes.times.size(), row_len = rows * modem.symbol_len();
+    const size_t group = std::max<size_t>(sent.shape(sent.ndim() - 1) / row_len, 1),
+                 length = group * row_len;
     const size_t count = count_rows(sent, length, "sent");
     require_size(received, count * length, "received");
     if (correction)
@@ -69,7 +71,7 @@ void map_frames(const RangeDoppler& kernel, const Ofdm& modem, size_t advance,
     // Each thread takes whole frames, so that a grid stays in one processor's cache.
     share(count, 1, [&](size_t i, size_t) {
         modem.correlate(sent.data() + i * length, received.data() + i * length, advance,
-                        correction ? correction->data() : nullptr, 1, rows,
+                        correction ? correction->data() : nullptr, group, rows,
                         grids[i].mutable_data());
         kernel.map(grids[i].data(), map.weights, powers[i].mutable_data());
     });

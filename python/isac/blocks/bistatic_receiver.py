@@ -80,7 +80,9 @@ class bistatic_receiver(LinkBlock, MapSettings):
         with self._changing:
             frames, maps = self._radar.receive(streams)
         self._maps += maps
-        if warning := _WARNINGS.get(self._radar.status.direct_path):
+        for warning in filter(
+            None, [_WARNINGS.get(self._radar.status.direct_path), *self._radar.notes]
+        ):
             self.warn_once(warning)
         return frames
 

@@ -77,7 +77,10 @@ class micro_doppler(MapReader):
         with self._changing:
             if gate := self._gate:
                 self._analyser.add(measurement)
-                self._report({GATE_ID: self._analyser.in_gate(*gate)})
+                try:
+                    self._report({GATE_ID: self._analyser.in_gate(*gate)})
+                except ValueError as error:
+                    self.warn_once(str(error))
                 return
             if len(self._maps) == _MOST_WAITING:
                 self.warn_once("no tracks come for the maps: connect a Tracker, or set a gate")

@@ -227,7 +227,7 @@ class range_doppler(FrameReader, MapSettings):
                     end = done - (start - self._corrections[0][0]) // self._frame_len
                 if self._is_learning:
                     self._integrator.learn_background(sent[done], [y[done] for y in received])
-                    end = done + 1
+                end = done + 1 if self._is_learning or self._reflector else end
                 written += self._map_len * self._integrator.add_run(
                     index + done,
                     sent[done:end],
@@ -235,17 +235,15 @@ class range_doppler(FrameReader, MapSettings):
                     outputs[0][written:],
                 )
                 done = end
+                if written:
+                    self._see_to_antennas()
             description = describe(self._integrator.processing)
-            if written:
-                self._see_to_phases()
         first = self.nitems_written(0) + self.written
         for offset in range(first, first + written, self._map_len):
             self.add_item_tag(0, offset, MAP_KEY, description)
         return written
 
-    def _see_to_phases(self) -> None:
-        if self._integrator.has_lost_leakage:
-            self.warn_once("an antenna hears no leakage to hold its phase: azimuths may be wrong")
+    def _see_to_antennas(self) -> None:
         if self._reflector:
             place, self._reflector = self._reflector, ()
             try:
@@ -253,6 +251,13 @@ class range_doppler(FrameReader, MapSettings):
                 self.logger.warn(f"calibrated. For later runs, set leakage_phases_deg to {phases}")
             except ValueError as error:
                 self.logger.error(f"the antennas are not calibrated: {error}")
+        elif self._integrator.processing.array and not self.leakage_phases_deg():
+            self.warn_once(
+                "the antennas are not calibrated, and are taken to be in phase. A radio's are "
+                "not: set reflector, or leakage_phases_deg"
+            )
+        for note in self._integrator.notes:
+            self.warn_once(note)
 
     def _apply_corrections(self, start: int) -> None:
         """Applies those that lie at or before this place in the stream."""

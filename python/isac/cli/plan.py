@@ -1,5 +1,6 @@
 """gr_isac plan."""
 
+import warnings
 from dataclasses import asdict
 from typing import Any
 
@@ -20,7 +21,7 @@ def _wish(flag: str, name: str, unit: str, text: str) -> Any:
 @_wish("--max-velocity", "max_velocity_mps", "M/S", "What must not alias.  [6; 50; 25]")
 @_wish("--range-resolution", "range_resolution_m", "M", "The coarsest.  [0.8; 1.6; 1.6]")
 @_wish("--velocity-resolution", "velocity_resolution_mps", "M/S", "Likewise.  [0.25; 1; 0.5]")
-@click.option("--maps-per-s", default=10.0, help="Fewer if the velocity resolution takes longer.")
+@click.option("--maps-per-s", default=10.0, help="A note says if that cannot be met.")
 @click.option("--carrier", default=28e9, metavar="HZ", help="The frequency on the air.")
 @_wish("--sample-rate", "sample_rate", "HZ", "[default: the lowest of the X410's that will do]")
 @json_option
@@ -31,7 +32,10 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     """
     from ..dsp import radar
 
-    processing = radar.plan(scene, **wishes)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        processing = radar.plan(scene, **wishes)
+    notes = [str(each.message) for each in caught if each.category is UserWarning]
     waveform = processing.waveform
     settings = {n: getattr(processing, n) for n in ("frames", "max_range_m", "max_velocity_mps")}
     maps_per_s = waveform.frame_rate / processing.frames
@@ -45,6 +49,7 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         str(waveform).splitlines()[0],
         str(processing.limits),
         f"{maps_per_s:.3g} maps a second, from {mean_rate / 1e6:.3g} MS/s on average",
+        *(f"note: {note}" for note in notes),
         "",
         "waveform = " + call("Waveform", waveform.to_dict()),
         "radar = " + call("range_doppler", settings, "waveform"),
@@ -55,5 +60,6 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         "limits": asdict(processing.limits),
         "maps_per_s": maps_per_s,
         "mean_sample_rate": mean_rate,
+        "notes": notes,
     }
     report(result, "\n".join(lines), as_json)

@@ -38,3 +38,11 @@ def doppler_from_velocity(
     velocity_mps: Any, carrier: float, wave_speed: float = SPEED_OF_LIGHT
 ) -> Any:
     return -2 * velocity_mps * carrier / wave_speed
+
+
+def doubts_about(carrier: float | None, bandwidth: float, wave_speed: float) -> list[str]:
+    """A note, if no radar could have such frequencies. The lowest ones work at a few megahertz."""
+    if wave_speed != SPEED_OF_LIGHT or ((carrier or 1e6) >= 1e6 and bandwidth >= 1e3):
+        return []
+    band = f"a band of {bandwidth:.4g} Hz" + (f" at {carrier:.6g} Hz" if carrier else "")
+    return [f"{band} is no radar's: frequencies and rates are in Hz, and sound needs --wave-speed"]

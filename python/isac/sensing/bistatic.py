@@ -60,6 +60,7 @@ def survey_link(
             found.add(result)
             states[radar.status.direct_path] += 1
             bar.update(min(frames, bar.total - bar.n))
+    found.notes += radar.notes
     for state, note in _STATES.items():
         if states[state]:
             found.note(note.format(f"{states[state]:,} of {found.maps:,} maps"))

@@ -48,7 +48,7 @@ def survey_frames(
         for number, there, here in chosen:
             integrator.set_correction(correction(here))
             x, y = sent.read(there, waveform.frame_len), heard(received, here)
-            if not (x.any() and y.any() and np.isfinite(x).all() and np.isfinite(y).all()):
+            if not all(np.any(z.any(axis=-1) & np.isfinite(z).all(axis=-1)) for z in (x, y)):
                 invalid.add((number, there, here))
             elif measurement := integrator.add(number, x, y):
                 yield measurement

@@ -66,7 +66,8 @@ def survey_grid(
         frames = map_length(request, count, cell_mps, pace_mps, most)
     # Single precision must hold the squares of the values, whatever their unit.
     x_peak, y_peak = (
-        np.abs(each).max(initial=0, where=is_known) for each in (grid.sent, grid.received)
+        np.abs(each).max(initial=0, where=is_known & np.isfinite(each))
+        for each in (grid.sent, grid.received)
     )
 
     def timing(rows: slice) -> dict:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..dsp import checks
+from ..dsp.calibration import slips
 from ..dsp.radar import CrossAmbiguity
 from ..dsp.radar.detector import within
-from ..dsp.units import delay_from_range
+from ..dsp.units import delay_from_range, doubts_about, range_from_delay
 from ..io.progress import progress_bar
 from ..io.recordings import Recording
 from ..io.timeline import Overlap, overlaps
@@ -116,7 +117,7 @@ def _survey_samples(
     least = _LEAST_SHARE * max((min(part.counts) for part in unbroken), default=0)
     searched = [part for part in unbroken if min(part.counts) >= least]
     pieces = [piece for part in searched for piece in _pieces(request, rate, part)]
-    found = None
+    found, notes = None, doubts_about(carrier, rate, request.speed)
     with progress_bar(sum(piece.counts[0] for piece in pieces), "sense") as bar:
         for time, starts, counts in pieces:
             x = sent.read(starts[0], counts[0])
@@ -144,11 +145,15 @@ def _survey_samples(
             )
             if not (found.maps or request.align):
                 latency.note_stray_path(found, request, x, received, starts[1], rate)
+            if slip := slips.slip_in_samples(x, y):
+                shift_m = slip.lag and range_from_delay(slip.lag / rate, request.speed)
+                notes += [slips.described(shift_m, (time + slip.before) / rate)]
             detector, kinds = request.own_detector(search.cells), request.watched
             result = search.detect(detector, start_s=time / rate, target_model=kinds)
             found.add(within(result, request.max_velocity_mps))
     if found is None:
         raise ValueError("there is no signal: REFERENCE or RECEIVED is all zeros")
+    found.notes += notes[: slips.MOST_NOTES]
     if len(unbroken) > 1:
         short = len(unbroken) - len(searched)
         found.notes.append(

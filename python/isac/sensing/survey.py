@@ -11,7 +11,7 @@ from ..dsp.radar.cpi.settings import Cpi
 from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.radar.detector import perceive
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
-from ..dsp.units import SPEED_OF_LIGHT
+from ..dsp.units import SPEED_OF_LIGHT, doubts_about
 from ..io.progress import progress_bar
 
 _REMOVED = {
@@ -218,6 +218,7 @@ def survey_maps(
 ) -> Survey:
     """`measurements` feeds the whole signal to an integrator, for about that many `maps`."""
     notes = [_REMOVED[cpi.remove]] if cpi.remove in _REMOVED else []
+    notes += doubts_about(cpi.layout.carrier, cpi.layout.bandwidth, cpi.wave_speed)
     if request.reflector:
         calibrating = request.integrator(cpi)
         next(measurements(calibrating), None)
@@ -248,11 +249,11 @@ def survey_maps(
                 micro_doppler.add(measurement)
                 for id, part in _columns(request, micro_doppler, tracks):
                     found.spectrograms.setdefault(id, []).append(part)
-            if integrator.has_lost_leakage:
-                found.note("an antenna heard no leakage to hold its phase: azimuths may be wrong")
             bar.update(bar.n < bar.total)
+    found.notes += integrator.notes
     if not found.maps:
-        raise ValueError("there is no signal: every frame is all zeros, or holds NaN or infinity")
+        silence = "there is no signal: every frame is all zeros, or holds NaN or infinity"
+        raise ValueError("; ".join(integrator.notes) or silence)
     return found
 
 

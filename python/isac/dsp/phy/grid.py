@@ -110,10 +110,15 @@ def usual_step(values: np.ndarray) -> float:
 
 
 def known_cells(grid: ResourceGrid) -> tuple[np.ndarray, np.ndarray]:
-    """As [symbol, subcarrier]: where something was sent, and where all antennas heard it too."""
-    is_sent = grid.sent[0] != 0
-    is_known = is_sent & np.isfinite(grid.sent[0]) & np.isfinite(grid.received).all(axis=0)
-    is_silent = ~np.any(grid.received, axis=2, where=is_known).all(axis=0)
+    """As [symbol, subcarrier]: where something was sent, and where all antennas heard it too.
+
+    An antenna that never heard anything does not count.
+    """
+    is_sent, is_finite = grid.sent[0] != 0, np.isfinite(grid.received)
+    is_alive = np.any(grid.received, axis=(1, 2), where=is_finite)
+    is_alive[0] |= not is_alive.any()
+    is_known = is_sent & np.isfinite(grid.sent[0]) & is_finite[is_alive].all(axis=0)
+    is_silent = ~np.any(grid.received, axis=2, where=is_known)[is_alive].all(axis=0)
     return is_sent, is_known & ~is_silent[:, None]
 
 
@@ -123,7 +128,8 @@ def mean_channel(grid: ResourceGrid) -> tuple[np.ndarray, float]:
     if not is_known.any():
         raise ValueError("background is all zeros, NaN or infinity")
     sent, received = (
-        np.where(is_known, each, 0).astype(complex) for each in (grid.sent, grid.received)
+        np.nan_to_num(np.where(is_known, each, 0), posinf=0, neginf=0).astype(complex)
+        for each in (grid.sent, grid.received)
     )
     power = np.sum(np.abs(sent) ** 2, axis=1)
     gains = np.sum(received * sent.conj(), axis=1) / np.where(power > 0, power, 1)

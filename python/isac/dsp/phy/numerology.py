@@ -93,15 +93,19 @@ def _timed(needs: Needs, symbol: Waveform, refresh_s: float) -> tuple[Waveform, 
     rate, pace_s = symbol.sample_rate, seconds(2 * needs.max_velocity_mps)
     symbols = max(math.ceil(least_s / symbol.frame_duration_s), _LEAST_SYMBOLS)
     frames = math.ceil(symbols * symbol.frame_len / _LONGEST_FRAME)
+    # Short frames fill the time from map to map, so that a slow pace needs one long frame.
+    is_slow = refresh_s > max(least_s, cell_s * (_MOST_MIGRATION if frames > 1 else 1))
+    if is_slow and symbols * symbol.frame_len <= _LONGEST_MAP:
+        frames = 1
     groups = next_fast_len(math.ceil(symbols / frames / _LEAST_SYMBOLS), real=True)
     long = replace(symbol, symbols_per_frame=groups * _LEAST_SYMBOLS)
     short = replace(symbol, symbols_per_frame=_LEAST_SYMBOLS)
     has_gaps = frames == 1 and refresh_s > long.frame_duration_s
     long_duty = long.frame_duration_s / refresh_s if has_gaps else 1
-    if short.frame_duration_s / pace_s > min(long_duty, 0.5):
+    if (is_slow and has_gaps) or short.frame_duration_s / pace_s > min(long_duty, 0.5):
         waveform = replace(long, frame_period_s=refresh_s * has_gaps)
     else:
-        map_s = max(least_s, min(refresh_s, cell_s))
+        map_s = max(least_s, min(refresh_s, _MOST_MIGRATION * cell_s))
         frames = next_fast_len(math.ceil(map_s / pace_s * (1 + 1e-3)), real=True)
         period_len = 4 * math.ceil(map_s / frames * rate / 4)  # a USRP times bursts in fours
         waveform = replace(short, frame_period_s=period_len / rate)

@@ -61,6 +61,7 @@ class Detector:
 
     def find_targets(self, measurement: Measurement) -> RadarMap:
         """The same without the objects."""
+        measurement = measurement.working()
         cpi, power = measurement.processing, measurement.power
         # Clutter removal leaves so little of fewer rows that a fit to it can land anywhere.
         is_short = measurement.transform.rows < FEWEST_ROWS_TO_REMOVE_STATIC
@@ -91,6 +92,7 @@ def perceive(
     max_velocity_mps: float | None = None,
 ) -> RadarMap:
     """Takes a measurement through the two stages. Faster targets than that are left out."""
+    measurement = measurement.working()
     (result,) = stages.returned("find_targets", [detector.find_targets(measurement)], RadarMap)
     result = within(result, max_velocity_mps)
     targets = (t for t in result.targets if is_beyond_direct_path(t.range_m, measurement))

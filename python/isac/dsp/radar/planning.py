@@ -1,6 +1,7 @@
 """From what a scene needs to a waveform and its processing."""
 
 import math
+import warnings
 from dataclasses import replace
 
 from .. import checks
@@ -38,7 +39,7 @@ def plan(
         max_velocity_mps: No speed up to this aliases.
         range_resolution_m: The coarsest that will do. With a `sample_rate` it has no default.
         velocity_resolution_mps: Likewise.
-        maps_per_s: There are fewer if the velocity resolution takes longer.
+        maps_per_s: A warning says if the other wishes lead to another number.
         carrier: On the air, in Hz.
         sample_rate: None takes the lowest of the X410's that gives the range resolution.
     """
@@ -57,5 +58,9 @@ def plan(
     waveform, frames = waveform_for(
         needs, checks.positive("carrier", carrier), sample_rate, refresh_s
     )
+    if not math.isclose(given := waveform.frame_rate / frames, maps_per_s, rel_tol=0.1):
+        cause = "the velocity resolution" if given < maps_per_s else "the longest map"
+        message = f"maps_per_s of {maps_per_s:g} cannot be met: {cause} gives {given:.3g}"
+        warnings.warn(message, stacklevel=2)
     farthest, fastest = needs.max_range_m, needs.max_velocity_mps
     return Processing(waveform, frames=frames, max_range_m=farthest, max_velocity_mps=fastest)

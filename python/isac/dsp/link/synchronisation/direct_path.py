@@ -55,7 +55,9 @@ class DirectPath:
         weaker, stronger = sorted(np.vdot(x, x).real for x in (gains, known * (gains != 0)))
         if expected is not None:
             peak = summit(waveform, products, expected)
-            if abs(peak.amplitude) > _EXPECTED * weaker:
+            # A stream that has slipped by a sample or two still correlates, on the peak's flank.
+            beside = (products @ subcarrier_phasors(waveform, d - peak.delay) for d in (-0.5, 0.5))
+            if abs(peak.amplitude) > max(_EXPECTED * weaker, *map(abs, beside)):
                 return peak.delay
         size = _OVERSAMPLING * waveform.fft_len
         highest = (np.abs(np.fft.ifft(products, size)).argmax() + size // 2) % size - size // 2

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ....bindings.radar import Sampling
 from ...backlog import Backlog
+from ...calibration import slips
 from ...calibration.loop import ChannelEstimate, summit
 from ...delay import rotation, subcarrier_phasors
 from ...phy.modem import window_advance
@@ -51,6 +53,7 @@ class CoarseFrame:
         channel: The first antenna's at flat power and in the frame's middle, on the subcarriers
             that the body uses. Delay 0 is the arrival's start.
         noise: Its power in a cell.
+        has_slip: Whether samples were lost or repeated within it.
     """
 
     def __init__(
@@ -67,6 +70,9 @@ class CoarseFrame:
         sounding, (rows, count) = decoded.sounding, self.sent.shape
         grid, amplitude = next(self.grids(self.arrival))
         columns, self.inverses = np.arange(count, dtype=np.uint32), self.sent.conj()
+        some = slips.some_of(np.flatnonzero(~is_unknown))
+        echoes, band = grid[some] * self.inverses[some], Sampling.even(count, count // 2)
+        self.has_slip = slips.find_slip(echoes, self.powers[some], band) is not None
         pilots = Pilots(columns, columns[None], self.inverses, 1, (1 - sounding.symbols) / 2)
         self.clocks = fit_steady(grid, pilots, sounding)
         turns = rotation(self.clocks.drift * rows / 2 * demodulator.waveform.subcarriers)

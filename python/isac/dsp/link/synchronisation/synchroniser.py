@@ -104,6 +104,9 @@ class Synchroniser:
             self._leave_out(1)
             return
         coarse = CoarseFrame(self._demodulator, self._samples, reception, rebuilt)
+        if coarse.has_slip:
+            self._leave_out(1)
+            return
         if (origin := self._locate(coarse)) is None:
             self.status = replace(self.status, direct_path="lost", direct_snr_db=math.nan)
             self._leave_out(1)

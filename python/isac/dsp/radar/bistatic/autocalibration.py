@@ -7,6 +7,7 @@ An error that grows evenly along the line cannot be seen this way: it turns all 
 
 import numpy as np
 
+from ...calibration.antennas import UNEVEN
 from ...phy.aperture import steering
 from ...quantile import quantile
 from ..cpi.measurement import Measurement
@@ -15,8 +16,6 @@ from ..ghosts.clutter import BLIND_CELLS
 
 # Of a map's cells, this many of the strongest count, if they stand this far over the median.
 _CELLS, _OVER_NOISE = 16, 300
-# A cell holds two directions if its amplitudes differ by more than this factor.
-_UNEVEN = 1.6
 _MAPS_AVERAGED, _SCANS_PER_BEAM = 10, 64
 
 
@@ -46,7 +45,7 @@ class Autocalibration:
             return
         amplitudes = np.abs(cells)
         powers = np.sum(amplitudes**2, axis=1)
-        is_plain = amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)
+        is_plain = amplitudes.max(axis=1) < UNEVEN * amplitudes.min(axis=1)
         strongest = np.argsort(-powers)[:_CELLS]
         chosen = strongest[(is_plain & (powers > _OVER_NOISE * quantile(powers)))[strongest]]
         if not len(chosen):

@@ -53,6 +53,11 @@ class BistaticReceiver:
     def processing(self, processing: Processing) -> None:
         self._integrator.processing = replace(processing, bistatic=True)
 
+    @property
+    def notes(self) -> list[str]:
+        """As an Integrator's."""
+        return self._integrator.notes
+
     def receive(self, samples: ArrayLike) -> tuple[list[ReceivedFrame], list[Measurement]]:
         """The frames and the maps that the next piece of the stream completes.
 

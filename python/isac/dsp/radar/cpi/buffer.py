@@ -7,7 +7,7 @@ import numpy as np
 
 from ..impairments.report import Levels
 from .front_end import FrontEnd
-from .measurement import Measurement, measurement_len
+from .measurement import OFF_CENTRE, Measurement
 from .processing import SHORT_FRAME
 
 # Short frames are cleaned up together, which is far quicker, and shows a fault better.
@@ -18,21 +18,21 @@ class CpiBuffer:
     """Collects the rows of the CPI that starts with frame `first`, in a Measurement's `floats`.
 
     Frames are arrays [frame, sample] or [frame, symbol, subcarrier]: one that was sent, and one for
-    each antenna. A frame that is missing, all zeros or not finite leaves a hole.
+    each antenna. A frame that is missing, all zeros or not finite leaves a hole, but an antenna
+    that is so in the first frame is left out.
 
     Attributes:
         rows: [antenna, frame, row, plane, subcarrier].
-        present: Which frames it holds.
+        present, is_heard: Which frames it holds, and of which antennas.
         found: For each antenna, what the clean-up found, by the index of the frame.
     """
 
     def __init__(self, front_end: FrontEnd, first: int, floats: np.ndarray | None) -> None:
         cpi, self._front_end = front_end.cpi, front_end
         self.first = self._next = first
-        floats = np.empty(measurement_len(cpi), np.float32) if floats is None else floats
         self.measurement = Measurement(cpi, floats)
         self.rows = self.measurement.finest.reshape(cpi.antennas, cpi.frames, *front_end.shape)
-        self.present = np.zeros(cpi.frames, bool)
+        self.present, self.is_heard = np.zeros(cpi.frames, bool), np.zeros(cpi.antennas, bool)
         self.found: list[dict[int, Levels]] = [{} for _ in self.rows]
         symbols = len(cpi.layout.symbols_s)
         batches = math.ceil(cpi.frames * (symbols / _BATCH_SYMBOLS if symbols < SHORT_FRAME else 1))
@@ -70,11 +70,27 @@ class CpiBuffer:
         self.rows[:, indices[0]] = rows
 
     def close(self) -> bool:
-        """Returns whether it holds any frame."""
-        self.release()
-        if not self.present.all():
-            self.rows[:, ~self.present] = 0
-        return bool(self.present.any())
+        """Clears the holes, and returns whether anything is left.
+
+        Frames that fill only one end are moved to the middle, which is the map's date.
+        """
+        (held,) = np.nonzero(self.present)
+        shift = int(len(self.present) - 1 - held[-1] - held[0]) // 2 if len(held) else 0
+        shift *= (
+            abs(shift) > len(self.present) * OFF_CENTRE and self._front_end.cpi.layout.times.is_even
+        )
+        self.found = [{k + shift: v for k, v in a.items() if self.present[k]} for a in self.found]
+        if shift:
+            self.rows[:, held + shift] = self.rows[:, held]
+            self.first, self.present = self.first - shift, np.roll(self.present, shift)
+        self.rows[:, ~self.present] = self.rows[~self.is_heard] = 0
+        return bool(len(held))
+
+    def _are_whole(self, has_signal: np.ndarray) -> np.ndarray:
+        """For each frame, from [antenna, frame]."""
+        if not self.is_heard.any():
+            self.is_heard = has_signal[:, has_signal.any(axis=0).argmax()]
+        return has_signal[self.is_heard].all(axis=0) & self.is_heard.any()
 
     def _hold(self, index: int, streams: Sequence[np.ndarray]) -> None:
         if self._batch is None:
@@ -82,7 +98,8 @@ class CpiBuffer:
             self._batch = np.empty(shape, np.complex64)
         flat = (frames.reshape(len(frames), -1).view(np.float32) for frames in streams)
         energies = np.array([np.einsum("ij,ij->i", x, x) for x in flat])
-        usable = np.flatnonzero(np.all((energies > 0) & (energies < np.inf), axis=0))
+        has_signal = (energies > 0) & (energies < np.inf)
+        usable = np.flatnonzero(self._are_whole(has_signal[1:] & has_signal[0]))
         while len(usable):
             used = len(self._waiting)
             taken, usable = np.split(usable, [self._batch_len - used])
@@ -96,8 +113,8 @@ class CpiBuffer:
         """Each row of `indices` names the frames of one block. Returns how many blocks it took."""
         found = self._front_end.write(streams, rows, self.first, indices)
         for block, frames in enumerate(indices[: len(found[0])].tolist()):
-            # A map of one frame is made whatever that holds.
-            if len(self.present) == 1 or all(map(is_usable, rows[:, block])):
+            is_alone = len(self.present) == len(rows) == 1  # its map is made whatever it holds
+            if self._are_whole(np.array([[is_alone or is_usable(y)] for y in rows[:, block]]))[0]:
                 self.present[frames] = True
                 for known, levels in zip(self.found, found, strict=True):
                     known.update(dict.fromkeys(frames, levels[block]) if levels[block] else {})  # type: ignore[arg-type]

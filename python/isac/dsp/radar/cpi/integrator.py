@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ....bindings.radar import correct_rows, sum_rows
 from ... import checks
+from ...calibration.antennas import ArrayCalibration
 from ...phy.modem import window_advance
 from ...phy.ofdm import kernel_of
 from .. import stages
@@ -17,12 +18,15 @@ from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
 from .buffer import CpiBuffer, is_usable
 from .front_end import FrontEnd
+from .integrity import SlipWatch, calibrate
 from .measurement import Measurement, completed, label, measurement_len
-from .phase_hold import PhaseHold
 from .processing import GridCpi, Processing, with_modem
 from .settings import Cpi
 from .transform import Static, Transform, doppler_weights
 from .windows import taper_for
+
+# Of maps that a kernel makes at once, one in so many is compared with the last for a slip.
+_WATCHED_EVERY = 64
 
 
 class Integrator:
@@ -56,7 +60,9 @@ class Integrator:
         self.set_background(None)
 
     def _start(self, cpi: Cpi) -> None:
-        self._front_end, self._phases = FrontEnd(cpi, *self._stages), PhaseHold()
+        self._front_end, self._slips = FrontEnd(cpi, *self._stages), SlipWatch()
+        band = cpi.layout.frequencies, cpi.layout.bandwidth
+        self._array = cpi.array and ArrayCalibration(cpi.array, *band)
         self._buffer: CpiBuffer | None = None
 
     def rewind(self) -> None:
@@ -75,7 +81,12 @@ class Integrator:
     @property
     def has_lost_leakage(self) -> bool:
         """Whether the last map lacked the leakage that `leakage_phases_deg` needs."""
-        return self._phases.is_lost
+        return bool(self._array and self._array.is_lost)
+
+    @property
+    def notes(self) -> list[str]:
+        """What has been wrong so far, in words: lost samples, and antennas or their cables."""
+        return [*self._slips.notes, *(self._array.notes.values() if self._array else ())]
 
     def calibrate_antennas(self, range_m: float, azimuth_deg: float) -> tuple[float, ...]:
         """Sets and returns `leakage_phases_deg`, from a fixed reflector in the last map.
@@ -84,7 +95,10 @@ class Integrator:
         """
         range_m = checks.positive("the reflector's range", range_m)
         azimuth_deg = checks.number("the reflector's azimuth", azimuth_deg, -90, 90)
-        phases = self._phases.calibrate(self.processing, range_m, azimuth_deg)
+        if not self._array:
+            raise ValueError("a reflector calibrates the phases of several antennas, not of one")
+        cell_m = self.processing.limits.range_resolution_m
+        phases = self._array.calibrate(range_m, azimuth_deg, cell_m)
         self.processing = replace(self.processing, leakage_phases_deg=phases)
         return phases
 
@@ -146,6 +160,12 @@ class Integrator:
         modem = kernel_of(cpi.waveform), window_advance(cpi.waveform), self._front_end.correction
         results = [*records["grid"][:, 0]], [*records["power"]]
         transform.kernel.map_frames(*modem, sent, streams[1], transform.weights, *results)
+        if (first + len(sent)) % _WATCHED_EVERY < len(sent):
+            buffer = CpiBuffer(
+                self._front_end, first + len(sent) - 1, records[-1:].view(np.float32)
+            )
+            buffer.present[:] = True
+            self._slips.cut(buffer)
         return len(sent)
 
     def add_grids(self, first: int, sent: ArrayLike, received: ArrayLike) -> list[Measurement]:
@@ -202,6 +222,9 @@ class Integrator:
         return maps
 
     def _measurement(self, buffer: CpiBuffer, out: np.ndarray | None) -> Measurement | None:
+        buffer.release()
+        if buffer.present.any():
+            self._slips.cut(buffer)
         if not buffer.close():
             return None
         cpi, floats = self.processing, buffer.measurement.floats
@@ -211,26 +234,27 @@ class Integrator:
         finest, count = measurement.finest, np.count_nonzero(buffer.present)
         reports = [
             clean_up_interval(cpi, grid, found)
-            for grid, found in zip(finest, buffer.found, strict=True)
-            if found
+            for grid, found, is_heard in zip(finest, buffer.found, buffer.is_heard, strict=True)
+            if is_heard and found
         ]
         if cpi.array:
             if not self._front_end.is_plain:
                 _weigh_alike(finest)
-            self._phases.measure(finest)
+            static = np.array([Static.of(grid).response for grid in finest])
         background_noise = 0.0
         if self._background is not None:
             for rows, background in zip(finest, np.atleast_2d(self._background), strict=True):
                 correct_rows(rows, np.ones(len(rows)), np.ones(len(rows)), background)
             background_noise = count / self._background_frames
-        if cpi.leakage_phases_deg and cpi.array:
-            self._phases.align(finest, cpi)
         if cpi.segments_per_frame:
             finest.reshape(buffer.rows.shape).sum(axis=2, out=measurement.grids)
 
         taper, regularisation, removes_static = 1.0, 0.0, cpi.remove == "static"
         if cpi.window == "auto" or cpi.filter == "reciprocal":
-            spectrum, layout = Static.of(measurement.grid).spectrum, cpi.layout
+            spectrum, layout = (
+                Static.of(measurement.grids[buffer.is_heard.argmax()]).spectrum,
+                cpi.layout,
+            )
             if cpi.filter == "reciprocal":
                 regularisation = cpi.regularisation * spectrum.mean() / (count * cpi.rows_per_frame)
             elif 0 < spectrum.sum() < np.inf:
@@ -241,7 +265,10 @@ class Integrator:
         weights = doppler_weights(cpi, rows, removes_static, background_noise)
         transform = Transform(cpi, *weights, taper, regularisation, removes_static)
         report = reduce(CleanUpReport.worst, reports) if reports else None
-        return completed(measurement, buffer.first, transform, report)
+        completed(measurement, buffer.first, transform, report)
+        if self._array:
+            calibrate(measurement, static, self._array)
+        return measurement
 
     def _per_subcarrier(
         self, name: str, values: ArrayLike | None, antennas: int = 1

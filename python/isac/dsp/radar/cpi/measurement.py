@@ -18,6 +18,8 @@ from .settings import Cpi
 from .transform import Static, Transform
 
 _CACHE_LINE = 64
+# Frames that lie further from a CPI's middle than this share of it are moved there.
+OFF_CENTRE = 1 / 8
 
 
 @lru_cache(maxsize=16)
@@ -44,8 +46,8 @@ def _record_type(cpi: Cpi) -> np.dtype:
 
 
 @lru_cache(maxsize=16)
-def _one_antenna(cpi: Cpi) -> Cpi:
-    return replace(cpi, antennas_m=(), leakage_phases_deg=())
+def _with_antennas(cpi: Cpi, antennas_m: tuple[float, ...]) -> Cpi:
+    return replace(cpi, antennas_m=antennas_m, leakage_phases_deg=())
 
 
 def measurement_len(cpi: Cpi, version: int = 2) -> int:
@@ -82,15 +84,30 @@ class Measurement:
         measurement._record["taper"], measurement._record["report"] = 1, np.nan
         return measurement
 
+    def working(self) -> "Measurement":
+        """The same without the antennas that were left out, whose grids are zeros."""
+        cpi = self.processing
+        kept = [k for k, grid in enumerate(self.grids) if not cpi.array or grid[:, 2].any()]
+        if len(kept) in (0, cpi.antennas):
+            return self
+        part = Measurement(_with_antennas(cpi, tuple(cpi.antennas_m[k] for k in kept)))
+        part.grids[:], part.finest[:] = self.grids[kept], self.finest[kept]
+        return completed(
+            part, self._record["frame"], replace(self.transform, cpi=part.processing), self.report
+        )
+
     @property
     def frame(self) -> int:
-        """The number of the first frame."""
-        return int(self._record["frame"])
+        """The number of the first frame. Holes that only centre the frames do not count."""
+        missing = int(np.argmax(self._record["row_weights"] != 0)) // self.processing.rows_per_frame
+        return int(self._record["frame"]) + missing * (
+            missing > self.processing.frames * OFF_CENTRE
+        )
 
     @property
     def time_s(self) -> float:
         """The middle of the CPI."""
-        return self.processing.time_of(self.frame)
+        return self.processing.time_of(int(self._record["frame"]))
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -204,13 +221,13 @@ class Measurement:
 
 def beam_of(measurement: Measurement, weights: np.ndarray) -> Measurement:
     """What one antenna would measure that is the sum of these, each times its weight."""
-    cpi = _one_antenna(measurement.processing)
+    cpi = _with_antennas(measurement.processing, ())
     beam = Measurement(cpi, np.empty(measurement_len(cpi), np.float32))
     form_beam(measurement.grids, weights, beam.grid)
     if cpi.segments_per_frame:
         form_beam(measurement.finest, weights, beam.finest[0])
     beam.pattern, transform = measurement.pattern, replace(measurement.transform, cpi=cpi)
-    return completed(beam, measurement.frame, transform, measurement.report)
+    return completed(beam, measurement._record["frame"], transform, measurement.report)
 
 
 def completed(

@@ -81,18 +81,21 @@ class Profiles(NamedTuple):
 
     processing: Cpi
     frame: int
+    time_s: float
     values: np.ndarray
 
     @classmethod
     def of(cls, measurement: Measurement) -> "Profiles":
         if not measurement.processing.layout.times.is_even:
             raise ValueError("a spectrogram needs symbols at even times, which may have holes")
+        measurement = measurement.working()
         transform = measurement.transform.removing(static=True)
         is_moving = measurement.transform.removes_static
         noise = noise_power(measurement.power if is_moving else transform(measurement.grid))
         gain = np.linalg.norm(transform.row_weights) / np.float32(math.sqrt(noise) or 1)
         values = np.array([transform.profiles(grid) for grid in measurement.grids]) * gain
-        return cls(measurement.processing, measurement.frame, np.nan_to_num(values, copy=False))
+        np.nan_to_num(values, copy=False)
+        return cls(measurement.processing, measurement.frame, measurement.time_s, values)
 
 
 class MicroDoppler:
@@ -121,15 +124,18 @@ class MicroDoppler:
 
     def of_track(self, track: Track) -> Spectrogram:
         """The last map's columns, from the track's range and azimuth."""
-        cell_m = self._last().processing.limits.range_resolution_m
-        reach_m = max(_STRIDE_M, _CELLS * cell_m, track.range_extent_m / 2)
-        return self.in_gate(track.range_m - reach_m, track.range_m + reach_m, track.azimuth_deg)
+        limits = self._last().processing.limits
+        reach_m = max(_STRIDE_M, _CELLS * limits.range_resolution_m, track.range_extent_m / 2)
+        near_m = min(track.range_m - reach_m, limits.max_range_m)
+        return self.in_gate(near_m, track.range_m + reach_m, track.azimuth_deg)
 
     def in_gate(self, near_m: float, far_m: float, azimuth_deg: float | None = None) -> Spectrogram:
         """The last map's columns for those ranges, in one beam or else from all around."""
-        processing, frame, _ = self._last()
+        processing, _, time_s, _ = self._last()
         checks.number("the gate's far end", far_m, checks.number("the gate's near end", near_m))
         ranges = processing.delay_axis.positions * processing.limits.range_resolution_m
+        if near_m > processing.limits.max_range_m or far_m < ranges[0]:
+            raise ValueError(f"the gate lies outside the map, which ends at {ranges[-1]:.4g} m")
         apart = np.abs(ranges - (near_m + far_m) / 2)
         series = self._rows[:, apart <= max((far_m - near_m) / 2, apart.min())]
         if processing.array and azimuth_deg is not None:
@@ -143,7 +149,7 @@ class MicroDoppler:
         power = fft.fftshift(np.mean(np.abs(spectra) ** 2, axis=0), axes=1)
 
         row_s, total = processing.duration_s / processing.rows, series.shape[-1]
-        first_s = processing.time_of(frame) + (processing.rows / 2 - total + length / 2) * row_s
+        first_s = time_s + (processing.rows / 2 - total + length / 2) * row_s
         span_mps = 2 * processing.unambiguous_velocity_mps
         velocities = (np.arange(count) - count // 2) * span_mps / count
         return Spectrogram(first_s + np.arange(len(power)) * hop * row_s, velocities, power)

@@ -97,16 +97,19 @@ class Tracker:
         self._receiver = MONOSTATIC
 
     def update(self, radar_map: RadarMap) -> tuple[Track, ...]:
-        """The confirmed tracks at the map's time, by id. An earlier time starts afresh."""
+        """The confirmed tracks at the map's time, by id. An earlier time starts afresh, as does a
+        change between objects with an azimuth and without.
+        """
         return self.follow(radar_map.objects, radar_map.time_s, radar_map.receiver)
 
     def follow(
         self, objects: Sequence[RadarObject], time_s: float, receiver: Sequence[float] | None = None
     ) -> tuple[Track, ...]:
         """The same for a map's objects alone, and its `receiver`."""
-        if checks.number("time_s", time_s) < self._time_s or not self._histories:
-            self._clear(time_s)
         objects = [found for found in objects if not found.is_static and found.range_m > 0]
+        is_other = any((found.azimuth_deg is None) == self._has_azimuth for found in objects[:1])
+        if checks.number("time_s", time_s) < self._time_s or is_other or not self._histories:
+            self._clear(time_s)
         if objects:
             self._has_azimuth = objects[0].azimuth_deg is not None
             self._is_bistatic = receiver is not None
