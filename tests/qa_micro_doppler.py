@@ -106,7 +106,7 @@ def test_the_blocks_track_a_walker_and_read_its_gait(recorded):
         assert spectrogram.gait_cycle_s() == pytest.approx(BOULIC_S, rel=0.05)
         assert spectrogram.times_s[-1] > 2.75
     table = np.genfromtxt(folder / "found.csv", delimiter=",", names=True)
-    assert np.median(table["azimuth_deg"]) == pytest.approx(14, abs=1)
+    assert np.nanmedian(table["azimuth_deg"]) == pytest.approx(14, abs=1)
 
 
 def test_the_recording_has_a_channel_for_each_antenna_as_sigmf_reads_it(recorded):

@@ -5,6 +5,10 @@ echoes alike, so the difference between those two is a constant of the antennas 
 The rest is learnt from the echoes as they come. Every antenna must hear them, at the same delay,
 and those of a moving body must be plane waves.
 
+At a bistatic receiver the direct path stands in for the calibration. Fixed echoes beside it bend
+its wavefront, so there the movers' usual bend is learnt and taken out. An error that grows evenly
+along the line cannot be seen in any of these ways: it turns all azimuths alike.
+
 Channels are arrays [antenna, subcarrier], and delays are in range cells.
 """
 
@@ -25,6 +29,9 @@ _VISIBLE = 100
 # The least range of a reflector, and how far it may lie from where it is said to.
 _CLEAR_OF_LEAKAGE, _REFLECTOR_REACH = 4, 1
 _OVERSAMPLING = 8
+# A radio's faults leave up to this share of a static echo beside zero Doppler, and more of the
+# leakage, within that many cells.
+_RESIDUE, _BLIND = 1e-4, 2
 # An antenna is deaf if every echo is this much weaker there. Antennas differ by a few dB.
 _DEAF = 10**-1.5
 # Two antennas share an echo if they correlate this well. Other paths within it then bias its lag by
@@ -32,7 +39,7 @@ _DEAF = 10**-1.5
 _COHERENT, _BIAS, _LEAST_LAG = 0.8, 0.25, 0.06
 _LONGEST_LAG = 16
 # A cell holds several directions if its amplitudes differ by more than this factor.
-UNEVEN = 1.6
+_UNEVEN = 1.6
 # The share of an echo that no plane wave explains. Beyond it, it counts as a second direction.
 _BENT = 0.1
 # Azimuths stop when this share of the latest echoes is even but bent, and resume below the second.
@@ -40,7 +47,7 @@ _BENT = 0.1
 _DISTRUST, _TRUST, _REMEMBERED = 0.5, 0.4, 64
 # The share of the echoes that may speak against any other finding, and how many show the gains.
 _STRAY, _ENOUGH = 0.1, 16
-_SCANS_PER_BEAM = 16
+_SCANS_PER_BEAM = 64
 # The kinds of note that a calibration settles.
 _BENDS = "phases", "swap"
 # No array is meant to have so small a field, in the sine of the azimuth.
@@ -55,7 +62,10 @@ class ArrayCalibration:
         notes: What has been wrong so far, in words, by its kind.
     """
 
-    def __init__(self, array: Array, subcarriers: Sampling, bandwidth: float) -> None:
+    def __init__(
+        self, array: Array, subcarriers: Sampling, bandwidth: float, bistatic: bool
+    ) -> None:
+        self._is_bistatic = bistatic
         self._array, self._subcarriers, self._bandwidth = array, subcarriers, bandwidth
         self._window = window_at(subcarriers.positions, "blackman_harris", 1.0)
         self.is_lost, self._is_trusted = False, True
@@ -71,7 +81,7 @@ class ArrayCalibration:
         self._snapshots = deque[np.ndarray](maxlen=_REMEMBERED)
 
     def factors(
-        self, static: np.ndarray, movers: np.ndarray, phases_deg: Sequence[float], is_plane: bool
+        self, static: np.ndarray, movers: np.ndarray, phases_deg: Sequence[float]
     ) -> np.ndarray:
         """What each antenna's subcarriers must be multiplied by, which is 0 to leave it out.
 
@@ -79,11 +89,16 @@ class ArrayCalibration:
 
         Args:
             static: The channels of what stands still, and zeros where there was no signal.
-            movers: Those at a few Doppler shifts, as [shift, antenna, subcarrier].
+            movers: Those of what moves, at a few Doppler shifts, with a first axis for them.
             phases_deg: The leakage's, when the channels are in phase. There may be none.
-            is_plane: Whether moving echoes should be plane waves already.
         """
-        self._working = working = self._hearing(static, movers)
+        powers = np.abs(self._profiles(np.concatenate([static[None], movers]))) ** 2
+        still, *moving = powers.sum(axis=1)
+        peaks = np.argmax(moving, axis=1)
+        is_true = np.max(moving, axis=1) > _RESIDUE * still[peaks]
+        is_true &= (peaks >= _BLIND) & (peaks <= len(still) - _BLIND)
+        movers = movers[is_true]
+        self._working = working = self._hearing(powers[np.append(True, is_true)])
         if self._settled != (settled := (working.tolist(), tuple(phases_deg))):
             self._settled, self._is_trusted = settled, True
             self._lags = [deque(maxlen=_REMEMBERED) for _ in static]
@@ -96,8 +111,9 @@ class ArrayCalibration:
         self._static = static * factors
         if phases_deg:
             factors *= self._rotations(np.radians(phases_deg))[:, None]
-        if is_plane and len(working) > 2:
-            self._check_wavefronts((movers * factors)[:, working], bool(phases_deg))
+        if len(working) > 2:
+            bends = self._check_wavefronts((movers * factors)[:, working], bool(phases_deg))
+            factors[working] /= bends[:, None]
         if (
             len(working) > 1
             and Array(self._array.positions[working]).field < 0.9 * self._array.field
@@ -142,9 +158,8 @@ class ArrayCalibration:
         profiles = [self._subcarriers.transform(row, bins, 0, bins) for row in rows]
         return np.reshape(profiles, (*channels.shape[:-1], bins))
 
-    def _hearing(self, static: np.ndarray, movers: np.ndarray) -> np.ndarray:
-        """The antennas that give a signal, and hear the echoes that the others do."""
-        powers = np.abs(self._profiles(np.concatenate([static[None], movers]))) ** 2
+    def _hearing(self, powers: np.ndarray) -> np.ndarray:
+        """The antennas that hear what the others do, by the static and the movers' profiles."""
         loudest = powers.max(axis=1)
         is_echo = loudest > _VISIBLE * np.median(powers, axis=2).max(axis=1, keepdims=True)
         is_faint, has_leakage = (powers < _DEAF * loudest[:, None]).swapaxes(0, 1), is_echo[0, 0]
@@ -155,7 +170,7 @@ class ArrayCalibration:
             is_deaf &= is_faint[:, is_echo].mean(axis=1) > 1 - _STRAY
         else:  # the leakage's level differs widely
             is_deaf &= powers[0, :, 0] < _VISIBLE * np.median(powers[0], axis=1)
-        is_deaf |= ~static.any(axis=1)
+        is_deaf |= ~powers[0].any(axis=1)
         for antenna in np.flatnonzero(is_deaf).tolist():
             text = f"antenna {antenna} hears nothing, and is left out: check its cable and channel"
             self._note(("deaf", antenna), text)
@@ -200,43 +215,54 @@ class ArrayCalibration:
         turns = np.zeros(len(wanted)) if self._leakage is None else wanted - self._leakage
         return np.exp(1j * (turns - turns[self._working[0]]))
 
-    def _check_wavefronts(self, movers: np.ndarray, is_calibrated: bool) -> None:
-        """Two directions in a cell make its amplitudes uneven, and wrong phases only bend it."""
+    def _check_wavefronts(self, movers: np.ndarray, is_calibrated: bool) -> np.ndarray:
+        """Returns the phasor that has been learnt for each antenna.
+
+        Two directions in a cell make its amplitudes uneven, and wrong phases only bend it.
+        """
         for profiles in self._profiles(movers):
             cell = profiles[:, np.sum(np.abs(profiles) ** 2, axis=0).argmax()]
             if _is_visible(cell, profiles).all():
                 self._snapshots.append(cell / np.linalg.norm(cell))
-        if not self._snapshots:
-            return
-        amplitudes, working = np.abs([*self._snapshots]), self._working
-        snapshots = np.array(self._snapshots) / amplitudes
+        snapshots = np.reshape([*self._snapshots], (-1, len(self._working)))
+        amplitudes, learnt = np.abs(snapshots), np.ones(len(self._working), complex)
+        snapshots = snapshots / amplitudes
         amplitudes /= np.median(amplitudes, axis=0) if len(amplitudes) >= _ENOUGH else 1
-        snapshots = snapshots[amplitudes.max(axis=1) < UNEVEN * amplitudes.min(axis=1)]
-        share = self._bent(snapshots) / len(amplitudes)
+        snapshots = snapshots[amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)]
+        if self._is_bistatic and len(snapshots):
+            usual = self._bends(snapshots).sum(axis=0)
+            learnt = np.exp(1j * np.angle(usual * usual[0].conj()))
+        share = self._bent(snapshots / learnt) / max(len(amplitudes), 1)
         self._is_trusted = share <= (_DISTRUST if self._is_trusted else _TRUST)
-        if self._is_trusted:
-            return
+        if not self._is_trusted:
+            self._explain(snapshots, is_calibrated)
+        return learnt
+
+    def _explain(self, snapshots: np.ndarray, is_calibrated: bool) -> None:
         swaps = []
-        for pair in map(list, combinations(range(len(working)), 2)):
+        for pair in map(list, combinations(range(len(self._working)), 2)):
             swapped = snapshots.copy()
             swapped[:, pair] = snapshots[:, pair[::-1]]
             if self._bent(swapped) <= _STRAY * len(swapped):
-                swaps.append("{} and {}".format(*working[pair]))
-        cause = "calibrate them on a reflector" + " again" * is_calibrated
-        if 0 < len(swaps) <= 2:
-            cause = f"the cables of antennas {', or '.join(swaps)} may be swapped; else {cause}"
-        text = (
-            f"there is no azimuth, since echoes do not reach the antennas as plane waves: {cause}"
-        )
-        self._note(_BENDS[bool(swaps)], text)
+                swaps.append("{} and {}".format(*self._working[pair]))
+        cause = "check the order of their cables"
+        if is_named := 0 < len(swaps) <= 2:
+            cause = f"the cables of antennas {', or '.join(swaps)} may be swapped"
+        if not self._is_bistatic:
+            cause += ", or calibrate them on a reflector" + " again" * is_calibrated
+        text = "there is no azimuth, since echoes do not reach the antennas as plane waves"
+        self._note(_BENDS[is_named], f"{text}: {cause}")
 
-    def _bent(self, snapshots: np.ndarray) -> int:
-        """How many of these phasors are no plane wave's."""
+    def _bends(self, snapshots: np.ndarray) -> np.ndarray:
+        """The phasors that are left of each once its nearest plane wave is taken out."""
         count = round(2 * _SCANS_PER_BEAM * self._array.field / self._array.beamwidth)
         sines = np.linspace(-self._array.field, self._array.field, count + 1)
         planes = steering(sines, self._array.positions[self._working]).conj()
-        fits = np.abs(np.einsum("ca,sa->cs", snapshots, planes)).max(axis=1) / planes.shape[1]
-        return np.count_nonzero(1 - fits**2 > _BENT)
+        left = snapshots * planes[np.abs(np.einsum("ca,sa->cs", snapshots, planes)).argmax(axis=1)]
+        return left * np.exp(-1j * np.angle(left.sum(axis=1, keepdims=True)))
+
+    def _bent(self, snapshots: np.ndarray) -> int:
+        return np.count_nonzero(1 - self._bends(snapshots).real.mean(axis=1) ** 2 > _BENT)
 
 
 def _is_visible(cells: np.ndarray, profiles: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ from ..cpi.integrator import Integrator
 from ..cpi.measurement import Measurement
 from ..cpi.processing import Processing
 from ..stages import CompensationStage
-from .autocalibration import Autocalibration
 
 
 class BistaticReceiver:
@@ -42,7 +41,6 @@ class BistaticReceiver:
         self._synchroniser = Synchroniser(waveform, processing.frames, direct)
         self.link, self.status = self._synchroniser.link, BistaticStatus()
         self._integrator = Integrator(processing, compensator=compensator)
-        self._antennas = Autocalibration(processing.antennas)
 
     @property
     def processing(self) -> Processing:
@@ -85,4 +83,4 @@ class BistaticReceiver:
                     frame.number, frame.sent[None], frame.received[:, None]
                 )
         self.status = self._synchroniser.status
-        return [*map(self._antennas.refined, maps)]
+        return maps

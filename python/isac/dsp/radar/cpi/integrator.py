@@ -61,7 +61,7 @@ class Integrator:
 
     def _start(self, cpi: Cpi) -> None:
         self._front_end, self._slips = FrontEnd(cpi, *self._stages), SlipWatch()
-        band = cpi.layout.frequencies, cpi.layout.bandwidth
+        band = cpi.layout.frequencies, cpi.layout.bandwidth, cpi.bistatic
         self._array = cpi.array and ArrayCalibration(cpi.array, *band)
         self._buffer: CpiBuffer | None = None
 

@@ -50,7 +50,8 @@ def calibrate(measurement: Measurement, static: np.ndarray, array: ArrayCalibrat
     sums = np.einsum("sr,arpk->sapk", (phasors * transform.row_weights).astype("c8"), grids)
     still = np.array([Static.of(grid).response for grid in grids])
     movers = sums[:, :, 0] + 1j * sums[:, :, 1] - sums[:, :, 2] * still
-    factors = array.factors(static, movers, cpi.leakage_phases_deg, not cpi.bistatic)
+    movers /= transform.row_weights @ grids[loud, :, 2].mean(axis=1) or 1
+    factors = array.factors(static, movers, cpi.leakage_phases_deg)
     for each in [grids] + [measurement.finest] * bool(cpi.segments_per_frame):
         for grid, factor in zip(each, factors, strict=True):
             if not factor.any():
