@@ -36,10 +36,17 @@ endif()
 list(APPEND environment PYTHONDONTWRITEBYTECODE= "PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/pycache"
      OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=1073741824)
 
+# ctest counts a file as passed whatever pytest skips in it, so its last lines name those tests.
+set(skips ${PROJECT_BINARY_DIR}/skipped.txt)
+file(WRITE ${PROJECT_BINARY_DIR}/CTestCustom.cmake "
+set(CTEST_CUSTOM_PRE_TEST [[cp /dev/null \"${skips}\"]])
+set(CTEST_CUSTOM_POST_TEST [[sort \"${skips}\"]])
+")
+
 file(GLOB tests CONFIGURE_DEPENDS qa_*.py)
 foreach(test ${tests})
     get_filename_component(name ${test} NAME_WE)
-    add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q ${test})
+    add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q --skips-to=${skips} ${test})
     set_tests_properties(${name} PROPERTIES
         TIMEOUT 400
         SKIP_RETURN_CODE 5 # pytest collected nothing: the file needs an optional library

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 from harness import PATIENCE_S, ROOT
@@ -11,6 +12,7 @@ from harness import PATIENCE_S, ROOT
 REAL_TOOLS = "bash sh cat cksum cmp cp dirname env find grep ln ls mkdir readlink rm sort touch"
 STAND_INS = {
     "c++": "",
+    "ctest": 'echo "$PYTEST_ADDOPTS"',
     "make": "",
     "nproc": "echo 2",
     "pkg-config": "",
@@ -43,17 +45,18 @@ class Machine:
         (self.tools / name).chmod(0o755)
 
     def add_apt(self, lacking):
-        listing = 'shift 3; for p; do [ "$p" = {} ] || echo "installed $p"; done'
+        """The package that it lacks is installed once a file has its name, after the log's."""
+        listing = 'shift 3; for p; do [ "$p" = {} -a ! -e "$LOG.$p" ] || echo "installed $p"; done'
         self.add("dpkg-query", listing.format(lacking))
         self.add("apt-get"), self.add("dpkg"), self.add("sudo", '"$@"')
 
-    def run(self, kill_at="never", fail_at="never"):
+    def run(self, command="demo", kill_at="never", fail_at="never", **others):
         """The finished process, and the log of the tools that it called."""
         self.log.write_text("")
         variables = {"PATH": self.tools, "LOG": self.log, "KILL_AT": kill_at, "FAIL_AT": fail_at}
         done = subprocess.run(
-            [self.checkout / "run", "demo"],
-            env=variables,
+            [self.checkout / "run", command],
+            env=variables | others,
             capture_output=True,
             text=True,
             timeout=PATIENCE_S,
@@ -130,3 +133,45 @@ def test_it_goes_on_without_pip_but_not_without_a_build(machine):
     for _ in range(2):
         done, _ = machine.run(fail_at="cmake --build")
         assert (done.returncode, done.stdout) == (1, "")
+
+
+def test_a_package_that_arrives_later_is_configured_for(machine):
+    machine.add_apt(lacking="libuhd-dev")
+    machine.run()
+    assert "cmake -S" not in machine.run()[1]
+    machine.log.with_suffix(".libuhd-dev").touch()
+    assert "cmake -S" in machine.run()[1]
+
+
+def test_the_tests_look_for_uhd_again_and_may_skip_only_without_apt(machine):
+    machine.run()
+    done, log = machine.run("test")
+    assert ("cmake -S" in log, "--skips-fail" in done.stdout) == (True, False)
+    machine.add_apt(lacking="none")
+    assert "--skips-fail" in machine.run("test")[0].stdout
+
+
+def test_a_wrong_setting_is_refused(machine):
+    done, log = machine.run(ISAC_WERROR="maybe")
+    assert (done.returncode, log, "ISAC_WERROR must be ON or OFF" in done.stderr) == (2, "", True)
+
+
+def test_a_skip_is_named_and_one_for_want_of_a_library_fails(tmp_path):
+    shutil.copy(ROOT / "tests/conftest.py", tmp_path)
+    (tmp_path / "test_file.py").write_text("import pytest; pytest.importorskip('absent')")
+    (tmp_path / "test_some.py").write_text(
+        "import pytest\n"
+        "def test_library(): pytest.importorskip('absent')\n"
+        "def test_machine(): pytest.skip('unshare -n is unavailable')\n"
+    )
+    options = ["--skips-fail", "--skips-to=log", "--continue-on-collection-errors"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", *options],
+        cwd=tmp_path,
+        env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert "1 failed, 1 skipped, 1 error" in done.stdout, done.stdout
+    named = "Skipped test_some.py::test_machine: unshare -n is unavailable\n"
+    assert (tmp_path / "log").read_text() == named
