@@ -1,16 +1,31 @@
 """The LDPC and Viterbi kernels, against the standard's matrices and other decoders' results."""
 
+import hashlib
+import re
+
 import numpy as np
 import pytest
 from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.dsp.link.fec import convolutional
 from gnuradio.isac.dsp.link.fec.soft_bits import SOFT_LEVEL, to_bytes
 from gr_fec_viterbi import Viterbi
+from harness import ROOT
 from link_tools import code
 from scipy import sparse
 
 # Where 20 iterations of layered 8-bit offset min-sum lose 1% of the longest blocks, in dB.
 MIN_SUM = {1 / 5: -3.55, 1 / 3: -1.0, 1 / 2: 1.1, 2 / 3: 3.15, 5 / 6: 5.25, 8 / 9: 6.2}
+# Digests of what Sionna's reference generator matrices make of `fixed_messages`, by (k, n), and of
+# its copy of the standard's tables. None was taken from our encoder.
+CODEWORDS = {
+    (64, 160): "165fec5d4e3d9c88",
+    (257, 871): "124a5450d6d1445c",
+    (948, 1024): "ed6cb87d34a5da7f",
+    (1487, 3554): "b9be777895f1f177",
+    (5478, 6045): "a0bf68d06312d1a3",
+    (8448, 25344): "b55e8872bf5f7d4d",
+}
+BASE_GRAPHS = {1: "ae823e9167259579", 2: "ebf5ad9c14cd9517"}
 
 
 @pytest.fixture
@@ -18,14 +33,54 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.mark.parametrize(
-    ("k", "n"), [(64, 160), (257, 871), (948, 1024), (1487, 3554), (5478, 6045), (8448, 25344)]
-)
-def test_the_encoder_matches_the_reference_generator_matrices(data, rng, k, n):
-    rows, columns = np.load(data / "nr-ldpc" / f"k{k}_n{n}_G.npy").astype(int) - 1
-    generator = sparse.csr_matrix((np.ones(len(rows), int), (rows, columns)), (k, n))
-    messages = rng.integers(0, 2, (8, k), np.uint8)
-    np.testing.assert_array_equal(Ldpc(k, n).encode(messages), messages @ generator % 2)
+def digest(numbers, dtype):
+    return hashlib.sha256(np.asarray(numbers, dtype).tobytes()).hexdigest()[:16]
+
+
+def fixed_messages(k):
+    """Eight that no version of NumPy changes."""
+    return np.unpackbits(np.frombuffer(hashlib.shake_128().digest(k), np.uint8)).reshape(8, k)
+
+
+def base_graph(number):
+    """The entries of our table: row, column and the shift for each of the eight sets."""
+    text = (ROOT / "lib/link/fec/ldpc/base_graphs.cc").read_text().split("base_graph_")[number]
+    return np.array(re.findall(r"\{(\d+),(\d+),\{" + ",".join([r"(\d+)"] * 8), text), int)
+
+
+@pytest.mark.parametrize(("k", "n"), CODEWORDS)
+def test_the_encoder_gives_the_reference_codewords(k, n):
+    assert digest(Ldpc(k, n).encode(fixed_messages(k)), "u1") == CODEWORDS[k, n]
+
+
+@pytest.mark.parametrize(("number", "message_columns", "least"), [(1, 22, 176), (2, 10, 72)])
+def test_codewords_pass_the_standards_parity_checks(rng, number, message_columns, least):
+    """Clause 5.3.2 of TS 38.212, for each lifting size at which a graph is sent whole."""
+    entries = base_graph(number)
+    assert digest(entries, "<u2") == BASE_GRAPHS[number]
+    rows, columns = entries[:, :2].max(axis=0) + 1
+    for index, factor in enumerate([2, 3, 5, 7, 9, 11, 13, 15]):
+        for size in (factor << power for power in range(8) if least <= factor << power <= 384):
+            message = rng.integers(0, 2, (1, message_columns * size), np.uint8)
+            sent = Ldpc(message.size, (columns - 2) * size).encode(message)
+            word = np.append(message[0, : 2 * size], sent).reshape(columns, size)
+            checks = np.zeros((rows, size), np.uint8)
+            for row, column, *shifts in entries:
+                checks[row] ^= np.roll(word[column], -shifts[index])
+            assert np.array_equal(word[:message_columns].ravel(), message[0]), size
+            assert not checks.any(), size
+
+
+def test_the_digests_are_those_of_the_reference(data):
+    for (k, n), expected in CODEWORDS.items():
+        rows, columns = np.load(data / "nr-ldpc" / f"k{k}_n{n}_G.npy").astype(int) - 1
+        generator = sparse.csr_matrix((np.ones(len(rows), int), (rows, columns)), (k, n))
+        assert digest(fixed_messages(k) @ generator % 2, "u1") == expected
+    for number, expected in BASE_GRAPHS.items():
+        path = data / "nr-ldpc" / f"5G_bg{number}.csv"
+        entries = np.genfromtxt(path, int, delimiter=";", skip_header=2, filling_values=0)
+        entries[:, 0] = np.maximum.accumulate(entries[:, 0])  # a row is named once
+        assert digest(entries, "<u2") == expected
 
 
 def test_below_the_lowest_rate_the_circular_buffer_repeats(rng):
