@@ -338,3 +338,19 @@ def test_an_allocator_outlives_its_source_while_a_stock_block_asks_it():
             post(allocator, "channel", pmt.to_pmt(np.ones(204)))
             wait_until(lambda count=count: answers.num_messages() == count)
         assert not allocator.detail().done()
+
+
+def test_a_block_logs_where_gnu_radio_gives_it_no_logger(monkeypatch, capfd):
+    """As before 3.10.5."""
+    monkeypatch.delattr(gr.block_gateway, "logger", raising=False)
+
+    class failing(Block):
+        def process(self, inputs, outputs):
+            self.warn_once("a {set} of words")
+            raise ValueError("the cause")
+
+    block = failing([np.complex64])
+    assert not hasattr(block.gateway, "logger")
+    run(chain(stream(np.ones(8)), block))
+    log = "".join(capfd.readouterr())
+    assert "a {set} of words" in log and "ValueError: the cause" in log

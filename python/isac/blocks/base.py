@@ -40,6 +40,7 @@ class Block(GuardedSetters, gr.basic_block):
 
     def __init__(self, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
+        self.logger = getattr(self, "logger", None) or gr.logger(self.name())  # none before 3.10.5
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.needed = self.output_len = 1
         self.position = 0
@@ -182,9 +183,8 @@ class Block(GuardedSetters, gr.basic_block):
         GNU Radio passes the end only downstream. An allocator that feeds a finite source would wait
         for channels for ever, and `run` would not return.
         """
-        running = running_blocks()
-        users = [block for block in running if block._has_streams and not block.detail().done()]
-        for block in running:
+        users = [b for b in running_blocks() if b._has_streams and not b.detail().done()]
+        for block in running_blocks():
             if not block._has_streams and _talk(self, block):
                 # GNU Radio ends the block when a sender that is not ours ends.
                 is_asked = any(sends_to(sender, block) for sender in block._wiring.senders)
