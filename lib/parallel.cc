@@ -9,6 +9,7 @@
 #include <exception>
 #include <memory>
 #include <mutex>
+#include <string_view>
 #include <thread>
 #include <utility>
 
@@ -104,8 +105,11 @@ private:
 void share(size_t count, size_t grain, const std::function<void(size_t, size_t)>& work)
 {
     Job job{work, count, grain};
-    static const char* const threads = std::getenv("ISAC_THREADS");
-    if (count > grain && !is_sharing && !(threads && *threads == '1')) {
+    static const bool is_alone = [] { // bindings/__init__.py refuses all values but 1 and 2
+        const char* const threads = std::getenv("ISAC_THREADS");
+        return threads && std::string_view(threads) == "1";
+    }();
+    if (count > grain && !is_sharing && !is_alone) {
         thread_local Helper helper;
         helper.run(job);
     } else {

@@ -8,6 +8,7 @@ import kernel_outputs
 import numpy as np
 import pytest
 from gnuradio.isac import bindings
+from gnuradio.isac.bindings import samples
 
 OTHERS = [name for name in bindings.INSTRUCTION_SETS if name != bindings.INSTRUCTION_SET]
 
@@ -52,7 +53,25 @@ print(len(os.listdir("/proc/self/task")) - before)
     assert int(python("-c", code, ISAC_THREADS=threads).stdout) == helpers
 
 
-def test_a_wrong_setting_is_named():
-    for variable in "ISAC_SIMD", "ISAC_THREADS":
-        code = "from gnuradio.isac.dsp import isl"
-        assert f"{variable} must be" in python("-c", code, **{variable: "mmx"}).stderr
+@pytest.mark.parametrize("variable", ["ISAC_SIMD", "ISAC_THREADS"])
+@pytest.mark.parametrize("value", ["mmx", "16", "1x", "0", "-1", "1.5", "../baseline"])
+def test_a_wrong_setting_is_named(variable, value, monkeypatch):
+    monkeypatch.setenv(variable, value)
+    with pytest.raises(ValueError, match=f"{variable} must be .*, not '{value}'"):
+        bindings._load()
+
+
+def test_a_command_refuses_a_wrong_setting_as_it_does_an_option(tmp_path):
+    np.ones(2, np.complex64).tofile(tmp_path / "x.cf32")
+    done = python("-m", "gnuradio.isac.cli", "analyze", tmp_path / "x.cf32", ISAC_THREADS="16")
+    assert (done.returncode, done.stderr) == (2, "gr_isac: ISAC_THREADS must be 1 or 2, not '16'\n")
+
+
+def test_kernels_that_would_misread_numpy_2_are_refused(monkeypatch):
+    for pybind11, numpy in ((2, 11), "1.26.4"), ((2, 12), "2.0.0"), ((3, 0), "2.4.6"):
+        monkeypatch.setattr(samples, "PYBIND11", pybind11)
+        monkeypatch.setattr(np, "__version__", numpy)
+        bindings._check_numpy()
+    monkeypatch.setattr(samples, "PYBIND11", (2, 9))
+    with pytest.raises(ImportError, match=r"pybind11 2\.9, which gives wrong numbers with NumPy 2"):
+        bindings._check_numpy()

@@ -6,7 +6,10 @@ those that the environment variable ISAC_SIMD names.
 
 import ctypes
 import os
+from importlib import import_module
 from pathlib import Path
+
+import numpy as np
 
 # The widest first, with the flags that Linux shows for what each needs.
 _NEEDS = {
@@ -29,9 +32,9 @@ def _load() -> tuple[str, list[str]]:
     usable = [name for name, needs in _NEEDS.items() if needs <= flags and (folder / name).is_dir()]
     chosen = os.environ.get("ISAC_SIMD") or next(iter(usable), "baseline")
     if usable and chosen not in usable:
-        raise ImportError(f"ISAC_SIMD must be {' or '.join(usable)} here, not {chosen!r}")
+        raise ValueError(f"ISAC_SIMD must be {' or '.join(usable)} here, not {chosen!r}")
     if (threads := os.environ.get("ISAC_THREADS", "")) not in ("", "1", "2"):
-        raise ImportError(f"ISAC_THREADS must be 1 or 2, not {threads!r}")
+        raise ValueError(f"ISAC_THREADS must be 1 or 2, not {threads!r}")
     try:
         ctypes.CDLL(str(folder / chosen / "libisac_kernels.so"))
     except OSError as error:
@@ -39,4 +42,15 @@ def _load() -> tuple[str, list[str]]:
     return chosen, usable
 
 
+def _check_numpy() -> None:
+    """The build refuses this pair too, but NumPy may have been upgraded since."""
+    major, minor = import_module(".samples", __name__).PYBIND11
+    if (major, minor) < (2, 12) and not np.__version__.startswith("1."):
+        raise ImportError(
+            f"the kernels were built with pybind11 {major}.{minor}, which gives wrong numbers with "
+            f"NumPy {np.__version__}: build them again with pybind11 2.12 or later"
+        )
+
+
 INSTRUCTION_SET, INSTRUCTION_SETS = _load()
+_check_numpy()

@@ -9,6 +9,7 @@ constexpr size_t short_len = 1 << 15;
 
 PYBIND11_MODULE(samples, m)
 {
+    m.attr("PYBIND11") = py::make_tuple(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);
     m.def(
         "copy_samples",
         [](const Array<Sample>& samples, Array<Sample>& out, bool conjugate) {
