@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
+from gnuradio.isac.cli import _network, _probes
 from harness import BUILD, PATIENCE_S, ROOT
 
 
@@ -92,6 +93,7 @@ def test_doctor_names_paths_and_a_missing_library_and_its_fixes_work(prefix, tmp
     without_skrf = shadow(tmp_path, "skrf", "raise ModuleNotFoundError('no skrf')")
     checks = doctor(prefix, PYTHONPATH=without_skrf)
     assert {checks[name]["status"] for name in ("GNU Radio", "NumPy", "kernels")} == {"ok"}
+    assert "rmem_max is" in checks["socket buffers"]["detail"] and "MTU" in checks
     assert checks["skrf"]["status"] == "warning"
     assert "Touchstone" in checks["skrf"]["detail"]
     assert f"scikit-rf numpy=={np.__version__}" in checks["skrf"]["fix"]
@@ -158,6 +160,53 @@ def test_a_kernel_that_does_not_load_is_never_swallowed(prefix, tmp_path):
     assert "gr_isac doctor" in line
     kernels = doctor(prefix)["kernels"]
     assert (kernels["status"], "for another Python" in kernels["detail"]) == ("problem", True)
+
+
+def test_doctor_notices_kernels_that_give_each_row_the_same_result(monkeypatch):
+    """So does a pybind11 that is too old for NumPy, whose arrays have a stride of zero."""
+    monkeypatch.setattr("gnuradio.isac.dsp.correlation.isl", lambda rows: np.full(3, 6 / 169))
+    with pytest.raises(AssertionError, match="three rows"):
+        exec(_probes.KERNELS, {})
+
+
+def test_the_build_refuses_a_pybind11_that_is_too_old_for_numpy(tmp_path):
+    (tmp_path / "pybind11Config.cmake").touch()
+    (tmp_path / "pybind11ConfigVersion.cmake").write_text(
+        "set(PACKAGE_VERSION 2.11.1)\n"
+        "if(NOT PACKAGE_FIND_VERSION VERSION_GREATER 2.11.1)\n"
+        "set(PACKAGE_VERSION_COMPATIBLE TRUE)\nendif()"
+    )
+    (tmp_path / "FindPython.cmake").touch()
+    (tmp_path / "pybind11.py").write_text(f"def get_cmake_dir(): return {str(tmp_path)!r}")
+    (tmp_path / "numpy.py").write_text("__version__ = '2.0.0'")
+    places = ("SYSTEM_ENVIRONMENT_PATH", "CMAKE_SYSTEM_PATH", "CMAKE_PATH")
+    options = [f"-DCMAKE_FIND_USE_{place}=OFF" for place in places]
+    options += [f"-DPython_EXECUTABLE={sys.executable}", f"-DCMAKE_MODULE_PATH={tmp_path}"]
+    done = call("cmake", *options, "-P", ROOT / "cmake/Interpreter.cmake", cwd=tmp_path)
+    assert (done.returncode, "NumPy 2.0.0 needs pybind11 2.12" in done.stderr) == (1, True)
+
+
+def test_doctor_reads_what_an_x410_needs_of_the_network(tmp_path):
+    def write(folder, **files):
+        (tmp_path / folder).mkdir(parents=True, exist_ok=True)
+        for name, value in files.items():
+            (tmp_path / folder / name).write_text(f"{value}\n")
+
+    assert "rmem_max is unreadable" in _network.socket_buffers(tmp_path)[0]
+    write("proc/sys/net/core", rmem_max=212992, wmem_max=25_000_000)  # 20 ms of 10 Gbit/s
+    write("sys/class/net/bridge", type=1, mtu=9000, speed=100_000)
+    write("sys/class/net/office", type=1, mtu=1500, speed=1000, device="")
+    assert _network.socket_buffers(tmp_path)[1].endswith("-w net.core.rmem_max=25000000")
+    assert "PORT mtu 9000" in _network.mtu(tmp_path)[1]
+    write("sys/class/net/qsfp", type=1, mtu=8000, speed=10_000, device="")
+    detail, fix = _network.mtu(tmp_path)
+    assert detail.startswith("office has 1500 at 1 Gbit/s, qsfp has 8000 at 10 Gbit/s. ")
+    assert fix.endswith(", sudo ip link set qsfp mtu 9000")
+    write("proc/sys/net/core", rmem_max=25_000_000)
+    write("sys/class/net/qsfp", mtu=9000)
+    assert (_network.socket_buffers(tmp_path)[1], _network.mtu(tmp_path)[1]) == (None, None)
+    write("sys/class/net/qsfp", speed=100_000)
+    assert _network.socket_buffers(tmp_path)[1].count("mem_max=250000000") == 2
 
 
 def test_help_outlives_a_command_that_cannot_be_imported(prefix):

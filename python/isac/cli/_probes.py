@@ -40,15 +40,17 @@ assert list(sink.data()) == [2, 4j, 6], "a flowgraph gives wrong samples"
 assert list(pmt.to_python(pmt.to_pmt(x))) == list(x), "a message gives wrong samples"
 """
 
-# The Barker code of length 13 has six sidelobes of 1 beside a peak of 13.
+# The Barker code of length 13 has six sidelobes of 1 beside a peak of 13. Those of a constant are
+# 1 to 12, and an impulse has none. With a wrong stride, each row would get the same result.
 KERNELS = """
 import importlib, pathlib
 from gnuradio.isac import bindings
 for stub in pathlib.Path(bindings.__file__).resolve().parent.glob("*.pyi"):
     importlib.import_module(f"{bindings.__name__}.{stub.stem}")
 from gnuradio.isac.dsp.correlation import isl
-level = isl([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
-assert abs(level * 169 - 6) < 1e-3, f"the ISL of a Barker code comes out as {level}"
+rows = [[1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], [1] * 13, [1] + [0] * 12]
+found, right = isl(rows) * 169, [6, sum(lag**2 for lag in range(13)), 0]
+assert abs(found - right).max() < 1e-2, f"three rows have sidelobes of {found}, not {right}"
 print(bindings.INSTRUCTION_SET)
 """
 

@@ -1,4 +1,4 @@
-"""gr_isac doctor. It imports nothing that it examines, and touches no network."""
+"""gr_isac doctor. It imports nothing that it examines, and opens no socket."""
 
 import os
 import shlex
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import click
 
-from . import BROKEN_INSTALL, VERSION, _probes
+from . import BROKEN_INSTALL, VERSION, _network, _probes
 from ._installation import A_BLOCK, blocks_folder, find_companion, site_folder
 from ._probes import probe
 from ._report import json_option, report
@@ -87,6 +87,9 @@ def _examine() -> Iterator[Finding]:
     if has_gnu_radio and numpy.status == "ok":
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             yield from pool.map(_library, _LIBRARIES)
+    for check, read in ("socket buffers", _network.socket_buffers), ("MTU", _network.mtu):
+        detail, fix = read()
+        yield Finding(check, "warning" if fix else "ok", detail, fix)
 
 
 def _gnu_radio() -> Finding:
@@ -132,7 +135,7 @@ def _numpy(with_gnu_radio: bool) -> Finding:
 def _kernels() -> Finding:
     ok, text = probe(_probes.KERNELS)
     if ok:
-        return Finding("kernels", "ok", f"they load for {text}, and give a Barker code's ISL")
+        return Finding("kernels", "ok", f"they load for {text}, and give three known ISLs")
     built = list(site_folder().glob("gnuradio/isac/bindings/*.so"))
     suffix = sysconfig.get_config_var("EXT_SUFFIX")
     if built and not any(path.name.endswith(suffix) for path in built):
