@@ -135,7 +135,7 @@ def test_one_calibration_holds_over_restarts(rng):
         integrator = Integrator(replace(processing, leakage_phases_deg=phases))
         (found,) = through_x410(rng, integrator, [mover], seed).objects
         assert found.azimuth_deg == pytest.approx(31, abs=1)
-    # One start in seven leaves four random phases near enough to some plane wave's.
+    # One start in twenty leaves four random phases near enough to some plane wave's.
     raw = [through_x410(rng, Integrator(processing), [mover], seed).objects for seed in (2, 3, 4)]
     assert sum(found.azimuth_deg is None for (found,) in raw) >= 2
 
@@ -214,6 +214,11 @@ def test_the_two_movers_of_a_measured_fmcw_frame(data, rng):
     assert second.velocity_mps / result.velocity_step_mps == pytest.approx(7, abs=1)
     assert 12 < first.azimuth_deg < 17
     assert second.azimuth_deg == pytest.approx(-7, abs=2)
+    swapped = on_our_symbols(rng, waveform, channels[[0, 3, 2, 1]] * [[[1]], [[1j]], [[1]], [[1]]])
+    assert {found.azimuth_deg for found in swapped.objects} == {None}
+    unplugged = on_our_symbols(rng, waveform, channels * [[[1]], [[1]], [[1]], [[0.01]]])
+    strongest = sorted(unplugged.objects, key=lambda found: -found.snr_db)[:2]
+    assert sorted(each.azimuth_deg for each in strongest) == pytest.approx([-7, 14.5], abs=3)
 
 
 def test_the_person_car_and_drone_of_a_ray_traced_street(data, rng):

@@ -41,7 +41,8 @@ _LONGEST_LAG = 16
 # A cell holds several directions if its amplitudes differ by more than this factor.
 _UNEVEN = 1.6
 # The share of an echo that no plane wave explains. Beyond it, it counts as a second direction.
-_BENT = 0.1
+# Channels that nothing has calibrated must show that they are in phase, to within 10° RMS.
+_BENT, _BENT_UNCALIBRATED = 0.1, 0.03
 # Azimuths stop when this share of the latest echoes is even but bent, and resume below the second.
 # Two equal echoes in one cell look so for up to 29% of their relative phases.
 _DISTRUST, _TRUST, _REMEMBERED = 0.5, 0.4, 64
@@ -232,18 +233,19 @@ class ArrayCalibration:
         if self._is_bistatic and len(snapshots):
             usual = self._bends(snapshots).sum(axis=0)
             learnt = np.exp(1j * np.angle(usual * usual[0].conj()))
-        share = self._bent(snapshots / learnt) / max(len(amplitudes), 1)
+        most = _BENT if is_calibrated or self._is_bistatic else _BENT_UNCALIBRATED
+        share = self._bent(snapshots / learnt, most) / max(len(amplitudes), 1)
         self._is_trusted = share <= (_DISTRUST if self._is_trusted else _TRUST)
         if not self._is_trusted:
-            self._explain(snapshots, is_calibrated)
+            self._explain(snapshots, most, is_calibrated)
         return learnt
 
-    def _explain(self, snapshots: np.ndarray, is_calibrated: bool) -> None:
+    def _explain(self, snapshots: np.ndarray, most: float, is_calibrated: bool) -> None:
         swaps = []
         for pair in map(list, combinations(range(len(self._working)), 2)):
             swapped = snapshots.copy()
             swapped[:, pair] = snapshots[:, pair[::-1]]
-            if self._bent(swapped) <= _STRAY * len(swapped):
+            if self._bent(swapped, most) <= _STRAY * len(swapped):
                 swaps.append("{} and {}".format(*self._working[pair]))
         cause = "check the order of their cables"
         if is_named := 0 < len(swaps) <= 2:
@@ -261,8 +263,8 @@ class ArrayCalibration:
         left = snapshots * planes[np.abs(np.einsum("ca,sa->cs", snapshots, planes)).argmax(axis=1)]
         return left * np.exp(-1j * np.angle(left.sum(axis=1, keepdims=True)))
 
-    def _bent(self, snapshots: np.ndarray) -> int:
-        return np.count_nonzero(1 - self._bends(snapshots).real.mean(axis=1) ** 2 > _BENT)
+    def _bent(self, snapshots: np.ndarray, most: float) -> int:
+        return np.count_nonzero(1 - self._bends(snapshots).real.mean(axis=1) ** 2 > most)
 
 
 def _is_visible(cells: np.ndarray, profiles: np.ndarray) -> np.ndarray:
