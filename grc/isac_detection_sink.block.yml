@@ -26,6 +26,6 @@ documentation: |-
       targets: either output of the CFAR Detector.
 
   Parameters:
-      File: NAME.csv, or NAME.jsonl for JSON Lines. It is replaced when the flowgraph starts.
+      File: NAME.csv, or NAME.jsonl for JSON Lines. It is replaced when the flowgraph starts. It may be a named pipe, whose reader must not keep the flowgraph waiting for 5 s.
 
 file_format: 1

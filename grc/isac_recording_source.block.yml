@@ -27,6 +27,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if channel else 'part' }
+- id: num_channels
+  label: Raw Channels
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if num_channels != 1 else 'part' }
 
 outputs:
 - dtype: complex
@@ -34,6 +39,7 @@ outputs:
 asserts:
 - ${ len(path) > 0 }
 - ${ channel >= 0 }
+- ${ num_channels >= 1 }
 
 templates:
   imports: from gnuradio import isac
@@ -43,7 +49,8 @@ templates:
         waveform=${waveform},
         repeat=${repeat},
         format=${format},
-        channel=${channel})
+        channel=${channel},
+        num_channels=${num_channels})
 
 documentation: |-
   Plays a recording as fast as it is taken; add a Throttle to watch it. It reads SigMF in any datatype or as an archive, raw samples, WAV, File Meta, .npy, .mat and tables of I and Q. Raw, SigMF and WAV integers are scaled to ±1.
@@ -57,5 +64,6 @@ documentation: |-
       Repeat: start again at the end. The frame numbers go on rising. A pair stays aligned only if both recordings are equally long.
       Format: the datatype of raw samples whose suffix does not give it: cf32, ci16, ci8, cu8, or any other of SigMF's.
       Channel: which of several channels to play, counted from 0.
+      Raw Channels: how many channels are interleaved in a raw file.
 
 file_format: 1

@@ -7,6 +7,7 @@ import lzma
 import pickle
 import struct
 import tarfile
+import tracemalloc
 import wave
 import zipfile
 from itertools import starmap
@@ -73,11 +74,16 @@ def test_the_chunks_of_sdr_programs(tmp_path):
         b"auxi", struct.pack("<8H", 2024, 5, 3, 1, 0, 0, 0, 0) * 2 + struct.pack("<I", 10**8)
     )
     large = chunk(b"ds64", struct.pack("<3QI", 0, len(data), len(X), 0))
+    stale = chunk(b"ds64", struct.pack("<3QI", 0, 40, 10, 0))
     tail = chunk(b"LIST", b"INFO, and no samples")
     for mark, body, is_whole in [
         (b"RIFF", chunk(b"JUNK", b"odd") + layout + auxi + chunk(b"data", data) + tail, True),
         (b"RF64", large + layout + auxi + chunk(b"data", data, 2**32 - 1) + tail, True),
+        (b"RIFF", layout + auxi + chunk(b"data", data) + b"TAG".ljust(128), True),
         (b"RIFF", layout + auxi + chunk(b"data", data, 0), False),
+        (b"RIFF", layout + auxi + chunk(b"data", data, 40), False),
+        (b"RIFF", layout + auxi + chunk(b"data", data, len(data) - 4), False),
+        (b"RF64", stale + layout + auxi + chunk(b"data", data, 2**32 - 1), False),
         (b"RIFF", layout + auxi + chunk(b"data", data + b"ab", 2**32 - 1), False),
     ]:
         path.write_bytes(chunk(mark, b"WAVE" + body))
@@ -85,6 +91,11 @@ def test_the_chunks_of_sdr_programs(tmp_path):
         assert np.array_equal(recording.read(), X)
         assert recording.carrier == 1e8
         assert is_whole != any("unfinished" in note for note in recording.notes)
+    for rest in bytes(400), chunk(b"loud", b"samples that spell a chunk") + data[:38]:
+        path.write_bytes(chunk(b"RIFF", b"WAVE" + layout + chunk(b"data", data)) + rest)
+        assert len(open_recording(path)) == len(X) + len(rest) // 4
+    path.write_bytes(2 * chunk(b"RIFF", b"WAVE" + layout + chunk(b"data", data)))
+    assert "only the first is read" in open_recording(path).notes[0]
     path.write_bytes(chunk(b"RIFF", b"WAVE" + layout))
     refused(path, "truncated WAV")
     path.write_bytes(
@@ -129,6 +140,11 @@ def test_file_meta_of_a_sink_that_was_killed_or_set_wrongly(tmp_path):
     assert size in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(size, size[:6] + bytes(8)))
     assert np.array_equal(open_recording(path).read(), X)
+    assert "unfinished" in open_recording(path).notes[0]
+    write_file_meta(path, False, [(0, "rx_time", at_time(0)), (9, "rx_time", at_time(np.nan))])
+    refused(path, "rx_time steps by nan")
+    write_file_meta(path, False, [(0, "rx_freq", pmt.from_double(1e300))])
+    refused(path, "its carrier must be from")
     write_file_meta(path, False, kind=blocks.GR_FILE_DOUBLE)
     refused(path, "File Meta Sink's type")
 
@@ -175,6 +191,35 @@ def test_hdf5_is_kept_to_its_own_file_and_to_the_memory(tmp_path):
         file.create_dataset("iq", (2**50,), "c8", chunks=(1024,))
     with pytest.raises(MemoryError, match="GB"):
         open_recording(path)
+
+
+@pytest.mark.parametrize("name", ["x.npz", "x.mat", "packed.mat", "x.h5"])
+def test_only_the_variable_that_is_named_is_loaded(tmp_path, name):
+    path, large = tmp_path / name, np.random.default_rng(0).random(2**18).astype("f4")
+    variables = {"large": large, "iq": X, "fs": 2e6, "f": 1e9 + np.arange(50)}
+    if name == "x.npz":
+        np.savez(path, **variables)
+    elif name == "x.h5":
+        write_v73(path, variables | {"other/large": large, "other/fc": 1e9})
+    else:
+        variables["other"] = {"large": large, "fc": 1e9}
+        savemat(path, variables, do_compression=name == "packed.mat")
+    open_recording(f"{path}:iq")  # so that no import counts
+    tracemalloc.start()
+    recording, channel = open_recording(f"{path}:iq"), read_channel(path, variable="iq")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < large.nbytes
+    assert np.array_equal(recording.read(), X)
+    assert (recording.sample_rate, recording.carrier, channel.grid[-1]) == (2e6, None, 1e9 + 49)
+    assert np.array_equal(open_recording(f"{path}:large").read(), large)
+    refused(f"{path}:absent", "among .*large")
+
+
+def test_what_follows_a_npy_array_is_told_of(tmp_path):
+    with (path := tmp_path / "x.npy").open("wb") as file:
+        np.save(file, X), X.tofile(file)
+    assert "400 bytes after its array" in open_recording(path).notes[0]
 
 
 def test_without_h5py_the_fix_is_named(tmp_path, monkeypatch):

@@ -9,6 +9,8 @@ import zipfile
 
 import numpy as np
 import pytest
+from command_line import result_of
+from gnuradio import isac
 from gnuradio.isac.io.recordings import RecordingWriter, open_recording
 from harness import complex_noise
 from recording_files import GAPPED, SMALL, assert_valid_sigmf, refused, write_sigmf
@@ -191,6 +193,17 @@ def test_raw_samples(tmp_path, name, format, datatype):
     recording = open_recording(tmp_path / name, format=format)
     assert np.array_equal(recording.read(), X)
     assert recording.sample_rate is None
+
+
+def test_raw_samples_of_interleaved_channels(tmp_path):
+    (path := tmp_path / "x.bin").write_bytes(encode(np.stack([X, X / 2, X[::-1]]).T.flat, "ci16"))
+    layout = {"format": "ci16", "num_channels": 3}
+    assert np.array_equal(isac.open_recording(path, **layout).read_channels(), [X, X / 2, X[::-1]])
+    assert np.array_equal(isac.recording_source(path, channel=1, **layout).recording.read(), X / 2)
+    result = result_of("analyze", path, "--format", "ci16", "--num-channels", 3)
+    assert (result["samples"], result["channels"]) == (5, 3)
+    refused(path, "into a sample of 16 bytes", format="ci16", num_channels=4)
+    refused(write_sigmf(tmp_path / "y", X), "has 1 channel by its own account", num_channels=5)
 
 
 @pytest.mark.parametrize("name", ["x.bin", "x.dat", "x.sigmf-data"])

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+from functools import reduce
+from operator import getitem
 
 import numpy as np
 import pytest
 from command_line import refusal_of, result_of
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.io.recordings import RecordingWriter, open_recording
-from harness import complex_noise
+from gnuradio.isac.io.sigmf_reader import OWN_KEYS
+from harness import ROOT, complex_noise
 from link_tools import frames_of
-from recording_files import refused, write_sigmf
+from recording_files import SMALL, refused, write_sigmf
 
 X = complex_noise(np.random.default_rng(0), 100)
 RATE, DELAY = 2e6, 20
@@ -121,3 +124,49 @@ def test_a_gap_is_told_of_and_a_step_back_is_refused(tmp_path):
     document["captures"][1]["core:global_index"] = 0
     meta.write_text(json.dumps(document))
     assert "steps back" in refusal_of("sense", tmp_path / "y.cf32", meta)
+
+
+def test_a_capture_without_an_index_is_at_its_sample_start(tmp_path):
+    captures = [{"sample_start": 0}, {"sample_start": 20, "global_index": 25}, {"sample_start": 60}]
+    recording = open_recording(write_sigmf(tmp_path / "x", X, captures=captures))
+    assert recording.stretches() == [(0, 20, 0), (20, 40, 25), (60, 40, 60)]
+
+
+def test_frames_before_frame_0_have_no_index_and_mark_no_gap(tmp_path):
+    with RecordingWriter(tmp_path / "x", SMALL) as writer:
+        writer.write(X[:20], frame=7)
+        writer.write(X[20:40], frame=-3)
+        writer.write(X[40:])
+    recording = open_recording(writer.path)
+    assert (recording.frames(), recording.stretches()) == ([(0, 7), (20, -3)], [(0, 100, 140)])
+
+
+GLOBAL_KEYS = [
+    *(f"core:{key}" for key in ("datatype", "version", "sample_rate", "num_channels", "offset")),
+    *(f"core:{key}" for key in ("trailing_bytes", "sha512", "dataset", "extensions")),
+    *(f"isac:{key}" for key in OWN_KEYS),
+]
+CAPTURE_KEYS = "core:sample_start", "core:global_index", "core:header_bytes", "core:frequency"
+
+
+@pytest.mark.parametrize(
+    "value", ["9" * 5000, "1e999999999", "1e300", '"0,5"', "[true]", "true"], ids=lambda v: v[:9]
+)
+def test_every_field_that_is_read_is_checked(tmp_path, value):
+    with RecordingWriter(tmp_path / "x", SMALL) as writer:
+        writer.write(X, frame=0)
+    stored = writer.path.read_text()
+    places = [("global", key) for key in GLOBAL_KEYS]
+    places += [("global", "isac:waveform", key) for key in SMALL.to_dict()]
+    places += [("captures", 0, key) for key in (*CAPTURE_KEYS, "isac:frame")]
+    for *parents, key in places:
+        if (key, value) != ("isac:unfinished", "true"):
+            document = json.loads(stored)
+            reduce(getitem, parents, document)[key] = "VALUE"
+            writer.path.write_text(json.dumps(document).replace('"VALUE"', value))
+            refused(writer.path, r"x\.sigmf-meta: ")
+
+
+def test_the_extension_has_its_document():
+    text = (ROOT / "isac.sigmf-ext.md").read_text()
+    assert [key for key in (*OWN_KEYS, "frame", *SMALL.to_dict()) if f"`{key}`" not in text] == []

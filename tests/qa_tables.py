@@ -1,6 +1,7 @@
 """Tables and array files, as spreadsheets, instruments, MATLAB and NumPy save them."""
 
 import pickle
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,7 @@ def test_a_row_of_units_joins_the_header(read):
         (CLEAN.replace("000", "000 Hz"), "line 2: '1000 Hz'"),
         (CLEAN.replace("2000", "#DIV/0!"), "line 3"),
         (CLEAN.replace("2000", "2_000"), "line 3"),
+        (CLEAN.replace("1.25", "1e999999999"), "line 3: '1e999999999' is too large"),
         (CLEAN + "4000", "line 5: 1 cells"),
         ("gain\nn/a\n1.5\n2.5\n", "line 2"),
         ("0.5 2i\n1+2i\n3+4i\n5+6i\n", "line 1: 2 cells"),
@@ -133,6 +135,20 @@ def test_any_text_gives_a_table_or_a_value_error(tmp_path_factory, pieces):
     else:
         assert table.values.size
         assert len(table.names) in (0, table.values.shape[1])
+
+
+@pytest.mark.parametrize(("delimiter", "mark", "is_wide"), [(";", ",", False), (",", ".", True)])
+def test_a_table_takes_a_few_times_its_size(tmp_path, delimiter, mark, is_wide):
+    values = np.random.default_rng(0).normal(size=(1000, 2)).round(8)
+    values = values.T if is_wide else values
+    text = "\n".join(delimiter.join(map(str, row)) for row in values.tolist())
+    (path := tmp_path / "t.csv").write_text(text.replace(".", mark))
+    tracemalloc.start()
+    table = read_table(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(table.values, values)
+    assert peak < 8 * len(text)
 
 
 def test_a_npy_file_is_mapped(tmp_path):

@@ -22,6 +22,7 @@ def open_recording(
     format: str | None = None,
     sample_rate: float | None = None,
     channel: int = 0,
+    num_channels: int = 1,
 ) -> Recording:
     """Opens a recording in any format that the commands read, and checks that it is intact.
 
@@ -31,16 +32,17 @@ def open_recording(
         format: The datatype of raw samples whose suffix does not give it, such as "ci16".
         sample_rate: Samples a second, in place of the rate that the file states.
         channel: Which of several channels to read, counted from 0.
+        num_channels: How many channels are interleaved in a raw file.
 
     Returns:
         The recording, whose `len` is its number of samples. `read(start=0, count=None)` gives them
         as complex64, and `read_channels` likewise gives [channel, sample]. Its `sample_rate`,
         `carrier` and `waveform` are None if the file does not state them. Its `notes` say what was
-        assumed in reading it.
+        assumed in reading it. A pickle of it holds its path, and reads only the unchanged file.
     """
     with errors_with_keywords():
         opened = recordings.open_recording(
-            path, format=format, sample_rate=sample_rate, channel=channel
+            path, format=format, sample_rate=sample_rate, channel=channel, num_channels=num_channels
         )
     return replace(opened, notes=[*map(with_keywords, opened.notes)])
 

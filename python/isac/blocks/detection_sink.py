@@ -1,18 +1,13 @@
 """The detection sink."""
 
-import json
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from ..dsp import checks
 from ..dsp.radar import Detection
-from ..io.detections import csv_header, csv_lines, row
-from ..io.output import check_output
+from ..io.detections import DetectionWriter
 from .base import Block
 from .messages import fields_of
-
-_SUFFIXES = (".csv", ".jsonl")
 
 
 class detection_sink(Block):
@@ -23,43 +18,33 @@ class detection_sink(Block):
 
     Args:
         path: A name that ends in .csv, or in .jsonl for JSON Lines. The file is replaced when the
-            flowgraph first starts, and later runs add to it.
+            flowgraph first starts, and later runs add to it. A named pipe is closed whenever the
+            flowgraph stops, and given up if its reader keeps it waiting for 5 s.
     """
 
     def __init__(self, path: str | PathLike) -> None:
         super().__init__()
-        if not isinstance(path, str | PathLike) or Path(path).suffix.lower() not in _SUFFIXES:
-            raise ValueError(f"path must end in {' or '.join(_SUFFIXES)}, which {path!r} does not")
-        self._path = Path(path).absolute()
-        check_output(self._path)
-        self._is_csv = self._path.suffix.lower() == ".csv"
-        self._has_begun = self._has_rows = False
+        self._writer = DetectionWriter(path)
         self.listen("targets", self._take, to_the_last=True)
 
     def start(self) -> bool:
         super().start()
-        if not self._has_begun:
-            self._write(csv_header(has_azimuth=False) * self._is_csv)
+        self._write([])
+        return True
+
+    def stop(self) -> bool:
+        super().stop()
+        self._write([])  # a pipe's reader may have come since, and waits for the end
+        self._writer.close()
         return True
 
     def _take(self, message: Any) -> None:
         fields = fields_of(message, "targets")
-        targets = [Detection(**checks.known_fields(Detection, t)) for t in fields["targets"]]
-        if self._is_csv and targets and not self._has_rows:  # only they tell which columns it has
-            self._has_begun, self._has_rows = False, True
-            extras = targets[0].azimuth_deg is not None, targets[0].excess_path_m is not None
-            self._write(csv_header(*extras) + csv_lines(targets))
-        elif self._is_csv:
-            self._write(csv_lines(targets))
-        else:
-            self._write("".join(json.dumps(row(target)) + "\n" for target in targets))
+        self._write([Detection(**checks.known_fields(Detection, t)) for t in fields["targets"]])
 
-    def _write(self, text: str) -> None:
-        if self.error is not None:
-            return
+    def _write(self, targets: list[Detection]) -> None:
         try:
-            with self._path.open("a" if self._has_begun else "w") as file:
-                file.write(text)
-            self._has_begun = True
-        except OSError as error:
-            self._fail(error, f"the detections in {self._path} end here: {error}")
+            if self.error is None:
+                self._writer.write(targets)
+        except (OSError, ValueError) as error:
+            self._fail(error, f"the detections end here: {error}")

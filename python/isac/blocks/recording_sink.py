@@ -104,5 +104,5 @@ class recording_sink(Block):
         return found
 
     def _give_up(self, error: Exception) -> None:
-        self._fail(error, f"the recording {self._path} ends here: {error}")
+        self._fail(error, f"the recording ends here: {error}")
         self._writer = None  # unclosed, so that the recording stays marked as unfinished

@@ -11,6 +11,7 @@ import pmt
 
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
+from ..io.printable import printable_errors
 from ..io.recordings import open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports, running_blocks
 from .frames import CORRECTION_KEY, tag_frame
@@ -35,6 +36,7 @@ class recording_source(Block):
         repeat: Start again at the end. The frame numbers go on rising.
         format: The datatype of raw samples, such as "ci16"; "" takes it from their suffix.
         channel: Which of several channels to play, counted from 0.
+        num_channels: How many channels are interleaved in a raw file.
 
     Attributes:
         recording: The open recording, with its `sample_rate`, `carrier` and `waveform`.
@@ -48,10 +50,13 @@ class recording_source(Block):
         repeat: bool = False,
         format: str = "",
         channel: int = 0,
+        num_channels: int = 1,
     ) -> None:
         super().__init__(None, [np.complex64])
         self._repeat = checks.choice("repeat", repeat, [False, True])
-        self.recording = open_recording(path, format=format or None, channel=channel)
+        self.recording = open_recording(
+            path, format=format or None, channel=channel, num_channels=num_channels
+        )
         if waveform is not None:
             self._check_waveform(checks.instance("waveform", waveform, Waveform))
         for note in self.recording.notes:
@@ -64,6 +69,7 @@ class recording_source(Block):
         self.reserve_output(2 * CHUNK_LEN)
         self._played_files = self.recording.files
 
+    @printable_errors()
     def _check_waveform(self, waveform: Waveform) -> None:
         recorded = self.recording.waveform
         stated = recorded.to_dict() if recorded else {"sample_rate": self.recording.sample_rate}

@@ -4,12 +4,18 @@ import dis
 import io
 import os
 import pkgutil
+import re
 import sys
 import traceback
+from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
+
+from ..io.output import STDOUT_NAME
+from ..io.printable import printable
+from ._numbers import check_numbers
 
 VERSION = "0.2.0"  # as in pyproject.toml, which a CMake install does not bring along
 
@@ -28,7 +34,18 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return getattr(import_module(f".{cmd_name}", __name__), cmd_name)
+        command = getattr(import_module(f".{cmd_name}", __name__), cmd_name)
+        check_numbers(command)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Click passes over a broken pipe in silence, which is right only for `| head`."""
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError as error:
+            if error.filename in (None, STDOUT_NAME):
+                raise
+            raise ValueError(f"{error.filename}: its reader left before the end") from None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Lists even a command that cannot be imported, since doctor is among the others."""
@@ -61,7 +78,7 @@ def _gr_isac(context: click.Context) -> None:
 
 def main() -> NoReturn:
     """Runs a command. An OSError or our own ValueError is bad input: one line, and status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"  # GNU Radio must not log into our JSON
     try:
@@ -79,7 +96,7 @@ def main() -> NoReturn:
     except Exception as error:
         if _is_refusal(error):
             _fail(str(error), BAD_INPUT)
-        traceback.print_exc()
+        click.echo("\n".join(map(printable, traceback.format_exc().splitlines())), err=True)
         _fail("internal error of gr-isac: please report the above", INTERNAL_ERROR)
 
 
@@ -101,5 +118,11 @@ def _import_failure(error: ImportError) -> str:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    click.echo(f"gr_isac: {' '.join(message.split())}", err=True)
+    with suppress(OSError):  # after a hang-up there is nobody to tell
+        click.echo("gr_isac: " + printable(re.sub(r"\s*\n\s*", " ", message.strip())), err=True)
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:  # Python would fail at it again as it ends, with a status of its own
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)

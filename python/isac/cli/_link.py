@@ -31,8 +31,18 @@ def waveform_options(lead: str = "") -> Callable[[Callable], Callable]:
     return decorate
 
 
+def check_frequencies(options: Mapping[str, Any]) -> None:
+    from ..dsp import checks
+    from ..io.recording import PLAUSIBLE_HZ
+
+    for name in "sample_rate", "carrier":
+        if options.get(name) is not None:
+            checks.number(name, checks.positive(name, options[name]), *PLAUSIBLE_HZ)
+
+
 def changed(waveform: "Waveform", options: Mapping[str, Any]) -> "Waveform":
     """The waveform with the options that were given. Subcarriers and prefix follow the FFT."""
+    check_frequencies(options)
     given = {name: value for name, value in options.items() if value is not None}
     size = given.get("fft_len", waveform.fft_len)
     for name in "active_subcarriers", "cp_len":

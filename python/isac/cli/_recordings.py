@@ -1,9 +1,10 @@
 """What the commands that read recordings share."""
 
 from pathlib import Path
-from typing import Any
 
 import click
+
+from ._numbers import comma_numbers as comma_numbers
 
 # It need not exist: a SigMF recording can be named by its stem.
 recording_path = click.Path(path_type=Path)
@@ -20,10 +21,10 @@ channel_option = click.option(
     metavar="N",
     help="Which of a recording's channels to read, from 0.  [default: the first]",
 )
-
-
-def comma_numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    try:
-        return text and tuple(float(part) for part in text.strip("()[], ").split(","))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None
+num_channels_option = click.option(
+    "--num-channels",
+    type=click.IntRange(min=1),
+    default=1,
+    metavar="N",
+    help="How many channels are interleaved in a raw file.",
+)

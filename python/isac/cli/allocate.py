@@ -19,6 +19,8 @@ from ..io.headings import FREQUENCY_UNITS
 from ..io.mask import read_mask
 from ..io.output import check_output
 from ..io.power import check_power_suffix, write_power
+from ..io.printable import printable
+from ._numbers import has_comma, number
 from ._report import json_option, report, table
 
 _COUNT = click.IntRange(1, 2**22)
@@ -142,9 +144,11 @@ def allocate(
     if plot:
         from ..figures.allocation import Constraints, allocation_figure
         from ..figures.canvas import save_figure
+        from ..figures.lettering import fit_fonts
 
         limits = Constraints(highest, options["max_psl_db"], options["main_lobe_cells"])
         figure = allocation_figure(lines[0], snr, frequencies, fft_len, found, limits)
+        fit_fonts(figure)
         save_figure(figure, plot, inputs)
     lines += [f"Note: {note}." for note in notes]
     lines += ["", _comparison(merits, flat_merits, options["method"], channel.in_hz, echo_snr_db)]
@@ -152,6 +156,7 @@ def allocate(
         write_power(output, found.power, frequencies, inputs)
         lines.append(f"\nWrote {output}, for a waveform of {len(snr)} active subcarriers.")
         if len(snr) != dsp.Waveform().active_subcarriers:
+            notes.append("for the default waveform, add --default-waveform")
             lines.append("For the default waveform, add --default-waveform.")
     if plot:
         lines.append(f"Saved {plot}.")
@@ -163,9 +168,14 @@ def _number_or_path(text: str | None) -> float | Path | None:
     if text is None:
         return None
     try:
-        return float(text)
+        float(text)
     except ValueError:
-        return Path(text).expanduser()
+        if not has_comma(text) or Path(text).exists():
+            return Path(text).expanduser()
+    try:
+        return number(text)
+    except ValueError as error:
+        raise ValueError(f"--ceiling: {error}") from None
 
 
 def _check_outputs(inputs: list[Path], output: Path | None, plot: Path | None) -> None:
@@ -203,7 +213,7 @@ def _on_band(
 def _indices(listing: str | None, count: int) -> list[int]:
     indices: list[int] = []
     for part in listing.split(",") if listing else ():
-        ends = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", part)
+        ends = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", part)
         if not ends or not int(ends[1]) <= int(ends[2] or ends[1]) < count:
             raise ValueError(
                 f"--empty takes numbers and ranges from 0 to {count - 1}, not {part!r}"
@@ -228,7 +238,7 @@ def _describe(file: Path, count: int, frequencies: np.ndarray | None, snr_db: fl
     band = ""
     if frequencies is not None:
         band = f" from {frequencies[0] / 1e6:.7g} to {frequencies[-1] / 1e6:.7g} MHz"
-    return f"{file.name}: {count} subcarriers{band}, mean SNR {snr_db:g} dB"
+    return f"{printable(file.name)}: {count} subcarriers{band}, mean SNR {snr_db:g} dB"
 
 
 def _comparison(

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._recordings import channel_option, format_option, recording_path
+from ..io.printable import printable
+from ._recordings import channel_option, format_option, num_channels_option, recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ _PIECE_LEN = 2**19
     help="Leave out frames of a lower mean power, such as the noise between bursts.",
 )
 @format_option
+@num_channels_option
 @channel_option
 @click.option(
     "--plot",
@@ -62,6 +64,7 @@ def analyze(
     min_lag: int,
     squelch_db: float | None,
     format: str | None,
+    num_channels: int,
     channel: int | None,
     plot: Path | None,
     as_json: bool,
@@ -75,7 +78,9 @@ def analyze(
     from ..dsp.survey import SidelobeSurvey
     from ..io.recordings import open_recording
 
-    recording = open_recording(file, format=format, channel=channel, verify=False)
+    recording = open_recording(
+        file, format=format, channel=channel, num_channels=num_channels, verify=False
+    )
     frame_len = frame_len or len(recording)
     _check_lengths(file, len(recording), frame_len, max_lag)
     lags = counted_lags(frame_len, periodic, max_lag, min_lag)
@@ -91,7 +96,9 @@ def analyze(
         silent = "all zero" if squelch_db is None else "below --squelch-db"
         raise ValueError(f"{file} has no signal: every frame is {silent}, or holds NaN or infinity")
     result = _result(survey, recording, frame_len)
-    summary = _summary(file, result, periodic, lags) + _main_lobe_hint(recording, min_lag)
+    result.update(periodic=periodic, lags=lags)
+    result["notes"] += _main_lobe_hint(recording, min_lag)
+    summary = _summary(file, result, periodic, lags)
     if plot:
         _save_plot(survey, plot, file, result)
         summary += f"\nsaved {plot}"
@@ -125,6 +132,11 @@ def _feed(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) -> N
 def _result(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) -> dict[str, Any]:
     from ..dsp.units import to_db
 
+    notes = list(recording.notes)
+    if survey.skipped:
+        notes.append(f"left out: {survey.skipped:,} frames, silent or not finite")
+    if spare := len(recording) % frame_len:
+        notes.append(f"left out: the last {spare:,} samples, which fill no frame")
     return {
         "samples": len(recording),
         "sample_rate": recording.sample_rate,
@@ -137,7 +149,7 @@ def _result(survey: "SidelobeSurvey", recording: "Recording", frame_len: int) ->
         "isl_db": to_db(survey.isl),
         "psl": survey.psl,
         "psl_db": to_db(survey.psl),
-        "notes": recording.notes,
+        "notes": notes,
     }
 
 
@@ -155,30 +167,27 @@ def _summary(file: Path, result: dict[str, Any], periodic: bool, lags: tuple[int
         f"{frames:,} frame{'s' * (frames > 1)} of {frame_len:,} samples, "
         f"{'periodic' if periodic else 'aperiodic'}, lags {lags[0]:,} to {lags[1]:,}",
     ]
-    lines += result["notes"]
-    if result["frames_skipped"]:
-        lines.append(f"left out: {result['frames_skipped']:,} frames, silent or not finite")
-    if spare := result["samples"] % frame_len:
-        lines.append(f"left out: the last {spare:,} samples, which fill no frame")
     lines += [f"{k.upper()} {result[k]:.6g} ({result[k + '_db']:.2f} dB)" for k in ("isl", "psl")]
-    return "\n".join(lines)
+    return "\n".join(lines + result["notes"])
 
 
-def _main_lobe_hint(recording: "Recording", min_lag: int) -> str:
+def _main_lobe_hint(recording: "Recording", min_lag: int) -> list[str]:
     from ..dsp.sidelobes import first_sidelobe_lag
 
     if recording.waveform and min_lag < (first := first_sidelobe_lag(recording.waveform)):
-        return f"\nthese count a part of the waveform's main lobe: --min-lag {first} leaves it out"
-    return ""
+        return [f"these count a part of the waveform's main lobe: --min-lag {first} leaves it out"]
+    return []
 
 
 def _save_plot(survey: "SidelobeSurvey", path: Path, file: Path, result: dict[str, Any]) -> None:
     from ..figures.autocorrelation import draw_autocorrelation
     from ..figures.canvas import new_figure, save_figure
+    from ..figures.lettering import fit_fonts
 
     figure = new_figure()
     axes = figure.add_subplot()
     draw_autocorrelation(axes, survey.levels)
     levels = f"ISL {result['isl_db']:.1f} dB, PSL {result['psl_db']:.1f} dB"
-    axes.set_title(f"{file.name}\n{levels}", parse_math=False)
+    axes.set_title(f"{printable(file.name)}\n{levels}", parse_math=False)
+    fit_fonts(figure)
     save_figure(figure, path)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..io.output import check_output, whole_file
-from ._link import FLAGS, changed, waveform_options
+from ._link import FLAGS, changed, check_frequencies, waveform_options
 from ._receive_sense import Sensing, sense_options
-from ._recordings import channel_option, format_option, recording_path
+from ._recordings import channel_option, format_option, num_channels_option, recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ _RUNS_NAMED = 8
 )
 @waveform_options("the recording's, or ")
 @format_option
+@num_channels_option
 @channel_option
 @sense_options
 @json_option
@@ -42,6 +43,7 @@ def receive(
     file: Path,
     output: Path | None,
     format: str | None,
+    num_channels: int,
     channel: int | None,
     as_json: bool,
     **options: Any,
@@ -63,12 +65,15 @@ def receive(
     from ..dsp.phy.waveform import Waveform
     from ..io.recordings import open_recording
 
+    check_frequencies(options)
     layout = {name: options.pop(name) for name in FLAGS}
     sensing = Sensing.checked(**options)
     if not (output or sensing):
         raise click.MissingParameter(param_hint="'-o' / '--output'", param_type="option")
     # The samples may have been replaced by what a radio made of them. The link has its own checks.
-    recording = open_recording(file, format=format, channel=channel, verify=False)
+    recording = open_recording(
+        file, format=format, channel=channel, num_channels=num_channels, verify=False
+    )
     if output:
         check_output(output, recording.files)
     rate = recording.sample_rate or Waveform().sample_rate
@@ -107,25 +112,41 @@ def receive(
     if not is_rate_known:
         result["carrier_offset_hz"] = math.nan
     result["notes"] = list(recording.notes)
+    if (files := len(collector.transfers)) > 1:
+        result["notes"].append(f"it holds packets of {files} files: only one is read")
+    if result["mirrored"]:
+        result["notes"].append("the spectrum is mirrored, as by a converter or by swapping I and Q")
     lines = _summary(file, result)
-    if len(collector.transfers) > 1:
-        lines.append(f"it holds packets of {len(collector.transfers)} files: only one is read")
     if output and content is not None:
         lines.append(f"saved {output}: {len(content):,} bytes")
     if sensing:
         lines += sensing.run(recording, heard, result)
-    report(result, "\n".join(lines), as_json)
+    failure = None
     if content is None and (output or not heard):
-        from ._failure import guess, mismatch
+        failure = _why_not(link, recording, is_rate_known, transfer, output)
+        result["notes"].append(failure)
+    report(result, "\n".join(lines), as_json)
+    if failure:
+        raise click.ClickException(failure)
 
-        cause = mismatch(link, recording, link.waveform.sample_rate if is_rate_known else None)
-        if not output:
-            raise click.ClickException(f"no frame was read: {cause or guess(link, recording)}")
-        if transfer:
-            cause = "; ".join(filter(None, [_what_is_missing(transfer), cause]))
-        else:
-            cause = f"the whole file is missing: {cause or guess(link, recording)}"
-        raise click.ClickException(f"{cause}; {output} was not written")
+
+def _why_not(
+    link: "LinkReceiver",
+    recording: "Recording",
+    is_rate_known: bool,
+    transfer: "Transfer | None",
+    output: Path | None,
+) -> str:
+    from ._failure import guess, mismatch
+
+    cause = mismatch(link, recording, link.waveform.sample_rate if is_rate_known else None)
+    if not output:
+        return f"no frame was read: {cause or guess(link, recording)}"
+    if transfer:
+        cause = "; ".join(filter(None, [_what_is_missing(transfer), cause]))
+    else:
+        cause = f"the whole file is missing: {cause or guess(link, recording)}"
+    return f"{cause}; {output} was not written"
 
 
 def _frames(link: "LinkReceiver", recording: "Recording") -> Iterator["ReceivedFrame"]:
@@ -156,8 +177,6 @@ def _summary(file: Path, result: dict[str, Any]) -> list[str]:
     known = (label.format(result[n]) for n, label in labels.items() if math.isfinite(result[n]))
     if measured := ", ".join(known):
         lines.append(measured)
-    if result["mirrored"]:
-        lines.append("the spectrum is mirrored, as by a converter or by I and Q being swapped")
     return lines + result["notes"]
 
 

@@ -70,7 +70,12 @@ def reproduce(
         for name, (picture, numbers) in progress:
             progress.set_description(name)
             findings = draw(RESULTS[name], study, picture, numbers)
-            results[name] = {"png": str(picture), "csv": str(numbers), "findings": findings}
+            results[name] = {
+                "png": str(picture),
+                "csv": str(numbers),
+                "findings": findings,
+                "title": RESULTS[name].title,
+            }
             lines.append(f"{picture}: {RESULTS[name].title}")
             lines += [f"    {key} = {value:.4g}" for key, value in findings.items()]
     report({"results": results}, "\n".join(lines), as_json)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..io.output import check_output, whole_file
-from ._recordings import comma_numbers, format_option, recording_path
+from ..io.printable import printable
+from ._numbers import comma_numbers
+from ._recordings import format_option, recording_path
 from ._report import json_option, report
 
 if TYPE_CHECKING:
@@ -195,7 +197,7 @@ def sense(
     chirp, a pulse train or noise, goes through the cross-ambiguity function.
     """
     from ..api.result import SensingResult
-    from ..io.detections import csv_header, csv_lines
+    from ..io.detections import columns, csv_text
     from ..io.recordings import open_recordings
     from ..sensing.methods import survey
     from ..sensing.survey import Request
@@ -220,12 +222,12 @@ def sense(
             _save_spectrogram(result, id, path)
             summary += f"\nsaved {path}"
     if plot:
-        _save_plot(result, f"{received.name} at {found.fullest.time_s:.6g} s", plot)
+        _save_plot(result, f"{printable(received.name)} at {found.fullest.time_s:.6g} s", plot)
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
             draft.write_text(
-                csv_header(found.limits.beamwidth_deg is not None) + csv_lines(found.targets)
+                csv_text(found.targets, columns(found.limits.beamwidth_deg is not None))
             )
         summary += f"\nsaved {csv}"
     document = {
@@ -233,6 +235,7 @@ def sense(
         "micro_doppler": micro_doppler,
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
         "method": found.method,
+        "description": found.description,
         "notes": found.notes,
     }
     report(document, summary, as_json)
@@ -273,7 +276,9 @@ def _save_spectrogram(result: "SensingResult", track: int | None, path: Path) ->
 
 def _save_plot(result: "SensingResult", title: str, path: Path) -> None:
     from ..figures.canvas import new_figure, save_figure
+    from ..figures.lettering import fit_fonts
 
     figure = new_figure()
     result.plot_map(axes=figure.add_subplot()).set_title(title, parse_math=False)
+    fit_fonts(figure)
     save_figure(figure, path)

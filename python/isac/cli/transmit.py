@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ._link import changed, waveform_options
+from ._numbers import ratio
 from ._report import json_option, report
 
 if TYPE_CHECKING:
@@ -17,13 +18,6 @@ if TYPE_CHECKING:
 
 _SAMPLE_BYTES = 8
 _PIECE_LEN = 2**20
-
-
-def _ratio(text: str) -> float:
-    try:
-        return float(Fraction(text))
-    except (ValueError, ArithmeticError):
-        raise ValueError(f"{text!r} is neither a number nor a fraction such as 1/3") from None
 
 
 @click.command()
@@ -45,7 +39,7 @@ def _ratio(text: str) -> float:
 )
 @click.option(
     "--code-rate",
-    type=_ratio,
+    callback=ratio,
     metavar="R",
     help="Data bits for each coded bit, such as 0.75 or 1/20. It sends LDPC frames, at the highest "
     "rate from 1/80 to 8/9 that is not above R.  [default: frames of version 1, at 1/2]",

@@ -1,17 +1,15 @@
 """Binary samples in any SigMF datatype, read piece by piece."""
 
-import os
 import re
-import weakref
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO
 
 import numpy as np
 
-PIECE_BYTES = 2**23
+from .region import PIECE_BYTES, Region
+
+MAX_CHANNELS = 2**16
 
 # What GNU Radio, UHD and SoapySDR call the same things.
 _ALIASES = {
@@ -66,42 +64,6 @@ class Datatype:
         # The midpoint goes before the rounding to float32, which would wipe out a weak u32 signal.
         parts[:] = stored.astype(np.int64) - full_scale if self.component.kind == "u" else stored
         parts *= 1 / full_scale
-
-
-class Region:
-    """The bytes of a file or of an archive's member. Several threads may read them at once."""
-
-    def __init__(self, name: str, file: IO[bytes], offset: int, size: int) -> None:
-        self.name, self.size, self._offset = name, size, offset
-        self._descriptor = os.dup(file.fileno())
-        weakref.finalize(self, os.close, self._descriptor)
-
-    @classmethod
-    def of_file(cls, path: Path) -> "Region":
-        with path.open("rb") as file:
-            return cls(str(path), file, 0, os.fstat(file.fileno()).st_size)
-
-    def read_into(self, position: int, out: np.ndarray) -> None:
-        room = out.reshape(-1).view(np.uint8).data
-        while room:
-            count = os.preadv(self._descriptor, [room], self._offset + position)
-            if count == 0:
-                raise ValueError(f"{self.name} was truncated while it was being read")
-            room, position = room[count:], position + count
-
-    def read(self, position: int, dtype: np.dtype | type | str, count: int) -> np.ndarray:
-        out = np.empty(count, dtype)
-        self.read_into(position, out)
-        return out
-
-    def bytes_at(self, position: int, count: int) -> bytes:
-        """`count` bytes, or as many as there are."""
-        return self.read(position, np.uint8, max(min(count, self.size - position), 0)).tobytes()
-
-    def pieces(self) -> Iterator[np.ndarray]:
-        """All the bytes, a few megabytes at a time."""
-        for position in range(0, self.size, PIECE_BYTES):
-            yield self.read(position, np.uint8, min(PIECE_BYTES, self.size - position))
 
 
 class BinarySamples:

@@ -15,6 +15,7 @@ from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.phy.waveform import Waveform
 from .output import whole_file
+from .printable import printable_errors
 
 FORMAT = "gr-isac calibration"
 VERSION = 1
@@ -112,6 +113,7 @@ def write_calibration(path: Path, calibration: Calibration, inputs: Iterable[Pat
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+@printable_errors()
 def read_calibration(path: str | PathLike) -> Calibration:
     """Raises a ValueError that names the file, whatever is wrong with it."""
     try:

@@ -236,8 +236,8 @@ def _pick(path: Path, links: list[Column], link: str | None) -> Column:
         for column in links:
             if re.sub(r"\s", "", column.label.lower()) == wanted:
                 return column
-        if wanted.isdecimal() and int(wanted) < len(links) and not links[0].label[0].isdigit():
-            return links[int(wanted)]
+        if wanted.isdecimal() and float(wanted) < len(links) and not links[0].label[0].isdigit():
+            return links[int(float(wanted))]
     labels = [f"'{column.label}'" if " " in column.label else column.label for column in links]
     listing = " ".join(labels if len(labels) <= 16 else [*labels[:3], "…", labels[-1]])
     fault = f"holds {len(links)} links" if link is None else f"has no link {link!r}"

@@ -78,6 +78,7 @@ def read_columns(
         notes = table.notes
         if any(map(role_of, table.names)) or 1 < len(table.names) <= len(table.values):
             found = _named(table.names, table.values.T)
+            assumptions += ["the table has headings, so --axis is not used"] * (axis is not None)
         else:
             found = _unnamed(path, table.values, axis, assumptions)
 
@@ -173,9 +174,12 @@ def _unnamed(
 def _from_arrays(
     path: Path, variable: str | None, axis: int | None, assumptions: list[str]
 ) -> list[Column]:
-    arrays = load_arrays(path)
-    roles = {name: role_of(name.rpartition(".")[2]) for name in arrays}
-    vectors = {n: a.ravel() for n, a in arrays.items() if 1 < a.size == max(a.shape, default=0)}
+    def role_of_array(name: str) -> str | None:
+        return role_of(name.rpartition(".")[2])
+
+    arrays = load_arrays(path, variable, lambda n: role_of_array(n) == "frequency", assumptions)
+    roles = {name: role_of_array(name) for name in arrays}
+    vectors = {n: a.reshape(-1) for n, a in arrays.items() if 1 < a.size == max(a.shape, default=0)}
     grids = {n: v for n, v in vectors.items() if roles[n] == "frequency" and np.isrealobj(v)}
     others = {
         name: array

@@ -8,7 +8,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from .binary import Region
+from .region import Region
 
 _SAMPLE, _FACTOR = np.dtype("<i8"), np.dtype("<c8")
 
@@ -29,7 +29,7 @@ class Corrections:
         self._size = _SAMPLE.itemsize + subcarriers * _FACTOR.itemsize
         positions = range(0, region.size - self._size + 1, self._size)
         self.starts = [int(region.read(position, _SAMPLE, 1)[0]) for position in positions]
-        if self.starts != sorted(self.starts):
+        if self.starts != sorted(self.starts) or min(self.starts, default=0) < 0:
             raise ValueError(f"{region.name} is damaged, or belongs to another recording")
 
     def at(self, sample: int) -> np.ndarray | None:
@@ -38,4 +38,7 @@ class Corrections:
         if record < 0:
             return None
         position = record * self._size + _SAMPLE.itemsize
-        return self._region.read(position, _FACTOR, self._subcarriers).astype(np.complex64)
+        factors = self._region.read(position, _FACTOR, self._subcarriers).astype(np.complex64)
+        if not np.isfinite(factors).all():
+            raise ValueError(f"{self._region.name} is damaged: record {record} is not finite")
+        return factors

@@ -6,11 +6,13 @@ or 0,1, which pandas writes as a header.
 
 import re
 from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
 
+from .packed import Mapped
 from .text import is_number, parse_number
 
-Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
+Row = tuple[int, Sequence[str]]  # the line's number, from 1, and its cells
 
 _WHOLE = re.compile(r"[+-]?\d+")
 _LEADING_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}")
@@ -23,8 +25,8 @@ def has_numbered_header(path: Path, rows: Sequence[Row], length: int | None) -> 
 
     `length`, the number of rows of data that there should be, settles a doubt.
     """
-    (line, first), below = rows[0], [cells for _, cells in rows[1:]]
-    if not below or first[not first[0] :] != [str(k) for k in range(len(first) - (not first[0]))]:
+    (line, first), below = rows[0], Mapped(lambda row: row[1], rows[1:])
+    if not below or any(cell != str(k) for k, cell in enumerate(first[not first[0] :])):
         return False
     if not first[0] or below[0][0].startswith("("):  # its index, or its complex numbers
         return True
@@ -32,8 +34,9 @@ def has_numbered_header(path: Path, rows: Sequence[Row], length: int | None) -> 
         return len(below) == length
     # A column that pandas wrote has a point in every number, or in none.
     is_mixed = any(
-        len({bool(_WHOLE.fullmatch(cell)) for cell in column}) > 1
-        for column in zip(*below, strict=False)
+        bool(_WHOLE.fullmatch(cell)) != bool(_WHOLE.fullmatch(above))
+        for cells, top in zip(below, repeat(below[0]))
+        for cell, above in zip(cells, top, strict=False)
     )
     times = [parse_number(cells[0]) for cells in below[:2]]
     if is_mixed or (len(first) > 1 and times[0] and times[1:] == [2 * times[0]]):
@@ -47,7 +50,7 @@ def has_numbered_header(path: Path, rows: Sequence[Row], length: int | None) -> 
 def check_split_thousands(path: Path, rows: Sequence[Row], header_width: int) -> None:
     """Where commas or spaces part the cells, they may also have cut 2,400,000 into three."""
     width = len(rows[0][1])
-    for k in range(1, width):
+    for k in (k for k, cell in enumerate(rows[0][1]) if k and _LATER_GROUP.fullmatch(cell)):
         pairs = (cells[k - 1 : k + 1] for _, cells in rows)
         if not all(len(p) == 2 and is_number(p[0]) and _LATER_GROUP.fullmatch(p[1]) for p in pairs):
             continue
@@ -71,11 +74,15 @@ def check_point_thousands(
     cells = (row[k] for _, row in rows for k in columns)
     if delimiter == "," or not all(_WHOLE.fullmatch(c) or _POINT_GROUP.fullmatch(c) for c in cells):
         return
+    if not any("." in row[k] for _, row in rows for k in columns):
+        return
     for k in columns:
-        grouped = [(line, row[k]) for line, row in rows if "." in row[k]]
-        is_padded = len(grouped) < len(rows) and any(cell.endswith("0") for _, cell in grouped)
-        if grouped and (delimiter == ";" or is_padded):
+        line, cell = next(((line, row[k]) for line, row in rows if "." in row[k]), (0, ""))
+        is_padded = any("." not in row[k] for _, row in rows) and any(
+            "." in row[k] and row[k].endswith("0") for _, row in rows
+        )
+        if cell and (delimiter == ";" or is_padded):
             raise ValueError(
-                f"{path}, line {grouped[0][0]}: {grouped[0][1]!r} may have a decimal or a "
+                f"{path}, line {line}: {cell!r} may have a decimal or a "
                 "thousands point. Save it without thousands marks, or with more decimals"
             )

@@ -13,8 +13,9 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .binary import BinarySamples, Datatype, Region
+from .binary import BinarySamples, Datatype
 from .recording import Capture, Recording
+from .region import Region
 
 DETACHED = ".hdr"
 _HEADER_LEN = 149
@@ -30,6 +31,7 @@ class _Segment(NamedTuple):
     rate: float
     carrier: float | None
     time: tuple[int, float]
+    is_finished: bool
 
 
 def read_file_meta(path: Path, detached: Path | None) -> Recording:
@@ -51,13 +53,14 @@ def read_file_meta(path: Path, detached: Path | None) -> Recording:
         (path, detached) if detached else (path,),
         sample_rate=rate,
         carrier=_only({segment.carrier for segment in filled}),
-        captures=_captures(filled, rate) if rate else [Capture(0)],
+        captures=_captures(headers.name, filled, rate) if rate else [Capture(0)],
+        notes=[f"{path} is unfinished, and is read to its end"] * (not filled[-1].is_finished),
     )
 
 
 def _only(values: set[Any]) -> float | None:
-    value = values.pop() if len(values) == 1 else None
-    return float(value) if isinstance(value, int | float) and 0 < value < math.inf else None
+    value = values.pop() if len(values) == 1 else 0
+    return float(value) if type(value) in (int, float) and 0 < value < math.inf else None
 
 
 def _value(header: bytes, key: str) -> Any:
@@ -68,19 +71,28 @@ def _value(header: bytes, key: str) -> Any:
     return values if len(values) > 1 else values[0]
 
 
+def _whole(header: bytes, key: str) -> int:
+    value = _value(header, key)
+    if type(value) is not int or value < 0:
+        raise TypeError(key)
+    return value
+
+
 def _segments(headers: Region, data: Region) -> Iterator[_Segment]:
     at = used = 0
     while at < headers.size:
         header = headers.bytes_at(at, _HEADER_LEN)
-        header_len, size = _value(header, "strt"), _value(header, "bytes")
-        if header_len < _HEADER_LEN or at + header_len > headers.size or size < 0:
+        header_len, size, kind, item_size = (
+            _whole(header, key) for key in ("strt", "bytes", "type", "size")
+        )
+        if header_len < _HEADER_LEN or at + header_len > headers.size:
             raise IndexError
         extra = headers.bytes_at(at + _HEADER_LEN, min(header_len - _HEADER_LEN, 2**20))
-        component = _COMPONENTS[_value(header, "type")]
+        component = _COMPONENTS[kind]
         datatype = Datatype.named(f"{'c' if _value(header, 'cplx') else 'r'}{component}")
-        if datatype is None or _value(header, "size") % datatype.size:
+        if datatype is None or item_size % datatype.size:
             raise ValueError(
-                f"{headers.name} has items of {_value(header, 'size')} bytes, of a type that does "
+                f"{headers.name} has items of {item_size} bytes, of a type that does "
                 "not fit them or is not read: set the File Meta Sink's type to that of its input"
             )
         at += header_len
@@ -90,30 +102,32 @@ def _segments(headers: Region, data: Region) -> Iterator[_Segment]:
                 f"{data.name} is truncated: its last segment lacks {size - left} bytes"
             )
         # A sink that was killed has not written the size of its last segment.
-        if size == 0 and _value(headers.bytes_at(at, _HEADER_LEN), "strt") is None:
-            size = left
+        is_finished = size > 0 or _value(headers.bytes_at(at, _HEADER_LEN), "strt") is not None
+        size = size if is_finished else left
         seconds, fraction = _value(header, "rx_time")
         rate, carrier = _value(header, "rx_rate"), _value(extra, "rx_freq")
-        yield _Segment(
-            header_len, size // datatype.size, datatype, rate, carrier, (seconds, fraction)
-        )
+        length, time = size // datatype.size, (seconds, fraction)
+        yield _Segment(header_len, length, datatype, rate, carrier, time, is_finished)
         used += size
         at += size if headers is data else 0
 
 
-def _captures(segments: list[_Segment], rate: float) -> list[Capture]:
+def _captures(name: str, segments: list[_Segment], rate: float) -> list[Capture]:
     """After an overflow, a radio tags the next sample with its time.
 
     Other headers repeat the time of the one before, or add that segment's duration to it.
     """
 
     def between(early: _Segment, late: _Segment) -> float:
-        return (late.time[0] - early.time[0] + (late.time[1] - early.time[1])) * rate
+        seconds = late.time[0] - early.time[0] + (late.time[1] - early.time[1])
+        if not abs(seconds * rate) < 2**62:
+            raise ValueError(f"{name} is damaged: its rx_time steps by {seconds:g} s")
+        return seconds * rate
 
     captures, start = [Capture(0)], 0
     for before, segment in pairwise(segments):
         start += before.length
         step = between(before, segment)
-        if 0 < abs(step) < 2**62 and abs(step - before.length) > 0.5:
+        if step and abs(step - before.length) > 0.5:
             captures.append(Capture(start, lost=round(between(segments[0], segment)) - start))
     return captures

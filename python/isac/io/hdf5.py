@@ -1,7 +1,7 @@
 """HDF5 files, which MATLAB's -v7.3 files are. They need h5py."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,11 @@ from .space import check_memory
 _NUMERIC = re.compile(r"double|single|u?int\d+|logical|")
 
 
-def load_hdf5(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of numbers, with "group.name" for those in a group or a struct."""
+def load_hdf5(path: Path, is_needed: Callable[[str, int], bool]) -> dict[str, np.ndarray]:
+    """The arrays of numbers, with "group.name" for those in a group or a struct.
+
+    One that is not needed, by its name and its bytes, has only its shape and type.
+    """
     import h5py
 
     def datasets(group: Any, prefix: str, above: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
@@ -30,8 +33,10 @@ def load_hdf5(path: Path) -> dict[str, np.ndarray]:
 
     with h5py.File(path, "r") as file:
         found = dict(datasets(file, "", (file,)))
-        check_memory(str(path), sum(item.size * item.dtype.itemsize for item in found.values()))
-        return {name: _array(item) for name, item in found.items()}
+        sizes = {name: item.size * item.dtype.itemsize for name, item in found.items()}
+        needed = {name: size for name, size in sizes.items() if is_needed(name, size)}
+        check_memory(str(path), sum(needed.values()))
+        return {name: _array(item, name in needed) for name, item in found.items()}
 
 
 def _class(item: Any) -> str:
@@ -46,9 +51,14 @@ def _holds_numbers(item: Any) -> bool:
     return bool(_NUMERIC.fullmatch(_class(item))) and item.dtype.kind in "iufcV"
 
 
-def _array(item: Any) -> np.ndarray:
-    array = np.asarray(item[()])
-    if array.dtype.names == ("real", "imag"):
-        parts, array = array, np.empty(array.shape, np.result_type(array["real"], np.complex64))
+def _array(item: Any, is_needed: bool) -> np.ndarray:
+    is_pair = item.dtype.names == ("real", "imag")
+    dtype = np.result_type(item.dtype["real"], np.complex64) if is_pair else item.dtype
+    if not is_needed:
+        array = np.broadcast_to(np.zeros((), dtype), item.shape)
+    elif is_pair:
+        parts, array = item[()], np.empty(item.shape, dtype)
         array.real, array.imag = parts["real"], parts["imag"]
+    else:
+        array = np.asarray(item[()])
     return array.T if _class(item) else array  # MATLAB's first axis is the fastest

@@ -44,13 +44,13 @@ class ArraySamples:
 
 def read_array_file(path: Path, name: str | None) -> Recording:
     """The array of that name, or else a pair named as I and Q, or else the only array."""
-    arrays = load_arrays(path)
+    notes: list[str] = []
+    arrays = load_arrays(path, name, notes=notes)
     inside = {key: a for key, a in arrays.items() if name is None or key.startswith(name + ".")}
     in_phase, quadrature = (
         [key for key, array in inside.items() if _is_called(part, key) and array.size > 1]
         for part in (_IN_PHASE, _QUADRATURE)
     )
-    notes: list[str] = []
     if len(in_phase) == 1 and len(partners := nearest(quadrature, in_phase[0], arrays)) == 1:
         key = in_phase[0]
         i, q = _upright(path, arrays[key]), _upright(path, arrays[partners[0]])

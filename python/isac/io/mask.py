@@ -47,19 +47,20 @@ def read_mask(
         meaning = "power"
     ceiling = power_of(path, column, meaning, "head the column 'dB'")
 
+    notes = [f"mask: {assumption}" for assumption in columns.assumptions]
     if columns.grid is None:
         if len(ceiling) != count:
             raise ValueError(
                 f"{path} has {len(ceiling)} values and no frequencies, "
                 f"but there are {count} subcarriers"
             )
-        return ceiling, []
+        return ceiling, notes
     if columns.unit is None:
         raise ValueError(f"{path} does not give its frequencies' unit: head them 'freq (MHz)'")
     if frequencies is None:
         raise ValueError(f"the mask {path} needs the channel's frequencies in Hz: give --span")
 
-    corners, notes = columns.grid * columns.unit, []
+    corners = columns.grid * columns.unit
     if corners[0] < 0 <= frequencies[0]:
         centre = frequencies[count // 2]
         notes.append(f"the mask's frequencies are taken as offsets from {centre / 1e6:.9g} MHz")

@@ -10,11 +10,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+from .printable import printable_errors
 
 STANDARD = Path("-")  # standard input or output
+STDOUT_NAME = "standard output"
 
 _drafts = count()
+_ENDINGS = (signal.SIGTERM, signal.SIGHUP)
 
 
 def is_stdout(path: Path) -> bool:
@@ -32,15 +36,30 @@ def is_stream(path: Path) -> bool:
 
 
 @contextmanager
+def naming(path: Path, draft: Path | None = None) -> Iterator[None]:
+    """A failed write names no file, or else its draft. This gives it the name that users know."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and str(error.filename or draft) == str(draft):
+            error.filename = STDOUT_NAME if path == STANDARD else str(path)
+        raise
+
+
+@contextmanager
 def opened_stream(path: Path) -> Iterator[IO[bytes]]:
-    if is_stdout(path):
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    else:
-        with path.open("wb") as file:
-            yield file
+    with naming(path):
+        if is_stdout(path):
+            if sys.stdout is None:
+                raise ValueError(f"cannot write to {STDOUT_NAME}: it is closed")
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        else:
+            with path.open("wb") as file:
+                yield file
 
 
+@printable_errors()
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Raises a ValueError if `path` cannot be written, or is one of `inputs` under any name."""
     if path == STANDARD:
@@ -62,7 +81,8 @@ def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     if is_stream(path):
         with unwinding_on_termination(), tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, "draft" + path.suffix)
-            yield draft
+            with naming(draft):
+                yield draft
             with draft.open("rb") as whole, opened_stream(path) as stream:
                 shutil.copyfileobj(whole, stream)
         return
@@ -70,29 +90,32 @@ def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     draft = target.with_name(
         f".{target.stem[:40]}.{os.getpid()}.{next(_drafts)}.part{target.suffix}"
     )
-    with unwinding_on_termination():
+    with unwinding_on_termination(), naming(path, draft):
         try:
             yield draft
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
-        except OSError as error:
-            if error.errno and str(error.filename or draft) == str(draft):
-                error.filename = str(path)  # the name that the user knows
-            raise
         finally:
             draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def unwinding_on_termination() -> Iterator[None]:
-    """Turns SIGTERM into an exception, so that no draft stays behind."""
+    """Turns SIGTERM and SIGHUP into an exception, so that no draft stays behind."""
     is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    endings = [number for number in _ENDINGS if signal.getsignal(number) is signal.SIG_DFL]
+
+    def handle_with(handler: Any) -> None:
+        for number in endings if is_main else ():
+            signal.signal(number, handler)
+
+    def unwind(number: int, _: Any) -> None:
+        handle_with(lambda *_: None)  # a terminal and its shell each send a hang-up
+        sys.exit(128 + number)
+
+    handle_with(unwind)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        handle_with(signal.SIG_DFL)

@@ -8,8 +8,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO
 
-from .binary import PIECE_BYTES
-from .output import STANDARD, unwinding_on_termination
+from .output import STANDARD, naming, unwinding_on_termination
+from .region import PIECE_BYTES
 from .space import check_disk
 
 
@@ -32,7 +32,7 @@ def as_file(path: Path) -> Iterator[Path]:
     with unwinding_on_termination(), tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, Path(name).name)
         source = nullcontext(sys.stdin.buffer) if path == STANDARD else path.open("rb")
-        with source as pipe, copy.open("wb") as file:
+        with naming(copy), source as pipe, copy.open("wb") as file:
             _copy(name, pipe, file)
         try:
             yield copy

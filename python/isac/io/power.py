@@ -14,6 +14,7 @@ from .channels import power_of, stated_meaning
 from .columns import Column, read_columns
 from .output import whole_file
 from .pipes import as_file
+from .printable import printable, printable_errors
 
 VERSION = 1
 
@@ -42,6 +43,7 @@ def check_power_suffix(path: Path) -> None:
         raise ValueError(f"cannot write a power file as {path.suffix}: name it .csv or .npy")
 
 
+@printable_errors()
 def read_power(path: str | PathLike, waveform: Waveform) -> np.ndarray:
     """The power of each of the waveform's active subcarriers, with mean 1.
 
@@ -59,12 +61,14 @@ def read_power(path: str | PathLike, waveform: Waveform) -> np.ndarray:
     except OSError as error:
         raise ValueError(f"cannot read the power file {path}: {error.strerror}") from None
     for note in columns.notes:
-        stated = re.search(r"gr-isac power file\W+version\s+(\d+)", note, re.IGNORECASE)
+        stated = re.search(r"gr-isac power file\W+version\s+(\d{1,9})", note, re.IGNORECASE)
         if stated and int(stated[1]) > VERSION:
             raise ValueError(
                 f"{path} is a power file of version {stated[1]}, and this gr-isac reads up to "
                 f"{VERSION}: upgrade it"
             )
+    for assumption in columns.assumptions:
+        warnings.warn(printable(f"power file: {assumption}"), stacklevel=3)
     power = _power_in(path, columns.values)
 
     count = waveform.active_subcarriers
@@ -80,9 +84,9 @@ def read_power(path: str | PathLike, waveform: Waveform) -> np.ndarray:
         misfit = np.ptp(columns.grid * columns.unit - waveform.frequencies)
         if misfit > waveform.subcarrier_spacing:
             warnings.warn(
-                f"{path} was made for other frequencies than the waveform's, and is applied "
-                f"subcarrier for subcarrier; {remake}",
-                stacklevel=2,
+                f"{printable(path)} was made for other frequencies than the waveform's, and is "
+                f"applied subcarrier for subcarrier; {remake}",
+                stacklevel=3,
             )
     return checks.power(power, count)
 

@@ -11,6 +11,10 @@ import numpy as np
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
 from .corrections import Corrections
+from .printable import printable
+
+# Of a sample rate or a carrier in a file, in Hz. Far beyond, their products overflow.
+PLAUSIBLE_HZ = 1e-6, 1e16
 
 
 class Samples(Protocol):
@@ -57,6 +61,10 @@ class Stretch(NamedTuple):
     time: int
 
 
+def _unverifiable() -> None:
+    """Most formats hold nothing to check their samples by."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One channel of a recording. Its samples stay on disk until they are read.
@@ -86,7 +94,7 @@ class Recording:
     extra: Mapping[str, Any] = field(default_factory=dict)
     corrections: Corrections | None = None
     notes: Sequence[str] = ()
-    verify: Callable[[], None] = lambda: None
+    verify: Callable[[], None] = _unverifiable
     antennas: Antennas = ONE_ANTENNA
 
     def __len__(self) -> int:
@@ -94,8 +102,9 @@ class Recording:
 
     def __repr__(self) -> str:
         return (
-            f"<Recording {self.files[0]}: {len(self):,} samples, channels={self.samples.channels}, "
-            f"sample_rate={self.sample_rate}, carrier={self.carrier}>"
+            f"<Recording {printable(self.files[0])}: {len(self):,} samples, "
+            f"channels={self.samples.channels}, sample_rate={self.sample_rate}, "
+            f"carrier={self.carrier}>"
         )
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
@@ -109,7 +118,7 @@ class Recording:
         start = checks.integer("start", start)
         left = max(len(self) - start, 0)
         count = left if count is None else min(checks.integer("count", count), left)
-        channels = channels or self.samples.channels - self.channel
+        channels = checks.integer("channels", channels or self.samples.channels - self.channel)
         if self.channel + channels > self.samples.channels:
             raise ValueError(
                 f"{channels} antennas need the channels {self.channel} to "

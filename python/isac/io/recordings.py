@@ -8,12 +8,14 @@ from typing import Any
 
 from ..dsp import checks
 from .arrays import ARRAY_SUFFIXES
-from .binary import BinarySamples, Datatype, Region
+from .binary import MAX_CHANNELS, BinarySamples, Datatype
 from .containers import ARRAYS, Kind, kind_of
 from .file_meta import DETACHED, read_file_meta
 from .iq_arrays import read_array_file, read_iq_table
 from .pipes import as_file
-from .recording import Recording
+from .printable import printable, printable_errors
+from .recording import PLAUSIBLE_HZ, Recording
+from .region import Region
 from .sidecars import data_beside, metadata_of
 from .sigmf_files import ARCHIVES, DATA, META, folder_in_archive, folder_on_disk, sibling
 from .sigmf_reader import read_sigmf
@@ -26,12 +28,14 @@ __all__ = ["Recording", "RecordingWriter", "open_recording"]
 _FORMATS = "cf32, ci16, ci8, cu8 or another SigMF datatype"
 
 
+@printable_errors()
 def open_recording(
     path: str | os.PathLike,
     *,
     format: str | None = None,
     sample_rate: float | None = None,
     channel: int | None = None,
+    num_channels: int = 1,
     verify: bool = True,
 ) -> Recording:
     """Opens a recording, and checks that it is intact. Raw and SigMF integers are scaled to ±1.
@@ -39,7 +43,7 @@ def open_recording(
     A SigMF archive may be x.sigmf, x.sigmf.gz, x.sigmf.xz or x.sigmf.zip. Any other container, such
     as gzip, ZIP, FLAC, TDMS, MIDAS BLUE or a Git LFS pointer, is refused with its name, and so is a
     pickle. A WAV file may hold PCM of 8 to 32 bits or floats. WAV and File Meta files are read to
-    their end even if their recorder was killed.
+    their end even if their recorder was killed, with a note.
 
     Args:
         path: SigMF by either file, by their stem or as an archive; raw samples; a WAV, File Meta,
@@ -49,6 +53,7 @@ def open_recording(
             state their own datatype keep it.
         sample_rate: Samples a second, in place of the rate that the file states.
         channel: Which of several channels to read, counted from 0; by default the first.
+        num_channels: How many channels are interleaved in a raw file.
         verify: False leaves the checksum, which reads the whole file, to the result's `verify`.
     """
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
@@ -56,23 +61,36 @@ def open_recording(
     datatype = None if format is None else Datatype.named(str(format))
     if format is not None and datatype is None:
         raise ValueError(f"format must be {_FORMATS}, not {format!r}")
+    num_channels = checks.integer("num_channels", num_channels, 1, MAX_CHANNELS)
     with as_file(Path(path)) as file:
-        recording = _open(*_locate(file), datatype)
-    if file != Path(path):
-        notes = [note.replace(str(file), str(path)) for note in recording.notes]
-        recording = replace(recording, files=(Path(path),), notes=notes)
-    recording = replace(recording, notes=[*recording.notes, *_remarks(path, recording, datatype)])
+        recording = _open(*_locate(file), datatype, num_channels)
+    notes = [note.replace(str(file), str(path)) for note in recording.notes]
+    recording = replace(
+        recording,
+        files=recording.files if file == Path(path) else (Path(path),),
+        notes=[*map(printable, notes + _remarks(path, recording, datatype))],
+    )
+    if num_channels not in (1, count := recording.samples.channels):
+        raise ValueError(
+            f"{path} is not raw, and has {count} channel{'s' * (count > 1)} by its own account, "
+            f"not {num_channels}"
+        )
     if len(recording) == 0:
         raise ValueError(f"{path} is empty: it holds no samples")
     if channel is not None:
         recording = _on_channel(path, recording, channel)
     if sample_rate is not None:
         recording = replace(recording, sample_rate=checks.positive("sample_rate", sample_rate))
+    elif recording.sample_rate is not None:
+        checks.number(f"{path}: its sample rate", recording.sample_rate, *PLAUSIBLE_HZ)
+    if recording.carrier is not None:
+        checks.number(f"{path}: its carrier", recording.carrier, *PLAUSIBLE_HZ)
     if verify:
         recording.verify()
     return recording
 
 
+@printable_errors()
 def open_recordings(
     paths: Sequence[Path], channels: Sequence[int], **options: Any
 ) -> list[Recording]:
@@ -117,7 +135,7 @@ def _locate(path: Path) -> tuple[Path, str | None]:
     raise ValueError(f"{path}: no such file")
 
 
-def _open(path: Path, name: str | None, datatype: Datatype | None) -> Recording:
+def _open(path: Path, name: str | None, datatype: Datatype | None, num_channels: int) -> Recording:
     """Metadata beside a file comes first, then the file's content, and last its name."""
     if path.name.lower().endswith(ARCHIVES):
         return read_sigmf(folder_in_archive(path, name), datatype)
@@ -142,10 +160,10 @@ def _open(path: Path, name: str | None, datatype: Datatype | None) -> Recording:
     header = path.with_name(path.name + DETACHED)
     if header.is_file() and kind_of(header) is Kind.FILE_META:
         return read_file_meta(path, header)
-    return _open_raw(path, datatype or Datatype.named(suffix[1:]))
+    return _open_raw(path, datatype or Datatype.named(suffix[1:]), num_channels)
 
 
-def _open_raw(path: Path, datatype: Datatype | None) -> Recording:
+def _open_raw(path: Path, datatype: Datatype | None, num_channels: int) -> Recording:
     if datatype is None and path.suffix == DATA:
         raise ValueError(
             f"there is no {sibling(path, META).name} to describe {path}: "
@@ -155,6 +173,6 @@ def _open_raw(path: Path, datatype: Datatype | None) -> Recording:
         raise ValueError(f"the name of {path} does not tell its format: give --format {_FORMATS}")
     if datatype is None:
         raise ValueError(f"{path} is empty: it holds no samples")
-    samples = BinarySamples(Region.of_file(path), datatype)
+    samples = BinarySamples(Region.of_file(path), datatype, num_channels)
     samples.check_whole()
     return Recording(samples, (path,))

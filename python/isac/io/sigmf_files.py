@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeVar
 
-from .binary import Region
+from .region import Region
 from .space import check_disk
 
 META, DATA, CORRECTIONS = ".sigmf-meta", ".sigmf-data", ".isac-corrections"

@@ -4,29 +4,33 @@ The sigmf library's reader is not used. It skips only the first capture's header
 before it takes off the midpoint, and unpacks a compressed archive into memory.
 
 Captures are read one after the other, without their header and trailing bytes, and any that start
-past the end are ignored. One without a global index follows the one before it. A recording is
-refused if it ends within a sample, or if it is shorter than its annotations say and has no checksum
-to show that it is whole.
+past the end are ignored. A recording is refused if it ends within a sample, or if it is shorter
+than its annotations say and has no checksum to show that it is whole.
 """
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
-from .binary import BinarySamples, Datatype, Region
+from .binary import MAX_CHANNELS, BinarySamples, Datatype
 from .containers import START_LEN, description
 from .corrections import Corrections
 from .progress import progress_bar
-from .recording import Antennas, Capture, Recording
+from .recording import PLAUSIBLE_HZ, Antennas, Capture, Recording
+from .region import Region
 from .sigmf_files import CORRECTIONS, DATA, META, Folder
 
 FORMAT_VERSION = 1  # the major version of the extension `isac`
 OWN_KEYS = ("waveform", "corrections", "unfinished", *Antennas._fields)
 _MAX_META_BYTES = 2**30
+_MAX_INDEX = 2**64  # SigMF's limit
+_MAX_TIME = 2**62  # in samples since frame 0, so that a difference of two fits 64 bits
+_MAX_ANTENNA_M = 1e6
 # SigMF's own extensions that only describe a signal. Its samples read the same without them.
 _DESCRIPTIVE = ("adsb", "antenna", "capture_details", "signal", "spatial", "traceability", "wifi")
 
@@ -50,14 +54,19 @@ def _parse(meta: Region) -> Fields:
     text = meta.bytes_at(0, meta.size)
     try:
         try:
-            document = json.loads(text)  # which knows UTF-16 and byte-order marks
+            document = json.loads(text, parse_int=_integer)  # it knows UTF-16 and byte-order marks
         except UnicodeDecodeError:  # a legacy code page spoils only names and comments
-            document = json.loads(text.decode(errors="replace"))
+            document = json.loads(text.decode(errors="replace"), parse_int=_integer)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is truncated, or not JSON: {error}") from error
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise ValueError('it has no "global" object, so it is not SigMF metadata')
     return document
+
+
+def _integer(digits: str) -> int | float:
+    """Python refuses, or takes minutes over, thousands of digits. They are infinity here."""
+    return int(digits) if len(digits) < 1000 else float(digits)
 
 
 def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> Recording:
@@ -66,7 +75,9 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
     offset = _count(fields, "core:offset")
     captures = _segments(document, "captures", offset)
     data = _dataset(folder, fields)
-    stated, checksum = _datatype(fields), fields.get("core:sha512")
+    stated, checksum = _datatype(fields), fields.get("core:sha512", "")
+    if not (isinstance(checksum, str) and re.fullmatch("([0-9a-fA-F]{128})?", checksum)):
+        raise ValueError("core:sha512 must be 128 hexadecimal digits: correct it, or remove it")
     if datatype is None or datatype == stated or not checksum or _matches(data, checksum):
         datatype = stated
     headers = [(start, size) for start, c in captures if (size := _count(c, "core:header_bytes"))]
@@ -77,7 +88,7 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
     samples = BinarySamples(
         data,
         datatype,
-        checks.integer("core:num_channels", fields.get("core:num_channels", 1), 1),
+        _count(fields, "core:num_channels", 1, MAX_CHANNELS),
         headers,
         _count(fields, "core:trailing_bytes"),
     )
@@ -86,18 +97,22 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
         notes.append(f"{folder.stem}{META} is taken to describe {folder.dataset}")
     present = [(start, capture) for start, capture in captures if start < samples.length]
     described = 0
-    if not fields.get("isac:unfinished"):
+    if _flag(fields, "isac:unfinished"):
+        notes.append(f"{data.name} is unfinished, and is read to its end")
+    else:
         samples.check_whole()
         segments = present + _segments(document, "annotations", offset)
         described = max((at + _count(s, "core:sample_count") for at, s in segments), default=0)
         if len(present) < len(captures):
             notes.append(f"{data.name} ends before its last capture, so it may be truncated")
 
-    waveform = Waveform.from_dict(fields["isac:waveform"]) if "isac:waveform" in fields else None
-    rate = fields.get("core:sample_rate")
+    waveform = _waveform(fields["isac:waveform"]) if "isac:waveform" in fields else None
+    rate = _number(fields, "core:sample_rate")
     own = {key.removeprefix("isac:"): fields[key] for key in fields if key.startswith("isac:")}
-    corrections = _corrections(folder, waveform) if own.get("corrections") else None
-    antennas = Antennas.checked(*map(own.get, Antennas._fields))
+    corrections = _corrections(folder, waveform) if _flag(fields, "isac:corrections") else None
+    antennas = Antennas.checked(*(_list(fields, f"isac:{key}") for key in Antennas._fields))
+    for position_m in antennas.antennas_m:
+        checks.number("each of isac:antennas_m", position_m, -_MAX_ANTENNA_M, _MAX_ANTENNA_M)
     if len(antennas.antennas_m) not in (0, samples.channels):
         raise ValueError(
             f"isac:antennas_m has {len(antennas.antennas_m)} positions, "
@@ -109,7 +124,7 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
         sample_rate=checks.positive("core:sample_rate", rate) if rate else None,
         carrier=_carrier(present),
         waveform=waveform,
-        captures=_captures(present),
+        captures=_captures(present, waveform),
         extra={key: value for key, value in own.items() if key not in OWN_KEYS},
         corrections=corrections,
         notes=notes,
@@ -118,15 +133,50 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
     )
 
 
-def _count(fields: Fields, key: str) -> int:
-    return checks.integer(key, fields.get(key) or 0)
+def _number(fields: Fields, key: str) -> float | None:
+    value = fields.get(key)
+    return None if value is None else checks.number(key, _no_flag(key, value))
+
+
+def _count(fields: Fields, key: str, low: int = 0, high: int = _MAX_INDEX) -> int:
+    """`low` if it is absent."""
+    value = fields.get(key)
+    return low if value is None else checks.integer(key, _no_flag(key, value), low, high)
+
+
+def _list(fields: Fields, key: str) -> list[Any]:
+    return [_no_flag(key, value) for value in checks.instance(key, fields.get(key, []), list)]
+
+
+def _flag(fields: Fields, key: str) -> bool:
+    return bool(checks.choice(key, fields.get(key, False), [True, False]))
+
+
+def _no_flag(key: str, value: Any) -> Any:
+    """Python would take true for 1."""
+    if isinstance(value, bool):
+        raise ValueError(f"{key} cannot be {json.dumps(value)}")
+    return value
+
+
+def _waveform(stored: Any) -> Waveform:
+    known = checks.known_fields(Waveform, checks.instance("isac:waveform", stored, dict))
+    for key, value in known.items():
+        _no_flag(f"isac:waveform's {key}", value)
+        if key in ("sample_rate", "carrier"):
+            checks.number(f"isac:waveform's {key}", value, *PLAUSIBLE_HZ)
+    return Waveform(**known)
 
 
 def _check_versions(fields: Fields) -> None:
     if _major(fields.get("core:version", "1")) > 1:
         raise ValueError(f"it is SigMF {fields['core:version']}, and gr-isac reads SigMF 1")
-    extensions = fields.get("core:extensions")
-    for extension in extensions if isinstance(extensions, list) else ():
+    extensions = fields.get("core:extensions", [])
+    if isinstance(extensions, dict):  # as before SigMF 1
+        return
+    if not isinstance(extensions, list) or not all(isinstance(e, dict | str) for e in extensions):
+        raise ValueError("core:extensions must be a list of objects")
+    for extension in extensions:
         name = extension.get("name") if isinstance(extension, dict) else None
         if name not in (None, "isac", *_DESCRIPTIVE) and extension.get("optional") is False:
             raise ValueError(
@@ -142,7 +192,7 @@ def _check_versions(fields: Fields) -> None:
 
 def _major(version: Any) -> int:
     major = str(version).lstrip("v").partition(".")[0]
-    if not major.isdecimal():
+    if not re.fullmatch(r"\d{1,9}", major):
         raise ValueError(f"{version!r} is no version number")
     return int(major)
 
@@ -168,16 +218,16 @@ def _datatype(fields: Fields) -> Datatype:
 
 def _dataset(folder: Folder, fields: Fields) -> Region:
     name = fields.get("core:dataset", folder.dataset)
-    if not isinstance(name, str) or "/" in name:
+    if not isinstance(name, str) or "/" in name or len(name) > 255:
         raise ValueError(f"core:dataset must name a file in the same folder, not {name!r}")
     if data := folder.find(name):
         return data
-    if fields.get("core:metadata_only"):
+    if _flag(fields, "core:metadata_only"):
         raise ValueError("it was published without its samples (core:metadata_only)")
     raise ValueError(f"its samples are missing: there is no {name} beside it")
 
 
-def _check_intact(data: Region, checksum: Any, length: int, described: int) -> None:
+def _check_intact(data: Region, checksum: str, length: int, described: int) -> None:
     """A right checksum settles it, even if an annotation overshoots."""
     if checksum and _matches(data, checksum):
         return
@@ -193,30 +243,38 @@ def _check_intact(data: Region, checksum: Any, length: int, described: int) -> N
         )
 
 
-def _matches(data: Region, checksum: Any) -> bool:
+def _matches(data: Region, checksum: str) -> bool:
     digest = hashlib.sha512()
     with progress_bar(data.size, "checksum", "B") as bar:
         for piece in data.pieces():
             digest.update(piece.data)
             bar.update(len(piece))
-    return digest.hexdigest() == str(checksum).lower()
+    return digest.hexdigest() == checksum.lower()
 
 
 def _carrier(captures: list[tuple[int, Fields]]) -> float | None:
-    stated = (capture.get("core:frequency") for _, capture in captures)
-    carriers = {checks.number("core:frequency", hz) for hz in stated if hz is not None}
+    stated = (_number(capture, "core:frequency") for _, capture in captures)
+    carriers = {hz for hz in stated if hz is not None}
     return max(carriers) if len(carriers) == 1 and max(carriers) > 0 else None
 
 
-def _captures(captures: list[tuple[int, Fields]]) -> list[Capture]:
-    """A capture without core:global_index follows the one before it with no gap."""
-    found, lost = {0: Capture(0)}, 0
+def _captures(captures: list[tuple[int, Fields]], waveform: Waveform | None) -> list[Capture]:
+    """Without core:global_index, a capture's index is its core:sample_start.
+
+    But an index cannot be negative, so what we record before frame 0 has none, and marks no gap.
+    """
+    found, lost, is_early = {0: Capture(0)}, 0, False
+    last_frame = _MAX_TIME // (waveform.period_len if waveform else 1)
     for start, capture in captures:
-        if (index := capture.get("core:global_index")) is not None:
-            stated = _count(capture, "core:sample_start")
-            lost = checks.integer("core:global_index", index, 0, 2**64) - stated
-        frame = capture.get("isac:frame")
-        frame = None if frame is None else checks.integer("isac:frame", frame, -(2**63))
+        frame = None
+        if capture.get("isac:frame") is not None:
+            frame = _count(capture, "isac:frame", -last_frame, last_frame)
+            is_early = frame < 0
+        if capture.get("core:global_index") is not None:
+            lost = _count(capture, "core:global_index") - _count(capture, "core:sample_start")
+            is_early = False
+        elif not is_early:
+            lost = 0
         if start == captures[0][0]:  # nothing says that the samples before it are apart from it
             found[0] = Capture(0, lost=lost)
         found[start] = Capture(start, frame, lost)

@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
+from .appending import append_records
 from .corrections import correction_record
-from .output import check_output, is_stream, whole_file
-from .recording import ONE_ANTENNA, Antennas
+from .output import check_output, is_stream, naming, whole_file
+from .printable import printable_errors
+from .recording import ONE_ANTENNA, PLAUSIBLE_HZ, Antennas
 from .sigmf_files import ARCHIVES, CORRECTIONS, DATA, META, sibling
 from .sigmf_reader import FORMAT_VERSION, OWN_KEYS
 
@@ -23,6 +25,7 @@ _PAGE = 4096
 _END = b"\n  ]\n}\n"
 
 
+@printable_errors()
 def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dict[str, Path]:
     """The file for each suffix of a recording to be written; a ValueError if one cannot be."""
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
@@ -35,6 +38,8 @@ def recording_paths(path: str | os.PathLike, inputs: Iterable[Path] = ()) -> dic
     paths = {suffix: sibling(path, suffix) for suffix in (META, DATA, CORRECTIONS)}
     for file in paths.values():
         check_output(file, inputs)
+        if is_stream(file):
+            raise ValueError(f"cannot write a recording to {file}: it is a pipe or a device")
     return paths
 
 
@@ -54,6 +59,9 @@ class _Writer:
         self._waveform, own = waveform, {}
         if not isinstance(waveform, Tuning):
             own["waveform"] = checks.instance("waveform", waveform, Waveform).to_dict()
+        checks.number("sample_rate", waveform.sample_rate, *PLAUSIBLE_HZ)
+        if waveform.carrier is not None:
+            checks.number("carrier", waveform.carrier, *PLAUSIBLE_HZ)
         self._channels = len(antennas.antennas_m) or 1
         minor = int(bool(antennas.antennas_m))
         if taken := set(extra) & set(OWN_KEYS):
@@ -163,7 +171,7 @@ class RecordingWriter(_Writer):
         if failure[0] is not None:
             self._drafts.__exit__(*failure)
             return
-        with self._drafts:
+        with self._drafts, naming(self.path):
             checksum = {"core:sha512": self._digest.hexdigest()}
             self._meta_draft.write_bytes(self._metadata(checksum) + _END)
 
@@ -208,16 +216,15 @@ class LiveWriter(_Writer):
         """Stores the correction that holds from the next sample on, if it is a new one."""
         if self._correction is not None and np.array_equal(factors, self._correction):
             return
-        with self._paths[CORRECTIONS].open("ab") as file:
-            file.write(correction_record(self._length, factors))
+        record = correction_record(self._length, factors)
+        append_records(self._paths[CORRECTIONS], record, len(record))
         if self._correction is None:
             self._fields["isac:corrections"] = True
             self._make_room()
         self._correction = factors
 
     def _append(self, samples: np.ndarray) -> None:
-        with self._paths[DATA].open("ab") as file:
-            file.write(samples.data)
+        append_records(self._paths[DATA], samples.view(np.uint8).data, samples[0].nbytes)
 
     def _add_capture(self, start: int, frame: int | None) -> None:
         super()._add_capture(start, frame)
@@ -227,7 +234,7 @@ class LiveWriter(_Writer):
         if position + len(entry) > self._blank.stop:
             self._make_room()
             return
-        with self._paths[META].open("r+b") as file:
+        with naming(self._paths[META]), self._paths[META].open("r+b") as file:
             os.pwrite(file.fileno(), entry, position)
         self._blank = range(position + len(entry), self._blank.stop)
 

@@ -2,12 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from .containers import Kind, kind_of
+from .packed import packed
 
-_MAX_BYTES = 2**26  # text takes some fifty times its size to parse
+_MAX_BYTES = 2**26  # more would take minutes to parse
 # UTF-32's little-endian mark begins with UTF-16's, and so comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +27,7 @@ _GROUPED = {
 _ONE_COMMA_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def read_lines(path: Path) -> list[str]:
+def read_lines(path: Path) -> Sequence[str]:
     """A text file's lines, with plain spaces and minus signs.
 
     A file that is not Unicode is read as Windows-1252: numbers are the same in every code page.
@@ -39,20 +40,26 @@ def read_lines(path: Path) -> list[str]:
             f"{path} is larger than the {_MAX_BYTES >> 20} MiB that a table may have: "
             "save it as .npy, or if it holds raw samples give --format"
         )
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    with path.open("rb") as file:
+        start = file.read(4)
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in start[:2]:
+        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        return packed(_lines(path, encoding, "strict"))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    if not text.isascii() or "\x1a" in text:
-        text = text.translate(_PLAIN)
-    text = text.rstrip("\0")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:65536]):
-        raise ValueError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        return packed(_lines(path, "cp1252", "replace"))
+
+
+def _lines(path: Path, encoding: str, errors: str) -> Iterator[str]:
+    with path.open(encoding=encoding, errors=errors) as file:
+        if re.search(r"[\x00-\x08\x0e-\x19]", file.read(65536).rstrip("\0")):
+            raise ValueError(f"{path} is not a text file")
+        file.seek(0)
+        for line in file:
+            if not line.isascii() or "\x1a" in line:
+                line = line.translate(_PLAIN)
+            yield line[:-1] if line[-1:] == "\n" else line.rstrip("\0")
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | complex | None:

@@ -4,14 +4,16 @@ SciPy's reader is not used. It loads 24-bit files whole, and reads neither RF64 
 header that a recorder leaves when it is killed or writes to a pipe.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .binary import BinarySamples, Datatype, Region
+from .binary import BinarySamples, Datatype
 from .recording import Recording
+from .region import Region
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {
@@ -23,6 +25,7 @@ _COMPONENTS = {
     (_FLOAT, 8): "f8",
 }
 _UNKNOWN_SIZE = 0xFFFFFFFF
+_ID3_LEN = 128  # of the tag that some programs add to a file's end
 
 
 class _Packed24(Datatype):
@@ -39,7 +42,7 @@ def read_wav(path: Path, is_real: bool) -> Recording:
     region = Region.of_file(path)
     order = ">" if region.bytes_at(0, 4) == b"RIFX" else "<"
     chunks: dict[bytes, bytes] = {}
-    for name, at, size in _chunks(region, order):
+    for name, at, size in _chunks(region, order, 12):
         if name == b"data":
             break
         chunks[name] = region.bytes_at(at, min(size, 256))
@@ -61,9 +64,12 @@ def read_wav(path: Path, is_real: bool) -> Recording:
     notes, room = [], region.size - at
     if size == _UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
         (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
-    if not 0 < size <= room or (room > 2**32 and b"ds64" not in chunks):
+    following = _following(region, order, at + size) if 0 < size <= room else None
+    if following is None or (room > 2**32 and b"ds64" not in chunks):
         notes.append(f"{path} is unfinished or truncated, and is read to its end")
         size = room
+    elif following & {b"RIFF", b"RF64", b"data"}:
+        notes.append(f"{path} holds several recordings, and only the first is read")
     is_pair = channels == 2 and not is_real
     if is_pair:
         notes.append(f"left and right of {path} are read as I and Q (--format ri16 parts them)")
@@ -75,9 +81,26 @@ def read_wav(path: Path, is_real: bool) -> Recording:
     )
 
 
-def _chunks(region: Region, order: str) -> Iterator[tuple[bytes, int, int]]:
-    """The name, first byte and stated size of each."""
-    at = 12
+def _following(region: Region, order: str, end: int) -> set[bytes] | None:
+    """The chunks after data that are said to `end` there; None if samples go on instead."""
+    riff_end = 8 + struct.unpack(order + "I", region.bytes_at(4, 4))[0]
+    last = region.size - _ID3_LEN
+    last = last if last >= end and region.bytes_at(last, 3) == b"TAG" else region.size
+    for start in end + end % 2, end:  # not every writer pads
+        names, reach = set(), start
+        for name, at, size in _chunks(region, order, start):
+            if reach >= last or not re.fullmatch(rb"[ -~]{4}", name):
+                break
+            names.add(name)
+            reach = at + size + size % 2
+        # Samples may spell a chunk's name, but its size will not end with the file or the RIFF.
+        if reach - last in (0, 1) or (names and reach - riff_end in (0, 1)):
+            return names
+    return set() if re.match(rb"ID3[\x02-\x04]\x00", region.bytes_at(end + end % 2, 5)) else None
+
+
+def _chunks(region: Region, order: str, at: int) -> Iterator[tuple[bytes, int, int]]:
+    """The name, first byte and stated size of each, from `at` on."""
     while at + 8 <= region.size:
         name, size = struct.unpack(order + "4sI", region.bytes_at(at, 8))
         if not any(name):
