@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .lifetime import keep, sharing_of
+from .lifetime import keep, refuse_copy, sharing_of
 from .setters import GuardedSetters
 from .staging import Gathered, send
 from .staging import Ports as Ports
@@ -37,6 +37,8 @@ class Block(GuardedSetters, gr.basic_block):
         position: The items consumed since the start, or since `unlock`, which empties all buffers.
         error: The exception that ended the block, if one did.
     """
+
+    __reduce_ex__ = refuse_copy
 
     def __init__(self, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)

@@ -7,7 +7,7 @@ import ctypes
 import sys
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from gnuradio import gr
 
@@ -17,6 +17,10 @@ _leased: dict[int, Any] = {}
 class _Garbage:
     def __init__(self) -> None:
         self._cycle = self
+
+
+def refuse_copy(block: Any, protocol: Any) -> NoReturn:
+    raise TypeError(f"the block {type(block).__name__} cannot be pickled or copied: make another")
 
 
 def keep(block: Any, graph: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..blocks.lifetime import keep, sharing_of
+from ..blocks.lifetime import keep, refuse_copy, sharing_of
 from ..blocks.setters import GuardedSetters
 from ..blocks.wiring import meet_neighbours
 
@@ -15,6 +15,8 @@ class HierBlock(GuardedSetters, gr.hier_block2):
 
     GNU Radio would not: the C++ half of a hier block with a message port holds itself.
     """
+
+    __reduce_ex__ = refuse_copy
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         self._passages: list[tuple[Any, str, bool]] = []

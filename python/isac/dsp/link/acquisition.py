@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...bindings.link import InterferenceProbe
+from ..kernels import InterferenceProbe
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
 from .interference import EXCESS, excised, finite

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...bindings.link import OffsetDemodulator, mean_and_power
+from ...bindings.link import mean_and_power
 from ..delay import rotation
+from ..kernels import OffsetDemodulator
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
 from .interference import cleaned

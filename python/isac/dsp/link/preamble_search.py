@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bindings.link import Acquirer, RepeatFinder
+from ..kernels import Acquirer, RepeatFinder
 from ..phy.waveform import Waveform
 from .preamble import preamble
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, ndimage
 
-from ...bindings.link import TrainingDetector
 from ..delay import rotation
+from ..kernels import TrainingDetector
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
 from .preamble import SYNC_SYMBOLS, cover, preamble, training_lengths

@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...bindings.ofdm import Ofdm
 from .. import checks
+from ..kernels import Ofdm
 from .ofdm import kernel_of, ofdm_demodulate
 from .waveform import Waveform
 

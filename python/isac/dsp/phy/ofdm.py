@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...bindings.ofdm import Ofdm
 from .. import checks
 from ..delay import subcarrier_phasors
+from ..kernels import Ofdm
 from ..units import from_db
 from .constellations import BITS_PER_SYMBOL, constellation_points
 from .waveform import Waveform

@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...bindings.echo import REACH, Convolution, add_paths
+from ...bindings.echo import REACH, add_paths
 from ..delay import delay_phasors
 from ..geometry import Receiver
+from ..kernels import Convolution
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from .bodies import Body, Traveller

@@ -31,7 +31,7 @@ class CpiBuffer:
         cpi, self._front_end = front_end.cpi, front_end
         self.first = self._next = first
         self.measurement = Measurement(cpi, floats)
-        self.rows = self.measurement.finest.reshape(cpi.antennas, cpi.frames, *front_end.shape)
+        self._shape = cpi.antennas, cpi.frames, *front_end.shape
         self.present, self.is_heard = np.zeros(cpi.frames, bool), np.zeros(cpi.antennas, bool)
         self.found: list[dict[int, Levels]] = [{} for _ in self.rows]
         symbols = len(cpi.layout.symbols_s)
@@ -39,6 +39,10 @@ class CpiBuffer:
         self._batch_len = math.ceil(cpi.frames / batches)
         self._batch: np.ndarray | None = None
         self._waiting: list[int] = []
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.measurement.finest.reshape(self._shape)
 
     def awaits(self, frame: int) -> bool:
         return self._next <= frame < self.first + len(self.present)

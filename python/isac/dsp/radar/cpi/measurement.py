@@ -77,6 +77,9 @@ class Measurement:
         self.finest = self._record["segments"] if processing.segments_per_frame else self.grids
         self.grid = self.grids[0]
 
+    def __reduce__(self) -> tuple[type, tuple[Cpi, np.ndarray]]:
+        return type(self), (self.processing, self.floats)  # copied one by one, its views would part
+
     @classmethod
     def from_version_1(cls, processing: Cpi, floats: np.ndarray) -> "Measurement":
         measurement, length = cls(processing), measurement_len(processing, version=1)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....bindings.radar import RangeDoppler, Sampling, correct_rows, sum_rows
+from ....bindings.radar import Sampling, correct_rows, sum_rows
+from ...kernels import RangeDoppler
 from .lattice import Axis, correlation, even_times, independent_stride
 from .settings import Cpi
 from .windows import taper_for, window_over

@@ -1,12 +1,15 @@
 """A frame's grid in, its header and data out."""
 
+from functools import partial
+
 import numpy as np
 
 from ...channel.estimation import sound_preamble
 from ...fec.convolutional import RATE, Decoder
 from ...frame import Decoded, Rebuilt
 from .bodies import body_for
-from .head import Head
+from .body import FrameBody
+from .head import Head, Header
 
 
 def read_frame(head: Head, grid: np.ndarray, decoder: Decoder) -> Decoded | None:
@@ -18,8 +21,9 @@ def read_frame(head: Head, grid: np.ndarray, decoder: Decoder) -> Decoded | None
         return Decoded(header, sounding)
     result = body.equalise(grid[head.symbols :], sounding)
     data = body.decode(result.soft, header.size, header.frame, decoder)
-
-    def rebuild() -> Rebuilt:
-        return body.rebuilt(head.grid(header), data, header.frame, result.soft)
-
+    rebuild = partial(_rebuilt, head, header, body, data, result.soft)
     return Decoded(header, sounding, result, data, code_rate=RATE, rebuild=rebuild)
+
+
+def _rebuilt(head: Head, header: Header, body: FrameBody, data: bytes, soft: np.ndarray) -> Rebuilt:
+    return body.rebuilt(head.grid(header), data, header.frame, soft)

@@ -1,6 +1,7 @@
 """A frame's grid in, its header and data out."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,14 +68,24 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
         pairs = soft.pairs
     bits = descramble(pairs, key, cells).view(np.uint8)
     data, failed = code.decode(bits, soft.step, header.size)
-
-    def rebuild() -> Rebuilt:
-        grid = layout.grid(header, rows, packed_map, cells, data, failed)
-        grid[:, ~unpack_map(packed_map, layout.shape[1])] = 0
-        return Rebuilt(layout.preamble, grid, 1 - len(failed) / code.blocks)
-
+    rebuild = partial(_rebuilt, layout, header, rows, packed_map, cells, data, failed, code.blocks)
     body = Equalised(bits, symbols, error, channel.clocks)
     return Decoded(header, sounding, body, data, len(failed), float(header.code_rate), rebuild)
+
+
+def _rebuilt(
+    layout: Layout,
+    header: Header,
+    rows: int,
+    packed_map: bytes,
+    cells: np.ndarray,
+    data: bytes,
+    failed: Sequence[int],
+    blocks: int,
+) -> Rebuilt:
+    grid = layout.grid(header, rows, packed_map, cells, data, failed)
+    grid[:, ~unpack_map(packed_map, layout.shape[1])] = 0
+    return Rebuilt(layout.preamble, grid, 1 - len(failed) / blocks)
 
 
 def _read_head(layout: Layout, soft: SoftBits) -> _Head | None:
