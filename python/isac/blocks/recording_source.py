@@ -11,8 +11,7 @@ import pmt
 
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
-from ..io.printable import printable_errors
-from ..io.recordings import open_recording
+from ..io.recordings import check_waveform, open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports, running_blocks
 from .frames import CORRECTION_KEY, tag_frame
 from .wiring import our_blocks
@@ -58,7 +57,7 @@ class recording_source(Block):
             path, format=format or None, channel=channel, num_channels=num_channels
         )
         if waveform is not None:
-            self._check_waveform(checks.instance("waveform", waveform, Waveform))
+            check_waveform(self.recording, checks.instance("waveform", waveform, Waveform))
         for note in self.recording.notes:
             self.logger.warn(note)
         frames = self.recording.frames()
@@ -68,17 +67,6 @@ class recording_source(Block):
         self._played, self._is_resumed = 0, False
         self.reserve_output(2 * CHUNK_LEN)
         self._played_files = self.recording.files
-
-    @printable_errors()
-    def _check_waveform(self, waveform: Waveform) -> None:
-        recorded = self.recording.waveform
-        stated = recorded.to_dict() if recorded else {"sample_rate": self.recording.sample_rate}
-        for name, value in stated.items():
-            if value not in (None, getattr(waveform, name)):
-                raise ValueError(
-                    f"waveform has {name} {getattr(waveform, name)}, "
-                    f"but {self.recording.files[0]} was recorded with {value}"
-                )
 
     def _rewind(self) -> None:
         super()._rewind()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..dsp import checks
+from ..dsp.phy.waveform import Waveform
 from .arrays import ARRAY_SUFFIXES
 from .binary import MAX_CHANNELS, BinarySamples, Datatype
 from .containers import ARRAYS, Kind, kind_of
@@ -97,6 +98,19 @@ def open_recordings(
     """Opens a channel of each. A path that is named twice is read once, as a pipe must be."""
     opened = {path: open_recording(path, **options) for path in dict.fromkeys(paths)}
     return [_on_channel(p, opened[p], channel) for p, channel in zip(paths, channels, strict=True)]
+
+
+@printable_errors()
+def check_waveform(recording: Recording, waveform: Waveform) -> None:
+    """Raises a ValueError if it states another waveform, or another sample rate."""
+    recorded = recording.waveform
+    stated = recorded.to_dict() if recorded else {"sample_rate": recording.sample_rate}
+    for name, value in stated.items():
+        if value not in (None, getattr(waveform, name)):
+            raise ValueError(
+                f"waveform has {name} {getattr(waveform, name)}, "
+                f"but {recording.files[0]} was recorded with {value}"
+            )
 
 
 def _on_channel(path: str | os.PathLike, recording: Recording, channel: int) -> Recording:
