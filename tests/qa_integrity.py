@@ -140,6 +140,12 @@ def test_a_slip_is_told_and_gives_no_ghost_before_it(rng, at, lost):
     assert [len(each.targets) for each in earlier] == [1] * len(earlier) != []
 
 
+def test_a_slip_in_the_background_is_told(rng):
+    sent, empty = slipped(rng, 3, 1.5, 2)
+    result = isac.sense(sent, sent, waveform=SMALL, background=empty, frames=3, max_range_m=30)
+    assert any(note.startswith("in the background, the echoes jump") for note in result.notes)
+
+
 def test_streams_in_step_get_no_note_whatever_moves(rng):
     for scene in ROOM, ROOM[2:], [(9, 2, 60, 0)], [(9, 200, 60, 0), (9.3, -90, 60, 0)], []:
         integrator = Integrator(Processing(SMALL))
@@ -166,7 +172,13 @@ def test_the_cross_ambiguity_function_tells_of_a_slip(rng, lost):
     received = np.roll(sent, 9) + 0.1 * complex_noise(rng, 2**15)
     received = np.r_[received[:20_000], received[20_000 + lost :]]
     result = isac.sense(
-        sent, received, sample_rate=1e8, max_range_m=50, max_velocity_mps=1, carrier=1e9
+        sent,
+        received,
+        sample_rate=1e8,
+        max_range_m=50,
+        max_velocity_mps=1,
+        carrier=1e9,
+        max_targets=1,
     )
     assert sum("jump by -3 m" in note for note in result.notes) == bool(lost)
 

@@ -79,7 +79,10 @@ def sense(
         ]
         if waveform and not (request.cross_ambiguity or recordings[0].frames()):
             raise ValueError(f"reference holds no whole frame of {waveform.frame_len} samples")
-        return SensingResult(survey(request, *recordings))
+        found = survey(request, *recordings)
+        if format and not any(isinstance(each[1], str | PathLike) for each in signals):
+            found.note("format is not used: it is for paths of raw files")
+        return SensingResult(found)
 
 
 def sense_grid(

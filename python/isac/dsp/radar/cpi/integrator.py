@@ -86,7 +86,8 @@ class Integrator:
     @property
     def notes(self) -> list[str]:
         """What has been wrong so far, in words: lost samples, and antennas or their cables."""
-        return [*self._slips.notes, *(self._array.notes.values() if self._array else ())]
+        in_empty = (f"in the background, {note}" for note in self._empty_slips.notes)
+        return [*in_empty, *self._slips.notes, *(self._array.notes.values() if self._array else ())]
 
     def calibrate_antennas(self, range_m: float, azimuth_deg: float) -> tuple[float, ...]:
         """Sets and returns `leakage_phases_deg`, from a fixed reflector in the last map.
@@ -117,6 +118,7 @@ class Integrator:
         antennas, count = self.processing.antennas, self._front_end.shape[-1]
         self._background = self._per_subcarrier("background", background, antennas)
         self._learnt, self._frames_learnt = np.zeros((2, antennas, count), complex), 0
+        self._empty_slips = SlipWatch()
         self._background_frames = checks.number("frames", frames, 1e-9, finite=False)
 
     def background(self) -> np.ndarray | None:
@@ -127,7 +129,8 @@ class Integrator:
         """Averages a frame of the empty scene with all since the last `set_background`."""
         rows = np.empty((self.processing.antennas, 1, *self._front_end.shape), np.float32)
         self._front_end.write(self._frame(sent, received), rows, 0, np.zeros((1, 1), int))
-        if all(map(is_usable, grids := rows[:, 0])):
+        if any(map(is_usable, grids := rows[:, 0])) and np.isfinite(grids).all():
+            self._empty_slips.cut(self.processing, self._frames_learnt, grids[:1], np.ones(1, bool))
             self._learnt += np.stack([sum_rows(grid, np.ones(len(grid))) for grid in grids], axis=1)
             self._background_frames = self._frames_learnt = self._frames_learnt + 1
             echo, power = self._learnt if len(grids) > 1 else self._learnt[:, 0]
@@ -161,11 +164,7 @@ class Integrator:
         results = [*records["grid"][:, 0]], [*records["power"]]
         transform.kernel.map_frames(*modem, sent, streams[1], transform.weights, *results)
         if (first + len(sent)) % _WATCHED_EVERY < len(sent):
-            buffer = CpiBuffer(
-                self._front_end, first + len(sent) - 1, records[-1:].view(np.float32)
-            )
-            buffer.present[:] = True
-            self._slips.cut(buffer)
+            self._slips.cut(cpi, first + len(sent) - 1, records["grid"][-1], np.ones(1, bool))
         return len(sent)
 
     def add_grids(self, first: int, sent: ArrayLike, received: ArrayLike) -> list[Measurement]:
@@ -224,7 +223,8 @@ class Integrator:
     def _measurement(self, buffer: CpiBuffer, out: np.ndarray | None) -> Measurement | None:
         buffer.release()
         if buffer.present.any():
-            self._slips.cut(buffer)
+            rows = buffer.rows[buffer.is_heard.argmax()]
+            self._slips.cut(self.processing, buffer.first, rows, buffer.present)
         if not buffer.close():
             return None
         cpi, floats = self.processing, buffer.measurement.floats

@@ -1,11 +1,13 @@
 """What a CPI's own echoes tell of the radio: whether its streams are in step, and its array."""
 
+import math
+
 import numpy as np
 
 from ...calibration import slips
 from ...calibration.antennas import ArrayCalibration
-from .buffer import CpiBuffer
 from .measurement import Measurement
+from .settings import Cpi
 from .transform import Static, rotate_grid
 
 # The array is checked on this many rows of the map.
@@ -17,25 +19,20 @@ class SlipWatch:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
-        self._last: tuple[int, np.ndarray] | None = None
+        self._first, self._last_row = math.inf, np.zeros(0)
 
-    def cut(self, buffer: CpiBuffer) -> None:
-        """Ends the CPI before a slip, whose two sides would give ghosts together."""
-        cpi, rows = buffer.measurement.processing, buffer.rows[buffer.is_heard.argmax()]
-        chosen = slips.some_of(np.flatnonzero(np.repeat(buffer.present, rows.shape[1])))
-        frames, rows = chosen // rows.shape[1], rows.reshape(-1, *rows.shape[2:])[chosen]
-        last, self._last = self._last, (buffer.first, rows[-1:])
-        if has_pause := bool(last and last[0] < buffer.first and not cpi.bistatic):
-            frames, rows = np.append(-1, frames), np.concatenate([last[1], rows])  # type: ignore[index]
-        echoes = rows[:, 0] + 1j * rows[:, 1]
+    def cut(self, cpi: Cpi, first: int, rows: np.ndarray, present: np.ndarray) -> None:
+        """Ends `present` before a slip in rows[frame], whose two sides would give ghosts."""
+        chosen = slips.some_of(np.flatnonzero(np.repeat(present, rows.shape[1])))
+        frames, rows = chosen // rows.shape[1], rows[np.divmod(chosen, rows.shape[1])]
+        if has_pause := self._first < first and not cpi.bistatic:
+            frames, rows = np.append(0, frames), np.concatenate([self._last_row, rows])
+        self._first, self._last_row, echoes = first, rows[-1:], rows[:, 0] + 1j * rows[:, 1]
         if slip := slips.find_slip(echoes, rows[:, 2], cpi.layout.frequencies, has_pause):
-            frame = max(frames[slip.before], 0)
-            if slip.after > 2 * has_pause:
-                buffer.present[frame:] = False
-            if len(self.notes) < slips.MOST_NOTES:
-                time_s = cpi.layout.times_of(buffer.first, np.array([frame]))[0]
-                shift_m = slip.lag and slip.lag * cpi.limits.range_resolution_m
-                self.notes.append(slips.described(shift_m, time_s))
+            present[frames[slip.before] :] &= slip.after <= 2 * has_pause
+            time_s = cpi.layout.times_of(first, frames[[slip.before]])[0]
+            note = slips.described(slip.lag and slip.lag * cpi.limits.range_resolution_m, time_s)
+            self.notes = [*self.notes, note][: slips.MOST_NOTES]
 
 
 def calibrate(measurement: Measurement, static: np.ndarray, array: ArrayCalibration) -> None:
