@@ -2,16 +2,20 @@
 
 import csv
 import errno
+import io
 import os
 import resource
 import signal
+import sys
 import threading
 from contextlib import contextmanager
+from unittest import mock
 
 import numpy as np
 import pytest
 from command_line import refusal_of
 from gnuradio import isac
+from gnuradio.isac import cli
 from gnuradio.isac.blocks.messages import to_message
 from gnuradio.isac.dsp.radar import Detection
 from gnuradio.isac.io import appending
@@ -155,3 +159,15 @@ def test_a_command_names_the_stream_that_failed(pipe):
     assert "/dev/full: No space" in refusal_of(*transmit, "/dev/full", stdin=b"a")
     threading.Thread(target=lambda: pipe.open().close(), daemon=True).start()
     assert "x.csv: its reader left" in refusal_of(*transmit, pipe, stdin=b"a")
+
+
+def test_a_short_write_to_unbuffered_standard_output_is_an_error(tmp_path, monkeypatch):
+    with io.FileIO(tmp_path / "out", "w") as raw:
+        unbuffered = io.TextIOWrapper(raw, write_through=True)
+        monkeypatch.setattr(sys, "stdout", unbuffered)
+        monkeypatch.setattr(sys, "stderr", said := io.StringIO())
+        monkeypatch.setattr(sys, "argv", ["gr_isac", "plan", "--json"])
+        with mock.patch.dict(os.environ), pytest.raises(SystemExit) as end, room_for(10):
+            cli.main()
+        monkeypatch.undo()
+    assert (end.value.code, said.getvalue()) == (2, "gr_isac: standard output: File too large\n")

@@ -79,6 +79,9 @@ def _gr_isac(context: click.Context) -> None:
 def main() -> NoReturn:
     """Runs a command. An OSError or our own ValueError is bad input: one line, and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
+        if isinstance(sys.stdout.buffer, io.RawIOBase):  # python -u drops what a write leaves over
+            whole = io.BufferedWriter(sys.stdout.buffer)
+            sys.stdout = io.TextIOWrapper(whole, sys.stdout.encoding, line_buffering=True)
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"  # GNU Radio must not log into our JSON
     try:
