@@ -45,6 +45,8 @@ def test_encodings(read, encoding):
         CLEAN.replace(",", " | "),
         CLEAN.replace("-", "−").upper(),
         "# " + CLEAN,
+        "Lab report,\n,\n# " + CLEAN,
+        CLEAN.replace("-0.5", "\uff0d\uff10\uff0e\uff15"),
         "60 GHz run\nPoints,3\n" + CLEAN + "END\n",
         "sep=;\n" + EUROPEAN,
         EUROPEAN.replace(";", " "),

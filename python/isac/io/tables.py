@@ -286,7 +286,8 @@ def _header(
     nearest_first = above[::-1]
     for line in sorted(nearest_first, key=_is_comment):
         text = line.lstrip("#%!/ ") if _is_comment(line) else line
-        splits = [_split(text, mark) for mark in (delimiter, ",", None)]
+        is_padded = delimiter is not None and text.rstrip(" ").endswith(delimiter)  # as a title is
+        splits = [_split(text, mark) for mark in (delimiter, ",", None)[: 1 if is_padded else 3]]
         if width == 1 and not _is_comment(line):
             splits.append([text.strip(' \t",;')])
         is_own = delimiter is not None and not _is_comment(line) and len(splits[0]) > width

@@ -18,7 +18,8 @@ _MARKS = (
 )
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "\u2019": "'", "\ufeff": None, "\u200b": None, "\x1a": None}
-    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
+    | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.eE"}  # full width
 )
 _GROUPED = {
     decimal: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{decimal}]\d*)?")
