@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_line import call, refusal_of, result_of
+from gnuradio import isac
 from gnuradio.isac.dsp.survey import SidelobeSurvey
 from harness import PATIENCE_S, complex_noise
 from recording_files import write_sigmf
@@ -73,6 +74,12 @@ def test_two_channels_of_one_pipe():
     options = "--channels", 0, 1, *SONAR
     (target,) = result_of("sense", "-", "-", *options, stdin=array.getvalue())["targets"]
     assert target["range_m"] == pytest.approx(100 * 20 / 1e3 / 2, abs=0.01)
+    np.stack([X, np.fromfile("y.cf32", np.complex64)], 1).tofile("both.cf32")
+    both = "both.cf32", "both.cf32"
+    assert result_of("sense", *both, *options, "--num-channels", 2, 2)["targets"] == [target]
+    sonar = {"sample_rate": 1e3, "wave_speed": 100, "max_range_m": 5}
+    (found,) = isac.sense(*both, channels=(0, 1), num_channels=(2, 2), **sonar).targets
+    assert found.range_m == target["range_m"]
 
 
 def test_a_power_file_or_a_plot_is_alone_on_standard_output():

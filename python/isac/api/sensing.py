@@ -36,6 +36,7 @@ def sense(
     background: Signal | None = None,
     format: str | None = None,
     channels: tuple[int, int] = (0, 0),
+    num_channels: tuple[int, int] | None = None,
     **options: Any,
 ) -> SensingResult:
     """Finds the echoes of `reference` in `received`, as `gr_isac sense` does.
@@ -53,6 +54,7 @@ def sense(
         background: What the empty scene returned for the same reference. It is subtracted.
         format: The datatype of raw files whose suffix does not give it.
         channels: The channels to read of the two paths, which may name one file.
+        num_channels: How many channels are interleaved in each of them, if it is raw.
         **options: The command's other options: `carrier`, `wave_speed`, `max_range_m`,
             `max_velocity_mps`, `pfa`, `cfar`, `cfar_only`, `max_targets`, `target_model`, `remove`,
             `frames`, `filter`, `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`,
@@ -67,7 +69,11 @@ def sense(
         request = _request(options, _OPTIONS)
         if waveform is not None:
             checks.instance("waveform", waveform, Waveform)
-        first, second = checks.pair("channels", channels)
+        picks = (
+            checks.pair("channels", channels),
+            checks.pair("num_channels", num_channels or (1, 1)),
+        )
+        first, second = zip(*picks, strict=True)
         antennas_m = request.antennas_m or ()
         signals = [
             ("reference", reference, first, ()),
@@ -189,15 +195,18 @@ def _opened(
     waveform: Waveform | None,
     format: str | None,
 ) -> list[Recording]:
-    """Takes the name, the signal, the channel and the antennas of each."""
-    files = [(Path(s), channel) for _, s, channel, _ in signals if isinstance(s, str | PathLike)]
-    opened = open_recordings([path for path, _ in files], [n for _, n in files], format=format)
+    """Takes the name, the signal, the channel with their number, and the antennas of each."""
+    files = [(Path(s), *pick) for _, s, pick, _ in signals if isinstance(s, str | PathLike)]
+    paths, channels, counts = zip(*files, strict=True) if files else ((), (), ())
+    opened = open_recordings(paths, channels, counts, format=format)
     recordings = []
-    for name, signal, channel, antennas_m in signals:
+    for name, signal, (channel, count), antennas_m in signals:
         if isinstance(signal, str | PathLike):
             recordings.append(opened.pop(0))
         elif channel:
             raise ValueError(f"channels picks a channel of a path, which {name} is not")
+        elif count != 1:
+            raise ValueError(f"num_channels describes a raw file, which {name} is not")
         elif isinstance(signal, Recording):
             recordings.append(signal)
         else:

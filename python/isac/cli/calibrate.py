@@ -74,8 +74,9 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
     range_m = None if options["range_m"] is None else checks.number("--range-m", options["range_m"])
     check_output(output)
     inputs: list[Path] = []
+    notes: list[str] = []
     if recordings:
-        pairs, waveform, setup, inputs = _from_recordings(recordings, options)
+        pairs, waveform, setup, inputs = _from_recordings(recordings, options, notes)
     else:
         pairs, waveform, setup = _from_radio(options)
     if max(peak(received) for _, received in pairs) >= FULL_SCALE:
@@ -94,6 +95,11 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
         response=loop.response,
     )
     write_calibration(output, calibration, inputs)
+    if calibration.path == "reflector" and loop.leakage_delay is None:
+        notes.append(
+            "only one path was seen, and was taken for the reflector: make sure that it is not "
+            "the leakage, and run with lock_to_leakage off"
+        )
     result = {
         "output": str(output),
         **vars(setup),
@@ -104,6 +110,7 @@ def calibrate(recordings: tuple[Path, ...], output: Path, as_json: bool, **optio
         "gain_db": to_db(loop.gain),
         "ripple_db": np.ptp(to_db(abs(loop.response) ** 2)),
         "frames": loop.frames,
+        "notes": notes,
     }
     report(result, _summary(calibration, result), as_json)
 
@@ -130,13 +137,14 @@ def _clock_rate(options: dict[str, Any], sample_rate: float) -> float:
 
 
 def _from_recordings(
-    paths: tuple[Path, ...], options: dict[str, Any]
+    paths: tuple[Path, ...], options: dict[str, Any], notes: list[str]
 ) -> tuple["Pairs", "Waveform", "Setup", list[Path]]:
     from ..io.calibration import Setup
     from ..io.recordings import open_recording
     from ..radio.calibrating import recorded
 
     reference, received = map(open_recording, paths)
+    notes += [*reference.notes, *received.notes]
     pairs, waveform = recorded(reference, received, options["frames"])
     setup = Setup(
         device=options["serial"],
@@ -181,11 +189,6 @@ def _summary(calibration: "Calibration", result: dict[str, Any]) -> str:
         f"{calibration.path} gain {result['gain_db']:.1f} dB; "
         f"the response varies by {result['ripple_db']:.1f} dB",
     ]
-    if calibration.path == "reflector" and calibration.leakage_delay_samples is None:
-        lines.append(
-            "only one path was seen, and was taken for the reflector: make sure that it is not "
-            "the leakage, and run with lock_to_leakage off"
-        )
-    elif calibration.path == "reflector" and calibration.leakage_delay_samples is not None:
+    if calibration.path == "reflector" and calibration.leakage_delay_samples is not None:
         lines.append(f"leakage at {(calibration.leakage_delay_samples - delay) * metres:.3f} m")
-    return "\n".join([*lines, f"wrote {result['output']}"])
+    return "\n".join([*lines, *result["notes"], f"wrote {result['output']}"])

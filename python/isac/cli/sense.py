@@ -116,6 +116,13 @@ _OWN = "For gr-isac's recordings"
 )
 @format_option
 @click.option(
+    "--num-channels",
+    type=(click.IntRange(min=1), click.IntRange(min=1)),
+    default=(1, 1),
+    metavar="N N",
+    help="How many channels are interleaved in REFERENCE and in RECEIVED, if they are raw.",
+)
+@click.option(
     "--channels",
     type=(click.IntRange(min=0), click.IntRange(min=0)),
     default=(0, 0),
@@ -183,6 +190,7 @@ def sense(
     background: Path | None,
     sample_rate: float | None,
     format: str | None,
+    num_channels: tuple[int, int],
     channels: tuple[int, int],
     spectrograms: tuple[Path, ...],
     plot: Path | None,
@@ -206,7 +214,11 @@ def sense(
     request = Request(spectrogram=bool(spectrograms) or None, **options)
     paths = [path for path in (reference, received, background) if path is not None]
     recordings = open_recordings(
-        paths, (*channels, channels[1])[: len(paths)], format=format, sample_rate=sample_rate
+        paths,
+        (*channels, channels[1])[: len(paths)],
+        (*num_channels, num_channels[1])[: len(paths)],
+        format=format,
+        sample_rate=sample_rate,
     )
     _check_outputs(
         plot, csv, spectrograms, [file for recording in recordings for file in recording.files]

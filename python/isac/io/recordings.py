@@ -93,10 +93,14 @@ def open_recording(
 
 @printable_errors()
 def open_recordings(
-    paths: Sequence[Path], channels: Sequence[int], **options: Any
+    paths: Sequence[Path], channels: Sequence[int], num_channels: Sequence[int], **options: Any
 ) -> list[Recording]:
     """Opens a channel of each. A path that is named twice is read once, as a pipe must be."""
-    opened = {path: open_recording(path, **options) for path in dict.fromkeys(paths)}
+    counts: dict[Path, int] = {}
+    for path, count in zip(paths, num_channels, strict=True):
+        if counts.setdefault(path, count) != count:
+            raise ValueError(f"{path} cannot have both {counts[path]} and {count} channels")
+    opened = {path: open_recording(path, num_channels=n, **options) for path, n in counts.items()}
     return [_on_channel(p, opened[p], channel) for p, channel in zip(paths, channels, strict=True)]
 
 
