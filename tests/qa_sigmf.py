@@ -168,5 +168,5 @@ def test_every_field_that_is_read_is_checked(tmp_path, value):
 
 
 def test_the_extension_has_its_document():
-    text = (ROOT / "isac.sigmf-ext.md").read_text()
+    text = (ROOT / "docs/isac.sigmf-ext.md").read_text()
     assert [key for key in (*OWN_KEYS, "frame", *SMALL.to_dict()) if f"`{key}`" not in text] == []
