@@ -144,11 +144,9 @@ def allocate(
     if plot:
         from ..figures.allocation import Constraints, allocation_figure
         from ..figures.canvas import save_figure
-        from ..figures.lettering import fit_fonts
 
         limits = Constraints(highest, options["max_psl_db"], options["main_lobe_cells"])
         figure = allocation_figure(lines[0], snr, frequencies, fft_len, found, limits)
-        fit_fonts(figure)
         save_figure(figure, plot, inputs)
     lines += [f"Note: {note}." for note in notes]
     lines += ["", _comparison(merits, flat_merits, options["method"], channel.in_hz, echo_snr_db)]

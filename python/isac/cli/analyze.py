@@ -182,12 +182,10 @@ def _main_lobe_hint(recording: "Recording", min_lag: int) -> list[str]:
 def _save_plot(survey: "SidelobeSurvey", path: Path, file: Path, result: dict[str, Any]) -> None:
     from ..figures.autocorrelation import draw_autocorrelation
     from ..figures.canvas import new_figure, save_figure
-    from ..figures.lettering import fit_fonts
 
     figure = new_figure()
     axes = figure.add_subplot()
     draw_autocorrelation(axes, survey.levels)
     levels = f"ISL {result['isl_db']:.1f} dB, PSL {result['psl_db']:.1f} dB"
     axes.set_title(f"{printable(file.name)}\n{levels}", parse_math=False)
-    fit_fonts(figure)
     save_figure(figure, path)

@@ -247,7 +247,6 @@ def sense(
         "micro_doppler": micro_doppler,
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
         "method": found.method,
-        "description": found.description,
         "notes": found.notes,
     }
     report(document, summary, as_json)
@@ -288,9 +287,7 @@ def _save_spectrogram(result: "SensingResult", track: int | None, path: Path) ->
 
 def _save_plot(result: "SensingResult", title: str, path: Path) -> None:
     from ..figures.canvas import new_figure, save_figure
-    from ..figures.lettering import fit_fonts
 
     figure = new_figure()
     result.plot_map(axes=figure.add_subplot()).set_title(title, parse_math=False)
-    fit_fonts(figure)
     save_figure(figure, path)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ..io.output import check_output, whole_file
+from .lettering import fit_fonts
 
 
 def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
@@ -29,5 +30,6 @@ def save_figure(figure: Figure, path: Path, inputs: Iterable[Path] = ()) -> None
     check_figure(path, inputs)
     for text in figure.findobj(Text):  # a title may hold a file's name, and that any byte
         text.set_text(re.sub(r"[\0-\t\v-\x1f\ud800-\udfff]", "\ufffd", text.get_text()))
+    fit_fonts(figure)
     with whole_file(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower() or "png")

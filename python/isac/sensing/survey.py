@@ -185,6 +185,7 @@ class Survey:
             "targets": [target.to_dict() for target in self.targets],
             "objects": [asdict(each) for each in self.objects],
             "tracks": [asdict(track) for track in self.tracks],
+            "description": self.description,
             "maps": self.maps,
             "limits": asdict(self.limits),
             "ambiguities": [asdict(each) for each in self.fullest.ambiguities] if self.maps else [],
