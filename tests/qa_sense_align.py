@@ -20,7 +20,7 @@ WAVEFORM = dsp.Waveform(
 METRES, FRAMES = C / 20e6 / 2, 12
 
 
-def record(folder, latency, jumps=(), has_frames=True):
+def record(folder, latency, jumps=(), has_frames=True, gains=(0.1, 0.003), noise=1e-3):
     """A target at 60 m. The received stream has no marks, as from a File Sink."""
     link = dsp.link.LinkTransmitter(WAVEFORM)
     frames = [link.next_frame() for _ in range(FRAMES)]
@@ -32,7 +32,8 @@ def record(folder, latency, jumps=(), has_frames=True):
                 writer.write(frame, number)
     else:
         x.tofile(paths[0])
-    received(x, [(latency, 0.1), (latency + 60 / METRES, 0.003)], jumps, 1e-3, 64).tofile(paths[1])
+    scene = list(zip((latency, latency + 60 / METRES), gains, strict=True))
+    received(x, scene, jumps, noise, 64).tofile(paths[1])
     return *paths, "--sample-rate", 20e6
 
 
@@ -49,6 +50,14 @@ def test_align_finds_range_0_and_without_it_a_stray_path_is_named(tmp_path, late
     assert found == pytest.approx(expected, abs=WAVEFORM.range_resolution_m / 20)
     notes = [n for n in sensed(*arguments, "--max-range", 400)["notes"] if "outside the map" in n]
     assert [f"{latency:,.0f} samples" in note for note in notes] == [True] * (latency > 40)
+
+
+@pytest.mark.parametrize("has_frames", [True, False])
+def test_align_takes_the_leakage_beside_a_reflector_that_is_35_db_stronger(tmp_path, has_frames):
+    arguments = record(tmp_path, 5000.4, (), has_frames, (0.005, 0.28), 1e-4)
+    targets = sensed(*arguments, "--align", "--max-range", 400)["targets"]
+    strongest = max(targets, key=lambda target: target["snr_db"])
+    assert strongest["range_m"] == pytest.approx(60, abs=WAVEFORM.range_resolution_m / 10)
 
 
 def test_align_follows_jumps_and_leaves_out_the_damaged_frames(tmp_path):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from ..dsp.calibration.alignment import MAX_LATENCY_S, AlignedFrame, LeakageAligner
-from ..dsp.calibration.frame_search import match
-from ..dsp.correlation import cross_correlation
+from ..dsp.calibration.first_path import first_path
+from ..dsp.calibration.frame_search import MARGIN, fine_lag, match
 from ..dsp.delay import delayed
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import range_from_delay
@@ -16,9 +16,7 @@ from ..io.recording import Recording
 from .survey import Request, Survey
 
 _CHUNK_LEN = 2**20
-_TEMPLATE_LEN = 2**13
-# A path's correlation is interpolated this finely, from this many lags on either side.
-_STEPS, _MARGIN = 64, 32
+_TEMPLATE_LEN, _FITTED_LEN = 2**13, 2**16
 
 
 def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator[AlignedFrame]:
@@ -41,42 +39,42 @@ def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator
                 bar.update(count)
 
 
-def strongest_delay(x: np.ndarray, received: Recording, start: int, rate: float) -> float | None:
-    """How many samples after `start` the strongest copy of `x` begins; None if there is none.
+def strongest_delay(
+    x: np.ndarray, received: Recording, start: int, rate: float, or_earlier: bool = True
+) -> float | None:
+    """How many samples after `start` the strongest copy of `x` begins, or the leakage before it.
 
     It looks ever further ahead, and then back, and stops at the first stretch that holds a copy.
     """
     skipped = int((abs(x) > 0.1 * abs(x).max()).argmax())
     template, start = x[skipped:][:_TEMPLATE_LEN], start + skipped
     reach = round(MAX_LATENCY_S * rate)
-    ahead = range(start - _MARGIN, min(start + reach + 1, len(received)), _CHUNK_LEN)
+    ahead = range(start - MARGIN, min(start + reach + 1, len(received)), _CHUNK_LEN)
     back = range(ahead.start - _CHUNK_LEN, max(start - reach, 0) - _CHUNK_LEN, -_CHUNK_LEN)
     for first in (*ahead, *back):
-        count = min(_CHUNK_LEN + _MARGIN, len(received) - first) + len(template)
+        count = min(_CHUNK_LEN + MARGIN, len(received) - first) + len(template)
         found = match(template, _padded(received, first, count))
         if found and found.is_significant:
-            first += found.lag - _MARGIN
-            lags = cross_correlation(
-                template, _padded(received, first, len(template) + 2 * _MARGIN)
-            )
-            fine = abs(signal.resample(lags[: 2 * _MARGIN], 2 * _MARGIN * _STEPS))
-            near = slice((_MARGIN - 1) * _STEPS, (_MARGIN + 1) * _STEPS)
-            return first + (near.start + int(fine[near].argmax())) / _STEPS - start
+            first += found.lag - MARGIN
+            at = first + fine_lag(template, _padded(received, first, len(template) + 2 * MARGIN))
+            sent = x[skipped:][:_FITTED_LEN]
+            lead = first_path(sent, read_late(received, 0, len(sent), at)) if or_earlier else 0
+            return at + lead - start
     return None
 
 
 def read_late(received: Recording, start: int, count: int, delay: float) -> np.ndarray:
     """`count` samples from `delay` after `start`, which need not be whole."""
     whole = round(delay)
-    y = _padded(received, start + whole - _MARGIN, fft.next_fast_len(count + 2 * _MARGIN))
-    return delayed(y, whole - delay, len(y))[_MARGIN:][:count]
+    y = _padded(received, start + whole - MARGIN, fft.next_fast_len(count + 2 * MARGIN))
+    return delayed(y, whole - delay, len(y))[MARGIN:][:count]
 
 
 def note_stray_path(
     found: Survey, request: Request, x: np.ndarray, received: Recording, start: int, rate: float
 ) -> None:
     """Says so if the strongest copy of `x`, which was sent at `start`, lies outside the map."""
-    delay, limits = strongest_delay(x, received, start, rate), found.limits
+    delay, limits = strongest_delay(x, received, start, rate, False), found.limits
     if delay is None:
         return
     range_m = range_from_delay(delay / rate, request.speed)

@@ -11,7 +11,7 @@ from ..backlog import Backlog
 from ..phy.waveform import Waveform
 from .frame_search import SentFrame, find_frame, tail_len
 from .integrity import path_amplitude
-from .loop import MAX_LOOP_DELAY, Loopback
+from .loop import MAX_LOOP_DELAY, Loopback, strongest
 from .range_origin import RangeOrigin
 
 MAX_LATENCY_S = 0.5
@@ -42,7 +42,7 @@ class AlignedFrame(NamedTuple):
 
 
 class LeakageAligner:
-    """Pairs the frames that were sent with their echoes. The first antenna leads all.
+    """Pairs the frames that were sent with their echoes. One antenna leads all.
 
     It searches the frames that it holds for the one that is being received, and then expects the
     others at the same latency. One that is not there, or not whole, starts the search anew.
@@ -73,6 +73,11 @@ class LeakageAligner:
     def latency(self) -> float:
         """From a frame's place in its stream to that of its leakage, in samples; NaN at first."""
         return self._shift + self._origin.delay
+
+    @property
+    def doubts(self) -> list[str]:
+        """Those of the lock, as `RangeOrigin` has them."""
+        return self._origin.doubts
 
     @property
     def has_room(self) -> bool:
@@ -127,38 +132,41 @@ class LeakageAligner:
     def _search(self) -> None:
         """Looks through about one period of the received stream."""
         waveform, first, length = self.waveform, self._search_from, self._search_len
-        samples = self._received.read(first, length)[0]
-        power = float(np.vdot(samples, samples).real)
+        samples = self._received.read(first, length)
+        power = float(np.nansum([np.vdot(row, row).real for row in samples]))
         if power > 2 * self._failed_power:
             self._failures = 0
         wait = min(2 ** int(math.log2(self._failures + 1)), self._reach // length + 1)
         if power > 0 and (self._failures < _EAGER_SEARCHES or (self._failures + 1) % wait == 0):
             self._failed_power = power
             nearest = sorted(self._sent, key=lambda sent: abs(sent.position + self._shift - first))
-            if (found := find_frame(waveform, nearest, samples)) and self._lock(*found):
-                return
+            for channel in self._origin.channels(len(samples)):
+                found = find_frame(waveform, nearest, samples[channel])
+                if found and self._lock(*found, channel):
+                    return
         self._failures += 1
         self._search_from += length - tail_len(waveform)
         self._received.forget(first - _EAGER_SEARCHES * length - waveform.frame_len)
         if not self.has_room and self._sent[0].position + self._shift + self._reach < first:
             self._drop()
 
-    def _lock(self, frame: SentFrame, strongest_at: int) -> bool:
+    def _lock(self, frame: SentFrame, strongest_at: int, channel: int) -> bool:
         """Finds the leakage, which is the earliest path, on the last symbols of a frame."""
         waveform, origin, before = self.waveform, self._origin, self.latency
         tail = replace(waveform, symbols_per_frame=-(-tail_len(waveform) // waveform.symbol_len))
         first = self._search_from + strongest_at - self._margin
         skipped = waveform.frame_len - tail.frame_len
-        heard = self._received.read(first + skipped, tail.frame_len + self._margin)[0]
+        heard = self._received.read(first + skipped, tail.frame_len + self._margin)[channel]
         _, paths = Loopback(tail, frame.samples[skipped:], heard).search()
         if not paths:
             return False
-        leakage, strongest = paths[0], max(paths, key=lambda path: abs(path.amplitude))
+        origin.lead_with(channel)
+        leakage, main = paths[0], strongest(paths)
         whole = round(leakage.delay - (self._margin if math.isnan(before) else origin.delay))
         origin.restart(leakage.delay - whole)
         self._shift = first + whole - frame.position
-        self._beyond_leakage = strongest.delay - leakage.delay
-        self._amplitude = abs(strongest.amplitude)
+        self._beyond_leakage = main.delay - leakage.delay
+        self._amplitude = abs(main.amplitude)
         self.jumps += abs(self.latency - before) > 0.5
         self._found_at, self._is_locked = self._leakage_of(frame), True
         self._failures = self._next_measured = 0
@@ -174,11 +182,11 @@ class LeakageAligner:
             self._drop()
             return None
         window = self._received.read(first, length + 4 * self._margin)
-        strongest = origin.delay + self._beyond_leakage
-        amplitude = path_amplitude(self.waveform, frame.samples, window[0], strongest)
+        main = origin.delay + self._beyond_leakage
+        amplitude = path_amplitude(self.waveform, frame.samples, window[origin.leader], main)
         is_measured = frame.number >= self._next_measured
         if amplitude <= _LEAST_SHARE * self._amplitude or (
-            is_measured and not origin.locate(frame.samples, window[0])
+            is_measured and not origin.locate(frame.samples, window)
         ):
             if expected <= self._found_at:  # the jump came after it began
                 self._drop()
@@ -186,6 +194,8 @@ class LeakageAligner:
                 self._is_locked, self._search_from = False, expected + length
                 self._missed = {expected: frame.number}
             return None
+        if main - origin.delay > self._beyond_leakage + 1:  # a fainter path is the leakage now
+            self._beyond_leakage = main - origin.delay
         self._oldest = self._sent.popleft().position
         self._received.forget(expected + length - self._margin)
         self.frames, self._amplitude = self.frames + 1, amplitude

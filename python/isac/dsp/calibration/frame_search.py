@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from ..correlation import cross_correlation
 from ..phy.waveform import Waveform
@@ -19,6 +20,8 @@ _SIGNIFICANCE = 30
 _CERTAIN = 0.5
 # Pilots make all frames match a little, so a weaker match must stand out from the others.
 _OVER_OTHERS = 4
+# A path's correlation is interpolated this finely, from this many lags on either side.
+_STEPS, MARGIN = 64, 32
 
 
 class SentFrame(NamedTuple):
@@ -59,6 +62,14 @@ def match(template: np.ndarray, received: np.ndarray) -> Match | None:
         lag += 1
     norms = [float(np.linalg.norm(x)) for x in (template, received[lag:][: len(template)])]
     return Match(template, lag, (float(magnitudes[lag]) / math.prod(norms)) ** 2)
+
+
+def fine_lag(template: np.ndarray, received: np.ndarray) -> float:
+    """The lag of a path that is within a sample of `MARGIN`, to a fraction of a sample."""
+    lags = cross_correlation(template, received)[: 2 * MARGIN]
+    fine = abs(signal.resample(lags, 2 * MARGIN * _STEPS))
+    near = slice((MARGIN - 1) * _STEPS, (MARGIN + 1) * _STEPS)
+    return (near.start + int(fine[near].argmax())) / _STEPS
 
 
 def tail_len(waveform: Waveform) -> int:

@@ -5,9 +5,11 @@ Delays are in samples. A frame that is d samples late has subcarrier k turned by
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..correlation import cross_correlation
 from ..delay import subcarrier_phasors
@@ -18,6 +20,16 @@ MAX_LOOP_DELAY = 2048
 # A path counts if it is within 30 dB of the strongest, and 15 dB above the median of the profile.
 _DYNAMIC_RANGE = 1e-3
 _OVER_NOISE = 30
+# Well isolated antennas leak less than a reflector returns. So a path before the strongest counts
+# down to 60 dB below it, if it also stands 10 dB above the sidelobes at its own place.
+FAINTEST_LEAKAGE = 1e-6
+_OVER_SIDELOBES = 10
+# A filter's ripple makes echoes in pairs, alike to within this many cells and this ratio.
+_PAIR_CELLS, _PAIR_RATIO = 0.25, 1.2
+# A path is cancelled by a filter that reaches this many samples to either side of it.
+_CANCEL_REACH = 8
+# A subcarrier with less than this share of the mean power is a hole.
+_HOLE = 1e-3
 _OVERSAMPLING = 4
 _MAIN_LOBE_CELLS = 3  # of the Blackman window
 _COARSE_LEN = 2**14
@@ -50,23 +62,74 @@ class ChannelEstimate:
         """Whether some subcarriers carried next to no power."""
         return bool(self.trust.min() < 0.5)
 
-    def paths(self, dynamic_range: float = _DYNAMIC_RANGE) -> list[Path]:
-        """The paths that stand clear of noise and sidelobes, earliest first."""
+    def paths(self, dynamic_range: float = _DYNAMIC_RANGE, early_range: float = 1.0) -> list[Path]:
+        """The paths that stand clear of noise and sidelobes, earliest first.
+
+        Args:
+            dynamic_range: Their least power, as a share of the strongest one's.
+            early_range: A lower share for those that come before the strongest.
+        """
         count, fft_len = self.waveform.active_subcarriers, self.waveform.fft_len
-        window = np.blackman(count + 2)[1:-1]
         size = _OVERSAMPLING * fft_len
-        profile, spread = abs(np.fft.ifft([window * self.gains, window * self.trust], size)) ** 2
+        profile, spread = abs(np.fft.ifft(_window(count) * [self.gains, self.trust], size)) ** 2
         if not (np.isfinite(profile).all() and profile.any()):
             return []
         lobe = math.ceil(_MAIN_LOBE_CELLS * size / count)
         sidelobes = spread[lobe:-lobe].max(initial=0) / spread[0]  # high if the spectrum has holes
         floor = profile.max() * min(1, max(dynamic_range, 4 * sidelobes))
         is_peak = (profile > np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
-        peaks = np.flatnonzero(is_peak & (profile >= max(floor, _OVER_NOISE * np.median(profile))))
-        delays = ((peaks + size // 2) % size - size // 2) / _OVERSAMPLING
-        weighted = window * self.gains / (window @ self.trust)
-        found = (summit(self.waveform, weighted, delay) for delay in np.sort(delays))
-        return [Path(self.offset + path.delay, path.amplitude) for path in found]
+        peaks = np.flatnonzero(is_peak & (profile >= _OVER_NOISE * np.median(profile)))
+        powers, places = profile[peaks], (peaks + size // 2) % size - size // 2
+        counts = powers >= floor
+        if counts.any() and not self.has_holes:
+            faint = ~counts & (powers >= early_range * powers.max())
+            faint &= places < places[powers.argmax()]
+            # The highest sidelobe at each distance or beyond, and then all paths' in phase.
+            envelope = np.maximum.accumulate(spread[size // 2 :: -1] / spread[0])[::-1]
+            apart = abs((places[faint, None] - places[counts] + size // 2) % size - size // 2)
+            masks = np.sqrt(np.minimum(envelope[apart], sidelobes) * powers[counts]).sum(axis=1)
+            counts[faint] = powers[faint] > _OVER_SIDELOBES * masks**2
+        return [self._path_near(self.offset + at / _OVERSAMPLING) for at in np.sort(places[counts])]
+
+    def is_ripple(self, path: Path, main: Path) -> bool:
+        """Whether a faint path has its like as far after `main` as it comes before."""
+        if not is_faint(path, main):
+            return False
+        twin = self._path_near(mirrored := 2 * main.delay - path.delay)
+        cells = (twin.delay - mirrored) * self.waveform.active_subcarriers / self.waveform.fft_len
+        ratio = abs(twin.amplitude / path.amplitude)
+        return abs(cells) < _PAIR_CELLS and 1 / _PAIR_RATIO < ratio < _PAIR_RATIO
+
+    def _path_near(self, delay: float) -> Path:
+        window = _window(len(self.gains))
+        top = summit(
+            self.waveform, window * self.gains / (window @ self.trust), delay - self.offset
+        )
+        return Path(self.offset + top.delay, top.amplitude)
+
+
+@lru_cache(maxsize=4)
+def _window(count: int) -> np.ndarray:
+    return np.blackman(count + 2)[1:-1]
+
+
+def _remove_dc_offset(gains: np.ndarray) -> None:
+    """It adds a constant to the response at all delays, and most of those hold no path."""
+    if (count := len(gains)) >= 10 * _MAIN_LOBE_CELLS:
+        window = _window(count)
+        response = count * np.fft.ifft(np.fft.ifftshift(window * gains))
+        gains[count // 2] -= (
+            complex(*np.median([response.real, response.imag], axis=1)) / window[count // 2]
+        )
+
+
+def strongest(paths: Sequence[Path]) -> Path:
+    return max(paths, key=lambda path: abs(path.amplitude))
+
+
+def is_faint(path: Path, main: Path, share: float = _DYNAMIC_RANGE) -> bool:
+    """Whether it has less than this share of the power of `main`."""
+    return abs(path.amplitude) ** 2 < share * abs(main.amplitude) ** 2
 
 
 def summit(waveform: Waveform, gains: np.ndarray, delay: float) -> Path:
@@ -108,32 +171,68 @@ class Loopback:
             for x, early in ((self.reference, 0), (self.received[offset:], waveform.cp_len // 4))
         )
         energy = (abs(sent) ** 2).sum(axis=(0, 1), dtype=np.float64)
+        has_holes = energy.min() < (least := _HOLE * energy.mean())
         with np.errstate(invalid="ignore", divide="ignore"):
-            scale = 1 / (energy + 1e-3 * energy.mean())
+            scale = 1 / (energy + least * has_holes)
             gains = (sent.conj() * heard).sum(axis=(0, 1), dtype=np.complex128) * scale
-            return ChannelEstimate(waveform, offset, gains * self.equalizer, energy * scale)
+            gains *= self.equalizer
+            if not has_holes:
+                _remove_dc_offset(gains)
+            return ChannelEstimate(waveform, offset, gains, energy * scale)
 
     def search(self) -> tuple[ChannelEstimate, list[Path]]:
         """The channel from the earliest path on, and the paths, for delays up to MAX_LOOP_DELAY."""
         reach = MAX_LOOP_DELAY + self.waveform.cp_len
         lags = cross_correlation(self.reference[:_COARSE_LEN], self.received[: _COARSE_LEN + reach])
         channel = self.channel(int(np.argmax(abs(lags[:reach]))))
-        if first := self.earliest(channel.paths()):
-            channel = self.channel(first.delay)
-            return channel, [path for path in channel.paths() if path.delay > first.delay - 1]
+        if paths := channel.paths(early_range=FAINTEST_LEAKAGE):
+            main = strongest(paths)
+            if first := self.earliest([p for p in paths if not channel.is_ripple(p, main)], main):
+                channel = self.channel_with(first.delay, main)
+                paths = channel.paths(early_range=FAINTEST_LEAKAGE)
+                return channel, [path for path in paths if path.delay > first.delay - 1]
         return channel, []
 
-    def earliest(self, paths: Sequence[Path]) -> Path | None:
+    def channel_with(self, delay: float, main: Path) -> ChannelEstimate:
+        """The channel from `delay` on, or from later if `main` would then overrun the prefix."""
+        return self.channel(main.delay - self._clear_len if self.overruns(delay, main) else delay)
+
+    def overruns(self, delay: float, main: Path) -> bool:
+        """Whether `main` spills into the next symbol if they are cut out at `delay`."""
+        return main.delay - delay > self._clear_len
+
+    @property
+    def _clear_len(self) -> int:
+        """The prefix, less the advance of the FFT and a path's own width."""
+        return self.waveform.cp_len * 5 // 8
+
+    def earliest(self, paths: Sequence[Path], main: Path) -> Path | None:
         """The first of these that is no far echo, which would seem a whole FFT earlier than it is.
 
-        Such an echo fades when the symbols are cut out at its seeming delay. A true path does not.
+        Such an echo fades when the symbols are cut out at its seeming delay. A true path does not,
+        but may drown in what the strongest, `main`, then spills from one symbol into the next.
         """
+        quiet = None
         for path in paths:
-            for again in self.channel(path.delay).paths() if path.delay > -1 else ():
+            if path.delay <= -1:
+                continue
+            loopback = self
+            if self.overruns(path.delay, main):
+                loopback = quiet = quiet or self._without(main)
+            for again in loopback.channel(path.delay).paths(FAINTEST_LEAKAGE, FAINTEST_LEAKAGE):
                 holds = abs(again.amplitude) > 0.8 * abs(path.amplitude)
                 if holds and abs(again.delay - path.delay) < 1:
                     return again
         return None
+
+    def _without(self, path: Path) -> "Loopback":
+        """With a path subtracted from the samples, and the radio's response around it."""
+        taps, length = 2 * _CANCEL_REACH + 1, len(self.received)
+        sent = np.pad(self.reference, (max(round(path.delay), 0) + _CANCEL_REACH, length + taps))
+        rows = sliding_window_view(sent, taps)[: min(length, _COARSE_LEN // 4)]
+        weights = np.linalg.lstsq(rows, self.received[: len(rows)], rcond=1e-4)[0]
+        echo = cross_correlation(weights.conj(), sent[: length + taps])[:length]
+        return replace(self, received=self.received - echo)
 
 
 @dataclass(frozen=True)
@@ -174,8 +273,11 @@ def measure_loop(
     for reference, received in frames:
         channel, paths = Loopback(waveform, reference, received).search()
         if paths := _distinct(waveform, paths):
-            paths = [_strongest(paths)] if cabled else paths
-            marker = paths[0] if reflector_delay is None else _strongest(paths[1:] or paths)
+            paths = [strongest(paths)] if cabled else paths
+            marker = paths[0]
+            if reflector_delay is not None:  # the antennas may leak after the radio itself does
+                far = [p for p in paths[1:] if p.delay - marker.delay > reflector_delay / 2]
+                marker = strongest(far or paths[1:] or paths)
             found.append((channel, paths, marker))
     if not found:
         raise ValueError(
@@ -207,16 +309,10 @@ def measure_loop(
     )
 
 
-def _strongest(paths: Sequence[Path]) -> Path:
-    return max(paths, key=lambda path: abs(path.amplitude))
-
-
 def _distinct(waveform: Waveform, paths: Sequence[Path]) -> list[Path]:
     """The paths that have no stronger one within the gate."""
     gate = _GATE_CELLS * waveform.fft_len / waveform.active_subcarriers
-    return [
-        p for p in paths if p is _strongest([q for q in paths if abs(q.delay - p.delay) < gate])
-    ]
+    return [p for p in paths if p is strongest([q for q in paths if abs(q.delay - p.delay) < gate])]
 
 
 def _response(channel: ChannelEstimate, paths: Sequence[Path], cabled: bool) -> np.ndarray:
