@@ -77,7 +77,8 @@ def cpu() -> None:
             ("x410_people_4", {}),
             ("x410_people", {"carrier": 28e9, "converter_if": 3e9}),
         ):
-            device = address(WALKERS + WALLS, walk_m=WALK_M, carrier=settings.get("carrier", 0))
+            others = {"carrier": settings.get("carrier", 0), "second_addr": "127.0.0.1"}
+            device = address(WALKERS + WALLS, walk_m=WALK_M, **others)
             window = open_window(folder, name, address=device, **settings)
             with running(window):
                 spent = cost(window.usrp_source, window.samp_rate, 4)

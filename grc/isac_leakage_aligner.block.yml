@@ -52,6 +52,6 @@ documentation: |-
 
   Parameters:
       Waveform: the Waveform variable.
-      Receive channels: all get the first one's alignment, and keep their own phases.
+      Receive channels: all are aligned by the first that hears the leakage, and keep their own phases.
 
 file_format: 1

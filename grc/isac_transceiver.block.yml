@@ -112,7 +112,7 @@ templates:
 documentation: |-
   All that lies between the ISAC blocks and a full-duplex USRP. It sends each frame as a timed burst, finds its echo by rx_time, and gives the two side by side. Frames that a late burst, an underflow or an overflow has damaged are dropped and counted.
 
-  It sets the USRP's rate, frequency and gains and reads them back. If the USRP takes other values, the flowgraph stops and names those that would work. Not yet run on hardware.
+  It sets the USRP's rate, frequency and gains and reads them back. If the USRP takes other values, the flowgraph stops and names those that would work. While anything else has changed the rate or the frequency, it warns and drops the frames. Not yet run on hardware.
 
   Inputs:
       frames: tagged frames from a transmitter, best with Fill gaps off.
@@ -137,6 +137,6 @@ documentation: |-
       Lock to leakage: measure the loop delay in every frame, or five times a second if frames have under 16 symbols or are under 10 ms apart, on the earliest path. Without it or a calibration, the radio's own delay adds to every range.
       Timed captures: take one capture for each burst, instead of receiving all the time.
       Lead: a burst is booked at least this long before it is due. Raise it if bursts are late.
-      Receive channels: as many as the USRP Source has. All get the first one's range origin and correction, and keep their own phases.
+      Receive channels: as many as the USRP Source has. All get range 0 from the first that hears the leakage, and keep their own phases.
 
 file_format: 1

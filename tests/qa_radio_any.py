@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import gr, isac
 from gnuradio.isac import dsp, radio
 from gnuradio.isac.dsp.calibration.alignment import LeakageAligner
-from harness import complex_noise, frame_tag, run, stream
+from harness import complex_noise, frame_tag, make_tag, run, stream
 from radio_bench import SMALL, Outcome, outcome_of, stores
 from radio_latency import received
 
@@ -108,23 +109,25 @@ def test_a_change_of_gain_or_a_nan_costs_at_most_its_own_frame():
     assert align(GAPLESS, x, y)[1].numbers == [0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 11]
 
 
-def through_block(x, *heard, waveform=GAPS, repeat=False):
+def through_block(x, *heard, waveform=GAPS, repeat=False, radio_tags=()):
     starts = range(0, len(x), waveform.period_len)
     block = radio.leakage_aligner(waveform, rx_channels=len(heard))
     graph = gr.top_block()
     tags = [frame_tag(at, number) for number, at in enumerate(starts)]
     graph.connect(isac.ofdm_source(waveform) if repeat else stream(x, tags), block)
     for port, y in enumerate(heard, 1):
-        graph.connect(stream(y), (block, port))
+        graph.connect(stream(y, radio_tags), (block, port))
     reference, *sinks = stores(graph, block, range(1 + len(heard)))
     run(graph)
     return [outcome_of(waveform, reference, sink, block.health()) for sink in sinks]
 
 
-def test_the_block_aligns_every_channel_by_the_first():
+def test_the_block_aligns_every_channel_by_the_first_and_warns_of_a_retune(capfd):
     x = sent(GAPS, 8)
     y = received(x, paths(123456.7), [(3 * GAPS.period_len + 900, 2048)])
-    first, second = through_block(x, y, 1j * y)
+    tags = [make_tag(at, "rx_freq", pmt.from_double(f)) for at, f in ((0, 2e9), (150_000, 3e9))]
+    first, second = through_block(x, y, 1j * y, radio_tags=tags)
+    assert "rx_freq was changed from 2e+09" in "".join(capfd.readouterr())
     assert first.numbers == [0, 1, 2, 4, 5, 6, 7]
     assert_aligned(first)
     np.testing.assert_array_equal(second.received, 1j * first.received)

@@ -11,6 +11,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, isac, uhd
 from gnuradio.isac import radio
+from gnuradio.isac.radio.tuning import Tuner
 from harness import PATIENCE_S, ROOT, make_tag, post, run, stream
 from radio_bench import SMALL, wire
 
@@ -84,6 +85,24 @@ def test_every_name_taken_from_gr_uhd_exists():
         assert [name for name in methods if not hasattr(real, name)] == []
     assert hasattr(uhd.usrp_source, "set_time_now")
     assert "issue_stream_cmd_on_start: bool" in uhd.usrp_source.__init__.__doc__
+
+
+def test_a_new_rate_on_the_sink_alone_is_noticed():
+    usrp = radio.simulated_usrp(SMALL)
+    tuner = Tuner("usrp_sink", usrp.sink, SMALL, None)
+    assert tuner.change() == ""
+    usrp.sink.set_samp_rate(7.68e6)
+    assert tuner.change() == "usrp_sink was set to 7.68 MS/s, not 3.84"
+
+
+def test_a_receiver_that_is_retuned_says_so_once(capfd):
+    source, graph = radio.simulated_usrp(SMALL).source, gr.top_block()
+    receiver = radio.receiver(SMALL, source)
+    source.set_center_freq(5e9)
+    head = blocks.head(gr.sizeof_gr_complex, round(SMALL.sample_rate / 2))
+    graph.connect(blocks.null_source(gr.sizeof_gr_complex), head, receiver, blocks.null_sink(8))
+    run(graph)
+    assert "".join(capfd.readouterr()).count("usrp_source was retuned to 5000 MHz") == 1
 
 
 def test_the_gains_start_at_their_minimum():

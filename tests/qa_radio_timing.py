@@ -51,7 +51,8 @@ def test_bursts_lie_on_the_fpga_grid_at_every_rate(rate, capture):
     assert not np.any(ticks % np.lcm(4, round(clock_rate / rate)))
     assert list(np.diff(ticks)) == [clock_rate // 1000] * 3
     lengths = [(offset, pmt.to_long(value)) for offset, value in outcome.tags("tx", "burst_len")]
-    assert lengths == [(4852 * k, 4852) for k in range(4)]  # 4785 and 64 zeros, in whole words
+    length = 4 * np.ceil((4785 + 64 + 1e-6 * rate) / 4)  # with its zeros, in whole words
+    assert lengths == [(length * k, length) for k in range(4)]
     assert outcome.numbers == [0, 1, 2, 3]
     np.testing.assert_allclose(outcome.delays_near(TARGET), TARGET, atol=0.02)
 

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import uhd
+from gnuradio import blocks, gr, isac, uhd
 from gnuradio.isac import radio
-from harness import gr_isac_json
+from gnuradio.isac.radio.calibrating import sound
+from harness import gr_isac_json, running, wait_until
 from radio_bench import SMALL, C, range_of, through_uhd
 from usrp_plugin import address, open_usrp, sensor
 
@@ -71,14 +73,83 @@ def test_no_damaged_frame_gets_through(waveform, capture):
 @pytest.mark.parametrize(("symbols", "underflows"), [(204, 0), (256, 2)])
 def test_on_a_slow_link_a_burst_must_fit_in_the_radios_buffer(symbols, underflows, capfd):
     waveform = replace(SHORT, symbols_per_frame=symbols, frame_period_s=0.05)  # of 320 samples
-    usrp = open_usrp(link_rate=2e6 if underflows else 8e6)
+    usrp = open_usrp(tx_link_rate=2e6 if underflows else 8e6)
     (outcome,) = through_uhd(*usrp, 2, waveform, timed_captures=True)
     assert (outcome.health["underflows"], outcome.health["frames"]) == (underflows, 2 - underflows)
     assert ("Send fewer symbols" in "".join(capfd.readouterr())) == bool(underflows)
 
 
-def test_calibrate_works_on_the_rj45_link(tmp_path):
-    device = address(link_rate=10e6, loop_delay=431.62, targets=[(12.5, 0, -36, 0)])
+def test_a_capture_that_outruns_the_rj45_link_is_lost_and_the_link_is_named():
+    waveform = replace(SHORT, symbols_per_frame=16)
+    with pytest.raises(ValueError, match=r"takes 0\.983 Gbit/s.*RJ45"):
+        sound(waveform, open_usrp(link_rate=10e6), frames=1)
+
+
+@pytest.mark.parametrize("links", [{}, {"second_addr": "127.0.0.1"}])
+def test_three_channels_at_122_ms_s_need_a_second_lane(links, capfd):
+    waveform = replace(SHORT, sample_rate=122.88e6, symbols_per_frame=96)
+    usrp = open_usrp(3, **links)
+    outcome, *_ = through_uhd(*usrp, 4, waveform, rx_channels=3, timed_captures=True)
+    assert len(outcome.numbers) == 4 * len(links)
+    assert ("takes 11.8 Gbit/s" in "".join(capfd.readouterr())) == (not links)
+
+
+@pytest.mark.parametrize("rate", [61.44e6, 491.52e6])
+def test_a_frames_end_is_out_before_the_amplifier_turns_off(rate):
+    usrp = open_usrp(master_clock_rate=max(rate, 245.76e6), loop_delay=0, leakage_db=0)
+    waveform = replace(SHORT, sample_rate=rate)
+    (outcome,) = through_uhd(*usrp, 1, waveform, timed_captures=True, lock_to_leakage=False)
+    np.testing.assert_allclose(abs(outcome.received), abs(outcome.reference), atol=0.005)
+
+
+@pytest.mark.parametrize(("rx_step", "invert"), [(4.7, False), (13.1, False), (13.1, True)])
+def test_a_tuning_remainder_does_not_turn_the_phase_from_burst_to_burst(rx_step, invert):
+    sink, source = open_usrp(rx_step=rx_step)
+    options = {"tuned_frequency": 2.4e9 + 4, "invert_spectrum": invert}
+    (outcome,) = through_uhd(sink, source, 4, **options)
+    assert 2.4e9 + 4 - sink.get_center_freq() > 2  # which would turn it by 0.13 rad a frame
+    leakage = outcome.amplitudes(0)
+    np.testing.assert_allclose(np.angle(leakage.mean(axis=1) / leakage.mean()), 0, atol=0.01)
+
+
+def by_message(usrp, frequency):
+    usrp._post(pmt.intern("command"), pmt.to_pmt({"freq": frequency}))
+
+
+CHANGES = {
+    "both": lambda sink, source, k: [u.set_center_freq(k * 2.4e9) for u in (sink, source)],
+    "one channel": lambda sink, source, k: source.set_center_freq(2.4e9 + 50 * (k - 1), 1),
+    "message": lambda sink, source, k: by_message(sink, 2.4e9 + 50 * (k - 1)),
+}
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_no_frame_passes_while_the_radio_is_retuned(name, capfd):
+    sink, source = open_usrp(2)
+    waveform = replace(SMALL, symbols_per_frame=4, frame_period_s=0.02)
+    transceiver, graph = radio.transceiver(waveform, sink, source, rx_channels=2), gr.top_block()
+    graph.connect(isac.ofdm_source(waveform, fill_gaps=False), transceiver, sink)
+    graph.msg_connect(sink, "async_msgs", transceiver, "async_msgs")
+    for port in range(3):
+        graph.connect((transceiver, 1 + port), blocks.null_sink(gr.sizeof_gr_complex))
+    for channel in range(2):
+        graph.connect((source, channel), (transceiver, 1 + channel))
+    health, tuned = transceiver.health, sink.get_center_freq()
+    with running(graph):
+        wait_until(lambda: health()["frames"])
+        CHANGES[name](sink, source, 2)
+        wait_until(lambda: health()["frames_retuned"])
+        before = health()
+        wait_until(lambda: health()["frames_retuned"] > before["frames_retuned"] + 5)
+        assert health()["frames"] == before["frames"]
+        CHANGES[name](sink, source, 1)
+        wait_until(lambda: health()["frames"] > before["frames"])
+    assert sink.get_center_freq() == source.get_center_freq(1) == tuned != 2.4e9
+    assert "was retuned to" in "".join(capfd.readouterr())
+
+
+def test_calibrate_works_on_a_10_gbe_lane(tmp_path):
+    device = address(loop_delay=431.62, targets=[(12.5, 0, -36, 0)])
     options = ["--path", "reflector", "--range-m", 12, "--tuned-frequency", 3.5e9]
     result = gr_isac_json("calibrate", "--device", device, *options, "-o", tmp_path / "loop.json")
     assert (result["device"], result["frames"]) == ("test_usrp", 8)
@@ -100,6 +171,13 @@ def test_channels_share_one_origin_and_keep_their_own_phases():
         assert all(np.array_equal(each.corrections, outcomes[0].corrections) for each in outcomes)
         leakage_phases.append(np.divide(leakage, leakage[0]))
     assert np.abs(np.subtract(*leakage_phases)).max() > 0.5
+
+
+def test_frames_pass_with_the_first_channel_dead(capfd):
+    first, second = through_uhd(*open_usrp(2, targets=TARGETS), 2, dead=[0], rx_channels=2)
+    assert second.numbers == [0, 1] and not first.received.any()
+    np.testing.assert_allclose(second.delays_near(TARGET), TARGET, atol=0.02)
+    assert "receive channel 0 hears no leakage" in "".join(capfd.readouterr())
 
 
 def test_a_source_with_too_few_channels_is_refused():

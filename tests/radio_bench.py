@@ -90,7 +90,7 @@ class Outcome:
         return delays[abs(profiles).argmax(axis=1)]
 
 
-def through_uhd(sink, source, frames, waveform=SMALL, transmitter=None, **options):
+def through_uhd(sink, source, frames, waveform=SMALL, transmitter=None, dead=(), **options):
     """Runs a transceiver between gr-uhd's blocks. Returns an Outcome for each channel."""
     transceiver = radio.transceiver(waveform, sink, source, **options)
     graph, channels = gr.top_block(), options.get("rx_channels", 1)
@@ -98,7 +98,8 @@ def through_uhd(sink, source, frames, waveform=SMALL, transmitter=None, **option
     graph.connect(transmitter, transceiver, sink)
     graph.msg_connect(sink, "async_msgs", transceiver, "async_msgs")
     for channel in range(channels):
-        graph.connect((source, channel), (transceiver, 1 + channel))
+        switch = [blocks.multiply_const_cc(0)] if channel in dead else []
+        graph.connect((source, channel), *switch, (transceiver, 1 + channel))
     reference, *received = stores(graph, transceiver, range(1, 2 + channels))
     run(graph)
     return [outcome_of(waveform, reference, each, transceiver.health()) for each in received]

@@ -122,7 +122,9 @@ void Air::add_echo(const Target& target, const Emission& emission, const Tuning&
         filter_block(filter, sent, delayed);
         const double phase = -4 * M_PI * range / wavelength + turn * (at - arrival);
         for (size_t c = 0; c < channels.size(); ++c) {
-            const Sample gain = tuning.gains[c] * Sample(std::polar(amplitude, phase + across * c));
+            const double time = start / tuning.clock_rate + at / sample_rate;
+            const double angle = phase + across * c + 2 * M_PI * tuning.shifts[c] * time;
+            const Sample gain = tuning.gains[c] * Sample(std::polar(amplitude, angle));
             add_turned(delayed, turns, gain, std::min(block, end - at), channels[c] + at);
         }
     }

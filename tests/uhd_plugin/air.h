@@ -39,6 +39,9 @@ struct Tuning {
     double clock_rate, frequency;
     Tick decimation;
     std::array<Sample, max_channels> gains; ///< Of both amplifiers, with the synthesizers' phase.
+    double duc_shift;                       ///< In Hz, with a phase that restarts at each burst.
+    /// In Hz, with a phase that runs on: the synthesizers' difference, and the DDC's frequency.
+    std::array<double, max_channels> shifts;
 };
 
 /// From the transmitter to receive antennas that stand half a wavelength apart. It shares no code

@@ -4,7 +4,11 @@
 // list has its entries between slashes:
 //
 //   master_clock_rate    245.76e6
-//   link_rate            Samples a second, each way: 1e9. The RJ45 port has 10e6
+//   link_rate            Samples a second, each way: 308e6 for a 10 GbE lane, or ten times that for
+//                        the 100 GbE of a 400 MHz image. The RJ45 port has 10e6
+//   tx_link_rate         Less for the transmitter, as from a slow host
+//   second_addr          Adds a second link, whatever its value
+//   tx_step, rx_step     The synthesizers' steps, 4.7 Hz as on a B210. The DSP makes up the rest
 //   real_time            1 lets the clock follow the wall's; see radio.h
 //   targets              A list of range_m:velocity_mps:gain_db:azimuth_deg
 //   walk_m, carrier      See air.h
@@ -70,8 +74,12 @@ Settings settings_of(const uhd::device_addr_t& args)
     std::vector<Fault> faults;
     for (const std::string& name : split(args.get("faults", ""), '/'))
         faults.push_back(kinds.at(name));
-    return {args.cast("master_clock_rate", 245.76e6),
-            args.cast("link_rate", 1e9),
+    const double clock_rate = args.cast("master_clock_rate", 245.76e6);
+    const double link_rate = args.cast("link_rate", clock_rate < 400e6 ? 308e6 : 3080e6);
+    return {clock_rate,
+            link_rate,
+            args.cast("tx_link_rate", link_rate),
+            args.has_key("second_addr") ? 2U : 1U,
             args.cast("real_time", 0) != 0,
             faults,
             args.cast("fault_every", 20L),
@@ -166,9 +174,9 @@ public:
         _type = USRP;
         _tree = uhd::property_tree::make();
         add_board();
-        add_channel("tx", 0, transmitter_);
+        add_channel("tx", 0, transmitter_, args.cast("tx_step", 4.7));
         for (size_t c = 0; c < max_channels; ++c)
-            add_channel("rx", c, receivers_[c]);
+            add_channel("rx", c, receivers_[c], args.cast("rx_step", 4.7));
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
@@ -188,7 +196,7 @@ public:
 
 private:
     struct Channel {
-        double frequency = 0, phase = 0, gain_db = 0;
+        double frequency = 0, dsp_frequency = 0, phase = 0, gain_db = 0;
     };
 
     template <class T>
@@ -226,7 +234,7 @@ private:
         });
     }
 
-    void add_channel(const std::string& side, size_t number, Channel& channel)
+    void add_channel(const std::string& side, size_t number, Channel& channel, double step)
     {
         using uhd::meta_range_t;
         const uhd::fs_path dsp = uhd::fs_path(side + "_dsps") / number;
@@ -241,15 +249,22 @@ private:
                 return clock_rate_ / decimation_;
             })
             .set(clock_rate_);
-        add<meta_range_t>(dsp / "freq/range").set({0.0, 0.0});
-        add<double>(dsp / "freq/value").set_coercer([](double) { return 0.0; }).set(0);
+        const double reach = max_decimation > 1 ? clock_rate_ / 2 : 0;
+        add<meta_range_t>(dsp / "freq/range").set({-reach, reach});
+        add<double>(dsp / "freq/value")
+            .set_coercer([=, &channel](double frequency) {
+                channel.dsp_frequency = std::clamp(frequency, -reach, reach);
+                retune();
+                return channel.dsp_frequency;
+            })
+            .set(0);
         add<std::string>(front / "name").set(type);
         add<std::string>(front / "antenna/value").set(side == "tx" ? "TX/RX0" : "RX1");
         add<double>(front / "bandwidth/value").set(400e6);
         add<meta_range_t>(front / "freq/range").set(frequencies);
         add<double>(front / "freq/value")
             .set_coercer([=, &channel](double frequency) {
-                channel.frequency = frequencies.clip(frequency);
+                channel.frequency = std::floor(frequencies.clip(frequency) / step) * step;
                 channel.phase = std::uniform_real_distribution(0.0, 2 * M_PI)(random_);
                 retune();
                 return channel.frequency;
@@ -268,11 +283,13 @@ private:
 
     void retune()
     {
-        Tuning tuning{clock_rate_, receivers_[0].frequency, decimation_, {}};
+        Tuning tuning{clock_rate_, receivers_[0].frequency, decimation_, {}, {}, {}};
+        tuning.duc_shift = transmitter_.dsp_frequency;
         for (size_t c = 0; c < max_channels; ++c) {
             const Channel &tx = transmitter_, &rx = receivers_[c];
             tuning.gains[c] =
                 std::polar(std::pow(10, (tx.gain_db + rx.gain_db) / 20), tx.phase - rx.phase);
+            tuning.shifts[c] = tx.frequency - rx.frequency + rx.dsp_frequency;
         }
         radio_->set_tuning(tuning);
     }

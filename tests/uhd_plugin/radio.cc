@@ -14,6 +14,12 @@ constexpr double host_ahead_s = 1, max_stall_s = 0.05, max_event_age_s = 0.1, re
 constexpr auto file_poll = std::chrono::milliseconds(5);
 /// What the host's socket holds, in samples.
 constexpr Tick socket_len = 1 << 23;
+/// What the FPGA holds for a receive channel: two packets of the largest size.
+constexpr double receive_buffer_len = 4096;
+/// From the radio core to the amplifier: samples in the DUC, if it interpolates, and then seconds.
+/// The seconds are a guess, twice what UHD's source shows without the DAC.
+constexpr size_t duc_len = 40;
+constexpr double to_amplifier_s = 0.4e-6;
 /// The clock runs on for this many samples after a burst, so that its echo can be received.
 constexpr Tick tail_len = 2048;
 
@@ -125,6 +131,8 @@ void Radio::set_tuning(const Tuning& tuning)
 {
     const Lock lock(mutex_);
     tuning_ = tuning;
+    if (heard_.is_open()) // the other radio is taken to be tuned alike
+        tuning_.shifts = {};
 }
 
 long Radio::faults_injected()
@@ -215,11 +223,17 @@ void Radio::lose(size_t count)
 void Radio::play(const Sample* samples, size_t count, Tick ready, bool is_last)
 {
     const Tick arrival = link_free_ =
-        std::max(link_free_, ready) + ticks(count / settings_.link_rate);
+        std::max(link_free_, ready) + ticks(count / settings_.tx_link_rate);
     std::vector<Sample> words(samples, samples + count);
     words.resize((count + cycle_ - 1) / cycle_ * cycle_);
     const Tick due = burst_.next, duration = words.size() * tuning_.decimation;
     const Tick seen = std::max({arrival, radio_free_, now()});
+    if (tuning_.duc_shift != 0)
+        for (size_t i = 0; i < count; ++i) {
+            const Tick age = due - burst_.start + Tick(i) * tuning_.decimation;
+            const double cycles = tuning_.duc_shift * age / settings_.clock_rate;
+            words[i] *= Sample(std::polar(1.0, 2 * M_PI * cycles));
+        }
     if (burst_.is_playing && seen > due)
         report(due, Event::EVENT_CODE_UNDERFLOW);
     burst_.is_playing = seen <= due && due % cycle_ == 0;
@@ -234,10 +248,21 @@ void Radio::play(const Sample* samples, size_t count, Tick ready, bool is_last)
         buffered_len_ -= buffered_.front().second;
     buffered_.emplace_back(radio_free_, count);
     buffered_len_ += count;
-    if (is_last && burst_.is_playing)
+    if (is_last && burst_.is_playing) {
+        switch_off_amplifier();
         report(burst_.next, Event::EVENT_CODE_BURST_ACK);
+    }
     if (is_last)
         raise(fed_until_, radio_free_ + (burst_.lost + tail_len) * tuning_.decimation);
+}
+
+/// At the end of a burst, what is still on its way to the amplifier is lost.
+void Radio::switch_off_amplifier()
+{
+    std::vector<Sample>& samples = emissions_.back().samples;
+    const size_t lost =
+        (tuning_.decimation > 1 ? duc_len : 0) + ticks(to_amplifier_s) / tuning_.decimation;
+    std::fill(samples.end() - std::min(lost, samples.size()), samples.end(), Sample());
 }
 
 void Radio::emit(Tick start, std::vector<Sample> samples)
@@ -300,10 +325,11 @@ void Radio::command(const uhd::stream_cmd_t& command, size_t channels)
         const bool is_endless =
             command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
         const Tick end = is_endless ? never : start + Tick(command.num_samps) * tuning_.decimation;
+        const size_t sharing = (channels + settings_.links - 1) / settings_.links;
         const double excess =
-            settings_.clock_rate / tuning_.decimation - settings_.link_rate / channels;
-        streams_.push_back(
-            {start, end, excess > 0 ? ticks(buffer_len_ / excess) : never, start, start < present});
+            settings_.clock_rate / tuning_.decimation - settings_.link_rate / sharing;
+        const Tick link_lasts = excess > 0 ? ticks(receive_buffer_len / excess) : never;
+        streams_.push_back({start, end, link_lasts, start, start < present});
     }
     read_until_ = 0;
     changed_.notify_all();

@@ -23,7 +23,8 @@ enum class Fault { none, late, underflow, overflow, sequence_error };
 
 struct Settings {
     double clock_rate;
-    double link_rate; ///< Samples a second, each way.
+    double link_rate, tx_link_rate; ///< Samples a second, on each link.
+    size_t links;                   ///< A channel stays on one of them.
     bool real_time;
     std::vector<Fault> faults; ///< These take turns, on one burst in `fault_every`.
     long fault_every;
@@ -93,6 +94,7 @@ private:
     Tick room_time(size_t count);
     void lose(size_t count);
     void play(const Sample* samples, size_t count, Tick ready, bool is_last);
+    void switch_off_amplifier();
     void emit(Tick start, std::vector<Sample> samples);
     void report(Tick tick, EventCode code);
 
@@ -103,8 +105,8 @@ private:
     std::vector<Emission> audible(Tick start, Tick end);
 
     const Settings settings_;
-    const Tick cycle_; ///< The FPGA's clock counts this many ticks at a time.
-    const size_t buffer_len_;
+    const Tick cycle_;        ///< The FPGA's clock counts this many ticks at a time.
+    const size_t buffer_len_; ///< The transmitter's.
     const Wall::time_point opened_ = Wall::now();
     Air air_;
     std::mt19937_64 random_;

@@ -10,13 +10,15 @@ import pmt
 from ..bindings.samples import copy_samples
 from ..blocks.base import WORK_DONE, Ports
 from ..dsp.calibration.range_origin import RangeOrigin
+from ..dsp.delay import ramp
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
 from .burst_queue import DEVICE_BUFFER_LEN, Burst, BurstQueue
 from .clock import Clock, ReceiveTime
 from .echoes import EchoWriter
-from .health import FULL_SCALE, Health
+from .health import FULL_SCALE, Health, link_advice
 from .scheduler import BurstScheduler
+from .tuning import SAME_FREQUENCY, Tuner
 
 _FAULTS = {
     "time_error": "late_bursts",
@@ -25,6 +27,8 @@ _FAULTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+# One or two may be a busy spell.
+_OVERFLOWS_IN_A_ROW = 3
 _EVENT_CODE, _TIME_SPEC = pmt.intern("event_code"), pmt.intern("time_spec")
 
 
@@ -42,13 +46,14 @@ class FrameAligner(EchoWriter):
         clock: Clock,
         scheduler: BurstScheduler,
         new_origin: Callable[[], RangeOrigin],
-        channels: int,
+        tuners: tuple[Tuner, Tuner],
         capture: bool,
         invert_spectrum: bool,
     ) -> None:
+        channels = len(tuners[1].actual)
         super().__init__(waveform, channels, channels)
         self._queue, self._clock, self._scheduler = queue, clock, scheduler
-        self._new_origin = new_origin
+        self._new_origin, self._tuners = new_origin, tuners
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._reset()
@@ -61,6 +66,8 @@ class FrameAligner(EchoWriter):
         self._is_locked = False
         self._next_measured = self._next_reported = 0
         self._sent_at = 0.0
+        self._is_retuned = False
+        self._trusted_from = self._closed = self._overflows_before = 0
 
     def start(self) -> bool:
         self._reset()
@@ -92,10 +99,13 @@ class FrameAligner(EchoWriter):
             for piece, tick, after_gap in self._time.pieces(self, count):
                 self._listen([stream[piece] for stream in inputs], tick, after_gap)
             self._queue.received_until = self._time.tick
+            if self._next_whole() or self._closed != self._queue.counts["frames_dropped"]:
+                self._check_tuning()
             while (burst := self._next_whole()) and written + self._frame_len <= len(outputs[0]):
                 delivered = self._deliver(burst, outputs, written)
                 self._queue.close("frames" if delivered else "frames_dropped")
                 written += delivered * self._frame_len
+            self._check_link(bool(written))
             is_over = not written and self._is_over()
             while is_over and self._queue.bursts:
                 self._queue.close("frames_dropped")
@@ -106,6 +116,25 @@ class FrameAligner(EchoWriter):
         if is_over:
             self._scheduler.end_source()
         return WORK_DONE if is_over else written
+
+    def _check_tuning(self) -> None:
+        """Distrusts all bursts that were booked until the radio is seen to be right again."""
+        queue, was_retuned = self._queue, self._is_retuned
+        changes = [change for tuner in self._tuners if (change := tuner.change())]
+        self._is_retuned, self._closed = bool(changes), queue.counts["frames_dropped"]
+        if changes and not was_retuned:
+            self.logger.warn(f"{changes[0]}. Frames are dropped until the radio is as it was")
+        if (changes or was_retuned) and queue.bursts:
+            self._trusted_from = queue.bursts[-1].frame + 1
+            self._origin, self._next_measured = self._new_origin(), 0
+
+    def _check_link(self, has_frames: bool) -> None:
+        overflows = self._queue.counts["overflows"]
+        if has_frames:
+            self._overflows_before = overflows
+        elif overflows >= self._overflows_before + _OVERFLOWS_IN_A_ROW:
+            advice = link_advice(self._clock.sample_rate, len(self._tuners[1].actual))
+            self.warn_once(f"the receiver keeps overflowing: {advice}")
 
     def _take_stock(self) -> None:
         queue, interval = self._queue, self._origin.interval
@@ -162,13 +191,18 @@ class FrameAligner(EchoWriter):
         assert burst.reference is not None and burst.window is not None
         counts, origin = self._queue.counts, self._origin
         self._peak = burst.peak
+        if self._is_retuned or burst.frame < self._trusted_from:
+            counts["frames_retuned"] += 1
+            return False
+        self._match_frequencies(burst.window, burst.frame)
         if self._peak >= FULL_SCALE:
             counts["frames_clipped"] += 1
             self.warn_once("the receiver clips, which makes false targets: lower a gain")
         is_measured = burst.frame >= self._next_measured or burst.sent_at != self._sent_at
         if is_measured:
             self._next_measured, self._sent_at = burst.frame + origin.interval, burst.sent_at
-            self._is_locked = origin.locate(burst.reference, burst.window[0], burst.sent_at)
+            self._is_locked = origin.locate(burst.reference, burst.window, burst.sent_at)
+            self.warn_of(origin.doubts)
         if not self._is_locked:
             counts["frames_unlocked"] += 1
             self.warn_once(
@@ -182,6 +216,15 @@ class FrameAligner(EchoWriter):
         correction = origin.correction(delay - start) if is_measured else None
         self.write_echo(outputs, position, burst.frame, frames, correction)
         return True
+
+    def _match_frequencies(self, window: np.ndarray, frame: int) -> None:
+        """Takes out what the synthesizers differ by, which would read as a velocity."""
+        sink, source = self._tuners
+        for samples, frequency in zip(window, source.actual, strict=True):
+            if abs(offset := frequency - sink.actual[0]) > SAME_FREQUENCY:
+                step = offset / self._clock.sample_rate * (-1 if self._invert else 1)
+                start = frame * self._queue.period // self._clock.decimation
+                samples *= ramp(step * start % 1, step, len(samples))
 
     def _note_async_event(self, message: Any) -> None:
         fields = pmt.cdr(message)

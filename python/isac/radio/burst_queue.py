@@ -14,9 +14,11 @@ from .clock import WORD_LEN, Clock, whole_words
 
 # gr-uhd's async event for a burst can be 100 ms stale. After this long, none is coming.
 _PATIENCE_S = 0.3
-# Zeros after each frame, which push it out of the transmit filters.
-FLUSH_LEN = 64
-# What an X410 buffers for the transmitter with a 200 MHz image. A 400 MHz image has twice that.
+# Zeros after each frame. The DUC is cleared and the amplifier bypassed as the last one leaves the
+# FPGA's radio core, so they must outlast the DUC's filters, and then those up to the amplifier. In
+# an X410 the latter take 0.2 µs without the DAC, whose latency is not in UHD's source.
+_FLUSH_LEN, _FLUSH_S = 64, 1e-6
+# What an X410 buffers for the transmitter with a 200 MHz image. CG_400 has twice that.
 DEVICE_BUFFER_LEN = 2**16
 _MAX_HELD_SAMPLES = 2**25
 _COUNTERS = (
@@ -29,6 +31,7 @@ _COUNTERS = (
     "sequence_errors",
     "overflows",
     "frames_unlocked",
+    "frames_retuned",
     "frames_clipped",
 )
 
@@ -79,11 +82,12 @@ class BurstQueue:
     """
 
     def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
-        self.burst_len = whole_words(waveform.frame_len + FLUSH_LEN)
+        flush_len = _FLUSH_LEN + math.ceil(_FLUSH_S * waveform.sample_rate)
+        self.burst_len = whole_words(waveform.frame_len + flush_len)
         self.window_len = whole_words(waveform.frame_len + MAX_LOOP_DELAY)
         self.period = waveform.period_len * clock.decimation
-        if waveform.period_len < self.window_len + FLUSH_LEN or self.period % WORD_LEN:
-            fitting = whole_words(max(waveform.period_len, self.window_len + FLUSH_LEN))
+        if waveform.period_len < self.window_len + _FLUSH_LEN or self.period % WORD_LEN:
+            fitting = whole_words(max(waveform.period_len, self.window_len + _FLUSH_LEN))
             raise ValueError(
                 f"timed bursts need a frame_period_s of whole {WORD_LEN}-tick words, with a gap "
                 f"after each frame: {fitting / waveform.sample_rate:.12g} would work, "

@@ -11,6 +11,7 @@ from ..dsp.phy.waveform import Waveform
 from ..io.calibration import Setup
 from ..io.recordings import Recording
 from .clock import whole_words
+from .health import link_advice
 from .simulated_usrp import simulated_usrp
 from .transceiver import transceiver
 
@@ -62,6 +63,8 @@ def sound(
             in_vain = health["frames_sent"] - health["frames"] > _ATTEMPTS_PER_FRAME * (frames + 4)
             if health["frames"] < frames and (in_vain or time.monotonic() > deadline):
                 counts = ", ".join(f"{k} {v}" for k, v in health.items() if type(v) is int and v)
+                if 2 * health["overflows"] > health["frames_dropped"]:
+                    counts += f"; {link_advice(waveform.sample_rate)}"
                 raise ValueError(f"too few bursts came back whole from the USRP: {counts}")
             time.sleep(0.01)
     finally:

@@ -1,15 +1,12 @@
 """Addressing a USRP, and setting it with every value read back: UHD coerces in silence."""
 
-import math
 from typing import Any
 
 from gnuradio import uhd
 
 from ..dsp import checks
-from ..dsp.phy.waveform import Waveform
 from .clock import LENGTH_TAG
 
-_FREQUENCY_TOLERANCE = 10.0
 _GAIN_TOLERANCE_DB = 0.01
 # The source hands over this much at a time, into a buffer that rides out a busy spell.
 _CHUNK_S = 0.0125
@@ -64,41 +61,6 @@ def open_usrp(arguments: str) -> tuple[Any, Any]:
     return sink, source
 
 
-def tune(
-    name: str, usrp: Any, waveform: Waveform, tuned_frequency: float | None, channels: int = 1
-) -> float:
-    """Sets the rate and frequency of the sink or source `name`, and returns the frequency."""
-    sample_rate, frequency = waveform.sample_rate, waveform.carrier
-    if tuned_frequency is not None:
-        frequency = checks.positive("tuned_frequency", tuned_frequency)
-    if not hasattr(usrp, "get_samp_rates"):
-        raise ValueError(f"{name} must be a block of gr-uhd, or its like of a simulated_usrp")
-    ports = max(usrp.output_signature().max_streams(), 1) if hasattr(usrp, "detail") else 1
-    if ports < channels:
-        raise ValueError(f"rx_channels is {channels}, but {name} has only {ports}")
-    usrp.set_samp_rate(sample_rate)
-    if not math.isclose(actual := usrp.get_samp_rate(), sample_rate, rel_tol=1e-8):
-        clock_rate, span = usrp.get_clock_rate(), usrp.get_samp_rates()
-        halved = {clock_rate / 2**k for k in range(4)}
-        rates = sorted({actual} | {r for r in halved if span.start() <= r <= span.stop()})
-        raise ValueError(
-            f"the USRP turned a sample_rate of {sample_rate / 1e6:.10g} MS/s into "
-            f"{actual / 1e6:.10g}. With its clock of {clock_rate / 1e6:.10g} MHz these would work: "
-            f"{', '.join(f'{rate / 1e6:.10g}' for rate in rates)} MS/s"
-        )
-    for channel in range(channels):
-        usrp.set_center_freq(frequency, channel)
-        if abs((actual := usrp.get_center_freq(channel)) - frequency) > _FREQUENCY_TOLERANCE:
-            span = usrp.get_freq_range(channel)
-            raise ValueError(
-                f"the USRP turned a frequency of {frequency / 1e6:.10g} MHz into "
-                f"{actual / 1e6:.10g}. It tunes from {span.start() / 1e6:.6g} to "
-                f"{span.stop() / 1e6:.6g} MHz; behind a converter, set tuned_frequency to the "
-                "converter's IF"
-            )
-    return frequency
-
-
 def set_gain(name: str, usrp: Any, gain_db: float | None, channels: int = 1) -> None:
     """Sets the channels' gain; None is the lowest. One that is refused changes nothing."""
     span, before = usrp.get_gain_range(0), usrp.get_gain(0)
@@ -113,7 +75,7 @@ def set_gain(name: str, usrp: Any, gain_db: float | None, channels: int = 1) -> 
         if wanted - actual >= span.step():  # the range that UHD reports ignores the frequency
             raise ValueError(
                 f"{name} must be from {span.start():g} to {actual:g} dB at "
-                f"{usrp.get_center_freq(0) / 1e6:.10g} MHz, not {wanted:g}"
+                f"{usrp.get_center_freq(0) / 1e6:.6g} MHz, not {wanted:g}"
             )
         raise ValueError(
             f"the USRP turned a {name} of {wanted:g} into {actual:g}, which would work. "

@@ -22,6 +22,11 @@ class EchoWriter(Block):
         for port in range(1 + channels):
             self.reserve_output(buffer_len(waveform.frame_len) + waveform.frame_len, port)
 
+    def warn_of(self, doubts: list[str]) -> None:
+        """Logs the doubts about a lock, and empties the list."""
+        while doubts:
+            self.warn_once(doubts.pop(0))
+
     def write_echo(
         self,
         outputs: Ports,

@@ -28,6 +28,15 @@ class Health:
             self._block.publish("health", to_message(health))
 
 
+def link_advice(sample_rate: float, channels: int = 1) -> str:
+    """What to check when most frames are lost to overflows."""
+    return (
+        f"receiving takes {32 * channels * sample_rate / 1e9:.3g} Gbit/s, even for a short "
+        "capture. An X410's RJ45 port carries 0.3, and each 10 GbE lane (addr, second_addr) 9.8. "
+        "Check the link, its MTU and net.core.rmem_max, or lower the sample rate"
+    )
+
+
 def peak(samples: np.ndarray) -> float:
     """The largest magnitude of any I or Q."""
     parts = samples.view(np.float32)

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..bindings.samples import copy_samples
@@ -13,6 +15,7 @@ from ..dsp import checks
 from ..dsp.calibration.alignment import MAX_LATENCY_S, LeakageAligner
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
+from .clock import RX_FREQ, RX_RATE
 from .echoes import EchoWriter
 from .health import Health
 from .hier import HierBlock
@@ -34,7 +37,7 @@ class leakage_aligner(HierBlock):
 
     Args:
         waveform: The waveform description.
-        rx_channels: The received streams. All get the first one's alignment.
+        rx_channels: The received streams. All are aligned by the first that hears the leakage.
     """
 
     def __init__(self, waveform: Waveform, *, rx_channels: int = 1) -> None:
@@ -104,6 +107,7 @@ class EchoFinder(EchoWriter):
     def _reset(self) -> None:
         self._aligner = self.keeper.aligner = LeakageAligner(self._waveform)
         self._peak, self._heard_at, self._reported_at = 0.0, 0, 0
+        self._tuning: dict[str, Any] = {}
         self.needed, self.keeper.is_orphaned = 1, False
 
     def start(self) -> bool:
@@ -152,10 +156,22 @@ class EchoFinder(EchoWriter):
         for stream, row in zip(inputs, samples, strict=True):
             self._peak = max(self._peak, copy_samples(stream[: len(row)], row, False))
         self._aligner.receive(samples)
+        self._watch_tuning(samples.shape[1])
         self.consume_each(samples.shape[1])
+
+    def _watch_tuning(self, count: int) -> None:
+        """gr-soapy tags its stream with each new frequency and rate. gr-iio does not."""
+        for key in RX_FREQ, RX_RATE:
+            for _, value in self.input_tags(0, key, count):
+                if not pmt.equal(first := self._tuning.setdefault(str(key), value), value):
+                    self.warn_once(
+                        f"the radio's {key} was changed from {first} while running, so ranges "
+                        "and velocities are wrong until it is set back"
+                    )
 
     def _report(self) -> None:
         rate, period = self._waveform.sample_rate, self._waveform.period_len
+        self.warn_of(self._aligner.doubts)
         if self.position - self._heard_at > 4 * (MAX_LATENCY_S * rate + period):
             self.warn_once(
                 "the frames are not found in the received stream: raise a gain, and give the "

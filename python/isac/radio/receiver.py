@@ -13,12 +13,13 @@ from ..dsp.units import to_db
 from . import device
 from .clock import Clock, ReceiveTime
 from .health import FULL_SCALE, Health
+from .tuning import Tuner
 
 _REPORT_S = 0.2
 
 
 class receiver(Block):
-    """Passes on a USRP source's stream with its tags, and watches for lost samples and clipping.
+    """Passes on a USRP source's stream with its tags, and watches for gaps, clipping and retunes.
 
     It sets the rate, frequency and gain, and raises a ValueError if the USRP takes other values.
     The arguments are those of `transceiver`.
@@ -37,7 +38,7 @@ class receiver(Block):
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
         self._invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
         self._source = usrp_source
-        device.tune("usrp_source", usrp_source, waveform, tuned_frequency)
+        self._tuner = Tuner("usrp_source", usrp_source, waveform, tuned_frequency)
         self.set_rx_gain_db(rx_gain_db)
         self._clock = Clock(usrp_source.get_clock_rate(), rate)
         self._report_len = max(round(_REPORT_S * rate), waveform.period_len)
@@ -53,7 +54,7 @@ class receiver(Block):
     def _reset(self) -> None:
         self._time = ReceiveTime(self._clock)
         self._overflows = self._unreported = 0
-        self._peak = 0.0
+        self._peak, self._is_retuned = 0.0, False
 
     def start(self) -> bool:
         self._reset()
@@ -68,6 +69,9 @@ class receiver(Block):
         if self._unreported == self._report_len:
             if self._peak >= FULL_SCALE:
                 self.warn_once("the receiver clips, which corrupts packets: lower its gain")
+            if (change := self._tuner.change()) and not self._is_retuned:
+                self.logger.warn(f"{change}: what depends on that may be wrong from here on")
+            self._is_retuned = bool(change)
             self._health.publish(
                 {"overflows": self._overflows, "peak_db": float(to_db(self._peak**2))}
             )

@@ -52,8 +52,9 @@ class SimulatedSink:
     def get_freq_range(self, chan: int = 0) -> Any:
         return uhd.meta_range_t(1e6, 8e9)
 
-    def set_center_freq(self, freq: float, chan: int = 0) -> None:
-        self._frequency = self.get_freq_range().clip(freq)
+    def set_center_freq(self, freq: Any, chan: int = 0) -> None:
+        """Takes a frequency or a tune request."""
+        self._frequency = self.get_freq_range().clip(float(freq))
 
     def get_center_freq(self, chan: int = 0) -> float:
         return self._frequency
@@ -85,7 +86,7 @@ class SimulatedSource(SimulatedSink):
     def set_gain(self, gain: float, chan: int = 0) -> None:
         super().set_gain(gain if self._frequency > 500e6 else min(gain, 38), chan)
 
-    def set_center_freq(self, freq: float, chan: int = 0) -> None:
+    def set_center_freq(self, freq: Any, chan: int = 0) -> None:
         super().set_center_freq(freq, chan)
         self.tag_due = True
 

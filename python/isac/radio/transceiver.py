@@ -17,6 +17,7 @@ from .burst_queue import BurstQueue
 from .clock import Clock
 from .hier import HierBlock
 from .scheduler import BurstScheduler
+from .tuning import Tuner
 
 MAX_LEAD_S = 0.5
 
@@ -31,6 +32,7 @@ class transceiver(HierBlock):
     and counted on `health`. The outputs end once input 0 has, and its last echo is in.
 
     It sets the rate, frequency and gains, and raises a ValueError if the USRP takes other values.
+    While anything else has changed the rate or the frequency, it warns and drops the frames.
 
     Each burst leaves a whole number of frame periods after the first, and a frame that is not ready
     `lead_s` ahead takes a later period. A frame is passed on once its samples have arrived and the
@@ -53,7 +55,7 @@ class transceiver(HierBlock):
         lock_to_leakage: Measure the loop delay on the leakage in every frame.
         timed_captures: Take one timed capture for each burst, instead of receiving all the time.
         lead_s: A burst is booked at least this long before it is due.
-        rx_channels: The source's channels. All get the first one's range origin and correction.
+        rx_channels: The source's channels. All get range 0 from the first that hears the leakage.
     """
 
     def __init__(
@@ -83,8 +85,10 @@ class transceiver(HierBlock):
         lead_s = checks.number("lead_s", lead_s, 0, MAX_LEAD_S)
 
         self._sink, self._source = usrp_sink, usrp_source
-        device.tune("usrp_sink", usrp_sink, waveform, tuned_frequency)
-        frequency = device.tune("usrp_source", usrp_source, waveform, tuned_frequency, rx_channels)
+        tuners = (
+            Tuner("usrp_sink", usrp_sink, waveform, tuned_frequency),
+            Tuner("usrp_source", usrp_source, waveform, tuned_frequency, rx_channels),
+        )
         serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
         if serials[0] != serials[1]:
             raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
@@ -94,7 +98,7 @@ class transceiver(HierBlock):
             device=serials[0],
             clock_rate=usrp_source.get_clock_rate(),
             sample_rate=rate,
-            tuned_frequency=frequency,
+            tuned_frequency=tuners[0].frequency,
             invert_spectrum=invert,
         )
         new_origin = partial(RangeOrigin, waveform, lock)
@@ -112,7 +116,7 @@ class transceiver(HierBlock):
             waveform, queue, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
         )
         self._aligner = FrameAligner(
-            waveform, queue, clock, self._scheduler, new_origin, rx_channels, capture, invert
+            waveform, queue, clock, self._scheduler, new_origin, tuners, capture, invert
         )
         self._aligner.reserve_input(buffer_len)
         self._wire()
@@ -145,6 +149,7 @@ class transceiver(HierBlock):
             sequence_errors: Packets that were lost on the way to the radio.
             overflows: Gaps in the received stream, or captures that were cut short.
             frames_unlocked: Frames that were dropped because the leakage was not found.
+            frames_retuned: Frames that were dropped because the rate or frequency was changed.
             frames_clipped: Frames that reached full scale, which are still passed on.
             peak_db: The latest frame's largest I or Q, relative to full scale.
             loop_delay_samples: The delay of range 0.
