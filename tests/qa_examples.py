@@ -197,7 +197,10 @@ EFFECTS = {
     ),
     "ppm": lambda w: w.clocks._clocks._stretch == pytest.approx(w.ppm * 1e-6),
     "fault_probability": lambda w: w.usrp._fault_probability == w.fault_probability,
-    "tx_gain_db": lambda w: (vars(w).get("usrp_sink") or w.radio_sink).get_gain() == w.tx_gain_db,
+    "tx_gain_db": lambda w: (
+        (vars(w).get("usrp_sink") or w.radio_sink).get_gain()
+        == w.tx_gain_db + 17 * (type(w).__name__ == "soapy_sensing")  # a bladeRF's lowest
+    ),
     "rx_gain_db": lambda w: (
         (vars(w).get("usrp_source") or w.radio_source).get_gain() == w.rx_gain_db
     ),

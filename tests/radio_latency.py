@@ -30,18 +30,21 @@ def received(x, paths, jumps=(), noise=1e-4, after=0):
 
 
 class _Side(gr.hier_block2):
-    """Takes any setting, and remembers the gain."""
+    """Takes any setting, and remembers the gain unless its AGC is on."""
 
     def __init__(self, inputs, outputs):
         signatures = (gr.io_signature(n, n, gr.sizeof_gr_complex * n) for n in (inputs, outputs))
         super().__init__("stand-in", *signatures)
-        self.gain_db = None
+        self.gain_db, self.has_agc = None, False
 
     def get_gain(self):
         return self.gain_db
 
     def set_gain(self, channel, gain_db):
-        self.gain_db = gain_db
+        self.gain_db = self.gain_db if self.has_agc else gain_db
+
+    def set_gain_mode(self, channel, mode):
+        self.has_agc = mode not in (False, "manual")
 
     def set_attenuation(self, channel, attenuation_db):
         self.gain_db = -attenuation_db
@@ -57,6 +60,7 @@ def untimed_radio(latency=0, echo=(0, 0.0)):
     samples, Doppler in cycles a sample). `air.set_dly` makes the latency jump.
     """
     sink, source, size = _Side(1, 0), _Side(0, 1), gr.sizeof_gr_complex
+    source.has_agc = True  # as on a bladeRF 2.0 and a Pluto
     air, leakage, total = (
         blocks.delay(size, latency),
         blocks.multiply_const_cc(0.1),
