@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pmt
 import pytest
+import yaml
 from companion import compile_into, free_ports
 from gnuradio.isac import dsp
 from gnuradio.isac.blocks.messages import fields_of
@@ -60,6 +61,7 @@ def test_every_socket_is_on_loopback_unless_the_user_says_otherwise(folder):
     scripts = [path.read_text() for path in folder.glob("*.py")]
     hosts = [(host, code) for code in scripts for host in re.findall(r"tcp://(.*?):", code)]
     assert len(hosts) == 12
+    assert not any("zeromq.sub_" in code for code in scripts)  # which a bad message can end
     assert all(re.search(rf"""\b{host[1:-1]}=["']127\.0\.0\.1["']""", code) for host, code in hosts)
 
 
@@ -87,8 +89,8 @@ def test_x410_sensing_ranges_and_delivers_packets_through_faults(folder):
 
 
 @on_the_plugin
-def test_x410_experiment_works_on_the_rj45_link_and_shows_its_health(folder):
-    device = address([(6.1, 0, -15, 0)], link_rate=10e6)
+def test_x410_experiment_works_on_a_400_mhz_image_and_shows_its_health(folder):
+    device = address([(6.1, 0, -15, 0)])
     window = open_window(folder, "x410_experiment", address=device)
     results, readout = collect(window, window.comparer, "sidelobes"), window.display.widget.radio
     run_until(window, lambda: window.plot.nitems_read(2) and "underflows" in readout.text())
@@ -113,7 +115,7 @@ def assert_walkers(report, tolerance_m):
 @on_the_plugin
 @pytest.mark.parametrize("name", ["x410_people", "x410_people_4"])
 def test_x410_people_tracks_walkers_and_carries_data(folder, name):
-    device = address([*WALKERS, (18, 0, -45, -10)], seed=4)
+    device = address([*WALKERS, (18, 0, -45, -10)], seed=4, second_addr="127.0.0.1")
     window = open_window(folder, name, address=device)
     limits, is_array = window.processor.limits(), name.endswith("4")
     assert window.waveform.bandwidth >= 97e6 and window.waveform.frame_rate / window.frames >= 10
@@ -251,6 +253,17 @@ def test_the_chain_of_another_radio_ranges_through_a_jump(folder, name):
         target = max(report["targets"], key=lambda target: target["snr_db"])
         assert target["range_m"] == pytest.approx(7 * C / window.samp_rate / 2, rel=0.01)
         assert target["doppler_hz"] == pytest.approx(-2e-6 * window.samp_rate, rel=0.05)
+
+
+def test_soapy_sensing_starts_each_radio_at_its_lowest_gain():
+    """The lowest gains are those of gr-soapy's blocks."""
+    members = yaml.safe_load((ROOT / "apps/soapy_sensing.grc").read_text())["blocks"]
+    settings = {block["name"]: block["parameters"] for block in members}
+    start = {"tx_gain_db": float(settings["tx_gain_db"]["value"])}
+    assert [eval(settings[f"{name}_sink"]["gain"], start) for name in ("radio", "lime")] == [
+        17,
+        -12,
+    ]
 
 
 def test_the_sensing_chain_runs_on_the_simulated_radio_and_from_its_recording(folder, monkeypatch):

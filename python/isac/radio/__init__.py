@@ -5,12 +5,15 @@ from .device import device_arguments
 from .leakage_aligner import leakage_aligner
 from .receiver import receiver
 from .simulated_usrp import simulated_usrp
+from .subscribers import frame_subscriber, message_subscriber
 from .transceiver import transceiver
 
 __all__ = [
     "correlation_comparer",
     "device_arguments",
+    "frame_subscriber",
     "leakage_aligner",
+    "message_subscriber",
     "receiver",
     "simulated_usrp",
     "transceiver",
