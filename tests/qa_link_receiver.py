@@ -176,3 +176,21 @@ def test_a_weak_link_says_why_it_fails(scheme):
     status = received(waveform, noisy(waveform, frames, -1.5))[-1].status
     assert (status.frames, status.header_failures, status.packets) == (len(frames), len(frames), 0)
     assert status.snr_db == pytest.approx(-1.5, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("code_rate", "gain", "delay", "phase"),
+    [
+        (1 / 2, 1, 3, 0),
+        (1 / 2, 0.8, 100, 0),
+        (None, 0.9, 30, 0),
+        (1 / 2, 0.9, 0, 4.8),  # the preamble lies in a fade, and tells a wrong offset
+    ],
+)
+def test_two_paths_with_opposite_doppler_shifts(scheme, code_rate, gain, delay, phase):
+    waveform, packets = short(scheme, symbols_per_frame=48), random_packets(5)
+    (frame,) = frames_of(waveform, packets, code_rate=code_rate)
+    turn = np.exp(2j * np.pi * 0.14 * np.arange(len(frame)) / waveform.fft_len)
+    x = np.pad(frame * turn, 2000)
+    x += gain * np.exp(1j * phase) * np.roll(np.pad(frame / turn, 2000), delay)
+    assert payloads(received(waveform, noisy(waveform, x, 30))) == packets

@@ -12,6 +12,9 @@ from .preamble_search import Arrival
 
 # A sample this many times the preamble's amplitude is a fault, and is blanked.
 _SPIKE = 100
+# Prefixes must correlate this well to be believed. An offset of this many subcarriers leaves
+# inter-carrier interference 25 dB down.
+_LEAST_REPEAT, _HARMLESS_OFFSET = 0.3, 0.03
 
 
 class FrameDemodulator:
@@ -23,6 +26,25 @@ class FrameDemodulator:
         self._kernel = OffsetDemodulator(waveform.fft_len, active, waveform.cp_len)
         self._grid = np.empty((waveform.symbols_per_frame, active), np.complex64)
         self.amplitude = 1.0
+
+    def better_offsets(self, x: np.ndarray, arrival: Arrival) -> list[float]:
+        """Carrier offsets by the whole frame's prefixes, if those contradict the preamble.
+
+        In fast fading the preamble has the Doppler shift of one instant, which in a fade can be far
+        from the mean. The prefixes tell the offset only up to whole subcarriers.
+        """
+        waveform = self.waveform
+        first = waveform.symbol_len + arrival.advance - waveform.cp_len
+        symbols = x[first:][: waveform.frame_len - waveform.symbol_len]
+        symbols = symbols.reshape(-1, waveform.symbol_len)
+        prefixes, ends = symbols[:, : waveform.cp_len], symbols[:, waveform.fft_len :]
+        with np.errstate(all="ignore"):
+            repeat = np.sum(prefixes.conj() * ends) / np.sum(np.abs(ends) ** 2)
+        turns = np.angle(repeat) / (-2 * np.pi if arrival.is_mirrored else 2 * np.pi)
+        error = float(turns - arrival.offset + 0.5) % 1 - 0.5
+        if not (abs(repeat) > _LEAST_REPEAT and abs(error) > _HARMLESS_OFFSET):
+            return []
+        return [arrival.offset + e for e in (error, error - np.sign(error)) if abs(e) < 0.75]
 
     def grid(self, x: np.ndarray, arrival: Arrival, clean: bool) -> np.ndarray:
         """[symbol, subcarrier], at about unit power and with the strongest path at delay 0.

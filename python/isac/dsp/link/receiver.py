@@ -106,6 +106,7 @@ class ReceivedFrame:
 class _Reading(NamedTuple):
     """One attempt at a frame, and the state in which it leaves the packets."""
 
+    arrival: Arrival
     frame: Decoded
     packets: list[Packet]
     unpacker: Unpacker
@@ -160,7 +161,7 @@ class LinkReceiver:
             self.refusal, frame = str(refusal), Decoded(None, sound_preamble(grid, self._head.sync))
         unpacker = self._unpacker.copy()
         packets = unpacker.read(frame.header, frame.data) if frame.header else []
-        return _Reading(frame, packets, unpacker, clean)
+        return _Reading(arrival, frame, packets, unpacker, clean)
 
     def _decode(self, grid: np.ndarray, arrival: Arrival) -> Decoded:
         """Tries the version of the last frame first."""
@@ -175,15 +176,24 @@ class LinkReceiver:
 
     def _best_reading(self, arrival: Arrival, x: np.ndarray) -> _Reading:
         clean = arrival.is_likely and arrival.has_interference
-        first = self._attempt(arrival, x, clean)
-        is_whole = first.frame.header and first.unpacker.crc_failures == self._unpacker.crc_failures
-        is_weak = first.frame.sounding.signal < _AMPLE_SNR * first.frame.sounding.noise
-        if is_whole or is_weak or not arrival.is_likely:
-            return first
-        return max(first, self._attempt(arrival, x, not clean), key=_Reading.merit)
+        best = self._attempt(arrival, x, clean)
+        if self._is_whole(best) or not arrival.is_likely:
+            return best
+        is_weak = best.frame.sounding.signal < _AMPLE_SNR * best.frame.sounding.noise
+        offsets = self._demodulator.better_offsets(x, arrival)
+        others = [(arrival._replace(offset=offset), clean) for offset in offsets]
+        for other, clean_other in others + [(arrival, not clean)] * (not is_weak):
+            best = max(best, self._attempt(other, x, clean_other), key=_Reading.merit)
+            if self._is_whole(best):
+                break
+        return best
+
+    def _is_whole(self, reading: _Reading) -> bool:
+        has_failures = reading.unpacker.crc_failures > self._unpacker.crc_failures
+        return reading.frame.header is not None and not has_failures
 
     def _read(self, arrival: Arrival, x: np.ndarray) -> ReceivedFrame | None:
-        frame, packets, unpacker, is_cleaned = self._best_reading(arrival, x)
+        arrival, frame, packets, unpacker, is_cleaned = self._best_reading(arrival, x)
         header, sounding, body = frame.header, frame.sounding, frame.body
         if not (header or arrival.is_certain):
             return None

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .... import checks
+from ....delay import rotation
 from ....phy.waveform import Waveform
+from ...channel.fading import extrapolated
 from ...fec.convolutional import Decoder, coded_len, encode
 from ...fec.soft_bits import SOFT_LEVEL, to_bytes
 from ...header import FIELD_BYTES, Contents, pack, packed_len, unpack
@@ -72,6 +74,14 @@ class Head:
     def read(self, grid: np.ndarray, decode: Decoder) -> Header | None:
         """The header in a received head, or None if it is damaged."""
         steps = grid[SYNC_SYMBOLS:] * np.conj(grid[SYNC_SYMBOLS - 1 : -1])
+        if header := self._decode(steps, decode):
+            return header
+        # In fast fading the channel adds steps of its own.
+        gains = extrapolated(grid[:SYNC_SYMBOLS] * self.sync.conj(), len(steps) + 1)
+        turns = rotation(np.angle(gains[:-1] * gains[1:].conj()))
+        return self._decode(steps * turns, decode)
+
+    def _decode(self, steps: np.ndarray, decode: Decoder) -> Header | None:
         soft = np.bincount(self._sources, steps.view(np.float32).ravel() * self._signs)
         level = np.abs(soft).mean()
         if not 0 < level < np.inf:

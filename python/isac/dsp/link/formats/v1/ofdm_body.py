@@ -82,9 +82,9 @@ class OfdmBody(FrameBody):
         lattice = self._lattice
         inverse = np.zeros((len(grid), len(self.used)), np.complex64)
         inverse[self._rows, self._slots] = lattice.spacing * self._pilots.inverses
-        gains = np.zeros_like(grid)
+        gains, cells = np.zeros_like(grid), grid.take(self.used, axis=1)
         gains[:, self.used], noise = fading_gains(
-            grid.take(self.used, axis=1), inverse, sounding.noise, lattice.delays, lattice.dopplers
+            cells, inverse, sounding.gains[self.used], sounding.noise, lattice
         )
         soft = to_bytes((grid * soft_weights(gains, noise)).view(np.float32))
         return self._result(soft.ravel(), grid, gains[self._sample], None)

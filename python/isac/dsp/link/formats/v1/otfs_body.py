@@ -21,7 +21,7 @@ from ....phy.waveform import Waveform
 from ...channel.equalisation import ENOUGH_SNR, MODEL_ERROR, detect_otfs
 from ...channel.estimation import Sounding, mean_power
 from ...channel.fading import fading_gains
-from ...channel.pilots import Pilots
+from ...channel.pilots import Lattice, Pilots
 from ...channel.tracking import SteadyChannel, fit_steady, is_steady
 from ...fec.soft_bits import soft_weights, to_bytes
 from ...frame import Equalised
@@ -95,7 +95,8 @@ class OtfsBody(FrameBody):
         if is_steady(mean_power(cells) - signal, signal, sounding.noise, grid.shape[1]):
             return steady
         inverses, delays = self._pilots.inverses * self._centring, self._reach / len(self.used)
-        gains, noise = fading_gains(cells, inverses, sounding.noise, delays, 1)
+        everywhere, sounded = Lattice(1, 0, delays, 1, 0, 0), sounding.gains[self.used]
+        gains, noise = fading_gains(cells, inverses, sounded, sounding.noise, everywhere)
         fading = self._detect(cells, gains, noise, None)
         return min(steady, fading, key=lambda result: result.error)
 

@@ -8,7 +8,7 @@ from .....bindings.link import write_soft_bits
 from ....delay import rotation
 from ....quantile import quantile
 from ...channel.estimation import Sounding, delay_noise, mean_power, smoothed, sound
-from ...channel.fading import fading_gains
+from ...channel.fading import fading_gains, inter_carrier_power
 from ...channel.tracking import SteadyChannel, fit_steady, is_steady
 from ...fec.soft_bits import SoftBits, llr_step
 from ...preamble import SYNC_SYMBOLS
@@ -68,16 +68,17 @@ class Fading:
         lattice, (rows, count) = layout.lattice, layout.shape
         inverse = np.zeros((rows, count + lattice.spacing), np.complex64)
         np.put_along_axis(inverse, layout.slots, lattice.spacing * layout.pilots.inverses, axis=1)
-        self._gains, self._noise = fading_gains(
-            self.rows, inverse[:, :count], self.sounding.noise, lattice.delays, lattice.dopplers
+        self._gains, noise = fading_gains(
+            self.rows, inverse[:, :count], self.sounding.gains, self.sounding.noise, lattice
         )
+        self._noises = noise + inter_carrier_power(self._gains, layout.waveform)
 
     def soft_bits(self) -> SoftBits:
-        weights = self._gains.conj() / np.float32(self._noise)
+        weights = self._gains.conj() / self._noises
         return SoftBits.of(self.rows * weights, float((weights * self._gains).real.max()))
 
     def whitened(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scale = np.float32(self._noise**-0.5)
+        scale = self._noises.take(cells) ** -0.5
         return self.rows.take(cells) * scale, self._gains.take(cells) * scale
 
 

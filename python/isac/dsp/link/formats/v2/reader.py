@@ -20,6 +20,10 @@ from .channel import Fading, Steady
 from .header import HEADER_BYTES, MOST_SOUNDED, Header, unpack_map
 from .layout import Layout, layout_for
 
+# In fading the OTFS detector's errors are not Gaussian, and a sure wrong bit defeats the decoder.
+# So it may claim no more SNR than the highest code rate needs, which is 6 dB.
+_LEAST_FADED_ERROR = 0.25
+
 
 class _Head(NamedTuple):
     header: Header
@@ -58,7 +62,10 @@ def _read(layout: Layout, channel: Steady | Fading) -> Decoded:
         estimate, error = detect_otfs(
             received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:]
         )
-        symbols = estimate.ravel()
+        symbols, error = (
+            estimate.ravel(),
+            error if channel.clocks else max(error, _LEAST_FADED_ERROR),
+        )
         soft, symbols = SoftBits.of(symbols / np.float32(error), 1 / error), symbols[sample]
         error = mean_power(symbols - nearest_qpsk(symbols))
         pairs = np.empty(channel.rows.size, np.uint16)
