@@ -75,19 +75,44 @@ class frame_numbers(isac.FrameReader):
         return 0
 
 
+def swap(graph, old, new, reader):
+    graph.lock()
+    graph.disconnect(old, reader)
+    graph.connect(new, reader)
+    graph.unlock()
+    wait_until(lambda: new.nitems_written(0))
+
+
 @pytest.mark.parametrize(("tagged", "expected"), [((1, 2), [8, 9]), ((), [1, 2])])
-def test_after_an_unlock_a_lost_tag_or_an_untagged_source_costs_one_frame(tagged, expected):
+def test_after_an_unlock_the_rest_of_a_frame_or_an_untagged_source_costs_one_frame(
+    tagged, expected
+):
     x, length, reader = echoes()[0], GAPPED.frame_len, frame_numbers()
     before = stream(x[:length], [frame_tag(0, 6)], repeat=True)
     after = stream(x, [frame_tag(k * length, 7 + k) for k in tagged])
     with running(chain(before, reader)) as graph:
         wait_until(lambda: reader.numbers)
-        graph.lock()
-        graph.disconnect(before, reader)
-        graph.connect(after, reader)
-        graph.unlock()
+        swap(graph, before, after, reader)
         wait_until(lambda: reader.position == len(x) == after.nitems_written(0))
     assert reader.numbers[-2:] == expected and 0 not in reader.numbers
+
+
+@pytest.mark.parametrize("values", [(6, 7, 8), (0, 0, 0), (GAPPED.frame_len,) * 3])
+def test_the_count_goes_on_over_unlocks_in_the_middle_of_a_frame(values):
+    x, length, reader = echoes(has_gaps=True)[0], GAPPED.period_len, frame_numbers()
+    first = stream(x[: 2 * length], [frame_tag(k * length, values[k]) for k in range(2)], True)
+    silent, last = (
+        stream(np.zeros(99), repeat=True),
+        stream(x[9:], [frame_tag(length - 9, values[2])]),
+    )
+    with running(chain(first, reader)) as graph:
+        wait_until(lambda: len(reader.numbers) > 1)
+        swap(graph, first, silent, reader)
+        count = len(reader.numbers)
+        swap(graph, silent, last, reader)
+        wait_until(lambda: reader.position == len(x) - 9)
+    (number,) = reader.numbers[count:]
+    assert number == 8 if values[0] == 6 else number > reader.numbers[count - 1]
 
 
 @pytest.mark.parametrize("shift", [0, 1])

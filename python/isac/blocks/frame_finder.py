@@ -24,22 +24,21 @@ class FrameFinder:
     A stock tagger gives each frame its length, or always the same value, under `isac_frame` or
     `packet_len`. Those frames are numbered by the periods that lie between them, at least one.
 
-    An unlock may lose the tag of the frame that follows it. So if the stream `had_tags` before, no
-    first frame is guessed.
-
-    Attributes:
-        is_tagged: Whether a tag has come, so that frames are no longer guessed.
+    An unlock empties the buffers, so a stream may go on in the middle of a frame, whose tag went
+    with its start. Given the finder from `before`, it takes that rest for no frame, and counts on.
     """
 
     def __init__(
-        self, block: Block, frame_len: int, period_len: int, had_tags: bool = False
+        self, block: Block, frame_len: int, period_len: int, before: "FrameFinder | None" = None
     ) -> None:
-        self._had_tags = had_tags
+        self._had_tags: bool = bool(before and (before._is_tagged or before._had_tags))
         self._block, self._frame_len, self._period_len = block, frame_len, period_len
         self._starts: list[tuple[int, int]] = []
         self._seen = 0
         self._last: tuple[int, int, int] | None = None  # a tag's place, number and value
-        self._has_own_tags = self.is_tagged = False
+        if before and before._last and before._last[1] != before._last[2]:
+            self._last = (-period_len, *before._last[1:])
+        self._has_own_tags = self._is_tagged = False
         self._origin: int | None = None
         self._spacing = frame_len if period_len == frame_len else None
         self._power: float | None = None
@@ -59,7 +58,7 @@ class FrameFinder:
                 number = self._last[1] + max(round((place - self._last[0]) / self._period_len), 1)
             else:
                 number = value
-            self._last, self.is_tagged = (place, number, value), True
+            self._last, self._is_tagged = (place, number, value), True
             self._starts.append((place, number))
         self._seen = max(self._seen, first + length)
         return [(place - first, number) for place, number in self._starts if place < first + length]
@@ -71,7 +70,7 @@ class FrameFinder:
         the stream until it has come whole.
         """
         tagged, first = self.tagged(len(x)), self._block.position
-        if self.is_tagged:
+        if self._is_tagged:
             return tagged
         if self._origin is None:
             if not x.any():

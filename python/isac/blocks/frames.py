@@ -59,9 +59,9 @@ class FrameReader(Block):
         self.reserve_input(buffer_len(frame_len))
 
     def start(self) -> bool:
-        had_tags = self._run is self.detail() and self._finder.is_tagged
+        before = self._finder if self._run is self.detail() else None
         period_len = self._period_len or self._frame_len
-        self._finder = FrameFinder(self, self._frame_len, period_len, had_tags)
+        self._finder = FrameFinder(self, self._frame_len, period_len, before)
         self.needed = 1 if self._follow_tags else self._frame_len
         return super().start()
 
