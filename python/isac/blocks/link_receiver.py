@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp import checks
-from ..dsp.link import LinkReceiver, LinkStatus, ReceivedFrame
+from ..dsp.link import LinkReceiver, ReceivedFrame
 from ..dsp.phy.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .link_report import report_message
@@ -14,10 +14,7 @@ from .mismatch_watch import MismatchWatch
 
 # The link counts as lost after this many frame periods without a frame.
 _PATIENCE_FRAMES = 4
-
-
-def _failures(status: LinkStatus) -> int:
-    return status.header_failures + status.crc_failures
+_FAILURES = "header_failures", "crc_failures"
 
 
 class LinkBlock(Block):
@@ -49,7 +46,7 @@ class LinkBlock(Block):
         self._link = self._new_link()
         self._watch = MismatchWatch(self._waveform, self.logger.warn)
         self._position = self._last_start = self._last_word = 0
-        self._is_locked = self._has_warned = False
+        self._is_locked = False
 
     def set_report_every(self, report_every: int) -> None:
         self._report_every = checks.integer("report_every", report_every, 1)
@@ -64,23 +61,21 @@ class LinkBlock(Block):
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         count = min(CHUNK_LEN, *map(len, inputs))
-        samples = inputs[0][:count]
         self._position += count
         before = self._link.status
         for frame in self._receive([x[:count] for x in inputs]):
             self._is_locked, self._last_start, self._last_word = True, frame.start, self._position
             self._deliver(frame)
         after = self._link.status
-        has_failures = _failures(after) > _failures(before)
-        self._watch.add(samples, after.frames > before.frames, has_failures)
+        has_failures = any(getattr(after, name) > getattr(before, name) for name in _FAILURES)
+        self._watch.add(inputs[0][:count], after.frames > before.frames, has_failures)
         if self._position - self._last_start > self._patience:
             interval = max(self._patience * self._report_every, CHUNK_LEN)
             if self._is_locked or self._position - self._last_word > interval:
                 self._is_locked, self._last_word = False, self._position
                 self.publish("status", to_message(self.status()))
-        if self._link.refusal and not self._has_warned:
-            self._has_warned = True
-            self.logger.error(self._link.refusal)
+        if self._link.refusal:
+            self.warn_once(self._link.refusal)
         self.consume_each(count)
         return 0
 

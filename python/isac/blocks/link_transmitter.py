@@ -52,7 +52,6 @@ class link_transmitter(FrameTransmitter):
         self._link = LinkTransmitter(waveform, code_rate)
         self._queue_len = checks.integer("queue_len", queue_len, 1)
         self._dropped = 0
-        self._is_stalled = False
         self.listen("pdus", self._take_pdu)
         self.listen("report", lambda message: self._link.adapt(report_of(message)))
 
@@ -102,18 +101,14 @@ class link_transmitter(FrameTransmitter):
         }
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        is_stalled = not self._link.capacity(modulator.power, empty=self._empty)
-        if is_stalled and not self._is_stalled:
-            self.logger.warn("too few subcarriers have power: packets wait for another allocation")
-        self._is_stalled = is_stalled
+        if not self._link.capacity(modulator.power, empty=self._empty):
+            self.warn_once("too few subcarriers have power: packets wait for another allocation")
         return self._link.render(modulator, out, empty=self._empty)
 
     def _take_power(self, message: Any) -> None:
         empty = fields_of(message).get("empty") if pmt.is_pdu(message) else None
         if empty is not None:
-            empty = subcarrier_mask(
-                "empty", np.asarray(empty) != 0, self.waveform.active_subcarriers
-            )
+            empty = subcarrier_mask("empty", np.not_equal(empty, 0), len(self._modulator.power))
         super()._take_power(message)
         self._empty = empty
 

@@ -67,7 +67,7 @@ class ofdm_source(FrameTransmitter):
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._bits_sent, self._random = 0, np.random.PCG64(self._seed)
+        self._bytes_sent, self._random = 0, np.random.PCG64(self._seed)
         self._spare_bits = np.empty(0, np.uint8)
         self._streamed_as: str | None = None
 
@@ -88,27 +88,23 @@ class ofdm_source(FrameTransmitter):
         constellation = self._streamed_as or self._constellation
         cells = len(out) // self.waveform.frame_len * self._cells
         count = cells * BITS_PER_SYMBOL[constellation]
-        data = self._streamed_bits(symbols, count) if self._streamed_as else self._next_bits(count)
+        data = self._next_bits(symbols, count)
         if self.is_heard("symbols"):
             shown = map_bits(data, constellation, min(cells, SYMBOLS_SHOWN))
             self.publish("symbols", to_message({}, shown))
         return modulator.modulate_bits(data, constellation, out)
 
-    def _streamed_bits(self, data: np.ndarray, count: int) -> np.ndarray:
-        """`count` bits, packed: those that the last frame left of a byte, and then `data`."""
+    def _next_bits(self, data: np.ndarray, count: int) -> np.ndarray:
+        """`count` bits, packed: those that the last frame left of a byte, and then new ones."""
+        size = -(-(count - len(self._spare_bits)) // 8)
+        if not self._streamed_as:
+            if not self._payload.size:
+                return self._random.random_raw(-(-count // 64)).view(np.uint8)[: -(-count // 8)]
+            head = self._payload[self._bytes_sent :][:size]
+            data = np.concatenate([head, np.resize(self._payload[:size], size - len(head))])
+            self._bytes_sent = (self._bytes_sent + size) % self._payload.size
         if not self._spare_bits.size and count % 8 == 0:
             return data
         bits = np.concatenate([self._spare_bits, np.unpackbits(data)])
         self._spare_bits = bits[count:]
         return np.packbits(bits[:count])
-
-    def _next_bits(self, count: int) -> np.ndarray:
-        """The next `count` bits, packed. A frame need not end on a whole byte."""
-        size = -(-count // 8)
-        if not self._payload.size:
-            return self._random.random_raw(-(-size // 8)).view(np.uint8)[:size]
-        first, shift = divmod(self._bits_sent, 8)
-        self._bits_sent = (self._bits_sent + count) % (8 * self._payload.size)
-        head = self._payload[first : first + size + 1]
-        data = np.concatenate([head, np.resize(self._payload[: size + 1], size + 1 - len(head))])
-        return np.packbits(np.unpackbits(data)[shift : shift + count]) if shift else data[:size]
