@@ -1,4 +1,4 @@
-"""Keeps a value that a block refuses from ending a Companion window."""
+"""Takes back a Companion control's value that a block refuses, which would end the window."""
 
 import inspect
 import sys
@@ -13,7 +13,7 @@ class GuardedSetters:
     """A `set_` method of a subclass reports its exception where PyQt would abort on it.
 
     That is where a Qt control calls it by way of a flowgraph's `set_VARIABLE`, as in Companion's
-    scripts. Every other caller gets the exception.
+    scripts. The variable and its control then go back. Every other caller gets the exception.
     """
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -22,27 +22,61 @@ class GuardedSetters:
             if name.startswith("set_") and inspect.isfunction(member):
                 setattr(cls, name, _guarded(member, f"_accepted_by_{name}"))
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        block = super().__new__(cls)
+        vars(block)["_accepted_at_first"] = _variables(_calling_graph("__init__")[0])
+        return block
+
 
 def _guarded(setter: Callable[..., Any], accepted: str) -> Callable[..., Any]:
     @wraps(setter)
     def guarded(block: Any, *values: Any, **keywords: Any) -> Any:
+        (graph, name), qt = _calling_graph("set_"), sys.modules.get("PyQt5.QtCore")
         try:
             result = setter(block, *values, **keywords)
         except Exception:
-            qt = sys.modules.get("PyQt5.QtCore")
-            if not (qt and (qt.QThread.currentThread().loopLevel() or qt.QObject().sender())):
+            is_slot = qt and (qt.QThread.currentThread().loopLevel() or qt.QObject().sender())
+            if not (graph and is_slot):
                 raise
-            caller = sys._getframe(1)
-            verb, _, variable = caller.f_code.co_name.partition("_")
-            graph = caller.f_locals.get("self") if verb == "set" else None
-            if not isinstance(graph, gr.hier_block2):
-                raise
-            # The variable goes on to other blocks, and gr-uhd would apply a gain that we refused.
-            for value, before in zip(values, vars(block).get(accepted, ()), strict=False):
-                if before is not None and value is getattr(graph, variable, None):
-                    setattr(graph, variable, before)
+            before = vars(block).get(accepted, block._accepted_at_first)
+            if name in before and before[name] is not getattr(graph, name):
+                _take_back(graph, name, before[name])
             return sys.excepthook(*sys.exc_info())
-        vars(block)[accepted] = values
+        if graph:
+            vars(block)[accepted] = _variables(graph)
         return result
 
     return guarded
+
+
+def _calling_graph(prefix: str) -> tuple[Any, str]:
+    """The outermost flowgraph whose methods PREFIX* led straight to the caller, and that suffix."""
+    frame: Any = sys._getframe(2)
+    found: tuple[Any, str] = None, ""
+    while frame and frame.f_code.co_name.startswith(prefix):
+        graph = frame.f_locals.get("self")
+        if isinstance(graph, gr.hier_block2) and not isinstance(graph, GuardedSetters):
+            found = graph, frame.f_code.co_name.removeprefix(prefix)
+        frame = frame.f_back
+    return found
+
+
+def _variables(graph: Any) -> dict[str, Any]:
+    return (
+        {k: v for k, v in vars(graph).items() if hasattr(type(graph), f"set_{k}")} if graph else {}
+    )
+
+
+def _take_back(graph: Any, name: str, value: Any) -> None:
+    """In all blocks, or gr-uhd would apply a refused gain. All controls but a Range follow."""
+    getattr(graph, f"set_{name}")(value)
+    if hasattr(control := vars(graph).get(f"_{name}_win"), "range"):
+        qt = sys.modules["PyQt5.Qt"]
+        for kind, show, shown in [
+            (qt.QLineEdit, "setText", str(value)),
+            (qt.QDoubleSpinBox, "setValue", value),
+            (qt.QAbstractSlider, "setValue", round(control.range.demap_range(value))),
+        ]:
+            for part in control.findChildren(kind):
+                with qt.QSignalBlocker(part):
+                    getattr(part, show)(shown)
