@@ -1,10 +1,16 @@
 """gr_isac demo, run as a user would."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio.isac.cli._demo_run import summary
 from gnuradio.isac.cli._demo_scenes import SCENES
+from gnuradio.isac.dsp.checks import known_fields
+from gnuradio.isac.dsp.radar import Track
+from gnuradio.isac.figures.tracks import draw_floor_plan
 from harness import gr_isac_json, refusal
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 
@@ -80,6 +86,21 @@ def test_prints_both_sides_and_saves_one_picture(demo):
     assert f"ISL {demo()['isl']:.3f}" in text
     assert [path.name for path in demo()["folder"].iterdir()] == ["demo.png"]
     assert np.std(imread(demo()["folder"] / "demo.png")[..., :3]) > 0.1
+
+
+def test_tracks_without_an_azimuth_are_listed_and_drawn_by_what_is_known(demo):
+    unplaced = dict.fromkeys(["azimuth_deg", "x_m", "y_m"])
+    result = demo() | {"tracks": [track | unplaced for track in demo()["tracks"]]}
+    rows = [line.split() for line in summary(SCENES["room"], result).splitlines()[4:7]]
+    assert all(abs(float(row[1]) - float(row[2])) < 0.2 and row[6] == "–" for row in rows)
+
+    first, second, _ = (Track(**known_fields(Track, track)) for track in demo()["tracks"])
+    lost = [replace(track, time_s=9, **unplaced) for track in (first, second)]
+    draw_floor_plan(axes := Figure().subplots(), [first, *lost])
+    assert axes.lines[0].get_xydata().tolist() == [[first.x_m, first.y_m]]
+    assert axes.texts[-1].get_text() == f"No azimuth: track {second.id}"
+    draw_floor_plan(axes := Figure().subplots(), lost)
+    assert axes.lines[0].get_xydata().tolist() == [[9, first.range_m]]
 
 
 @pytest.mark.parametrize(

@@ -250,6 +250,13 @@ def test_every_control_has_its_effect_and_the_window_fits(name, opened, applicat
         assert window.width() <= 1366 and window.height() <= 768 - 80  # less title and task bar
         bars = window.top_scroll.horizontalScrollBar(), window.top_scroll.verticalScrollBar()
         assert [bar.maximum() for bar in bars] == [0, 0]
+        if hasattr(window, "display"):
+            window.resize(800, 560)
+            for _ in range(5):
+                application.processEvents()
+            board = window.display.widget
+            corner = board.mapTo(window, board.rect().bottomRight())
+            assert window.rect().contains(corner)
 
 
 @pytest.mark.parametrize("name", ["x410_sensing", "x410_receiver"])
@@ -264,8 +271,28 @@ def test_a_refused_gain_is_reported_and_changes_nothing(opened, monkeypatch, cap
         window.usrp_source.device.get_gain_range = lambda *_: uhd.meta_range_t(0, 5, 1)
         move(window, "rx_gain_db")
         assert window.usrp_source.get_gain() == window.rx_gain_db == 0
+        assert window._rx_gain_db_win.findChild(QtWidgets.QDoubleSpinBox).value() == 0
     assert "rx_gain_db must be from 0 to 5 dB" in capsys.readouterr().err
     assert sys.excepthook is sys.__excepthook__
+
+
+@pytest.mark.parametrize("name", ["demo", "ofdm_link", "otfs_link"])
+def test_a_refused_slider_goes_back_to_its_last_good_value(name, opened, monkeypatch):
+    reported = []
+    monkeypatch.setattr(sys, "excepthook", lambda *error: reported.append(error[1]))
+    with opened(name) as window:
+        kinds = QtWidgets.QSlider, QtWidgets.QDoubleSpinBox
+        psl = window._max_psl_db_win.findChild(kinds[0])
+        QtTest.QTest.keyClick(psl, QtCore.Qt.Key_Left)
+        assert window.max_psl_db == -13.5  # which flat power, with the −13.26 dB of a sinc, lacks
+        slider, number = map(window._max_variance_win.findChild, kinds)
+        for count in 1, 2:
+            before = slider.value(), number.value(), window.max_variance
+            QtTest.QTest.keyClick(slider, QtCore.Qt.Key_Home)
+            assert (slider.value(), number.value(), window.max_variance) == pytest.approx(before)
+            assert len(reported) == count and allocates_as_set(window)
+            move(window, "max_variance")
+            assert window.max_variance > before[2]
 
 
 def test_only_a_control_is_spared_a_refusal(opened, application, monkeypatch):

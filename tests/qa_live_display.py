@@ -1,9 +1,11 @@
 """The live display, on a virtual screen."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -12,8 +14,10 @@ from gnuradio import blocks, gr, isac
 from gnuradio.isac import gui
 from gnuradio.isac.cli._demo_flowgraph import Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
+from gnuradio.isac.gui.panel import Panel, font_of
 from harness import PATIENCE_S, collect, post, run, running, wait_until
-from PyQt5 import QtCore, QtTest, QtWidgets
+from PyQt5 import QtCore, QtGui, QtTest, QtWidgets
+from PyQt5.QtCore import Qt
 
 WAVEFORM = isac.Waveform()
 
@@ -46,6 +50,44 @@ def map_message(peak_range_bin):
     axes = {"range_start_m": 0.0, "range_step_m": 0.5, "velocity_start_mps": -8.0}
     fields = axes | {"velocity_step_mps": 2.0, "ranges": 20, "velocities": 8, "targets": [target]}
     return pmt.cons(pmt.to_pmt(fields), pmt.to_pmt(power.ravel()))
+
+
+def tracks_message(time_s, *places):
+    """Each place is x + jy, or the range of a track without an azimuth."""
+    fields = dict.fromkeys(["range_std_m", "velocity_std_mps", "snr_db", "range_extent_m"], 1.0)
+    fields |= {"time_s": time_s, "velocity_mps": 2.0, "is_coasting": False, "copy_of": None}
+    tracks = [
+        fields
+        | {"id": id, "range_m": abs(place)}
+        | ({"x_m": place.real, "y_m": place.imag} if isinstance(place, complex) else {})
+        for id, place in enumerate(places, 1)
+    ]
+    return pmt.to_pmt({"tracks": tracks})
+
+
+def draw(display, **messages):
+    display._newest.update(messages)
+    display._draw()
+
+
+def settle():
+    for _ in range(6):
+        QtWidgets.QApplication.processEvents()
+
+
+def assert_nothing_is_cropped(board):
+    parts = [part for part in board.findChildren(Panel) if part.isVisible()]
+    assert len(parts) > 2
+    for panel in parts:
+        assert board.rect().contains(panel.geometry())
+        plot, edges = panel.plotItem, QtCore.QRectF(panel.rect()).adjusted(-5, -5, 5, 5)
+        labels = (panel.getAxis(side).label for side in ("left", "bottom"))
+        for item in plot.vb, plot.titleLabel.item, *labels:  # text has a margin of 4 pixels
+            assert edges.contains(item.sceneBoundingRect())
+        assert plot.vb.width() > 0.4 * panel.width() and plot.vb.height() > 0.25 * panel.height()
+    for trail in board.floor_plan.trails.values():
+        assert board.floor_plan.plotItem.vb.viewRect().contains(*trail.head)
+    assert board.tracks.sizeHint().width() <= board._readouts.viewport().width()
 
 
 def test_draws_only_the_newest_map_in_metres_and_survives_nonsense(show_until):
@@ -139,23 +181,97 @@ def test_it_draws_from_within_a_hier_block_after_an_unlock_and_a_restart(show_un
             show_until(lambda enough=enough: board.maps_shown >= enough)
 
 
-def test_tracks_without_azimuth_are_drawn_as_range_over_time(show_until):
-    display, graph = gui.live_display(WAVEFORM), gr.top_block()
-    graph.msg_connect(blocks.message_strobe(pmt.PMT_NIL, 100), "strobe", display, "power")
+def test_tracks_may_gain_and_lose_their_azimuths(application):
+    display = gui.live_display(WAVEFORM)
     plan = display.widget.floor_plan
-    with running(graph):
-        for time_s in 1.0, 2.0, 9.0, 9.5:
-            fields = dict.fromkeys(
-                ["range_std_m", "velocity_std_mps", "snr_db", "range_extent_m"], 1.0
+    for time_s in 1.0, 2.0, 9.0, 9.5:
+        draw(display, tracks=tracks_message(time_s, 2 * time_s))
+    np.testing.assert_allclose(plan.trails[1].curve.getData(), [[-0.5, 0], [18, 19]])
+    assert plan.viewRange()[1][1] > 19
+
+    draw(display, tracks=tracks_message(10.0, 7.0, -3 + 4j))
+    draw(display, tracks=tracks_message(10.5, 6 + 0j, 5.0))
+    assert np.ravel(plan.heads.getData()).tolist() == [6, 0]
+    np.testing.assert_allclose(np.hypot(*plan.trails[2].curve.getData()), 5)
+    assert "no azimuth" in plan.plotItem.titleLabel.text
+    plan.place_receiver((8, 6))
+    draw(display, tracks=tracks_message(11.0, 6.0, 5.0))
+    x, y = plan.trails[2].curve.getData()
+    np.testing.assert_allclose(np.hypot(x, y) + np.hypot(x - 8, y - 6), 10 + 2 * 5)
+    assert not len(plan.heads.data)
+
+    draw(display, tracks=tracks_message(16.0, 6.0, 5.0))
+    assert np.ravel(plan.heads.getData()).tolist() == [0, 0, 6, 5]  # range over time again
+    draw(display, tracks=tracks_message(17.0))
+    assert not plan.trails
+
+
+def test_each_panel_says_when_its_messages_have_stopped(application, monkeypatch):
+    display, clock = gui.live_display(WAVEFORM), SimpleNamespace()
+    board = display.widget
+    monkeypatch.setattr(gui.display, "time", clock)
+
+    def old_at(time_s, **messages):
+        clock.monotonic = lambda: time_s
+        draw(display, **messages)
+        texts = [panel.plotItem.titleLabel.text for panel in (board.map, board.floor_plan)]
+        return [re.findall(r"\d+ \w+ old", text) for text in (*texts, board.tracks.text())]
+
+    assert old_at(0, map=map_message(3), tracks=tracks_message(0.0, 5.0)) == [[], [], []]
+    assert old_at(1.9) == [[], [], []]
+    assert old_at(7, map=map_message(3), tracks=pmt.PMT_NIL) == [[], ["7 s old"], ["7 s old"]]
+    assert old_at(20)[0] == []  # maps are known to come slowly by now
+    assert old_at(307, tracks=tracks_message(1.0, 5.0)) == [["5 min old"], [], []]
+    assert board.map.image.effectiveOpacity() < 0.5 < board.floor_plan.heads.effectiveOpacity()
+
+
+@pytest.fixture
+def board_of_people(application, monkeypatch):
+    raised, display = [], gui.live_display(WAVEFORM)
+    monkeypatch.setattr(sys, "excepthook", lambda *error: raised.append(error[1]))
+    draw(display, map=map_message(3), tracks=tracks_message(0.0, -9 + 2j, 3 + 12j))
+    draw(display, tracks=tracks_message(1.0, complex("nan")))
+    display.widget.constellation.show_symbols(np.array([1 + 1j]))
+    display.widget.show()
+    yield display.widget
+    display.widget.hide()
+    assert raised == []
+
+
+def test_it_scales_to_any_window_and_follows_large_fonts(board_of_people, application):
+    board, usual = board_of_people, application.font()
+    application.setFont(font_of(22))
+    try:
+        for size in (512, 340), (500, 900), (1600, 300), (1900, 800):
+            board.resize(*size)
+            settle()
+            assert (board.width(), board.height()) == size
+            assert_nothing_is_cropped(board)
+        assert board.map.text_px == 22
+    finally:
+        application.setFont(usual)
+
+
+def test_no_zoom_or_click_raises(board_of_people):
+    board = board_of_people
+    settle()
+    home = board.map.viewRange()
+    for panel in board.map, board.profile, board.floor_plan, board.constellation:
+        at, view = QtCore.QPointF(panel.rect().center()), panel.viewport()
+        for notches in [-1000] * 4 + [1000] * 4:
+            turn, keys = QtCore.QPoint(0, 120 * notches), (Qt.NoButton, Qt.NoModifier)
+            places = at, QtCore.QPointF(view.mapToGlobal(at.toPoint()))
+            wheel = QtGui.QWheelEvent(
+                *places, QtCore.QPoint(), turn, *keys, Qt.NoScrollPhase, False
             )
-            fields |= {"id": 4, "time_s": time_s, "range_m": 2 * time_s, "velocity_mps": 2.0}
-            track = fields | {"is_coasting": False, "copy_of": None}
-            post(display, "tracks", pmt.to_pmt({"tracks": [track]}))
-            show_until(lambda t=time_s: plan.tracks and plan.tracks[0].time_s == t)
-        np.testing.assert_allclose(plan.trails[4].curve.getData(), [[-0.5, 0], [18, 19]])
-        assert plan.viewRange()[1][1] > 19
-        post(display, "tracks", pmt.to_pmt({"tracks": []}))
-        show_until(lambda: not plan.trails)
+            QtWidgets.QApplication.sendEvent(view, wheel)
+            QtTest.QTest.mouseClick(view, Qt.LeftButton, pos=at.toPoint())
+            assert np.isfinite(panel.viewRange()).all()
+        assert board.map.viewRange() != home or panel not in (board.map, board.profile)
+        board.grab()
+        board.reset_zoom.click()
+    assert board.map.viewRange() == home
+    assert_nothing_is_cropped(board)
 
 
 def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
@@ -167,11 +283,11 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         assert np.ptp(window.graph.source.power()) < 1e-6
         flat_isl_db = board.sidelobes.history[0]
 
-        QtTest.QTest.keyClick(window.max_psl_db.handle, QtCore.Qt.Key_Home)
+        QtTest.QTest.keyClick(window.max_psl_db.handle, Qt.Key_Home)
         assert "the least possible is -13.2" in window.refusal.text()
-        QtTest.QTest.keyClick(window.max_psl_db.handle, QtCore.Qt.Key_End)
-        QtTest.QTest.keyClick(window.max_variance.handle, QtCore.Qt.Key_End)
-        QtTest.QTest.keyClick(window.alpha.handle, QtCore.Qt.Key_Home)
+        QtTest.QTest.keyClick(window.max_psl_db.handle, Qt.Key_End)
+        QtTest.QTest.keyClick(window.max_variance.handle, Qt.Key_End)
+        QtTest.QTest.keyClick(window.alpha.handle, Qt.Key_Home)
         show_until(lambda: board.sidelobes.history[0] > flat_isl_db + 3)
         show_until(lambda: board.spectrum.power.getData()[1][[0, -1]].min() > 6)
         # At alpha 0 the ranging bound does not depend on the channel, which the link renews.
@@ -188,13 +304,24 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         at = plan.mapFromScene(
             plan.plotItem.vb.mapViewToScene(QtCore.QPointF(*plan.trails[3].head))
         )
-        QtTest.QTest.mouseClick(plan.viewport(), QtCore.Qt.LeftButton, pos=at)
+        QtTest.QTest.mouseClick(plan.viewport(), Qt.LeftButton, pos=at)
         show_until(lambda: board.spectrogram.shown == 3)
 
-        QtTest.QTest.keyClick(window.scene, QtCore.Qt.Key_Down)
+        for size in (560, 480), (1024, 700):
+            window.resize(*size)
+            settle()
+            assert (window.width(), window.height()) == size
+            assert_nothing_is_cropped(board)
+            assert window.max_psl_db.width() >= window.max_psl_db.minimumSizeHint().width()
+
+        shaping, window._shaping = window._shaping, Shaping(0.5, 0, -20)  # which no scene can meet
+        QtTest.QTest.keyClick(window.scene, Qt.Key_Down)
+        assert window.scene.currentText() == "Room" and window.refusal.isVisible()
+        window._shaping = shaping
+        QtTest.QTest.keyClick(window.scene, Qt.Key_Down)
         board = window.display.widget
         show_until(lambda: any(abs(track.velocity_mps) > 5 for track in board.floor_plan.tracks))
-        QtTest.QTest.keyClick(window.constellation, QtCore.Qt.Key_Down)
+        QtTest.QTest.keyClick(window.constellation, Qt.Key_Down)
         board = window.display.widget
         show_until(lambda: len(set(board.constellation.points.getData()[0])) == 4)  # 16QAM
     finally:

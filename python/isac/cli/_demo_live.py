@@ -10,7 +10,7 @@ from ..blocks.link_transmitter import link_transmitter
 from ..dsp.phy.constellations import BITS_PER_SYMBOL
 from ..dsp.sidelobes import first_sidelobe_lag
 from ..gui import live_display
-from ..gui.controls import Slider
+from ..gui.controls import ControlRow, Slider
 from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, Shaping
 from ._demo_scenes import SCENES
 
@@ -41,21 +41,19 @@ class LiveDemo(QtWidgets.QWidget):
         self.max_variance = Slider("Variance limit (0 flat)", shaping.max_variance, 0, 2)
         self.max_psl_db = Slider("Peak sidelobe (dB)", shaping.max_psl_db, -22, 0, step=0.25)
         self.refusal = QtWidgets.QLabel()
+        self.refusal.setWordWrap(True)
         self.refusal.hide()
         self.constellation = QtWidgets.QComboBox()
         for name in BITS_PER_SYMBOL if scheme == "ofdm" else ["qpsk"]:
             self.constellation.addItem(name.upper() + (", no data" * (name != "qpsk")), name)
         self.constellation.setCurrentIndex(self.constellation.findData(constellation))
 
-        controls = QtWidgets.QHBoxLayout()
         sliders = {name: getattr(self, name) for name in Shaping._fields}
-        for control in self.scene, *sliders.values(), self.constellation:
-            controls.addWidget(control)
         self._layout = QtWidgets.QVBoxLayout(self)
-        self._layout.addLayout(controls)
+        self._layout.addWidget(ControlRow([self.scene, self.constellation, *sliders.values()]))
         self._layout.addWidget(self.refusal)
 
-        self._start()
+        self._start(self._new_graph())
         self._pacing = self.startTimer(_PACING_MS)
         for name, slider in sliders.items():
             slider.changed.connect(partial(self._reshape, name))
@@ -82,21 +80,26 @@ class LiveDemo(QtWidgets.QWidget):
             getattr(self.graph.allocator, f"set_{name}")(value)
         except ValueError as error:
             getattr(self, name).show_value(getattr(self._shaping, name))
-            self.refusal.setText(str(error))
-            self.refusal.show()
+            self._refuse(error)
         else:
             self._shaping = self._shaping._replace(**{name: value})
             self.refusal.hide()
 
-    def _start(self) -> None:
+    def _refuse(self, error: ValueError) -> None:
+        self.refusal.setText(str(error))
+        self.refusal.show()
+
+    def _new_graph(self) -> DemoFlowgraph:
         scene = SCENES[self.scene.currentData()].with_scheme(self._scheme)
-        self.display = live_display(scene.waveform)
+        return DemoFlowgraph(scene, self.constellation.currentData(), self._shaping, self._seed)
+
+    def _start(self, graph: DemoFlowgraph) -> None:
+        self.graph, waveform = graph, graph.source.waveform
+        self._chosen = {box: box.currentIndex() for box in (self.scene, self.constellation)}
+        self.display = live_display(waveform)
         self._layout.addWidget(self.display.widget, stretch=1)
-        self.graph = graph = DemoFlowgraph(
-            scene, self.constellation.currentData(), self._shaping, self._seed
-        )
-        graph.probe.set_min_lag(first_sidelobe_lag(scene.waveform))
-        self._rate = scene.waveform.frame_rate
+        graph.probe.set_min_lag(first_sidelobe_lag(waveform))
+        self._rate = waveform.frame_rate
         graph.source.set_max_frame_rate(self._rate)
         graph.msg_connect(graph.detector, "map", self.display, "map")
         graph.msg_connect(graph.tracker, "tracks", self.display, "tracks")
@@ -108,7 +111,7 @@ class LiveDemo(QtWidgets.QWidget):
         if graph.receiver and isinstance(graph.source, link_transmitter):
             graph.receiver.set_report_every(REPORT_EVERY)
             packet = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(PACKET_BYTES, 0))
-            traffic = blocks.message_strobe(packet, round(1000 * scene.waveform.frame_period_s))
+            traffic = blocks.message_strobe(packet, round(1000 * waveform.frame_period_s))
             graph.msg_connect(traffic, "strobe", graph.source, "pdus")
             graph.source.set_code_rate("auto")
             graph.msg_connect(graph.receiver, "report", graph.source, "report")
@@ -122,8 +125,17 @@ class LiveDemo(QtWidgets.QWidget):
         self.graph.wait()
 
     def _restart(self) -> None:
-        """Another scene or constellation needs other blocks."""
+        """Another scene or constellation needs other blocks, which may refuse the sliders."""
+        try:
+            graph = self._new_graph()
+        except ValueError as error:
+            for box, index in self._chosen.items():
+                with QtCore.QSignalBlocker(box):
+                    box.setCurrentIndex(index)
+            self._refuse(error)
+            return
+        self.refusal.hide()
         self._stop()
         self._layout.removeWidget(self.display.widget)
         self.display.widget.deleteLater()
-        self._start()
+        self._start(graph)

@@ -148,6 +148,8 @@ def _side_by_side(truth: list[dict], tracks: list[dict]) -> str:
     """Each body beside the nearest track, and then any other tracks."""
 
     def apart(true: dict, track: dict) -> float:
+        if track["x_m"] is None:
+            return abs(true["range_m"] - track["range_m"])
         return math.hypot(true["x_m"] - track["x_m"], true["y_m"] - track["y_m"])
 
     def text(side: dict, key: str, digits: int) -> str:

@@ -41,10 +41,11 @@ def demo_figure(
 
     axes = panels["plan"]
     draw_floor_plan(axes, tracks)
-    for number, path in enumerate(paths):
-        axes.plot(*path.T, "k:", linewidth=1, label=None if number else "true path")
     axes.set_title("Tracks")
-    axes.legend(loc="lower right")
+    if axes.get_aspect() != "auto":  # without azimuths it shows ranges over time
+        for number, path in enumerate(paths):
+            axes.plot(*path.T, "k:", linewidth=1, label=None if number else "true path")
+        axes.legend(loc="lower right")
 
     draw_map(panels["map"], found, marked=found.objects)
     panels["map"].set_title("Range-Doppler map, and its objects")

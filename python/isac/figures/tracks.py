@@ -14,8 +14,15 @@ _MOST_COLUMNS = 1200
 
 
 def draw_floor_plan(axes: Axes, tracks: Iterable[Track]) -> None:
-    """The tracks must have an azimuth."""
+    """A trail has a gap wherever its track had no azimuth. With none at all, it draws ranges."""
+    tracks = list(tracks)
+    if tracks and all(track.x_m is None for track in tracks):
+        draw_ranges(axes, tracks)
+        return
     _draw_trails(axes, tracks, lambda track: (track.x_m, track.y_m))
+    if unplaced := sorted({t.id for t in tracks} - {t.id for t in tracks if t.x_m is not None}):
+        note = f"No azimuth: track {', '.join(map(str, unplaced))}"
+        axes.text(0.02, 0.98, note, transform=axes.transAxes, va="top", wrap=True)
     axes.plot(0, 0, "k^", markersize=11, label="radar")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
@@ -30,7 +37,10 @@ def _draw_trails(axes: Axes, tracks: Iterable[Track], point: Callable[[Track], t
     """Draws each id's trail, which ends in a dot."""
     for id, run in groupby(sorted(tracks, key=lambda t: (t.id, t.time_s)), key=lambda t: t.id):
         trail = list(run)
-        x, y = np.transpose([point(track) for track in trail])
+        points = np.array([point(track) for track in trail], float)
+        if not (known := np.flatnonzero(np.isfinite(points[:, 0]))).size:
+            continue
+        x, y = points[: known[-1] + 1].T
         colour = "0.6" if trail[-1].copy_of else f"C{(id - 1) % 10}"
         axes.plot(x, y, color=colour, linewidth=2.5, marker="o", markevery=[-1], markersize=10)
         axes.annotate(

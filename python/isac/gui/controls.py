@@ -3,9 +3,9 @@
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 
 class Slider(QtWidgets.QWidget):
@@ -38,6 +38,35 @@ class Slider(QtWidgets.QWidget):
     def _move(self, steps: int) -> None:
         self._number.setText(f"{steps * self._step:.2f}")
         self.changed.emit(steps * self._step)
+
+
+class ControlRow(QtWidgets.QWidget):
+    """Controls side by side, which go on in further rows where the window is too narrow."""
+
+    def __init__(self, controls: Sequence[QtWidgets.QWidget]) -> None:
+        super().__init__()
+        self._controls, self._places = controls, [0] * len(controls)
+        self._rows = [QtWidgets.QHBoxLayout() for _ in controls]
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for row, control in zip(self._rows, controls, strict=True):
+            layout.addLayout(row)
+            self._rows[0].addWidget(control)
+        self.setMinimumWidth(max(control.minimumSizeHint().width() for control in controls))
+
+    def resizeEvent(self, event: QtGui.QResizeEvent | None) -> None:
+        places, row, used = [], 0, 0
+        for control in self._controls:
+            width = control.sizeHint().width() + self._rows[0].spacing()
+            if used and used + width > self.width():
+                row, used = row + 1, 0
+            places.append(row)
+            used += width
+        if places != self._places:
+            for control, old, new in zip(self._controls, self._places, places, strict=True):
+                self._rows[old].removeWidget(control)
+                self._rows[new].addWidget(control)
+            self._places = places
 
 
 def run_window(make_window: Callable[[], QtWidgets.QWidget]) -> None:

@@ -10,30 +10,26 @@ from ..dsp.checks import known_fields
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.results import Limits, Track
 from .map_panels import MapPanel, ProfilePanel
-from .panels import (
-    BACKGROUND,
-    GREY,
-    ConstellationPanel,
-    Panel,
-    Readout,
-    ReadoutColumn,
-    SidelobePanel,
-    SpectrumPanel,
-)
+from .panel import BACKGROUND, GREY, TEXT_PX, Panel, font_of
+from .readouts import Readout, ReadoutColumn
+from .signal_panels import ConstellationPanel, SidelobePanel, SpectrumPanel
 from .track_panels import FloorPlanPanel, SpectrogramPanel
 from .trade_off_panel import TradeOffPanel
 
 # With its frame and a task bar, such a window fits a screen of 1366 × 768.
 WINDOW_SIZE = QtCore.QSize(1280, 680)
 _TARGETS_LISTED = 10
-# Of the floor plan, the radar and the signal: without tracks, and with them.
-_COLUMN_SHARES = (0, 3, 2), (8, 8, 5)
 _ROW_STRETCH = 20
-_TRADE_OFF_HEIGHT = 220
+# In heights of the text: the least width of the floor plan, the radar, the signal and the readouts,
+# and the least height of a panel and of the footer.
+_COLUMN_WIDTHS, _PANEL_HEIGHT, _FOOTER_HEIGHT = (23, 25, 16, 20), 13, 4
+# In a large window, as on a projector, the text grows until this many lines fill its height.
+_MOST_LINES = 52
+_LEAST_TEXT_PX = 5
 
 
 class Dashboard(QtWidgets.QFrame):
-    """Each panel appears with its first data."""
+    """Each panel appears with its first data. The text takes the size at which all of them fit."""
 
     def __init__(self, waveform: Waveform, max_velocity_mps: float) -> None:
         super().__init__()
@@ -51,55 +47,86 @@ class Dashboard(QtWidgets.QFrame):
         self._signal = str(waveform).splitlines()[0]
         self.footer = QtWidgets.QLabel(self._signal)
         self.footer.setWordWrap(True)
-        self.footer.setStyleSheet(f"color: {GREY}; font-size: 11px")
+        self.footer.setStyleSheet(f"color: {GREY}")
         self.reset_zoom = QtWidgets.QPushButton("Reset zoom")
         self.reset_zoom.setStyleSheet(f"color: white; background: {BACKGROUND}")
         self.reset_zoom.clicked.connect(self._reset_zoom)
 
-        radar, signal = QtWidgets.QVBoxLayout(), QtWidgets.QVBoxLayout()
-        radar.addWidget(self.map, 2)
-        radar.addWidget(self.profile, 1)
-        radar.addWidget(self.spectrogram, 2)
-        for panel in self.spectrum, self.sidelobes, self.constellation:
-            signal.addWidget(panel, 1)
-        columns, foot = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
-        plan = QtWidgets.QVBoxLayout()
-        plan.addWidget(self.floor_plan)
-        columns.addLayout(plan)
-        columns.addLayout(radar)
-        columns.addLayout(signal)
-        self._columns = columns
-        readouts = [self.tracks, self.link, self.radio, self.clean_up, self.targets]
-        side, readout_column = QtWidgets.QVBoxLayout(), ReadoutColumn(readouts)
-        self.trade_off.setFixedSize(readout_column.width(), _TRADE_OFF_HEIGHT)
-        side.addWidget(readout_column)
-        side.addWidget(self.trade_off)
-        columns.addLayout(side)
+        self._readouts = ReadoutColumn(
+            [self.tracks, self.link, self.radio, self.clean_up, self.targets]
+        )
+        self._columns: list[dict[Any, int]] = [  # with each part's share of the height
+            {self.floor_plan: 1},
+            {self.map: 2, self.profile: 1, self.spectrogram: 2},
+            {self.spectrum: 1, self.sidelobes: 1, self.constellation: 1},
+            {self._readouts: 2, self.trade_off: 1},
+        ]
+        self._row, foot = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        for parts in self._columns:
+            self._row.addLayout(column := QtWidgets.QVBoxLayout())
+            for part, share in parts.items():
+                column.addWidget(part, share)
         foot.addWidget(self.footer, 1)
         foot.addWidget(self.reset_zoom)
         layout = QtWidgets.QVBoxLayout(self)
-        layout.addLayout(columns, 1)
+        layout.addLayout(self._row, 1)
         layout.addLayout(foot)
         self.setStyleSheet(f"Dashboard {{ background: {BACKGROUND} }}")
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Expanding] * 2)
+        self._text_px = 0
+        self._fit()
 
     def event(self, event: QtCore.QEvent) -> bool:
-        if event.type() == QtCore.QEvent.Type.LayoutRequest:  # a panel came or went
-            for place, share in enumerate(_COLUMN_SHARES[not self.floor_plan.isHidden()]):
-                self._columns.setStretch(
-                    place, 0 if self._columns.itemAt(place).isEmpty() else share
-                )
+        if event.type() in (event.Type.LayoutRequest, event.Type.Resize):
+            self._fit()
         return super().event(event)
+
+    def hasHeightForWidth(self) -> bool:
+        """Its text follows its size, so its size must not follow its text."""
+        return False
 
     def showEvent(self, event: QtGui.QShowEvent | None) -> None:
         """A flowgraph's window scrolls, and would open too small to show the panels."""
         window = self.window()
-        room = WINDOW_SIZE.boundedTo(window.screen().availableSize())
-        window.resize(window.size().expandedTo(room))
+        wanted = WINDOW_SIZE * max(_system_text_px() / (TEXT_PX + 1), 1)
+        frame = window.frameSize() - window.size()
+        room = window.screen().availableSize() - frame
+        if not (event and event.spontaneous()):  # as when the window is restored
+            window.resize(window.size().expandedTo(wanted).boundedTo(room))
         grid: Any
         for grid in window.findChildren(QtWidgets.QGridLayout):
             if (place := grid.indexOf(self)) >= 0:  # Companion gives a row of sliders as much
                 grid.setRowStretch(grid.getItemPosition(place)[0], _ROW_STRETCH)
+        for area in window.findChildren(QtWidgets.QScrollArea):
+            if area.isAncestorOf(self):
+                area.viewport().installEventFilter(self)
+
+    def eventFilter(self, viewport: QtCore.QObject, event: QtCore.QEvent) -> bool:
+        """Controls that are too wide for their window scroll, but the display stays in view."""
+        if isinstance(event, QtGui.QResizeEvent):
+            margin = self.style().pixelMetric(QtWidgets.QStyle.PixelMetric.PM_LayoutLeftMargin)
+            self.setMaximumWidth(max(event.size().width() - 2 * margin, self.minimumWidth()))
+        return False
+
+    def _fit(self) -> None:
+        counts = [sum(not part.isHidden() for part in parts) for parts in self._columns]
+        widths = [width * bool(count) for width, count in zip(_COLUMN_WIDTHS, counts, strict=True)]
+        width = max(sum(widths), _COLUMN_WIDTHS[0])
+        height = _PANEL_HEIGHT * max(*counts, 1) + _FOOTER_HEIGHT
+        self.setMinimumSize(width * _LEAST_TEXT_PX, height * _LEAST_TEXT_PX)
+        wanted = max(_system_text_px(), self.height() // _MOST_LINES)
+        pixels = max(min(wanted, self.width() // width, self.height() // height), _LEAST_TEXT_PX)
+        # The plots share what room the readouts do not need.
+        spare = max(self.width() - pixels * width, 0) / max(sum(widths[:-1]), 1)
+        for place, least in enumerate(widths):
+            self._row.setStretch(place, round(least * (pixels + spare * (place < len(widths) - 1))))
+        if pixels != self._text_px:
+            self._text_px = pixels
+            for parts in self._columns:
+                for part in parts:
+                    part.set_text_size(pixels)
+            for text in self.footer, self.reset_zoom:
+                text.setFont(font_of(0.92 * pixels))
 
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
         is_tracked = not self.floor_plan.isHidden() and "objects" in fields
@@ -152,6 +179,10 @@ class Dashboard(QtWidgets.QFrame):
         panel: Any
         for panel in self.findChildren(Panel):
             panel.go_home()
+
+
+def _system_text_px() -> int:
+    return QtGui.QFontInfo(QtWidgets.QApplication.font()).pixelSize()
 
 
 def _track_line(track: Track) -> str:

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..blocks.base import Block
 from ..blocks.messages import fields_of, vector_of
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
+from .ages import Arrivals
 from .dashboard import Dashboard
 
 PICTURE_INTERVAL_MS = 10
@@ -27,7 +29,7 @@ class live_display(Block):
 
     All inputs are messages, and each is optional: a panel appears with its first one. Only the
     newest on each is kept until the next picture, so a slow screen skips pictures and never slows
-    the flowgraph.
+    the flowgraph. A panel whose messages have stopped is dimmed, and says how old it is.
 
     Args:
         waveform: The waveform description.
@@ -59,6 +61,17 @@ class live_display(Block):
         }
         self._newest: dict[str, Any] = {}
         self._due: dict[str, float] = {}
+        # The other inputs speak only when something changes, so their silence means nothing.
+        self._ageing: dict[str, list[Any]] = {
+            "map": [board.map, board.profile, board.targets, board.clean_up],
+            "tracks": [board.floor_plan, board.tracks],
+            "spectrograms": [board.spectrogram],
+            "channel": [board.spectrum],
+            "sidelobes": [board.sidelobes],
+            "symbols": [board.constellation],
+            "link": [board.link],
+        }
+        self._arrivals: defaultdict[str, Arrivals] = defaultdict(Arrivals)
         for port in self._painters:
             self.listen(port, partial(self._newest.__setitem__, port))
         self._columns: deque[Any] = deque(maxlen=_MOST_COLUMN_MESSAGES)
@@ -71,6 +84,7 @@ class live_display(Block):
         """Forgets the messages not yet drawn, and the tracks, and what link and radio reported."""
         self._newest.clear()
         self._columns.clear()
+        self._arrivals.pop("channel", None)
         self.widget.forget_tracks()
         self.widget.link.show_lines([])
         self.widget.radio.show_lines([])
@@ -81,10 +95,21 @@ class live_display(Block):
         for port in list(self._newest):
             if port in ("map", "tracks", "trade_off") or now >= self._due.get(port, 0):
                 self._due[port] = now + PANEL_INTERVAL_S
-                self.handle(port, self._painters[port], self._newest.pop(port))
+                self._paint(port, self._painters[port], self._newest.pop(port), now)
         if self._columns:
             messages = [self._columns.popleft() for _ in range(len(self._columns))]
-            self.handle("spectrograms", self._paint_columns, messages)
+            self._paint("spectrograms", self._paint_columns, messages, now)
+        for port, parts in self._ageing.items():
+            age_s = self._arrivals[port].overdue_age_s(now)
+            for part in parts:
+                part.show_age(age_s)
+
+    def _paint(self, port: str, painter: Callable[[Any], None], message: Any, now: float) -> None:
+        def paint(message: Any) -> None:
+            painter(message)
+            self._arrivals[port].add(now)  # a message that cannot be drawn renews nothing
+
+        self.handle(port, paint, message)
 
     def _paint_columns(self, messages: list[Any]) -> None:
         self.widget.show_spectrograms((fields_of(m), vector_of(m)) for m in messages)

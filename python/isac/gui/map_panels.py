@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt5 import QtCore
 
 from ..dsp.units import to_db
-from .panels import BLUE, RED, Panel, label_ranges, markers
+from .panel import BLUE, RED, Panel, font_of, label_ranges
 
 
 class MapPanel(Panel):
@@ -22,15 +22,22 @@ class MapPanel(Panel):
     def __init__(self, max_velocity_mps: float) -> None:
         super().__init__("Range-Doppler map", "range (m)", "velocity (m/s)")
         self.image = pg.ImageItem(axisOrder="row-major")
-        self.detections = markers(16, pen=pg.mkPen(RED, width=1.5))
         self.addItem(self.image)
-        self.addItem(self.detections)
+        self.detections = self.add_markers(16, pen=pg.mkPen(RED, width=1.5))
         self.scale = pg.ColorBarItem(colorMap=pg.colormap.get("viridis"), interactive=False)
         self.scale.setImageItem(self.image, insert_in=self.plotItem)
         self.scale.getAxis("left").setLabel("dB over noise")
+        self._labelled.append(self.scale.getAxis("left"))
         self.top_db, self.is_bistatic = 0.0, False
         self._max_velocity_mps = max_velocity_mps
         self._extent = QtCore.QRectF()
+
+    def set_text_size(self, pixels: int) -> None:
+        self.scale.layout.setColumnFixedWidth(1, pixels)
+        self.scale.getAxis("left").setWidth(1.3 * pixels + 2)
+        self.scale.axis.setStyle(tickFont=font_of(pixels))
+        self.scale.axis.setWidth(2 * pixels + 6)
+        super().set_text_size(pixels)
 
     def show_map(
         self, fields: Mapping[str, Any], power: np.ndarray, marked: Sequence[Mapping[str, Any]]
@@ -43,6 +50,8 @@ class MapPanel(Panel):
             range_step * fields["ranges"],
             velocity_step * fields["velocities"],
         )
+        if not (np.isfinite(extent.getRect()).all() and extent.isValid()):
+            raise ValueError("a map's axes must be finite, and rise")
         self.image.setImage(levels, autoLevels=False)
         if ("receiver" in fields) != self.is_bistatic:
             self.is_bistatic = not self.is_bistatic
@@ -82,7 +91,7 @@ class ProfilePanel(Panel):
         self.curve = self.plot(pen=BLUE, connect="finite")
         self._map, self._top_db = radar_map, 0.0
         view = radar_map.plotItem.vb
-        view.sigXRangeChanged.connect(lambda _, span: self.setXRange(*span, padding=0))
+        view.sigXRangeChanged.connect(self._follow)
         view.sigYRangeChanged.connect(self._draw)
         view.sigResized.connect(self._line_up)
         self.plotItem.vb.sigRangeChangedManually.connect(self._lead)
@@ -99,8 +108,12 @@ class ProfilePanel(Panel):
         if self._map.image.image is not None:
             self.curve.setData(*self._map.profile())
 
+    def _follow(self) -> None:
+        self.setXRange(*self._map.viewRange()[0], padding=0)
+
     def _lead(self) -> None:
         self._map.setXRange(*self.viewRange()[0], padding=0)
+        self._follow()  # the map may have reached the end of its zoom
 
     def _line_up(self) -> None:
         """Leaves as much room on the right as the map's colour scale takes."""

@@ -1,5 +1,6 @@
 """The floor plan with its tracks, and the micro-Doppler of one of them."""
 
+import cmath
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from PyQt5 import QtCore, QtGui
 from ..dsp.radar.perception.micro_doppler import Spectrogram
 from ..dsp.radar.results import Track
 from ..dsp.units import to_db
-from .panels import BACKGROUND, GREY, Panel, label_ranges, markers
+from .panel import BACKGROUND, GREY, TEXT_PX, Panel, font_of, label_ranges
 
 TRAIL_S = SPECTROGRAM_S = 5.0
 _COLOURS = ("#4fb3ff", "#ffb347", "#6ee7a0", "#ff7eb6", "#c6a0ff", "#ffe94d", "#5ee6e6", "#ff6b5e")
@@ -27,37 +28,72 @@ def colour_of(track: Track) -> str:
 
 
 class _Trail:
-    """A track's recent places, and the items that draw them."""
+    """A track's recent ranges and places, and the items that draw them.
+
+    Attributes:
+        head: Where its label is.
+        has_head: Whether the track is there, and not just somewhere on the curve.
+    """
 
     def __init__(self, panel: Panel) -> None:
-        self.places: deque[tuple[float, float, float]] = deque()
-        self.curve, self.label = pg.PlotCurveItem(antialias=True), pg.TextItem(anchor=(-0.35, 0.9))
-        self.label.setFont(QtGui.QFont("sans-serif", 12, QtGui.QFont.Weight.Bold))
+        self._points: deque[tuple[float, float, complex]] = deque()
+        self.curve = pg.PlotCurveItem(antialias=True, connect="finite")
+        self.label = pg.TextItem(anchor=(-0.35, 0.9))
         self._look: tuple = ()
         for item in self.curve, self.label:
             panel.addItem(item, ignoreBounds=True)
 
+    @property
+    def has_places(self) -> bool:
+        return any(not cmath.isnan(place) for *_, place in self._points)
+
     def extend(self, track: Track) -> None:
-        if self.places and track.time_s < self.places[-1][0]:
-            self.places.clear()
-        if not self.places or track.time_s > self.places[-1][0]:
-            self.places.append((track.time_s, track.x_m or 0.0, track.y_m or track.range_m))
-        while track.time_s - self.places[0][0] > TRAIL_S:
-            self.places.popleft()
-        times, x, y = np.array(self.places).T
-        x = times - track.time_s if track.x_m is None else x
-        self.curve.setData(x, y)
-        self.head = float(x[-1]), float(y[-1])
+        while self._points and track.time_s <= self._points[-1][0]:
+            self._points.pop()
+        self._points.append((track.time_s, track.range_m, _place(track)))
+        while track.time_s - self._points[0][0] > TRAIL_S:
+            self._points.popleft()
+
+    def draw(self, track: Track, is_plane: bool, receiver: complex, text_px: int) -> None:
+        """On a plane, a track without an azimuth is an arc of all the places at its range."""
+        times, ranges, places = map(np.array, zip(*self._points, strict=True))
+        self.has_head = not (is_plane and track.x_m is None)
+        if self.has_head:
+            points = places if is_plane else times - track.time_s + 1j * ranges
+            head = points[-1]
+        else:
+            points = _locus(track.range_m, receiver)
+            head = points[points.imag.argmax()]
+        self.curve.setData(points.real, points.imag)
+        self.head = float(head.real), float(head.imag)
         self.label.setPos(*self.head)
         text = f"echo of {track.copy_of}" if track.copy_of else str(track.id)
-        if (look := (text, colour_of(track))) != self._look:
-            self._look = look
-            self.label.setText(*look)
-            self.curve.setPen(pg.mkPen(look[1], width=1 if track.copy_of else 3))
+        if (look := (text, colour_of(track), self.has_head, text_px)) != self._look:
+            self._look, font = look, font_of(1.3 * text_px)
+            font.setBold(True)
+            self.label.setFont(font)
+            self.label.setText(text, colour_of(track))
+            width = 3 * text_px / TEXT_PX if self.has_head and not track.copy_of else 1
+            style = QtCore.Qt.PenStyle.SolidLine if self.has_head else QtCore.Qt.PenStyle.DashLine
+            self.curve.setPen(pg.mkPen(colour_of(track), width=width, style=style))
+
+
+def _place(track: Track) -> complex:
+    is_known = track.x_m is not None and track.y_m is not None
+    return complex(track.x_m or 0, track.y_m or 0) if is_known else complex(math.nan, math.nan)
+
+
+def _locus(range_m: float, receiver: complex) -> np.ndarray:
+    """A half circle in front of the radar, or the ellipse around a transmitter and its receiver."""
+    focus = abs(receiver) / 2
+    along = focus + max(range_m, 0)
+    angles = np.linspace(0, 2 * np.pi if receiver else np.pi, 121)
+    points = along * np.cos(angles) + 1j * math.sqrt(along**2 - focus**2) * np.sin(angles)
+    return receiver / 2 + points * cmath.exp(1j * cmath.phase(receiver))
 
 
 class FloorPlanPanel(Panel):
-    """Tracks and their trails from above or, with one antenna, as range over time.
+    """Tracks and their trails from above or, while no trail has an azimuth, as range over time.
 
     A click chooses a track. Until then, and once that one ends, the oldest is chosen.
     """
@@ -66,15 +102,18 @@ class FloorPlanPanel(Panel):
         super().__init__("Tracks", "", "")
         self.tracks: Sequence[Track] = ()
         self.trails: dict[int, _Trail] = {}
-        self.heads, self._rings = markers(16), pg.PlotCurveItem(connect="finite", antialias=True)
-        self._rings.setPen(pg.mkPen("#39424c"))
-        self._radar = pg.ScatterPlotItem([0], [0], symbol="t1", size=20, brush="w", pen=None)
-        for item in self._rings, self._radar, self.heads:
-            self.addItem(item, ignoreBounds=True)
+        self._rings = pg.PlotCurveItem(connect="finite", antialias=True, pen="#39424c")
+        self.addItem(self._rings, ignoreBounds=True)
+        self._radar, self.heads = self.add_markers(20, brush="w"), self.add_markers(15)
+        self._radar.setData([0], [0], symbol="t1")
         self.heads.setZValue(1)
-        self._clicked, self._reach_m, self._side_m, self._is_plane = 0, 0.0, 0.0, False
-        self._receiver = 0j
+        self._clicked, self._is_plane, self._receiver = 0, False, 0j
+        self._forget_view()
         self.scene().sigMouseClicked.connect(self._click)
+
+    def set_text_size(self, pixels: int) -> None:
+        super().set_text_size(pixels)
+        self._draw()
 
     def place_receiver(self, receiver: Sequence[float] | None) -> None:
         """Marks a bistatic receiver beside the transmitter."""
@@ -91,7 +130,9 @@ class FloorPlanPanel(Panel):
         )
 
     def show_tracks(self, tracks: Sequence[Track]) -> None:
-        self.tracks = tracks
+        for t in tracks:  # before anything changes, since a click draws them again
+            if not np.isfinite([t.time_s, t.range_m, t.x_m or 0, t.y_m or 0]).all():
+                raise ValueError(f"track {t.id} must have a finite time and place")
         for id in self.trails.keys() - {track.id for track in tracks}:
             trail = self.trails.pop(id)
             self.removeItem(trail.curve)
@@ -100,50 +141,65 @@ class FloorPlanPanel(Panel):
             if track.id not in self.trails:
                 self.trails[track.id] = _Trail(self)
             self.trails[track.id].extend(track)
-        chosen = self.chosen
-        self.heads.setData(
-            pos=[self.trails[track.id].head for track in tracks],
-            size=[22 if track is chosen else 15 for track in tracks],
-            brush=[_brush(BACKGROUND if t.is_coasting else colour_of(t)) for t in tracks],
-            pen=[_pen("w" if track is chosen else colour_of(track)) for track in tracks],
-        )
-        self._frame(tracks)
+        self.tracks = tracks
+        if tracks and self._is_plane != any(trail.has_places for trail in self.trails.values()):
+            self._is_plane = not self._is_plane
+            self._forget_view()
+        self._draw()
+        self._frame()
+        title = "Floor plan: click a track for its micro-Doppler" if self._is_plane else "Tracks"
+        has_arcs = not all(trail.has_head for trail in self.trails.values())
+        self.name_as("Floor plan: a dashed track has no azimuth" if has_arcs else title)
         self.show()
 
     def forget(self) -> None:
         if not self.isHidden():
-            self._reach_m = self._side_m = 0.0
+            self._forget_view()
             self.show_tracks(())
 
-    def _frame(self, tracks: Sequence[Track]) -> None:
+    def _forget_view(self) -> None:
+        self._reach_m = self._side_m = 0.0
+        self._looks_behind = False
+
+    def _draw(self) -> None:
+        for track in self.tracks:
+            self.trails[track.id].draw(track, self._is_plane, self._receiver, self.text_px)
+        chosen, placed = self.chosen, [t for t in self.tracks if self.trails[t.id].has_head]
+        self.heads.setData(
+            pos=[self.trails[track.id].head for track in placed],
+            size=[(22 if track is chosen else 15) * self.text_px / TEXT_PX for track in placed],
+            brush=[_brush(BACKGROUND if t.is_coasting else colour_of(t)) for t in placed],
+            pen=[_pen("w" if track is chosen else colour_of(track)) for track in placed],
+        )
+
+    def _frame(self) -> None:
         """The view grows to hold every track, and never shrinks."""
-        places = [complex(t.x_m or 0, t.y_m or t.range_m) for t in tracks if not t.copy_of]
-        farthest = max(abs(place) for place in [*places, self._receiver, 1j])
-        is_plane = tracks[0].x_m is not None if tracks else self._is_plane
-        widest = max(abs(place.real) for place in [*places, self._receiver])
-        if farthest < self._reach_m and widest <= self._side_m and is_plane == self._is_plane:
+        places = [complex(*self.trails[t.id].head) for t in self.tracks if not t.copy_of]
+        places += [self._receiver if self._is_plane else 0, 1j]
+        farthest, widest = max(map(abs, places)), max(abs(place.real) for place in places)
+        looks_behind = self._looks_behind or any(place.imag < 0 for place in places)
+        is_inside = 1.05 * farthest < self._reach_m and 1.1 * widest <= self._side_m
+        if is_inside and looks_behind == self._looks_behind:
             return
         step = _round_step(1.15 * farthest / _RINGS)
         self._reach_m = reach = max(step * math.ceil(1.15 * farthest / step), self._reach_m)
-        self._is_plane, self._side_m = is_plane, max(1.3 * widest, 0.4 * reach, self._side_m)
+        self._side_m = max(1.3 * widest, 0.4 * reach, self._side_m)
+        self._looks_behind, is_plane = looks_behind, self._is_plane
         self.setAspectLocked(is_plane)
         self._rings.setVisible(is_plane)
         self._radar.setVisible(is_plane)
-        is_bistatic = any(track.excess_path_m is not None for track in tracks)
+        is_bistatic = any(track.excess_path_m is not None for track in self.tracks)
         label_ranges(self, "left", is_bistatic and not is_plane)
         if not is_plane:
-            self.name_as("Tracks")
-            self.setLabels(bottom="time (s)")
+            self.label_axes(bottom="time (s)")
             self.set_home((-TRAIL_S, 0.15 * TRAIL_S), (0, reach))
             return
         arcs = np.arange(step, 2 * reach, step)[:, None] * np.exp(1j * np.linspace(0, np.pi, 61))
         spokes = np.exp(1j * np.radians(np.arange(0, 181, 30)))[:, None] * [0, 2 * reach]
         lines = np.concatenate([np.append(line, np.nan) for line in [*arcs, *spokes]])
         self._rings.setData(lines.real, lines.imag)
-        self.name_as("Floor plan: click a track for its micro-Doppler")
-        self.setLabels(bottom="x (m)", left="y (m)")
-        behind = -reach if any(place.imag < 0 for place in [*places, self._receiver]) else 0
-        self.set_home((-self._side_m, self._side_m), (behind - 0.04 * reach, reach))
+        self.label_axes(bottom="x (m)", left="y (m)")
+        self.set_home((-self._side_m, self._side_m), (-(0.04 + looks_behind) * reach, reach))
 
     def _click(self, event: Any) -> None:
         view = self.plotItem.vb
@@ -154,7 +210,7 @@ class FloorPlanPanel(Panel):
 
         if self.tracks:
             self._clicked = min(self.tracks, key=pixels_away).id
-            self.show_tracks(self.tracks)
+            self._draw()
 
 
 class SpectrogramPanel(Panel):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .panels import BLUE, ORANGE, Panel, Span, markers
+from .panel import BLUE, ORANGE, Panel, Span
 
 # The view reaches beyond the curve by these shares of its extent, and of its values.
 _MARGIN, _LEAST_MARGIN = 0.1, 2e-3
@@ -17,11 +17,12 @@ class TradeOffPanel(Panel):
     At a high SNR, QPSK carries nearly 2 bits whatever alpha is, so the rate then moves little.
     """
 
+    _TICK_CHARACTERS = 5
+
     def __init__(self) -> None:
         super().__init__("", "range error at 20 dB (mm)", "bit/s/Hz")
         self.curve = self.plot(pen=BLUE)
-        self.point = markers(10, brush=ORANGE)
-        self.addItem(self.point)
+        self.point = self.add_markers(10, brush=ORANGE)
 
     def show_trade_off(self, fields: Mapping[str, Any]) -> None:
         errors_mm, rates = 1e3 * np.array(fields["range_std_m"]), np.array(fields["rate"])

@@ -1,0 +1,102 @@
+"""The panels that show the signal: its spectrum, its sidelobes and its constellation."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from ..dsp import checks
+from ..dsp.phy.waveform import Waveform
+from ..dsp.units import to_db
+from .panel import BLUE, GREY, ORANGE, Panel
+
+HISTORY_LEN = 100
+
+
+class SpectrumPanel(Panel):
+    def __init__(self, waveform: Waveform) -> None:
+        super().__init__("", "frequency (MHz)", "dB over the mean")
+        self._megahertz = waveform.frequencies / 1e6
+        self.channel = self.plot(pen=GREY)
+        self.power = self.plot(pen=ORANGE)
+        edge = waveform.bandwidth / 2e6
+        self.set_home((-1.05 * edge, 1.05 * edge), (-20, 10))
+
+    def show_power(self, power: np.ndarray) -> None:
+        self._show(self.power, power)
+
+    def show_channel(self, channel: np.ndarray) -> None:
+        self._show(self.channel, np.abs(channel) ** 2 if np.iscomplexobj(channel) else channel)
+
+    def _show(self, curve: pg.PlotDataItem, levels: np.ndarray) -> None:
+        relative = checks.power(levels, len(self._megahertz))
+        curve.setData(self._megahertz, to_db(np.maximum(relative, 1e-4)))
+        self._name_curves()
+
+    def show_age(self, age_s: int) -> None:
+        """That of the channel. The power holds until another comes."""
+        self._dim(self.channel, age_s, "channel ")
+
+    def forget_channel(self) -> None:
+        self.channel.setData([], [])
+        self._name_curves()
+
+    def _name_curves(self) -> None:
+        curves = (self.power, ORANGE, "Power"), (self.channel, GREY, "Channel")
+        names = [
+            f'<font color="{colour}">{name}</font>'
+            for curve, colour, name in curves
+            if curve.xData is not None and len(curve.xData)
+        ]
+        self.name_as(", ".join(names))
+        self.setVisible(bool(names))
+
+
+class SidelobePanel(Panel):
+    def __init__(self) -> None:
+        super().__init__("Sidelobes", "readings ago", "ISL (dB)")
+        self.history: deque[float] = deque(maxlen=HISTORY_LEN)
+        self._curve = self.plot(pen=BLUE, connect="finite")
+        self.invertX()
+        self._kind, self._span = "", (-12.0, 3.0)
+        self.set_home((0, HISTORY_LEN), self._span)
+
+    def add(self, levels: Mapping[str, Any]) -> None:
+        isl_db, psl_db = to_db([levels["isl"], levels["psl"]])
+        if (kind := _kind_of_isl(levels)) != self._kind:
+            self._kind = kind
+            self.history.clear()
+        self.history.appendleft(isl_db)
+        self._curve.setData(np.array(self.history))
+        low, high = self._span
+        if math.isfinite(isl_db) and not low < isl_db < high:
+            self._span = min(low, isl_db - 2), max(high, isl_db + 2)
+            self.set_home((0, HISTORY_LEN), self._span)
+        self.name_as(f"{kind}<br>{isl_db:.1f} dB, PSL {psl_db:.0f} dB")
+        self.show()
+
+
+def _kind_of_isl(levels: Mapping[str, Any]) -> str:
+    if "periodic" not in levels:
+        return "ISL"
+    kind = f"{'Periodic' if levels['periodic'] else 'Aperiodic'} ISL"
+    if levels.get("min_lag", 1) > 1:
+        return f"{kind}, lags {levels['min_lag']} to {levels['max_lag']}"
+    kind += f" of {levels['frame_len']} samples"
+    is_cut = levels["max_lag"] < levels["frame_len"] - 1
+    return f"{kind} to lag {levels['max_lag']}" if is_cut else kind
+
+
+class ConstellationPanel(Panel):
+    def __init__(self) -> None:
+        super().__init__("Constellation", "I", "Q")
+        self.points = self.add_markers(3, brush=BLUE)
+        self.setAspectLocked()
+        self.set_home((-1.5, 1.5), (-1.5, 1.5))
+
+    def show_symbols(self, symbols: np.ndarray) -> None:
+        self.points.setData(symbols.real, symbols.imag)
+        self.show()
