@@ -39,7 +39,7 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, scroll to zoom, and press Reset zoom to return.
+  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, scroll to zoom, and press Reset zoom to return. A panel whose messages have stopped is dimmed, and shows its age.
 
   It needs Generate Options set to QT GUI. Every input is optional, and a panel appears with its first message.
 
@@ -51,7 +51,7 @@ documentation: |-
       symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
       link: the Link Receiver's status.
       radio: the radio's health.
-      tracks: from the Tracker. Gives the floor plan with trails or, with one antenna, range over time.
+      tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
       trade_off: from the Water-filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
 

@@ -244,7 +244,8 @@ def test_every_control_has_its_effect_and_the_window_fits(name, opened, applicat
             window.display.widget.radio.show_lines(["a line"] * 15)
         elif hasattr(window, "display"):
             fill(window.display.widget)
-            window.resize(1280, 680)  # which the screen of this test is too small for
+        assert window.width() <= window.screen().availableSize().width()
+        window.resize(1280, 680)  # which the screen of this test is too small for
         for _ in range(5):
             application.processEvents()
         assert window.width() <= 1366 and window.height() <= 768 - 80  # less title and task bar

@@ -89,9 +89,9 @@ class Dashboard(QtWidgets.QFrame):
         """A flowgraph's window scrolls, and would open too small to show the panels."""
         window = self.window()
         wanted = WINDOW_SIZE * max(_system_text_px() / (TEXT_PX + 1), 1)
-        frame = window.frameSize() - window.size()
-        room = window.screen().availableSize() - frame
-        if not (event and event.spontaneous()):  # as when the window is restored
+        title_bar = QtCore.QSize(0, 3 * _system_text_px())  # which a new window has yet to get
+        room = window.screen().availableSize() - title_bar
+        if not (event and event.spontaneous() or window.isMaximized() or window.isFullScreen()):
             window.resize(window.size().expandedTo(wanted).boundedTo(room))
         grid: Any
         for grid in window.findChildren(QtWidgets.QGridLayout):
