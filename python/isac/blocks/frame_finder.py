@@ -31,6 +31,7 @@ class FrameFinder:
     def __init__(
         self, block: Block, frame_len: int, period_len: int, before: "FrameFinder | None" = None
     ) -> None:
+        self._is_tagged: bool = False
         self._had_tags: bool = bool(before and (before._is_tagged or before._had_tags))
         self._block, self._frame_len, self._period_len = block, frame_len, period_len
         self._starts: list[tuple[int, int]] = []
@@ -38,7 +39,7 @@ class FrameFinder:
         self._last: tuple[int, int, int] | None = None  # a tag's place, number and value
         if before and before._last and before._last[1] != before._last[2]:
             self._last = (-period_len, *before._last[1:])
-        self._has_own_tags = self._is_tagged = False
+        self._has_own_tags = False
         self._origin: int | None = None
         self._spacing = frame_len if period_len == frame_len else None
         self._power: float | None = None

@@ -88,15 +88,18 @@ class Dashboard(QtWidgets.QFrame):
     def showEvent(self, event: QtGui.QShowEvent | None) -> None:
         """A flowgraph's window scrolls, and would open too small to show the panels."""
         window = self.window()
-        wanted = WINDOW_SIZE * max(_system_text_px() / (TEXT_PX + 1), 1)
+        wanted = QtCore.QSize(WINDOW_SIZE)
+        wanted *= max(_system_text_px() / (TEXT_PX + 1), 1)
         title_bar = QtCore.QSize(0, 3 * _system_text_px())  # which a new window has yet to get
         room = window.screen().availableSize() - title_bar
-        if not (event and event.spontaneous() or window.isMaximized() or window.isFullScreen()):
+        is_restored = event and event.spontaneous()
+        if not (is_restored or window.isMaximized() or window.isFullScreen()):
             window.resize(window.size().expandedTo(wanted).boundedTo(room))
         grid: Any
         for grid in window.findChildren(QtWidgets.QGridLayout):
             if (place := grid.indexOf(self)) >= 0:  # Companion gives a row of sliders as much
                 grid.setRowStretch(grid.getItemPosition(place)[0], _ROW_STRETCH)
+        area: Any
         for area in window.findChildren(QtWidgets.QScrollArea):
             if area.isAncestorOf(self):
                 area.viewport().installEventFilter(self)

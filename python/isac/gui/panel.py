@@ -52,6 +52,8 @@ class Panel(pg.PlotWidget):
         plot = self.plotItem
         plot.layout.removeItem(plot.titleLabel)  # where it would push the plot past the edge
         plot.titleLabel.setMaximumHeight(QtWidgets.QWIDGETSIZE_MAX)
+        centred = QtGui.QTextOption(QtCore.Qt.AlignmentFlag.AlignHCenter)
+        plot.titleLabel.item.document().setDefaultTextOption(centred)
         plot.titleLabel.show()
         plot.geometryChanged.connect(self._fit_title)
         plot.vb.sigResized.connect(self._fit_labels)
@@ -116,7 +118,6 @@ class Panel(pg.PlotWidget):
         age = (
             f' <b style="color: {RED}; white-space: nowrap">({self._age})</b>' if self._age else ""
         )
-        label.item.document().setDefaultTextOption(QtGui.QTextOption(QtCore.Qt.AlignHCenter))
         label.item.setTextWidth(plot.width())
         label.setText(self._title + age, size=f"{self.text_px}px")
         label.setGeometry(QtCore.QRectF(QtCore.QPointF(), label.itemRect().size()))

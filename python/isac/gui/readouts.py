@@ -91,7 +91,7 @@ class ReadoutColumn(QtWidgets.QScrollArea):
         self._text_px = pixels
         self._fit()
 
-    def resizeEvent(self, event: QtGui.QResizeEvent | None) -> None:
+    def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
         super().resizeEvent(event)
         self._fit()
 
