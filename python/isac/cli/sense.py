@@ -112,7 +112,7 @@ _OWN = "For gr-isac's recordings"
     "--align",
     is_flag=True,
     help="Find range 0 on the leakage, frame by frame, for a radio whose latency is unknown or "
-    "jumps. Without frames, the strongest path is taken for the leakage.",
+    "jumps. Without frames, the earliest path is taken for the leakage.",
 )
 @format_option
 @click.option(

@@ -100,7 +100,7 @@ def _aligned(
 ) -> tuple[list[Pair], Corrections]:
     if not sent.frames():
         raise ValueError(
-            "--align needs the frames marked in REFERENCE: to align on the strongest path alone, "
+            "--align needs the frames marked in REFERENCE: to align on the earliest path alone, "
             "give --cross-ambiguity"
         )
     pairs, corrections, latest = [], {}, None

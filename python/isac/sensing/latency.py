@@ -39,7 +39,7 @@ def echoes(waveform: Waveform, sent: Recording, received: Recording) -> Iterator
                 bar.update(count)
 
 
-def strongest_delay(
+def path_delay(
     x: np.ndarray, received: Recording, start: int, rate: float, or_earlier: bool = True
 ) -> float | None:
     """How many samples after `start` the strongest copy of `x` begins, or the leakage before it.
@@ -74,7 +74,7 @@ def note_stray_path(
     found: Survey, request: Request, x: np.ndarray, received: Recording, start: int, rate: float
 ) -> None:
     """Says so if the strongest copy of `x`, which was sent at `start`, lies outside the map."""
-    delay, limits = strongest_delay(x, received, start, rate, False), found.limits
+    delay, limits = path_delay(x, received, start, rate, False), found.limits
     if delay is None:
         return
     range_m = range_from_delay(delay / rate, request.speed)

@@ -169,7 +169,7 @@ def _heard(
     """What came back for the piece `x` of the reference."""
     if not (request.align and x.any()):
         return recording.read(start, count)
-    delay = latency.strongest_delay(x, recording, start, rate)
+    delay = latency.path_delay(x, recording, start, rate)
     if delay is None:
         raise ValueError(
             f"--align found no copy of REFERENCE within 0.5 s of sample {start:,} of "
