@@ -307,7 +307,7 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         QtTest.QTest.mouseClick(plan.viewport(), Qt.LeftButton, pos=at)
         show_until(lambda: board.spectrogram.shown == 3)
 
-        for size in (560, 480), (1024, 700):
+        for size in (1024, 700), (560, 480):
             window.resize(*size)
             settle()
             assert (window.width(), window.height()) == size
@@ -324,6 +324,7 @@ def test_sliders_reshape_the_signal_and_the_window_closes(show_until):
         QtTest.QTest.keyClick(window.constellation, Qt.Key_Down)
         board = window.display.widget
         show_until(lambda: len(set(board.constellation.points.getData()[0])) == 4)  # 16QAM
+        assert (window.width(), window.height()) == size
     finally:
         window.close()
     assert window.graph.source.error is None

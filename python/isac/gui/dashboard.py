@@ -18,6 +18,7 @@ from .trade_off_panel import TradeOffPanel
 
 # With its frame and a task bar, such a window fits a screen of 1366 × 768.
 WINDOW_SIZE = QtCore.QSize(1280, 680)
+_IS_SIZED = "isac_is_sized"
 _TARGETS_LISTED = 10
 _ROW_STRETCH = 20
 # In heights of the text: the least width of the floor plan, the radar, the signal and the readouts,
@@ -92,8 +93,8 @@ class Dashboard(QtWidgets.QFrame):
         wanted *= max(_system_text_px() / (TEXT_PX + 1), 1)
         title_bar = QtCore.QSize(0, 3 * _system_text_px())  # which a new window has yet to get
         room = window.screen().availableSize() - title_bar
-        is_restored = event and event.spontaneous()
-        if not (is_restored or window.isMaximized() or window.isFullScreen()):
+        if not (window.property(_IS_SIZED) or window.isMaximized() or window.isFullScreen()):
+            window.setProperty(_IS_SIZED, True)  # from now on its size is the user's
             window.resize(window.size().expandedTo(wanted).boundedTo(room))
         grid: Any
         for grid in window.findChildren(QtWidgets.QGridLayout):
