@@ -25,12 +25,11 @@ class FrameFinder:
     `packet_len`. Those frames are numbered by the periods that lie between them, at least one.
 
     An unlock empties the buffers, so a stream may go on in the middle of a frame, whose tag went
-    with its start. Given the finder from `before`, it takes that rest for no frame, and counts on.
+    with its start. A block's `_finder`, made in `start`, takes that for no frame, and counts on.
     """
 
-    def __init__(
-        self, block: Block, frame_len: int, period_len: int, before: "FrameFinder | None" = None
-    ) -> None:
+    def __init__(self, block: Block, frame_len: int, period_len: int) -> None:
+        before = vars(block).get("_finder") if block._run is block.detail() else None
         self._is_tagged: bool = False
         self._had_tags: bool = bool(before and (before._is_tagged or before._had_tags))
         self._block, self._frame_len, self._period_len = block, frame_len, period_len

@@ -55,13 +55,10 @@ class FrameReader(Block):
         self.output_len = self.items_per_frame = items_per_frame
         self.written = self.first_at = 0
         self.share_in_run = 1.0
-        self._finder: FrameFinder
         self.reserve_input(buffer_len(frame_len))
 
     def start(self) -> bool:
-        before = self._finder if self._run is self.detail() else None
-        period_len = self._period_len or self._frame_len
-        self._finder = FrameFinder(self, self._frame_len, period_len, before)
+        self._finder = FrameFinder(self, self._frame_len, self._period_len or self._frame_len)
         self.needed = 1 if self._follow_tags else self._frame_len
         return super().start()
 

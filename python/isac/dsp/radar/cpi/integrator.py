@@ -174,7 +174,8 @@ class Integrator:
         """
         x, y = checks.samples("sent", sent), checks.samples("received", received)
         shape = len(self.processing.layout.symbols_s), self._front_end.shape[-1]
-        if x.shape[1:] != shape or y.shape[-3:] != x.shape or y.size != self._antennas * x.size:
+        size = self.processing.antennas * x.size
+        if x.shape[1:] != shape or y.shape[-3:] != x.shape or y.size != size:
             raise ValueError(
                 f"sent must be frames of shape {shape}, and received as many for each antenna, "
                 f"not {x.shape} and {y.shape}"
@@ -186,14 +187,10 @@ class Integrator:
         buffer, self._buffer = self._buffer, None
         return self._measurement(buffer, out) if buffer else None
 
-    @property
-    def _antennas(self) -> int:
-        return self.processing.antennas
-
     def _frame(self, sent: ArrayLike, received: ArrayLike) -> list[np.ndarray]:
         """As a run of one frame: what was sent, and what each antenna received."""
         x, y = checks.samples("sent", sent), checks.samples("received", received)
-        antennas, length = self._antennas, self._frame_len
+        antennas, length = self.processing.antennas, self._frame_len
         if antennas > 1 and (len(y), y.size) != (antennas, antennas * length):
             raise ValueError(
                 f"received must be [antenna, sample], of shape {antennas, length}, not {y.shape}"
@@ -231,7 +228,7 @@ class Integrator:
         if out is not None and not np.may_share_memory(out, floats):
             out[: len(floats)], floats = floats, out
         measurement = Measurement(cpi, floats)
-        finest, count = measurement.finest, np.count_nonzero(buffer.present)
+        finest = measurement.finest
         reports = [
             clean_up_interval(cpi, grid, found)
             for grid, found, is_heard in zip(finest, buffer.found, buffer.is_heard, strict=True)
@@ -245,23 +242,17 @@ class Integrator:
         if self._background is not None:
             for rows, background in zip(finest, np.atleast_2d(self._background), strict=True):
                 correct_rows(rows, np.ones(len(rows)), np.ones(len(rows)), background)
-            background_noise = count / self._background_frames
+            background_noise = np.count_nonzero(buffer.present) / self._background_frames
         if cpi.segments_per_frame:
             finest.reshape(buffer.rows.shape).sum(axis=2, out=measurement.grids)
 
         taper, regularisation, removes_static = 1.0, 0.0, cpi.remove == "static"
-        if cpi.window == "auto" or cpi.filter == "reciprocal":
-            spectrum, layout = (
-                Static.of(measurement.grids[buffer.is_heard.argmax()]).spectrum,
-                cpi.layout,
-            )
-            if cpi.filter == "reciprocal":
-                regularisation = cpi.regularisation * spectrum.mean() / (count * cpi.rows_per_frame)
-            elif 0 < spectrum.sum() < np.inf:
-                taper = taper_for(
-                    spectrum, layout.frequencies, layout.range_bins * cpi.oversampling
-                )
+        grid, layout = measurement.grids[buffer.is_heard.argmax()], cpi.layout
         rows = np.repeat(buffer.present, cpi.rows_per_frame)
+        if cpi.filter == "reciprocal":
+            regularisation = cpi.regularisation * Static.of(grid).spectrum.mean() / rows.sum()
+        elif cpi.window == "auto" and 0 < (spectrum := Static.of(grid).spectrum).sum() < np.inf:
+            taper = taper_for(spectrum, layout.frequencies, layout.range_bins * cpi.oversampling)
         weights = doppler_weights(cpi, rows, removes_static, background_noise)
         transform = Transform(cpi, *weights, taper, regularisation, removes_static)
         report = reduce(CleanUpReport.worst, reports) if reports else None
