@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy  # which loads its signal module, the slowest to import, on first use
 from scipy import fft
 
 from ...delay import dft_phasors
@@ -62,13 +61,14 @@ class Reference:
         """The magnitude of the autocorrelation at any lag, over that at 0."""
         if lag > 2:  # a peak this wide is smooth from sample to sample
             return float(np.interp(lag, np.arange(len(self.autocorrelation)), self.autocorrelation))
-        density = np.abs(self.spectrum) ** 2
-        return float(abs(np.sum(density * self.delay_phasors(lag))) / density.sum())
+        return float(abs(np.average(self.delay_phasors(lag), weights=np.abs(self.spectrum) ** 2)))
 
     def ambiguities(self) -> list[tuple[float, float, float]]:
         """The (delay in cells, Doppler shift, share of the power) of the highest along range."""
+        from scipy.signal import find_peaks  # the slowest of SciPy's modules to import
+
         levels = self.autocorrelation**2
-        lags = scipy.signal.find_peaks(levels, height=_AMBIGUOUS, prominence=_AMBIGUOUS)[0]
+        lags = find_peaks(levels, height=_AMBIGUOUS, prominence=_AMBIGUOUS)[0]
         highest = sorted(lags.tolist(), key=lambda lag: -levels[lag])[:_MOST_AMBIGUITIES]
         return [(lag / self.cell, 0.0, float(levels[lag])) for lag in highest]
 
