@@ -1,5 +1,6 @@
 """Installing and uninstalling with CMake, and `doctor` and `grc` on good and broken installs."""
 
+import io
 import json
 import os
 import shutil
@@ -167,6 +168,17 @@ def test_doctor_notices_kernels_that_give_each_row_the_same_result(monkeypatch):
     monkeypatch.setattr("gnuradio.isac.dsp.correlation.isl", lambda rows: np.full(3, 6 / 169))
     with pytest.raises(AssertionError, match="three rows"):
         exec(_probes.KERNELS, {})
+
+
+def test_doctor_notices_plots_that_load_two_versions_of_qt(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gnuradio.qtgui", sys)
+
+    def examine(loaded):
+        exec(_probes.QT_PLOTS, {"open": lambda _: io.StringIO(loaded)})
+
+    examine("libQt5Core.so.5")
+    with pytest.raises(AssertionError, match="both Qt 5 and Qt 6"):
+        examine("libQt5Core.so.5 libQt6Core.so.6")
 
 
 def test_the_build_refuses_a_pybind11_that_is_too_old_for_numpy(tmp_path):

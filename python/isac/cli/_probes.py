@@ -61,9 +61,19 @@ print(pathlib.Path(gnuradio.isac.__file__).parents[2].resolve())
 
 # The folders that Companion loads blocks from. Of two blocks with one id, the later wins.
 BLOCK_PATHS = """
+import inspect
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+is_condas = "install_prefix" in inspect.signature(Config).parameters
+prefix = {"install_prefix": gr.prefix()} if is_condas else {}
+print(*Config(gr.version(), prefs=gr.prefs(), **prefix).block_paths, sep="\\n")
+"""
+
+# conda may pair GNU Radio's Qt 5 plots with a Qwt for Qt 6. They import, and abort when made.
+QT_PLOTS = """
+import gnuradio.qtgui
+loaded = open("/proc/self/maps").read()
+assert not ("libQt5Core" in loaded and "libQt6Core" in loaded), "it loads both Qt 5 and Qt 6"
 """
 
 GTK = """

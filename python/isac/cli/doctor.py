@@ -46,7 +46,6 @@ _LIBRARIES = (
     _Library("h5py", "python3-h5py", "h5py", "MATLAB v7.3 and HDF5 files"),
     _Library("pandas", "python3-pandas", "pandas", "result tables in Python"),
     _Library("pyqtgraph", "python3-pyqtgraph", "pyqtgraph", "the live display"),
-    _Library("gnuradio.qtgui", "gnuradio", None, "the live display"),
     _Library("gnuradio.uhd", "gnuradio", None, "USRPs"),
 )
 
@@ -86,7 +85,9 @@ def _examine() -> Iterator[Finding]:
         yield _blocks()
     if has_gnu_radio and numpy.status == "ok":
         with ThreadPoolExecutor(os.cpu_count()) as pool:
+            plots = pool.submit(_plots)
             yield from pool.map(_library, _LIBRARIES)
+            yield plots.result()
     for check, read in ("socket buffers", _network.socket_buffers), ("MTU", _network.mtu):
         detail, fix = read()
         yield Finding(check, "warning" if fix else "ok", detail, fix)
@@ -217,6 +218,16 @@ def _library(library: _Library) -> Finding:
             name, "warning", f"{text}. It is needed only for {library.optional_for}", fix
         )
     return Finding(name, "problem", text, fix)
+
+
+def _plots() -> Finding:
+    ok, text = probe(_probes.QT_PLOTS)
+    if ok:
+        return Finding("gnuradio.qtgui", "ok", "it imports")
+    fix = "apt-get install gnuradio"
+    if "Qt 6" in text:
+        fix = "install a Qwt for Qt 5: conda install 'qwt=6.3.0=*_0'"
+    return Finding("gnuradio.qtgui", "warning", f"{text}. It is needed only for windows", fix)
 
 
 def _pip(arguments: str) -> str:
