@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from array_echoes import PULSES, line
 from gnuradio import isac
 from gnuradio.isac.dsp.radar import CleanUpReport, Integrator, Processing, RadarMap
+from gnuradio.isac.dsp.simulation import Preset, Walker
 from harness import complex_noise
-from radar_echoes import Target, assert_found, detect, frames_of, grids
+from radar_echoes import Target, assert_found, detect, frames_of, grids, shaped
 from radio_faults import (
     B210_MASK,
     OFFSETS_HZ,
@@ -36,9 +38,11 @@ def three_targets(waveform, frames=1):
     return [Target(r * cell[0], v * cell[1], snr_db) for r, v, snr_db in cells]
 
 
-def sensed(rng, waveform, scheme="ofdm", frames=1, targets=None, clean_up=True, **faults):
+def sensed(rng, waveform, scheme="ofdm", frames=1, targets=None, clean_up=True, power=1, **faults):
     targets = three_targets(waveform, frames) if targets is None else targets
-    signals = real_scene(rng, waveform, grids(rng, waveform, frames, scheme), targets, **faults)
+    signals = real_scene(
+        rng, waveform, grids(rng, waveform, frames, scheme, power), targets, **faults
+    )
     return detect(waveform, *signals, clean_up=clean_up), targets
 
 
@@ -87,6 +91,50 @@ def test_an_x410_in_a_room(rng, scheme, frames):
     result, targets = sensed(rng, X410, scheme, frames, **faults)
     assert_clean(result, targets, 1)
     assert faults_in(result.clean_up) == {"phase_noise_deg", "compression_dbc"}
+
+
+@each_scheme
+def test_with_shaped_power_a_far_mover_stays_out_of_the_phase_reference(rng, scheme):
+    """Its pedestal lies 35 dB lower, and would reappear at the wall's range with 20 dB."""
+    faults = {"leakage_db": 40, "reflectors": ([4.1], [amplitude(35)]), "mask": X410_MASK}
+    for range_m in 21.3, 47.9:
+        target = Target(range_m, 12.0, 58)
+        result, _ = sensed(rng, X410, scheme, 1, [target], power=shaped(rng, X410), **faults)
+        assert_clean(result, [target], 3)
+
+
+def test_empty_subcarriers_stay_quiet_where_only_one_antenna_shows_compression(rng):
+    grid = grids(rng, PULSES, 64, power=shaped(rng, PULSES, 64))
+    sent, received = frames_of(PULSES, grid), complex_noise(rng, 64, 2, PULSES.frame_len)
+    received[:, 0] += amplitude(45) * frames_of(PULSES, compressed(PULSES, grid, 8))
+    integrator = Integrator(Processing(PULSES, frames=64, antennas_m=line(PULSES, 2)))
+    received[:, 1] += amplitude(15) * sent
+    *_, measurement = map(integrator.add, range(64), sent, received)
+    assert measurement.report.compression_dbc
+    assert np.median(np.abs(measurement.spectra[1]) ** 2) / np.log(2) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("leakage_db", [-60, -30])
+def test_a_walker_near_weak_leakage_is_no_phase_noise(rng, leakage_db):
+    waveform = replace(PULSES, sample_rate=10e6, symbols_per_frame=128, frame_period_s=0)
+    sent, radio = 0.2 * frames_of(waveform, grids(rng, waveform, 4)), Preset(leakage_db=leakage_db)
+    for seed in range(4):
+        walker = Walker([(0, 0.7 + seed / 8), (0, 9)], seed=seed)
+        world = isac.dsp.Scene(
+            waveform,
+            [walker],
+            seed=seed,
+            impairments=replace(radio, noise_db=-60, link_budget_db=3),
+        )
+        assert not detect(waveform, sent, world.receive_frames(sent)).clean_up.phase_noise_deg
+
+
+@pytest.mark.parametrize("period", [52, 816, 1000])
+def test_a_payload_that_repeats_is_named(rng, period):
+    waveform = replace(X410, symbols_per_frame=16)
+    grid = np.resize(grids(rng, waveform).ravel()[:period], (1, 16, 816))
+    result = detect(waveform, *real_scene(rng, waveform, grid, [], leakage_db=40))
+    assert "scramble" in RadarMap.from_pdu(*result.to_pdu()).clean_up.advice()["payload_repeats"]
 
 
 @each_scheme

@@ -71,7 +71,7 @@ def recorded(tmp_path_factory):
     folder, graph = tmp_path_factory.mktemp("walk"), gr.top_block()
     pulser, reflector = isac.pulser(FRAMES, PULSES), isac.PointTarget(15, 0, -25, 0, -30)
     scene = isac.scene_simulator(
-        PULSES, [WALKER, reflector], impairments="x410", antennas_m=ANTENNAS
+        PULSES, [WALKER, reflector], seed=1, impairments="x410", antennas_m=ANTENNAS
     )
     graph.radar = isac.range_doppler(PULSES, frames=200, antennas_m=ANTENNAS, reflector=(15, -30))
     graph.tracker, graph.spectra = isac.tracker(), isac.micro_doppler()

@@ -37,6 +37,17 @@ def grids(rng, waveform, frames=1, scheme="ofdm", power=1.0):
     return grid * np.sqrt(power)
 
 
+def shaped(rng, waveform, frames=1):
+    """Power as an allocation for ranging has it: most at the edges, and none in the deep fades.
+
+    The first six symbols are a flat preamble, as the link's are.
+    """
+    count, symbols = waveform.active_subcarriers, waveform.symbols_per_frame
+    power = (0.4 + 3.6 * np.linspace(-1, 1, count) ** 4) * (rng.random(count) > 0.1)
+    is_preamble = np.arange(frames * symbols).reshape(frames, symbols, 1) < 6
+    return np.where(is_preamble, 1, power / power.mean())
+
+
 def frames_of(waveform, grid, fraction=0.0):
     """The samples [frame, sample]. Each symbol's tones are late by its `fraction` of a sample."""
     n, k = waveform.fft_len, np.arange(grid.shape[-1]) - grid.shape[-1] // 2

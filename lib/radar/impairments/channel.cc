@@ -16,6 +16,8 @@ namespace
 constexpr float least_power = 1e-6f;
 /// A symbol's gain strays no further than this if the static channel is one, and no mover's mean.
 constexpr float largest_deviation = 0.3f;
+/// A real scale explains up to this many cells of a residual by chance, also with shaped power.
+constexpr float by_chance = 4;
 
 /// Adds a symbol's weighted Y conj(X) and |X|^2 to the three planes of `sums`.
 void accumulate(const Sample* sent, const Sample* received, const float* weights, size_t n,
@@ -180,7 +182,11 @@ void subtract_doppler_spread(const Symbols& symbols, DelayBins bins, const Sampl
             multiply(samples.data(), ramp.data(), length, samples.data());
             transform.to_subcarriers(samples.data(), spread);
             // The scale is fitted, so that it is right even for a Doppler shift that aliases.
-            const float scale = regress(symbols.r(m), spread, symbols.w(m), n).coefficient().real();
+            const Regression fit = regress(symbols.r(m), spread, symbols.w(m), n);
+            const float scale = fit.coefficient().real();
+            const float left = regress(symbols.r(m), symbols.r(m), symbols.w(m), n).energy;
+            if (scale * scale * fit.energy < by_chance * left / float(n))
+                continue;
             subtract_scaled(symbols.r(m), scale, spread, n, symbols.r(m));
             subtract_scaled(symbols.y(m), scale, spread, n, symbols.y(m));
         }

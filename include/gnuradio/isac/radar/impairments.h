@@ -119,9 +119,9 @@ struct StaticParts {
     const Sample* common_gains;
 };
 
-/// Writes by how much each part's gain exceeds the common one [part, row], times the row's share
-/// of the power. Cells that hold targets count less, and `window` keeps those to a few bins.
-void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const float* window,
+/// Writes by how much each part's gain exceeds the common one [part, row]. Cells that hold targets
+/// count less, and `taper` keeps those to a few bins.
+void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const float* taper,
                       Sample* gains);
 
 } // namespace gr::isac

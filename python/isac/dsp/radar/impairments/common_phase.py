@@ -29,8 +29,8 @@ _LARGEST_DRIFT = 0.02
 _LEAKAGE_BINS, LEAKAGE_PREFERENCE = [-1, 0, 1], 10
 # The leakage's paths, which lie within a range cell, are a polynomial in frequency of this degree.
 _LEAKAGE_DEGREE = 4
-# A line of the spectrum is a target's once it is this far above its mirror image.
-_ONE_SIDED = 10
+# A line of the spectrum is a target's once it is this far above its mirror image and neighbours.
+_ONE_SIDED, _AROUND = 10, np.arange(-2, 3)[:, None]
 # The drift is slow and small: it counts up to this many cycles a row, and this far above the noise.
 _DRIFT_BAND, _DRIFT_MARGIN = 0.08, 5
 # Among holes a target has sidebands on both sides too. But it moves the amplitude as much as the
@@ -49,8 +49,8 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
     echo, spectrum = sum_rows(grid, np.ones(rows))
     response = echo / np.where(spectrum > 1e-6 * spectrum.mean(), spectrum, np.inf)
     products, energies = sum_subcarriers(grid, response)
-    is_present, shares = energies > 0, energies / (energies.sum(dtype=float) or 1)
-    gains = 1 + products.astype(complex) / np.where(is_present, energies, np.inf)
+    shares = energies / (energies.sum(dtype=float) or 1)
+    gains = 1 + products.astype(complex) / np.where(energies > 0, energies, np.inf)
     taper = window_values("blackman_harris", rows) * np.sqrt(shares * rows)
     variance = shares @ np.abs(gains - 1) ** 2
     is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
@@ -69,12 +69,13 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
     if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
         return 0.0
     near = _part_near(response, spectrum, strongest)
-    window = window_values("hann", len(echo)) / (spectrum + spectrum.mean())  # evens it out
-    changes = fit_static_gains(grid, near, response - near, spectrum, gains, window)
-    of_near, of_room = gains + changes / np.where(is_present, shares, np.inf)
-    if not shares @ np.abs(of_near - 1) ** 2 < _LARGEST_VARIANCE:  # that echo is noise
-        return 0.0
-    common = _filtered(np.log(of_near), taper, margin=1, band=0.5)
+    parts, window = (near, response - near), window_values("hann", len(echo))
+    of_near, of_room = gains + fit_static_gains(grid, *parts, spectrum, gains, window)
+    errors, part = np.log(of_near), np.abs(near) ** 2 @ spectrum / np.vdot(response, echo).real
+    most = min(_LARGEST_VARIANCE / 2 * part, _LARGEST_WALL_VARIANCE)
+    if not (shares @ errors.real**2 < most and _shows_phase_noise(errors, taper)):
+        return 0.0  # that echo is noise or a body, or movers beside it made the gains swing
+    common = _filtered(errors, taper, margin=1, band=0.5)
     if not is_leakage:
         times = centred(rows)
         slope = times * np.sum(times * common.imag) / np.sum(times**2)
@@ -108,21 +109,13 @@ def _shows_phase_noise(errors: np.ndarray, taper: np.ndarray) -> bool:
 def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float) -> np.ndarray:
     """The errors without their one-sided lines, Wiener-filtered for `margin` times the noise."""
     noise = margin * quantile(_lines(errors.real, taper)) / np.log(2) / (taper @ taper / len(taper))
-    lines = fft.fft(errors)
-    powers, (mirrored, around, frequencies) = np.abs(lines) ** 2, _spectral_indices(len(errors))
-    common = np.minimum(powers, powers[mirrored])
-    common = np.maximum(common, common[around].sum(axis=0) / len(around))
+    lines, numbers = fft.fft(errors), np.arange(len(errors))
+    powers = np.abs(lines) ** 2
+    common = np.minimum(powers, powers[-numbers])
+    common = np.maximum(common, common.take(numbers + _AROUND, mode="wrap").mean(axis=0))
     targets = np.maximum(powers - _ONE_SIDED * common, 0)
-    wanted = np.maximum(common - noise, 0) * (frequencies <= band)
+    wanted = np.maximum(common - noise, 0) * (np.abs(fft.fftfreq(len(errors), 1)) <= band)
     return fft.ifft(lines * wanted / np.maximum(common + targets, _TINY))
-
-
-@lru_cache(maxsize=16)
-def _spectral_indices(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each line: its mirror image, the five around it, and its distance from 0 in cycles."""
-    lines = np.arange(count)
-    around = (lines + np.arange(-2, 3)[:, None]) % count
-    return -lines % count, around, np.abs(fft.fftfreq(count, 1))
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:

@@ -56,8 +56,7 @@ def correct_distortion(symbols: Symbols, response: np.ndarray, power: float) -> 
     # Through the leakage the two images look alike, so the second joins only if it adds something.
     left = max(gram[-1, -1].real - fit(list(range(len(gram) - 1)))[1], 0)
     chosen: list[int] = []
-    gains = []
-    coefficients, explained = np.zeros(0), 0.0
+    gains, coefficients, explained = [], np.zeros(0), 0.0
     for group, by_chance in zip((_AMPLIFIER, *_IMAGES), _BY_CHANCE, strict=True):
         trial, energy = fit(chosen + group)
         needed = left * _SIGNIFICANT * by_chance / cells

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....bindings.impairments import fit_static, phase_tracking_gains, remove_phase_noise
 from ...phy.grid import FEW_HOLES
+from ...phy.whiteness import repeats
 from . import interference
 from .distortion import Distortion, correct_distortion
 from .movers import Movers, fit_movers, subtract_inter_carrier_interference
@@ -23,6 +24,8 @@ _FEWEST_SYMBOLS, _FEWEST_SUBCARRIERS = 4, 32
 _SMOOTHING_TIMES, _TEST_TIME = (1.2, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0), 32.0
 # With this share of the residual, phase noise hides movers.
 _MOSTLY_PHASE_NOISE = 0.7
+# The share (πε)²/3 that an echo spreads if it is shifted by ε, a hundredth of a subcarrier.
+_BY_DOPPLER = 3.3e-4
 # What the rough model of the movers may leave of their power, and more for the share of holes.
 _MODEL_ERROR, _BY_HOLES = 0.05, 2
 # Over the noise: bursts are reported from this mean power, and hit a symbol from this one.
@@ -69,6 +72,7 @@ def clean_up_frame(symbols: Symbols, all_bins: AllBins, has_gaps: bool) -> Clean
     if frame.is_exact():
         return frame.result()
     if symbols.is_ofdm:
+        frame.levels.repeats = repeats(symbols.sent)
         frame.subtract_tones(all_bins)
     frame.set_bursts_aside()
     if symbols.is_ofdm:
@@ -99,8 +103,7 @@ class _Frame:
         levels = self.levels
         is_weighted = self._symbols.weights.mean() < (1 - WORTHWHILE) * self._is_heard.mean()
         is_steady = not (is_weighted or levels.dc or levels.tone or self._has_fast_movers)
-        if levels.faults or not is_steady:
-            levels.corrected = 1
+        levels.corrected = bool(levels.faults or not is_steady)
         channel = self._response, self._spectrum, self._power
         phases = np.angle(self._symbol_gains)
         return Cleaned(levels, phases, *channel, self._distortion, self._smoothing_time, is_steady)
@@ -143,9 +146,8 @@ class _Frame:
     def set_bursts_aside(self) -> None:
         """Keeps them out of the estimates. A mover that swells and fades must not pass for one."""
         tiles = self._residual.tiles
-        expected = np.maximum(
-            interference.echo_allowance(self._symbols, tiles, self._spectrum), self._floor
-        )
+        expected = interference.echo_allowance(self._symbols, tiles, self._spectrum)
+        expected = np.maximum(expected, self._floor)
         if interference.tile_weights(tiles, expected) is not None:
             self._fit_movers()
             self._set_weights(self._notches, expected + self._model_error)
@@ -177,7 +179,11 @@ class _Frame:
         gains = phase_tracking_gains(sample, _SMOOTHING_TIMES)
         time, levels.phase_noise = _SMOOTHING_TIMES[int(np.argmax(gains))], max(gains) / cells
         raw = symbols.received.copy() if levels.phase_noise > _MOSTLY_PHASE_NOISE * floor else None
-        levels.phase_variance, self._smoothing_time = remove_phase_noise(symbols, time), time
+        variance = remove_phase_noise(symbols, time)
+        # A mover's phase turns within the symbols too, and that is no fault of the radio's.
+        moving = self._movers.tiles.mean() if self._movers else 0
+        if levels.phase_noise > _BY_DOPPLER * (moving + np.var(self._symbol_gains) * levels.signal):
+            levels.phase_variance, self._smoothing_time = variance, time
         if raw is not None:
             self._fit_static()
             self._fit_movers()
@@ -191,10 +197,7 @@ class _Frame:
     def weigh(self) -> None:
         levels, residual, error = self.levels, self._residual, self._model_error
         levels.noise = floor = self._floor
-        allowance = error.mean() * self._spectrum / self._power
-        columns = interference.subcarrier_weights(
-            residual.subcarriers, allowance, len(residual.tiles)
-        )
+        columns = residual.subcarrier_weights(error.mean() * self._spectrum / self._power)
         tiles = self._set_weights(self._notches * columns, floor + error)
         if tiles is not None:
             excess = np.mean(residual.tiles * (1 - tiles), axis=1)

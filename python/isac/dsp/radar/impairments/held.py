@@ -79,14 +79,11 @@ class HeldCompensation:
         for power in powers:
             most = min(_MOST_OVER_NOISE * noise, rise * self._least)
             if not _LEAST_OVER_NOISE * noise < power < most:
-                self._give_up()
+                self._frames_left = 0
+                if self._least == math.inf:
+                    self._frames_to_wait = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
                 break
             self._least, self._pause = min(self._least, power), 0
             self._frames_left -= 1
             held.append(cleaned.levels)
         return held
-
-    def _give_up(self) -> None:
-        self._frames_left = 0
-        if self._least == math.inf:
-            self._frames_to_wait = self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)

@@ -36,6 +36,12 @@ class Residual:
         rough = quantile(quantile(self.tiles, 0.25), 0.25) / _QUARTILE
         return float(self.tiles[self.tiles <= _LOUD * rough].mean())
 
+    def subcarrier_weights(self, allowance: np.ndarray) -> np.ndarray:
+        """The inverse of each subcarrier's power over what is expected, if that stands out."""
+        powers, expected = self.subcarriers, quantile(self.subcarriers) + allowance
+        is_loud = powers > (1.3 + 8 / np.sqrt(len(self.tiles))) * expected
+        return np.divide(expected, powers, np.ones_like(powers), where=is_loud)
+
 
 def echo_allowance(symbols: Symbols, tiles: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     """The power in each band that moving echoes may account for, since it follows what was sent."""
@@ -51,10 +57,3 @@ def tile_weights(tiles: np.ndarray, expected: np.ndarray | float) -> np.ndarray 
     if not np.sum(tiles[is_loud]) > 2 * WORTHWHILE * np.sum(tiles[~is_loud]):
         return None
     return np.divide(expected, tiles, np.ones_like(tiles), where=is_loud)
-
-
-def subcarrier_weights(powers: np.ndarray, allowance: np.ndarray, count: int) -> np.ndarray:
-    """The same for the subcarriers' mean powers over `count` symbols."""
-    expected = quantile(powers) + allowance
-    is_loud = powers > (1.3 + 8 / np.sqrt(count)) * expected
-    return np.divide(expected, powers, np.ones_like(powers), where=is_loud)

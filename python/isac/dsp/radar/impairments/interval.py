@@ -12,6 +12,7 @@ from .report import CleanUpReport, Levels
 
 # A frame with this much more noise than the others is weighted down.
 _NOISY_FRAME = 2
+_EMPTY = 1e-5
 
 
 def clean_up_interval(cpi: Cpi, grid: np.ndarray, found: Mapping[int, Levels]) -> CleanUpReport:
@@ -26,4 +27,6 @@ def clean_up_interval(cpi: Cpi, grid: np.ndarray, found: Mapping[int, Levels]) -
     mean = Levels.mean(frames)
     is_even = cpi.layout.frequencies.is_even and cpi.layout.times.is_even
     mean.phase_variance += correct_common_phase(grid, cpi.segments_per_frame > 0, is_even)
+    if cpi.array:  # or an empty cell's noise would be raised to another antenna's distortion
+        grid[:, 2] *= grid[:, 2] > _EMPTY * grid[:, 2].mean()
     return CleanUpReport.of(mean)

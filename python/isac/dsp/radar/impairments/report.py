@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...units import to_db
 
@@ -18,12 +18,13 @@ _ADVICE = {
     "tone_db": "an interfering tone {:.0f} dB over the noise: tune away from it",
     "burst_db": "interference {:.0f} dB over the noise, {share:.0%} of the time: choose a quieter "
     "channel",
+    "payload_repeats": "the payload repeats, so faults may give ghosts or be misnamed: scramble it",
 }
 
 
 @dataclass
 class Levels:
-    """What was found in a frame. All but the last three are mean powers in a cell; 0 is none.
+    """What was found in a frame. All but the last four are mean powers in a cell; 0 is none.
 
     Attributes:
         signal: All that was received.
@@ -32,6 +33,7 @@ class Levels:
         phase_variance: In square radians.
         burst_share: The share of the symbols that bursts hit.
         corrected: 1 if any symbol had to be changed or weighted, and else 0.
+        repeats: 1 if the data recur.
     """
 
     signal: float = 0.0
@@ -45,6 +47,7 @@ class Levels:
     phase_variance: float = 0.0
     burst_share: float = 0.0
     corrected: float = 0.0
+    repeats: float = 0.0
 
     @property
     def faults(self) -> float:
@@ -71,6 +74,7 @@ class CleanUpReport:
         tone_db: Other tones.
         burst_db: Wideband interference, while it is on.
         burst_share: The share of the time for which that is on.
+        payload_repeats: True if the data recur. What follows them then looks like echoes.
     """
 
     noise_rise_db: float
@@ -81,6 +85,10 @@ class CleanUpReport:
     tone_db: float | None = None
     burst_db: float | None = None
     burst_share: float | None = None
+    payload_repeats: bool | None = None
+
+    def __post_init__(self) -> None:  # a map holds it as a float, and an older one has padding
+        vars(self)["payload_repeats"] = self.payload_repeats == 1 or None
 
     @classmethod
     def of(cls, levels: Levels) -> "CleanUpReport":
@@ -96,16 +104,15 @@ class CleanUpReport:
             tone_db=ratio_db(levels.tone, levels.noise),
             burst_db=ratio_db(levels.burst, levels.noise * levels.burst_share),
             burst_share=levels.burst_share or None,
+            payload_repeats=levels.repeats > 0.5,
         )
 
     def worst(self, other: "CleanUpReport") -> "CleanUpReport":
         """The higher of each level."""
-        higher = {
-            name: level
-            for name, level in vars(other).items()
-            if level is not None and (getattr(self, name) is None or level > getattr(self, name))
-        }
-        return replace(self, **higher)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return CleanUpReport(
+            *(b if a is None or (b is not None and b > a) else a for a, b in pairs)
+        )
 
     def advice(self) -> dict[str, str]:
         """For each attribute that shows a fault: what was found, and what to change."""

@@ -42,9 +42,7 @@ class Symbols:
     ) -> "Symbols":
         """Copies of a grid's, in which a cell that is 0 or not finite is a hole."""
         count = sent.shape[-1]
-        x, y = (
-            np.array(each, np.complex64, order="C").reshape(-1, count) for each in (sent, received)
-        )
+        x, y = (np.array(z, np.complex64, order="C").reshape(-1, count) for z in (sent, received))
         weights = np.ones(count, np.float32)
         if (is_hole := (y == 0) | ~np.isfinite(x + y)).any():
             x[is_hole], y[is_hole], weights = 0, 0, (~is_hole).astype(np.float32)
@@ -77,6 +75,5 @@ class Symbols:
         count = min(_SAMPLE_LEN, len(self.sent))
         rows = (2 * np.arange(count) + 1) * len(self.sent) // (2 * count)
         weights = self.weights if self.weights.ndim == 1 else self.weights[rows]
-        return Symbols(
-            self.fft_len, self.sent[rows], self.received[rows], self.residual[rows], weights
-        )
+        cells = self.sent[rows], self.received[rows], self.residual[rows]
+        return Symbols(self.fft_len, *cells, weights)
