@@ -66,7 +66,7 @@ def pedestrian(x_m, y_m, vx_mps, vy_mps, cycle_s=1.1, snr_db=50):
     return parts
 
 
-def pulse_maps(rng, bodies, maps, antennas=1, frames=100, spacing=1):
+def pulse_maps(rng, bodies, maps, antennas=1, frames=100, spacing=1, power=1.0):
     """Measurements of PULSES in unit noise, one for every `spacing` map durations."""
     antennas_m = line(PULSES, antennas)
     integrator = Integrator(Processing(PULSES, frames=frames, antennas_m=antennas_m))
@@ -79,7 +79,7 @@ def pulse_maps(rng, bodies, maps, antennas=1, frames=100, spacing=1):
             paths = np.exp(-4j * np.pi * abs(places)[..., None] * frequencies / C)
             gains = phasors(PULSES, antennas_m, np.degrees(np.angle(1j / places))) * amplitudes
             channel += np.einsum("arp,rpk->ark", gains, paths) / np.sqrt(channel.size)
-        grid = grids(rng, PULSES, frames)
+        grid = grids(rng, PULSES, frames, power=power)
         received = np.array([frames_of(PULSES, grid * each[:, None]) for each in channel])
         received += complex_noise(rng, *received.shape)
         *_, measurement = map(

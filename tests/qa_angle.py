@@ -69,6 +69,17 @@ def test_two_at_one_range_and_speed_a_beamwidth_apart_are_two(rng, count, phase)
         assert sorted(each.snr_db for each in found) == pytest.approx([28, 32], abs=1)
 
 
+@pytest.mark.parametrize(("count", "beamwidths"), [(4, 0.6), (8, 0.4), (8, 0.8)])
+def test_two_within_a_beamwidth_state_their_errors(rng, count, beamwidths):
+    azimuths, errors = np.degrees(np.arcsin(np.array([-1, 1]) * beamwidths / count)), []
+    for phase in np.arange(12) * np.pi / 6:
+        sources = [(Target(6, 80, 42), azimuths[0], 0), (Target(6, 80, 42), azimuths[1], phase)]
+        signals = heard(rng, TINY, line(TINY, count), sources)
+        for found in detected(TINY, line(TINY, count), *signals, clean_up=False).targets:
+            errors.append(np.abs(azimuths - found.azimuth_deg).min() / found.azimuth_std_deg)
+    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.5
+
+
 @pytest.mark.parametrize("scheme", ["ofdm", "otfs"])
 def test_a_strong_echo_does_not_pull_a_faint_one(rng, scheme):
     antennas_m = line(SMALL, 4)

@@ -8,7 +8,7 @@ from gnuradio.isac import dsp
 from gnuradio.isac.dsp.radar import CrossAmbiguity, Detector, Integrator, Processing, RadarMap
 from gnuradio.isac.dsp.simulation import Car, Room, Walker
 from harness import complex_noise
-from radar_echoes import SMALL, Target, detect, echo_of, frames_of, grids, scene
+from radar_echoes import SMALL, Target, detect, echo_of, frames_of, grids, scene, shaped
 from radio_faults import body
 
 
@@ -52,6 +52,15 @@ def test_two_pedestrians_are_two(rng, antennas, other):
     assert [len(each) for each in objects_of(pulse_maps(rng, people, 8, antennas))] == [2] * 8
 
 
+def test_a_body_gives_no_second_direction_to_another_through_its_sidelobes(rng):
+    people = [pedestrian(-4, 4, -0.7, 0.7, snr_db=60), pedestrian(2, 9.6, 0.2, 1, 1.0, snr_db=40)]
+    maps = pulse_maps(rng, people, 8, antennas=4, power=shaped(rng, PULSES, 100))
+    far = [each for objects in objects_of(maps) for each in objects if each.range_m > 8]
+    assert len(far) >= 7 and [each.azimuth_deg for each in far] == pytest.approx(
+        [12] * len(far), abs=2
+    )
+
+
 def test_points_keep_their_own_accuracy(rng):
     targets = [Target(12, 20, 45), Target(12.1, 45, 25), Target(20, -30, 40), Target(22.5, -30, 40)]
     result = detect(SMALL, *scene(rng, SMALL, grids(rng, SMALL), targets))
@@ -75,8 +84,10 @@ def test_a_vehicle_is_one_object_with_its_length(rng, snr_db):
 
 
 def test_the_simulated_walker_in_a_room_has_no_ghosts_and_an_honest_speed(rng):
-    sent, errors = 0.2 * frames_of(PULSES, grids(rng, PULSES, 128)), []
+    errors = []
     for seed in range(14):
+        power = shaped(rng, PULSES, 128) if seed % 2 else 1
+        sent = 0.2 * frames_of(PULSES, grids(rng, PULSES, 128, power=power))
         walker = Walker([(1, 4 + seed / 2), (3, 14)], seed=seed)
         world = dsp.Scene(PULSES, [walker, Room(seed=seed)], seed=seed, impairments="x410")
         integrator = Integrator(Processing(PULSES, frames=128))

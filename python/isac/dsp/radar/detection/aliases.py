@@ -31,10 +31,8 @@ def resolve_aliases(found: SearchResult, measurement: Measurement) -> SearchResu
         return found
     period = processing.frames
     cells = processing.duration_s / processing.layout.frame_duration_s
-    resolved = []
-    for echo, amplitudes, variance in zip(
-        echoes, *_segment_amplitudes(echoes, measurement), strict=True
-    ):
+    resolved, by_segment = [], _segment_amplitudes(echoes, measurement)
+    for echo, amplitudes, variance in zip(echoes, *by_segment, strict=True):
         coarse, deviation = cells * np.array(_tone(amplitudes, variance * found.noise))
         position, variances = echo.position.copy(), echo.variances.copy()
         aliases = (coarse - position[DOPPLER]) / period

@@ -34,10 +34,8 @@ def find_echoes(measurement: Measurement, criteria: Criteria) -> tuple[SearchRes
     echoes, unreported = found.echoes, [*found.unreported]
     if measurement.processing.remove == "leakage" and (leaks := [*filter(is_leakage, echoes)]):
         echoes, shown = [echo for echo in echoes if echo not in leaks], np.empty_like(grid)
-        positions = np.array([leak.position for leak in leaks])
-        subtract_points(
-            transform.kernel, grid, [leak.amplitude for leak in leaks], positions, shown
-        )
+        points = [leak.amplitude for leak in leaks], np.array([leak.position for leak in leaks])
+        subtract_points(transform.kernel, grid, *points, shown)
         power, unreported = transform(shown), unreported + leaks
     is_cut_short = found.is_cut_short or len(echoes) > limit
     found = SearchResult(echoes[:limit], found.noise, is_cut_short, unreported)
@@ -50,9 +48,7 @@ def _as_points(measurement: Measurement, criteria: Criteria) -> SearchResult | N
     Among holes, the mean on each subcarrier holds much of a mover too.
     """
     pattern, transform = measurement.pattern, measurement.transform
-    criteria = criteria._replace(
-        limit=max(criteria.limit + 1, _FEW) if pattern.is_hopping else _FEW
-    )
+    criteria = criteria._replace(limit=max(pattern.is_hopping * (criteria.limit + 1), _FEW))
     spectrum = measurement.statics[0].spectrum
     found = search(measurement.grid, spectrum, pattern, transform.removing(static=False), criteria)
     is_cluttered = any(e.is_extended and abs(e.position[DOPPLER]) < SLOW for e in found.echoes)

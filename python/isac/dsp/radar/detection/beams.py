@@ -7,11 +7,12 @@ import numpy as np
 from ....bindings.radar import noise_power
 from ....bindings.search import subtract_points
 from ...phy.aperture import Array
+from ...phy.crowding import crowded
 from ..cpi.measurement import Measurement, beam_of
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..cpi.transform import Static
 from ..ghosts.clutter import RESIDUE
-from ..ghosts.sidelobes import WINDOW_SIDELOBE
+from ..ghosts.sidelobes import WINDOW_SIDELOBE, without_sidelobes
 from .antenna import find_echoes
 from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
 from .overlaps import Overlaps, solve
@@ -103,11 +104,12 @@ def _with_directions(
     echoes: list[Echo], unreported: list[Echo], measurement: Measurement, array: Array, noise: float
 ) -> list[Echo]:
     """An echo that comes from two directions becomes two."""
+    measurement, noises = without_sidelobes(measurement, echoes, noise)
     snapshots, variances, gains = _snapshots(echoes, unreported, measurement, noise)
+    variances *= noises
+    found = crowded(array, snapshots, variances, array.directions(snapshots, variances))
     directed = []
-    for index, sine, amplitude, variance in zip(
-        *(values.tolist() for values in array.directions(snapshots, variances * noise)), strict=True
-    ):
+    for index, sine, amplitude, variance in zip(*(each.tolist() for each in found), strict=True):
         echo, energy = echoes[index], abs(amplitude) ** 2 * len(array.positions) * gains[index]
         if echo.is_extended:  # its neighbours are no better known, and may cancel it
             energy = min(energy, 2 * echo.energy)
@@ -132,9 +134,8 @@ def _snapshots(
     overlaps = Overlaps(measurement, positions)
     total, gram = overlaps.spectrum.sum(), overlaps.gram(removes_static=True)
     responses = (static.response for static in measurement.statics)
-    amplitudes, variances = solve(
-        gram, np.transpose([*map(overlaps.products, grids, responses)]), _RIDGE
-    )
+    products = np.transpose([*map(overlaps.products, grids, responses)])
+    amplitudes, variances = solve(gram, products, _RIDGE)
     strongest = max(echoes, key=lambda echo: echo.energy)
     if strongest.energy > _PEDESTAL * noise * grids[0, :, 0].size and not strongest.is_extended:
         residual = np.empty_like(grids[0])

@@ -50,16 +50,16 @@ def _factors(
     n = np.maximum(np.arange(count + 1), 1)
     rate = _exceedance(pfa, correlations)
     if method == "cell_averaging":
-        return _bounded(n * (rate ** (-1 / n) - 1)), None
+        return np.minimum(n * (rate ** (-1 / n) - 1), 1e30).astype(np.float32), None
     # The k-th of n exponential cells is exceeded α times with probability Π (n − i)/(n − i + α).
     ranks, i = np.ceil(_RANK * n).astype(np.intc), np.arange(count)
     slopes = (i < ranks[:, None]) / np.maximum(n[:, None] - i, 1)
-    low, high = np.full(len(n), -10.0), np.full(len(n), 80.0)
+    low, high = np.full(len(n), -10.0), np.full(len(n), math.log(1e30))
     for _ in range(24):
         middle = (low + high) / 2
         too_low = np.log1p(np.exp(middle)[:, None] * slopes).sum(axis=1) < -math.log(rate)
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    return _bounded(np.exp(high)), ranks
+    return np.exp(high).astype(np.float32), ranks
 
 
 def _exceedance(pfa: float, correlations: tuple[float, float]) -> float:
@@ -73,7 +73,3 @@ def _exceedance(pfa: float, correlations: tuple[float, float]) -> float:
         level = 1 - math.log(rate)
         rate = min(pfa / float(np.prod(erf(np.sqrt(level * (1 - rho) / (1 + rho))))), 0.5)
     return rate
-
-
-def _bounded(factors: np.ndarray) -> np.ndarray:
-    return np.minimum(factors, 1e30).astype(np.float32)

@@ -27,9 +27,8 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
     fewest = min(_FEWEST_ROWS, len(grid)) if pattern.is_separable else len(grid)
     rows = next(n for n in range(fewest, len(grid) + 1) if len(grid) % n == 0)
     spectrum, remainder = measurement.statics[0].spectrum, np.empty_like(grid[:rows])
-    moving = search(
-        grid, spectrum, pattern, transform.removing(static=True), criteria, None, remainder
-    )
+    with_mti = transform.removing(static=True)
+    moving = search(grid, spectrum, pattern, with_mti, criteria, remainder=remainder)
     criteria = criteria._replace(
         limit=criteria.limit + 1,  # since the leakage may be left out
         fastest=1,

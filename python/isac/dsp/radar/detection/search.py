@@ -90,10 +90,8 @@ class Settings(NamedTuple):
         (fitted, noise, is_cut_short), (delays, dopplers) = found, axes
         fitted.sort(key=lambda echo: -echo[2])
         echoes = [
-            Echo(
-                gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(spread), doubts
-            )
-            for gain, (lag, shift, walk), energy, spread, _, doubts in fitted
+            Echo(gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), doubts)
+            for gain, (lag, shift, walk), energy, var, _, doubts in fitted
         ]
         misfits = np.array([echo[4] for echo in fitted])
         echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities)
@@ -121,8 +119,7 @@ def search(
     settings = Settings.of(criteria, pattern, axes, migration, cells, layout.samples)
     if cpi.segments_per_frame:
         settings = settings._replace(migration_deviation=_ALIASED_MIGRATION_DEVIATION)
-    weights = transform.weights
-    found = search_grid(transform.kernel, grid, weights, power, remainder, SLOW, settings)
+    found = search_grid(transform.kernel, grid, transform.weights, power, remainder, SLOW, settings)
     result = settings.result(found, axes)
     if criteria.residues.floors is not None and cpi.frames > 1:
         result.echoes[:] = clutter.without_frame_sidebands(result.echoes, axes[1], cpi.frames)

@@ -86,6 +86,4 @@ def without_frame_sidebands(echoes: list[Echo], dopplers: Axis, frames: int) -> 
     is_sideband = np.abs(harmonics - np.rint(harmonics)) * frames < 0.5
     is_sideband &= np.abs(delays[:, None] - delays) < 0.5
     is_sideband &= energies[:, None] < _FRAME_SIDEBAND * energies
-    return [
-        echo for echo, masked in zip(echoes, is_sideband.any(axis=1), strict=True) if not masked
-    ]
+    return [echoes[index] for index in np.flatnonzero(~is_sideband.any(axis=1))]

@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...phy.evening import low_sidelobe_weights
 from ..cpi.lattice import Axis
+from ..cpi.measurement import Measurement
 from ..cpi.transform import Transform
 from ..detection.echo import DELAY, DOPPLER, Echo
 
@@ -70,6 +72,22 @@ def _skirt(delay: np.ndarray, doppler: np.ndarray) -> np.ndarray:
     return (along_range * np.where(doppler < 1, 1, 0.1 / doppler**2)) ** 2
 
 
+def without_sidelobes(
+    measurement: Measurement, echoes: list[Echo], noise: float
+) -> tuple[Measurement, np.ndarray | float]:
+    """The grids weighted against the range sidelobes of bodies, and each echo's noise in them."""
+    if not any(echo.is_extended for echo in echoes):
+        return measurement, noise
+    cpi, spectrum = measurement.processing, measurement.statics[0].spectrum
+    weights, pedestal = low_sidelobe_weights(spectrum, cpi.layout.frequencies.positions)
+    weighted = Measurement(cpi, measurement.floats.copy())
+    weighted.grids *= weights.astype(np.float32)
+    weighted.pattern, weighted.transform = measurement.pattern, measurement.transform
+    shifts, rests = np.transpose([(e.position[DOPPLER], e.energy * e.is_extended) for e in echoes])
+    cast = np.max(rests * (np.abs(shifts[:, None] - shifts) < _VICINITY), axis=1)
+    return weighted, noise * np.average(weights**2, weights=spectrum) + pedestal * cast
+
+
 def along_range(
     transform: Transform,
     spectrum: np.ndarray,
@@ -82,9 +100,7 @@ def along_range(
     length = cpi.layout.range_bins * cpi.oversampling * _OVERSAMPLING
     if transform.regularisation:
         spectrum = spectrum / (transform.regularisation + spectrum / len(transform.row_weights))
-    response = np.abs(
-        subcarriers.transform(transform.window * spectrum, length, 0, length // 2 + 1)
-    )
+    response = abs(subcarriers.transform(transform.window * spectrum, length, 0, length // 2 + 1))
     null = int(np.argmax(np.diff(response) > 0))
     envelope = np.maximum.accumulate(response[:null:-1])[::-1] / response[0]
     lags = np.arange(power.shape[1]) * _OVERSAMPLING - null

@@ -11,7 +11,6 @@ from scipy import fft
 
 from ....bindings.radar import noise_power
 from ... import checks
-from ...units import doppler_from_velocity
 from ...windows import window_values
 from ..cpi.measurement import Measurement
 from ..cpi.settings import Cpi
@@ -162,9 +161,7 @@ class MicroDoppler:
 
 def _window(processing: Cpi) -> tuple[int, int]:
     """The rows in a window, and from one to the next."""
-    hertz = doppler_from_velocity(
-        -_RESOLUTION_MPS, processing.layout.carrier, processing.wave_speed
-    )
-    rows = min(1 / hertz, _LONGEST_WINDOW_S) / processing.duration_s * processing.rows
+    resolving = processing.velocity_resolution_mps / _RESOLUTION_MPS
+    rows = min(resolving, _LONGEST_WINDOW_S / processing.duration_s) * processing.rows
     length = min(max(round(rows), 16), processing.rows)
     return length, max(length // _OVERLAP, 1)

@@ -100,9 +100,7 @@ class _Part:
 def _is_fixed(target: Detection, scale: Scale) -> bool:
     if scale.velocity_mps and target.velocity_mps is not None:
         deviation_mps = target.velocity_std_mps or 0
-        return is_fixed(
-            target.velocity_mps / scale.velocity_mps, deviation_mps / scale.velocity_mps
-        )
+        return is_fixed(*np.divide([target.velocity_mps, deviation_mps], scale.velocity_mps))
     if scale.doppler_hz and target.doppler_hz is not None:  # with no carrier
         return is_fixed(target.doppler_hz / scale.doppler_hz, _bound(10 ** (target.snr_db / 10)))
     return False

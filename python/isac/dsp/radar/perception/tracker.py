@@ -114,9 +114,7 @@ class Tracker:
             self._has_azimuth = objects[0].azimuth_deg is not None
             self._is_bistatic = receiver is not None
             self._receiver = Receiver(*receiver) if receiver and self._has_azimuth else MONOSTATIC
-        densities = np.array(
-            [model.acceleration_mps2**2 * _MANOEUVRE_S for model in self._models()]
-        )
+        densities = _MANOEUVRE_S * np.square([model.acceleration_mps2 for model in self._models()])
         self._states = kalman.predict(self._states, time_s - self._time_s, densities)
         step = -math.expm1((self._time_s - time_s) / _SCORE_S)
         self._time_s, measured = time_s, _measurements(objects)
@@ -156,9 +154,7 @@ class Tracker:
             return np.zeros(0, int), np.zeros(0, int)
         hypotheses = self._states.joined(self._at_rest())
         squares, spreads = kalman.distances(kalman.observe(hypotheses, self._receiver)[0], measured)
-        worth = np.where(
-            squares < _GATE, np.maximum(_ASSIGNED - squares - spreads, _STOPPED + 1), 0
-        )
+        worth = (squares < _GATE) * np.fmax(_ASSIGNED - squares - spreads, _STOPPED + 1)
         is_confirmed = np.array([history.id > 0 for history in self._histories])
         can_stop = is_confirmed & [model.can_stand_still for model in self._models()]
         moving, stopped = worth[:count], (worth[count:] - _STOPPED) * can_stop[:, None]
