@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from radar_trials import shaped_power
 
 C = 299_792_458.0
 SPACING, SYMBOL_S = 120e3, 1 / 112e3
@@ -16,6 +17,7 @@ class Pattern(NamedTuple):
     frequencies: np.ndarray
     times_s: np.ndarray
     reach: tuple[float, float] = (120, 60)
+    power: np.ndarray | float = 1.0
 
 
 class Path(NamedTuple):
@@ -43,6 +45,10 @@ def _two_carriers(gap: float) -> Callable:
     return lambda rng: Pattern(np.ones((112, 256), bool), 28e9 + SPACING * offsets, times_s)
 
 
+def _shaped(rng: np.random.Generator) -> Pattern:
+    return PATTERNS["Every cell"](rng)._replace(power=shaped_power("exact", 384))
+
+
 def _packets(rng: np.random.Generator) -> Pattern:
     """Wi-Fi's 80 MHz with its gap at DC, and Poisson arrivals of 1,000 a second."""
     numbers = np.r_[-122:-1, 2:123]
@@ -52,6 +58,7 @@ def _packets(rng: np.random.Generator) -> Pattern:
 
 PATTERNS = {
     "Every cell": _on_grid(lambda m, k, rng: True),
+    "Every cell, with shaped power": _shaped,
     "A comb of 4": _on_grid(lambda m, k, rng: k % 4 == 0),
     "A staggered comb of 4, as PRS": _on_grid(
         lambda m, k, rng: k % 4 == np.array([0, 2, 1, 3])[m % 4]
@@ -83,6 +90,7 @@ def grids(
     """QPSK as sent, and as received in unit noise."""
     shape = pattern.is_sent.shape
     sent = np.exp(0.5j * np.pi * (rng.integers(4, size=shape) + 0.5)) * pattern.is_sent
+    sent *= np.sqrt(pattern.power)
     slopes, channel = _slopes(pattern)[:, pattern.is_sent], np.zeros(shape, complex)
     for path in paths:
         angles = path.phase + path.range_m * slopes[0] + path.velocity_mps * slopes[1]
@@ -94,7 +102,8 @@ def grids(
 def bound(pattern: Pattern, path: Path) -> np.ndarray:
     """The least deviations of range and velocity, for that echo alone with an unknown amplitude."""
     slopes = _slopes(pattern)[:, pattern.is_sent]
-    information = 2 * 10 ** (path.snr_db / 10) * np.cov(slopes, bias=True)
+    powers = (pattern.power * pattern.is_sent)[pattern.is_sent]
+    information = 2 * 10 ** (path.snr_db / 10) * np.cov(slopes, bias=True, aweights=powers)
     return np.sqrt(np.linalg.inv(information).diagonal())
 
 

@@ -13,6 +13,7 @@ from gnuradio.isac.dsp.radar import Integrator, Processing
 from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
 from gnuradio.isac.dsp.simulation import Room, Walker
 from gnuradio.isac.dsp.simulation.bodies import Body
+from radar_trials import shaped_power
 from scipy.optimize import linear_sum_assignment
 
 # The floor that walkers keep to: its corners, as (x, y).
@@ -29,10 +30,11 @@ SCENES = {"room": _at_28_ghz(DEMO["room"], 160, 160), "street": _at_28_ghz(DEMO[
 
 
 @cache
-def _frames(scene: str) -> np.ndarray:
+def _frames(scene: str, allocation: str) -> np.ndarray:
     link, rng = LinkTransmitter(SCENES[scene].waveform), np.random.default_rng(0)
     link.send(rng.bytes(60_000))
-    frames = [link.next_frame() for _ in range(_FRAMES_KEPT)]
+    power = shaped_power(allocation, link.waveform.active_subcarriers)
+    frames = [link.next_frame(power) for _ in range(_FRAMES_KEPT)]
     return np.reshape(frames, (_FRAMES_KEPT, -1, link.waveform.symbol_len))
 
 
@@ -42,11 +44,16 @@ def _phases(scene: str) -> tuple[float, ...]:
 
 
 def measurements(
-    bodies: Sequence[Body], seed: int, maps: int, scene: str = "room", antennas: int = 4
+    bodies: Sequence[Body],
+    seed: int,
+    maps: int,
+    scene: str = "room",
+    antennas: int = 4,
+    allocation: str = "flat",
 ) -> Iterator[Measurement]:
     """Ten a second, by the X410 preset among 300 reflectors. It was calibrated before a restart."""
     setting, antennas_m = SCENES[scene], SCENES[scene].antennas_m[:antennas]
-    pulses, frames = setting.pulses, _frames(scene)
+    pulses, frames = setting.pulses, _frames(scene, allocation)
     clutter = Room(min_range_m=setting.bodies[-1].min_range_m, seed=seed)
     world = dsp.Scene(
         pulses, [*bodies, clutter], seed=seed, impairments="x410", antennas_m=antennas_m

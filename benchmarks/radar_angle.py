@@ -7,16 +7,20 @@ import numpy as np
 from gnuradio.isac import PointTarget, Waveform, dsp
 from gnuradio.isac.dsp.radar import Detector, Integrator, Processing, RadarMap
 from gnuradio.isac.dsp.units import SPEED_OF_LIGHT
+from radar_trials import shaped_power
 
 WAVEFORM = Waveform(fft_len=128, active_subcarriers=102, cp_len=32, symbols_per_frame=64)
 TRIALS = 300
+POWERS = {"flat": np.ones(102), "shaped": shaped_power("exact", 102)}
 rng = np.random.default_rng(0)
 
 
-def trial(antennas: int, snr_db: float | None, pfa: float = 1e-7) -> tuple[RadarMap, PointTarget]:
+def trial(
+    antennas: int, snr_db: float | None, pfa: float = 1e-7, power: str = "flat"
+) -> tuple[RadarMap, PointTarget]:
     """A point within ±60°, whose SNR is that of all antennas together."""
     antennas_m = tuple(np.arange(antennas) * SPEED_OF_LIGHT / WAVEFORM.carrier / 2)
-    grid = rng.choice(dsp.constellation_points("qpsk"), (64, 102))
+    grid = rng.choice(dsp.constellation_points("qpsk"), (64, 102)) * np.sqrt(POWERS[power])
     sent = dsp.ofdm_modulate(WAVEFORM, grid)
     gain_db = -200 if snr_db is None else snr_db - 10 * np.log10(antennas * grid.size)
     speed = rng.uniform(2, 6) * rng.choice([-1, 1]) * WAVEFORM.velocity_resolution_mps
@@ -34,10 +38,10 @@ def found(result: RadarMap, target: PointTarget) -> list:
     return [each for each in result.objects if abs(each.range_m - range_m) < result.range_step_m]
 
 
-def accuracy(antennas: int, snr_db: float) -> str:
+def accuracy(antennas: int, snr_db: float, power: str) -> str:
     deviation = (2 * 10 ** (snr_db / 10) * np.var(np.pi * np.arange(antennas))) ** -0.5
     errors = []
-    for result, target in (trial(antennas, snr_db) for _ in range(TRIALS)):
+    for result, target in (trial(antennas, snr_db, power=power) for _ in range(TRIALS)):
         bound = np.degrees(deviation / np.cos(np.radians(target.azimuth_deg)))
         for each in found(result, target)[:1]:
             error = each.azimuth_deg - target.azimuth_deg
@@ -63,5 +67,5 @@ if __name__ == "__main__":
     for count in 1, 2, 4, 8:
         print(f"{count} antennas: half found at {threshold_db(count):.1f} dB each,", end=" ")
         print(f"{false_alarms(count):.2f} of the false alarms asked for", flush=True)
-        for level in (20, 40) if count > 1 else ():
-            print(f"  azimuth over its bound at {level} dB: {accuracy(count, level)}", flush=True)
+        for level, power in ((20, "flat"), (40, "flat"), (20, "shaped")) if count > 1 else ():
+            print(f"  azimuth at {level} dB, {power}: {accuracy(count, level, power)}", flush=True)

@@ -40,7 +40,7 @@ def pace() -> float:
 
 
 def followed(
-    bodies: Sequence[Body], maps: int, **radar: int
+    bodies: Sequence[Body], maps: int, **radar: int | str
 ) -> Iterator[tuple[float, list[Track]]]:
     tracker = Tracker()
     for index, measurement in enumerate(measurements(bodies, seed(), maps, **radar)):
@@ -149,14 +149,14 @@ def standing() -> None:
 
 
 def crowds() -> None:
-    for count, runs in (1, 3), (3, 4), (5, 12):
+    for count, runs, power in (1, 3, "flat"), (3, 4, "flat"), (5, 12, "flat"), (3, 4, "exact"):
         tally = Tally()
         for people in ([stroller(rng) for _ in range(count)] for _ in range(runs)):
-            for time_s, tracks in followed(people, 150):
+            for time_s, tracks in followed(people, 150, allocation=power):
                 places = [place_of(track) for track in tracks if not track.copy_of]
                 tally.add(np.array([body.position_at(time_s) for body in people]), np.array(places))
         print(
-            f"{count} walkers, {tally.maps} maps: "
+            f"{count} walkers, {power} power, {tally.maps} maps: "
             f"95% within {np.quantile(tally.errors, 0.95):.2f} m, "
             f"{tally.missed:.2%} missed, {tally.false:.2%} false",
             flush=True,

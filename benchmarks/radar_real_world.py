@@ -33,6 +33,7 @@ CASES = {
     "x410-shaped": Case(X410, preset("x410"), has_room=True, allocation="exact"),
     "x410-no-room": Case(X410, preset("x410")),
     "b210": Case(B210, preset("b210")),
+    "b210-shaped": Case(B210, preset("b210"), allocation="exact"),
     "b210-room": Case(B210, preset("b210"), has_room=True),
     "tone": Case(B210, replace(IDEAL, leakage_db=5), interference="tone"),
     "wifi": Case(B210, replace(IDEAL, leakage_db=5), interference="wifi"),
@@ -40,7 +41,7 @@ CASES = {
     "x410-off": Case(X410, preset("x410"), has_room=True, settings={"clean_up": False}),
     "b210-off": Case(B210, preset("b210"), settings={"clean_up": False}),
 }
-LONG_CASES = ("leakage", "x410", "b210", "tone", "wifi")
+LONG_CASES = ("leakage", "x410", "x410-shaped", "b210", "tone", "wifi")
 
 
 def scene(case: Case, trials: Trials, sent: np.ndarray) -> tuple[list[PointTarget], np.ndarray]:

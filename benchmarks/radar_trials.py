@@ -81,9 +81,9 @@ def match(result: RadarMap, target: PointTarget) -> Detection | None:
     return None
 
 
-def shaped_power(method: str) -> np.ndarray | None:
+def shaped_power(method: str, count: int = DEFAULT.active_subcarriers) -> np.ndarray | None:
     """The allocation for a Rayleigh channel of 10 dB mean SNR, at α = 0.5 and a variance of 1."""
     if method == "flat":
         return None
-    snr = np.random.default_rng(0).exponential(10, Waveform().active_subcarriers)
+    snr = np.random.default_rng(0).exponential(10, count)
     return dsp.allocate(snr, alpha=0.5, max_variance=1.0, method=method).power

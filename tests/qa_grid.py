@@ -5,8 +5,8 @@ import pytest
 from gnuradio import isac
 from gnuradio.isac import dsp
 from harness import complex_noise
-from pattern_trials import PATTERNS, SPACING, SYMBOL_S, C, Path, grids, scene, score
-from radar_echoes import SMALL, Target, assert_found, frames_of
+from pattern_trials import PATTERNS, SPACING, SYMBOL_S, C, Path, Pattern, grids, scene, score
+from radar_echoes import SMALL, Target, assert_found, frames_of, shaped
 from radar_echoes import grids as qpsk
 from radar_echoes import scene as frames_with_echoes
 
@@ -77,6 +77,28 @@ def test_tdd_states_the_level_of_its_doppler_lobe(rng):
     slot_rate_mps = C / (2 * pattern.frequencies.mean() * 14 * SYMBOL_S)
     assert (first.range_m, abs(first.velocity_mps)) == pytest.approx((0, slot_rate_mps), abs=0.3)
     assert first.level_db == pytest.approx(20 * np.log10(np.cos(np.pi / 14)), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("rows", "span"), [((2, 8, 16, 22), 24), ((1, 10, 13, 40, 61), 64), ((3, 143, 243, 383), 400)]
+)
+def test_an_alias_among_a_few_scattered_rows_is_no_sure_target(rng, rows, span):
+    """The gaps have 2, 3 and 20 in common."""
+    is_sent = np.isin(np.arange(span), rows)[:, None] & np.ones(64, bool)
+    pattern = Pattern(is_sent, 28e9 + SPACING * np.arange(64), 2e-4 * np.arange(span))
+    for velocity_mps in -11.1, 8.3:
+        (target,) = sensed(rng, pattern, [Path(300, velocity_mps, 30)], remove="static").targets
+        assert target.is_ambiguous
+        assert abs(target.velocity_mps - velocity_mps) < 4 * target.velocity_std_mps
+
+
+def test_a_flat_preamble_before_shaped_power_is_no_pattern_of_holes(rng):
+    grid = (
+        qpsk(rng, SMALL, power=shaped(rng, SMALL)) * np.where(np.arange(100) < 6, 1.1, 1)[:, None]
+    )
+    sent, received = frames_with_echoes(rng, SMALL, grid, [])
+    pattern = dsp.radar.Integrator(dsp.radar.Processing(SMALL)).add(0, sent[0], received[0]).pattern
+    assert pattern.is_separable and not pattern.has_blind_speeds
 
 
 def test_a_full_grid_has_no_ambiguity(rng):

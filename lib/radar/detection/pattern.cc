@@ -15,6 +15,7 @@ constexpr float hole = 0.01f;
 /// bins at which those are looked for, a peak may show as no more than the second share of itself.
 constexpr double least_level = 0.2, straddle = 0.6;
 constexpr size_t oversampling = 2, most_refined = 48, most_ambiguities = 8;
+constexpr long few_points = 16;
 /// A line in the spectrum of a patch of this size counts from this level, and this far over the
 /// rest.
 constexpr size_t patch_rows = 32, patch_columns = 64;
@@ -65,7 +66,10 @@ void add_lobes(const std::vector<double>& energy, const Sampling& axis, double A
     const size_t count = size_t(double(bins_along(axis)) / oversampling / step) + 1;
     const auto bins = AxisTransform(axis, length, 0, count)(shares.data());
     std::vector<Ambiguity> lobes;
-    for (size_t i = 1; i + 1 < count && lobes.size() < most_refined; ++i) {
+    // The lobes of a pattern repeat or fade, but any of those of a few points may be the highest.
+    const auto points = std::count_if(energy.begin(), energy.end(), [](double e) { return e > 0; });
+    const size_t most = points < few_points ? count : most_refined;
+    for (size_t i = 1; i + 1 < count && lobes.size() < most; ++i) {
         const double level = squared(bins[i]);
         if (level < straddle * least_level || level <= squared(bins[i - 1]) ||
             level < squared(bins[i + 1]))
@@ -104,13 +108,14 @@ double share_of_holes(const EchoGrid& grid, const std::vector<float>& spectrum,
 bool has_lattice(const EchoGrid& grid, const std::vector<float>& spectrum,
                  const std::vector<double>& history)
 {
+    // It is the last that has about the most power. A preamble, whose power is flat, is no lattice.
     const auto around_most = [](const auto& powers, size_t length) {
         const size_t count = std::min(length, powers.size());
         size_t best = 0;
         double most = 0;
-        for (size_t first = 0; first + count <= powers.size(); first += (count + 1) / 2)
+        for (long first = long(powers.size() - count); first >= 0; first -= long(count + 1) / 2)
             if (const double sum = std::accumulate(&powers[first], &powers[first] + count, 0.0);
-                sum >= most)
+                sum > 1.2 * most)
                 best = first, most = sum;
         return std::pair(best, count);
     };

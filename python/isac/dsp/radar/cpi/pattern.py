@@ -13,6 +13,8 @@ from .transform import kernel_for
 _EXACT = 0.999
 # The tables allow for echoes whose range migrations differ by up to this.
 _ALIKE = 0.1
+# The gaps between fewer rows than this may have a common divisor by mere chance.
+_FEW_ROWS = 12
 
 
 class Pattern(NamedTuple):
@@ -42,10 +44,10 @@ class Pattern(NamedTuple):
         farthest_lobe = max((abs(doppler) for _, doppler, _ in lobes), default=0)
         migration = farthest_lobe * cpi.layout.bandwidth / cpi.layout.carrier
         is_separable &= cpi.layout.times.is_even and migration < _ALIKE
-        is_hopping, has_blind_speeds = False, farthest_lobe > 0 or not cpi.layout.times.is_even
+        is_hopping, has_blind_speeds = False, farthest_lobe > 0.5 or not cpi.layout.times.is_even
         if not is_separable:
-            visits = np.count_nonzero(grid[:, 2], axis=0)
-            per_subcarrier = float(visits.sum() / max(np.count_nonzero(visits), 1))
+            visits, spectrum = np.count_nonzero(grid[:, 2], axis=0), grid[:, 2].sum(axis=0)
+            per_subcarrier = float(visits @ spectrum / spectrum.sum())
             is_hopping = per_subcarrier < 2
             has_blind_speeds |= per_subcarrier < (1 - FEW_HOLES) * np.any(grid[:, 2], axis=1).sum()
         delays, cells = cpi.delay_axis, cpi.layout.times.cells
@@ -55,10 +57,17 @@ class Pattern(NamedTuple):
         exact = [(abs(delay), abs(doppler)) for delay, doppler, level in lobes if level > _EXACT]
         if has_speed:
             fastest = (cpi.max_velocity_mps or 0) / cpi.velocity_resolution_mps
-        else:
+        elif exact and not _is_scattered(grid[:, 2].any(axis=1)):
             reach = farthest - delays.start if has_range else 0.5
             fastest = min([fastest, *(v / 2 for d, v in exact if d < reach and v > 0.5)])
         if not has_range:
             repeats = (d for d, v in exact if d > 0.5 and v < 2 * fastest - 0.5)
             farthest = min([farthest, *(d + delays.position(-0.5) for d in repeats)])
         return cls(is_separable, bool(has_blind_speeds), is_hopping, lobes, farthest, fastest)
+
+
+def _is_scattered(is_sent: np.ndarray) -> bool:
+    """Whether those rows' aliases are an accident, which says nothing of how fast targets are."""
+    gaps = np.diff(np.flatnonzero(is_sent))
+    is_regular = not np.diff(gaps).any() and gaps.max(initial=0) * (len(gaps) + 2) > len(is_sent)
+    return len(gaps) < _FEW_ROWS and not is_regular
