@@ -60,7 +60,7 @@ def subtract_tones(
         tone = amplitudes.astype(np.complex64)[:, None] * shape.astype(np.complex64)
         symbols.received -= tone
         symbols.residual -= tone
-        np.minimum(symbols.weights, _GIVEN_UP, symbols.weights, where=np.abs(shape) ** 2 > 0.01)
+        np.minimum(symbols.weights, _GIVEN_UP, out=symbols.weights, where=np.abs(shape) ** 2 > 0.01)
         yield frequency, float(np.mean(np.abs(amplitudes) ** 2) * np.mean(np.abs(shape) ** 2))
 
 
