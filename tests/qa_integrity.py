@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from array_echoes import TINY, line, phasors
 from gnuradio import isac
+from gnuradio.isac.bindings.radar import Sampling
+from gnuradio.isac.dsp.calibration.slips import find_slip, some_of
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import BistaticReceiver, Detector, Integrator, Processing, Tracker
 from gnuradio.isac.dsp.radar.cpi.measurement import measurement_len
@@ -156,6 +158,14 @@ def test_streams_in_step_get_no_note_whatever_moves(rng):
         assert integrator.notes == []
 
 
+def test_a_drifting_clock_is_no_slip(rng):
+    delays = 0.02 * some_of(np.arange(256))  # in cells, over steps of eight and nine symbols
+    echoes = np.exp(-2j * np.pi * np.outer(delays, np.arange(-408, 408) / 816))
+    for _ in range(20):
+        noisy = echoes + 0.1 * complex_noise(rng, *echoes.shape)
+        assert find_slip(noisy, np.ones(echoes.shape), Sampling.even(816, 408)) is None
+
+
 def test_the_fused_path_notices_a_slip_too(rng):
     integrator = Integrator(Processing(TINY, window="hann", clean_up=False))
     sent = frames_of(TINY, grids(rng, TINY, 8)).astype(np.complex64)
@@ -163,7 +173,7 @@ def test_the_fused_path_notices_a_slip_too(rng):
     for first in range(0, 128, 8):
         received = np.roll(sent, -(first > 80), axis=1) + 0.1 * complex_noise(rng, *sent.shape)
         integrator.add_run(first, sent, received.astype(np.complex64), out)
-    assert "jump by -0.5" in integrator.notes[0]
+    assert float(integrator.notes[0].split()[4]) == pytest.approx(-SAMPLE_M, abs=0.02)
 
 
 @pytest.mark.parametrize("lost", [0, 2])

@@ -69,6 +69,8 @@ def find_slip(
     for index in np.flatnonzero(is_dip)[:3]:
         row = int(pairs[index])
         lag, power = lag_of(products[row], subcarriers, subcarriers.cells / 2)
+        other = pairs[index + 2 if index + 2 < len(pairs) else index - 2]
+        lag -= lag_of(products[other], subcarriers, 1)[0]  # a clock's drift
         least = max(_ALIKE * usual[index], noise, (1 + _DIP) * likeness[index])
         if power > least * scales[row] and abs(lag) > _LEAST_LAG:
             return Slip(max(row - 1, 0), min(row + 2, len(echoes) - 1), lag)
