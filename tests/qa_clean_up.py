@@ -158,6 +158,17 @@ def test_tracking_the_phase_frame_by_frame_leaves_no_sidebands_on_a_slow_mover(r
     assert_found(result.targets, [target], range_m=0.5)
 
 
+def test_the_preambles_of_shaped_frames_leave_no_sidebands_on_a_mover(rng):
+    waveform = replace(X410, fft_len=256, active_subcarriers=208, cp_len=64)
+    target = Target(20.0, 0.4 * waveform.velocity_resolution_mps, 55)
+    result, _ = sensed(rng, waveform, frames=8, targets=[target], power=shaped(rng, waveform))
+    assert_found([each for each in result.targets if not each.is_ambiguous], [target])
+    cells = [
+        (t.velocity_mps - target.velocity_mps) / result.velocity_step_mps for t in result.targets
+    ]
+    assert [round(each) for each in cells if round(each) % 8 == 0] == [0]
+
+
 def test_without_it_the_same_radio_loses_a_target(rng):
     result, _ = sensed(rng, B210, clean_up=False, leakage_db=50, mask=B210_MASK)
     assert max(target.snr_db for target in result.targets) < 55 - 15

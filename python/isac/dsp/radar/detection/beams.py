@@ -106,9 +106,8 @@ def _with_directions(
     """An echo that comes from two directions becomes two."""
     measurement, noises = without_sidelobes(measurement, echoes, noise)
     snapshots, variances, gains = _snapshots(echoes, unreported, measurement, noise)
-    variances *= noises
-    found = crowded(array, snapshots, variances, array.directions(snapshots, variances))
-    directed = []
+    levels, directed = variances * noises, []
+    found = crowded(array, snapshots, levels, array.directions(snapshots, levels))
     for index, sine, amplitude, variance in zip(*(each.tolist() for each in found), strict=True):
         echo, energy = echoes[index], abs(amplitude) ** 2 * len(array.positions) * gains[index]
         if echo.is_extended:  # its neighbours are no better known, and may cancel it

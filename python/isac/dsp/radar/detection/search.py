@@ -27,6 +27,8 @@ _MIGRATION_DEVIATION, _ALIASED_MIGRATION_DEVIATION = 0.02, 0.5
 # The work for each sample, and for up to that many targets. A small map may take as much as a
 # default frame. Without tables of their overlaps, echoes take that many times as long to fit.
 _BUDGET, _BUDGETED_TARGETS, _LEAST_SAMPLES, _WITHOUT_TABLES = 260, 64, 300_000, 20
+# Power that varies by this share differs from a preamble's in the first few range sidelobes.
+_SHAPED, _PREAMBLE_REACH = 0.2, 3.5
 
 
 class Criteria(NamedTuple):
@@ -121,6 +123,8 @@ def search(
         settings = settings._replace(migration_deviation=_ALIASED_MIGRATION_DEVIATION)
     found = search_grid(transform.kernel, grid, transform.weights, power, remainder, SLOW, settings)
     result = settings.result(found, axes)
-    if criteria.residues.floors is not None and cpi.frames > 1:
-        result.echoes[:] = clutter.without_frame_sidebands(result.echoes, axes[1], cpi.frames)
+    is_shaped = pattern.is_separable and spectrum.std() > _SHAPED * spectrum.mean()
+    reach = _PREAMBLE_REACH if is_shaped else 0.5 * (criteria.residues.floors is not None)
+    if reach and cpi.frames > 1:
+        result.echoes[:] = clutter.without_sidebands(result.echoes, axes[1], cpi.frames, reach)
     return result

@@ -76,14 +76,12 @@ def are_residues(
     return noise * 10 ** (snrs_db / 10) < RESIDUE * clutter
 
 
-def without_frame_sidebands(echoes: list[Echo], dopplers: Axis, frames: int) -> list[Echo]:
-    """The phase is tracked frame by frame, which modulates a mover a little at the frame rate."""
-    if not echoes:
-        return []
-    delays, shifts, _ = np.transpose([echo.position for echo in echoes])
+def without_sidebands(echoes: list[Echo], dopplers: Axis, frames: int, reach: float) -> list[Echo]:
+    """Phase tracking and a flat preamble modulate a mover at the frame rate, `reach` cells wide."""
+    delays, shifts, _ = np.reshape([echo.position for echo in echoes], (-1, 3)).T
     energies = np.array([echo.energy for echo in echoes])
     harmonics = dopplers.fold(shifts[:, None] - shifts) / frames
     is_sideband = np.abs(harmonics - np.rint(harmonics)) * frames < 0.5
-    is_sideband &= np.abs(delays[:, None] - delays) < 0.5
+    is_sideband &= np.abs(delays[:, None] - delays) < np.where(np.rint(harmonics), reach, 0.5)
     is_sideband &= energies[:, None] < _FRAME_SIDEBAND * energies
     return [echoes[index] for index in np.flatnonzero(~is_sideband.any(axis=1))]
