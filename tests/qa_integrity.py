@@ -163,7 +163,7 @@ def test_a_drifting_clock_is_no_slip(rng):
     echoes = np.exp(-2j * np.pi * np.outer(delays, np.arange(-408, 408) / 816))
     for _ in range(20):
         noisy = echoes + 0.1 * complex_noise(rng, *echoes.shape)
-        assert find_slip(noisy, np.ones(echoes.shape), Sampling.even(816, 408)) is None
+        assert find_slip(noisy, np.ones(echoes.shape), Sampling.even(816, 408), False) is None
 
 
 def test_the_fused_path_notices_a_slip_too(rng):

@@ -71,7 +71,7 @@ def recorded(tmp_path_factory):
     folder, graph = tmp_path_factory.mktemp("walk"), gr.top_block()
     pulser, reflector = isac.pulser(FRAMES, PULSES), isac.PointTarget(15, 0, -25, 0, -30)
     scene = isac.scene_simulator(
-        PULSES, [WALKER, reflector], seed=1, impairments="x410", antennas_m=ANTENNAS
+        PULSES, [WALKER, reflector], impairments="x410", antennas_m=ANTENNAS
     )
     graph.radar = isac.range_doppler(PULSES, frames=200, antennas_m=ANTENNAS, reflector=(15, -30))
     graph.tracker, graph.spectra = isac.tracker(), isac.micro_doppler()
@@ -123,10 +123,21 @@ def test_the_recording_has_a_channel_for_each_antenna_as_sigmf_reads_it(recorded
 
 
 def test_sense_gives_the_same_from_the_recording(recorded, tmp_path):
+    """At the default pfa, noise would add an object to these 28 maps in one run of seven."""
     graph, folder = recorded
     files = [tmp_path / name for name in ("steps.png", "steps.npz")]
     result = result_of(
-        *("sense", folder / "sent", folder / "received", "--frames", 200, "--remove", "static"),
+        *(
+            "sense",
+            folder / "sent",
+            folder / "received",
+            "--frames",
+            200,
+            "--remove",
+            "static",
+            "--pfa",
+            1e-9,
+        ),
         *("--max-range", 19, "--reflector", 15, -30, *(f"--spectrogram={file}" for file in files)),
     )
     assert {track["id"] for track in result["tracks"]} == {result["micro_doppler"]["track"]}

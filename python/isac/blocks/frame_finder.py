@@ -29,7 +29,9 @@ class FrameFinder:
     """
 
     def __init__(self, block: Block, frame_len: int, period_len: int) -> None:
-        before = vars(block).get("_finder") if block._run is block.detail() else None
+        before: FrameFinder | None = (
+            vars(block).get("_finder") if block._run is block.detail() else None
+        )
         self._is_tagged: bool = False
         self._had_tags: bool = bool(before and (before._is_tagged or before._had_tags))
         self._block, self._frame_len, self._period_len = block, frame_len, period_len

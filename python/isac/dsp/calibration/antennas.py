@@ -46,8 +46,8 @@ _BENT, _BENT_UNCALIBRATED = 0.1, 0.03
 # Azimuths stop when this share of the latest echoes is even but bent, and resume below the second.
 # Two equal echoes in one cell look so for up to 29% of their relative phases.
 _DISTRUST, _TRUST, _REMEMBERED = 0.5, 0.4, 64
-# The share of the echoes that may speak against any other finding, and how many show the gains.
-_STRAY, _ENOUGH = 0.1, 16
+# The share of the echoes that may speak against any other finding.
+_STRAY = 0.1
 _SCANS_PER_BEAM = 64
 # The kinds of note that a calibration settles.
 _BENDS = "phases", "swap"
@@ -228,7 +228,6 @@ class ArrayCalibration:
         snapshots = np.reshape([*self._snapshots], (-1, len(self._working)))
         amplitudes, learnt = np.abs(snapshots), np.ones(len(self._working), complex)
         snapshots = snapshots / amplitudes
-        amplitudes /= np.median(amplitudes, axis=0) if len(amplitudes) >= _ENOUGH else 1
         snapshots = snapshots[amplitudes.max(axis=1) < _UNEVEN * amplitudes.min(axis=1)]
         if self._is_bistatic and len(snapshots):
             usual = self._bends(snapshots).sum(axis=0)

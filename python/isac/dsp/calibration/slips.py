@@ -25,8 +25,8 @@ _OVER_NOISE = 30
 _DIP, _DEVIATIONS = 0.02, 5
 # At a slip they still correlate with this share of the usual, at this many cells of lag or more.
 _ALIKE, _LEAST_LAG = 0.3, 0.15
-# From one row to the next, a channel that stands still turns by less than this, in radians.
-_STILL = 0.05
+# A channel stands still if its mean holds this share of its echoes' power.
+_STILL = 0.9
 
 
 class Slip(NamedTuple):
@@ -43,21 +43,25 @@ def some_of(rows: np.ndarray) -> np.ndarray:
 
 
 def find_slip(
-    echoes: np.ndarray, powers: np.ndarray, subcarriers: Sampling, has_pause: bool = False
+    echoes: np.ndarray, powers: np.ndarray, subcarriers: Sampling, shares_clock: bool = True
 ) -> Slip | None:
     """The first in Y·conj(X) and |X|², as [row, subcarrier].
 
-    With `has_pause`, the first row is much older, and counts only if the channel stands still.
+    Movers that beat can look alike. So on a shared clock, the longer side must stand still.
     """
-    heard = (echoes.real**2 + echoes.imag**2) / np.where(powers > 0, powers, np.inf)
+    heard = _power(echoes, powers)
+
+    def if_still(slip: Slip, usual: float) -> Slip | None:
+        is_late = slip.before >= len(echoes) - 1 - slip.after or slip.lag is None
+        side = slice(slip.before + 1) if is_late else slice(slip.after, None)
+        static = _power(echoes[side].sum(axis=0), powers[side].sum(axis=0)).sum()
+        return slip if static > _STILL * usual**0.5 * heard[side].sum() * shares_clock else None
+
     products = echoes[1:] * echoes[:-1].conj()
     scales = np.einsum("ij,ij->i", heard[1:], powers[:-1]).astype(float)
     scales *= np.einsum("ij,ij->i", heard[:-1], powers[1:])
     (pairs,) = np.nonzero((scales > 0) & (scales < np.inf))
     sums = products.sum(axis=1).astype(complex)[pairs] / np.sqrt(scales[pairs])
-    if has_pause and len(pairs) > 1 and not pairs[0]:
-        first = int(np.median(np.abs(np.angle(sums[1:]))) > _STILL)
-        pairs, sums = pairs[first:], sums[first:]
     if len(pairs) < 4:
         return None
     likeness = np.abs(sums) ** 2
@@ -73,11 +77,17 @@ def find_slip(
         lag -= lag_of(products[other], subcarriers, 1)[0]  # a clock's drift
         least = max(_ALIKE * usual[index], noise, (1 + _DIP) * likeness[index])
         if power > least * scales[row] and abs(lag) > _LEAST_LAG:
-            return Slip(max(row - 1, 0), min(row + 2, len(echoes) - 1), lag)
+            return if_still(Slip(max(row - 1, 0), min(row + 2, len(echoes) - 1), lag), usual[index])
     index = int(np.argmax(likeness < 2 * noise))
     if 0 < index < len(pairs) - 2 and likeness[index + 1 :].max() < noise / 3:
-        return Slip(max(int(pairs[index]) - 1, 0), int(pairs[index]) + 1, None)
+        row = int(pairs[index])
+        return if_still(Slip(max(row - 1, 0), row + 1, None), likeness[:index].max())
     return None
+
+
+def _power(echoes: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """That of what was received."""
+    return (echoes.real**2 + echoes.imag**2) / np.where(powers > 0, powers, np.inf)
 
 
 def slip_in_samples(sent: np.ndarray, received: np.ndarray) -> Slip | None:

@@ -72,7 +72,7 @@ class CoarseFrame:
         columns, self.inverses = np.arange(count, dtype=np.uint32), self.sent.conj()
         some = slips.some_of(np.flatnonzero(~is_unknown))
         echoes, band = grid[some] * self.inverses[some], Sampling.even(count, count // 2)
-        self.has_slip = slips.find_slip(echoes, self.powers[some], band) is not None
+        self.has_slip = slips.find_slip(echoes, self.powers[some], band, False) is not None
         pilots = Pilots(columns, columns[None], self.inverses, 1, (1 - sounding.symbols) / 2)
         self.clocks = fit_steady(grid, pilots, sounding)
         turns = rotation(self.clocks.drift * rows / 2 * demodulator.waveform.subcarriers)

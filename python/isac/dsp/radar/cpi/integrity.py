@@ -28,7 +28,7 @@ class SlipWatch:
         if has_pause := self._first < first and not cpi.bistatic:
             frames, rows = np.append(0, frames), np.concatenate([self._last_row, rows])
         self._first, self._last_row, echoes = first, rows[-1:], rows[:, 0] + 1j * rows[:, 1]
-        if slip := slips.find_slip(echoes, rows[:, 2], cpi.layout.frequencies, has_pause):
+        if slip := slips.find_slip(echoes, rows[:, 2], cpi.layout.frequencies):
             present[frames[slip.before] :] &= slip.after <= 2 * has_pause
             time_s = cpi.layout.times_of(first, frames[[slip.before]])[0]
             note = slips.described(slip.lag and slip.lag * cpi.limits.range_resolution_m, time_s)
