@@ -138,7 +138,7 @@ def _note_latency(
         )
         return
     latencies = [here - there for _, there, here in pairs]
-    jumps, missing = np.count_nonzero(abs(np.diff(latencies)) > 1), len(sent.frames()) - len(pairs)
+    jumps, missing = int(np.sum(abs(np.diff(latencies)) > 1)), len(sent.frames()) - len(pairs)
     found.note(
         f"aligned on the leakage: the latency is {latencies[0]:,} samples"
         + f", and jumps {jumps:,} time{'s' * (jumps > 1)}" * (jumps > 0)
