@@ -107,7 +107,7 @@ def test_tracks_without_an_azimuth_are_listed_and_drawn_by_what_is_known(demo):
     ("options", "cause"),
     [
         (["--alpha", "2"], "alpha"),
-        (["--max-variance", "nan"], "max_variance"),
+        (["--max-variance", "nan"], "--max-variance"),
         (["--waveform", "otfs", "--constellation", "16qam"], "--waveform ofdm"),
         (["-o", "nowhere/demo.png"], "no folder"),
         (["-o", "demo.doc"], "doc"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from command_line import result_of
+from command_line import refusal_of, result_of
 from gnuradio.isac import dsp
 from gnuradio.isac.cli.sense import sense
 from gnuradio.isac.dsp import simulation
@@ -272,7 +272,7 @@ def test_raw_samples_go_with_our_reference_and_the_summary_shows_the_limits(tmp_
         (BARKER, [], "--sample-rate"),
         (BARKER, ["--sample-rate", "-1"], "sample_rate"),
         (BARKER, ["--sample-rate", "1", "--wave-speed", "0"], "wave_speed"),
-        (BARKER, ["--sample-rate", "1", "--carrier", "nan"], "carrier"),
+        (BARKER, ["--sample-rate", "1", "--carrier", "-1"], "carrier"),
         (BARKER, ["--sample-rate", "1", "--pfa", "2"], "pfa"),
         (BARKER, ["--sample-rate", "1", "--frames", "2"], "--frames needs"),
         (BARKER, ["--sample-rate", "1", "--no-clean-up"], "--clean-up needs"),
@@ -290,3 +290,7 @@ def test_bad_input_is_named(tmp_path, received, options, cause):
 def test_the_plot_never_replaces_an_input(tmp_path):
     sent, received = record(tmp_path, SMALL, [])
     assert "overwrite" in refusal("sense", sent, received, "--plot", sent)
+
+
+def test_a_carrier_that_is_no_number_is_named():
+    assert "--carrier" in refusal_of("sense", "x.cf32", "y.cf32", "--carrier", "nan")
