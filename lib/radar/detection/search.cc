@@ -15,6 +15,8 @@ constexpr double descent = 0.01;
 constexpr size_t most_sidelobes = 6;
 // In cells: a peak this near to a box belongs to it, and a box starts this wide around each echo.
 constexpr double box_margin = 1.5, seed_margin = 0.75;
+/// A floor that has risen by this factor since an earlier cycle is no chance.
+constexpr double spoilt = 2;
 
 class Search
 {
@@ -27,8 +29,10 @@ public:
 
     SearchResult run()
     {
+        double lowest = INFINITY;
         for (size_t cycle = 0;; ++cycle) {
             fit_.noise = std::max(noise_power(observation_.map()), observation_.least_noise);
+            lowest = std::min<double>(lowest, fit_.noise);
             harmless_ = settings_.harmless_snr * fit_.noise;
             // Each cycle may fit with half of what is left, which keeps some for the next.
             const double share = observation_.work + std::max(left(), 0.2 * settings_.budget) / 2;
@@ -48,7 +52,9 @@ public:
             observation_.subtract(fit_.changes(harmless_ / 30));
             observation_.refresh();
         }
-        SearchResult result{{}, fit_.noise, room_ < 0};
+        // What a fit has added to the residual raises the thresholds, but it is not the radio's
+        // noise.
+        SearchResult result{{}, fit_.noise > spoilt * lowest ? lowest : fit_.noise, room_ < 0};
         for (const FittedEcho& e : fit_.echoes()) {
             const auto [in_delay, in_doppler] = fit_.doubts(result.echoes.size());
             result.echoes.push_back({e.point.amplitude, e.point.position, e.energy,
