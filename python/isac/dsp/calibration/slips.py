@@ -49,6 +49,10 @@ def find_slip(
 
     Movers that beat can look alike. So on a shared clock, the longer side must stand still.
     """
+    ends = _power(echoes[[0, -1]], powers[[0, -1]])
+    alike = float(ends[0] @ powers[-1]) * float(ends[1] @ powers[0])
+    if shares_clock and abs(complex(np.vdot(echoes[0], echoes[-1]))) ** 2 > (1 - _DIP) * alike:
+        return None  # a slip would last to the end
     heard = _power(echoes, powers)
 
     def if_still(slip: Slip, usual: float) -> Slip | None:
