@@ -13,7 +13,7 @@ from gnuradio.isac import radio
 from gnuradio.isac.blocks.base import CHUNK_LEN, Block
 from gnuradio.isac.blocks.wiring import allocated_len
 from gnuradio.isac.io.recordings import open_recording
-from harness import chain, collect, ours, post, run, running, stream, wait_until
+from harness import chain, collect, free_port, ours, post, run, running, stream, wait_until
 from radio_bench import wire
 
 # A frame is 10,240 samples, which no stock buffer holds.
@@ -89,6 +89,8 @@ def linked(graph, frames, folder):
     receiver, allocator = isac.link_receiver(OFDM), isac.waterfilling_allocator(OFDM, snr=10)
     graph.connect(transmitter, hier(radio.receiver(OFDM, usrp.source), receiver, inputs=1))
     graph.msg_connect(allocator, "power", transmitter, "power")
+    graph.msg_connect(isac.datagram_source(0), "pdus", transmitter, "pdus")
+    graph.msg_connect(receiver, "pdus", isac.datagram_sink(free_port()), "pdus")
 
 
 def bistatic(graph, frames, folder):

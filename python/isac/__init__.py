@@ -12,6 +12,8 @@ _BLOCKS = (
     "bistatic_receiver",
     "cfar_detector",
     "clock_offset",
+    "datagram_sink",
+    "datagram_source",
     "detection_sink",
     "isl_probe",
     "link_receiver",
