@@ -12,6 +12,11 @@ parameters:
   label: Velocities shown (±m/s)
   dtype: raw
   default: None
+- id: walls
+  label: Walls (m)
+  dtype: raw
+  default: ()
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -28,6 +33,8 @@ inputs:
 - {domain: message, id: tracks, optional: true}
 - {domain: message, id: spectrograms, optional: true}
 - {domain: message, id: trade_off, optional: true}
+- {domain: message, id: reflector, optional: true}
+- {domain: message, id: truth, optional: true}
 
 asserts:
 - ${ max_velocity_mps is None or max_velocity_mps > 0 }
@@ -35,7 +42,7 @@ asserts:
 templates:
   imports: from gnuradio.isac import gui
   make: |-
-    gui.live_display(waveform=${waveform}, max_velocity_mps=${max_velocity_mps})
+    gui.live_display(waveform=${waveform}, max_velocity_mps=${max_velocity_mps}, walls=${walls})
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
@@ -54,10 +61,13 @@ documentation: |-
       tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
       trade_off: from the Water-filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
+      reflector: from the Reflector Probe. Gives the range error.
+      truth: in a simulation, a dictionary of time_s and people, a list of dictionaries of x_m and y_m. They are rings on the floor plan.
 
   Parameters:
       Waveform: the Waveform variable.
       Velocities shown: the map opens on velocities up to this. None shows them all.
+      Walls: the corners (x, y) of a line on the floor plan, with the radar at (0, 0) and looking along y. Repeat the first to close it.
       GUI Hint: where the display goes in the window, as row, column, row span, column span.
 
 file_format: 1

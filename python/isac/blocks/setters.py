@@ -1,12 +1,22 @@
 """Takes back a Companion control's value that a block refuses, which would end the window."""
 
 import inspect
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
 from gnuradio import gr
+
+# For parameters that a refusal mentions, and that seldom have a control.
+_WORDS = {"main_lobe_cells": "a main-lobe width"}
+
+
+def in_words(text: str, labels: Mapping[str, str]) -> str:
+    """The text with each parameter's label, up to its brackets, in place of the parameter."""
+    names = _WORDS | {name: label.split("(")[0].strip(" :") for name, label in labels.items()}
+    return re.sub(r"\w+", lambda word: names.get(word[0]) or word[0], text)
 
 
 class GuardedSetters:

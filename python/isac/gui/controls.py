@@ -3,9 +3,11 @@
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from PyQt5 import QtCore, QtGui, QtWidgets
+
+from ..blocks.setters import in_words
 
 
 class Slider(QtWidgets.QWidget):
@@ -17,7 +19,7 @@ class Slider(QtWidgets.QWidget):
         self, label: str, value: float, lowest: float, highest: float, step: float = 0.01
     ) -> None:
         super().__init__()
-        self._step = step
+        self.label, self._step = label, step
         self.handle = QtWidgets.QSlider(QtCore.Qt.Orientation.Horizontal)
         self.handle.setRange(round(lowest / step), round(highest / step))
         self.handle.valueChanged.connect(self._move)
@@ -38,6 +40,11 @@ class Slider(QtWidgets.QWidget):
     def _move(self, steps: int) -> None:
         self._number.setText(f"{steps * self._step:.2f}")
         self.changed.emit(steps * self._step)
+
+
+def reworded(error: Exception, sliders: Mapping[str, Slider]) -> str:
+    """What the error says, with the name of each parameter's slider in place of its own."""
+    return in_words(str(error), {name: slider.label for name, slider in sliders.items()})
 
 
 class ControlRow(QtWidgets.QWidget):

@@ -1,6 +1,6 @@
 """The panels of the live display, laid out together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,15 @@ _LEAST_TEXT_PX = 5
 class Dashboard(QtWidgets.QFrame):
     """Each panel appears with its first data. The text takes the size at which all of them fit."""
 
-    def __init__(self, waveform: Waveform, max_velocity_mps: float) -> None:
+    paused = QtCore.pyqtSignal(bool)
+
+    def __init__(
+        self, waveform: Waveform, max_velocity_mps: float, walls: Sequence[complex]
+    ) -> None:
         super().__init__()
         self.map = MapPanel(max_velocity_mps)
         self.profile = ProfilePanel(self.map)
-        self.floor_plan = FloorPlanPanel()
+        self.floor_plan = FloorPlanPanel(walls)
         self.spectrogram = SpectrogramPanel(max_velocity_mps)
         self.spectrum = SpectrumPanel(waveform)
         self.trade_off = TradeOffPanel()
@@ -44,6 +48,7 @@ class Dashboard(QtWidgets.QFrame):
         self.constellation = ConstellationPanel()
         self.targets, self.link, self.radio = Readout("Targets"), Readout("Link"), Readout("Radio")
         self.clean_up, self.tracks = Readout("Clean-up"), Readout("Tracks")
+        self.reflector = Readout("Reflector")
         self.maps_shown = 0
         self._signal = str(waveform).splitlines()[0]
         self.footer = QtWidgets.QLabel(self._signal)
@@ -52,9 +57,13 @@ class Dashboard(QtWidgets.QFrame):
         self.reset_zoom = QtWidgets.QPushButton("Reset zoom")
         self.reset_zoom.setStyleSheet(f"color: white; background: {BACKGROUND}")
         self.reset_zoom.clicked.connect(self._reset_zoom)
+        self.pause = QtWidgets.QPushButton("Pause")
+        self.pause.setStyleSheet(self.reset_zoom.styleSheet())
+        self.pause.setCheckable(True)
+        self.pause.toggled.connect(self.paused)
 
         self._readouts = ReadoutColumn(
-            [self.tracks, self.link, self.radio, self.clean_up, self.targets]
+            [self.tracks, self.link, self.reflector, self.radio, self.clean_up, self.targets]
         )
         self._columns: list[dict[Any, int]] = [  # with each part's share of the height
             {self.floor_plan: 1},
@@ -68,6 +77,7 @@ class Dashboard(QtWidgets.QFrame):
             for part, share in parts.items():
                 column.addWidget(part, share)
         foot.addWidget(self.footer, 1)
+        foot.addWidget(self.pause)
         foot.addWidget(self.reset_zoom)
         layout = QtWidgets.QVBoxLayout(self)
         layout.addLayout(self._row, 1)
@@ -129,7 +139,7 @@ class Dashboard(QtWidgets.QFrame):
             for parts in self._columns:
                 for part in parts:
                     part.set_text_size(pixels)
-            for text in self.footer, self.reset_zoom:
+            for text in self.footer, self.pause, self.reset_zoom:
                 text.setFont(font_of(0.92 * pixels))
 
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -34,20 +34,29 @@ class live_display(Block):
     Args:
         waveform: The waveform description.
         max_velocity_mps: The map opens on velocities up to this; None shows them all.
+        walls: The corners (x_m, y_m) of a line on the floor plan. Repeat the first to close it.
 
     Attributes:
-        widget: The Qt widget, for a window's layout.
+        widget: The Qt widget, for a window's layout. Its Pause button holds the picture, and
+            emits the signal `paused(bool)`.
     """
 
-    def __init__(self, waveform: Waveform, *, max_velocity_mps: float | None = None) -> None:
+    def __init__(
+        self,
+        waveform: Waveform,
+        *,
+        max_velocity_mps: float | None = None,
+        walls: Iterable[Sequence[float]] = (),
+    ) -> None:
         super().__init__()
         checks.instance("waveform", waveform, Waveform)
         limit = math.inf
         if max_velocity_mps is not None:
             limit = checks.positive("max_velocity_mps", max_velocity_mps)
+        corners = _checked_corners(walls)
         if QtWidgets.QApplication.instance() is None:
             raise ValueError("live_display needs a QApplication: set Generate Options to QT GUI")
-        self.widget = board = Dashboard(waveform, limit)
+        self.widget = board = Dashboard(waveform, limit, corners)
         self._painters = {
             "map": lambda message: board.show_map(fields_of(message), vector_of(message)),
             "tracks": lambda message: board.show_tracks(fields_of(message, "tracks")["tracks"]),
@@ -58,6 +67,8 @@ class live_display(Block):
             "symbols": lambda message: board.constellation.show_symbols(vector_of(message)),
             "link": lambda message: board.link.show_fields(fields_of(message)),
             "radio": lambda message: board.radio.show_fields(fields_of(message)),
+            "reflector": lambda message: board.reflector.show_fields(fields_of(message)),
+            "truth": lambda message: board.floor_plan.show_truth(**fields_of(message, "people")),
         }
         self._newest: dict[str, Any] = {}
         self._due: dict[str, float] = {}
@@ -91,9 +102,11 @@ class live_display(Block):
         self.widget.spectrum.forget_channel()
 
     def _draw(self) -> None:
+        if self.widget.pause.isChecked():
+            return
         now = time.monotonic()
         for port in list(self._newest):
-            if port in ("map", "tracks", "trade_off") or now >= self._due.get(port, 0):
+            if port in ("map", "tracks", "truth", "trade_off") or now >= self._due.get(port, 0):
                 self._due[port] = now + PANEL_INTERVAL_S
                 self._paint(port, self._painters[port], self._newest.pop(port), now)
         if self._columns:
@@ -113,3 +126,12 @@ class live_display(Block):
 
     def _paint_columns(self, messages: list[Any]) -> None:
         self.widget.show_spectrograms((fields_of(m), vector_of(m)) for m in messages)
+
+
+def _checked_corners(walls: Any) -> list[complex]:
+    if isinstance(walls, str) or not isinstance(walls, Iterable):
+        raise ValueError(f"walls must be a list of (x_m, y_m) corners, not {walls!r}")
+    corners = [complex(*checks.pair("the walls' corners", corner)) for corner in walls]
+    if len(corners) == 1:
+        raise ValueError("walls needs at least two corners")
+    return corners

@@ -61,8 +61,12 @@ class SidelobePanel(Panel):
         self.history: deque[float] = deque(maxlen=HISTORY_LEN)
         self._curve = self.plot(pen=BLUE, connect="finite")
         self.invertX()
-        self._kind, self._span = "", (-12.0, 3.0)
+        self._kind, self._name, self._span = "", "", (-12.0, 3.0)
         self.set_home((0, HISTORY_LEN), self._span)
+
+    def mark(self, name: str) -> None:
+        """Names the readings from now on, as after a change of constellation."""
+        self._name = name + ": "
 
     def add(self, levels: Mapping[str, Any]) -> None:
         isl_db, psl_db = to_db([levels["isl"], levels["psl"]])
@@ -75,7 +79,7 @@ class SidelobePanel(Panel):
         if math.isfinite(isl_db) and not low < isl_db < high:
             self._span = min(low, isl_db - 2), max(high, isl_db + 2)
             self.set_home((0, HISTORY_LEN), self._span)
-        self.name_as(f"{kind}<br>{isl_db:.1f} dB, PSL {psl_db:.0f} dB")
+        self.name_as(f"{kind}<br>{self._name}{isl_db:.1f} dB, PSL {psl_db:.0f} dB")
         self.show()
 
 

@@ -98,12 +98,15 @@ class FloorPlanPanel(Panel):
     A click chooses a track. Until then, and once that one ends, the oldest is chosen.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, walls: Sequence[complex]) -> None:
         super().__init__("Tracks", "", "")
         self.tracks: Sequence[Track] = ()
         self.trails: dict[int, _Trail] = {}
         self._rings = pg.PlotCurveItem(connect="finite", antialias=True, pen="#39424c")
         self.addItem(self._rings, ignoreBounds=True)
+        self.walls = pg.PlotCurveItem(np.real(walls), np.imag(walls), pen=pg.mkPen(GREY, width=3))
+        self.addItem(self.walls, ignoreBounds=True)
+        self.truth = self.add_markers(28, pen="w", brush=(0, 0, 0, 0))
         self._radar, self.heads = self.add_markers(20, brush="w"), self.add_markers(15)
         self._radar.setData([0], [0], symbol="t1")
         self.heads.setZValue(1)
@@ -120,6 +123,9 @@ class FloorPlanPanel(Panel):
         if receiver and (place := complex(*receiver[:2])) != self._receiver:
             self._receiver, self._reach_m = place, 0.0
             self._radar.setData([0, place.real], [0, place.imag], symbol=["t1", "s"])
+
+    def show_truth(self, people: Sequence[Mapping[str, float]]) -> None:
+        self.truth.setData([p["x_m"] for p in people], [p["y_m"] for p in people])
 
     @property
     def chosen(self) -> Track | None:
