@@ -37,6 +37,35 @@ def test_a_channel_is_answered_with_power_and_figures(message):
     assert figures["duality_gap"] < 1e-9
 
 
+@pytest.mark.parametrize(
+    "limits", [{"max_psl_db": -10}, {"empty": [3, 40]}, {"method": "two_stage"}], ids=str
+)
+def test_the_allocation_holds_until_another_could_gain_a_hundredth_of_the_rate(limits):
+    def strong_at(place):
+        return 1 + 0.9 * np.cos(2 * np.pi * (np.arange(48) - place) / 48)
+
+    def gain_in(snr):
+        held, best = (dsp.allocate(each, 1, np.inf, **limits).power for each in (first, snr))
+        return np.log1p(snr * best).sum() / np.log1p(snr * held).sum() - 1
+
+    first, noise = strong_at(24), 1 + 0.02 * np.random.default_rng(1).normal(size=48)
+    reports = [first, first * noise, strong_at(25), strong_at(27), 2 * strong_at(27)]
+    assert gain_in(reports[2]) < 0.01 < gain_in(reports[3])
+    block = isac.waterfilling_allocator(SMALL, 1, np.inf, floor=0, **limits)
+    graph, store = listening(block)
+    with running(graph):
+        for snr in reports:
+            post(block, "channel", pmt.to_pmt(snr))
+        wait_until(lambda: store.num_messages() == 5)
+        post(block, "channel", pmt.to_pmt(reports[-1] * noise))
+        wait_until(lambda: store.num_messages() == 6)
+        block.set_alpha(1)  # which allocates for the latest channel
+    powers = [power for _, power in messages(store)[:6]]
+    assert np.diff(powers, axis=0).any(axis=1).tolist() == [False, False, True, True, False]
+    latest = dsp.allocate(reports[-1] * noise, 1, np.inf, **limits)
+    assert block.allocation().rate == pytest.approx(latest.rate, rel=1e-4)
+
+
 def test_settings_change_live_and_a_bad_one_changes_nothing():
     block = isac.waterfilling_allocator(SMALL, 0, 0.2, floor=0, snr=SNR)
     graph, store = listening(block)

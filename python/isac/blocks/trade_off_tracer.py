@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.allocation import Allocation, allocate
-from ..dsp.allocation.trade_off import ALPHAS, share_a_curve, sweep
+from ..dsp.allocation.trade_off import ALPHAS, curve_holds, sweep
 from .messages import to_message
 
 # After a curve the thread rests so many times as long as it worked, but no longer than this.
@@ -45,7 +45,7 @@ class TradeOffTracer(threading.Thread):
             if self._stopping.is_set():
                 return
             wanted = self._wanted
-            is_known = bool(curve) and share_a_curve(traced, wanted)
+            is_known = curve_holds(curve, traced, wanted)
             if is_known and wanted["alpha"] == traced["alpha"]:
                 continue
             began = time.thread_time()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..dsp import checks
 from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
+from ..dsp.allocation.result import still_serves
 from ..dsp.phy.waveform import Waveform
 from .base import Block
 from .messages import to_message, vector_of
@@ -26,12 +27,15 @@ class waterfilling_allocator(Block):
     a PDU of the figures of merit and the power, also whenever a setting changes. If channels come
     faster than they can be answered, the older ones are skipped.
 
+    A channel that differs little, as by a report's noise, is answered with the last PDU again. That
+    is while no allocation could gain 1% of the rate, and the rate has moved by less than 5%.
+
     If any subcarrier gets no power, the PDU also has the mask `empty`. A link transmitter keeps
     those silent, and goes on sounding the others.
 
     The output `trade_off` gives the curve that alpha moves along: a dictionary with the lists
     `alpha`, `rate` and `range_std_m`, and under `present` those three for the present alpha. It is
-    worked out beside the stream, and only when a setting has changed, or the channel by about 1 dB.
+    worked out beside the stream, and only when a setting or the channel has changed.
 
     The defaults shape mildly, so that a data link loses little.
 
@@ -64,7 +68,9 @@ class waterfilling_allocator(Block):
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self._settings: dict[str, Any] = {}
         self._allocation: Allocation | None = None
+        self._answer: Any = None
         self._unanswered: np.ndarray | None = None
+        self._arguments: dict[str, Any] = {}
         self.announce("power")
         self.announce("trade_off", is_pdu=False)
         self._tracer: TradeOffTracer | None = None
@@ -140,7 +146,17 @@ class waterfilling_allocator(Block):
         finally:  # a malformed message must not leave a skipped one as the last word
             if self._unanswered is not None and self.nmsgs(pmt.intern("channel")) <= _BACKLOG:
                 snr, self._unanswered = self._unanswered, None
-                self._update(snr=snr)
+                self._follow(snr)
+
+    def _follow(self, snr: np.ndarray) -> None:
+        with self._changing:
+            if self._allocation is not None and still_serves(self._allocation, snr):
+                self._settings, self._arguments = (
+                    each | {"snr": snr} for each in (self._settings, self._arguments)
+                )
+                self._publish_allocation()
+                return
+        self._update(snr=snr)
 
     def _snr_of(self, channel: ArrayLike) -> np.ndarray:
         values, count = np.asarray(channel), self.waveform.active_subcarriers
@@ -167,6 +183,7 @@ class waterfilling_allocator(Block):
                 allocate(**arguments)
             else:
                 self._allocation = allocate(**arguments, warm_start=self._allocation)
+                self._answer = None
             self._settings, self._arguments = settings, arguments
             self._publish_allocation()
 
@@ -176,12 +193,17 @@ class waterfilling_allocator(Block):
         if self._tracer:
             self._tracer.follow(self._arguments)
         if self.is_heard("power"):
-            power = self._allocation.power.astype(np.float32)
-            fields: dict[str, Any] = self._allocation.figures_of_merit()
-            if not power.all():
-                empty = [] if self._settings["empty"] is None else self._settings["empty"]
-                silent = subcarrier_mask("empty", empty, len(power))
-                if self._settings["ceiling"] is not None:
-                    silent |= self._settings["ceiling"] == 0
-                fields["empty"] = silent.view(np.uint8)
-            self.publish("power", to_message(fields, power))
+            if self._answer is None:
+                self._answer = self._message_of(self._allocation)
+            self.publish("power", self._answer)
+
+    def _message_of(self, allocation: Allocation) -> Any:
+        power = allocation.power.astype(np.float32)
+        fields: dict[str, Any] = allocation.figures_of_merit()
+        if not power.all():
+            empty = [] if self._settings["empty"] is None else self._settings["empty"]
+            silent = subcarrier_mask("empty", empty, len(power))
+            if self._settings["ceiling"] is not None:
+                silent |= self._settings["ceiling"] == 0
+            fields["empty"] = silent.view(np.uint8)
+        return to_message(fields, power)

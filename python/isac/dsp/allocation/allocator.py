@@ -18,14 +18,15 @@ from .arguments import (
     variance_limit,
 )
 from .peak_limit import PeakLimit, WorkingSet
-from .problem import PowerProblem, edge_weights
+from .problem import Optimum, PowerProblem, edge_weights
 from .result import Allocation
 
 METHODS = ("exact", "two_stage")
 DEFAULT_ALPHA = 0.5
 
-# The power of the subcarriers in use, what gives a bound on the objective, and a warm start.
-_Solution = tuple[np.ndarray, Callable[[], float], WorkingSet | None]
+# The power of the subcarriers in use, the optimum that it comes from, what gives a bound on the
+# objective, and a warm start.
+_Solution = tuple[np.ndarray, Optimum, Callable[[], float], WorkingSet | None]
 
 
 def allocate(
@@ -110,7 +111,8 @@ def allocate(
     limit = variance_limit(max_variance, max_isl_db, least, boost, fft_len / len(weights))
     problem = problem._replace(max_variance=limit)
 
-    shares, bound, start = (_exact if method == "exact" else _two_stage)(problem, peak, start)
+    solve = _exact if method == "exact" else _two_stage
+    shares, optimum, bound, start = solve(problem, peak, start)
 
     power = np.zeros(count)
     power[used] = np.maximum(shares * boost, floor)
@@ -119,21 +121,26 @@ def allocate(
     power.flags.writeable = False
     highest_bits = highest / boost / math.log(2)
     bound = partial(_plus, bound, (1 - alpha) * best)
-    return Allocation(power, snr, frequencies, fft_len, rate, alpha, highest_bits, bound, start)
+    shortfall = partial(optimum.shortfall, alpha, used)
+    return Allocation(
+        power, snr, frequencies, fft_len, rate, alpha, highest_bits, bound, start, shortfall
+    )
 
 
 def _exact(problem: PowerProblem, peak: PeakLimit | None, start: WorkingSet | None) -> _Solution:
     shares, multipliers = kernel.solve(problem)
     if peak is None or peak.holds(shares):
-        return shares, partial(problem.upper_bound, multipliers), None
-    shares, bound, start = peak.solve(problem, shares, start)
-    return shares, partial(float, bound), start
+        return shares, Optimum(problem, shares), partial(problem.upper_bound, multipliers), None
+    optimum, bound, start = peak.solve(problem, shares, start)
+    return optimum.shares, optimum, partial(float, bound), start
 
 
 def _two_stage(
     problem: PowerProblem, peak: PeakLimit | None, start: WorkingSet | None
 ) -> _Solution:
-    shares, flat = kernel.solve(problem._replace(max_variance=math.inf))[0], problem.flattest()
+    unlimited = problem._replace(max_variance=math.inf)
+    shares, flat = kernel.solve(unlimited)[0], problem.flattest()
+    first_stage = Optimum(unlimited, shares)
     if shares.var() > problem.max_variance:
         # The variance of flat + t·away is a quadratic in t. Only a ceiling gives it a linear term.
         away, room = shares - flat, max(problem.max_variance - flat.var(), 0)
@@ -141,13 +148,13 @@ def _two_stage(
         shares = flat + away * (room and room / (b + math.sqrt(b * b + a * room)))
     if peak is not None:
         shares = peak.shrunk(shares, flat)
-    return shares, partial(_bound_of_exact, problem, peak, start), start
+    return shares, first_stage, partial(_bound_of_exact, problem, peak, start), start
 
 
 def _bound_of_exact(
     problem: PowerProblem, peak: PeakLimit | None, start: WorkingSet | None
 ) -> float:
-    return _exact(problem, peak, start)[1]()
+    return _exact(problem, peak, start)[2]()
 
 
 def _plus(bound: Callable[[], float], offset: float) -> float:

@@ -14,12 +14,12 @@ import numpy as np
 from ...bindings import allocation as kernel
 from .. import checks
 from ..range_response import Band, RangeResponse
-from .problem import PowerProblem
+from .problem import Optimum, PowerProblem
 
 # The duality gap at which the rounds end.
-_GAP = 5e-5
+GAP = 5e-5
 # A round is solved no more exactly than its working set deserves.
-_TOLERANCES, _TOLERANCE_SHARE = (_GAP / 10, 1e-3), 0.03
+_TOLERANCES, _TOLERANCE_SHARE = (GAP / 10, 1e-3), 0.03
 # The working set is held below the limit by up to this share, or by half the gap's worth, so that
 # the response between its lags gets below the limit too.
 _MARGIN = 1e-3
@@ -89,7 +89,7 @@ class PeakLimit:
 
     def solve(
         self, problem: PowerProblem, unlimited: np.ndarray, start: WorkingSet | None
-    ) -> tuple[np.ndarray, float, WorkingSet]:
+    ) -> tuple[Optimum, float, WorkingSet]:
         """The optimum, a bound on its objective, and a warm start.
 
         `unlimited` is the optimum without this limit, which it breaks.
@@ -102,7 +102,7 @@ class PeakLimit:
         phasors = self._phasors(lags, 0)
 
         for turn in range(_ROUNDS):
-            aim = level * (1 - min(_MARGIN, _GAP / 2 / max(sensitivity, _GAP)))
+            aim = level * (1 - min(_MARGIN, GAP / 2 / max(sensitivity, GAP)))
             shares, peak, multipliers = kernel.solve_with_peak(
                 problem, phasors.reshape(len(lags), -1) / unit, aim / unit, penalty, tolerance
             )
@@ -119,12 +119,12 @@ class PeakLimit:
             if highest <= level:
                 if level > self._level:
                     raise self._refusal(level, "the solver's precision")
-                bound = _upper_bound(problem, phasors, multipliers, level)
-                if bound - problem.objective(shares) <= _GAP:
+                priced, bound = _priced(problem, phasors, multipliers, level)
+                if bound - problem.objective(shares) <= GAP:
                     lags = lags[kept & (slack < _WARM_SLACK)]
                     penalty = max(_FIRST_PENALTY, 4 * sensitivity)
                     shares = self._without_traces(problem, shares, bound)
-                    return shares, bound, WorkingSet(lags, penalty, sensitivity)
+                    return Optimum(priced, shares), bound, WorkingSet(lags, penalty, sensitivity)
             # With no multipliers, the other limits leave a single allocation.
             if peak > aim and (sensitivity > penalty / 2 or not sensitivity):
                 if penalty < _LAST_PENALTY:
@@ -153,7 +153,7 @@ class PeakLimit:
             emptied = problem.emptied(shares, least)
             if emptied is None or not self.holds(emptied):
                 continue
-            if bound - problem.objective(emptied) <= _GAP:
+            if bound - problem.objective(emptied) <= GAP:
                 return emptied
         return shares
 
@@ -182,14 +182,14 @@ class PeakLimit:
         )
 
 
-def _upper_bound(
+def _priced(
     problem: PowerProblem, phasors: np.ndarray, multipliers: np.ndarray, level: float
-) -> float:
-    """The dual function: with the lags' constraints priced in, the problem has no peak limit."""
+) -> tuple[PowerProblem, float]:
+    """The problem with prices on the lags in place of the peak limit, and the dual function."""
     reward = problem.reward + np.tensordot(multipliers, phasors)
     best = reward.max()
-    priced = problem._replace(reward=reward - best).upper_bound() + best
-    return float(priced + level * np.hypot(*multipliers.T).sum())
+    priced = problem._replace(reward=reward - best)
+    return priced, float(priced.upper_bound() + best + level * np.hypot(*multipliers.T).sum())
 
 
 def _tallest(lags: np.ndarray, excesses: np.ndarray, count: int) -> np.ndarray:

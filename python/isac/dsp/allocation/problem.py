@@ -27,8 +27,12 @@ class PowerProblem(NamedTuple):
     floor: float
 
     def objective(self, shares: np.ndarray) -> float:
+        return self.weighted_rate(shares) + float(np.mean(self.reward * shares))
+
+    def weighted_rate(self, shares: np.ndarray) -> float:
+        """The rate's part of the objective."""
         bits = spectral_efficiency(self.snr * shares, "qpsk" if self.qpsk else "gaussian")
-        return float(np.mean(self.rate_weight * math.log(2) * bits + self.reward * shares))
+        return self.rate_weight * math.log(2) * float(bits.mean())
 
     def upper_bound(self, multipliers: Multipliers | None = None) -> float:
         """The dual function at the optimum's multipliers, which are found if need be."""
@@ -53,6 +57,26 @@ class PowerProblem(NamedTuple):
             return None
         result[is_free] += (free - free.mean()) * (math.sqrt(room / spread) if spread > room else 1)
         return result if (result <= self.ceiling).all() else None
+
+
+class Optimum(NamedTuple):
+    """A problem and its solution. If a peak limit binds, its multipliers are in the rewards."""
+
+    problem: PowerProblem
+    shares: np.ndarray
+
+    def shortfall(
+        self, alpha: float, used: np.ndarray | slice, snr: np.ndarray
+    ) -> tuple[float, float]:
+        """In another channel, a bound on what the objective could gain, and the rate's part of it.
+
+        Any multipliers give a bound, and those of a similar channel give a close one. `snr` is
+        of all subcarriers, and the problem of those in `used`.
+        """
+        snr = snr[used] * (len(snr) / len(self.shares))
+        rate_weight = alpha / kernel.highest_rate(snr, self.problem.qpsk)
+        other = self.problem._replace(snr=snr, rate_weight=rate_weight)
+        return other.upper_bound() - other.objective(self.shares), other.weighted_rate(self.shares)
 
 
 def edge_weights(frequencies: np.ndarray | None, count: int) -> np.ndarray:

@@ -11,11 +11,16 @@ from .. import bounds, checks
 from ..range_response import Band, RangeResponse, is_even
 from ..sidelobes import expected_isl
 from ..units import from_db, to_db
-from .peak_limit import WorkingSet
+from .peak_limit import GAP, WorkingSet
 from .problem import diluted, edge_weights
 
 # The E/N₀ from which a maximum-likelihood range reaches its bound.
 DEFAULT_ECHO_SNR_DB = 20.0
+# A gain of this share of the rate is not worth a new allocation: around 0 dB it equals 0.06 dB of
+# SNR, far less than a step between code rates.
+_LEAST_GAIN = 0.01
+# The figures of merit are out of date once the rate has moved by this share.
+_MOST_DRIFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Allocation:
     _highest_rate: float = field(repr=False)
     _upper_bound: Callable[[], float] = field(repr=False)
     _working_set: WorkingSet | None = field(default=None, repr=False)
+    _shortfall: Callable[[np.ndarray], tuple[float, float]] | None = field(default=None, repr=False)
 
     @cached_property
     def rate(self) -> float:
@@ -118,3 +124,16 @@ class Allocation:
             "main_lobe_width_cells": self.main_lobe_width_cells,
             "range_std_m": self.range_std_m(echo_snr_db),
         }
+
+
+def still_serves(allocation: Allocation, snr: np.ndarray) -> bool:
+    """Whether it has about the same rate in that channel, and no other could gain much there.
+
+    A gain in ranging counts as much as alpha weighs it. This costs far less than a peak limit does.
+    """
+    bits = bounds.spectral_efficiency(snr * allocation.power, allocation._rate_model)
+    has_drifted = abs(bits.mean() - allocation.rate) > _MOST_DRIFT * allocation.rate
+    if has_drifted or not allocation._shortfall:
+        return False
+    gain, rate = allocation._shortfall(snr)
+    return gain <= _LEAST_GAIN * rate + GAP

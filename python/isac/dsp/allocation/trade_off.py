@@ -1,18 +1,15 @@
 """What shaping buys: the rate against the ranging error, as alpha goes from 0 to 1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .allocator import allocate
-from .result import Allocation
+from .result import Allocation, still_serves
 
 # Closer together towards 1, where a good channel's rate is traded most quickly.
 ALPHAS = np.sin(np.linspace(0, np.pi / 2, 17))
-# A channel has changed once its SNRs have moved by this share of their mean, about 1 dB. A
-# receiver's estimates of a steady channel differ by less.
-_CHANGE = 0.2
 
 
 def sweep(arguments: Mapping[str, Any]) -> Iterator[Allocation]:
@@ -23,8 +20,12 @@ def sweep(arguments: Mapping[str, Any]) -> Iterator[Allocation]:
         yield found
 
 
-def share_a_curve(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Whether two sets of arguments have the same limits, and nearly the same channel."""
-    return all(
-        np.array_equal(one[key], other[key]) for key in one.keys() - {"alpha", "snr"}
-    ) and bool(np.abs(one["snr"] - other["snr"]).sum() <= _CHANGE * one["snr"].sum())
+def curve_holds(
+    curve: Sequence[Allocation], swept: Mapping[str, Any], arguments: Mapping[str, Any]
+) -> bool:
+    """Whether the arguments have the limits that were swept, and a channel that both ends serve."""
+    return (
+        len(curve) == len(ALPHAS)
+        and all(np.array_equal(swept[k], arguments[k]) for k in swept.keys() - {"alpha", "snr"})
+        and all(still_serves(end, arguments["snr"]) for end in (curve[0], curve[-1]))
+    )
