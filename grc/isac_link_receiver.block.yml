@@ -12,6 +12,12 @@ parameters:
   label: Report every (frames)
   dtype: int
   default: '1'
+- id: version
+  label: Frame format
+  dtype: enum
+  default: None
+  options: [None, '1', '2', '3']
+  option_labels: [Any, '1', '2', 3 (superframes)]
 
 inputs:
 - dtype: complex
@@ -39,7 +45,7 @@ asserts:
 
 templates:
   imports: from gnuradio import isac
-  make: isac.link_receiver(waveform=${waveform}, report_every=${report_every})
+  make: isac.link_receiver(waveform=${waveform}, report_every=${report_every}, version=${version})
   callbacks:
   - set_report_every(${report_every})
 
@@ -47,17 +53,18 @@ documentation: |-
   Finds a Link Transmitter's frames, OFDM or OTFS, and gives back its packets. It needs no tags, no common clock, no gain control and no word of the code rate or the power allocation.
 
   Input:
-      Samples, at any level. The carrier may be off by up to an eighth of the sample rate, and the spectrum may be mirrored. Spurs and neighbours in the guard band are taken out. If the signal has another sample rate, tuning or waveform, the log says which.
+      Samples, at any level. The carrier may be off by up to an eighth of the sample rate, and the spectrum may be mirrored. In formats 1 and 2, spurs and neighbours in the guard band are taken out, and the log says if the signal has another sample rate, tuning or waveform.
 
   Outputs:
       pdus: each packet whose CRC-32 is right, with its sequence number and the frame that it ended in.
       channel: for the Water-filling Allocator, a PDU of each active subcarrier's complex gain without the transmitter's shaping. Its squared magnitude is the SNR at flat power.
-      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, code_rate, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures and packets_missing. It goes on coming while no frame is found, with locked false.
+      status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, code_rate, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures, packets_missing, version, throughput_bps, codewords and codeword_failures. It goes on coming while no frame is found, with locked false.
       symbols: a PDU of a few hundred equalised symbols, for a display.
       report: for the Link Transmitter's choice of a code rate, and for the allocator: a PDU of each active subcarrier's SNR at flat power, averaged over frames if it is low, with margin_db and snr_db. It can go back over ZeroMQ.
 
   Parameters:
       Waveform: the same Waveform variable as the transmitter's.
-      Report every: publish all but the packets for one frame in this many. Raise it where frames come by the hundred each second.
+      Report every: publish all but the packets for one frame, or superframe, in this many. Raise it where they come by the hundred each second.
+      Frame format: 3 spares the search for preambles, which cannot keep up with a fast stream. 1 or 2 reads both of those.
 
 file_format: 1

@@ -17,6 +17,19 @@ parameters:
   label: Code rate
   dtype: raw
   default: None
+- id: version
+  label: Frame format
+  dtype: enum
+  default: None
+  options: [None, '1', '2', '3']
+  option_labels: [1 or 2 by the code rate, '1', '2', 3 (superframes)]
+- id: full_buffer
+  label: Test traffic
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'none' if full_buffer else 'part' }
 - id: queue_len
   label: Queue (packets)
   dtype: int
@@ -79,6 +92,8 @@ templates:
         waveform=${waveform},
         power=${power},
         code_rate=${code_rate},
+        version=${version},
+        full_buffer=${full_buffer},
         queue_len=${queue_len},
         backoff_db=${backoff_db},
         frames=${frames},
@@ -96,19 +111,21 @@ documentation: |-
 
   Inputs:
       pdus: PDUs of up to 65,535 bytes, as from Socket PDU or TUNTAP PDU. A packet may span frames. A longer one is dropped and logged.
-      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame. With a code rate, every subcarrier that has power carries data, and one that you empty is silent. Without, one with less than 0.45 of the mean power carries filler.
+      power: a vector or a PDU with one value for each active subcarrier. It takes effect at the next frame or superframe. A subcarrier carries data if it has 0.45 of the mean power in format 1, any in format 2, and 1/16 in format 3. From format 2 on, one that you empty is silent.
       report: a Link Receiver's report, which sets the code rate if that is 'auto'.
 
   Output:
       Samples. Each frame's first has the tag isac_frame, with the frame's number.
 
   Parameters:
-      Waveform: the Waveform variable. Its scheme picks OFDM or OTFS. A link needs at least 32 active subcarriers, a prefix of 4, and 9 to 20 symbols in a frame: the fewer subcarriers, the more.
-      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat. The preamble is always flat.
-      Code rate: data bits for each coded bit. A number, such as 3/4 or 1/20, sends LDPC frames (version 2) at the highest rate from 1/80 to 8/9 that is not above it. 'auto', in quotes, follows the input report, and takes the lowest rate while none comes. None sends frames of version 1, which need 4.6 dB.
+      Waveform: the Waveform variable. Its scheme picks OFDM or OTFS. A link needs at least 32 active subcarriers, a prefix of 4, and 2 symbols in a frame. Formats 1 and 2 need 9 to 20 symbols: the fewer subcarriers, the more.
+      Power: one value for each active subcarrier in ascending frequency, or the path of a power file in quotes. None is flat. A preamble is always flat.
+      Code rate: data bits for each coded bit. A number, such as 3/4 or 1/20, takes the highest LDPC rate from 1/80 to 8/9 that is on offer and not above it. 'auto', in quotes, follows the input report, and takes the lowest rate while none comes. None is 1/2.
+      Frame format: 3 has no preamble, and spreads its codewords over a superframe of up to 64 frames, so it suits the short bursts of a pulsed radar. In 2 each frame stands alone, and works at a lower SNR and in faster fading. 1 needs 4.6 dB. The default is 2 with a code rate, and 1 without.
+      Test traffic: send packets of 1,500 bytes whenever there are no others (a full buffer), to show what the link can carry.
       Queue: the most packets that may wait. Further ones are dropped, counted and logged.
       Back-off: how far the mean power lies below full scale. A frame that would still clip is sent lower.
-      Frames: end after this many. 0 never ends.
+      Frames: end after this many. 0 never ends. A superframe that this cuts short carries no packets.
       Fill gaps: send zeros between frames, as the frame period asks. Without them only the tags tell the time.
       Wait for power: send nothing before the first power message. In a loop through the Link Receiver, the allocator then needs an initial SNR.
       Throttle: for a simulation that you watch, the most frames to send in a second. 0 sets no limit.

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace gr::isac
@@ -124,6 +125,35 @@ size_t RepeatFinder::find(const Sample* x, size_t count, std::vector<size_t>& st
             starts.push_back((h - first) * hop_);
     }
     return (end - first) * hop_;
+}
+
+void fold_repeats(const Sample* x, size_t size, size_t lag, size_t stride, size_t folds, size_t hop,
+                  size_t count, Sample* products, float* energies)
+{
+    share(count, 1 + 2048 / hop, [=](size_t begin, size_t end) {
+        const size_t length = (end - begin) * hop;
+        Aligned<Sample> sums(length, 0), powers(length, 0);
+        for (size_t at = begin * hop, fold = 0; fold < folds && at + lag < size; ++fold) {
+            const size_t n = std::min(length, size - at - lag);
+            const float *a = parts_of(x + at), *b = parts_of(x + at + lag);
+            float* __restrict sum = reinterpret_cast<float*>(sums.data()), * __restrict power =
+                                                                               reinterpret_cast<
+                                                                                   float*>(
+                                                                                   powers.data());
+            for (size_t i = 0; i < 2 * n; i += 2) {
+                sum[i] += a[i] * b[i] + a[i + 1] * b[i + 1];
+                sum[i + 1] += a[i] * b[i + 1] - a[i + 1] * b[i];
+            }
+            for (size_t i = 0; i < 2 * n; ++i)
+                power[i] += a[i] * a[i] + b[i] * b[i];
+            at += stride;
+        }
+        for (size_t i = 0; i < length; i += hop) {
+            const Sample power = std::accumulate(&powers[i], &powers[i] + hop, Sample());
+            products[begin + i / hop] = std::accumulate(&sums[i], &sums[i] + hop, Sample());
+            energies[begin + i / hop] = (power.real() + power.imag()) / 2;
+        }
+    });
 }
 
 Moments moments(const Sample* x, size_t count)

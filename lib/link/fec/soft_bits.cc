@@ -46,6 +46,21 @@ void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* wei
     });
 }
 
+void slot_bits(const Sample* cells, size_t bursts, size_t symbols, size_t width,
+               const Sample* weights, size_t slots, const uint32_t* slot_of, uint8_t* bytes)
+{
+    if (!lie_below(slot_of, symbols, slots))
+        throw std::invalid_argument("each symbol must lie in one of the slots");
+    share(bursts * symbols, 4 * grain_for(width), [=](size_t begin, size_t end) {
+        Aligned<Sample> values(width);
+        for (size_t n = begin; n < end; ++n) {
+            const size_t slot = n / symbols * slots + slot_of[n % symbols];
+            multiply(cells + n * width, weights + slot * width, width, values.data());
+            quantise(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
+        }
+    });
+}
+
 void descramble(const uint16_t* pairs, const uint8_t* key, size_t size, const uint32_t* cells,
                 size_t count, uint16_t* out)
 {

@@ -56,6 +56,30 @@ void write_soft_bits(const Array<Sample>& rows, const Array<Sample>& weights,
               bytes.mutable_data());
 }
 
+void write_slot_bits(const Array<Sample>& cells, const Array<Sample>& weights,
+                     const Array<uint32_t>& slot_of, Array<uint8_t>& bytes)
+{
+    if (weights.ndim() != 3)
+        throw py::value_error("weights must be [burst, slot, subcarrier]");
+    const size_t bursts = weights.shape(0), slots = weights.shape(1), width = weights.shape(2);
+    require_size(cells, bursts * slot_of.size() * width, "cells");
+    require_size(bytes, 2 * cells.size(), "bytes");
+    without_gil(slot_bits, cells.data(), bursts, size_t(slot_of.size()), width, weights.data(),
+                slots, slot_of.data(), bytes.mutable_data());
+}
+
+py::tuple folded(const Array<Sample>& x, size_t lag, size_t stride, size_t folds, size_t hop,
+                 size_t count)
+{
+    if (hop == 0)
+        throw py::value_error("hop must be at least 1");
+    Array<Sample> products(count);
+    Array<float> energies(count);
+    without_gil(fold_repeats, x.data(), size_t(x.size()), lag, stride, folds, hop, count,
+                products.mutable_data(), energies.mutable_data());
+    return py::make_tuple(products, energies);
+}
+
 Array<uint8_t> gather_bytes(const Array<uint8_t>& bytes, const Array<uint32_t>& places)
 {
     if (!lie_below(places.data(), places.size(), bytes.size()))
@@ -170,6 +194,9 @@ PYBIND11_MODULE(link, m)
     m.def("track_clocks", track, "grid"_a, "columns"_a, "inverses"_a, "first_time"_a, "sounded"_a,
           "first_rows"_a, "smoothing"_a);
     m.def("descramble", descrambled, "pairs"_a, "key"_a, "cells"_a);
+    m.def("fold_repeats", folded, "x"_a, "lag"_a, "stride"_a, "folds"_a, "hop"_a, "count"_a);
+    m.def("write_slot_bits", write_slot_bits, "cells"_a, "weights"_a, "slot_of"_a,
+          "bytes"_a.noconvert());
     m.def("gather", gather_bytes, "bytes"_a, "places"_a);
     m.def("mean_and_power", mean_and_power, "x"_a);
     m.def("write_soft_bits", write_soft_bits, "rows"_a, "weights"_a, "steps"_a, "phases"_a,

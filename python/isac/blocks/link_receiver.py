@@ -6,13 +6,14 @@ import numpy as np
 
 from ..dsp import checks
 from ..dsp.link import LinkReceiver, ReceivedFrame
+from ..dsp.link.formats.v3.layout import bursts_in_superframe
 from ..dsp.phy.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
 from .link_report import report_message
 from .messages import to_message
 from .mismatch_watch import MismatchWatch
 
-# The link counts as lost after this many frame periods without a frame.
+# The link counts as lost after this many periods without a frame or superframe.
 _PATIENCE_FRAMES = 4
 _FAILURES = "header_failures", "crc_failures"
 
@@ -21,19 +22,23 @@ class LinkBlock(Block):
     """Reads the link from its first input, and publishes what it finds."""
 
     def __init__(
-        self, waveform: Waveform, report_every: int, antennas: int = 1, out_sig: Any = None
+        self,
+        waveform: Waveform,
+        report_every: int,
+        antennas: int = 1,
+        out_sig: Any = None,
+        version: int | None = None,
     ) -> None:
         super().__init__([np.complex64] * antennas, out_sig)
-        self._waveform = waveform
+        self._waveform, self._version = waveform, version
         self._rewind()
         self.set_report_every(report_every)
-        self._patience = _PATIENCE_FRAMES * waveform.period_len
         self.reserve_input(2 * CHUNK_LEN)
         for port in "pdus", "channel", "status", "symbols", "report":
             self.announce(port, is_pdu=port != "status")
 
     def _new_link(self) -> LinkReceiver:
-        return LinkReceiver(self._waveform)
+        return LinkReceiver(self._waveform, version=self._version)
 
     def _receive(self, streams: list[np.ndarray]) -> list[ReceivedFrame]:
         return self._link.receive(streams[0])
@@ -53,7 +58,8 @@ class LinkBlock(Block):
 
     def status(self) -> dict[str, Any]:
         """The fields of `dsp.link.LinkStatus`, and `locked`: whether frames are being found."""
-        return {**vars(self._link.status), "locked": self._is_locked, **self._sensing_status()}
+        lock = {"locked": True} if self._is_locked else {"locked": False, "throughput_bps": 0.0}
+        return {**vars(self._link.status), **lock, **self._sensing_status()}
 
     def stop(self) -> bool:
         self._watch.finish()
@@ -68,9 +74,13 @@ class LinkBlock(Block):
             self._deliver(frame)
         after = self._link.status
         has_failures = any(getattr(after, name) > getattr(before, name) for name in _FAILURES)
-        self._watch.add(inputs[0][:count], after.frames > before.frames, has_failures)
-        if self._position - self._last_start > self._patience:
-            interval = max(self._patience * self._report_every, CHUNK_LEN)
+        patience = _PATIENCE_FRAMES * self._waveform.period_len
+        if 3 in (self._version, after.version):
+            patience *= bursts_in_superframe(self._waveform)
+        else:  # a diagnosis needs preambles
+            self._watch.add(inputs[0][:count], after.frames > before.frames, has_failures)
+        if self._position - self._last_start > patience:
+            interval = max(patience * self._report_every, CHUNK_LEN)
             if self._is_locked or self._position - self._last_word > interval:
                 self._is_locked, self._last_word = False, self._position
                 self.publish("status", to_message(self.status()))
@@ -102,7 +112,7 @@ class LinkBlock(Block):
 class link_receiver(LinkBlock):
     """Finds a link transmitter's frames in a stream, which needs no tags, and gives its packets.
 
-    If the signal has another sample rate, tuning or waveform, it logs which.
+    If a signal of version 1 or 2 has another sample rate, tuning or waveform, it logs which.
 
     Its message outputs:
         pdus: Each packet that passes the CRC, with its `sequence` and the `frame` it ended in.
@@ -115,8 +125,12 @@ class link_receiver(LinkBlock):
 
     Args:
         waveform: The transmitter's waveform.
-        report_every: Publish all but the packets for one frame in this many.
+        report_every: Publish all but the packets for one frame, or superframe, in this many.
+        version: That of the frame format; None reads all. 3 spares the search for preambles, which
+            cannot keep up with a fast stream.
     """
 
-    def __init__(self, waveform: Waveform, *, report_every: int = 1) -> None:
-        super().__init__(waveform, report_every)
+    def __init__(
+        self, waveform: Waveform, *, report_every: int = 1, version: int | None = None
+    ) -> None:
+        super().__init__(waveform, report_every, version=version)

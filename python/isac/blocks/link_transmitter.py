@@ -14,14 +14,22 @@ from .link_report import report_of
 from .messages import fields_of, vector_of
 from .transmitter import FrameTransmitter, Power
 
+_TEST_PACKET_LEN = 1500
+
 
 class link_transmitter(FrameTransmitter):
     """Sends the PDUs on the input `pdus` in OFDM or OTFS frames, and filler when there are none.
 
     Args:
-        code_rate: None sends frames of version 1. A number sends version 2, at the highest rate on
-            offer that is not above it. "auto" follows a link receiver's messages on the input
-            `report`, and takes the lowest rate while none come.
+        code_rate: A number takes the highest rate on offer that is not above it. "auto" follows a
+            link receiver's messages on the input `report`, and takes the lowest rate while none
+            come. None is 1/2.
+        version: That of the frame format. None is 2 with a `code_rate`, and 1 without. Version 3
+            spreads its codewords over a superframe of up to 64 frames, and suits short ones too. A
+            new allocation then waits for the next superframe, and one that `frames` cuts short
+            carries no packets.
+        full_buffer: Send test packets of 1,500 bytes whenever there are no others, to show what
+            the link can carry.
         queue_len: The most packets that may wait. Further ones are dropped, counted and logged.
 
     The other arguments are those of FrameTransmitter.
@@ -39,6 +47,8 @@ class link_transmitter(FrameTransmitter):
         fill_gaps: bool = True,
         wait_for_power: bool = False,
         max_frame_rate: float = 0.0,
+        version: int | None = None,
+        full_buffer: bool = False,
     ) -> None:
         super().__init__(
             waveform,
@@ -49,11 +59,26 @@ class link_transmitter(FrameTransmitter):
             wait_for_power,
             max_frame_rate=max_frame_rate,
         )
-        self._link = LinkTransmitter(waveform, code_rate)
+        self._link = self._new_link(code_rate, version)
+        self._is_full = checks.choice("full_buffer", full_buffer, [False, True])
         self._queue_len = checks.integer("queue_len", queue_len, 1)
         self._dropped = 0
         self.listen("pdus", self._take_pdu)
         self.listen("report", lambda message: self._link.adapt(report_of(message)))
+
+    def _new_link(self, code_rate: float | str | None, version: int | None) -> LinkTransmitter:
+        return LinkTransmitter(self.waveform, code_rate, version=version)
+
+    def _supply(self, room_bytes: int) -> None:
+        """May queue packets, just before a frame or superframe takes that many bytes of them."""
+        if self._is_full:
+            for _ in range(-(-room_bytes // _TEST_PACKET_LEN) + 1 - self._link.queued):
+                self._link.send(bytes(_TEST_PACKET_LEN))
+
+    def _run_len(self) -> int:
+        return (
+            self._link.frames_per_superframe - self._link.frames % self._link.frames_per_superframe
+        )
 
     def _rewind(self) -> None:
         super()._rewind()
@@ -88,7 +113,7 @@ class link_transmitter(FrameTransmitter):
         return self._link.code_rate(self.power(), empty=self._empty)
 
     def capacity(self) -> int:
-        """The bytes in the next frame. A packet takes 8 more than its own."""
+        """The bytes in the next frame or superframe. A packet takes 8 more than its own."""
         return self._link.capacity(self.power(), empty=self._empty)
 
     def status(self) -> dict[str, int]:
@@ -101,9 +126,19 @@ class link_transmitter(FrameTransmitter):
         }
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        if not self._link.capacity(modulator.power, empty=self._empty):
-            self.warn_once("too few subcarriers have power: packets wait for another allocation")
-        return self._link.render(modulator, out, empty=self._empty)
+        link, empty, is_cut_short = self._link, self._empty, False
+        if not link.frames % link.frames_per_superframe:
+            is_cut_short = 0 < (self._last or 0) < link.frames + link.frames_per_superframe
+            if is_cut_short and not link.frames:
+                self.warn_once(
+                    f"no packet is sent in fewer frames than {link.frames_per_superframe}"
+                )
+            if not (room := link.capacity(modulator.power, empty=empty)):
+                self.warn_once(
+                    "too few subcarriers have power: packets wait for another allocation"
+                )
+            self._supply(0 if is_cut_short else room)
+        return link.render(modulator, out, empty=empty, is_cut_short=is_cut_short)
 
     def _take_power(self, message: Any) -> None:
         empty = fields_of(message).get("empty") if pmt.is_pdu(message) else None

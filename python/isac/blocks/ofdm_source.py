@@ -1,5 +1,7 @@
 """The PSD-shaped OFDM source."""
 
+import sys
+
 import numpy as np
 
 from ..dsp import checks
@@ -76,10 +78,11 @@ class ofdm_source(FrameTransmitter):
         bits = self._cells * BITS_PER_SYMBOL[self._streamed_as]
         return -(-(bits - len(self._spare_bits)) // 8)
 
-    def _renders_runs(self) -> bool:
-        """Not for a subclass, whose own `render` may expect one frame."""
+    def _run_len(self) -> int:
+        """One for a subclass, whose own `render` may expect one frame."""
         is_whole = self._cells % 32 == 0  # random bits are drawn in words of 64
-        return type(self) is ofdm_source and is_whole and not self.is_heard("symbols")
+        is_plain = type(self) is ofdm_source and is_whole and not self.is_heard("symbols")
+        return sys.maxsize if is_plain else 1
 
     def set_constellation(self, constellation: str) -> None:
         self._constellation = checks.choice("constellation", constellation, BITS_PER_SYMBOL)

@@ -16,6 +16,10 @@ from .base import MAX_QUEUED_S, WORK_DONE, Block, Ports
 from .frames import buffer_len, tag_frame
 from .messages import vector_of
 
+# Throttled frames that are closer together than the first of these go in runs of the second, and
+# make up for a delay of up to the third.
+_SHORTEST_PAUSE_S, _PACED_RUN_S, _SLACK_S = 0.005, 0.04, 0.3
+
 Power = ArrayLike | str | PathLike | None
 
 
@@ -33,7 +37,7 @@ class FrameTransmitter(Block):
         wait_for_power: Send nothing before the first power message.
         in_sig: The stream input, if any, of which each frame takes `_input_len()` items.
         max_frame_rate: For a simulation that is watched: send at most this many frames a second,
-            one at a time; 0 for no limit.
+            evenly; 0 for no limit.
     """
 
     def __init__(
@@ -72,9 +76,9 @@ class FrameTransmitter(Block):
         """The items that the next frame takes from the stream input."""
         return 0
 
-    def _renders_runs(self) -> bool:
-        """Whether `render` can fill several frames at once, which keeps two threads busy."""
-        return False
+    def _run_len(self) -> int:
+        """The most frames that `render` can fill at once. Runs spare calls."""
+        return 1
 
     def _rewind(self) -> None:
         super()._rewind()
@@ -124,14 +128,14 @@ class FrameTransmitter(Block):
             written, self._gap_left = written + zeros, self._gap_left - zeros
             if written + frame_len > len(out) or read + step > len(symbols) or self._has_ended():
                 break
-            if self._pause_s:
-                if written:
-                    break
-                self._wait_for_turn()
+            if self._pause_s and written:
+                break
             count = 1
-            if self._renders_runs() and not (inputs or self._gap_len or self._pause_s):
-                count = (len(out) - written) // frame_len
+            if not (inputs or self._gap_len):
+                count = min((len(out) - written) // frame_len, self._run_len())
                 count = min(count, self._last - self._index) if self._last else count
+            if self._pause_s:
+                count = self._wait_for_turn(count)
             frames = out[written : written + count * frame_len]
             self._note_scale(self.render(self._modulator, symbols[read : read + step], frames))
             for _ in range(count):
@@ -146,10 +150,16 @@ class FrameTransmitter(Block):
     def _take_power(self, message: Any) -> None:
         self.set_power(vector_of(message))
 
-    def _wait_for_turn(self) -> None:
-        now = time.monotonic()
+    def _wait_for_turn(self, most: int) -> int:
+        """Returns how many frames may go."""
+        pause_s, now = self._pause_s, time.monotonic()
+        is_run = 0 < pause_s < _SHORTEST_PAUSE_S
+        count = min(most, int(_PACED_RUN_S / pause_s)) if is_run else 1
         time.sleep(max(self._due_s - now, 0))
-        self._due_s = max(self._due_s, now) + self._pause_s
+        if now > self._due_s + _SLACK_S * is_run:
+            self._due_s = now
+        self._due_s += count * pause_s
+        return count
 
     def _has_ended(self) -> bool:
         return self._index == self._last

@@ -37,6 +37,11 @@ private:
     double threshold_;
 };
 
+/// Adds up conj(x[n]) x[n + lag], and the mean of both powers, over `folds` stretches that lie
+/// `stride` apart, and then over each of `count` runs of `hop` samples. Beyond `size`, x is 0.
+void fold_repeats(const Sample* x, size_t size, size_t lag, size_t stride, size_t folds, size_t hop,
+                  size_t count, Sample* products, float* energies);
+
 struct Moments {
     std::complex<double> mean;
     double power;

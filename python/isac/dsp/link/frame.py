@@ -7,14 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..phy.waveform import Waveform
 from .channel.estimation import Sounding
 from .channel.tracking import SteadyChannel
 from .header import Contents
+from .preamble import MIN_SUBCARRIERS
 
 # On fewer subcarriers than this, a frame carries no data.
 MIN_USABLE = 16
 # The most equalised symbols that a frame's error is measured on.
 SAMPLED_CELLS = 2048
+_MIN_PREFIX = 4
+
+
+def require_room(waveform: Waveform, symbols: int, reason: str) -> None:
+    """Refuses a waveform too small for a link, whose format needs that many symbols."""
+    for name, least, why in (
+        ("active_subcarriers", MIN_SUBCARRIERS, "to be told from noise"),
+        ("cp_len", _MIN_PREFIX, "to absorb timing errors"),
+        ("symbols_per_frame", symbols, reason),
+    ):
+        if (value := getattr(waveform, name)) < least:
+            raise ValueError(f"a link needs {name} of at least {least}, {why}, not {value}")
 
 
 @dataclass(frozen=True)

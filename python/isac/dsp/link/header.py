@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .. import checks
 from ..phy.waveform import SCHEMES
 
 FRAME_NUMBERS = 2**16
@@ -33,6 +34,14 @@ class Contents:
     sequence: int
     size: int
     carried: int
+
+
+def checked_version(version: int | None, reverse: bool) -> int | None:
+    if version is not None:
+        version = checks.integer("version", version, 1, 3)
+    if checks.choice("reverse", reverse, [False, True]) and version != 3:
+        raise ValueError(f"reverse needs version 3, not {version}")
+    return version
 
 
 def packed_len(sizes: Mapping[str, int]) -> int:

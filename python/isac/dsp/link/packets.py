@@ -7,6 +7,7 @@ later frames. Its number is not sent: the frame's header gives the first, and bo
 import struct
 import zlib
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .header import FRAME_NUMBERS, Contents
@@ -23,6 +24,14 @@ class Packet(NamedTuple):
     payload: bytes
 
 
+class Part(NamedTuple):
+    """Bytes of a frame that can be read on their own. The numbers are as in `Contents`."""
+
+    sequence: int
+    carried: int
+    data: bytes
+
+
 def _seed(sequence: int, length: int) -> int:
     return zlib.crc32(struct.pack(">IH", sequence, length))
 
@@ -35,9 +44,9 @@ class Packer:
         unsent: What is left of the last of them.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, begun: int = 0) -> None:
         self.queue: deque[bytes] = deque()
-        self.begun = 0
+        self.begun = begun
         self.unsent = b""
 
     def take(self, capacity: int) -> bytes:
@@ -72,14 +81,23 @@ class Unpacker:
 
     def read(self, header: Contents, data: bytes) -> list[Packet]:
         """The packets that end in this frame and pass the CRC."""
+        return self.read_parts(header, [Part(header.sequence, header.carried, data)])
+
+    def read_parts(self, header: Contents, parts: Iterable[Part | None]) -> list[Packet]:
+        """The same for a frame in parts, with None for each that was lost."""
         self._follow(header)
         packets: list[Packet] = []
-        if self._partial:
-            self._parse(self._partial + data[: header.carried], packets)
-        if header.carried < len(data) or not self._partial:
-            self.packets_missing += (header.sequence - self._next_packet) % SEQUENCE_NUMBERS
-            self._next_packet = header.sequence
-            self._parse(data[header.carried :], packets)
+        for part in parts:
+            if part is None:
+                self._partial = b""
+                continue
+            sequence, carried, data = part
+            if self._partial:
+                self._parse(self._partial + data[:carried], packets)
+            if carried < len(data) or not self._partial:
+                self.packets_missing += (sequence - self._next_packet) % SEQUENCE_NUMBERS
+                self._next_packet = sequence
+                self._parse(data[carried:], packets)
         return packets
 
     def _follow(self, header: Contents) -> None:

@@ -11,44 +11,65 @@ from .channel.report import LinkReport
 from .fec import convolutional
 from .formats.v1.head import Head
 from .formats.v1.writer import FrameWriter
-from .formats.v2.plan import Plan
-from .formats.v2.planner import Planner
-from .header import FRAME_NUMBERS, Contents
-from .packets import MAX_PACKET_LEN, SEQUENCE_NUMBERS, Packer
+from .formats.v2 import plan as v2
+from .formats.v3 import plan as v3
+from .formats.v3.layout import bursts_in_superframe
+from .header import FRAME_NUMBERS, Contents, checked_version
+from .packets import MAX_PACKET_LEN, PACKET_OVERHEAD, SEQUENCE_NUMBERS, Packer
+
+_USUAL_RATE = 1 / 2
 
 
 class LinkTransmitter:
     """Makes frames that carry the queued packets, or filler when there are none.
 
     Args:
-        code_rate: None sends frames of version 1. A number sends version 2, at the highest rate on
-            offer that is not above it. "auto" follows the reports that `adapt` is given, and takes
-            the lowest rate while there are none.
+        code_rate: A number takes the highest rate on offer that is not above it. "auto" follows the
+            reports that `adapt` is given, and takes the lowest rate while there are none. None is
+            1/2.
+        version: That of the frame format. None is 2 with a `code_rate`, and 1 without. Version 3
+            spreads its codewords over a superframe, and suits short frames too.
+        reverse: In version 3, send as the end that answers, with pilots of its own.
 
     Attributes:
         frames: The frames made so far.
+        frames_per_superframe: So many share a header, a code rate and an allocation; 1 before
+            version 3.
 
-    In version 2, a subcarrier without power is silent, and the receiver learns nothing of it. Where
-    a method is told which are `empty`, by their indices or a mask, the preamble sounds the others
-    that have no power. A loop through the allocator needs that to find them when they recover.
+    From version 2 on, a subcarrier without power is silent, and the receiver learns nothing of it.
+    Where a method is told which are `empty`, by their indices or a mask, the others that have no
+    power are sounded. A loop through the allocator needs that to find them when they recover.
     """
 
-    def __init__(self, waveform: Waveform, code_rate: float | str | None = None) -> None:
-        self._head = Head(waveform)
-        self.waveform = waveform
-        self.frames = 0
+    def __init__(
+        self,
+        waveform: Waveform,
+        code_rate: float | str | None = None,
+        *,
+        version: int | None = None,
+        reverse: bool = False,
+    ) -> None:
+        self.waveform = checks.instance("waveform", waveform, Waveform)
+        self._version, self._reverse = checked_version(version, reverse), bool(reverse)
+        self.frames, self.frames_per_superframe, self._sent_before = 0, 1, 0
+        if version == 3:
+            self.frames_per_superframe = bursts_in_superframe(waveform)
+        else:
+            self._head, self._flat = Head(waveform), FrameModulator(waveform)
         self._packer = Packer()
-        self._flat = FrameModulator(waveform)
+        self._superframe, self._scale = np.zeros((0, 0), np.complex64), 1.0
         self.set_code_rate(code_rate)
 
     @property
     def queued(self) -> int:
         """The packets that have not yet gone out whole."""
-        return len(self._packer.queue) + bool(self._packer.unsent)
+        return len(self._packer.queue) + self._packer.begun - self.sent
 
     @property
     def sent(self) -> int:
         """The packets that have."""
+        if self.frames % self.frames_per_superframe:
+            return self._sent_before
         return self._packer.begun - bool(self._packer.unsent)
 
     def send(self, payload: bytes) -> None:
@@ -60,7 +81,16 @@ class LinkTransmitter:
         self._packer.queue.append(bytes(payload))
 
     def set_code_rate(self, code_rate: float | str | None) -> None:
-        self._planner = None if code_rate is None else Planner(self.waveform, code_rate)
+        version = self._version or (1 if code_rate is None else 2)
+        if version == 1 and code_rate is not None:
+            raise ValueError(f"version 1 has only one rate: leave out code_rate, not {code_rate!r}")
+        rate = _USUAL_RATE if code_rate is None else code_rate
+        planner: v2.Planner | v3.Planner | None = None
+        if version == 2:
+            planner = v2.Planner(self.waveform, rate)
+        elif version == 3:
+            planner = v3.Planner(self.waveform, rate, self._reverse)
+        self._planner = planner
 
     def adapt(self, report: LinkReport) -> None:
         """Takes a receiver's report, which counts only if the code rate is "auto"."""
@@ -79,14 +109,23 @@ class LinkTransmitter:
             planner.forget()
 
     def code_rate(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> float:
-        """That of the next frame, with that allocation."""
+        """That of the next frame or superframe, with that allocation."""
         plan = self._plan(checks.power(power, self.waveform.active_subcarriers), empty)
         return float(plan.rate) if plan else convolutional.RATE
 
     def capacity(self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None) -> int:
-        """The bytes in the next frame, with that allocation. A packet takes 8 more than its own."""
+        """The bytes in the next frame or superframe. A packet takes 8 more than its own."""
         power = checks.power(power, self.waveform.active_subcarriers)
         return (self._plan(power, empty) or FrameWriter(self._head, power)).capacity
+
+    def codewords(
+        self, power: ArrayLike | None = None, *, empty: ArrayLike | None = None
+    ) -> tuple[int, int]:
+        """The count and the size of the packets that fill it, and are each lost on their own."""
+        plan = self._plan(checks.power(power, self.waveform.active_subcarriers), empty)
+        count = plan.blocks if isinstance(plan, v3.Plan) else 1
+        size = self.capacity(power, empty=empty) // count - PACKET_OVERHEAD
+        return (count, min(size, MAX_PACKET_LEN)) if size > 0 else (0, 0)
 
     def next_frame(
         self,
@@ -95,24 +134,57 @@ class LinkTransmitter:
         backoff_db: float = DEFAULT_BACKOFF_DB,
         empty: ArrayLike | None = None,
     ) -> np.ndarray:
-        """The samples of the next frame."""
+        """The samples of the next frame. A superframe keeps the arguments of its first."""
         out = np.empty(self.waveform.frame_len, np.complex64)
         self.render(FrameModulator(self.waveform, power, backoff_db), out, empty=empty)
         return out
 
     def render(
-        self, modulator: FrameModulator, out: np.ndarray, *, empty: ArrayLike | None = None
+        self,
+        modulator: FrameModulator,
+        out: np.ndarray,
+        *,
+        empty: ArrayLike | None = None,
+        is_cut_short: bool = False,
     ) -> float:
-        """Writes the next frame to `out`. Returns the scale that kept it from clipping, or 1."""
+        """Writes the next frame to `out`, or up to as many as are left of a superframe.
+
+        Returns the scale that kept them from clipping, or 1. A superframe that `is_cut_short` by
+        the end of the stream takes no packets.
+        """
+        number, done = divmod(self.frames, self.frames_per_superframe)
+        frames, number = out.reshape(-1, self.waveform.frame_len), number % FRAME_NUMBERS
+        if len(frames) > (left := self.frames_per_superframe - done):
+            raise ValueError(f"out must hold no more frames than {left}, not {len(frames)}")
+        if not done:
+            self._sent_before, plan = self.sent, self._plan(modulator.power, empty)
+            if not isinstance(plan, v3.Plan):
+                self._scale = self._render_frame(plan, number, modulator, out)
+            else:
+                whole = frames
+                if len(frames) < left:
+                    whole = self._superframe = np.empty((left, frames.shape[1]), np.complex64)
+                packer = Packer(self._packer.begun) if is_cut_short else self._packer
+                self._scale = plan.render(packer, number, modulator.backoff_db, whole)
+            if planner := self._planner:
+                planner.count_frame()
+        if len(frames) < self.frames_per_superframe:
+            frames[:] = self._superframe[done : done + len(frames)]
+        self.frames += len(frames)
+        return self._scale
+
+    def _render_frame(
+        self, plan: v2.Plan | None, number: int, modulator: FrameModulator, out: np.ndarray
+    ) -> float:
         if self._flat.backoff_db != modulator.backoff_db:
             self._flat = FrameModulator(self.waveform, backoff_db=modulator.backoff_db)
-        if plan := self._plan(modulator.power, empty):
-            opening, grid = plan.symbols(*self._take(plan.capacity))
+        if plan:
+            opening, grid = plan.symbols(*self._take(number, plan.capacity))
             head, rest = np.split(out, [len(opening) * self.waveform.symbol_len])
             scales = self._flat.modulate(opening, head), modulator.modulate(grid, rest)
         else:
             writer = FrameWriter(self._head, modulator.power)
-            contents, data = self._take(writer.capacity)
+            contents, data = self._take(number, writer.capacity)
             head, rest = np.split(out, [self._head.symbols * self.waveform.symbol_len])
             scale = writer.write_head(contents, self._flat, head)
             scales = scale, writer.write_body(data, contents.frame, modulator, rest)
@@ -121,7 +193,7 @@ class LinkTransmitter:
                 part *= np.float32(min(scales) / own)
         return min(scales)
 
-    def _plan(self, power: np.ndarray, empty: ArrayLike | None) -> Plan | None:
+    def _plan(self, power: np.ndarray, empty: ArrayLike | None) -> v2.Plan | v3.Plan | None:
         if not (planner := self._planner):
             return None
         sounded = power > 0
@@ -129,13 +201,9 @@ class LinkTransmitter:
             sounded |= ~subcarrier_mask("empty", empty, len(power))
         return planner.plan(power, sounded)
 
-    def _take(self, capacity: int) -> tuple[Contents, bytes]:
-        """Begins a frame."""
-        packer, frame = self._packer, self.frames % FRAME_NUMBERS
+    def _take(self, number: int, capacity: int) -> tuple[Contents, bytes]:
+        packer = self._packer
         sequence, unsent = packer.begun % SEQUENCE_NUMBERS, len(packer.unsent)
         data = packer.take(capacity)
-        self.frames += 1
-        if planner := self._planner:
-            planner.count_frame()
         carried = min(unsent, len(data))
-        return Contents(self.waveform.scheme, frame, sequence, len(data), carried), data
+        return Contents(self.waveform.scheme, number, sequence, len(data), carried), data

@@ -11,6 +11,10 @@ namespace gr::isac
 void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
                const Sample* steps, const Sample* phases, uint8_t* bytes);
 
+/// The same for bursts [burst][symbol][k] times weights [burst][slot_of[symbol]][k].
+void slot_bits(const Sample* cells, size_t bursts, size_t symbols, size_t width,
+               const Sample* weights, size_t slots, const uint32_t* slot_of, uint8_t* bytes);
+
 /// Writes the pair of soft bits of each of `cells`, inverting those whose bit of `key` is set.
 /// The key has two bits for each of the `size` pairs, the most significant first.
 void descramble(const uint16_t* pairs, const uint8_t* key, size_t size, const uint32_t* cells,

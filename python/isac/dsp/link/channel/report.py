@@ -42,8 +42,8 @@ class Reporter:
     def __init__(self) -> None:
         self._snr, self._averaged, self._added_db = np.zeros(1), 0, 0.0
 
-    def report(self, sounding: Sounding, has_failed: bool | None) -> LinkReport:
-        """After each frame. `has_failed` is None if it had nothing to decode."""
+    def report(self, sounding: Sounding, failure: float | None) -> LinkReport:
+        """After each frame. `failure` runs from 0 to 1, or is None if it tells nothing."""
         snr = np.abs(sounding.gains).astype(float) ** 2 / sounding.noise + 1e-12
         # Smoothing loses the weakest paths. With the pilots too, the data loses about half as much.
         snr *= (sounding.signal / sounding.noise / snr.mean()) ** 0.5
@@ -52,11 +52,11 @@ class Reporter:
         std_db = float(to_db(1 + (2 / energy) ** 0.5))  # of the level
         change_db = float(to_db(snr.mean() / self._snr.mean())) if self._averaged else 0
         has_changed = abs(change_db) > 0.3 + 4 * std_db
-        if has_failed and not has_changed:
-            self._added_db = min(self._added_db + _FAILURE_DB, _MOST_ADDED_DB)
-        elif has_failed is not None:
+        if failure and not has_changed:
+            self._added_db = min(self._added_db + failure * _FAILURE_DB, _MOST_ADDED_DB)
+        elif failure is not None:
             self._added_db *= 1 - _RECOVERY
-        most = 1 if has_changed or has_failed else min(_ENOUGH_ENERGY / energy, _MOST_AVERAGED)
+        most = 1 if has_changed or failure else min(_ENOUGH_ENERGY / energy, _MOST_AVERAGED)
         self._averaged = int(max(min(self._averaged + 1, most), 1))
         self._snr = self._snr + (snr - self._snr) / self._averaged
         margin_db = _LEAST_MARGIN_DB + 2 * std_db / self._averaged**0.5 + self._added_db

@@ -23,7 +23,7 @@ from ..channel.tracking import fit_steady
 from ..demodulation import FrameDemodulator
 from ..frame import Rebuilt
 from ..preamble_search import Arrival
-from ..receiver import Reception
+from ..status import Reception
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 

@@ -15,7 +15,8 @@ from ...phy.waveform import Waveform
 from ...units import to_db
 from ..demodulation import FrameDemodulator
 from ..header import FRAME_NUMBERS
-from ..receiver import LinkReceiver, ReceivedFrame
+from ..receiver import LinkReceiver
+from ..status import ReceivedFrame
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 from .frame import CoarseFrame, Frame, ReferencePath

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...geometry import Receiver
-from ...link.receiver import ReceivedFrame
+from ...link import ReceivedFrame
 from ...link.synchronisation.synchroniser import BistaticStatus, Synchroniser
 from ...phy.aperture import in_wavelengths, steering
 from ..cpi.integrator import Integrator

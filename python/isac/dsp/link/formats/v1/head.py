@@ -11,14 +11,14 @@ from ....phy.waveform import Waveform
 from ...channel.fading import extrapolated
 from ...fec.convolutional import Decoder, coded_len, encode
 from ...fec.soft_bits import SOFT_LEVEL, to_bytes
+from ...frame import require_room
 from ...header import FIELD_BYTES, Contents, pack, packed_len, unpack
 from ...mapping import qpsk
-from ...preamble import MIN_SUBCARRIERS, SYNC_SYMBOLS, preamble
+from ...preamble import SYNC_SYMBOLS, preamble
 from ...sequences import random_bits
 from .interleaver import interleave
 
 VERSION = 1
-MIN_PREFIX = 4
 MIN_BODY_SYMBOLS = 4
 # The header is differential, so that it needs no channel estimate. Copies make up for that.
 _HEADER_COPIES = 2.5
@@ -42,17 +42,11 @@ class Head:
 
     def __init__(self, waveform: Waveform) -> None:
         active = checks.instance("waveform", waveform, Waveform).active_subcarriers
-        _require("active_subcarriers", active, MIN_SUBCARRIERS, "to be told from noise")
-        _require("cp_len", waveform.cp_len, MIN_PREFIX, "to absorb timing errors")
         size = packed_len(FIELD_BYTES) + -(-active // 8)
         self._coded_len = coded_len(size)
         least = SYNC_SYMBOLS + int(np.ceil(_HEADER_COPIES * self._coded_len / (2 * active)))
-        _require(
-            "symbols_per_frame",
-            waveform.symbols_per_frame,
-            least + MIN_BODY_SYMBOLS,
-            f"since preamble and header take {least} symbols of {active} subcarriers",
-        )
+        reason = f"since preamble and header take {least} symbols of {active} subcarriers"
+        require_room(waveform, least + MIN_BODY_SYMBOLS, f"{reason} before version 3")
         self.waveform = waveform
         self.body_symbols = _quick_length(waveform.symbols_per_frame - least)
         self.symbols = waveform.symbols_per_frame - self.body_symbols
@@ -89,11 +83,6 @@ class Head:
         packed = decode(to_bytes(soft * (SOFT_LEVEL / level))).tobytes()
         fields, usable = unpack(packed, VERSION, FIELD_BYTES)
         return Header(**fields, usable=usable) if fields else None
-
-
-def _require(name: str, value: int, least: int, reason: str) -> None:
-    if value < least:
-        raise ValueError(f"a link needs {name} of at least {least}, {reason}, not {value}")
 
 
 def _quick_length(symbols: int) -> int:

@@ -8,6 +8,8 @@ import numpy as np
 
 from ....phy.waveform import Waveform
 from ....units import from_db
+from ... import planner
+from ...channel.report import LinkReport
 from ...fec.ldpc import BlockCode
 from ...fec.rates import CODE_RATES, threshold_db
 from ...frame import MIN_USABLE
@@ -87,6 +89,16 @@ class Plan:
             self._layout.preamble * (self._sounded / share**0.5).astype(np.float32),
             self._layout.grid(header, self._header_rows, self._map, self._cells, data),
         )
+
+
+class Planner(planner.Planner[Plan]):
+    def __init__(self, waveform: Waveform, code_rate: float | str) -> None:
+        super().__init__(waveform, code_rate, offered_rates(waveform))
+
+    def _plan(
+        self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
+    ) -> Plan:
+        return Plan(self._waveform, rate, power, sounded, report.snr if report else None)
 
 
 def _training(waveform: Waveform, sounded: np.ndarray, energy: float) -> tuple[int, bool]:

@@ -1,14 +1,15 @@
-"""The transmitter's choice of a plan for each frame."""
+"""The transmitter's choice of a code rate, and of a format's plan for it."""
 
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .... import checks
-from ....phy.waveform import Waveform
-from ...channel.report import LinkReport
+from .. import checks
+from ..phy.waveform import Waveform
 from .adaptation import choose_rate
-from .plan import Plan, offered_rates
+from .channel.report import LinkReport
 
 AUTO = "auto"
 # A report lapses after this many frames, or this many times as many as lay between the last two.
@@ -17,20 +18,42 @@ _PATIENCE_FRAMES, _PATIENCE_INTERVALS = 32, 4
 _ROUNDING = 1.002
 
 
-class Planner:
+class _HasCapacity(Protocol):
+    capacity: int
+
+
+Plan = TypeVar("Plan", bound=_HasCapacity)
+
+
+class Planner(Generic[Plan]):
     """Keeps to a code rate or, if that is AUTO, to the latest report. Without one it is the lowest.
 
     Another thread may hand it reports.
+
+    Args:
+        rates: Those on offer, from the highest down.
+        bursts: The waveform's frames that a plan spans, which count as one here.
     """
 
-    def __init__(self, waveform: Waveform, code_rate: float | str) -> None:
-        self._waveform, self._rates = waveform, offered_rates(waveform)
+    def __init__(
+        self, waveform: Waveform, code_rate: float | str, rates: Sequence[Fraction], bursts: int = 1
+    ) -> None:
+        self._waveform, self._rates, self._bursts = waveform, rates, bursts
         self._is_adaptive = code_rate == AUTO
         if not self._is_adaptive:
             self._rates = (self._highest_rate(code_rate),)
         self._report: LinkReport | None = None
         self._age, self._patience = 0, 0.0
         self._kept: tuple[object, Plan] | None = None
+
+    def _plan(
+        self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
+    ) -> Plan:
+        raise NotImplementedError
+
+    def _data_power(self, power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
+        """The power of the subcarriers that carry data, and 0 for the others."""
+        return power
 
     def adapt(self, report: LinkReport) -> None:
         if self._is_adaptive:
@@ -54,9 +77,11 @@ class Planner:
             return kept[1]
         rates = self._rates
         if report:
-            rates = rates[: rates.index(choose_rate(self._waveform, rates, report, power)) + 1]
+            carrying = self._data_power(power, sounded)
+            best = choose_rate(self._waveform, self._bursts, rates, report, carrying)
+            rates = rates[: rates.index(best) + 1]
         for rate in reversed(rates):  # a low rate's header may not fit on few subcarriers
-            plan = Plan(self._waveform, rate, power, sounded, report.snr if report else None)
+            plan = self._plan(rate, power, sounded, report)
             if plan.capacity:
                 break
         self._kept = key, plan

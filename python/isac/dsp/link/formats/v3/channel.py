@@ -1,0 +1,130 @@
+"""The channel of a run of slots, from pilots [slot, subcarrier] whose values are divided out.
+
+Each slot has a phase and a delay of its own, since two free oscillators share nothing across a gap.
+What is left without those changes slowly, and is filtered in delay and Doppler.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ....delay import rotation
+from ....phy.waveform import Waveform
+from ....quantile import quantile
+from ...frame import MIN_USABLE
+
+# Noise passes for a slot with the probability exp(−this).
+_SURENESS = 8
+_OVERSAMPLING = 2
+_LONGEST_LAG = 16
+# A mean of 5 powers of noise, or of 15, exceeds its own mean by this less than once in 200 times.
+_STANDS_OUT = 2.5
+# No estimate claims more than 70 dB: single precision ends not far beyond.
+_LEAST_NOISE = 1e-7
+
+
+class Alignment(NamedTuple):
+    """How each slot differs from a reference channel.
+
+    Attributes:
+        delays: In samples.
+        phasors: [slot, subcarrier]: the delay and the phase.
+        evidence: Noise gives more than this with the probability exp(−evidence).
+    """
+
+    delays: np.ndarray
+    phasors: np.ndarray
+    evidence: np.ndarray
+
+    @property
+    def is_heard(self) -> np.ndarray:
+        return self.evidence > _SURENESS
+
+
+def spur_weights(powers: np.ndarray) -> np.ndarray:
+    """Factors that silence the few subcarriers with far more power than any signal's own."""
+    cap = 4 * quantile(powers, 1 - MIN_USABLE / len(powers)) + np.float32(1e-20)
+    return cap / np.maximum(powers, cap)
+
+
+def neighbour_lag(powers: np.ndarray) -> int:
+    """How far it is from one subcarrier with power to the next: 1, unless they form a comb."""
+    excess = powers - powers.min()
+    sums = [float(np.sum(excess[lag:] * excess[:-lag])) for lag in range(1, _LONGEST_LAG + 1)]
+    return 1 + next((i for i, total in enumerate(sums) if total >= max(sums) / 2), 0)
+
+
+def delay_slopes(waveform: Waveform, delays: np.ndarray) -> np.ndarray:
+    """The phases [delay, subcarrier] of delays in samples."""
+    return np.outer(delays * (-2 * math.pi / waveform.fft_len), waveform.subcarriers)
+
+
+def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alignment:
+    """Finds each slot's delay within three quarters of the prefix."""
+    products, size = pilots * reference.conj(), _OVERSAMPLING * waveform.fft_len
+    reach = math.ceil(_OVERSAMPLING * 0.75 * min(waveform.cp_len, waveform.fft_len / 2))
+    lags = np.arange(-reach - 1, reach + 2)
+    profile = np.abs(fft.ifft(products, size).take(lags, axis=1, mode="wrap"))
+    # A comb of subcarriers gives several equal peaks. The nearest is then the right one.
+    peaks = 1 + np.argmax((profile * (1 - 0.1 * (lags / reach) ** 2))[:, 1:-1], axis=1)
+    low, top, high = (profile[np.arange(len(peaks)), peaks + step] for step in (-1, 0, 1))
+    shifts = (high - low) / (2 * np.maximum(2 * top - low - high, np.abs(high - low)) + 1e-30)
+    delays = (lags[peaks] + shifts) / _OVERSAMPLING
+    phasors = rotation(delay_slopes(waveform, delays))
+    totals = np.sum(products * phasors.conj(), axis=1)
+
+    # The tail of a walk with these steps in random directions, between its two limits.
+    sizes = np.abs(products).astype(float)
+    length, energy = sizes.sum(axis=1) + 1e-30, np.sum(sizes**2, axis=1) + 1e-60
+    fit = np.minimum((np.abs(totals) / length) ** 2, 1 - 1e-6)
+    evidence = length**2 / energy * (fit - np.log1p(-fit)) / 2 - math.log(reach)
+    return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence)
+
+
+def filtered(pilots: np.ndarray) -> tuple[np.ndarray, float]:
+    """The gains and the noise, by a Wiener filter that the power in a cosine transform sets.
+
+    What stands still is a row of its own there, so neither echoes nor shaping need be smooth.
+    """
+    spread = fft.dctn(pilots, norm="ortho")
+    power = spread.real**2 + spread.imag**2
+    noise = max(quantile(power.ravel()) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
+    power = ndimage.uniform_filter1d(power, 5, axis=1)
+    if len(power) > 1:
+        power[1:] = ndimage.uniform_filter1d(power[1:], 3, axis=0)
+    spread *= (1 - np.float32(noise) / np.maximum(power, noise)) * (power > _STANDS_OUT * noise)
+    return fft.idctn(spread, norm="ortho", overwrite_x=True), float(noise)
+
+
+def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:
+    """That of the paths, by their power."""
+    lag = neighbour_lag(np.mean(np.abs(gains) ** 2, axis=0))
+    step = np.sum(gains[:, lag:] * gains[:, :-lag].conj())
+    return float(np.angle(step)) * waveform.fft_len / (-2 * math.pi * lag)
+
+
+def noise_levels(misfits: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, float]:
+    """The noise [slot, subcarrier] and its usual level, from known cells that gave no estimate.
+
+    That is the noise as the data meets it. A spur raises a subcarrier's, and a burst a slot's.
+    """
+    by_slot = misfits.sum(axis=1) / is_known.sum(axis=1).astype(np.float32) + np.float32(1e-20)
+    scales = by_slot / quantile(by_slot)
+    scales[scales < 1 + 6 / np.sqrt(is_known.sum(axis=1))] = 1
+    counts = is_known.sum(axis=0).astype(np.float32)
+    by_subcarrier = np.sum(misfits / scales[:, None], axis=0) / np.maximum(counts, 1)
+    measured = by_subcarrier[counts > 0]
+    usual = float(np.minimum(measured, 8 * quantile(measured)).mean()) + 1e-20
+    return np.outer(scales, np.maximum(by_subcarrier / 3, np.float32(usual))), usual
+
+
+def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.ndarray:
+    """Each subcarrier's power gain, from what it gave with the transmitter's `power`.
+
+    Where that is not well above the `error` of its estimate, the neighbours count as well.
+    """
+    near, weight = (ndimage.gaussian_filter1d(x.astype(float), 3) for x in (received, power))
+    prior = 4 * error / (float(received.mean()) + error)
+    return (received + prior * near / (weight + 1e-3)) / (power + prior) * (power > 0)

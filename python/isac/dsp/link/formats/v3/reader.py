@@ -1,0 +1,167 @@
+"""Bursts in, a superframe's header and codewords out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .....bindings.link import descramble, write_slot_bits
+from ....delay import rotation
+from ...channel.equalisation import MODEL_ERROR, detect_otfs, equalised
+from ...channel.estimation import Sounding, mean_power
+from ...fec.ldpc import BlockCode
+from ...fec.soft_bits import SoftBits, llr_step
+from ...frame import SAMPLED_CELLS, Equalised
+from ...header import NewerFormatError
+from ...mapping import nearest_qpsk
+from ...packets import Part
+from .channel import at_flat_power
+from .codewords import Codewords
+from .follower import Bursts
+from .header import HEADER_BYTES, Header, map_cells, power_of, unpack_map
+from .layout import Layout
+
+
+class Superframe(NamedTuple):
+    """A superframe, as far as it could be read.
+
+    Attributes:
+        share: Of its slots, those that were heard.
+        parts: What each codeword held, or None if it failed.
+    """
+
+    header: Header | None
+    sounding: Sounding
+    share: float
+    body: Equalised | None
+    parts: list[Part | None]
+
+
+class Reader:
+    """Keeps what seldom changes from one superframe to the next.
+
+    Attributes:
+        refusal: Why intact superframes were passed over, if any were.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._header_lengths = layout, list(layout.header_lengths)
+        self._power = np.ones(layout.shape[2])
+        self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
+        self.refusal: str | None = None
+
+    def read(self, bursts: Bursts, reference: np.ndarray) -> Superframe:
+        """Takes those of one superframe. `reference` gives the sounding its phases."""
+        layout = self._layout
+        cells, gains, noise = (
+            _in_place(values, bursts.places, layout.shape[0], absent)
+            for values, absent in ((bursts.cells, 0), (bursts.gains, 0), (bursts.noise, 1))
+        )
+        powers = gains.real**2 + gains.imag**2
+        slots, received = int(np.count_nonzero(powers.any(axis=2))), powers.sum(axis=(0, 1))
+        share = slots * layout.shape[2] / powers.size
+        soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(np.max(powers / noise))))
+        weights = gains.conj() * (np.float32(-(8**0.5) / soft.step) / noise)
+        write_slot_bits(cells, weights, layout.slot_of, soft.pairs.view(np.uint8))
+
+        header, body, parts = None, None, []
+        if head := self._read_head(soft):
+            header, places, key = head
+            codewords = Codewords(header.code_rate, len(places))
+            if header.size > codewords.capacity:
+                header = None
+            elif len(places):
+                body, step = self._equalised(header, (cells, gains, noise), soft, places, key)
+                size = codewords.message_bytes(header.size)
+                if share > header.code_rate:
+                    messages, failed = codewords.code.decode(body.soft, step, size)
+                    parts = codewords.parts(messages, set(failed), header.sequence) if size else []
+                elif size:  # too much is missing, and the decoder would take nothing for zeros
+                    parts = [None] * -(-size // codewords.code.size)
+        slots = max(slots, 1)
+        flat = at_flat_power(received / slots, self._power, 1 / slots)
+        phased = np.sqrt(flat).astype(np.float32) * rotation(np.angle(reference))
+        sounding = Sounding(phased, float(flat.mean()) + 1e-20, 1.0, slots)
+        return Superframe(header, sounding, share, body, parts)
+
+    def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
+        """The header, the data's cells and their key."""
+        layout = self._layout
+
+        def message(size: int, cells: np.ndarray, key: np.ndarray) -> bytes:
+            code = BlockCode.holding(size, 2 * len(cells))
+            if code.length <= 8 * code.size:
+                return b""
+            data, failed = code.decode(
+                descramble(soft.pairs, key, cells).view("u1"), soft.step, size
+            )
+            return b"" if failed else data
+
+        for length in self._header_lengths:
+            try:
+                packed = message(HEADER_BYTES, layout.order[:length], layout.key)
+                if packed and (header := Header.unpack(packed)):
+                    break
+            except NewerFormatError as refusal:
+                self.refusal = str(refusal)
+                return None
+        else:
+            return None
+        self._header_lengths.sort(key=lambda other: abs(math.log(other / length)))
+        key, first = layout.data_key(header.frame), length + map_cells(header.map_size, length)
+        packed = (
+            message(header.map_size, layout.order[length:first], key) if first > length else b""
+        )
+        levels = unpack_map(packed, layout.shape[2]) if len(packed) == header.map_size else None
+        if levels is None:
+            return None
+        if self._plan[0] != (plan := (header.scheme, header.steps, first, packed)):
+            self._plan = plan, layout.data_cells(header.scheme, first, levels > 0)
+            self._power = power_of(levels, header.steps)
+        return header, self._plan[1], key
+
+    def _equalised(
+        self,
+        header: Header,
+        channel: tuple[np.ndarray, ...],
+        soft: SoftBits,
+        places: np.ndarray,
+        key: np.ndarray,
+    ) -> tuple[Equalised, float]:
+        """The data's soft bits, and their step."""
+        layout, sample = self._layout, places[:SAMPLED_CELLS]
+        if header.scheme == "ofdm":
+            symbols, error = equalised(*_whitened(layout, *channel, sample))
+        else:
+            grid = layout.otfs_cells(places)
+            received, gains = _whitened(layout, *channel, grid)
+            estimate, error = detect_otfs(
+                received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:]
+            )
+            detected = SoftBits.of(estimate / np.float32(error), 1 / error)
+            soft.pairs[grid.ravel()] = detected.pairs
+            soft = SoftBits(soft.pairs, detected.step)
+            symbols = estimate.ravel()[np.searchsorted(grid.ravel(), sample)]
+            error = mean_power(symbols - nearest_qpsk(symbols))
+        bits = descramble(soft.pairs, key, places).view(np.uint8)
+        return Equalised(bits, symbols, error, None), soft.step
+
+
+def _in_place(values: np.ndarray, places: np.ndarray, count: int, absent: int) -> np.ndarray:
+    if len(values) == count:
+        return values
+    whole = np.full((count, *values.shape[1:]), absent, values.dtype)
+    whole[places] = values
+    return whole
+
+
+def _whitened(
+    layout: Layout, cells: np.ndarray, gains: np.ndarray, noise: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some cells and their gains, over the root of their noise."""
+    _, symbols, count = layout.shape
+    rows, columns = np.divmod(places, np.uint32(count))
+    bursts, rows = np.divmod(rows, np.uint32(symbols))
+    slots = (bursts * gains.shape[1] + layout.slot_of.take(rows)) * count + columns
+    scales = noise.take(slots) ** -0.5
+    return cells.take(places) * scales, gains.take(slots) * scales
