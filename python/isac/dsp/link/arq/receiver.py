@@ -1,0 +1,138 @@
+"""The ARQ's receiving side: packets in, datagrams out, once and in order."""
+
+from collections import deque
+from collections.abc import Iterable
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channel.report import LinkReport
+from . import records
+from .records import DATAGRAM_LEN, OFFSET, Acknowledgement, Counts, connection_of, unwrap
+
+# An acknowledgement covers this many superframes, so all but one of that many may be lost.
+_COVERED, _MOST_BITS = 8, 4096
+_THROUGHPUT_S = 1.0
+
+
+class Feedback(NamedTuple):
+    """What one superframe leaves for the same end's sender.
+
+    Attributes:
+        peer: The far end's identity, once it is known.
+        acknowledgement, report, throughput_bps: To be sent.
+        peer_acknowledgement, peer_report: What the far end said, if it did.
+    """
+
+    peer: int | None
+    acknowledgement: Acknowledgement
+    report: LinkReport | None = None
+    throughput_bps: float = 0.0
+    peer_acknowledgement: Acknowledgement | None = None
+    peer_report: LinkReport | None = None
+
+
+class Receiver:
+    """Puts the far end's stream together. It begins anew when the far end does.
+
+    Attributes:
+        datagrams: Those delivered.
+        delivered: Their bytes, and those of the test traffic.
+        refusal: Why a packet could not be read, if one could not.
+    """
+
+    def __init__(self, identity: int, subcarriers: int) -> None:
+        self._identity, self._subcarriers = identity, subcarriers
+        self.datagrams = self.delivered = 0
+        self.refusal = ""
+        self._history = deque([(0.0, 0)])
+        self._peer_counts, self._counted_s = Counts(), 0.0
+        self._meet(None)
+
+    def _meet(self, peer: int | None) -> None:
+        self._peer = peer
+        self._connection = None if peer is None else connection_of(peer, self._identity)
+        self._offset = self._connection or 0
+        self._early: list[tuple[int, bytes]] = []
+        self._partial = bytearray()
+        self._newest = self._bitmap = 0
+        self._firsts: deque[int] = deque(maxlen=_COVERED)
+
+    def read(
+        self, packets: Iterable[bytes], report: LinkReport | None, time_s: float
+    ) -> tuple[list[bytes], Feedback]:
+        """Takes a superframe's packets and its report, and gives the datagrams that are due."""
+        datagrams: list[bytes] = []
+        acknowledgement = peer_report = None
+        is_first = True
+        for packet in packets:
+            try:
+                connection, number, found = records.parse(packet)
+                for kind, body in found:
+                    if kind == records.REPORT:
+                        peer_report = records.unpack_report(body, self._subcarriers)
+            except ValueError as error:
+                self.refusal = str(error)
+                continue
+            for kind, body in found:
+                if kind == records.ACKNOWLEDGEMENT:
+                    heard = Acknowledgement.unpack(body)
+                    if heard.identity != self._peer:
+                        self._meet(heard.identity)
+                    acknowledgement = heard if connection == self._connection else None
+                elif kind == records.COUNTS:
+                    self._peer_counts, self._counted_s = Counts.unpack(body), time_s
+                elif kind == records.SEGMENT and connection == self._connection:
+                    self._add(body, datagrams)
+                elif kind == records.TEST:
+                    self.delivered += len(body)
+            if connection == self._connection:
+                self._note(number, is_first)
+                is_first = False
+        self.datagrams += len(datagrams)
+        self.delivered += sum(map(len, datagrams))
+        self._history.append((time_s, self.delivered))
+        while self._history[1][0] <= time_s - _THROUGHPUT_S:
+            self._history.popleft()
+        own = Acknowledgement(self._identity, self._offset, self._newest, self._bitmap)
+        throughput_bps = self.throughput_bps(time_s)
+        return datagrams, Feedback(
+            self._peer, own, report, throughput_bps, acknowledgement, peer_report
+        )
+
+    def throughput_bps(self, time_s: float) -> float:
+        """What was delivered over the last second of signal. Any thread may ask."""
+        times_s, totals = zip(*self._history.copy(), strict=True)
+        span_s = min(time_s, _THROUGHPUT_S)
+        before = float(np.interp(time_s - span_s, times_s, totals))
+        return 8 * (totals[-1] - before) / span_s if span_s > 0 else 0.0
+
+    def peer_counts(self, time_s: float) -> Counts:
+        """The far end's latest. Its throughput is 0 once it has not been told for a second."""
+        is_fresh = time_s - self._counted_s <= _THROUGHPUT_S
+        return self._peer_counts if is_fresh else self._peer_counts._replace(throughput_bps=0.0)
+
+    def _note(self, number: int, is_first: bool) -> None:
+        step = (number - self._newest) % records.NUMBERS
+        self._newest += step
+        if is_first or not self._firsts:
+            self._firsts.append(self._newest)
+        covered = min(self._newest - self._firsts[0] + 1, _MOST_BITS)
+        self._bitmap = (self._bitmap << min(step, _MOST_BITS) | 1) & ((1 << covered) - 1)
+
+    def _add(self, segment: bytes, datagrams: list[bytes]) -> None:
+        (offset,) = OFFSET.unpack_from(segment)
+        heappush(self._early, (unwrap(offset, self._offset), segment[OFFSET.size :]))
+        partial = self._partial
+        while self._early and self._early[0][0] <= self._offset:
+            offset, data = heappop(self._early)
+            partial += data[self._offset - offset :]
+            self._offset = max(self._offset, offset + len(data))
+        at = 0
+        while (start := at + DATAGRAM_LEN.size) <= len(partial):
+            if (end := start + DATAGRAM_LEN.unpack_from(partial, at)[0]) > len(partial):
+                break
+            datagrams.append(bytes(partial[start:end]))
+            at = end
+        del partial[:at]
