@@ -43,6 +43,7 @@ _HOMES = {
     "FrameReader": "blocks.frames",
     "FrameTransmitter": "blocks.transmitter",
     "MapReader": "blocks.maps",
+    "duplex_link": "radio.duplex_link",
     **{name: f"blocks.{name}" for name in _BLOCKS},
 }
 
