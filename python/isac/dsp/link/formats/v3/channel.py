@@ -21,6 +21,8 @@ _OVERSAMPLING = 2
 _LONGEST_LAG = 16
 # A mean of 5 powers of noise, or of 15, exceeds its own mean by this less than once in 200 times.
 _STANDS_OUT = 2.5
+# Pilots that change by this many times the usual power are taken to be disturbed.
+_INTERFERENCE = 4
 # No estimate claims more than 70 dB: single precision ends not far beyond.
 _LEAST_NOISE = 1e-7
 
@@ -38,15 +40,22 @@ class Alignment(NamedTuple):
     phasors: np.ndarray
     evidence: np.ndarray
 
-    @property
-    def is_heard(self) -> np.ndarray:
-        return self.evidence > _SURENESS
+
+def heard(evidence: np.ndarray) -> np.ndarray:
+    """Which slots of a run hold the signal. Where most barely do, the others need less evidence."""
+    usual = float(quantile(evidence))
+    return evidence > (min(usual / 4, _SURENESS) if usual > _SURENESS else _SURENESS)
 
 
 def spur_weights(powers: np.ndarray) -> np.ndarray:
     """Factors that silence the few subcarriers with far more power than any signal's own."""
     cap = 4 * quantile(powers, 1 - MIN_USABLE / len(powers)) + np.float32(1e-20)
     return cap / np.maximum(powers, cap)
+
+
+def signal_weights(powers: np.ndarray) -> np.ndarray:
+    """Factors that also favour the subcarriers with signal, where the weakest have only noise."""
+    return spur_weights(powers) * (1 - 0.8 * powers.min() / (powers + np.float32(1e-20)))
 
 
 def neighbour_lag(powers: np.ndarray) -> int:
@@ -83,19 +92,29 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence)
 
 
-def filtered(pilots: np.ndarray) -> tuple[np.ndarray, float]:
-    """The gains and the noise, by a Wiener filter that the power in a cosine transform sets.
+def filtered(pilots: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gains, by a Wiener filter in a cosine transform, and each slot's noise.
 
-    What stands still is a row of its own there, so neither echoes nor shaping need be smooth.
+    What stands still is a row of its own there, so neither echoes nor shaping need be smooth. The
+    noise is a column, and counts the subcarriers by their `spur_weights`.
     """
-    spread = fft.dctn(pilots, norm="ortho")
+    mean = pilots.mean(axis=0)
+    changes = pilots - mean
+    power = changes.real**2 + changes.imag**2 + np.float32(1e-20)
+    for axis in 0, 1:  # a spur or a burst would spread over the whole transform
+        levels = power.mean(axis=axis, keepdims=True)
+        if (excess := levels / (_INTERFERENCE * quantile(levels.ravel()))).max() > 1:
+            changes, power = (x / np.maximum(excess, 1) ** n for x, n in ((changes, 1), (power, 2)))
+    spread = fft.dctn(mean + changes, norm="ortho")
     power = spread.real**2 + spread.imag**2
     noise = max(quantile(power.ravel()) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
     power = ndimage.uniform_filter1d(power, 5, axis=1)
     if len(power) > 1:
         power[1:] = ndimage.uniform_filter1d(power[1:], 3, axis=0)
     spread *= (1 - np.float32(noise) / np.maximum(power, noise)) * (power > _STANDS_OUT * noise)
-    return fft.idctn(spread, norm="ortho", overwrite_x=True), float(noise)
+    gains = fft.idctn(spread, norm="ortho", overwrite_x=True)
+    left = np.mean(np.abs((pilots - gains) * weights) ** 2, axis=1, keepdims=True)
+    return gains, np.maximum(left, np.float32(noise))
 
 
 def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:
@@ -110,14 +129,20 @@ def noise_levels(misfits: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray,
 
     That is the noise as the data meets it. A spur raises a subcarrier's, and a burst a slot's.
     """
-    by_slot = misfits.sum(axis=1) / is_known.sum(axis=1).astype(np.float32) + np.float32(1e-20)
-    scales = by_slot / quantile(by_slot)
-    scales[scales < 1 + 6 / np.sqrt(is_known.sum(axis=1))] = 1
+    counts = is_known.sum(axis=1).astype(np.float32)
+    by_slot = misfits.sum(axis=1) / counts + np.float32(1e-20)
+    scales = _excess(by_slot / quantile(by_slot), counts)
     counts = is_known.sum(axis=0).astype(np.float32)
     by_subcarrier = np.sum(misfits / scales[:, None], axis=0) / np.maximum(counts, 1)
     measured = by_subcarrier[counts > 0]
-    usual = float(np.minimum(measured, 8 * quantile(measured)).mean()) + 1e-20
-    return np.outer(scales, np.maximum(by_subcarrier / 3, np.float32(usual))), usual
+    most = quantile(measured) * (1.5 + 6 / counts.max())
+    usual = float(np.minimum(measured, most).mean()) + 1e-20
+    return np.outer(scales * np.float32(usual), _excess(by_subcarrier / usual, counts)), usual
+
+
+def _excess(ratios: np.ndarray, counts: np.ndarray | int) -> np.ndarray:
+    """Means of that many powers over their usual level; 1 where chance explains them."""
+    return np.where((ratios - 1) * np.sqrt(counts) > 4, ratios, np.float32(1))
 
 
 def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.ndarray:

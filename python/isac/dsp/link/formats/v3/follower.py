@@ -5,19 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....bindings.link import mean_and_power
 from ....delay import rotation
-from ....kernels import OffsetDemodulator
 from . import channel, markers
 from .clock import BurstClock
+from .demodulation import demodulated, subcarrier_powers
 from .layout import Layout
 from .search import Sighting
 
-# A sample this many times the signal's amplitude is a fault, and is blanked.
-_SPIKE = 100
 # How far the carrier may wander from one run to the next, in radians a symbol.
 _WANDER = 0.002
-_SAMPLED_SYMBOLS = 256
 
 
 class Bursts(NamedTuple):
@@ -51,13 +47,12 @@ class Follower:
     """
 
     def __init__(self, layout: Layout, clock: BurstClock, sighting: Sighting) -> None:
-        self._layout, self.clock, waveform = layout, clock, layout.waveform
+        self._layout, self.clock = layout, clock
         self.period = self._last_heard = clock.place(sighting.start)
         self.offset, self.is_mirrored = sighting.offset, sighting.is_mirrored
         self.reference: np.ndarray | None = None
         self._place: int | None = None
-        self._amplitude, self._variance = math.inf, 1.0
-        self._kernel = OffsetDemodulator(waveform.fft_len, layout.shape[2], waveform.cp_len)
+        self._variance = 1.0
 
     @property
     def silence(self) -> int:
@@ -93,19 +88,18 @@ class Follower:
         cells = self._demodulated(x)
         flat = cells.reshape(count, -1)
         pilots = flat.take(layout.pilot_cells, axis=1) * layout.pilots.conj()
-        sample = cells.reshape(-1, layout.shape[2])
-        sample = sample[:: len(sample) // _SAMPLED_SYMBOLS + 1]
-        powers = np.mean(sample.real**2 + sample.imag**2, axis=0)
+        powers = subcarrier_powers(cells)
         weights = channel.spur_weights(powers)
-        delays, phasors, is_heard = self._aligned(pilots, powers, weights**2)
+        delays, phasors, is_heard = self._aligned(pilots, powers)
         is_heard &= 4 * is_heard.sum(axis=1, keepdims=True) >= is_heard.shape[1]
         if not is_heard.any():
             return None
 
         pilots, phasors = pilots[is_heard], phasors[is_heard]
-        steady, noise = channel.filtered(pilots * phasors.conj())
+        steady, noises = channel.filtered(pilots * phasors.conj(), weights)
         gains = np.zeros((*is_heard.shape, layout.shape[2]), np.complex64)
-        gains[is_heard] = steady * phasors
+        noise = np.ones((*is_heard.shape, 1), np.float32)
+        gains[is_heard], noise[is_heard] = steady * phasors, noises
         candidates = flat.take(layout.marker_cells, axis=1)
         scores = markers.likelihoods(layout, candidates * weights, gains * weights, noise)
         places, has_burst = markers.likeliest_places(scores, expected), is_heard.any(axis=1)
@@ -125,48 +119,29 @@ class Follower:
         return run if has_burst.all() else Bursts(*(each[has_burst] for each in run))
 
     def _demodulated(self, x: np.ndarray) -> np.ndarray:
-        """At about unit power, and without what the sample clocks do within a burst."""
-        waveform = self._layout.waveform
-        size, samples = waveform.fft_len, x.ravel()[: -waveform.cp_len]
-        if self.is_mirrored:
-            samples = samples.conj()
-        mean, power = mean_and_power(samples)
-        if not power - abs(mean) ** 2 < 4 * self._amplitude**2:
-            limit = min(_SPIKE * self._amplitude, 1e15)
-            samples = np.where(np.abs(samples) < limit, samples, np.complex64(0))
-            mean, power = mean_and_power(samples)
-        amplitude = power**0.5 or 1.0
-        # Gaps in a run lower its power, but must not make the next look like a fault.
-        self._amplitude = (
-            amplitude if math.isinf(self._amplitude) else max(amplitude, self._amplitude / 2)
-        )
-        advance = np.array([waveform.cp_len // 2 - waveform.cp_len])
-        weights = rotation(channel.delay_slopes(waveform, advance)[0]) / (amplitude * size**0.5)
-        cells = np.empty((len(x), *self._layout.shape[1:]), np.complex64)
-        self._kernel.demodulate(
-            samples, mean, self.offset / size, weights, cells.reshape(-1, len(weights))
-        )
+        """Without what the sample clocks do within a burst."""
+        waveform, x = self._layout.waveform, x.conj() if self.is_mirrored else x
+        cells = demodulated(waveform, x, self.offset, waveform.active_subcarriers)
         times = (np.arange(waveform.symbols_per_frame) + 0.5) * waveform.symbol_len
         drifts = times * (self.clock.slope / self.clock.spacing)
         cells *= rotation(channel.delay_slopes(waveform, -drifts))
         return cells
 
     def _aligned(
-        self, pilots: np.ndarray, powers: np.ndarray, weights: np.ndarray
+        self, pilots: np.ndarray, powers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """With the last channel or, if that has changed too much, with a single path."""
         waveform, slots = self._layout.waveform, pilots.reshape(-1, pilots.shape[2])
         tries = []
-        for reference in self.reference, powers:
-            if reference is not None and not (tries and tries[0].is_heard.all()):
-                tries.append(channel.align(waveform, slots, reference * weights))
-        best = max(tries, key=lambda each: each.is_heard.sum())
-        is_heard, shape = np.any([each.is_heard for each in tries], axis=0), pilots.shape
-        return (
-            best.delays.reshape(shape[:2]),
-            best.phasors.reshape(shape),
-            is_heard.reshape(shape[:2]),
-        )
+        if self.reference is not None:
+            reference = self.reference * channel.spur_weights(powers) ** 2
+            tries.append(channel.align(waveform, slots, reference))
+        if not (tries and channel.heard(tries[0].evidence).all()):
+            tries.append(channel.align(waveform, slots, channel.signal_weights(powers)))
+        delays, phasors, _ = max(tries, key=lambda each: each.evidence.sum())
+        is_heard = channel.heard(np.max([each.evidence for each in tries], axis=0))
+        shape = pilots.shape[:2]
+        return delays.reshape(shape), phasors.reshape(pilots.shape), is_heard.reshape(shape)
 
     def _follow_carrier(self, products: np.ndarray) -> None:
         """A Kalman filter."""

@@ -10,7 +10,9 @@ _JUMP = 12
 _MODEL_ERROR = 0.1
 
 
-def likelihoods(layout: Layout, cells: np.ndarray, gains: np.ndarray, noise: float) -> np.ndarray:
+def likelihoods(
+    layout: Layout, cells: np.ndarray, gains: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
     """[burst, place], in nats: that the cells [burst, slot, subcarrier] hold markers, not data."""
     signal = gains.real**2 + gains.imag**2
     error = noise + _MODEL_ERROR * signal

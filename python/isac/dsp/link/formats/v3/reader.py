@@ -57,10 +57,10 @@ class Reader:
             _in_place(values, bursts.places, layout.shape[0], absent)
             for values, absent in ((bursts.cells, 0), (bursts.gains, 0), (bursts.noise, 1))
         )
-        powers = gains.real**2 + gains.imag**2
-        slots, received = int(np.count_nonzero(powers.any(axis=2))), powers.sum(axis=(0, 1))
-        share = slots * layout.shape[2] / powers.size
-        soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(np.max(powers / noise))))
+        snr = (gains.real**2 + gains.imag**2) / noise
+        slots, received = int(np.count_nonzero(snr.any(axis=2))), snr.sum(axis=(0, 1))
+        share = slots * layout.shape[2] / snr.size
+        soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(snr.max())))
         weights = gains.conj() * (np.float32(-(8**0.5) / soft.step) / noise)
         write_slot_bits(cells, weights, layout.slot_of, soft.pairs.view(np.uint8))
 
@@ -123,7 +123,7 @@ class Reader:
     def _equalised(
         self,
         header: Header,
-        channel: tuple[np.ndarray, ...],
+        channel: tuple[np.ndarray, np.ndarray, np.ndarray],
         soft: SoftBits,
         places: np.ndarray,
         key: np.ndarray,

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import fft
 
 from .....bindings.link import fold_repeats
-from ....kernels import OffsetDemodulator
+from ...channel.estimation import mean_power
 from ...interference import finite
 from ...preamble_search import CARRIER_REACH
-from .channel import neighbour_lag, spur_weights
+from .channel import neighbour_lag, signal_weights, spur_weights
 from .clock import FASTEST_CLOCK
+from .demodulation import demodulated, subcarrier_powers
 from .layout import Layout
 
 _MOST_FOLDS, _LONGEST_SPAN = 16, 2**20
@@ -61,26 +62,24 @@ class Search:
         self.length = self.advance + waveform.frame_len - waveform.cp_len
         common = math.gcd(waveform.fft_len, waveform.cp_len)
         self._hop = max(n for n in range(1, waveform.cp_len // 8 + 2) if common % n == 0)
-        self._kernel = OffsetDemodulator(waveform.fft_len, waveform.fft_len, waveform.cp_len)
 
     def sightings(self, x: np.ndarray) -> Iterator[Sighting]:
         """In `length` samples, the strongest first."""
+        if not mean_power(x) < 1e24:
+            x = finite(x)
         repeats, energies = self._prefix_sums(x)
-        if not np.isfinite(energies.sum()):
-            repeats, energies = self._prefix_sums(x := finite(x))
         waveform = self._layout.waveform
         # A tone repeats everywhere.
         repeats -= np.median(repeats.real) + 1j * np.median(repeats.imag)
         count, sizes = self.folds * waveform.symbols_per_frame * waveform.cp_len, np.abs(repeats)
-        sizes[sizes * count**0.5 <= _CANDIDATE * energies] = 0
+        sizes[(sizes * count**0.5 <= _CANDIDATE * energies) | (sizes > 2 * energies)] = 0
         for _ in range(_MOST_CANDIDATES):
             row, column = divmod(int(sizes.argmax()), sizes.shape[1])
             if not sizes[row, column]:
                 return
             start = row * waveform.symbol_len + column * self._hop
             fraction = float(np.angle(repeats[row, column])) / (2 * math.pi)
-            amplitude = float(energies[row, column] / count) ** 0.5
-            if sighting := self._identified(x, start, fraction, amplitude):
+            if sighting := self._identified(x, start, fraction):
                 yield sighting
             runs = np.cumsum(~sizes.any(axis=1))
             sizes[runs == runs[row]] = 0
@@ -100,24 +99,19 @@ class Search:
             sums.append(_moving_sum(by_start, symbols))
         return sums[0], sums[1].real
 
-    def _identified(
-        self, x: np.ndarray, near: int, fraction: float, amplitude: float
-    ) -> Sighting | None:
+    def _identified(self, x: np.ndarray, near: int, fraction: float) -> Sighting | None:
         """The whole symbols and subcarriers by which the pilots lie from a guess, if they do."""
         waveform = self._layout.waveform
-        symbols, size = waveform.symbols_per_frame, waveform.fft_len
+        (_, symbols, count), size = self._layout.shape, waveform.fft_len
         first = near - (1 if self._is_gapless else (symbols + 1) // 2) * waveform.symbol_len
         windows = np.zeros((self.folds, (2 * symbols + 1) * waveform.symbol_len), np.complex64)
         for fold, window in enumerate(windows):
             at = first + waveform.cp_len // 2 + fold * self.spacing
             piece = x[max(at, 0) : max(at + len(window), 0)]
             window[max(-at, 0) :][: len(piece)] = piece
-        grid = np.empty((self.folds, 2 * symbols + 1, size), np.complex64)
-        weights = np.full(size, 1 / (amplitude * size**0.5), np.complex64)
-        samples = windows.ravel()[: -waveform.cp_len]
-        self._kernel.demodulate(samples, 0, fraction / size, weights, grid.reshape(-1, size))
-        powers = np.mean(np.abs(grid) ** 2, axis=(0, 1))
-        grid *= spur_weights(powers)
+        grid = demodulated(waveform, windows, fraction, size)
+        powers = subcarrier_powers(grid)
+        grid *= signal_weights(powers)
         lag = neighbour_lag(powers * spur_weights(powers) ** 2)
         most = int(CARRIER_REACH * size)
         shifts = np.arange(-most, most + 1)
@@ -127,7 +121,11 @@ class Search:
             steps = _steps(grid, lag, self._layout.slot_len).sum(axis=0)
             pattern = _pattern(self._layout, lag)
             fits = fft.ifft(fft.fft2(steps, pattern.shape) * pattern, axis=0)[: symbols + 2]
-            fits = np.abs(fft.ifft(fits)) ** 2
+            # Each shift meets its own noise, since a neighbour may lie beside the band.
+            noise = np.sum(np.abs(steps) ** 2, axis=0)
+            noise = _moving_sum(np.resize(np.pad(noise, (0, lag)), size + count - 1), count).real
+            noise = np.roll(noise, count // 2 - size // 2) + 1e-6 * noise.max() + 1e-30
+            fits = np.abs(fft.ifft(fits)) ** 2 / noise
             row, column = divmod(int(fits[:, shifts].argmax()), len(shifts))
             least = math.log(2 * len(fits) * len(shifts)) + _SURENESS
             if fits[row, shifts[column]] > least * fits[row].mean():

@@ -1,0 +1,43 @@
+"""Runs of bursts in, their cells out."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .....bindings.link import OffsetDemodulator, mean_and_power
+from ....delay import rotation
+from ....phy.waveform import Waveform
+from ....quantile import quantile
+
+# A sample this many times the usual amplitude is a fault, and is blanked.
+_SPIKE = 100
+_SAMPLED = 256
+
+_kernel = lru_cache(maxsize=8)(OffsetDemodulator)
+
+
+def demodulated(waveform: Waveform, x: np.ndarray, offset: float, count: int) -> np.ndarray:
+    """[run, symbol, subcarrier] at about unit power, of the `count` subcarriers in the middle.
+
+    Each row of x holds whole symbols, from amid the first prefix on. `offset` is the carrier's, in
+    subcarriers. A receiver's DC offset is taken out.
+    """
+    size, prefix, samples = waveform.fft_len, waveform.cp_len, x.ravel()[: -waveform.cp_len]
+    mean, power = mean_and_power(samples)
+    sizes = np.abs(samples[:: len(samples) // _SAMPLED | 1])
+    usual = float(quantile(np.where(sizes < 1e15, sizes, 0), 0.9))
+    if not power <= _SPIKE * usual**2:
+        samples = np.where(np.abs(samples) < _SPIKE * usual, samples, np.complex64(0))
+        mean, power = mean_and_power(samples)
+    turns = (np.arange(count) - count // 2) * (prefix - prefix // 2) / size
+    weights = rotation(2 * np.pi * turns) / np.float32((power * size) ** 0.5 or 1)
+    cells = np.empty((x.size // waveform.symbol_len, count), np.complex64)
+    _kernel(size, count, prefix).demodulate(samples, mean, offset / size, weights, cells)
+    return cells.reshape(len(x), -1, count)
+
+
+def subcarrier_powers(cells: np.ndarray) -> np.ndarray:
+    """From enough of the symbols."""
+    rows = cells.reshape(-1, cells.shape[-1])
+    rows = rows[:: len(rows) // (2 * _SAMPLED) | 1].view(np.float32)
+    return np.einsum("nk,nk->k", rows, rows).reshape(-1, 2).sum(axis=1) / np.float32(len(rows))
