@@ -1,6 +1,7 @@
 """The receive half of the transceiver."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,9 @@ _FAULTS = {
 }
 # One or two may be a busy spell.
 _OVERFLOWS_IN_A_ROW = 3
+# Each burst has an async event. An idle aligner lets them gather for up to this long.
+_GATHERING_S = 0.01
+_ASYNC_MSGS, _ONLY_ACK = pmt.intern("async_msgs"), pmt.list1(pmt.intern("burst_ack"))
 _EVENT_CODE, _TIME_SPEC = pmt.intern("event_code"), pmt.intern("time_spec")
 
 
@@ -36,7 +40,8 @@ class FrameAligner(EchoWriter):
     """Cuts each burst's echo out of the received stream by its time, and gives the pair.
 
     The samples between frames are never touched. A frame waits here until the radio has
-    acknowledged its burst, since a fault's async event comes later than the samples.
+    acknowledged its burst, since a fault's async event comes later than the samples. One that need
+    not wait goes straight from the input to the output.
     """
 
     def __init__(
@@ -56,8 +61,9 @@ class FrameAligner(EchoWriter):
         self._new_origin, self._tuners = new_origin, tuners
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
+        self._gathering_s = min((queue.batch - 1) / waveform.frame_rate, _GATHERING_S)
         self._reset()
-        self.listen("async_msgs", self._note_async_event)
+        self.listen("async_msgs", self._wake)
 
     def _reset(self) -> None:
         self._time = ReceiveTime(self._clock)
@@ -66,7 +72,8 @@ class FrameAligner(EchoWriter):
         self._is_locked = False
         self._next_measured = self._next_reported = 0
         self._sent_at = 0.0
-        self._is_retuned = False
+        self._is_retuned = self._is_idle = False
+        self._offsets: list[float] = []
         self._trusted_from = self._closed = self._overflows_before = 0
 
     def start(self) -> bool:
@@ -80,9 +87,11 @@ class FrameAligner(EchoWriter):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """A USRP's source never ends, and after the last capture it gives nothing either."""
-        with self._queue.changed:
-            if self._is_over():
-                self.needed = 0
+        self._is_idle = True
+        if self._queue.has_ended:
+            with self._queue.changed:
+                if self._is_over():
+                    self.needed = 0
         return super().forecast(noutput_items, ninputs)
 
     def _is_over(self) -> bool:
@@ -94,10 +103,12 @@ class FrameAligner(EchoWriter):
         return overdue is None or self._scheduler.now() > overdue
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        written, count = 0, min(map(len, inputs))
+        written, count, self._is_idle = 0, min(map(len, inputs)), False
+        in_place: list[Burst] = []
         with self._queue.changed:
+            self._note_waiting_events()
             for piece, tick, after_gap in self._time.pieces(self, count):
-                self._listen([stream[piece] for stream in inputs], tick, after_gap)
+                in_place += self._listen([stream[piece] for stream in inputs], tick, after_gap)
             self._queue.received_until = self._time.tick
             if self._next_whole() or self._closed != self._queue.counts["frames_dropped"]:
                 self._check_tuning()
@@ -105,6 +116,8 @@ class FrameAligner(EchoWriter):
                 delivered = self._deliver(burst, outputs, written)
                 self._queue.close("frames" if delivered else "frames_dropped")
                 written += delivered * self._frame_len
+            for burst in in_place:
+                burst.window = [samples.copy() for samples in burst.window]
             self._check_link(bool(written))
             is_over = not written and self._is_over()
             while is_over and self._queue.bursts:
@@ -122,6 +135,9 @@ class FrameAligner(EchoWriter):
         queue, was_retuned = self._queue, self._is_retuned
         changes = [change for tuner in self._tuners if (change := tuner.change())]
         self._is_retuned, self._closed = bool(changes), queue.counts["frames_dropped"]
+        sent, received = self._tuners[0].actual[0], self._tuners[1].actual
+        is_alike = all(abs(frequency - sent) <= SAME_FREQUENCY for frequency in received)
+        self._offsets = [] if is_alike else [frequency - sent for frequency in received]
         if changes and not was_retuned:
             self.logger.warn(f"{changes[0]}. Frames are dropped until the radio is as it was")
         if (changes or was_retuned) and queue.bursts:
@@ -145,30 +161,39 @@ class FrameAligner(EchoWriter):
             self._next_reported = sent + interval
             self._health.publish(self.health())
 
-    def _listen(self, streams: Ports, tick: int, after_gap: bool) -> None:
-        """Copies what the bursts' windows want of a piece of the streams that starts at `tick`."""
-        queue, decimation = self._queue, self._clock.decimation
+    def _listen(self, streams: Ports, tick: int, after_gap: bool) -> list[Burst]:
+        """Gives the bursts' windows what they want of a piece of the streams that starts at `tick`.
+
+        Returns those whose windows lie wholly in it, and are still part of the input's buffer.
+        """
+        queue, decimation, in_place = self._queue, self._clock.decimation, []
+        length, window_len = len(streams[0]), queue.window_len
         queue.counts["overflows"] += after_gap and not self._capture
         for burst in queue.bursts:
             if burst.heard is not None:
                 continue
             start, spare = divmod(burst.tick - tick, decimation)
-            if start >= len(streams[0]):
+            if start >= length:
                 break
-            if start < 0 and (burst.window is None or after_gap):
+            if start < 0 and (not burst.filled or after_gap):
                 burst.heard = False
                 queue.counts["overflows"] += self._capture
                 continue
-            if burst.window is None:
-                burst.window = np.empty((len(streams), queue.window_len), np.complex64)
+            start, missing = max(start, 0), window_len - burst.filled
+            parts = [stream[start : start + missing] for stream in streams]
+            if not burst.filled:
                 burst.sent_at = spare / decimation
-            for stream, window in zip(streams, burst.window, strict=True):
-                part = stream[max(start, 0) :][: queue.window_len - burst.filled]
-                peak = copy_samples(part, window[burst.filled :][: len(part)], self._invert)
-                burst.peak = max(burst.peak, peak)
-            burst.filled += len(part)
-            if burst.filled == queue.window_len:
+            if len(parts[0]) == window_len:
+                burst.window = parts
+                in_place.append(burst)
+            else:
+                burst.window = burst.window or [*np.empty((len(parts), window_len), np.complex64)]
+                for part, samples in zip(parts, burst.window, strict=True):
+                    samples[burst.filled :][: len(part)] = part
+            burst.filled += len(parts[0])
+            if burst.filled == window_len:
                 burst.heard = True
+        return in_place
 
     def _next_whole(self) -> Burst | None:
         """Drops the damaged bursts that are due, and returns the oldest if it is ready."""
@@ -188,60 +213,85 @@ class FrameAligner(EchoWriter):
         return burst
 
     def _deliver(self, burst: Burst, outputs: Ports, position: int) -> bool:
-        assert burst.reference is not None and burst.window is not None
-        counts, origin = self._queue.counts, self._origin
-        self._peak = burst.peak
+        assert burst.reference is not None
+        counts, origin, window, peak = self._queue.counts, self._origin, burst.window, 0.0
         if self._is_retuned or burst.frame < self._trusted_from:
             counts["frames_retuned"] += 1
             return False
-        self._match_frequencies(burst.window, burst.frame)
-        if self._peak >= FULL_SCALE:
-            counts["frames_clipped"] += 1
-            self.warn_once("the receiver clips, which makes false targets: lower a gain")
         is_measured = burst.frame >= self._next_measured or burst.sent_at != self._sent_at
-        if is_measured:
-            self._next_measured, self._sent_at = burst.frame + origin.interval, burst.sent_at
-            self._is_locked = origin.locate(burst.reference, burst.window, burst.sent_at)
-            self.warn_of(origin.doubts)
-        if not self._is_locked:
+        if is_measured or self._invert or self._offsets or not self._is_locked:
+            copy, peak = self._as_on_the_air(burst)
+            window = [*copy]
+            if is_measured:
+                self._next_measured, self._sent_at = burst.frame + origin.interval, burst.sent_at
+                self._is_locked = origin.locate(burst.reference, copy, burst.sent_at)
+                self.warn_of(origin.doubts)
+        if self._is_locked:
+            delay, length = burst.sent_at + origin.delay, self._frame_len
+            start = min(max(math.floor(delay), 0), self._queue.window_len - length)
+            frames = [burst.reference, *[samples[start : start + length] for samples in window]]
+            correction = origin.correction(delay - start) if is_measured else None
+            written_peak = self.write_echo(outputs, position, burst.frame, frames, correction)
+            peak = peak or written_peak
+        else:
             counts["frames_unlocked"] += 1
             self.warn_once(
                 "frames without leakage are dropped: raise a gain, or calibrate and turn "
                 "lock_to_leakage off"
             )
-            return False
-        delay, length = burst.sent_at + origin.delay, self._frame_len
-        start = min(max(math.floor(delay), 0), self._queue.window_len - length)
-        frames = burst.reference, *burst.window[:, start : start + length]
-        correction = origin.correction(delay - start) if is_measured else None
-        self.write_echo(outputs, position, burst.frame, frames, correction)
-        return True
+        self._peak = peak
+        if peak >= FULL_SCALE:
+            counts["frames_clipped"] += 1
+            self.warn_once("the receiver clips, which makes false targets: lower a gain")
+        return self._is_locked
 
-    def _match_frequencies(self, window: np.ndarray, frame: int) -> None:
-        """Takes out what the synthesizers differ by, which would read as a velocity."""
-        sink, source = self._tuners
-        for samples, frequency in zip(window, source.actual, strict=True):
-            if abs(offset := frequency - sink.actual[0]) > SAME_FREQUENCY:
-                step = offset / self._clock.sample_rate * (-1 if self._invert else 1)
-                start = frame * self._queue.period // self._clock.decimation
-                samples *= ramp(step * start % 1, step, len(samples))
+    def _as_on_the_air(self, burst: Burst) -> tuple[np.ndarray, float]:
+        """A copy of its window, and the largest I or Q in that.
+
+        A converter's mirror is undone, and so is what the synthesizers differ by, which would read
+        as a velocity.
+        """
+        copy = np.empty((len(burst.window), self._queue.window_len), np.complex64)
+        pairs = zip(burst.window, copy, strict=True)
+        peak = max(copy_samples(samples, out, self._invert) for samples, out in pairs)
+        start = burst.frame * self._queue.period // self._clock.decimation
+        for samples, offset in zip(copy, self._offsets, strict=False):
+            step = offset / self._clock.sample_rate * (-1 if self._invert else 1)
+            samples *= ramp(step * start % 1, step, len(samples))
+        return copy, peak
+
+    def _wake(self, message: Any) -> None:
+        """Takes that async event and those behind it, which would each cost a round of calls."""
+        if self._is_idle and self._gathering_s:
+            self._is_idle = False
+            time.sleep(self._gathering_s)
+        with self._queue.changed:
+            self._note_async_event(message)
+            self._note_waiting_events()
+            self._take_stock()
+
+    def _note_waiting_events(self) -> None:
+        take, note = self.gateway.delete_head_nowait, self._note_async_event
+        for _ in range(self.gateway.nmsgs(_ASYNC_MSGS)):
+            self.handle("async_msgs", note, take(_ASYNC_MSGS))
 
     def _note_async_event(self, message: Any) -> None:
-        fields = pmt.cdr(message)
+        fields, queue = pmt.cdr(message), self._queue
         events = pmt.dict_ref(fields, _EVENT_CODE, pmt.PMT_NIL)
-        time = pmt.dict_ref(fields, _TIME_SPEC, pmt.PMT_NIL)
-        names = set(pmt.write_string(events).strip("()").split())
+        spec = pmt.dict_ref(fields, _TIME_SPEC, pmt.PMT_NIL)
         tick = None
-        if not pmt.is_null(time):
-            tick = self._clock.ticks(pmt.to_long(pmt.car(time)), pmt.to_double(pmt.cdr(time)))
-        with self._queue.changed:
-            for counter in sorted({_FAULTS[name] for name in names & _FAULTS.keys()}):
-                self._queue.invalidate(counter, tick)
-            if "underflow" in names and self._queue.burst_len > DEVICE_BUFFER_LEN:
-                self.warn_once(
-                    f"a burst of {self._queue.burst_len} samples ran dry. Send fewer symbols: "
-                    f"up to {DEVICE_BUFFER_LEN} samples wait whole in the radio"
-                )
-            if "burst_ack" in names:
-                self._queue.acknowledge(tick)
-            self._take_stock()
+        if not pmt.is_null(spec):
+            tick = self._clock.ticks(pmt.to_long(pmt.car(spec)), pmt.to_double(pmt.cdr(spec)))
+        if pmt.equal(events, _ONLY_ACK):
+            queue.acknowledge(tick)
+            return
+        names = set(pmt.write_string(events).strip("()").split())
+        for counter in sorted({_FAULTS[name] for name in names & _FAULTS.keys()}):
+            queue.invalidate(counter, tick)
+        if "underflow" in names and queue.burst_len > DEVICE_BUFFER_LEN:
+            self.warn_once(
+                f"a burst of {queue.burst_len} samples ran dry. Send fewer symbols: "
+                f"up to {DEVICE_BUFFER_LEN} samples wait whole in the radio"
+            )
+        if "burst_ack" in names:
+            queue.acknowledge(tick)

@@ -3,8 +3,8 @@
 import math
 import threading
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 
@@ -36,7 +36,7 @@ _COUNTERS = (
 )
 
 
-@dataclass
+@dataclass(slots=True)
 class Burst:
     """One frame on its way out and back.
 
@@ -46,9 +46,8 @@ class Burst:
         reference: Its samples.
         sent: Whether it left whole and on time; None while there is no async event.
         heard: Whether all of `window` came in; None while it may yet.
-        window: Each channel's received samples, from the last one at or before `tick`.
+        window: Each channel's samples as they came, from the last one at or before `tick`.
         filled: How much of `window` is in.
-        peak: The largest I or Q in it.
         sent_at: The fraction of a sample from the window's start to `tick`.
     """
 
@@ -57,9 +56,8 @@ class Burst:
     reference: np.ndarray | None
     sent: bool | None = None
     heard: bool | None = None
-    window: np.ndarray | None = None
+    window: Sequence[np.ndarray] = ()
     filled: int = 0
-    peak: float = 0.0
     sent_at: float = 0.0
 
 
@@ -104,12 +102,14 @@ class BurstQueue:
             + 2 * math.ceil(buffer_len / waveform.period_len)
             + min(waiting, max(_MAX_HELD_SAMPLES // self.window_len, 4))
         )
+        self._frame_len = waveform.frame_len
         self.changed = threading.Condition()
         self.clear()
 
     def clear(self) -> None:
         self.bursts: deque[Burst] = deque()
         self._unreported: deque[Burst] = deque(maxlen=2 * self._capacity)
+        self._spare: list[np.ndarray] = []
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self.acknowledges = self.has_ended = False
         self.received_until: int | None = None
@@ -120,6 +120,10 @@ class BurstQueue:
             self.close("frames_dropped")
         return self._capacity - len(self.bursts)
 
+    def new_reference(self) -> np.ndarray:
+        """Room for one. Fresh memory would cost more than the copy that fills it."""
+        return self._spare.pop() if self._spare else np.empty(self._frame_len, np.complex64)
+
     def add(self, burst: Burst) -> None:
         self.bursts.append(burst)
         self._unreported.append(burst)
@@ -128,7 +132,9 @@ class BurstQueue:
     def close(self, counter: str) -> None:
         """Forgets the oldest burst, and counts it."""
         burst = self.bursts.popleft()
-        burst.reference = burst.window = None
+        assert burst.reference is not None
+        self._spare.append(burst.reference)
+        burst.reference, burst.window = None, ()
         self.counts[counter] += 1
 
     def is_captured(self, burst: Burst, now: int) -> bool:
@@ -157,8 +163,10 @@ class BurstQueue:
         self.counts[counter] += len(due) if counter == "late_bursts" else 1
 
     def _take_until(self, tick: int) -> list[Burst]:
-        due = takewhile(lambda burst: burst.tick <= tick, self._unreported)
-        return self._take(len(list(due)))
+        due, unreported = [], self._unreported
+        while unreported and unreported[0].tick <= tick:
+            due.append(unreported.popleft())
+        return due
 
     def _take(self, count: int) -> list[Burst]:
         return [self._unreported.popleft() for _ in range(min(count, len(self._unreported)))]

@@ -7,7 +7,8 @@ import pmt
 
 from ..bindings.samples import copy_samples
 from ..blocks.base import Block, Ports
-from ..blocks.frames import CORRECTION_KEY, buffer_len, tag_frame
+from ..blocks.frame_finder import FRAME_KEY
+from ..blocks.frames import CORRECTION_KEY, buffer_len
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
 
@@ -34,16 +35,20 @@ class EchoWriter(Block):
         number: int,
         frames: Sequence[np.ndarray],
         correction: np.ndarray | None,
-    ) -> None:
-        """Writes and tags one frame on each output. Without a correction, the last one holds.
+    ) -> float:
+        """Writes and tags one frame on each output. Returns the echoes' largest I or Q.
 
-        Every frame has that tag, since any of them may be lost on the way to another computer.
+        Without a correction, the last one holds. Every frame has that tag, since any of them may be
+        lost on the way to another computer.
         """
         if correction is not None:
             self._factors = pmt.init_c32vector(len(correction), correction.tolist())
-        for port, frame in enumerate(frames):
-            copy_samples(frame, outputs[port][position : position + len(frame)], False)
-            tag_frame(self, port, position, number)
-            if port:
-                offset = self.nitems_written(port) + position
-                self.add_item_tag(port, offset, CORRECTION_KEY, self._factors)
+        add_tag, value, peak = self.gateway.add_item_tag, pmt.from_long(number), 0.0
+        offset, end = self.gateway.nitems_written(0) + position, position + self._frame_len
+        outputs[0][position:end] = frames[0]
+        add_tag(0, offset, FRAME_KEY, value)
+        for port in range(1, len(frames)):
+            peak = max(peak, copy_samples(frames[port], outputs[port][position:end], False))
+            add_tag(port, offset, FRAME_KEY, value)
+            add_tag(port, offset, CORRECTION_KEY, self._factors)
+        return peak

@@ -50,6 +50,9 @@ class BurstScheduler(FrameReader):
         self._length_tag = pmt.intern(LENGTH_TAG), pmt.from_long(queue.burst_len)
         self.output_len = queue.batch * queue.burst_len
         self.reserve_output((queue.in_flight + 1) * queue.burst_len)
+        if isinstance(sink, uhd.usrp_sink):
+            # It sends one burst a call, but would fetch and sort the tags of all that wait.
+            sink.set_max_noutput_items(queue.burst_len)
         if capturing_source is not None:
             # Companion's source always orders a stream at start. Put off, it is cancelled unbegun.
             capturing_source.set_start_time(clock.to_spec(self.now() + clock.ticks(86400)))
@@ -80,15 +83,18 @@ class BurstScheduler(FrameReader):
         return super().process([inputs[0][:reach]], [outputs[0][: room * queue.burst_len]])
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
-        length, references = self._queue.burst_len, frames[0].copy()
-        bursts = outputs[0][: len(references) * length].reshape(-1, length)
+        queue, to_tag, add_tag = self._queue, self._clock.to_tag, self.gateway.add_item_tag
+        bursts = outputs[0][: len(frames[0]) * queue.burst_len].reshape(-1, queue.burst_len)
         bursts[:, self._frame_len :] = 0
-        offset, add_tag = self.nitems_written(0) + self.written, self.add_item_tag
-        for k, frame in enumerate(references):
-            burst = self._book(frame, self._read_at)
-            copy_samples(frame, bursts[k, : len(frame)], self._invert)
-            add_tag(0, offset + k * length, TX_TIME, self._clock.to_tag(burst.tick))
-            add_tag(0, offset + k * length, *self._length_tag)
+        offset = self.nitems_written(0) + self.written
+        with queue.changed:
+            for frame, out in zip(frames[0], bursts[:, : self._frame_len], strict=True):
+                reference = queue.new_reference()
+                reference[:] = frame
+                copy_samples(reference, out, self._invert)
+                add_tag(0, offset, TX_TIME, to_tag(self._book(reference, self._read_at).tick))
+                add_tag(0, offset, *self._length_tag)
+                offset += queue.burst_len
         return bursts.size
 
     def _book(self, frame: np.ndarray, now: int) -> Burst:
@@ -101,9 +107,8 @@ class BurstScheduler(FrameReader):
         else:
             steps = max(1, -(-(earliest - last.tick) // period))
             burst = Burst(last.frame + steps, last.tick + steps * period, frame)
-        with self._queue.changed:
-            self._queue.counts["periods_skipped"] += steps - 1
-            self._queue.add(burst)
+        self._queue.counts["periods_skipped"] += steps - 1
+        self._queue.add(burst)
         if self._source is not None:
             self._order_capture(burst)
         self._last = burst
