@@ -6,6 +6,7 @@ import numpy as np
 from gnuradio.isac import bindings, dsp
 from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.dsp import link, radar, simulation
+from gnuradio.isac.dsp.phy.ofdm import FrameModulator
 from link_tools import SCHEMES, code, frames_of, random_packets, short
 
 
@@ -47,8 +48,24 @@ def systems(rng):
         yield np.array([(t.range_m, t.velocity_mps, t.azimuth_deg) for t in found]) / 1000
 
 
+def bursts(rng):
+    waveform = dsp.Waveform(
+        fft_len=80, active_subcarriers=62, cp_len=16, symbols_per_frame=16, frame_period_s=1e-4
+    )
+    bits = rng.integers(0, 256, 32 * 16 * 62 // 4, np.uint8).reshape(32, -1)
+    sent = np.empty((32, waveform.frame_len), np.complex64)
+    for row, frame in zip(bits, sent, strict=True):
+        FrameModulator(waveform).modulate_bits(row, "qpsk", frame)
+    faults = simulation.Preset((simulation.Amplifier(6),), leakage_db=-5, noise_db=-60)
+    received = dsp.Scene(waveform, [(5, 2, -40)], impairments=faults).receive_frames(sent)
+    *_, measurement = map(
+        radar.Integrator(radar.Processing(waveform, frames=32)).add, range(32), sent, received
+    )
+    yield measurement.grid / np.abs(measurement.grid).max()
+
+
 def outputs():
-    families = transforms, codewords, allocations, systems
+    families = transforms, codewords, allocations, systems, bursts
     return {
         f"{family.__name__} {k}": value
         for family in families

@@ -10,9 +10,10 @@ import pytest
 from gnuradio import gr, isac
 from gnuradio.isac.blocks.load_shedder import LoadShedder
 from gnuradio.isac.dsp.radar import Integrator, Processing
-from gnuradio.isac.dsp.radar.cpi.measurement import measurement_len
+from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
 from gnuradio.isac.dsp.radar.impairments import samples
-from harness import collect, frame_tag, messages, run, running, stream, wait_until
+from gnuradio.isac.dsp.radar.impairments.bursts import HeldBursts
+from harness import collect, complex_noise, frame_tag, messages, run, running, stream, wait_until
 from radar_echoes import SMALL, Target, assert_found, detect, grids, scene
 from radio_faults import B210_MASK, X410_MASK, amplitude, real_scene, room
 
@@ -125,6 +126,78 @@ def test_a_map_does_not_depend_on_how_its_frames_are_handed_over(rng):
     at_once = np.zeros(measurement_len(processing), np.float32)
     assert Integrator(processing).add_run(0, sent, received, at_once) == 1
     np.testing.assert_array_equal(at_once, singly.floats)
+
+
+BURSTS = isac.Waveform(
+    sample_rate=122.88e6,
+    carrier=28e9,
+    fft_len=256,
+    active_subcarriers=204,
+    cp_len=32,
+    symbols_per_frame=20,
+    frame_period_s=63_012 / 122.88e6,
+)
+WALKERS = [Target(5.2, 1.3, 60), Target(9.1, -2.2, 35), Target(14.3, 3.9, 24)]
+PEOPLE = {"max_range_m": 19, "max_velocity_mps": 5}
+
+
+def in_bursts(rng, radio, scheme="ofdm", power=1.0):
+    grid = grids(rng, BURSTS, 48, scheme, power)
+    return real_scene(rng, BURSTS, grid, WALKERS, leakage_db=42, **RADIOS[radio])
+
+
+def assert_walkers_lose_at_most(result, loss_db):
+    assert_found(result.targets, WALKERS, range_m=0.2, velocity_mps=0.05)
+    assert -0.4 < WALKERS[0].snr_db - result.targets[0].snr_db < loss_db
+
+
+@pytest.mark.parametrize(
+    ("radio", "scheme"), [*((radio, "ofdm") for radio in RADIOS), ("compression", "otfs")]
+)
+def test_the_first_bursts_compensation_serves_the_whole_map(rng, full_clean_ups, radio, scheme):
+    assert_walkers_lose_at_most(detect(BURSTS, *in_bursts(rng, radio, scheme), **PEOPLE), 1)
+    assert full_clean_ups.call_count == 1
+
+
+def test_the_compensation_of_bursts_outlasts_a_new_allocation(rng, full_clean_ups):
+    edges = np.linspace(-1, 1, BURSTS.active_subcarriers) ** 2
+    power = np.where(np.arange(48)[:, None, None] < 30, 0.6 + 1.2 * edges, 0.5 + 1.5 * edges)
+    frames = in_bursts(rng, "compression", power=power)
+    held = detect(BURSTS, *frames, **PEOPLE)
+    assert full_clean_ups.call_count == 1
+    with mock.patch.object(HeldBursts, "learn", return_value=False):
+        in_batches = detect(BURSTS, *frames, **PEOPLE)
+    assert_walkers_lose_at_most(held, WALKERS[0].snr_db - in_batches.targets[0].snr_db + 0.25)
+
+
+@pytest.mark.parametrize("settings", [PEOPLE, {}], ids=["whole bursts", "segments"])
+def test_faultless_bursts_give_each_antenna_its_plain_grid(rng, full_clean_ups, settings):
+    sent = in_bursts(rng, "ideal", "otfs")[0]
+    received = [gain * sent + complex_noise(rng, *sent.shape).astype("c8") for gain in (90, 30j)]
+    factors, grids_of = np.exp(1j * rng.random(BURSTS.active_subcarriers)), {}
+    for clean_up in True, False:
+        options = {"frames": 48, "antennas_m": (0, 0.005), "clean_up": clean_up}
+        integrator = Integrator(processing := Processing(BURSTS, **options, **settings))
+        integrator.set_correction(factors)
+        out = np.zeros(measurement_len(processing), np.float32)
+        assert integrator.add_run(0, sent, received, out) == 1
+        grids_of[clean_up] = Measurement(processing, out).finest
+    assert full_clean_ups.call_count == 2
+    np.testing.assert_allclose(grids_of[True], grids_of[False], rtol=1e-4, atol=0.01)
+
+
+@pytest.mark.parametrize("radio", ["compression", "phase noise"])
+def test_a_bad_burst_among_held_ones_is_noticed_however_they_are_handed_over(rng, radio):
+    sent, received = in_bursts(rng, radio)
+    received[17] += amplitude(30) * complex_noise(rng, BURSTS.frame_len)
+    sent[31], received[44] = 0, np.nan
+    processing = Processing(BURSTS, frames=48, **PEOPLE)
+    *_, singly = map(Integrator(processing).add, range(48), sent, received)
+    at_once = np.zeros(measurement_len(processing), np.float32)
+    assert Integrator(processing).add_run(0, sent, received, at_once) == 1
+    np.testing.assert_array_equal(at_once, singly.floats)
+    assert np.flatnonzero(singly.transform.row_weights == 0).tolist() == [31, 44]
+    assert singly.grid[17, 2].mean() < 0.1 * singly.grid[5, 2].mean() and singly.report.burst_db
 
 
 @pytest.mark.parametrize("cost", [0.9, 1.5, 4, 30])

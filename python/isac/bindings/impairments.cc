@@ -138,30 +138,67 @@ void into_grid(const py::object& frame, const Array<Sample>& correction,
                 group_for(symbols.count, symbols.active, grid), grid.mutable_data());
 }
 
-/// The samples are [frame, symbol, sample].
+/// From samples [frame, symbol, sample].
+FrameSamples frames_of(const Array<Sample>& sent, const Array<Sample>& received, size_t fft_len,
+                       size_t advance, size_t active)
+{
+    const size_t frames = sent.shape(0), count = sent.shape(1), symbol_len = sent.shape(2);
+    if (!active || fft_len < std::max(active, FrameSamples::least_fft_len) ||
+        fft_len % FrameSamples::fft_len_step || fft_len + advance > symbol_len)
+        throw py::value_error("the subcarriers or the window do not fit the symbols");
+    require_size(received, sent.size(), "received");
+    return {frames,  count,       active,         fft_len, symbol_len - fft_len,
+            advance, sent.data(), received.data()};
+}
+
+size_t group_for(const FrameSamples& samples, const Array<float>& grid)
+{
+    const size_t group = group_for(samples.frames * samples.count, samples.active, grid);
+    if (samples.count % group)
+        throw py::value_error("a row of the grid must lie within a frame");
+    return group;
+}
+
 auto compensated(const Array<Sample>& sent, const Array<Sample>& received, size_t fft_len,
                  size_t advance, const Array<Sample>& response, const Array<float>& spectrum,
                  float power, const Array<Sample>& terms, Sample linear, double time,
                  const Array<Sample>& correction, Array<float>& grid)
 {
-    const size_t frames = sent.shape(0), count = sent.shape(1), symbol_len = sent.shape(2);
-    const size_t active = response.size();
-    if (!active || fft_len < std::max(active, FrameSamples::least_fft_len) ||
-        fft_len % FrameSamples::fft_len_step || fft_len + advance > symbol_len)
-        throw py::value_error("the subcarriers or the window do not fit the symbols");
-    require_size(received, sent.size(), "received");
-    require_size(spectrum, active, "spectrum");
+    const FrameSamples samples = frames_of(sent, received, fft_len, advance, response.size());
+    require_size(spectrum, samples.active, "spectrum");
     require_size(terms, Distortion::terms, "terms");
-    require_size(correction, active, "correction");
-    const size_t group = group_for(frames * count, active, grid);
-    if (count % group)
-        throw py::value_error("a row of the grid must lie within a frame");
-    const FrameSamples samples{frames,  count,       active,         fft_len, symbol_len - fft_len,
-                               advance, sent.data(), received.data()};
+    require_size(correction, samples.active, "correction");
     const Compensation compensation{response.data(), spectrum.data(), power,
                                     terms.data(),    linear,          time};
-    return without_gil(compensate, samples, compensation, correction.data(), group,
-                       grid.mutable_data());
+    return without_gil(compensate, samples, compensation, correction.data(),
+                       group_for(samples, grid), grid.mutable_data());
+}
+
+/// The lists, `responses` and the result have an entry for each antenna.
+Array<float> compensated_bursts(const Array<Sample>& sent,
+                                const std::vector<Array<Sample>>& received, size_t fft_len,
+                                size_t advance, const Array<Sample>& responses, float power,
+                                const Array<Sample>& terms, Sample linear, bool aligns_phases,
+                                const Array<Sample>& correction, std::vector<Array<float>> grids)
+{
+    const size_t active = correction.size();
+    const FrameSamples frames = frames_of(sent, received.at(0), fft_len, advance, active);
+    if (frames.count < 2 || active < 2)
+        throw py::value_error("a burst needs two symbols of two subcarriers");
+    require_size(responses, received.size() * active, "responses");
+    require_size(terms, Distortion::terms, "terms");
+    Array<float> powers({received.size(), frames.frames});
+    std::vector<BurstEchoes> antennas;
+    for (size_t a = 0; a < received.size(); ++a) {
+        require_size(received[a], sent.size(), "received");
+        require_size(grids.at(a), grids[0].size(), "each grid");
+        antennas.push_back({received[a].data(), responses.data() + a * active,
+                            grids[a].mutable_data(), powers.mutable_data() + a * frames.frames});
+    }
+    const BurstCompensation compensation{power, terms.data(), linear, aligns_phases};
+    without_gil(compensate_bursts, frames, antennas, compensation, correction.data(),
+                group_for(frames, grids[0]));
+    return powers;
 }
 
 } // namespace
@@ -192,5 +229,8 @@ PYBIND11_MODULE(impairments, m)
     m.def("compensate", compensated, "sent"_a, "received"_a, "fft_len"_a, "advance"_a, "response"_a,
           "spectrum"_a, "power"_a, "terms"_a, "linear"_a, "time"_a, "correction"_a,
           "grid"_a.noconvert());
+    m.def("compensate_bursts", compensated_bursts, "sent"_a, "received"_a, "fft_len"_a, "advance"_a,
+          "responses"_a, "power"_a, "terms"_a, "linear"_a, "aligns_phases"_a, "correction"_a,
+          "grids"_a.noconvert());
     m.def("form_grid", into_grid, "symbols"_a, "correction"_a, "rotations"_a, "grid"_a.noconvert());
 }

@@ -33,3 +33,16 @@ def compensate(
     correction: ndarray,
     grid: ndarray,
 ) -> list[float]: ...
+def compensate_bursts(
+    sent: ndarray,
+    received: Sequence[ndarray],
+    fft_len: int,
+    advance: int,
+    responses: ndarray,
+    power: float,
+    terms: ndarray,
+    linear: complex,
+    aligns_phases: bool,
+    correction: ndarray,
+    grids: Sequence[ndarray],
+) -> ndarray: ...

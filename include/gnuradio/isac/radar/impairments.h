@@ -112,6 +112,29 @@ struct FrameSamples {
 std::vector<double> compensate(const FrameSamples& samples, const Compensation& compensation,
                                const Sample* correction, size_t group, float* grid);
 
+/// The part of a Compensation that is the transmitter's amplifier, and so serves all antennas.
+struct BurstCompensation {
+    float power;
+    const Sample* terms;
+    Sample linear;
+    bool aligns_phases; ///< Whether the symbols of a row are given their mean gain
+};
+
+/// One antenna's frames and static channel, and room for its rows and for a power for each frame.
+struct BurstEchoes {
+    const Sample *received, *response;
+    float *grid, *powers;
+};
+
+/// As `compensate`, for frames of two symbols or more in which the channel stands still. What was
+/// sent is transformed once for all antennas, and `frames.received` is not used.
+///
+/// The power is the variance of what is left in a cell by a fit of one gain to each subcarrier and
+/// one to each symbol. It is NaN if nothing was sent.
+void compensate_bursts(const FrameSamples& frames, const std::vector<BurstEchoes>& antennas,
+                       const BurstCompensation& compensation, const Sample* correction,
+                       size_t group);
+
 /// A grid's static channel in two parts, and the gain that their sum has in each row.
 struct StaticParts {
     const Sample* parts[2];

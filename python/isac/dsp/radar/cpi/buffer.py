@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from operator import is_not
 
 import numpy as np
 
 from ..impairments.report import Levels
-from .front_end import FrontEnd
+from .front_end import FaultLevels, FrontEnd
 from .measurement import OFF_CENTRE, Measurement
 from .processing import SHORT_FRAME
 
-# Short frames are cleaned up together, which is far quicker, and shows a fault better.
+# Short frames are examined together, which is far quicker, and shows a fault better.
 _BATCH_SYMBOLS = 256
 
 
@@ -24,7 +25,6 @@ class CpiBuffer:
     Attributes:
         rows: [antenna, frame, row, plane, subcarrier].
         present, is_heard: Which frames it holds, and of which antennas.
-        found: For each antenna, what the clean-up found, by the index of the frame.
     """
 
     def __init__(self, front_end: FrontEnd, first: int, floats: np.ndarray | None) -> None:
@@ -33,7 +33,8 @@ class CpiBuffer:
         self.measurement = Measurement(cpi, floats)
         self._shape = cpi.antennas, cpi.frames, *front_end.shape
         self.present, self.is_heard = np.zeros(cpi.frames, bool), np.zeros(cpi.antennas, bool)
-        self.found: list[dict[int, Levels]] = [{} for _ in self.rows]
+        self._found: list[FaultLevels] = []
+        self._found_in = np.zeros(cpi.frames, int)  # each frame's entry in that
         symbols = len(cpi.layout.symbols_s)
         batches = math.ceil(cpi.frames * (symbols / _BATCH_SYMBOLS if symbols < SHORT_FRAME else 1))
         self._batch_len = math.ceil(cpi.frames / batches)
@@ -51,14 +52,15 @@ class CpiBuffer:
         """Takes successive frames from that one on, as far as the CPI goes. Returns how many."""
         index = frame - self.first
         count = min(len(streams[0]), len(self.present) - index)
-        if self._batch_len > 1:
-            self._hold(index, [frames[:count] for frames in streams])
-        else:
-            done = 0
-            while done < count:
-                indices = np.arange(index + done, index + count)[:, None]
-                rows = self.rows[:, index + done : index + count]
-                done += self._write(indices, [frames[done:count] for frames in streams], rows)
+        is_batched = self._batch_len > 1 and bool(self._waiting or not self._front_end.is_plain)
+        done = 0
+        while done < count:
+            rest = [frames[done:count] for frames in streams]
+            rows = self.rows[:, index + done : index + count]
+            if is_batched:
+                done += self._add_held(index + done, rest, rows) or self._gather(index + done, rest)
+            else:
+                done += self._write(np.arange(index + done, index + count)[:, None], rest, rows)
         self._next = frame + count
         return count
 
@@ -83,12 +85,20 @@ class CpiBuffer:
         shift *= (
             abs(shift) > len(self.present) * OFF_CENTRE and self._front_end.cpi.layout.times.is_even
         )
-        self.found = [{k + shift: v for k, v in a.items() if self.present[k]} for a in self.found]
         if shift:
             self.rows[:, held + shift] = self.rows[:, held]
             self.first, self.present = self.first - shift, np.roll(self.present, shift)
+            self._found_in = np.roll(self._found_in, shift)
         self.rows[:, ~self.present] = self.rows[~self.is_heard] = 0
         return bool(len(held))
+
+    def found(self, antenna: int) -> list[tuple[np.ndarray, Levels]]:
+        """What the clean-up found there, with the indices of the frames that it holds for."""
+        entries = np.where(self.present, self._found_in, -1)
+        groups = (
+            (np.flatnonzero(entries == k), each[antenna]) for k, each in enumerate(self._found)
+        )
+        return [(indices, levels) for indices, levels in groups if levels and len(indices)]
 
     def _are_whole(self, has_signal: np.ndarray) -> np.ndarray:
         """For each frame, from [antenna, frame]."""
@@ -96,35 +106,53 @@ class CpiBuffer:
             self.is_heard = has_signal[:, has_signal.any(axis=0).argmax()]
         return has_signal[self.is_heard].all(axis=0) & self.is_heard.any()
 
-    def _hold(self, index: int, streams: Sequence[np.ndarray]) -> None:
+    def _add_held(self, index: int, streams: Sequence[np.ndarray], rows: np.ndarray) -> int:
+        """Takes the frames that need no batch, straight from the streams. Returns how many."""
+        count, found = (0, ()) if self._waiting else self._front_end.write_held(streams, rows)
+        if count:
+            if not self.is_heard.any():
+                self.is_heard = rows[:, 0, :, :2].any(axis=(1, 2, 3))
+            self._note(slice(index, index + count), found)
+        return count
+
+    def _gather(self, index: int, streams: Sequence[np.ndarray]) -> int:
+        """Copies frames until the batch is full. Returns how many it looked at."""
         if self._batch is None:
             shape = len(streams), self._batch_len, *streams[0].shape[1:]
             self._batch = np.empty(shape, np.complex64)
-        flat = (frames.reshape(len(frames), -1).view(np.float32) for frames in streams)
-        energies = np.array([np.einsum("ij,ij->i", x, x) for x in flat])
+        used = len(self._waiting)
+        count = min(len(streams[0]), self._batch_len - used)
+        room = self._batch[:, used : used + count]
+        for batch, frames in zip(room, streams, strict=True):
+            batch[:] = frames[:count]
+        parts = room.reshape(len(room), count, -1).view(np.float32)
+        energies = np.einsum("sij,sij->si", parts, parts)
         has_signal = (energies > 0) & (energies < np.inf)
         usable = np.flatnonzero(self._are_whole(has_signal[1:] & has_signal[0]))
-        while len(usable):
-            used = len(self._waiting)
-            taken, usable = np.split(usable, [self._batch_len - used])
-            for batch, frames in zip(self._batch, streams, strict=True):
-                batch[used : used + len(taken)] = frames[taken]
-            self._waiting += (index + taken).tolist()
-            if len(self._waiting) == self._batch_len:
-                self.release()
+        if len(usable) < count:
+            room[:, : len(usable)] = room[:, usable]
+        self._waiting += (index + usable).tolist()
+        if len(self._waiting) == self._batch_len:
+            self.release()
+        return count
 
     def _write(self, indices: np.ndarray, streams: list[np.ndarray], rows: np.ndarray) -> int:
         """Each row of `indices` names the frames of one block. Returns how many blocks it took."""
         found = self._front_end.write(streams, rows, self.first, indices)
-        for block, frames in enumerate(indices[: len(found[0])].tolist()):
-            is_alone = len(self.present) == len(rows) == 1  # its map is made whatever it holds
-            if self._are_whole(np.array([[is_alone or is_usable(y)] for y in rows[:, block]]))[0]:
-                self.present[frames] = True
-                for known, levels in zip(self.found, found, strict=True):
-                    known.update(dict.fromkeys(frames, levels[block]) if levels[block] else {})  # type: ignore[arg-type]
-        return len(found[0])
+        count = len(found[0])
+        is_alone = len(self.present) == len(rows) == 1  # its map is made whatever it holds
+        has_signal = np.ones((1, count), bool) if is_alone else are_usable(rows[:, :count])
+        for block in np.flatnonzero(self._are_whole(has_signal)).tolist():
+            self._note(indices[block], [levels[block] for levels in found])
+        return count
+
+    def _note(self, frames: slice | np.ndarray, found: FaultLevels) -> None:
+        if not self._found or any(map(is_not, found, self._found[-1])):
+            self._found.append(found)
+        self.present[frames], self._found_in[frames] = True, len(self._found) - 1
 
 
-def is_usable(rows: np.ndarray) -> bool:
-    """Whether rows of a grid are finite, and hold an echo."""
-    return bool(np.isfinite(rows).all() and rows[:, :2].any())
+def are_usable(rows: np.ndarray) -> np.ndarray:
+    """Whether each [row, plane, subcarrier] along the last axes is finite, and holds an echo."""
+    axes = -3, -2, -1
+    return np.isfinite(rows).all(axis=axes) & rows[..., :2, :].any(axis=axes)

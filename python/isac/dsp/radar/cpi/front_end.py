@@ -7,12 +7,13 @@ import numpy as np
 from ...phy.grid import ResourceGrid
 from ...phy.modem import OfdmModem, correlate
 from ...phy.waveform import Waveform
+from ..impairments.bursts import HeldBursts
 from ..impairments.clean_up import CleanUp, clean_up_grid, write_rows
 from ..impairments.report import Levels
 from ..impairments.samples import SampleCleanUp
 from ..impairments.symbols import Symbols
 from ..stages import CompensationStage, ModemStage
-from .processing import Processing
+from .processing import SHORT_FRAME, Processing
 from .settings import Cpi
 
 FaultLevels = Sequence[Levels | None]
@@ -43,11 +44,27 @@ class FrontEnd:
         self._modem, self._turn = modem, 0
         self._in_samples = self._waveform and SampleCleanUp(self._waveform, cpi.antennas)
         self._was_faultless = [False] * cpi.antennas
+        self._bursts: HeldBursts | None = None
+        own, is_pulsed = self._waveform, cpi.frames > 1 and cpi.layout.has_gaps
+        if own and is_pulsed and own.symbols_per_frame < SHORT_FRAME and not self._compensator:
+            self._bursts = HeldBursts(own, cpi.antennas) if HeldBursts.suits(own) else None
 
     @property
     def is_plain(self) -> bool:
         """Whether it only demodulates, and so may take several frames at the same time."""
         return bool(self._waveform and not (self._compensator or self.cpi.clean_up))
+
+    def write_held(
+        self, streams: Sequence[np.ndarray], rows: np.ndarray
+    ) -> tuple[int, FaultLevels]:
+        """Writes rows[antenna, frame] for short frames, as far as an earlier compensation serves.
+
+        Returns how many frames that were, and what had been found at each antenna.
+        """
+        if not (self._bursts and self.cpi.clean_up and streams[0].ndim == 2):
+            return 0, ()
+        count = self._bursts.apply(streams[0], streams[1:], self.correction, rows)
+        return count, self._bursts.levels
 
     def write(
         self, streams: Sequence[np.ndarray], rows: np.ndarray, first: int, indices: np.ndarray
@@ -68,6 +85,11 @@ class FrontEnd:
             for y, own in zip(received, rows, strict=True):
                 self._correlate(sent, y, own)
             return [[None] * len(sent)] * len(rows)
+        if self._bursts and sent.ndim == 2:
+            x, *ys = (stream.reshape(indices.size, -1) for stream in streams)
+            by_frame = rows.reshape(len(rows), indices.size, *self.shape)
+            if self._bursts.learn(x, ys, self.correction, by_frame):
+                return [[levels] for levels in self._bursts.levels]
 
         # The antennas take turns to be examined first. While that one shows no fault, those that
         # had none the last time are spared the search.

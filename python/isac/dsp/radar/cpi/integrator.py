@@ -16,7 +16,7 @@ from ...phy.ofdm import kernel_of
 from .. import stages
 from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
-from .buffer import CpiBuffer, is_usable
+from .buffer import CpiBuffer, are_usable
 from .front_end import FrontEnd
 from .integrity import SlipWatch, calibrate
 from .measurement import Measurement, completed, label, measurement_len
@@ -129,7 +129,7 @@ class Integrator:
         """Averages a frame of the empty scene with all since the last `set_background`."""
         rows = np.empty((self.processing.antennas, 1, *self._front_end.shape), np.float32)
         self._front_end.write(self._frame(sent, received), rows, 0, np.zeros((1, 1), int))
-        if any(map(is_usable, grids := rows[:, 0])) and np.isfinite(grids).all():
+        if are_usable(grids := rows[:, 0]).any() and np.isfinite(grids).all():
             self._empty_slips.cut(self.processing, self._frames_learnt, grids[:1], np.ones(1, bool))
             self._learnt += np.stack([sum_rows(grid, np.ones(len(grid))) for grid in grids], axis=1)
             self._background_frames = self._frames_learnt = self._frames_learnt + 1
@@ -230,9 +230,9 @@ class Integrator:
         measurement = Measurement(cpi, floats)
         finest = measurement.finest
         reports = [
-            clean_up_interval(cpi, grid, found)
-            for grid, found, is_heard in zip(finest, buffer.found, buffer.is_heard, strict=True)
-            if is_heard and found
+            clean_up_interval(cpi, finest[antenna], found)
+            for antenna in np.flatnonzero(buffer.is_heard).tolist()
+            if (found := buffer.found(antenna))
         ]
         if cpi.array:
             if not self._front_end.is_plain:

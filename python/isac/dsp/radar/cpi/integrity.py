@@ -1,9 +1,11 @@
 """What a CPI's own echoes tell of the radio: whether its streams are in step, and its array."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from ....bindings.radar import sum_rows
 from ...calibration import slips
 from ...calibration.antennas import ArrayCalibration
 from .measurement import Measurement
@@ -44,9 +46,15 @@ def calibrate(measurement: Measurement, static: np.ndarray, array: ArrayCalibrat
         power = transform.removing(static=True)(grids[loud])
     shifts = cpi.rate_axis.positions[np.argsort(-power.max(axis=1))[:_SHIFTS]]
     phasors = np.exp(2j * np.pi * np.outer(shifts, cpi.layout.times.positions))
-    sums = np.einsum("sr,arpk->sapk", (phasors * transform.row_weights).astype("c8"), grids)
-    still = np.array([Static.of(grid).response for grid in grids])
-    movers = sums[:, :, 0] + 1j * sums[:, :, 1] - sums[:, :, 2] * still
+    still = [Static.of(grid).response for grid in grids]
+
+    def moving(grid: np.ndarray, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        parts = sum_rows(grid, weights.real), sum_rows(grid, weights.imag)
+        real, imaginary = (echo - spectrum * response for echo, spectrum in parts)
+        return real + 1j * imaginary
+
+    by_shift = phasors * transform.row_weights
+    movers = np.array([[*map(partial(moving, weights=w), grids, still)] for w in by_shift])
     movers /= transform.row_weights @ grids[loud, :, 2].mean(axis=1) or 1
     factors = array.factors(static, movers, cpi.leakage_phases_deg)
     for each in [grids] + [measurement.finest] * bool(cpi.segments_per_frame):

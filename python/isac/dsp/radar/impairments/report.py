@@ -1,8 +1,9 @@
 """What the clean-up found, in numbers and in words."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import mul
 
 from ...units import to_db
 
@@ -54,9 +55,9 @@ class Levels:
         return self.phase_noise + self.compression + self.image + self.dc + self.tone + self.burst
 
     @classmethod
-    def mean(cls, frames: Collection["Levels"]) -> "Levels":
-        columns = zip(*(vars(levels).values() for levels in frames), strict=True)
-        return cls(*(float(sum(column)) / len(frames) for column in columns))
+    def mean(cls, levels: Sequence["Levels"], counts: Sequence[int]) -> "Levels":
+        columns = zip(*(vars(each).values() for each in levels), strict=True)
+        return cls(*(float(sum(map(mul, column, counts))) / sum(counts) for column in columns))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ...phy.modem import window_spectra
 from ...phy.waveform import Waveform
 from .clean_up import write_rows
-from .frame import clean_up_frame
+from .frame import Cleaned, clean_up_frame
 from .held import HeldCompensation
 from .report import Levels
 from .symbols import Symbols
@@ -33,17 +33,25 @@ class SampleCleanUp:
         count = sent.shape[1] * waveform.symbols_per_frame // waveform.frame_len
         if count > self._buffers.shape[1]:
             self._buffers = np.empty((3, count, waveform.active_subcarriers), np.complex64)
-        x, y, residual = self._buffers[:, :count]
-        window_spectra(waveform, sent[0], x)
-        window_spectra(waveform, received[0], y)
-
-        def all_bins(chosen: slice) -> np.ndarray:
-            windows = received[0].reshape(count, -1)[chosen]
-            bins = np.empty((len(windows), waveform.fft_len), np.complex64)
-            return window_spectra(waveform, windows, bins)
-
-        symbols = Symbols(waveform.fft_len, x, y, residual, np.ones(x.shape[1], np.float32))
-        cleaned = clean_up_frame(symbols, all_bins, has_gaps)
+        room = self._buffers[:, :count]
+        symbols, cleaned = clean_up_samples(waveform, sent[0], received[0], room, has_gaps)
         write_rows(symbols, cleaned, correction, rows[0])
         held.learn(None if has_gaps else cleaned)
         return [cleaned.levels] if cleaned else [None]
+
+
+def clean_up_samples(
+    waveform: Waveform, sent: np.ndarray, received: np.ndarray, room: np.ndarray, has_gaps: bool
+) -> tuple[Symbols, Cleaned | None]:
+    """The full clean-up of one block, whose symbols it keeps in room [3, symbol, subcarrier]."""
+    x, y, residual = room
+    window_spectra(waveform, sent, x)
+    window_spectra(waveform, received, y)
+
+    def all_bins(chosen: slice) -> np.ndarray:
+        windows = received.reshape(len(y), -1)[chosen]
+        bins = np.empty((len(windows), waveform.fft_len), np.complex64)
+        return window_spectra(waveform, windows, bins)
+
+    symbols = Symbols(waveform.fft_len, x, y, residual, np.ones(x.shape[1], np.float32))
+    return symbols, clean_up_frame(symbols, all_bins, has_gaps)
