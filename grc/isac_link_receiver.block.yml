@@ -65,6 +65,6 @@ documentation: |-
   Parameters:
       Waveform: the same Waveform variable as the transmitter's.
       Report every: publish all but the packets for one frame, or superframe, in this many. Raise it where they come by the hundred each second.
-      Frame format: 3 spares the search for preambles, which cannot keep up with a fast stream. 1 or 2 reads both of those.
+      Frame format: 3 keeps up with a fast stream: it seeks no preambles, and may miss the first superframe after a silence. 1 or 2 reads both of those.
 
 file_format: 1

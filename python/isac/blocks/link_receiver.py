@@ -126,8 +126,8 @@ class link_receiver(LinkBlock):
     Args:
         waveform: The transmitter's waveform.
         report_every: Publish all but the packets for one frame, or superframe, in this many.
-        version: That of the frame format; None reads all. 3 spares the search for preambles, which
-            cannot keep up with a fast stream.
+        version: That of the frame format; None reads all. 3 keeps up with a fast stream: it seeks
+            no preambles, and may miss the first superframe after a silence.
     """
 
     def __init__(

@@ -39,8 +39,9 @@ class LinkReceiver:
         waveform: The transmitter's waveform. Each frame's header tells its version and rate, and
             whether it is OFDM or OTFS.
         decoder: For frames of version 1, a Viterbi decoder in place of the built-in one.
-        version: None reads all. 3 spares the search for preambles, which cannot keep up with a fast
-            stream, and 1 or 2 the search for superframes.
+        version: None reads all. 3 keeps up with a fast stream: it seeks no preambles, and rests
+            from a search that finds nothing, so it may miss a signal's first superframe. 1 or 2
+            seeks only preambles.
         reverse: In version 3, read the end that answers, and not the one that leads.
 
     Attributes:
@@ -60,7 +61,7 @@ class LinkReceiver:
         self._reader: PreambleFrameReader | None = None
         self._superframes: SuperframeStream | None = None
         if (version := checked_version(version, reverse)) in (None, 3):
-            self._superframes = SuperframeStream(layout_for(waveform, bool(reverse)))
+            self._superframes = SuperframeStream(layout_for(waveform, bool(reverse)), version == 3)
         if version != 3:
             with suppress(*([] if version else [ValueError])):  # frames too short for a preamble
                 self._reader = PreambleFrameReader(waveform, decoder)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from .....bindings.link import fold_repeats
-from ...channel.estimation import mean_power
+from ....quantile import quantile
 from ...interference import finite
 from ...preamble_search import CARRIER_REACH
 from .channel import neighbour_lag, signal_weights, spur_weights
@@ -65,12 +65,10 @@ class Search:
 
     def sightings(self, x: np.ndarray) -> Iterator[Sighting]:
         """In `length` samples, the strongest first."""
-        if not mean_power(x) < 1e24:
-            x = finite(x)
         repeats, energies = self._prefix_sums(x)
         waveform = self._layout.waveform
         # A tone repeats everywhere.
-        repeats -= np.median(repeats.real) + 1j * np.median(repeats.imag)
+        repeats -= complex(*quantile(repeats.view(float).reshape(-1, 2)))
         count, sizes = self.folds * waveform.symbols_per_frame * waveform.cp_len, np.abs(repeats)
         sizes[(sizes * count**0.5 <= _CANDIDATE * energies) | (sizes > 2 * energies)] = 0
         for _ in range(_MOST_CANDIDATES):
@@ -94,7 +92,10 @@ class Search:
         taps = waveform.cp_len // hop
         count = (rows + symbols - 1) * width
         sums = []
-        for values in fold_repeats(x, waveform.fft_len, stride, folds, hop, count + taps - 1):
+        shape = waveform.fft_len, stride, folds, hop, count + taps - 1
+        if not (folded := fold_repeats(x, *shape))[1].max() < 1e24:
+            folded = fold_repeats(finite(x), *shape)
+        for values in folded:
             by_start = _moving_sum(values, taps).reshape(-1, width)
             sums.append(_moving_sum(by_start, symbols))
         return sums[0], sums[1].real

@@ -13,6 +13,9 @@ from .search import Search
 # The lock is lost after this many silent periods, or a superframe of them, or this many headers.
 _SILENT_PERIODS, _FAILED_HEADERS = 8, 4
 
+# A search rests after this many looks, for this many times as long as a look, up to a limit.
+_EAGER_LOOKS, _REST, _LONGEST_REST_S = 8, 7, 0.1
+
 Piece = tuple[int, np.ndarray]  # a place in the stream, and the samples from there on
 
 
@@ -63,9 +66,14 @@ class SuperframeStream:
     """Reads superframes, alike however the stream is cut, with its gaps or without them.
 
     Once it has found bursts it goes back to the earliest that it still holds.
+
+    Args:
+        may_rest: Pause a search that finds nothing, to keep up with a fast stream. The first
+            superframe after a long silence may then be lost.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, may_rest: bool) -> None:
+        self._may_rest = may_rest
         self._layout, self.reader, waveform = layout, Reader(layout), layout.waveform
         spacings = sorted({waveform.frame_len, waveform.period_len})
         self._searches = [Search(layout, spacing) for spacing in spacings]
@@ -115,7 +123,7 @@ class SuperframeStream:
         self._start = self._floor = position
         self._windows: _Windows | None = None
         self._earlier: list[Piece] = []
-        self._tried = 0
+        self._tried = self._misses = 0
 
     def _search(self, pieces: list[Piece]) -> bool:
         """Takes a step, if the samples for it have come. So does `_read`."""
@@ -134,9 +142,18 @@ class SuperframeStream:
             follower.go_back(floor - self._layout.waveform.cp_len // 2)
             self._follower, self._windows, self._earlier = follower, None, []
         elif not self._tried:
-            self._earlier, self._windows = [(self._start, x[: search.length])], None
-            self._start += search.advance
+            rest, self._windows = self._rest(search), None
+            self._earlier = [] if rest else [(self._start, x[: search.length])]
+            self._start += search.advance + rest
         return True
+
+    def _rest(self, search: Search) -> int:
+        """The samples to pass over after a miss. A look at part of a period must be followed up."""
+        self._misses += 1
+        if not self._may_rest or search.advance < search.spacing or self._misses < _EAGER_LOOKS:
+            return 0
+        most = int(_LONGEST_REST_S * self._layout.waveform.frame_rate)
+        return min(_REST * search.folds, most) * search.spacing
 
     def _lock(self, search: Search, x: np.ndarray) -> Follower | None:
         """A follower that has learnt from the bursts in x, if they follow each other."""
@@ -203,6 +220,8 @@ class SuperframeStream:
         )
         superframe, clock = self.reader.read(bursts, follower.reference), follower.clock
         self._failures = 0 if superframe.header else self._failures + 1
+        if superframe.header and self._follower:  # a stream keeps its gaps, or goes on without
+            self._searches = [each for each in self._searches if each.spacing == clock.spacing]
         if superframe.header or superframe.share > 0.5:
             start = int(bursts.starts[0] - round(bursts.places[0] * (clock.spacing + clock.slope)))
             offset = -follower.offset if follower.is_mirrored else follower.offset
