@@ -36,6 +36,11 @@ _COUNTERS = (
 )
 
 
+def burst_len(waveform: Waveform) -> int:
+    """The samples of a frame with the zeros after it."""
+    return whole_words(waveform.frame_len + _FLUSH_LEN + math.ceil(_FLUSH_S * waveform.sample_rate))
+
+
 @dataclass(slots=True)
 class Burst:
     """One frame on its way out and back.
@@ -80,8 +85,7 @@ class BurstQueue:
     """
 
     def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
-        flush_len = _FLUSH_LEN + math.ceil(_FLUSH_S * waveform.sample_rate)
-        self.burst_len = whole_words(waveform.frame_len + flush_len)
+        self.burst_len = burst_len(waveform)
         self.window_len = whole_words(waveform.frame_len + MAX_LOOP_DELAY)
         self.period = waveform.period_len * clock.decimation
         if waveform.period_len < self.window_len + _FLUSH_LEN or self.period % WORD_LEN:

@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..bindings.samples import copy_samples
 from ..blocks.base import CHUNK_LEN, WORK_DONE, Ports
 from ..blocks.frames import FrameReader, buffer_len
+from ..blocks.hier import HierBlock
 from ..dsp import checks
 from ..dsp.calibration.alignment import MAX_LATENCY_S, LeakageAligner
 from ..dsp.phy.waveform import Waveform
@@ -18,7 +19,6 @@ from ..dsp.units import to_db
 from .clock import RX_FREQ, RX_RATE
 from .echoes import EchoWriter
 from .health import Health
-from .hier import HierBlock
 
 _POLL_S = 0.005
 _REPORT_S = 0.2

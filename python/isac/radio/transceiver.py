@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..blocks.hier import HierBlock
 from ..dsp import checks
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.phy.waveform import Waveform
@@ -15,7 +16,6 @@ from . import device
 from .aligner import FrameAligner
 from .burst_queue import BurstQueue
 from .clock import Clock
-from .hier import HierBlock
 from .scheduler import BurstScheduler
 from .tuning import Tuner
 

@@ -1,13 +1,13 @@
-"""The base of the radio's hier blocks."""
+"""The base of our hier blocks."""
 
 from contextlib import suppress
 from typing import Any
 
 from gnuradio import gr
 
-from ..blocks.lifetime import keep, refuse_copy, sharing_of
-from ..blocks.setters import GuardedSetters
-from ..blocks.wiring import meet_neighbours
+from .lifetime import keep, refuse_copy, sharing_of
+from .setters import GuardedSetters
+from .wiring import meet_neighbours
 
 
 class HierBlock(GuardedSetters, gr.hier_block2):
