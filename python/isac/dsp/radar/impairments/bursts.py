@@ -133,10 +133,11 @@ class HeldBursts:
         responses = np.zeros((len(received), len(self._ones)), np.complex64)
 
         def kernel(x: np.ndarray, ys: Streams, factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            symbols, window = x.reshape(len(x), -1, waveform.symbol_len), window_advance(waveform)
+            symbols = x.reshape(len(x), waveform.symbols_per_frame, -1)
+            window = waveform.fft_len, window_advance(waveform)
             factors = factors * np.complex64(amplifier.gain)
             return compensate_bursts(
-                symbols, ys, waveform.fft_len, window, responses, *settings, factors, list(rows)
+                symbols, ys, *window, responses, *settings, factors, list(rows)
             )
 
         sums = np.empty((len(received), len(sent), 3, len(self._ones)), np.float32)
