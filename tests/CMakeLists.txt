@@ -13,14 +13,14 @@ pkg_check_modules(UHD QUIET uhd)
 find_library(UHD_LIBRARY uhd HINTS ${UHD_LIBRARY_DIRS})
 find_path(BOOST_HEADERS boost/config.hpp HINTS ${UHD_INCLUDE_DIRS})
 if(UHD_FOUND AND BOOST_HEADERS)
-    add_library(test_usrp MODULE EXCLUDE_FROM_ALL
-                uhd_plugin/air.cc uhd_plugin/device.cc uhd_plugin/radio.cc)
+    file(GLOB plugin_sources CONFIGURE_DEPENDS uhd_plugin/*.cc)
+    add_library(test_usrp MODULE EXCLUDE_FROM_ALL ${plugin_sources})
     target_include_directories(test_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS} ${BOOST_HEADERS})
     target_link_libraries(test_usrp PRIVATE ${UHD_LIBRARY})
     target_compile_options(test_usrp PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                                              $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
     set_source_files_properties(uhd_plugin/device.cc PROPERTIES COMPILE_OPTIONS -O0) # glue only
-    set_target_properties(test_usrp PROPERTIES
+    set_target_properties(test_usrp PROPERTIES UNITY_BUILD ON
                           LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/uhd_modules)
 else()
     message(STATUS "To test the USRP flowgraphs, install UHD's and Boost's headers: "

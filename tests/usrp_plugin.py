@@ -46,10 +46,12 @@ def plugged_in():
             assert not is_isolated or libc.setns(network.fileno(), _CLONE_NEWNET) == 0
 
 
-def address(targets=(), faults=(), **others):
+def address(targets=(), faults=(), paths=(), **others):
     """That of a new device. Its type keeps every other driver of UHD from searching."""
     others["name"] = next(_NAMES)
-    lists = {"targets": [":".join(map(str, target)) for target in targets], "faults": faults}
+    tables = {"targets": targets, "paths": paths}
+    lists = {name: [":".join(map(str, row)) for row in rows] for name, rows in tables.items()}
+    lists["faults"] = faults
     arguments = {name: "/".join(entries) for name, entries in lists.items() if entries} | others
     return ",".join(["type=test_usrp,addr=127.0.0.1", *(f"{k}={v}" for k, v in arguments.items())])
 

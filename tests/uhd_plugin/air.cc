@@ -4,7 +4,7 @@
 #include <cmath>
 
 #if defined(__x86_64__) && !defined(__clang__)
-#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#define VECTORISED __attribute__((target_clones("avx512f", "fma", "default")))
 #else
 #define VECTORISED
 #endif
@@ -17,7 +17,8 @@ namespace
 constexpr double speed_of_light = 299'792'458;
 constexpr long noise_len = 1 << 17, noise_run = noise_len / 8;
 constexpr long taps = 32;
-constexpr long block = 64;
+constexpr long block = 128, tile = 32;
+constexpr long padding = block + 2 * taps;
 
 using Filter = std::array<float, taps>;
 
@@ -33,24 +34,63 @@ Filter delay_filter(double fraction)
     return filter;
 }
 
+/// The same, to within 1e-5, from a table.
+Filter tabulated_filter(double fraction)
+{
+    constexpr long steps = 256;
+    static const std::vector<Filter> table = [] {
+        std::vector<Filter> filters;
+        for (long k = 0; k <= steps + 1; ++k)
+            filters.push_back(delay_filter(double(k) / steps));
+        return filters;
+    }();
+    const long below = fraction * steps;
+    const float share = fraction * steps - below;
+    Filter filter;
+    for (long k = 0; k < taps; ++k)
+        filter[k] = table[below][k] + share * (table[below + 1][k] - table[below][k]);
+    return filter;
+}
+
 /// One block of the convolution, from taps - 1 samples before it. I and Q are filtered alike.
 VECTORISED void filter_block(const Filter& filter, const Sample* in, Sample* out)
 {
-    const float* parts = reinterpret_cast<const float*>(in);
-    float sums[2 * block] = {};
-    for (long k = 0; k < taps; ++k)
-#pragma omp simd
-        for (long i = 0; i < 2 * block; ++i)
-            sums[i] += filter[taps - 1 - k] * parts[2 * k + i];
-    std::copy_n(sums, 2 * block, reinterpret_cast<float*>(out));
+    using Four = float __attribute__((vector_size(4 * sizeof(Sample)), aligned(4), may_alias));
+    for (long at = 0; at < block; at += tile) {
+        Four sums[tile / 4] = {}; // which fit in the registers
+        for (long k = 0; k < taps; ++k)
+#pragma GCC unroll 8
+            for (long i = 0; i < tile / 4; ++i)
+                sums[i] += filter[taps - 1 - k] * reinterpret_cast<const Four*>(in + at + k)[i];
+#pragma GCC unroll 8
+        for (long i = 0; i < tile / 4; ++i)
+            reinterpret_cast<Four*>(out + at)[i] = sums[i];
+    }
 }
 
-VECTORISED void add_turned(const Sample* in, const Sample* turns, Sample gain, long count,
-                           Sample* out)
+VECTORISED void turn_block(const Sample* turns, Sample* samples)
 {
 #pragma omp simd
-    for (long i = 0; i < count; ++i)
-        out[i] += in[i] * turns[i] * gain;
+    for (long i = 0; i < block; ++i)
+        samples[i] *= turns[i];
+}
+
+VECTORISED void add_scaled(const Sample* in, Sample gain, long count, Sample* out)
+{
+    const float* x = reinterpret_cast<const float*>(in);
+    float* y = reinterpret_cast<float*>(out);
+#pragma omp simd
+    for (long i = 0; i < 2 * count; i += 2) {
+        y[i] += x[i] * gain.real() + x[i + 1] * -gain.imag();
+        y[i + 1] += x[i + 1] * gain.real() + x[i] * gain.imag();
+    }
+}
+
+std::vector<Sample> pad(const std::vector<Sample>& samples)
+{
+    std::vector<Sample> padded(samples.size() + 2 * padding);
+    std::copy(samples.begin(), samples.end(), padded.begin() + padding);
+    return padded;
 }
 
 } // namespace
@@ -63,6 +103,16 @@ VECTORISED void quantise(Sample* samples, long count)
         parts[i] = std::rint(std::min(std::max(parts[i], -1.f), 1.f) * 32767) / 32767;
 }
 
+/// An emission at the first receive antenna.
+struct Air::Arrival {
+    double at;      ///< Where its first sample comes, in samples of the capture.
+    double stretch; ///< How much longer it lasts than it did when it was sent, as a share.
+    std::complex<double> gain; ///< At its first sample, without the receiver's.
+    double tuned;   ///< What the transmitter is tuned to, in Hz. Its phase was 0 at our tick 0.
+    double doppler; ///< What the path adds to that.
+    double across;  ///< The phase from one antenna to the next.
+};
+
 Air::Air(Scene scene, unsigned seed) : scene_(std::move(scene)), random_(seed), noise_(noise_len)
 {
     std::normal_distribution<float> normal(0, std::pow(10, scene_.noise_db / 20) / std::sqrt(2));
@@ -71,62 +121,111 @@ Air::Air(Scene scene, unsigned seed) : scene_(std::move(scene)), random_(seed), 
     quantise(noise_.data(), noise_len);
 }
 
-void Air::receive(const std::vector<Emission>& emissions, const Tuning& tuning, Tick epoch,
-                  Tick start, long count, const std::vector<Sample*>& channels)
+void Air::receive(const Capture& capture, const std::vector<Emission>& emissions, Tick epoch,
+                  const Visitor& visitor)
 {
-    for (Sample* channel : channels)
-        for (long done = 0; done < count; done += noise_run)
+    for (Sample* channel : capture.channels)
+        for (long done = 0; done < capture.count; done += noise_run)
             std::copy_n(&noise_[random_() % (noise_len - noise_run)],
-                        std::min(noise_run, count - done), channel + done);
-    for (const Emission& emission : emissions)
-        for (const Target& target : scene_.targets)
-            add_echo(target, emission, tuning, epoch, start, count, channels);
+                        std::min(noise_run, capture.count - done), channel + done);
+    touched_.clear();
     for (const Emission& emission : emissions) {
-        const long at = (emission.start - start) / tuning.decimation;
-        const long first = std::clamp(at, 0L, count);
-        const long last = std::clamp<long>(at + emission.samples.size() + reach, 0, count);
-        for (Sample* channel : channels)
-            quantise(channel + first, last - first);
+        const std::vector<Sample> padded = pad(emission.samples);
+        for (const Target& target : scene_.targets)
+            add(padded, echo(target, emission.start, epoch, capture), capture);
+    }
+    for (const Emission& emission : visitor.emissions) {
+        const std::vector<Sample> padded = pad(emission.samples);
+        for (const Path& path : scene_.paths)
+            add(padded, visit(path, emission.start, visitor, capture), capture);
+    }
+    std::sort(touched_.begin(), touched_.end());
+    long done = 0;
+    for (const auto& [first, end] : touched_) {
+        for (Sample* channel : capture.channels)
+            quantise(channel + std::max(first, done), end - std::max(first, done));
+        done = std::max(done, end);
     }
 }
 
-void Air::add_echo(const Target& target, const Emission& emission, const Tuning& tuning, Tick epoch,
-                   Tick start, long count, const std::vector<Sample*>& channels) const
+double Air::carrier(const Tuning& tuning) const
 {
-    const double sample_rate = tuning.clock_rate / tuning.decimation;
-    const double wavelength = speed_of_light / (scene_.carrier ? scene_.carrier : tuning.frequency);
-    const double elapsed = (emission.start - epoch) / tuning.clock_rate;
+    return scene_.carrier ? scene_.carrier : tuning.rx_frequencies[0];
+}
+
+Air::Arrival Air::echo(const Target& target, Tick sent, Tick epoch, const Capture& capture) const
+{
+    const Tuning& tuning = capture.tuning;
+    const double wavelength = speed_of_light / carrier(tuning);
+    const double elapsed = (sent - epoch) / tuning.clock_rate;
     const double gone = std::remainder(std::abs(target.velocity_mps) * elapsed, 2 * scene_.walk_m);
     const double range = target.range_m + std::copysign(std::abs(gone), target.velocity_mps);
     const double velocity = gone < 0 ? -target.velocity_mps : target.velocity_mps;
+    const double ticks = sent - capture.start + 2 * range / speed_of_light * tuning.clock_rate;
+    return {ticks / tuning.decimation + scene_.loop_delay,
+            0,
+            std::complex<double>(tuning.tx_gain) *
+                std::polar(std::pow(10, target.gain_db / 20), -4 * M_PI * range / wavelength),
+            tuning.tx_frequency,
+            -2 * velocity / wavelength,
+            M_PI * std::sin(target.azimuth_deg * M_PI / 180)};
+}
 
-    // Where the emission's first sample arrives, in samples of the output.
-    const double arrival = double(emission.start - start) / tuning.decimation + scene_.loop_delay +
-                           2 * range / speed_of_light * sample_rate;
-    const Filter filter = delay_filter(arrival - std::floor(arrival));
-    const long first = long(std::floor(arrival)) - (taps / 2 - 1), length = emission.samples.size();
+/// A converter runs on its radio's reference, so the offset is that of the carrier on the air.
+Air::Arrival Air::visit(const Path& path, Tick sent, const Visitor& visitor,
+                        const Capture& capture) const
+{
+    const Tuning& tuning = capture.tuning;
+    const double delay = path.length_m / speed_of_light, pace = 1 / (1 + visitor.offset);
+    const double ticks = visitor.origin - capture.start + sent * pace + delay * tuning.clock_rate;
+    return {ticks / tuning.decimation + scene_.loop_delay,
+            pace - 1,
+            std::complex<double>(visitor.tuning.tx_gain) *
+                std::polar(std::pow(10, path.gain_db / 20), -2 * M_PI * carrier(tuning) * delay),
+            visitor.tuning.tx_frequency + visitor.offset * carrier(tuning),
+            0,
+            0};
+}
 
-    const double turn = -4 * M_PI * velocity / sample_rate / wavelength;
-    const double across = M_PI * std::sin(target.azimuth_deg * M_PI / 180);
-    const double amplitude = std::pow(10, target.gain_db / 20);
+/// Within a block the delay is held, and the channels turn as the first does.
+void Air::add(const std::vector<Sample>& padded, const Arrival& arrival, const Capture& capture)
+{
+    using Phasor = std::complex<double>;
+    const Tuning& tuning = capture.tuning;
+    const double length = (padded.size() - 2 * padding) * (1 + arrival.stretch);
+    const long first = std::max(long(std::floor(arrival.at)) - (taps / 2 - 1), 0L);
+    const long end = std::min(long(std::floor(arrival.at + length)) + taps / 2, capture.count);
+    if (first >= end)
+        return;
+    touched_.emplace_back(first, end);
+
+    const double per_hz = 2 * M_PI * tuning.decimation / tuning.clock_rate;
+    const double since_0 = double(capture.start) / tuning.decimation + first;
+    Phasor gains[max_channels], steps[max_channels];
+    for (size_t c = 0; c < capture.channels.size(); ++c) {
+        const double shift = arrival.tuned - tuning.rx_frequencies[c];
+        const double phase = per_hz * (shift * since_0 + arrival.doppler * (first - arrival.at));
+        gains[c] =
+            arrival.gain * Phasor(tuning.rx_gains[c]) * std::polar(1.0, phase + arrival.across * c);
+        steps[c] = std::polar(1.0, per_hz * (shift + arrival.doppler) * block);
+    }
+    const double frequency = arrival.tuned - tuning.rx_frequencies[0] + arrival.doppler;
     Sample turns[block], delayed[block];
-    for (long i = 0; i < block; ++i)
-        turns[i] = std::polar(1.0, turn * i);
+    Phasor turn = 1;
+    const Phasor step = std::polar(1.0, per_hz * frequency);
+    for (long i = 0; i < block; ++i, turn *= step)
+        turns[i] = turn;
 
-    const long end = std::min(first + length + taps, count);
-    for (long at = std::max(first, 0L); at < end; at += block) {
-        Sample sent[block + taps] = {};
-        const long from = at - first - (taps - 1), skipped = std::max(-from, 0L);
-        const long available = std::min(block + taps, length - from) - skipped;
-        std::copy_n(emission.samples.data() + from + skipped, available, sent + skipped);
-        filter_block(filter, sent, delayed);
-        const double phase = -4 * M_PI * range / wavelength + turn * (at - arrival);
-        for (size_t c = 0; c < channels.size(); ++c) {
-            const double time = start / tuning.clock_rate + at / sample_rate;
-            const double angle = phase + across * c + 2 * M_PI * tuning.shifts[c] * time;
-            const Sample gain = tuning.gains[c] * Sample(std::polar(amplitude, angle));
-            add_turned(delayed, turns, gain, std::min(block, end - at), channels[c] + at);
-        }
+    for (long at = first; at < end; at += block) {
+        const double delay = arrival.at + arrival.stretch * (at + block / 2 - arrival.at);
+        const long whole = std::floor(delay);
+        filter_block(tabulated_filter(delay - whole), &padded[padding + at - whole - taps / 2],
+                     delayed);
+        if (frequency != 0)
+            turn_block(turns, delayed);
+        for (size_t c = 0; c < capture.channels.size(); gains[c] *= steps[c], ++c)
+            add_scaled(delayed, Sample(gains[c]), std::min(block, end - at),
+                       capture.channels[c] + at);
     }
 }
 

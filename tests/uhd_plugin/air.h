@@ -26,25 +26,48 @@ struct Target {
     double range_m, velocity_mps, gain_db, azimuth_deg;
 };
 
+/// A way by which the other radio is heard.
+struct Path {
+    double length_m, gain_db;
+};
+
 struct Scene {
     std::vector<Target> targets;
+    std::vector<Path> paths;
     double walk_m;     ///< A target turns round each time that it has gone this far.
     double carrier;    ///< On the air, in Hz; 0 is the frequency that the radio is tuned to.
     double loop_delay; ///< The radio's own, in samples.
     double noise_db;   ///< Relative to full scale.
 };
 
-/// What the host has set.
+/// What the host has set, by the radio's own reference. Gains have the synthesizers' phases.
 struct Tuning {
-    double clock_rate, frequency;
+    double clock_rate;
     Tick decimation;
-    std::array<Sample, max_channels> gains; ///< Of both amplifiers, with the synthesizers' phase.
-    double duc_shift;                       ///< In Hz, with a phase that restarts at each burst.
-    /// In Hz, with a phase that runs on: the synthesizers' difference, and the DDC's frequency.
-    std::array<double, max_channels> shifts;
+    Sample tx_gain;
+    double tx_frequency;
+    double duc_shift; ///< In Hz, with a phase that restarts at each burst.
+    std::array<Sample, max_channels> rx_gains;
+    std::array<double, max_channels> rx_frequencies; ///< With the DDC's, whose phase runs on.
 };
 
-/// From the transmitter to receive antennas that stand half a wavelength apart. It shares no code
+/// What another radio has sent.
+struct Visitor {
+    Tuning tuning;
+    double offset; ///< How much faster its reference runs than ours, as a share.
+    double origin; ///< Our tick at its tick 0.
+    std::vector<Emission> emissions;
+};
+
+/// The samples that a receiver asks for.
+struct Capture {
+    Tuning tuning;
+    Tick start;
+    long count;
+    std::vector<Sample*> channels;
+};
+
+/// From the transmitters to receive antennas that stand half a wavelength apart. It shares no code
 /// with the simulator of gr-isac.
 class Air
 {
@@ -54,17 +77,24 @@ public:
 
     Air(Scene scene, unsigned seed);
 
-    /// Writes `count` samples from `start` on for each channel. The targets set out at `epoch`.
-    void receive(const std::vector<Emission>& emissions, const Tuning& tuning, Tick epoch,
-                 Tick start, long count, const std::vector<Sample*>& channels);
+    /// Writes noise, the echoes of our own emissions, and the visitor's. Targets set out at
+    /// `epoch`.
+    void receive(const Capture& capture, const std::vector<Emission>& emissions, Tick epoch,
+                 const Visitor& visitor);
 
 private:
-    void add_echo(const Target& target, const Emission& emission, const Tuning& tuning, Tick epoch,
-                  Tick start, long count, const std::vector<Sample*>& channels) const;
+    struct Arrival;
+
+    double carrier(const Tuning& tuning) const;
+    Arrival echo(const Target& target, Tick sent, Tick epoch, const Capture& capture) const;
+    Arrival visit(const Path& path, Tick sent, const Visitor& visitor,
+                  const Capture& capture) const;
+    void add(const std::vector<Sample>& padded, const Arrival& arrival, const Capture& capture);
 
     Scene scene_;
     std::mt19937 random_;
     std::vector<Sample> noise_;
+    std::vector<std::pair<long, long>> touched_; ///< The spans of a capture that hold a signal.
 };
 
 /// Rounds and clips to the 16 bits of the wire format.

@@ -15,10 +15,14 @@
 //   leakage_db, noise_db -30 and -60
 //   loop_delay           150.3 samples
 //   faults, fault_every  A list of late, underflow, overflow and sequence_error; 20 bursts
-//   radiate, listen      The file by which one radio hears another
+//   radiate, listen      The file by which one radio hears another, one way
+//   air, answers         The name by which two radios of a process hear each other; see radio.h
+//   paths                By which this one hears the other: a list of length_m:gain_db
+//   ppm                  The reference's error, which only the other radio notices
 //   seed                 0
 //
-// The motherboard's sensors tell the faults injected, and the CPU time spent in the plug-in.
+// The motherboard's sensors tell the faults injected, the CPU time spent in the plug-in, and the
+// clearance between the two radios' emissions.
 
 #include "radio.h"
 
@@ -85,6 +89,9 @@ Settings settings_of(const uhd::device_addr_t& args)
             args.cast("fault_every", 20L),
             args.get("radiate", ""),
             args.get("listen", ""),
+            args.get("air", ""),
+            args.cast("ppm", 0.0),
+            args.cast("answers", 0) != 0,
             args.cast("seed", 0U)};
 }
 
@@ -96,8 +103,17 @@ Scene scene_of(const uhd::device_addr_t& args)
         const auto field = [&](size_t k) { return std::stod(fields.at(k)); };
         targets.push_back({field(0), field(1), field(2), field(3)});
     }
-    return {targets, args.cast("walk_m", 1e6), args.cast("carrier", 0.0),
-            args.cast("loop_delay", 150.3), args.cast("noise_db", -60.0)};
+    std::vector<Path> paths;
+    for (const std::string& path : split(args.get("paths", ""), '/')) {
+        const std::vector<std::string> fields = split(path, ':');
+        paths.push_back({std::stod(fields.at(0)), std::stod(fields.at(1))});
+    }
+    return {targets,
+            paths,
+            args.cast("walk_m", 1e6),
+            args.cast("carrier", 0.0),
+            args.cast("loop_delay", 150.3),
+            args.cast("noise_db", -60.0)};
 }
 
 class Transmitter : public uhd::tx_streamer
@@ -229,6 +245,9 @@ private:
         add<sensor_value_t>("sensors/faults").set_publisher([this] {
             return sensor_value_t("faults", double(radio_->faults_injected()), "");
         });
+        add<sensor_value_t>("sensors/clearance").set_publisher([this] {
+            return sensor_value_t("clearance", radio_->clearance_s(), "s", "%.9f");
+        });
         add<sensor_value_t>("sensors/cpu").set_publisher([] {
             return sensor_value_t("cpu", 1e-9 * Stopwatch::total_ns, "s");
         });
@@ -283,13 +302,15 @@ private:
 
     void retune()
     {
-        Tuning tuning{clock_rate_, receivers_[0].frequency, decimation_, {}, {}, {}};
-        tuning.duc_shift = transmitter_.dsp_frequency;
+        const auto gain = [](const Channel& channel, double sign) {
+            return Sample(std::polar(std::pow(10, channel.gain_db / 20), sign * channel.phase));
+        };
+        const Channel& tx = transmitter_;
+        Tuning tuning{clock_rate_,      decimation_, gain(tx, 1), tx.frequency,
+                      tx.dsp_frequency, {},          {}};
         for (size_t c = 0; c < max_channels; ++c) {
-            const Channel &tx = transmitter_, &rx = receivers_[c];
-            tuning.gains[c] =
-                std::polar(std::pow(10, (tx.gain_db + rx.gain_db) / 20), tx.phase - rx.phase);
-            tuning.shifts[c] = tx.frequency - rx.frequency + rx.dsp_frequency;
+            tuning.rx_gains[c] = gain(receivers_[c], -1);
+            tuning.rx_frequencies[c] = receivers_[c].frequency - receivers_[c].dsp_frequency;
         }
         radio_->set_tuning(tuning);
     }

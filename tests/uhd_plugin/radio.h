@@ -1,18 +1,16 @@
 #pragma once
 
 #include "air.h"
+#include "timeline.h"
 
 #include <uhd/types/metadata.hpp>
 #include <uhd/types/stream_cmd.hpp>
 
-#include <chrono>
-#include <condition_variable>
 #include <deque>
 #include <fstream>
 #include <functional>
 #include <limits>
 #include <map>
-#include <mutex>
 
 namespace test_usrp
 {
@@ -30,6 +28,9 @@ struct Settings {
     long fault_every;
     std::string radiate; ///< A file that takes all that leaves the antenna.
     std::string listen;  ///< Such a file of another radio, which takes the transmitter's place.
+    std::string air;     ///< Two radios of a process hear each other if they give the same name.
+    double ppm;          ///< How much too fast its reference runs.
+    bool answers;        ///< Its host sends only in answer to what it has received.
     unsigned seed;
 };
 
@@ -39,10 +40,17 @@ struct Settings {
 /// the host: it goes no further than the transmitter has been fed, the receiver has been read and
 /// the async events have been fetched. The host then reads it a second behind, so that no burst
 /// seems too near to book, and only the stall of an injected fault shows it the true time.
+///
+/// Two radios on one air wait for both hosts. A host that answers may have nothing to send, so the
+/// clocks wait for its bursts only once they have begun, and then only for a while.
 class Radio
 {
 public:
     Radio(Settings settings, Scene scene);
+    ~Radio();
+
+    /// The true time up to which the host lets the clocks run from `time`. The timeline asks.
+    double allowed_until(double time);
 
     uhd::time_spec_t time();
     void set_time(const uhd::time_spec_t& time);
@@ -50,6 +58,8 @@ public:
     void set_time_at_next_pps(const uhd::time_spec_t& time);
     void set_tuning(const Tuning& tuning);
     long faults_injected();
+    /// The least time so far between an emission and one of the other radio; negative if they met.
+    double clearance_s();
 
     size_t send(const Sample* samples, size_t count, const uhd::tx_metadata_t& metadata,
                 double timeout);
@@ -60,10 +70,11 @@ public:
                    double timeout);
 
 private:
-    using Lock = std::unique_lock<std::mutex>;
-    using Wall = std::chrono::steady_clock;
     using EventCode = uhd::async_metadata_t::event_code_t;
     static constexpr Tick never = std::numeric_limits<Tick>::max() / 2;
+    static constexpr double host_ahead_s = 1;
+    /// The clock runs on for this many samples after a burst, so that its echo can be received.
+    static constexpr Tick tail_len = 2048;
 
     /// The clock waits for bursts, unless the sink has stopped while the source goes on.
     enum class Feed { expected, running, ended };
@@ -72,6 +83,11 @@ private:
         long packets = 0, lost = 0; ///< The packets that came, and the samples that did not.
         bool is_playing = false;
         Fault fault = Fault::none;
+    };
+    /// Precedes each packet in the file between two radios.
+    struct Record {
+        Tick start;
+        size_t count;
     };
     struct Stream {
         Tick next, end;
@@ -83,11 +99,13 @@ private:
     Tick ticks(double seconds) const { return std::llround(seconds * settings_.clock_rate); }
     Tick from_spec(const uhd::time_spec_t& time) const;
     uhd::time_spec_t to_spec(Tick tick) const;
+    double to_true(Tick tick) const;
+    Tick from_true(double time) const;
     Tick now();
     Tick host_time();
     Tick next_pps();
     void raise(Tick& horizon, Tick tick);
-    bool wait_for(Lock& lock, double timeout, const std::function<Tick()>& time);
+    bool wait_for(Lock& lock, double timeout, const void* topic, const std::function<Tick()>& time);
 
     void begin_burst(Tick start);
     void stall_host(Tick from);
@@ -96,28 +114,34 @@ private:
     void play(const Sample* samples, size_t count, Tick ready, bool is_last);
     void switch_off_amplifier();
     void emit(Tick start, std::vector<Sample> samples);
+    Tick end_of(const Emission& emission) const;
     void report(Tick tick, EventCode code);
 
     void listen();
     Tick next_overflow();
     void overflow(Tick tick);
     void abandon_stream(Tick tick);
-    std::vector<Emission> audible(Tick start, Tick end);
+    double first_unread();
+    std::vector<Emission> audible(Tick start, Tick end) const;
+    Visitor visitor(Tick start, Tick end) const;
 
     const Settings settings_;
     const Tick cycle_;        ///< The FPGA's clock counts this many ticks at a time.
     const size_t buffer_len_; ///< The transmitter's.
-    const Wall::time_point opened_ = Wall::now();
+    const double true_rate_;  ///< Ticks in a true second.
+    const std::shared_ptr<Timeline> timeline_;
     Air air_;
     std::mt19937_64 random_;
-    std::mutex mutex_;
-    std::condition_variable changed_;
+    std::mutex& mutex_;
     Tuning tuning_{};
 
-    Tick now_ = 0, offset_ = 0;
+    double origin_ = 0; ///< The true time of tick 0.
+    Tick offset_ = 0;
     Tick fed_until_ = 0, read_until_ = 0, stalled_until_ = 0, event_in_hand_ = never;
 
     Feed feed_ = Feed::expected;
+    Wall::time_point held_since_; ///< When the clock came to wait for an answer.
+    double clearance_s_ = INFINITY;
     Burst burst_;
     long bursts_ = 0, faults_injected_ = 0;
     Tick epoch_ = 0, link_free_ = 0, radio_free_ = 0;
