@@ -1,7 +1,7 @@
-#include <gnuradio/isac/simulation/amplifier.h>
-#include <gnuradio/isac/simulation/fir.h>
+#include "filter.h"
 
-#include <algorithm>
+#include <gnuradio/isac/simulation/amplifier.h>
+
 #include <cmath>
 
 namespace gr::isac
@@ -9,45 +9,36 @@ namespace gr::isac
 namespace
 {
 
-constexpr size_t group_len = 64, run_len = 32 * group_len;
+constexpr size_t reach = amplifier_taps - 1, group_len = sums_len / 2, run_len = 1024;
+static_assert(reach >= lane_count, "the last vector is read whole");
 
-/// Turns samples into what the amplifier adds to them, up to the end of a group.
-void distort(Sample* x, size_t count, float saturation)
+/// Half of what the amplifier adds to the samples.
+ISAC_INLINE Samples distortion(const Samples& x, float scale)
 {
-    const float scale = 1 / saturation;
-    for (size_t done = 0; done < count; done += group_len) {
-        float* parts = reinterpret_cast<float*>(x + done);
-#pragma omp simd
-        for (size_t k = 0; k < group_len; ++k) {
-            const float real = parts[2 * k], imag = parts[2 * k + 1];
-            const float drive = (real * real + imag * imag) * scale;
-            const float change = 1 / std::sqrt(std::sqrt(1 + drive * drive)) - 1;
-            parts[2 * k] = real * change;
-            parts[2 * k + 1] = imag * change;
-        }
-    }
+    const Floats drive = x.squared() * scale;
+    const auto root = [](float value) { return std::sqrt(std::sqrt(value)); };
+    return x * (0.5f / each_lane(1 + drive * drive, root) - 0.5f);
 }
 
 } // namespace
 
-void amplify(const Sample* x, const float* taps, size_t tap_count, float saturation, size_t count,
-             Sample* y)
+void amplify(const Sample* x, const float* taps, float saturation, size_t count, Sample* y)
 {
-    const size_t reach = tap_count - 1;
-    const auto interpolate = [&](const Sample* in, size_t n, Sample* out) {
-        fir(reinterpret_cast<const float*>(in), taps, tap_count, 2, 2 * n,
-            reinterpret_cast<float*>(out));
-    };
-    std::vector<Sample> between(run_len + reach + group_len), upon(run_len);
+    const float scale = 1 / saturation;
+    Aligned<Sample> between(run_len + round_up(reach, group_len)), out(run_len);
     for (size_t done = 0; done < count; done += run_len) {
         const size_t n = std::min(run_len, count - done);
-        interpolate(x + done, n + reach, between.data());
-        distort(between.data(), n + reach, saturation);
-        interpolate(between.data(), n, y + done);
-        std::copy_n(x + done + reach, n, upon.data());
-        distort(upon.data(), n, saturation);
-        for (size_t k = 0; k < n; ++k)
-            y[done + k] = x[done + reach + k] + 0.5f * (y[done + k] + upon[k]);
+        const size_t wide = std::min(between.size(), count - done + reach);
+        filter<amplifier_taps>(x + done, taps, amplifier_taps, wide, between.data());
+        for (size_t k = 0; k < n + reach; k += lane_count)
+            distortion(Samples::load(&between[k]), scale).store(&between[k]);
+        filter<amplifier_taps>(between.data(), taps, amplifier_taps, round_up(n, group_len),
+                               out.data());
+        for (size_t k = 0; k < n; k += lane_count) {
+            const Samples upon = Samples::load(x + done + reach + k);
+            (upon + (Samples::load(&out[k]) + distortion(upon, scale))).store(&out[k]);
+        }
+        std::copy_n(out.data(), n, y + done);
     }
 }
 

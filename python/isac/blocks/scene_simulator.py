@@ -18,9 +18,9 @@ from .frame_finder import FrameFinder
 class scene_simulator(Block):
     """Echoes, leakage and noise for the transmitted stream, sample for sample, with its tags.
 
-    The frame tags set the time, so the gaps between frames may be left out. A fractional delay
-    looks 32 samples ahead, and an amplifier 31 more, but never past the end of a frame: each frame
-    is delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
+    The frame tags set the time, so the gaps between frames may be left out. The filters look 415
+    samples ahead, and an amplifier 23 more, but never past the end of a frame: each frame is
+    delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
 
     The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`.
     """

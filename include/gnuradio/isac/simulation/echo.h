@@ -28,19 +28,4 @@ constexpr size_t echo_reach = 32;
 void add_echo(const Echo& echo, double max_delay, const Sample* x, int64_t first, size_t count,
               Sample* y);
 
-/// Paths whose delays and gains are given at knots, `step` samples apart: [knot][path].
-struct Paths {
-    const double* delays;
-    const Sample* gains;
-    size_t count;
-    size_t step;
-};
-
-/// Adds `count` samples of the paths' echoes to `y`, through one filter whose taps change linearly
-/// from knot to knot. Its cost follows the spread of the delays, and hardly their number.
-///
-/// Knot 0 lies `skip` samples before y[0], less than a step, and the last lies beyond the last
-/// sample. `x` is as for add_echo, and the result does not depend on the cuts either.
-void add_paths(const Paths& paths, const Sample* x, size_t skip, size_t count, Sample* y);
-
 } // namespace gr::isac

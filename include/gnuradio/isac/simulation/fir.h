@@ -1,13 +1,12 @@
 #pragma once
 
-#include <cstddef>
+#include <gnuradio/isac/fft.h>
 
 namespace gr::isac
 {
 
-/// y[k] = the sum of taps[i] x[k + stride i], for k below `count`. A stride of 2 filters complex
-/// samples. Each value rounds alike wherever in a call it lies.
-void fir(const float* x, const float* taps, size_t tap_count, size_t stride, size_t count,
-         float* y);
+/// y[k] = the sum of taps[i] x[k + i], for k below `count`. Each value rounds alike wherever in a
+/// call it lies.
+void fir(const Sample* x, const float* taps, size_t tap_count, size_t count, Sample* y);
 
 } // namespace gr::isac

@@ -54,6 +54,16 @@ class Body:
         sections = self._cross_sections()
         return np.sqrt(sections) * np.exp(2j * np.pi * self._random(0).random(len(sections)))
 
+    @cached_property
+    def _top_speed(self) -> float:
+        """That of its fastest scatterer."""
+        times = self._telling_s()[:, None]
+        steps = self._scatterers(times + _INSTANT_S) - self._scatterers(times)
+        return float(np.abs(steps).max()) / _INSTANT_S
+
+    def _telling_s(self) -> np.ndarray:
+        return np.linspace(0, 2, 97)
+
     def _random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([int(self.seed), purpose])
 
@@ -86,6 +96,9 @@ class Traveller(Body):
     def _route(self) -> Route:
         x, y, pauses = np.transpose([(*point, 0)[:3] for point in self.waypoints])
         return Route(x + 1j * y, pauses, self.speed_mps)
+
+    def _telling_s(self) -> np.ndarray:
+        return self._route.telling_s
 
     def _centre(self, t: np.ndarray) -> np.ndarray:
         return self._route.at(t)[0]
@@ -302,6 +315,9 @@ class Room(Body):
         checks.number(
             "max_range_m", self.max_range_m, checks.positive("min_range_m", self.min_range_m)
         )
+
+    def _telling_s(self) -> np.ndarray:
+        return np.zeros(1)
 
     def _centre(self, t: np.ndarray) -> np.ndarray:
         return self._scatterers(t[..., None])

@@ -1,188 +1,117 @@
-"""The paths of bodies and of the leakage, and the filters that turn a stream into their echoes."""
+"""The filter that turns a stream into its echoes over all paths, at each antenna."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...bindings.echo import REACH, add_paths
-from ..delay import delay_phasors
-from ..geometry import Receiver
-from ..kernels import Convolution
+from ...bindings.echo import BLOCK_LEN, BLOCK_TAPS, MAX_TERMS, REACH
+from ..kernels import Multipath
+from ..phy.aperture import steering
 from ..phy.waveform import Waveform
-from ..units import delay_from_range, doppler_from_velocity, from_db
-from .bodies import Body, Traveller
-from .impairments import LeakageDrift
-from .presets import Preset, parts_of
-from .signals import turns
+from ..units import delay_from_range
+from .paths import Paths, Source, all_paths
 
-# Interpolating a gain over this share of a cycle errs by -82 dB at most, and leaves images of
-# -96 dB.
-_CYCLES_PER_STEP = 0.004
-_MAX_STEP = 1024
-_KNOTS_AT_ONCE = 2048
-NEAR_FIELD_M = 1.0
-_GAIN_SWING_S = 600.0
-# The transmit antenna stands on the line of the receive antennas, before its start.
-LEAKAGE_SINE = -1.0
-
-
-class Paths(NamedTuple):
-    """As [..., path]: ranges, complex gains, and the sines of the azimuths that they come from."""
-
-    ranges: np.ndarray
-    gains: np.ndarray
-    sines: np.ndarray
-
-
-class Source(Protocol):
-    """Something that paths lead to.
-
-    Attributes:
-        top_hz: How fast their gains change at most; 0 if they are fixed.
-    """
-
-    top_hz: float
-
-    def paths(self, time_s: np.ndarray) -> Paths:
-        """Those at each of the times."""
-
-
-class BodyPaths:
-    """A body's scatterers, at levels from the radar equation.
-
-    Attributes:
-        extent_m: A scatterer that moves beyond this range gives no echo.
-    """
-
-    def __init__(
-        self, body: Body, waveform: Waveform, link_budget_db: float, receiver: Receiver
-    ) -> None:
-        self._body, self._carrier, self._receiver = body, waveform.carrier, receiver
-        self._amplitudes = math.sqrt(from_db(link_budget_db)) * body.amplitudes
-        times, instant = np.linspace(0, 2, 97), 1e-5
-        places = body.scatterers_at(times)
-        speed = (
-            np.linalg.norm(body.scatterers_at(times + instant) - places, axis=-1).max() / instant
-        )
-        self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
-        farthest = np.linalg.norm(places, axis=-1).max()
-        if isinstance(body, Traveller):
-            farthest = max(farthest, *(math.hypot(*point[:2]) for point in body.waypoints))
-        self.extent_m = max(waveform.unambiguous_range_m, 2 * farthest)
-
-    def paths(self, time_s: np.ndarray) -> Paths:
-        places = self._body.scatterers_at(time_s).view(complex)[..., 0]
-        ranges, sines, (out, back) = self._receiver.paths(places)
-        spreading = np.maximum(out, NEAR_FIELD_M) * np.maximum(back, NEAR_FIELD_M)
-        gains = self._amplitudes * ((ranges <= self.extent_m) / spreading)
-        gains *= turns(-self._carrier * delay_from_range(ranges))
-        return Paths(ranges.clip(0, self.extent_m), gains, sines)
-
-
-class LeakagePaths:
-    """The direct path at range 0, and those that come with it."""
-
-    def __init__(self, amplitude: float, waveform: Waveform, radio: Preset, seed: int) -> None:
-        self._waveform = waveform
-        self._ranges, levels_db = np.array([(0.0, 0.0), *radio.leakage_paths]).T
-        phasors = delay_phasors(waveform.carrier, delay_from_range(self._ranges))
-        self._gains = amplitude * np.sqrt(from_db(levels_db)) * phasors
-        self._drifts = parts_of(radio, LeakageDrift)
-        self._phases = np.random.default_rng([seed, *b"leakage"]).uniform(0, 2 * np.pi, 3)
-        self.top_hz = max(map(_top_hz, self._drifts), default=0.0)
-
-    def paths(self, time_s: np.ndarray) -> Paths:
-        gains = np.broadcast_to(self._gains, (*time_s.shape, len(self._gains)))
-        for drift in self._drifts:
-            gains = gains * self._drifted(drift, time_s)[..., None]
-        return Paths(*np.broadcast_arrays(self._ranges, gains, LEAKAGE_SINE))
-
-    def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
-        waveform, since = self._waveform, t
-        if gap := waveform.period_len - waveform.frame_len:  # it cools down in the gap's middle
-            lead = gap / 2 / waveform.sample_rate
-            since = (t + lead) % (1 / waveform.frame_rate) - lead
-        unsettled = np.exp(-np.maximum(since, 0) / drift.settling_s)
-        swing = _GAIN_SWING_S / (2 * np.pi)
-        gain_db = drift.gain_db_per_s * swing * np.sin(t / swing) + drift.settling_db * unsettled
-        phase = np.radians(drift.phase_deg_per_s * t + drift.settling_deg * unsettled)
-        spurs = [(drift.vibration_dbc, drift.vibration_hz)]
-        spurs += [(drift.mains_dbc, harmonic * drift.mains_hz) for harmonic in (1, 2)]
-        for (level_dbc, hertz), start in zip(spurs, self._phases, strict=True):
-            if level_dbc is not None:
-                phase += 2 * math.sqrt(from_db(level_dbc)) * np.sin(2 * np.pi * hertz * t + start)
-        return np.sqrt(from_db(gain_db)) * np.exp(1j * phase)
-
-
-def _top_hz(drift: LeakageDrift) -> float:
-    settling_hz = 1 / (2 * np.pi * drift.settling_s)
-    return max(
-        settling_hz, drift.vibration_hz, 2 * drift.mains_hz, abs(drift.phase_deg_per_s) / 360
-    )
+# A sample is rounded with its block, and so depends on this many that follow.
+LOOKAHEAD = BLOCK_LEN - 1 + REACH
+# The polynomial of the fastest path's gain errs by this at most: -82 dB.
+_TOLERANCE = 8e-5
+# Powers of the time lose precision if a gain turns by more radians than this over a set of taps.
+_MOST_TURN = 8
+_LONGEST_STEP = 256 * BLOCK_LEN
+# Finding the paths at a node takes about as long as this many transforms.
+_NODE_COST = 10
+_SEGMENTS_AT_ONCE = 1024
 
 
 class Channel:
-    """Fixed paths share one FFT convolution, and those that change alike share one filter.
+    """One FFT convolution, whose taps are polynomials in time over each segment of the stream.
 
+    Each frame and each gap is cut into segments from its start, so a short burst is just one.
     `positions` are those of the receive antennas, in wavelengths.
 
     Attributes:
         sources: As given.
-        memory: The past that the convolution needs, in samples.
+        memory: The past that it needs, in samples.
+        piece_len: The most samples that one call should take.
     """
 
     def __init__(
-        self, sources: Sequence[Source], sample_rate: float, positions: np.ndarray
+        self, sources: Sequence[Source], waveform: Waveform, positions: np.ndarray
     ) -> None:
-        self.sources, self._sample_rate, self._positions = sources, sample_rate, positions
-        self._by_step: dict[int, list[Source]] = {}
-        for source in sources:
-            if source.top_hz:
-                longest = min(max(_CYCLES_PER_STEP * sample_rate / source.top_hz, 1), _MAX_STEP)
-                self._by_step.setdefault(2 ** int(math.log2(longest)), []).append(source)
-        self._fixed = []
-        if fixed := [source for source in sources if not source.top_hz]:
-            delays, gains = self._paths(fixed, np.zeros((1, 2)))
-            self._fixed = [_convolution(delays, each) for each in gains]
-        self.memory = self._fixed[0].memory if self._fixed else 0
+        self.sources, self._sample_rate = sources, waveform.sample_rate
+        self._moving = [source for source in sources if source.top_hz]
+        turn = 2 * np.pi * max((s.top_hz for s in sources), default=0) / waveform.sample_rate
+        has_gaps = waveform.period_len > waveform.frame_len
+        longest = waveform.frame_len if has_gaps else _LONGEST_STEP
+        terms, self._step = _plan(turn, longest, len(positions))
+        self._frame_len = waveform.frame_len if has_gaps else self._step
+        self._period_len = waveform.period_len if has_gaps else self._step
+        self._nodes = np.polynomial.chebyshev.chebpts1(terms)
+        fixed = all_paths([source for source in sources if not source.top_hz], np.zeros(()))
+        self._filter = Multipath(positions, *self._in_samples(fixed), self._nodes)
+        self._gains = None
+        if not (self._moving or fixed.ranges.any()):  # which needs no filter, and stays exact
+            self._gains = (fixed.gains @ steering(fixed.sines, positions)).astype(np.complex64)
+        extent_s = delay_from_range(max((source.extent_m for source in sources), default=0))
+        self.memory = math.ceil(extent_s * waveform.sample_rate) + BLOCK_TAPS + LOOKAHEAD + 1
+        self.piece_len = self._step * _SEGMENTS_AT_ONCE
 
-    def add_to(self, ys: Sequence[np.ndarray], streams: np.ndarray, clocks: np.ndarray) -> None:
-        """Adds the echoes to each antenna's [run, sample].
+    def write(self, ys: list[np.ndarray], sent: np.ndarray, past: int, clocks: np.ndarray) -> None:
+        """Writes each antenna's echoes as [run, sample].
 
-        Each of `streams` ends REACH samples after its run, and holds its past.
+        Each row of `sent` starts `past` samples before its run, and has silence around it.
+        Several runs must be frames with gaps between them.
         """
-        for convolution, y in zip(self._fixed, ys, strict=False):
-            convolution.add(streams, clocks, y)
         length = ys[0].shape[1]
-        for step, sources in self._by_step.items():
-            stride = step * _KNOTS_AT_ONCE if len(clocks) == 1 else length
-            for start in range(0, length, stride):
-                end = min(start + stride, length)
-                firsts, skips = np.divmod(clocks + start, step)
-                knots = firsts[:, None] + np.arange((skips.max() + end - start - 1) // step + 2)
-                delays, gains = self._paths(sources, knots * step / self._sample_rate)
-                piece = streams[:, : streams.shape[1] - length + end]
-                for y, each in zip(ys, gains, strict=True):
-                    add_paths(delays, each, step, skips, piece, y[:, start:end])
+        if self._gains is not None:
+            for y, gain in zip(ys, self._gains, strict=True):
+                np.multiply(sent[:, past : past + length], gain, out=y)
+            return
+        segments = self._segments(int(clocks[0]) % self._period_len, length)
+        nodes = (clocks[:, None] + segments[:, 2])[..., None] + segments[:, 3:] * self._nodes
+        moving = all_paths(self._moving, nodes / self._sample_rate)
+        self._filter.write(segments, *self._in_samples(moving), sent, past, ys)
 
-    def _paths(
-        self, sources: Sequence[Source], t: np.ndarray
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The delays in samples, and the gains at each antenna."""
-        parts = zip(*(source.paths(t) for source in sources), strict=True)
-        ranges, gains, sines = (np.concatenate(part, axis=-1) for part in parts)
-        gains = gains.astype(np.complex64)
-        received = [gains * turns(d * sines) if d else gains for d in self._positions]
-        return delay_from_range(ranges) * self._sample_rate, received
+    def _segments(self, first: int, count: int) -> np.ndarray:
+        """Rows of the start and the end, and of the centre and half the length of what is fitted.
+
+        They cover `count` samples from `first` on, and are counted from there.
+        """
+        rows, time = [], first
+        while time < first + count:
+            start = time - time % self._period_len
+            end = start + self._frame_len
+            if time >= end:
+                start, end = end, start + self._period_len
+            length = min(self._step, end - start)
+            start = time - (time - start) % self._step
+            time = min(start + self._step, end)
+            rows.append((start - first, time - first, time - first - (length + 1) / 2, length / 2))
+        return np.array(rows)
+
+    def _in_samples(self, paths: Paths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return delay_from_range(paths.ranges) * self._sample_rate, paths.gains, paths.sines
 
 
-def _convolution(delays: np.ndarray, gains: np.ndarray) -> Convolution:
-    """Takes the taps from the paths' response to an impulse."""
-    memory = math.ceil(delays.max()) + REACH
-    response = np.zeros(memory + REACH + 1, np.complex64)
-    impulse = np.zeros(memory + len(response) + REACH, np.complex64)
-    impulse[memory + REACH] = 1
-    add_paths(delays, gains, len(response), np.zeros(1, int), impulse, response)
-    return Convolution(response, REACH)
+def _plan(turn: float, length: int, antennas: int) -> tuple[int, int]:
+    """The terms and the segments' length that take the fewest transforms for `length` samples.
+
+    Through n of Chebyshev's nodes, a phasor that turns by 4a in all errs by 2·aⁿ/n! at most.
+    `turn` is in radians a sample.
+    """
+    if not turn:
+        return 1, _blocks(length) * BLOCK_LEN
+    plans = []
+    for terms in range(1, MAX_TERMS + 1 if turn * BLOCK_TAPS < _MOST_TURN else 2):
+        step = max(int(4 / turn * (_TOLERANCE * math.factorial(terms) / 2) ** (1 / terms)), 1)
+        if step >= min(length, BLOCK_LEN):  # then it is whole blocks, shared out evenly
+            most = _blocks(length) if step >= length else step // BLOCK_LEN
+            step = math.ceil(_blocks(length) / math.ceil(_blocks(length) / most)) * BLOCK_LEN
+        each = terms * (antennas + _NODE_COST) + _blocks(step) * (terms + antennas)
+        plans.append((math.ceil(length / step) * each, terms, step))
+    return min(plans)[1:]
+
+
+def _blocks(length: int) -> int:
+    return math.ceil(length / BLOCK_LEN)

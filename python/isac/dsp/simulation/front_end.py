@@ -6,14 +6,16 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from ...bindings.echo import convert
 from ..delay import delay_phasors
 from ..units import from_db
-from .hardware import add_image_and_dc, digitize
-from .impairments import Adc
-from .presets import Preset, parts_of
+from .hardware import baseband
+from .presets import Preset
 from .scene import Scene
 
 _COUNTS = 32767
+# Samples for the filters to die away in.
+_RINGING = 64
 
 
 def quantize(samples: np.ndarray, gain: float = 1.0) -> np.ndarray:
@@ -52,7 +54,7 @@ class FrontEnd:
             gain: The transmitter's gain and phase.
         """
         whole, fraction = divmod(delay, 1)
-        length = len(burst) + int(whole) + self.scene.memory + self.scene.lookahead
+        length = len(burst) + int(whole) + self.scene.memory + _RINGING
         spectrum = scipy.fft.fft(quantize(burst), scipy.fft.next_fast_len(length))
         spectrum *= _response(len(spectrum), fraction, gain, self.flat)
         sent = np.roll(scipy.fft.ifft(spectrum, overwrite_x=True), int(whole))[:length]
@@ -65,11 +67,9 @@ class FrontEnd:
     def to_host(self, received: np.ndarray, gain: float) -> np.ndarray:
         """What the receiver delivers, with its gain in amplitude."""
         samples = received.copy()
-        add_image_and_dc(samples, self.radio)
-        for adc in parts_of(self.radio, Adc):
-            digitize(samples, adc, gain)
-            gain = 1.0
-        return quantize(samples, gain)
+        parts = baseband(self.radio)
+        convert(samples, **parts, gain=gain)
+        return quantize(samples, 1.0 if "bits" in parts else gain)
 
     def _through_scene(self, sent: np.ndarray, clock: int) -> np.ndarray:
         if self.invert_spectrum:

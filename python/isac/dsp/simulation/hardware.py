@@ -1,10 +1,11 @@
 """What a radio's impairments do to the samples, on their way out and on their way in."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ...bindings.echo import amplify, rotate
+from ...bindings.echo import AMPLIFIER_TAPS, amplify, convert
 from ..phy.ofdm import DEFAULT_BACKOFF_DB
 from ..units import from_db
 from .impairments import (
@@ -19,10 +20,10 @@ from .impairments import (
 from .interference import Interferer
 from .phase_noise import Oscillator
 from .presets import Preset, parts_of
-from .signals import interpolator
+from .signals import interpolator, noise_keys
 
 BASEBAND_PARTS = (IqImbalance, DcOffset, Adc)
-_HALF_SAMPLE = interpolator(0.5, 32)
+_HALF_SAMPLE = interpolator(0.5, AMPLIFIER_TAPS)
 # No imbalance or offset lies along I or Q alone.
 _SKEW = complex(0.6, 0.8)
 
@@ -35,6 +36,7 @@ class Hardware:
 
     Attributes:
         reach: How many samples to either side a transmitted sample depends on.
+        changes_sent: Whether any part acts on the way out.
     """
 
     def __init__(
@@ -44,13 +46,16 @@ class Hardware:
         self.reach = (len(_HALF_SAMPLE) - 1) * len(self._amplifiers)
         masks = {part.oscillator: part for part in parts_of(radio, PhaseNoise)}
 
-        def oscillators(name: str, *number: int) -> list[Oscillator]:
+        def oscillator(name: str, *number: int) -> Any:
             keys = [seed, *name.encode(), *number]
-            return [Oscillator(masks[name], sample_rate, keys)] if name in masks else []
+            return Oscillator(masks[name], sample_rate, keys).kernel if name in masks else None
 
-        self._shared, self._tx = oscillators("shared"), oscillators("tx")
-        self._far = oscillators("shared", 1) if is_apart else []
-        self._rx = [oscillators("rx"), *(oscillators("rx", k) for k in range(1, channels))]
+        self._shared, self._tx = oscillator("shared"), oscillator("tx")
+        self._far = oscillator("shared", 1) if is_apart else None
+        self._rx = [oscillator("rx"), *(oscillator("rx", k) for k in range(1, channels))]
+        self.changes_sent = bool(self._amplifiers or self._shared or self._tx)
+        self._baseband, self._is_ideal, self._seed = baseband(radio), not radio.parts, seed
+        self._noise_keys = noise_keys([seed, *b"noise"], 2 * channels)
         self._tunings = np.zeros((channels, 2))  # in radians, and in radians a sample
         for part in parts_of(radio, ChannelPhases):
             draws = np.random.default_rng([seed, *b"tuning"]).uniform(-1, 1, (channels - 1, 2))
@@ -59,57 +64,71 @@ class Hardware:
             Interferer(part, sample_rate, [seed, *b"interference", number])
             for number, part in enumerate(p for p in radio.parts if isinstance(p, Interference))
         ]
+        self.rewind()
 
-    def converter_phases(
-        self, clocks: np.ndarray, count: int
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """That of the converter's oscillator, if there is one, on the way out and on the way in."""
-        out, far = (
-            [each.phase(clocks, count) for each in end] for end in (self._shared, self._far)
-        )
-        return out, far or out
+    def rewind(self) -> None:
+        """Starts the noise again."""
+        self._rng, self._noise_count = np.random.default_rng(self._seed), 0
 
-    def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]) -> np.ndarray:
+    def converter_phases(self, clocks: np.ndarray, count: int) -> tuple[Any, Any]:
+        """That of the converter's oscillator, or None, on the way out and on the way in."""
+        out = self._shared.phase(clocks, count) if self._shared else None
+        return out, self._far.phase(clocks, count) if self._far else out
+
+    def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: np.ndarray | None) -> np.ndarray:
         """What leaves the antenna from `clocks` on: `x`, less `reach` samples at either end."""
         for amplifier in self._amplifiers:
             x = amplify(x, _HALF_SAMPLE, from_db(amplifier.backoff_db - DEFAULT_BACKOFF_DB))
-        _mix(x, [*shared, *(source.phase(clocks, x.shape[1]) for source in self._tx)], 1)
+        if self._tx or self._shared:
+            convert(x, clocks, oscillator=self._tx, shared=shared)
         return x
 
     def receive(
-        self, channel: int, y: np.ndarray, clocks: np.ndarray, shared: list[np.ndarray]
+        self,
+        ys: list[np.ndarray],
+        clocks: np.ndarray,
+        noise_power: float,
+        shared: np.ndarray | None,
+        skip: int,
     ) -> None:
-        """Adds the interference and mixes down, in place."""
-        for interferer in self._interferers:
-            for run, clock in zip(y, clocks.tolist(), strict=True):
-                interferer.add_to(run, clock)
-        phases = [*shared, *(source.phase(clocks, y.shape[1]) for source in self._rx[channel])]
-        start, rate = self._tunings[channel]
-        if start:
-            first = ((start + rate * clocks) % (2 * np.pi)).astype(np.float32)
-            phases.append(first[:, None] + np.arange(y.shape[1], dtype=np.float32) * rate)
-        _mix(y, phases, -1)
+        """From each antenna to the host, in place. `shared` starts `skip` samples before them."""
+        for channel, (y, (phase, rate)) in enumerate(zip(ys, self._tunings.tolist(), strict=True)):
+            for interferer in self._interferers:
+                for run, clock in zip(y, clocks.tolist(), strict=True):
+                    interferer.add_to(run, clock)
+            if noise_power and self._is_ideal and not channel:
+                # Slower, but a seed must keep giving an ideal radio the same noise.
+                noise = self._rng.standard_normal(2 * y.size, np.float32)
+                noise *= np.float32(math.sqrt(noise_power / 2))
+                y += noise.view(np.complex64).reshape(y.shape)
+                continue
+            convert(
+                y,
+                clocks,
+                noise_keys=self._noise_keys[2 * channel : 2 * channel + 2],
+                noise_first=self._noise_count,
+                noise_power=noise_power,
+                sign=-1,
+                oscillator=self._rx[channel],
+                shared=shared,
+                skip=skip,
+                phase=phase,
+                rate=rate,
+                **self._baseband,
+            )
+        self._noise_count += ys[0].size
 
 
-def _mix(x: np.ndarray, phases: list[np.ndarray], sign: int) -> None:
-    if phases:
-        rotate(x, sum(phases[1:], phases[0]).astype(np.float32, copy=False), sign)
-
-
-def add_image_and_dc(y: np.ndarray, radio: Preset) -> None:
+def baseband(radio: Preset) -> dict[str, Any]:
+    """The arguments of `convert` for the BASEBAND_PARTS that a radio has."""
+    arguments: dict[str, Any] = {}
     for imbalance in parts_of(radio, IqImbalance):
-        y += np.complex64(math.sqrt(from_db(imbalance.image_db)) * _SKEW) * y.conj()
+        arguments["image"] = math.sqrt(from_db(imbalance.image_db)) * _SKEW
     for offset in parts_of(radio, DcOffset):
-        y += np.complex64(math.sqrt(from_db(offset.power_db)) * _SKEW)
-
-
-def digitize(y: np.ndarray, adc: Adc, gain: float = 1.0) -> None:
-    """Scales, rounds and clips in place."""
-    counts, full_scale = y.view(np.float32), 2 ** (adc.bits - 1)
-    counts *= np.float32(gain * full_scale)
-    np.maximum(np.rint(counts, out=counts), -full_scale, out=counts)
-    np.minimum(counts, full_scale - 1, out=counts)
-    counts *= np.float32(1 / full_scale)
+        arguments["dc"] = math.sqrt(from_db(offset.power_db)) * _SKEW
+    for adc in parts_of(radio, Adc):
+        arguments["bits"] = int(adc.bits)
+    return arguments
 
 
 def quantization_noise(radio: Preset) -> float:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...bindings.echo import fir, uniform_noise
+from ...bindings.echo import convert, fir, uniform_noise
 from ..units import from_db
 from .impairments import BurstInterference, Interference
-from .signals import gaussian_noise, noise_keys, turns
+from .signals import noise_keys, turns
 
 _MAX_REACH = 2048
 
@@ -37,9 +37,7 @@ class Interferer:
             y += self._carrier(clock, len(y))
             return
         first, last = clock // self._slot_len, (clock + len(y) - 1) // self._slot_len
-        busy = (
-            uniform_noise(int(self._keys[0]), first, last - first + 1) + 0.5 < self._part.duty_cycle
-        )
+        busy = uniform_noise(self._keys[0], first, last - first + 1) + 0.5 < self._part.duty_cycle
         edges = (
             first + np.flatnonzero(np.diff(busy, prepend=False, append=False))
         ) * self._slot_len
@@ -48,8 +46,9 @@ class Interferer:
             y[start - clock : end - clock] += burst
 
     def _noise(self, first: int, count: int) -> np.ndarray:
-        white = gaussian_noise(self._keys[1:], first, count + len(self._taps) - 1)
-        return fir(white.view(np.float32), self._taps, 2).view(np.complex64)
+        white = np.zeros(count + len(self._taps) - 1, np.complex64)
+        convert(white, noise_keys=self._keys[1:], noise_first=first, noise_power=1)
+        return fir(white, self._taps)
 
     def _carrier(self, first: int, count: int) -> np.ndarray:
         return self._amplitude * turns(self._frequency * np.arange(first, first + count))

@@ -12,6 +12,10 @@ class Route:
 
     It rests at each point for its pause. It repeats if it ends where it began, and otherwise runs
     straight on beyond both its ends.
+
+    Attributes:
+        telling_s: Times that show every kind of its motion: two seconds from when it first moves,
+            and the middle of each turn.
     """
 
     def __init__(self, points: np.ndarray, pauses: np.ndarray, speed: float) -> None:
@@ -29,19 +33,21 @@ class Route:
         if not is_lap:
             legs.append((0, heading, 1))
         durations, headings, paces = map(np.array, zip(*legs, strict=True))
-        times = np.cumsum(durations)
-        self._lap_s = times[-1] if is_lap else None
+        ends = np.cumsum(durations)
+        self._lap_s = ends[-1] if is_lap else None
         self._start, self._first = points[0], (headings[0], paces[0])
         self._moving_s = np.sum(durations * paces)
         changes = [np.roll(values, -1) - values for values in (headings * paces, paces)]
         corners = np.array([*changes, np.angle(np.roll(headings, -1) / headings)])
         if self._lap_s is None:
-            self._times, self._corners = times[:-1], corners[:, :-1]
+            self._times, self._corners = ends[:-1], corners[:, :-1]
         else:  # the corners of the laps around reach into this one
             reach = math.ceil(_HALF_TURN_S / self._lap_s)
-            times = (times + self._lap_s * np.arange(-reach - 1, reach + 1)[:, None]).ravel()
+            times = (ends + self._lap_s * np.arange(-reach - 1, reach + 1)[:, None]).ravel()
             is_near = np.abs(times - self._lap_s / 2) < self._lap_s / 2 + _HALF_TURN_S
             self._times, self._corners = times[is_near], np.tile(corners, 2 * reach + 2)[:, is_near]
+        start_s = (ends - durations)[np.argmax(paces)]
+        self.telling_s = np.append(start_s + np.linspace(0, 2, 97), self._times)
 
     def at(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The place, the heading as a number of magnitude 1, and the time spent on the move."""

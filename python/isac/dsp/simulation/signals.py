@@ -4,21 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...bindings.echo import rotate, uniform_noise
 from ..delay import rotation
 
 
-def noise_keys(seed: Sequence[int], count: int) -> np.ndarray:
+def noise_keys(seed: Sequence[int], count: int) -> list[int]:
     """Picks independent sequences of the kernels' noise, which can be read at any time."""
-    return np.random.SeedSequence(seed).generate_state(count, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(count, np.uint64).tolist()
 
 
-def gaussian_noise(keys: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Complex and white, at a power of 1: Box and Muller's method on two keys' sequences."""
-    radii, angles = (uniform_noise(key, first, count) for key in keys.tolist())
-    noise = np.sqrt(-np.log(radii + np.float32(0.5))).astype(np.complex64)
-    rotate(noise, angles, 2 * np.pi)
-    return noise
+def padded(runs: np.ndarray, before: int, after: int) -> np.ndarray:
+    """Each row between zeros."""
+    rows = np.empty((len(runs), before + runs.shape[1] + after), np.complex64)
+    end = before + runs.shape[1]
+    rows[:, :before], rows[:, before:end], rows[:, end:] = 0, runs, 0
+    return rows
 
 
 def turns(cycles: np.ndarray) -> np.ndarray:

@@ -1,0 +1,110 @@
+"""What lies between the transmit antenna and the receive antennas."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...bindings.echo import REACH, add_echo
+from .. import checks
+from ..geometry import MONOSTATIC, Receiver
+from ..phy.aperture import steering
+from ..phy.waveform import Waveform
+from ..units import delay_from_range, doppler_from_velocity
+from .bodies import Body
+from .channel import Channel
+from .impairments import LeakageDrift
+from .paths import LEAKAGE_SINE, BodyPaths, FixedPaths, LeakagePaths, Paths, Source, all_paths
+from .presets import Preset, parts_of
+from .signals import padded
+from .targets import PointTarget
+
+MAX_DELAY_SAMPLES = 2**24
+
+
+class Echoes:
+    """The targets and the leakage, whose amplitude is given. The rest is as for a Scene.
+
+    All share one channel, but for moving point targets, which jump where they come back in.
+
+    Attributes:
+        targets: As given.
+        max_delay: That of the longest path, in samples.
+        past: The samples before a piece that its echoes need.
+        piece_len: The most samples that one call should take.
+    """
+
+    def __init__(
+        self,
+        targets: Sequence[PointTarget | Body],
+        leakage: float,
+        waveform: Waveform,
+        radio: Preset,
+        receiver: Receiver,
+        positions: np.ndarray,
+        max_range_m: float | None,
+        seed: int,
+    ) -> None:
+        self.targets, self._waveform, self._positions = targets, waveform, positions
+        points = [target for target in targets if isinstance(target, PointTarget)]
+        bodies = [target for target in targets if isinstance(target, Body)]
+        farthest = max((point.range_m for point in points), default=0.0)
+        if max_range_m is None:
+            wrap_m = max(waveform.unambiguous_range_m, 2 * farthest)
+        else:
+            wrap_m = checks.number("max_range_m", max_range_m, max(farthest, 1e-9))
+        groups = [b for b in bodies if b._top_speed], [b for b in bodies if not b._top_speed]
+        sources: list[Source] = [
+            BodyPaths(group, waveform, radio.link_budget_db, receiver) for group in groups if group
+        ]
+        self._movers = [point for point in points if point.velocity_mps]
+        fixed = [_path(point) for point in points if not point.velocity_mps]
+        if leakage and (radio.leakage_paths or parts_of(radio, LeakageDrift)):
+            sources.append(LeakagePaths(leakage, waveform, radio, seed))
+        elif leakage:
+            sine = LEAKAGE_SINE if receiver == MONOSTATIC else receiver.direct_sine
+            fixed.append((0.0, leakage, sine))
+        if fixed:
+            sources.append(FixedPaths(fixed))
+        extent = max([wrap_m, *(s.extent_m for s in sources), *(r for r, _ in radio.leakage_paths)])
+        if self._samples_of(extent) > MAX_DELAY_SAMPLES:
+            raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
+        self._wrap, self.max_delay = self._samples_of(wrap_m), self._samples_of(extent)
+        self._channel = Channel(sources, waveform, positions)
+        self.past = max(math.ceil(self.max_delay) + REACH, self._channel.memory)
+        self.piece_len = self._channel.piece_len
+
+    def at_start(self) -> Paths:
+        """All paths at time 0."""
+        movers = [FixedPaths([_path(point)]) for point in self._movers]
+        return all_paths([*self._channel.sources, *movers], np.zeros(()))
+
+    def write(self, ys: list[np.ndarray], sent: np.ndarray, past: int, clocks: np.ndarray) -> None:
+        """As for a Channel."""
+        self._channel.write(ys, sent, past, clocks)
+        if not self._movers:
+            return
+        end, waveform = past + ys[0].shape[1] + REACH, self._waveform
+        sent = sent[:, :end]
+        sent = padded(sent, max(math.ceil(self._wrap) + REACH - past, 0), end - sent.shape[1])
+        for point in self._movers:
+            _, amplitude, sine = _path(point)
+            doppler_hz = doppler_from_velocity(point.velocity_mps, waveform.carrier)
+            for y, phasor in zip(ys, steering(sine, self._positions), strict=True):
+                add_echo(
+                    amplitude=amplitude * phasor,
+                    delay=self._samples_of(point.range_m),
+                    drift=delay_from_range(point.velocity_mps),
+                    doppler=doppler_hz / waveform.sample_rate,
+                    max_delay=self._wrap,
+                    x=sent,
+                    first=clocks,
+                    y=y,
+                )
+
+    def _samples_of(self, range_m: float) -> float:
+        return delay_from_range(range_m) * self._waveform.sample_rate
+
+
+def _path(point: PointTarget) -> tuple[float, complex, float]:
+    return point.range_m, point.amplitude, math.sin(math.radians(point.azimuth_deg))

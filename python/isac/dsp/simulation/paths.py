@@ -1,0 +1,166 @@
+"""The paths from the transmitter to the receiver: by bodies, by points, and of the leakage."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from ..delay import delay_phasors
+from ..geometry import Receiver
+from ..phy.waveform import Waveform
+from ..units import delay_from_range, doppler_from_velocity, from_db
+from .bodies import Body, Traveller
+from .impairments import LeakageDrift
+from .presets import Preset, parts_of
+from .signals import turns
+
+NEAR_FIELD_M = 1.0
+_GAIN_SWING_S = 600.0
+# The transmit antenna stands on the line of the receive antennas, before its start.
+LEAKAGE_SINE = -1.0
+# Bodies are placed at knots in time, between which no scatterer moves farther or longer than this.
+_KNOT_M, _KNOT_S = 0.005, 1e-3
+_KNOTS_AHEAD = 128
+# Lagrange's cubic through knots -1 to 2, as [power of the time, knot].
+_CUBIC = np.linalg.inv(np.vander(np.arange(-1, 3), increasing=True))
+
+
+class Paths(NamedTuple):
+    """As [..., path]: ranges, complex gains, and the sines of the azimuths that they come from."""
+
+    ranges: np.ndarray
+    gains: np.ndarray
+    sines: np.ndarray
+
+
+class Source(Protocol):
+    """Something that paths lead to.
+
+    Attributes:
+        top_hz: How fast their gains change at most; 0 if they are fixed.
+        extent_m: None is longer.
+    """
+
+    top_hz: float
+    extent_m: float
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        """Those at each of the times."""
+
+
+def all_paths(sources: Sequence[Source], time_s: np.ndarray) -> Paths:
+    """Side by side, in contiguous arrays."""
+    parts = zip(*(source.paths(time_s) for source in sources), strict=True)
+    kinds = float, np.complex64, float
+    if not sources:
+        return Paths(*(np.zeros((*time_s.shape, 0), kind) for kind in kinds))
+    return Paths(*(np.concatenate(p, -1, dtype=kind) for p, kind in zip(parts, kinds, strict=True)))
+
+
+class FixedPaths:
+    """Those of (range in m, complex gain, sine of the azimuth)."""
+
+    def __init__(self, paths: Sequence[tuple[float, complex, float]]) -> None:
+        self._paths = Paths(*map(np.array, zip(*paths, strict=True)))
+        self.top_hz, self.extent_m = 0.0, self._paths.ranges.max()
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        return Paths(*(np.tile(values, (*time_s.shape, 1)) for values in self._paths))
+
+
+class BodyPaths:
+    """The scatterers of bodies, at levels from the radar equation.
+
+    A scatterer gives no echo beyond both the unambiguous range and twice its body's farthest place.
+    """
+
+    def __init__(
+        self, bodies: Sequence[Body], waveform: Waveform, link_budget_db: float, receiver: Receiver
+    ) -> None:
+        self._bodies, self._carrier, self._receiver = bodies, waveform.carrier, receiver
+        amplitudes = [body.amplitudes for body in bodies]
+        self._amplitudes = math.sqrt(from_db(link_budget_db)) * np.concatenate(amplitudes)
+        extents = [max(waveform.unambiguous_range_m, 2 * _farthest_m(body)) for body in bodies]
+        self._extents = np.repeat(extents, list(map(len, amplitudes)))
+        speed = max(body._top_speed for body in bodies)
+        self.top_hz, self.extent_m = abs(doppler_from_velocity(speed, self._carrier)), max(extents)
+        self._knot_s = _KNOT_M / max(speed, _KNOT_M / _KNOT_S)
+        self._knots, self._table = np.zeros(0, int), np.zeros(0)
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        geometry = self._interpolated(time_s) if self.top_hz else self._geometry(time_s)
+        ranges, levels, sines = np.moveaxis(geometry, -2, 0)
+        gains = self._amplitudes * (levels * (ranges <= self._extents))
+        gains *= turns(ranges * (-self._carrier * delay_from_range(1.0)))
+        return Paths(np.minimum(np.maximum(ranges, 0), self._extents), gains, sines)
+
+    def _geometry(self, time_s: np.ndarray) -> np.ndarray:
+        """[..., (range, amplitude of the spreading, sine), scatterer]"""
+        pairs = np.concatenate([body.scatterers_at(time_s) for body in self._bodies], axis=-2)
+        ranges, sines, (out, back) = self._receiver.paths(pairs.view(complex)[..., 0])
+        spreading = np.maximum(out, NEAR_FIELD_M) * np.maximum(back, NEAR_FIELD_M)
+        return np.stack([ranges, 1 / spreading, sines], axis=-2)
+
+    def _interpolated(self, time_s: np.ndarray) -> np.ndarray:
+        """The same from the knots around each time. Some that follow are kept for the next call."""
+        places = time_s.ravel() / self._knot_s
+        before = np.floor(places)
+        knots = before.astype(int)[:, None] + np.arange(-1, 3)
+        rows = np.searchsorted(self._knots, knots)
+        if rows.max() == len(self._knots) or (self._knots[rows] != knots).any():
+            self._knots = np.union1d(knots, knots.max() + np.arange(_KNOTS_AHEAD))
+            self._table = self._geometry(self._knots * self._knot_s).reshape(len(self._knots), -1)
+            rows = np.searchsorted(self._knots, knots)
+        weights = polyval((places - before)[:, None], _CUBIC, tensor=False)
+        return np.einsum("tk,tkp->tp", weights, self._table[rows]).reshape(*time_s.shape, 3, -1)
+
+
+def _farthest_m(body: Body) -> float:
+    places = body.scatterers_at(np.array([0.0, 2.0]))
+    waypoints = body.waypoints if isinstance(body, Traveller) else ()
+    return max([np.linalg.norm(places, axis=-1).max(), *(math.hypot(*w[:2]) for w in waypoints)])
+
+
+class LeakagePaths:
+    """The direct path at range 0, and those that come with it."""
+
+    def __init__(self, amplitude: float, waveform: Waveform, radio: Preset, seed: int) -> None:
+        self._waveform = waveform
+        self._ranges, levels_db = np.array([(0.0, 0.0), *radio.leakage_paths]).T
+        phasors = delay_phasors(waveform.carrier, delay_from_range(self._ranges))
+        self._gains = amplitude * np.sqrt(from_db(levels_db)) * phasors
+        self._drifts = parts_of(radio, LeakageDrift)
+        self._phases = np.random.default_rng([seed, *b"leakage"]).uniform(0, 2 * np.pi, 3)
+        self.top_hz = max(map(_top_hz, self._drifts), default=0.0)
+        self.extent_m = self._ranges.max()
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        gains = np.broadcast_to(self._gains, (*time_s.shape, len(self._gains)))
+        for drift in self._drifts:
+            gains = gains * self._drifted(drift, time_s)[..., None]
+        return Paths(*np.broadcast_arrays(self._ranges, gains, LEAKAGE_SINE))
+
+    def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
+        waveform, since = self._waveform, t
+        if gap := waveform.period_len - waveform.frame_len:  # it cools down in the gap's middle
+            lead = gap / 2 / waveform.sample_rate
+            since = (t + lead) % (1 / waveform.frame_rate) - lead
+        unsettled = np.exp(-np.maximum(since, 0) / drift.settling_s)
+        swing = _GAIN_SWING_S / (2 * np.pi)
+        gain_db = drift.gain_db_per_s * swing * np.sin(t / swing) + drift.settling_db * unsettled
+        phase = np.radians(drift.phase_deg_per_s * t + drift.settling_deg * unsettled)
+        spurs = [(drift.vibration_dbc, drift.vibration_hz)]
+        spurs += [(drift.mains_dbc, harmonic * drift.mains_hz) for harmonic in (1, 2)]
+        for (level_dbc, hertz), start in zip(spurs, self._phases, strict=True):
+            if level_dbc is not None:
+                phase += 2 * math.sqrt(from_db(level_dbc)) * np.sin(2 * np.pi * hertz * t + start)
+        return np.sqrt(from_db(gain_db)) * np.exp(1j * phase)
+
+
+def _top_hz(drift: LeakageDrift) -> float:
+    settling_hz = 1 / (2 * np.pi * drift.settling_s)
+    return max(
+        settling_hz, drift.vibration_hz, 2 * drift.mains_hz, abs(drift.phase_deg_per_s) / 360
+    )
