@@ -117,6 +117,7 @@ def tracked(graph, frames, folder):
     graph.connect(isac.ofdm_source(OFDM, frames=frames), pulser, processor, detector)
     graph.connect(pulser, scene)
     graph.connect(processor, spectra)
+    graph.connect(processor, isac.reflector_probe(500))
     for port in range(2):
         graph.connect((scene, port), (processor, port + 1))
         graph.connect((scene, port), (recorder, port))
@@ -129,6 +130,7 @@ each_system = pytest.mark.parametrize("system", SYSTEMS)
 SETTINGS = {
     "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
     "set_leakage_db": [None, -20],
+    "set_range_m": [400, 500],
     "set_noise_db": [-40, -50],
     "set_constellation": ["64qam", "qpsk"],
     "set_power": [np.linspace(0.5, 1.5, 204), None],
@@ -175,7 +177,10 @@ SETTINGS = {
 }
 
 FOR_TWO_ANTENNAS = {
-    "set_background": [np.ones((2, 204)), None],
+    "set_background": {
+        isac.range_doppler: [np.ones((2, 204)), None],
+        isac.reflector_probe: [np.ones(204), None],
+    },
     "set_leakage_phases_deg": [(0, -173), ()],
     "set_reflector": [(500, 0), None],
 }

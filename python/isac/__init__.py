@@ -25,6 +25,7 @@ _BLOCKS = (
     "range_doppler",
     "recording_sink",
     "recording_source",
+    "reflector_probe",
     "scene_simulator",
     "tracker",
     "waterfilling_allocator",
