@@ -28,6 +28,11 @@ parameters:
   label: Waveform
   dtype: raw
   default: waveform
+- id: report_every
+  label: Report every (frames)
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - dtype: complex
@@ -46,6 +51,7 @@ outputs:
 asserts:
 - ${ frame_len >= 1 }
 - ${ min_lag >= 1 }
+- ${ report_every >= 1 }
 - ${ max_lag is None or 0 <= max_lag < frame_len }
 - ${ not waveform or waveform.fft_len * waveform.symbols_per_frame % frame_len == 0 }
 
@@ -57,7 +63,8 @@ templates:
         periodic=${periodic},
         max_lag=${max_lag},
         waveform=${waveform},
-        min_lag=${min_lag})
+        min_lag=${min_lag},
+        report_every=${report_every})
   callbacks:
   - set_periodic(${periodic})
   - set_max_lag(${max_lag})
@@ -82,5 +89,6 @@ documentation: |-
       First lag: the first that counts. With a guard band or oversampling the main lobe spans several lags. The sample rate over the bandwidth, rounded up, leaves it out: 2 for the default waveform.
       Last lag: the last that counts. None counts all.
       Waveform: with the Waveform variable, the block follows the frames and drops each prefix before it cuts: a frame length equal to the FFT size then takes each symbol by itself. None is for any other signal, and cuts from the stream's first sample.
+      Report every: send sidelobes for one frame in this many. With no stream output connected, only those are measured, which saves the work.
 
 file_format: 1

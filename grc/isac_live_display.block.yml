@@ -46,7 +46,7 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the radar, the spectrum and the link while they run. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, scroll to zoom, and press Reset zoom to return. A panel whose messages have stopped is dimmed, and shows its age.
+  Shows the data rate, the people tracked and the range error, above the radar's pictures, the trade-off and the signal. Details opens the counters, and turns red while a fault is counted. Pause holds the picture, but not the flowgraph. It draws only the newest message on each input, so a slow screen skips pictures and never slows the flowgraph. Drag a plot to move it, scroll to zoom, and press Reset zoom to return. A panel whose messages have stopped is dimmed, and shows its age.
 
   It needs Generate Options set to QT GUI. Every input is optional, and a panel appears with its first message.
 
@@ -56,12 +56,12 @@ documentation: |-
       channel: from the Link Receiver; drawn behind the power.
       sidelobes: from the ISL Probe.
       symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
-      link: the Link Receiver's status.
+      link: the Link Receiver's status. Gives the data rate, once any data have arrived.
       radio: the radio's health.
       tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
-      trade_off: from the Water-filling Allocator. Gives the curve of rate against ranging error, with the present point on it.
-      reflector: from the Reflector Probe. Gives the range error.
+      trade_off: from the Water-filling Allocator. Gives the predicted curve of data rate against range error or, without data, of Alpha against it.
+      reflector: from the Reflector Probe. Gives the range error, and the measured points on the trade-off.
       truth: in a simulation, a dictionary of time_s and people, a list of dictionaries of x_m and y_m. They are rings on the floor plan.
 
   Parameters:

@@ -122,8 +122,8 @@ documentation: |-
       channel: a vector or a PDU with one value for each active subcarrier. Real values are linear SNRs at flat power; complex values are gains whose squared magnitude is that SNR. If channels come faster than they can be answered, the older ones are skipped.
 
   Outputs:
-      power: a PDU for a source's or a transmitter's power input, after each channel and each change of a setting. Its vector has mean 1. Its dictionary has objective, duality_gap, rate (bit/s/Hz), rms_bandwidth (Hz), variance, periodic_isl, aperiodic_isl, psl_db, main_lobe_width_cells and range_std_m (the bound for an echo of 20 dB).
-      trade_off: for the Live Display, the curve that Alpha moves along: a dictionary with the lists alpha, rate and range_std_m, and under present those three for the present Alpha. It comes anew when a setting has changed, or the channel by about 1 dB.
+      power: a PDU for a source's or a transmitter's power input, after each channel and each change of a setting. It stays the same while no other could gain 1% of the rate. Its vector has mean 1. Its dictionary has objective, duality_gap, rate (bit/s/Hz), rms_bandwidth (Hz), variance, periodic_isl, aperiodic_isl, psl_db, main_lobe_width_cells and range_std_m (the bound for an echo of 20 dB).
+      trade_off: for the Live Display, the curve that Alpha moves along: a dictionary with the lists alpha, rate, range_std_m and throughput_bps (of a link with an automatic code rate), and under present those four for the present Alpha. It comes anew when a setting or the channel has changed.
 
   Parameters:
       Waveform: the Waveform variable.

@@ -123,6 +123,22 @@ def test_the_trade_off_runs_from_the_edges_to_water_filling_and_follows_alpha():
         assert (np.diff(curve["rate"]) > 0).all()
 
 
+@pytest.mark.parametrize("symbols", [1, 8])
+def test_the_trade_off_predicts_what_a_link_would_carry(symbols):
+    waveform = isac.Waveform(
+        fft_len=64, active_subcarriers=48, cp_len=16, symbols_per_frame=symbols
+    )
+    block, graph = isac.waterfilling_allocator(waveform, snr=1000), gr.top_block()
+    store = collect(graph, block, "trade_off")
+    with running(graph):
+        wait_until(store.num_messages)
+    (curve,) = messages(store)
+    rates = np.array([*curve["throughput_bps"], curve["present"]["throughput_bps"]])
+    # At 30 dB the code rate is 8/9, and one symbol holds pilots. A header and CRCs take a little.
+    most = 2 * 8 / 9 * 48 * (symbols - 1) * waveform.frame_rate
+    assert ((0.9 * most < rates) & (rates < most)).all() if most else np.isnan(rates).all()
+
+
 @pytest.mark.parametrize(
     "bad",
     [pmt.intern("no"), *map(pmt.to_pmt, [SNR[1:], -SNR, 0 * SNR, np.nan * SNR])],

@@ -91,6 +91,20 @@ def test_probe_follows_tags_and_skips_prefixes_gaps_and_broken_frames(frame_len,
     np.testing.assert_allclose(levels, expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize("has_sink", [False, True])
+def test_probe_reports_one_frame_in_several(has_sink):
+    def published(every, *sink):
+        probe = isac.isl_probe(64, waveform=WAVEFORM, report_every=every)
+        graph = chain(isac.ofdm_source(WAVEFORM, "16qam", frames=11), probe, *sink)
+        store = collect(graph, probe, "sidelobes")
+        run(graph, max_items=WAVEFORM.frame_len)
+        return [(m["frame"], m["isl"]) for m in messages(store)]
+
+    sink = blocks.vector_sink_f()
+    np.testing.assert_allclose(published(4, *[sink] * has_sink), published(1)[::4], rtol=1e-5)
+    assert len(sink.data()) == 11 * WAVEFORM.symbols_per_frame * has_sink
+
+
 def test_probe_sees_the_guard_band_of_the_source_in_each_frame():
     probe = isac.isl_probe(64, periodic=True, waveform=WAVEFORM)
     graph = chain(isac.ofdm_source(WAVEFORM, frames=6), probe)

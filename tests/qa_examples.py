@@ -273,7 +273,7 @@ def test_a_refused_gain_is_reported_and_changes_nothing(opened, monkeypatch, cap
         move(window, "rx_gain_db")
         assert window.usrp_source.get_gain() == window.rx_gain_db == 0
         assert window._rx_gain_db_win.findChild(QtWidgets.QDoubleSpinBox).value() == 0
-    assert "rx_gain_db must be from 0 to 5 dB" in capsys.readouterr().err
+    assert "Receive gain must be from 0 to 5 dB" in capsys.readouterr().err
     assert sys.excepthook is sys.__excepthook__
 
 
@@ -292,6 +292,8 @@ def test_a_refused_slider_goes_back_to_its_last_good_value(name, opened, monkeyp
             QtTest.QTest.keyClick(slider, QtCore.Qt.Key_Home)
             assert (slider.value(), number.value(), window.max_variance) == pytest.approx(before)
             assert len(reported) == count and allocates_as_set(window)
+            named, _ = str(reported[-1]).split(" cannot be -13.5: ")
+            assert window._max_psl_db_win.findChild(QtWidgets.QLabel).text().startswith(named)
             move(window, "max_variance")
             assert window.max_variance > before[2]
 
@@ -321,7 +323,7 @@ def test_only_a_control_is_spared_a_refusal(opened, application, monkeypatch):
         loop.exec()
         receiver.deleteLater()
     assert caught == [window.set_alpha, *[window.allocator.set_alpha] * 2]
-    assert len(reported) == 1 and "alpha" in str(reported[0])
+    assert len(reported) == 1 and str(reported[0]).startswith("Alpha must be")
 
 
 def test_the_tutorial_builds_the_example_and_finds_its_targets(opened, folder):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..dsp import checks
 from ..dsp.correlation import counted_lags, sidelobes
 from ..dsp.phy.waveform import Waveform
 from .base import Ports, optional_ports
@@ -27,6 +28,8 @@ class isl_probe(CorrelatingBlock):
         max_lag: The last lag that counts; None for all.
         waveform: If given, follow its frame tags and skip its prefixes.
         min_lag: The first lag that counts, which can leave out the main lobe: see `dsp.isl`.
+        report_every: Publish for one frame in this many. With no stream output connected, only
+            those are measured.
     """
 
     def __init__(
@@ -37,7 +40,9 @@ class isl_probe(CorrelatingBlock):
         waveform: Waveform | None = None,
         *,
         min_lag: int = 1,
+        report_every: int = 1,
     ) -> None:
+        self._report_every, self._seen = checks.integer("report_every", report_every, 1), 0
         self._max_lag, self._min_lag = max_lag, min_lag
         super().__init__(frame_len, periodic, waveform, optional_ports(np.float32, np.float32))
         self._isl = self._psl = math.nan
@@ -45,6 +50,7 @@ class isl_probe(CorrelatingBlock):
 
     def _rewind(self) -> None:
         super()._rewind()
+        self._seen = 0
         self._isl = self._psl = math.nan
 
     def set_periodic(self, periodic: bool) -> None:
@@ -69,16 +75,25 @@ class isl_probe(CorrelatingBlock):
 
     def correlate(self, index: int | None, frames: np.ndarray, outputs: Ports) -> None:
         periodic, max_lag, min_lag = self._periodic, self._max_lag, self._min_lag
+        size = self.items_per_frame
+        count = 0 if index is None else len(frames) // size
+        reported = np.arange(-self._seen % self._report_every, count, self._report_every)
+        rows = (size * reported[:, None] + np.arange(size)).ravel()
+        self._seen += count
+        if not outputs and self._report_every > 1:
+            if not rows.size:
+                return
+            frames, rows = frames[rows], np.arange(rows.size)
         levels = sidelobes(frames, periodic, max_lag, min_lag)
         for out, values in zip(outputs, levels, strict=False):
             out[:] = values
         self._isl, self._psl = (float(values[-1]) for values in levels)
         if index is not None and self.is_heard("sidelobes"):
-            means = (values.reshape(-1, self.items_per_frame).mean(axis=1) for values in levels)
+            means = (values[rows].reshape(-1, size).mean(axis=1) for values in levels)
             last = self.frame_len - 1 if max_lag is None else int(max_lag)
             kind = {"periodic": bool(periodic), "frame_len": self.frame_len}
             kind |= {"min_lag": int(min_lag), "max_lag": last}
-            for frame, (isl, psl) in enumerate(zip(*means, strict=True), index):
+            for frame, isl, psl in zip((index + reported).tolist(), *means, strict=True):
                 self.publish(
                     "sidelobes", to_message({"frame": frame, "isl": isl, "psl": psl, **kind})
                 )

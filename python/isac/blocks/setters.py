@@ -15,7 +15,7 @@ _WORDS = {"main_lobe_cells": "a main-lobe width"}
 
 def in_words(text: str, labels: Mapping[str, str]) -> str:
     """The text with each parameter's label, up to its brackets, in place of the parameter."""
-    names = _WORDS | {name: label.split("(")[0].strip(" :") for name, label in labels.items()}
+    names = _WORDS | {name: label.split("(")[0].strip(" :'") for name, label in labels.items()}
     return re.sub(r"\w+", lambda word: names.get(word[0]) or word[0], text)
 
 
@@ -44,14 +44,14 @@ def _guarded(setter: Callable[..., Any], accepted: str) -> Callable[..., Any]:
         (graph, name), qt = _calling_graph("set_"), sys.modules.get("PyQt5.QtCore")
         try:
             result = setter(block, *values, **keywords)
-        except Exception:
+        except Exception as error:
             is_slot = qt and (qt.QThread.currentThread().loopLevel() or qt.QObject().sender())
             if not (graph and is_slot):
                 raise
             before = vars(block).get(accepted, block._accepted_at_first)
             if name in before and before[name] is not getattr(graph, name):
                 _take_back(graph, name, before[name])
-            return sys.excepthook(*sys.exc_info())
+            return _report(error, graph, name, setter.__name__.removeprefix("set_"))
         if graph:
             vars(block)[accepted] = _variables(graph)
         return result
@@ -75,6 +75,30 @@ def _variables(graph: Any) -> dict[str, Any]:
     return (
         {k: v for k, v in vars(graph).items() if hasattr(type(graph), f"set_{k}")} if graph else {}
     )
+
+
+def _report(error: Exception, graph: Any, name: str, parameter: str) -> None:
+    """A refusal is one line in the controls' words, which also appears beside its control."""
+    if isinstance(error, ValueError) and (label := _label(graph, name)):
+        # A variable with a name such as `rate` must not replace that word.
+        others = {each: _label(graph, each) for each in _variables(graph) if "_" in each}
+        error = ValueError(in_words(str(error), others | {parameter: label}))
+        qt, control = sys.modules["PyQt5.Qt"], _control(graph, name)
+        qt.QToolTip.showText(control.mapToGlobal(control.rect().center()), str(error), control)
+    sys.excepthook(type(error), error, error.__traceback__)
+
+
+def _control(graph: Any, name: str) -> Any:
+    """The widget of a Range, an Entry or a Chooser; None for any other variable."""
+    found = (vars(graph).get(f"_{name}_{kind}") for kind in ("win", "tool_bar", "group_box"))
+    return next((control for control in found if control is not None), None)
+
+
+def _label(graph: Any, name: str) -> str:
+    if (control := _control(graph, name)) is None:
+        return ""
+    label = control.findChild(sys.modules["PyQt5.Qt"].QLabel)
+    return label.text() if label else control.property("title") or ""
 
 
 def _take_back(graph: Any, name: str, value: Any) -> None:

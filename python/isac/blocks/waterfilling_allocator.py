@@ -34,8 +34,10 @@ class waterfilling_allocator(Block):
     those silent, and goes on sounding the others.
 
     The output `trade_off` gives the curve that alpha moves along: a dictionary with the lists
-    `alpha`, `rate` and `range_std_m`, and under `present` those three for the present alpha. It is
-    worked out beside the stream, and only when a setting or the channel has changed.
+    `alpha`, `rate`, `range_std_m` and `throughput_bps`, and under `present` those four for the
+    present alpha. The throughput is that of a link with the code rate "auto", and NaN if the
+    waveform has no room for one. The curve is worked out beside the stream, and only when a setting
+    or the channel has changed.
 
     The defaults shape mildly, so that a data link loses little.
 
@@ -129,7 +131,9 @@ class waterfilling_allocator(Block):
 
     def start(self) -> bool:
         if self.is_heard("trade_off"):
-            self._tracer = TradeOffTracer(partial(self.publish, "trade_off"), self.warn_once)
+            self._tracer = TradeOffTracer(
+                self.waveform, partial(self.publish, "trade_off"), self.warn_once
+            )
             self._tracer.start()
         with self._changing:
             self._publish_allocation()

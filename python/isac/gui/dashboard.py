@@ -1,5 +1,6 @@
 """The panels of the live display, laid out together."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,11 +10,13 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 from ..dsp.checks import known_fields
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.results import Limits, Track
+from .floor_plan import FloorPlanPanel
+from .headline import HEIGHT, Headline, number_in
 from .map_panels import MapPanel, ProfilePanel
-from .panel import BACKGROUND, GREY, TEXT_PX, Panel, font_of
+from .panel import BACKGROUND, GREY, LIGHT, ORANGE, RED, TEXT_PX, Panel, font_of
 from .readouts import Readout, ReadoutColumn
 from .signal_panels import ConstellationPanel, SidelobePanel, SpectrumPanel
-from .track_panels import FloorPlanPanel, SpectrogramPanel
+from .spectrogram_panel import SpectrogramPanel
 from .trade_off_panel import TradeOffPanel
 
 # With its frame and a task bar, such a window fits a screen of 1366 × 768.
@@ -21,16 +24,19 @@ WINDOW_SIZE = QtCore.QSize(1280, 680)
 _IS_SIZED = "isac_is_sized"
 _TARGETS_LISTED = 10
 _ROW_STRETCH = 20
-# In heights of the text: the least width of the floor plan, the radar, the signal and the readouts,
-# and the least height of a panel and of the footer.
-_COLUMN_WIDTHS, _PANEL_HEIGHT, _FOOTER_HEIGHT = (23, 25, 16, 20), 13, 4
+# In heights of the text: the least width of each column, and the least height of a panel and of the
+# lines beneath them.
+_COLUMN_WIDTHS, _PANEL_HEIGHT, _FOOTER_HEIGHT = (31, 24, 22, 16, 22), 13, 6
 # In a large window, as on a projector, the text grows until this many lines fill its height.
 _MOST_LINES = 52
 _LEAST_TEXT_PX = 5
 
 
 class Dashboard(QtWidgets.QFrame):
-    """Each panel appears with its first data. The text takes the size at which all of them fit."""
+    """Each panel appears with its first data. The text takes the size at which all of them fit.
+
+    The details are open until there is a headline, and from then on as the user leaves them.
+    """
 
     paused = QtCore.pyqtSignal(bool)
 
@@ -38,6 +44,7 @@ class Dashboard(QtWidgets.QFrame):
         self, waveform: Waveform, max_velocity_mps: float, walls: Sequence[complex]
     ) -> None:
         super().__init__()
+        self.headline = Headline()
         self.map = MapPanel(max_velocity_mps)
         self.profile = ProfilePanel(self.map)
         self.floor_plan = FloorPlanPanel(walls)
@@ -51,41 +58,60 @@ class Dashboard(QtWidgets.QFrame):
         self.reflector = Readout("Reflector")
         self.maps_shown = 0
         self._signal = str(waveform).splitlines()[0]
-        self.footer = QtWidgets.QLabel(self._signal)
-        self.footer.setWordWrap(True)
-        self.footer.setStyleSheet(f"color: {GREY}")
-        self.reset_zoom = QtWidgets.QPushButton("Reset zoom")
-        self.reset_zoom.setStyleSheet(f"color: white; background: {BACKGROUND}")
-        self.reset_zoom.clicked.connect(self._reset_zoom)
-        self.pause = QtWidgets.QPushButton("Pause")
-        self.pause.setStyleSheet(self.reset_zoom.styleSheet())
-        self.pause.setCheckable(True)
-        self.pause.toggled.connect(self.paused)
-
-        self._readouts = ReadoutColumn(
-            [self.tracks, self.link, self.reflector, self.radio, self.clean_up, self.targets]
+        self.footer, self.notice = _label(GREY), _label(ORANGE)
+        self.footer.setText(self._signal)
+        self._slowness: float | None = None
+        self.details, self.pause, self.reset_zoom = map(
+            _button, ["Details", "Pause", "Reset zoom"], [True, True, False]
         )
+        self._all_readouts = (
+            self.link,
+            self.radio,
+            self.reflector,
+            self.clean_up,
+            self.tracks,
+            self.targets,
+        )
+        self._readouts = ReadoutColumn(self._all_readouts)
         self._columns: list[dict[Any, int]] = [  # with each part's share of the height
             {self.floor_plan: 1},
             {self.map: 2, self.profile: 1, self.spectrogram: 2},
-            {self.spectrum: 1, self.sidelobes: 1, self.constellation: 1},
-            {self._readouts: 2, self.trade_off: 1},
+            {self.trade_off: 3, self.spectrum: 2},
+            {self.sidelobes: 3, self.constellation: 2},
+            {self._readouts: 1},
         ]
-        self._row, foot = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        self._row, self._text_px = QtWidgets.QHBoxLayout(), 0
+        self._lay_out()
+
+        self.details.setChecked(True)
+        self.details.toggled.connect(self._show_details)
+        self.details.toggled.connect(self._list_tracks)
+        self.headline.appeared.connect(self._close_details)
+        for readout in self._all_readouts:
+            readout.changed.connect(self._show_details)
+        self.pause.toggled.connect(self._show_notice)
+        self.pause.toggled.connect(self.paused)
+        self.reset_zoom.clicked.connect(self._reset_zoom)
+        self.floor_plan.clicked.connect(self._draw_spectrogram)
+        self._show_details()
+        self._fit()
+
+    def _lay_out(self) -> None:
         for parts in self._columns:
             self._row.addLayout(column := QtWidgets.QVBoxLayout())
             for part, share in parts.items():
                 column.addWidget(part, share)
-        foot.addWidget(self.footer, 1)
-        foot.addWidget(self.pause)
-        foot.addWidget(self.reset_zoom)
+        foot = QtWidgets.QHBoxLayout()
+        foot.addWidget(self.notice, 1)
+        for button in self.details, self.pause, self.reset_zoom:
+            foot.addWidget(button)
         layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self.headline)
         layout.addLayout(self._row, 1)
+        layout.addWidget(self.footer)
         layout.addLayout(foot)
         self.setStyleSheet(f"Dashboard {{ background: {BACKGROUND} }}")
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Expanding] * 2)
-        self._text_px = 0
-        self._fit()
 
     def event(self, event: QtCore.QEvent) -> bool:
         if event.type() in (event.Type.LayoutRequest, event.Type.Resize):
@@ -127,6 +153,7 @@ class Dashboard(QtWidgets.QFrame):
         widths = [width * bool(count) for width, count in zip(_COLUMN_WIDTHS, counts, strict=True)]
         width = max(sum(widths), _COLUMN_WIDTHS[0])
         height = _PANEL_HEIGHT * max(*counts, 1) + _FOOTER_HEIGHT
+        height += math.ceil(HEIGHT) * (not self.headline.isHidden())
         self.setMinimumSize(width * _LEAST_TEXT_PX, height * _LEAST_TEXT_PX)
         wanted = max(_system_text_px(), self.height() // _MOST_LINES)
         pixels = max(min(wanted, self.width() // width, self.height() // height), _LEAST_TEXT_PX)
@@ -139,44 +166,101 @@ class Dashboard(QtWidgets.QFrame):
             for parts in self._columns:
                 for part in parts:
                     part.set_text_size(pixels)
-            for text in self.footer, self.pause, self.reset_zoom:
+            self.headline.set_text_size(pixels)
+            self.notice.setFont(font_of(1.15 * pixels))
+            for text in self.footer, self.details, self.pause, self.reset_zoom:
                 text.setFont(font_of(0.92 * pixels))
 
     def show_map(self, fields: Mapping[str, Any], power: np.ndarray) -> None:
-        is_tracked = not self.floor_plan.isHidden() and "objects" in fields
-        self.map.show_map(fields, power, fields["objects" if is_tracked else "targets"])
+        """It marks the `objects` if it is given those, and else the `targets`."""
+        self.map.show_map(fields, power, fields["objects" if "objects" in fields else "targets"])
         self.floor_plan.place_receiver(fields.get("receiver"))
         if self.spectrogram.isHidden():
             self.profile.show_profile()
         if self.floor_plan.isHidden():
             self._list_targets(fields["targets"])
-        report = fields.get("clean_up") or {}
-        found = {key: round(level, 2) for key, level in report.items() if level is not None}
+        self.maps_shown += 1
+
+    def describe_map(self, fields: Mapping[str, Any]) -> None:
+        report = (fields.get("clean_up") or {}).items()
+        found = {k: v if v is True else round(v, 2) for k, v in report if v is not None}
         self.clean_up.show_fields(found if len(found) > 1 else {})
         lines = [self._signal]
         if limits := fields.get("limits"):
             lines += str(Limits(**known_fields(Limits, limits))).splitlines()
         self.footer.setText("  ·  ".join(lines))
-        self.maps_shown += 1
 
     def show_tracks(self, fields: Iterable[Mapping[str, Any]]) -> None:
-        """From then on the map marks objects instead of point detections."""
         tracks = [Track(**known_fields(Track, track)) for track in fields]
         self.floor_plan.show_tracks(tracks)
+        self.headline.show_tracks(tracks)
         self.targets.hide()
-        self.tracks.show_lines([_track_line(track) for track in tracks[:_TARGETS_LISTED]])
+        self._list_tracks()
 
     def show_spectrograms(self, messages: Iterable[tuple[Mapping[str, Any], np.ndarray]]) -> None:
         """It takes the place of the range profile."""
         for fields, power in messages:
             self.spectrogram.add(fields, power)
-        self.spectrogram.draw(self.floor_plan.chosen)
+        self._draw_spectrogram()
         self.profile.hide()
 
-    def forget_tracks(self) -> None:
-        self.floor_plan.forget()
-        self.spectrogram.forget()
-        self.tracks.show_lines([])
+    def show_link(self, status: Mapping[str, Any]) -> None:
+        self.headline.show_link(status)
+        if self.headline.has_data:
+            self.trade_off.show_rate(number_in(status, "throughput_bps"))
+        else:
+            status = {key: value for key, value in status.items() if key != "throughput_bps"}
+        self.link.show_fields(status)
+
+    def show_reflector(self, fields: Mapping[str, Any]) -> None:
+        figures = (number_in(fields, key) for key in ("time_s", "range_error_m", "bound_m"))
+        self.trade_off.show_reflector(*figures)
+        self.headline.show_reflector(fields)
+        self.reflector.show_fields({key: fields[key] for key in fields.keys() - {"time_s"}})
+
+    def show_slowness(self, factor: float | None) -> None:
+        """How many times slower than life the signal runs; None if it keeps up."""
+        self._slowness = factor
+        self._show_notice()
+
+    def forget(self) -> None:
+        """All that a run has left, but for the sidelobes' history."""
+        for part in self.headline, self.floor_plan, self.spectrogram, self.trade_off:
+            part.forget()
+        for readout in self.tracks, self.link, self.radio, self.reflector:
+            readout.show_lines([])
+        self.spectrum.forget_channel()
+        self.show_slowness(None)
+
+    def _draw_spectrogram(self) -> None:
+        self.spectrogram.draw(self.floor_plan.chosen)
+
+    def _show_notice(self) -> None:
+        text = "Paused" * self.pause.isChecked()
+        if not text and (factor := self._slowness):
+            text = f"Slow motion: {factor:,.{int(factor < 9.95)}f} times slower than life."
+            text += " Rates are for each second of signal." * self.headline.has_data
+        self.notice.setText(text)
+        self.pause.setText("Resume" if self.pause.isChecked() else "Pause")
+
+    def _close_details(self) -> None:
+        self.details.setChecked(False)
+
+    def _show_details(self) -> None:
+        """The button counts the faults, in the colour of the worst."""
+        readouts, is_open = self._all_readouts, self.details.isChecked()
+        self._readouts.setVisible(is_open and any(not each.isHidden() for each in readouts))
+        self.footer.setVisible(is_open)
+        faults = [colour for readout in readouts for colour in readout.faults.values()]
+        count = f": {len(faults)} fault{'s' * (len(faults) > 1)}" * bool(faults)
+        self.details.setText("Details" + count)
+        style = _button_style(RED if RED in faults else ORANGE if faults else LIGHT)
+        if style != self.details.styleSheet():
+            self.details.setStyleSheet(style)
+
+    def _list_tracks(self) -> None:
+        if self.details.isChecked():
+            self.tracks.show_lines([*map(_track_line, self.floor_plan.tracks[:_TARGETS_LISTED])])
 
     def _list_targets(self, targets: list[Mapping[str, Any]]) -> None:
         strongest = sorted(targets, key=lambda target: -target["snr_db"])[:_TARGETS_LISTED]
@@ -193,6 +277,27 @@ class Dashboard(QtWidgets.QFrame):
         panel: Any
         for panel in self.findChildren(Panel):
             panel.go_home()
+
+
+def _label(colour: str) -> QtWidgets.QLabel:
+    label = QtWidgets.QLabel()
+    label.setWordWrap(True)
+    label.setStyleSheet(f"color: {colour}")
+    return label
+
+
+def _button(text: str, is_checkable: bool) -> QtWidgets.QPushButton:
+    button = QtWidgets.QPushButton(text)
+    button.setCheckable(is_checkable)
+    button.setStyleSheet(_button_style(LIGHT))
+    return button
+
+
+def _button_style(colour: str) -> str:
+    return (
+        f"* {{ color: {colour}; background: {BACKGROUND}; border: 1px solid {colour}; "
+        "border-radius: 3px; padding: 0.2em 0.8em } :checked, :pressed { background: #39424c }"
+    )
 
 
 def _system_text_px() -> int:

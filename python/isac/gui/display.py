@@ -7,25 +7,32 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from ..blocks.base import Block
 from ..blocks.messages import fields_of, vector_of
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
-from .ages import Arrivals
 from .dashboard import Dashboard
+from .timing import Arrivals, Pace
 
-PICTURE_INTERVAL_MS = 10
+PICTURE_INTERVAL_MS = 20
 # Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often,
 # or like the trade-off only when it changes.
 PANEL_INTERVAL_S = 0.5
+_AT_ONCE = "map", "tracks", "truth", "trade_off"
+_RANGES = "ranges", "range_start_m", "range_step_m"
+_VELOCITIES = "velocities", "velocity_start_mps", "velocity_step_mps"
 # A spectrogram needs all its messages, not only the newest.
 _MOST_COLUMN_MESSAGES = 256
 
 
 class live_display(Block):
-    """Shows the radar's map, tracks and micro-Doppler, the signal, and link and radio health.
+    """Shows the data rate, the people tracked and the range error, above the radar's pictures.
+
+    Beside those are the trade-off and the signal, and behind a button the link's and the radio's
+    counters. A line says if the maps' times run slower than the clock.
 
     All inputs are messages, and each is optional: a panel appears with its first one. Only the
     newest on each is kept until the next picture, so a slow screen skips pictures and never slows
@@ -57,32 +64,35 @@ class live_display(Block):
         if QtWidgets.QApplication.instance() is None:
             raise ValueError("live_display needs a QApplication: set Generate Options to QT GUI")
         self.widget = board = Dashboard(waveform, limit, corners)
-        self._painters = {
-            "map": lambda message: board.show_map(fields_of(message), vector_of(message)),
-            "tracks": lambda message: board.show_tracks(fields_of(message, "tracks")["tracks"]),
-            "power": lambda message: board.spectrum.show_power(vector_of(message)),
-            "trade_off": lambda message: board.trade_off.show_trade_off(fields_of(message)),
-            "channel": lambda message: board.spectrum.show_channel(vector_of(message)),
-            "sidelobes": lambda message: board.sidelobes.add(fields_of(message)),
-            "symbols": lambda message: board.constellation.show_symbols(vector_of(message)),
-            "link": lambda message: board.link.show_fields(fields_of(message)),
-            "radio": lambda message: board.radio.show_fields(fields_of(message)),
-            "reflector": lambda message: board.reflector.show_fields(fields_of(message)),
-            "truth": lambda message: board.floor_plan.show_truth(**fields_of(message, "people")),
+        self._painters: dict[str, Callable[[Any], None]] = {  # in the order of drawing
+            "truth": lambda m: board.floor_plan.show_truth(**fields_of(m, "time_s", "people")),
+            "tracks": lambda m: board.show_tracks(fields_of(m, "tracks")["tracks"]),
+            "map": self._paint_map,
+            "power": lambda m: board.spectrum.show_power(vector_of(m)),
+            "trade_off": lambda m: board.trade_off.show_trade_off(fields_of(m)),
+            "channel": lambda m: board.spectrum.show_channel(vector_of(m)),
+            "sidelobes": lambda m: board.sidelobes.add(fields_of(m)),
+            "symbols": lambda m: board.constellation.show_symbols(vector_of(m)),
+            "link": lambda m: board.show_link(fields_of(m)),
+            "radio": lambda m: board.radio.show_fields(fields_of(m)),
+            "reflector": lambda m: board.show_reflector(fields_of(m)),
         }
         self._newest: dict[str, Any] = {}
         self._due: dict[str, float] = {}
         # The other inputs speak only when something changes, so their silence means nothing.
         self._ageing: dict[str, list[Any]] = {
             "map": [board.map, board.profile, board.targets, board.clean_up],
-            "tracks": [board.floor_plan, board.tracks],
+            "tracks": [board.floor_plan, board.tracks, board.headline.people],
             "spectrograms": [board.spectrogram],
             "channel": [board.spectrum],
             "sidelobes": [board.sidelobes],
             "symbols": [board.constellation],
-            "link": [board.link],
+            "link": [board.link, board.headline.rate],
+            "reflector": [board.reflector, board.headline.error],
         }
         self._arrivals: defaultdict[str, Arrivals] = defaultdict(Arrivals)
+        self._pace = Pace()
+        self._paused_s = 0.0
         for port in self._painters:
             self.listen(port, partial(self._newest.__setitem__, port))
         self._columns: deque[Any] = deque(maxlen=_MOST_COLUMN_MESSAGES)
@@ -90,32 +100,67 @@ class live_display(Block):
         self._timer = QtCore.QTimer(board)
         self._timer.timeout.connect(self._draw)
         self._timer.start(PICTURE_INTERVAL_MS)
+        board.paused.connect(self._pause)
 
     def clear(self) -> None:
-        """Forgets the messages not yet drawn, and the tracks, and what link and radio reported."""
+        """Forgets the messages not yet drawn, and all that a run reported but the ISL's history.
+
+        The display can then serve another flowgraph with the same waveform.
+        """
+        for port in map(pmt.intern, [*self._painters, "spectrograms"]):
+            for _ in range(self.nmsgs(port)):
+                self.delete_head_nowait(port)
         self._newest.clear()
         self._columns.clear()
-        self._arrivals.pop("channel", None)
-        self.widget.forget_tracks()
-        self.widget.link.show_lines([])
-        self.widget.radio.show_lines([])
-        self.widget.spectrum.forget_channel()
+        self._arrivals.clear()
+        self._pace = Pace()
+        self.widget.forget()
+
+    def _now_s(self) -> float:
+        """By a clock that leaves out the pauses."""
+        return time.monotonic() - self._paused_s
+
+    def _pause(self, is_paused: bool) -> None:
+        if is_paused:
+            self._timer.stop()
+            self._paused_s -= time.monotonic()
+        else:
+            self._paused_s += time.monotonic()
+            self._timer.start()
 
     def _draw(self) -> None:
-        if self.widget.pause.isChecked():
-            return
-        now = time.monotonic()
-        for port in list(self._newest):
-            if port in ("map", "tracks", "truth", "trade_off") or now >= self._due.get(port, 0):
-                self._due[port] = now + PANEL_INTERVAL_S
-                self._paint(port, self._painters[port], self._newest.pop(port), now)
+        now = self._now_s()
+        for port, painter in self._painters.items():
+            if port in self._newest and (port in _AT_ONCE or self._is_due(port, now)):
+                self._paint(port, painter, self._newest.pop(port), now)
         if self._columns:
             messages = [self._columns.popleft() for _ in range(len(self._columns))]
             self._paint("spectrograms", self._paint_columns, messages, now)
-        for port, parts in self._ageing.items():
-            age_s = self._arrivals[port].overdue_age_s(now)
-            for part in parts:
-                part.show_age(age_s)
+        if self._is_due("times", now):
+            self.widget.show_slowness(self._pace.slowness())
+            for port, parts in self._ageing.items():
+                age_s = self._arrivals[port].overdue_age_s(now)
+                for part in parts:
+                    part.show_age(age_s)
+
+    def _is_due(self, job: str, now: float) -> bool:
+        """Once in each interval. All jobs share those, so that a panel is drawn once for them."""
+        if is_due := now >= self._due.get(job, 0):
+            self._due[job] = (now // PANEL_INTERVAL_S + 1) * PANEL_INTERVAL_S
+        return is_due
+
+    def _paint_map(self, message: Any) -> None:
+        """Reads only what is shown, since reading all the targets takes longer than drawing."""
+        board, now = self.widget, self._now_s()
+        marks = [] if board.floor_plan.isHidden() else ["objects"]
+        fields = fields_of(message, *_RANGES, *_VELOCITIES, optional=["time_s", "receiver", *marks])
+        if "objects" not in fields:
+            fields |= fields_of(message, "targets")
+        board.show_map(fields, vector_of(message))
+        if "time_s" in fields:
+            self._pace.add(now, float(fields["time_s"]))
+        if self._is_due("description", now):
+            board.describe_map(fields_of(message, "ranges", optional=["clean_up", "limits"]))
 
     def _paint(self, port: str, painter: Callable[[Any], None], message: Any, now: float) -> None:
         def paint(message: Any) -> None:

@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from PyQt5 import QtCore
 
 from ..dsp.units import to_db
+from .items import Picture
 from .panel import BLUE, RED, Panel, font_of, label_ranges
 
 
@@ -16,16 +17,18 @@ class MapPanel(Panel):
     """The map and its detections.
 
     Attributes:
+        levels_db: The latest map, as [velocity, range].
         top_db: The top of the colour scale.
     """
 
     def __init__(self, max_velocity_mps: float) -> None:
         super().__init__("Range-Doppler map", "range (m)", "velocity (m/s)")
-        self.image = pg.ImageItem(axisOrder="row-major")
-        self.addItem(self.image)
+        colours = pg.colormap.get("viridis")
+        self.image, self.levels_db = Picture(colours), np.zeros((0, 0))
+        self.addItem(self.image, ignoreBounds=True)
         self.detections = self.add_markers(16, pen=pg.mkPen(RED, width=1.5))
-        self.scale = pg.ColorBarItem(colorMap=pg.colormap.get("viridis"), interactive=False)
-        self.scale.setImageItem(self.image, insert_in=self.plotItem)
+        self.scale = pg.ColorBarItem(colorMap=colours, interactive=False)
+        self.scale.setImageItem([], insert_in=self.plotItem)
         self.scale.getAxis("left").setLabel("dB over noise")
         self._labelled.append(self.scale.getAxis("left"))
         self.top_db, self.is_bistatic = 0.0, False
@@ -52,13 +55,12 @@ class MapPanel(Panel):
         )
         if not (np.isfinite(extent.getRect()).all() and extent.isValid()):
             raise ValueError("a map's axes must be finite, and rise")
-        self.image.setImage(levels, autoLevels=False)
+        self.levels_db = levels
         if ("receiver" in fields) != self.is_bistatic:
             self.is_bistatic = not self.is_bistatic
             label_ranges(self, "bottom", self.is_bistatic)
         if extent != self._extent:
             self._extent = extent
-            self.image.setRect(extent)
             limit = self._max_velocity_mps
             velocities = max(extent.top(), -limit), min(extent.bottom(), limit)
             self.set_home((extent.left(), extent.right()), velocities)
@@ -67,7 +69,8 @@ class MapPanel(Panel):
         if not self.top_db - 30 < peak < self.top_db:
             self.top_db = 10 * math.ceil(peak / 10 + 0.5)
             self.scale.setLevels((0, self.top_db))
-        self.detections.setData(
+        self.image.draw(levels, 0, self.top_db, extent)
+        self.detections.place(
             [t["range_m"] for t in marked], [t["velocity_mps"] or 0 for t in marked]
         )
         self.name_as("Range-Doppler map" + ": the samples are unusable" * bool(np.isnan(power[0])))
@@ -75,7 +78,7 @@ class MapPanel(Panel):
 
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Each range, and its highest level among the velocities in view."""
-        levels, extent = self.image.image, self._extent
+        levels, extent = self.levels_db, self._extent
         rows, columns = levels.shape
         low, high = ((v - extent.top()) / extent.height() * rows for v in self.viewRange()[1])
         seen = levels[max(math.floor(low), 0) : max(math.ceil(high), 0)]
@@ -105,7 +108,7 @@ class ProfilePanel(Panel):
         self.show()
 
     def _draw(self) -> None:
-        if self._map.image.image is not None:
+        if self._map.levels_db.size:
             self.curve.setData(*self._map.profile())
 
     def _follow(self) -> None:

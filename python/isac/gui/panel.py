@@ -5,8 +5,10 @@ from typing import Any
 import pyqtgraph as pg
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-BLUE, ORANGE, RED, GREY = "#4fb3ff", "#ffb347", "#ff5555", "#8a939c"
-BACKGROUND = "#14181d"
+from .items import Markers
+
+BLUE, ORANGE, GREEN, RED = "#4fb3ff", "#ffb347", "#6ee7a0", "#ff5555"
+LIGHT, GREY, BACKGROUND = "#d0d6dc", "#8a939c", "#14181d"
 # Sizes in pixels are meant for text of this height, and scale with the text.
 TEXT_PX = 12
 OLD_OPACITY = 0.45
@@ -42,11 +44,15 @@ class Panel(pg.PlotWidget):
         self.text_px = TEXT_PX
         self._title, self._age = title, ""
         self._home: dict[str, Span | None] = {}
-        self._markers: dict[pg.ScatterPlotItem, int] = {}
+        self._markers: dict[Markers, int] = {}
         self._labelled = [self.getAxis("bottom"), self.getAxis("left")]
         self.disableAutoRange()
         self.setMenuEnabled(False)
         self.hideButtons()
+        self.setAntialiasing(True)
+        self.scene().setItemIndexMethod(QtWidgets.QGraphicsScene.ItemIndexMethod.NoIndex)
+        for axis in self._labelled:
+            axis.setCacheMode(axis.CacheMode.DeviceCoordinateCache)
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
 
         plot = self.plotItem
@@ -60,8 +66,8 @@ class Panel(pg.PlotWidget):
         self.label_axes(bottom=x_label, left=y_label)
         self.hide()
 
-    def add_markers(self, size: int, pen: Any = None, brush: Any = None) -> pg.ScatterPlotItem:
-        markers = pg.ScatterPlotItem(size=size, pen=pg.mkPen(pen), brush=pg.mkBrush(brush))
+    def add_markers(self, size: int, pen: Any = None, brush: Any = None) -> Markers:
+        markers = Markers(pg.mkPen(pen), pg.mkBrush(brush) if brush else QtGui.QBrush())
         self.addItem(markers, ignoreBounds=True)
         self._markers[markers] = size
         return markers
@@ -73,7 +79,7 @@ class Panel(pg.PlotWidget):
         self.getAxis("left").setWidth((1.4 + 0.65 * self._TICK_CHARACTERS) * pixels + 8)
         self.getAxis("bottom").setHeight(2.6 * pixels + 6)
         for markers, size in self._markers.items():
-            markers.setSize(size * pixels / TEXT_PX)
+            markers.set_size(size * pixels / TEXT_PX)
         self._fit_title()
         self._fit_labels()
 
@@ -119,7 +125,7 @@ class Panel(pg.PlotWidget):
             f' <b style="color: {RED}; white-space: nowrap">({self._age})</b>' if self._age else ""
         )
         label.item.setTextWidth(plot.width())
-        label.setText(self._title + age, size=f"{self.text_px}px")
+        label.setText(self._title + age, size=f"{self.text_px}px", color=LIGHT)
         label.setGeometry(QtCore.QRectF(QtCore.QPointF(), label.itemRect().size()))
         left, _, right, bottom = plot.layout.getContentsMargins()
         plot.layout.setContentsMargins(left, label.itemRect().height(), right, bottom)

@@ -1,16 +1,19 @@
-"""The column of text beside the plots."""
+"""The details: a column of text beside the plots."""
 
+import math
+import time
 from collections.abc import Mapping, Sequence
+from html import escape
 from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from .panel import BACKGROUND, RED, TEXT_PX, age_text, font_of
+from .panel import BACKGROUND, GREY, LIGHT, ORANGE, RED, TEXT_PX, age_text, font_of
 
-_COLOUR = "#d0d6dc"
 # Text shrinks to this share of its size to fit the column's height. Beyond that the column scrolls.
 _LEAST_SHARE = 0.6
 UNITS = {
+    "bps": "Mbit/s",
     "db": "dB",
     "dbc": "dBc",
     "dbfs": "dBFS",
@@ -21,45 +24,95 @@ UNITS = {
     "s": "s",
     "ppm": "ppm",
 }
+_CAPITALS = {word: word.upper() for word in ("crc", "dc", "evm", "snr")}
+# The keys go from whether it works, by how well and how much, to what went wrong on the signal's
+# way. Any others follow.
+_MEASURES = """
+    locked direct_path throughput_bps reverse_throughput_bps code_rate range_m range_error_m bound_m
+    snr_db direct_snr_db evm_db peak_db noise_rise_db carrier_offset_hz clock_offset_ppm mirrored
+    loop_delay_samples latency_samples frames_sent frames frames_sensed codewords retransmissions
+    packets payload_bytes
+"""
+_FAULT_COUNTS = """
+    datagrams_dropped periods_skipped late_bursts underflows sequence_errors overflows latency_jumps
+    frames_clipped frames_unlocked frames_retuned frames_dropped frames_missing frames_left_out
+    header_failures codeword_failures crc_failures packets_missing
+"""
+_PLACES = {key: place for place, key in enumerate((_MEASURES + _FAULT_COUNTS).split())}
+_FAULT_STATES = {"locked": False, "direct_path": "lost", "payload_repeats": True}
+# A fault lasts this long after it was last counted.
+_RECENT_S = 10
 
 
 class Readout(QtWidgets.QLabel):
-    """A dictionary as lines of text, with the unit that each key ends in. Hidden while empty."""
+    """A dictionary as lines of text, with the unit that each key ends in. Hidden while empty.
+
+    Attributes:
+        lines: Those under the title.
+        faults: The colour of each key that shows one: red while it lasts, and orange afterwards.
+    """
 
     changed = QtCore.pyqtSignal()
 
     def __init__(self, title: str) -> None:
         super().__init__()
         self._title, self._age_s = title.upper(), 0
-        self._lines: list[str] = []
-        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.lines: list[str] = []
+        self.faults: dict[str, str] = {}
+        self._colours: list[str] = []
+        self._counts: dict[str, tuple[int, float]] = {}  # each with the time that it was reached
+        self.setTextFormat(QtCore.Qt.TextFormat.RichText)
         self.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
-        self.setStyleSheet(f"color: {_COLOUR}")
         self.hide()
 
+    @property
+    def heading(self) -> str:
+        return self._title + f": {age_text(self._age_s)}" * bool(self._age_s)
+
     def show_fields(self, fields: Mapping[str, Any]) -> None:
-        self.show_lines([_line(key, value) for key, value in sorted(fields.items())])
+        keys = sorted(fields, key=lambda key: (_PLACES.get(key, len(_PLACES)), key))
+        lines, now_s = [_line(key, fields[key]) for key in keys], time.monotonic()
+        counts = {key: fields[key] for key in _FAULT_COUNTS.split() if fields.get(key)}
+        self._counts = {
+            key: old if (old := self._counts.get(key)) and old[0] == count else (count, now_s)
+            for key, count in counts.items()
+        }
+        self.faults = {
+            key: RED if now_s - time_s < _RECENT_S else ORANGE
+            for key, (_, time_s) in self._counts.items()
+        } | {key: RED for key, bad in _FAULT_STATES.items() if fields.get(key) == bad}
+        self._show(lines, [self.faults.get(key, LIGHT) for key in keys])
 
     def show_lines(self, lines: list[str]) -> None:
-        self._lines = lines
-        age = f": {age_text(self._age_s)}" if self._age_s else ""
-        self.setText("\n".join([self._title + age, *lines]))
-        self.setVisible(bool(lines))
-        self.changed.emit()
+        self.faults, self._counts = {}, {}
+        self._show(lines, [LIGHT] * len(lines))
 
     def show_age(self, age_s: int) -> None:
         """As that of a panel."""
         if age_s != self._age_s:
             self._age_s = age_s
-            self.setStyleSheet(f"color: {RED if age_s else _COLOUR}")
-            if not self.isHidden():
-                self.show_lines(self._lines)
+            self._show(self.lines, self._colours)
+
+    def _show(self, lines: list[str], colours: list[str]) -> None:
+        self.lines, self._colours = lines, colours
+        rows = [(self.heading, RED if self._age_s else GREY), *zip(lines, colours, strict=True)]
+        text = "<br>".join(f'<font color="{colour}">{escape(row)}</font>' for row, colour in rows)
+        self.setText(f'<div style="white-space: pre">{text}</div>')
+        self.setVisible(bool(lines))
+        self.changed.emit()
 
 
 def _line(key: str, value: Any) -> str:
-    *words, last = key.split("_")
+    *words, last = (_CAPITALS.get(word, word) for word in key.split("_"))
     unit = UNITS.get(last, "") if words else ""
-    text = f"{value:.4g}" if isinstance(value, float) else "–" if value is None else str(value)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        text = "–"
+    elif isinstance(value, bool):
+        text = "yes" if value else "no"
+    elif last == "bps":
+        text = f"{value / 1e6:.4g}"
+    else:
+        text = f"{value:.4g}" if isinstance(value, float) else str(value)
     return f"{' '.join(words if unit else [*words, last]):<18}{text:>9} {unit}"
 
 
@@ -85,7 +138,6 @@ class ReadoutColumn(QtWidgets.QScrollArea):
         self.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
-        self.hide()
 
     def set_text_size(self, pixels: int) -> None:
         self._text_px = pixels
@@ -97,10 +149,9 @@ class ReadoutColumn(QtWidgets.QScrollArea):
 
     def _follow_text(self) -> None:
         shown = [readout for readout in self._readouts if not readout.isHidden()]
-        self.setVisible(bool(shown))
         for readout in shown:
-            lines = readout.text().splitlines()
-            size = QtCore.QSize(max(map(len, lines), default=0), len(lines))
+            lines = [readout.heading, *readout.lines]
+            size = QtCore.QSize(max(map(len, lines)), len(lines))
             self._most[readout] = self._most[readout].expandedTo(size)
         sizes = [self._most[readout] for readout in shown]
         sample = "\n".join(f"{'0' * size.width()}\n" * size.height() for size in sizes).strip()

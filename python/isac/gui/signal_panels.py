@@ -11,9 +11,9 @@ import pyqtgraph as pg
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
-from .panel import BLUE, GREY, ORANGE, Panel
+from .panel import BLUE, GREY, ORANGE, Panel, font_of
 
-HISTORY_LEN = 100
+HISTORY_LEN = 60
 
 
 class SpectrumPanel(Panel):
@@ -56,31 +56,65 @@ class SpectrumPanel(Panel):
 
 
 class SidelobePanel(Panel):
+    """The ISL's history, in which a line and a name mark each change of the signal.
+
+    Attributes:
+        marks: The names in view, the newest first, each with its first reading's place.
+    """
+
     def __init__(self) -> None:
         super().__init__("Sidelobes", "readings ago", "ISL (dB)")
         self.history: deque[float] = deque(maxlen=HISTORY_LEN)
+        self.marks: deque[pg.TextItem] = deque()
         self._curve = self.plot(pen=BLUE, connect="finite")
+        self._lines = self.plot(pen=GREY, connect="pairs")
         self.invertX()
-        self._kind, self._name, self._span = "", "", (-12.0, 3.0)
-        self.set_home((0, HISTORY_LEN), self._span)
+        self._kind = self._next_mark = ""
+        self._span = math.inf, -math.inf
+        self.set_home((0, HISTORY_LEN), (-12, 3))
 
     def mark(self, name: str) -> None:
         """Names the readings from now on, as after a change of constellation."""
-        self._name = name + ": "
+        self._next_mark = name
+
+    def set_text_size(self, pixels: int) -> None:
+        super().set_text_size(pixels)
+        for mark in self.marks:
+            mark.setFont(font_of(0.85 * pixels))
 
     def add(self, levels: Mapping[str, Any]) -> None:
         isl_db, psl_db = to_db([levels["isl"], levels["psl"]])
-        if (kind := _kind_of_isl(levels)) != self._kind:
+        if (kind := _kind_of_isl(levels)) != self._kind:  # which cannot be compared
             self._kind = kind
             self.history.clear()
         self.history.appendleft(isl_db)
         self._curve.setData(np.array(self.history))
         low, high = self._span
-        if math.isfinite(isl_db) and not low < isl_db < high:
-            self._span = min(low, isl_db - 2), max(high, isl_db + 2)
+        if math.isfinite(isl_db) and not low + 0.5 < isl_db < high - 2:
+            self._span = min(low, isl_db - 2), max(high, isl_db + 4)  # with room for the names
             self.set_home((0, HISTORY_LEN), self._span)
-        self.name_as(f"{kind}<br>{self._name}{isl_db:.1f} dB, PSL {psl_db:.0f} dB")
+        if self.marks or self._next_mark:
+            self._move_marks()
+        self.name_as(f"{kind}<br>{isl_db:.1f} dB, PSL {psl_db:.0f} dB")
         self.show()
+
+    def _move_marks(self) -> None:
+        oldest, (low, high) = len(self.history) - 1, self.viewRange()[1]
+        for mark in self.marks:
+            mark.setX(min(mark.x() + 1, oldest))
+        if self._next_mark:
+            self.marks.appendleft(
+                mark := pg.TextItem(self._next_mark, ORANGE, anchor=(1, 0), angle=90)
+            )
+            mark.setFont(font_of(0.85 * self.text_px))
+            self.addItem(mark, ignoreBounds=True)
+            self._next_mark = ""
+        while len(self.marks) > 1 and self.marks[-2].x() == oldest:
+            self.removeItem(self.marks.pop())
+        for mark in self.marks:
+            mark.setY(high)
+        changes = [mark.x() + 0.5 for mark in self.marks if mark.x() < oldest]
+        self._lines.setData(np.repeat(changes, 2), [low, high] * len(changes))
 
 
 def _kind_of_isl(levels: Mapping[str, Any]) -> str:
@@ -102,5 +136,5 @@ class ConstellationPanel(Panel):
         self.set_home((-1.5, 1.5), (-1.5, 1.5))
 
     def show_symbols(self, symbols: np.ndarray) -> None:
-        self.points.setData(symbols.real, symbols.imag)
+        self.points.place(symbols.real, symbols.imag)
         self.show()
