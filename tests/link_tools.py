@@ -14,8 +14,9 @@ import link_channels as channels
 import link_code as code
 import link_loop as loop
 import link_trials as trials
+import superframe_trials as superframes
 
-__all__ = ["bistatic", "channels", "code", "loop", "trials"]
+__all__ = ["bistatic", "channels", "code", "loop", "superframes", "trials"]
 
 SCHEMES = ["ofdm", "otfs"]
 

@@ -174,7 +174,7 @@ OffsetDemodulator::OffsetDemodulator(size_t fft_len, size_t active, size_t cp_le
 }
 
 void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constant, double offset,
-                                   const Sample* weights, Sample* rows) const
+                                   const Sample* weights, size_t period, Sample* rows) const
 {
     const Aligned<Sample> unwind = phase_ramp(-two_pi * offset, fft_len_);
     const size_t below = active_ / 2;
@@ -188,8 +188,9 @@ void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constan
             forward_(bins.data(), bins.data(), symbol + symbol_len_);
             const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
             const auto weigh = [=](auto value, auto weight) { return value * weight * phase; };
-            map_samples(below, row, weigh, bins.data() + fft_len_ - below, weights);
-            map_samples(active_ - below, row + below, weigh, bins.data(), weights + below);
+            const Sample* const own = weights + i % period * active_;
+            map_samples(below, row, weigh, bins.data() + fft_len_ - below, own);
+            map_samples(active_ - below, row + below, weigh, bins.data(), own + below);
         }
     });
 }

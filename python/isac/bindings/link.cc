@@ -39,9 +39,11 @@ void demodulate(const OffsetDemodulator& kernel, const Array<Sample>& x, Sample 
 {
     const size_t count = count_rows(rows, kernel.active(), "rows");
     require_size(x, kernel.span(count), "x");
-    require_size(weights, kernel.active(), "weights");
+    const size_t period = std::max<size_t>(weights.size() / kernel.active(), 1);
+    require_size(weights, period * kernel.active(), "weights");
     py::gil_scoped_release unlocked;
-    kernel.demodulate(x.data(), count, constant, offset, weights.data(), rows.mutable_data());
+    kernel.demodulate(x.data(), count, constant, offset, weights.data(), period,
+                      rows.mutable_data());
 }
 
 void write_soft_bits(const Array<Sample>& rows, const Array<Sample>& weights,

@@ -61,9 +61,9 @@ public:
     size_t span(size_t symbols) const { return symbols * symbol_len_ - (symbol_len_ - fft_len_); }
 
     /// Writes `count` rows as Ofdm::demodulate does. `x` starts at the first FFT window, and
-    /// `offset` is in cycles a sample.
+    /// `offset` is in cycles a sample. The rows take the `period` rows of weights in turn.
     void demodulate(const Sample* x, size_t count, Sample constant, double offset,
-                    const Sample* weights, Sample* rows) const;
+                    const Sample* weights, size_t period, Sample* rows) const;
 
 private:
     size_t fft_len_, active_, symbol_len_;

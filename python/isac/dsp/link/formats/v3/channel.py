@@ -24,7 +24,8 @@ _STANDS_OUT = 2.5
 # Pilots that change by this many times the usual power are taken to be disturbed.
 _INTERFERENCE = 4
 # No estimate claims more than 70 dB: single precision ends not far beyond.
-_LEAST_NOISE = 1e-7
+_LEAST_NOISE, _SAMPLED = 1e-7, 2048
+_NEIGHBOURS = np.hanning(15) / 7
 
 
 class Alignment(NamedTuple):
@@ -61,13 +62,14 @@ def signal_weights(powers: np.ndarray) -> np.ndarray:
 def neighbour_lag(powers: np.ndarray) -> int:
     """How far it is from one subcarrier with power to the next: 1, unless they form a comb."""
     excess = powers - powers.min()
-    sums = [float(np.sum(excess[lag:] * excess[:-lag])) for lag in range(1, _LONGEST_LAG + 1)]
-    return 1 + next((i for i, total in enumerate(sums) if total >= max(sums) / 2), 0)
+    sums = np.correlate(np.pad(excess, (0, _LONGEST_LAG)), excess)[1:]
+    return 1 + int(np.argmax(sums >= sums.max() / 2))
 
 
 def delay_slopes(waveform: Waveform, delays: np.ndarray) -> np.ndarray:
     """The phases [delay, subcarrier] of delays in samples."""
-    return np.outer(delays * (-2 * math.pi / waveform.fft_len), waveform.subcarriers)
+    slopes = (delays * (-2 * math.pi / waveform.fft_len)).astype(np.float32)
+    return np.outer(slopes, waveform.subcarriers.astype(np.float32))
 
 
 def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alignment:
@@ -85,64 +87,47 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     totals = np.sum(products * phasors.conj(), axis=1)
 
     # The tail of a walk with these steps in random directions, between its two limits.
-    sizes = np.abs(products).astype(float)
-    length, energy = sizes.sum(axis=1) + 1e-30, np.sum(sizes**2, axis=1) + 1e-60
+    sizes = np.abs(products)
+    length, energy = (
+        sizes.sum(axis=1, dtype=float) + 1e-15,
+        np.einsum("sk,sk->s", sizes, sizes) + 1e-30,
+    )
     fit = np.minimum((np.abs(totals) / length) ** 2, 1 - 1e-6)
     evidence = length**2 / energy * (fit - np.log1p(-fit)) / 2 - math.log(reach)
     return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence)
 
 
-def filtered(pilots: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The gains, by a Wiener filter in a cosine transform, and each slot's noise.
+def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gains, by a Wiener filter in a cosine transform, and roughly the noise on each pilot.
 
-    What stands still is a row of its own there, so neither echoes nor shaping need be smooth. The
-    noise is a column, and counts the subcarriers by their `spur_weights`.
+    What stands still is a row of its own there, so neither echoes nor shaping need be smooth.
     """
     mean = pilots.mean(axis=0)
     changes = pilots - mean
-    power = changes.real**2 + changes.imag**2 + np.float32(1e-20)
+    power, excess = np.abs(changes) ** 2 + np.float32(1e-20), np.ones((1, 1), np.float32)
     for axis in 0, 1:  # a spur or a burst would spread over the whole transform
         levels = power.mean(axis=axis, keepdims=True)
-        if (excess := levels / (_INTERFERENCE * quantile(levels.ravel()))).max() > 1:
-            changes, power = (x / np.maximum(excess, 1) ** n for x, n in ((changes, 1), (power, 2)))
-    spread = fft.dctn(mean + changes, norm="ortho")
-    power = spread.real**2 + spread.imag**2
-    noise = max(quantile(power.ravel()) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
+        if (ratios := levels / quantile(levels.ravel())).max() > _INTERFERENCE:
+            damping = np.minimum(_INTERFERENCE / ratios, 1)
+            pilots, power = mean + (changes := changes * damping), power * damping
+            excess = excess * np.maximum(ratios, 1)
+    spread = fft.dctn(pilots, norm="ortho")
+    power = np.abs(spread) ** 2
+    sample = power.ravel()[:: power.size // _SAMPLED | 1]
+    noise = max(quantile(sample) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
     power = ndimage.uniform_filter1d(power, 5, axis=1)
     if len(power) > 1:
         power[1:] = ndimage.uniform_filter1d(power[1:], 3, axis=0)
     spread *= (1 - np.float32(noise) / np.maximum(power, noise)) * (power > _STANDS_OUT * noise)
-    gains = fft.idctn(spread, norm="ortho", overwrite_x=True)
-    left = np.mean(np.abs((pilots - gains) * weights) ** 2, axis=1, keepdims=True)
-    return gains, np.maximum(left, np.float32(noise))
+    return fft.idctn(spread, norm="ortho", overwrite_x=True), excess * np.float32(noise)
 
 
 def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:
     """That of the paths, by their power."""
+    gains = gains[:: len(gains) // 16 | 1]
     lag = neighbour_lag(np.mean(np.abs(gains) ** 2, axis=0))
     step = np.sum(gains[:, lag:] * gains[:, :-lag].conj())
     return float(np.angle(step)) * waveform.fft_len / (-2 * math.pi * lag)
-
-
-def noise_levels(misfits: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, float]:
-    """The noise [slot, subcarrier] and its usual level, from known cells that gave no estimate.
-
-    That is the noise as the data meets it. A spur raises a subcarrier's, and a burst a slot's.
-    """
-    counts = is_known.sum(axis=1).astype(np.float32)
-    by_slot = misfits.sum(axis=1) / counts + np.float32(1e-20)
-    scales = _excess(by_slot / quantile(by_slot), counts)
-    counts = is_known.sum(axis=0).astype(np.float32)
-    by_subcarrier = np.sum(misfits / scales[:, None], axis=0) / np.maximum(counts, 1)
-    measured = by_subcarrier[counts > 0]
-    most = quantile(measured) * (1.5 + 6 / counts.max())
-    usual = float(np.minimum(measured, most).mean()) + 1e-20
-    return np.outer(scales * np.float32(usual), _excess(by_subcarrier / usual, counts)), usual
-
-
-def _excess(ratios: np.ndarray, counts: np.ndarray | int) -> np.ndarray:
-    """Means of that many powers over their usual level; 1 where chance explains them."""
-    return np.where((ratios - 1) * np.sqrt(counts) > 4, ratios, np.float32(1))
 
 
 def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.ndarray:
@@ -150,6 +135,6 @@ def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.n
 
     Where that is not well above the `error` of its estimate, the neighbours count as well.
     """
-    near, weight = (ndimage.gaussian_filter1d(x.astype(float), 3) for x in (received, power))
+    near, weight = (np.convolve(x, _NEIGHBOURS, "same") for x in (received, power))
     prior = 4 * error / (float(received.mean()) + error)
     return (received + prior * near / (weight + 1e-3)) / (power + prior) * (power > 0)

@@ -16,11 +16,13 @@ _SAMPLED = 256
 _kernel = lru_cache(maxsize=8)(OffsetDemodulator)
 
 
-def demodulated(waveform: Waveform, x: np.ndarray, offset: float, count: int) -> np.ndarray:
+def demodulated(
+    waveform: Waveform, x: np.ndarray, count: int, offset: float, drift: float = 0
+) -> np.ndarray:
     """[run, symbol, subcarrier] at about unit power, of the `count` subcarriers in the middle.
 
-    Each row of x holds whole symbols, from amid the first prefix on. `offset` is the carrier's, in
-    subcarriers. A receiver's DC offset is taken out.
+    Each row of x holds whole symbols, from amid the first prefix on. A receiver's DC offset is
+    taken out, and the carrier's `offset` in subcarriers, and a delay of `drift` for each sample.
     """
     size, prefix, samples = waveform.fft_len, waveform.cp_len, x.ravel()[: -waveform.cp_len]
     mean, power = mean_and_power(samples)
@@ -29,8 +31,12 @@ def demodulated(waveform: Waveform, x: np.ndarray, offset: float, count: int) ->
     if not power <= _SPIKE * usual**2:
         samples = np.where(np.abs(samples) < _SPIKE * usual, samples, np.complex64(0))
         mean, power = mean_and_power(samples)
-    turns = (np.arange(count) - count // 2) * (prefix - prefix // 2) / size
-    weights = rotation(2 * np.pi * turns) / np.float32((power * size) ** 0.5 or 1)
+    middles = (
+        np.arange(x.shape[1] // waveform.symbol_len if drift else 1) + 0.5
+    ) * waveform.symbol_len
+    delays = ((prefix - prefix // 2 + drift * middles) * (2 * np.pi / size)).astype(np.float32)
+    weights = rotation(np.outer(delays, np.arange(count, dtype=np.float32) - count // 2))
+    weights /= np.float32((power * size) ** 0.5 or 1)
     cells = np.empty((x.size // waveform.symbol_len, count), np.complex64)
     _kernel(size, count, prefix).demodulate(samples, mean, offset / size, weights, cells)
     return cells.reshape(len(x), -1, count)
@@ -39,5 +45,5 @@ def demodulated(waveform: Waveform, x: np.ndarray, offset: float, count: int) ->
 def subcarrier_powers(cells: np.ndarray) -> np.ndarray:
     """From enough of the symbols."""
     rows = cells.reshape(-1, cells.shape[-1])
-    rows = rows[:: len(rows) // (2 * _SAMPLED) | 1].view(np.float32)
+    rows = rows[:: len(rows) // _SAMPLED | 1].view(np.float32)
     return np.einsum("nk,nk->k", rows, rows).reshape(-1, 2).sum(axis=1) / np.float32(len(rows))

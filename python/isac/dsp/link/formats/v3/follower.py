@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....delay import rotation
-from . import channel, markers
+from . import channel
 from .clock import BurstClock
 from .demodulation import demodulated, subcarrier_powers
 from .layout import Layout
+from .markers import find_markers
 from .search import Sighting
 
 # How far the carrier may wander from one run to the next, in radians a symbol.
@@ -25,7 +26,7 @@ class Bursts(NamedTuple):
         places: In their superframes.
         cells: [burst, symbol, subcarrier].
         gains: [burst, slot, subcarrier]; 0 in a slot that was not heard.
-        noise: The same for the noise, in units of its usual level, which cells and gains share.
+        noise: The same for the noise's power.
     """
 
     periods: np.ndarray
@@ -85,9 +86,9 @@ class Follower:
         self.period += count
         if expected is not None:
             self._place = (expected + count) % layout.shape[0]
-        cells = self._demodulated(x)
-        flat = cells.reshape(count, -1)
-        pilots = flat.take(layout.pilot_cells, axis=1) * layout.pilots.conj()
+        x, drift = x.conj() if self.is_mirrored else x, self.clock.slope / self.clock.spacing
+        cells = demodulated(layout.waveform, x, layout.shape[2], self.offset, drift)
+        pilots = cells.reshape(count, -1).take(layout.pilot_cells, axis=1) * layout.pilots.conj()
         powers = subcarrier_powers(cells)
         weights = channel.spur_weights(powers)
         delays, phasors, is_heard = self._aligned(pilots, powers)
@@ -95,37 +96,18 @@ class Follower:
         if not is_heard.any():
             return None
 
-        pilots, phasors = pilots[is_heard], phasors[is_heard]
-        steady, noises = channel.filtered(pilots * phasors.conj(), weights)
-        gains = np.zeros((*is_heard.shape, layout.shape[2]), np.complex64)
-        noise = np.ones((*is_heard.shape, 1), np.float32)
-        gains[is_heard], noise[is_heard] = steady * phasors, noises
-        candidates = flat.take(layout.marker_cells, axis=1)
-        scores = markers.likelihoods(layout, candidates * weights, gains * weights, noise)
-        places, has_burst = markers.likeliest_places(scores, expected), is_heard.any(axis=1)
-        is_known = layout.is_marker[places][is_heard]
-        measured = (candidates * layout.markers[places].conj())[is_heard]
-        misfits = np.abs(measured - gains[is_heard] * is_known) ** 2
-        levels = np.ones(gains.shape, np.float32)
-        levels[is_heard], usual = channel.noise_levels(misfits, is_known)
+        steady, rough = channel.filtered((pilots * phasors.conj())[is_heard])
+        gains, noise = np.zeros_like(pilots), np.ones(pilots.shape, np.float32)
+        gains[is_heard], noise[is_heard] = steady * phasors[is_heard], rough
+        markers = find_markers(layout, cells, gains, noise, expected)
+        noise[is_heard], has_burst = markers.noise(gains, is_heard), is_heard.any(axis=1)
 
-        self._follow_carrier(measured * pilots.conj() * weights**2)
+        self._follow_carrier(*markers.phase_step(pilots * (weights**2 * is_heard[..., None])))
         self._follow_timing(periods, starts, delays, is_heard, steady * weights)
         self._last_heard = max(self._last_heard, int(periods[has_burst][-1]))
-        self._place = int(places[-1] + 1) % layout.shape[0]
-        scale = np.float32(usual**-0.5)
-        cells *= scale
-        run = Bursts(periods, starts, places, cells, gains * scale, levels * scale**2)
+        self._place = int(markers.places[-1] + 1) % layout.shape[0]
+        run = Bursts(periods, starts, markers.places, cells, gains, noise)
         return run if has_burst.all() else Bursts(*(each[has_burst] for each in run))
-
-    def _demodulated(self, x: np.ndarray) -> np.ndarray:
-        """Without what the sample clocks do within a burst."""
-        waveform, x = self._layout.waveform, x.conj() if self.is_mirrored else x
-        cells = demodulated(waveform, x, self.offset, waveform.active_subcarriers)
-        times = (np.arange(waveform.symbols_per_frame) + 0.5) * waveform.symbol_len
-        drifts = times * (self.clock.slope / self.clock.spacing)
-        cells *= rotation(channel.delay_slopes(waveform, -drifts))
-        return cells
 
     def _aligned(
         self, pilots: np.ndarray, powers: np.ndarray
@@ -143,10 +125,9 @@ class Follower:
         shape = pilots.shape[:2]
         return delays.reshape(shape), phasors.reshape(pilots.shape), is_heard.reshape(shape)
 
-    def _follow_carrier(self, products: np.ndarray) -> None:
-        """A Kalman filter."""
+    def _follow_carrier(self, step: float, variance: float) -> None:
+        """A Kalman filter, for what is left of the offset in radians a symbol."""
         waveform = self._layout.waveform
-        step, variance = markers.phase_step(self._layout, products)
         gain = self._variance / (self._variance + variance)
         self.offset += gain * step * waveform.fft_len / waveform.symbol_len / (2 * math.pi)
         self._variance = (1 - gain) * self._variance + _WANDER**2

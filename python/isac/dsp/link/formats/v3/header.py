@@ -18,6 +18,7 @@ _FIELD_BYTES = {
     "bits": 1,
     "steps": 1,
     "map_size": 2,
+    "map_cells": 3,
     "reserved": 2,
 }
 HEADER_BYTES = packed_len(_FIELD_BYTES)
@@ -34,6 +35,7 @@ class Header(Contents):
         numerator: With `denominator`, the code rate.
         steps: The map's levels in a doubling of the power.
         map_size: The bytes in the map; 0 for flat power.
+        map_cells: The cells that they take.
         bits: Those of a data symbol, which name the constellation.
         reserved: 0. Anything else marks data that this code cannot read.
     """
@@ -42,6 +44,7 @@ class Header(Contents):
     denominator: int
     steps: int
     map_size: int
+    map_cells: int
     bits: int = QPSK_BITS
     reserved: int = 0
 
@@ -64,11 +67,6 @@ class Header(Contents):
                 f"{fields['reserved']}, which this gr-isac cannot read: update it"
             )
         return cls(**fields)
-
-
-def map_cells(map_size: int, header_cells: int) -> int:
-    """A byte of the map is as safe as one of the header."""
-    return -(-map_size * header_cells // HEADER_BYTES)
 
 
 def levels_of(power: np.ndarray, steps: int) -> np.ndarray:

@@ -36,12 +36,13 @@ class Layout:
         slot_len: The symbols over which a slot's pilots spread.
         slot_times: The middle of each slot's pilots, in samples from the start of the burst.
         pilot_cells: Within a burst [slot, subcarrier].
-        marker_cells: The same for markers, of which a burst uses those that `is_marker` names.
-        is_marker: [burst, slot, subcarrier].
-        pilots: Their values [slot, subcarrier].
-        markers: Their values [burst, slot, subcarrier], and 0 where there is none.
+        pilots: Their values.
+        marker_cells: Within each burst [burst, slot, marker].
+        marker_columns: Their subcarriers.
+        markers: Their values.
         key: A pair of bits for each cell, packed. They make the pilots and the markers, and
             scramble the header.
+        free: The number of cells that hold neither.
         header_lengths: The numbers of cells that a header may take.
     """
 
@@ -58,21 +59,23 @@ class Layout:
         self.slot_len, firsts = symbols // slots, np.arange(slots) * symbols // slots
         self.slot_of = np.repeat(np.arange(slots, dtype="u4"), np.diff(firsts, append=symbols))
         self.slot_times = (firsts + self.slot_len / 2) * waveform.symbol_len
-        self.pilot_cells, self.marker_cells = (
-            (firsts[:, None] + (columns + shift) % self.slot_len) * count + columns
-            for shift in (0, self.slot_len // 2)
+        self.pilot_cells = (firsts[:, None] + columns % self.slot_len) * count + columns
+        turns = np.add.outer(np.arange(bursts), np.arange(slots)) % _MARKER_SPACING
+        self.marker_columns = np.add.outer(
+            turns, np.arange(count // _MARKER_SPACING) * _MARKER_SPACING
         )
-        turns = np.add.outer(np.arange(bursts), np.arange(slots))
-        self.is_marker = np.add.outer(turns, columns) % _MARKER_SPACING == 0
+        rows = firsts[:, None] + (self.marker_columns + self.slot_len // 2) % self.slot_len
+        self.marker_cells = rows * count + self.marker_columns
+        self._marked = self.marker_cells + (np.arange(bursts) * symbols * count)[:, None, None]
 
         bits = random_bits("superframe", int(reverse), 2 * self.size)
         pairs = bits.view(np.uint16).reshape(bursts, -1)
         pairs[:, self.pilot_cells] = pairs[0, self.pilot_cells]
         self.key = np.packbits(bits)
         self.pilots = qpsk(pairs[0].take(self.pilot_cells).view(np.uint8))
-        self.markers = qpsk(pairs.take(self.marker_cells, axis=1).view(np.uint8)) * self.is_marker
+        self.markers = qpsk(pairs.take(self._marked).view(np.uint8))
 
-        self.free = self.size - bursts * self.pilots.size - int(self.is_marker.sum())
+        self.free = self.size - bursts * self.pilots.size - self.markers.size
         doubles = (_SHORTEST_HEADER << i for i in range(16))
         self.header_lengths = [length for length in doubles if 3 * length <= self.free]
 
@@ -81,7 +84,7 @@ class Layout:
         """The cells without a pilot or a marker, in the order in which they are filled."""
         is_free = np.ones((self.shape[0], self.size // self.shape[0]), bool)
         is_free[:, self.pilot_cells] = False
-        is_free[:, self.marker_cells] = ~self.is_marker
+        is_free.flat[self._marked] = False
         keys = keystream("order", 0, 4 * self.size).view("<u4").astype(np.uint64)
         ranked = keys << np.uint64(32) | np.arange(self.size, dtype=np.uint64)
         return np.sort(ranked[is_free.ravel()]).astype(np.uint32)

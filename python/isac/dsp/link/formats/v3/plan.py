@@ -1,5 +1,6 @@
 """The transmitter's superframes, for a code rate and an allocation."""
 
+import math
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
@@ -18,11 +19,11 @@ from ...frame import MIN_USABLE
 from ...mapping import qpsk
 from ...packets import SEQUENCE_NUMBERS, Packer
 from .codewords import Codewords
-from .header import HEADER_BYTES, LEAST_POWER, Header, levels_of, map_cells, pack_map
+from .header import HEADER_BYTES, LEAST_POWER, Header, levels_of, pack_map
 from .layout import Layout, bursts_in_superframe, layout_for
 
-# A bit of the header gets this Eb/N0 at the data's threshold, and at least this many cells with
-# power. It also gets what is no loss to the data, so that it outlasts the data in a fade.
+# A bit of the header or the map gets this Eb/N0 at the data's threshold, and at least this many
+# cells with power. The header also gets what the data will not miss, to outlast that in a fade.
 _BIT_SNR, _CELLS_PER_BIT, _HARMLESS_SHARE = 2, 1.25, 1 / 512
 # The map has the finest of these steps at which it takes no more than this share of the cells.
 _STEPS, _MAP_SHARE = (12, 6, 3, 1), 0.03
@@ -55,9 +56,11 @@ class Plan:
         for self._steps in _STEPS:
             levels = levels_of(power, self._steps)
             self._map = pack_map(levels)
-            self._first = self._header_cells + map_cells(len(self._map), self._header_cells)
-            if self._first - self._header_cells <= _MAP_SHARE * layout.free:
+            # The shorter a block, the more it needs for each bit.
+            map_cells = math.ceil(8 * (len(self._map) + 8) * per_bit) if self._map else 0
+            if map_cells <= _MAP_SHARE * layout.free:
                 break
+        self._first = self._header_cells + map_cells
         used = levels > 0
         if not lengths or self._first >= layout.free or used.sum() < MIN_USABLE:
             self._map, self._first, used = b"", self._header_cells, np.zeros_like(used)
@@ -79,6 +82,7 @@ class Plan:
             denominator=self.rate.denominator,
             steps=self._steps,
             map_size=len(self._map),
+            map_cells=self._first - self._header_cells,
         )
         bits = np.concatenate(
             [

@@ -18,7 +18,7 @@ from ...packets import Part
 from .channel import at_flat_power
 from .codewords import Codewords
 from .follower import Bursts
-from .header import HEADER_BYTES, Header, map_cells, power_of, unpack_map
+from .header import HEADER_BYTES, Header, power_of, unpack_map
 from .layout import Layout
 
 
@@ -108,9 +108,9 @@ class Reader:
         else:
             return None
         self._header_lengths.sort(key=lambda other: abs(math.log(other / length)))
-        key, first = layout.data_key(header.frame), length + map_cells(header.map_size, length)
+        key, first = layout.data_key(header.frame), length + header.map_cells
         packed = (
-            message(header.map_size, layout.order[length:first], key) if first > length else b""
+            message(header.map_size, layout.order[length:first], key) if header.map_size else b""
         )
         levels = unpack_map(packed, layout.shape[2]) if len(packed) == header.map_size else None
         if levels is None:

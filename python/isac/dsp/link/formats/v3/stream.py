@@ -54,7 +54,8 @@ class _Windows:
                 if start >= end:
                     break
                 low, high = max(first - start, filled), min(end - start, self._length)
-                self.samples[index, filled : min(low, self._length)] = 0
+                if filled < low:
+                    self.samples[index, filled:low] = 0
                 if low < high:
                     self.samples[index, low:high] = x[start + low - first : start + high - first]
                 self._filled[index] = max(high, filled)
