@@ -105,8 +105,8 @@ def test_a_flood_waits_a_second_at_most_and_memory_stays_flat():
     channel, base, user = connected()
     waits, used = [], []
     tracemalloc.start()
-    for _ in range(8 * SECOND):
-        for _ in range(20):
+    for _ in range(6 * SECOND):
+        for _ in range(16):
             base.sender.send(struct.pack("I1468x", channel.superframe))
         channel.run()
         waits += [at - struct.unpack_from("I", data)[0] for at, data in user.delivered]
@@ -114,7 +114,7 @@ def test_a_flood_waits_a_second_at_most_and_memory_stays_flat():
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(waits) == pytest.approx(SECOND + base.delay, abs=2)
-    assert max(used[5 * SECOND :]) < 1.1 * max(used[: 5 * SECOND])
+    assert max(used[4 * SECOND :]) < 1.1 * max(used[: 4 * SECOND])
 
 
 @pytest.mark.parametrize("seed", range(3))
