@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel.report import LinkReport
 from . import records
-from .records import DATAGRAM_LEN, OFFSET, Acknowledgement, Counts, connection_of, unwrap
+from .records import DATAGRAM_LEN, NUMBERS, OFFSET, Acknowledgement, Counts, connection_of, unwrap
 
 # An acknowledgement covers this many superframes, so all but one of that many may be lost.
 _COVERED, _MOST_BITS = 8, 4096
@@ -55,7 +55,7 @@ class Receiver:
         self._connection = None if peer is None else connection_of(peer, self._identity)
         self._offset = self._connection or 0
         self._early: list[tuple[int, bytes]] = []
-        self._partial = bytearray()
+        self._partial = b""
         self._newest = self._bitmap = 0
         self._firsts: deque[int] = deque(maxlen=_COVERED)
 
@@ -64,32 +64,35 @@ class Receiver:
     ) -> tuple[list[bytes], Feedback]:
         """Takes a superframe's packets and its report, and gives the datagrams that are due."""
         datagrams: list[bytes] = []
+        numbers: list[int] = []
         acknowledgement = peer_report = None
-        is_first = True
         for packet in packets:
             try:
                 connection, number, found = records.parse(packet)
                 for kind, body in found:
-                    if kind == records.REPORT:
+                    if kind == records.SEGMENT and connection == self._connection:
+                        offset = unwrap(OFFSET.unpack_from(body)[0], self._offset)
+                        heappush(self._early, (offset, body[OFFSET.size :]))
+                    elif kind == records.TEST:
+                        self.delivered += len(body)
+                    elif kind == records.ACKNOWLEDGEMENT:
+                        heard = Acknowledgement.unpack(body)
+                        if heard.identity != self._peer:
+                            datagrams, numbers = datagrams + self._whole_datagrams(), []
+                            self._meet(heard.identity)
+                        acknowledgement = heard if connection == self._connection else None
+                    elif kind == records.COUNTS:
+                        self._peer_counts, self._counted_s = Counts.unpack(body), time_s
+                    elif kind == records.REPORT:
                         peer_report = records.unpack_report(body, self._subcarriers)
             except ValueError as error:
                 self.refusal = str(error)
                 continue
-            for kind, body in found:
-                if kind == records.ACKNOWLEDGEMENT:
-                    heard = Acknowledgement.unpack(body)
-                    if heard.identity != self._peer:
-                        self._meet(heard.identity)
-                    acknowledgement = heard if connection == self._connection else None
-                elif kind == records.COUNTS:
-                    self._peer_counts, self._counted_s = Counts.unpack(body), time_s
-                elif kind == records.SEGMENT and connection == self._connection:
-                    self._add(body, datagrams)
-                elif kind == records.TEST:
-                    self.delivered += len(body)
             if connection == self._connection:
-                self._note(number, is_first)
-                is_first = False
+                numbers.append(number)
+        if numbers:
+            self._note(numbers)
+        datagrams += self._whole_datagrams()
         self.datagrams += len(datagrams)
         self.delivered += sum(map(len, datagrams))
         self._history.append((time_s, self.delivered))
@@ -113,26 +116,25 @@ class Receiver:
         is_fresh = time_s - self._counted_s <= _THROUGHPUT_S
         return self._peer_counts if is_fresh else self._peer_counts._replace(throughput_bps=0.0)
 
-    def _note(self, number: int, is_first: bool) -> None:
-        step = (number - self._newest) % records.NUMBERS
+    def _note(self, numbers: list[int]) -> None:
+        step = (numbers[-1] - self._newest) % NUMBERS
         self._newest += step
-        if is_first or not self._firsts:
-            self._firsts.append(self._newest)
-        covered = min(self._newest - self._firsts[0] + 1, _MOST_BITS)
-        self._bitmap = (self._bitmap << min(step, _MOST_BITS) | 1) & ((1 << covered) - 1)
+        ages = [min((self._newest - number) % NUMBERS, _MOST_BITS) for number in numbers]
+        self._firsts.append(self._newest - ages[0])
+        bitmap = self._bitmap << min(step, _MOST_BITS) | sum(1 << age for age in set(ages))
+        self._bitmap = bitmap & ((1 << min(self._newest - self._firsts[0] + 1, _MOST_BITS)) - 1)
 
-    def _add(self, segment: bytes, datagrams: list[bytes]) -> None:
-        (offset,) = OFFSET.unpack_from(segment)
-        heappush(self._early, (unwrap(offset, self._offset), segment[OFFSET.size :]))
-        partial = self._partial
-        while self._early and self._early[0][0] <= self._offset:
-            offset, data = heappop(self._early)
-            partial += data[self._offset - offset :]
-            self._offset = max(self._offset, offset + len(data))
-        at = 0
-        while (start := at + DATAGRAM_LEN.size) <= len(partial):
-            if (end := start + DATAGRAM_LEN.unpack_from(partial, at)[0]) > len(partial):
+    def _whole_datagrams(self) -> list[bytes]:
+        early, pieces = self._early, [self._partial]
+        while early and early[0][0] <= self._offset:
+            offset, data = heappop(early)
+            pieces.append(data[self._offset - offset :])
+            self._offset += len(pieces[-1])
+        stream, at, datagrams = b"".join(pieces), 0, []
+        while (start := at + DATAGRAM_LEN.size) <= len(stream):
+            if (end := start + DATAGRAM_LEN.unpack_from(stream, at)[0]) > len(stream):
                 break
-            datagrams.append(bytes(partial[start:end]))
+            datagrams.append(stream[start:end])
             at = end
-        del partial[:at]
+        self._partial = stream[at:]
+        return datagrams
