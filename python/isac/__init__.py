@@ -15,6 +15,7 @@ _BLOCKS = (
     "datagram_sink",
     "datagram_source",
     "detection_sink",
+    "duplex_link",
     "isl_probe",
     "link_receiver",
     "link_transmitter",
@@ -44,7 +45,6 @@ _HOMES = {
     "FrameReader": "blocks.frames",
     "FrameTransmitter": "blocks.transmitter",
     "MapReader": "blocks.maps",
-    "duplex_link": "radio.duplex_link",
     **{name: f"blocks.{name}" for name in _BLOCKS},
 }
 

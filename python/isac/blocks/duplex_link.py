@@ -6,13 +6,13 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..blocks.duplex_halves import End, ReceivingHalf, TransmittingHalf
-from ..blocks.hier import HierBlock
-from ..blocks.transmitter import Power
 from ..dsp import checks
 from ..dsp.link.arq.pacing import InTheGaps, Lockstep, Pacing
 from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB
 from ..dsp.phy.waveform import Waveform
+from .duplex_halves import End, ReceivingHalf, TransmittingHalf
+from .hier import HierBlock
+from .transmitter import Power
 
 ROLES = "base", "user"
 # In a simulation, the base may send this many superframes beyond what it has received. With fewer,
