@@ -66,6 +66,22 @@ def test_the_allocation_holds_until_another_could_gain_a_hundredth_of_the_rate(l
     assert block.allocation().rate == pytest.approx(latest.rate, rel=1e-4)
 
 
+def test_measurements_are_averaged_until_the_channel_moves_by_a_decibel():
+    block = isac.waterfilling_allocator(SMALL, 1, np.inf, floor=0)
+    graph, store = listening(block)
+    noisy = SNR * np.random.default_rng(2).uniform(0.8, 1.2, (6, 48))
+    with running(graph):
+        for reports in noisy, [SNR[::-1]]:
+            count = store.num_messages() + len(reports)
+            for snr in reports:
+                post(block, "channel", pmt.cons(pmt.to_pmt({"snr_db": 9.0}), pmt.to_pmt(snr)))
+            wait_until(lambda count=count: store.num_messages() == count)
+            block.set_alpha(1)
+            wait_until(lambda count=count: store.num_messages() > count)
+            expected = water_filling(np.mean(reports, axis=0))
+            np.testing.assert_allclose(block.allocation().power, expected, atol=1e-5)
+
+
 def test_settings_change_live_and_a_bad_one_changes_nothing():
     block = isac.waterfilling_allocator(SMALL, 0, 0.2, floor=0, snr=SNR)
     graph, store = listening(block)
@@ -120,7 +136,8 @@ def test_the_trade_off_runs_from_the_edges_to_water_filling_and_follows_alpha():
     assert moved["present"] == pytest.approx({key: first[key][-1] for key in first["present"]})
     for curve, snr in (first, SNR), (stronger, 10 * SNR):
         assert curve["rate"][-1] == pytest.approx(np.log2(1 + snr * water_filling(snr)).mean())
-        assert (np.diff(curve["rate"]) > 0).all()
+        steps = np.diff(curve["rate"])
+        assert 0 < steps.min() <= steps.max() < steps.sum() / 4
 
 
 @pytest.mark.parametrize("symbols", [1, 8])

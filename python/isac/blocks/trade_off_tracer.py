@@ -4,13 +4,10 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
 from ..dsp.allocation import Allocation, allocate
-from ..dsp.allocation.trade_off import ALPHAS, curve_holds, sweep
+from ..dsp.allocation.trade_off import Curve, curve_holds, nearest, sweep
 from ..dsp.link.formats.v3.plan import expected_throughput_bps
 from ..dsp.phy.waveform import Waveform
 from .messages import to_message
@@ -31,6 +28,9 @@ class TradeOffTracer(threading.Thread):
         super().__init__(daemon=True)
         self._waveform, self._publish, self._warn = waveform, publish, warn
         self._changed, self._stopping = threading.Event(), threading.Event()
+        self._curve: Curve = {}
+        self._traced: Mapping[str, Any] = {}
+        self._rested_s = 0.0
 
     def follow(self, arguments: Mapping[str, Any]) -> None:
         """Takes the latest arguments of `dsp.allocate`, and returns at once."""
@@ -43,46 +43,42 @@ class TradeOffTracer(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        traced: Mapping[str, Any] = {}
-        curve: list[Allocation] = []
-        rested_s = 0.0
         while self._changed.wait():
             self._changed.clear()
             if self._stopping.is_set():
                 return
             try:
-                if not curve_holds(curve, traced, wanted := self._wanted):
-                    self._stopping.wait(rested_s - time.monotonic())
-                    began, traced = time.thread_time(), self._wanted
-                    curve = list(takewhile(lambda _: not self._stopping.is_set(), sweep(traced)))
-                    points = [self._point(each, traced) for each in curve]
-                    worked_s = time.thread_time() - began
-                    rested_s = time.monotonic() + min(_REST * worked_s, _LONGEST_REST_S)
-                elif wanted["alpha"] != traced["alpha"]:
-                    traced = {**traced, "alpha": wanted["alpha"]}
-                else:
-                    continue
-                if len(curve) == len(ALPHAS):
-                    self._publish(to_message(self._described(curve, points, traced)))
+                if not curve_holds(self._curve, self._traced, wanted := self._wanted):
+                    self._trace()
+                elif wanted["alpha"] != self._traced["alpha"]:
+                    self._traced = {**self._traced, "alpha": wanted["alpha"]}
+                    self._describe()
             except ValueError as error:
-                curve = []
+                self._curve = {}
                 self._warn(f"there is no trade-off curve: {error}")
 
-    def _described(
-        self, curve: list[Allocation], points: list[dict[str, float]], arguments: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        alpha = float(arguments["alpha"])
-        present = allocate(**arguments, warm_start=curve[np.abs(ALPHAS - alpha).argmin()])
-        return {
-            "alpha": ALPHAS.tolist(),
-            **{key: [point[key] for point in points] for key in points[0]},
-            "present": {"alpha": alpha, **self._point(present, arguments)},
-        }
+    def _trace(self) -> None:
+        self._stopping.wait(self._rested_s - time.monotonic())
+        began, self._traced = time.thread_time(), self._wanted
+        for curve in sweep(self._traced):
+            self._curve = curve
+            if self._stopping.is_set():
+                return
+        points = [self._point(alpha, each) for alpha, each in self._curve.items()]
+        self._lists = {key: [point[key] for point in points] for key in points[0]}
+        self._describe()
+        rest_s = min(_REST * (time.thread_time() - began), _LONGEST_REST_S)
+        self._rested_s = time.monotonic() + rest_s
 
-    def _point(self, allocation: Allocation, arguments: Mapping[str, Any]) -> dict[str, float]:
+    def _describe(self) -> None:
+        alpha = float(self._traced["alpha"])
+        present = allocate(**self._traced, warm_start=nearest(self._curve, alpha))
+        self._publish(to_message({**self._lists, "present": self._point(alpha, present)}))
+
+    def _point(self, alpha: float, found: Allocation) -> dict[str, float]:
         try:
-            rate_bps = expected_throughput_bps(self._waveform, arguments["snr"], allocation.power)
+            rate_bps = expected_throughput_bps(self._waveform, self._traced["snr"], found.power)
         except ValueError:  # the waveform has no room for a link
             rate_bps = math.nan
-        error_m = allocation.range_std_m()
-        return {"rate": allocation.rate, "range_std_m": error_m, "throughput_bps": rate_bps}
+        figures = {"rate": found.rate, "range_std_m": found.range_std_m()}
+        return {"alpha": alpha, **figures, "throughput_bps": rate_bps}

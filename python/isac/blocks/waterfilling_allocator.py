@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..dsp import checks
 from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
+from ..dsp.allocation.averaging import ChannelAverage
 from ..dsp.allocation.result import still_serves
 from ..dsp.phy.waveform import Waveform
 from .base import Block
@@ -27,8 +28,9 @@ class waterfilling_allocator(Block):
     a PDU of the figures of merit and the power, also whenever a setting changes. If channels come
     faster than they can be answered, the older ones are skipped.
 
-    A channel that differs little, as by a report's noise, is answered with the last PDU again. That
-    is while no allocation could gain 1% of the rate, and the rate has moved by less than 5%.
+    A PDU with the field `snr_db`, as a link receiver's, is a measurement. Those are averaged until
+    the channel moves by 1 dB. A channel is answered with the last PDU again while no allocation
+    could gain 1% of the rate, and the rate has moved by less than 5%.
 
     If any subcarrier gets no power, the PDU also has the mask `empty`. A link transmitter keeps
     those silent, and goes on sounding the others.
@@ -71,6 +73,7 @@ class waterfilling_allocator(Block):
         self._settings: dict[str, Any] = {}
         self._allocation: Allocation | None = None
         self._answer: Any = None
+        self._average = ChannelAverage()
         self._unanswered: np.ndarray | None = None
         self._arguments: dict[str, Any] = {}
         self.announce("power")
@@ -128,6 +131,11 @@ class waterfilling_allocator(Block):
         """Replaces the channel. None keeps the latest."""
         if snr is not None:
             self._update(snr=self._snr_of(snr))
+            self._average = ChannelAverage()
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._average = ChannelAverage()
 
     def start(self) -> bool:
         if self.is_heard("trade_off"):
@@ -146,7 +154,8 @@ class waterfilling_allocator(Block):
 
     def _take_channel(self, message: Any) -> None:
         try:
-            self._unanswered = self._snr_of(vector_of(message))
+            snr = self._snr_of(vector_of(message))
+            self._unanswered = self._average.add(snr) if _is_measured(message) else snr
         finally:  # a malformed message must not leave a skipped one as the last word
             if self._unanswered is not None and self.nmsgs(pmt.intern("channel")) <= _BACKLOG:
                 snr, self._unanswered = self._unanswered, None
@@ -211,3 +220,8 @@ class waterfilling_allocator(Block):
                 silent |= self._settings["ceiling"] == 0
             fields["empty"] = silent.view(np.uint8)
         return to_message(fields, power)
+
+
+def _is_measured(message: Any) -> bool:
+    fields = pmt.car(message) if pmt.is_pair(message) else pmt.PMT_NIL
+    return bool(pmt.is_dict(fields) and pmt.dict_has_key(fields, pmt.intern("snr_db")))

@@ -9,8 +9,8 @@ import numpy as np
 # A measurement covers the last second of signal, which a new allocation takes a moment to reach.
 SETTLING_S = 1.5
 # Points belong to another curve once its rates, its errors or the echo's level have moved by these
-# shares. A report's noise moves them less.
-_RATE_CHANGE, _ERROR_CHANGE, _SCALE_CHANGE = 0.1, 0.03, 0.15
+# shares. A report's noise, and the step to the next code rate, move them less.
+_RATE_CHANGE, _ERROR_CHANGE, _SCALE_CHANGE = 0.15, 0.04, 0.15
 
 
 class Points(NamedTuple):
@@ -25,11 +25,10 @@ class Points(NamedTuple):
         return cls(*np.broadcast_arrays(*(np.array(each, float, ndmin=1) for each in values)))
 
     def is_like(self, other: "Points") -> bool:
-        rates = np.nan_to_num(self.rate_bps), np.nan_to_num(other.rate_bps)
-        return (
-            np.array_equal(self.alpha, other.alpha)
-            and np.allclose(self.error_m, other.error_m, _ERROR_CHANGE, 0)
-            and np.abs(rates[0] - rates[1]).sum() <= _RATE_CHANGE * rates[1].sum()
+        """By the ends, since the alphas between them differ from curve to curve."""
+        ends = [0, -1]
+        return np.allclose(self.error_m[ends], other.error_m[ends], _ERROR_CHANGE, 0) and (
+            np.allclose(self.rate_bps[ends], other.rate_bps[ends], _RATE_CHANGE, 0, equal_nan=True)
         )
 
 
