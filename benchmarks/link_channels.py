@@ -1,6 +1,7 @@
 """Channels for measuring the link. Each takes samples and gives as many back."""
 
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from gnuradio.isac.dsp.simulation import PhaseNoise
 from gnuradio.isac.dsp.simulation.phase_noise import Oscillator
 from scipy import fft, io, signal
 
+DATA = Path(os.environ.get("ISAC_TEST_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 DELAY_SPREAD_S = 30e-9  # TR 38.901's "short" delay spread
 _SINUSOIDS = 32
 

@@ -12,7 +12,6 @@ the flat frame. A 1% point there rests on about 15 lost packets, and moves by ab
 seed.
 """
 
-import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -38,7 +37,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtr
 
 ROOT = Path(__file__).parents[1]
-DATA = Path(os.environ.get("ISAC_TEST_DATA", ROOT.parent / "shared" / "data"))
+
 IMAGES = ROOT / "docs" / "images"
 WAVEFORMS = {scheme.upper(): dsp.Waveform(scheme=scheme) for scheme in ("ofdm", "otfs")}
 
@@ -69,9 +68,9 @@ def white(rng: np.random.Generator) -> None:
 def multipath(rng: np.random.Generator) -> None:
     figure = new_figure(9, 3.2)
     cases = {
-        "TDL-A": (channels.tdl(DATA, "A"), [4, 5, 6, 7, 8, 9, 10]),
-        "TDL-D": (channels.tdl(DATA, "D"), [3.5, 4, 4.5, 5, 5.5, 6]),
-        "Measured, 60 GHz": (channels.measured_60ghz(DATA), [4, 5, 6, 7, 8, 9, 10]),
+        "TDL-A": (channels.tdl(channels.DATA, "A"), [4, 5, 6, 7, 8, 9, 10]),
+        "TDL-D": (channels.tdl(channels.DATA, "D"), [3.5, 4, 4.5, 5, 5.5, 6]),
+        "Measured, 60 GHz": (channels.measured_60ghz(channels.DATA), [4, 5, 6, 7, 8, 9, 10]),
     }
     for axes, (case, (draw, snrs)) in zip(figure.subplots(1, 3), cases.items(), strict=True):
         draws = [draw(rng) for _ in range(100)]
@@ -91,7 +90,7 @@ def multipath(rng: np.random.Generator) -> None:
 
 
 def doppler(rng: np.random.Generator) -> None:
-    delays, powers, _ = channels.tdl_profile(DATA, "A")
+    delays, powers, _ = channels.tdl_profile(channels.DATA, "A")
     for name, waveform in WAVEFORMS.items():
         burst = Burst(waveform, rng)
         for spread in 0.01, 0.05, 0.1:

@@ -134,6 +134,18 @@ def test_a_walking_receiver_is_followed_from_burst_to_burst():
     assert_whole(*sent(snr_db=5, powers=[None] * 2, channel=walking))
 
 
+def test_the_rate_allows_for_fades_within_a_superframe():
+    """At 10 dB a steady channel takes rate 8/9, but Rayleigh fading has 1.73 bits of QPSK's 2."""
+    gains = np.exp(2j * np.pi * np.random.default_rng(0).random(8)) / 8**0.5
+    walking = superframes.walking(superframes.pulsed(), (np.arange(8) * 8e-9, gains), 1.4, seed=0)
+    radios, _ = sent(rate="auto", channel=walking, powers=[])
+    for _ in range(4):
+        for frame in radios.superframe(10):
+            radios.transmitter.adapt(frame.report)
+    assert radios.receiver.status.codeword_failures == 0
+    assert 0.5 < radios.transmitter.code_rate() < 1.73 / 2
+
+
 def _overwritten(x, first, count, value):
     x[first : first + count] = value
     return x

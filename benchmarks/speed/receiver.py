@@ -17,18 +17,19 @@ FRAMES, PACKET_BYTES = 200, 1500
 
 
 def races() -> Iterator[Race]:
-    for name, code_rate in (
-        ("LDPC at rate 1/2", 1 / 2),
-        ("LDPC at rate 8/9", 8 / 9),
-        ("version 1", None),
+    for name, code_rate, version in (
+        ("LDPC at rate 1/2", 1 / 2, 2),
+        ("LDPC at rate 8/9", 8 / 9, 2),
+        ("version 3 at rate 1/2", 1 / 2, 3),
+        ("version 1", None, 1),
     ):
         work, peer = f"OFDM receiver, samples to packets, {name}", "gr-fec's Viterbi decoder alone"
-        yield Race(work, peer, "Mbit/s", _receiver(code_rate), viterbi_alone())
+        yield Race(work, peer, "Mbit/s", _receiver(code_rate, version), viterbi_alone())
 
 
-def _receiver(code_rate: float | None) -> Runner:
+def _receiver(code_rate: float | None, version: int) -> Runner:
     waveform, rng = isac.Waveform(), np.random.default_rng(0)
-    transmitter = dsp.link.LinkTransmitter(waveform, code_rate)
+    transmitter = dsp.link.LinkTransmitter(waveform, code_rate, version=version)
     count = FRAMES * transmitter.capacity() // PACKET_BYTES
     packets = [rng.bytes(PACKET_BYTES) for _ in range(count)]
     for packet in packets:

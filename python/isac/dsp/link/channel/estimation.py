@@ -26,12 +26,14 @@ class Sounding:
         signal: Their mean power.
         noise: The noise power.
         symbols: How many were averaged.
+        fading_db: What the channel's changes are known to cost.
     """
 
     gains: np.ndarray
     signal: float
     noise: float
     symbols: int
+    fading_db: float = 0.0
 
     def scaled(self, power: float) -> "Sounding":
         return replace(self, gains=self.gains * np.float32(power**0.5), signal=self.signal * power)

@@ -60,4 +60,4 @@ class Reporter:
         self._averaged = int(max(min(self._averaged + 1, most), 1))
         self._snr = self._snr + (snr - self._snr) / self._averaged
         margin_db = _LEAST_MARGIN_DB + 2 * std_db / self._averaged**0.5 + self._added_db
-        return LinkReport(self._snr, margin_db)
+        return LinkReport(self._snr, margin_db + sounding.fading_db)

@@ -25,7 +25,6 @@ _STANDS_OUT = 2.5
 _INTERFERENCE = 4
 # No estimate claims more than 70 dB: single precision ends not far beyond.
 _LEAST_NOISE, _SAMPLED = 1e-7, 2048
-_NEIGHBOURS = np.hanning(15) / 7
 
 
 class Alignment(NamedTuple):
@@ -128,13 +127,3 @@ def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:
     lag = neighbour_lag(np.mean(np.abs(gains) ** 2, axis=0))
     step = np.sum(gains[:, lag:] * gains[:, :-lag].conj())
     return float(np.angle(step)) * waveform.fft_len / (-2 * math.pi * lag)
-
-
-def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.ndarray:
-    """Each subcarrier's power gain, from what it gave with the transmitter's `power`.
-
-    Where that is not well above the `error` of its estimate, the neighbours count as well.
-    """
-    near, weight = (np.convolve(x, _NEIGHBOURS, "same") for x in (received, power))
-    prior = 4 * error / (float(received.mean()) + error)
-    return (received + prior * near / (weight + 1e-3)) / (power + prior) * (power > 0)

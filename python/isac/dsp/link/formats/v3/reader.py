@@ -15,11 +15,11 @@ from ...frame import SAMPLED_CELLS, Equalised
 from ...header import NewerFormatError
 from ...mapping import nearest_qpsk
 from ...packets import Part
-from .channel import at_flat_power
 from .codewords import Codewords
 from .follower import Bursts
 from .header import HEADER_BYTES, Header, power_of, unpack_map
 from .layout import Layout
+from .sounding import at_flat_power, fading_margin_db
 
 
 class Superframe(NamedTuple):
@@ -58,8 +58,8 @@ class Reader:
             for values, absent in ((bursts.cells, 0), (bursts.gains, 0), (bursts.noise, 1))
         )
         snr = (gains.real**2 + gains.imag**2) / noise
-        slots, received = int(np.count_nonzero(snr.any(axis=2))), snr.sum(axis=(0, 1))
-        share = slots * layout.shape[2] / snr.size
+        heard = (rows := snr.reshape(-1, layout.shape[2]))[rows.any(axis=1)]
+        share = len(heard) / len(rows)
         soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(snr.max())))
         weights = gains.conj() * (np.float32(-(8**0.5) / soft.step) / noise)
         write_slot_bits(cells, weights, layout.slot_of, soft.pairs.view(np.uint8))
@@ -78,11 +78,14 @@ class Reader:
                     parts = codewords.parts(messages, set(failed), header.sequence) if size else []
                 elif size:  # too much is missing, and the decoder would take nothing for zeros
                     parts = [None] * -(-size // codewords.code.size)
-        slots = max(slots, 1)
-        flat = at_flat_power(received / slots, self._power, 1 / slots)
-        phased = np.sqrt(flat).astype(np.float32) * rotation(np.angle(reference))
-        sounding = Sounding(phased, float(flat.mean()) + 1e-20, 1.0, slots)
-        return Superframe(header, sounding, share, body, parts)
+        return Superframe(header, self._sounding(heard, reference), share, body, parts)
+
+    def _sounding(self, snr: np.ndarray, reference: np.ndarray) -> Sounding:
+        if not len(snr):
+            return Sounding(np.zeros_like(reference), 1e-20, 1.0, 1)
+        flat = at_flat_power(snr.mean(axis=0), self._power, 1 / len(snr))
+        gains = np.sqrt(flat).astype(np.float32) * rotation(np.angle(reference))
+        return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), fading_margin_db(snr))
 
     def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
         """The header, the data's cells and their key."""

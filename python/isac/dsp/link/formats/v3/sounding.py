@@ -1,0 +1,36 @@
+"""What a superframe's SNRs [slot, subcarrier] mean for the next one."""
+
+import numpy as np
+
+from ....units import from_db, to_db
+
+_NEIGHBOURS = np.hanning(15) / 7
+# QPSK falls short of its two bits by about the share exp(−this·SNR). Below a floor that is moot.
+_DECAY, _FLOOR = 0.65, 1e-3
+_SHIFTS_DB = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 32])
+_PARTS = 8
+
+
+def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.ndarray:
+    """Each subcarrier's power gain, from what it gave with the transmitter's `power`.
+
+    Where that is not well above the `error` of its estimate, the neighbours count as well.
+    """
+    near, weight = (np.convolve(x, _NEIGHBOURS, "same") for x in (received, power))
+    prior = 4 * error / (float(received.mean()) + error)
+    return (received + prior * near / (weight + 1e-3)) / (power + prior) * (power > 0)
+
+
+def fading_margin_db(snr: np.ndarray) -> float:
+    """What the channel's changes cost, against a steady one with each subcarrier's mean SNR.
+
+    Fades within a codeword lose information, as the exponential effective SNR tells. And the
+    next superframe's level is uncertain by twice the standard error of a difference of means.
+    """
+    parts = snr[: len(snr) // (count := min(_PARTS, len(snr))) * count].reshape(count, -1)
+    spread_db = float(np.std(to_db(parts.mean(axis=1)))) * 2 * (2 / count) ** 0.5
+    sample = snr[:: len(snr) // 16 | 1]
+    steady = np.outer(from_db(-_SHIFTS_DB), sample.mean(axis=0))
+    shortfalls = np.log(np.exp(-_DECAY * steady).mean(axis=1) + _FLOOR)
+    shortfall = np.log(np.exp(-_DECAY * sample).mean(dtype=float) + 0.99 * _FLOOR)
+    return spread_db + float(np.interp(shortfall, shortfalls, _SHIFTS_DB))
