@@ -5,6 +5,7 @@ import socket
 import struct
 import threading
 from contextlib import suppress
+from typing import Any
 
 import pmt
 
@@ -81,7 +82,7 @@ class datagram_source(Block):
         waiting.register(self._socket, select.POLLIN)
         while not self._stopping.wait(_PAUSE_S):
             waiting.poll(1000 * _STOP_WITHIN_S)
-            pdus = []
+            pdus: list[Any] = []
             with suppress(BlockingIOError):
                 while len(pdus) < _BATCH:
                     pdus.append(to_pdu(self._socket.recv(2**16)))
