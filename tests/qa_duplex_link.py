@@ -41,14 +41,14 @@ BURSTS, SUPERFRAME_S = 16, 0.064
 PATHS = [(0, 0, 0), (600, 0, -4)]
 
 
-def ring(superframes, noise_db=-30, **options):
+def ring(superframes, noise_db=-30, channel=isac.scene_simulator, **options):
     graph = gr.top_block()
     base = isac.duplex_link(
         WAVEFORM, "base", simulated=True, frames=superframes * BURSTS, **options
     )
     user = isac.duplex_link(WAVEFORM, "user", simulated=True)
     down, up = (
-        isac.scene_simulator(waveform, PATHS, None, noise_db, seed)
+        channel(waveform, PATHS, None, noise_db, seed)
         for seed, waveform in enumerate([WAVEFORM, base.reverse_waveform])
     )
     graph.connect(base, down, user, up, base)
@@ -111,6 +111,21 @@ def test_the_loop_settles_in_five_superframes_and_every_run_is_the_same():
     told = pytest.approx(base.status()["throughput_bps"])
     assert told in [each["throughput_bps"] for each in messages(statuses)[-3:]]
     assert messages(out) == [] and base.status()["reverse_throughput_bps"] == 0
+
+
+def test_after_a_sudden_fade_both_ways_the_rate_falls_before_the_report_lapses():
+    class fading(isac.scene_simulator):
+        def process(self, inputs, outputs):
+            length = BURSTS * self._scene.waveform.frame_len
+            self.set_noise_db(-30 if self.position < 6 * length else -13)
+            return super().process([inputs[0][: length - self.position % length]], outputs)
+
+    graph, _, user = ring(18, channel=fading)
+    statuses = collect(graph, user, "status")
+    run(graph)
+    packets = np.diff([0, *(status["packets"] for status in messages(statuses))])
+    # Five unread superframes show it, and the base is two ahead of what it has read.
+    assert np.flatnonzero(packets == 0).tolist() == [*range(6, 6 + 5 + 2)]
 
 
 def test_a_run_ends_though_nothing_is_heard_and_outlives_a_source_of_messages():
