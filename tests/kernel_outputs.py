@@ -64,8 +64,16 @@ def bursts(rng):
     yield measurement.grid / np.abs(measurement.grid).max()
 
 
+def scenes(rng):
+    """Without the ADC, whose rounding would magnify the least difference."""
+    radio = simulation.preset(["x410", *simulation.preset("b210").parts]).without(simulation.Adc)
+    targets = [simulation.Room(), simulation.Drone([(1, 2)]), (7.7, 120, -10)]
+    scene = dsp.Scene(short("ofdm"), targets, impairments=radio, antennas_m=(0, 0.005))
+    yield scene.receive(rng.standard_normal(6000).view(complex), 10**9) * 10
+
+
 def outputs():
-    families = transforms, codewords, allocations, systems, bursts
+    families = transforms, codewords, allocations, systems, scenes, bursts
     return {
         f"{family.__name__} {k}": value
         for family in families

@@ -26,12 +26,12 @@ def tones(n):
     return sum(np.exp(2j * np.pi * f * (n + 1)) for f in TONES)
 
 
-def echo_of_tones(body, waveform, n, antenna_m=0):
+def echo_of_tones(body, waveform, n, antenna_m=0, sent_at=0):
     places = body.scatterers_at(n / waveform.sample_rate)
     ranges = np.linalg.norm(places, axis=-1)
     gains = 10 ** (2.6 / 20) * body.amplitudes / ranges**2
     gains *= np.exp(2j * np.pi * antenna_m * places[..., 0] / ranges * waveform.carrier / C)
-    delayed = tones(n[:, None] - 2 * ranges / C * waveform.sample_rate)
+    delayed = tones(n[:, None] - sent_at - 2 * ranges / C * waveform.sample_rate)
     return np.sum(gains * np.exp(-4j * np.pi * ranges * waveform.carrier / C) * delayed, axis=1)
 
 
@@ -46,6 +46,46 @@ def test_echoes_follow_the_formula(waveform, bodies):
     n = round(0.45 * waveform.sample_rate) + np.arange(5000)
     y = dsp.Scene(waveform, bodies).receive(tones(n), n[0])[1000:-32:3]
     expected = sum(echo_of_tones(body, waveform, n[1000:-32:3]) for body in bodies)
+    assert np.mean(np.abs(y - expected) ** 2) < 10**-8.5 * np.mean(np.abs(expected) ** 2)
+
+
+BURSTS = replace(
+    WIDE,
+    sample_rate=122.88e6,
+    fft_len=256,
+    active_subcarriers=204,
+    cp_len=32,
+    symbols_per_frame=20,
+    frame_period_s=1 / 1950,
+)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        sim.Walker([(0, 3), (0.5, 3.5), (2, 3), (0, 3)]),
+        sim.Walker([(0, 3, 3), (0, 5)]),
+        sim.Car([(3, 90), (3, 60), (30, 60)]),
+    ],
+    ids=["lap", "after a pause", "far"],
+)
+def test_bursts_follow_the_formula_through_steps_and_corners(body):
+    scene, within = dsp.Scene(BURSTS, [body], antennas_m=[0.016]), np.arange(200, 5700, 211)
+    x = np.tile(tones(np.arange(BURSTS.frame_len)), (2, 1))
+    found, expected = [], []
+    for first in range(5000, 9000, 197):
+        found += [*scene.receive_frames(x, first)[0][:, within]]
+        starts = (first + np.arange(2)) * BURSTS.period_len
+        expected += [echo_of_tones(body, BURSTS, at + within, 0.016, at) for at in starts]
+    error = np.mean(np.abs(np.subtract(found, expected)) ** 2)
+    assert error < 10**-8.5 * np.mean(np.abs(expected) ** 2)
+
+
+@pytest.mark.parametrize("rate", [5e3, 2e5, 2e6])
+def test_a_doppler_shift_may_be_any_share_of_the_sample_rate(rate):
+    waveform, n = isac.Waveform(sample_rate=rate), np.arange(600)
+    y = dsp.Scene(waveform, BODIES[:1]).receive(tones(n))[40:-32]
+    expected = echo_of_tones(BODIES[0], waveform, n[40:-32])
     assert np.mean(np.abs(y - expected) ** 2) < 10**-8.5 * np.mean(np.abs(expected) ** 2)
 
 

@@ -51,7 +51,7 @@ def octave_errors_db(f, ratio):
 
 
 @pytest.mark.parametrize("name", MASKS)
-@pytest.mark.parametrize("rate", [30e3, 3e6, 245.76e6])
+@pytest.mark.parametrize("rate", [30e3, 3e6, 122.88e6, 245.76e6])
 def test_phase_noise_follows_its_mask(name, rate):
     part = sim.PhaseNoise(dict(zip(OFFSETS, MASKS[name], strict=True)), "tx")
     y = through(part, np.ones(2**20), isac.Waveform(sample_rate=rate))

@@ -109,11 +109,13 @@ def test_chunk_sizes_do_not_matter_with_bodies_and_impairments(radio):
     assert not np.array_equal(through_block(x, tags, seed=1, **scene)[0], whole)
 
 
-def test_pieces_of_any_length_give_the_samples_of_one_long_call():
+@pytest.mark.parametrize("period_len", [640, 641, 1501])
+def test_pieces_of_any_length_give_the_samples_of_one_long_call(period_len):
+    waveform = replace(SMALL, frame_period_s=period_len / SMALL.sample_rate)
     rng = np.random.default_rng(3)
-    x = 0.1 * complex_noise(rng, 400_000)
-    whole, cut = (dsp.Scene(SMALL, BODIES, impairments=EVERYTHING) for _ in range(2))
-    edges = [0, 1, 2, 5, 2000, 2001, 140_003, 140_010, len(x)]
+    x = 0.1 * complex_noise(rng, 300_000 if period_len == 640 else 9000)
+    whole, cut = (dsp.Scene(waveform, BODIES, impairments=EVERYTHING) for _ in range(2))
+    edges = [0, 1, 2, 5, 2000, 2001, len(x) - 1003, len(x) - 996, len(x)]
     pieces = [cut.receive(x[a:b], a - 77, x[b:]) for a, b in pairwise(edges)]
     assert np.array_equal(np.concatenate(pieces), whole.receive(x, -77))
 
@@ -125,6 +127,16 @@ def test_a_gap_may_be_left_out():
     assert np.array_equal(skipping.receive(frames[0]), y[: SMALL.frame_len])
     later = skipping.receive(frames[1], SMALL.frame_len + 50_000)
     assert np.array_equal(later, y[-SMALL.frame_len :])
+
+
+@pytest.mark.parametrize("radio", [None, sim.PhaseNoise({1e6: -100}, "tx")])
+def test_no_echo_reaches_over_a_gap_and_the_frames_are_left_alone(radio):
+    waveform = replace(SMALL, frame_period_s=1e-4)
+    frames = np.array([np.ones(640), np.zeros(640)], np.complex64)
+    scene = dsp.Scene(waveform, TARGETS, impairments=radio)
+    for y in scene.receive_frames(frames), [scene.receive(frames[k], k * 10**6) for k in (0, 1)]:
+        assert y[0].all() and not y[1].any()
+    assert (frames[0] == 1).all()
 
 
 def test_tags_carry_the_doppler_phase_over_missing_frames():

@@ -10,7 +10,6 @@ namespace
 {
 
 constexpr size_t reach = amplifier_taps - 1, group_len = sums_len / 2, run_len = 1024;
-static_assert(reach >= lane_count, "the last vector is read whole");
 
 /// Half of what the amplifier adds to the samples.
 ISAC_INLINE Samples distortion(const Samples& x, float scale)
@@ -24,21 +23,32 @@ ISAC_INLINE Samples distortion(const Samples& x, float scale)
 
 void amplify(const Sample* x, const float* taps, float saturation, size_t count, Sample* y)
 {
+    constexpr size_t wide_len = run_len + round_up(reach, group_len), in_len = wide_len + reach;
     const float scale = 1 / saturation;
-    Aligned<Sample> between(run_len + round_up(reach, group_len)), out(run_len);
-    for (size_t done = 0; done < count; done += run_len) {
-        const size_t n = std::min(run_len, count - done);
-        const size_t wide = std::min(between.size(), count - done + reach);
-        filter<amplifier_taps>(x + done, taps, amplifier_taps, wide, between.data());
-        for (size_t k = 0; k < n + reach; k += lane_count)
-            distortion(Samples::load(&between[k]), scale).store(&between[k]);
-        filter<amplifier_taps>(between.data(), taps, amplifier_taps, round_up(n, group_len),
-                               out.data());
-        for (size_t k = 0; k < n; k += lane_count) {
-            const Samples upon = Samples::load(x + done + reach + k);
-            (upon + (Samples::load(&out[k]) + distortion(upon, scale))).store(&out[k]);
+    const size_t total = count + 2 * reach;
+    Aligned<Sample> work(run_len + wide_len + in_len);
+    Sample *const back = work.data(), *const between = back + run_len,
+                  *const edge = between + wide_len;
+    for (size_t done = 0; done < total; done += run_len) {
+        const size_t n = std::min(run_len, total - done);
+        const size_t before = done ? 0 : 2 * reach, first = done + before - 2 * reach;
+        const Sample* in = x + first;
+        if (before || count - first < in_len) {
+            std::fill_n(edge, in_len, Sample());
+            std::copy_n(in, std::min(count - first, in_len - before), edge + before);
+            in = edge;
         }
-        std::copy_n(out.data(), n, y + done);
+        filter<amplifier_taps>(in, taps, amplifier_taps, round_up(n + reach, group_len), between);
+        for (size_t k = 0; k < n + reach; k += lane_count)
+            distortion(Samples::load(between + k), scale).store(between + k);
+        filter<amplifier_taps>(between, taps, amplifier_taps, round_up(n, group_len), back);
+        Sample* const to = n == run_len ? y + done : back;
+        for (size_t k = 0; k < n; k += lane_count) {
+            const Samples upon = Samples::load(in + reach + k);
+            (upon + (Samples::load(back + k) + distortion(upon, scale))).store(to + k);
+        }
+        if (n < run_len)
+            std::copy_n(back, n, y + done);
     }
 }
 

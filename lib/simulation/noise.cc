@@ -45,7 +45,10 @@ void uniform_noise(uint64_t key, int64_t first, size_t count, float* out)
     for (size_t done = 0; done < count; done += run_len) {
         const size_t n = std::min(run_len, count - done);
         uint64_t state = key + (uint64_t(start / 4) + done / 4) * gamma;
+#pragma GCC unroll 4
         for (size_t k = 0; k < n + 3; k += 4, state += gamma) {
+            if constexpr (vector_bytes < 64) // vectors without a 64-bit product are slower
+                asm("" : "+r"(state));
             uint64_t z = (state ^ state >> 30) * 0xbf58476d1ce4e5b9;
             z = (z ^ z >> 27) * 0x94d049bb133111eb;
             z ^= z >> 31;

@@ -19,12 +19,16 @@ void add_slower(const float* slow, const float* taps, float gain, size_t count, 
         ISAC_UNROLL
         for (size_t k = 0; k < sum_count; ++k)
             sums[k] = load_floats(y + k * lane_count) * gain;
-#pragma GCC unroll 1
-        for (size_t i = 0; i < reach; ++i) {
-            const Floats weights = load_floats(taps + i * lane_count);
+        ISAC_UNROLL
+        for (size_t first = 0; first < step; ++first) {
             ISAC_UNROLL
-            for (size_t k = 0; k < sum_count; ++k)
-                sums[k] += weights * slow[i + k * step];
+            for (size_t i = first; i < reach + (sum_count - 1) * step; i += step) {
+                const float value = slow[i];
+                ISAC_UNROLL
+                for (size_t k = 0; k < sum_count; ++k)
+                    if (i >= k * step && i - k * step < reach)
+                        sums[k] += load_floats(taps + (i - k * step) * lane_count) * value;
+            }
         }
         ISAC_UNROLL
         for (size_t k = 0; k < sum_count; ++k)

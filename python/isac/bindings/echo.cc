@@ -113,19 +113,19 @@ Array<Sample> filtered(const Array<Sample>& x, const Array<float>& taps)
     return y;
 }
 
-/// Gives AMPLIFIER_TAPS - 1 samples fewer at either end of each row.
+/// Gives AMPLIFIER_TAPS - 1 samples more at either end of each row.
 Array<Sample> amplified(const Array<Sample>& x, const Array<float>& taps, float saturation)
 {
     require_size(taps, amplifier_taps, "taps");
-    const py::ssize_t count = x.shape(1) - 2 * (taps.size() - 1);
-    if (x.ndim() != 2 || count < 1)
-        throw py::value_error("x must be rows that are longer than the taps reach");
+    if (x.ndim() != 2)
+        throw py::value_error("x must be rows");
+    const py::ssize_t count = x.shape(1) + 2 * (taps.size() - 1);
     Array<Sample> y({x.shape(0), count});
     Sample* out = y.mutable_data();
     {
         py::gil_scoped_release unlocked;
         for (py::ssize_t row = 0; row < x.shape(0); ++row)
-            amplify(x.data(row), taps.data(), saturation, count, out + row * count);
+            amplify(x.data(row), taps.data(), saturation, x.shape(1), out + row * count);
     }
     return y;
 }

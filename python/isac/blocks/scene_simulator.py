@@ -96,6 +96,8 @@ class scene_simulator(Block):
                 continue
             edge = min(done + self._samples_to_edge(), places[bisect_right(places, done)])
             end = min(edge if edge <= len(x) else len(x) - self._scene.lookahead, room)
+            if done and end < edge:  # the rest may soon be whole, which is quicker
+                break
             if end <= done:
                 self.needed = len(x) - done + 1
                 break

@@ -104,7 +104,8 @@ def _plan(turn: float, length: int, antennas: int) -> tuple[int, int]:
         return 1, _blocks(length) * BLOCK_LEN
     plans = []
     for terms in range(1, MAX_TERMS + 1 if turn * BLOCK_TAPS < _MOST_TURN else 2):
-        step = max(int(4 / turn * (_TOLERANCE * math.factorial(terms) / 2) ** (1 / terms)), 1)
+        angle = 4 * (_TOLERANCE * math.factorial(terms) / 2) ** (1 / terms)
+        step = max(int(min(angle / turn, length)), 1)
         if step >= min(length, BLOCK_LEN):  # then it is whole blocks, shared out evenly
             most = _blocks(length) if step >= length else step // BLOCK_LEN
             step = math.ceil(_blocks(length) / math.ceil(_blocks(length) / most)) * BLOCK_LEN

@@ -16,7 +16,6 @@ from .channel import Channel
 from .impairments import LeakageDrift
 from .paths import LEAKAGE_SINE, BodyPaths, FixedPaths, LeakagePaths, Paths, Source, all_paths
 from .presets import Preset, parts_of
-from .signals import padded
 from .targets import PointTarget
 
 MAX_DELAY_SAMPLES = 2**24
@@ -45,7 +44,7 @@ class Echoes:
         max_range_m: float | None,
         seed: int,
     ) -> None:
-        self.targets, self._waveform, self._positions = targets, waveform, positions
+        self.targets, self._waveform = targets, waveform
         points = [target for target in targets if isinstance(target, PointTarget)]
         bodies = [target for target in targets if isinstance(target, Body)]
         farthest = max((point.range_m for point in points), default=0.0)
@@ -57,7 +56,6 @@ class Echoes:
         sources: list[Source] = [
             BodyPaths(group, waveform, radio.link_budget_db, receiver) for group in groups if group
         ]
-        self._movers = [point for point in points if point.velocity_mps]
         fixed = [_path(point) for point in points if not point.velocity_mps]
         if leakage and (radio.leakage_paths or parts_of(radio, LeakageDrift)):
             sources.append(LeakagePaths(leakage, waveform, radio, seed))
@@ -70,6 +68,8 @@ class Echoes:
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
         self._wrap, self.max_delay = self._samples_of(wrap_m), self._samples_of(extent)
+        self._movers = [point for point in points if point.velocity_mps]
+        self._motions = [self._motion(point, positions) for point in self._movers]
         self._channel = Channel(sources, waveform, positions)
         self.past = max(math.ceil(self.max_delay) + REACH, self._channel.memory)
         self.piece_len = self._channel.piece_len
@@ -84,23 +84,26 @@ class Echoes:
         self._channel.write(ys, sent, past, clocks)
         if not self._movers:
             return
-        end, waveform = past + ys[0].shape[1] + REACH, self._waveform
-        sent = sent[:, :end]
-        sent = padded(sent, max(math.ceil(self._wrap) + REACH - past, 0), end - sent.shape[1])
-        for point in self._movers:
-            _, amplitude, sine = _path(point)
-            doppler_hz = doppler_from_velocity(point.velocity_mps, waveform.carrier)
-            for y, phasor in zip(ys, steering(sine, self._positions), strict=True):
-                add_echo(
-                    amplitude=amplitude * phasor,
-                    delay=self._samples_of(point.range_m),
-                    drift=delay_from_range(point.velocity_mps),
-                    doppler=doppler_hz / waveform.sample_rate,
-                    max_delay=self._wrap,
-                    x=sent,
-                    first=clocks,
-                    y=y,
-                )
+        length = ys[0].shape[1]
+        before = max(math.ceil(self._wrap) + REACH, past)
+        rows = np.zeros((len(sent), before + length + REACH), np.complex64)
+        sent = sent[:, : past + length + REACH]
+        rows[:, before - past :][:, : sent.shape[1]] = sent
+        for amplitudes, delay, drift, doppler in self._motions:
+            for y, amplitude in zip(ys, amplitudes, strict=True):
+                add_echo(amplitude, delay, drift, doppler, self._wrap, rows, clocks, y)
+
+    def _motion(
+        self, point: PointTarget, positions: np.ndarray
+    ) -> tuple[list[complex], float, float, float]:
+        """Each antenna's amplitude, and the delay, its drift and the Doppler shift in samples."""
+        (range_m, amplitude, sine), waveform = _path(point), self._waveform
+        return (
+            (amplitude * steering(sine, positions)).tolist(),
+            self._samples_of(range_m),
+            delay_from_range(point.velocity_mps),
+            doppler_from_velocity(point.velocity_mps, waveform.carrier) / waveform.sample_rate,
+        )
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self._waveform.sample_rate

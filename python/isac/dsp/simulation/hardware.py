@@ -29,14 +29,13 @@ _SKEW = complex(0.6, 0.8)
 
 
 class Hardware:
-    """The parts between the converters and the antennas. Signals are [run, sample], and may change.
+    """The parts between the converters and the antennas. Signals are [run, sample].
 
     Each receive channel has a synthesizer of its own. Interference arrives from broadside. With
     `is_apart`, transmitter and receiver are two radios, each with its own converter.
 
     Attributes:
         reach: How many samples to either side a transmitted sample depends on.
-        changes_sent: Whether any part acts on the way out.
     """
 
     def __init__(
@@ -53,7 +52,6 @@ class Hardware:
         self._shared, self._tx = oscillator("shared"), oscillator("tx")
         self._far = oscillator("shared", 1) if is_apart else None
         self._rx = [oscillator("rx"), *(oscillator("rx", k) for k in range(1, channels))]
-        self.changes_sent = bool(self._amplifiers or self._shared or self._tx)
         self._baseband, self._is_ideal, self._seed = baseband(radio), not radio.parts, seed
         self._noise_keys = noise_keys([seed, *b"noise"], 2 * channels)
         self._tunings = np.zeros((channels, 2))  # in radians, and in radians a sample
@@ -76,10 +74,11 @@ class Hardware:
         return out, self._far.phase(clocks, count) if self._far else out
 
     def transmit(self, x: np.ndarray, clocks: np.ndarray, shared: np.ndarray | None) -> np.ndarray:
-        """What leaves the antenna from `clocks` on: `x`, less `reach` samples at either end."""
+        """What leaves the antenna from `clocks` on: `x`, and `reach` samples at either end."""
         for amplifier in self._amplifiers:
             x = amplify(x, _HALF_SAMPLE, from_db(amplifier.backoff_db - DEFAULT_BACKOFF_DB))
         if self._tx or self._shared:
+            x = x if self._amplifiers else x.copy()
             convert(x, clocks, oscillator=self._tx, shared=shared)
         return x
 

@@ -47,16 +47,20 @@ class Source(Protocol):
     extent_m: float
 
     def paths(self, time_s: np.ndarray) -> Paths:
-        """Those at each of the times."""
+        """Those at each of the times. What does not change may lack their axes."""
 
 
 def all_paths(sources: Sequence[Source], time_s: np.ndarray) -> Paths:
     """Side by side, in contiguous arrays."""
-    parts = zip(*(source.paths(time_s) for source in sources), strict=True)
-    kinds = float, np.complex64, float
-    if not sources:
-        return Paths(*(np.zeros((*time_s.shape, 0), kind) for kind in kinds))
-    return Paths(*(np.concatenate(p, -1, dtype=kind) for p, kind in zip(parts, kinds, strict=True)))
+    parts = [source.paths(time_s) for source in sources]
+    shape, done = (*time_s.shape, sum(part.gains.shape[-1] for part in parts)), 0
+    paths = Paths(np.empty(shape), np.empty(shape, np.complex64), np.empty(shape))
+    for part in parts:
+        places = slice(done, done + part.gains.shape[-1])
+        done = places.stop
+        for whole, values in zip(paths, part, strict=True):
+            whole[..., places] = values
+    return paths
 
 
 class FixedPaths:
@@ -67,7 +71,7 @@ class FixedPaths:
         self.top_hz, self.extent_m = 0.0, self._paths.ranges.max()
 
     def paths(self, time_s: np.ndarray) -> Paths:
-        return Paths(*(np.tile(values, (*time_s.shape, 1)) for values in self._paths))
+        return self._paths
 
 
 class BodyPaths:
@@ -91,7 +95,7 @@ class BodyPaths:
 
     def paths(self, time_s: np.ndarray) -> Paths:
         geometry = self._interpolated(time_s) if self.top_hz else self._geometry(time_s)
-        ranges, levels, sines = np.moveaxis(geometry, -2, 0)
+        ranges, levels, sines = (geometry[..., k, :] for k in range(3))
         gains = self._amplitudes * (levels * (ranges <= self._extents))
         gains *= turns(ranges * (-self._carrier * delay_from_range(1.0)))
         return Paths(np.minimum(np.maximum(ranges, 0), self._extents), gains, sines)
@@ -137,10 +141,10 @@ class LeakagePaths:
         self.extent_m = self._ranges.max()
 
     def paths(self, time_s: np.ndarray) -> Paths:
-        gains = np.broadcast_to(self._gains, (*time_s.shape, len(self._gains)))
+        gains = self._gains
         for drift in self._drifts:
             gains = gains * self._drifted(drift, time_s)[..., None]
-        return Paths(*np.broadcast_arrays(self._ranges, gains, LEAKAGE_SINE))
+        return Paths(self._ranges, gains, np.array(LEAKAGE_SINE))
 
     def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
         waveform, since = self._waveform, t

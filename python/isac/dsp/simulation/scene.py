@@ -21,13 +21,12 @@ from .hardware import Hardware, quantization_noise
 from .impairments import MAX_LEVEL_DB, LeakageDrift
 from .paths import NEAR_FIELD_M
 from .presets import Impairments, Preset, preset
-from .signals import padded
 from .targets import PointTarget as PointTarget
 from .targets import Targets as Targets
 from .targets import checked_targets
 
 # Longer pieces are cut, so that their work stays in the cache.
-_PIECE_LEN = 2**17
+_PIECE_LEN = 2**18
 
 Level = float | Literal["auto"] | None
 
@@ -175,7 +174,7 @@ class Scene:
             future = np.append(x[end : end + self.lookahead], ahead)[: self.lookahead]
             stream = self._extended(x[start:end], first, future, echoes.past + reach)
             pieces = [y[None, start:end] for y in ys]
-            self._receive(echoes, stream[None], echoes.past, np.array([first]), pieces)
+            self._receive(echoes, stream[None], echoes.past + reach, np.array([first]), pieces)
         return out
 
     def receive_frames(self, frames: ArrayLike, first: int = 0, out: Any = None) -> np.ndarray:
@@ -202,10 +201,7 @@ class Scene:
             return out
         for start in range(0, len(frames), count):
             runs = slice(start, start + count)
-            streams = frames[runs]
-            if self._hardware.changes_sent:
-                streams = padded(streams, 2 * reach, 2 * reach)
-            self._receive(echoes, streams, reach, clocks[runs], [y[runs] for y in ys])
+            self._receive(echoes, frames[runs], 0, clocks[runs], [y[runs] for y in ys])
         self._past, self._clock = frames[-1].copy(), int(clocks[-1]) + waveform.frame_len
         return out
 
@@ -225,13 +221,13 @@ class Scene:
         clocks: np.ndarray,
         ys: list[np.ndarray],
     ) -> None:
-        """Writes each antenna's [run, sample]. Around its row of `streams` a run has silence.
+        """Writes each antenna's [run, sample].
 
-        What the hardware sends of that row starts `past` samples before the run.
+        Each row of `streams` starts `past` samples before its run, and has silence around it.
         """
-        hardware = self._hardware
-        up, down = hardware.converter_phases(clocks - past, streams.shape[1] - 2 * hardware.reach)
-        if streams[0, past + hardware.reach] or streams.any():
+        hardware, past = self._hardware, past + self._hardware.reach
+        up, down = hardware.converter_phases(clocks - past, streams.shape[1] + 2 * hardware.reach)
+        if streams[0, past - hardware.reach] or streams.any():
             echoes.write(ys, hardware.transmit(streams, clocks - past, up), past, clocks)
         else:
             for y in ys:
@@ -240,10 +236,9 @@ class Scene:
 
     def _extended(self, x: np.ndarray, clock: int, ahead: np.ndarray, memory: int) -> np.ndarray:
         """`x` between its past and its future. A gap that the stream leaves out is silent."""
-        silence = np.zeros(memory + 2 * self._hardware.reach, np.complex64)
+        silence = np.zeros(memory, np.complex64)
         past = np.append(self._past[-memory:], silence[: max(clock - self._clock, 0)])[-memory:]
-        before, after = silence[: memory - len(past)], silence[memory:]
-        stream = np.concatenate([before, past, x, ahead, after])
+        stream = np.concatenate([silence[len(past) :], past, x, ahead])
         self._past, self._clock = stream[len(x) : len(x) + memory].copy(), clock + len(x)
         return stream
 

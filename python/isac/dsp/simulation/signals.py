@@ -12,14 +12,6 @@ def noise_keys(seed: Sequence[int], count: int) -> list[int]:
     return np.random.SeedSequence(seed).generate_state(count, np.uint64).tolist()
 
 
-def padded(runs: np.ndarray, before: int, after: int) -> np.ndarray:
-    """Each row between zeros."""
-    rows = np.empty((len(runs), before + runs.shape[1] + after), np.complex64)
-    end = before + runs.shape[1]
-    rows[:, :before], rows[:, before:end], rows[:, end:] = 0, runs, 0
-    return rows
-
-
 def turns(cycles: np.ndarray) -> np.ndarray:
     """exp(2πj·cycles) in single precision, which is quick, and stays accurate after many cycles."""
     return rotation(2 * np.pi * (cycles - np.rint(cycles)))
