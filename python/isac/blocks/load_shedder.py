@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ..dsp.radar.cpi.processing import Processing
 
 # A map is skipped if its first frame has waited the first time, and longer than the map lasts.
-# The rest of one is skipped once a frame has waited the second.
+# The rest of one is skipped once a frame has waited the second, and as long as the map lasts.
 _LATE_TO_START_S, _LATE_S = 0.02, 0.06
 # What the buffers hold, so that the radio goes on while the radar is held up.
 _BUFFERED_S = 0.125
@@ -30,7 +30,7 @@ class LoadShedder:
         waveform, self._frames = processing.waveform, processing.frames
         rate = waveform.frame_rate
         self.capacity = max(round(min(_BUFFERED_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4)
-        self._late = min(_LATE_S * rate, 0.8 * self.capacity)
+        self._late = min(max(_LATE_S * rate, self._frames), 0.8 * self.capacity)
         self._late_to_start = min(max(_LATE_TO_START_S * rate, self._frames - 1), self._late)
         self._step = max(_STEP_LEN // waveform.frame_len, 1)
         self.used = self.skipped = self._most_room = 0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..bindings.samples import copy_samples
+from ..bindings.samples import copy_pieces
 from ..blocks.base import WORK_DONE, Ports
 from ..dsp.calibration.range_origin import RangeOrigin
 from ..dsp.delay import ramp
@@ -16,7 +16,7 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
 from .burst_queue import DEVICE_BUFFER_LEN, Burst, BurstQueue
 from .clock import Clock, ReceiveTime
-from .echoes import EchoWriter
+from .echoes import Echo, EchoWriter
 from .health import FULL_SCALE, Health, link_advice
 from .scheduler import BurstScheduler
 from .tuning import SAME_FREQUENCY, Tuner
@@ -31,7 +31,7 @@ _FAULTS = {
 # One or two may be a busy spell.
 _OVERFLOWS_IN_A_ROW = 3
 # Each burst has an async event. An idle aligner lets them gather for up to this long.
-_GATHERING_S = 0.01
+_GATHERING_S = 0.02
 _ASYNC_MSGS, _ONLY_ACK = pmt.intern("async_msgs"), pmt.list1(pmt.intern("burst_ack"))
 _EVENT_CODE, _TIME_SPEC = pmt.intern("event_code"), pmt.intern("time_spec")
 
@@ -103,7 +103,7 @@ class FrameAligner(EchoWriter):
         return overdue is None or self._scheduler.now() > overdue
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
-        written, count, self._is_idle = 0, min(map(len, inputs)), False
+        count, self._is_idle = min(map(len, inputs)), False
         in_place: list[Burst] = []
         with self._queue.changed:
             self._note_waiting_events()
@@ -112,12 +112,8 @@ class FrameAligner(EchoWriter):
             self._queue.received_until = self._time.tick
             if self._next_whole() or self._closed != self._queue.counts["frames_dropped"]:
                 self._check_tuning()
-            while (burst := self._next_whole()) and written + self._frame_len <= len(outputs[0]):
-                delivered = self._deliver(burst, outputs, written)
-                self._queue.close("frames" if delivered else "frames_dropped")
-                written += delivered * self._frame_len
-            for burst in in_place:
-                burst.window = [samples.copy() for samples in burst.window]
+            written = self._deliver(outputs)
+            self._keep(in_place)
             self._check_link(bool(written))
             is_over = not written and self._is_over()
             while is_over and self._queue.bursts:
@@ -188,8 +184,8 @@ class FrameAligner(EchoWriter):
                 in_place.append(burst)
             else:
                 burst.window = burst.window or [*np.empty((len(parts), window_len), np.complex64)]
-                for part, samples in zip(parts, burst.window, strict=True):
-                    samples[burst.filled :][: len(part)] = part
+                rest = [samples[burst.filled :][: len(parts[0])] for samples in burst.window]
+                copy_pieces(parts, rest, False)
             burst.filled += len(parts[0])
             if burst.filled == window_len:
                 burst.heard = True
@@ -212,53 +208,77 @@ class FrameAligner(EchoWriter):
         )
         return burst
 
-    def _deliver(self, burst: Burst, outputs: Ports, position: int) -> bool:
+    def _keep(self, in_place: list[Burst]) -> None:
+        """Copies the windows that must wait, since the input's buffer will be filled again."""
+        waiting = [burst for burst in in_place if burst.window]
+        pieces = [samples for burst in waiting for samples in burst.window]
+        for burst in waiting:
+            burst.window = [np.empty_like(samples) for samples in burst.window]
+        copy_pieces(pieces, [samples for burst in waiting for samples in burst.window], False)
+
+    def _deliver(self, outputs: Ports) -> int:
+        """Writes the frames that are ready, as far as there is room. Returns the samples."""
+        queue, length, echoes, starts = self._queue, self._frame_len, list[Echo](), []
+        while (burst := self._next_whole()) and len(echoes) < len(outputs[0]) // length:
+            if found := self._echo_of(burst):
+                echoes.append(found[0])
+                starts.append(found[1])
+            queue.close("frames" if found else "frames_dropped")
+        if echoes:
+            self._note_peaks(self.write_echoes(outputs, 0, echoes, self._invert))
+        for k, (echo, start) in enumerate(
+            zip(echoes, starts, strict=True) if self._offsets else ()
+        ):
+            self._match_frequencies(
+                [y[k * length :][:length] for y in outputs[1:]], echo.number, start
+            )
+        return len(echoes) * length
+
+    def _echo_of(self, burst: Burst) -> tuple[Echo, int] | None:
+        """With where it starts in the window. None if it must be dropped."""
         assert burst.reference is not None
-        counts, origin, window, peak = self._queue.counts, self._origin, burst.window, 0.0
+        counts, origin = self._queue.counts, self._origin
         if self._is_retuned or burst.frame < self._trusted_from:
             counts["frames_retuned"] += 1
-            return False
+            return None
         is_measured = burst.frame >= self._next_measured or burst.sent_at != self._sent_at
-        if is_measured or self._invert or self._offsets or not self._is_locked:
-            copy, peak = self._as_on_the_air(burst)
-            window = [*copy]
+        if is_measured or not self._is_locked:
+            window = np.empty((len(burst.window), self._queue.window_len), np.complex64)
+            peak = max(copy_pieces(burst.window, [*window], self._invert))
             if is_measured:
                 self._next_measured, self._sent_at = burst.frame + origin.interval, burst.sent_at
-                self._is_locked = origin.locate(burst.reference, copy, burst.sent_at)
+                self._match_frequencies([*window], burst.frame, 0)
+                self._is_locked = origin.locate(burst.reference, window, burst.sent_at)
                 self.warn_of(origin.doubts)
-        if self._is_locked:
-            delay, length = burst.sent_at + origin.delay, self._frame_len
-            start = min(max(math.floor(delay), 0), self._queue.window_len - length)
-            frames = [burst.reference, *[samples[start : start + length] for samples in window]]
-            correction = origin.correction(delay - start) if is_measured else None
-            written_peak = self.write_echo(outputs, position, burst.frame, frames, correction)
-            peak = peak or written_peak
-        else:
-            counts["frames_unlocked"] += 1
-            self.warn_once(
-                "frames without leakage are dropped: raise a gain, or calibrate and turn "
-                "lock_to_leakage off"
-            )
-        self._peak = peak
-        if peak >= FULL_SCALE:
-            counts["frames_clipped"] += 1
+            if not self._is_locked:
+                self._note_peaks([peak])
+                counts["frames_unlocked"] += 1
+                self.warn_once(
+                    "frames without leakage are dropped: raise a gain, or calibrate and turn "
+                    "lock_to_leakage off"
+                )
+                return None
+        delay, length = burst.sent_at + origin.delay, self._frame_len
+        start = min(max(math.floor(delay), 0), self._queue.window_len - length)
+        received = [samples[start : start + length] for samples in burst.window]
+        correction = origin.correction(delay - start) if is_measured else None
+        return Echo(burst.frame, burst.reference, received, correction), start
+
+    def _note_peaks(self, peaks: list[float]) -> None:
+        self._peak = peaks[-1]
+        if clipped := sum(peak >= FULL_SCALE for peak in peaks):
+            self._queue.counts["frames_clipped"] += clipped
             self.warn_once("the receiver clips, which makes false targets: lower a gain")
-        return self._is_locked
 
-    def _as_on_the_air(self, burst: Burst) -> tuple[np.ndarray, float]:
-        """A copy of its window, and the largest I or Q in that.
+    def _match_frequencies(self, channels: Ports, frame: int, start: int) -> None:
+        """Takes out what the synthesizers differ by, which would read as a velocity.
 
-        A converter's mirror is undone, and so is what the synthesizers differ by, which would read
-        as a velocity.
+        The samples are those from `start` on in that frame's window.
         """
-        copy = np.empty((len(burst.window), self._queue.window_len), np.complex64)
-        pairs = zip(burst.window, copy, strict=True)
-        peak = max(copy_samples(samples, out, self._invert) for samples, out in pairs)
-        start = burst.frame * self._queue.period // self._clock.decimation
-        for samples, offset in zip(copy, self._offsets, strict=False):
+        first = frame * self._queue.period // self._clock.decimation + start
+        for samples, offset in zip(channels, self._offsets, strict=False):
             step = offset / self._clock.sample_rate * (-1 if self._invert else 1)
-            samples *= ramp(step * start % 1, step, len(samples))
-        return copy, peak
+            samples *= ramp(step * first % 1, step, len(samples))
 
     def _wake(self, message: Any) -> None:
         """Takes that async event and those behind it, which would each cost a round of calls."""

@@ -9,7 +9,7 @@ from .clock import LENGTH_TAG
 
 _GAIN_TOLERANCE_DB = 0.01
 # The source hands over this much at a time, into a buffer that rides out a busy spell.
-_CHUNK_S = 0.0125
+CHUNK_S = 0.0125
 _BUFFER_S = 0.05
 # After a timeout GNU Radio would leave the source unread for 250 ms, while its samples come in.
 _PARKED_MS = 1
@@ -85,9 +85,9 @@ def set_gain(name: str, usrp: Any, gain_db: float | None, channels: int = 1) -> 
         usrp.set_gain(wanted, channel)
 
 
-def receive_in_chunks(source: Any, sample_rate: float) -> int:
+def receive_in_chunks(source: Any, sample_rate: float, chunk_s: float = CHUNK_S) -> int:
     """Makes a source gather many packets a call. Returns the size that its buffer needs."""
-    chunk = max(round(_CHUNK_S * sample_rate), 2**14)
+    chunk = max(round(chunk_s * sample_rate), 2**14)
     source.set_recv_timeout(0.1, False)
     source.set_max_noutput_items(chunk)
     source.set_blkd_input_timer_value(_PARKED_MS)

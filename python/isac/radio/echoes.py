@@ -1,16 +1,26 @@
 """The base of the blocks that give the radar each frame beside its echo."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pmt
 
-from ..bindings.samples import copy_samples
+from ..bindings.samples import copy_pieces
 from ..blocks.base import Block, Ports
 from ..blocks.frame_finder import FRAME_KEY
 from ..blocks.frames import CORRECTION_KEY, buffer_len
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
+
+
+class Echo(NamedTuple):
+    """A frame as it was sent, and as each channel has it. Without a correction the last holds."""
+
+    number: int
+    reference: np.ndarray
+    received: Sequence[np.ndarray] | np.ndarray
+    correction: np.ndarray | None
 
 
 class EchoWriter(Block):
@@ -28,27 +38,28 @@ class EchoWriter(Block):
         while doubts:
             self.warn_once(doubts.pop(0))
 
-    def write_echo(
-        self,
-        outputs: Ports,
-        position: int,
-        number: int,
-        frames: Sequence[np.ndarray],
-        correction: np.ndarray | None,
-    ) -> float:
-        """Writes and tags one frame on each output. Returns the echoes' largest I or Q.
+    def write_echoes(
+        self, outputs: Ports, position: int, echoes: Sequence[Echo], conjugate: bool = False
+    ) -> list[float]:
+        """Writes and tags a run of frames. Returns the largest I or Q that was received in each.
 
-        Without a correction, the last one holds. Every frame has that tag, since any of them may be
-        lost on the way to another computer.
+        Every frame has the correction's tag, since any may be lost on the way to another computer.
         """
-        if correction is not None:
-            self._factors = pmt.init_c32vector(len(correction), correction.tolist())
-        add_tag, value, peak = self.gateway.add_item_tag, pmt.from_long(number), 0.0
-        offset, end = self.gateway.nitems_written(0) + position, position + self._frame_len
-        outputs[0][position:end] = frames[0]
-        add_tag(0, offset, FRAME_KEY, value)
-        for port in range(1, len(frames)):
-            peak = max(peak, copy_samples(frames[port], outputs[port][position:end], False))
-            add_tag(port, offset, FRAME_KEY, value)
-            add_tag(port, offset, CORRECTION_KEY, self._factors)
-        return peak
+        add_tag, length, ports = self.gateway.add_item_tag, self._frame_len, range(1, len(outputs))
+        offset = self.nitems_written(0) + position
+        for echo in echoes:
+            if echo.correction is not None:
+                self._factors = pmt.init_c32vector(len(echo.correction), echo.correction.tolist())
+            add_tag(0, offset, FRAME_KEY, number := pmt.from_long(echo.number))
+            for port in ports:
+                add_tag(port, offset, FRAME_KEY, number)
+                add_tag(port, offset, CORRECTION_KEY, self._factors)
+            offset += length
+        sent, *received = (
+            y[position:][: len(echoes) * length].reshape(-1, length) for y in outputs
+        )
+        copy_pieces([echo.reference for echo in echoes], [*sent], False)
+        pieces = [samples for echo in echoes for samples in echo.received]
+        rows = [row for frame in zip(*received, strict=True) for row in frame]
+        peaks = copy_pieces(pieces, rows, conjugate)
+        return [max(peaks[k : k + len(ports)]) for k in range(0, len(peaks), len(ports))]

@@ -17,7 +17,7 @@ from ..dsp.calibration.alignment import MAX_LATENCY_S, LeakageAligner
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
 from .clock import RX_FREQ, RX_RATE
-from .echoes import EchoWriter
+from .echoes import Echo, EchoWriter
 from .health import Health
 
 _POLL_S = 0.005
@@ -140,8 +140,8 @@ class EchoFinder(EchoWriter):
                 # To ask for samples while frames are yet to come would end a finite run too soon.
                 self.needed = int(is_last or not (was_starved or aligner.is_starved))
                 break
-            frames = echo.reference, *echo.received
-            self.write_echo(outputs, written, echo.number, frames, echo.correction)
+            pair = Echo(echo.number, echo.reference, echo.received, echo.correction)
+            self.write_echoes(outputs, written, [pair])
             written, self._heard_at = written + self._frame_len, self.position
         self._report()
         if not written and aligner.is_starved:

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import uhd
 
-from ..bindings.samples import copy_samples
+from ..bindings.samples import copy_pieces
 from ..blocks.base import Ports, end_block
 from ..blocks.frames import FrameReader
 from ..dsp.phy.waveform import Waveform
@@ -88,10 +88,11 @@ class BurstScheduler(FrameReader):
         bursts[:, self._frame_len :] = 0
         offset = self.nitems_written(0) + self.written
         with queue.changed:
-            for frame, out in zip(frames[0], bursts[:, : self._frame_len], strict=True):
-                reference = queue.new_reference()
-                reference[:] = frame
-                copy_samples(reference, out, self._invert)
+            references = [queue.new_reference() for _ in bursts]
+        copy_pieces([*frames[0]], references, False)
+        copy_pieces(references, [*bursts[:, : self._frame_len]], self._invert)
+        with queue.changed:
+            for reference in references:
                 add_tag(0, offset, TX_TIME, to_tag(self._book(reference, self._read_at).tick))
                 add_tag(0, offset, *self._length_tag)
                 offset += queue.burst_len

@@ -108,7 +108,9 @@ class transceiver(HierBlock):
             new_origin = partial(stored.origin, waveform, lock)
 
         clock = Clock(self._setup.clock_rate, rate)
-        buffer_len = device.receive_in_chunks(usrp_source, rate)
+        # A long lead is for many short bursts, which cost less in longer runs.
+        chunk_s = min(max(lead_s / 4, device.CHUNK_S), 2 * device.CHUNK_S)
+        buffer_len = device.receive_in_chunks(usrp_source, rate, chunk_s)
         if capture:
             buffer_len = 4 * waveform.frame_len
         queue = BurstQueue(waveform, clock, lead_s, buffer_len)

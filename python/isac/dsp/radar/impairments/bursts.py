@@ -18,7 +18,7 @@ from .report import Levels
 from .samples import clean_up_samples
 
 # Only the report ages: a fault that comes, goes or changes ends the hold at once.
-_LONGEST_S = 1.0
+_LONGEST_S = 5.0
 # With fewer symbols, a fit to one burst leaves too little to show a fault.
 _FEWEST_SYMBOLS, _SHORTEST_FFT = 4, 32
 # Images, and phase noise within the symbols, take four fifths of the time. They are left in if they
