@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "critical", "UHD_LOG_CONSOLE_LEVEL": "error"}
@@ -14,12 +15,13 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import click
+import numpy as np
 from companion import compile_into, free_ports
 from gnuradio import blocks, gr, isac
 from gnuradio.isac import radio
 from gnuradio.isac.blocks.base import Block
 from gnuradio.isac.blocks.messages import fields_of
-from harness import ROOT, running
+from harness import ROOT, collect, messages, running
 from PyQt5 import QtWidgets
 from radio_bench import through_uhd
 from radio_flowgraphs import open_window, people_with_four_channels
@@ -27,7 +29,10 @@ from usrp_plugin import address, open_usrp, plugged_in, sensor, walked
 
 WALKERS, WALK_M = [(5, 1.3, -55, 25), (17, -0.9, -60, -40)], 5
 WALLS = [(7.7, 0, -45, -10), (11.2, 0, -50, 50)]
-WRONG_CELLS = 0.25
+REFLECTOR = (20, 0, -45, 0)
+WRONG_CELLS, TRACKED_M = 0.25, 1.0
+# Above this an X410 needs a converter.
+MAX_TUNED = 7.2e9
 # A lost packet costs all the frames in the radio's buffer, so there are few of those.
 FAULTS = ["late", "underflow", "overflow"] * 10 + ["sequence_error"]
 
@@ -54,36 +59,88 @@ def show_until(condition: Callable[[], object], pause_s: float = 0.02) -> None:
         time.sleep(pause_s)
 
 
-def cost(source: object, rate: float, seconds: float) -> float:
-    """CPU-seconds for each second of a running source's stream, less the plug-in's own."""
+def rates(source: object, rate: float, seconds: float, *meters: Callable[[], float]) -> list[float]:
+    """For each second of a running source's stream but the first: the CPU-seconds, and the meters.
+
+    The plug-in's own time is left out.
+    """
     marks = []
     for end in rate, (1 + seconds) * rate:
         show_until(lambda end=end: source.nitems_written(0) > end)
-        marks.append((time.process_time() - sensor(source, "cpu"), source.nitems_written(0) / rate))
-    return (marks[1][0] - marks[0][0]) / (marks[1][1] - marks[0][1])
+        spent = time.process_time() - sensor(source, "cpu")
+        marks.append([source.nitems_written(0) / rate, spent, *(meter() for meter in meters)])
+    elapsed, *changes = np.diff(marks, axis=0)[0]
+    return [change / elapsed for change in changes]
+
+
+def tracking(reports: list[dict]) -> str:
+    """How the tracks after the first second compare with the walkers. The nearest one counts."""
+    errors, ids, false = [], set(), 0
+    for report in (reports := [report for report in reports if report["time_s"] > 1]):
+        tracks, followed = report["tracks"], 0
+        for walker in WALKERS:
+            range_m, velocity_mps = walked(walker, report["time_s"], WALK_M)
+            track = min(tracks, key=lambda track: abs(track["range_m"] - range_m), default=None)
+            if track and abs(track["range_m"] - range_m) < TRACKED_M:
+                azimuth_deg = np.nan if track["azimuth_deg"] is None else track["azimuth_deg"]
+                off = track["velocity_mps"] - velocity_mps, azimuth_deg - walker[3]
+                errors.append([track["range_m"] - range_m, *off])
+                ids.add(track["id"])
+                followed += 1
+        false += len(tracks) - followed
+    if not errors:
+        return f"no walker is tracked in {len(reports)} maps"
+    in_range, in_velocity, in_azimuth = np.sqrt(np.mean(np.square(errors), axis=0))
+    return (
+        f"{len(WALKERS)} walkers are tracked {len(errors) / len(WALKERS) / len(reports):.0%} of "
+        f"the time in {len(reports)} maps, under {len(ids)} ids, beside {false} false track "
+        f"reports; RMS errors {100 * in_range:.1f} cm, {100 * in_velocity:.1f} cm/s"
+    ) + (f", {in_azimuth:.2f}°" if np.isfinite(in_azimuth) else "")
 
 
 @main.command()
-def cpu() -> None:
-    """What the receiver's front end and x410_people cost."""
+def receiver() -> None:
+    """What a second radio's front end costs."""
     graph, (_, source) = gr.top_block(), open_usrp(real_time=1)
     front_end = radio.receiver(isac.Waveform(carrier=3.5e9), source)
     graph.connect(source, front_end, blocks.null_sink(gr.sizeof_gr_complex))
     with running(graph):
-        click.echo(f"receiver at 245.76 MS/s: {cost(source, 245.76e6, 4):.2f} CPU-seconds a second")
+        (spent,) = rates(source, 245.76e6, 4)
+    click.echo(f"receiver at 245.76 MS/s: {spent:.2f} CPU-seconds a second")
+
+
+@main.command()
+@click.option("--carrier", "carriers", multiple=True, default=[6e9, 28e9], type=float)
+@click.option("--channels", multiple=True, default=["1", "4"], type=click.Choice(["1", "4"]))
+@click.option("--seconds", default=6.0, help="Of the device's time. Both walkers turn within 6.")
+def cpu(carriers: tuple[float, ...], channels: tuple[str, ...], seconds: float) -> None:
+    """What x410_people costs, what its monitor receives, and how well it tracks meanwhile."""
     with compiled("x410_people") as folder:
-        for name, settings in (
-            ("x410_people", {}),
-            ("x410_people_4", {}),
-            ("x410_people", {"carrier": 28e9, "converter_if": 3e9}),
-        ):
-            others = {"carrier": settings.get("carrier", 0), "second_addr": "127.0.0.1"}
-            device = address(WALKERS + WALLS, walk_m=WALK_M, **others)
-            window = open_window(folder, name, address=device, **settings)
+        for carrier, count in product(carriers, map(int, channels)):
+            others = {"carrier": carrier, "second_addr": "127.0.0.1"}
+            window = open_window(
+                folder,
+                "x410_people_4" if count > 1 else "x410_people",
+                address=address([*WALKERS, *WALLS, REFLECTOR], walk_m=WALK_M, **others),
+                carrier=carrier,
+                converter_if=3e9 * (carrier > MAX_TUNED),
+            )
+            if count > 1:  # uncalibrated, only one antenna would be searched
+                window.processor.set_reflector(REFLECTOR[::3])
+            tracks, status = collect(window, window.tracker, "tracks"), window.monitor.status
             with running(window):
-                spent = cost(window.usrp_source, window.samp_rate, 4)
+                spent, delivered = rates(
+                    window.usrp_source,
+                    window.samp_rate,
+                    seconds,
+                    lambda status=status: 8 * status()["payload_bytes"],
+                )
             window.hide()
-            click.echo(f"{name} at {window.carrier / 1e9:g} GHz: {spent:.2f} CPU-seconds a second")
+            click.echo(
+                f"x410_people at {carrier / 1e9:g} GHz on {count} of 4 channels: {spent:.2f} "
+                f"CPU-seconds a second, {delivered / 1e6:.3g} Mbit/s delivered\n"
+                f"    {tracking(messages(tracks))}"
+            )
 
 
 @main.command("real-time")

@@ -195,6 +195,7 @@ EFFECTS = {
         (w.link._radar if "link" in vars(w) else w.processor._integrator).processing.remove
         == w.remove
     ),
+    "is_empty": lambda w: w.probe._is_learning == w.is_empty,
     "ppm": lambda w: w.clocks._clocks._stretch == pytest.approx(w.ppm * 1e-6),
     "fault_probability": lambda w: w.usrp._fault_probability == w.fault_probability,
     "tx_gain_db": lambda w: (
@@ -216,6 +217,8 @@ def move(window, name):
         QtTest.QTest.keyClick(slider.findChild(QtWidgets.QDoubleSpinBox), QtCore.Qt.Key_PageUp)
     elif box := getattr(window, f"_{name}_combo_box", None):
         QtTest.QTest.keyClick(box, QtCore.Qt.Key_Down)
+    elif hasattr(window, f"_{name}_choices"):
+        window.findChild(QtWidgets.QCheckBox).click()
     else:
         getattr(window, f"_{name}_button_group").buttons()[-1].click()
 

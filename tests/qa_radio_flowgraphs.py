@@ -11,7 +11,7 @@ import pytest
 import yaml
 from companion import compile_into, free_ports
 from gnuradio.isac import dsp
-from gnuradio.isac.blocks.messages import fields_of
+from gnuradio.isac.blocks.messages import fields_of, vector_of
 from harness import ROOT, collect, messages, running, wait_until
 from radio_bench import C
 from radio_flowgraphs import open_window, people_with_four_channels, process, show_until
@@ -113,33 +113,46 @@ def assert_walkers(report, tolerance_m):
 
 
 @on_the_plugin
-@pytest.mark.parametrize("name", ["x410_people", "x410_people_4"])
-def test_x410_people_tracks_walkers_and_carries_data(folder, name):
-    device = address([*WALKERS, (18, 0, -45, -10)], seed=4, second_addr="127.0.0.1")
-    window = open_window(folder, name, address=device)
+@pytest.mark.parametrize(("name", "carrier"), [("x410_people", 28e9), ("x410_people_4", 6e9)])
+def test_x410_people_tracks_walkers_and_carries_data(folder, name, carrier):
+    targets = [*WALKERS, (20, 0, -45, -10)]
+    device = address(targets, seed=4, carrier=carrier, second_addr="127.0.0.1")
+    window = open_window(folder, name, address=device, carrier=carrier, converter_if=3e9)
     limits, is_array = window.processor.limits(), name.endswith("4")
-    assert window.waveform.bandwidth >= 97e6 and window.waveform.frame_rate / window.frames >= 10
+    waveform, status = window.waveform, window.monitor.status
+    assert waveform.bandwidth >= 97e6 and waveform.frame_rate / window.frames >= 10
     assert limits.velocity_resolution_mps <= 0.25 and limits.max_velocity_mps >= 5
     if is_array:
-        window.processor.set_reflector((18, -10))
+        window.processor.set_reflector((20, -10))
     reports = collect(window, window.detector, "targets")
     spectrograms = collect(window, window.spectrograms, "spectrograms")
-    window.transmitter.send(b"data" * 200)
+    pdus = collect(window, window.monitor, "pdus")
+    looks = collect(window, window.probe, "reflector")
+    window.transmitter.send(packet := b"data" * 50)
+    window.set_alpha(0)
     run_until(
         window,
         lambda: (
             reports.num_messages() >= 5
             and spectrograms.num_messages()
             and len(window.tracker.latest()) == 2
-            and window.monitor.status()["payload_bytes"] >= 800
+            and window.transmitter.code_rate() > 0.85
+            and pdus.num_messages() > 1
         ),
     )
-    assert [report["frame"] for report in messages(reports)[:5]] == [42 * k for k in range(5)]
+    numbers = [report["frame"] for report in messages(reports)[:5]]
+    assert numbers == [window.frames * k for k in range(5)]
     for report in messages(reports)[1:5]:
         found = assert_walkers(report, 0.1)
         if is_array:
             assert [target["azimuth_deg"] for target in found] == pytest.approx([25, -40], abs=1)
-    assert window.monitor.status()["crc_failures"] == sensor(window.usrp_sink, "faults") == 0
+    first, second = (vector_of(pdus.get_message(k)).tobytes() for k in range(2))
+    assert first == packet and len(second) == 1500
+    assert status()["version"] == 3
+    assert messages(looks)[0]["range_m"] == pytest.approx(20, abs=0.1)
+    assert status()["crc_failures"] == sensor(window.usrp_sink, "faults") == 0
+    squares = waveform.frequencies**2  # ranging draws the power outwards
+    assert window.transmitter.power() @ squares > 1.05 * squares.sum()
 
 
 def is_served(port):
