@@ -13,7 +13,7 @@ from ..blocks.base import Block, Ports
 from ..blocks.frames import CORRECTION_KEY, FRAME_TAG
 from ..dsp import checks
 from ..dsp.phy.waveform import Waveform
-from .echoes import EchoWriter
+from .echoes import Echo, EchoWriter
 from .wire_format import read_message, read_stream
 
 _TIMEOUT_MS = 100
@@ -128,7 +128,7 @@ class frame_subscriber(EchoWriter):
         written = 0
         while self._waiting and written + self._frame_len <= len(outputs[0]):
             number, pair, self._factors = self._waiting.popleft()
-            self.write_echo(outputs, written, number, list(pair), None)
+            self.write_echoes(outputs, written, [Echo(number, pair[0], pair[1:], None)])
             written += self._frame_len
         return written
 
