@@ -35,7 +35,7 @@ _LEAST_SNR, _DOMINANCE = 20, 30
 _MOVING, _CLEAR = 3, 1e4
 _SAMPLED_LOOKS, _MOST_ECHOES, _ROUNDS = 12, 48, 3
 # A cell with less than this share of its subcarrier's mean power is filled in with the mean echo.
-_FADED = 0.1
+_FADED = 0.01
 
 
 class Looks(NamedTuple):
@@ -113,7 +113,8 @@ def range_looks(
     sampled = changes[:: -(-len(frames) // _SAMPLED_LOOKS)]
     profiles = np.array([*map(band.profile, sampled)])
     floor = _noise_floor(np.abs(band.profile(mean) + profiles) ** 2)
-    noise = floor * len(spectrum) / np.mean(band.window**2 / spectrum)
+    variances = scales.mean(axis=0, dtype=float)  # over the noise; the allocation may have changed
+    noise = floor * len(spectrum) / np.mean(band.window**2 * variances)
     moving = np.mean(np.abs(profiles) ** 2, axis=0)
     moving *= moving > _MOVING * floor
 
@@ -128,7 +129,7 @@ def range_looks(
     least = max(_DOMINANCE * np.abs(beside).max() ** 2, _LEAST_SNR * noise / spectrum.sum())
     if not abs(amplitude) ** 2 > least:
         return None
-    shift = band.shift_filter(delay, sampled, moving, spectrum / noise) / amplitude
+    shift = band.shift_filter(delay, sampled, moving, 1 / (noise * variances)) / amplitude
     delays = delay + np.einsum("k,lk->l", shift.astype(np.complex64), changes).real
 
     moments = np.einsum("lk,mk->ml", frames[:, 2], band.moments)
