@@ -53,6 +53,7 @@ outputs:
 - label: rx
   dtype: complex
   multiplicity: ${ len(antennas_m) or 1 }
+- {domain: message, id: truth, optional: true}
 
 asserts:
 - ${ seed >= 0 }
@@ -84,8 +85,9 @@ documentation: |-
   Input:
       tx: the transmitted samples. Their frame tags set the time, so gaps between frames may be left out.
 
-  Output:
+  Outputs:
       rx: the received samples, one for each transmitted, with the same tags. There is such an output for each antenna.
+      truth: for the Live Display. Ten times a second, time_s and people, a list with the x_m and y_m of each walker, car and drone.
 
   Parameters:
       Waveform: the Waveform variable.

@@ -9,10 +9,14 @@ import numpy as np
 from gnuradio import gr
 
 from ..dsp.phy.waveform import Waveform
+from ..dsp.simulation.bodies import Traveller
 from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import Level, Scene, Targets
 from .base import CHUNK_LEN, Block, Ports
 from .frame_finder import FrameFinder
+from .messages import to_message
+
+_TRUTHS_PER_S = 10
 
 
 class scene_simulator(Block):
@@ -23,6 +27,8 @@ class scene_simulator(Block):
     delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
 
     The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`.
+    Ten times in a second of signal, the message output `truth` gives a dictionary of `time_s` and
+    `people`, a list with the `x_m` and `y_m` of each walker, car and drone.
     """
 
     def __init__(
@@ -55,6 +61,7 @@ class scene_simulator(Block):
         for port in ports:
             self.reserve_output(2 * CHUNK_LEN, port)
         self.reserve_input(2 * CHUNK_LEN)
+        self.announce("truth", is_pdu=False)
 
     def set_targets(self, targets: Targets) -> None:
         with self._changing:
@@ -76,6 +83,7 @@ class scene_simulator(Block):
 
     def start(self) -> bool:
         waveform, self.needed = self._scene.waveform, 1
+        self._last_turn = -1
         self._finder = FrameFinder(self, waveform.frame_len, waveform.period_len)
         return super().start()
 
@@ -107,7 +115,18 @@ class scene_simulator(Block):
             self._clock += end - done
             done = end
         self.consume_each(done)
+        if self.is_heard("truth"):
+            self._tell_truth()
         return done
+
+    def _tell_truth(self) -> None:
+        time_s = self._clock / self._scene.waveform.sample_rate
+        if (turn := int(time_s * _TRUTHS_PER_S)) != self._last_turn:
+            self._last_turn = turn
+            travellers = (each for each in self._scene.targets if isinstance(each, Traveller))
+            places = (each.position_at(time_s).tolist() for each in travellers)
+            people = [{"x_m": x_m, "y_m": y_m} for x_m, y_m in places]
+            self.publish("truth", to_message({"time_s": time_s, "people": people}))
 
     def _as_result(self, ys: list[np.ndarray]) -> Any:
         return ys if self._scene.antennas_m else ys[0]

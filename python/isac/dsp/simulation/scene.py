@@ -131,6 +131,11 @@ class Scene:
         self._noise_power = _level("noise_db", noise_db, self._radio.noise_db)
 
     @property
+    def targets(self) -> Targets:
+        """Those that were set."""
+        return self._echoes.targets
+
+    @property
     def memory(self) -> int:
         """For how many samples a transmitted one may still be heard."""
         return math.ceil(self._echoes.max_delay) + REACH + self._hardware.reach
