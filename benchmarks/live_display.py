@@ -8,8 +8,9 @@ import sys
 import time
 from pathlib import Path
 
-from gnuradio.isac.cli._demo_flowgraph import Shaping
+from gnuradio.isac.cli._demo_flowgraph import Settings, Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
+from gnuradio.isac.cli._demo_scenes import SCENES
 from gnuradio.isac.gui.controls import run_window
 from PyQt5 import QtCore, QtWidgets
 
@@ -42,9 +43,8 @@ class Watcher(QtCore.QObject):
 
 
 def window() -> QtWidgets.QWidget:
-    demo = LiveDemo(
-        sys.argv[2] if sys.argv[2:] else "room", "ofdm", "qpsk", Shaping(0.5, 0.2, -13), seed=0
-    )
+    scene = sys.argv[2] if sys.argv[2:] else "room"
+    demo = LiveDemo(scene, Settings(SCENES[scene], "qpsk", Shaping(0.5, 0.35, -9), 0, 0, None))
     Watcher(demo.display.widget)
     QtCore.QTimer.singleShot(
         round(60_000 * float(sys.argv[1])) + 3000, QtCore.Qt.PreciseTimer, demo.close

@@ -6,27 +6,78 @@ from functools import cache
 
 import numpy as np
 from gnuradio.isac import dsp
-from gnuradio.isac.cli._demo_scenes import SCENES as DEMO
-from gnuradio.isac.cli._demo_scenes import DemoScene
 from gnuradio.isac.dsp.link import LinkTransmitter
+from gnuradio.isac.dsp.phy.ofdm import FrameModulator
 from gnuradio.isac.dsp.radar import Integrator, Processing
 from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
 from gnuradio.isac.dsp.simulation import Room, Walker
 from gnuradio.isac.dsp.simulation.bodies import Body
+from gnuradio.isac.dsp.units import SPEED_OF_LIGHT
 from radar_trials import shaped_power
 from scipy.optimize import linear_sum_assignment
 
 # The floor that walkers keep to: its corners, as (x, y).
 FLOOR = (-5, 3), (5, 13)
 _FRAMES_KEPT = 8
+_REFLECTOR = dsp.PointTarget(12, gain_db=-20)
 
 
-def _at_28_ghz(scene: DemoScene, pulses: int, pulse_periods: int) -> DemoScene:
-    waveform = replace(scene.waveform, carrier=28e9, symbols_per_frame=pulses)
-    return replace(scene, waveform=waveform, pulse_periods=pulse_periods)
+@dataclass(frozen=True)
+class PulsedScene:
+    """Each frame of the waveform makes one map. Its symbols go out as pulses, at a steady pace.
+
+    Attributes:
+        pulse_periods: How many of them make a frame period.
+    """
+
+    waveform: dsp.Waveform
+    pulse_periods: int
+    nearest_clutter_m: float
+
+    @property
+    def pulses(self) -> dsp.Waveform:
+        period_s = self.waveform.frame_period_s / self.pulse_periods
+        return replace(self.waveform, symbols_per_frame=1, frame_period_s=period_s)
+
+    @property
+    def antennas_m(self) -> list[float]:
+        """Four, half a wavelength apart."""
+        return [k * SPEED_OF_LIGHT / self.waveform.carrier / 2 for k in range(4)]
+
+    def calibrated_phases(self, seed: int) -> tuple[float, ...]:
+        """The `leakage_phases_deg` that a reflector gives, with the radio of that seed."""
+        pulses, count = self.pulses, self.waveform.symbols_per_frame
+        frame = np.empty(self.waveform.frame_len, np.complex64)
+        bits = np.random.default_rng(seed).bytes(count * pulses.active_subcarriers // 4)
+        FrameModulator(self.waveform).modulate_bits(np.frombuffer(bits, np.uint8), "qpsk", frame)
+        scene = dsp.Scene(
+            pulses, [_REFLECTOR], seed=seed, impairments="x410", antennas_m=self.antennas_m
+        )
+        sent = frame.reshape(count, -1)
+        received = scene.receive_frames(sent)
+        integrator = Integrator(Processing(pulses, frames=count, antennas_m=self.antennas_m))
+        for k in range(count):
+            integrator.add(k, sent[k], received[:, k])
+        return integrator.calibrate_antennas(_REFLECTOR.range_m, _REFLECTOR.azimuth_deg)
 
 
-SCENES = {"room": _at_28_ghz(DEMO["room"], 160, 160), "street": _at_28_ghz(DEMO["street"], 80, 768)}
+_ROOM = dsp.Waveform(
+    carrier=28e9,
+    fft_len=128,
+    active_subcarriers=102,
+    cp_len=32,
+    symbols_per_frame=160,
+    frame_period_s=0.1,
+)
+_STREET = replace(
+    _ROOM,
+    sample_rate=122.88e6,
+    fft_len=256,
+    active_subcarriers=204,
+    cp_len=64,
+    symbols_per_frame=80,
+)
+SCENES = {"room": PulsedScene(_ROOM, 160, 3.0), "street": PulsedScene(_STREET, 768, 8.0)}
 
 
 @cache
@@ -54,7 +105,7 @@ def measurements(
     """Ten a second, by the X410 preset among 300 reflectors. It was calibrated before a restart."""
     setting, antennas_m = SCENES[scene], SCENES[scene].antennas_m[:antennas]
     pulses, frames = setting.pulses, _frames(scene, allocation)
-    clutter = Room(min_range_m=setting.bodies[-1].min_range_m, seed=seed)
+    clutter = Room(min_range_m=setting.nearest_clutter_m, seed=seed)
     world = dsp.Scene(
         pulses, [*bodies, clutter], seed=seed, impairments="x410", antennas_m=antennas_m
     )

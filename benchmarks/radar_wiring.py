@@ -48,7 +48,7 @@ def main(starts: int) -> None:
     tallies = {name: np.zeros(4) for name in CASES}
     for seed in range(starts):
         walkers = [stroller(rng) for _ in range(3)]
-        room = Room(min_range_m=SCENE.bodies[-1].min_range_m, seed=seed)
+        room = Room(min_range_m=SCENE.nearest_clutter_m, seed=seed)
         world = dsp.Scene(
             pulses, [*walkers, room], seed=seed, impairments="x410", antennas_m=antennas_m
         )

@@ -287,7 +287,8 @@ def test_a_refused_slider_goes_back_to_its_last_good_value(name, opened, monkeyp
     with opened(name) as window:
         kinds = QtWidgets.QSlider, QtWidgets.QDoubleSpinBox
         psl = window._max_psl_db_win.findChild(kinds[0])
-        QtTest.QTest.keyClick(psl, QtCore.Qt.Key_Left)
+        for _ in range(round(2 * (window.max_psl_db + 13.5))):
+            QtTest.QTest.keyClick(psl, QtCore.Qt.Key_Left)
         assert window.max_psl_db == -13.5  # which flat power, with the −13.26 dB of a sinc, lacks
         slider, number = map(window._max_variance_win.findChild, kinds)
         for count in 1, 2:

@@ -1,30 +1,37 @@
 """The flowgraph of `gr_isac demo`, which apps/demo.grc draws."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import gr
 
 from ..blocks.cfar_detector import cfar_detector
+from ..blocks.datagram_sink import datagram_sink
+from ..blocks.datagram_source import datagram_source
+from ..blocks.duplex_link import duplex_link
 from ..blocks.isl_probe import isl_probe
-from ..blocks.link_receiver import link_receiver
-from ..blocks.link_transmitter import link_transmitter
 from ..blocks.micro_doppler import micro_doppler
 from ..blocks.ofdm_source import ofdm_source
-from ..blocks.pulser import pulser
 from ..blocks.range_doppler import range_doppler
+from ..blocks.reflector_probe import reflector_probe
 from ..blocks.scene_simulator import scene_simulator
 from ..blocks.tracker import tracker
 from ..blocks.waterfilling_allocator import waterfilling_allocator
 from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB
 from ..dsp.phy.waveform import Waveform
+from ..dsp.simulation import Adc
 from ..dsp.simulation.scene import PointTarget, Scene
+from ..dsp.units import range_from_delay, to_db
 from ._demo_scenes import DemoScene
 
-# The way to the data receiver: a direct path, and two reflections that make it fade.
-LINK_PATHS = (PointTarget(0, 0, -12), PointTarget(2.1, 0, -19, 1), PointTarget(5.3, 0, -22, 2))
-LINK_NOISE_DB = -40
-PACKET_BYTES, CODE_RATE = 500, 3 / 4
+# The way to the user, and back: two equal paths, which add in the middle of the band, and cancel
+# just inside its edges.
+LINK_PATHS = PointTarget(0, 0, -20), PointTarget(range_from_delay(10.7e-9), 0, -20)
+# A subcarrier keeps this share of the mean power, so that the user goes on measuring it.
+_FLOOR = 0.1
+_REVERSE_SYMBOLS = 4
+_MOST_ECHOES = 128  # a turning car has dozens
 
 
 class Shaping(NamedTuple):
@@ -35,73 +42,102 @@ class Shaping(NamedTuple):
     max_psl_db: float
 
 
-def link_snr(waveform: Waveform) -> np.ndarray:
-    """Each subcarrier's SNR at the data receiver, at flat power."""
-    return Scene(waveform, LINK_PATHS, noise_db=LINK_NOISE_DB).snr(-DEFAULT_BACKOFF_DB)
+class Settings(NamedTuple):
+    """The command's options. `duration_s` is None for no end, and `udp` is empty or two ports."""
+
+    scene: DemoScene
+    constellation: str
+    shaping: Shaping
+    snr_db: float
+    seed: int
+    duration_s: float | None
+    udp: Sequence[int] = ()
+
+
+def link_snr(waveform: Waveform, noise_db: float) -> np.ndarray:
+    """Each subcarrier's SNR at the user, at flat power."""
+    return Scene(waveform, LINK_PATHS, noise_db=noise_db).snr(-DEFAULT_BACKOFF_DB)
 
 
 class DemoFlowgraph(gr.top_block):
-    """allocator → source → scene → radar → tracks, with an ISL probe and a data link beside them.
+    """base → scene → radar → tracks and the reflector's range; base → user → base → allocator.
 
-    The radar is an X410 with all its faults and four antennas, which were calibrated before a
-    restart. The link sends QPSK. With another constellation the frames hold random bits, and
-    `receiver` is None.
+    The radar is an X410 with all its faults. Its antennas were calibrated, and its background
+    learnt, before a restart. The link sends QPSK. With another constellation the bursts hold random
+    bits, and `user` is None.
+
+    Attributes:
+        snr: That of `link_snr`, whose mean is the one that was asked for.
     """
 
-    def __init__(
-        self,
-        scene: DemoScene,
-        constellation: str,
-        shaping: Shaping,
-        seed: int,
-        frames: int = 0,
-    ) -> None:
+    def __init__(self, settings: Settings, is_paced: bool) -> None:
         super().__init__("gr-isac demo")
-        waveform, pulses = scene.waveform, scene.pulses
+        self.settings, scene, seed = settings, settings.scene, 4 * settings.seed
+        waveform, has_data = scene.waveform, settings.constellation == "qpsk"
+        noise_db = float(to_db(link_snr(waveform, 0).mean())) - settings.snr_db
+        self.snr = link_snr(waveform, noise_db)
+        # Until the user's first report, the allocator takes the channel to be flat.
+        known = self.snr.mean() if has_data else self.snr
         self.allocator = waterfilling_allocator(
-            waveform, **shaping._asdict(), snr=link_snr(waveform), rate="qpsk"
+            waveform, **settings.shaping._asdict(), snr=known, rate="qpsk", floor=_FLOOR
         )
-        self.source: link_transmitter | ofdm_source
-        self.receiver = None
-        if constellation == "qpsk":
-            self.source = link_transmitter(
-                waveform, frames=frames, fill_gaps=False, code_rate=CODE_RATE
-            )
-            self.receiver = link_receiver(waveform)
-            channel = scene_simulator(
-                waveform, LINK_PATHS, noise_db=LINK_NOISE_DB, seed=2 * seed + 1
-            )
-            self.connect(self.source, channel, self.receiver)
+        maps = round((settings.duration_s or 0) * waveform.frame_rate / scene.frames)
+        pace = {"frames": maps * scene.frames, "max_frame_rate": waveform.frame_rate * is_paced}
+        self.user: Any = None
+        if has_data:
+            self._connect_link(noise_db, seed + 1, pace)
         else:
-            self.source = ofdm_source(
-                waveform, constellation, seed=seed, frames=frames, fill_gaps=False
+            self.base = ofdm_source(
+                waveform, settings.constellation, seed=seed, fill_gaps=False, **pace
             )
-        pulsed = pulser(waveform, pulses)
-        world = scene_simulator(
-            pulses, scene.bodies, seed=2 * seed, impairments="x410", antennas_m=scene.antennas_m
+        self.msg_connect(self.allocator, "power", self.base, "power")
+        self.probe = isl_probe(waveform.fft_len, waveform=waveform, report_every=scene.frames)
+        self.connect(self.base, self.probe)
+        self._connect_radar(scene, seed)
+
+    def _connect_link(self, noise_db: float, seed: int, pace: dict[str, Any]) -> None:
+        waveform, udp = self.settings.scene.waveform, self.settings.udp
+        both = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}
+        self.base = duplex_link(waveform, "base", full_buffer=not udp, **both, **pace)
+        self.user = duplex_link(waveform, "user", **both)
+        down, up = (
+            scene_simulator(each, LINK_PATHS, None, noise_db, seed + k, impairments=Adc(16))
+            for k, each in enumerate([waveform, self.base.reverse_waveform])
+        )
+        self.connect(self.base, down, self.user, up, self.base)
+        self.msg_connect(self.base, "report", self.allocator, "channel")
+        if udp:
+            self.msg_connect(datagram_source(udp[0]), "pdus", self.base, "pdus")
+            self.msg_connect(self.user, "pdus", datagram_sink(udp[1]), "pdus")
+
+    def _connect_radar(self, scene: DemoScene, seed: int) -> None:
+        self.world = scene_simulator(
+            scene.waveform,
+            [*scene.bodies, scene.reflector],
+            seed=seed,
+            impairments="x410",
+            antennas_m=scene.antennas_m,
         )
         self.radar = range_doppler(
-            pulses,
+            scene.waveform,
             filter="reciprocal",  # SNR is plentiful, and the sidelobes then stay low at any alpha
-            frames=waveform.symbols_per_frame,
+            regularisation=_FLOOR / 25,
+            frames=scene.frames,
             max_range_m=scene.max_range_m,
+            max_velocity_mps=scene.max_velocity_mps,
             antennas_m=scene.antennas_m,
-            leakage_phases_deg=scene.calibrated_phases(2 * seed + 1),
+            leakage_phases_deg=scene.calibrated_phases(seed + 3),
         )
-        self.detector, self.tracker, self.micro_doppler = (
-            cfar_detector(),
-            tracker(),
-            micro_doppler(),
+        self.detector, self.tracker = cfar_detector(max_targets=_MOST_ECHOES), tracker()
+        self.micro_doppler = micro_doppler()
+        self.reflector = reflector_probe(
+            scene.reflector.range_m, background=scene.background(seed + 3)
         )
-        self.probe = isl_probe(waveform.fft_len, waveform=waveform)
-
-        world.set_max_noutput_items(waveform.frame_len)  # so that maps never come in bunches
-        self.msg_connect(self.allocator, "power", self.source, "power")
-        self.connect(self.source, self.probe)
-        self.connect(self.source, pulsed, self.radar, self.detector)
-        self.connect(pulsed, world)
-        for antenna in range(len(scene.antennas_m)):
-            self.connect((world, antenna), (self.radar, 1 + antenna))
-        self.connect(self.radar, self.micro_doppler)
+        self.connect(self.base, self.radar)
+        self.connect(self.base, self.world)
+        for antenna in range(scene.antennas):
+            self.connect((self.world, antenna), (self.radar, 1 + antenna))
+        for reader in self.detector, self.micro_doppler, self.reflector:
+            self.connect(self.radar, reader)
         self.msg_connect(self.detector, "targets", self.tracker, "targets")
         self.msg_connect(self.tracker, "tracks", self.micro_doppler, "tracks")

@@ -1,38 +1,50 @@
 """`gr_isac demo --live`: the demo's flowgraph, running behind the live display."""
 
+import threading
 from functools import partial
 
-import pmt
-from gnuradio import blocks
+import click
+import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ..blocks.link_transmitter import link_transmitter
+from ..blocks.base import MAX_QUEUED_S, Block, Ports
 from ..dsp.phy.constellations import BITS_PER_SYMBOL
 from ..dsp.sidelobes import first_sidelobe_lag
 from ..gui import live_display
-from ..gui.controls import ControlRow, Slider
-from ._demo_flowgraph import PACKET_BYTES, DemoFlowgraph, Shaping
+from ..gui.controls import ControlRow, Slider, reworded
+from ._demo_flowgraph import DemoFlowgraph, Settings, Shaping
+from ._demo_run import link_result
 from ._demo_scenes import SCENES
+from ._demo_text import datagram_line, ready_line
 
-REPORT_EVERY = 5
-# The pace is reviewed this often. It falls while more frames than these are on their way.
-_PACING_MS, _MOST_UNDER_WAY, _SLOWER, _FASTER, _LEAST_RATE = 200, 3, 0.85, 1.05, 1.0
+_WATCH_MS = 200
+
+
+class _Brake(Block):
+    """A sink that holds its source up by not reading."""
+
+    def __init__(self) -> None:
+        super().__init__([np.complex64])
+        self._is_released = threading.Event()
+        self.hold(False)
+
+    def hold(self, is_held: bool) -> None:
+        (self._is_released.clear if is_held else self._is_released.set)()
+
+    def process(self, inputs: Ports, outputs: Ports) -> int:
+        if self._is_released.wait(10 * MAX_QUEUED_S):
+            self.consume_each(len(inputs[0]))
+        return 0
 
 
 class LiveDemo(QtWidgets.QWidget):
-    """A window that runs the flowgraph until it is closed."""
+    """A window that runs the flowgraph until it is closed, or the run's duration is over."""
 
-    def __init__(
-        self,
-        scene: str,
-        scheme: str,
-        constellation: str,
-        shaping: Shaping,
-        seed: int,
-    ) -> None:
+    def __init__(self, scene: str, settings: Settings) -> None:
         super().__init__()
-        self.setWindowTitle("gr-isac: a simulated X410 with four antennas")
-        self._scheme, self._shaping, self._seed, self._rate = scheme, shaping, seed, _LEAST_RATE
+        self._settings, shaping = settings, settings.shaping
+        antennas = "one antenna" if settings.scene.antennas == 1 else "four antennas"
+        self.setWindowTitle(f"gr-isac: a simulated X410 with {antennas}")
         self.scene = QtWidgets.QComboBox()
         for name in SCENES:
             self.scene.addItem(name.title(), name)
@@ -44,80 +56,81 @@ class LiveDemo(QtWidgets.QWidget):
         self.refusal.setWordWrap(True)
         self.refusal.hide()
         self.constellation = QtWidgets.QComboBox()
-        for name in BITS_PER_SYMBOL if scheme == "ofdm" else ["qpsk"]:
+        for name in BITS_PER_SYMBOL if settings.scene.waveform.scheme == "ofdm" else ["qpsk"]:
             self.constellation.addItem(name.upper() + (", no data" * (name != "qpsk")), name)
-        self.constellation.setCurrentIndex(self.constellation.findData(constellation))
+        self.constellation.setCurrentIndex(self.constellation.findData(settings.constellation))
 
-        sliders = {name: getattr(self, name) for name in Shaping._fields}
+        self._sliders = {name: getattr(self, name) for name in Shaping._fields}
         self._layout = QtWidgets.QVBoxLayout(self)
-        self._layout.addWidget(ControlRow([self.scene, self.constellation, *sliders.values()]))
+        choices = self.scene, self.constellation
+        self._layout.addWidget(ControlRow([*choices, *self._sliders.values()]))
         self._layout.addWidget(self.refusal)
 
-        self._start(self._new_graph())
-        self._pacing = self.startTimer(_PACING_MS)
-        for name, slider in sliders.items():
+        graph = DemoFlowgraph(settings, is_paced=True)
+        self._add_display()
+        self._start(graph)
+        self._watch = self.startTimer(_WATCH_MS)
+        for name, slider in self._sliders.items():
             slider.changed.connect(partial(self._reshape, name))
-        for choice in self.scene, self.constellation:
+        for choice in choices:
             choice.currentIndexChanged.connect(self._restart)
+            choice.setEnabled(not settings.udp)  # a restart would lose datagrams
+        if settings.udp:
+            click.echo(ready_line(settings.udp), err=True)
 
     def timerEvent(self, event: QtCore.QTimerEvent | None) -> None:
-        """A computer that cannot keep up slows the scene down, instead of falling behind it."""
-        source, latest = self.graph.source, self.graph.detector.latest()
-        waveform = source.waveform
-        done = (latest.time_s * waveform.frame_rate // 1 + 1) if latest else 0
-        under_way = source.nitems_written(0) / waveform.frame_len - done
-        self._rate *= _SLOWER if under_way > _MOST_UNDER_WAY else _FASTER
-        self._rate = min(max(self._rate, _LEAST_RATE), waveform.frame_rate)
-        source.set_max_frame_rate(self._rate)
+        if self.graph.detector.detail().done():
+            self.close()
 
     def closeEvent(self, event: QtGui.QCloseEvent | None) -> None:
-        self.killTimer(self._pacing)
+        self.killTimer(self._watch)
         self._stop()
+        if self._settings.udp and (link := link_result(self.graph)):
+            click.echo(datagram_line(link))
 
     def _reshape(self, name: str, value: float) -> None:
         """A slider goes no further than the other limits allow, and a line says why."""
+        shaping = self._settings.shaping
         try:
             getattr(self.graph.allocator, f"set_{name}")(value)
         except ValueError as error:
-            getattr(self, name).show_value(getattr(self._shaping, name))
+            self._sliders[name].show_value(getattr(shaping, name))
             self._refuse(error)
         else:
-            self._shaping = self._shaping._replace(**{name: value})
+            self._settings = self._settings._replace(shaping=shaping._replace(**{name: value}))
             self.refusal.hide()
 
     def _refuse(self, error: ValueError) -> None:
-        self.refusal.setText(str(error))
+        self.refusal.setText(reworded(error, self._sliders))
         self.refusal.show()
 
-    def _new_graph(self) -> DemoFlowgraph:
-        scene = SCENES[self.scene.currentData()].with_scheme(self._scheme)
-        return DemoFlowgraph(scene, self.constellation.currentData(), self._shaping, self._seed)
+    def _add_display(self) -> None:
+        scene = self._settings.scene
+        self.display = live_display(scene.waveform, walls=scene.walls)
+        self.display.widget.paused.connect(lambda is_paused: self._brake.hold(is_paused))
+        self._layout.addWidget(self.display.widget, stretch=1)
 
     def _start(self, graph: DemoFlowgraph) -> None:
-        self.graph, waveform = graph, graph.source.waveform
+        self.graph, self._brake, board = graph, _Brake(), self.display.widget
         self._chosen = {box: box.currentIndex() for box in (self.scene, self.constellation)}
-        self.display = live_display(waveform)
-        self._layout.addWidget(self.display.widget, stretch=1)
-        graph.probe.set_min_lag(first_sidelobe_lag(waveform))
-        self._rate = waveform.frame_rate
-        graph.source.set_max_frame_rate(self._rate)
-        graph.msg_connect(graph.detector, "map", self.display, "map")
-        graph.msg_connect(graph.tracker, "tracks", self.display, "tracks")
-        graph.msg_connect(graph.micro_doppler, "spectrograms", self.display, "spectrograms")
-        graph.msg_connect(graph.allocator, "power", self.display, "power")
-        graph.msg_connect(graph.allocator, "trade_off", self.display, "trade_off")
-        graph.msg_connect(graph.probe, "sidelobes", self.display, "sidelobes")
-        graph.msg_connect(graph.receiver or graph.source, "symbols", self.display, "symbols")
-        if graph.receiver and isinstance(graph.source, link_transmitter):
-            graph.receiver.set_report_every(REPORT_EVERY)
-            packet = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(PACKET_BYTES, 0))
-            traffic = blocks.message_strobe(packet, round(1000 * waveform.frame_period_s))
-            graph.msg_connect(traffic, "strobe", graph.source, "pdus")
-            graph.source.set_code_rate("auto")
-            graph.msg_connect(graph.receiver, "report", graph.source, "report")
-            graph.msg_connect(graph.receiver, "report", graph.allocator, "channel")
-            graph.msg_connect(graph.receiver, "channel", self.display, "channel")
-            graph.msg_connect(graph.receiver, "status", self.display, "link")
+        self._brake.hold(board.pause.isChecked())
+        board.sidelobes.mark(self._settings.constellation.upper())
+        graph.probe.set_min_lag(first_sidelobe_lag(self._settings.scene.waveform))
+        graph.connect(graph.base, self._brake)
+        for block, ports in [
+            (graph.world, ["truth"]),
+            (graph.detector, ["map"]),
+            (graph.tracker, ["tracks"]),
+            (graph.micro_doppler, ["spectrograms"]),
+            (graph.reflector, ["reflector"]),
+            (graph.allocator, ["power", "trade_off"]),
+            (graph.probe, ["sidelobes"]),
+            (graph.user, ["symbols", "channel"]) if graph.user else (graph.base, ["symbols"]),
+        ]:
+            for port in ports:
+                graph.msg_connect(block, port, self.display, port)
+        if graph.user:
+            graph.msg_connect(graph.user, "status", self.display, "link")
         graph.start()
 
     def _stop(self) -> None:
@@ -126,8 +139,13 @@ class LiveDemo(QtWidgets.QWidget):
 
     def _restart(self) -> None:
         """Another scene or constellation needs other blocks, which may refuse the sliders."""
+        before = self._settings.scene
+        settings = self._settings._replace(
+            scene=SCENES[self.scene.currentData()].with_scheme(before.waveform.scheme),
+            constellation=self.constellation.currentData(),
+        )
         try:
-            graph = self._new_graph()
+            graph = DemoFlowgraph(settings, is_paced=True)
         except ValueError as error:
             for box, index in self._chosen.items():
                 with QtCore.QSignalBlocker(box):
@@ -136,6 +154,11 @@ class LiveDemo(QtWidgets.QWidget):
             return
         self.refusal.hide()
         self._stop()
-        self._layout.removeWidget(self.display.widget)
-        self.display.widget.deleteLater()
+        self._settings = settings
+        if settings.scene == before:  # its history of the ISL compares the constellations
+            self.display.clear()
+        else:
+            self._layout.removeWidget(self.display.widget)
+            self.display.widget.deleteLater()
+            self._add_display()
         self._start(graph)

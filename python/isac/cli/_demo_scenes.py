@@ -1,70 +1,108 @@
 """The scenes of `gr_isac demo`, and the signals that suit them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..dsp.phy.ofdm import FrameModulator
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar import Integrator, Processing
+from ..dsp.radar import Integrator, Measurement, Processing
+from ..dsp.radar.cpi.measurement import measurement_len
 from ..dsp.simulation import Car, Room, Walker
 from ..dsp.simulation.bodies import Body, Traveller
-from ..dsp.simulation.scene import PointTarget, Scene
+from ..dsp.simulation.scene import PointTarget, Scene, Targets
 from ..dsp.units import SPEED_OF_LIGHT
 
-# A speed needs more pulses at a higher carrier, and those of 28 GHz are too many for two cores.
-_CARRIER = 15e9
+_SAMPLE_RATE, _CARRIER = 122.88e6, 28e9
 _LAP_S = 20
-_REFLECTOR = PointTarget(12, gain_db=-20)
+_CALIBRATION_TARGET, _CALIBRATION_BURSTS = PointTarget(12, gain_db=-20), 16
+# The background's noise is a bias of the reflector's range. So many bursts make that small.
+_BACKGROUND_BURSTS = 500
 
 
 @dataclass(frozen=True)
 class DemoScene:
-    """Each frame of the link makes one map. Its symbols go out as pulses, at a steady pace.
+    """A frame of the waveform is a burst.
 
     Attributes:
-        waveform: That of the link.
-        pulse_periods: How many of them make a frame period.
+        frames: The bursts in a map.
+        bodies: All but the reflector. What is no traveller stands still.
+        noun: What the travellers are, in the plural.
+        antennas: They lie half a wavelength apart.
     """
 
     waveform: Waveform
-    pulse_periods: int
+    frames: int
     max_range_m: float
+    max_velocity_mps: float
     bodies: Sequence[Body]
+    reflector: PointTarget
+    noun: str
+    walls: Sequence[tuple[float, float]] = ()
+    antennas: int = 4
 
     def with_scheme(self, scheme: str) -> "DemoScene":
         return replace(self, waveform=replace(self.waveform, scheme=scheme))
 
     @property
-    def pulses(self) -> Waveform:
-        period_s = self.waveform.frame_period_s / self.pulse_periods
-        return replace(self.waveform, symbols_per_frame=1, frame_period_s=period_s)
-
-    @property
     def antennas_m(self) -> list[float]:
-        """Four, half a wavelength apart."""
-        return [k * SPEED_OF_LIGHT / self.waveform.carrier / 2 for k in range(4)]
+        """Empty for a single one."""
+        places = [k * SPEED_OF_LIGHT / self.waveform.carrier / 2 for k in range(self.antennas)]
+        return places if self.antennas > 1 else []
 
     @property
     def travellers(self) -> list[Traveller]:
         return [body for body in self.bodies if isinstance(body, Traveller)]
 
     def calibrated_phases(self, seed: int) -> tuple[float, ...]:
-        """The `leakage_phases_deg` that a reflector gives, with the radio of that seed."""
-        pulses, count = self.pulses, self.waveform.symbols_per_frame
-        frame = np.empty(self.waveform.frame_len, np.complex64)
-        bits = np.random.default_rng(seed).bytes(count * pulses.active_subcarriers // 4)
-        FrameModulator(self.waveform).modulate_bits(np.frombuffer(bits, np.uint8), "qpsk", frame)
-        scene = Scene(
-            pulses, [_REFLECTOR], seed=seed, impairments="x410", antennas_m=self.antennas_m
-        )
-        sent = frame.reshape(count, -1)
-        received = scene.receive_frames(sent)
-        integrator = Integrator(Processing(pulses, frames=count, antennas_m=self.antennas_m))
-        for k in range(count):
-            integrator.add(k, sent[k], received[:, k])
-        return integrator.calibrate_antennas(_REFLECTOR.range_m, _REFLECTOR.azimuth_deg)
+        """The `leakage_phases_deg` that a strong target gives, with the radio of that seed."""
+        if not self.antennas_m:
+            return ()
+        radar = self._radar(_CALIBRATION_BURSTS, antennas_m=self.antennas_m)
+        next(_maps(radar, [_CALIBRATION_TARGET], seed))
+        return radar.calibrate_antennas(_CALIBRATION_TARGET.range_m, 0)
+
+    def background(self, seed: int) -> np.ndarray:
+        """What that radio's first antenna measures before travellers and reflector come in."""
+        fixed = [body for body in self.bodies if not isinstance(body, Traveller)]
+        maps = _maps(self._radar(self.frames), fixed, seed)
+        count = -(-_BACKGROUND_BURSTS // self.frames)
+        return np.mean([next(maps).statics[0].response for _ in range(count)], axis=0)
+
+    def _radar(self, frames: int, **options: Any) -> Integrator:
+        fastest = {"max_velocity_mps": self.max_velocity_mps}
+        return Integrator(Processing(self.waveform, frames=frames, **fastest, **options))
+
+
+def _maps(radar: Integrator, targets: Targets, seed: int) -> Iterator[Measurement]:
+    """Of random QPSK at flat power."""
+    cpi, rng, first = radar.processing, np.random.default_rng(seed), 0
+    waveform = cpi.waveform
+    scene = Scene(waveform, targets, seed=seed, impairments="x410", antennas_m=cpi.antennas_m)
+    sent = np.empty((cpi.frames, waveform.frame_len), np.complex64)
+    size = cpi.frames * waveform.symbols_per_frame * waveform.active_subcarriers // 4
+    while True:
+        bits = np.frombuffer(rng.bytes(size), np.uint8)
+        FrameModulator(waveform).modulate_bits(bits, "qpsk", sent.ravel())
+        floats = np.empty(measurement_len(cpi), np.float32)
+        radar.add_run(first, sent, scene.receive_frames(sent, first), floats)
+        yield Measurement(cpi, floats)
+        first += cpi.frames
+
+
+def _bursts(symbols: int, cp_len: int, per_second: int) -> Waveform:
+    """An X410 starts a burst on a multiple of four samples."""
+    return Waveform(
+        sample_rate=_SAMPLE_RATE,
+        carrier=_CARRIER,
+        fft_len=256,
+        active_subcarriers=204,
+        cp_len=cp_len,
+        symbols_per_frame=symbols,
+        frame_period_s=_SAMPLE_RATE // (4 * per_second) * 4 / _SAMPLE_RATE,
+    )
 
 
 def _lap(corners: list[tuple], seed: int) -> Walker:
@@ -82,42 +120,36 @@ def _oval(centre: complex, width_m: float, length_m: float, start: float) -> lis
     return [(place.real, place.imag) for place in places]
 
 
+# Each reflector's echo has 28 dB of SNR in a burst, well above where a range can reach its bound.
+# It stands clear of the travellers, whose echoes are far stronger.
 SCENES = {
     "room": DemoScene(
-        Waveform(
-            carrier=_CARRIER,
-            fft_len=128,
-            active_subcarriers=102,
-            cp_len=32,
-            symbols_per_frame=80,
-            frame_period_s=0.1,
-        ),
-        pulse_periods=80,
+        _bursts(symbols=20, cp_len=32, per_second=1950),
+        frames=195,
         max_range_m=15,
+        max_velocity_mps=5,
         bodies=(
             _lap([(-0.5, 3.5), (-2.5, 12), (-0.5, 12.5), (0.8, 4)], seed=1),
             _lap([(4.5, 10.5), (2.5, 5), (4.5, 4, 2), (6, 9)], seed=2),
             _lap([(2, 8.5), (-2, 10), (-5.5, 8.5), (-4, 4.5)], seed=3),
             Room(150, max_range_m=40),
         ),
+        reflector=PointTarget(24, gain_db=-54, azimuth_deg=57),
+        noun="people",
+        walls=((-7, -0.5), (-7, 14), (21, 14), (21, -0.5), (-7, -0.5)),
     ),
     "street": DemoScene(
-        Waveform(
-            sample_rate=122.88e6,
-            carrier=_CARRIER,
-            fft_len=256,
-            active_subcarriers=204,
-            cp_len=64,
-            symbols_per_frame=48,
-            frame_period_s=0.1,
-        ),
-        pulse_periods=384,
+        _bursts(symbols=4, cp_len=64, per_second=6400),
+        frames=640,
         max_range_m=70,
+        max_velocity_mps=17,
         bodies=(
             Car(_oval(42j, 24, 46, 0.9), 9, seed=1),
             Car(_oval(42j, 24, 46, 0.35), 9, seed=2),
             Walker([(-10, 10), (-16, 26), (-17.5, 25), (-11, 9), (-10, 10)], seed=3),
             Room(150, min_range_m=8, max_range_m=90),
         ),
+        reflector=PointTarget(76, gain_db=-47),
+        noun="road users",
     ),
 }

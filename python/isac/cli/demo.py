@@ -1,11 +1,16 @@
 """gr_isac demo."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from ._report import json_option, report
+
+_DURATION_S = 3.0
+# Real traffic cannot wait for the simulation, and two cores keep up with no more antennas.
+_UDP_ANTENNAS = 1
 
 
 @click.command()
@@ -24,9 +29,28 @@ from ._report import json_option, report
     help="Only QPSK carries data. The others, on OFDM, are for comparing sidelobes.",
 )
 @click.option("--alpha", default=0.5, help="From 0, for ranging alone, to 1, for data alone.")
-@click.option("--max-variance", default=0.2, help="How uneven the power may be; 0 is flat.")
+@click.option("--max-variance", default=0.35, help="How uneven the power may be; 0 is flat.")
 @click.option(
-    "--max-psl-db", default=-13.0, help="The highest range sidelobe; flat power has -13.26."
+    "--max-psl-db", default=-9.0, help="The highest range sidelobe; flat power has -13.26."
+)
+@click.option(
+    "--snr-db",
+    type=click.FloatRange(-20, 50),
+    default=0.0,
+    help="The user's SNR at flat power, as a mean over the subcarriers.",
+)
+@click.option(
+    "--duration",
+    type=click.FloatRange(0.1, 1e6),
+    metavar="SECONDS",
+    help="Of signal. By default 3, and no end with --live or --udp.",
+)
+@click.option(
+    "--udp",
+    type=click.IntRange(1, 65535),
+    nargs=2,
+    metavar="IN OUT",
+    help="Carry the datagrams that come to this computer's port IN, to its port OUT.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the data and the noise.")
 @click.option(
@@ -46,35 +70,51 @@ def demo(
     alpha: float,
     max_variance: float,
     max_psl_db: float,
+    snr_db: float,
+    duration: float | None,
+    udp: tuple[int, int] | None,
     seed: int,
     output: Path,
     as_json: bool,
 ) -> None:
     """Sense a simulated scene while sending data.
 
-    A flowgraph shapes the power for a fading channel, sends packets, and tracks what moves in the
-    echoes of the same frames, by a simulated X410 with four antennas. It needs no radio, and
-    without --live no display.
+    A simulated X410 at 28 GHz sends data to a user, and shapes its power by the user's reports.
+    In the echoes of the same bursts it tracks what moves, and ranges a fixed reflector. It needs no
+    radio, and without --live no display.
     """
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     if scheme == "otfs" and constellation != "qpsk":
         raise ValueError(f"--constellation {constellation} needs --waveform ofdm")
-    from ._demo_flowgraph import Shaping
+    if udp and constellation != "qpsk":
+        raise ValueError(f"--udp needs --constellation qpsk, since {constellation} carries no data")
+    if udp and udp[0] == udp[1]:
+        raise ValueError("--udp needs two different ports, or datagrams would go round for ever")
+    if live and as_json:
+        raise ValueError("--live shows a window and has no result to print: leave out --json")
+    from ._demo_flowgraph import Settings, Shaping
+    from ._demo_scenes import SCENES
 
-    shaping = Shaping(alpha, max_variance, max_psl_db)
+    chosen = SCENES[scene].with_scheme(scheme)
+    settings = Settings(
+        replace(chosen, antennas=_UDP_ANTENNAS) if udp else chosen,
+        constellation,
+        Shaping(alpha, max_variance, max_psl_db),
+        snr_db,
+        seed,
+        duration or (None if live or udp else _DURATION_S),
+        udp or (),
+    )
     if live:
-        if as_json:
-            raise ValueError("--live shows a window and has no result to print: leave out --json")
         from ..gui.controls import run_window
         from ._demo_live import LiveDemo
 
-        run_window(lambda: LiveDemo(scene, scheme, constellation, shaping, seed))
+        run_window(lambda: LiveDemo(scene, settings))
     else:
         from ..figures.canvas import check_figure
-        from ._demo_run import run, summary
-        from ._demo_scenes import SCENES
+        from ._demo_run import run
+        from ._demo_text import summary
 
         check_figure(output)
-        chosen = SCENES[scene].with_scheme(scheme)
-        result = run(chosen, constellation, shaping, seed, output)
-        report(result, summary(chosen, result), as_json)
+        result = run(settings, output)
+        report(result, summary(settings, result), as_json)

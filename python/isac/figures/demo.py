@@ -1,6 +1,7 @@
 """The picture of `gr_isac demo`."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,59 +10,85 @@ from matplotlib.figure import Figure
 
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import RadarMap, Spectrogram, Track
-from ..dsp.units import to_db
-from .autocorrelation import draw_autocorrelation
+from ..dsp.simulation.scene import PointTarget
 from .canvas import new_figure
 from .radar_map import draw_map
 from .tracks import draw_floor_plan, draw_spectrogram
 
 
+class FloorPlan(NamedTuple):
+    """The tracks, and the truth: each traveller's path, the walls' corners and the reflector."""
+
+    tracks: Sequence[Track]
+    paths: Sequence[np.ndarray]
+    walls: Sequence[tuple[float, float]]
+    reflector: PointTarget
+
+
 class Signal(NamedTuple):
-    """The data channel's SNR and the power on each subcarrier, and a symbol's autocorrelation."""
+    """The user's SNR and the power on each subcarrier."""
 
     waveform: Waveform
     snr: np.ndarray
     power: np.ndarray
-    lags: np.ndarray
 
 
 def demo_figure(
-    tracks: Sequence[Track],
-    paths: Sequence[np.ndarray],
+    headline: str,
+    plan: FloorPlan,
     found: RadarMap,
     micro_doppler: tuple[int, Spectrogram] | None,
     signal: Signal,
+    ranging: Sequence[Mapping[str, float]],
 ) -> Figure:
-    """The tracks over the true `paths`, the last map, one track's micro-Doppler, and the signal."""
-    figure = new_figure(13, 6)
-    panels = figure.subplot_mosaic(
-        [["plan", "map", "power"], ["plan", "steps", "lags"]],
-        gridspec_kw={"width_ratios": [4, 4, 3]},
-    )
-
-    axes = panels["plan"]
-    draw_floor_plan(axes, tracks)
-    axes.set_title("Tracks")
-    if axes.get_aspect() != "auto":  # without azimuths it shows ranges over time
-        for number, path in enumerate(paths):
-            axes.plot(*path.T, "k:", linewidth=1, label=None if number else "true path")
-        axes.legend(loc="lower right")
-
+    """`found` is the last map, and `ranging` what the reflector probe said of each."""
+    figure = new_figure(13, 8.4)
+    figure.suptitle(headline, fontsize="xx-large", weight="bold")
+    upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2])
+    panels = {
+        **upper.subplot_mosaic(
+            [["plan", "power"], ["plan", "ranging"]], gridspec_kw={"width_ratios": [3, 2]}
+        ),
+        **lower.subplot_mosaic([["map", "steps"]], gridspec_kw={"width_ratios": [2, 3]}),
+    }
+    _draw_plan(panels["plan"], plan)
     draw_map(panels["map"], found, marked=found.objects)
     panels["map"].set_title("Range-Doppler map, and its objects")
     if micro_doppler:
         draw_spectrogram(panels["steps"], micro_doppler[1], f"track {micro_doppler[0]}")
-
     _draw_power(panels["power"], signal)
-    draw_autocorrelation(panels["lags"], signal.lags[: signal.waveform.cp_len + 1] / signal.lags[0])
-    panels["lags"].set_title("Autocorrelation of a symbol")
+    _draw_ranging(panels["ranging"], ranging)
     return figure
+
+
+def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
+    draw_floor_plan(axes, plan.tracks)
+    axes.set_title("Tracks")
+    if axes.get_aspect() == "auto":  # without azimuths it shows ranges over time
+        return
+    for number, path in enumerate(plan.paths):
+        axes.plot(*path.T, "k:", linewidth=1, label=None if number else "true path")
+    if plan.walls:
+        axes.plot(*np.transpose(plan.walls), color="0.5", linewidth=2)
+    range_m, angle = plan.reflector.range_m, math.radians(plan.reflector.azimuth_deg)
+    axes.plot(range_m * math.sin(angle), range_m * math.cos(angle), "C3D", label="reflector")
+    axes.legend(loc="lower right", borderaxespad=2)
 
 
 def _draw_power(axes: Axes, signal: Signal) -> None:
     megahertz = signal.waveform.frequencies / 1e6
-    axes.plot(megahertz, to_db(signal.snr / signal.snr.mean()), color="0.65", label="data channel")
-    axes.plot(megahertz, to_db(signal.power), color="C1", label="power")
-    axes.set(title="Power allocation", xlabel="Frequency (MHz)", ylabel="dB over the mean")
+    axes.plot(megahertz, signal.snr / signal.snr.mean(), color="0.65", label="user's channel")
+    axes.plot(megahertz, signal.power, color="C1", label="power")
+    axes.set(title="Power allocation", xlabel="Frequency (MHz)", ylabel="Over the mean", ylim=0)
+    axes.legend(loc="lower center", ncol=2, fontsize="small")
+    axes.grid(alpha=0.3)
+
+
+def _draw_ranging(axes: Axes, ranging: Sequence[Mapping[str, float]]) -> None:
+    times_s = [each["time_s"] for each in ranging]
+    for key, style, label in ("range_error_m", "C3", "measured"), ("bound_m", "k--", "bound"):
+        axes.plot(times_s, [1e3 * each[key] for each in ranging], style, label=label)
+    axes.set(title="The reflector's range error", xlabel="Time (s)", ylabel="RMS (mm)")
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     axes.legend(loc="lower center", ncol=2, fontsize="small")
     axes.grid(alpha=0.3)
