@@ -145,7 +145,7 @@ void Radio::set_tuning(const Tuning& tuning)
     const Lock lock(mutex_);
     tuning_ = tuning;
     if (heard_.is_open()) // the other radio is taken to be tuned alike
-        tuning_.rx_frequencies.fill(tuning_.tx_frequency);
+        tuning_.tx_frequency = tuning_.rx_frequencies[0];
 }
 
 long Radio::faults_injected()
