@@ -139,6 +139,17 @@ def test_no_echo_reaches_over_a_gap_and_the_frames_are_left_alone(radio):
     assert (frames[0] == 1).all()
 
 
+def test_the_result_may_replace_the_frames_and_a_wrong_place_for_it_is_named():
+    scene = dsp.Scene(replace(SMALL, frame_period_s=1e-4), TARGETS)
+    frames = complex_noise(np.random.default_rng(0), 1280).reshape(2, -1).astype(np.complex64)
+    expected = scene.receive_frames(frames)
+    scene.rewind()
+    assert np.array_equal(scene.receive_frames(frames, 0, frames), expected)
+    for out in frames[:1], frames.astype(complex), np.tile(frames, 2)[:, ::2]:
+        with pytest.raises(ValueError, match=r"out must be .* \(2, 640\)"):
+            scene.receive_frames(frames, 0, out)
+
+
 def test_tags_carry_the_doppler_phase_over_missing_frames():
     tags = [frame_tag(0, 0), frame_tag(SMALL.frame_len, 7)]
     y, _ = through_block(np.ones(2 * SMALL.frame_len), tags, targets=[(1.0, 30.0)])

@@ -194,6 +194,8 @@ class Scene:
             waveform.period_len
         )
         out, ys = self._outputs(frames, out)
+        if any(np.may_share_memory(frames, y) for y in ys):
+            frames = frames.copy()
         echoes, reach = self._echoes, self._hardware.reach
         count = min(_PIECE_LEN, echoes.piece_len) // waveform.frame_len
         gap = waveform.period_len - waveform.frame_len
@@ -212,11 +214,14 @@ class Scene:
 
     def _outputs(self, x: np.ndarray, out: Any) -> tuple[Any, list[np.ndarray]]:
         """The result, and each antenna's part of it."""
-        if not self.antennas_m:
-            out = np.empty_like(x) if out is None else out
-            return out, [out]
-        out = np.empty((len(self.antennas_m), *x.shape), np.complex64) if out is None else out
-        return out, list(out)
+        count = len(self._positions)
+        shape = (count, *x.shape) if self.antennas_m else x.shape
+        out = np.empty(shape, np.complex64) if out is None else out
+        ys = list(out) if self.antennas_m else [out]
+        kinds = [(y.dtype, y.shape, y.strides[-1:]) for y in map(np.asarray, ys)]
+        if kinds != [(x.dtype, x.shape, (x.itemsize,))] * count:
+            raise ValueError(f"out must be contiguous complex64 of shape {shape}")
+        return out, ys
 
     def _receive(
         self,
