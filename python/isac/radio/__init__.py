@@ -4,6 +4,7 @@ from .correlation_comparer import correlation_comparer
 from .device import device_arguments
 from .leakage_aligner import leakage_aligner
 from .receiver import receiver
+from .responder import responder
 from .simulated_usrp import simulated_usrp
 from .subscribers import frame_subscriber, message_subscriber
 from .transceiver import transceiver
@@ -15,6 +16,7 @@ __all__ = [
     "leakage_aligner",
     "message_subscriber",
     "receiver",
+    "responder",
     "simulated_usrp",
     "transceiver",
 ]
