@@ -157,7 +157,7 @@ def opened(application, folder, monkeypatch):
             for recording in "reference", "received":
                 graph.connect(source, isac.recording_sink(recording, waveform))
             run(graph)
-        given = {"address": "stand-in", "port": free_ports()}
+        given = {"address": "stand-in", "port": free_ports(), "udp_in": 0}
         taken = inspect.signature(getattr(script, name)).parameters
         window = getattr(script, name)(**{key: given[key] for key in given.keys() & taken})
         getattr(script, "snippets_main_after_init", id)(window)

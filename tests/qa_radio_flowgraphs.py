@@ -51,7 +51,8 @@ def test_an_x410_flowgraph_checks_its_address_before_it_calls_uhd(folder, name):
     assert code.index("device = radio.device_arguments(") < code.index("uhd.usrp_")
     assert set(re.findall(r"uhd\.usrp_\w+\(\s*(.*)", code)) == {"""",".join((device, '')),"""}
     assert (
-        code.rindex("= uhd.usrp_") < re.search(r"= radio\.(transceiver|receiver)\(", code).start()
+        code.rindex("= uhd.usrp_")
+        < re.search(r"= radio\.(transceiver|receiver|responder)\(", code).start()
     )
     assert code.count("set_time_") <= 1
     assert "usrp_sink" not in code or re.search(r"tx_gain_db( = tx_gain_db = 0\n|=0\b)", code)
