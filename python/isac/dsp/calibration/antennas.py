@@ -38,6 +38,8 @@ _DEAF = 10**-1.5
 # up to the next value, which averaging lowers to the last.
 _COHERENT, _BIAS, _LEAST_LAG = 0.8, 0.25, 0.06
 _LONGEST_LAG = 16
+# Cables do not change. Once enough is remembered, a lag is measured in one map of this many.
+_KNOWN_LAG_EVERY = 8
 # A cell holds several directions if its amplitudes differ by more than this factor.
 _UNEVEN = 1.6
 # The share of an echo that no plane wave explains. Beyond it, it counts as a second direction.
@@ -79,6 +81,7 @@ class ArrayCalibration:
         self._settled: tuple = ()
         self._working = np.arange(len(array.positions))
         self._lags: list[deque[float]] = []
+        self._latest_lags, self._maps = [0.0] * len(array.positions), 0
         self._snapshots = deque[np.ndarray](maxlen=_REMEMBERED)
 
     def factors(
@@ -106,8 +109,12 @@ class ArrayCalibration:
             self._snapshots.clear()
         factors = np.zeros(static.shape, np.complex64)
         factors[working] = 1
+        self._maps += 1
         for antenna in working[1:]:
-            if lag := self._lag(antenna, static, movers):
+            is_known = len(self._lags[antenna]) == _REMEMBERED
+            if not (is_known and self._maps % _KNOWN_LAG_EVERY):
+                self._latest_lags[antenna] = self._lag(antenna, static, movers)
+            if lag := self._latest_lags[antenna]:
                 factors[antenna] = np.exp(2j * np.pi * lag * self._subcarriers.positions)
         self._static = static * factors
         if phases_deg:

@@ -129,16 +129,14 @@ class HeldBursts:
         best = max(cleaned, key=lambda each: each.levels.compression / each.levels.noise)
         amplifier = best.distortion if best.levels.compression else Distortion()
         aligns_phases = any(each.levels.phase_variance for each in cleaned)
-        settings = best.power, amplifier.terms, amplifier.linear, aligns_phases
+        window = waveform.fft_len, window_advance(waveform)
         responses = np.zeros((len(received), len(self._ones)), np.complex64)
+        settings = *window, responses, best.power, amplifier.terms, amplifier.linear, aligns_phases
 
         def kernel(x: np.ndarray, ys: Streams, factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
             symbols = x.reshape(len(x), waveform.symbols_per_frame, -1)
-            window = waveform.fft_len, window_advance(waveform)
             factors = factors * np.complex64(amplifier.gain)
-            return compensate_bursts(
-                symbols, ys, *window, responses, *settings, factors, list(rows)
-            )
+            return compensate_bursts(symbols, ys, *settings, factors, list(rows))
 
         sums = np.empty((len(received), len(sent), 3, len(self._ones)), np.float32)
         kernel(sent, received, self._ones / np.complex64(amplifier.gain), sums)
