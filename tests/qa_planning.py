@@ -77,6 +77,9 @@ def test_the_command_prints_what_the_blocks_take():
     waveform = isac.Waveform(**result["waveform"])
     assert vars(isac.range_doppler(waveform, **result["processing"]).limits()) == result["limits"]
     assert (waveform.sample_rate, round(result["maps_per_s"])) == (122.88e6, 10)
+    # QPSK at rate 8/9, with a pilot in one cell of 16, and little else.
+    cells = 15 / 16 * waveform.symbols_per_frame * waveform.active_subcarriers * waveform.frame_rate
+    assert 0.95 < result["throughput_bps"] / (2 * 8 / 9 * cells) < 1
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,15 @@
 """gr_isac plan."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
 
 from ._report import json_option, report
+
+# A longer frame carries as much in a symbol, and would take seconds to lay out.
+_LAID_OUT_SYMBOLS = 576
 
 
 def _wish(flag: str, name: str, unit: str, text: str) -> Any:
@@ -28,9 +31,9 @@ def _wish(flag: str, name: str, unit: str, text: str) -> Any:
 def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     """Derive the waveform and the processing from a scene.
 
-    It prints what they achieve, or which wish cannot be met.
+    It prints what they achieve, with the data rate of frame format 3, or which wish cannot be met.
     """
-    from ..dsp import radar
+    from ..dsp import link, radar
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -40,6 +43,10 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     settings = {n: getattr(processing, n) for n in ("frames", "max_range_m", "max_velocity_mps")}
     maps_per_s = waveform.frame_rate / processing.frames
     mean_rate = waveform.frame_len * waveform.frame_rate
+    symbols = min(waveform.symbols_per_frame, _LAID_OUT_SYMBOLS)
+    fastest = link.LinkTransmitter(replace(waveform, symbols_per_frame=symbols), 1, version=3)
+    per_symbol = 8 * fastest.capacity() / fastest.frames_per_superframe / symbols
+    throughput_bps = per_symbol * waveform.symbols_per_frame * waveform.frame_rate
 
     def call(name: str, arguments: dict[str, Any], *first: str) -> str:
         listed = [*first, *(f"{key}={value!r}" for key, value in arguments.items())]
@@ -49,10 +56,12 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         str(waveform).splitlines()[0],
         str(processing.limits),
         f"{maps_per_s:.3g} maps a second, from {mean_rate / 1e6:.3g} MS/s on average",
+        f"data: up to {throughput_bps / 1e6:.3g} Mbit/s",
         *(f"note: {note}" for note in notes),
         "",
         "waveform = " + call("Waveform", waveform.to_dict()),
         "radar = " + call("range_doppler", settings, "waveform"),
+        "transmitter = isac.link_transmitter(waveform, code_rate='auto', version=3)",
     ]
     result = {
         "waveform": waveform.to_dict(),
@@ -60,6 +69,7 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         "limits": asdict(processing.limits),
         "maps_per_s": maps_per_s,
         "mean_sample_rate": mean_rate,
+        "throughput_bps": throughput_bps,
         "notes": notes,
     }
     report(result, "\n".join(lines), as_json)
