@@ -82,7 +82,7 @@ def json_names(folder, scratch):
         ("allocate", folder / "channel.csv", "--snr-db", 10),
         ("analyze", folder / "ofdm-sent"),
         ("calibrate", *loop, "-o", scratch / "calibration.json"),
-        ("demo", "-o", scratch / "demo.png"),
+        ("demo", "--duration", 0.6, "-o", scratch / "demo.png"),
         ("plan", "people"),
         ("receive", folder / "ofdm-link", "-o", scratch / "payload"),
         ("receive", folder / "ofdm-ldpc-link", "--sense", "--frames", 1),

@@ -43,8 +43,7 @@ class LiveDemo(QtWidgets.QWidget):
     def __init__(self, scene: str, settings: Settings) -> None:
         super().__init__()
         self._settings, shaping = settings, settings.shaping
-        antennas = "one antenna" if settings.scene.antennas == 1 else "four antennas"
-        self.setWindowTitle(f"gr-isac: a simulated X410 with {antennas}")
+        self.setWindowTitle(f"gr-isac: a simulated X410 with {settings.scene.antennas} antennas")
         self.scene = QtWidgets.QComboBox()
         for name in SCENES:
             self.scene.addItem(name.title(), name)

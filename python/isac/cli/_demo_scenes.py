@@ -1,5 +1,6 @@
 """The scenes of `gr_isac demo`, and the signals that suit them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +16,8 @@ from ..dsp.simulation.bodies import Body, Traveller
 from ..dsp.simulation.scene import PointTarget, Scene, Targets
 from ..dsp.units import SPEED_OF_LIGHT
 
-_SAMPLE_RATE, _CARRIER = 122.88e6, 28e9
+_SAMPLE_RATE, _CARRIER, _LOW_CARRIER = 122.88e6, 28e9, 6e9
+_MAPS_PER_S = 10
 _LAP_S = 20
 _CALIBRATION_TARGET, _CALIBRATION_BURSTS = PointTarget(12, gain_db=-20), 16
 # The background's noise is a bias of the reflector's range. So many bursts make that small.
@@ -45,6 +47,13 @@ class DemoScene:
 
     def with_scheme(self, scheme: str) -> "DemoScene":
         return replace(self, waveform=replace(self.waveform, scheme=scheme))
+
+    def in_real_time(self) -> "DemoScene":
+        """What two cores can simulate by the clock. A lower carrier needs fewer bursts."""
+        frames = math.ceil(self.frames * _LOW_CARRIER / self.waveform.carrier)
+        period_s = _period_s(frames * _MAPS_PER_S)
+        waveform = replace(self.waveform, carrier=_LOW_CARRIER, frame_period_s=period_s)
+        return replace(self, waveform=waveform, frames=frames, antennas=2)
 
     @property
     def antennas_m(self) -> list[float]:
@@ -92,8 +101,12 @@ def _maps(radar: Integrator, targets: Targets, seed: int) -> Iterator[Measuremen
         first += cpi.frames
 
 
-def _bursts(symbols: int, cp_len: int, per_second: int) -> Waveform:
+def _period_s(per_second: int) -> float:
     """An X410 starts a burst on a multiple of four samples."""
+    return _SAMPLE_RATE // (4 * per_second) * 4 / _SAMPLE_RATE
+
+
+def _bursts(symbols: int, cp_len: int, per_second: int) -> Waveform:
     return Waveform(
         sample_rate=_SAMPLE_RATE,
         carrier=_CARRIER,
@@ -101,7 +114,7 @@ def _bursts(symbols: int, cp_len: int, per_second: int) -> Waveform:
         active_subcarriers=204,
         cp_len=cp_len,
         symbols_per_frame=symbols,
-        frame_period_s=_SAMPLE_RATE // (4 * per_second) * 4 / _SAMPLE_RATE,
+        frame_period_s=_period_s(per_second),
     )
 
 
@@ -134,9 +147,9 @@ SCENES = {
             _lap([(2, 8.5), (-2, 10), (-5.5, 8.5), (-4, 4.5)], seed=3),
             Room(150, max_range_m=40),
         ),
-        reflector=PointTarget(24, gain_db=-54, azimuth_deg=57),
+        reflector=PointTarget(24, gain_db=-54),
         noun="people",
-        walls=((-7, -0.5), (-7, 14), (21, 14), (21, -0.5), (-7, -0.5)),
+        walls=((-7, -0.5), (-7, 25), (7, 25), (7, -0.5), (-7, -0.5)),
     ),
     "street": DemoScene(
         _bursts(symbols=4, cp_len=64, per_second=6400),

@@ -59,7 +59,7 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
         lines.append("Link: the user found no signal. Raise --snr-db")
     if settings.udp:
         lines.append(datagram_line(link))
-    merits, antennas = result["allocation"], f"{scene.antennas} antenna{'s' * (scene.antennas > 1)}"
+    merits = result["allocation"]
     lines += [
         f"Signal: {str(scene.waveform).splitlines()[0]}, {scene.waveform.frame_rate:.0f} bursts/s",
         f"Sidelobes: ISL {result['isl']:.3f} ({to_db(result['isl']):.1f} dB), "
@@ -69,7 +69,9 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
         *advice_lines(result["clean_up"] and CleanUpReport(**result["clean_up"])),
     ]
     if math.isfinite(result["speed"]):
-        lines.append(f"Simulated with {antennas} at {result['speed']:.2f} times real time")
+        lines.append(
+            f"Simulated {scene.antennas} antennas at {result['speed']:.2f} times real time"
+        )
     return "\n".join([*lines, f"Picture: {result['picture']}"])
 
 

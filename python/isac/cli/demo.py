@@ -1,7 +1,6 @@
 """gr_isac demo."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -9,8 +8,7 @@ import click
 from ._report import json_option, report
 
 _DURATION_S = 3.0
-# Real traffic cannot wait for the simulation, and two cores keep up with no more antennas.
-_UDP_ANTENNAS = 1
+_SNR_DB, _UDP_SNR_DB = 0.0, 20.0
 
 
 @click.command()
@@ -36,8 +34,7 @@ _UDP_ANTENNAS = 1
 @click.option(
     "--snr-db",
     type=click.FloatRange(-20, 50),
-    default=0.0,
-    help="The user's SNR at flat power, as a mean over the subcarriers.",
+    help="The user's SNR at flat power, as a mean over the band. By default 0, and 20 with --udp.",
 )
 @click.option(
     "--duration",
@@ -50,7 +47,8 @@ _UDP_ANTENNAS = 1
     type=click.IntRange(1, 65535),
     nargs=2,
     metavar="IN OUT",
-    help="Carry the datagrams that come to this computer's port IN, to its port OUT.",
+    help="Carry the datagrams that come to loopback port IN, to port OUT. To keep up with the "
+    "clock, the radio then works at 6 GHz, with two antennas.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the data and the noise.")
 @click.option(
@@ -70,7 +68,7 @@ def demo(
     alpha: float,
     max_variance: float,
     max_psl_db: float,
-    snr_db: float,
+    snr_db: float | None,
     duration: float | None,
     udp: tuple[int, int] | None,
     seed: int,
@@ -97,10 +95,10 @@ def demo(
 
     chosen = SCENES[scene].with_scheme(scheme)
     settings = Settings(
-        replace(chosen, antennas=_UDP_ANTENNAS) if udp else chosen,
+        chosen.in_real_time() if udp else chosen,
         constellation,
         Shaping(alpha, max_variance, max_psl_db),
-        snr_db,
+        (_UDP_SNR_DB if udp else _SNR_DB) if snr_db is None else snr_db,
         seed,
         duration or (None if live or udp else _DURATION_S),
         udp or (),

@@ -42,15 +42,12 @@ def demo_figure(
     ranging: Sequence[Mapping[str, float]],
 ) -> Figure:
     """`found` is the last map, and `ranging` what the reflector probe said of each."""
-    figure = new_figure(13, 8.4)
+    figure = new_figure(13, 6.6)
     figure.suptitle(headline, fontsize="xx-large", weight="bold")
-    upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2])
-    panels = {
-        **upper.subplot_mosaic(
-            [["plan", "power"], ["plan", "ranging"]], gridspec_kw={"width_ratios": [3, 2]}
-        ),
-        **lower.subplot_mosaic([["map", "steps"]], gridspec_kw={"width_ratios": [2, 3]}),
-    }
+    panels = figure.subplot_mosaic(
+        [["plan", "map", "power"], ["plan", "steps", "ranging"]],
+        gridspec_kw={"width_ratios": [3.3, 4, 3.3]},
+    )
     _draw_plan(panels["plan"], plan)
     draw_map(panels["map"], found, marked=found.objects)
     panels["map"].set_title("Range-Doppler map, and its objects")
@@ -72,7 +69,7 @@ def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
         axes.plot(*np.transpose(plan.walls), color="0.5", linewidth=2)
     range_m, angle = plan.reflector.range_m, math.radians(plan.reflector.azimuth_deg)
     axes.plot(range_m * math.sin(angle), range_m * math.cos(angle), "C3D", label="reflector")
-    axes.legend(loc="lower right", borderaxespad=2)
+    axes.legend(loc="center", bbox_to_anchor=(0.5, 0.7))
 
 
 def _draw_power(axes: Axes, signal: Signal) -> None:
@@ -80,7 +77,7 @@ def _draw_power(axes: Axes, signal: Signal) -> None:
     axes.plot(megahertz, signal.snr / signal.snr.mean(), color="0.65", label="user's channel")
     axes.plot(megahertz, signal.power, color="C1", label="power")
     axes.set(title="Power allocation", xlabel="Frequency (MHz)", ylabel="Over the mean", ylim=0)
-    axes.legend(loc="lower center", ncol=2, fontsize="small")
+    axes.legend(loc="upper center", ncol=2, fontsize="small")
     axes.grid(alpha=0.3)
 
 

@@ -11,6 +11,7 @@ Delays are in range cells. Matrix products would set BLAS's threads spinning, so
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,12 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...bounds import ranging_bound
-from ...delay import delay_phasors
+from ...delay import delay_phasors, rotation
 from ...quantile import quantile
 from ...units import to_db
 from ...windows import window_at
 from ..cpi.measurement import Measurement
-from ..cpi.settings import Layout
+from ..cpi.settings import Cpi, Layout
 from ..cpi.transform import Static
 
 # The reflector lies within the first of its stated delay, and other echoes are fitted beyond the
@@ -33,7 +34,7 @@ _REACH, _GUARD, _MAIN_LOBE = 1, 2, 4
 _LEAST_SNR, _DOMINANCE = 20, 30
 # How far over a profile's noise a bin holds a mover, and a background's clutter that can scale it.
 _MOVING, _CLEAR = 3, 1e4
-_SAMPLED_LOOKS, _MOST_ECHOES, _ROUNDS = 12, 48, 3
+_SAMPLED_LOOKS, _MOST_ECHOES, _ROUNDS = 12, 48, 2
 # A cell with less than this share of its subcarrier's mean power is filled in with the mean echo.
 _FADED = 0.01
 
@@ -100,7 +101,7 @@ def range_looks(
     spectrum /= len(frames)
     if not spectrum.all():  # a window cannot keep the leakage out across holes
         raise ValueError("the reflector's range needs some power on every active subcarrier")
-    band = _Band(cpi.layout, near_m / cell_m)
+    band = _band(cpi, near_m)
 
     # Each look's departure from the mean channel, and a few of those as range profiles.
     changes = np.empty(frames[:, 0].shape, np.complex64)
@@ -179,10 +180,10 @@ class _Band:
         heights = np.abs(self.profile(channel)) * (np.abs(self.delays - self.near) <= _REACH)
         delay, offsets = self.delays[heights.argmax()], self.positions
         offsets = offsets - np.mean(self.window * offsets)
+        windowed, slope = self.window * channel, 2 * np.pi * np.mean(self.window * offsets**2)
         for _ in range(3):
-            turned = self.window * channel / delay_phasors(self.positions, delay)
-            tilt = np.mean(turned * offsets) / (turned.mean() or 1)
-            delay -= tilt.imag / (2 * np.pi * np.mean(self.window * offsets**2))
+            turned = windowed * delay_phasors(self.positions, -delay)
+            delay -= ((turned * offsets).sum() / (turned.sum() or 1)).imag / slope
         return float(delay)
 
     def shift_filter(
@@ -196,16 +197,23 @@ class _Band:
         powers = moving * (np.abs(self.delays - delay) >= _GUARD)
         others = np.argsort(-powers)[: min(_MOST_ECHOES, np.count_nonzero(powers))]
         powers = powers[others].astype(float)
-        model = delay_phasors(self.positions, [delay, delay, *self.delays[others]])
+        turns = np.outer([delay, delay, *self.delays[others]], self.positions)
+        model = rotation(2 * np.pi * (np.rint(turns) - turns)).astype(complex)
         model[1] *= -2j * np.pi * self.positions
         weighted = model.conj() * weights
         gram, sums = (np.einsum("ak,bk->ab", weighted, each) for each in (model, changes))
         for _ in range(_ROUNDS):
-            covariance = np.linalg.inv(gram + np.diag([0, 0, *(1 / powers)]))
+            covariance = np.linalg.inv(gram + np.diag(np.r_[0, 0, 1 / powers]))
             found = np.mean(np.abs(np.einsum("ab,bl->al", covariance[2:], sums)) ** 2, axis=1)
             determined = np.maximum(1 - covariance.diagonal()[2:].real / powers, 1e-6)
             powers = np.maximum(found / determined, 1e-6 / weights.sum())
-        return np.einsum("b,bk->k", covariance[1], weighted)
+        row = np.linalg.solve((gram + np.diag(np.r_[0, 0, 1 / powers])).T, np.eye(len(gram))[1])
+        return np.einsum("b,bk->k", row, weighted)
+
+
+@lru_cache(maxsize=4)
+def _band(cpi: Cpi, near_m: float) -> _Band:
+    return _Band(cpi.layout, near_m / cpi.limits.range_resolution_m)
 
 
 def _noise_floor(powers: np.ndarray) -> float:
