@@ -11,8 +11,7 @@ from gnuradio import gr, isac
 from gnuradio.isac.blocks.load_shedder import LoadShedder
 from gnuradio.isac.dsp.radar import Integrator, Processing
 from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
-from gnuradio.isac.dsp.radar.impairments import samples
-from gnuradio.isac.dsp.radar.impairments.bursts import HeldBursts
+from gnuradio.isac.dsp.radar.impairments import bursts, samples
 from harness import collect, complex_noise, frame_tag, messages, run, running, stream, wait_until
 from radar_echoes import SMALL, Target, assert_found, detect, grids, scene
 from radio_faults import B210_MASK, X410_MASK, amplitude, real_scene, room
@@ -159,13 +158,26 @@ def test_the_first_bursts_compensation_serves_the_whole_map(rng, full_clean_ups,
     assert full_clean_ups.call_count == 1
 
 
+@pytest.mark.parametrize(("antennas", "most_lost_db"), [(1, 0.5), (2, 2.3)])
+def test_weak_phase_noise_is_left_in_the_symbols_only_of_a_busy_radar(rng, antennas, most_lost_db):
+    grid = grids(rng, BURSTS, 48)
+    sent, received = real_scene(rng, BURSTS, grid, [], leakage_db=42, mask=X410_MASK)
+    processing = Processing(BURSTS, frames=48, antennas_m=(0, 0.005)[: 2 * antennas - 2], **PEOPLE)
+    out = np.zeros(measurement_len(processing), np.float32)
+    with mock.patch.object(bursts, "compensate_frames", wraps=bursts.compensate_frames) as tracked:
+        assert Integrator(processing).add_run(0, sent, [received] * antennas, out) == 1
+    assert tracked.called == (antennas == 1)
+    floor = np.median(Measurement(processing, out).power[:, 6:]) / np.log(2)
+    assert -0.5 < 10 * np.log10(floor) < most_lost_db
+
+
 def test_the_compensation_of_bursts_outlasts_a_new_allocation(rng, full_clean_ups):
     edges = np.linspace(-1, 1, BURSTS.active_subcarriers) ** 2
     power = np.where(np.arange(48)[:, None, None] < 30, 0.6 + 1.2 * edges, 0.5 + 1.5 * edges)
     frames = in_bursts(rng, "compression", power=power)
     held = detect(BURSTS, *frames, **PEOPLE)
     assert full_clean_ups.call_count == 1
-    with mock.patch.object(HeldBursts, "learn", return_value=False):
+    with mock.patch.object(bursts.HeldBursts, "learn", return_value=False):
         in_batches = detect(BURSTS, *frames, **PEOPLE)
     assert_walkers_lose_at_most(held, WALKERS[0].snr_db - in_batches.targets[0].snr_db + 0.25)
 
