@@ -1,5 +1,7 @@
 """The responder's bursts, and the plug-in's air between two radios."""
 
+import gc
+import weakref
 from collections import deque
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -10,7 +12,7 @@ import pytest
 from gnuradio import blocks, gr, isac, uhd
 from gnuradio.isac import radio
 from gnuradio.isac.radio.simulated_front_end import SimulatedSink, SimulatedSource
-from harness import complex_noise, make_tag, ours, running, stream, wait_until
+from harness import complex_noise, make_tag, ours, run, running, stream, wait_until
 from radio_bench import C
 from radio_pair import pair_of_addresses
 
@@ -154,9 +156,25 @@ def test_bursts_of_another_length_end_the_run_with_the_cause():
     tags = [make_tag(k * ANSWER_LEN, "isac_due", pmt.from_uint64(k * PERIOD)) for k in range(3)]
     for port in range(2):
         graph.connect(stream(ANSWERS, tags), (responder, port), blocks.null_sink(8))
-    graph.run()
-    (error,) = (block.error for block in ours(graph) if block.error)
-    assert "the same reverse_symbols" in str(error)
+    run(graph)
+    (error,) = (str(block.error) for block in ours(graph) if block.error)
+    assert "the same reverse_symbols" in error
+
+
+def test_a_responder_runs_again_and_is_freed_with_its_flowgraph():
+    usrp, graph = radio.simulated_usrp(WAVEFORM), gr.top_block()
+    responder, sink = radio.responder(WAVEFORM, usrp.sink, usrp.source), blocks.vector_sink_c()
+    source = stream(ANSWERS, [time_tag(0, "rx_time", 0)])
+    graph.connect(stream([]), (responder, 0), blocks.null_sink(8))
+    graph.connect(source, (responder, 1), sink)
+    for _ in range(2):
+        source.rewind()
+        run(graph)
+    np.testing.assert_array_equal(sink.data(), np.tile(ANSWERS.ravel(), 2))
+    references = [weakref.ref(block) for block in ours(graph)]
+    assert len(references) == 2
+    del graph, responder
+    wait_until(lambda: gc.collect() is None or not any(block() for block in references))
 
 
 @pytest.mark.usefixtures("usrp_plugin")
