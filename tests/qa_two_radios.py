@@ -5,6 +5,7 @@ import pytest
 from companion import compile_into
 from gnuradio.isac.dsp.calibration.loop import MAX_LOOP_DELAY
 from harness import ROOT, collect, messages, wait_until
+from radio_bench import C
 from radio_pair import FLOWGRAPHS, opened_pair, pair_of_addresses
 from usrp_plugin import sensor, walked
 
@@ -26,6 +27,7 @@ def test_datagrams_go_both_ways_across_an_overflow_while_the_base_tracks(tmp_pat
     with opened_pair(folder, addresses, **SETTINGS) as pair:
         base, user, clients = pair.base, pair.user, pair.clients
         statuses = collect(user, user.link, "status")
+        feedback = collect(base, base.link, "report")
         reports = collect(base, base.detector, "targets")
 
         def trade_until(condition):
@@ -60,6 +62,11 @@ def test_datagrams_go_both_ways_across_an_overflow_while_the_base_tracks(tmp_pat
     assert base.link.status()["clock_offset_ppm"] == pytest.approx(0, abs=1)  # its own schedule
 
     waveform = base.waveform
+    delay_s = (PATHS[1][0] - PATHS[0][0]) / C
+    turns = (waveform.carrier + waveform.frequencies) * delay_s
+    channel = abs(1 + 10 ** (-6 / 20) * np.exp(-2j * np.pi * turns)) ** 2
+    assert np.corrcoef(messages(feedback)[-1][1], channel)[0, 1] > 0.95
+
     gap = waveform.period_len - waveform.frame_len - user.link.reverse_waveform.frame_len
     clearance = sensor(base.usrp_source, "clearance") * waveform.sample_rate
     assert clearance == pytest.approx(gap / 2, abs=300) and clearance > MAX_LOOP_DELAY
