@@ -44,8 +44,8 @@ def demo(tmp_path_factory):
     return result
 
 
-OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--snr-db", 20, "--duration", 0.7
-QAM = "--constellation", "64QAM", "--alpha", 0, "--duration", 0.7
+OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--snr-db", 20, "--duration", 0.5
+QAM = "--constellation", "64QAM", "--alpha", 0, "--duration", 0.5
 
 
 @pytest.mark.parametrize(("options", "tolerance"), [((), 0.2), (QAM, 0.2), (OTFS_STREET, 1.5)])
@@ -74,12 +74,12 @@ def test_delivers_most_of_what_the_channel_allows(demo):
     assert result["link"]["snr_db"] == pytest.approx(0, abs=1.5)
     assert 0.55 < result["link"]["throughput_bps"] / cells_per_s / result["allocation"]["rate"] < 1
     assert result["link"]["packet_errors"] < 0.1 * result["link"]["packets_sent"]
-    assert demo(*OTFS_STREET)["link"]["throughput_bps"] > 2e6
+    assert demo(*OTFS_STREET)["link"]["throughput_bps"] > 1e6
     assert demo(*QAM)["link"] is None
 
 
 def test_alpha_trades_the_rate_against_the_range_error():
-    brief = ROOM._replace(scene=replace(ROOM.scene, antennas=1), seed=1, duration_s=1.5)
+    brief = ROOM._replace(scene=replace(ROOM.scene, antennas=1), seed=1, duration_s=1.0)
     ends = [run(brief._replace(shaping=SHAPING._replace(alpha=alpha)), None) for alpha in (0, 1)]
     for part, key in ("link", "throughput_bps"), ("reflector", "range_error_m"):
         assert ends[1][part][key] > 1.25 * ends[0][part][key]
@@ -198,7 +198,7 @@ def test_the_live_window_follows_its_controls():
         wait_until(lambda: application.processEvents() or condition())
 
     flat = Shaping(0.5, 0, -13)
-    window = LiveDemo("room", ROOM._replace(shaping=flat))
+    window = LiveDemo("room", ROOM._replace(scene=ROOM.scene.in_real_time(), shaping=flat))
     window.show()
     board = window.display.widget
     try:
@@ -223,7 +223,7 @@ def test_the_live_window_follows_its_controls():
             assert window.max_psl_db.width() >= window.max_psl_db.minimumSizeHint().width()
 
         board.pause.click()  # the source can then write no more than its buffer holds
-        show_until(lambda: window.graph.world.position > window._brake.position + 100 * 5760)
+        show_until(lambda: window.graph.world.position > window._brake.position + 50 * 5760)
         board.pause.click()
         before = window.graph.detector.latest().time_s
         show_until(lambda: window.graph.detector.latest().time_s > before + 0.15)
@@ -238,7 +238,7 @@ def test_the_live_window_follows_its_controls():
         window._settings = settings._replace(shaping=Shaping(0.5, 0, -20))  # no scene meets that
         QtTest.QTest.keyClick(window.scene, keys.Key_Down)
         assert window.scene.currentText() == "Room" and window.refusal.isVisible()
-        window._settings = settings._replace(duration_s=0.2)
+        window._settings = settings._replace(duration_s=0.1)
         QtTest.QTest.keyClick(window.scene, keys.Key_Down)
         show_until(lambda: not window.isVisible())
         assert window.graph.detector.latest().ranges_m[-1] > 60

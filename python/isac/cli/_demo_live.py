@@ -138,11 +138,10 @@ class LiveDemo(QtWidgets.QWidget):
 
     def _restart(self) -> None:
         """Another scene or constellation needs other blocks, which may refuse the sliders."""
-        before = self._settings.scene
-        settings = self._settings._replace(
-            scene=SCENES[self.scene.currentData()].with_scheme(before.waveform.scheme),
-            constellation=self.constellation.currentData(),
-        )
+        settings = self._settings._replace(constellation=self.constellation.currentData())
+        if is_elsewhere := self.scene.currentIndex() != self._chosen[self.scene]:
+            scheme = settings.scene.waveform.scheme
+            settings = settings._replace(scene=SCENES[self.scene.currentData()].with_scheme(scheme))
         try:
             graph = DemoFlowgraph(settings, is_paced=True)
         except ValueError as error:
@@ -154,10 +153,10 @@ class LiveDemo(QtWidgets.QWidget):
         self.refusal.hide()
         self._stop()
         self._settings = settings
-        if settings.scene == before:  # its history of the ISL compares the constellations
-            self.display.clear()
-        else:
+        if is_elsewhere:
             self._layout.removeWidget(self.display.widget)
             self.display.widget.deleteLater()
             self._add_display()
+        else:  # its history of the ISL compares the constellations
+            self.display.clear()
         self._start(graph)
