@@ -66,6 +66,24 @@ void descramble(const uint16_t* pairs, const uint8_t* key, size_t size, const ui
 {
     if (!lie_below(cells, count, size))
         throw std::invalid_argument("cells must lie within the pairs");
+    if (2 * count > size && !std::is_sorted(cells, cells + count)) {
+        // Out of order, it is quicker to unmask all pairs first.
+        thread_local Aligned<uint16_t> kept;
+        kept.resize(std::max(kept.size(), size + 3));
+        uint16_t* const plain = kept.data();
+        for (size_t i = 0; i < size; i += 4) {
+            uint64_t four = 0, mask;
+            if (i + 4 <= size)
+                std::memcpy(&four, pairs + i, sizeof four);
+            else
+                std::memcpy(&four, pairs + i, 2 * (size - i));
+            std::memcpy(&mask, &masks[8 * key[i / 4]], sizeof mask);
+            four ^= mask;
+            std::memcpy(plain + i, &four, sizeof four);
+        }
+        std::transform(cells, cells + count, out, [=](uint32_t cell) { return plain[cell]; });
+        return;
+    }
     share(count, grain_for(0), [=](size_t begin, size_t end) {
 #pragma GCC unroll 4
         for (size_t i = begin; i < end; ++i) {

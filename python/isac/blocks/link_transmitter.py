@@ -11,7 +11,7 @@ from ..dsp.link import LinkTransmitter
 from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
 from ..dsp.phy.waveform import Waveform
 from .link_report import report_of
-from .messages import fields_of, vector_of
+from .messages import bytes_of, fields_of
 from .transmitter import FrameTransmitter, Power
 
 _TEST_PACKET_LEN = 1500
@@ -148,11 +148,9 @@ class link_transmitter(FrameTransmitter):
         self._empty = empty
 
     def _take_pdu(self, message: Any) -> None:
-        vector = pmt.cdr(message) if pmt.is_pair(message) else message
-        if not pmt.is_u8vector(vector):
-            raise ValueError("expected a PDU of bytes")
+        payload = bytes_of(message)
         try:
-            self.send(vector_of(vector).tobytes())
+            self.send(payload)
         except ValueError:
             self._dropped += 1
             raise

@@ -57,7 +57,7 @@ class LinkTransmitter:
         else:
             self._head, self._flat = Head(waveform), FrameModulator(waveform)
         self._packer = Packer()
-        self._superframe, self._scale = np.zeros((0, 0), np.complex64), 1.0
+        self._superframe: v3.Filled | None = None
         self.set_code_rate(code_rate)
 
     @property
@@ -134,7 +134,7 @@ class LinkTransmitter:
         backoff_db: float = DEFAULT_BACKOFF_DB,
         empty: ArrayLike | None = None,
     ) -> np.ndarray:
-        """The samples of the next frame. A superframe keeps the arguments of its first."""
+        """The samples of the next frame. A superframe keeps the allocation of its first."""
         out = np.empty(self.waveform.frame_len, np.complex64)
         self.render(FrameModulator(self.waveform, power, backoff_db), out, empty=empty)
         return out
@@ -158,20 +158,17 @@ class LinkTransmitter:
             raise ValueError(f"out must hold no more frames than {left}, not {len(frames)}")
         if not done:
             self._sent_before, plan = self.sent, self._plan(modulator.power, empty)
-            if not isinstance(plan, v3.Plan):
-                self._scale = self._render_frame(plan, number, modulator, out)
-            else:
-                whole = frames
-                if len(frames) < left:
-                    whole = self._superframe = np.empty((left, frames.shape[1]), np.complex64)
+            if isinstance(plan, v3.Plan):
                 packer = Packer(self._packer.begun) if is_cut_short else self._packer
-                self._scale = plan.render(packer, number, modulator.backoff_db, whole)
+                self._superframe = plan.fill(packer, number)
+            else:
+                scale = self._render_frame(plan, number, modulator, out)
             if planner := self._planner:
                 planner.count_frame()
-        if len(frames) < self.frames_per_superframe:
-            frames[:] = self._superframe[done : done + len(frames)]
+        if self._superframe:
+            scale = self._superframe.modulate(done, modulator, frames)
         self.frames += len(frames)
-        return self._scale
+        return scale
 
     def _render_frame(
         self, plan: v2.Plan | None, number: int, modulator: FrameModulator, out: np.ndarray

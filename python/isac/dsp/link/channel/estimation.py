@@ -13,6 +13,11 @@ _LEAST_NOISE = 1e-7
 _delay_filter = lru_cache(maxsize=16)(DelayFilter)
 
 
+def squared(x: np.ndarray) -> np.ndarray:
+    """|x|², in a fraction of the time that NumPy's abs takes."""
+    return x.real**2 + x.imag**2
+
+
 def mean_power(x: np.ndarray) -> float:
     return mean_and_power(x)[1]
 

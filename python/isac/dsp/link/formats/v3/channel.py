@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 from ....delay import rotation
 from ....phy.waveform import Waveform
 from ....quantile import quantile
+from ...channel.estimation import squared
 from ...frame import MIN_USABLE
 
 # Noise passes for a slot with the probability exp(−this).
@@ -76,7 +77,7 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     products, size = pilots * reference.conj(), _OVERSAMPLING * waveform.fft_len
     reach = math.ceil(_OVERSAMPLING * 0.75 * min(waveform.cp_len, waveform.fft_len / 2))
     lags = np.arange(-reach - 1, reach + 2)
-    profile = np.abs(fft.ifft(products, size).take(lags, axis=1, mode="wrap"))
+    profile = np.sqrt(squared(fft.ifft(products, size)[:, lags]))
     # A comb of subcarriers gives several equal peaks. The nearest is then the right one.
     peaks = 1 + np.argmax((profile * (1 - 0.1 * (lags / reach) ** 2))[:, 1:-1], axis=1)
     low, top, high = (profile[np.arange(len(peaks)), peaks + step] for step in (-1, 0, 1))
@@ -86,7 +87,7 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     totals = np.sum(products * phasors.conj(), axis=1)
 
     # The tail of a walk with these steps in random directions, between its two limits.
-    sizes = np.abs(products)
+    sizes = np.sqrt(squared(products))
     length, energy = (
         sizes.sum(axis=1, dtype=float) + 1e-15,
         np.einsum("sk,sk->s", sizes, sizes) + 1e-30,
@@ -103,7 +104,7 @@ def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     mean = pilots.mean(axis=0)
     changes = pilots - mean
-    power, excess = np.abs(changes) ** 2 + np.float32(1e-20), np.ones((1, 1), np.float32)
+    power, excess = squared(changes) + np.float32(1e-20), np.ones((1, 1), np.float32)
     for axis in 0, 1:  # a spur or a burst would spread over the whole transform
         levels = power.mean(axis=axis, keepdims=True)
         if (ratios := levels / quantile(levels.ravel())).max() > _INTERFERENCE:
@@ -111,7 +112,7 @@ def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             pilots, power = mean + (changes := changes * damping), power * damping
             excess = excess * np.maximum(ratios, 1)
     spread = fft.dctn(pilots, norm="ortho")
-    power = np.abs(spread) ** 2
+    power = squared(spread)
     sample = power.ravel()[:: power.size // _SAMPLED | 1]
     noise = max(quantile(sample) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
     power = ndimage.uniform_filter1d(power, 5, axis=1)
@@ -124,6 +125,6 @@ def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:
     """That of the paths, by their power."""
     gains = gains[:: len(gains) // 16 | 1]
-    lag = neighbour_lag(np.mean(np.abs(gains) ** 2, axis=0))
+    lag = neighbour_lag(np.mean(squared(gains), axis=0))
     step = np.sum(gains[:, lag:] * gains[:, :-lag].conj())
     return float(np.angle(step)) * waveform.fft_len / (-2 * math.pi * lag)

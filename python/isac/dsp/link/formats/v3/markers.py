@@ -3,12 +3,15 @@
 import numpy as np
 
 from ....quantile import quantile
+from ...channel.estimation import squared
 from .layout import Layout
 
 # In nats: how unlikely it is that a burst does not follow the one before.
 _JUMP = 12
 # The gains are not trusted beyond this share of their power.
 _MODEL_ERROR = 0.1
+# Chance lifts a mean of 16 powers by this many standard deviations five times in a million.
+_DEVIATIONS = 6
 
 
 class Markers:
@@ -34,10 +37,10 @@ class Markers:
     def likelihoods(self, gains: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """For each burst, in nats: that these cells hold markers and not data."""
         gains, noise = self.of(gains), self.of(noise)
-        signal = np.abs(gains) ** 2
+        signal = squared(gains)
         error = noise + _MODEL_ERROR * signal
-        as_data = np.abs(self.values) ** 2 / (signal + error) + np.log1p(signal / error)
-        return np.sum(as_data - np.abs(self.values - gains) ** 2 / error, axis=(-2, -1))
+        as_data = squared(self.values) / (signal + error) + np.log(1 + signal / error)
+        return np.sum(as_data - squared(self.values - gains) / error, axis=(-2, -1))
 
     def noise(self, gains: np.ndarray, is_heard: np.ndarray) -> np.ndarray:
         """That of the slots that were heard [slot, subcarrier], as the data meets it.
@@ -45,7 +48,7 @@ class Markers:
         The markers gave no estimate, so its errors count too. A spur raises a subcarrier's noise,
         and a burst of interference a slot's.
         """
-        misfits = np.abs(self.values - self.of(gains))[is_heard] ** 2 + np.float32(1e-20)
+        misfits = squared(self.values - self.of(gains))[is_heard] + np.float32(1e-20)
         by_slot, columns = misfits.mean(axis=1), self.columns[is_heard].ravel()
         scales = _excess(by_slot / quantile(by_slot), misfits.shape[1])
         counts = np.bincount(columns, minlength=gains.shape[2])
@@ -62,7 +65,7 @@ class Markers:
         products = self.values * self.of(pilots).conj()
         is_after = self.columns % length < length - half
         total = complex(np.where(is_after, products, products.conj()).sum())
-        lever, energy = 2 * half * (length - half) / length, float(np.sum(np.abs(products) ** 2))
+        lever, energy = 2 * half * (length - half) / length, float(np.sum(squared(products)))
         variance = (energy + 1e-30) / (2 * abs(total * lever) ** 2 + 1e-30)
         return float(np.angle(total)) / lever, variance
 
@@ -93,4 +96,4 @@ def find_markers(
 
 def _excess(ratios: np.ndarray, counts: np.ndarray | int) -> np.ndarray:
     """Means of that many powers over their usual level; 1 where chance explains them."""
-    return np.where((ratios - 1) * np.sqrt(counts) > 4, ratios, np.float32(1))
+    return np.where((ratios - 1) * np.sqrt(counts) > _DEVIATIONS, ratios, np.float32(1))

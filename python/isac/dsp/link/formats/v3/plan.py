@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,8 +69,8 @@ class Plan:
         self._codewords = Codewords(rate, len(self._cells))
         self.capacity, self.blocks = self._codewords.capacity, self._codewords.code.blocks
 
-    def render(self, packer: Packer, number: int, backoff_db: float, out: np.ndarray) -> float:
-        """Writes a superframe, and returns the scale that kept it from clipping."""
+    def fill(self, packer: Packer, number: int) -> "Filled":
+        """The superframe of that number, with the packets that fit."""
         layout, sequence = self._layout, packer.begun % SEQUENCE_NUMBERS
         messages, size = self._codewords.fill(packer)
         header = Header(
@@ -92,15 +93,14 @@ class Plan:
             ]
         )
         sources, is_fresh = self._placing
-        labels = gather(bits[::2] * np.uint8(2) | bits[1::2], sources)
+        labels = (bits.view("<u2") * np.uint16(0x201) >> np.uint16(8)).astype(np.uint8)
         key = layout.data_key(number) & is_fresh | layout.key & ~is_fresh
-        packed = _packed_labels(labels) ^ key
-        modulator = FrameModulator(layout.waveform, self._power, backoff_db)
+        packed = _packed_labels(gather(labels, sources)) ^ key
         if layout.waveform.scheme == "ofdm" or not len(self._cells):
-            return modulator.modulate_bits(packed, "qpsk", out)
+            return Filled(self._power, packed)
         symbols, cells = qpsk(np.unpackbits(packed, count=2 * layout.size)), self._otfs_cells
         symbols[cells] = otfs_precode(symbols[cells].T)
-        return modulator.modulate(symbols.reshape(-1, layout.shape[2]), out)
+        return Filled(self._power, symbols.reshape(-1, layout.shape[2]))
 
     @cached_property
     def _placing(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,6 +114,30 @@ class Plan:
     @cached_property
     def _otfs_cells(self) -> np.ndarray:
         return self._layout.otfs_cells(self._cells)
+
+
+class Filled(NamedTuple):
+    """A superframe that is ready to be modulated.
+
+    Attributes:
+        cells: Their pairs of bits, packed; or else their values [symbol, subcarrier].
+    """
+
+    power: np.ndarray
+    cells: np.ndarray
+
+    def modulate(self, first: int, modulator: FrameModulator, out: np.ndarray) -> float:
+        """Writes the bursts from `first` on, with the modulator's back-off and its result."""
+        waveform = modulator.waveform
+        modulator = FrameModulator(waveform, self.power, modulator.backoff_db)
+        start, count = first * waveform.symbols_per_frame, out.size // waveform.symbol_len
+        if self.cells.ndim == 2:
+            return modulator.modulate(self.cells[start : start + count], out)
+        start, count = (2 * waveform.active_subcarriers * symbols for symbols in (start, count))
+        packed = self.cells[start // 8 : -(-(start + count) // 8)]
+        if start % 8:
+            packed = np.packbits(np.unpackbits(packed)[start % 8 :][:count])
+        return modulator.modulate_bits(packed, "qpsk", out)
 
 
 @lru_cache(maxsize=8)
@@ -144,15 +168,21 @@ class Planner(planner.Planner[Plan]):
     def _plan(
         self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
     ) -> Plan:
-        return Plan(self._layout, rate, _as_sent(power, sounded))
+        return _plan_for(self._layout, rate, _as_sent(power, sounded).tobytes())
 
     def _data_power(self, power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
         power = _as_sent(power, sounded)
         return power * (power > LEAST_POWER)
 
 
+@lru_cache(maxsize=8)
+def _plan_for(layout: Layout, rate: Fraction, power: bytes) -> Plan:
+    """Most reports change neither the rate nor the allocation."""
+    return Plan(layout, rate, np.frombuffer(power))
+
+
 def _as_sent(power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
-    power = power + _SOUNDING_POWER * (sounded & (power == 0))
+    power = power.astype(float) + _SOUNDING_POWER * (sounded & (power == 0))
     return power / power.mean()
 
 

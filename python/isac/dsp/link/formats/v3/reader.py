@@ -8,10 +8,10 @@ import numpy as np
 from .....bindings.link import descramble, write_slot_bits
 from ....delay import rotation
 from ...channel.equalisation import MODEL_ERROR, detect_otfs, equalised
-from ...channel.estimation import Sounding, mean_power
+from ...channel.estimation import Sounding, mean_power, squared
 from ...fec.ldpc import BlockCode
 from ...fec.soft_bits import SoftBits, llr_step
-from ...frame import SAMPLED_CELLS, Equalised
+from ...frame import Equalised
 from ...header import NewerFormatError
 from ...mapping import nearest_qpsk
 from ...packets import Part
@@ -20,6 +20,9 @@ from .follower import Bursts
 from .header import HEADER_BYTES, Header, power_of, unpack_map
 from .layout import Layout
 from .sounding import at_flat_power, fading_margin_db
+
+# The cells' order is random, so the first of them are a fair sample.
+_SAMPLED_CELLS = 1024
 
 
 class Superframe(NamedTuple):
@@ -57,7 +60,7 @@ class Reader:
             _in_place(values, bursts.places, layout.shape[0], absent)
             for values, absent in ((bursts.cells, 0), (bursts.gains, 0), (bursts.noise, 1))
         )
-        snr = (gains.real**2 + gains.imag**2) / noise
+        snr = squared(gains) / noise
         heard = (rows := snr.reshape(-1, layout.shape[2]))[rows.any(axis=1)]
         share = len(heard) / len(rows)
         soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(snr.max())))
@@ -132,7 +135,7 @@ class Reader:
         key: np.ndarray,
     ) -> tuple[Equalised, float]:
         """The data's soft bits, and their step."""
-        layout, sample = self._layout, places[:SAMPLED_CELLS]
+        layout, sample = self._layout, places[:_SAMPLED_CELLS]
         if header.scheme == "ofdm":
             symbols, error = equalised(*_whitened(layout, *channel, sample))
         else:

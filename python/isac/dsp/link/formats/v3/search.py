@@ -10,6 +10,7 @@ from scipy import fft
 
 from .....bindings.link import fold_repeats
 from ....quantile import quantile
+from ...channel.estimation import squared
 from ...interference import finite
 from ...preamble_search import CARRIER_REACH
 from .channel import neighbour_lag, signal_weights, spur_weights
@@ -123,10 +124,10 @@ class Search:
             pattern = _pattern(self._layout, lag)
             fits = fft.ifft(fft.fft2(steps, pattern.shape) * pattern, axis=0)[: symbols + 2]
             # Each shift meets its own noise, since a neighbour may lie beside the band.
-            noise = np.sum(np.abs(steps) ** 2, axis=0)
+            noise = np.sum(squared(steps), axis=0)
             noise = _moving_sum(np.resize(np.pad(noise, (0, lag)), size + count - 1), count).real
             noise = np.roll(noise, count // 2 - size // 2) + 1e-6 * noise.max() + 1e-30
-            fits = np.abs(fft.ifft(fits)) ** 2 / noise
+            fits = squared(fft.ifft(fits)) / noise
             row, column = divmod(int(fits[:, shifts].argmax()), len(shifts))
             least = math.log(2 * len(fits) * len(shifts)) + _SURENESS
             if fits[row, shifts[column]] > least * fits[row].mean():

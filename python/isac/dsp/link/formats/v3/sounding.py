@@ -5,6 +5,8 @@ import numpy as np
 from ....units import from_db, to_db
 
 _NEIGHBOURS = np.hanning(15) / 7
+# A subcarrier counts as much as its neighbours once it has this SNR, which gives its power to 35%.
+_TRUSTED = 16
 # QPSK falls short of its two bits by about the share exp(−this·SNR). Below a floor that is moot.
 _DECAY, _FLOOR = 0.65, 1e-3
 _SHIFTS_DB = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16, 32])
@@ -17,8 +19,9 @@ def at_flat_power(received: np.ndarray, power: np.ndarray, error: float) -> np.n
     Where that is not well above the `error` of its estimate, the neighbours count as well.
     """
     near, weight = (np.convolve(x, _NEIGHBOURS, "same") for x in (received, power))
-    prior = 4 * error / (float(received.mean()) + error)
-    return (received + prior * near / (weight + 1e-3)) / (power + prior) * (power > 0)
+    around = near / (weight + 1e-3)
+    prior = _TRUSTED * error / (around + error)
+    return (received + prior * around) / (power + prior) * (power > 0)
 
 
 def fading_margin_db(snr: np.ndarray) -> float:
