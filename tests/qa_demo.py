@@ -11,6 +11,7 @@ from dataclasses import replace
 import display_tools
 import numpy as np
 import pytest
+from gnuradio import blocks, isac
 from gnuradio.isac.cli._demo_flowgraph import Settings, Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
 from gnuradio.isac.cli._demo_run import run
@@ -19,8 +20,9 @@ from gnuradio.isac.cli._demo_text import summary
 from gnuradio.isac.cli.demo import demo as command
 from gnuradio.isac.dsp.checks import known_fields
 from gnuradio.isac.dsp.radar import Track
+from gnuradio.isac.dsp.simulation import Walker
 from gnuradio.isac.figures.tracks import draw_floor_plan
-from harness import PATIENCE_S, gr_isac_json, refusal, wait_until
+from harness import PATIENCE_S, chain, collect, gr_isac_json, messages, refusal, wait_until
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from PyQt5 import QtCore, QtTest
@@ -157,6 +159,21 @@ def test_bad_input_is_refused(options, cause, tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     assert cause in refusal("demo", *options, cwd=tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_simulator_tells_where_its_travellers_are():
+    waveform, walker = ROOM.scene.in_real_time().waveform, Walker([(1, 3), (1, 9)], 2)
+    world = isac.scene_simulator(waveform, [walker, ROOM.scene.reflector], impairments="x410")
+    source = isac.ofdm_source(waveform, frames=100, fill_gaps=False)
+    graph = chain(source, world, blocks.null_sink(8))
+    store = collect(graph, world, "truth")
+    graph.run()
+    truths = messages(store)
+    assert 1 <= len(truths) <= 3 and 0.2 <= truths[-1]["time_s"] < 0.24
+    for truth in truths:
+        assert truth["people"] == [
+            pytest.approx({"x_m": 1, "y_m": walker.position_at(truth["time_s"])[1]})
+        ]
 
 
 def udp_socket():

@@ -82,7 +82,10 @@ class DemoFlowgraph(gr.top_block):
             waveform, **settings.shaping._asdict(), snr=known, rate="qpsk", floor=_FLOOR
         )
         maps = round((settings.duration_s or 0) * waveform.frame_rate / scene.frames)
-        pace = {"frames": maps * scene.frames, "max_frame_rate": waveform.frame_rate * is_paced}
+        pace: dict[str, Any] = {
+            "frames": maps * scene.frames,
+            "max_frame_rate": waveform.frame_rate * is_paced,
+        }
         self.user: Any = None
         if has_data:
             self._connect_link(noise_db, seed + 1, pace)
@@ -97,7 +100,7 @@ class DemoFlowgraph(gr.top_block):
 
     def _connect_link(self, noise_db: float, seed: int, pace: dict[str, Any]) -> None:
         waveform, udp = self.settings.scene.waveform, self.settings.udp
-        both = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}
+        both: dict[str, Any] = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}
         self.base = duplex_link(waveform, "base", full_buffer=not udp, **both, **pace)
         self.user = duplex_link(waveform, "user", **both)
         down, up = (

@@ -81,8 +81,8 @@ class DemoScene:
         return np.mean([next(maps).statics[0].response for _ in range(count)], axis=0)
 
     def _radar(self, frames: int, **options: Any) -> Integrator:
-        fastest = {"max_velocity_mps": self.max_velocity_mps}
-        return Integrator(Processing(self.waveform, frames=frames, **fastest, **options))
+        options["max_velocity_mps"] = self.max_velocity_mps
+        return Integrator(Processing(self.waveform, frames=frames, **options))
 
 
 def _maps(radar: Integrator, targets: Targets, seed: int) -> Iterator[Measurement]:
