@@ -17,6 +17,8 @@ parameters:
   label: Learn background
   dtype: bool
   default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
 
 inputs:
 - label: maps
@@ -30,7 +32,11 @@ asserts:
 
 templates:
   imports: from gnuradio import isac
-  make: isac.reflector_probe(${range_m}, background=${background}, learn_background=${learn_background})
+  make: |-
+    isac.reflector_probe(
+        range_m=${range_m},
+        background=${background},
+        learn_background=${learn_background})
   callbacks:
   - set_range_m(${range_m})
   - set_background(${background})

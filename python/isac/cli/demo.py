@@ -44,8 +44,7 @@ _SNR_DB, _UDP_SNR_DB = 0.0, 20.0
 )
 @click.option(
     "--udp",
-    type=click.IntRange(1, 65535),
-    nargs=2,
+    type=(click.IntRange(1, 65535),) * 2,
     metavar="IN OUT",
     help="Carry the datagrams that come to loopback port IN, to port OUT. To keep up with the "
     "clock, the radio then works at 6 GHz, with two antennas.",
