@@ -14,7 +14,8 @@ from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.dsp.link.fec.ldpc import BlockCode
 from gnuradio.isac.dsp.link.formats.v3 import plan
-from link_tools import channels, frames_of, noisy, payloads, random_packets, superframes
+from gnuradio.isac.dsp.phy.ofdm import FrameModulator
+from link_tools import SCHEMES, channels, frames_of, noisy, payloads, random_packets, superframes
 
 # The signal of x410_people, with shorter bursts and gaps.
 PULSED = superframes.pulsed(symbols_per_frame=6, frame_period_s=5000 / 122.88e6)
@@ -208,6 +209,15 @@ def test_the_stream_may_be_cut_anywhere_and_the_receiver_pickled():
         receiver = pickle.loads(pickle.dumps(receiver)) if index % 25 == 0 else receiver
     assert [(f.start, f.packets) for f in frames] == [(f.start, f.packets) for f in whole]
     assert np.array_equal(frames[-1].soft_bits, whole[-1].soft_bits)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_bursts_are_the_same_singly_as_together(scheme):
+    waveform = replace(PULSED, scheme=scheme, active_subcarriers=33, symbols_per_frame=5)
+    one, other = (LinkTransmitter(waveform, version=3) for _ in range(2))
+    together = np.empty((64, waveform.frame_len), np.complex64)
+    one.render(FrameModulator(waveform), together)
+    assert np.array_equal([other.next_frame() for _ in range(64)], together)
 
 
 def test_a_superframe_that_the_stream_cuts_short_is_flushed():
