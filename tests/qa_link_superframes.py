@@ -47,8 +47,19 @@ def assert_whole(radios, x):
         (superframes.pulsed(sample_rate=1.92e6, carrier=0.4e9, frame_period_s=1 / 40), 4, 20),
         (dsp.Waveform(symbols_per_frame=163), 1, -20),
         (dsp.Waveform(fft_len=63, active_subcarriers=63, cp_len=5, symbols_per_frame=35), 64, 20),
+        (replace(PULSED, cp_len=128, frame_period_s=0), 64, 20),
+        (replace(PULSED, frame_period_s=(PULSED.frame_len + 3) / 122.88e6), 64, 20),
     ],
-    ids=["ofdm", "otfs", "two symbols", "slow", "back to back", "no guard band"],
+    ids=[
+        "ofdm",
+        "otfs",
+        "two symbols",
+        "slow",
+        "back to back",
+        "no guard band",
+        "long prefix",
+        "tiny gap",
+    ],
 )
 def test_locks_from_cold_and_measures_both_clocks(waveform, bursts, ppm):
     radios, x = sent(waveform, ppm=ppm)
@@ -170,7 +181,7 @@ MISHAPS = {
     "jammed": _jammed,
     "late": lambda x: np.pad(x, (29 * PERIOD, 0)),
     "mirrored, faint and off centre": lambda x: (x.conj() + np.float32(0.3)) * np.float32(1e-9),
-    "a spur": lambda x: x + channels.tone(PULSED, len(x), 31.3, -3),
+    "a spur": lambda x: x + channels.tone(PULSED, len(x), 31.3, 0),
     "a neighbour": lambda x: (
         x + channels.neighbour(PULSED, len(x), 112, 140, 5, np.random.default_rng(0))
     ),
@@ -218,6 +229,10 @@ def test_bursts_are_the_same_singly_as_together(scheme):
     together = np.empty((64, waveform.frame_len), np.complex64)
     one.render(FrameModulator(waveform), together)
     assert np.array_equal([other.next_frame() for _ in range(64)], together)
+
+
+def test_otfs_needs_no_noise():
+    assert_whole(*sent(replace(PULSED, scheme="otfs", cp_len=128), 8 / 9, 200, [None] * 2, ppm=0))
 
 
 def test_a_superframe_that_the_stream_cuts_short_is_flushed():
@@ -298,6 +313,7 @@ def test_the_blocks_keep_the_buffer_full_and_send_no_packet_in_a_superframe_cut_
         ({"code_rate": 0.5}, {}, "before version 3"),
         ({"version": 3}, {"symbols_per_frame": 1}, "symbols_per_frame of at least 2"),
         ({"version": 3}, {"symbols_per_frame": 2, "frame_period_s": 0.1}, "no room"),
+        ({"version": 3}, {"cp_len": 129}, "at most half the fft_len"),
         ({"version": 3, "code_rate": 1 / 20}, {}, "at least 1/10"),
     ],
 )

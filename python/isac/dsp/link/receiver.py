@@ -1,7 +1,6 @@
 """Samples in, packets out."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -60,11 +59,20 @@ class LinkReceiver:
         self.status = LinkStatus()
         self._reader: PreambleFrameReader | None = None
         self._superframes: SuperframeStream | None = None
-        if (version := checked_version(version, reverse)) in (None, 3):
-            self._superframes = SuperframeStream(layout_for(waveform, bool(reverse)), version == 3)
-        if version != 3:
-            with suppress(*([] if version else [ValueError])):  # frames too short for a preamble
+        version, refusals = checked_version(version, reverse), []
+        try:
+            if version in (None, 3):
+                layout = layout_for(waveform, bool(reverse))
+                self._superframes = SuperframeStream(layout, may_rest=version == 3)
+        except ValueError as refusal:
+            refusals.append(refusal)
+        try:
+            if version != 3:
                 self._reader = PreambleFrameReader(waveform, decoder)
+        except ValueError as refusal:
+            refusals.append(refusal)
+        if not (self._superframes or self._reader):  # no version that is wanted fits the waveform
+            raise refusals[0]
         self._acquisition: Acquisition | None = None
         self._position = self._origin = self._preambles_until = 0
         self._unpacker, self._reporter, self._meter = Unpacker(), Reporter(), RateMeter()

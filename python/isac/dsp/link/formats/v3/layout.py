@@ -48,6 +48,11 @@ class Layout:
 
     def __init__(self, waveform: Waveform, reverse: bool) -> None:
         require_room(waveform, 2, "for a pilot and data on each subcarrier")
+        if 2 * waveform.cp_len > waveform.fft_len:
+            raise ValueError(
+                f"version 3 needs a cp_len of at most half the fft_len, to be timed by it: "
+                f"{waveform.fft_len // 2}, not {waveform.cp_len}"
+            )
         self.waveform = waveform
         self.shape = bursts, symbols, count = (
             bursts_in_superframe(waveform),

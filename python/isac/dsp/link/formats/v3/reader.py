@@ -139,10 +139,10 @@ class Reader:
         if header.scheme == "ofdm":
             symbols, error = equalised(*_whitened(layout, *channel, sample))
         else:
-            grid = layout.otfs_cells(places)
-            received, gains = _whitened(layout, *channel, grid)
+            grid, (cells, gains, noise) = layout.otfs_cells(places), channel
+            noise = noise + np.float32(MODEL_ERROR * mean_power(gains))
             estimate, error = detect_otfs(
-                received, gains, 1 + MODEL_ERROR * mean_power(gains), np.s_[:]
+                *_whitened(layout, cells, gains, noise, grid), 1, np.s_[:]
             )
             detected = SoftBits.of(estimate / np.float32(error), 1 / error)
             soft.pairs[grid.ravel()] = detected.pairs

@@ -68,8 +68,9 @@ class Search:
         """In `length` samples, the strongest first."""
         repeats, energies = self._prefix_sums(x)
         waveform = self._layout.waveform
-        # A tone repeats everywhere.
-        repeats -= complex(*quantile(repeats.view(float).reshape(-1, 2)))
+        if not self._is_gapless or 4 * waveform.cp_len <= waveform.symbol_len:
+            # A tone repeats everywhere, and prefixes in less than half of the places.
+            repeats -= complex(*quantile(repeats.view(float).reshape(-1, 2)))
         count, sizes = self.folds * waveform.symbols_per_frame * waveform.cp_len, np.abs(repeats)
         sizes[(sizes * count**0.5 <= _CANDIDATE * energies) | (sizes > 2 * energies)] = 0
         for _ in range(_MOST_CANDIDATES):

@@ -76,7 +76,9 @@ class SuperframeStream:
     def __init__(self, layout: Layout, may_rest: bool) -> None:
         self._may_rest = may_rest
         self._layout, self.reader, waveform = layout, Reader(layout), layout.waveform
-        spacings = sorted({waveform.frame_len, waveform.period_len})
+        # Without a gap of over two prefixes, a burst would be found at the wrong spacing too.
+        has_gaps = waveform.period_len - waveform.frame_len > 2 * waveform.cp_len
+        spacings = [waveform.frame_len] * has_gaps + [waveform.period_len]
         self._searches = [Search(layout, spacing) for spacing in spacings]
         self._position = 0
         self._follower: Follower | None = None
@@ -169,10 +171,8 @@ class SuperframeStream:
             windows = self._windows_of(follower, search.folds)
             windows.take([(self._start, x), (windows.end, x[:0])])
             if run := follower.read(windows.samples):
-                follow = (np.diff(run.periods) == 1) & (
-                    (np.diff(run.places) - 1) % layout.shape[0] == 0
-                )
-                if 3 * follow.sum() >= search.folds - 1:
+                is_next = (np.diff(run.places) - 1) % layout.shape[0] == 0
+                if 3 * np.sum(is_next & (np.diff(run.periods) == 1)) >= search.folds - 1:
                     return follower
         return None
 
