@@ -107,6 +107,7 @@ def test_a_point_is_the_mean_of_the_windows_in_which_alpha_stood_still(hold):
     assert hold(trade_off(1.0), *mixed, 0.06, rate_bps=5.5e6) == [[50, 4.5], [60, 5.5]]
     assert hold.panel.point.places == [pytest.approx([50, 6])]
     assert all(hold.panel.viewRect().contains(*place) for place in ([30, 4], [60, 5.5], [50, 6]))
+    assert hold(trade_off(1.0, rates=1.01), 0.06, rate_bps=6.5e6)[1] == [60, 6]  # it stood still
     assert len(hold(trade_off(0.5), *[np.nan] * 6)) == 2
 
 

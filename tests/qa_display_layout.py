@@ -75,8 +75,8 @@ def test_the_profile_follows_the_map_and_a_zoom_can_be_undone(board_of_a_long_ma
 
 
 @pytest.fixture
-def board_of_people(monkeypatch):
-    raised, (board, draw) = [], timed_display(monkeypatch)
+def board_of_people(monkeypatch, request):
+    raised, (board, draw) = [], timed_display(monkeypatch, walls=getattr(request, "param", ()))
     monkeypatch.setattr(sys, "excepthook", lambda *error: raised.append(error[1]))
     draw(0, map=map_message(3), tracks=tracks_message(0.0, -9 + 2j, 3 + 12j))
     draw(
@@ -91,6 +91,7 @@ def board_of_people(monkeypatch):
     assert raised == []
 
 
+@pytest.mark.parametrize("board_of_people", [(), [(-20, 0), (20, 14)]], indirect=True, ids=str)
 def test_it_scales_to_any_window_and_follows_large_fonts(board_of_people):
     board, usual = board_of_people, APPLICATION.font()
     APPLICATION.setFont(font_of(22))
@@ -216,7 +217,8 @@ def test_a_click_chooses_the_micro_doppler(board_of_people):
 
 
 def test_a_mark_moves_with_the_isl_history_until_the_next_is_the_oldest(monkeypatch):
-    panel = timed_display(monkeypatch)[0].sidelobes
+    board, _ = timed_display(monkeypatch)
+    panel = board.sidelobes
 
     def marks_after(name, readings):
         panel.mark(name)

@@ -14,6 +14,8 @@ from .messages import to_message
 
 # Between curves the thread rests so many times as long as it worked, but no longer than this.
 _REST, _LONGEST_REST_S = 9, 1.0
+# A channel that has hardly moved is compared with the curve's this often.
+_CHECK_S = 0.5
 
 
 class TradeOffTracer(threading.Thread):
@@ -30,12 +32,13 @@ class TradeOffTracer(threading.Thread):
         self._changed, self._stopping = threading.Event(), threading.Event()
         self._curve: Curve = {}
         self._traced: Mapping[str, Any] = {}
-        self._rested_s = 0.0
+        self._wanted, self._rested_s = self._traced, 0.0
 
-    def follow(self, arguments: Mapping[str, Any]) -> None:
+    def follow(self, arguments: Mapping[str, Any], is_urgent: bool) -> None:
         """Takes the latest arguments of `dsp.allocate`, and returns at once."""
         self._wanted = arguments
-        self._changed.set()
+        if is_urgent:
+            self._changed.set()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -43,12 +46,15 @@ class TradeOffTracer(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        while self._changed.wait():
+        checked = self._traced
+        while not self._stopping.is_set():
+            self._changed.wait(_CHECK_S)
             self._changed.clear()
-            if self._stopping.is_set():
-                return
+            if (wanted := self._wanted) is checked or self._stopping.is_set():
+                continue
+            checked = wanted
             try:
-                if not curve_holds(self._curve, self._traced, wanted := self._wanted):
+                if not curve_holds(self._curve, self._traced, wanted):
                     self._trace()
                 elif wanted["alpha"] != self._traced["alpha"]:
                     self._traced = {**self._traced, "alpha": wanted["alpha"]}

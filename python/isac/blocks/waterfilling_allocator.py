@@ -167,7 +167,7 @@ class waterfilling_allocator(Block):
                 self._settings, self._arguments = (
                     each | {"snr": snr} for each in (self._settings, self._arguments)
                 )
-                self._publish_allocation()
+                self._publish_allocation(is_new=False)
                 return
         self._update(snr=snr)
 
@@ -200,11 +200,11 @@ class waterfilling_allocator(Block):
             self._settings, self._arguments = settings, arguments
             self._publish_allocation()
 
-    def _publish_allocation(self) -> None:
+    def _publish_allocation(self, is_new: bool = True) -> None:
         if self._allocation is None:
             return
         if self._tracer:
-            self._tracer.follow(self._arguments)
+            self._tracer.follow(self._arguments, is_urgent=is_new)
         if self.is_heard("power"):
             if self._answer is None:
                 self._answer = self._message_of(self._allocation)

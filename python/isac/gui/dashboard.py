@@ -24,12 +24,13 @@ WINDOW_SIZE = QtCore.QSize(1280, 680)
 _IS_SIZED = "isac_is_sized"
 _TARGETS_LISTED = 10
 _ROW_STRETCH = 20
-# In heights of the text: the least width of each column, and the least height of a panel and of the
-# lines beneath them.
-_COLUMN_WIDTHS, _PANEL_HEIGHT, _FOOTER_HEIGHT = (31, 24, 22, 16, 22), 13, 6
+# In heights of the text: the least height of a panel, and of the lines beneath the panels.
+_PANEL_HEIGHT, _FOOTER_HEIGHT = 13, 6
+# A room this many times as wide as it is deep would leave half of a whole column empty.
+_WIDE = 1.4
 # In a large window, as on a projector, the text grows until this many lines fill its height.
 _MOST_LINES = 52
-_LEAST_TEXT_PX = 5
+_LEAST_TEXT_PX = 4
 
 
 class Dashboard(QtWidgets.QFrame):
@@ -73,13 +74,7 @@ class Dashboard(QtWidgets.QFrame):
             self.targets,
         )
         self._readouts = ReadoutColumn(self._all_readouts)
-        self._columns: list[dict[Any, int]] = [  # with each part's share of the height
-            {self.floor_plan: 1},
-            {self.map: 2, self.profile: 1, self.spectrogram: 2},
-            {self.trade_off: 3, self.spectrum: 2},
-            {self.sidelobes: 3, self.constellation: 2},
-            {self._readouts: 1},
-        ]
+        self._widths, self._columns = zip(*self._arranged(walls), strict=True)
         self._row, self._text_px = QtWidgets.QHBoxLayout(), 0
         self._lay_out()
 
@@ -95,6 +90,24 @@ class Dashboard(QtWidgets.QFrame):
         self.floor_plan.clicked.connect(self._draw_spectrogram)
         self._show_details()
         self._fit()
+
+    def _arranged(self, walls: Sequence[complex]) -> list[tuple[int, dict[Any, int]]]:
+        """Each column's least width in heights of the text, and its parts' relative heights."""
+        details = (22, {self._readouts: 1})
+        if walls and np.ptp(np.real(walls)) > _WIDE * np.ptp(np.imag(walls)):
+            return [
+                (40, {self.floor_plan: 5, self.spectrogram: 3}),
+                (29, {self.trade_off: 5, self.map: 4, self.profile: 2}),
+                (21, {self.spectrum: 3, self.sidelobes: 4, self.constellation: 3}),
+                details,
+            ]
+        return [
+            (31, {self.floor_plan: 1}),
+            (24, {self.map: 2, self.profile: 1, self.spectrogram: 2}),
+            (22, {self.trade_off: 3, self.spectrum: 2}),
+            (16, {self.sidelobes: 3, self.constellation: 2}),
+            details,
+        ]
 
     def _lay_out(self) -> None:
         for parts in self._columns:
@@ -150,8 +163,8 @@ class Dashboard(QtWidgets.QFrame):
 
     def _fit(self) -> None:
         counts = [sum(not part.isHidden() for part in parts) for parts in self._columns]
-        widths = [width * bool(count) for width, count in zip(_COLUMN_WIDTHS, counts, strict=True)]
-        width = max(sum(widths), _COLUMN_WIDTHS[0])
+        widths = [width * bool(count) for width, count in zip(self._widths, counts, strict=True)]
+        width = max(sum(widths), self._widths[0])
         height = _PANEL_HEIGHT * max(*counts, 1) + _FOOTER_HEIGHT
         height += math.ceil(HEIGHT) * (not self.headline.isHidden())
         self.setMinimumSize(width * _LEAST_TEXT_PX, height * _LEAST_TEXT_PX)

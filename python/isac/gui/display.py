@@ -17,10 +17,10 @@ from ..dsp.phy.waveform import Waveform
 from .dashboard import Dashboard
 from .timing import Arrivals, Pace
 
-PICTURE_INTERVAL_MS = 20
-# Drawing holds the GIL, which the blocks need too. So all but the radar is drawn less often,
-# or like the trade-off only when it changes.
-PANEL_INTERVAL_S = 0.5
+PICTURE_INTERVAL_MS = 30
+# Drawing holds the GIL, which the blocks need too. So all but the map and the tracks is drawn less
+# often, or like the trade-off only when it changes.
+PANEL_INTERVAL_S, SPECTROGRAM_INTERVAL_S = 0.5, 0.2
 _AT_ONCE = "map", "tracks", "truth", "trade_off"
 _RANGES = "ranges", "range_start_m", "range_step_m"
 _VELOCITIES = "velocities", "velocity_start_mps", "velocity_step_mps"
@@ -133,7 +133,7 @@ class live_display(Block):
         for port, painter in self._painters.items():
             if port in self._newest and (port in _AT_ONCE or self._is_due(port, now)):
                 self._paint(port, painter, self._newest.pop(port), now)
-        if self._columns:
+        if self._columns and self._is_due("spectrograms", now, SPECTROGRAM_INTERVAL_S):
             messages = [self._columns.popleft() for _ in range(len(self._columns))]
             self._paint("spectrograms", self._paint_columns, messages, now)
         if self._is_due("times", now):
@@ -143,10 +143,10 @@ class live_display(Block):
                 for part in parts:
                     part.show_age(age_s)
 
-    def _is_due(self, job: str, now: float) -> bool:
+    def _is_due(self, job: str, now: float, interval_s: float = PANEL_INTERVAL_S) -> bool:
         """Once in each interval. All jobs share those, so that a panel is drawn once for them."""
         if is_due := now >= self._due.get(job, 0):
-            self._due[job] = (now // PANEL_INTERVAL_S + 1) * PANEL_INTERVAL_S
+            self._due[job] = (now // interval_s + 1) * interval_s
         return is_due
 
     def _paint_map(self, message: Any) -> None:

@@ -28,10 +28,10 @@ _CAPITALS = {word: word.upper() for word in ("crc", "dc", "evm", "snr")}
 # The keys go from whether it works, by how well and how much, to what went wrong on the signal's
 # way. Any others follow.
 _MEASURES = """
-    locked direct_path throughput_bps reverse_throughput_bps code_rate range_m range_error_m bound_m
-    snr_db direct_snr_db evm_db peak_db noise_rise_db carrier_offset_hz clock_offset_ppm mirrored
-    loop_delay_samples latency_samples frames_sent frames frames_sensed codewords retransmissions
-    packets payload_bytes
+    locked version direct_path throughput_bps reverse_throughput_bps code_rate range_m range_error_m
+    bound_m snr_db direct_snr_db evm_db peak_db noise_rise_db carrier_offset_hz clock_offset_ppm
+    mirrored loop_delay_samples latency_samples frames_sent frames frames_sensed codewords
+    retransmissions packets payload_bytes
 """
 _FAULT_COUNTS = """
     datagrams_dropped periods_skipped late_bursts underflows sequence_errors overflows latency_jumps

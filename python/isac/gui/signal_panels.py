@@ -33,8 +33,10 @@ class SpectrumPanel(Panel):
 
     def _show(self, curve: pg.PlotDataItem, levels: np.ndarray) -> None:
         relative = checks.power(levels, len(self._megahertz))
-        curve.setData(self._megahertz, to_db(np.maximum(relative, 1e-4)))
-        self._name_curves()
+        levels_db = to_db(np.maximum(relative, 1e-4))
+        if not np.array_equal(levels_db, curve.yData):
+            curve.setData(self._megahertz, levels_db)
+            self._name_curves()
 
     def show_age(self, age_s: int) -> None:
         """That of the channel. The power holds until another comes."""
@@ -133,6 +135,7 @@ class ConstellationPanel(Panel):
         super().__init__("Constellation", "I", "Q")
         self.points = self.add_markers(3, brush=BLUE)
         self.setAspectLocked()
+        self.setAntialiasing(False)  # which is slow for hundreds of dots
         self.set_home((-1.5, 1.5), (-1.5, 1.5))
 
     def show_symbols(self, symbols: np.ndarray) -> None:

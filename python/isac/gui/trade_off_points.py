@@ -48,11 +48,14 @@ class TradeOffPoints:
 
     def predict(self, fields: Mapping[str, Any]) -> None:
         """The allocator sends a curve whenever alpha, a limit or the channel has changed."""
-        curve, self.present = Points.of(fields), Points.of(fields["present"])
-        if not (self._sums and curve.is_like(self._measured_on)):
+        curve, present = Points.of(fields), Points.of(fields["present"])
+        if self.curve is None or not curve.is_like(self._measured_on):
             self.forget()
             self._measured_on: Points = curve
-        self.curve, self._still_since_s = curve, math.inf
+        elif present.alpha[0] != self.present.alpha[0]:
+            self._still_since_s = math.inf
+        self.curve = curve
+        self.present: Points = present
 
     def forget(self) -> None:
         self._sums, self._still_since_s = {}, math.inf
