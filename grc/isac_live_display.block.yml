@@ -60,7 +60,7 @@ documentation: |-
       radio: the radio's health.
       tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
-      trade_off: from the Water-filling Allocator. Gives the predicted curve of data rate against range error or, without data, of Alpha against it.
+      trade_off: from the Water-filling Allocator. Gives the predicted curve of data rate against the ranging bound or, without data, of Alpha against it.
       reflector: from the Reflector Probe. Gives the range error, and the measured points on the trade-off.
       truth: in a simulation, a dictionary of time_s and people, a list of dictionaries of x_m and y_m. They are rings on the floor plan.
 

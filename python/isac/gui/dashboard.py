@@ -93,19 +93,20 @@ class Dashboard(QtWidgets.QFrame):
 
     def _arranged(self, walls: Sequence[complex]) -> list[tuple[int, dict[Any, int]]]:
         """Each column's least width in heights of the text, and its parts' relative heights."""
+        signal = {self.spectrum: 3, self.sidelobes: 4, self.constellation: 3}
         details = (22, {self._readouts: 1})
         if walls and np.ptp(np.real(walls)) > _WIDE * np.ptp(np.imag(walls)):
             return [
                 (40, {self.floor_plan: 5, self.spectrogram: 3}),
                 (29, {self.trade_off: 5, self.map: 4, self.profile: 2}),
-                (21, {self.spectrum: 3, self.sidelobes: 4, self.constellation: 3}),
+                (21, signal),
                 details,
             ]
         return [
             (31, {self.floor_plan: 1}),
             (24, {self.map: 2, self.profile: 1, self.spectrogram: 2}),
-            (22, {self.trade_off: 3, self.spectrum: 2}),
-            (16, {self.sidelobes: 3, self.constellation: 2}),
+            (20, {self.trade_off: 1}),
+            (18, signal),
             details,
         ]
 
