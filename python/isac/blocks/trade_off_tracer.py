@@ -32,7 +32,8 @@ class TradeOffTracer(threading.Thread):
         self._changed, self._stopping = threading.Event(), threading.Event()
         self._curve: Curve = {}
         self._traced: Mapping[str, Any] = {}
-        self._wanted, self._rested_s = self._traced, 0.0
+        self._wanted: Mapping[str, Any] = self._traced
+        self._rested_s = 0.0
 
     def follow(self, arguments: Mapping[str, Any], is_urgent: bool) -> None:
         """Takes the latest arguments of `dsp.allocate`, and returns at once."""
