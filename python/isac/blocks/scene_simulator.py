@@ -1,5 +1,6 @@
 """The scene simulator."""
 
+import sys
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
@@ -17,6 +18,8 @@ from .frame_finder import FrameFinder
 from .messages import to_message
 
 _TRUTHS_PER_S = 10
+# So many samples are worth a call. With the look ahead, they must fit the smallest buffer, of 511.
+_LEAST_STEP = 64
 
 
 class scene_simulator(Block):
@@ -24,7 +27,7 @@ class scene_simulator(Block):
 
     The frame tags set the time, so the gaps between frames may be left out. The filters look 415
     samples ahead, and an amplifier 23 more, but never past the end of a frame: each frame is
-    delivered as soon as it is in. A finite stream that ends elsewhere loses those last samples.
+    delivered as soon as it is in. A finite stream that ends elsewhere loses up to 501 samples.
 
     The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`.
     Ten times in a second of signal, the message output `truth` gives a dictionary of `time_s` and
@@ -87,10 +90,14 @@ class scene_simulator(Block):
         self._finder = FrameFinder(self, waveform.frame_len, waveform.period_len)
         return super().start()
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """What it looks ahead at fits the smallest buffer, and so is never gathered."""
+        return [self.needed] * ninputs
+
     def process(self, inputs: Ports, outputs: Ports) -> int:
         x, room, waveform = inputs[0], min(map(len, outputs)), self._scene.waveform
         starts = dict(self._finder.tagged(len(x)))
-        places, done, self.needed = [*starts, len(x) + 1], 0, 1
+        places, done, self.needed = [*starts, sys.maxsize], 0, 1
         while done < min(len(x), room):
             if done in starts:
                 self._clock = starts[done] * waveform.period_len
@@ -107,7 +114,7 @@ class scene_simulator(Block):
             if done and end < edge:  # the rest may soon be whole, which is quicker
                 break
             if end <= done:
-                self.needed = len(x) - done + 1
+                self.needed = min(self._scene.lookahead + _LEAST_STEP, edge - done)
                 break
             ys = [y[done:end] for y in outputs]
             with self._changing:
