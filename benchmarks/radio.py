@@ -31,6 +31,7 @@ WALKERS, WALK_M = [(5, 1.3, -55, 25), (17, -0.9, -60, -40)], 5
 WALLS = [(7.7, 0, -45, -10), (11.2, 0, -50, 50)]
 REFLECTOR = (20, 0, -45, 0)
 WRONG_CELLS, TRACKED_M = 0.25, 1.0
+MOST_LAG_S = 0.6
 # Above this an X410 needs a converter.
 MAX_TUNED = 7.2e9
 # A lost packet costs all the frames in the radio's buffer, so there are few of those.
@@ -73,6 +74,24 @@ def rates(source: object, rate: float, seconds: float, *meters: Callable[[], flo
     return [change / elapsed for change in changes]
 
 
+class Brake(Block):
+    """Holds the plug-in's clock while the flowgraph lags, so that all frames are worked on."""
+
+    def __init__(self, window: object) -> None:
+        super().__init__([np.complex64])
+        self._health = window.transceiver.health
+        self._most = MOST_LAG_S * window.waveform.frame_rate
+
+    def process(self, inputs: list, outputs: list) -> int:
+        for _ in range(100):  # and no longer, so that the flowgraph can stop
+            health = self._health()
+            if health["frames_sent"] - health["frames"] - health["frames_dropped"] < self._most:
+                break
+            time.sleep(0.01)
+        self.consume_each(len(inputs[0]))
+        return 0
+
+
 def tracking(reports: list[dict]) -> str:
     """How the tracks after the first second compare with the walkers. The nearest one counts."""
     errors, ids, false = [], set(), 0
@@ -112,7 +131,7 @@ def receiver() -> None:
 @main.command()
 @click.option("--carrier", "carriers", multiple=True, default=[6e9, 28e9], type=float)
 @click.option("--channels", multiple=True, default=["1", "4"], type=click.Choice(["1", "4"]))
-@click.option("--seconds", default=6.0, help="Of the device's time. Both walkers turn within 6.")
+@click.option("--seconds", default=10.0, help="Of the device's time.")
 def cpu(carriers: tuple[float, ...], channels: tuple[str, ...], seconds: float) -> None:
     """What x410_people costs, what its monitor receives, and how well it tracks meanwhile."""
     with compiled("x410_people") as folder:
@@ -127,6 +146,7 @@ def cpu(carriers: tuple[float, ...], channels: tuple[str, ...], seconds: float) 
             )
             if count > 1:  # uncalibrated, only one antenna would be searched
                 window.processor.set_reflector(REFLECTOR[::3])
+            window.connect(window.usrp_source, Brake(window))
             tracks, status = collect(window, window.tracker, "tracks"), window.monitor.status
             with running(window):
                 spent, delivered = rates(
@@ -138,7 +158,8 @@ def cpu(carriers: tuple[float, ...], channels: tuple[str, ...], seconds: float) 
             window.hide()
             click.echo(
                 f"x410_people at {carrier / 1e9:g} GHz on {count} of 4 channels: {spent:.2f} "
-                f"CPU-seconds a second, {delivered / 1e6:.3g} Mbit/s delivered\n"
+                f"CPU-seconds a second, {delivered / 1e6:.3g} Mbit/s delivered, "
+                f"{window.transceiver.health()['frames_dropped']} frames dropped\n"
                 f"    {tracking(messages(tracks))}"
             )
 
