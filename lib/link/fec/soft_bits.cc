@@ -66,7 +66,7 @@ void descramble(const uint16_t* pairs, const uint8_t* key, size_t size, const ui
 {
     if (!lie_below(cells, count, size))
         throw std::invalid_argument("cells must lie within the pairs");
-    if (2 * count > size && !std::is_sorted(cells, cells + count)) {
+    if (2 * count > size && !std::is_sorted(cells, cells + std::min<size_t>(count, 64))) {
         // Out of order, it is quicker to unmask all pairs first.
         thread_local Aligned<uint16_t> kept;
         kept.resize(std::max(kept.size(), size + 3));
