@@ -24,23 +24,12 @@ def recorded() -> tuple[dict[str, list], list]:
     """The messages for each of the display's inputs, and the user's reports."""
     graph = DemoFlowgraph(Settings(SCENE, "qpsk", SHAPING, 0, 0, SECONDS), is_paced=False)
     stores = {}
-    for block, ports in [
-        (graph.world, ["truth"]),
-        (graph.detector, ["map"]),
-        (graph.tracker, ["tracks"]),
-        (graph.micro_doppler, ["spectrograms"]),
-        (graph.reflector, ["reflector"]),
-        (graph.allocator, ["power", "trade_off"]),
-        (graph.probe, ["sidelobes"]),
-        (graph.user, ["symbols", "channel", "status"]),
-        (graph.base, ["report"]),
-    ]:
-        for port in ports:
-            stores[port] = blocks.message_debug()
-            graph.msg_connect(block, port, stores[port], "store")
+    for name, (block, port) in {**graph.display_inputs(), "report": (graph.base, "report")}.items():
+        stores[name] = blocks.message_debug()
+        graph.msg_connect(block, port, stores[name], "store")
     graph.run()
     found = {port: [*map(s.get_message, range(s.num_messages()))] for port, s in stores.items()}
-    found["link"], reports = found.pop("status"), found.pop("report")
+    reports = found.pop("report")
     return found, reports
 
 

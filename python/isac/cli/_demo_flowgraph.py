@@ -98,6 +98,24 @@ class DemoFlowgraph(gr.top_block):
         self.connect(self.base, self.probe)
         self._connect_radar(scene, seed)
 
+    def display_inputs(self) -> dict[str, tuple[Any, str]]:
+        """The block and its message output for each input of the live display."""
+        sources = {
+            "truth": self.world,
+            "map": self.detector,
+            "tracks": self.tracker,
+            "spectrograms": self.micro_doppler,
+            "reflector": self.reflector,
+            "power": self.allocator,
+            "trade_off": self.allocator,
+            "sidelobes": self.probe,
+            "symbols": self.user or self.base,
+        }
+        inputs = {name: (block, name) for name, block in sources.items()}
+        if self.user:
+            inputs |= {"channel": (self.user, "channel"), "link": (self.user, "status")}
+        return inputs
+
     def _connect_link(self, noise_db: float, seed: int, pace: dict[str, Any]) -> None:
         waveform, udp = self.settings.scene.waveform, self.settings.udp
         both: dict[str, Any] = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}

@@ -116,20 +116,8 @@ class LiveDemo(QtWidgets.QWidget):
         board.sidelobes.mark(self._settings.constellation.upper())
         graph.probe.set_min_lag(first_sidelobe_lag(self._settings.scene.waveform))
         graph.connect(graph.base, self._brake)
-        for block, ports in [
-            (graph.world, ["truth"]),
-            (graph.detector, ["map"]),
-            (graph.tracker, ["tracks"]),
-            (graph.micro_doppler, ["spectrograms"]),
-            (graph.reflector, ["reflector"]),
-            (graph.allocator, ["power", "trade_off"]),
-            (graph.probe, ["sidelobes"]),
-            (graph.user, ["symbols", "channel"]) if graph.user else (graph.base, ["symbols"]),
-        ]:
-            for port in ports:
-                graph.msg_connect(block, port, self.display, port)
-        if graph.user:
-            graph.msg_connect(graph.user, "status", self.display, "link")
+        for name, (block, port) in graph.display_inputs().items():
+            graph.msg_connect(block, port, self.display, name)
         graph.start()
 
     def _stop(self) -> None:

@@ -61,6 +61,14 @@ def open_usrp(arguments: str) -> tuple[Any, Any]:
     return sink, source
 
 
+def shared_serial(sink: Any, source: Any) -> str:
+    """That of the one device which both must belong to."""
+    serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (sink, source)]
+    if serials[0] != serials[1]:
+        raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
+    return serials[0]
+
+
 def set_gain(name: str, usrp: Any, gain_db: float | None, channels: int = 1) -> None:
     """Sets the channels' gain; None is the lowest. One that is refused changes nothing."""
     span, before = usrp.get_gain_range(0), usrp.get_gain(0)

@@ -65,9 +65,7 @@ class responder(HierBlock):
             invert_spectrum=invert_spectrum,
             rx_gain_db=rx_gain_db,
         )
-        serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
-        if serials[0] != serials[1]:
-            raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
+        device.shared_serial(usrp_sink, usrp_source)
         self.set_tx_gain_db(tx_gain_db)
         clock = Clock(usrp_source.get_clock_rate(), waveform.sample_rate)
         self._receiver.times = times = AnswerTimes(waveform, reverse_symbols, clock)

@@ -89,13 +89,11 @@ class transceiver(HierBlock):
             Tuner("usrp_sink", usrp_sink, waveform, tuned_frequency),
             Tuner("usrp_source", usrp_source, waveform, tuned_frequency, rx_channels),
         )
-        serials = [usrp.get_usrp_info(0)["mboard_serial"] for usrp in (usrp_sink, usrp_source)]
-        if serials[0] != serials[1]:
-            raise ValueError(f"usrp_sink and usrp_source must be of one device, not of {serials}")
+        serial = device.shared_serial(usrp_sink, usrp_source)
         self.set_tx_gain_db(tx_gain_db)
         self.set_rx_gain_db(rx_gain_db)
         self._setup = Setup(
-            device=serials[0],
+            device=serial,
             clock_rate=usrp_source.get_clock_rate(),
             sample_rate=rate,
             tuned_frequency=tuners[0].frequency,

@@ -78,11 +78,12 @@ class ReceivedFrame:
     """What one frame gave, or in version 3 one superframe.
 
     Attributes:
-        start: Its first sample in the stream, by the strongest path.
+        start: Its first sample in the stream, by the strongest path, or in version 3 by the paths'
+            mean delay.
         number: Its number modulo 65,536, or None if the header could not be read.
         packets: The (sequence, payload) of each packet that ends in it and passes the CRC.
         channel: Each active subcarrier's gain without the transmitter's shaping, scaled so that
-            |gain|² is its SNR at flat power, and with the strongest path at delay 0.
+            |gain|² is its SNR at flat power, and with that path, or that mean, at delay 0.
         symbols: A few hundred equalised data symbols.
         soft_bits: The decoder's input; from 128 up is a 1. Version 1 gives [row, column, I or Q],
             flattened, and later ones the cells with data alone.
