@@ -26,9 +26,10 @@ def main(seed: int, snrs_db: list[float]) -> None:
             error_mm, bound_mm = (
                 1e3 * result["reflector"][k] for k in ("range_error_m", "bound_m")
             )
+            people = sum(not track["copy_of"] for track in result["tracks"])
             print(
                 f"| {snr_db:g} | {alpha:g} | {result['link']['throughput_bps'] / 1e6:.2f} "
-                f"| {error_mm:.1f} | {bound_mm:.1f} | {len(result['tracks'])} |",
+                f"| {error_mm:.1f} | {bound_mm:.1f} | {people} |",
                 flush=True,
             )
 

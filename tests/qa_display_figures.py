@@ -37,6 +37,7 @@ def test_each_figure_appears_with_its_data(monkeypatch):
     assert board.headline.isHidden() and board.targets.isVisibleTo(board)
     draw(0.5, tracks=tracks_message(0.0, 3j, 9j, ghosts=[2]))
     assert headline_of(board) == ["1 person tracked"] and not board.tracks.isVisibleTo(board)
+    assert [*board.floor_plan.trails] == [1]
     link = {"locked": True, "throughput_bps": 12.94e6, "datagrams_dropped": 0}
     draw(1, link=link, tracks=tracks_message(1.0, 3j, 9j), reflector={"range_error_m": 0.0231})
     assert headline_of(board) == [

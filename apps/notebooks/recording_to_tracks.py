@@ -60,6 +60,8 @@ print(result)
 
 # %%
 tracks = result.table("tracks")
+if "copy_of" in tracks:  # leave out multipath ghosts
+    tracks = tracks[tracks["copy_of"].isna()]
 print(tracks.groupby("id")[["time_s", "range_m", "velocity_mps", "azimuth_deg"]].last().round(2))
 
 # %% [markdown]

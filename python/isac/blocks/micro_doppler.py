@@ -90,6 +90,7 @@ class micro_doppler(MapReader):
     def _take_tracks(self, message: Any) -> None:
         fields = fields_of(message, "frame", "tracks")
         tracks = [Track(**checks.known_fields(Track, track)) for track in fields["tracks"]]
+        tracks = [track for track in tracks if not track.copy_of]
         with self._changing:
             self._tracks.append((fields["frame"], tracks))
             self._pair()

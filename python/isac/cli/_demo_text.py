@@ -23,10 +23,9 @@ def ready_line(ports: Sequence[int]) -> str:
 def headline(scene: DemoScene, result: dict[str, Any]) -> str:
     """The three things that the signal does."""
     link, error_m = result["link"], result["reflector"]["range_error_m"]
-    count = sum(not track["copy_of"] for track in result["tracks"])
     parts = [
         f"{link['throughput_bps'] / 1e6:.2f} Mbit/s delivered" if link else "No data",
-        f"{count} of {len(result['truth'])} {scene.noun} tracked",
+        f"{len(_bodies(result))} of {len(result['truth'])} {scene.noun} tracked",
         f"range error {error_m * 1e3:.0f} mm" if result["reflector"]["looks"] else "no reflector",
     ]
     return ", ".join(parts)
@@ -43,7 +42,9 @@ def datagram_line(link: dict[str, Any]) -> str:
 def summary(settings: Settings, result: dict[str, Any]) -> str:
     scene, link, reflector = settings.scene, result["link"], result["reflector"]
     lines = [headline(scene, result), "", f"After {result['duration_s']:.1f} s:"]
-    lines += [_side_by_side(result["truth"], result["tracks"]), ""]
+    lines += [_side_by_side(result["truth"], _bodies(result)), ""]
+    if ghosts := sum(bool(track["copy_of"]) for track in result["tracks"]):
+        lines.append(f"Multipath ghosts: {ghosts} marked, and left out")
     if reflector["looks"]:
         lines.append(
             f"Reflector at {reflector['true_range_m']:g} m: a burst's range is off by "
@@ -73,6 +74,10 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
             f"Simulated {scene.antennas} antennas at {result['speed']:.2f} times real time"
         )
     return "\n".join([*lines, f"Picture: {result['picture']}"])
+
+
+def _bodies(result: dict[str, Any]) -> list[dict]:
+    return [track for track in result["tracks"] if not track["copy_of"]]
 
 
 def _side_by_side(truth: list[dict], tracks: list[dict]) -> str:

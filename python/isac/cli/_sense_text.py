@@ -1,11 +1,11 @@
 """What `gr_isac sense` prints."""
 
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
 from ..dsp.radar import Detection, RadarObject, Track
+from ..dsp.radar.perception.trails import trails
 from ..sensing.survey import Survey
 from ._report import advice_lines, table
 
@@ -18,9 +18,9 @@ def summary(found: Survey) -> str:
     lines += _listed(found.targets, noun, found.maps)
     if len(found.objects) != len(found.targets):
         lines += _listed(found.objects, "object", found.maps)
-    by_id = sorted(found.tracks, key=lambda track: track.id)
-    if rows := [_course(list(run)) for _, run in groupby(by_id, key=lambda track: track.id)]:
-        lines += ["", _counted(len(rows), "track"), _table(rows)]
+    for noun, each in zip(("track", "multipath ghost"), trails(found.tracks), strict=True):
+        if each:
+            lines += ["", _counted(len(each), noun), _table([*map(_course, each)])]
     return "\n".join(lines)
 
 
@@ -77,4 +77,4 @@ def _course(trail: list[Track]) -> dict[str, str]:
     }
     if last.azimuth_deg is not None:
         columns["azimuth (°)"] = f"{first.azimuth_deg:.1f} to {last.azimuth_deg:.1f}"
-    return {**columns, "echo of": str(last.copy_of or "")}
+    return {**columns, "echo of": str(last.copy_of)} if last.copy_of else columns

@@ -1,12 +1,12 @@
 """Tracks on a floor plan or over time, and a spectrogram."""
 
 from collections.abc import Callable, Iterable
-from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..dsp.radar import Spectrogram, Track
+from ..dsp.radar.perception.trails import trails
 from ..dsp.units import to_db
 
 _SPAN_DB = 45
@@ -15,7 +15,7 @@ _MOST_COLUMNS = 1200
 
 def draw_floor_plan(axes: Axes, tracks: Iterable[Track]) -> None:
     """A trail has a gap wherever its track had no azimuth. With none at all, it draws ranges."""
-    tracks = list(tracks)
+    tracks = [track for trail in trails(tracks).bodies for track in trail]
     if tracks and all(track.x_m is None for track in tracks):
         draw_ranges(axes, tracks)
         return
@@ -34,14 +34,14 @@ def draw_ranges(axes: Axes, tracks: Iterable[Track]) -> None:
 
 
 def _draw_trails(axes: Axes, tracks: Iterable[Track], point: Callable[[Track], tuple]) -> None:
-    """Draws each id's trail, which ends in a dot."""
-    for id, run in groupby(sorted(tracks, key=lambda t: (t.id, t.time_s)), key=lambda t: t.id):
-        trail = list(run)
+    """Draws each body's trail, which ends in a dot. Multipath ghosts are left out."""
+    for trail in trails(tracks).bodies:
+        id = trail[0].id
         points = np.array([point(track) for track in trail], float)
         if not (known := np.flatnonzero(np.isfinite(points[:, 0]))).size:
             continue
         x, y = points[: known[-1] + 1].T
-        colour = "0.6" if trail[-1].copy_of else f"C{(id - 1) % 10}"
+        colour = f"C{(id - 1) % 10}"
         axes.plot(x, y, color=colour, linewidth=2.5, marker="o", markevery=[-1], markersize=10)
         axes.annotate(
             str(id), (x[-1], y[-1]), (8, 6), textcoords="offset points", color=colour, weight="bold"

@@ -205,7 +205,9 @@ class Dashboard(QtWidgets.QFrame):
         self.footer.setText("  ·  ".join(lines))
 
     def show_tracks(self, fields: Iterable[Mapping[str, Any]]) -> None:
+        """Multipath ghosts are neither drawn nor counted."""
         tracks = [Track(**known_fields(Track, track)) for track in fields]
+        tracks = [track for track in tracks if not track.copy_of]
         self.floor_plan.show_tracks(tracks)
         self.headline.show_tracks(tracks)
         self.targets.hide()

@@ -24,7 +24,7 @@ _MARGIN, _GROWTH = 0.04, 0.25
 
 
 def colour_of(track: Track) -> str:
-    return GREY if track.copy_of else _COLOURS[(track.id - 1) % len(_COLOURS)]
+    return _COLOURS[(track.id - 1) % len(_COLOURS)]
 
 
 class _Trail:
@@ -69,11 +69,11 @@ class _Trail:
         self.dot.setPos(self.head.real, self.head.imag)
 
     def dress(self, track: Track, is_chosen: bool, text_px: int) -> None:
-        look = track.copy_of, track.is_coasting, self.has_head, is_chosen, text_px
+        look = track.is_coasting, self.has_head, is_chosen, text_px
         if look == self._look:
             return
         self._look, colour, scale = look, colour_of(track), text_px / TEXT_PX
-        width = 3 * scale if self.has_head and not track.copy_of else 1
+        width = 3 * scale if self.has_head else 1
         style = QtCore.Qt.PenStyle.SolidLine if self.has_head else QtCore.Qt.PenStyle.DashLine
         self.curve.setPen(pg.mkPen(colour, width=width, style=style))
         self.dot.dress(
@@ -84,7 +84,7 @@ class _Trail:
         font = font_of(1.3 * text_px)
         font.setBold(True)
         self._label.setFont(font)
-        self._label.setText(f"echo of {track.copy_of}" if track.copy_of else str(track.id))
+        self._label.setText(str(track.id))
         self._label.setBrush(pg.mkBrush(colour))
         self._label.setPos(text_px, -2.2 * text_px)
 
@@ -146,7 +146,7 @@ class FloorPlanPanel(Panel):
     def chosen(self) -> Track | None:
         return min(
             self.tracks,
-            key=lambda track: (track.id != self._clicked, bool(track.copy_of), track.id),
+            key=lambda track: (track.id != self._clicked, track.id),
             default=None,
         )
 
@@ -210,8 +210,8 @@ class FloorPlanPanel(Panel):
         self.truth.place([place.real for place in places], [place.imag for place in places])
 
     def _frame(self) -> None:
-        """The view grows to hold every track but the ghosts. It shrinks only back to the walls."""
-        places = [self.trails[t.id].head for t in self.tracks if not t.copy_of]
+        """The view grows to hold every track. It shrinks only back to the walls."""
+        places = [self.trails[t.id].head for t in self.tracks]
         places += self._true_places()
         box = room = _box_of([0, 1j, self._receiver if self._is_plane else 0, *self._corners])
         if not (self._corners and _holding(room, places) == room):

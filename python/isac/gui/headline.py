@@ -124,10 +124,9 @@ class Headline(QtWidgets.QWidget):
 
     def show_tracks(self, tracks: Sequence[Track]) -> None:
         """They are called people until one has moved faster than a person's foot."""
-        real = [track for track in tracks if not track.copy_of]
-        self._has_vehicles |= any(abs(t.velocity_mps) > PERSON.part_speed_mps for t in real)
+        self._has_vehicles |= any(abs(t.velocity_mps) > PERSON.part_speed_mps for t in tracks)
         names = ("target", "targets") if self._has_vehicles else ("person", "people")
-        self._say(self.people, str(len(real)), f"{names[len(real) != 1]} tracked", GREEN)
+        self._say(self.people, str(len(tracks)), f"{names[len(tracks) != 1]} tracked", GREEN)
 
     def show_reflector(self, fields: Mapping[str, Any]) -> None:
         if math.isfinite(error_m := number_in(fields, "range_error_m")):
