@@ -10,7 +10,8 @@ import click
 import numpy as np
 import textbook
 from gnuradio import isac
-from measured_sets import SETS, Body, Truth, find, load, where_to_get
+from measured_readers import Body, Truth
+from measured_sets import SETS, TUNING, find, load, where_to_get
 from scipy.optimize import linear_sum_assignment
 
 MOST_STILL_OBJECTS = 0.25
@@ -18,6 +19,7 @@ HEADER = (
     "Set", "Radar", "Maps", "Found", "False objects", "Tracked", "False tracks", "Changes of id",
     "Still: objects", "Still: tracks", "Fixed", "Copies", "Verdict",
 )  # fmt: skip
+OF_TRACKS = ("Tracked", "False tracks", "Changes of id", "Still: tracks", "Copies")
 
 
 @dataclass
@@ -44,17 +46,16 @@ class Score:
     def figures(self) -> dict[str, float]:
         """By the table's columns. Counts are a map's mean, and NaN is what does not apply."""
         objects, tracks, still_maps = self.objects, self.tracks, self.still_maps or math.nan
-        maps = self.maps if self.maps >= textbook.HITS else math.nan
         values = (
             objects.found / (objects.bodies or math.nan),
             objects.false / self.maps,
-            tracks.found / (tracks.bodies or math.nan) + 0 * maps,
-            tracks.false / maps,
-            tracks.changes_of_id + 0 * maps,
+            tracks.found / (tracks.bodies or math.nan),
+            tracks.false / self.maps,
+            tracks.changes_of_id,
             objects.in_still_space / still_maps,
-            tracks.in_still_space / still_maps + 0 * maps,
+            tracks.in_still_space / still_maps,
             objects.marked / self.maps,
-            tracks.marked / maps,
+            tracks.marked / self.maps,
         )
         return dict(zip(HEADER[3:-1], values, strict=True))
 
@@ -134,8 +135,9 @@ def shortfalls(ours: Score, theirs: Score, truth: Truth) -> list[str]:
 
 def _row(name: str, radar: str, result: Score, verdict: str = "") -> str:
     forms = {"Found": ".1%", "Tracked": ".1%", "Changes of id": ".0f"}
+    blank = OF_TRACKS if result.maps == 1 else ()
     cells = (
-        "" if math.isnan(value) else format(value, forms.get(column, ".2f"))
+        "" if math.isnan(value) or column in blank else format(value, forms.get(column, ".2f"))
         for column, value in result.figures().items()
     )
     return f"| {' | '.join([name, radar, str(result.maps), *cells, verdict])} |"
@@ -154,12 +156,16 @@ def _row(name: str, radar: str, result: Score, verdict: str = "") -> str:
 @click.option("--textbook-only", is_flag=True, help="Leave our radar out.")
 def main(names: Sequence[str], folders: Sequence[str], half: str, textbook_only: bool) -> None:
     """Score both radars on the sets named, or else on all that are present."""
-    halves = {name: "held-out" if SETS[name].is_held_out else "tuning" for name in names or SETS}
+    halves = {name: "tuning" if name in TUNING else "held-out" for name in names or SETS}
     chosen = [name for name in halves if half in (None, halves[name])]
     present = [name for name in chosen if find(name, *folders)]
     click.echo(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
     for name in present:
-        channel, frequencies, times_s, options, truth = load(name, *folders)
+        try:
+            channel, frequencies, times_s, options, truth = load(name, *folders)
+        except Exception as error:  # each library has errors of its own for a damaged file
+            click.echo(f"cannot read {find(name, *folders)}: {error}", err=True)
+            raise SystemExit(2) from error
         sense = partial(isac.sense_channel, channel, frequencies, times_s=times_s)
         result = sense(**textbook.stages(**options))
         theirs = score(result, result.tracks, truth)

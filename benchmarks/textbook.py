@@ -23,7 +23,8 @@ HITS, OF, MOST_MISSES = 3, 5, 5
 
 def cell_averaging(power, axis, antennas):
     """Each cell over its neighbours' mean along Doppler (0) or range (1), and if it passes."""
-    training = np.abs(np.arange(-GUARD - TRAINING, GUARD + TRAINING + 1)) > GUARD
+    reach = min(GUARD + TRAINING, (power.shape[axis] - 1) // 2)
+    training = np.abs(np.arange(-reach, reach + 1)) > min(GUARD, reach // 3)
     total, cells = (
         ndimage.convolve1d(each, training, axis, float, ("wrap", "constant")[axis])
         for each in (power, np.ones(power.shape))
@@ -42,10 +43,11 @@ class Detector:
 
     def find_targets(self, measurement):
         grid = measurement.resource_grid
-        channel = grid.received / np.where(grid.sent != 0, grid.sent, 1)
+        is_sent = grid.sent != 0
+        channel = grid.received / np.where(is_sent, grid.sent, 1)
         antennas, rows, columns = channel.shape
         window = np.outer(*(signal.get_window("hann", n) for n in (rows, columns)))
-        moving = channel - channel.mean(axis=1, keepdims=True)
+        moving = is_sent * (channel - channel.mean(axis=1, keepdims=True, where=is_sent))
         spectra = np.fft.fftshift(np.fft.ifft2(moving * window), axes=1)
         wavelength = C / grid.frequencies.mean()
         ranges = np.arange(columns) * C / 2 / columns / np.diff(grid.frequencies).mean()
