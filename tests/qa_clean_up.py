@@ -261,3 +261,37 @@ def test_the_worst_of_two_reports():
         CleanUpReport(4, image_dbc=-40, tone_db=9),
     )
     assert one.worst(other) == CleanUpReport(4, image_dbc=-30, dc_db=5, tone_db=9)
+
+
+def vibrating(rng, rows, power, movers=(), leakage=3e3):
+    """0.1 s of a room that begins two cells from leakage, which alone is modulated, off the bins.
+
+    Each mover is (delay in cells, Doppler shift in Hz, amplitude).
+    """
+    x, t = np.linspace(-0.5, 0.5, len(power), endpoint=False), np.arange(rows)[:, None] / rows / 10
+    delays = 2 * 13 ** rng.random(100)
+    echoes = complex_noise(rng, 100) * 200 * (2 / delays) ** 2
+    own = 4e-3 * np.sin(2 * np.pi * 43 * t + 1) + 2e-3 * np.sin(2 * np.pi * 117 * t)
+    channel = leakage * (1 + 0.2j * np.exp(-0.5j * np.pi * x)) * np.exp(1j * own)
+    channel += echoes @ np.exp(-2j * np.pi * np.outer(delays, x))
+    channel += sum(a * np.exp(2j * np.pi * (hertz * t - delay * x)) for delay, hertz, a in movers)
+    sent = np.tile(np.sqrt(power), (rows, 1))
+    received = sent * channel * np.exp(5e-3j * rng.normal(size=t.shape))
+    received += complex_noise(rng, *sent.shape)
+    options = {"frames": rows, "remove": "static", "filter": "reciprocal", "max_range_m": 30}
+    return isac.sense_grid(sent, received, 6e9 + 1e8 * x, t[:, 0], **options)[0]
+
+
+@pytest.mark.parametrize("rows", [42, 195])
+@pytest.mark.parametrize("is_shaped", [False, True])
+def test_the_leakages_own_modulation_stays_off_the_room(rng, rows, is_shaped):
+    x = np.abs(np.linspace(-1, 1, 204))
+    power = np.where(abs(x - 0.8) < 0.06, 0.1, 0.5 + 5 * x**12) if is_shaped else x * 0 + 1
+    for _ in range(3):
+        result = vibrating(rng, rows, power)
+        # Its sidebands are 50 dB over the noise, and noise's highest peak has about 10 dB.
+        assert result.clean_up.phase_noise_deg
+        assert result.power.max() < 10**2.2
+        assert not result.objects
+        (found,) = vibrating(rng, rows, power, [(2.7, -36, 100)]).objects
+        assert found.range_m == pytest.approx(2.7 * 1.5, abs=0.1)

@@ -23,6 +23,8 @@ constexpr size_t sampled_rows = 8;
 constexpr float quiet = 5;
 /// Noise gives a gain this multiple of that in one line of fifty, since the taper correlates bins.
 constexpr float by_chance = 1.6f;
+/// Subcarriers with less than this share of the mean power are not raised to the others' level.
+constexpr float least_power = 0.01f;
 
 /// Fits two profiles to values over the same bins.
 class TwoProfiles
@@ -72,6 +74,28 @@ void add_strongest(const std::vector<float>& powers, size_t count, std::vector<s
     bins.insert(bins.end(), order.begin(), end);
 }
 
+/// What each subcarrier's power is regularised by as it is evened out. One that fewer rows use than
+/// the others, as when only a preamble does, would stand out in those rows, and is hardly raised.
+std::vector<float> least_powers(const EchoGrid& grid, const float* spectrum)
+{
+    const size_t n = grid.active;
+    const float mean = std::accumulate(spectrum, spectrum + n, 0.f) / float(n);
+    std::vector<float> squares(n), least(n);
+    for (size_t m = 0; m < grid.rows; ++m) {
+        const float* const power = grid.row(m) + 2 * n;
+        for (size_t k = 0; k < n; ++k)
+            squares[k] += power[k] * power[k];
+    }
+    const float usual = std::accumulate(squares.begin(), squares.end(), 0.f) /
+                        std::inner_product(spectrum, spectrum + n, spectrum, 0.f);
+    for (size_t k = 0; k < n; ++k) {
+        const float use = squares[k] > 0 ? usual * spectrum[k] * spectrum[k] / squares[k] : 0;
+        const float lack = std::max(1 - use, 0.f);
+        least[k] = mean * std::max(least_power, lack * lack);
+    }
+    return least;
+}
+
 /// Power that differs from one subcarrier to the next gives each echo a pedestal, which no window
 /// lowers. This is its share at each lag. It is empty if the power is smooth, or so rough that the
 /// pedestals cannot be undone to first order, as among holes.
@@ -111,12 +135,12 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
 {
     const size_t n = grid.active, rows = grid.rows;
     const auto inverse = planned(n, Fft::inverse);
-    // The window also evens the power out, as far as that costs little.
-    const float mean = std::accumulate(channel.spectrum, channel.spectrum + n, 0.f) / float(n);
+    // The window also evens the power out, or a mover's sidelobes would pass for the gains.
+    const std::vector<float> least = least_powers(grid, channel.spectrum);
     std::vector<float> window(n), evened(n), levels(n);
     for (size_t k = 0; k < n; ++k) {
-        window[k] = taper[k] / (channel.spectrum[k] + mean);
-        evened[k] = channel.spectrum[k] / (channel.spectrum[k] + mean);
+        window[k] = taper[k] / (channel.spectrum[k] + least[k]);
+        evened[k] = channel.spectrum[k] / (channel.spectrum[k] + least[k]);
     }
     std::vector<size_t> bins;
     Aligned<Sample> profiles[2], row(n), whole(n);
@@ -179,6 +203,10 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
     const float floor = quiet * float(noise_power({powers.data(), long(rows), long(count), false}));
     std::fill_n(gains, 2 * rows, 0);
     Aligned<Sample> doubtful(rows);
+    const auto is_weaker = [](Sample a, Sample b) { return squared(a) < squared(b); };
+    const size_t peak =
+        std::max_element(model.near.begin(), model.near.end(), is_weaker) - model.near.begin();
+    const Sample per_peak = 1.f / (model.near[peak] + model.far[peak]);
     const auto fit_line = [&](size_t line) {
         for (size_t iteration = 0; iteration < iterations; ++iteration) {
             reweigh(left.data(), floor, count, weights.data());
@@ -191,8 +219,12 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
         }
     };
     for (size_t line = 0; line < rows; ++line) {
-        // The parts differ by little, so at first all that is left counts as a target.
-        std::copy_n(&powers[line * count], count, left.begin());
+        // The parts differ by little, so at first all counts as a target that the gain at the first
+        // one's peak leaves. Movers disturb that least, and a start elsewhere may lock on to them.
+        const Sample* const values = &lines[line * count];
+        const Sample gain = values[peak] * per_peak;
+        for (size_t i = 0; i < count; ++i)
+            left[i] = squared(values[i] - gain * (model.near[i] + model.far[i]));
         fit_line(line);
         // A fainter echo's pedestal lies under the noise.
         if (!pedestal.empty() &&

@@ -23,6 +23,9 @@ _REFERENCE_ERROR, _REFERENCE_REACH = 1e-6, 0.4
 BLIND_CELLS = 1.0
 # Leakage drifts, vibrates and hums up to this frequency. No more cells than these are given up.
 _DRIFT_HZ, _MOST_DRIFT_CELLS = 125, 2.5
+# Within this many range cells, a mover hides from the clean-up a sideband with this share of its
+# power, and from the detector that sideband's mirror image.
+_MASKED_CELLS, _MASKED = 2.5, 0.01
 # Over a mover's own power.
 _FRAME_SIDEBAND = 3e-3
 
@@ -71,9 +74,15 @@ def are_residues(
     """Whether each may be what phase noise has left of the clutter at its range."""
     if not (targets and measurement.report and measurement.report.phase_noise_deg):
         return np.zeros(len(targets), bool)
-    ranges_m, snrs_db = np.transpose([(target.range_m, target.snr_db) for target in targets])
+    ranges_m, snrs_db, hertz = np.transpose(
+        [(target.range_m, target.snr_db, target.doppler_hz or 0) for target in targets]
+    )
     clutter = np.interp(ranges_m, measurement.ranges_m, measurement.clutter)
-    return noise * 10 ** (snrs_db / 10) < RESIDUE * clutter
+    powers, cpi = noise * 10 ** (snrs_db / 10), measurement.processing
+    is_beside = np.abs(ranges_m[:, None] - ranges_m) < _MASKED_CELLS * cpi.limits.range_resolution_m
+    is_masked = np.any(is_beside & (_MASKED * powers > powers[:, None]), axis=1)
+    is_masked &= np.abs(hertz) < _DRIFT_HZ
+    return powers < np.where(is_masked, SIDEBAND, RESIDUE) * clutter
 
 
 def without_sidebands(echoes: list[Echo], dopplers: Axis, frames: int, reach: float) -> list[Echo]:

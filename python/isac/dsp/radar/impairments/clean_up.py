@@ -30,8 +30,9 @@ class CleanUp:
         is_steady = is_even(grid.times_s, TIME_ERROR)
         for antenna, (x, y) in enumerate(zip(grid.sent, grid.received, strict=True)):
             symbols = Symbols.of(x, y, self._waveform, is_ofdm)
-            if clean_up_grid(symbols, not is_steady, None, rows):
-                correct_common_phase(rows, False, is_ofdm and is_steady)
+            if levels := clean_up_grid(symbols, not is_steady, None, rows):
+                duration_s, is_known = float(np.ptp(grid.times_s)), levels.phase_variance > 0
+                correct_common_phase(rows, duration_s, False, is_ofdm and is_steady, is_known)
             sent[antenna] = np.sqrt(rows[:, 2]) * np.exp(1j * np.angle(x))
             echoes, is_sent = rows[:, 0] + 1j * rows[:, 1], rows[:, 2] > 0
             np.divide(echoes, sent[antenna].conj(), received[antenna], where=is_sent)

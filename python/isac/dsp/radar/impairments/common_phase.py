@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy import fft
+from scipy.linalg import toeplitz
 
 from ....bindings.radar import correct_rows, fit_static_gains, sum_rows, sum_subcarriers
 from ...phy.grid import FEW_HOLES
@@ -27,21 +28,27 @@ _SLOWEST = 4
 _LARGEST_DRIFT = 0.02
 # Nothing moves at the leakage's range, so it is the reference even with a tenth of the amplitude.
 _LEAKAGE_BINS, LEAKAGE_PREFERENCE = [-1, 0, 1], 10
-# The leakage's paths, which lie within a range cell, are a polynomial in frequency of this degree.
-_LEAKAGE_DEGREE = 4
+# In range cells: the paths that the reference is told apart from, down to this share of its power.
+_DELAYS, _SPLIT_DEPTH, _SPLIT_PASSES = np.arange(-16, 25) / 4, 1e-5, 3
+_IS_NEAR = np.abs(_DELAYS) < 1
 # A line of the spectrum is a target's once it is this far above its mirror image and neighbours.
 _ONE_SIDED, _AROUND = 10, np.arange(-2, 3)[:, None]
 # The drift is slow and small: it counts up to this many cycles a row, and this far above the noise.
 _DRIFT_BAND, _DRIFT_MARGIN = 0.08, 5
+# However slow the rows are, it counts up to here, where vibration and the mains' harmonics end.
+_HIGHEST_HUM_HZ = 1000
 # Among holes a target has sidebands on both sides too. But it moves the amplitude as much as the
 # phase, so the phase must then vary this many times as much.
 _AMONG_HOLES = 10
 
 
-def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> float:
+def correct_common_phase(
+    grid: np.ndarray, duration_s: float, has_gaps: bool, is_even: bool, is_known: bool
+) -> float:
     """Returns the phase's variance. It is 0 if no phase noise shows, or nothing could show it.
 
-    `is_even` says that of the subcarriers and of the rows.
+    `is_even` says that of the subcarriers and of the rows. `is_known` says that the symbols have
+    shown phase noise, which strong movers may hide here.
     """
     rows = len(grid)
     if rows < _FEWEST_ROWS:
@@ -54,7 +61,7 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
     taper = window_values("blackman_harris", rows) * np.sqrt(shares * rows)
     variance = shares @ np.abs(gains - 1) ** 2
     is_steady = _LEAST_VARIANCE < variance < _LARGEST_VARIANCE
-    if not (is_steady and gains.all() and _shows_phase_noise(np.log(gains), taper)):
+    if not (is_steady and gains.all() and (is_known or _shows_phase_noise(np.log(gains), taper))):
         return 0.0
     in_amplitude, in_phase = np.array([np.log(np.abs(gains)), np.angle(gains)]) ** 2 @ shares
     has_holes = _has_holes(grid, shares, spectrum)
@@ -69,11 +76,11 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
     if not is_leakage and (has_gaps or variance > _LARGEST_WALL_VARIANCE):
         return 0.0
     near = _part_near(response, spectrum, strongest)
-    parts, window = (near, response - near), window_values("hann", len(echo))
+    parts, window = (near, response - near), _window(len(echo))
     of_near, of_room = gains + fit_static_gains(grid, *parts, spectrum, gains, window)
     errors, part = np.log(of_near), np.abs(near) ** 2 @ spectrum / np.vdot(response, echo).real
     most = min(_LARGEST_VARIANCE / 2 * part, _LARGEST_WALL_VARIANCE)
-    if not (shares @ errors.real**2 < most and _shows_phase_noise(errors, taper)):
+    if not (shares @ errors.real**2 < most and (is_known or _shows_phase_noise(errors, taper))):
         return 0.0  # that echo is noise or a body, or movers beside it made the gains swing
     common = _filtered(errors, taper, margin=1, band=0.5)
     if not is_leakage:
@@ -82,7 +89,8 @@ def correct_common_phase(grid: np.ndarray, has_gaps: bool, is_even: bool) -> flo
         common -= 1j * slope * (np.std(slope) > _LARGEST_DRIFT)
     drift = of_room / of_near - 1
     is_measured = shares @ np.abs(drift) ** 2 < _LARGEST_DRIFT**2  # or there is no room
-    drift = _filtered(drift, taper, _DRIFT_MARGIN, _DRIFT_BAND) if is_measured else np.zeros(rows)
+    band = max(_DRIFT_BAND, _HIGHEST_HUM_HZ * duration_s / rows)
+    drift = _filtered(drift, taper, _DRIFT_MARGIN, band) if is_measured else np.zeros(rows)
     correct_rows(grid, np.exp(-common - drift), -drift, near)
     return float(np.var(common.imag))
 
@@ -119,15 +127,32 @@ def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float)
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:
-    """What lies within about a cell of that delay, by least squares."""
+    """What lies within a cell of that delay, by reweighted least squares (FOCUSS).
+
+    The echoes around it are fitted too. Any share of them in this part would be given its drift.
+    """
     count = len(response)
-    basis, phasors = _polynomials(count), np.exp(-2j * np.pi * delay * np.arange(count) / count)
-    weighted = basis * (spectrum / spectrum.sum())
-    gram = weighted @ basis.T + 1e-9 * np.eye(len(basis))
-    coefficients = np.linalg.solve(gram, (weighted * (response / phasors)).sum(axis=1))
-    return (coefficients[:, None] * basis).sum(axis=0) * phasors
+    paths, phasors = _paths(count), np.exp(2j * np.pi * delay * np.arange(count) / count)
+    weights = _window(count) * spectrum / (spectrum + spectrum.mean())
+    weights /= weights.sum()
+    values = weights * response * phasors
+    profile = np.abs(fft.fft(values)) ** 2
+    noise = max(_SPLIT_DEPTH, quantile(profile) / profile.max())
+    gram, products = toeplitz(paths @ (weights * paths[0].conj())), paths @ values
+    powers = np.where(_IS_NEAR, 1, 0.1)
+    for _ in range(_SPLIT_PASSES):
+        amplitudes = np.linalg.solve(gram + np.diag(noise / powers), products)
+        powers = np.abs(amplitudes / np.abs(amplitudes).max()) ** 2 + _SPLIT_DEPTH**2
+    return (amplitudes[_IS_NEAR].conj() @ paths[_IS_NEAR] * phasors).conj()
 
 
 @lru_cache(maxsize=16)
-def _polynomials(count: int) -> np.ndarray:
-    return np.polynomial.legendre.legvander(2 * centred(count), _LEAKAGE_DEGREE).T.copy()
+def _window(count: int) -> np.ndarray:
+    """Along frequency. It keeps a mover that is 2.4 cells away or more 50 dB down."""
+    return np.kaiser(count, 7).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _paths(count: int) -> np.ndarray:
+    """[delay, subcarrier]: what undoes each."""
+    return np.exp(2j * np.pi * np.outer(_DELAYS, centred(count)))

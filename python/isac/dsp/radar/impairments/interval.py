@@ -29,7 +29,8 @@ def clean_up_interval(
         weighted.append(levels)
     mean = Levels.mean(weighted, counts)
     is_even = cpi.layout.frequencies.is_even and cpi.layout.times.is_even
-    mean.phase_variance += correct_common_phase(grid, cpi.segments_per_frame > 0, is_even)
+    has_gaps, is_known = cpi.segments_per_frame > 0, mean.phase_variance > 0
+    mean.phase_variance += correct_common_phase(grid, cpi.duration_s, has_gaps, is_even, is_known)
     if cpi.array:  # or an empty cell's noise would be raised to another antenna's distortion
         grid[:, 2] *= grid[:, 2] > _EMPTY * grid[:, 2].mean()
     return CleanUpReport.of(mean)
