@@ -263,7 +263,7 @@ def test_the_worst_of_two_reports():
     assert one.worst(other) == CleanUpReport(4, image_dbc=-30, dc_db=5, tone_db=9)
 
 
-def vibrating(rng, rows, power, movers=(), leakage=3e3):
+def vibrating(rng, rows, power, movers=()):
     """0.1 s of a room that begins two cells from leakage, which alone is modulated, off the bins.
 
     Each mover is (delay in cells, Doppler shift in Hz, amplitude).
@@ -272,7 +272,7 @@ def vibrating(rng, rows, power, movers=(), leakage=3e3):
     delays = 2 * 13 ** rng.random(100)
     echoes = complex_noise(rng, 100) * 200 * (2 / delays) ** 2
     own = 4e-3 * np.sin(2 * np.pi * 43 * t + 1) + 2e-3 * np.sin(2 * np.pi * 117 * t)
-    channel = leakage * (1 + 0.2j * np.exp(-0.5j * np.pi * x)) * np.exp(1j * own)
+    channel = 3e3 * (1 + 0.2j * np.exp(-0.5j * np.pi * x)) * np.exp(1j * own)
     channel += echoes @ np.exp(-2j * np.pi * np.outer(delays, x))
     channel += sum(a * np.exp(2j * np.pi * (hertz * t - delay * x)) for delay, hertz, a in movers)
     sent = np.tile(np.sqrt(power), (rows, 1))
@@ -282,7 +282,7 @@ def vibrating(rng, rows, power, movers=(), leakage=3e3):
     return isac.sense_grid(sent, received, 6e9 + 1e8 * x, t[:, 0], **options)[0]
 
 
-@pytest.mark.parametrize("rows", [42, 195])
+@pytest.mark.parametrize("rows", [64, 195])
 @pytest.mark.parametrize("is_shaped", [False, True])
 def test_the_leakages_own_modulation_stays_off_the_room(rng, rows, is_shaped):
     x = np.abs(np.linspace(-1, 1, 204))
@@ -295,3 +295,15 @@ def test_the_leakages_own_modulation_stays_off_the_room(rng, rows, is_shaped):
         assert not result.objects
         (found,) = vibrating(rng, rows, power, [(2.7, -36, 100)]).objects
         assert found.range_m == pytest.approx(2.7 * 1.5, abs=0.1)
+
+
+@pytest.mark.parametrize("delay, radians", [(9.3, 0.01), (9.3, 0.1), (0, 0.1)])
+def test_the_strongest_echos_own_motion_is_not_spread_over_a_measured_room(rng, delay, radians):
+    """A person who trembles, with no leakage at all; and leakage that is as unsteady."""
+    x, t = np.linspace(-0.5, 0.5, 64, endpoint=False), np.arange(64)[:, None] * 4e-4
+    own = np.exp(1j * radians * np.sin(2 * np.pi * 310 * t) - 2j * np.pi * delay * x)
+    walls = np.exp(-2j * np.pi * np.outer([20.4, 31.7, 45.1], x)).sum(axis=0)
+    channel = 1000 * own + 200 * walls + complex_noise(rng, 64, 64)
+    (result,) = isac.sense_channel(channel, 61e9 + 1e9 * x, 4e-4, frames=64, remove="static")
+    assert not [each for each in result.targets if abs(each.range_m - 0.15 * delay) > 0.15]
+    assert len(result.targets) >= 2 * bool(delay)  # the person's sidebands stay

@@ -206,7 +206,6 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
     const auto is_weaker = [](Sample a, Sample b) { return squared(a) < squared(b); };
     const size_t peak =
         std::max_element(model.near.begin(), model.near.end(), is_weaker) - model.near.begin();
-    const Sample per_peak = 1.f / (model.near[peak] + model.far[peak]);
     const auto fit_line = [&](size_t line) {
         for (size_t iteration = 0; iteration < iterations; ++iteration) {
             reweigh(left.data(), floor, count, weights.data());
@@ -219,12 +218,13 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
         }
     };
     for (size_t line = 0; line < rows; ++line) {
-        // The parts differ by little, so at first all counts as a target that the gain at the first
-        // one's peak leaves. Movers disturb that least, and a start elsewhere may lock on to them.
-        const Sample* const values = &lines[line * count];
-        const Sample gain = values[peak] * per_peak;
+        // The parts differ by little, so at first all that is left counts as a target.
+        reweigh(&powers[line * count], floor, count, weights.data());
+        model.fit(&lines[line * count], weights.data(), left.data());
+        // The first part's gain may lock on to a mover at its flank, so it starts from its peak.
+        const Sample error = model.rest[peak] / model.near[peak];
         for (size_t i = 0; i < count; ++i)
-            left[i] = squared(values[i] - gain * (model.near[i] + model.far[i]));
+            left[i] = squared(model.rest[i] - error * model.near[i]);
         fit_line(line);
         // A fainter echo's pedestal lies under the noise.
         if (!pedestal.empty() &&

@@ -35,6 +35,8 @@ _IS_NEAR = np.abs(_DELAYS) < 1
 _ONE_SIDED, _AROUND = 10, np.arange(-2, 3)[:, None]
 # The drift is slow and small: it counts up to this many cycles a row, and this far above the noise.
 _DRIFT_BAND, _DRIFT_MARGIN = 0.08, 5
+# A row with less than this share of the mean weight is too noisy to show it.
+_SOUND_ROW = 0.25
 # However slow the rows are, it counts up to here, where vibration and the mains' harmonics end.
 _HIGHEST_HUM_HZ = 1000
 # Among holes a target has sidebands on both sides too. But it moves the amplitude as much as the
@@ -83,14 +85,21 @@ def correct_common_phase(
     if not (shares @ errors.real**2 < most and (is_known or _shows_phase_noise(errors, taper))):
         return 0.0  # that echo is noise or a body, or movers beside it made the gains swing
     common = _filtered(errors, taper, margin=1, band=0.5)
+    share = _share_in(of_room - 1, common)
     if not is_leakage:
+        if share < 0.5:
+            return 0.0  # that echo moves by itself, as one who breathes does
         times = centred(rows)
         slope = times * np.sum(times * common.imag) / np.sum(times**2)
         common -= 1j * slope * (np.std(slope) > _LARGEST_DRIFT)
     drift = of_room / of_near - 1
-    is_measured = shares @ np.abs(drift) ** 2 < _LARGEST_DRIFT**2  # or there is no room
-    band = max(_DRIFT_BAND, _HIGHEST_HUM_HZ * duration_s / rows)
-    drift = _filtered(drift, taper, _DRIFT_MARGIN, band) if is_measured else np.zeros(rows)
+    if shares @ np.abs(drift) ** 2 < _LARGEST_DRIFT**2:
+        (sound,) = np.nonzero(shares * rows > _SOUND_ROW)
+        drift = np.interp(np.arange(rows), sound, drift[sound])
+        band = max(_DRIFT_BAND, _HIGHEST_HUM_HZ * duration_s / rows)
+        drift = _filtered(drift, taper, _DRIFT_MARGIN, band)
+    else:  # the room is faint or busy, or the leakage is unsteady
+        drift = (share - 1) * common
     correct_rows(grid, np.exp(-common - drift), -drift, near)
     return float(np.var(common.imag))
 
@@ -124,6 +133,15 @@ def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float)
     targets = np.maximum(powers - _ONE_SIDED * common, 0)
     wanted = np.maximum(common - noise, 0) * (np.abs(fft.fftfreq(len(errors), 1)) <= band)
     return fft.ifft(lines * wanted / np.maximum(common + targets, _TINY))
+
+
+def _share_in(errors: np.ndarray, common: np.ndarray) -> float:
+    """The most of `common` that the errors may hold, from 0 to 1: three deviations over its fit."""
+    lines, wanted = fft.fft([errors, common])
+    energy = max(np.vdot(wanted, wanted).real, _TINY)
+    share = np.vdot(wanted, lines).real / energy
+    deviation = np.linalg.norm(wanted * (lines - share * wanted)) / energy
+    return float(np.clip(share + 3 * deviation, 0, 1))
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:
