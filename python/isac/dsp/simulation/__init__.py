@@ -1,5 +1,6 @@
 """Simulated scenes: the bodies in them, and the impairments of the radio that looks at them."""
 
+from .antenna import Antenna
 from .bodies import Car, Drone, Room, Tree, Walker
 from .clock_offset import ClockOffset
 from .impairments import (
@@ -14,10 +15,12 @@ from .impairments import (
     Tone,
 )
 from .presets import Preset, preset
+from .site import Site
 
 __all__ = [
     "Adc",
     "Amplifier",
+    "Antenna",
     "BurstInterference",
     "Car",
     "ChannelPhases",
@@ -29,6 +32,7 @@ __all__ = [
     "PhaseNoise",
     "Preset",
     "Room",
+    "Site",
     "Tone",
     "Tree",
     "Walker",

@@ -64,6 +64,15 @@ class Body:
     def _telling_s(self) -> np.ndarray:
         return np.linspace(0, 2, 97)
 
+    @property
+    def _screen_m(self) -> tuple[float, ...]:
+        """The width and the height of what casts its shadow; empty if it casts none."""
+        return ()
+
+    def _heights(self, antenna_m: float) -> np.ndarray:
+        """Those of its scatterers over the floor."""
+        return np.full(len(self.amplitudes), antenna_m)
+
     def _random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([int(self.seed), purpose])
 
@@ -137,6 +146,10 @@ _LIMBS = np.array(
         (0.040, -0.13, 0.00, 0.00, -0.7, 0.0),
     ]
 ).T
+# Their heights over the body's.
+_LIMB_HEIGHTS = np.array([0.68, 0.93, *np.repeat([0.41, 0.16, 0.03, 0.72, 0.55], 2)])
+# TR 38.901's table 7.6.4.2-5.
+_WALKER_SCREEN_M, _CAR_SCREEN_M = 0.3, (4.8, 1.4)
 _SWING_SHARE = 0.4
 _SURGE = 0.1
 
@@ -154,7 +167,7 @@ class Walker(Traveller):
             number is the seconds for which it stands still there.
         speed_mps: On the straight. It cuts each corner, over one second.
         rcs_dbsm: The sum of its scatterers' radar cross-sections.
-        height_m: Sets the gait.
+        height_m: Sets the gait, and the heights of its parts and of its shadow.
     """
 
     speed_mps: float = 1.4
@@ -164,6 +177,13 @@ class Walker(Traveller):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.positive("height_m", self.height_m)
+
+    @property
+    def _screen_m(self) -> tuple[float, ...]:
+        return _WALKER_SCREEN_M, self.height_m
+
+    def _heights(self, antenna_m: float) -> np.ndarray:
+        return self.height_m * _LIMB_HEIGHTS
 
     def _shares(self) -> np.ndarray:
         return _LIMBS[0]
@@ -203,6 +223,14 @@ class Car(Traveller):
 
     speed_mps: float = 10.0
     rcs_dbsm: float = 11.25
+
+    @property
+    def _screen_m(self) -> tuple[float, ...]:
+        return _CAR_SCREEN_M
+
+    def _heights(self, antenna_m: float) -> np.ndarray:
+        panels = self._random(3).uniform(_TYRE_M, _CAR_SCREEN_M[1], _CAR_PANELS)
+        return np.append(panels, np.full(len(_HUBS), _TYRE_M))
 
     def _shares(self) -> np.ndarray:
         panels = self._random(1).exponential(size=_CAR_PANELS)

@@ -11,14 +11,18 @@ from ..geometry import MONOSTATIC, Receiver
 from ..phy.aperture import steering
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity
+from .antenna import ISOTROPIC, Antenna
 from .bodies import Body
 from .channel import Channel
 from .impairments import LeakageDrift
 from .paths import LEAKAGE_SINE, BodyPaths, FixedPaths, LeakagePaths, Paths, Source, all_paths
 from .presets import Preset, parts_of
-from .targets import PointTarget
+from .site import Site
+from .site_paths import Layout
+from .targets import PointTarget, Target
 
 MAX_DELAY_SAMPLES = 2**24
+_FREE_SPACE = Site(floor=None, shadowing=False)
 
 
 class Echoes:
@@ -35,7 +39,7 @@ class Echoes:
 
     def __init__(
         self,
-        targets: Sequence[PointTarget | Body],
+        targets: Sequence[Target],
         leakage: float,
         waveform: Waveform,
         radio: Preset,
@@ -52,10 +56,18 @@ class Echoes:
             wrap_m = max(waveform.unambiguous_range_m, 2 * farthest)
         else:
             wrap_m = checks.number("max_range_m", max_range_m, max(farthest, 1e-9))
-        groups = [b for b in bodies if b._top_speed], [b for b in bodies if not b._top_speed]
-        sources: list[Source] = [
-            BodyPaths(group, waveform, radio.link_budget_db, receiver) for group in groups if group
-        ]
+        sites, antennas = [t for t in targets if isinstance(t, Site)], parts_of(radio, Antenna)
+        if len(sites) > 1:
+            raise ValueError("targets must hold one Site at most: give it all the walls")
+        sources: list[Source]
+        if sites or antennas:
+            site, antenna = (*sites, _FREE_SPACE)[0], (*antennas, ISOTROPIC)[0]
+            layout = Layout(site, antenna, bodies, waveform, radio.link_budget_db, receiver)
+            direct, leakage = (0.0, leakage) if receiver == MONOSTATIC else (leakage, 0.0)
+            sources = layout.sources(direct)
+        else:
+            groups = [b for b in bodies if b._top_speed], [b for b in bodies if not b._top_speed]
+            sources = [BodyPaths(g, waveform, radio.link_budget_db, receiver) for g in groups if g]
         fixed = [_path(point) for point in points if not point.velocity_mps]
         if leakage and (radio.leakage_paths or parts_of(radio, LeakageDrift)):
             sources.append(LeakagePaths(leakage, waveform, radio, seed))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .. import checks
+from .antenna import Antenna
 
 MAX_LEVEL_DB = 200
 
@@ -192,7 +193,8 @@ class BurstInterference:
 
 Interference = Tone | BurstInterference
 Part = (
-    PhaseNoise
+    Antenna
+    | PhaseNoise
     | ChannelPhases
     | Amplifier
     | IqImbalance

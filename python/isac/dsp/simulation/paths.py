@@ -1,11 +1,10 @@
 """The paths from the transmitter to the receiver: by bodies, by points, and of the leakage."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from ..delay import delay_phasors
 from ..geometry import Receiver
@@ -13,6 +12,7 @@ from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from .bodies import Body, Traveller
 from .impairments import LeakageDrift
+from .knots import Knots
 from .presets import Preset, parts_of
 from .signals import turns
 
@@ -23,8 +23,6 @@ LEAKAGE_SINE = -1.0
 # Bodies are placed at knots in time, between which no scatterer moves farther or longer than this.
 _KNOT_M, _KNOT_S = 0.005, 1e-3
 _KNOTS_AHEAD = 128
-# Lagrange's cubic through knots -1 to 2, as [power of the time, knot].
-_CUBIC = np.linalg.inv(np.vander(np.arange(-1, 3), increasing=True))
 
 
 class Paths(NamedTuple):
@@ -86,15 +84,13 @@ class BodyPaths:
         self._bodies, self._carrier, self._receiver = bodies, waveform.carrier, receiver
         amplitudes = [body.amplitudes for body in bodies]
         self._amplitudes = math.sqrt(from_db(link_budget_db)) * np.concatenate(amplitudes)
-        extents = [max(waveform.unambiguous_range_m, 2 * _farthest_m(body)) for body in bodies]
-        self._extents = np.repeat(extents, list(map(len, amplitudes)))
-        speed = max(body._top_speed for body in bodies)
-        self.top_hz, self.extent_m = abs(doppler_from_velocity(speed, self._carrier)), max(extents)
-        self._knot_s = _KNOT_M / max(speed, _KNOT_M / _KNOT_S)
-        self._knots, self._table = np.zeros(0, int), np.zeros(0)
+        self._extents, speed = extents_of(bodies, waveform), max(b._top_speed for b in bodies)
+        self.top_hz = abs(doppler_from_velocity(speed, self._carrier))
+        self.extent_m, self._knots = self._extents.max(), knots_for(bodies, self._geometry)
 
     def paths(self, time_s: np.ndarray) -> Paths:
-        geometry = self._interpolated(time_s) if self.top_hz else self._geometry(time_s)
+        find = self._knots.interpolated if self.top_hz else self._geometry
+        geometry = find(time_s).reshape(*time_s.shape, 3, -1)
         ranges, levels, sines = (geometry[..., k, :] for k in range(3))
         gains = self._amplitudes * (levels * (ranges <= self._extents))
         gains *= turns(ranges * (-self._carrier * delay_from_range(1.0)))
@@ -102,23 +98,27 @@ class BodyPaths:
 
     def _geometry(self, time_s: np.ndarray) -> np.ndarray:
         """[..., (range, amplitude of the spreading, sine), scatterer]"""
-        pairs = np.concatenate([body.scatterers_at(time_s) for body in self._bodies], axis=-2)
-        ranges, sines, (out, back) = self._receiver.paths(pairs.view(complex)[..., 0])
+        ranges, sines, (out, back) = self._receiver.paths(places_of(self._bodies, time_s))
         spreading = np.maximum(out, NEAR_FIELD_M) * np.maximum(back, NEAR_FIELD_M)
         return np.stack([ranges, 1 / spreading, sines], axis=-2)
 
-    def _interpolated(self, time_s: np.ndarray) -> np.ndarray:
-        """The same from the knots around each time. Some that follow are kept for the next call."""
-        places = time_s.ravel() / self._knot_s
-        before = np.floor(places)
-        knots = before.astype(int)[:, None] + np.arange(-1, 3)
-        rows = np.searchsorted(self._knots, knots)
-        if rows.max() == len(self._knots) or (self._knots[rows] != knots).any():
-            self._knots = np.union1d(knots, knots.max() + np.arange(_KNOTS_AHEAD))
-            self._table = self._geometry(self._knots * self._knot_s).reshape(len(self._knots), -1)
-            rows = np.searchsorted(self._knots, knots)
-        weights = polyval((places - before)[:, None], _CUBIC, tensor=False)
-        return np.einsum("tk,tkp->tp", weights, self._table[rows]).reshape(*time_s.shape, 3, -1)
+
+def places_of(bodies: Sequence[Body], time_s: np.ndarray) -> np.ndarray:
+    """Those of all their scatterers, as x + jy."""
+    pairs = np.concatenate([body.scatterers_at(time_s) for body in bodies], axis=-2)
+    return pairs.view(complex)[..., 0]
+
+
+def knots_for(bodies: Sequence[Body], function: Callable[[np.ndarray], np.ndarray]) -> Knots:
+    """Close enough to follow the phases of their echoes."""
+    speed = max(body._top_speed for body in bodies)
+    return Knots(function, _KNOT_M / max(speed, _KNOT_M / _KNOT_S), _KNOTS_AHEAD)
+
+
+def extents_of(bodies: Sequence[Body], waveform: Waveform) -> np.ndarray:
+    """The range beyond which each of their scatterers gives no echo."""
+    extents = [max(waveform.unambiguous_range_m, 2 * _farthest_m(body)) for body in bodies]
+    return np.repeat(extents, [len(body.amplitudes) for body in bodies])
 
 
 def _farthest_m(body: Body) -> float:

@@ -10,6 +10,7 @@ from .. import checks
 from ..units import from_db
 from .bodies import Body
 from .impairments import MAX_LEVEL_DB
+from .site import Site
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,13 @@ class PointTarget:
         return self.range_m + self.velocity_mps * time_s
 
 
-Targets = Iterable[PointTarget | Body | Sequence[float]]
+Target = PointTarget | Body | Site
+Targets = Iterable[Target | Sequence[float]]
 
 
-def checked_targets(targets: Targets) -> list[PointTarget | Body]:
+def checked_targets(targets: Targets) -> list[Target]:
     try:
-        return [t if isinstance(t, PointTarget | Body) else PointTarget(*t) for t in targets]
+        return [t if isinstance(t, Target) else PointTarget(*t) for t in targets]
     except TypeError:
         raise ValueError(
             "targets must be a list of bodies and of (range_m, velocity_mps, gain_db), "

@@ -1,0 +1,219 @@
+"""The paths of a scene with heights, antenna patterns, bounces and shadows.
+
+A path by way of a scatterer is a leg out and a leg back. Their lengths, which set its delay and its
+phase, are found at every time. All else changes slowly, and is found at knots.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry import MONOSTATIC, Receiver
+from ..phy.waveform import Waveform
+from ..units import SPEED_OF_LIGHT, doppler_from_velocity, from_db
+from .antenna import Antenna, field_pattern
+from .bodies import Body, Room
+from .knots import Knots
+from .legs import Legs, Screens, faded
+from .paths import NEAR_FIELD_M, FixedPaths, Paths, Source, extents_of, knots_for, places_of
+from .signals import turns
+from .site import Site
+
+# Between two knots of the weights, no body's centre moves farther or longer than this.
+_KNOT_M, _KNOT_S = 0.03, 0.025
+_KNOTS_AHEAD = 32
+
+
+class Layout:
+    """A site with its bodies and the radio's two ends, whose arguments are as for a Scene.
+
+    Attributes:
+        top_hz: The Doppler shift of the fastest scatterer.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        antenna: Antenna,
+        bodies: Sequence[Body],
+        waveform: Waveform,
+        link_budget_db: float,
+        receiver: Receiver,
+    ) -> None:
+        if site.ceiling is not None and antenna.height_m >= site.height_m:
+            raise ValueError(
+                f"the Antenna's height_m of {antenna.height_m:g} must lie below the Site's "
+                f"ceiling, at {site.height_m:g} m"
+            )
+        self.site, self.antenna, self.receiver = site, antenna, receiver
+        self.waveform, self._bodies = waveform, bodies
+        self.budget, self.least = (
+            math.sqrt(from_db(db)) for db in (link_budget_db, site.min_gain_db)
+        )
+        speed = max((body._top_speed for body in bodies), default=0)
+        self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
+        self._screens = [body for body in bodies if site.shadowing and body._screen_m]
+        pace = max((getattr(body, "speed_mps", 0) for body in bodies), default=0)
+        self.knot_s = _KNOT_M / max(pace, _KNOT_M / _KNOT_S)
+
+    def sources(self, direct: float) -> list[Source]:
+        """`direct` is the amplitude of a bistatic receiver's direct path, without patterns."""
+        rooms = [body for body in self._bodies if isinstance(body, Room)]
+        others = [body for body in self._bodies if not isinstance(body, Room)]
+        sources: list[Source] = [_ScattererPaths(self, others)] if others else []
+        for still in _SurfacePaths(self, direct), *([_RoomPaths(self, rooms)] if rooms else []):
+            if len(still.clear):
+                sources.append(
+                    FixedPaths(list(zip(still.ranges, still.clear, still.sines, strict=True)))
+                )
+                sources += [still] if self._screens else []
+        return sources
+
+    def legs(self, bounces: int) -> tuple[Legs, Legs]:
+        """The transmitter's, and the receiver's."""
+        out, back = (
+            Legs(self.site, self.antenna, pose, self.waveform.carrier, bounces)
+            for pose in (MONOSTATIC, self.receiver)
+        )
+        return out, out if self.receiver == MONOSTATIC else back
+
+    def screens(self, time_s: np.ndarray, owners: Sequence[Body | None]) -> Screens | None:
+        """For points that are parts of those bodies."""
+        if not self._screens:
+            return None
+        centres = np.stack([body._centre(time_s) for body in self._screens], axis=-1)
+        widths, heights = np.array([body._screen_m for body in self._screens], np.float32).T
+        owns = np.array([[owner is body for owner in owners] for body in self._screens])
+        return Screens(centres, widths, heights, owns)
+
+    def ranges(self, lengths: np.ndarray) -> np.ndarray:
+        """Of whole paths."""
+        return np.maximum(lengths - abs(self.receiver.place), 0) / 2
+
+    def phasors(self, lengths: np.ndarray) -> np.ndarray:
+        return turns(lengths * (-self.waveform.carrier / SPEED_OF_LIGHT))
+
+
+class _Scatterers:
+    """Those of some bodies, and the pairs of legs that lead to each and back."""
+
+    def __init__(self, layout: Layout, bodies: Sequence[Body], bounces: int) -> None:
+        self._layout, self._bodies, self._is_hidden = (
+            layout,
+            bodies,
+            not isinstance(bodies[0], Room),
+        )
+        self.out, self.back = layout.legs(bounces)
+        self.outs, self.backs = np.nonzero(self.out.bounces[:, None] + self.back.bounces <= bounces)
+        self._owners = [body for body in bodies for _ in body.amplitudes]
+        amplitudes = layout.budget * np.concatenate([body.amplitudes for body in bodies])
+        amplitudes *= layout.phasors(np.array([-abs(layout.receiver.place)]))
+        self._amplitudes = amplitudes.astype(np.complex64)
+        self.heights = np.concatenate([body._heights(layout.antenna.height_m) for body in bodies])
+        self.extents = extents_of(bodies, layout.waveform)
+
+    def gains(self, time_s: np.ndarray, is_shadowed: bool = True) -> np.ndarray:
+        """[time, pair, scatterer], without the phases of the legs' lengths."""
+        places = places_of(self._bodies, time_s)
+        screens = self._layout.screens(time_s, self._owners) if is_shadowed else None
+        ends = []
+        for legs in dict.fromkeys([self.out, self.back]):
+            lines, rises = legs.lines(places, self.heights)
+            lengths = np.sqrt(lines.real**2 + lines.imag**2 + rises**2).astype(np.float32)
+            weights = legs.weights(places, self.heights, screens, self._is_hidden)
+            ends.append((lengths, weights * (1 / np.maximum(lengths, NEAR_FIELD_M))))
+        (out_m, out), (back_m, back) = ends[0], ends[-1]
+        is_near = self._layout.ranges(out_m[:, self.outs] + back_m[:, self.backs]) <= self.extents
+        return (self._amplitudes * out)[:, self.outs] * back[:, self.backs] * is_near
+
+
+class _ScattererPaths:
+    """All paths by way of the scatterers of some bodies."""
+
+    def __init__(self, layout: Layout, bodies: Sequence[Body]) -> None:
+        self._layout, self._all = layout, _Scatterers(layout, bodies, layout.site.bounces)
+        self.top_hz, self.extent_m = layout.top_hz, self._all.extents.max()
+        self._places = knots_for(bodies, lambda time_s: places_of(bodies, time_s).view(float))
+        self._gains = Knots(self._heard, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        live, gains = self._gains.smoothed(time_s)
+        places, every = self._places.interpolated(time_s).view(complex), self._all
+        pairs, scatterers = np.divmod(live, places.shape[1])
+        lengths = 0
+        for legs, numbers in (every.out, every.outs), (every.back, every.backs):
+            used, which = np.unique(
+                numbers[pairs] * places.shape[1] + scatterers, return_inverse=True
+            )
+            leg, point = np.divmod(used, places.shape[1])
+            own, sines = legs.lengths_and_sines(places[:, point], every.heights[point], leg)
+            gains *= self._layout.phasors(own).take(which, axis=1)
+            lengths += own.take(which, axis=1)
+        ranges = np.minimum(self._layout.ranges(lengths), self.extent_m)
+        parts = ranges, gains, sines.take(which, axis=1)
+        return Paths(*(part.reshape(*time_s.shape, len(live)) for part in parts))
+
+    def _heard(self, time_s: np.ndarray) -> np.ndarray:
+        gains = self._all.gains(time_s)
+        gains[:, 1:] = faded(gains[:, 1:], self._layout.least)
+        return gains
+
+
+class _StillPaths:
+    """Paths of fixed lengths. As a source, it gives what shadows take from their `clear` gains."""
+
+    def __init__(self, layout: Layout, lengths: np.ndarray, sines: np.ndarray) -> None:
+        self._layout, clear = layout, self._weights(np.zeros(1), False)[0]
+        (self._kept,) = clear.nonzero()
+        self.ranges, self.sines = layout.ranges(lengths[self._kept]), sines[self._kept]
+        self._phasors = layout.phasors(lengths[self._kept])
+        self.clear = (clear[self._kept] * self._phasors).astype(np.complex64)
+        self.top_hz, self.extent_m = layout.top_hz, self.ranges.max(initial=0)
+        self._changes = Knots(self._change, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        live, gains = self._changes.smoothed(time_s)
+        return Paths(self.ranges[live], gains.reshape(*time_s.shape, len(live)), self.sines[live])
+
+    def _change(self, time_s: np.ndarray) -> np.ndarray:
+        shadowed = self._weights(time_s, True)[:, self._kept] * self._phasors
+        return faded(shadowed.astype(np.complex64) - self.clear, self._layout.least)
+
+    def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
+        """[time, path]"""
+        raise NotImplementedError
+
+
+class _RoomPaths(_StillPaths):
+    def __init__(self, layout: Layout, rooms: Sequence[Body]) -> None:
+        self._all = every = _Scatterers(layout, rooms, 0)
+        places = places_of(rooms, np.zeros(()))
+        (out_m, _), (back_m, sines) = (
+            legs.lengths_and_sines(places, every.heights, np.zeros(1, int))
+            for legs in (every.out, every.back)
+        )
+        super().__init__(layout, out_m + back_m, sines)
+
+    def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
+        return self._all.gains(time_s, is_shadowed)[:, 0]
+
+
+class _SurfacePaths(_StillPaths):
+    """From the transmitter's images straight to the receiver, at the levels of Friis's formula."""
+
+    def __init__(self, layout: Layout, direct: float) -> None:
+        self._legs, receiver = layout.legs(layout.site.bounces)[0], layout.receiver
+        self._end = np.array([receiver.place]), np.array([layout.antenna.height_m])
+        lines, rises = (part[:, 0] for part in self._legs.lines(*self._end))
+        lengths, arrivals = np.hypot(np.abs(lines), rises), -lines / receiver.direction(0)
+        self._levels = layout.budget * math.sqrt(4 * np.pi) / np.maximum(lengths, NEAR_FIELD_M)
+        self._levels[0] = direct
+        self._levels = self._levels * layout.phasors(np.array([-abs(receiver.place)]))
+        self._levels *= field_pattern(layout.antenna, arrivals.real, -arrivals.imag, -rises)
+        super().__init__(layout, lengths, -arrivals.imag / np.maximum(lengths, 1e-9))
+
+    def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
+        screens = self._layout.screens(time_s, [None]) if is_shadowed else None
+        places = np.broadcast_to(self._end[0], (len(time_s), 1))
+        return self._legs.weights(places, self._end[1], screens)[..., 0] * self._levels
