@@ -15,12 +15,6 @@ namespace
 /// a steady turn is counted in single precision.
 constexpr size_t piece_len = 8192, ramp_len = 1 << 16;
 
-// Minimax fits, which err by less than single precision does.
-constexpr float sine[] = {6.28318282f, -41.3414214f, 81.596183f,
-                          -76.580091f, 41.205352f,   -12.2711931f};
-constexpr float cosine[] = {1,           -19.7392058f, 64.9391622f, -85.450769f,
-                            60.1719016f, -25.9814414f, 6.54586315f};
-
 /// Turns x by `scale` times the sum of `phases` and start + rate (place + n), in turns.
 void rotate(const float* phases, float start, float rate, size_t place, float scale, size_t count,
             Sample* x)
@@ -37,7 +31,7 @@ void rotate(const float* phases, float start, float rate, size_t place, float sc
             turns[v] = (Samples::load(phases + done + v * lane_count) + ramp) * scale;
             turns[v] -= each_lane(turns[v], [](float value) { return std::rint(value); });
         }
-        const auto turned = phasors(turns, sine, cosine);
+        const auto turned = phasors(turns, fine_sine, fine_cosine);
         ISAC_FOR_PACK(v)
         {
             Sample* const at = pack + v * lane_count;

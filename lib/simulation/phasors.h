@@ -27,6 +27,12 @@ ISAC_INLINE Pack polynomial(const Pack& x, const float (&coefficients)[count])
     return y;
 }
 
+// Minimax fits, which err by less than single precision does.
+constexpr float fine_sine[] = {6.28318282f, -41.3414214f, 81.596183f,
+                               -76.580091f, 41.205352f,   -12.2711931f};
+constexpr float fine_cosine[] = {1,           -19.7392058f, 64.9391622f, -85.450769f,
+                                 60.1719016f, -25.9814414f, 6.54586315f};
+
 /// exp(2 pi j turns) for up to half a turn, from series for sin(2 pi t) / t and cos(2 pi t) in t^2.
 template <size_t sine_count, size_t cosine_count>
 ISAC_INLINE std::array<Samples, pack_size>

@@ -63,11 +63,38 @@ Multipath new_multipath(const std::vector<double>& positions, const Array<double
     return Multipath(positions, checked_paths(delays, gains, sines), nodes);
 }
 
+/// The fields of LegPairs. Those of legs are [time, leg], and the gains are [time, pair].
+using PairArrays = std::tuple<Array<double>, Array<double>, Array<double>, Array<int32_t>,
+                              Array<int32_t>, Array<Sample>, double>;
+
+/// Those at the first of so many times, and how many legs each time has.
+std::pair<LegPairs, size_t> checked_pairs(const PairArrays& arrays, size_t times)
+{
+    const auto& [delays, drifts, sines, outs, backs, gains, carrier] = arrays;
+    const size_t legs = times ? delays.size() / times : 0, count = outs.size();
+    for (const Array<double>* values : {&delays, &drifts, &sines})
+        require_size(*values, times * legs, "the legs");
+    require_size(backs, count, "backs");
+    require_size(gains, times * count, "gains");
+    const auto is_leg = [legs](int32_t leg) { return size_t(leg) < legs; };
+    if (!std::all_of(outs.data(), outs.data() + count, is_leg) ||
+        !std::all_of(backs.data(), backs.data() + count, is_leg))
+        throw py::value_error("a pair has no such leg");
+    const auto fits = [](double delay) { return std::abs(delay) < 0x1p25; };
+    if (!std::all_of(delays.data(), delays.data() + delays.size(), fits))
+        throw py::value_error("a delay is too long");
+    return {{delays.data(), drifts.data(), sines.data(), outs.data(), backs.data(), gains.data(),
+             count, carrier},
+            legs};
+}
+
 /// `segments` are rows of a Segment's fields, which all runs share, and the paths are
-/// [run, segment, node, path]. Each run's row of `x` starts `past` samples before it.
+/// [run, segment, node, path]. The times of `pair_arrays` are [run, segment]. Each run's row of `x`
+/// starts `past` samples before it.
 void write_echoes(const Multipath& self, const Array<double>& segments, const Array<double>& delays,
-                  const Array<Sample>& gains, const Array<double>& sines, const Array<Sample>& x,
-                  int64_t past, const py::list& ys)
+                  const Array<Sample>& gains, const Array<double>& sines,
+                  const std::vector<PairArrays>& pair_arrays, const Array<Sample>& x, int64_t past,
+                  const py::list& ys)
 {
     const size_t count = count_rows(segments, 4, "segments");
     if (x.ndim() != 2 || delays.ndim() != 4 || ys.size() != self.antennas())
@@ -76,6 +103,10 @@ void write_echoes(const Multipath& self, const Array<double>& segments, const Ar
     require_size(delays, runs * count * self.terms() * each, "delays");
     Paths moving = checked_paths(delays, gains, sines);
     moving.count = each;
+    std::vector<LegPairs> pairs(pair_arrays.size());
+    std::vector<size_t> legs(pairs.size());
+    for (size_t i = 0; i < pairs.size(); ++i)
+        std::tie(pairs[i], legs[i]) = checked_pairs(pair_arrays[i], runs * count);
     std::vector<Sample*> outputs;
     size_t length = 0;
     for (const py::handle item : ys) {
@@ -93,9 +124,13 @@ void write_echoes(const Multipath& self, const Array<double>& segments, const Ar
         const Stream input{x.data() + run * pitch + past, -past, int64_t(pitch) - past};
         for (size_t k = 0; k < count; ++k) {
             self.write({int64_t(fields(k, 0)), int64_t(fields(k, 1)), fields(k, 2), fields(k, 3)},
-                       moving, input, length, outputs.data());
+                       moving, pairs, input, length, outputs.data());
             const size_t used = self.terms() * each;
             moving.delays += used, moving.gains += used, moving.sines += used;
+            for (size_t i = 0; i < pairs.size(); ++i) {
+                pairs[i].delays += legs[i], pairs[i].drifts += legs[i], pairs[i].sines += legs[i];
+                pairs[i].gains += pairs[i].count;
+            }
         }
         for (Sample*& output : outputs)
             output += length;
@@ -193,8 +228,8 @@ PYBIND11_MODULE(echo, m)
     m.attr("MAX_TERMS") = max_terms;
     py::class_<Multipath>(m, "Multipath")
         .def(py::init(&new_multipath), "positions"_a, "delays"_a, "gains"_a, "sines"_a, "nodes"_a)
-        .def("write", write_echoes, "segments"_a, "delays"_a, "gains"_a, "sines"_a, "x"_a, "past"_a,
-             "ys"_a);
+        .def("write", write_echoes, "segments"_a, "delays"_a, "gains"_a, "sines"_a, "pairs"_a,
+             "x"_a, "past"_a, "ys"_a);
     m.def("fir", filtered, "x"_a, "taps"_a);
     m.attr("AMPLIFIER_TAPS") = amplifier_taps;
     m.def("amplify", amplified, "x"_a, "taps"_a, "saturation"_a);

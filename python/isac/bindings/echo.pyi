@@ -52,6 +52,7 @@ class Multipath:
         delays: ndarray,
         gains: ndarray,
         sines: ndarray,
+        pairs: Sequence[tuple],
         x: ndarray,
         past: int,
         ys: list[ndarray],

@@ -20,6 +20,18 @@ struct Paths {
     size_t count;
 };
 
+/// Many paths at a segment's centre, each made of a leg out and a leg back.
+///
+/// Each leg has a delay in samples, its drift in samples a sample, and the sine of its azimuth. A
+/// path's phase follows its delay, at `carrier` cycles a sample. Nothing else changes in a segment.
+struct LegPairs {
+    const double *delays, *drifts, *sines;
+    const int32_t *outs, *backs;
+    const Sample* gains;
+    size_t count;
+    double carrier;
+};
+
 /// A stretch of time over which each tap is one polynomial. Times are in samples from the start of
 /// the run, and blocks are counted from `start`.
 struct Segment {
@@ -49,8 +61,8 @@ public:
     ///
     /// Rounding apart, a sample depends on the input up to echo_reach later. With it, it depends on
     /// all that its block does, but not on `count` or on where the run starts.
-    void write(const Segment& segment, const Paths& moving, const Stream& input, size_t count,
-               Sample* const* outputs) const;
+    void write(const Segment& segment, const Paths& moving, const std::vector<LegPairs>& pairs,
+               const Stream& input, size_t count, Sample* const* outputs) const;
 
     size_t antennas() const { return positions_.size(); }
     size_t terms() const { return terms_; }
@@ -66,10 +78,11 @@ private:
     };
 
     void add_taps(const Paths& paths, size_t term, size_t terms, Taps& taps) const;
+    void add_pairs(const std::vector<LegPairs>& all, double half, Taps& taps) const;
     void fit(size_t number, double half, Aligned<float>& taps) const;
     void transform(const Aligned<float>& taps, size_t terms, float* bins) const;
 
-    std::vector<double> positions_;
+    std::vector<double> positions_, nodes_;
     size_t terms_;
     std::vector<float> to_powers_; ///< [power][node]
     Fft forward_, inverse_;

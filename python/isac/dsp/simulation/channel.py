@@ -9,8 +9,8 @@ from ...bindings.echo import BLOCK_LEN, BLOCK_TAPS, MAX_TERMS, REACH
 from ..kernels import Multipath
 from ..phy.aperture import steering
 from ..phy.waveform import Waveform
-from ..units import delay_from_range
-from .paths import Paths, Source, all_paths
+from ..units import SPEED_OF_LIGHT, delay_from_range
+from .paths import LegPairs, PairSource, Paths, Source, all_paths
 
 # A sample is rounded with its block, and so depends on this many that follow.
 LOOKAHEAD = BLOCK_LEN - 1 + REACH
@@ -40,7 +40,9 @@ class Channel:
         self, sources: Sequence[Source], waveform: Waveform, positions: np.ndarray
     ) -> None:
         self.sources, self._sample_rate = sources, waveform.sample_rate
-        self._moving = [source for source in sources if source.top_hz]
+        self._carrier = waveform.carrier / waveform.sample_rate
+        self._moving = [s for s in sources if s.top_hz and not isinstance(s, PairSource)]
+        self._paired = [s for s in sources if s.top_hz and isinstance(s, PairSource)]
         turn = 2 * np.pi * max((s.top_hz for s in sources), default=0) / waveform.sample_rate
         has_gaps = waveform.period_len > waveform.frame_len
         longest = waveform.frame_len if has_gaps else _LONGEST_STEP
@@ -51,7 +53,7 @@ class Channel:
         fixed = all_paths([source for source in sources if not source.top_hz], np.zeros(()))
         self._filter = Multipath(positions, *self._in_samples(fixed), self._nodes)
         self._gains = None
-        if not (self._moving or fixed.ranges.any()):  # which needs no filter, and stays exact
+        if not (turn or fixed.ranges.any()):  # which needs no filter, and stays exact
             self._gains = (fixed.gains @ steering(fixed.sines, positions)).astype(np.complex64)
         extent_s = delay_from_range(max((source.extent_m for source in sources), default=0))
         self.memory = math.ceil(extent_s * waveform.sample_rate) + BLOCK_TAPS + LOOKAHEAD + 1
@@ -69,9 +71,11 @@ class Channel:
                 np.multiply(sent[:, past : past + length], gain, out=y)
             return
         segments = self._segments(int(clocks[0]) % self._period_len, length)
-        nodes = (clocks[:, None] + segments[:, 2])[..., None] + segments[:, 3:] * self._nodes
+        centres = clocks[:, None] + segments[:, 2]
+        nodes = centres[..., None] + segments[:, 3:] * self._nodes
         moving = all_paths(self._moving, nodes / self._sample_rate)
-        self._filter.write(segments, *self._in_samples(moving), sent, past, ys)
+        pairs = [self._for_kernel(each.pairs(centres / self._sample_rate)) for each in self._paired]
+        self._filter.write(segments, *self._in_samples(moving), pairs, sent, past, ys)
 
     def _segments(self, first: int, count: int) -> np.ndarray:
         """Rows of the start and the end, and of the centre and half the length of what is fitted.
@@ -92,6 +96,10 @@ class Channel:
 
     def _in_samples(self, paths: Paths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return delay_from_range(paths.ranges) * self._sample_rate, paths.gains, paths.sines
+
+    def _for_kernel(self, pairs: LegPairs) -> tuple:
+        delays = pairs.lengths * (self._sample_rate / SPEED_OF_LIGHT)
+        return delays, pairs.rates / SPEED_OF_LIGHT, *pairs[2:], self._carrier
 
 
 def _plan(turn: float, length: int, antennas: int) -> tuple[int, int]:

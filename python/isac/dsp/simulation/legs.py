@@ -72,14 +72,16 @@ class Legs:
         """From the images to points [..., point], on the plan and upwards: [..., leg, point]."""
         return places[..., None, :] - self._images, heights - self._heights
 
-    def lengths_and_sines(
-        self, places: np.ndarray, heights: np.ndarray, legs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Of one leg to each point. The sine is that of the angle from the array's broadside."""
+    def motion(
+        self, places: np.ndarray, velocities: np.ndarray, heights: np.ndarray, legs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The length of one leg to each point, its rate, and the sine of its azimuth."""
         images, rights = self._images[legs, 0], self._rights[legs, 0]
         x, y = places.real - images.real, places.imag - images.imag
         lengths = np.sqrt(x * x + y * y + ((heights - self._heights[legs, 0]) ** 2 + _TINY_M**2))
-        return lengths, (x * rights.real + y * rights.imag) / lengths
+        x /= lengths
+        y /= lengths
+        return lengths, x * velocities.real + y * velocities.imag, x * rights.real + y * rights.imag
 
     def directions(self, places: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, ...]:
         """How far each leg would lead ahead of the antenna, to its right and up, unbounced."""

@@ -48,6 +48,43 @@ class Source(Protocol):
         """Those at each of the times. What does not change may lack their axes."""
 
 
+class LegPairs(NamedTuple):
+    """Many paths that share their legs.
+
+    Attributes:
+        lengths: [..., leg] in metres. A path's range is half the sum of its two.
+        rates: How fast they grow.
+        sines: Of their azimuths, as legs back.
+        outs: Each path's leg out,
+        backs: and its leg back.
+        gains: [..., path], without the phases of the lengths.
+    """
+
+    lengths: np.ndarray
+    rates: np.ndarray
+    sines: np.ndarray
+    outs: np.ndarray
+    backs: np.ndarray
+    gains: np.ndarray
+
+
+class PairSource:
+    """A source of very many paths, which a channel takes only once for each short segment."""
+
+    top_hz: float
+    extent_m: float
+    carrier: float
+
+    def pairs(self, time_s: np.ndarray) -> LegPairs:
+        raise NotImplementedError
+
+    def paths(self, time_s: np.ndarray) -> Paths:
+        lengths, _, sines, outs, backs, gains = self.pairs(time_s)
+        ranges = np.maximum(lengths[..., outs] + lengths[..., backs], 0) / 2
+        gains = gains * turns(-self.carrier * delay_from_range(ranges))
+        return Paths(ranges, gains, sines[..., backs])
+
+
 def all_paths(sources: Sequence[Source], time_s: np.ndarray) -> Paths:
     """Side by side, in contiguous arrays."""
     parts = [source.paths(time_s) for source in sources]

@@ -9,20 +9,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
 from ..phy.waveform import Waveform
-from ..units import SPEED_OF_LIGHT, doppler_from_velocity, from_db
+from ..units import delay_from_range, doppler_from_velocity, from_db
 from .antenna import Antenna, field_pattern
 from .bodies import Body, Room
 from .knots import Knots
 from .legs import Legs, Screens, faded
-from .paths import NEAR_FIELD_M, FixedPaths, Paths, Source, extents_of, knots_for, places_of
-from .signals import turns
+from .paths import (
+    NEAR_FIELD_M,
+    FixedPaths,
+    LegPairs,
+    PairSource,
+    Source,
+    extents_of,
+    knots_for,
+    places_of,
+)
 from .site import Site
 
 # Between two knots of the weights, no body's centre moves farther or longer than this.
 _KNOT_M, _KNOT_S = 0.03, 0.025
 _KNOTS_AHEAD = 32
+_INSTANT_S = 1e-6
 
 
 class Layout:
@@ -91,9 +101,6 @@ class Layout:
         """Of whole paths."""
         return np.maximum(lengths - abs(self.receiver.place), 0) / 2
 
-    def phasors(self, lengths: np.ndarray) -> np.ndarray:
-        return turns(lengths * (-self.waveform.carrier / SPEED_OF_LIGHT))
-
 
 class _Scatterers:
     """Those of some bodies, and the pairs of legs that lead to each and back."""
@@ -108,7 +115,6 @@ class _Scatterers:
         self.outs, self.backs = np.nonzero(self.out.bounces[:, None] + self.back.bounces <= bounces)
         self._owners = [body for body in bodies for _ in body.amplitudes]
         amplitudes = layout.budget * np.concatenate([body.amplitudes for body in bodies])
-        amplitudes *= layout.phasors(np.array([-abs(layout.receiver.place)]))
         self._amplitudes = amplitudes.astype(np.complex64)
         self.heights = np.concatenate([body._heights(layout.antenna.height_m) for body in bodies])
         self.extents = extents_of(bodies, layout.waveform)
@@ -128,7 +134,7 @@ class _Scatterers:
         return (self._amplitudes * out)[:, self.outs] * back[:, self.backs] * is_near
 
 
-class _ScattererPaths:
+class _ScattererPaths(PairSource):
     """All paths by way of the scatterers of some bodies."""
 
     def __init__(self, layout: Layout, bodies: Sequence[Body]) -> None:
@@ -136,23 +142,31 @@ class _ScattererPaths:
         self.top_hz, self.extent_m = layout.top_hz, self._all.extents.max()
         self._places = knots_for(bodies, lambda time_s: places_of(bodies, time_s).view(float))
         self._gains = Knots(self._heard, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
+        self.carrier = layout.waveform.carrier
 
-    def paths(self, time_s: np.ndarray) -> Paths:
+    def pairs(self, time_s: np.ndarray) -> LegPairs:
         live, gains = self._gains.smoothed(time_s)
-        places, every = self._places.interpolated(time_s).view(complex), self._all
-        pairs, scatterers = np.divmod(live, places.shape[1])
-        lengths = 0
-        for legs, numbers in (every.out, every.outs), (every.back, every.backs):
-            used, which = np.unique(
-                numbers[pairs] * places.shape[1] + scatterers, return_inverse=True
+        around = self._places.interpolated(np.add.outer([0, _INSTANT_S], time_s)).view(complex)
+        places, later = around.reshape(2, time_s.size, -1)
+        every, velocities, count = self._all, (later - places) / _INSTANT_S, places.shape[1]
+        pairs, points = np.divmod(live, count)
+        ends, sides = np.stack([every.outs[pairs], every.backs[pairs]]) * count + points, []
+        for legs, numbers in (
+            [(every.out, ends)]
+            if every.out is every.back
+            else zip((every.out, every.back), ends, strict=True)
+        ):
+            is_used = np.bincount(numbers.ravel()).astype(bool)
+            leg, point = np.divmod(is_used.nonzero()[0], count)
+            numbers[:] = is_used.cumsum()[numbers] - 1 + sum(side[0].shape[1] for side in sides)
+            sides.append(
+                legs.motion(
+                    places.take(point, 1), velocities.take(point, 1), every.heights[point], leg
+                )
             )
-            leg, point = np.divmod(used, places.shape[1])
-            own, sines = legs.lengths_and_sines(places[:, point], every.heights[point], leg)
-            gains *= self._layout.phasors(own).take(which, axis=1)
-            lengths += own.take(which, axis=1)
-        ranges = np.minimum(self._layout.ranges(lengths), self.extent_m)
-        parts = ranges, gains, sines.take(which, axis=1)
-        return Paths(*(part.reshape(*time_s.shape, len(live)) for part in parts))
+        lengths, rates, sines = (np.hstack(parts) for parts in zip(*sides, strict=True))
+        lengths -= abs(self._layout.receiver.place) / 2
+        return _shaped(time_s, lengths, rates, sines, *ends, gains)
 
     def _heard(self, time_s: np.ndarray) -> np.ndarray:
         gains = self._all.gains(time_s)
@@ -160,25 +174,29 @@ class _ScattererPaths:
         return gains
 
 
-class _StillPaths:
+class _StillPaths(PairSource):
     """Paths of fixed lengths. As a source, it gives what shadows take from their `clear` gains."""
 
     def __init__(self, layout: Layout, lengths: np.ndarray, sines: np.ndarray) -> None:
         self._layout, clear = layout, self._weights(np.zeros(1), False)[0]
         (self._kept,) = clear.nonzero()
         self.ranges, self.sines = layout.ranges(lengths[self._kept]), sines[self._kept]
-        self._phasors = layout.phasors(lengths[self._kept])
-        self.clear = (clear[self._kept] * self._phasors).astype(np.complex64)
+        self._clear, self.carrier = clear[self._kept], layout.waveform.carrier
+        self.clear = self._clear * delay_phasors(self.carrier, delay_from_range(self.ranges))
         self.top_hz, self.extent_m = layout.top_hz, self.ranges.max(initial=0)
         self._changes = Knots(self._change, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
 
-    def paths(self, time_s: np.ndarray) -> Paths:
+    def pairs(self, time_s: np.ndarray) -> LegPairs:
         live, gains = self._changes.smoothed(time_s)
-        return Paths(self.ranges[live], gains.reshape(*time_s.shape, len(live)), self.sines[live])
+        legs = (
+            np.tile(each[live], (time_s.size, 1))
+            for each in (self.ranges, 0 * self.ranges, self.sines)
+        )
+        return _shaped(time_s, *legs, *[np.arange(len(live))] * 2, gains)
 
     def _change(self, time_s: np.ndarray) -> np.ndarray:
-        shadowed = self._weights(time_s, True)[:, self._kept] * self._phasors
-        return faded(shadowed.astype(np.complex64) - self.clear, self._layout.least)
+        changes = self._weights(time_s, True)[:, self._kept] - self._clear
+        return faded(changes.astype(np.complex64), self._layout.least)
 
     def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
         """[time, path]"""
@@ -189,8 +207,8 @@ class _RoomPaths(_StillPaths):
     def __init__(self, layout: Layout, rooms: Sequence[Body]) -> None:
         self._all = every = _Scatterers(layout, rooms, 0)
         places = places_of(rooms, np.zeros(()))
-        (out_m, _), (back_m, sines) = (
-            legs.lengths_and_sines(places, every.heights, np.zeros(1, int))
+        (out_m, _, _), (back_m, _, sines) = (
+            legs.motion(places, 0 * places, every.heights, np.zeros(1, int))
             for legs in (every.out, every.back)
         )
         super().__init__(layout, out_m + back_m, sines)
@@ -209,7 +227,6 @@ class _SurfacePaths(_StillPaths):
         lengths, arrivals = np.hypot(np.abs(lines), rises), -lines / receiver.direction(0)
         self._levels = layout.budget * math.sqrt(4 * np.pi) / np.maximum(lengths, NEAR_FIELD_M)
         self._levels[0] = direct
-        self._levels = self._levels * layout.phasors(np.array([-abs(receiver.place)]))
         self._levels *= field_pattern(layout.antenna, arrivals.real, -arrivals.imag, -rises)
         super().__init__(layout, lengths, -arrivals.imag / np.maximum(lengths, 1e-9))
 
@@ -217,3 +234,13 @@ class _SurfacePaths(_StillPaths):
         screens = self._layout.screens(time_s, [None]) if is_shadowed else None
         places = np.broadcast_to(self._end[0], (len(time_s), 1))
         return self._legs.weights(places, self._end[1], screens)[..., 0] * self._levels
+
+
+def _shaped(time_s: np.ndarray, *fields: np.ndarray) -> LegPairs:
+    """From the fields with their times flattened, and indices of any type."""
+    return LegPairs(
+        *(
+            each.astype(np.int32) if each.ndim == 1 else each.reshape(*time_s.shape, each.shape[1])
+            for each in fields
+        )
+    )
