@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..dsp import checks
 from ..dsp.radar import Ambiguity, Detection, Limits, RadarMap, RadarObject, Spectrogram, Track
+from ..dsp.radar.perception.trails import trails
 from ..sensing.survey import Survey
 from .terms import errors_with_keywords, with_keywords
 
@@ -48,12 +49,12 @@ class SensingResult(Sequence[RadarMap]):
         return self._found.kept[index]
 
     def __repr__(self) -> str:
-        found, ids = self._found, {track.id for track in self.tracks}
+        found, (bodies, ghosts) = self._found, trails(self.tracks)
         advice = found.clean_up.advice().values() if found.clean_up else ()
         counts = (
             f"maps: {found.maps}, detections: {len(self.targets)}, objects: {len(self.objects)}, "
-            f"tracks: {len(ids)}"
-        )
+            f"tracks: {len(bodies)}"
+        ) + f", multipath ghosts: {len(ghosts)}" * bool(ghosts)
         corrected = (f"the clean-up corrected: {line}" for line in advice)
         return "\n".join([found.description, str(self.limits), *self.notes, *corrected, counts])
 

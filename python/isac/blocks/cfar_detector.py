@@ -5,6 +5,7 @@ from typing import Any
 
 from ..dsp.radar import Detector, Measurement, ObjectFinder, RadarMap, stages
 from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, perceive
+from ..dsp.radar.perception.clutter_map import ClutterMap
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds
 from .maps import MapReader
 from .messages import to_message, to_value
@@ -22,6 +23,8 @@ class cfar_detector(MapReader):
     `dsp.radar.RadarObject`, and `clean_up`, those of the `dsp.radar.CleanUpReport`. Its advice is
     logged once. The output `map` gives a PDU for displays, from which `dsp.radar.RadarMap.from_pdu`
     rebuilds the map. Its `limits` holds the fields of the map's `dsp.radar.Limits`.
+
+    In maps of a single symbol, an echo counts as moving if it differs from that in earlier maps.
 
     Args:
         target_model: As for `dsp.radar.ObjectFinder`.
@@ -48,6 +51,7 @@ class cfar_detector(MapReader):
         stages.refuse_unused("object_finder", object_finder, target_model != DEFAULT_TARGET_MODEL)
         finder = stages.checked("object_finder", object_finder, stages.ObjectStage)
         self._finder = ObjectFinder(target_model) if finder is None else finder
+        self._has_own_stages, self._clutter = detector is None and finder is None, ClutterMap()
         self._latest: RadarMap | None = None
         self._advised: set[str] = set()
         self._streamers: list[Any] = []
@@ -56,7 +60,7 @@ class cfar_detector(MapReader):
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._latest = None
+        self._latest, self._clutter = None, ClutterMap()
 
     def meet_listener(self, port: str, listener: Any) -> None:
         super().meet_listener(port, listener)
@@ -88,7 +92,13 @@ class cfar_detector(MapReader):
 
     def read_map(self, measurement: Measurement) -> None:
         detector = self._ours if self._theirs is None else self._theirs
-        self._latest = result = perceive(measurement, detector, self._finder)
+        cpi, method = measurement.processing, perceive
+        if cpi.rows == 1 and self._has_own_stages and not cpi.bistatic:
+            self._clutter.add(measurement)
+            method = self._clutter.perceive
+            for note in self._clutter.notes:
+                self.warn_once(note)
+        self._latest = result = method(measurement, detector, self._finder)
         if not result.is_complete:
             self.warn_once("a map has more echoes than max_targets: the weakest are left out")
         for fault, advice in result.clean_up.advice().items() if result.clean_up else ():

@@ -13,7 +13,7 @@ from ..dsp.radar.cpi.processing import Unsummed
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from . import latency
-from .interval import across, fastest_mps, frames_per_map
+from .interval import across, fastest_mps, frames_per_map, hides_walkers
 from .survey import Request, Survey, survey_maps
 
 # A frame's number, and its first sample in the reference and in the other recording.
@@ -73,13 +73,17 @@ def survey_frames(
                 request.own_detector(first.power.size).find_targets(first).targets
             )
     frames = frames or frames_per_map(request, single, span, fastest)
+    cpi = across(request, single, frames, fastest)
+    is_paced = request.frames is None and single.layout.has_gaps
+    is_brief = frames == 1 and (cpi.rows == 1 or is_paced) and hides_walkers(request, cpi)
     found = survey_maps(
         request,
-        replace(across(request, single, frames, fastest), remove=request.settings["remove"]),
+        replace(cpi, remove=request.removal(is_brief and span > 1)),
         lambda integrator: measurements(integrator, pairs),
         f"{waveform.scheme.upper()}: {len(pairs):,} frame{'s' * (len(pairs) > 1)}, "
         f"{frames} to a map",
         -(-span // frames),
+        is_brief,
     )
     _note_latency(found, request, waveform, sent, received, pairs)
     if invalid:

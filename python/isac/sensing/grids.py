@@ -1,7 +1,7 @@
 """How a resource grid, or a measured channel, is cut into the CPIs of the radar."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +19,9 @@ from ..dsp.phy.grid import (
 )
 from ..dsp.radar import Integrator, Measurement
 from ..dsp.radar.cpi.processing import GridCpi
+from ..dsp.radar.impairments.common_phase import FEWEST_ROWS
 from ..dsp.units import velocity_from_doppler
-from .interval import MOST_CELLS, map_length
+from .interval import MOST_CELLS, bursts_of, hides_walkers, map_length
 from .survey import Request, Survey, survey_maps
 
 
@@ -58,17 +59,24 @@ def survey_grid(
     # Holes make lobes that are narrower than a cell, and need a finer map.
     oversampling = 1 if is_steady and is_known.sum() > (1 - FEW_HOLES) * cells else 2
     frames = request.frames or 1
+    starts: Sequence[int] = ()
     if request.frames is None and count > 1:
         cycle_mps = -velocity_from_doppler(1, frequencies.mean(), request.speed)
         pace_mps = cycle_mps / step_s / 2 if is_steady or not request.max_velocity_mps else math.inf
         most = count * MOST_CELLS / (cells * antennas * oversampling**2)
+        room = most * (np.ptp(times_s) / step_s + 1) / count
         cell_mps = cycle_mps * (count - 1) / np.ptp(times_s)
-        frames = map_length(request, count, cell_mps, pace_mps, most)
+        frames = map_length(request, count, cell_mps, pace_mps, most, FEWEST_ROWS)
+        if frames > 1 and (bursts := bursts_of(request, grid.times_s, cycle_mps, room)):
+            starts, frames = bursts, int(np.diff([*bursts, count]).max())
+    starts = starts or range(0, count, frames)
     # Single precision must hold the squares of the values, whatever their unit.
     x_peak, y_peak = (
         np.abs(each).max(initial=0, where=is_known & np.isfinite(each))
         for each in (grid.sent, grid.received)
     )
+
+    slices = [*map(slice, starts, [*starts[1:], count])]
 
     def timing(rows: slice) -> dict:
         if not is_steady:
@@ -87,7 +95,7 @@ def survey_grid(
             gains = np.zeros((antennas, len(frequencies)), complex)
             gains[:, columns] = np.nan_to_num(background[:, band]) * x_peak / y_peak
             integrator.set_background(gains if antennas > 1 else gains[0], snapshots)
-        for rows in (slice(first, first + frames) for first in range(0, count, frames)):
+        for rows in slices:
             if not is_known[rows].any():
                 continue
             when = timing(rows)
@@ -103,9 +111,9 @@ def survey_grid(
             placed[:, slots[rows, None] - slots[rows.start], 0, columns] = values[..., band]
             yield from integrator.add_grids(int(slots[rows.start]), placed[0], placed[1:])
 
-    first = timing(slice(0, frames))
+    first = timing(slices[0])
     cpi = GridCpi(
-        **request.settings,
+        **request.settings | {"remove": "leakage"},
         **first,
         frames=len(first["times_s"]),
         frequencies=tuple(frequencies),
@@ -115,9 +123,11 @@ def survey_grid(
         antennas_m=request.antennas_m or (),
         leakage_phases_deg=request.leakage_phases_deg or (),
     )
+    is_brief = hides_walkers(request, cpi) and (frames == 1 or request.frames is None)
+    cpi = replace(cpi, remove=request.removal(is_brief and len(slices) > 1))
     kind = "channel" if row == "snapshot" else "resource grid"
     description = f"{kind}: {count:,} {row}{'s' * (count > 1)}, {frames} to a map"
-    found = survey_maps(request, cpi, measurements, description, -(-count // frames))
+    found = survey_maps(request, cpi, measurements, description, len(slices), is_brief)
     is_lost = is_sent.any(axis=1) & ~is_known.any(axis=1)
     if is_lost.any():
         found.note(f"{row}s left out as all zeros or not finite: {is_lost.sum():,}")

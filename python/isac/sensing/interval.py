@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from ..dsp.radar import Detection, Processing
-from ..dsp.radar.cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
+from ..dsp.radar.cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC, Cpi
 from ..dsp.radar.planning import SCENES
 from ..dsp.radar.target_model import VEHICLE
 from .survey import Request
@@ -14,6 +16,10 @@ MOST_CELLS = 2**23
 # Symbols are summed as long as that costs the fastest body no more than 0.06 dB, as this ratio of
 # the unambiguous velocity to its own does.
 _HEADROOM = 4
+_RESOLUTION_MPS = SCENES["people"].velocity_resolution_mps
+# A burst, such as an FMCW sensor's frame of chirps, has up to this many rows. A pause lasts over
+# this many of their steps. A burst that stands alone lasts no longer than the usual refresh.
+_LONGEST_BURST, _PAUSE, _REFRESH_S = 512, 2.5, 0.1
 
 
 def fastest_mps(glimpse: Iterable[Detection]) -> float:
@@ -46,12 +52,42 @@ def frames_per_map(request: Request, single: Processing, span: int, fastest: flo
     return frames if fastest <= pace_mps else 1
 
 
-def map_length(request: Request, span: int, cell_mps: float, pace_mps: float, most: float) -> int:
-    """Enough of `span` periods for a walker's velocities, but no more than `most`.
+def map_length(
+    request: Request, span: int, cell_mps: float, pace_mps: float, most: float, least: int = 1
+) -> int:
+    """Enough of `span` periods for a walker's velocities, and `least`, but not over `most`.
 
     One period resolves `cell_mps`. One must do if the usual speed would alias at `pace_mps`.
     """
     if pace_mps < (request.max_velocity_mps or request.watched[0].speed_mps):
         return 1
-    needed = math.ceil(cell_mps / SCENES["people"].velocity_resolution_mps)
+    needed = max(math.ceil(cell_mps / _RESOLUTION_MPS), least)
     return math.ceil(span / max(span // needed, math.ceil(span / max(int(most), 1))))
+
+
+def bursts_of(request: Request, times_s: np.ndarray, cycle_mps: float, most: float) -> list[int]:
+    """The first row of each burst, if each is best a map of its own, of at most that many rows.
+
+    A Doppler shift of 1 Hz is `cycle_mps`.
+    """
+    steps_s = np.diff(times_s)
+    step_s, most = np.median(steps_s), min(most, _LONGEST_BURST)
+    starts = np.flatnonzero(np.r_[True, steps_s > _PAUSE * step_s])
+    lengths = np.diff(starts, append=len(times_s))
+    if len(starts) == 1 or np.mean(np.abs(steps_s / step_s - 1) < 0.25) < 0.7:
+        return [0] * bool(len(times_s) <= most and np.ptp(times_s) <= _REFRESH_S)
+    usual = np.sort(lengths)[len(lengths) // 2]
+    is_regular = np.mean(np.abs(lengths / usual - 1) < 0.2) >= 0.5
+    # Bursts are better joined if their pace aliases nothing, or if they are a TDD pattern.
+    period_s = np.median(np.diff(times_s[starts]))
+    is_quick = cycle_mps / period_s / 2 >= (
+        request.max_velocity_mps or request.watched[0].speed_mps
+    )
+    is_dense = 2 * usual * step_s >= period_s and cycle_mps / period_s >= 2 * _RESOLUTION_MPS
+    is_usable = usual >= FEWEST_ROWS_TO_REMOVE_STATIC and lengths.max() <= most
+    return starts.tolist() if is_regular and is_usable and not (is_quick or is_dense) else []
+
+
+def hides_walkers(request: Request, cpi: Cpi) -> bool:
+    """Whether the usual speed lies within the first Doppler cell."""
+    return cpi.rows == 1 or cpi.velocity_resolution_mps > request.watched[0].speed_mps

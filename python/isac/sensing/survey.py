@@ -10,6 +10,8 @@ from ..dsp.radar import Detector, Integrator, Measurement, RadarMap, Spectrogram
 from ..dsp.radar.cpi.settings import Cpi
 from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.radar.detector import perceive
+from ..dsp.radar.perception.clutter_map import ClutterMap
+from ..dsp.radar.perception.trails import trails
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from ..dsp.units import SPEED_OF_LIGHT, doubts_about
 from ..io.progress import progress_bar
@@ -18,6 +20,13 @@ _REMOVED = {
     "static": "all that does not move is left out: --remove leakage keeps fixed reflectors",
     "leakage": "leakage, a fixed echo within one range cell of 0, is left out: see --remove",
 }
+_BRIEF = "a map is too short to show a walker's Doppler shift"
+_BY_CHANGE = (
+    f"{_BRIEF}, so an echo counts as moving if it changes from map to map by more than 3° or "
+    "0.5 dB. Such a mover has no velocity, but its track has one from its ranges. If nothing is "
+    "fast enough to alias, --frames measures velocities"
+)
+_BY_NOTHING = f"{_BRIEF}, so your stages must tell movers from fixed echoes: or give --frames"
 _FALSE_ALARMS_PER_MAP = 0.01
 _HIGHEST_PFA = 1e-6
 # For the options that are used before a Processing or a Detector has checked them.
@@ -109,6 +118,16 @@ class Request:
             "clean_up": self.clean_up is not False,
         }
 
+    @property
+    def has_own_stages(self) -> bool:
+        """Whether the detector and the object finder are ours."""
+        return self.detector is None and self.object_finder is None
+
+    def removal(self, is_brief: bool) -> str:
+        """What a CPI is to remove. Among brief ones, the clutter map removes what is static."""
+        remove = self.settings["remove"]
+        return "leakage" if remove == "static" and is_brief and self.has_own_stages else remove
+
     def integrator(self, cpi: Cpi) -> Integrator:
         return Integrator(cpi, modem=self.modem, compensator=self.compensator)
 
@@ -118,11 +137,12 @@ class Request:
         limit, is_plain = self.max_targets, bool(self.cfar_only)
         return Detector(pfa=pfa, method=self.cfar, max_targets=limit, cfar_only=is_plain)
 
-    def perceive(self, measurement: Measurement) -> RadarMap:
+    def perceive(self, measurement: Measurement, clutter: ClutterMap | None = None) -> RadarMap:
         detector, finder = self.detector, self.object_finder
         detector = self.own_detector(measurement.power.size) if detector is None else detector
         finder = radar.ObjectFinder(self.watched) if finder is None else finder
-        return perceive(measurement, detector, finder, self.max_velocity_mps)
+        method = clutter.perceive if clutter else perceive
+        return method(measurement, detector, finder, self.max_velocity_mps)
 
 
 @dataclass(kw_only=True)
@@ -206,7 +226,9 @@ class Survey:
                 else f"no track was confirmed in {self.maps} map{'s' * (self.maps > 1)}, so "
                 "--spectrogram needs a range gate: give --gate"
             )
-        id = track or max(self.spectrograms, key=lambda id: len(self.spectrograms[id]))
+        ghosts = {trail[0].id for trail in trails(self.tracks).ghosts}
+        merits = {id: (id not in ghosts, len(parts)) for id, parts in self.spectrograms.items()}
+        id = track or max(merits, key=merits.__getitem__)
         return id, Spectrogram.joined(self.spectrograms[id])
 
 
@@ -216,9 +238,15 @@ def survey_maps(
     measurements: Callable[[Integrator], Iterator[Measurement]],
     description: str,
     maps: int,
+    is_brief: bool,
 ) -> Survey:
-    """`measurements` feeds the whole signal to an integrator, for about that many `maps`."""
-    notes = [_REMOVED[cpi.remove]] if cpi.remove in _REMOVED else []
+    """`measurements` feeds the whole signal to an integrator, for about that many `maps`.
+
+    `is_brief` says that these are too short to show a walker's Doppler shift.
+    """
+    notes = [_REMOVED[remove]] if (remove := request.settings["remove"]) in _REMOVED else []
+    if is_brief and maps > 1:
+        notes += [_BY_CHANGE if request.has_own_stages else _BY_NOTHING]
     notes += doubts_about(cpi.layout.carrier, cpi.layout.bandwidth, cpi.wave_speed)
     if request.reflector:
         calibrating = request.integrator(cpi)
@@ -240,18 +268,23 @@ def survey_maps(
     )
     integrator, micro_doppler = request.integrator(cpi), radar.MicroDoppler()
     with progress_bar(maps, "sense", "map") as bar:
-        for measurement in measurements(integrator):
+        source, clutter = measurements(integrator), None
+        if is_brief and maps > 1 and request.has_own_stages:
+            clutter = ClutterMap(integrator.background, remove == "static")
+            source = clutter.ahead_of(source)
+        for measurement in source:
             if not found.maps:
                 limits, stated_mps = measurement.limits, request.max_velocity_mps
                 is_cut = stated_mps and stated_mps < (limits.max_velocity_mps or 0)
                 found.limits = replace(limits, max_velocity_mps=stated_mps) if is_cut else limits
-            tracks = found.add(request.perceive(measurement))
+            tracks = found.add(request.perceive(measurement, clutter))
             if request.spectrogram:
                 micro_doppler.add(measurement)
                 for id, part in _columns(request, micro_doppler, tracks):
                     found.spectrograms.setdefault(id, []).append(part)
             bar.update(bar.n < bar.total)
-    found.notes += integrator.notes
+    for note in *integrator.notes, *(clutter.notes if clutter else ()):
+        found.note(note)
     if not found.maps:
         silence = "there is no signal: every frame is all zeros, or holds NaN or infinity"
         raise ValueError("; ".join(integrator.notes) or silence)

@@ -18,7 +18,7 @@ from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
 from .buffer import CpiBuffer, are_usable
 from .front_end import FrontEnd
-from .integrity import SlipWatch, calibrate
+from .integrity import CoherenceWatch, SlipWatch, calibrate
 from .measurement import Measurement, completed, label, measurement_len
 from .processing import GridCpi, Processing, with_modem
 from .settings import Cpi
@@ -61,6 +61,7 @@ class Integrator:
 
     def _start(self, cpi: Cpi) -> None:
         self._front_end, self._slips = FrontEnd(cpi, *self._stages), SlipWatch()
+        self._coherence = CoherenceWatch()
         band = cpi.layout.frequencies, cpi.layout.bandwidth, cpi.bistatic
         self._array = cpi.array and ArrayCalibration(cpi.array, *band)
         self._buffer: CpiBuffer | None = None
@@ -85,9 +86,10 @@ class Integrator:
 
     @property
     def notes(self) -> list[str]:
-        """What has been wrong so far, in words: lost samples, and antennas or their cables."""
+        """What has been wrong so far, in words: lost samples, incoherence, and the antennas."""
         in_empty = (f"in the background, {note}" for note in self._empty_slips.notes)
-        return [*in_empty, *self._slips.notes, *(self._array.notes.values() if self._array else ())]
+        of_array = self._array.notes.values() if self._array else ()
+        return [*in_empty, *(self._coherence.notes or self._slips.notes), *of_array]
 
     def calibrate_antennas(self, range_m: float, azimuth_deg: float) -> tuple[float, ...]:
         """Sets and returns `leakage_phases_deg`, from a fixed reflector in the last map.
@@ -221,6 +223,8 @@ class Integrator:
         buffer.release()
         if buffer.present.any():
             rows = buffer.rows[buffer.is_heard.argmax()]
+            if self.processing.frames > 1:
+                self._coherence.add(self.processing, buffer.first, rows, buffer.present)
             self._slips.cut(self.processing, buffer.first, rows, buffer.present)
         if not buffer.close():
             return None

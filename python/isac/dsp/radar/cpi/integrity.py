@@ -1,4 +1,6 @@
-"""What a CPI's own echoes tell of the radio: whether its streams are in step, and its array."""
+"""What a CPI's own echoes tell of the radio: whether its streams are in step and coherent, and
+how its array is wired.
+"""
 
 import math
 from functools import partial
@@ -6,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ....bindings.radar import sum_rows
-from ...calibration import slips
+from ...calibration import coherence, slips
 from ...calibration.antennas import ArrayCalibration
 from .measurement import Measurement
 from .settings import Cpi
@@ -14,6 +16,8 @@ from .transform import Static, rotate_grid
 
 # The array is checked on this many rows of the map.
 _SHIFTS = 4
+# After frames have proved coherent, this many maps pass unseen.
+_UNWATCHED = 32
 
 
 class SlipWatch:
@@ -35,6 +39,43 @@ class SlipWatch:
             time_s = cpi.layout.times_of(first, frames[[slip.before]])[0]
             note = slips.described(slip.lag and slip.lag * cpi.limits.range_resolution_m, time_s)
             self.notes = [*self.notes, note][: slips.MOST_NOTES]
+
+
+class CoherenceWatch:
+    """Looks at a run of frames now and then, until one proves not to be coherent."""
+
+    def __init__(self) -> None:
+        self._channels: list[np.ndarray] = []
+        self._times_s: list[float] = []
+        self._causes: list[str] = []
+        self._judged = self._unwatched = 0
+
+    @property
+    def notes(self) -> list[str]:
+        if len(self._channels) >= max(coherence.FEWEST_SNAPSHOTS, self._judged + 1):
+            self._judge()
+        return [coherence.described(self._causes)] if self._causes else []
+
+    def add(self, cpi: Cpi, first: int, rows: np.ndarray, present: np.ndarray) -> None:
+        """Takes a map's rows[frame], of which those are `present`."""
+        self._cpi, self._unwatched = cpi, self._unwatched - 1
+        if self._unwatched >= 0 or self._causes or cpi.bistatic:
+            return
+        frames = np.flatnonzero(present)[: coherence.ENOUGH_SNAPSHOTS - len(self._channels)]
+        for frame in frames:
+            real, imaginary, power = rows[frame].sum(axis=0)
+            is_heard = power > 0.1 * power.mean()
+            self._channels.append((real + 1j * imaginary) / np.where(is_heard, power, np.inf))
+            self._times_s.append(cpi.layout.times_of(first, frame)[0])
+        if len(self._channels) == coherence.ENOUGH_SNAPSHOTS:
+            self._judge()
+            self._channels, self._times_s, self._unwatched = [], [], _UNWATCHED
+
+    def _judge(self) -> None:
+        channels, times_s, cpi = np.array(self._channels), np.array(self._times_s), self._cpi
+        self._judged, axis = len(channels), (cpi.layout.frequencies, cpi.limits.range_resolution_m)
+        if not self._causes and np.all(np.diff(times_s) > 0):
+            self._causes = coherence.random_parts(channels, times_s, *axis)
 
 
 def calibrate(measurement: Measurement, static: np.ndarray, array: ArrayCalibration) -> None:

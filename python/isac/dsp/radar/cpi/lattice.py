@@ -35,7 +35,8 @@ class Axis:
 
     @classmethod
     def around_zero(cls, times: Sampling, oversampling: int) -> "Axis":
-        """The Doppler axis of those rows."""
+        """The Doppler axis of those rows. A single one has a single bin."""
+        oversampling = oversampling if len(times) > 1 else 1
         count, step = times.cells * oversampling, 1 / oversampling
         return cls(start=-(count // 2) / oversampling, step=step, count=count, wraps=times.is_even)
 

@@ -26,7 +26,8 @@ def times_of(cpi: Cpi, rows: int) -> Sampling:
 def kernel_for(cpi: Cpi, rows: int) -> RangeDoppler:
     layout, times = cpi.layout, times_of(cpi, rows)
     bins = layout.range_bins * cpi.oversampling, cpi.lead, cpi.delay_axis.count
-    return RangeDoppler(layout.frequencies, times, *bins, times.cells * cpi.oversampling)
+    dopplers = Axis.around_zero(times, cpi.oversampling)
+    return RangeDoppler(layout.frequencies, times, *bins, dopplers.count)
 
 
 class Static(NamedTuple):
@@ -68,7 +69,7 @@ def _doppler_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     mask = np.frombuffer(present, bool)
     times = times_of(cpi, len(mask))
-    bins = times.cells * cpi.oversampling
+    bins = Axis.around_zero(times, cpi.oversampling).count
     taper = taper_for(mask * 1.0, times, bins) if cpi.window == "auto" else 1.0
     window = window_over(times, cpi.window, taper) * mask
     spectrum, squares = (

@@ -19,7 +19,7 @@ from ...quantile import quantile
 from ...windows import window_values
 from ..cpi.lattice import centred
 
-_FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
+FEWEST_ROWS, _TINY = 16, np.finfo(float).tiny
 # Of the reference's gain: what rounding gives it, and the most that leakage and a wall may have.
 _LEAST_VARIANCE, _LARGEST_VARIANCE, _LARGEST_WALL_VARIANCE = 1e-11, 0.3, 0.01
 # Slower changes, in Doppler cells, could as well be a slow target.
@@ -53,7 +53,7 @@ def correct_common_phase(
     shown phase noise, which strong movers may hide here.
     """
     rows = len(grid)
-    if rows < _FEWEST_ROWS:
+    if rows < FEWEST_ROWS:
         return 0.0
     echo, spectrum = sum_rows(grid, np.ones(rows))
     response = echo / np.where(spectrum > 1e-6 * spectrum.mean(), spectrum, np.inf)
