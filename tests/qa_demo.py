@@ -12,6 +12,7 @@ import display_tools
 import numpy as np
 import pytest
 from gnuradio import blocks, isac
+from gnuradio.isac import cli
 from gnuradio.isac.cli._demo_flowgraph import Settings, Shaping
 from gnuradio.isac.cli._demo_live import LiveDemo
 from gnuradio.isac.cli._demo_run import run
@@ -22,9 +23,11 @@ from gnuradio.isac.dsp.checks import known_fields
 from gnuradio.isac.dsp.radar import Track
 from gnuradio.isac.dsp.simulation import Walker
 from gnuradio.isac.figures.tracks import draw_floor_plan
-from harness import PATIENCE_S, chain, collect, gr_isac_json, messages, refusal, wait_until
+from harness import PATIENCE_S, ROOT, chain, collect, gr_isac_json, messages, refusal, wait_until
+from listings import assert_prints_what_is_shown, runnable
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from public_names import json_of
 from PyQt5 import QtCore, QtTest
 
 SHAPING = Shaping(
@@ -40,10 +43,35 @@ def demo(tmp_path_factory):
     def result(*options):
         if options not in results:
             folder = tmp_path_factory.mktemp("demo")
-            results[options] = gr_isac_json("demo", *options, cwd=folder) | {"folder": folder}
+            if options:  # within this process, which saves the imports
+                found = json_of("demo", *options, "-o", folder / "demo.png")
+            else:
+                found = gr_isac_json("demo", cwd=folder)
+            results[options] = found | {"folder": folder}
         return results[options]
 
     return result
+
+
+@pytest.fixture
+def refused(tmp_path, monkeypatch, capsys):
+    def line(options):
+        """As `refusal`, within this process."""
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["gr_isac", "demo", *options])
+        with pytest.raises(SystemExit, match=r"^2$"):
+            cli.main()
+        out, err = capsys.readouterr()
+        assert (out, len(err.splitlines()), list(tmp_path.iterdir())) == ("", 1, [])
+        return err
+
+    return line
+
+
+def bodies(result):
+    """The tracks that are not marked as ghosts, nearest first."""
+    tracks = (track for track in result["tracks"] if not track["copy_of"])
+    return sorted(tracks, key=lambda track: track["range_m"])
 
 
 OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--snr-db", 20, "--duration", 0.5
@@ -54,8 +82,7 @@ QAM = "--constellation", "64QAM", "--alpha", 0, "--duration", 0.5
 def test_tracks_every_body_and_nothing_else(demo, options, tolerance):
     result = demo(*options)
     assert len(result["truth"]) == 3
-    tracks = sorted(result["tracks"], key=lambda track: track["range_m"])
-    for true, track in zip(result["truth"], tracks, strict=True):
+    for true, track in zip(result["truth"], bodies(result), strict=True):
         for key in "range_m", "velocity_mps":
             assert track[key] == pytest.approx(true[key], abs=tolerance)
         assert track["azimuth_deg"] == pytest.approx(true["azimuth_deg"], abs=2)
@@ -66,7 +93,7 @@ def test_tracks_every_body_and_nothing_else(demo, options, tolerance):
 def test_reads_the_gait_of_the_walker_that_it_shows(demo):
     speed_mps = SCENES["room"].bodies[0].speed_mps
     boulic_s = 1.346 / np.sqrt(speed_mps / (0.491 * 1.8))
-    assert demo()["tracks"][0]["gait_cycle_s"] == pytest.approx(boulic_s, rel=0.05)
+    assert bodies(demo())[0]["gait_cycle_s"] == pytest.approx(boulic_s, rel=0.05)
 
 
 def test_delivers_most_of_what_the_channel_allows(demo):
@@ -91,7 +118,7 @@ def test_alpha_trades_the_rate_against_the_range_error():
         bound_m = 299792458 / 2 / np.sqrt(8 * np.pi**2 * beta**2 * snr)
         assert reflector["bound_m"] == pytest.approx(bound_m, rel=0.1)
         assert 0.95 < reflector["range_error_m"] / reflector["bound_m"] < 1.3
-        assert len(end["tracks"]) == 3
+        assert len(bodies(end)) == 3
 
 
 def test_names_the_faults_of_its_x410(demo):
@@ -112,8 +139,7 @@ def test_frames_have_the_sidelobes_that_the_allocation_predicts(demo):
 def test_prints_both_sides_and_saves_one_picture(demo):
     text = summary(ROOM, demo())
     lines = [line.split() for line in text.splitlines()]
-    tracks = sorted(demo()["tracks"], key=lambda track: track["range_m"])
-    for true, found in zip(demo()["truth"], tracks, strict=True):
+    for true, found in zip(demo()["truth"], bodies(demo()), strict=True):
         row = [f"{side[key]:.2f}" for key in ("range_m", "velocity_mps") for side in (true, found)]
         assert row in [line[1:5] for line in lines]
     assert text.startswith(f"{demo()['link']['throughput_bps'] / 1e6:.2f} Mbit/s delivered, 3 of 3")
@@ -122,13 +148,19 @@ def test_prints_both_sides_and_saves_one_picture(demo):
     assert np.std(imread(demo()["folder"] / "demo.png")[..., :3]) > 0.1
 
 
+def test_prints_what_the_readme_shows(demo):
+    commands = [line.split("#")[0].split() for line in runnable(ROOT / "README.md")]
+    assert commands == [["./run", "demo"]]
+    assert_prints_what_is_shown(ROOT / "README.md", summary(ROOM, demo()))
+
+
 def test_tracks_without_an_azimuth_are_listed_and_drawn_by_what_is_known(demo):
     unplaced = dict.fromkeys(["azimuth_deg", "x_m", "y_m"])
     result = demo() | {"tracks": [track | unplaced for track in demo()["tracks"]]}
     rows = [line.split() for line in summary(ROOM, result).splitlines()[4:7]]
     assert all(abs(float(row[1]) - float(row[2])) < 0.2 and row[6] == "–" for row in rows)
 
-    first, second, _ = (Track(**known_fields(Track, track)) for track in demo()["tracks"])
+    first, second, _ = (Track(**known_fields(Track, track)) for track in bodies(demo()))
     lost = [replace(track, time_s=9, **unplaced) for track in (first, second)]
     draw_floor_plan(axes := Figure().subplots(), [first, *lost])
     assert axes.lines[0].get_xydata().tolist() == [[first.x_m, first.y_m]]
@@ -151,14 +183,16 @@ def test_tracks_without_an_azimuth_are_listed_and_drawn_by_what_is_known(demo):
         (["--udp", "5000", "5000"], "different ports"),
         (["--udp", "5000", "5001", "--constellation", "16qam"], "no data"),
         (["--live", "--json"], "--json"),
-        (["--live"], "DISPLAY"),
     ],
 )
-def test_bad_input_is_refused(options, cause, tmp_path, monkeypatch):
+def test_bad_input_is_refused(options, cause, refused):
+    assert cause in refused(options)
+
+
+def test_the_window_needs_a_display(monkeypatch):
     for name in "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM":
         monkeypatch.delenv(name, raising=False)
-    assert cause in refusal("demo", *options, cwd=tmp_path)
-    assert list(tmp_path.iterdir()) == []
+    assert "DISPLAY" in refusal("demo", "--live")
 
 
 def test_the_simulator_tells_where_its_travellers_are():
@@ -183,13 +217,13 @@ def udp_socket():
     return bound
 
 
-def test_carries_datagrams_until_it_is_ended(tmp_path):
+def test_carries_datagrams_until_it_is_ended(tmp_path, refused):
     rng = np.random.default_rng(0)
     datagrams = [rng.bytes(size) for size in (1, *[1472] * 30, 0, 200)]
     with udp_socket() as out:
         with udp_socket() as taken:
             ports = [str(each.getsockname()[1]) for each in (taken, out)]
-            assert ports[0] in refusal("demo", "--udp", *ports, cwd=tmp_path)
+            assert ports[0] in refused(["--udp", *ports])
         arguments = [sys.executable, "-m", "gnuradio.isac.cli", "demo", "--json", "--udp", *ports]
         pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
         with subprocess.Popen(arguments, cwd=tmp_path, text=True, **pipes) as process:

@@ -10,13 +10,9 @@ import sys
 import pytest
 import yaml
 from harness import PATIENCE_S, ROOT, gr_isac
+from listings import assert_prints_what_is_shown, listings, runnable
 
-DECIMAL = r"-?\d+\.\d+"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def listings(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def anchors(page):
@@ -49,22 +45,15 @@ def test_python_examples_run(page, tmp_path):
             run_in(tmp_path, [sys.executable, "-c", code])
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/commands.md"])
-def test_commands_run_and_print_what_is_shown(name, tmp_path):
-    script = "".join(listings(ROOT / name, "sh"))
-    # One would start these tests again, and the others open a window.
-    lines = [line for line in script.splitlines() if not re.search(r"run (test|grc)|--live", line)]
+def test_commands_run_and_print_what_is_shown(tmp_path):
+    """The README's are those of qa_demo.py."""
+    page = ROOT / "docs/commands.md"
+    lines = runnable(page)
     command = f'gr_isac() {{ {shlex.quote(sys.executable)} -m gnuradio.isac.cli "$@"; }}'
     script = "\n".join([command, *lines]).replace("./run ", "gr_isac ")
     printed = run_in(tmp_path, ["bash", "-e", "-c", script])
     assert printed
-    for shown in listings(ROOT / name, "text"):
-        # Another processor may round the last digit the other way.
-        pattern = r"(-?\d+\.\d+)".join(map(re.escape, re.split(DECIMAL, shown)))
-        found = re.search(pattern, printed)
-        assert found, printed
-        for ours, theirs in zip(found.groups(), re.findall(DECIMAL, shown), strict=True):
-            assert abs(int(ours.replace(".", "")) - int(theirs.replace(".", ""))) <= 1
+    assert_prints_what_is_shown(page, printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -44,8 +44,8 @@ def rows(turns: int) -> Iterator[list[str]]:
         yield row(
             f"The demo's {name}, {antennas} antenna{'s' * (antennas > 1)}",
             scene.waveform,
-            targets=[*scene.bodies, scene.reflector],
-            impairments="x410",
+            targets=scene.targets,
+            impairments=scene.radio,
             antennas_m=scene.antennas_m,
         )
     link = {"targets": LINK_PATHS, "noise_db": -30, "impairments": Adc(16)}

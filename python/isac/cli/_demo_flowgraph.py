@@ -134,9 +134,9 @@ class DemoFlowgraph(gr.top_block):
     def _connect_radar(self, scene: DemoScene, seed: int) -> None:
         self.world = scene_simulator(
             scene.waveform,
-            [*scene.bodies, scene.reflector],
+            scene.targets,
             seed=seed,
-            impairments="x410",
+            impairments=scene.radio,
             antennas_m=scene.antennas_m,
         )
         self.radar = range_doppler(

@@ -78,7 +78,8 @@ def run(settings: Settings, picture: Path | None) -> dict[str, Any]:
         tracks = [Track(**track) for each in tracks_log.fields() for track in each["tracks"]]
         times_s = [each["time_s"] for each in tracks_log.fields()]
         paths = [body.position_at(times_s) for body in scene.travellers]
-        shown = next((t["id"] for t in result["tracks"] if t["id"] in spectrograms), None)
+        bodies = (track["id"] for track in result["tracks"] if not track["copy_of"])
+        shown = next((id for id in bodies if id in spectrograms), None)
         figure = demo_figure(
             headline(scene, result),
             FloorPlan(tracks, paths, scene.walls, scene.reflector),

@@ -11,8 +11,9 @@ from ..dsp.phy.ofdm import FrameModulator
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Measurement, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
-from ..dsp.simulation import Car, Room, Walker
+from ..dsp.simulation import Antenna, Car, Room, Site, Walker
 from ..dsp.simulation.bodies import Body, Traveller
+from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import PointTarget, Scene, Targets
 from ..dsp.units import SPEED_OF_LIGHT
 
@@ -42,7 +43,8 @@ class DemoScene:
     bodies: Sequence[Body]
     reflector: PointTarget
     noun: str
-    walls: Sequence[tuple[float, float]] = ()
+    site: Site | None = None
+    radio: Impairments = "x410"
     antennas: int = 4
 
     def with_scheme(self, scheme: str) -> "DemoScene":
@@ -62,6 +64,14 @@ class DemoScene:
         return places if self.antennas > 1 else []
 
     @property
+    def walls(self) -> Sequence[Any]:
+        return self.site.corners if self.site else ()
+
+    @property
+    def targets(self) -> list[Any]:
+        return [*self.bodies, self.reflector, *filter(None, [self.site])]
+
+    @property
     def travellers(self) -> list[Traveller]:
         return [body for body in self.bodies if isinstance(body, Traveller)]
 
@@ -70,13 +80,13 @@ class DemoScene:
         if not self.antennas_m:
             return ()
         radar = self._radar(_CALIBRATION_BURSTS, antennas_m=self.antennas_m)
-        next(_maps(radar, [_CALIBRATION_TARGET], seed))
+        next(_maps(radar, [_CALIBRATION_TARGET], self.radio, seed))
         return radar.calibrate_antennas(_CALIBRATION_TARGET.range_m, 0)
 
     def background(self, seed: int) -> np.ndarray:
         """What that radio's first antenna measures before travellers and reflector come in."""
-        fixed = [body for body in self.bodies if not isinstance(body, Traveller)]
-        maps = _maps(self._radar(self.frames), fixed, seed)
+        fixed = [each for each in self.targets if not isinstance(each, Traveller | PointTarget)]
+        maps = _maps(self._radar(self.frames), fixed, self.radio, seed)
         count = -(-_BACKGROUND_BURSTS // self.frames)
         return np.mean([next(maps).statics[0].response for _ in range(count)], axis=0)
 
@@ -85,11 +95,13 @@ class DemoScene:
         return Integrator(Processing(self.waveform, frames=frames, **options))
 
 
-def _maps(radar: Integrator, targets: Targets, seed: int) -> Iterator[Measurement]:
+def _maps(
+    radar: Integrator, targets: Targets, radio: Impairments, seed: int
+) -> Iterator[Measurement]:
     """Of random QPSK at flat power."""
     cpi, rng, first = radar.processing, np.random.default_rng(seed), 0
     waveform = cpi.waveform
-    scene = Scene(waveform, targets, seed=seed, impairments="x410", antennas_m=cpi.antennas_m)
+    scene = Scene(waveform, targets, seed=seed, impairments=radio, antennas_m=cpi.antennas_m)
     sent = np.empty((cpi.frames, waveform.frame_len), np.complex64)
     size = cpi.frames * waveform.symbols_per_frame * waveform.active_subcarriers // 4
     while True:
@@ -134,7 +146,8 @@ def _oval(centre: complex, width_m: float, length_m: float, start: float) -> lis
 
 
 # Each reflector's echo has 28 dB of SNR in a burst, well above where a range can reach its bound.
-# It stands clear of the travellers, whose echoes are far stronger.
+# It stands clear of the travellers and their ghosts, whose echoes are far stronger. No background
+# holds where shadows pass, so the room's furniture ends well before it, and the far end is open.
 SCENES = {
     "room": DemoScene(
         _bursts(symbols=20, cp_len=32, per_second=1950),
@@ -145,11 +158,12 @@ SCENES = {
             _lap([(-0.5, 3.5), (-2.5, 12), (-0.5, 12.5), (0.8, 4)], seed=1),
             _lap([(4.5, 10.5), (2.5, 5), (4.5, 4, 2), (6, 9)], seed=2),
             _lap([(2, 8.5), (-2, 10), (-5.5, 8.5), (-4, 4.5)], seed=3),
-            Room(150, max_range_m=40),
+            Room(120, max_range_m=20),
         ),
-        reflector=PointTarget(24, gain_db=-54),
+        reflector=PointTarget(28, gain_db=-54),
         noun="people",
-        walls=((-7, -0.5), (-7, 25), (7, 25), (7, -0.5), (-7, -0.5)),
+        site=Site([(-7, 30), (-7, -0.5), (7, -0.5), (7, 30)], ceiling="ceiling_board"),
+        radio=("x410", Antenna()),
     ),
     "street": DemoScene(
         _bursts(symbols=4, cp_len=64, per_second=6400),
