@@ -43,7 +43,7 @@ bool Box::absorb(const Box& other, const MapAxis& dopplers)
     return true;
 }
 
-Box grown(Box box, const Observation& observation, double noise)
+Box grown(Box box, const Observation& observation, const Floor& floor)
 {
     const MapAxis &delays = observation.delays, &dopplers = observation.dopplers;
     const long left = std::max(delays.index(box.delay.middle() - delay_reach), 0L);
@@ -69,11 +69,12 @@ Box grown(Box box, const Observation& observation, double noise)
     for (const auto& [row, column] : open)
         box.misfit = std::max<double>(box.misfit, observation.cell(row, column));
 
-    const double least = std::max(edge * box.misfit, 6 * noise);
+    const double least = edge * box.misfit;
     while (!open.empty()) {
         const auto [row, column] = open.back();
         open.pop_back();
-        if (observation.cell(row, column) <= least)
+        const double noise = floor.noise * floor.at(observation.index(row, column));
+        if (observation.cell(row, column) <= std::max(least, 6 * noise))
             continue;
         box.misfit = std::max<double>(box.misfit, observation.cell(row, column));
         box.energy += observation.cell(row, column) * delays.step * dopplers.step;

@@ -4,6 +4,7 @@
 // up each other's errors. So the points that a body has are refined no further, and all that is
 // left in a box around it is subtracted by one linear fit.
 
+#include <gnuradio/isac/radar/detection/floor.h>
 #include <gnuradio/isac/radar/detection/observation.h>
 
 namespace gr::isac
@@ -21,6 +22,6 @@ struct Box {
 };
 
 /// Widens a box to all of the map that is joined to what it holds.
-Box grown(Box seed, const Observation& observation, double noise);
+Box grown(Box seed, const Observation& observation, const Floor& floor);
 
 } // namespace gr::isac

@@ -28,7 +28,8 @@ constexpr double largest_ratio = 6;
 
 struct Candidates::Test {
     const CfarRule& rule;
-    double pfa, noise;
+    double pfa;
+    const Floor& floor;
     double harmless, margin; ///< Stronger peaks than that mask this multiple of their sidelobes
     double least_snr;        ///< What a fit must then have; 0 if CFAR decides alone
 };
@@ -38,16 +39,16 @@ Candidates::Candidates(Observation& observation, const SearchSettings& settings)
 {
 }
 
-std::vector<Candidate> Candidates::clear(double noise) const
+std::vector<Candidate> Candidates::clear(const Floor& floor) const
 {
-    const double harmless = settings_.harmless_snr * noise;
+    const double harmless = settings_.harmless_snr * floor.noise;
     std::vector<Candidate> beyond = observation_.beyond_map(harmless);
     const auto is_too_fast = [&](const Candidate& peak) {
         return std::abs(peak.doppler) > settings_.fastest;
     };
     beyond.erase(std::remove_if(beyond.begin(), beyond.end(), is_too_fast), beyond.end());
-    auto all = on_map({settings_.rule, settings_.pfa, noise, harmless, mask_margin, 0}, beyond);
-    if (const auto top = strongest(noise); top && (all.empty() || all[0].power < top->power))
+    auto all = on_map({settings_.rule, settings_.pfa, floor, harmless, mask_margin, 0}, beyond);
+    if (const auto top = strongest(floor); top && (all.empty() || all[0].power < top->power))
         all.push_back(*top);
     all.insert(all.end(), beyond.begin(), beyond.end());
     sort_by_power(all);
@@ -56,7 +57,7 @@ std::vector<Candidate> Candidates::clear(double noise) const
 
 /// Among holes a few strong echoes raise each other's training cells, until none passes CFAR. So
 /// the highest peak counts if it stands well over the map as a whole.
-std::optional<Candidate> Candidates::strongest(double noise) const
+std::optional<Candidate> Candidates::strongest(const Floor& floor) const
 {
     const Observation& r = observation_;
     if (!settings_.pattern.is_sparse())
@@ -65,6 +66,7 @@ std::optional<Candidate> Candidates::strongest(double noise) const
     const long at = std::max_element(r.power, r.power + columns * r.dopplers.count) - r.power;
     const Peak top{at / columns, at % columns, 0};
     Candidate peak = refined(top);
+    const double noise = floor.noise * floor.at(at);
     peak.threshold =
         -2 * std::log(settings_.pfa) * std::max(noise, r.ridge(peak.delay, peak.doppler));
     if (peak.power < peak.threshold || std::abs(peak.doppler) > settings_.fastest ||
@@ -73,7 +75,7 @@ std::optional<Candidate> Candidates::strongest(double noise) const
     return peak;
 }
 
-std::vector<Candidate> Candidates::faint(double noise) const
+std::vector<Candidate> Candidates::faint(const Floor& floor) const
 {
     if (settings_.faint_pfa <= settings_.pfa)
         return {};
@@ -81,9 +83,9 @@ std::vector<Candidate> Candidates::faint(double noise) const
     const double cell = observation_.delays.step * observation_.dopplers.step;
     double snr = -std::log(faint_false_alarms * settings_.pfa / cell);
     snr += std::log(M_PI / 6 * (2 * (snr + 3) - 1));
-    return on_map(
-        {settings_.faint_rule, settings_.faint_pfa, noise, 100 * noise, unwindowed_margin, snr},
-        {});
+    return on_map({settings_.faint_rule, settings_.faint_pfa, floor, 100 * floor.noise,
+                   unwindowed_margin, snr},
+                  {});
 }
 
 std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidate> sources) const
@@ -95,8 +97,14 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
                           : is_doubtful                            ? quietest_faint
                                                                    : quietest;
     CfarRule rule = test.rule;
-    rule.floor = float(level * std::max(r.least_noise, lowest * test.noise));
-    std::vector<Peak> peaks = cfar_peaks(r.map(), rule);
+    rule.floor = float(level * std::max(r.least_noise, lowest * test.floor.noise));
+    PowerMap map = r.map();
+    std::vector<float> whitened(test.floor.cells.size());
+    for (size_t i = 0; i < whitened.size(); ++i)
+        whitened[i] = r.power[i] / test.floor.cells[i];
+    if (!test.floor.is_flat())
+        map.cells = whitened.data();
+    std::vector<Peak> peaks = cfar_peaks(map, rule);
     std::stable_sort(peaks.begin(), peaks.end(), [&](const Peak& a, const Peak& b) {
         return r.cell(a.row, a.column) > r.cell(b.row, b.column);
     });
@@ -106,6 +114,9 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
     std::vector<Candidate> found;
     for (size_t i = 0, sidebands = 0; i < peaks.size() && found.size() < most + sidebands; ++i) {
         Candidate peak = refined(peaks[i]);
+        const double gain = test.floor.at(r.index(peaks[i].row, peaks[i].column));
+        const double noise = gain * test.floor.noise;
+        peak.threshold *= gain;
         const bool is_masked =
             std::any_of(sources.begin(), sources.end(), [&](const Candidate& by) {
                 const double sidelobe =
@@ -118,13 +129,12 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
             continue;
         peak.is_sideband = is_sideband(peaks[i]);
         sidebands += peak.is_sideband;
-        const double along = ridge(peaks[i]);
-        if (along > 2 * test.noise && peak.power < 1.5 * level * along)
+        const double along = ridge(peaks[i], test.floor);
+        if (along > 2 * noise && peak.power < 1.5 * level * along)
             continue;
         if (test.least_snr) { // the estimates of the noise nearby count only when clearly high
-            const double on_ridge =
-                test.noise + 2 * (along - 1.2 * test.noise); // a fit gathers more of it
-            const double local = std::max({test.noise, on_ridge, peak.threshold / level / 1.4});
+            const double on_ridge = noise + 2 * (along - 1.2 * noise); // a fit gathers more of it
+            const double local = std::max({noise, on_ridge, peak.threshold / level / 1.4});
             peak.threshold = test.least_snr * local;
             // With no window, a drift of the clutter reaches far along Doppler.
             if (const float* levels = settings_.residues.sidebands)
@@ -168,19 +178,23 @@ bool Candidates::is_sideband(const Peak& peak) const
 ///
 /// CFAR takes a ripple on such a ridge for a target. Phase noise makes one along Doppler, and dense
 /// clutter, or the inter-carrier interference of data that repeats, one along range.
-double Candidates::ridge(const Peak& peak) const
+double Candidates::ridge(const Peak& peak, const Floor& floor) const
 {
     const Observation& r = observation_;
-    const auto along = [&](const MapAxis& axis, double pedestal, const float* first, long pitch) {
+    const auto along = [&](const MapAxis& axis, double pedestal, std::ptrdiff_t Peak::*index) {
         if (axis.step * double(axis.count) < shortest_ridge)
             return 0.0;
-        std::vector<float> line;
-        for (long i = 0; i < axis.count; i += std::max(axis.count / ridge_samples, 1L))
-            line.push_back(first[i * pitch]);
-        return median(line) / M_LN2 - 2 * r.cell(peak.row, peak.column) * pedestal;
+        const double own = 2 * r.cell(peak.row, peak.column) * pedestal;
+        const long skip = std::max(axis.count / ridge_samples, 1L);
+        std::vector<double> line;
+        Peak at = peak;
+        for (at.*index = 0; at.*index < axis.count; at.*index += skip)
+            line.push_back((r.cell(at.row, at.column) / M_LN2 - own) /
+                           floor.noise_at(at.row, at.column));
+        return median(line) * floor.noise_at(peak.row, peak.column);
     };
-    return std::max({along(r.delays, r.pedestal_in_row, r.power + peak.row * r.delays.count, 1),
-                     along(r.dopplers, r.pedestal_in_column, r.power + peak.column, r.delays.count),
+    return std::max({along(r.delays, r.pedestal_in_row, &Peak::column),
+                     along(r.dopplers, r.pedestal_in_column, &Peak::row),
                      r.ridge(r.delays.position(peak.column), r.dopplers.position(peak.row))});
 }
 

@@ -15,20 +15,20 @@ public:
 
     /// Those that pass CFAR, and strong echoes from beyond the map, which must go for their
     /// sidelobes.
-    std::vector<Candidate> clear(double noise) const;
+    std::vector<Candidate> clear(const Floor& floor) const;
 
     /// Those below CFAR's threshold. The windows and the spacing of the bins cost about 4 dB, which
     /// a fit wins back.
-    std::vector<Candidate> faint(double noise) const;
+    std::vector<Candidate> faint(const Floor& floor) const;
 
 private:
     struct Test;
 
     std::vector<Candidate> on_map(const Test& test, std::vector<Candidate> sources) const;
-    std::optional<Candidate> strongest(double noise) const;
+    std::optional<Candidate> strongest(const Floor& floor) const;
     Candidate refined(const Peak& peak) const;
     bool is_sideband(const Peak& peak) const;
-    double ridge(const Peak& peak) const;
+    double ridge(const Peak& peak, const Floor& floor) const;
 
     Observation& observation_;
     const SearchSettings& settings_;

@@ -31,14 +31,15 @@ public:
     {
         double lowest = INFINITY;
         for (size_t cycle = 0;; ++cycle) {
-            fit_.noise = std::max(noise_power(observation_.map()), observation_.least_noise);
+            floor_ = floor_of_residual();
+            fit_.noise = floor_.noise;
             lowest = std::min<double>(lowest, fit_.noise);
             harmless_ = settings_.harmless_snr * fit_.noise;
             // Each cycle may fit with half of what is left, which keeps some for the next.
             const double share = observation_.work + std::max(left(), 0.2 * settings_.budget) / 2;
             fit_.relax(share);
             fit_.resolve_ambiguities(share);
-            const bool is_unsettled = examine(candidates_.clear(fit_.noise), share);
+            const bool is_unsettled = examine(candidates_.clear(floor_), share);
             fit_.relax(share);
             if (!is_unsettled && fit_.largest_change() < harmless_) {
                 examine_faint();
@@ -54,7 +55,9 @@ public:
         }
         // What a fit has added to the residual raises the thresholds, but it is not the radio's
         // noise.
-        SearchResult result{{}, fit_.noise > spoilt * lowest ? lowest : fit_.noise, room_ < 0};
+        if (floor_.noise > spoilt * lowest)
+            floor_.noise = lowest;
+        SearchResult result{{}, floor_, room_ < 0};
         for (const FittedEcho& e : fit_.echoes()) {
             const auto [in_delay, in_doppler] = fit_.doubts(result.echoes.size());
             result.echoes.push_back({e.point.amplitude, e.point.position, e.energy,
@@ -76,6 +79,32 @@ public:
 
 private:
     double left() const { return settings_.budget - observation_.work; }
+
+    /// A box's fit has taken the noise out too, so its cells are left out.
+    Floor floor_of_residual() const
+    {
+        const Observation& r = observation_;
+        PowerMap map = r.map();
+        if (!settings_.floor)
+            return Floor(std::max(noise_power(map), r.least_noise));
+        std::vector<float> cells;
+        for (const Box& box : boxes_) {
+            if (box.energy <= harmless_)
+                continue;
+            if (cells.empty())
+                cells.assign(r.power, r.power + map.rows * map.columns), map.cells = cells.data();
+            const long left = std::max(r.delays.index(box.delay.low - 1), 0L);
+            const long right = std::min(r.delays.index(box.delay.high + 1), map.columns - 1);
+            const long last = r.dopplers.index(box.doppler.high + 1);
+            for (long row = r.dopplers.index(box.doppler.low - 1); row <= last; ++row)
+                for (long column = left; column <= right; ++column)
+                    cells[r.index(row, column)] = 0;
+        }
+        // In a small map the boxes may leave too little.
+        const long unmeasured = std::count(cells.begin(), cells.end(), 0.f);
+        return Floor(2 * unmeasured > long(cells.size()) ? r.map() : map, *settings_.floor,
+                     r.least_noise);
+    }
 
     /// Fits an echo or a box to each peak that is one. Returns whether that calls for a new map.
     bool examine(const std::vector<Candidate>& peaks, double share)
@@ -122,7 +151,7 @@ private:
     void examine_faint()
     {
         for (const Candidate& peak :
-             room_ < 0 ? std::vector<Candidate>() : candidates_.faint(fit_.noise))
+             room_ < 0 ? std::vector<Candidate>() : candidates_.faint(floor_))
             if (room_ >= 0 && !peak.is_sideband && !lies_in_box(peak, 0))
                 room_ -= fit_.add_faint(peak.delay, peak.doppler, peak.threshold);
     }
@@ -149,7 +178,7 @@ private:
             if (const Position& at = echo.point.position;
                 point.holds(at.delay, at.doppler, observation_.dopplers, EchoFit::vicinity))
                 include(at.delay, at.doppler);
-        box = grown(box, observation_, fit_.noise);
+        box = grown(box, observation_, floor_);
         // What two boxes share would be subtracted twice. So they become one, or the new one waits.
         const auto touches = [&](const Box& other) {
             return other.energy && box.touches(other, observation_.dopplers);
@@ -171,6 +200,7 @@ private:
     const SearchSettings& settings_;
     const Candidates candidates_;
     EchoFit fit_;
+    Floor floor_;
     double harmless_ = 0;
     long room_ = 0;
     std::vector<Box> boxes_;

@@ -3,7 +3,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/radar/cpi/range_doppler.h>
-#include <gnuradio/isac/radar/detection/cfar.h>
+#include <gnuradio/isac/radar/detection/floor.h>
 
 #include <pybind11/stl.h>
 
@@ -24,6 +24,24 @@ inline gr::isac::EchoGrid grid_for(const gr::isac::RangeDoppler& kernel, const A
     const gr::isac::EchoGrid grid = kernel.grid(cells.data());
     require_size(cells, grid.rows * gr::isac::EchoGrid::planes * grid.active, "grid");
     return grid;
+}
+
+inline gr::isac::FloorSettings as_floor_settings(const py::handle& given)
+{
+    const auto [down, across, removes_static] = given.cast<std::tuple<long, long, bool>>();
+    if (down < 1 || across < 1)
+        throw py::value_error("the strides must be positive");
+    return {down, across, removes_static};
+}
+
+/// The fields of dsp.radar.detection.floor.Floor.
+inline py::tuple as_tuple(const gr::isac::Floor& floor)
+{
+    const auto copied = [](const std::vector<float>& values) {
+        return Array<float>(py::ssize_t(values.size()), values.data());
+    };
+    return py::make_tuple(floor.noise, copied(floor.in_range), copied(floor.in_doppler),
+                          copied(floor.cells));
 }
 
 /// From the fields of RangeDoppler::Weights. It keeps their arrays alive.

@@ -215,5 +215,11 @@ PYBIND11_MODULE(radar, m)
     m.def(
         "noise_power", [](const Array<float>& power) { return noise_power(as_map(power, false)); },
         "power"_a);
+    m.def(
+        "floor_of",
+        [](const Array<float>& power, const py::tuple& settings) {
+            return as_tuple(Floor(as_map(power, false), as_floor_settings(settings), 0));
+        },
+        "power"_a, "settings"_a);
     m.def("peak_offset", peak_offset, "before"_a, "peak"_a, "after"_a);
 }

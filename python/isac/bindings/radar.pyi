@@ -2,6 +2,8 @@ from collections.abc import Sequence
 
 from numpy import ndarray
 
+FloorFields = tuple[float, ndarray, ndarray, ndarray]
+
 class Sampling:
     cells: int
     is_even: bool
@@ -51,4 +53,5 @@ def cfar_peaks(
     power: ndarray, rows_wrap: bool, rule: tuple, floor: float
 ) -> list[tuple[int, int, float]]: ...
 def noise_power(power: ndarray) -> float: ...
+def floor_of(power: ndarray, settings: tuple[int, int, bool]) -> FloorFields: ...
 def peak_offset(before: float, peak: float, after: float) -> float: ...

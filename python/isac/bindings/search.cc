@@ -46,7 +46,10 @@ struct Settings {
                number("migration_per_doppler"),
                number("migration_deviation"),
                number("harmless_snr"),
-               number("budget")};
+               number("budget"),
+               {}};
+        if (const py::object floor = given.attr("floor"); !floor.is_none())
+            all.floor = as_floor_settings(floor);
     }
 };
 
@@ -62,7 +65,7 @@ py::tuple as_tuple(const SearchResult& result)
         echoes.append(py::make_tuple(e.amplitude, as_tuple(e.position), e.energy,
                                      py::make_tuple(e.delay_variance, e.doppler_variance), e.misfit,
                                      py::make_tuple(e.delay_doubt, e.doppler_doubt)));
-    return py::make_tuple(echoes, result.noise, result.is_cut_short);
+    return py::make_tuple(echoes, ::as_tuple(result.floor), result.is_cut_short);
 }
 
 py::tuple pattern(const RangeDoppler& kernel, const Array<float>& cells, double most_holes)

@@ -2,11 +2,11 @@ from collections.abc import Sequence
 
 from numpy import ndarray
 
-from .radar import RangeDoppler
+from .radar import FloorFields, RangeDoppler
 
 Pair = tuple[float, float]
 Found = tuple[complex, tuple[float, float, float], float, Pair, float, Pair]
-Result = tuple[list[Found], float, bool]
+Result = tuple[list[Found], FloorFields, bool]
 
 def pattern_of(
     kernel: RangeDoppler, grid: ndarray, most_holes: float

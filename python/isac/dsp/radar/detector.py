@@ -20,7 +20,7 @@ from .detection.plain import find_plainly, peaks_as_echoes
 from .detection.search import Criteria, Settings
 from .ghosts.clutter import is_beyond_direct_path
 from .perception.objects import ObjectFinder
-from .results import RadarMap, RadarObject
+from .results import Ghost, RadarMap, RadarObject
 
 DEFAULT_PFA = 1e-7
 DEFAULT_MAX_TARGETS = 64
@@ -100,7 +100,9 @@ def perceive(
     found = object_finder.find_objects(result, measurement)
     objects = stages.returned("find_objects", found, RadarObject)
     objects = tuple(o for o in objects if is_beyond_direct_path(o.range_m, measurement))
-    result, cpi = within(replace(result, objects=objects), max_velocity_mps), measurement.processing
+    ghosts = tuple(each for each in objects if isinstance(each, Ghost))
+    result = replace(result, objects=tuple(o for o in objects if o not in ghosts), ghosts=ghosts)
+    result, cpi = within(result, max_velocity_mps), measurement.processing
     return with_positions(result, cpi.receiver) if cpi.bistatic else result
 
 
@@ -109,8 +111,13 @@ def within(result: RadarMap, max_velocity_mps: float | None) -> RadarMap:
     if max_velocity_mps is None:
         return result
     fastest = max_velocity_mps + result.velocity_step_mps / 2
+
+    def slower(found: tuple) -> tuple:
+        return tuple(each for each in found if abs(each.velocity_mps or 0) <= fastest)
+
     return replace(
         result,
-        targets=tuple(each for each in result.targets if abs(each.velocity_mps or 0) <= fastest),
-        objects=tuple(each for each in result.objects if abs(each.velocity_mps or 0) <= fastest),
+        targets=slower(result.targets),
+        objects=slower(result.objects),
+        ghosts=slower(result.ghosts),
     )

@@ -103,6 +103,10 @@ class RadarObject:
     y_m: float | None = None
 
 
+class Ghost(RadarObject):
+    """An object that a nearer body explains, as its multipath or as its shadow on a wall."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Track:
     """A body that has been followed over several maps, as filtered for `time_s`.
@@ -186,6 +190,7 @@ class RadarMap:
         time_s: The middle of the time that it covers.
         targets: Point detections, by rising range.
         objects: One for each body, likewise.
+        ghosts: What would be objects too, but may be the multipath or the shadow of a nearer one.
         power: Power over noise, linear, [velocity, range], in each cell's strongest beam. It has
             one row, and a velocity step of 0, if velocity could not be measured. It is NaN if the
             samples were unusable.
@@ -200,6 +205,7 @@ class RadarMap:
     time_s: float
     targets: tuple[Detection, ...]
     objects: tuple[RadarObject, ...] = ()
+    ghosts: tuple[RadarObject, ...] = ()
     power: np.ndarray
     range_start_m: float
     range_step_m: float
@@ -226,6 +232,7 @@ class RadarMap:
             "time_s": self.time_s,
             "targets": [target.to_dict() for target in self.targets],
             "objects": [vars(found).copy() for found in self.objects],
+            "ghosts": [vars(found).copy() for found in self.ghosts],
             "clean_up": self.clean_up and vars(self.clean_up).copy(),
         } | ({} if self.receiver is None else {"receiver": [*self.receiver]})
 
@@ -247,6 +254,7 @@ class RadarMap:
             time_s=fields["time_s"],
             targets=_all_of(Detection, fields["targets"]),
             objects=objects_of(fields),
+            ghosts=ghosts_of(fields),
             ambiguities=_all_of(Ambiguity, fields.get("ambiguities", ())),
             noise=fields.get("noise", 1.0),
             receiver=receiver_of(fields),
@@ -303,6 +311,11 @@ class Scale(NamedTuple):
 def objects_of(fields: Mapping[str, Any]) -> tuple[RadarObject, ...]:
     """Those in the dictionary of a detector's message."""
     return _all_of(RadarObject, fields.get("objects", ()))
+
+
+def ghosts_of(fields: Mapping[str, Any]) -> tuple[RadarObject, ...]:
+    """Likewise."""
+    return _all_of(Ghost, fields.get("ghosts", ()))
 
 
 def receiver_of(fields: Mapping[str, Any]) -> tuple[float, ...] | None:

@@ -94,14 +94,17 @@ public:
     virtual double cycle_work(size_t echoes) const = 0;
 
     PowerMap map() const { return {power, dopplers.count, delays.count, dopplers.period > 0}; }
+    /// In the map, whose rows are taken to wrap.
+    long index(long row, long column) const
+    {
+        if (row < 0 || row >= dopplers.count)
+            row = (row % dopplers.count + dopplers.count) % dopplers.count;
+        return row * delays.count + column;
+    }
     float cell(long row, long column) const
     {
-        if (row < 0 || row >= dopplers.count) {
-            if (!dopplers.period)
-                return 0;
-            row = (row % dopplers.count + dopplers.count) % dopplers.count;
-        }
-        return power[row * delays.count + column];
+        return dopplers.period || (0 <= row && row < dopplers.count) ? power[index(row, column)]
+                                                                     : 0;
     }
 
     MapAxis delays{}, dopplers{};

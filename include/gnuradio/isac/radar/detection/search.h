@@ -1,8 +1,11 @@
 #pragma once
 
 #include <gnuradio/isac/radar/cpi/range_doppler.h>
+#include <gnuradio/isac/radar/detection/floor.h>
 #include <gnuradio/isac/radar/detection/observation.h>
 #include <gnuradio/isac/radar/detection/pattern.h>
+
+#include <optional>
 
 namespace gr::isac
 {
@@ -38,11 +41,12 @@ struct SearchSettings {
     double migration_deviation;   ///< The least by which migration may stray from that
     double harmless_snr;          ///< An echo with less hides nothing
     double budget;                ///< In the unit of Observation::work
+    std::optional<FloorSettings> floor; ///< Without them the noise is taken to be white
 };
 
 struct SearchResult {
     std::vector<FoundEcho> echoes;
-    double noise;
+    Floor floor;
     bool is_cut_short; ///< by the limit
 };
 

@@ -22,4 +22,7 @@ def with_positions(result: RadarMap, receiver: Sequence[float]) -> RadarMap:
         return replace(found, x_m=float(place.real), y_m=float(place.imag))
 
     targets, objects = tuple(map(placed, result.targets)), tuple(map(placed, result.objects))
-    return replace(result, targets=targets, objects=objects, receiver=tuple(receiver))
+    ghosts = tuple(map(placed, result.ghosts))
+    return replace(
+        result, targets=targets, objects=objects, ghosts=ghosts, receiver=tuple(receiver)
+    )

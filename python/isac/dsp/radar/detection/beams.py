@@ -48,7 +48,7 @@ def find_in_beams(measurement: Measurement, criteria: Criteria) -> tuple[SearchR
         strong = [e for e in first.echoes if e.is_extended or e.energy > _STRONG * first.noise]
         if len(strong) > _CROWD or any(echo.is_extended for echo in strong):
             bodies = [echo.position[DELAY] for echo in strong]
-            searches.append(first)
+            searches.append(replace(first, noise=first.noise * _over_first_antenna(measurement)))
             power, beams = _beside_bodies(measurement, array, bodies)
     for sine in beams:
         found, seen = find_echoes(beam_of(measurement, array.weights(sine)), criteria)
@@ -61,6 +61,12 @@ def find_in_beams(measurement: Measurement, criteria: Criteria) -> tuple[SearchR
         echoes = _with_directions(echoes[: 2 * limit], unreported, measurement, array, noise)
     is_cut_short = len(echoes) > limit or any(found.is_cut_short for found in searches)
     return SearchResult(echoes[:limit], noise, is_cut_short), np.asarray(power)
+
+
+def _over_first_antenna(measurement: Measurement) -> float:
+    """The noise in a beam, which is the mean of all antennas'."""
+    noises = [noise_power(np.abs(each) ** 2) for each in measurement.moving_spectra]
+    return float(np.mean(noises) / noises[0])
 
 
 def _beside_bodies(
@@ -106,7 +112,7 @@ def _with_directions(
     """An echo that comes from two directions becomes two."""
     measurement, noises = without_sidelobes(measurement, echoes, noise)
     snapshots, variances, gains = _snapshots(echoes, unreported, measurement, noise)
-    levels, directed = variances * noises, []
+    levels, directed = variances * noises * [echo.floor for echo in echoes], []
     found = crowded(array, snapshots, levels, array.directions(snapshots, levels))
     for index, sine, amplitude, variance in zip(*(each.tolist() for each in found), strict=True):
         echo, energy = echoes[index], abs(amplitude) ** 2 * len(array.positions) * gains[index]

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...phy.aperture import azimuth
 from ...units import to_db
+from ..cpi.lattice import Axis
 from ..results import Detection, Scale
+from .floor import Floor
 
 DELAY, DOPPLER, MIGRATION = range(3)
 # In Doppler cells. Clutter removal takes much of a slower echo.
@@ -29,6 +31,7 @@ class Echo:
         doubts: How far off along those two it has aliases that fit as well.
         is_extended: Whether it stands for a body that no point fits.
         direction: With several antennas, the sine of its azimuth and the variance of that.
+        floor: The noise power at its place, over that of the map as a whole.
     """
 
     amplitude: complex
@@ -38,6 +41,14 @@ class Echo:
     doubts: tuple[float, float] = (0.0, 0.0)
     is_extended: bool = False
     direction: tuple[float, float] | None = None
+    floor: float = 1.0
+
+    def over(self, floor: Floor, axes: tuple[Axis, Axis]) -> "Echo":
+        """From an echo in white noise."""
+        delays, dopplers = axes
+        row, column = dopplers.index(self.position[DOPPLER]), delays.index(self.position[DELAY])
+        gain = float(floor.cells[row * delays.count + column])
+        return replace(self, variances=self.variances * gain, floor=floor.noise_at(row, column))
 
 
 @dataclass(frozen=True)
@@ -46,12 +57,14 @@ class SearchResult:
 
     Attributes:
         unreported: Static echoes that were fitted too, but are not wanted.
+        in_range: The noise in each column over `noise`; empty if it is flat.
     """
 
     echoes: list[Echo]
     noise: float
     is_cut_short: bool
     unreported: Sequence[Echo] = ()
+    in_range: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def detections(self, scale: Scale, time_s: float) -> list[Detection]:
         """In physical units."""
@@ -61,8 +74,9 @@ class SearchResult:
         delay, doppler, _ = echo.position.tolist()
         in_delay, in_doppler = np.sqrt(echo.variances * self.noise + np.square(echo.doubts))
         azimuth_deg, azimuth_std_deg = azimuth(*echo.direction) if echo.direction else (None, None)
+        snr_db = float(to_db(echo.energy / self.noise / echo.floor))
         return scale.detection(
-            *(delay, doppler, in_delay, in_doppler, float(to_db(echo.energy / self.noise)), time_s),
+            *(delay, doppler, in_delay, in_doppler, snr_db, time_s),
             azimuth_deg=azimuth_deg,
             azimuth_std_deg=azimuth_std_deg,
             is_extended=echo.is_extended,

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..cpi.lattice import Axis
 from ..cpi.measurement import Measurement
 from ..cpi.transform import Transform, doppler_weights
 from ..ghosts.clutter import Residues
@@ -43,6 +44,7 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
 
     noise = moving.noise
     movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
+    fixed = [_in_noise_of(moving, echo, transform.cpi.delay_axis) for echo in fixed]
     for mover in moving.echoes:
         is_slow = abs(mover.position[DOPPLER]) < SLOW
         if is_slow or mover.is_extended:
@@ -56,6 +58,13 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
         movers.append(mover)
     fixed.sort(key=lambda echo: -echo.energy)
     return SearchResult(movers + fixed, noise, moving.is_cut_short or slow.is_cut_short)
+
+
+def _in_noise_of(moving: SearchResult, echo: Echo, delays: Axis) -> Echo:
+    """The floor of the fixed echoes' own map is mostly their sidelobes."""
+    column = delays.index(echo.position[DELAY])
+    floor = float(moving.in_range[column]) if len(moving.in_range) else 1.0
+    return replace(echo, variances=echo.variances * floor / echo.floor, floor=floor)
 
 
 def _agree(fixed: Echo, mover: Echo, noise: float) -> bool:

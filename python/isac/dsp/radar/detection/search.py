@@ -13,6 +13,7 @@ from ..cpi.transform import Transform
 from ..ghosts import clutter, sidelobes
 from .cfar import Rule, rule_for
 from .echo import DELAY, SLOW, Echo, SearchResult
+from .floor import Floor, settings_for
 
 if TYPE_CHECKING:
     from ....bindings.search import Result
@@ -59,6 +60,7 @@ class Settings(NamedTuple):
     harmless_snr: float
     budget: float
     migration_deviation: float = _MIGRATION_DEVIATION
+    floor: tuple[int, int, bool] | None = None
 
     @classmethod
     def of(
@@ -89,16 +91,18 @@ class Settings(NamedTuple):
 
     def result(self, found: "Result", axes: tuple[Axis, Axis]) -> SearchResult:
         """From what the kernel gave: the distinct echoes on the map, strongest first."""
-        (fitted, noise, is_cut_short), (delays, dopplers) = found, axes
+        (fitted, levels, is_cut_short), (delays, dopplers) = found, axes
+        floor = Floor(*levels)
         fitted.sort(key=lambda echo: -echo[2])
         echoes = [
             Echo(gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), doubts)
             for gain, (lag, shift, walk), energy, var, _, doubts in fitted
         ]
+        echoes = [echo.over(floor, axes) for echo in echoes] if len(floor.cells) else echoes
         misfits = np.array([echo[4] for echo in fitted])
-        echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities)
+        echoes = sidelobes.distinct(echoes, misfits, floor.noise, dopplers, self.ambiguities)
         on_map = [echo for echo in echoes if delays.covers(echo.position[DELAY])]
-        return SearchResult(on_map, noise, is_cut_short)
+        return SearchResult(on_map, floor.noise, is_cut_short, in_range=floor.in_range)
 
 
 def search(
@@ -119,6 +123,7 @@ def search(
     cells = len(spectrum) * len(layout.symbols_s) * pattern.is_separable
     migration = layout.bandwidth / layout.carrier
     settings = Settings.of(criteria, pattern, axes, migration, cells, layout.samples)
+    settings = settings._replace(floor=settings_for(axes, transform.removes_static))
     if cpi.segments_per_frame:
         settings = settings._replace(migration_deviation=_ALIASED_MIGRATION_DEVIATION)
     found = search_grid(transform.kernel, grid, transform.weights, power, remainder, SLOW, settings)

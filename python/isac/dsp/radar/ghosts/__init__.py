@@ -1,5 +1,6 @@
 """The rules against ghosts, by their cause. The detector, the objects and the tracker all ask here.
 
 `sidelobes` has what a strong echo leaves around it, `clutter` what the radio's faults leave of the
-static ones, and `multipath` the echoes that came by way of a wall.
+static ones, and `flicker` what their own unrest does. `reverberation` has the echoes that came by
+way of a wall as one map shows them, and `multipath` as tracks do.
 """

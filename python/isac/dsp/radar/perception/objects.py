@@ -7,7 +7,7 @@ body, which is known by its speed, and faint ones such as feet and wheels beside
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, filterfalse
 
 import numpy as np
 
@@ -16,8 +16,11 @@ from ...phy.aperture import azimuth
 from ..cpi.measurement import Measurement
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..detection.echo import is_fixed
+from ..detection.moving import MovingMap
 from ..ghosts.clutter import are_residues
-from ..results import Detection, Limits, RadarMap, RadarObject, Scale
+from ..ghosts.flicker import Flicker
+from ..ghosts.reverberation import with_ghosts_marked
+from ..results import Detection, Ghost, Limits, RadarMap, RadarObject, Scale
 from ..target_model import DEFAULT_TARGET_MODEL, PERSON, Kinds, TargetModel, Watched
 from .point_cloud import Cloud, scatterers
 
@@ -34,6 +37,10 @@ _FAINT, _FAINT_IN_PLANE = 0.12, 0.04
 _TRACE = 0.015
 # Were two lone points parts of a body, more would show at these SNRs of the weaker or stronger.
 _CLEAR_DB = 30, 38
+# Noise gives the cloud a few points, and a body's fit leaves a few peaks, with less SNR than this.
+_LEAST_SNR = 25
+# Below this speed someone stands or turns, and their limbs move both ways.
+_STANDING_MPS = 0.7
 # The uncertainty of a body's centre: over the standard deviation of its points' places, and of a
 # long one's over their extent, since one bright corner may rule it. Then the same for its velocity.
 _OF_SPREAD, _OF_LENGTH, _OF_DOPPLER_SPREAD = 0.55, 0.22, 0.33
@@ -53,18 +60,33 @@ class ObjectFinder:
     def find_objects(
         self, radar_map: RadarMap, measurement: Measurement
     ) -> tuple[RadarObject, ...]:
-        """By rising range."""
-        cpi, targets, cloud = measurement.processing, radar_map.targets, None
-        speeds = [abs(target.velocity_mps or 0) for target in targets if target.is_extended]
-        has_rows = measurement.transform.rows >= FEWEST_ROWS_TO_REMOVE_STATIC
-        if speeds and has_rows and max(speeds) <= cpi.unambiguous_velocity_mps:
-            cloud = scatterers(measurement, radar_map.power * np.float32(radar_map.noise))
-            cloud.energies[:] /= radar_map.noise
-        fixed = [cpi.remove != "static" and _is_fixed(each, measurement.scale) for each in targets]
+        """By rising range, with the ghosts as a subclass that a RadarMap keeps apart."""
+        cpi, scale, targets = measurement.processing, measurement.scale, radar_map.targets
+        fixed = [cpi.remove != "static" and _is_fixed(each, scale) for each in targets]
         is_left_out = are_residues(targets, radar_map.noise, measurement) | np.array(fixed, bool)
         movers = [each for each, is_out in zip(targets, is_left_out, strict=True) if not is_out]
-        grouping = _Grouping(self._watched, measurement.scale, cpi.limits)
-        return grouping.objects(movers, cloud, [*compress(targets, fixed)])
+        grouping, reflectors = (
+            _Grouping(self._watched, scale, cpi.limits),
+            [*compress(targets, fixed)],
+        )
+        speeds = [abs(target.velocity_mps or 0) for target in targets if target.is_extended]
+        has_rows = measurement.transform.rows >= FEWEST_ROWS_TO_REMOVE_STATIC
+        if not (targets and has_rows) or max(speeds, default=0) > cpi.unambiguous_velocity_mps:
+            return _by_range(grouping.bodies(movers, None, radar_map.time_s), reflectors)
+        moving = MovingMap(measurement, radar_map)
+        flicker = Flicker(moving)
+        stirring = [*filter(flicker.stirs, reflectors)]
+        delays = [target.range_m / scale.range_m for target in targets if target.is_extended]
+        cloud = scatterers(moving, delays) if speeds or stirring else None
+        bodies = [
+            *filterfalse(flicker.is_residue, grouping.bodies(movers, cloud, radar_map.time_s))
+        ]
+        bodies = with_ghosts_marked(bodies, moving, self._watched, flicker)
+        for body in (each for each in bodies if not isinstance(each, Ghost)):
+            reach_m = max(body.range_extent_m / 2, scale.range_m)
+            taken = [each for each in stirring if abs(each.range_m - body.range_m) < reach_m]
+            reflectors = [each for each in reflectors if each not in taken]
+        return _by_range(bodies, reflectors)
 
 
 def objects_without_grid(
@@ -73,7 +95,13 @@ def objects_without_grid(
     """The same from the targets alone."""
     fixed = [each for each in targets if _is_fixed(each, scale)]
     movers = [each for each in targets if each not in fixed]
-    return _Grouping(Watched.of(target_model), scale, limits).objects(movers, None, fixed)
+    grouping = _Grouping(Watched.of(target_model), scale, limits)
+    return _by_range(grouping.bodies(movers, None, movers[0].time_s if movers else 0), fixed)
+
+
+def _by_range(bodies: list[RadarObject], fixed: Sequence[Detection]) -> tuple[RadarObject, ...]:
+    objects = [*(_point(target, is_static=True) for target in fixed), *bodies]
+    return tuple(sorted(objects, key=lambda found: found.range_m))
 
 
 @dataclass(frozen=True)
@@ -138,17 +166,17 @@ class _Grouping:
         self._reach_m = max(self._part_m, 0.75 * scale.range_m)
         self._limb_mps = max(model.part_speed_mps for model in watched)
 
-    def objects(
-        self, movers: Sequence[Detection], cloud: Cloud | None, fixed: Sequence[Detection]
-    ) -> tuple[RadarObject, ...]:
-        objects = [_point(target, is_static=True) for target in fixed]
-        if movers:
-            self._targets, self._points = movers, self._with_cloud(movers, cloud)
-            objects += (each for body in self._bodies() for each in self._described(body.members))
-        return tuple(sorted(objects, key=lambda found: found.range_m))
+    def bodies(
+        self, movers: Sequence[Detection], cloud: Cloud | None, time_s: float
+    ) -> list[RadarObject]:
+        self._targets, self._points, self._time_s = movers, self._with_cloud(movers, cloud), time_s
+        bodies = (body for body in self._bodies() if cloud is None or body.snr > _LEAST_SNR)
+        return [each for body in bodies for each in self._described(body.members)]
 
     def _with_cloud(self, targets: Sequence[Detection], cloud: Cloud | None) -> _Points:
-        ranges, velocities, snrs, sines, _ = values = np.transpose([*map(_values, targets)])
+        ranges, velocities, snrs, sines, _ = values = np.reshape(
+            [*map(_values, targets)], (-1, 5)
+        ).T
         if cloud is None:
             return _Points(*values)
         cells = self._scale.range_m, self._velocity_cell
@@ -199,7 +227,8 @@ class _Grouping:
         is_alike = np.abs(others - velocity) <= blur + _RIGID * abs(velocity)
         if abs(velocity) < self._limb_mps:
             forwards = others * math.copysign(1, velocity)
-            is_alike |= (forwards > -blur) & (forwards < self._limb_mps)
+            backwards = max(blur, _STANDING_MPS - abs(velocity))
+            is_alike |= (forwards > -backwards) & (forwards < self._limb_mps)
         return is_alike
 
     def _apart(self, part: _Part, body: _Part) -> list[float]:
@@ -245,7 +274,9 @@ class _Grouping:
         if len(lone) == 2:
             is_resolved = np.ptp(self._points.sines[lone]) > _RESOLVED * self._beamwidth
             is_clear = np.any(np.sort([target.snr_db for target in targets]) > _CLEAR_DB)
-            targets *= bool(is_resolved or is_clear)
+            is_one = np.ptp(self._points.ranges[lone]) < _SAME_PLACE_M
+            is_one &= np.ptp(self._points.velocities[lone]) < _STANDING_MPS / 2
+            targets *= bool(is_resolved or (is_clear and not is_one))
         return [*map(_point, targets)] or [self._body(members)]
 
     def _body(self, members: np.ndarray) -> RadarObject:
@@ -282,7 +313,7 @@ class _Grouping:
             range_std_m=math.hypot(range_error, noise_cells * scale.range_m),
             range_extent_m=range_extent,
             snr_db=10 * math.log10(snr),
-            time_s=self._targets[0].time_s,
+            time_s=self._time_s,
             **fields,
         )
 

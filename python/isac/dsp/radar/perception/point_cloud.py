@@ -4,17 +4,20 @@ The detector gives a body a few points and subtracts the rest unseen. That would
 and any second body beside it, to chance.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ....bindings.radar import noise_power
-from ..cpi.measurement import Measurement
+from ..detection.moving import MovingMap
 from ..ghosts import clutter, sidelobes
 
 # A scatterer stands this far over the map's floor.
 _OVER_FLOOR = 16
 _MOST_POINTS = 2000
+# In range cells.
+_BODY_REACH = 2
 
 
 class Cloud(NamedTuple):
@@ -22,20 +25,23 @@ class Cloud(NamedTuple):
 
     delays: np.ndarray
     dopplers: np.ndarray
-    energies: np.ndarray
+    snrs: np.ndarray
     sines: np.ndarray
     sine_variances: np.ndarray
 
 
-def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
-    """Those that move. `power` is the detector's map, in the unit of the measurement's."""
+def scatterers(moving: MovingMap, bodies: Sequence[float]) -> Cloud:
+    """Those that move. `bodies` are the delays of the extended targets."""
+    measurement, transform, power = moving.measurement, moving.transform, moving.power
     processing, array = measurement.processing, measurement.processing.array
-    transform = measurement.transform.removing(static=True)
-    cube = measurement.moving_spectra if array else None
-    if not measurement.transform.removes_static:
-        power = transform(measurement.grid) if cube is None else np.sum(np.abs(cube) ** 2, axis=0)
-    spectrum = measurement.statics[0].spectrum
-    least = np.maximum(clutter.SIDEBAND * measurement.clutter, _OVER_FLOOR * noise_power(power))
+    cube, spectrum = measurement.moving_spectra if array else None, measurement.statics[0].spectrum
+    # Their range sidelobes raise whole rows, which is no floor at their own ranges.
+    apart = np.abs(moving.delays.positions[:, None] - bodies).min(axis=1, initial=np.inf)
+    noise = moving.floor.in_columns(len(apart))
+    floor = np.where(
+        apart < _BODY_REACH, moving.floor.noise * noise, moving.floor.level(power.shape)
+    )
+    least = np.maximum(clutter.SIDEBAND * measurement.clutter, _OVER_FLOOR * floor)
     rows, columns = _peaks(power, least)
     cast = sidelobes.along_range(transform, spectrum, power, rows, columns)
     is_clear = power[rows, columns] > cast
@@ -44,8 +50,10 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     sines = variances = np.zeros(len(rows))
     powers = power[rows[:, None], columns[:, None] + [-1, 0, 1]]
     if array and cube is not None and len(rows):
-        noise = np.full(len(rows), noise_power(np.abs(cube[0]) ** 2))
-        owners, sines, amplitudes, variances = array.directions(cube[:, rows, columns].T, noise)
+        mean = np.mean([noise_power(np.abs(each) ** 2) for each in cube])
+        owners, sines, amplitudes, variances = array.directions(
+            cube[:, rows, columns].T, mean * noise[columns]
+        )
         rows, columns = rows[owners], columns[owners]
         beside = cube[:, rows[:, None], columns[:, None] + [-1, 0, 1]]
         powers = np.abs(np.einsum("pa,apc->pc", array.weights(sines), beside)) ** 2
@@ -58,7 +66,7 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
     return Cloud(
         processing.delay_axis.position(columns + offsets),
         dopplers.position(rows),
-        peaks * window_loss * dopplers.step,
+        peaks * window_loss * dopplers.step / (moving.noise * noise[columns]),
         sines,
         variances,
     )
@@ -66,7 +74,7 @@ def scatterers(measurement: Measurement, power: np.ndarray) -> Cloud:
 
 def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inner = power[:, 1:-1]
-    is_peak = (inner > least[1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
+    is_peak = (inner > least[..., 1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
     rows, columns = np.divmod(np.flatnonzero(is_peak), inner.shape[1])  # quicker than nonzero
     strongest = np.argsort(-inner[rows, columns])[:_MOST_POINTS]
     return rows[strongest], columns[strongest] + 1

@@ -1,0 +1,105 @@
+"""Static echoes that do not keep quite still, and so outlast clutter removal beside zero Doppler.
+
+Someone who sits and breathes looks like that. But so does every reflector if the radio drifts or
+shakes, or the wind blows, and a wall when a body's shadow passes over it. An echo's unrest is the
+share of its power that clutter removal leaves.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..detection.moving import MovingMap
+from ..results import Detection, RadarObject
+from .clutter import BLIND_CELLS
+
+# What is slower than the greater of these, in cells and in m/s, may be a static echo's unrest.
+_SLOW_CELLS, _SLOW_MPS = 2.0, 0.3
+# An echo with more unrest than this is mostly not static, and one with less than the second number
+# has turned by under a degree, which no radio is sure of.
+_MOVING, _STEADY = 0.25, 3e-4
+# The most unrest that the shadow of what looks like a point gives.
+_SMALL_SHADOW = 0.01
+# Static echoes this far over the noise show how steady the scene is. The strongest few are taken.
+_CLEAR, _MOST_REFLECTORS = 1000, 9
+# A body stands this far over the noise, and over the unrest of most reflectors.
+_OVER_FLOOR, _OVER_OTHERS = 20, 10
+# In range cells: the main lobe of an echo.
+_LOBE = 1.5
+
+
+class Flicker:
+    """Of the static echoes in one CPI."""
+
+    def __init__(self, moving: MovingMap) -> None:
+        self._moving, self._scale = moving, moving.measurement.scale
+        cell_mps = self._scale.velocity_mps or math.inf
+        self._slow_mps = max(_SLOW_CELLS * cell_mps, _SLOW_MPS)
+        self._rows = moving.rows(0, max(_SLOW_CELLS, _SLOW_MPS / cell_mps))
+
+    def stirs(self, reflector: Detection) -> bool:
+        """Whether a fixed target is far less steady than the others."""
+        column = self._moving.delays.index(self._delay(reflector))
+        if self._moving.power[self._rows, column].max() < _OVER_FLOOR * self._noise[column]:
+            return False
+        others = self._others(reflector)
+        return others is not None and self._unrest(reflector) > max(_STEADY, _OVER_OTHERS * others)
+
+    def is_residue(self, found: RadarObject) -> bool:
+        """Whether it is the leakage's unrest, or no more than other reflectors or radios have."""
+        is_leakage, moving = self._delay(found) < BLIND_CELLS, self._moving
+        leakage = moving.measurement.clutter[moving.delays.index(0)] if is_leakage else 0
+        if moving.noise * 10 ** (found.snr_db / 10) < _STEADY * leakage:
+            return True
+        if not self._is_slow(found) or (unrest := self._unrest(found)) > _MOVING:
+            return False
+        return is_leakage or unrest < max(_STEADY, _OVER_OTHERS * (self._others(found) or 0))
+
+    def is_shadow(self, found: RadarObject, of: RadarObject) -> bool:
+        """Whether it may be what the other's shadow does to the static echo at its place."""
+        has_limbs = (found.velocity_extent_mps or 0) > 3 * self._slow_mps
+        most = 1 if of.velocity_extent_mps else _SMALL_SHADOW
+        return self._is_slow(found) and not has_limbs and self._unrest(found) < most
+
+    def _is_slow(self, found: RadarObject) -> bool:
+        return abs(found.velocity_mps or 0) < self._slow_mps
+
+    def _delay(self, found: Detection | RadarObject) -> float:
+        return found.range_m / self._scale.range_m
+
+    def _unrest(self, found: Detection | RadarObject) -> float:
+        """In its own beam, where most is left within its main lobe."""
+        moving, sine = self._moving, math.sin(math.radians(found.azimuth_deg or 0))
+        reach = max(getattr(found, "range_extent_m", 0) / 4 / self._scale.range_m, 0.75)
+        is_near = np.abs(moving.delays.positions - self._delay(found)) <= reach
+        left = moving.towards(sine, self._rows)[:, is_near].sum(axis=0) * moving.dopplers.step
+        return float(
+            left.max(initial=0) / moving.clutter_towards(sine)[is_near].max(initial=1e-300)
+        )
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        """In each column."""
+        floor = self._moving.floor
+        return floor.noise * floor.in_columns(self._moving.delays.count)
+
+    @cached_property
+    def _reflectors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The delays of the clear static echoes, the strongest first, and their unrest."""
+        moving, clutter, noise = self._moving, self._moving.measurement.clutter, self._noise
+        is_peak = np.r_[
+            False, (clutter[1:-1] > clutter[:-2]) & (clutter[1:-1] >= clutter[2:]), False
+        ]
+        (columns,) = np.nonzero(is_peak & (clutter > _CLEAR * noise))
+        columns = columns[np.argsort(-clutter[columns])]
+        left = moving.power[self._rows].sum(axis=0) - 2 * len(self._rows) * noise
+        return moving.delays.position(columns), (left.clip(0) * moving.dopplers.step / clutter)[
+            columns
+        ]
+
+    def _others(self, found: Detection | RadarObject) -> float | None:
+        """The usual unrest of the reflectors at other ranges, if there are any."""
+        delays, unrests = self._reflectors
+        unrests = np.sort(unrests[np.abs(delays - self._delay(found)) > _LOBE][:_MOST_REFLECTORS])
+        return float(unrests[(len(unrests) - 1) // 3]) if len(unrests) else None
