@@ -40,8 +40,8 @@ _OWNED = 0.25
 _BINS, _MARGIN = 2, 4
 # In cells, how far an echo reaches in a profile. Then how far under it a mover's trail lies.
 _MAIN_LOBE, _TRAIL_DB = 2.5, 10
-# In cells: what changes nearer to range 0 is the leakage.
-_LEAKAGE = 0.5
+# Up to this many cells lies the leakage, which settles and may change by this share of its power.
+_LEAKAGE, _LEAKAGE_DRIFT = 1.5, 0.1
 
 
 class _Snapshot(NamedTuple):
@@ -162,9 +162,9 @@ class ClutterMap:
 
         differences = quantile(_differences(present, clutter + profiles[1:]), _FREE)
         drift = _OWN_DRIFT * maximum_filter1d(_power(clutter), 2 * _BINS + 1)
+        drift[: round(_BINS * (_MARGIN + _LEAKAGE))] *= _LEAKAGE_DRIFT / _OWN_DRIFT
         is_moving = differences > np.maximum(_OWNED * residual, drift)
         is_moving &= _power(present) > _SHADOWED * _power(clutter)
-        is_moving[: round(_BINS * (_MARGIN + _LEAKAGE)) + 1] = False
 
         left, cpi = Measurement(self._cpi), self._cpi
         left.grids[:, 0] = np.stack([changes[0].real, changes[0].imag, weights[0]], axis=1)
