@@ -13,6 +13,8 @@ namespace
 /// CFAR. A faint peak has to stand out from the map as a whole too, and so has any in a map with
 /// high ambiguities, where the training cells share their noise.
 constexpr double quietest = 0.4, quietest_faint = 0.9;
+/// A floor that varies is known to 0.5 dB, and whitening by it may lower the training cells.
+constexpr double quietest_whitened = 1.1;
 /// Beside each target that may be reported, this many more peaks are examined in a cycle.
 constexpr size_t spare_peaks = 32, most_sources = 32;
 /// Over fewer cells than this, a ridge cannot be told from an echo. So many give its median.
@@ -93,9 +95,10 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
     const Observation& r = observation_;
     const double level = -std::log(test.pfa);
     const bool is_doubtful = test.least_snr || settings_.pattern.is_periodic();
-    const double lowest = r.dopplers.count == 1 && !test.least_snr ? 0
-                          : is_doubtful                            ? quietest_faint
-                                                                   : quietest;
+    const double lowest = !test.floor.is_flat()                      ? quietest_whitened
+                          : r.dopplers.count == 1 && !test.least_snr ? 0
+                          : is_doubtful                              ? quietest_faint
+                                                                     : quietest;
     CfarRule rule = test.rule;
     rule.floor = float(level * std::max(r.least_noise, lowest * test.floor.noise));
     PowerMap map = r.map();
@@ -134,7 +137,8 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
             continue;
         if (test.least_snr) { // the estimates of the noise nearby count only when clearly high
             const double on_ridge = noise + 2 * (along - 1.2 * noise); // a fit gathers more of it
-            const double local = std::max({noise, on_ridge, peak.threshold / level / 1.4});
+            const double local = std::max(
+                {unwindowed(peaks[i], test.floor), on_ridge, peak.threshold / level / 1.4});
             peak.threshold = test.least_snr * local;
             // With no window, a drift of the clutter reaches far along Doppler.
             if (const float* levels = settings_.residues.sidebands)
@@ -172,6 +176,25 @@ bool Candidates::is_sideband(const Peak& peak) const
         return false;
     return std::abs(r.dopplers.position(peak.row)) <= residues.fastest_drift ||
            power < largest_ratio * r.cell(r.dopplers.count / 2 * 2 - peak.row, peak.column);
+}
+
+/// The noise that a fit has there, whose sidelobes reach into higher parts of the floor.
+double Candidates::unwindowed(const Peak& peak, const Floor& floor) const
+{
+    const Observation& r = observation_;
+    const double own = floor.at(r.index(peak.row, peak.column));
+    const auto gathered = [&](const MapAxis& axis, std::ptrdiff_t Peak::*index) {
+        double sum = 0;
+        Peak at = peak;
+        for (at.*index = 0; !floor.is_flat() && at.*index < axis.count; ++(at.*index)) {
+            const double apart = axis.fold(axis.step * double(at.*index - peak.*index));
+            sum += std::max(floor.at(r.index(at.row, at.column)) - own, 0.0) * axis.step /
+                   (1 + 2 * M_PI * M_PI * apart * apart);
+        }
+        return sum;
+    };
+    return floor.noise *
+           (own + gathered(r.delays, &Peak::column) + gathered(r.dopplers, &Peak::row));
 }
 
 /// The mean power along a peak's row or column, less its own sidelobes.

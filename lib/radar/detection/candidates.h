@@ -28,6 +28,7 @@ private:
     std::optional<Candidate> strongest(const Floor& floor) const;
     Candidate refined(const Peak& peak) const;
     bool is_sideband(const Peak& peak) const;
+    double unwindowed(const Peak& peak, const Floor& floor) const;
     double ridge(const Peak& peak, const Floor& floor) const;
 
     Observation& observation_;

@@ -22,6 +22,8 @@ constexpr float deepest = 1e-4f;
 constexpr float least_spread = 3;
 /// How unequal the clutter's spread may be at opposite Doppler shifts.
 constexpr float largest_ratio = 4;
+/// The window lets no spectrum fall by more than this from one independent row to the next.
+constexpr float steepest = 0.02f;
 
 /// A map as `count` lines of `length` cells.
 struct Lines {
@@ -140,27 +142,30 @@ std::vector<float> raised(const float* row, const std::vector<float>& wanted, In
 ///
 /// Wind, vibration and phase noise spread clutter from zero Doppler outwards, alike to both sides,
 /// over many ranges. A body lies to one side, at a few.
-std::vector<float> clutter_spread(const PowerMap& map, Index stride)
+std::vector<float> clutter_spread(const PowerMap& map, const FloorSettings& settings)
 {
-    const Index n = map.columns, middle = map.rows / 2, half = reach * stride;
-    std::vector<float> spread, levels(n, 1);
+    const Index n = map.columns, middle = map.rows / 2, half = reach * settings.column_stride;
+    const float decay = std::pow(steepest, 1 / float(settings.row_stride));
+    std::vector<float> spread, levels(n, 1), medians(n);
     for (Index k = 1; middle + k < map.rows && n > 4 * half; ++k) {
         const auto up = raised(map.cells + (middle + k) * n, levels, half);
         const auto down = raised(map.cells + (middle - k) * n, up, half);
         for (Index c = 0; c < n; ++c)
-            levels[c] =
+            medians[c] =
                 std::min(std::max(up[c], down[c]), largest_ratio * std::min(up[c], down[c]));
+        // A median falls off before the clutter's edge, so the greatest nearby counts.
+        for (Index c = 0; c < n; ++c) {
+            const auto first = medians.begin() + std::max(c - half, Index(0));
+            const auto end = medians.begin() + std::min(c + half + 1, n);
+            const float level = std::max(*std::max_element(first, end), decay * levels[c]);
+            levels[c] = level > 1 ? level : 0;
+        }
         if (!*std::max_element(levels.begin(), levels.end()))
             break;
         spread.resize(map.rows * n, 1);
-        // A median falls off before the clutter's edge, so the greatest nearby counts.
-        for (Index c = 0; c < n; ++c) {
-            const auto first = levels.begin() + std::max(c - half, Index(0));
-            const float level =
-                *std::max_element(first, levels.begin() + std::min(c + half + 1, n));
-            for (Index row : {middle + k, middle - k, k == 1 ? middle : middle + k})
-                spread[row * n + c] = std::max(level, 1.f);
-        }
+        for (Index row : {middle + k, middle - k, k == 1 ? middle : middle + k})
+            for (Index c = 0; c < n; ++c)
+                spread[row * n + c] = std::max(levels[c], 1.f);
     }
     return spread;
 }
@@ -202,7 +207,7 @@ Floor::Floor(const PowerMap& map, const FloorSettings& settings, double least)
     }
 
     if (settings.removes_static)
-        cells = clutter_spread({white.data(), rows, n, false}, across);
+        cells = clutter_spread({white.data(), rows, n, false}, settings);
     if (in_range.empty() && in_doppler.empty())
         return;
     cells.resize(rows * n, 1);

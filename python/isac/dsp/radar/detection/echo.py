@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,12 +43,16 @@ class Echo:
     direction: tuple[float, float] | None = None
     floor: float = 1.0
 
+    def cell(self, axes: tuple[Axis, Axis]) -> tuple[int, int]:
+        """Its row and column in a map with those delays and Doppler shifts."""
+        return axes[1].index(self.position[DOPPLER]), axes[0].index(self.position[DELAY])
+
     def over(self, floor: Floor, axes: tuple[Axis, Axis]) -> "Echo":
         """From an echo in white noise."""
-        delays, dopplers = axes
-        row, column = dopplers.index(self.position[DOPPLER]), delays.index(self.position[DELAY])
-        gain = float(floor.cells[row * delays.count + column])
-        return replace(self, variances=self.variances * gain, floor=floor.noise_at(row, column))
+        cell = self.cell(axes)
+        return replace(
+            self, variances=self.variances * floor.cells[cell], floor=floor.noise_at(*cell)
+        )
 
 
 @dataclass(frozen=True)
@@ -57,14 +61,14 @@ class SearchResult:
 
     Attributes:
         unreported: Static echoes that were fitted too, but are not wanted.
-        in_range: The noise in each column over `noise`; empty if it is flat.
+        floor: That of one map, unless it is flat.
     """
 
     echoes: list[Echo]
     noise: float
     is_cut_short: bool
     unreported: Sequence[Echo] = ()
-    in_range: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    floor: Floor | None = None
 
     def detections(self, scale: Scale, time_s: float) -> list[Detection]:
         """In physical units."""

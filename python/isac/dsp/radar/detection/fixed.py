@@ -13,6 +13,7 @@ from ..cpi.measurement import Measurement
 from ..cpi.transform import Transform, doppler_weights
 from ..ghosts.clutter import Residues
 from .echo import DELAY, DOPPLER, SLOW, Echo, SearchResult
+from .floor import Floor
 from .search import Criteria, search
 
 _FEWEST_ROWS = 16
@@ -20,6 +21,8 @@ _FEWEST_ROWS = 16
 _EFFORT = 0.25
 # Within this many range cells of a slow mover, a fixed echo may be no more than its mean.
 _ENTANGLED = 1.5
+# Clutter that is spread has a mean too, of up to this many times its power in a cell.
+_OVER_SPREAD = 16
 
 
 def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResult:
@@ -35,6 +38,7 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
         fastest=1,
         residues=Residues(),
         seeks_faint=False,
+        follows_floor=False,
         effort=_EFFORT * criteria.effort,
     )
     if rows < len(grid):
@@ -44,7 +48,8 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
 
     noise = moving.noise
     movers, fixed = [], [echo for echo in slow.echoes if abs(echo.position[DOPPLER]) < 2 * SLOW]
-    fixed = [_in_noise_of(moving, echo, transform.cpi.delay_axis) for echo in fixed]
+    if moving.floor:
+        fixed = _over(moving.floor, with_mti.axes(spectrum), fixed)
     for mover in moving.echoes:
         is_slow = abs(mover.position[DOPPLER]) < SLOW
         if is_slow or mover.is_extended:
@@ -60,11 +65,13 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
     return SearchResult(movers + fixed, noise, moving.is_cut_short or slow.is_cut_short)
 
 
-def _in_noise_of(moving: SearchResult, echo: Echo, delays: Axis) -> Echo:
-    """The floor of the fixed echoes' own map is mostly their sidelobes."""
-    column = delays.index(echo.position[DELAY])
-    floor = float(moving.in_range[column]) if len(moving.in_range) else 1.0
-    return replace(echo, variances=echo.variances * floor / echo.floor, floor=floor)
+def _over(floor: Floor, axes: tuple[Axis, Axis], fixed: list[Echo]) -> list[Echo]:
+    """Those that stand out from the movers' floor. Their own map's is mostly their sidelobes."""
+    return [
+        echo.over(floor, axes)
+        for echo in fixed
+        if echo.energy > _OVER_SPREAD * floor.noise * floor.cells[echo.cell(axes)]
+    ]
 
 
 def _agree(fixed: Echo, mover: Echo, noise: float) -> bool:

@@ -1,7 +1,6 @@
 """What a map holds where there is no target: noise that need not be white, and spread clutter."""
 
-import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +8,15 @@ from ....bindings.radar import floor_of
 from ..cpi.lattice import Axis
 
 
-class Floor(NamedTuple):
-    """See include/gnuradio/isac/radar/detection/floor.h. An empty array is flat."""
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """See include/gnuradio/isac/radar/detection/floor.h.
+
+    Attributes:
+        noise: The mean power of the noise in a median column. The others are relative to it.
+        in_range, in_doppler: The noise in each column, and in each row.
+        cells: Noise and clutter in each cell of the map.
+    """
 
     noise: float
     in_range: np.ndarray
@@ -18,24 +24,25 @@ class Floor(NamedTuple):
     cells: np.ndarray
 
     @classmethod
-    def of(cls, power: np.ndarray, axes: tuple[Axis, Axis], removes_static: bool) -> "Floor":
-        return cls(*floor_of(power, settings_for(axes, removes_static)))
+    def of(cls, power: np.ndarray, axes: tuple[Axis, Axis]) -> "Floor":
+        """That of a map without static echoes."""
+        return cls.from_kernel(floor_of(power, settings_for(axes, removes_static=True)), axes)
+
+    @classmethod
+    def from_kernel(cls, fields: tuple, axes: tuple[Axis, Axis]) -> "Floor":
+        """A kernel leaves empty what is flat."""
+        (noise, *arrays), (columns, rows) = fields, (axis.count for axis in axes)
+        filled = (
+            each.reshape(shape) if len(each) else np.broadcast_to(np.float32(1), shape)
+            for each, shape in zip(arrays, (columns, rows, (rows, columns)), strict=True)
+        )
+        return cls(noise, *filled)
 
     def noise_at(self, row: int, column: int) -> float:
-        """Over `noise`."""
-        profiles = (self.in_doppler, row), (self.in_range, column)
-        return math.prod(float(profile[at]) for profile, at in profiles if len(profile))
-
-    def in_columns(self, count: int) -> np.ndarray:
-        """The same for all of a map's, in a median row."""
-        return self.in_range if len(self.in_range) else np.ones(count)
-
-    def level(self, shape: tuple[int, ...]) -> Any:
-        """The power of noise and clutter in each cell of a map."""
-        return self.noise * (self.cells.reshape(shape) if len(self.cells) else 1)
+        return float(self.in_doppler[row] * self.in_range[column])
 
 
 def settings_for(axes: tuple[Axis, Axis], removes_static: bool) -> tuple[int, int, bool]:
-    """FloorSettings."""
+    """The kernel's FloorSettings."""
     delays, dopplers = axes
     return dopplers.stride, delays.stride, removes_static

@@ -41,6 +41,7 @@ class Criteria(NamedTuple):
     fastest: float = math.inf
     residues: clutter.Residues = clutter.Residues()
     seeks_faint: bool = True
+    follows_floor: bool = True
     effort: float = 1.0
 
 
@@ -92,17 +93,17 @@ class Settings(NamedTuple):
     def result(self, found: "Result", axes: tuple[Axis, Axis]) -> SearchResult:
         """From what the kernel gave: the distinct echoes on the map, strongest first."""
         (fitted, levels, is_cut_short), (delays, dopplers) = found, axes
-        floor = Floor(*levels)
+        noise, floor = levels[0], Floor.from_kernel(levels, axes) if len(levels[-1]) else None
         fitted.sort(key=lambda echo: -echo[2])
         echoes = [
             Echo(gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), doubts)
             for gain, (lag, shift, walk), energy, var, _, doubts in fitted
         ]
-        echoes = [echo.over(floor, axes) for echo in echoes] if len(floor.cells) else echoes
+        echoes = [echo.over(floor, axes) for echo in echoes] if floor else echoes
         misfits = np.array([echo[4] for echo in fitted])
-        echoes = sidelobes.distinct(echoes, misfits, floor.noise, dopplers, self.ambiguities)
+        echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities)
         on_map = [echo for echo in echoes if delays.covers(echo.position[DELAY])]
-        return SearchResult(on_map, floor.noise, is_cut_short, in_range=floor.in_range)
+        return SearchResult(on_map, noise, is_cut_short, floor=floor)
 
 
 def search(
@@ -123,7 +124,8 @@ def search(
     cells = len(spectrum) * len(layout.symbols_s) * pattern.is_separable
     migration = layout.bandwidth / layout.carrier
     settings = Settings.of(criteria, pattern, axes, migration, cells, layout.samples)
-    settings = settings._replace(floor=settings_for(axes, transform.removes_static))
+    if criteria.follows_floor:
+        settings = settings._replace(floor=settings_for(axes, transform.removes_static))
     if cpi.segments_per_frame:
         settings = settings._replace(migration_deviation=_ALIASED_MIGRATION_DEVIATION)
     found = search_grid(transform.kernel, grid, transform.weights, power, remainder, SLOW, settings)

@@ -40,8 +40,9 @@ class Flicker:
 
     def stirs(self, reflector: Detection) -> bool:
         """Whether a fixed target is far less steady than the others."""
-        column = self._moving.delays.index(self._delay(reflector))
-        if self._moving.power[self._rows, column].max() < _OVER_FLOOR * self._noise[column]:
+        floor, column = self._moving.floor, self._moving.delays.index(self._delay(reflector))
+        least = _OVER_FLOOR * floor.noise * floor.cells[self._rows, column]
+        if np.all(self._moving.power[self._rows, column] < least):
             return False
         others = self._others(reflector)
         return others is not None and self._unrest(reflector) > max(_STEADY, _OVER_OTHERS * others)
@@ -71,23 +72,18 @@ class Flicker:
     def _unrest(self, found: Detection | RadarObject) -> float:
         """In its own beam, where most is left within its main lobe."""
         moving, sine = self._moving, math.sin(math.radians(found.azimuth_deg or 0))
-        reach = max(getattr(found, "range_extent_m", 0) / 4 / self._scale.range_m, 0.75)
-        is_near = np.abs(moving.delays.positions - self._delay(found)) <= reach
-        left = moving.towards(sine, self._rows)[:, is_near].sum(axis=0) * moving.dopplers.step
-        return float(
-            left.max(initial=0) / moving.clutter_towards(sine)[is_near].max(initial=1e-300)
-        )
-
-    @cached_property
-    def _noise(self) -> np.ndarray:
-        """In each column."""
-        floor = self._moving.floor
-        return floor.noise * floor.in_columns(self._moving.delays.count)
+        reach = max(getattr(found, "range_extent_m", 0) / 4 / self._scale.range_m, _LOBE / 2)
+        apart = np.abs(moving.delays.positions - self._delay(found))
+        left = moving.towards(sine, self._rows)[:, apart <= reach].sum(axis=0).max(initial=0)
+        # Static echoes may cancel each other there, while their unrest adds up.
+        static = moving.clutter_towards(sine)[apart <= reach + _LOBE / 2].max(initial=1e-300)
+        return float(left * moving.dopplers.step / static)
 
     @cached_property
     def _reflectors(self) -> tuple[np.ndarray, np.ndarray]:
         """The delays of the clear static echoes, the strongest first, and their unrest."""
-        moving, clutter, noise = self._moving, self._moving.measurement.clutter, self._noise
+        moving, clutter = self._moving, self._moving.measurement.clutter
+        noise = moving.floor.noise * moving.floor.in_range
         is_peak = np.r_[
             False, (clutter[1:-1] > clutter[:-2]) & (clutter[1:-1] >= clutter[2:]), False
         ]

@@ -121,7 +121,7 @@ def _surroundings(
     profile = moving.towards(math.sin(math.radians(_azimuth(found))), rows).mean(axis=0)
     spectrum, first = measurement.statics[0].spectrum, np.zeros_like(columns)
     cast = sidelobes.along_range(moving.transform, spectrum, profile[None], first, columns)
-    noise = moving.noise * np.median(moving.floor.in_columns(len(profile))[columns])
+    noise = moving.noise * np.median(moving.floor.in_range[columns])
     return _Surroundings(
         profile[apart_m <= lobe_m].max(initial=0) / noise,
         np.median(profile[columns]) / noise,

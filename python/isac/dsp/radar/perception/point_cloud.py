@@ -37,10 +37,8 @@ def scatterers(moving: MovingMap, bodies: Sequence[float]) -> Cloud:
     cube, spectrum = measurement.moving_spectra if array else None, measurement.statics[0].spectrum
     # Their range sidelobes raise whole rows, which is no floor at their own ranges.
     apart = np.abs(moving.delays.positions[:, None] - bodies).min(axis=1, initial=np.inf)
-    noise = moving.floor.in_columns(len(apart))
-    floor = np.where(
-        apart < _BODY_REACH, moving.floor.noise * noise, moving.floor.level(power.shape)
-    )
+    noise = moving.floor.in_range
+    floor = moving.floor.noise * np.where(apart < _BODY_REACH, noise, moving.floor.cells)
     least = np.maximum(clutter.SIDEBAND * measurement.clutter, _OVER_FLOOR * floor)
     rows, columns = _peaks(power, least)
     cast = sidelobes.along_range(transform, spectrum, power, rows, columns)
@@ -74,7 +72,7 @@ def scatterers(moving: MovingMap, bodies: Sequence[float]) -> Cloud:
 
 def _peaks(power: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inner = power[:, 1:-1]
-    is_peak = (inner > least[..., 1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
+    is_peak = (inner > least[:, 1:-1]) & (inner > power[:, :-2]) & (inner >= power[:, 2:])
     rows, columns = np.divmod(np.flatnonzero(is_peak), inner.shape[1])  # quicker than nonzero
     strongest = np.argsort(-inner[rows, columns])[:_MOST_POINTS]
     return rows[strongest], columns[strongest] + 1
