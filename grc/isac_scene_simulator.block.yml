@@ -80,7 +80,7 @@ templates:
   - set_noise_db(${noise_db})
 
 documentation: |-
-  What a radar would receive: point targets at fractional delays and with Doppler, bodies, transmit leakage, white noise, and a radio's impairments. The output does not depend on the scheduler's chunk sizes.
+  What a radar would receive: point targets at fractional delays and with Doppler, bodies, transmit leakage, noise, and a radio's impairments. The output does not depend on the scheduler's chunk sizes.
 
   Input:
       tx: the transmitted samples. Their frame tags set the time, so gaps between frames may be left out.
@@ -91,12 +91,12 @@ documentation: |-
 
   Parameters:
       Waveform: the Waveform variable.
-      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians, and a fifth the azimuth in degrees. The list may also hold bodies on a floor plan in metres: simulation.Walker([(0, 3), (2, 8)]), simulation.Room(), and likewise Car, Drone and Tree.
+      Targets: a list of (range at time 0, velocity, gain). A positive velocity recedes. The gain is the echo's power over the transmitted power. A fourth value sets the phase in radians, and a fifth the azimuth in degrees. The list may also hold bodies on a floor plan in metres: simulation.Walker([(0, 3), (2, 8)]), simulation.Room(), and likewise Car, Drone and Tree. One simulation.Site([(-4, -1), (-4, 9), (5, 9)], walls='brick') adds walls between those corners, a floor, and the bodies' shadows.
       Leakage: the gain of the direct path at range 0. None for no leakage. 'auto' is the preset's, and none without one.
       Noise: its power in a sample, relative to full scale. None for no noise. 'auto' is the preset's, and none without one.
       Seed: seeds the noise and the impairments.
       Extent: a point target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
-      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
+      Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone, BurstInterference, ColouredNoise, and Antenna for a pattern and a height.
       Antennas: the positions of up to eight receive antennas along x. () is one antenna.
       Receiver: for a bistatic receiver, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then takes the leakage's place, at its level in free space, and a point target's range is half of its excess path. Add a Clock Offset for free-running clocks. None is a monostatic radar.
 

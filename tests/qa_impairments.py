@@ -237,3 +237,64 @@ def test_parts_are_added_replaced_and_removed():
 def test_bad_input_is_named(name, make):
     with pytest.raises(ValueError, match=name):
         dsp.Scene(NARROW, impairments=make())
+
+
+def test_noise_takes_its_colour_over_frequency_and_antennas():
+    waveform = isac.Waveform(sample_rate=10e6)
+    colour = sim.ColouredNoise(over_frequency={-4e6: 9, 0: 0, 2e6: -4}, antennas_db=[0, 3])
+    options = {"noise_db": -30, "impairments": colour, "antennas_m": [0, 0.1, 0.2]}
+    scene, silence = dsp.Scene(waveform, [(0, 0, 0)], **options), np.zeros(2**18)
+    noise = scene.receive(silence)
+    hertz, density = signal.welch(noise, 10e6, nperseg=64, detrend=False, return_onesided=False)
+    expected_db = -30 + np.interp(hertz, [-4e6, 0, 2e6], [9, 0, -4]) + np.array([[0], [3], [0]])
+    errors_db = 10 * np.log10(density * 10e6) - expected_db
+    assert np.abs(errors_db[:, np.abs(hertz) < 4.4e6]).max() < 0.4
+    assert np.abs(np.corrcoef(noise) - np.eye(3)).max() < 0.01
+    scene.rewind()
+    pieces = [scene.receive(silence[:300], clock) for clock in (0, 300)]
+    assert np.hstack(pieces) == pytest.approx(noise[:, :600], abs=1e-7)
+    white = dsp.Scene(waveform, [(0, 0, 0)], noise_db=-30).snr(-15)
+    assert (white / scene.snr(-15))[[0, -1]] == pytest.approx([10**0.9, 10**-0.4], rel=0.01)
+
+
+@pytest.mark.parametrize("period_s", [0, 1e-3])
+def test_noise_over_range_raises_the_floor_of_a_range_profile(period_s):
+    waveform = isac.Waveform(
+        sample_rate=30e6,
+        fft_len=64,
+        active_subcarriers=52,
+        cp_len=24,
+        symbols_per_frame=200,
+        frame_period_s=period_s,
+    )
+    options = {"noise_db": -40, "impairments": sim.ColouredNoise(over_range={0: 19, 100: 0})}
+    cells = np.random.default_rng(0).choice(dsp.constellation_points("qpsk"), (8, 200, 52))
+    frames = dsp.ofdm_modulate(waveform, cells)
+    frames *= 10 ** (-15 / 20) / frames.std()
+
+    def floor_db(received):
+        channels = dsp.ofdm_demodulate(waveform, received) / cells * np.hanning(52)
+        delays = 2 * np.array([20, 50, 80, 150, 250]) / 299792458
+        profiles = channels @ np.exp(2j * np.pi * np.outer(waveform.frequencies, delays))
+        return 10 * np.log10(np.mean(np.abs(profiles) ** 2, axis=(0, 1)))
+
+    coloured = dsp.Scene(waveform, **options).receive_frames(frames)
+    white = dsp.Scene(waveform, noise_db=-40).receive_frames(frames)
+    assert floor_db(coloured) - floor_db(white) == pytest.approx([15.2, 9.5, 3.8, 0, 0], abs=0.6)
+    scene, x = dsp.Scene(waveform, max_range_m=1, **options), frames[0]
+    pieces = [scene.receive(x[k : k + 333], k, x[k + 333 :]) for k in (0, 333, 666)]
+    assert np.hstack(pieces) == pytest.approx(coloured[0, :999], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"over_range": {0: -3}},
+        {"over_range": {-1: 3}},
+        {"over_frequency": 3},
+        {"antennas_db": [99]},
+    ],
+)
+def test_bad_colours_are_refused(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        sim.ColouredNoise(**options)

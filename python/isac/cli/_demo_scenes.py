@@ -11,7 +11,7 @@ from ..dsp.phy.ofdm import FrameModulator
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Measurement, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
-from ..dsp.simulation import Antenna, Car, Room, Site, Walker
+from ..dsp.simulation import Antenna, Car, ColouredNoise, Room, Site, Walker
 from ..dsp.simulation.bodies import Body, Traveller
 from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import PointTarget, Scene, Targets
@@ -163,7 +163,13 @@ SCENES = {
         reflector=PointTarget(28, gain_db=-54),
         noun="people",
         site=Site([(-7, 30), (-7, -0.5), (7, -0.5), (7, 30)], ceiling="ceiling_board"),
-        radio=("x410", Antenna()),
+        radio=(
+            "x410",
+            Antenna(),
+            ColouredNoise(
+                over_frequency={-60e6: 0, -30e6: -1, 30e6: 1, 60e6: 0}, antennas_db=(0, 1, -0.5, 2)
+            ),
+        ),
     ),
     "street": DemoScene(
         _bursts(symbols=4, cp_len=64, per_second=6400),

@@ -13,10 +13,11 @@ from ..blocks.base import CHUNK_LEN, Block, Ports
 from ..dsp import checks
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.phy.waveform import Waveform
+from ..dsp.simulation.coloured_noise import ColouredNoise
 from ..dsp.simulation.front_end import FrontEnd
 from ..dsp.simulation.hardware import BASEBAND_PARTS
 from ..dsp.simulation.impairments import BurstInterference, Tone
-from ..dsp.simulation.presets import Impairments, preset
+from ..dsp.simulation.presets import Impairments, parts_of, preset
 from ..dsp.simulation.scene import Level, Scene, Targets
 from ..dsp.units import from_db
 from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
@@ -108,9 +109,10 @@ class simulated_usrp(Block):
         self._waveform = waveform
         self._has_interference = radio != radio.without(Tone, BurstInterference)
         self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
-        self._noise = Scene(waveform, noise_db=noise_db, seed=seed + 1).receive(
-            np.zeros(_NOISE_LEN)
-        )
+        colours = parts_of(radio, ColouredNoise)
+        self._noise = Scene(
+            waveform, noise_db=noise_db, seed=seed + 1, impairments=colours
+        ).receive(np.zeros(_NOISE_LEN))
         self._silence: dict[float, np.ndarray] = {}
         if clock_rate is None:
             clock_rate = x410_clock_rate(waveform.sample_rate)

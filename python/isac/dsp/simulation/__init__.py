@@ -3,6 +3,7 @@
 from .antenna import Antenna
 from .bodies import Car, Drone, Room, Tree, Walker
 from .clock_offset import ClockOffset
+from .coloured_noise import ColouredNoise
 from .impairments import (
     Adc,
     Amplifier,
@@ -25,6 +26,7 @@ __all__ = [
     "Car",
     "ChannelPhases",
     "ClockOffset",
+    "ColouredNoise",
     "DcOffset",
     "Drone",
     "IqImbalance",

@@ -32,7 +32,7 @@ class Echoes:
 
     Attributes:
         targets: As given.
-        max_delay: That of the longest path, in samples.
+        max_delay: That of the longest path, in samples, or `least_delay` if that is more.
         past: The samples before a piece that its echoes need.
         piece_len: The most samples that one call should take.
     """
@@ -47,6 +47,7 @@ class Echoes:
         positions: np.ndarray,
         max_range_m: float | None,
         seed: int,
+        least_delay: int,
     ) -> None:
         self.targets, self._waveform = targets, waveform
         points = [target for target in targets if isinstance(target, PointTarget)]
@@ -79,7 +80,10 @@ class Echoes:
         extent = max([wrap_m, *(s.extent_m for s in sources), *(r for r, _ in radio.leakage_paths)])
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
-        self._wrap, self.max_delay = self._samples_of(wrap_m), self._samples_of(extent)
+        self._wrap, self.max_delay = (
+            self._samples_of(wrap_m),
+            max(self._samples_of(extent), least_delay),
+        )
         self._movers = [point for point in points if point.velocity_mps]
         self._motions = [self._motion(point, positions) for point in self._movers]
         self._channel = Channel(sources, waveform, positions)

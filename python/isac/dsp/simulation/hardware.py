@@ -7,7 +7,9 @@ import numpy as np
 
 from ...bindings.echo import AMPLIFIER_TAPS, amplify, convert
 from ..phy.ofdm import DEFAULT_BACKOFF_DB
+from ..phy.waveform import Waveform
 from ..units import from_db
+from .coloured_noise import ColouredNoise, NoiseColours
 from .impairments import (
     Adc,
     Amplifier,
@@ -36,11 +38,17 @@ class Hardware:
 
     Attributes:
         reach: How many samples to either side a transmitted sample depends on.
+        colours: Those of its noise.
     """
 
     def __init__(
-        self, radio: Preset, sample_rate: float, seed: int, channels: int, is_apart: bool = False
+        self, radio: Preset, waveform: Waveform, seed: int, channels: int, is_apart: bool = False
     ) -> None:
+        sample_rate, colours = (
+            waveform.sample_rate,
+            (*parts_of(radio, ColouredNoise), ColouredNoise()),
+        )
+        self.colours = NoiseColours(colours[0], waveform, seed, channels)
         self._amplifiers = parts_of(radio, Amplifier)
         self.reach = (len(_HALF_SAMPLE) - 1) * len(self._amplifiers)
         masks = {part.oscillator: part for part in parts_of(radio, PhaseNoise)}
@@ -101,12 +109,16 @@ class Hardware:
                 noise *= np.float32(math.sqrt(noise_power / 2))
                 y += noise.view(np.complex64).reshape(y.shape)
                 continue
+            power = noise_power * self.colours.scales[channel]
+            if power and not self.colours.is_white:
+                self.colours.add_noise(y, channel, self._noise_count, power)
+                power = 0
             convert(
                 y,
                 clocks,
                 noise_keys=self._noise_keys[2 * channel : 2 * channel + 2],
                 noise_first=self._noise_count,
-                noise_power=noise_power,
+                noise_power=power,
                 sign=-1,
                 oscillator=self._rx[channel],
                 shared=shared,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .. import checks
 from .antenna import Antenna
+from .coloured_noise import ColouredNoise
 
 MAX_LEVEL_DB = 200
 
@@ -200,6 +201,7 @@ Part = (
     | IqImbalance
     | DcOffset
     | Adc
+    | ColouredNoise
     | LeakageDrift
     | Interference
 )

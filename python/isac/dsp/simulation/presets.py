@@ -26,8 +26,8 @@ T = TypeVar("T")
 class Preset:
     """A radio's impairments and levels. The default is an ideal radio.
 
-    The signal meets the parts in this order: Amplifier, PhaseNoise, ChannelPhases, LeakageDrift,
-    Tone, BurstInterference, IqImbalance, DcOffset and Adc.
+    The signal meets the parts in this order: Amplifier, PhaseNoise, Antenna, ChannelPhases,
+    LeakageDrift, Tone, BurstInterference, ColouredNoise, IqImbalance, DcOffset and Adc.
 
     Attributes:
         parts: Its impairments. A part replaces an earlier one of its kind, or for phase noise of

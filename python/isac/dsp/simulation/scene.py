@@ -44,7 +44,7 @@ class Scene:
     A body's echo stops rising within 1 m, and ends once the body is beyond both the unambiguous
     range and twice the range of its farthest waypoint. For a bistatic receiver it has the delay,
     level and Doppler shift of both legs. Bodies, DC and interference keep their levels when the
-    noise changes.
+    noise changes. A `Site` adds bounces and shadows, and an `Antenna` a pattern and heights.
 
     A path reaches all antennas with the same delay, and with the phases of its azimuth. The leakage
     arrives along the array from negative x, and interference from broadside. Each antenna has its
@@ -56,7 +56,7 @@ class Scene:
 
     Args:
         waveform: Gives the sample rate and the carrier.
-        targets: PointTargets, tuples of their fields, and the bodies of `dsp.simulation`.
+        targets: PointTargets, tuples of their fields, and bodies and a Site of `dsp.simulation`.
         leakage_db: The gain of the direct path at range 0; None for no leakage. "auto" is the
             preset's, and none without one.
         noise_db: The noise power in a sample, relative to full scale; None for no noise. "auto" is
@@ -99,7 +99,7 @@ class Scene:
         self.antennas_m = checks.antennas(antennas_m)
         self._positions = in_wavelengths(self.antennas_m, waveform.carrier)
         channels = len(self._positions)
-        self._hardware = Hardware(self._radio, waveform.sample_rate, self._seed, channels, is_apart)
+        self._hardware = Hardware(self._radio, waveform, self._seed, channels, is_apart)
         self.lookahead = LOOKAHEAD + self._hardware.reach
         self.rewind()
         self._leakage = math.sqrt(_level("leakage_db", leakage_db, self._radio.leakage_db))
@@ -121,6 +121,7 @@ class Scene:
             self._positions,
             self._max_range_m,
             self._seed,
+            self._hardware.colours.memory,
         )
 
     def set_leakage_db(self, leakage_db: Level) -> None:
@@ -144,14 +145,16 @@ class Scene:
         """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS.
 
         It is that of an antenna at the origin.
-        The noise includes the ADC's rounding, but no distortion, phase noise or interference.
+        The noise includes the ADC's rounding, but no distortion, phase noise, interference or
+        noise over range.
         """
         if not self._noise_power:
             raise ValueError("a scene has no SNR without noise_db")
         waveform, (ranges, gains, _) = self.waveform, self._echoes.at_start()
         response = gains @ delay_phasors(waveform.frequencies, delay_from_range(ranges))
         share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
-        noise = self._noise_power + quantization_noise(self._radio)
+        noise = self._noise_power * self._hardware.colours.density(waveform.frequencies)
+        noise += quantization_noise(self._radio)
         return share * np.abs(response) ** 2 / noise
 
     def receive(
@@ -238,7 +241,10 @@ class Scene:
         hardware, past = self._hardware, past + self._hardware.reach
         up, down = hardware.converter_phases(clocks - past, streams.shape[1] + 2 * hardware.reach)
         if streams[0, past - hardware.reach] or streams.any():
-            echoes.write(ys, hardware.transmit(streams, clocks - past, up), past, clocks)
+            sent = hardware.transmit(streams, clocks - past, up)
+            echoes.write(ys, sent, past, clocks)
+            if hardware.colours.memory:
+                hardware.colours.add_diffuse_echo(ys, sent, past, clocks, self._noise_power)
         else:
             for y in ys:
                 y[:] = 0

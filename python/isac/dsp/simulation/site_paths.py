@@ -12,7 +12,7 @@ import numpy as np
 from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
 from ..phy.waveform import Waveform
-from ..units import delay_from_range, doppler_from_velocity, from_db
+from ..units import SPEED_OF_LIGHT, delay_from_range, doppler_from_velocity, from_db
 from .antenna import Antenna, field_pattern
 from .bodies import Body, Room
 from .knots import Knots
@@ -29,9 +29,11 @@ from .paths import (
 )
 from .site import Site
 
-# Between two knots of the weights, no body's centre moves farther or longer than this.
-_KNOT_M, _KNOT_S = 0.03, 0.025
-_KNOTS_AHEAD = 32
+# Between two knots of the weights, no body's centre moves by more than this share of the Fresnel
+# zone 1 m from an end. Limbs and branches change them as fast as a walk at this speed would.
+_KNOT_ZONES, _LEAST_SPEED_MPS = 0.3, 1.2
+# Those of still paths take little memory.
+_KNOTS_AHEAD, _STILL_KNOTS_AHEAD = 48, 192
 _INSTANT_S = 1e-6
 
 
@@ -65,7 +67,8 @@ class Layout:
         self.top_hz = abs(doppler_from_velocity(speed, waveform.carrier))
         self._screens = [body for body in bodies if site.shadowing and body._screen_m]
         pace = max((getattr(body, "speed_mps", 0) for body in bodies), default=0)
-        self.knot_s = _KNOT_M / max(pace, _KNOT_M / _KNOT_S)
+        zone_m = math.sqrt(SPEED_OF_LIGHT / waveform.carrier)
+        self.knot_s = _KNOT_ZONES * zone_m / max(pace, _LEAST_SPEED_MPS)
 
     def sources(self, direct: float) -> list[Source]:
         """`direct` is the amplitude of a bistatic receiver's direct path, without patterns."""
@@ -145,28 +148,27 @@ class _ScattererPaths(PairSource):
         self.carrier = layout.waveform.carrier
 
     def pairs(self, time_s: np.ndarray) -> LegPairs:
-        live, gains = self._gains.smoothed(time_s)
+        every, (live, gains) = self._all, self._gains.smoothed(time_s)
         around = self._places.interpolated(np.add.outer([0, _INSTANT_S], time_s)).view(complex)
         places, later = around.reshape(2, time_s.size, -1)
-        every, velocities, count = self._all, (later - places) / _INSTANT_S, places.shape[1]
-        pairs, points = np.divmod(live, count)
-        ends, sides = np.stack([every.outs[pairs], every.backs[pairs]]) * count + points, []
-        for legs, numbers in (
-            [(every.out, ends)]
-            if every.out is every.back
-            else zip((every.out, every.back), ends, strict=True)
-        ):
-            is_used = np.bincount(numbers.ravel()).astype(bool)
-            leg, point = np.divmod(is_used.nonzero()[0], count)
-            numbers[:] = is_used.cumsum()[numbers] - 1 + sum(side[0].shape[1] for side in sides)
-            sides.append(
-                legs.motion(
-                    places.take(point, 1), velocities.take(point, 1), every.heights[point], leg
-                )
-            )
-        lengths, rates, sines = (np.hstack(parts) for parts in zip(*sides, strict=True))
-        lengths -= abs(self._layout.receiver.place) / 2
-        return _shaped(time_s, lengths, rates, sines, *ends, gains)
+        velocities, count = (later - places) / _INSTANT_S, places.shape[1]
+
+        def moved(legs: Legs, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """The motion of each wanted leg·count + scatterer, once, and where each is in that."""
+            is_used = np.bincount(wanted.ravel()).astype(bool)
+            numbers, own = np.divmod(is_used.nonzero()[0], count)
+            state = places.take(own, 1), velocities.take(own, 1), every.heights[own]
+            return np.array(legs.motion(*state, numbers)), is_used.cumsum()[wanted] - 1
+
+        pairs, scatterers = np.divmod(live, count)
+        ends = np.stack([every.outs[pairs], every.backs[pairs]]) * count + scatterers
+        if every.out is every.back:
+            motion, (outs, backs) = moved(every.out, ends)
+        else:
+            (out, outs), (back, backs) = moved(every.out, ends[0]), moved(every.back, ends[1])
+            motion, backs = np.concatenate([out, back], axis=-1), backs + out.shape[-1]
+            motion[0] -= abs(self._layout.receiver.place) / 2
+        return _shaped(time_s, *motion, outs, backs, gains)
 
     def _heard(self, time_s: np.ndarray) -> np.ndarray:
         gains = self._all.gains(time_s)
@@ -184,7 +186,7 @@ class _StillPaths(PairSource):
         self._clear, self.carrier = clear[self._kept], layout.waveform.carrier
         self.clear = self._clear * delay_phasors(self.carrier, delay_from_range(self.ranges))
         self.top_hz, self.extent_m = layout.top_hz, self.ranges.max(initial=0)
-        self._changes = Knots(self._change, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
+        self._changes = Knots(self._change, layout.knot_s, _STILL_KNOTS_AHEAD if self.top_hz else 0)
 
     def pairs(self, time_s: np.ndarray) -> LegPairs:
         live, gains = self._changes.smoothed(time_s)
