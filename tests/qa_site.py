@@ -1,6 +1,7 @@
 """Bounces, shadows and antenna patterns, against geometry by hand and published formulas."""
 
 import math
+import pickle
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -131,6 +132,14 @@ def test_at_brewster_s_angle_the_floor_reflects_nothing_and_a_wall_much():
     assert ratio(heard([wall], **options), mirror) == pytest.approx(-0.99 / 2.99, abs=0.025)
 
 
+@pytest.mark.parametrize(("floor", "apart_m", "sign"), [("metal", 4, 1), ("concrete", 2000, -1)])
+def test_a_floor_keeps_the_sign_if_it_conducts_and_turns_it_at_grazing_angles(floor, apart_m, sign):
+    length_m = math.hypot(apart_m, 3)
+    mirror = echo(length_m - apart_m, BUDGET * math.sqrt(4 * np.pi) / length_m)
+    found = heard([sim.Site(floor=floor)], receiver=(0, apart_m), leakage_db=None)
+    assert ratio(found, mirror) == pytest.approx(sign, abs=0.01)
+
+
 @pytest.mark.parametrize(("end_m", "share"), [(-0.2, 0), (0, 0.5), (0.2, 1)])
 def test_a_wall_s_end_halves_what_it_mirrors_and_what_it_hides(end_m, share):
     site, drone = sim.Site([(-3, 5), (end_m, 5)], walls=0, floor=None), Dot([(0, 9)])
@@ -204,6 +213,7 @@ def test_a_room_is_alike_however_the_stream_is_cut():
     x, clock = tones(np.arange(3000)), round(0.7 * WAVEFORM.sample_rate) - 1500
     whole, cut = dsp.Scene(WAVEFORM, ROOM), dsp.Scene(WAVEFORM, ROOM)
     cut.receive(x, 0)
+    cut = pickle.loads(pickle.dumps(cut))
     pieces = [cut.receive(x[k : k + 1000], clock + k, x[k + 1000 :]) for k in (0, 1000, 2000)]
     assert np.concatenate(pieces) == pytest.approx(whole.receive(x, clock), abs=1e-6)
 
@@ -219,6 +229,7 @@ def test_a_room_is_alike_however_the_stream_is_cut():
         (lambda: sim.Site(floor="lava"), "concrete"),
         (lambda: sim.Site(ceiling=-3), "ceiling"),
         (lambda: sim.Site(bounces=9), "bounces"),
+        (lambda: sim.Site([(k, k % 2) for k in range(20)], bounces=3), "too many"),
         (lambda: sim.Antenna(0), "beamwidth_deg"),
         (lambda: heard([sim.Site(), sim.Site()]), "one Site"),
         (lambda: heard([sim.Site(ceiling="wood", height_m=1)]), "below"),

@@ -24,7 +24,7 @@ _MATERIALS = {
     "metal": (1.0, 1e7, 0.0),
 }
 _VACUUM_PERMITTIVITY = 8.8541878e-12
-_MOST_BOUNCES = 4
+_MOST_BOUNCES, _MOST_COURSES = 4, 2000
 
 
 class Wall(NamedTuple):
@@ -100,7 +100,14 @@ class Site:
         _check_material("ceiling", self.ceiling)
         checks.positive("height_m", self.height_m)
         checks.number("roughness_m", self.roughness_m, 0)
-        checks.integer("bounces", self.bounces, 0, _MOST_BOUNCES)
+        object.__setattr__(
+            self, "bounces", checks.integer("bounces", self.bounces, 0, _MOST_BOUNCES)
+        )
+        if count**self.bounces > _MOST_COURSES:
+            raise ValueError(
+                f"{self.bounces} bounces among {count} walls are too many to simulate: "
+                "lower bounces, or give fewer corners"
+            )
         checks.number("min_gain_db", self.min_gain_db, -300, 0)
 
     @property

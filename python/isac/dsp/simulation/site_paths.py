@@ -6,6 +6,7 @@ phase, are found at every time. All else changes slowly, and is found at knots.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -143,13 +144,13 @@ class _ScattererPaths(PairSource):
     def __init__(self, layout: Layout, bodies: Sequence[Body]) -> None:
         self._layout, self._all = layout, _Scatterers(layout, bodies, layout.site.bounces)
         self.top_hz, self.extent_m = layout.top_hz, self._all.extents.max()
-        self._places = knots_for(bodies, lambda time_s: places_of(bodies, time_s).view(float))
+        self._places = knots_for(bodies, partial(places_of, bodies))
         self._gains = Knots(self._heard, layout.knot_s, _KNOTS_AHEAD if self.top_hz else 0)
         self.carrier = layout.waveform.carrier
 
     def pairs(self, time_s: np.ndarray) -> LegPairs:
         every, (live, gains) = self._all, self._gains.smoothed(time_s)
-        around = self._places.interpolated(np.add.outer([0, _INSTANT_S], time_s)).view(complex)
+        around = self._places.interpolated(np.add.outer([0, _INSTANT_S], time_s))
         places, later = around.reshape(2, time_s.size, -1)
         velocities, count = (later - places) / _INSTANT_S, places.shape[1]
 
