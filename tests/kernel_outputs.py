@@ -70,6 +70,9 @@ def scenes(rng):
     targets = [simulation.Room(), simulation.Drone([(1, 2)]), (7.7, 120, -10)]
     scene = dsp.Scene(short("ofdm"), targets, impairments=radio, antennas_m=(0, 0.005))
     yield scene.receive(rng.standard_normal(6000).view(complex), 10**9) * 10
+    targets = [simulation.Site([(-3, 0), (-3, 6), (4, 6)]), simulation.Walker([(0, 3), (1, 5)])]
+    scene = dsp.Scene(short("ofdm"), targets, antennas_m=(0, 0.005))
+    yield scene.receive(rng.standard_normal(2000).view(complex), 10**8) * 10
 
 
 def outputs():

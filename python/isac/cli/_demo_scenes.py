@@ -162,7 +162,7 @@ SCENES = {
         ),
         reflector=PointTarget(28, gain_db=-54),
         noun="people",
-        site=Site([(-7, 30), (-7, -0.5), (7, -0.5), (7, 30)], ceiling="ceiling_board"),
+        site=Site([(-7, 25), (-7, -0.5), (7, -0.5), (7, 25)], ceiling="ceiling_board"),
         radio=(
             "x410",
             Antenna(),
