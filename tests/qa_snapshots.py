@@ -141,7 +141,7 @@ def test_each_burst_of_chirps_is_one_map(rng, chirps, period_s, bursts, missing)
     times_s = np.add.outer(period_s * np.arange(bursts), 2e-4 * np.arange(chirps)).ravel()[missing:]
     channel = 30 * echo(frequencies, 6.0) + echo(frequencies, 3 + 1.1 * times_s)
     result = isac.sense_channel(noisy(rng, channel), frequencies, times_s=times_s)
-    assert len(result) == bursts
+    assert len(result) == bursts and len(result[-1].power) == chirps
     assert [each.velocity_mps for each in movers(result)] == pytest.approx([1.1] * bursts, abs=0.02)
 
 

@@ -54,9 +54,10 @@ def survey_grid(
             f"over the step of the frequencies, not {step_s:.6g} s. They must be in Hz"
         )
     is_steady = is_even(times_s, TIME_ERROR)
-    cells = np.ptp(frequencies) / usual_step(frequencies) + 1
-    cells *= np.ptp(times_s) / (step_s or 1) + 1
-    # Holes make lobes that are narrower than a cell, and need a finer map.
+    width = np.ptp(frequencies) / usual_step(frequencies) + 1
+    cells = width * (np.ptp(times_s) / (step_s or 1) + 1)
+    # Holes make lobes that are narrower than a cell, and need a finer map. Pauses between maps
+    # are no holes.
     oversampling = 1 if is_steady and is_known.sum() > (1 - FEW_HOLES) * cells else 2
     frames = request.frames or 1
     starts: Sequence[int] = ()
@@ -70,13 +71,15 @@ def survey_grid(
         if frames > 1 and (bursts := bursts_of(request, grid.times_s, cycle_mps, room)):
             starts, frames = bursts, int(np.diff([*bursts, count]).max())
     starts = starts or range(0, count, frames)
+    slices = [*map(slice, starts, [*starts[1:], count])]
+    is_full = is_known.sum() > (1 - FEW_HOLES) * count * width
+    if is_full and all(is_even(grid.times_s[rows], TIME_ERROR) for rows in slices):
+        oversampling = 1
     # Single precision must hold the squares of the values, whatever their unit.
     x_peak, y_peak = (
         np.abs(each).max(initial=0, where=is_known & np.isfinite(each))
         for each in (grid.sent, grid.received)
     )
-
-    slices = [*map(slice, starts, [*starts[1:], count])]
 
     def timing(rows: slice) -> dict:
         if not is_steady:
