@@ -266,15 +266,14 @@ def test_the_live_window_follows_its_controls():
         QtTest.QTest.keyClick(window.alpha.handle, keys.Key_Home)
         show_until(lambda: board.spectrum.power.getData()[1][[0, -1]].min() > 6)
 
+        board.pause.click()  # the source can then write no more than its buffer holds
+        show_until(lambda: window.graph.world.position > window._brake.position + 50 * 5760)
         for size in (1024, 700), (560, 480):
             window.resize(*size)
             display_tools.settle()
             assert (window.width(), window.height()) == size
             display_tools.assert_nothing_is_cropped(board)
             assert window.max_psl_db.width() >= window.max_psl_db.minimumSizeHint().width()
-
-        board.pause.click()  # the source can then write no more than its buffer holds
-        show_until(lambda: window.graph.world.position > window._brake.position + 50 * 5760)
         board.pause.click()
         before = window.graph.detector.latest().time_s
         show_until(lambda: window.graph.detector.latest().time_s > before + 0.15)
