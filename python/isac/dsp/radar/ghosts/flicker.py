@@ -19,8 +19,6 @@ _SLOW_CELLS, _SLOW_MPS = 2.0, 0.3
 # An echo with more unrest than this is mostly not static, and one with less than the second number
 # has turned by under a degree, which no radio is sure of.
 _MOVING, _STEADY = 0.25, 3e-4
-# The most unrest that the shadow of what looks like a point gives.
-_SMALL_SHADOW = 0.01
 # Static echoes this far over the noise show how steady the scene is. The strongest few are taken.
 _CLEAR, _MOST_REFLECTORS = 1000, 9
 # A body stands this far over the noise, and over the unrest of most reflectors.
@@ -57,11 +55,10 @@ class Flicker:
             return False
         return is_leakage or unrest < max(_STEADY, _OVER_OTHERS * (self._others(found) or 0))
 
-    def is_shadow(self, found: RadarObject, of: RadarObject) -> bool:
-        """Whether it may be what the other's shadow does to the static echo at its place."""
+    def of_shadow(self, found: RadarObject) -> float:
+        """The unrest of the static echo at its place, if a shadow on that could move as it does."""
         has_limbs = (found.velocity_extent_mps or 0) > 3 * self._slow_mps
-        most = 1 if of.velocity_extent_mps else _SMALL_SHADOW
-        return self._is_slow(found) and not has_limbs and self._unrest(found) < most
+        return self._unrest(found) if self._is_slow(found) and not has_limbs else math.inf
 
     def _is_slow(self, found: RadarObject) -> bool:
         return abs(found.velocity_mps or 0) < self._slow_mps

@@ -19,6 +19,8 @@ from .flicker import Flicker
 
 # The echoes of two people differ by 5.6 dB RMS (3GPP TR 38.901), and hardly ever by thrice that.
 _SPREAD_DB, _UNLIKE_DB = 6.0, 18.0
+# The unrest that a shadow gives a static echo as it passes, and the most that it can.
+_SHADOW, _DEEP_SHADOW = 0.03, 1.0
 # What an ordinary antenna loses both ways, in dB over the square of the azimuth in degrees.
 _PATTERN = 24 / 65**2
 # Reverberation is measured this far to each side, in cells or in metres, on at least that many
@@ -54,13 +56,20 @@ def with_ghosts_marked(
     def reverberates(body: RadarObject) -> bool:
         return _surroundings(body, body.range_m, objects, moving).reverberation > _OVER_NOISE - 1
 
+    def shadows(other: RadarObject, found: RadarObject) -> bool:
+        over_db = other.snr_db - found.snr_db
+        if abs(_azimuth(other) - _azimuth(found)) > beamwidth_deg or over_db < -_SPREAD_DB:
+            return False
+        if (unrest := flicker.of_shadow(found)) < _SHADOW:
+            return True
+        return unrest < _DEEP_SHADOW and over_db > (
+            _SPREAD_DB if reverberates(other) else _UNLIKE_DB
+        )
+
     def is_ghost(found: RadarObject) -> bool:
         nearer = [other for other in objects if other.range_m < found.range_m - scale.range_m]
-        for other in nearer:
-            is_in_line = abs(_azimuth(other) - _azimuth(found)) <= beamwidth_deg
-            is_large = other.snr_db > found.snr_db - _SPREAD_DB
-            if is_in_line and is_large and flicker.is_shadow(found, other):
-                return True
+        if any(shadows(other, found) for other in nearer):
+            return True
         sources = [
             body
             for body in nearer

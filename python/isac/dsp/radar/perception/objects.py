@@ -76,7 +76,7 @@ class ObjectFinder:
         moving = MovingMap(measurement, radar_map)
         flicker = Flicker(moving)
         stirring = [*filter(flicker.stirs, reflectors)]
-        delays = [target.range_m / scale.range_m for target in targets if target.is_extended]
+        delays = [target.range_m / scale.range_m for target in movers if target.is_extended]
         cloud = scatterers(moving, delays) if speeds or stirring else None
         bodies = [
             *filterfalse(flicker.is_residue, grouping.bodies(movers, cloud, radar_map.time_s))
@@ -295,8 +295,10 @@ class _Grouping:
             deviation = math.hypot(
                 _OF_DOPPLER_SPREAD * (high - low) / 2, noise_cells * scale.velocity_mps
             )
-            if strongest and high - low < 2 * scale.velocity_mps:  # the map's rows are too coarse
-                middle = strongest.velocity_mps
+            fitted = strongest.velocity_mps if strongest else None
+            is_coarse = high - low < 2 * scale.velocity_mps  # the map's rows
+            if is_coarse and fitted is not None and abs(fitted - middle) < 2 * scale.velocity_mps:
+                middle = fitted
             fields = {
                 "velocity_mps": middle,
                 "velocity_std_mps": max(deviation, (strongest and strongest.velocity_std_mps) or 0),
