@@ -13,7 +13,7 @@ namespace
 /// CFAR. A faint peak has to stand out from the map as a whole too, and so has any in a map with
 /// high ambiguities, where the training cells share their noise.
 constexpr double quietest = 0.4, quietest_faint = 0.9;
-/// A floor that varies is known to 0.5 dB, and whitening by it may lower the training cells.
+/// A floor that varies is known to about 0.5 dB.
 constexpr double quietest_whitened = 1.1;
 /// Beside each target that may be reported, this many more peaks are examined in a cycle.
 constexpr size_t spare_peaks = 32, most_sources = 32;
@@ -103,11 +103,18 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
     rule.floor = float(level * std::max(r.least_noise, lowest * test.floor.noise));
     PowerMap map = r.map();
     std::vector<float> whitened(test.floor.cells.size());
-    for (size_t i = 0; i < whitened.size(); ++i)
-        whitened[i] = r.power[i] / test.floor.cells[i];
+    for (long row = 0; !whitened.empty() && row < map.rows; ++row)
+        for (long column = 0, i = row * map.columns; column < map.columns; ++column, ++i)
+            whitened[i] = r.power[i] / test.floor.noise_at(row, column);
     if (!test.floor.is_flat())
         map.cells = whitened.data();
-    std::vector<Peak> peaks = cfar_peaks(map, rule);
+    std::vector<Peak> peaks;
+    for (Peak peak : cfar_peaks(map, rule)) {
+        peak.threshold = std::max(peak.threshold * test.floor.noise_at(peak.row, peak.column),
+                                  rule.floor * test.floor.at(r.index(peak.row, peak.column)));
+        if (r.cell(peak.row, peak.column) > peak.threshold)
+            peaks.push_back(peak);
+    }
     std::stable_sort(peaks.begin(), peaks.end(), [&](const Peak& a, const Peak& b) {
         return r.cell(a.row, a.column) > r.cell(b.row, b.column);
     });
@@ -117,9 +124,8 @@ std::vector<Candidate> Candidates::on_map(const Test& test, std::vector<Candidat
     std::vector<Candidate> found;
     for (size_t i = 0, sidebands = 0; i < peaks.size() && found.size() < most + sidebands; ++i) {
         Candidate peak = refined(peaks[i]);
-        const double gain = test.floor.at(r.index(peaks[i].row, peaks[i].column));
-        const double noise = gain * test.floor.noise;
-        peak.threshold *= gain;
+        const double noise =
+            test.floor.noise * test.floor.at(r.index(peaks[i].row, peaks[i].column));
         const bool is_masked =
             std::any_of(sources.begin(), sources.end(), [&](const Candidate& by) {
                 const double sidelobe =

@@ -209,10 +209,12 @@ class Cpi(ABC):
         if self.max_range_m is not None:
             bins = math.ceil(round(self.max_range_m / self._range_of(1), 6))
         step = subcarriers.cells / length
+        count = min(bins * self.oversampling + 2 * self.lead + 1, length)
         return Axis(
             start=-self.lead * step,
             step=step,
-            count=min(bins * self.oversampling + 2 * self.lead + 1, length),
+            count=count,
+            wraps=count == length and subcarriers.is_even,
             stride=independent_stride(
                 window_over(subcarriers, self.window) ** 2, subcarriers, length
             ),

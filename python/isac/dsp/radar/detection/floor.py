@@ -31,12 +31,13 @@ class Floor:
     @classmethod
     def from_kernel(cls, fields: tuple, axes: tuple[Axis, Axis]) -> "Floor":
         """A kernel leaves empty what is flat."""
-        (noise, *arrays), (columns, rows) = fields, (axis.count for axis in axes)
-        filled = (
-            each.reshape(shape) if len(each) else np.broadcast_to(np.float32(1), shape)
-            for each, shape in zip(arrays, (columns, rows, (rows, columns)), strict=True)
-        )
-        return cls(noise, *filled)
+        (noise, in_range, in_doppler, cells), (columns, rows) = fields, (a.count for a in axes)
+
+        def filled(values: np.ndarray, *shape: int) -> np.ndarray:
+            return values.reshape(shape) if len(values) else np.broadcast_to(np.float32(1), shape)
+
+        profiles = filled(in_range, columns), filled(in_doppler, rows)
+        return cls(noise, *profiles, filled(cells, rows, columns))
 
     def noise_at(self, row: int, column: int) -> float:
         return float(self.in_doppler[row] * self.in_range[column])

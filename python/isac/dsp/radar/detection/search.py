@@ -99,9 +99,10 @@ class Settings(NamedTuple):
             Echo(gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), doubts)
             for gain, (lag, shift, walk), energy, var, _, doubts in fitted
         ]
-        echoes = [echo.over(floor, axes) for echo in echoes] if floor else echoes
         misfits = np.array([echo[4] for echo in fitted])
-        echoes = sidelobes.distinct(echoes, misfits, noise, dopplers, self.ambiguities)
+        floors = noise * np.array([floor.cells[e.cell(axes)] if floor else 1 for e in echoes])
+        echoes = sidelobes.distinct(echoes, misfits, floors, axes, self.ambiguities)
+        echoes = [echo.over(floor, axes) for echo in echoes] if floor else echoes
         on_map = [echo for echo in echoes if delays.covers(echo.position[DELAY])]
         return SearchResult(on_map, noise, is_cut_short, floor=floor)
 

@@ -9,6 +9,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..detection.moving import MovingMap
 from ..results import Detection, RadarObject
@@ -19,6 +20,8 @@ _SLOW_CELLS, _SLOW_MPS = 2.0, 0.3
 # An echo with more unrest than this is mostly not static, and one with less than the second number
 # has turned by under a degree, which no radio is sure of.
 _MOVING, _STEADY = 0.25, 3e-4
+# A radio drifts and shakes over about this time, and so by less in a shorter CPI.
+_SHAKING_S = 0.01
 # Static echoes this far over the noise show how steady the scene is. The strongest few are taken.
 _CLEAR, _MOST_REFLECTORS = 1000, 9
 # A body stands this far over the noise, and over the unrest of most reflectors.
@@ -34,6 +37,7 @@ class Flicker:
         self._moving, self._scale = moving, moving.measurement.scale
         cell_mps = self._scale.velocity_mps or math.inf
         self._slow_mps = max(_SLOW_CELLS * cell_mps, _SLOW_MPS)
+        self._steady = _STEADY * min(moving.measurement.processing.duration_s / _SHAKING_S, 1) ** 2
         self._rows = moving.rows(0, max(_SLOW_CELLS, _SLOW_MPS / cell_mps))
 
     def stirs(self, reflector: Detection) -> bool:
@@ -43,17 +47,17 @@ class Flicker:
         if np.all(self._moving.power[self._rows, column] < least):
             return False
         others = self._others(reflector)
-        return others is not None and self._unrest(reflector) > max(_STEADY, _OVER_OTHERS * others)
+        return others is not None and self._unrest(reflector) > self._usual(others)
 
     def is_residue(self, found: RadarObject) -> bool:
         """Whether it is the leakage's unrest, or no more than other reflectors or radios have."""
         is_leakage, moving = self._delay(found) < BLIND_CELLS, self._moving
         leakage = moving.measurement.clutter[moving.delays.index(0)] if is_leakage else 0
-        if moving.noise * 10 ** (found.snr_db / 10) < _STEADY * leakage:
+        if moving.noise * 10 ** (found.snr_db / 10) < self._steady * leakage:
             return True
         if not self._is_slow(found) or (unrest := self._unrest(found)) > _MOVING:
             return False
-        return is_leakage or unrest < max(_STEADY, _OVER_OTHERS * (self._others(found) or 0))
+        return is_leakage or unrest < self._usual(self._others(found) or 0)
 
     def of_shadow(self, found: RadarObject) -> float:
         """The unrest of the static echo at its place, if a shadow on that could move as it does."""
@@ -61,7 +65,13 @@ class Flicker:
         return self._unrest(found) if self._is_slow(found) and not has_limbs else math.inf
 
     def _is_slow(self, found: RadarObject) -> bool:
-        return abs(found.velocity_mps or 0) < self._slow_mps
+        """A point's speed is known far better than the map's rows show it."""
+        doubt_mps = math.inf if found.velocity_extent_mps else 3 * (found.velocity_std_mps or 0)
+        return abs(found.velocity_mps or 0) < min(self._slow_mps, _SLOW_MPS + doubt_mps)
+
+    def _usual(self, others: float) -> float:
+        """The most unrest that says nothing, beside reflectors with that much."""
+        return max(self._steady, _OVER_OTHERS * others)
 
     def _delay(self, found: Detection | RadarObject) -> float:
         return found.range_m / self._scale.range_m
@@ -81,15 +91,11 @@ class Flicker:
         """The delays of the clear static echoes, the strongest first, and their unrest."""
         moving, clutter = self._moving, self._moving.measurement.clutter
         noise = moving.floor.noise * moving.floor.in_range
-        is_peak = np.r_[
-            False, (clutter[1:-1] > clutter[:-2]) & (clutter[1:-1] >= clutter[2:]), False
-        ]
-        (columns,) = np.nonzero(is_peak & (clutter > _CLEAR * noise))
-        columns = columns[np.argsort(-clutter[columns])]
+        is_peak = (clutter == maximum_filter1d(clutter, 3)) & (clutter > _CLEAR * noise)
+        columns = np.flatnonzero(is_peak)[np.argsort(-clutter[is_peak])]
         left = moving.power[self._rows].sum(axis=0) - 2 * len(self._rows) * noise
-        return moving.delays.position(columns), (left.clip(0) * moving.dopplers.step / clutter)[
-            columns
-        ]
+        unrests = left[columns].clip(0) * moving.dopplers.step / clutter[columns]
+        return moving.delays.position(columns), unrests
 
     def _others(self, found: Detection | RadarObject) -> float | None:
         """The usual unrest of the reflectors at other ranges, if there are any."""

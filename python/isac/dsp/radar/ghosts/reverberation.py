@@ -21,6 +21,8 @@ from .flicker import Flicker
 _SPREAD_DB, _UNLIKE_DB = 6.0, 18.0
 # The unrest that a shadow gives a static echo as it passes, and the most that it can.
 _SHADOW, _DEEP_SHADOW = 0.03, 1.0
+# To each side of a body's centre: its half width, and a Fresnel zone.
+_SHADOW_REACH_M = 0.5
 # What an ordinary antenna loses both ways, in dB over the square of the azimuth in degrees.
 _PATTERN = 24 / 65**2
 # Reverberation is measured this far to each side, in cells or in metres, on at least that many
@@ -50,7 +52,7 @@ def with_ghosts_marked(
     objects: Sequence[RadarObject], moving: MovingMap, watched: Watched, flicker: Flicker
 ) -> list[RadarObject]:
     """A ghost is what a nearer object explains, by its shadow, a bounce or its reverberation."""
-    scale, beamwidth_deg = moving.measurement.scale, moving.measurement.limits.beamwidth_deg or 0
+    scale = moving.measurement.scale
 
     @cache
     def reverberates(body: RadarObject) -> bool:
@@ -58,7 +60,7 @@ def with_ghosts_marked(
 
     def shadows(other: RadarObject, found: RadarObject) -> bool:
         over_db = other.snr_db - found.snr_db
-        if abs(_azimuth(other) - _azimuth(found)) > beamwidth_deg or over_db < -_SPREAD_DB:
+        if not _is_behind(other, found) or over_db < -_SPREAD_DB:
             return False
         if (unrest := flicker.of_shadow(found)) < _SHADOW:
             return True
@@ -93,6 +95,13 @@ def _azimuth(found: RadarObject) -> float:
     return found.azimuth_deg or 0.0
 
 
+def _is_behind(body: RadarObject, found: RadarObject) -> bool:
+    """With one antenna, anything may be."""
+    width_deg = math.degrees(math.atan2(_SHADOW_REACH_M, body.range_m))
+    doubt_deg = 3 * math.hypot(body.azimuth_std_deg or 0, found.azimuth_std_deg or 0)
+    return abs(_azimuth(body) - _azimuth(found)) <= width_deg + doubt_deg
+
+
 def _moves_with(body: RadarObject, found: RadarObject) -> bool:
     apart_mps = abs((found.velocity_mps or 0) - (body.velocity_mps or 0))
     return apart_mps <= (body.velocity_extent_mps or 0) / 2
@@ -102,7 +111,7 @@ def _could_cause(body: RadarObject, found: RadarObject, watched: Watched) -> boo
     """By a wall, a body shows any speed up to its own, of which only a part may be radial."""
     speed, own = abs(found.velocity_mps or 0), abs(body.velocity_mps or 0)
     fastest = max(own + (body.velocity_extent_mps or 0), watched[0].speed_mps)
-    return speed <= fastest and watched.at(speed) is watched.at(own)
+    return _moves_with(body, found) or (speed <= fastest and watched.at(speed) is watched.at(own))
 
 
 def _shortfall_db(found: RadarObject, body: RadarObject, cell_m: float) -> float:

@@ -25,14 +25,15 @@ _OVERSAMPLING = 4
 def distinct(
     echoes: list[Echo],
     misfits: np.ndarray,
-    noise: float,
-    dopplers: Axis,
+    floors: np.ndarray,
+    axes: tuple[Axis, Axis],
     ambiguities: Sequence[tuple[float, float, float]],
 ) -> list[Echo]:
     """Those that cannot be the model mismatch of an earlier, stronger one.
 
     Args:
         misfits: The power that each has left around it, if it stands for a body.
+        floors: The power of noise and clutter at each.
         ambiguities: The pattern's. A body leaves as much at each, times its share.
     """
     if not echoes:
@@ -41,28 +42,29 @@ def distinct(
     energies = np.array([echo.energy for echo in echoes])
     # [i, j]: of echo i as a part of echo j
     apart = positions[:, None] - positions
-    delay, doppler = _distances(apart, dopplers)
+    delay, doppler = _distances(apart, axes)
     skirts = np.tril(_skirt(delay, doppler), -1)
     is_part = (np.maximum(delay, doppler) < _VICINITY) & (energies[:, None] <= energies * skirts)
     misfits = np.maximum(misfits, np.max(is_part * energies[:, None], axis=0))
     # Further away only the misfit casts a skirt, so a true point hides nothing there.
     for lag, shift, share in ambiguities if misfits.any() else ():
         for sign in (-1, 1) if max(abs(lag), abs(shift)) > _VICINITY else ():
-            beside = _distances(apart - sign * np.array([lag, shift, 0]), dopplers)
+            beside = _distances(apart - sign * np.array([lag, shift, 0]), axes)
             skirts = np.maximum(skirts, np.tril(share * _skirt(*beside), -1))
     is_part |= energies[:, None] < np.minimum(energies, 3 * misfits) * skirts
+    masked = is_part.any(axis=1)
     # A body's position is as uncertain as if its misfit were noise.
     return [
-        replace(echo, variances=echo.variances * max(misfit / noise, 1), is_extended=True)
+        replace(echo, variances=echo.variances * max(misfit / floor, 1), is_extended=True)
         if misfit
         else echo
-        for echo, misfit, is_masked in zip(echoes, misfits, is_part.any(axis=1), strict=True)
+        for echo, misfit, floor, is_masked in zip(echoes, misfits, floors, masked, strict=True)
         if not is_masked
     ]
 
 
-def _distances(apart: np.ndarray, dopplers: Axis) -> np.ndarray:
-    return np.abs([apart[..., DELAY], dopplers.fold(apart[..., DOPPLER])])
+def _distances(apart: np.ndarray, axes: tuple[Axis, Axis]) -> np.ndarray:
+    return np.abs([axes[0].fold(apart[..., DELAY]), axes[1].fold(apart[..., DOPPLER])])
 
 
 def _skirt(delay: np.ndarray, doppler: np.ndarray) -> np.ndarray:
@@ -106,5 +108,6 @@ def along_range(
     lags = np.arange(power.shape[1]) * _OVERSAMPLING - null
     by_lag = envelope[np.clip(lags - _OVERSAMPLING // 2, 0, len(envelope) - 1)] * (lags > 0)
     apart = np.abs(np.arange(power.shape[1]) - columns[:, None])
+    apart = np.minimum(apart, length // _OVERSAMPLING - apart)  # sidelobes wrap around
     amplitudes = np.einsum("pc,pc->p", np.sqrt(power[rows]), by_lag.astype(np.float32)[apart])
     return (amplitudes / cpi.oversampling) ** 2

@@ -23,7 +23,7 @@ from ..cpi.windows import window_over
 from ..detector import perceive
 from ..results import Detection, RadarMap, RadarObject
 from ..stages import DetectionStage, ObjectStage
-from .objects import _point
+from .grouping import point_object
 
 # The maps to either side that make the clutter map.
 _REACH = 32
@@ -111,7 +111,7 @@ class ClutterMap:
         """Of a map that it holds. The movers that only it can tell have no velocity."""
         result = perceive(measurement, detector, object_finder, max_velocity_mps)
         if measurement.transform.rows == 1:
-            result = replace(result, objects=tuple(_point(t, True) for t in result.targets))
+            result = replace(result, objects=tuple(point_object(t, True) for t in result.targets))
         own, *others = sorted(self._snapshots, key=lambda s: abs(s.time_s - measurement.time_s))
         fast = [each for each in result.objects if not each.is_static]
         targets: Sequence[Detection] = ()
