@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,10 @@ def pytest_addoption(parser):
     parser.addoption(
         "--skips-fail", action="store_true", help="fail a test that lacks what can be installed"
     )
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported stays, so no collection needs to go through it
 
 
 def _account_for(report, config):

@@ -42,7 +42,7 @@ def _described(path, item):
 
 def companion_names():
     for path in ROOT.glob("grc/*.block.yml"):
-        block = yaml.safe_load(path.read_text())
+        block = yaml.load(path.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         for parameter in block["parameters"]:
             name = f"grc {block['id']} {parameter['id']}"
             yield from (name, *(f"{name} = {option}" for option in parameter.get("options", [])))

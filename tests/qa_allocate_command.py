@@ -95,7 +95,7 @@ def test_the_summary_states_what_was_assumed(tmp_path):
 )
 def test_a_refusal_leaves_the_folder_as_it_was(slope, options, cause):
     before = slope.read_text()
-    assert cause in refusal("allocate", "h.csv", "--snr-db", 10, *options, cwd=slope.parent)
+    assert cause in refusal_of("allocate", "h.csv", "--snr-db", 10, *options, cwd=slope.parent)
     assert (list(slope.parent.iterdir()), slope.read_text()) == ([slope], before)
 
 

@@ -4,11 +4,11 @@ import os
 
 import numpy as np
 import pytest
-from command_line import refusal_of, result_of
+from command_line import call, refusal_of, result_of
 from gnuradio.isac.dsp.survey import SidelobeSurvey
 from gnuradio.isac.figures.autocorrelation import draw_autocorrelation
 from gnuradio.isac.figures.canvas import new_figure
-from harness import complex_noise, gr_isac, refusal
+from harness import complex_noise, gr_isac
 from recording_files import write_sigmf
 
 BARKER = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], np.complex64)
@@ -76,26 +76,26 @@ def test_a_long_plot_keeps_its_highest_sidelobe():
 
 def test_plotting(tmp_path):
     BARKER.tofile(path := tmp_path / "a$^$b.cf32")
-    assert gr_isac("analyze", path, "--plot", tmp_path / "x.png").returncode == 0
+    assert call("analyze", path, "--plot", tmp_path / "x.png").status == 0
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
-    assert "will not overwrite" in refusal("analyze", path, "--plot", path)
-    assert "a plot as .xyz" in refusal("analyze", path, "--plot", tmp_path / "x.xyz")
+    assert "will not overwrite" in refusal_of("analyze", path, "--plot", path)
+    assert "a plot as .xyz" in refusal_of("analyze", path, "--plot", tmp_path / "x.xyz")
     assert sorted(file.name for file in tmp_path.iterdir()) == [path.name, "x.png"]
 
 
 def test_too_long_a_frame_is_refused_before_the_checksum(tmp_path):
     meta = write_sigmf(tmp_path / "x", b"", sha512="0" * 128)
     os.truncate(tmp_path / "x.sigmf-data", 8 * 2**25 + 8)
-    assert "33554432 at most: cut it into frames with --frame-len" in refusal("analyze", meta)
+    assert "33554432 at most: cut it into frames with --frame-len" in refusal_of("analyze", meta)
     os.truncate(tmp_path / "x.sigmf-data", 80)
-    assert "wrong checksum" in refusal("analyze", meta)
+    assert "wrong checksum" in refusal_of("analyze", meta)
 
 
 def test_bad_input(tmp_path):
     np.zeros(10, np.complex64).tofile(path := tmp_path / "x.cf32")
-    assert "no signal" in refusal("analyze", path)
-    assert "--frame-len 11" in refusal("analyze", path, "--frame-len", 11)
-    assert "--max-lag 10" in refusal("analyze", path, "--max-lag", 10)
+    assert "no signal" in refusal_of("analyze", path)
+    assert "--frame-len 11" in refusal_of("analyze", path, "--frame-len", 11)
+    assert "--max-lag 10" in refusal_of("analyze", path, "--max-lag", 10)
 
 
 def test_the_sonar_chirp(data):

@@ -4,9 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from command_line import call, refusal_of, result_of
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import transfer
-from harness import gr_isac, gr_isac_json, refusal
+from harness import gr_isac, gr_isac_json
 from link_tools import SCHEMES, channels, noisy
 from public_names import json_of
 
@@ -15,7 +16,7 @@ CONTENT = np.random.default_rng(7).bytes(60_000)
 
 def transmit(folder, *options, content=CONTENT):
     (folder / "in.bin").write_bytes(content)
-    result = gr_isac_json("transmit", "in.bin", "-o", "x.sigmf-meta", *options, cwd=folder)
+    result = result_of("transmit", "in.bin", "-o", "x.sigmf-meta", *options, cwd=folder)
     return result, np.fromfile(folder / "x.sigmf-data", np.complex64)
 
 
@@ -53,12 +54,12 @@ def test_raw_integers_of_a_loop_that_was_joined_in_the_middle(tmp_path):
     _, x = transmit(tmp_path, *layout, *options)
     loop = np.tile(x, 3)[len(x) // 2 + 999 :][: len(x) + 80_000]
     (loop.view(np.float32) * 2000).astype("<i2").tofile(tmp_path / "air.ci16")
-    assert gr_isac("receive", "air.ci16", "-o", "out.bin", *layout, cwd=tmp_path).returncode == 0
+    assert call("receive", "air.ci16", "-o", "out.bin", *layout, cwd=tmp_path).status == 0
     assert (tmp_path / "out.bin").read_bytes() == CONTENT
 
-    done = gr_isac("receive", "air.ci16", "-o", "other.bin", cwd=tmp_path)
-    assert done.returncode == 1
-    assert "--fft-len 256 --subcarriers 204 --cp-len 32 --symbols 64" in done.stderr
+    done = call("receive", "air.ci16", "-o", "other.bin", cwd=tmp_path)
+    assert done.status == 1
+    assert "--fft-len 256 --subcarriers 204 --cp-len 32 --symbols 64" in done.err
 
 
 def test_what_is_missing_is_named_and_nothing_is_written(tmp_path):
@@ -77,7 +78,7 @@ def test_what_is_missing_is_named_and_nothing_is_written(tmp_path):
 def test_an_empty_file_in_a_frame_cut_short(tmp_path):
     _, x = transmit(tmp_path, content=b"")
     np.pad(x, (5000, 0))[: len(x)].tofile(tmp_path / "x.sigmf-data")
-    assert gr_isac("receive", "x.sigmf-data", "-o", "out.bin", cwd=tmp_path).returncode == 0
+    assert call("receive", "x.sigmf-data", "-o", "out.bin", cwd=tmp_path).status == 0
     assert (tmp_path / "out.bin").read_bytes() == b""
 
 
@@ -91,7 +92,7 @@ def test_bad_input_is_refused_and_leaves_no_file(tmp_path):
         (("transmit", "x.sigmf-data", "-o", "x.sigmf-meta"), "will not overwrite"),
         (("receive", "x.sigmf-meta", "-o", "x.sigmf-data"), "will not overwrite"),
     ]:
-        assert cause in refusal(*arguments, cwd=tmp_path)
+        assert cause in refusal_of(*arguments, cwd=tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.isac.dsp import Waveform
 from gnuradio.isac.dsp.link import LinkReceiver
+from harness import complex_noise
 from link_tools import SCHEMES, channels, noisy, trials
 
 
@@ -75,6 +76,9 @@ def test_otfs_beats_ofdm_in_fast_fading(data, rng):
     [(Waveform(), 10**8), (Waveform(fft_len=64, active_subcarriers=48, cp_len=16), 10**7)],
 )
 def test_noise_alone_gives_no_frame(rng, waveform, samples):
-    receiver = LinkReceiver(waveform)
-    for _ in range(samples // 10**6):
-        assert not receiver.receive(rng.standard_normal(2 * 10**6, np.float32).view(np.complex64))
+    """Fresh phases make a stretch of old noise new, far more quickly than drawing it would."""
+    receiver, noise = LinkReceiver(waveform), complex_noise(rng, 4 * 10**6)
+    phasors = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+    for start in rng.integers(3 * 10**6, size=samples // 10**6):
+        turns = phasors[np.frombuffer(rng.bytes(10**6), np.uint8)]
+        assert not receiver.receive(noise[start : start + 10**6] * turns)

@@ -1,6 +1,7 @@
 """The radar's mathematics, against echoes written straight from the formula."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -67,12 +68,16 @@ def test_an_approaching_target_raises_the_frequency(rng):
 
 
 def errors_and_deviations(rng, grid, snr_db, trials):
+    """Each map holds four targets, which lie too far apart to share their noise."""
     rows = []
-    for trial in range(trials):
-        if trial % 10 == 0:
-            target = Target(rng.uniform(3, 30), rng.uniform(12, 18) * rng.choice([-1, 1]), snr_db)
-            sent, echo = scene(rng, SMALL, grid, [target], noise=0)
-        for found in detect(SMALL, sent, echo + complex_noise(rng, *echo.shape)).targets:
+    for trial in range(0, trials, 4):
+        if trial % 40 == 0:
+            ranges = rng.permutation([3, 10, 17, 24]) + rng.uniform(0, 4, 4)
+            speeds = np.array([12, -12, 36, -36]) * rng.uniform(1, 1.25, 4)
+            targets = [Target(*place, snr_db) for place in zip(ranges, speeds, strict=True)]
+            sent, echo = scene(rng, SMALL, grid, targets, noise=0)
+        result = detect(SMALL, sent, echo + complex_noise(rng, *echo.shape))
+        for found, target in product(result.targets, targets):
             error = found.range_m - target.range_at(found.time_s)
             if abs(error) < RANGE_CELL / 2:
                 slip = found.velocity_mps - target.velocity_mps

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from command_line import refusal_of, result_of
 from gnuradio import gr, isac
 from gnuradio.isac import radio
 from gnuradio.isac.dsp.calibration.loop import measure_loop
 from gnuradio.isac.io.calibration import read_calibration
 from gnuradio.isac.radio.calibrating import sound
-from harness import complex_noise, gr_isac, gr_isac_json, refusal, run
+from harness import complex_noise, gr_isac, gr_isac_json, run
 from radio_bench import SMALL, range_of, simulate, wire
 
 WAVEFORM = replace(SMALL, symbols_per_frame=32)
@@ -155,15 +156,15 @@ def record(folder, lock):
 
 def test_calibrating_from_recordings(tmp_path):
     command, usrp = record(tmp_path, lock=False)
-    result = gr_isac_json(*command, "-o", tmp_path / "loop.json")
+    result = result_of(*command, "-o", tmp_path / "loop.json")
     assert result["loop_delay_samples"] == pytest.approx(usrp.loop_delay_samples, abs=0.02)
     radio.transceiver(SMALL, usrp.sink, usrp.source, calibration=tmp_path / "loop.json")
-    assert "will not overwrite" in refusal(*command, "-o", tmp_path / "received.sigmf-data")
+    assert "will not overwrite" in refusal_of(*command, "-o", tmp_path / "received.sigmf-data")
 
 
 def test_recordings_made_with_the_lock_on_are_refused(tmp_path):
     command, _ = record(tmp_path, lock=True)
-    assert "lock_to_leakage off" in refusal(*command, "-o", tmp_path / "loop.json")
+    assert "lock_to_leakage off" in refusal_of(*command, "-o", tmp_path / "loop.json")
 
 
 @pytest.mark.parametrize(
@@ -177,5 +178,7 @@ def test_recordings_made_with_the_lock_on_are_refused(tmp_path):
 )
 def test_the_command_refuses_bad_input(tmp_path, options, message):
     output = tmp_path / "loop.json"
-    assert message in refusal("calibrate", "--path", "loopback", *FREQUENCY, "-o", output, *options)
+    assert message in refusal_of(
+        "calibrate", "--path", "loopback", *FREQUENCY, "-o", output, *options
+    )
     assert not output.exists()

@@ -3,9 +3,10 @@
 import numpy as np
 import pmt
 import pytest
+from command_line import result_of
 from gnuradio import gr, isac
 from gnuradio.isac import radio
-from harness import chain, collect, gr_isac_json, messages, run
+from harness import chain, collect, messages, run
 from radio_bench import watch_tags, wire
 
 WAVEFORM = isac.Waveform(
@@ -43,7 +44,7 @@ def calibration(tmp_path_factory):
     """Made at one start. It gives the response, and the lock gives each later start's delay."""
     path = tmp_path_factory.mktemp("calibration") / "loop.json"
     options = ["--path", "loopback", "--sample-rate", 30.72e6, "--tuned-frequency", 3e9]
-    gr_isac_json("calibrate", "--simulate", *options, "-o", path)
+    result_of("calibrate", "--simulate", *options, "-o", path)
     return path
 
 

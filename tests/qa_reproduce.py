@@ -1,8 +1,11 @@
 """gr_isac reproduce: the numbers in its files, against values that were worked out elsewhere."""
 
+from functools import cache, partial
+
 import numpy as np
 import pytest
-from harness import gr_isac_json, refusal
+from command_line import refusal_of, result_of
+from harness import gr_isac_json
 from matplotlib.image import imread
 from pytest import approx
 
@@ -12,12 +15,12 @@ def results(tmp_path_factory):
     return gr_isac_json("reproduce", "--quick", "-o", tmp_path_factory.mktemp("all"))["results"]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def column(results):
+    read = cache(partial(np.genfromtxt, dtype=None, delimiter=",", names=True, encoding="utf-8"))
+
     def select(result, name, **where):
-        rows = np.genfromtxt(
-            results[result]["csv"], None, delimiter=",", names=True, encoding="utf-8"
-        )
+        rows = read(results[result]["csv"])
         for key, value in where.items():
             rows = rows[rows[key] == value]
         assert len(rows)
@@ -169,9 +172,7 @@ def test_the_link_and_the_radar_trace_the_predicted_trade_off(column):
 
 def test_a_result_is_the_same_alone_and_differs_with_the_seed(results, tmp_path):
     def findings(*options):
-        alone = gr_isac_json("reproduce", "4", "--quick", "-o", tmp_path / "new", *options)[
-            "results"
-        ]
+        alone = result_of("reproduce", "4", "--quick", "-o", tmp_path / "new", *options)["results"]
         assert list(alone) == ["isl-distribution"]
         return alone["isl-distribution"]["findings"]
 
@@ -180,5 +181,5 @@ def test_a_result_is_the_same_alone_and_differs_with_the_seed(results, tmp_path)
 
 
 def test_an_unknown_name_lists_the_known(tmp_path):
-    assert "trade-off" in refusal("reproduce", "17", "-o", tmp_path / "new")
+    assert "trade-off" in refusal_of("reproduce", "17", "-o", tmp_path / "new")
     assert not (tmp_path / "new").exists()

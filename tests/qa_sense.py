@@ -11,7 +11,7 @@ from gnuradio.isac.cli.sense import sense
 from gnuradio.isac.dsp import simulation
 from gnuradio.isac.dsp.radar import CrossAmbiguity, Detector
 from gnuradio.isac.io.recordings import RecordingWriter
-from harness import complex_noise, gr_isac, refusal
+from harness import complex_noise, gr_isac
 from public_names import sensed
 from radar_echoes import SMALL, C, Target, assert_found, echo_of, frames_of, grids, scene
 
@@ -289,7 +289,7 @@ def test_bad_input_is_named(tmp_path, received, options, cause):
 
 def test_the_plot_never_replaces_an_input(tmp_path):
     sent, received = record(tmp_path, SMALL, [])
-    assert "overwrite" in refusal("sense", sent, received, "--plot", sent)
+    assert "overwrite" in refusal_of("sense", sent, received, "--plot", sent)
 
 
 def test_a_carrier_that_is_no_number_is_named():

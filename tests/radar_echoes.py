@@ -6,6 +6,7 @@ import numpy as np
 from gnuradio import isac
 from gnuradio.isac.dsp.radar import Detector, Integrator, Processing
 from harness import complex_noise
+from scipy import fft
 
 C = 299_792_458.0
 # Cells of 0.75 m by 4.3 m/s, much as the default waveform's, from a tenth of its samples.
@@ -48,12 +49,20 @@ def shaped(rng, waveform, frames=1):
     return np.where(is_preamble, 1, power / power.mean())
 
 
+def in_bins(grid, length):
+    """The subcarriers among that many bins of an FFT."""
+    below = grid.shape[-1] // 2
+    gap = np.zeros((*grid.shape[:-1], length - grid.shape[-1]), grid.dtype)
+    return np.concatenate([grid[..., below:], gap, grid[..., :below]], axis=-1)
+
+
 def frames_of(waveform, grid, fraction=0.0):
     """The samples [frame, sample]. Each symbol's tones are late by its `fraction` of a sample."""
-    n, k = waveform.fft_len, np.arange(grid.shape[-1]) - grid.shape[-1] // 2
-    bins = np.zeros((*grid.shape[:-1], n), complex)
-    bins[..., k] = grid * np.exp(-2j * np.pi * k * np.asarray(fraction)[..., None] / n)
-    body = np.fft.ifft(bins, norm="ortho")
+    n, count = waveform.fft_len, grid.shape[-1]
+    turn = np.exp(-2j * np.pi * np.asarray(fraction)[..., None] / n)
+    turns = np.cumprod(np.broadcast_to(turn, (*turn.shape[:-1], count)), axis=-1)
+    tones = grid * (turns * turns[..., count // 2, None].conj())
+    body = fft.ifft(in_bins(tones, n), norm="ortho", overwrite_x=True)
     return np.concatenate([body[..., n - waveform.cp_len :], body], -1).reshape(len(grid), -1)
 
 

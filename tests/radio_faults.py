@@ -3,9 +3,11 @@
 Levels are in dB over the noise, which has unit power in a sample.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from harness import complex_noise
-from radar_echoes import C, Target, echoes, frames_of
+from radar_echoes import C, Target, echoes, frames_of, in_bins
 from scipy import fft
 
 OFFSETS_HZ = [1e2, 1e3, 1e4, 1e5, 3e5, 1e6, 1e7]
@@ -17,23 +19,27 @@ def amplitude(level_db):
     return 10 ** (np.asarray(level_db) / 20)
 
 
+@lru_cache(maxsize=4)
+def _shaping(sample_rate, mask, count):
+    offsets = np.maximum(fft.rfftfreq(2 * count, 1 / sample_rate), 1)
+    density = amplitude(np.interp(np.log(offsets), np.log(OFFSETS_HZ), mask))
+    return (density * np.sqrt(sample_rate)).astype(np.float32)
+
+
 def oscillator(rng, waveform, mask, count):
     """exp(j·phase), for noise of that many dBc/Hz in one sideband."""
-    offsets = np.maximum(fft.rfftfreq(2 * count, 1 / waveform.sample_rate), 1)
-    density = amplitude(np.interp(np.log(offsets), np.log(OFFSETS_HZ), mask))
     white = fft.rfft(rng.standard_normal(2 * count, np.float32))
-    phase = fft.irfft(white * (density * np.sqrt(waveform.sample_rate)).astype(np.float32))[:count]
+    phase = fft.irfft(white * _shaping(waveform.sample_rate, tuple(mask), count))[:count]
     return np.cos(phase) + 1j * np.sin(phase)
 
 
 def compressed(waveform, grid, backoff_db):
     """The grid after Rapp's amplifier with p = 2, which works on a signal of unit power."""
     k = np.arange(grid.shape[-1]) - grid.shape[-1] // 2
-    bins = np.zeros((*grid.shape[:-1], 2 * waveform.fft_len), np.complex64)
-    bins[..., k] = grid
-    x = fft.ifft(bins, norm="forward")
-    drive = np.abs(x) ** 2 / np.mean(np.abs(x) ** 2) / float(amplitude(backoff_db)) ** 2
-    return fft.fft(x / (1 + drive**2) ** 0.25, norm="forward")[..., k]
+    x = fft.ifft(in_bins(grid.astype(np.complex64), 2 * waveform.fft_len), norm="forward")
+    drive = x.real**2 + x.imag**2
+    drive /= drive.mean() * float(amplitude(backoff_db)) ** 2
+    return fft.fft(x * (1 / np.sqrt(np.sqrt(1 + drive**2))), norm="forward").take(k, axis=-1)
 
 
 def room(rng, count=300):

@@ -90,6 +90,6 @@ def _range_errors(rng: np.random.Generator, power: np.ndarray, trials: int) -> n
             scene.set_noise_db(energy_db - snr_db)
             measurement = radar.add(trial * len(SNRS_DB) + row, sent, scene.receive(sent))
             assert measurement
-            if targets := detector.detect(measurement).targets:
+            if targets := detector.find_targets(measurement).targets:
                 errors[row, trial] = max(targets, key=lambda each: each.snr_db).range_m - range_m
     return errors
