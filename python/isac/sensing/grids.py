@@ -115,8 +115,9 @@ def survey_grid(
             yield from integrator.add_grids(int(slots[rows.start]), placed[0], placed[1:])
 
     first = timing(slices[0])
+    settings: dict = {**request.settings, "remove": "leakage"}
     cpi = GridCpi(
-        **request.settings | {"remove": "leakage"},
+        **settings,
         **first,
         frames=len(first["times_s"]),
         frequencies=tuple(frequencies),

@@ -154,6 +154,8 @@ def _survey_samples(
     if found is None:
         raise ValueError("there is no signal: REFERENCE or RECEIVED is all zeros")
     found.notes += notes[: slips.MOST_NOTES]
+    if found.tracks and all(target.doppler_hz is None for target in found.targets):
+        found.note("with no Doppler shift to tell them from movers, fixed echoes get tracks too")
     if len(unbroken) > 1:
         short = len(unbroken) - len(searched)
         found.notes.append(
