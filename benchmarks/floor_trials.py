@@ -62,14 +62,13 @@ FLOORS: dict[str, Scene] = {
 }
 
 
-def sense(channels: list[np.ndarray], **options) -> isac.SensingResult:
-    """A map for each of those, with a pause after it."""
+def sense(channels: list[np.ndarray], stages: Callable[..., dict] = dict) -> isac.SensingResult:
+    """A map for each of those, with a pause after it. `stages` may add options to its own."""
     antennas, starts_s = len(channels[0]), 0.1 * np.arange(len(channels))
+    array = {"antennas_m": [*C / CARRIER / 2 * np.arange(antennas)]} if antennas > 1 else {}
     return isac.sense_channel(
         np.concatenate(channels, axis=1),
         FREQUENCIES,
         times_s=np.add.outer(starts_s, _TIMES_S).ravel(),
-        frames=ROWS,
-        antennas_m=C / CARRIER / 2 * np.arange(antennas) if antennas > 1 else None,
-        **options,
+        **stages(frames=ROWS, **array),
     )

@@ -16,6 +16,8 @@ constexpr Index reach = 4, fewest_cells = 250;
 constexpr Index most_samples = 64;
 /// In standard deviations of the sign test.
 constexpr double significant = 4.5;
+/// A profile within this factor of its median is left to CFAR's own reference cells.
+constexpr float ripple = 1.5f;
 /// The windows' sidelobes cast this share of the highest noise everywhere.
 constexpr float deepest = 1e-4f;
 /// White noise gives a running median of this many times its power in one row out of 400.
@@ -106,7 +108,8 @@ std::vector<float> profile_of(const Lines& lines)
     return profile;
 }
 
-/// Makes a profile relative to its median, which it returns. No part stays below `least`.
+/// Makes a profile relative to its median, which it returns, or empty if it only ripples. No part
+/// stays below `least`.
 float normalise(std::vector<float>& profile, float least)
 {
     least = std::max(least, deepest * *std::max_element(profile.begin(), profile.end()));
@@ -116,6 +119,9 @@ float normalise(std::vector<float>& profile, float least)
     const float median = median_of(sorted);
     for (float& each : profile)
         each /= median;
+    const auto [lowest, highest] = std::minmax_element(profile.begin(), profile.end());
+    if (*lowest * ripple > 1 && *highest < ripple)
+        profile.clear();
     return median;
 }
 
@@ -203,7 +209,7 @@ Floor::Floor(const PowerMap& map, const FloorSettings& settings, double least)
         noise *= gain;
         for (Index r = 0; r < rows; ++r)
             for (Index c = 0; c < n; ++c)
-                white[r * n + c] /= gain * in_doppler[r];
+                white[r * n + c] /= gain * (in_doppler.empty() ? 1 : in_doppler[r]);
     }
 
     if (settings.removes_static)

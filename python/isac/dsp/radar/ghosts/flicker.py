@@ -24,8 +24,9 @@ _MOVING, _STEADY = 0.25, 3e-4
 _SHAKING_S = 0.01
 # Static echoes this far over the noise show how steady the scene is. The strongest few are taken.
 _CLEAR, _MOST_REFLECTORS = 1000, 9
-# A body stands this far over the noise, and over the unrest of most reflectors.
-_OVER_FLOOR, _OVER_OTHERS = 20, 10
+# A body stands this far over the noise, and over the unrest that two reflectors in three exceed.
+# Unrest has an exponential distribution, so one reflector in a thousand does too.
+_OVER_FLOOR, _OVER_OTHERS = 20, 17
 # In range cells: the main lobe of an echo.
 _LOBE = 1.5
 
