@@ -8,9 +8,9 @@ import numpy as np
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.phy.ofdm import FrameModulator
-from gnuradio.isac.dsp.radar import Integrator, Processing
+from gnuradio.isac.dsp.radar import Integrator, Processing, Track
 from gnuradio.isac.dsp.radar.cpi.measurement import Measurement, measurement_len
-from gnuradio.isac.dsp.simulation import Room, Walker
+from gnuradio.isac.dsp.simulation import Antenna, Room, Site, Walker
 from gnuradio.isac.dsp.simulation.bodies import Body
 from gnuradio.isac.dsp.units import SPEED_OF_LIGHT
 from radar_trials import shaped_power
@@ -18,6 +18,11 @@ from scipy.optimize import linear_sum_assignment
 
 # The floor that walkers keep to: its corners, as (x, y).
 FLOOR = (-5, 3), (5, 13)
+# Concrete walls around it, with a floor and a ceiling: the demo's hall, and a room that just fits.
+SITES = {
+    name: Site([(-x, -0.5), (-x, y), (x, y), (x, -0.5), (-x, -0.5)], ceiling="ceiling_board")
+    for name, x, y in [("hall", 7, 25), ("room", 6, 14)]
+}
 _FRAMES_KEPT = 8
 _REFLECTOR = dsp.PointTarget(12, gain_db=-20)
 
@@ -101,14 +106,19 @@ def measurements(
     scene: str = "room",
     antennas: int = 4,
     allocation: str = "flat",
+    site: str | None = None,
 ) -> Iterator[Measurement]:
-    """Ten a second, by the X410 preset among 300 reflectors. It was calibrated before a restart."""
+    """Ten a second, by the X410 preset among 300 reflectors. It was calibrated before a restart.
+
+    In a `site` it has patch antennas, and there are bounces and shadows.
+    """
     setting, antennas_m = SCENES[scene], SCENES[scene].antennas_m[:antennas]
     pulses, frames = setting.pulses, _frames(scene, allocation)
     clutter = Room(min_range_m=setting.nearest_clutter_m, seed=seed)
-    world = dsp.Scene(
-        pulses, [*bodies, clutter], seed=seed, impairments="x410", antennas_m=antennas_m
-    )
+    targets, radio = [*bodies, clutter], ["x410"]
+    if site:
+        targets, radio = [*targets, SITES[site]], [*radio, Antenna()]
+    world = dsp.Scene(pulses, targets, seed=seed, impairments=radio, antennas_m=antennas_m)
     processing = Processing(
         pulses,
         frames=frames.shape[1],
@@ -136,35 +146,6 @@ def stroller(rng: np.random.Generator) -> Walker:
     )
 
 
-@dataclass(frozen=True)
-class Bounced(Body):
-    """A walker's echo by way of a wall, which takes 6 dB each time: the method of images.
-
-    Attributes:
-        wall: The point of the wall that is nearest to the radar, as x + jy.
-        way: Where the echo meets it: "out", "back" or "both".
-    """
-
-    walker: Walker
-    wall: complex
-    way: str
-
-    def _centre(self, t: np.ndarray) -> np.ndarray:
-        return self._seen(self.walker._centre(t))
-
-    def _scatterers(self, t: np.ndarray) -> np.ndarray:
-        return self._seen(self.walker._scatterers(t))
-
-    def _cross_sections(self) -> np.ndarray:
-        return self.walker._cross_sections() / (16 if self.way == "both" else 4)
-
-    def _seen(self, places: np.ndarray) -> np.ndarray:
-        images = self.wall * (2 - np.conj(places / self.wall))
-        arrivals = places if self.way == "out" else images
-        ranges = np.abs(images) if self.way == "both" else (np.abs(images) + np.abs(places)) / 2
-        return ranges * arrivals / np.abs(arrivals)
-
-
 def place_of(found: object) -> np.ndarray:
     """Of an object or a track. With one antenna it lies at broadside."""
     azimuth = np.radians(found.azimuth_deg or 0)
@@ -179,6 +160,7 @@ class Tally:
     maps: int = 0
     truths: int = 0
     estimates: int = 0
+    maps_with_false: int = 0
     gospa_squared: float = 0.0
 
     def __post_init__(self) -> None:
@@ -194,8 +176,21 @@ class Tally:
         self.errors += errors
         self.maps, self.truths = self.maps + 1, self.truths + len(truth)
         self.estimates += len(estimates)
+        self.maps_with_false += len(estimates) > len(errors)
         self.gospa_squared += np.sum(np.square(errors)) + unmatched * self.cutoff_m**2 / 2
         return matched
+
+    def add_tracks(self, bodies: Sequence[Body], time_s: float, tracks: Sequence[Track]) -> None:
+        """Those marked as ghosts do not count."""
+        places = [place_of(track) for track in tracks if not track.copy_of]
+        self.add(np.array([body.position_at(time_s) for body in bodies]), np.array(places))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.maps} maps, 95% within {np.quantile(self.errors, 0.95):.2f} m, "
+            f"{self.missed:.2%} missed, {self.false:.2%} false, "
+            f"{self.maps_with_false} maps ({self.maps_with_false / self.maps:.2%}) with a false track"
+        )
 
     @property
     def missed(self) -> float:

@@ -1,6 +1,6 @@
 """Objects, tracks and gait with the X410 preset, in a room or a street: docs/people.md.
 
-./run python benchmarks/radar_people.py [objects passing standing crowds walls gait]
+./run python benchmarks/radar_people.py [objects passing standing crowds hall room gait]
 """
 
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio.isac.dsp.radar import Detector, MicroDoppler, Spectrogram, Track, Tracker
 from gnuradio.isac.dsp.simulation import Car, Walker
 from gnuradio.isac.dsp.simulation.bodies import Body, Traveller
-from people_trials import Bounced, Tally, measurements, place_of, stroller
+from people_trials import Tally, measurements, place_of, stroller
 
 rng = np.random.default_rng(0)
 # The maps in which no track can have been confirmed yet.
@@ -148,34 +148,25 @@ def standing() -> None:
         print(f"Standing, {antennas} antennas: {sum(kept)} of {len(kept)} keep the id", flush=True)
 
 
+def crowd(count: int, runs: int, **radar: str) -> None:
+    tally = Tally()
+    for people in ([stroller(rng) for _ in range(count)] for _ in range(runs)):
+        for time_s, tracks in followed(people, 150, **radar):
+            tally.add_tracks(people, time_s, tracks)
+    print(f"{count} walkers, {', '.join(radar.values())}: {tally}", flush=True)
+
+
 def crowds() -> None:
     for count, runs, power in (1, 3, "flat"), (3, 4, "flat"), (5, 12, "flat"), (3, 4, "exact"):
-        tally = Tally()
-        for people in ([stroller(rng) for _ in range(count)] for _ in range(runs)):
-            for time_s, tracks in followed(people, 150, allocation=power):
-                places = [place_of(track) for track in tracks if not track.copy_of]
-                tally.add(np.array([body.position_at(time_s) for body in people]), np.array(places))
-        print(
-            f"{count} walkers, {power} power, {tally.maps} maps: "
-            f"95% within {np.quantile(tally.errors, 0.95):.2f} m, "
-            f"{tally.missed:.2%} missed, {tally.false:.2%} false",
-            flush=True,
-        )
+        crowd(count, runs, allocation=power)
 
 
-def walls() -> None:
-    marks: dict[bool, list[bool]] = {True: [], False: []}
-    for wall in 6, -6, 14j, 6:
-        person = stroller(rng)
-        echoes = [Bounced(person, wall, way, seed=seed()) for way in ("out", "back", "both")]
-        for time_s, tracks in followed([person, *echoes], 80):
-            for track in tracks:
-                is_real = np.linalg.norm(place_of(track) - person.position_at(time_s)) < 0.7
-                marks[is_real].append(track.copy_of is not None)
-    print(
-        f"Marked as multipath ghosts: {np.mean(marks[False]):.0%} of the echoes' tracks,", end=" "
-    )
-    print(f"{np.mean(marks[True]):.1%} of the walker's", flush=True)
+def hall() -> None:
+    crowd(5, 6, site="hall")
+
+
+def room() -> None:
+    crowd(5, 6, site="room")
 
 
 def gait() -> None:
@@ -193,7 +184,8 @@ def gait() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (objects, passing, standing, crowds, walls, gait)}
+    every = objects, passing, standing, crowds, hall, room, gait
+    parts = {each.__name__: each for each in every}
     for part in sys.argv[1:] or parts:
         rng = np.random.default_rng(list(part.encode()))
         parts[part]()

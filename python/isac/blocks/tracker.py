@@ -4,8 +4,8 @@ from typing import Any
 
 from ..dsp import checks
 from ..dsp.radar import stages
-from ..dsp.radar.perception.tracker import DEFAULT_COAST_S, Tracker
-from ..dsp.radar.results import Track, objects_of, receiver_of
+from ..dsp.radar.perception.tracker import DEFAULT_COAST_S, Tracker, objects_for
+from ..dsp.radar.results import Track, ghosts_of, objects_of, receiver_of
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds
 from .base import Block
 from .messages import fields_of, to_message
@@ -49,9 +49,10 @@ class tracker(Block):
         self._ours, self._latest = Tracker(coast_s=self._ours.coast_s, target_model=self._kinds), ()
 
     def _take(self, message: Any) -> None:
-        fields = fields_of(message, "frame", "time_s", "objects", optional=["receiver"])
+        fields = fields_of(message, "frame", "time_s", "objects", optional=["ghosts", "receiver"])
         stage = self._ours if self._theirs is None else self._theirs
-        followed = stage.follow(objects_of(fields), fields["time_s"], receiver_of(fields))
+        objects = objects_for(stage, objects_of(fields), ghosts_of(fields))
+        followed = stage.follow(objects, fields["time_s"], receiver_of(fields))
         self._latest = stages.returned("follow", followed, Track)
         stamp = {key: fields[key] for key in ("frame", "time_s")}
         self.publish("tracks", to_message({**stamp, "tracks": [*map(vars, self._latest)]}))

@@ -11,6 +11,7 @@ from ..dsp.radar.cpi.settings import Cpi
 from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.radar.detector import perceive
 from ..dsp.radar.perception.clutter_map import ClutterMap
+from ..dsp.radar.perception.tracker import objects_for
 from ..dsp.radar.perception.trails import trails
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from ..dsp.units import SPEED_OF_LIGHT, doubts_about
@@ -183,7 +184,8 @@ class Survey:
             self.kept.append(result)
         self.targets += result.targets
         self.objects += result.objects
-        followed = self._tracker.follow(result.objects, result.time_s, result.receiver)
+        objects = objects_for(self._tracker, result.objects, result.ghosts)
+        followed = self._tracker.follow(objects, result.time_s, result.receiver)
         tracks = stages.returned("follow", followed, Track)
         self.tracks += tracks
         if result.clean_up:

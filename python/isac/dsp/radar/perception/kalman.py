@@ -52,9 +52,9 @@ def observe(states: Gaussians, receiver: Receiver) -> tuple[Gaussians, np.ndarra
 
 
 def distances(expected: Gaussians, measured: Gaussians) -> tuple[np.ndarray, np.ndarray]:
-    """As [state, measurement]: the squared Mahalanobis distance, and ln of the determinant."""
-    errors = measured.means - expected.means[:, None]
-    covariances = expected.covariances[:, None] + measured.covariances
+    """For those of the same index: the squared Mahalanobis distance, and ln of the determinant."""
+    errors = measured.means - expected.means
+    covariances = expected.covariances + measured.covariances
     weighted = np.linalg.solve(covariances, errors[..., None])[..., 0]
     return np.sum(errors * weighted, axis=-1), np.log(np.linalg.det(covariances))
 
