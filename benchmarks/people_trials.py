@@ -189,7 +189,7 @@ class Tally:
         return (
             f"{self.maps} maps, 95% within {np.quantile(self.errors, 0.95):.2f} m, "
             f"{self.missed:.2%} missed, {self.false:.2%} false, "
-            f"{self.maps_with_false} maps ({self.maps_with_false / self.maps:.2%}) with a false track"
+            f"a false track in {self.maps_with_false / self.maps:.2%} of the maps"
         )
 
     @property

@@ -99,7 +99,7 @@ class Walls:
     def __init__(self) -> None:
         self._log_odds = np.full(len(_NORMALS) * _STEPS, _PRIOR)
 
-    def explain(self, votes: Votes, shape: tuple[int, int]) -> tuple[np.ndarray, Votes]:
+    def explain(self, votes: Votes, shape: tuple[int, ...]) -> tuple[np.ndarray, Votes]:
         """How much likelier than chance each [plot, source] is as a ghost in a known wall.
 
         Also the votes, each less what other walls explain already.

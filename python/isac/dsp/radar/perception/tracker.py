@@ -60,7 +60,7 @@ class Tracker:
         self._clear(0.0)
 
     def _clear(self, time_s: float, has_azimuth: bool = False, is_bistatic: bool = False) -> None:
-        self._histories = np.zeros(0, HISTORY)
+        self._histories: np.ndarray = np.zeros(0, HISTORY)
         self._states = Gaussians(np.zeros((0, 4)), np.zeros((0, 4, 4)))
         self._confirmation = Confirmation(has_azimuth, is_bistatic)
         self._time_s, self._has_azimuth, self._is_bistatic = time_s, has_azimuth, is_bistatic
