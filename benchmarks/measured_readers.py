@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.io import loadmat, wavfile
 
 C = 299_792_458.0
 ALWAYS = (-math.inf, math.inf)
@@ -119,3 +119,40 @@ def a121(path, step_m, snapshot_s, first=0) -> Channel:
     channel = np.fft.fftshift(np.fft.fft(points["real"] + 1j * points["imag"]), axes=1)
     offsets = np.fft.fftshift(np.fft.fftfreq(channel.shape[1], 2 * step_m / C))
     return Channel(channel[None], 60.5e9 + offsets, snapshot_s * np.arange(len(channel)), {})
+
+
+def pulses(scans, sample_rate, band_hz, snapshot_s) -> Channel:
+    """From the echoes of pulses, sampled as they are on the air. Ranges count from their start."""
+    frequencies = np.fft.rfftfreq(scans.shape[1], 1 / sample_rate)
+    is_kept = (band_hz[0] <= frequencies) & (frequencies <= band_hz[1])
+    channel = np.fft.rfft(scans)[None, :, is_kept]
+    return Channel(channel, frequencies[is_kept], snapshot_s * np.arange(len(scans)), {})
+
+
+def p410(path) -> Channel:
+    scans = loadmat(path, simplify_cells=True)["scn"]
+    snapshot_s = np.diff([scan["T"] for scan in scans]).mean() / 1e3
+    return pulses(np.array([scan["scn"] for scan in scans]), 16.384e9, (3.1e9, 4.8e9), snapshot_s)
+
+
+def x4(path, name, first=0) -> Channel:
+    return pulses(loadmat(path)[name][first:], 23.328e9, (6.5e9, 8.1e9), 0.039932)
+
+
+def bgt60_text(path) -> Channel:
+    counts = np.loadtxt(path, skiprows=1).reshape(-1, 1, 64, 128)
+    return fmcw(counts, 58.066382e9, 4.867235e9 / 128, 505.637e-6, 0.2)
+
+
+def coffee_cans(path) -> Channel:
+    """A sound card's two tracks: the beat signal, and a square wave that is low on the way up."""
+    rate, sound = wavfile.read(path)
+    beats, is_rising, samples = sound[:, 0].astype(float), sound[:, 1] < 0, round(0.02 * rate)
+    starts = 1 + np.flatnonzero(is_rising[1:-samples] & ~is_rising[: -samples - 1])
+    chirps = beats[starts[:, None] + np.arange(samples)][None, None]
+    read = fmcw(chirps, 2.408e9, 87e6 / samples, np.diff(starts).mean() / rate)
+    return read._replace(options={"max_range_m": 50})
+
+
+def bgt60_wide(path) -> Channel:
+    return bgt60(path, (58e9, 63.5e9), 591.125e-6, 0.07726885)

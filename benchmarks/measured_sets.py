@@ -8,14 +8,31 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measured_held_out import HELD_OUT
-from measured_readers import Body, MeasuredSet, Still, Truth, a121, bgt60, openradar_frame, uw_frame
+from measured_readers import (
+    Body,
+    MeasuredSet,
+    Still,
+    Truth,
+    a121,
+    bgt60,
+    bgt60_text,
+    bgt60_wide,
+    coffee_cans,
+    openradar_frame,
+    p410,
+    uw_frame,
+    x4,
+)
 
 _JUSTIN = "jjustin/ec-international-2022 a5001f3"
 _TAKE = "recordings/recording_2022_05_25_{}/RadarIfxAvian_00/radar.npy".format
 _OPENRADAR = "PreSenseRadar/OpenRadar 65bcd62"
 _ACCONEER = "acconeer/acconeer-python-exploration e29f30d5"
 _SESSION = "tests/processing/a121/data_files/recorded_data/{}.h5".format
+_HONG = "Hong-01/ET4173-Clutter-Suppression-for-Positioning-with-Multiple-UWB-Radars 772af15"
+_YIN = "GIRAFFE-YIN/Respiratory-signal-extraction-based-on-UWB-radar 939cdc9"
+_SALEHI = "ssalehi152431/Beamforming-with-Infineon-BGT60TR13C c6235ef"
+_MIGS = "migsdigs/radar_project d0f85b8"
 
 # fmt: off
 TUNING = {
@@ -70,6 +87,96 @@ TUNING = {
     "breathing": MeasuredSet(
         _ACCONEER, _SESSION("breathing-sitting"), partial(a121, step_m=0.06, snapshot_s=0.05),
         Truth([Body(0.36, 0.25)]),
+    ),
+    "reflectors": MeasuredSet(
+        _SALEHI,
+        "Beamforming/beamforming_data/2_reflectors20251027-150925/RadarIfxAvian_00/radar.npy",
+        bgt60_wide,
+        Truth([Body(0.26, 0.06, is_certain=False)], [Still((0, 0.9))]),  # one trembles at times
+    ),
+    "desk": MeasuredSet(
+        "yunzhongxicao/mmwave_radar c9d94c0", "gui_data/BGT60TR13C_record_20200807-160910.raw.txt",
+        bgt60_text, Truth([Body(0.35, 0.25)], [Still((1.35, 2))]),
+    ),
+    "triangle-ahead": MeasuredSet(_HONG, "UWB Data/101_P1.mat", p410, Truth(
+        [
+            Body({0: 3.2, 1.5: 3.2}, is_certain=False),
+            Body({1.5: 3.2, 8: 2.1, 14.3: 0.5, 18: 1.55, 24.5: 3.15}),
+            Body({24.5: 3.15, 34: 3.15}, is_certain=False),
+        ],
+        [Still((0, 1.5), (0, 8)), Still((0, 1.5), (21, 26)), Still((0, 4.4), (26, 34))],
+    )),
+    "triangle-aside": MeasuredSet(_HONG, "UWB Data/104_P1.mat", p410, Truth(
+        [
+            Body({0: 2.1, 1.5: 2.1}, is_certain=False),
+            Body({1.5: 2.1, 8: 3.2, 12: 2.55, 16: 1.95, 20: 1.8, 24.5: 2.1}),
+            Body({24.5: 2.1, 34: 2.1}, is_certain=False),
+        ],
+        [Still((0, 1.4)), Still((0, 4.4), (26, 34))],
+    )),
+    "empty-room": MeasuredSet(
+        _YIN,
+        "Respiratory_2022_02_22_Positioning_demo/"
+        "Radar_Data_RF_20220222_143239_localisation_v3_empty_ExperimentA_Set2_Height1.mat",
+        partial(x4, name="Data_Matrix_1"), Truth(still=[Still((0, 7.3))]),
+    ),
+    "resting": MeasuredSet(
+        _YIN,
+        "Respiratory_2022_02_22_withbelt/Radar_Data_03032022_131324_RF_breathingbelt test2.mat",
+        partial(x4, name="Data_Matrix", first=500), Truth([Body(1.3)], [Still((0, 0.9))]),
+    ),
+    "walk": MeasuredSet(
+        _MIGS, "COTS/audacity_recordings/single_target_range.wav",
+        coffee_cans, Truth([
+            Body({0: 2.8, 2: 2.8, 4: 4.3, 6.5: 7.3, 9: 10, 12: 6.7, 14.5: 3.6}, 2.5),
+            Body({14.5: 3.6, 20: 3.3}, 2.5, is_certain=False),
+        ]),
+    ),
+}
+# Nothing is tuned on these. Whoever changes the radar for one of them moves it up.
+HELD_OUT = {
+    "triangle-near": MeasuredSet(_HONG, "UWB Data/102_P1.mat", p410, Truth(
+        [
+            Body({0: 2.25, 1.5: 2.25}, is_certain=False),
+            Body({1.5: 2.25, 4: 1.65, 7.5: 0.55, 9: 0.7, 12: 1.45, 14.5: 2.1, 16: 2.05, 18: 1.8,
+                  22: 1.8, 24.5: 1.95}),
+            Body({24.5: 1.95, 34: 1.95}, is_certain=False),
+            Body(0.85, 0.25, is_certain=False),  # something stirs there at times
+        ],
+        [Still((0, 4.4), (27, 34))],
+    )),
+    "triangle-far": MeasuredSet(_HONG, "UWB Data/106_P1.mat", p410, Truth(
+        [
+            Body({0: 0.4, 1.5: 0.4}, is_certain=False),
+            Body({1.5: 0.4, 4: 0.95, 6: 1.6, 9: 2.3, 12: 2.6, 15: 3.15, 18: 2.25, 21: 1.55,
+                  24.3: 0.65}),
+            Body({24.3: 0.65, 34: 0.75}, is_certain=False),
+            Body(1.55, 0.25, is_certain=False),  # likewise
+        ],
+        [Still((0, 1.1), (8, 20)), Still((2, 4.4), (27, 34))],
+    )),
+    "three-reflectors": MeasuredSet(
+        _SALEHI,
+        "Beamforming/beamforming_data/3_reflectors20251027-150856/RadarIfxAvian_00/radar.npy",
+        bgt60_wide, Truth(still=[Still((0, 0.9))]),
+    ),
+    "overtaking": MeasuredSet(
+        _MIGS, "COTS/audacity_recordings/FMCW_MULTI_REDO.wav", coffee_cans, Truth([
+            Body({0: 2, 1: 2}, 2.5, is_certain=False),
+            Body({1: 2, 2.8: 2, 5: 5.5, 7: 8, 9: 10.3, 11: 13, 13: 15.5, 15: 17}, 2.5),
+            Body({0: 2, 2.5: 2, 4.5: 11.5}, 2.5, is_certain=False),
+            Body({4.5: 11.5, 6: 18, 7.5: 22, 8.5: 21, 10: 16, 11.3: 9.5, 12.7: 3}, 2.5),
+            Body({12.7: 3, 15: 2.5}, 2.5, is_certain=False),
+        ]),
+    ),
+    "meeting": MeasuredSet(
+        _MIGS, "COTS/audacity_recordings/FMCW_MULTI_REDO2.wav", coffee_cans, Truth([
+            Body({0: 2, 1: 2}, 2.5, is_certain=False),
+            Body({1: 2, 2.5: 2.5, 4: 3.8, 6: 5.8, 9: 9, 11: 11, 13.4: 13.5}, 2.5),
+            Body({0: 23, 1.3: 23}, 2.5, is_certain=False),
+            Body({1.3: 23, 3.5: 23, 5: 19, 6.5: 13.5, 7.5: 8.5, 8.7: 3}, 2.5),
+            Body({8.7: 3, 13.4: 2}, 2.5, is_certain=False),
+        ]),
     ),
 }
 # fmt: on

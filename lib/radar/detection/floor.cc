@@ -150,7 +150,8 @@ std::vector<float> raised(const float* row, const std::vector<float>& wanted, In
 /// over many ranges. A body lies to one side, at a few.
 std::vector<float> clutter_spread(const PowerMap& map, const FloorSettings& settings)
 {
-    const Index n = map.columns, middle = map.rows / 2, half = reach * settings.column_stride;
+    const Index n = map.columns, middle = map.rows / 2;
+    const Index half = std::max(reach * settings.column_stride, settings.body_columns);
     const float decay = std::pow(steepest, 1 / float(settings.row_stride));
     std::vector<float> spread, levels(n, 1), medians(n);
     for (Index k = 1; middle + k < map.rows && n > 4 * half; ++k) {
@@ -212,7 +213,7 @@ Floor::Floor(const PowerMap& map, const FloorSettings& settings, double least)
                 white[r * n + c] /= gain * (in_doppler.empty() ? 1 : in_doppler[r]);
     }
 
-    if (settings.removes_static)
+    if (settings.body_columns)
         cells = clutter_spread({white.data(), rows, n, false}, settings);
     if (in_range.empty() && in_doppler.empty())
         return;

@@ -28,10 +28,10 @@ inline gr::isac::EchoGrid grid_for(const gr::isac::RangeDoppler& kernel, const A
 
 inline gr::isac::FloorSettings as_floor_settings(const py::handle& given)
 {
-    const auto [down, across, removes_static] = given.cast<std::tuple<long, long, bool>>();
+    const auto [down, across, body_columns] = given.cast<std::tuple<long, long, long>>();
     if (down < 1 || across < 1)
         throw py::value_error("the strides must be positive");
-    return {down, across, removes_static};
+    return {down, across, body_columns};
 }
 
 /// The fields of dsp.radar.detection.floor.Floor.

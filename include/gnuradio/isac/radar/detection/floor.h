@@ -7,7 +7,9 @@ namespace gr::isac
 
 struct FloorSettings {
     std::ptrdiff_t row_stride, column_stride; ///< Bins this far apart hold independent noise
-    bool removes_static; ///< Then what lies to both sides of the middle row may be clutter's spread
+    /// What lies to both sides of the middle row over more columns than this is clutter's spread.
+    /// With 0 none is looked for.
+    std::ptrdiff_t body_columns;
 };
 
 /// The power that a map has where there is no target.

@@ -1,11 +1,16 @@
 """What a map holds where there is no target: noise that need not be white, and spread clutter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....bindings.radar import floor_of
 from ..cpi.lattice import Axis
+from ..cpi.settings import Cpi
+
+# In range, someone who sits or stands. That is many cells of a wide band.
+_BODY_M = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +29,9 @@ class Floor:
     cells: np.ndarray
 
     @classmethod
-    def of(cls, power: np.ndarray, axes: tuple[Axis, Axis]) -> "Floor":
+    def of(cls, power: np.ndarray, cpi: Cpi, axes: tuple[Axis, Axis]) -> "Floor":
         """That of a map without static echoes."""
-        return cls.from_kernel(floor_of(power, settings_for(axes, removes_static=True)), axes)
+        return cls.from_kernel(floor_of(power, settings_for(cpi, axes, removes_static=True)), axes)
 
     @classmethod
     def from_kernel(cls, fields: tuple, axes: tuple[Axis, Axis]) -> "Floor":
@@ -43,7 +48,8 @@ class Floor:
         return float(self.in_doppler[row] * self.in_range[column])
 
 
-def settings_for(axes: tuple[Axis, Axis], removes_static: bool) -> tuple[int, int, bool]:
+def settings_for(cpi: Cpi, axes: tuple[Axis, Axis], removes_static: bool) -> tuple[int, int, int]:
     """The kernel's FloorSettings."""
     delays, dopplers = axes
-    return dopplers.stride, delays.stride, removes_static
+    body_columns = math.ceil(_BODY_M / cpi.limits.range_resolution_m / delays.step)
+    return dopplers.stride, delays.stride, body_columns * removes_static

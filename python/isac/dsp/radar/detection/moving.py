@@ -38,7 +38,7 @@ class MovingMap:
     @cached_property
     def floor(self) -> Floor:
         """That of `power`."""
-        return Floor.of(self.power, (self.delays, self.dopplers))
+        return Floor.of(self.power, self.measurement.processing, (self.delays, self.dopplers))
 
     def rows(self, doppler: float, reach: float) -> np.ndarray:
         """Those within that many cells of a Doppler shift."""

@@ -61,7 +61,7 @@ class Settings(NamedTuple):
     harmless_snr: float
     budget: float
     migration_deviation: float = _MIGRATION_DEVIATION
-    floor: tuple[int, int, bool] | None = None
+    floor: tuple[int, int, int] | None = None
 
     @classmethod
     def of(
@@ -126,7 +126,7 @@ def search(
     migration = layout.bandwidth / layout.carrier
     settings = Settings.of(criteria, pattern, axes, migration, cells, layout.samples)
     if criteria.follows_floor:
-        settings = settings._replace(floor=settings_for(axes, transform.removes_static))
+        settings = settings._replace(floor=settings_for(cpi, axes, transform.removes_static))
     if cpi.segments_per_frame:
         settings = settings._replace(migration_deviation=_ALIASED_MIGRATION_DEVIATION)
     found = search_grid(transform.kernel, grid, transform.weights, power, remainder, SLOW, settings)

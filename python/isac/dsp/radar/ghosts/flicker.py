@@ -29,6 +29,8 @@ _CLEAR, _MOST_REFLECTORS = 1000, 9
 _OVER_FLOOR, _OVER_OTHERS = 20, 17
 # In range cells: the main lobe of an echo.
 _LOBE = 1.5
+# Static echoes this near to each other may be parts of one person.
+_REACH_M = 0.5
 
 
 class Flicker:
@@ -47,8 +49,7 @@ class Flicker:
         least = _OVER_FLOOR * floor.noise * floor.cells[self._rows, column]
         if np.all(self._moving.power[self._rows, column] < least):
             return False
-        others = self._others(reflector)
-        return others is not None and self._unrest(reflector) > self._usual(others)
+        return self._unrest(reflector) > self._usual(reflector)
 
     def is_residue(self, found: RadarObject) -> bool:
         """Whether it is the leakage's unrest, or no more than other reflectors or radios have."""
@@ -58,7 +59,7 @@ class Flicker:
             return True
         if not self._is_slow(found) or (unrest := self._unrest(found)) > _MOVING:
             return False
-        return is_leakage or unrest < self._usual(self._others(found) or 0)
+        return is_leakage or unrest < self._usual(found)
 
     def of_shadow(self, found: RadarObject) -> float:
         """The unrest of the static echo at its place, if a shadow on that could move as it does."""
@@ -69,10 +70,6 @@ class Flicker:
         """A point's speed is known far better than the map's rows show it."""
         doubt_mps = math.inf if found.velocity_extent_mps else 3 * (found.velocity_std_mps or 0)
         return abs(found.velocity_mps or 0) < min(self._slow_mps, _SLOW_MPS + doubt_mps)
-
-    def _usual(self, others: float) -> float:
-        """The most unrest that says nothing, beside reflectors with that much."""
-        return max(self._steady, _OVER_OTHERS * others)
 
     def _delay(self, found: Detection | RadarObject) -> float:
         return found.range_m / self._scale.range_m
@@ -98,8 +95,9 @@ class Flicker:
         unrests = left[columns].clip(0) * moving.dopplers.step / clutter[columns]
         return moving.delays.position(columns), unrests
 
-    def _others(self, found: Detection | RadarObject) -> float | None:
-        """The usual unrest of the reflectors at other ranges, if there are any."""
-        delays, unrests = self._reflectors
-        unrests = np.sort(unrests[np.abs(delays - self._delay(found)) > _LOBE][:_MOST_REFLECTORS])
-        return float(unrests[(len(unrests) - 1) // 3]) if len(unrests) else None
+    def _usual(self, found: Detection | RadarObject) -> float:
+        """The most unrest that says nothing, beside that of the reflectors at other ranges."""
+        (delays, unrests), reach = self._reflectors, max(_LOBE, _REACH_M / self._scale.range_m)
+        unrests = np.sort(unrests[np.abs(delays - self._delay(found)) > reach][:_MOST_REFLECTORS])
+        others = float(unrests[(len(unrests) - 1) // 3]) if len(unrests) else 0.0
+        return max(self._steady, _OVER_OTHERS * others)

@@ -26,6 +26,8 @@ _STOPPED, _PRECEDENCE = 7.0, 4.0
 _FADING_DB, _FADED = 5.0, 10.0
 # The least deviations of range, azimuth and range rate; and that of a range rate that is unknown.
 _LEAST_DEVIATIONS, _UNKNOWN_MPS = np.array([0.05, 0.008, 0.05]), 100.0
+# With no Doppler axis to gather a body's parts along, a plot hops between them by this much.
+_HOP_M = 0.15
 # Where echoes share a cell, azimuths scatter more than they state. This many times the filter's
 # residuals show by how much.
 _OF_JITTER = 2.0
@@ -55,6 +57,7 @@ class Plots(NamedTuple):
         values = np.array(rows, float).reshape(-1, 11)
         values[:, 1:5:3] *= np.pi / 180
         variances = values[:, 3:6] ** 2 + _LEAST_DEVIATIONS**2
+        variances[np.isnan(values[:, 6]), 0] += _HOP_M**2
         measured = Gaussians(values[:, :3], variances[..., None] * np.eye(3))
         echoes = Echoes(values[:, 0], np.sin(values[:, 1]), values[:, 6], values[:, 7])
         return cls(measured, echoes, values[:, 8], values[:, 9] > 0, values[:, 10] > 0)

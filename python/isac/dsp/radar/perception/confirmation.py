@@ -14,13 +14,13 @@ from ..ghosts.multipath import Echoes, are_behind
 from ..ghosts.walls import Sources
 from ..target_model import PERSON
 from .association import Plots
-from .history import HITS_TO_CONFIRM
+from .history import HITS_TO_CONFIRM, look
 from .kalman import Gaussians
 
-# Maps that follow each other faster than this say nothing new of what a track is.
-_LOOK_S = 0.1
-# What a hit adds, and one more of a track that has travelled; and what a miss takes away.
-_HIT, _TRAVELLED, _MISS = 3.0, 1.0, 0.5
+# What a hit adds, and what more if its track has travelled.
+_HIT, _TRAVELLED = 3.0, 1.0
+# What a miss takes away; and from a body, unless that simply stands still in front of all others.
+_MISS, _BODY_MISS = 0.5, 0.35
 # What it takes to be a ghost by the object finder's rules, or part of another track's body.
 _MARKED, _PART = 3.0, 4.0
 # Successive hits are not independent, so one changes the score by no more than this either way, and
@@ -77,11 +77,11 @@ class Confirmation:
 
     def judge(self, tracks: Tracks, hits: Hits, is_marked: np.ndarray, step_s: float) -> None:
         """`is_marked` says of each hit whether the object finder took it for a ghost."""
-        histories, hit, look = tracks.histories, hits.tracks, min(step_s / _LOOK_S, 1) or 1
+        histories, hit, weight = tracks.histories, hits.tracks, look(step_s)
         own, is_body, scores = histories[hit], histories["is_body"], histories["score"]
         is_source = _are_likely(histories, 0)
-        is_behind = are_behind(tracks.echoes.at(hit), tracks.echoes) & is_source
-        is_behind &= not self._is_bistatic
+        lie_behind = are_behind(tracks.echoes, tracks.echoes) & is_source & (not self._is_bistatic)
+        is_behind = lie_behind[hit]
         are_peers = is_behind & histories["has_limbs"] & (is_body | ~is_body.any())
         are_peers &= tracks.lengths_m[hit, None] == tracks.lengths_m
         against = self._evidence.of_tracks(
@@ -92,35 +92,43 @@ class Confirmation:
         gains = _HIT + _TRAVELLED * own["has_travelled"] - against * is_behind
         gains -= _MARKED * is_marked + _PART * _are_parts(tracks, hits, is_source)
         gains = np.clip(gains, -_MOST, np.where(own["is_body"], _MOST_FOR_BODY, _MOST))
-        gains[own["is_body"] & (own["hits"] > _OLD) & (gains < 0)] *= _BORNE
-        changes = -_MISS * (~is_body | (histories["misses"] == 1))  # standing still costs nothing
+        gains[own["is_body"] & (own["looks"] > _OLD) & (gains < 0)] *= _BORNE
+        stands_alone = is_body & ~lie_behind.any(axis=1) & ~histories["is_hidden"]
+        changes = np.where(is_body, -_BODY_MISS, -_MISS) * ~stands_alone
         changes[hit] = gains
-        np.clip(scores + look * changes, _LOWEST, _HIGHEST, out=scores)
+        np.clip(scores + weight * changes, _LOWEST, _HIGHEST, out=scores)
 
         ghosts = is_behind & ~own["is_body"] & (scores[hit] < _LIKELY)
         free = ~own["is_body"] | (own["score"] < _SURE)
-        self._evidence.learn(histories, hits, ghosts, free, look)
+        self._evidence.learn(histories, hits, ghosts, free, weight)
         self._age_s += step_s
-        late = math.log1p(look * len(self._evidence.ghost_map)) * min(self._age_s / _START_S, 1)
-        self._decide(tracks, hit, look, _LATE * late * is_behind)
+        late = math.log1p(weight * len(self._evidence.ghost_map)) * min(self._age_s / _START_S, 1)
+        # Three hits are enough, however fast, for what has a Doppler shift and no source.
+        is_plain = ~is_behind & np.isfinite(hits.echoes.rates)
+        is_ripe = is_plain | (own["looks"] > HITS_TO_CONFIRM - 0.5)
+        bars = np.where(is_plain, weight, 1) * _CONFIRMED + _LATE * late * is_behind
+        self._decide(
+            tracks, hit, np.where(is_ripe & (own["hits"] >= HITS_TO_CONFIRM), bars, np.inf)
+        )
 
-    def _decide(self, tracks: Tracks, hit: np.ndarray, look: float, more: np.ndarray) -> None:
+    def _decide(self, tracks: Tracks, hit: np.ndarray, bars: np.ndarray) -> None:
+        """Those hits become bodies whose scores pass their bars."""
         histories, places = tracks.histories, tracks.states[:, 0]
         own, is_body = histories[hit], histories["is_body"]
         gaps = np.abs(places[hit, None] - places) / tracks.lengths_m
         gaps[:, ~is_body | (histories["misses"] <= 1)] = np.inf
         is_heir = (gaps < _FOUND_AGAIN).any(axis=1)
-        is_new = own["score"] > look * (_CONFIRMED - _HEIR * is_heir) + more
-        is_new &= (own["hits"] >= HITS_TO_CONFIRM) & ~own["is_body"]
+        is_new = ~own["is_body"] & (own["score"] > np.maximum(bars - _HEIR * is_heir, 0))
         for index in np.flatnonzero(is_new & is_heir):
             if gaps[index, lost := gaps[index].argmin()] < _FOUND_AGAIN:
                 histories["id"][hit[index]] = histories["id"][lost]
                 histories["hits"][lost], is_body[lost], gaps[:, lost] = 0, False, np.inf
         histories["score"][hit[is_new]] = _CONFIRMED
-        is_body[hit] = is_new | own["is_body"] & (own["score"] > _REFUTED)
+        is_body[hit[is_new]] = True
+        is_body &= histories["score"] > _REFUTED
 
         shares = self._evidence.following[hit] * is_body
-        is_plain = (shares.max(axis=1) > _PLAINLY) & (own["hits"] >= _HITS_TO_MARK)
+        is_plain = (shares.max(axis=1) > _PLAINLY) & (own["looks"] >= _HITS_TO_MARK)
         marks = np.where(is_plain, histories["id"][shares.argmax(axis=1)], own["copy_of"])
         histories["copy_of"][hit] = marks * ~is_body[hit]
 

@@ -5,6 +5,8 @@ import numpy as np
 from ..ghosts.multipath import Echoes
 
 HITS_TO_CONFIRM = 3
+# Maps that follow each other faster than this say nothing new of what a track is.
+_LOOK_S = 0.1
 # A track's SNR is averaged over this time, and a body's over the second while it is in a fade.
 _SNR_S, _FADE_S, _FADE_DB = 0.6, 1.5, 5.0
 # What has come this far in range is no flickering reflector.
@@ -18,6 +20,7 @@ HISTORY = np.dtype(
         ("is_body", bool),
         ("score", float),  # the log-odds of that
         ("hits", int),
+        ("looks", float),  # the same, each as its map's `look`
         ("misses", int),  # since the last hit
         ("streak", int),  # the hits since the last miss
         ("is_hidden", bool),  # it was missed where it could not have been seen
@@ -42,6 +45,11 @@ HISTORY = np.dtype(
 )
 
 
+def look(step_s: float) -> float:
+    """What a map counts that comes so long after the last. The first counts in full."""
+    return min(step_s / _LOOK_S, 1) or 1
+
+
 def note_hits(
     histories: np.ndarray, hit: np.ndarray, plots: Echoes, time_s: float, step_s: float
 ) -> None:
@@ -49,6 +57,7 @@ def note_hits(
     own, rates = histories[hit], np.nan_to_num(plots.rates)
     own["change_mps"] = (rates - own["rate_mps"]) * (own["streak"] > 0)
     own["hits"] += 1
+    own["looks"] += look(step_s)
     own["streak"] += 1
     own["misses"], own["is_hidden"], own["seen_s"] = 0, False, time_s
     change_db = plots.snrs_db - own["mean_snr_db"]

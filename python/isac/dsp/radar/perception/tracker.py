@@ -26,7 +26,7 @@ _MANOEUVRE_S = 1.0
 # and of the velocity on setting off.
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
 # A body coasts for its full time after so many hits. What is no body coasts for the second value.
-_ESTABLISHED, _GHOST_COAST_S = 10, 0.55
+_ESTABLISHED, _GHOST_COAST_S = 5, 0.55
 # Clutter removal hides what is slower than this in range, though it crosses faster than the second.
 _BLIND_MPS, _ACROSS_MPS = 0.4, 1.0
 # A hidden body is taken to be part of a plot this near, in m plus m/s, and to lie this far from it,
@@ -186,6 +186,8 @@ class Tracker:
         new = np.zeros(len(plots.extents_m), HISTORY)
         new["number"] = [*islice(self._numbers, len(new))]
         new["seen_s"], new["merged_s"], new["first_m"] = self._time_s, -np.inf, plots.echoes.ranges
+        in_rate = plots.measured.covariances[:, 2, 2]
+        np.minimum(in_rate, self._watched[-1].speed_mps ** 2, out=in_rate)
         sideways_mps = np.full(len(new), self._watched[0].speed_mps)
         self._states = self._states.joined(
             kalman.initiate(plots.measured, sideways_mps, self._receiver)
@@ -196,7 +198,7 @@ class Tracker:
     def _delete(self) -> None:
         histories, now = self._histories, self._time_s
         bodies_s = np.where(self._modelled("can_stand_still"), self.coast_s, _MANOEUVRE_S)
-        bodies_s *= np.minimum(histories["hits"] / _ESTABLISHED, 1)
+        bodies_s *= np.minimum(histories["looks"] / _ESTABLISHED, 1)
         others_s = _GHOST_COAST_S * (histories["hits"] >= HITS_TO_CONFIRM)
         coast_s = np.minimum(np.where(histories["is_body"], bodies_s, others_s), self.coast_s)
         coast_s *= 1 + (histories["merged_s"] == now)
