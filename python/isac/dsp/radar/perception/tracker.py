@@ -169,7 +169,8 @@ class Tracker:
         if len(still := missed[can_stand & ~is_hidden & (own["misses"] > 0)]):
             self._states.put(still, self._at_rest(still))
         is_as_strong = snrs_db > own["mean_snr_db"][:, None] - 3
-        gaps = np.where(is_as_strong, apart_m + np.abs(rates - own_mps), np.inf)
+        gaps = apart_m + np.abs(taken.echoes.rates - own_mps)
+        gaps[~is_as_strong | np.isnan(gaps)] = np.inf
         is_merged = own["is_body"] & is_hidden & (self._gone_s(own) < _GONE_S)
         if (is_merged := is_merged & (gaps < _MERGED).any(axis=1)).any():
             merged, shared = missed[is_merged], taken.measured.at(gaps[is_merged].argmin(axis=1))
