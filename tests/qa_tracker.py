@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from array_echoes import pedestrian, pulse_maps
 from gnuradio.isac.dsp.radar import Detector, RadarObject, Tracker
+from gnuradio.isac.dsp.radar.results import Ghost
 from scipy.linalg import solve_discrete_are
 
 DEVIATIONS = np.array([0.05, 0.08, 0.7])
@@ -121,24 +122,6 @@ def test_a_car_in_a_bend_is_one_track_though_it_breaks_into_parts(rng):
     assert ids == {1}
 
 
-@pytest.mark.parametrize("way", ["both", "back", "out"])
-def test_an_echo_by_way_of_a_wall_is_marked(rng, way):
-    walk = path((0, 1 + 4j), (6, -2 + 10j))
-
-    def echo(t):
-        image = 10 - walk(t).conjugate()  # in a wall at x = 5
-        arrival = walk(t) if way == "out" else image
-        return (
-            arrival
-            / abs(arrival)
-            * (abs(image) if way == "both" else (abs(image) + abs(walk(t))) / 2)
-        )
-
-    maps = follow(rng, [walk, echo], 6, levels_db=[90, 78 if way == "both" else 84])
-    marks = [[track.copy_of for track in tracks] for tracks in maps[25:]]
-    assert marks == [[None, 1]] * 35
-
-
 @pytest.mark.parametrize(
     ("other", "level_db"),
     [(path((0, 4 + 9j), (6, 9 + 5j)), 78), (path((0, 9 + 4j), (6, 12 + 10j)), 90)],
@@ -175,3 +158,83 @@ def test_behind_the_radar_two_pedestrians_pass(rng, antennas):
     assert (back.range_m, back.velocity_mps) == pytest.approx(
         (8 - 1.1 * out.time_s, -1.1), abs=0.25
     )
+
+
+def bounced(walk, normal, distance_m, way):
+    """Where the echo seems to be that meets that wall on its way "out", "back" or "both"."""
+
+    def place_at(t):
+        body = walk(t)
+        image = body + 2 * (distance_m - (body * np.conj(normal)).real) * normal
+        arrival = body if way == "out" else image
+        range_m = abs(image) if way == "both" else (abs(image) + abs(body)) / 2
+        return arrival / abs(arrival) * range_m
+
+    return place_at
+
+
+@pytest.mark.parametrize("way", ["both", "back", "out"])
+def test_an_echo_by_way_of_a_wall_is_marked(rng, way):
+    walk = path((0, 1 + 4j), (6, -2 + 10j))
+    levels_db = [90, 78 if way == "both" else 84]
+    maps = follow(rng, [walk, bounced(walk, 1, 5, way)], 6, levels_db=levels_db)
+    marks = [[track.copy_of for track in tracks] for tracks in maps[25:]]
+    assert marks == [[None, 1]] * 35
+
+
+def people(tracks):
+    return [track for track in tracks if not track.copy_of]
+
+
+def test_between_two_walls_a_newcomer_is_counted_at_once_and_no_ghost_ever(rng):
+    first = path((0, 1 + 4j), (5, -2 + 9j), (9, 2 + 10j))
+    second = path((0, 3 + 12j), (5, 3 + 12j), (9, -1 + 8j))
+    walls = [(1, 5), (np.exp(3j), 6)]
+    paths = [first, second]
+    paths += [bounced(p, *wall, way) for p in paths for wall in walls for way in ("out", "back")]
+    maps = follow(rng, paths, 8.9, levels_db=[90, 86, *[83] * 4, *[79] * 4])
+    counts = [len(people(tracks)) for tracks in maps]
+    assert counts[2:50] == [1] * 48 and counts[56:] == [2] * 33 and max(counts) == 2
+
+
+def striding(start_m, speed_mps, cycle_s, swing_mps=0.15):
+    """Along the range. The torso's speed swings twice in a gait cycle."""
+    turn = 4 * np.pi / cycle_s
+    return lambda t: 1j * (start_m + speed_mps * t + swing_mps / turn * np.sin(turn * t))
+
+
+@pytest.mark.parametrize(("cycle_s", "count"), [(1.1, 1), (1.4, 2)], ids=["ghost", "person"])
+def test_with_one_antenna_a_ghost_is_told_by_its_sources_steps(rng, cycle_s, count):
+    paths = [striding(4, 1.2, 1.1), striding(9, 0.6, cycle_s)]
+    maps = follow(rng, paths, 9, has_azimuth=False, levels_db=[90, 82])
+    assert [len(people(tracks)) for tracks in maps[60:]] == [count] * 30
+    assert [track.copy_of for track in maps[-1]] == [None, 1 if count == 1 else None]
+
+
+def test_what_the_object_finder_takes_for_a_ghost_sustains_a_track_but_starts_none(rng):
+    walk, other, tracker, ids = path((0, 5j), (9, 14j)), path((0, 3j), (9, 3.3j)), Tracker(), []
+    for t in np.arange(0, 4, 0.1):
+        body, ghost = (seen(rng, each, t, False) for each in (walk, other))
+        body = Ghost(**vars(body)) if 2 < t < 3 else body
+        tracks = tracker.follow([body, Ghost(**vars(ghost))], t)
+        ids.append([track.id for track in tracks if not track.is_coasting])
+    assert ids[2:] == [[1]] * 38
+
+
+def test_without_a_velocity_fast_maps_confirm_by_time(rng):
+    unknown, tracker = {"velocity_mps": None, "velocity_std_mps": None}, Tracker()
+    walk, times_s = path((0, 5j), (9, 14j)), np.arange(0, 0.5, 0.02)
+    counts = [len(tracker.follow([seen(rng, walk, t, False, **unknown)], t)) for t in times_s]
+    assert not any(counts[:7]) and all(counts[15:])
+
+
+def test_one_who_walks_beside_another_in_one_plot_keeps_a_track(rng):
+    left, right = (
+        path((0, -2 + 5j), (2, -0.2 + 7j), (9, -0.2 + 14j)),
+        path((0, 0.2 + 5j), (9, 0.2 + 14j)),
+    )
+    tracker, ids = Tracker(), []
+    for t in np.arange(0, 6, 0.1):
+        paths = [left, right] if t < 2 else [lambda time_s: (left(time_s) + right(time_s)) / 2]
+        ids.append([k.id for k in tracker.follow([seen(rng, each, t) for each in paths], t)])
+    assert ids[2:] == [[1, 2]] * 58

@@ -79,15 +79,16 @@ class Evidence:
         step_s: float,
     ) -> np.ndarray:
         """After it: against each hit. The masks are [hit, track], and peers should be as strong."""
+        old, self._pairs = self._pairs, np.zeros((3, len(histories), len(histories)))
+        self._pairs[:, : old.shape[1], : old.shape[1]] = old
+        if not is_behind.any():
+            return np.zeros(len(hits.tracks))
         own, echoes = histories[hits.tracks], tracks.at(hits.tracks)
         self.ghost_map.forget(own["seen_s"][0])
         losses = 10 ** ((tracks.levels_db - hits.echoes.levels_db[:, None]) / 10)
         loss = np.sum(losses * are_peers, axis=1) / np.maximum(are_peers.sum(axis=1), 1)
         against = _PER_DB * 10 * np.log10(np.maximum(loss, 1)) + _MISFIT * np.log1p(hits.squares)
         against += _CROWD * np.log1p(self.ghost_map.around(echoes, own["number"]))
-        old, self._pairs = self._pairs, np.zeros((3, len(histories), len(histories)))
-        self._pairs[:, : old.shape[1], : old.shape[1]] = old
-
         if self._has_azimuth:
             fits = np.zeros_like(is_behind)
             fits[:, self._sources] = self._mirrored[hits.plots] > 1

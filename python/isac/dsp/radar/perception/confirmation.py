@@ -20,7 +20,7 @@ from .kalman import Gaussians
 # What a hit adds, and what more if its track has travelled.
 _HIT, _TRAVELLED = 3.0, 1.0
 # What a miss takes away; and from a body, unless that simply stands still in front of all others.
-_MISS, _BODY_MISS = 0.5, 0.35
+_MISS, _BODY_MISS = 0.5, 0.3
 # What it takes to be a ghost by the object finder's rules, or part of another track's body.
 _MARKED, _PART = 3.0, 4.0
 # Successive hits are not independent, so one changes the score by no more than this either way, and
@@ -103,13 +103,11 @@ class Confirmation:
         self._evidence.learn(histories, hits, ghosts, free, weight)
         self._age_s += step_s
         late = math.log1p(weight * len(self._evidence.ghost_map)) * min(self._age_s / _START_S, 1)
-        # Three hits are enough, however fast, for what has a Doppler shift and no source.
-        is_plain = ~is_behind & np.isfinite(hits.echoes.rates)
-        is_ripe = is_plain | (own["looks"] > HITS_TO_CONFIRM - 0.5)
-        bars = np.where(is_plain, weight, 1) * _CONFIRMED + _LATE * late * is_behind
-        self._decide(
-            tracks, hit, np.where(is_ripe & (own["hits"] >= HITS_TO_CONFIRM), bars, np.inf)
-        )
+        # With a Doppler shift three hits are enough, however fast they come.
+        pace = np.where(np.isfinite(hits.echoes.rates), weight, 1)
+        is_ripe = (own["hits"] >= HITS_TO_CONFIRM) & (own["looks"] > (HITS_TO_CONFIRM - 0.5) * pace)
+        bars = pace * _CONFIRMED + _LATE * late * is_behind
+        self._decide(tracks, hit, np.where(is_ripe, bars, np.inf))
 
     def _decide(self, tracks: Tracks, hit: np.ndarray, bars: np.ndarray) -> None:
         """Those hits become bodies whose scores pass their bars."""

@@ -57,7 +57,7 @@ class Tracker:
         self._watched = Watched.of(target_model)
         self.coast_s = checks.number("coast_s", coast_s, 0)
         self._ids, self._numbers = count(1), count()
-        self._clear(0.0)
+        self._clear(math.inf)
 
     def _clear(self, time_s: float, has_azimuth: bool = False, is_bistatic: bool = False) -> None:
         self._histories: np.ndarray = np.zeros(0, HISTORY)
@@ -83,6 +83,8 @@ class Tracker:
         if checks.number("time_s", time_s) < self._time_s or seen != kind:
             self._clear(time_s, *seen)
         step_s, self._time_s = time_s - self._time_s, time_s
+        if not (objects or len(self._histories)):
+            return ()
         if receiver and self._has_azimuth:
             self._receiver = Receiver(*receiver)
         densities = _MANOEUVRE_S * self._modelled("acceleration_mps2") ** 2
@@ -168,7 +170,8 @@ class Tracker:
         can_stand = own["is_body"] & self._modelled("can_stand_still")[missed]
         if len(still := missed[can_stand & ~is_hidden & (own["misses"] > 0)]):
             self._states.put(still, self._at_rest(still))
-        is_as_strong = snrs_db > own["mean_snr_db"][:, None] - 3
+        spreading_db = 40 * np.log10(np.abs(places / own["place"][:, None]))
+        is_as_strong = snrs_db > own["mean_snr_db"][:, None] - spreading_db - 3
         gaps = apart_m + np.abs(taken.echoes.rates - own_mps)
         gaps[~is_as_strong | np.isnan(gaps)] = np.inf
         is_merged = own["is_body"] & is_hidden & (self._gone_s(own) < _GONE_S)
@@ -202,7 +205,7 @@ class Tracker:
         bodies_s *= np.minimum(histories["looks"] / _ESTABLISHED, 1)
         others_s = _GHOST_COAST_S * (histories["hits"] >= HITS_TO_CONFIRM)
         coast_s = np.minimum(np.where(histories["is_body"], bodies_s, others_s), self.coast_s)
-        coast_s *= 1 + (histories["merged_s"] == now)
+        coast_s *= 1 + (now - histories["merged_s"] < _GONE_S)
         is_kept = (now - histories["seen_s"] <= coast_s) | (histories["misses"] < _MISSES_TO_DELETE)
         if not is_kept.all():
             self._confirmation.keep(is_kept)
