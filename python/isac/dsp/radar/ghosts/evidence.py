@@ -17,8 +17,9 @@ from .walls import Sources, Votes, Walls, votes_of
 # as strong at its range, its squared Mahalanobis distance, and its jitter over that of a body.
 _WALL, _CROWD, _MISFIT, _JITTER = 0.7, 0.65, 1.0, 0.6
 _USUAL_JITTER = 0.015**2
-# For a twin, and for each dB that it is fainter than the bodies before it.
-_TWIN, _PER_DB = 3.3, 0.11
+# For a twin, and for each dB that it is fainter than the bodies before it, up to what clutter
+# removal takes from one who crosses the beam.
+_TWIN, _PER_DB, _FAINTEST_DB = 3.3, 0.11, 14.0
 # For always being one body's image, of which half the time is nothing; or always keeping its step.
 _MIRRORED, _IN_STEP = 4.0, 3.5
 # For each standard deviation, beyond the second number, by which two change their pace together.
@@ -87,7 +88,8 @@ class Evidence:
         self.ghost_map.forget(own["seen_s"][0])
         losses = 10 ** ((tracks.levels_db - hits.echoes.levels_db[:, None]) / 10)
         loss = np.sum(losses * are_peers, axis=1) / np.maximum(are_peers.sum(axis=1), 1)
-        against = _PER_DB * 10 * np.log10(np.maximum(loss, 1)) + _MISFIT * np.log1p(hits.squares)
+        against = _PER_DB * np.minimum(10 * np.log10(np.maximum(loss, 1)), _FAINTEST_DB)
+        against += _MISFIT * np.log1p(hits.squares)
         against += _CROWD * np.log1p(self.ghost_map.around(echoes, own["number"]))
         if self._has_azimuth:
             fits = np.zeros_like(is_behind)

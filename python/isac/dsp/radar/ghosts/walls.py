@@ -22,6 +22,8 @@ _NEIGHBOURS = np.arange(-1, 3)
 _PRIOR, _SURE = -7.0, 40.0
 # A body shows a ghost in a wall in this share of the maps.
 _SHOWN = 0.8
+# One body gives a wall no more than two others take that show nothing in it.
+_MOST_GAIN = 4.5
 # The deviations of a ghost's range, range rate and sine of azimuth from what is expected.
 _RANGE_M, _RATE_MPS, _SINE = 0.22, 0.1, 0.05
 # An array that cannot resolve both bearings gives a blend: their mean sine, or one more or less.
@@ -116,7 +118,8 @@ class Walls:
         keys = (votes.walls + size * votes.sources[:, None])[counted].ravel()
         sums = np.bincount(keys, votes.ratios[counted].ravel())
         (keys,) = np.nonzero(sums)
-        gains = np.bincount(keys % size, np.log1p(sums[keys] * _SHOWN / (1 - _SHOWN)), size)
+        gains = np.minimum(np.log1p(sums[keys] * _SHOWN / (1 - _SHOWN)), _MOST_GAIN)
+        gains = np.bincount(keys % size, gains, size)
         self._log_odds += weight * (gains + sources * np.log1p(-_SHOWN))
         np.clip(self._log_odds, _PRIOR, _SURE, out=self._log_odds)
 
