@@ -19,10 +19,10 @@ _NORMALS = np.exp(1j * np.radians(np.arange(-45, 226, 3)))
 _STEP_M, _STEPS, _NEAREST_M = 0.25, 120, 1.0
 _NEIGHBOURS = np.arange(-1, 3)
 # The log-odds of each wall: at first and at least, for a few walls among those cells; and at most.
-_PRIOR, _SURE = -7.0, 40.0
+_PRIOR, _SURE = -8.0, 40.0
 # A body shows a ghost in a wall in this share of the maps.
 _SHOWN = 0.8
-# One body gives a wall no more than two others take that show nothing in it.
+# One body gives a wall about as much as three others take that show nothing in it.
 _MOST_GAIN = 4.5
 # The deviations of a ghost's range, range rate and sine of azimuth from what is expected.
 _RANGE_M, _RATE_MPS, _SINE = 0.22, 0.1, 0.05

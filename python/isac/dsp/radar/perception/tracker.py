@@ -25,7 +25,7 @@ _MANOEUVRE_S = 1.0
 # One that can, and is missed twice in the open, is taken to. The deviations of where that is,
 # and of the velocity on setting off.
 _AT_REST = np.diag([0.25, 0.25, 1.0, 1.0]) ** 2
-# A body coasts for its full time after so many hits. What is no body coasts for the second value.
+# A body coasts for its full time after so many looks. What is no body coasts for the second.
 _ESTABLISHED, _GHOST_COAST_S = 5, 0.55
 # Clutter removal hides what is slower than this in range, though it crosses faster than the second.
 _BLIND_MPS, _ACROSS_MPS = 0.4, 1.0
@@ -138,11 +138,8 @@ class Tracker:
         expected = kalman.observe(hypotheses, self._receiver)[0]
         doubts = self._confirmation.doubts(histories, self._states, plots)
         chosen, taken, measured, squares = assign(histories, expected, owners, plots, doubts)
-        hit, updated = (
-            owners[chosen],
-            kalman.update(hypotheses.at(chosen), measured, self._receiver),
-        )
-        self._states.put(hit, updated)
+        updated = kalman.update(hypotheses.at(chosen), measured, self._receiver)
+        self._states.put(hit := owners[chosen], updated)
         if self._has_azimuth:
             azimuths = self._receiver.view(*updated.means.view(complex).T).values[1]
             left = (measured.means[:, 1] - azimuths) ** 2
