@@ -41,7 +41,7 @@ templates:
   - set_coast_s(${coast_s})
 
 documentation: |-
-  Follows moving objects from map to map with Kalman filters: in the plane, or with one antenna in range alone. Three hits confirm a track, and give it an id.
+  Follows moving objects from map to map with Kalman filters: in the plane, or with one antenna in range alone. Three hits confirm a track, and give it an id. What may be the multipath ghost of a nearer body takes longer, or is held back.
 
   Input:
       targets: from the CFAR Detector.
