@@ -108,7 +108,9 @@ def test_delivers_most_of_what_the_channel_allows(demo):
 
 
 def test_alpha_trades_the_rate_against_the_range_error():
-    brief = ROOM._replace(seed=1, duration_s=1.0)
+    """In the open, since one antenna cannot tell people from a room's ghosts within a second."""
+    scene = replace(ROOM.scene, antennas=1, site=None, radio="x410")
+    brief = ROOM._replace(scene=scene, seed=1, duration_s=1.0)
     ends = [run(brief._replace(shaping=SHAPING._replace(alpha=alpha)), None) for alpha in (0, 1)]
     for part, key in ("link", "throughput_bps"), ("reflector", "range_error_m"):
         assert ends[1][part][key] > 1.25 * ends[0][part][key]
