@@ -2,8 +2,20 @@
 
 import numpy as np
 import pytest
-from floor_trials import COLUMNS, FLOORS, INTERVAL_S, RANGE_CELL_M, ROWS, echo, noise, sense
+from floor_trials import (
+    COLUMNS,
+    FLOORS,
+    FREQUENCIES,
+    INTERVAL_S,
+    RANGE_CELL_M,
+    ROWS,
+    echo,
+    noise,
+    sense,
+)
 from gnuradio.isac.dsp.radar import RadarMap
+from gnuradio.isac.dsp.radar.cpi.processing import GridCpi
+from gnuradio.isac.dsp.radar.detection.floor import Floor
 
 TIMES_S = INTERVAL_S * (np.arange(ROWS) - ROWS / 2)
 
@@ -75,3 +87,13 @@ def test_only_what_is_far_too_faint_for_a_body_in_step_is_a_ghost(rng, shortfall
     (result,) = sense([noise(rng) + body(rng, 2.5, 1, 70) + later])
     assert ranges(movers(result)) == [2.5, 4][: 2 - is_ghost]
     assert ranges(result.ghosts) == [4] * is_ghost
+
+
+@pytest.mark.parametrize(("rows", "is_spread"), [(ROWS, True), (5, False)])
+def test_in_coarse_cells_what_lies_to_both_sides_may_be_walkers(rng, rows, is_spread):
+    times_s = tuple(INTERVAL_S * np.arange(rows))  # cells of 0.1 m/s, or of 1.25
+    cpi = GridCpi(frequencies=tuple(FREQUENCIES), times_s=times_s, frames=rows)
+    power = rng.exponential(size=(cpi.rate_axis.count, cpi.delay_axis.count)).astype(np.float32)
+    power[rows // 2 - 1 : rows // 2 + 2 : 2, 30:60] *= 1000
+    floor = Floor.of(power, cpi, (cpi.delay_axis, cpi.rate_axis))
+    assert (floor.cells[rows // 2 + 1, 45] > 100) == is_spread

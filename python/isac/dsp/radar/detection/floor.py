@@ -11,6 +11,8 @@ from ..cpi.settings import Cpi
 
 # In range, someone who sits or stands. That is many cells of a wide band.
 _BODY_M = 0.6
+# In coarser cells than this, walkers too lie to both sides of zero Doppler.
+_COARSEST_MPS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,4 +54,5 @@ def settings_for(cpi: Cpi, axes: tuple[Axis, Axis], removes_static: bool) -> tup
     """The kernel's FloorSettings."""
     delays, dopplers = axes
     body_columns = math.ceil(_BODY_M / cpi.limits.range_resolution_m / delays.step)
-    return dopplers.stride, delays.stride, body_columns * removes_static
+    shows_spread = removes_static and cpi.velocity_resolution_mps < _COARSEST_MPS
+    return dopplers.stride, delays.stride, body_columns * shows_spread
