@@ -1,7 +1,7 @@
 """What speaks for a track being another's ghost, from map to map.
 
-Each cue has a weight, in log-odds, of about how much more often it holds for a ghost than for a
-body. No cue counts against a track that lies behind no other.
+Each cue has a weight in log-odds. The cues come from the geometry, and their weights are rounded
+from a search on simulated rooms. No cue counts against a track that lies behind no other.
 """
 
 import math

@@ -26,7 +26,7 @@ _MARKED, _PART = 3.0, 4.0
 # Successive hits are not independent, so one changes the score by no more than this either way, and
 # a body's rises by no more than the second value.
 _MOST, _MOST_FOR_BODY = 2.5, 0.35
-# After so many hits, a body bears only this share of a loss, as it passes through others' ghosts.
+# After so many looks, a body bears only this share of a loss, as it passes through others' ghosts.
 _OLD, _BORNE = 30, 0.4
 # The score's limits, and those that make a body and unmake one.
 _LOWEST, _HIGHEST, _CONFIRMED, _REFUTED = -5.0, 10.0, 4.0, -4.0
@@ -39,8 +39,8 @@ _START_S, _LATE = 15.0, 0.5
 _FOUND_AGAIN, _HEIR = 2.3, 3.0
 # A body's parts differ by this much and this share of its speed, or are so much fainter.
 _PART_MPS, _PART_SHARE, _PART_DB = 0.3, 0.5, 8.0
-# A track is a body's copy if it has followed it in this share of at least so many hits.
-_PLAINLY, _HITS_TO_MARK = 0.5, 10
+# A track is a body's copy if it has followed it in this share of at least so many looks.
+_PLAINLY, _LOOKS_TO_MARK = 0.5, 10
 
 
 class Tracks(NamedTuple):
@@ -126,7 +126,7 @@ class Confirmation:
         is_body &= histories["score"] > _REFUTED
 
         shares = self._evidence.following[hit] * is_body
-        is_plain = (shares.max(axis=1) > _PLAINLY) & (own["looks"] >= _HITS_TO_MARK)
+        is_plain = (shares.max(axis=1) > _PLAINLY) & (own["looks"] >= _LOOKS_TO_MARK)
         marks = np.where(is_plain, histories["id"][shares.argmax(axis=1)], own["copy_of"])
         histories["copy_of"][hit] = marks * ~is_body[hit]
 
