@@ -44,6 +44,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if receiver else 'part' }
+- id: beams
+  label: Beams
+  dtype: raw
+  default: None
+  hide: ${ 'part' if beams is None else 'none' }
 
 inputs:
 - label: tx
@@ -73,7 +78,8 @@ templates:
         max_range_m=${max_range_m},
         impairments=${impairments},
         antennas_m=${antennas_m},
-        receiver=${receiver})
+        receiver=${receiver},
+        beams=${beams})
   callbacks:
   - set_targets(${targets})
   - set_leakage_db(${leakage_db})
@@ -99,5 +105,6 @@ documentation: |-
       Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone, BurstInterference, ColouredNoise, and Antenna for a pattern and a height.
       Antennas: the positions of up to eight receive antennas along x. () is one antenna.
       Receiver: for a bistatic receiver, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then takes the leakage's place, at its level in free space, and a point target's range is half of its excess path. Add a Clock Offset for free-running clocks. None is a monostatic radar.
+      Beams: the Beam Schedule variable, whose patterns then weight every path. Put a Beam Scheduler in front of the input. For the link to a walking user, the targets are one simulation.Terminal(walker).
 
 file_format: 1

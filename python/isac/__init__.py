@@ -9,6 +9,7 @@ from typing import Any
 
 _BLOCKS = (
     "autocorrelator",
+    "beam_scheduler",
     "bistatic_receiver",
     "cfar_detector",
     "clock_offset",
@@ -33,6 +34,8 @@ _BLOCKS = (
 )
 # The module that holds each public name.
 _HOMES = {
+    "BeamSchedule": "dsp",
+    "Codebook": "dsp",
     "PointTarget": "dsp",
     "Waveform": "dsp",
     "open_recording": "api.recordings",

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation.bodies import Traveller
 from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import Level, Scene, Targets
 from .base import CHUNK_LEN, Block, Ports
+from .beam_tags import beams_at
 from .frame_finder import FrameFinder
 from .messages import to_message
 
@@ -29,7 +31,9 @@ class scene_simulator(Block):
     samples ahead, and an amplifier 23 more, but never past the end of a frame: each frame is
     delivered as soon as it is in. A finite stream that ends elsewhere loses up to 501 samples.
 
-    The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`.
+    The arguments are those of `dsp.Scene`. There is an output for each of `antennas_m`. With
+    `beams`, each frame has those that a `beam_scheduler` has tagged it with.
+
     Ten times in a second of signal, the message output `truth` gives a dictionary of `time_s` and
     `people`, a list with the `x_m` and `y_m` of each walker, car and drone.
     """
@@ -45,6 +49,7 @@ class scene_simulator(Block):
         impairments: Impairments = None,
         antennas_m: Sequence[float] = (),
         receiver: Sequence[float] | None = None,
+        beams: BeamSchedule | None = None,
     ) -> None:
         scene = Scene(
             waveform,
@@ -56,10 +61,11 @@ class scene_simulator(Block):
             impairments,
             antennas_m,
             receiver,
+            beams,
         )
         ports = range(len(scene.antennas_m) or 1)
         super().__init__([np.complex64], [np.complex64 for _ in ports])
-        self._scene, self._clock = scene, 0
+        self._scene, self._clock, self._has_beams = scene, 0, beams is not None
         self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
         for port in ports:
             self.reserve_output(2 * CHUNK_LEN, port)
@@ -97,6 +103,8 @@ class scene_simulator(Block):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         x, room, waveform = inputs[0], min(map(len, outputs)), self._scene.waveform
         starts = dict(self._finder.tagged(len(x)))
+        for place, beams in beams_at(self, starts, len(x)).items() if self._has_beams else ():
+            self._scene.steer(starts[place], beams.tx, beams.rx)
         places, done, self.needed = [*starts, sys.maxsize], 0, 1
         while done < min(len(x), room):
             if done in starts:

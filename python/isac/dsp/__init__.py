@@ -12,17 +12,21 @@ from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
 from .correlation import autocorrelation, cross_correlation, isl, psl
 from .imaging import FarFieldImager
+from .phy.codebook import Codebook
 from .phy.constellations import constellation_points
 from .phy.grid import ResourceGrid
 from .phy.modem import OfdmModem
 from .phy.ofdm import ofdm_demodulate, ofdm_modulate
 from .phy.otfs import otfs_modulate, otfs_pilots, otfs_precode
+from .phy.schedule import BeamSchedule
 from .phy.waveform import Waveform
 from .sidelobes import ambiguity, expected_isl
 from .simulation.scene import PointTarget, Scene
 
 __all__ = [
     "Allocation",
+    "BeamSchedule",
+    "Codebook",
     "FarFieldImager",
     "OfdmModem",
     "PointTarget",

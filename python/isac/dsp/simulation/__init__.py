@@ -17,6 +17,7 @@ from .impairments import (
 )
 from .presets import Preset, preset
 from .site import Site
+from .terminal import Terminal
 
 __all__ = [
     "Adc",
@@ -35,6 +36,7 @@ __all__ = [
     "Preset",
     "Room",
     "Site",
+    "Terminal",
     "Tone",
     "Tree",
     "Walker",

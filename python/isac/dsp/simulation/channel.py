@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...bindings.echo import BLOCK_LEN, BLOCK_TAPS, MAX_TERMS, REACH
 from ..kernels import Multipath
 from ..phy.aperture import steering
+from ..phy.schedule import Steering
 from ..phy.waveform import Waveform
 from ..units import SPEED_OF_LIGHT, delay_from_range
 from .paths import LegPairs, PairSource, Paths, Source, all_paths
@@ -22,6 +24,8 @@ _LONGEST_STEP = 256 * BLOCK_LEN
 # Finding the paths at a node takes about as long as this many transforms.
 _NODE_COST = 10
 _SEGMENTS_AT_ONCE = 1024
+# Each position of the beams has its own.
+_MOST_FILTERS = 1024
 
 
 class Channel:
@@ -50,32 +54,53 @@ class Channel:
         self._frame_len = waveform.frame_len if has_gaps else self._step
         self._period_len = waveform.period_len if has_gaps else self._step
         self._nodes = np.polynomial.chebyshev.chebpts1(terms)
-        fixed = all_paths([source for source in sources if not source.top_hz], np.zeros(()))
-        self._filter = Multipath(positions, *self._in_samples(fixed), self._nodes)
-        self._gains = None
-        if not (turn or fixed.ranges.any()):  # which needs no filter, and stays exact
-            self._gains = (fixed.gains @ steering(fixed.sines, positions)).astype(np.complex64)
+        self._positions, self._is_still = positions, not turn
+        self._filters: dict[tuple[int, int] | None, Any] = {}
+        self._filter_for(None)
         extent_s = delay_from_range(max((source.extent_m for source in sources), default=0))
         self.memory = math.ceil(extent_s * waveform.sample_rate) + BLOCK_TAPS + LOOKAHEAD + 1
         self.piece_len = self._step * _SEGMENTS_AT_ONCE
 
-    def write(self, ys: list[np.ndarray], sent: np.ndarray, past: int, clocks: np.ndarray) -> None:
+    def _filter_for(self, beams: Steering | None) -> Any:
+        """With the fixed paths in it. Gains alone stand for it if they can, and stay exact."""
+        key = beams and (beams.tx, beams.rx)
+        if key not in self._filters:
+            if len(self._filters) > _MOST_FILTERS:
+                self._filters.clear()
+            fixed = all_paths([s for s in self.sources if not s.top_hz], np.zeros(()), beams)
+            if self._is_still and not fixed.ranges.any():
+                gains = fixed.gains @ steering(fixed.sines, self._positions)
+                self._filters[key] = gains.astype(np.complex64)
+            else:
+                paths = self._in_samples(fixed)
+                self._filters[key] = Multipath(self._positions, *paths, self._nodes)
+        return self._filters[key]
+
+    def write(
+        self,
+        ys: list[np.ndarray],
+        sent: np.ndarray,
+        past: int,
+        clocks: np.ndarray,
+        beams: Steering | None,
+    ) -> None:
         """Writes each antenna's echoes as [run, sample].
 
         Each row of `sent` starts `past` samples before its run, and has silence around it.
         Several runs must be frames with gaps between them.
         """
-        length = ys[0].shape[1]
-        if self._gains is not None:
-            for y, gain in zip(ys, self._gains, strict=True):
+        length, filter = ys[0].shape[1], self._filter_for(beams)
+        if isinstance(filter, np.ndarray):
+            for y, gain in zip(ys, filter, strict=True):
                 np.multiply(sent[:, past : past + length], gain, out=y)
             return
         segments = self._segments(int(clocks[0]) % self._period_len, length)
         centres = clocks[:, None] + segments[:, 2]
         nodes = centres[..., None] + segments[:, 3:] * self._nodes
-        moving = all_paths(self._moving, nodes / self._sample_rate)
-        pairs = [self._for_kernel(each.pairs(centres / self._sample_rate)) for each in self._paired]
-        self._filter.write(segments, *self._in_samples(moving), pairs, sent, past, ys)
+        moving = all_paths(self._moving, nodes / self._sample_rate, beams)
+        paired = (each.pairs(centres / self._sample_rate).steered(beams) for each in self._paired)
+        pairs = [*map(self._for_kernel, paired)]
+        filter.write(segments, *self._in_samples(moving), pairs, sent, past, ys)
 
     def _segments(self, first: int, count: int) -> np.ndarray:
         """Rows of the start and the end, and of the centre and half the length of what is fitted.

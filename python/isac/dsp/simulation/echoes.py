@@ -9,17 +9,19 @@ from ...bindings.echo import REACH, add_echo
 from .. import checks
 from ..geometry import MONOSTATIC, Receiver
 from ..phy.aperture import steering
+from ..phy.schedule import Steering
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity
 from .antenna import ISOTROPIC, Antenna
 from .bodies import Body
 from .channel import Channel
 from .impairments import LeakageDrift
-from .paths import LEAKAGE_SINE, BodyPaths, FixedPaths, LeakagePaths, Paths, Source, all_paths
+from .paths import BodyPaths, FixedPaths, LeakagePaths, Paths, Source, all_paths, leakage_paths
 from .presets import Preset, parts_of
 from .site import Site
 from .site_paths import Layout
 from .targets import PointTarget, Target
+from .terminal import Terminal, TerminalPaths
 
 MAX_DELAY_SAMPLES = 2**24
 _FREE_SPACE = Site(floor=None, shadowing=False)
@@ -69,14 +71,14 @@ class Echoes:
         else:
             groups = [b for b in bodies if b._top_speed], [b for b in bodies if not b._top_speed]
             sources = [BodyPaths(g, waveform, radio.link_budget_db, receiver) for g in groups if g]
-        fixed = [_path(point) for point in points if not point.velocity_mps]
+        sources += [TerminalPaths(t, waveform) for t in targets if isinstance(t, Terminal)]
+        self._movers = [point for point in points if point.velocity_mps]
+        if still := [point for point in points if not point.velocity_mps]:
+            sources.append(FixedPaths(_paths(still, receiver)))
         if leakage and (radio.leakage_paths or parts_of(radio, LeakageDrift)):
             sources.append(LeakagePaths(leakage, waveform, radio, seed))
         elif leakage:
-            sine = LEAKAGE_SINE if receiver == MONOSTATIC else receiver.direct_sine
-            fixed.append((0.0, leakage, sine))
-        if fixed:
-            sources.append(FixedPaths(fixed))
+            sources.append(FixedPaths(_direct_path(leakage, receiver)))
         extent = max([wrap_m, *(s.extent_m for s in sources), *(r for r, _ in radio.leakage_paths)])
         if self._samples_of(extent) > MAX_DELAY_SAMPLES:
             raise ValueError(f"targets and max_range_m reach {extent:g} m: too far to simulate")
@@ -84,20 +86,26 @@ class Echoes:
             self._samples_of(wrap_m),
             max(self._samples_of(extent), least_delay),
         )
-        self._movers = [point for point in points if point.velocity_mps]
-        self._motions = [self._motion(point, positions) for point in self._movers]
+        self._moving, self._positions = _paths(self._movers, receiver), positions
         self._channel = Channel(sources, waveform, positions)
         self.past = max(math.ceil(self.max_delay) + REACH, self._channel.memory)
         self.piece_len = self._channel.piece_len
 
     def at_start(self) -> Paths:
         """All paths at time 0."""
-        movers = [FixedPaths([_path(point)]) for point in self._movers]
+        movers = [FixedPaths(self._moving)] if self._movers else []
         return all_paths([*self._channel.sources, *movers], np.zeros(()))
 
-    def write(self, ys: list[np.ndarray], sent: np.ndarray, past: int, clocks: np.ndarray) -> None:
+    def write(
+        self,
+        ys: list[np.ndarray],
+        sent: np.ndarray,
+        past: int,
+        clocks: np.ndarray,
+        beams: Steering | None,
+    ) -> None:
         """As for a Channel."""
-        self._channel.write(ys, sent, past, clocks)
+        self._channel.write(ys, sent, past, clocks, beams)
         if not self._movers:
             return
         length = ys[0].shape[1]
@@ -105,25 +113,34 @@ class Echoes:
         rows = np.zeros((len(sent), before + length + REACH), np.complex64)
         sent = sent[:, : past + length + REACH]
         rows[:, before - past :][:, : sent.shape[1]] = sent
-        for amplitudes, delay, drift, doppler in self._motions:
-            for y, amplitude in zip(ys, amplitudes, strict=True):
-                add_echo(amplitude, delay, drift, doppler, self._wrap, rows, clocks, y)
-
-    def _motion(
-        self, point: PointTarget, positions: np.ndarray
-    ) -> tuple[list[complex], float, float, float]:
-        """Each antenna's amplitude, and the delay, its drift and the Doppler shift in samples."""
-        (range_m, amplitude, sine), waveform = _path(point), self._waveform
-        return (
-            (amplitude * steering(sine, positions)).tolist(),
-            self._samples_of(range_m),
-            delay_from_range(point.velocity_mps),
-            doppler_from_velocity(point.velocity_mps, waveform.carrier) / waveform.sample_rate,
-        )
+        waveform, phasors = self._waveform, steering(self._moving.sines, self._positions)
+        amplitudes = (self._moving.steered(beams)[:, None] * phasors).tolist()
+        for point, at_antennas in zip(self._movers, amplitudes, strict=True):
+            delay, drift = self._samples_of(point.range_m), delay_from_range(point.velocity_mps)
+            shift = (
+                doppler_from_velocity(point.velocity_mps, waveform.carrier) / waveform.sample_rate
+            )
+            for y, amplitude in zip(ys, at_antennas, strict=True):
+                add_echo(amplitude, delay, drift, shift, self._wrap, rows, clocks, y)
 
     def _samples_of(self, range_m: float) -> float:
         return delay_from_range(range_m) * self._waveform.sample_rate
 
 
-def _path(point: PointTarget) -> tuple[float, complex, float]:
-    return point.range_m, point.amplitude, math.sin(math.radians(point.azimuth_deg))
+def _paths(points: Sequence[PointTarget], receiver: Receiver) -> Paths:
+    """At time 0."""
+    ranges = np.array([point.range_m for point in points], float)
+    azimuths = np.radians([point.azimuth_deg for point in points])
+    gains = np.array([point.amplitude for point in points], complex)
+    if receiver == MONOSTATIC:
+        return Paths(ranges, gains, np.sin(azimuths))
+    departures = MONOSTATIC.paths(receiver.locate(ranges, azimuths))[1]
+    return Paths(ranges, gains, np.sin(azimuths), departures)
+
+
+def _direct_path(amplitude: float, receiver: Receiver) -> Paths:
+    ranges, gains = np.zeros(1), np.array([amplitude])
+    if receiver == MONOSTATIC:
+        return leakage_paths(ranges, gains)
+    departure = MONOSTATIC.paths(receiver.place)[1]
+    return Paths(ranges, gains, np.array(receiver.direct_sine), np.array(departure))

@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..delay import delay_phasors
-from ..geometry import Receiver
+from ..geometry import MONOSTATIC, Receiver
+from ..phy.schedule import Steering
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, doppler_from_velocity, from_db
 from .bodies import Body, Traveller
@@ -20,17 +21,36 @@ NEAR_FIELD_M = 1.0
 _GAIN_SWING_S = 600.0
 # The transmit antenna stands on the line of the receive antennas, before its start.
 LEAKAGE_SINE = -1.0
+# Of the leakage, this share of the amplitude passes within the radio and its converter: -25 dB.
+_CROSSTALK = 0.056
 # Bodies are placed at knots in time, between which no scatterer moves farther or longer than this.
 _KNOT_M, _KNOT_S = 0.005, 1e-3
 _KNOTS_AHEAD = 128
 
 
 class Paths(NamedTuple):
-    """As [..., path]: ranges, complex gains, and the sines of the azimuths that they come from."""
+    """As [..., path]: ranges, complex gains, and the sines of the azimuths that they come from.
+
+    Attributes:
+        departures: The sines at which they leave the transmitter, if those are others.
+        bypass: The share of their amplitude that meets no beam.
+        is_one_way: Whether they end at another radio, and so meet no receive beam.
+    """
 
     ranges: np.ndarray
     gains: np.ndarray
     sines: np.ndarray
+    departures: np.ndarray | None = None
+    bypass: float = 0.0
+    is_one_way: bool = False
+
+    def steered(self, beams: Steering | None) -> np.ndarray:
+        """Their gains with those beams."""
+        if beams is None:
+            return self.gains
+        patterns = beams.outwards(self.sines if self.departures is None else self.departures)
+        patterns = patterns * (1 if self.is_one_way else beams.inwards(self.sines))
+        return self.gains * (self.bypass + (1 - self.bypass) * patterns)
 
 
 class Source(Protocol):
@@ -54,7 +74,7 @@ class LegPairs(NamedTuple):
     Attributes:
         lengths: [..., leg] in metres. A path's range is half the sum of its two.
         rates: How fast they grow.
-        sines: Of their azimuths, as legs back.
+        sines: Of their azimuths, at the antenna that each begins at.
         outs: Each path's leg out,
         backs: and its leg back.
         gains: [..., path], without the phases of the lengths.
@@ -66,6 +86,15 @@ class LegPairs(NamedTuple):
     outs: np.ndarray
     backs: np.ndarray
     gains: np.ndarray
+
+    def steered(self, beams: Steering | None) -> "LegPairs":
+        if beams is None:
+            return self
+        gains = self.gains
+        for pattern, legs in (beams.outwards, self.outs), (beams.inwards, self.backs):
+            of_legs = np.broadcast_to(np.complex64(pattern(self.sines)), self.sines.shape)
+            gains = gains * of_legs.take(legs, axis=-1)
+        return self._replace(gains=gains)
 
 
 class PairSource:
@@ -82,28 +111,27 @@ class PairSource:
         lengths, _, sines, outs, backs, gains = self.pairs(time_s)
         ranges = np.maximum(lengths[..., outs] + lengths[..., backs], 0) / 2
         gains = gains * turns(-self.carrier * delay_from_range(ranges))
-        return Paths(ranges, gains, sines[..., backs])
+        return Paths(ranges, gains, sines[..., backs], sines[..., outs])
 
 
-def all_paths(sources: Sequence[Source], time_s: np.ndarray) -> Paths:
-    """Side by side, in contiguous arrays."""
+def all_paths(
+    sources: Sequence[Source], time_s: np.ndarray, beams: Steering | None = None
+) -> Paths:
+    """Side by side in contiguous arrays, with the beams' patterns in their gains."""
     parts = [source.paths(time_s) for source in sources]
     shape, done = (*time_s.shape, sum(part.gains.shape[-1] for part in parts)), 0
     paths = Paths(np.empty(shape), np.empty(shape, np.complex64), np.empty(shape))
     for part in parts:
         places = slice(done, done + part.gains.shape[-1])
         done = places.stop
-        for whole, values in zip(paths, part, strict=True):
-            whole[..., places] = values
+        paths.ranges[..., places], paths.sines[..., places] = part.ranges, part.sines
+        paths.gains[..., places] = part.steered(beams)
     return paths
 
 
 class FixedPaths:
-    """Those of (range in m, complex gain, sine of the azimuth)."""
-
-    def __init__(self, paths: Sequence[tuple[float, complex, float]]) -> None:
-        self._paths = Paths(*map(np.array, zip(*paths, strict=True)))
-        self.top_hz, self.extent_m = 0.0, self._paths.ranges.max()
+    def __init__(self, paths: Paths) -> None:
+        self._paths, self.top_hz, self.extent_m = paths, 0.0, paths.ranges.max()
 
     def paths(self, time_s: np.ndarray) -> Paths:
         return self._paths
@@ -127,17 +155,18 @@ class BodyPaths:
 
     def paths(self, time_s: np.ndarray) -> Paths:
         find = self._knots.interpolated if self.top_hz else self._geometry
-        geometry = find(time_s).reshape(*time_s.shape, 3, -1)
-        ranges, levels, sines = (geometry[..., k, :] for k in range(3))
+        geometry = find(time_s).reshape(*time_s.shape, -1, len(self._amplitudes))
+        ranges, levels, sines, *departures = np.moveaxis(geometry, -2, 0)
         gains = self._amplitudes * (levels * (ranges <= self._extents))
         gains *= turns(ranges * (-self._carrier * delay_from_range(1.0)))
-        return Paths(np.minimum(np.maximum(ranges, 0), self._extents), gains, sines)
+        return Paths(np.minimum(np.maximum(ranges, 0), self._extents), gains, sines, *departures)
 
     def _geometry(self, time_s: np.ndarray) -> np.ndarray:
-        """[..., (range, amplitude of the spreading, sine), scatterer]"""
-        ranges, sines, (out, back) = self._receiver.paths(places_of(self._bodies, time_s))
+        """[..., (range, amplitude of the spreading, sine, and any other departure), scatterer]"""
+        ranges, sines, (out, back) = self._receiver.paths(places := places_of(self._bodies, time_s))
         spreading = np.maximum(out, NEAR_FIELD_M) * np.maximum(back, NEAR_FIELD_M)
-        return np.stack([ranges, 1 / spreading, sines], axis=-2)
+        departures = [] if self._receiver == MONOSTATIC else [MONOSTATIC.paths(places)[1]]
+        return np.stack([ranges, 1 / spreading, sines, *departures], axis=-2)
 
 
 def places_of(bodies: Sequence[Body], time_s: np.ndarray) -> np.ndarray:
@@ -164,6 +193,10 @@ def _farthest_m(body: Body) -> float:
     return max([np.linalg.norm(places, axis=-1).max(), *(math.hypot(*w[:2]) for w in waypoints)])
 
 
+def leakage_paths(ranges: np.ndarray, gains: np.ndarray) -> Paths:
+    return Paths(ranges, gains, np.array(LEAKAGE_SINE), np.array(-LEAKAGE_SINE), _CROSSTALK)
+
+
 class LeakagePaths:
     """The direct path at range 0, and those that come with it."""
 
@@ -181,7 +214,7 @@ class LeakagePaths:
         gains = self._gains
         for drift in self._drifts:
             gains = gains * self._drifted(drift, time_s)[..., None]
-        return Paths(self._ranges, gains, np.array(LEAKAGE_SINE))
+        return leakage_paths(self._ranges, gains)
 
     def _drifted(self, drift: LeakageDrift, t: np.ndarray) -> np.ndarray:
         waveform, since = self._waveform, t

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .. import checks
 from .impairments import (
@@ -58,23 +58,26 @@ class Preset:
             kept[place if isinstance(part, Interference) else role] = part
         object.__setattr__(self, "parts", tuple(kept.values()))
         checks.number("link_budget_db", self.link_budget_db, -math.inf, MAX_LEVEL_DB)
-        try:
-            paths = tuple(
-                (
-                    checks.number("a range of leakage_paths", range_m, 0),
-                    checks.number("a level of leakage_paths", level_db, -math.inf, MAX_LEVEL_DB),
-                )
-                for range_m, level_db in map(tuple, self.leakage_paths)
-            )
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"leakage_paths must be (m, dB) like [(0.4, -15)], not {self.leakage_paths!r}"
-            ) from None
+        paths = checked_paths("leakage_paths", self.leakage_paths)
         object.__setattr__(self, "leakage_paths", paths)
 
     def without(self, *kinds: type) -> "Preset":
         """The same radio without the parts of these classes."""
         return replace(self, parts=tuple(p for p in self.parts if not isinstance(p, kinds)))
+
+
+def checked_paths(name: str, paths: Any) -> tuple[tuple[float, float], ...]:
+    """Those that come with a direct one."""
+    try:
+        return tuple(
+            (
+                checks.number(name, range_m, 0),
+                checks.number(name, level_db, -math.inf, MAX_LEVEL_DB),
+            )
+            for range_m, level_db in map(tuple, paths)
+        )
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be (m, dB) like [(0.4, -15)], not {paths!r}") from None
 
 
 Impairments = str | Preset | Part | Iterable[str | Preset | Part] | None

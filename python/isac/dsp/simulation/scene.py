@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -13,8 +14,10 @@ from .. import checks
 from ..delay import delay_phasors
 from ..geometry import MONOSTATIC, Receiver
 from ..phy.aperture import in_wavelengths
+from ..phy.schedule import BeamSchedule
 from ..phy.waveform import Waveform
 from ..units import delay_from_range, from_db, to_db
+from .beamformers import Beamformers
 from .channel import LOOKAHEAD
 from .echoes import Echoes
 from .hardware import Hardware, quantization_noise
@@ -50,6 +53,10 @@ class Scene:
     arrives along the array from negative x, and interference from broadside. Each antenna has its
     own noise and receive synthesizer.
 
+    With `beams`, every path has the transmit beam's gain where it leaves, and the receive beam's
+    where it arrives. Levels hold in the peak of both. The leakage passes from one beamformer to the
+    other along their line, but for a part 25 dB down, which no beam changes.
+
     Bodies, the leakage and points that stand still share one convolution, whose cost grows more
     with their speed and their spread in range than with their number. Each moving point target has
     a filter of its own.
@@ -72,6 +79,7 @@ class Scene:
             origin. The direct path takes the leakage's place at delay 0, and "auto" is its level
             in free space. A point target's range is then half of its excess path. The two ends
             share no phase noise; `ClockOffset` gives them different frequencies too.
+        beams: A BeamSchedule. Frame 0 is its first burst.
 
     Attributes:
         lookahead: How many of the samples that follow a received sample depends on. All but the
@@ -89,8 +97,10 @@ class Scene:
         impairments: Impairments = None,
         antennas_m: Sequence[float] = (),
         receiver: Sequence[float] | None = None,
+        beams: BeamSchedule | None = None,
     ) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
+        self._beamformers = None if beams is None else Beamformers(beams, waveform)
         self._max_range_m, self._seed = max_range_m, checks.integer("seed", seed)
         self._receiver = Receiver.checked(receiver) or MONOSTATIC
         self._radio, is_apart = preset(impairments), self._receiver != MONOSTATIC
@@ -110,6 +120,14 @@ class Scene:
         """Forgets what was sent, and starts the noise again."""
         self._past, self._clock = np.zeros(0, np.complex64), 0
         self._hardware.rewind()
+        if self._beamformers:
+            self._beamformers.rewind()
+
+    def steer(self, frame: int, tx: int, rx: int) -> None:
+        """Gives the frame with that number other beams than the schedule does."""
+        if not self._beamformers:
+            raise ValueError("a scene needs beams to be steered")
+        self._beamformers.steer(frame, tx, rx)
 
     def set_targets(self, targets: Targets) -> None:
         self._echoes = Echoes(  # replaced as a whole, since setters may run beside the work
@@ -144,13 +162,13 @@ class Scene:
     def snr(self, signal_db: float) -> np.ndarray:
         """Each active subcarrier's linear SNR at time 0, for flat power at `signal_db` dBFS.
 
-        It is that of an antenna at the origin.
+        It is that of an antenna at the origin, and in the peak of any beams.
         The noise includes the ADC's rounding, but no distortion, phase noise, interference or
         noise over range.
         """
         if not self._noise_power:
             raise ValueError("a scene has no SNR without noise_db")
-        waveform, (ranges, gains, _) = self.waveform, self._echoes.at_start()
+        waveform, (ranges, gains, *_) = self.waveform, self._echoes.at_start()
         response = gains @ delay_phasors(waveform.frequencies, delay_from_range(ranges))
         share = from_db(signal_db) * waveform.fft_len / waveform.active_subcarriers
         noise = self._noise_power * self._hardware.colours.density(waveform.frequencies)
@@ -177,8 +195,11 @@ class Scene:
         out, ys = self._outputs(x, out)
         echoes, reach = self._echoes, self._hardware.reach
         piece_len = min(max(_PIECE_LEN, self.memory), echoes.piece_len)
-        for start in range(0, len(x), piece_len):
-            end, first = start + piece_len, clock + start
+        starts, period = {*range(0, len(x), piece_len)}, self.waveform.period_len
+        if self._beamformers:
+            starts.update(range(-clock % period, len(x), period))
+        for start, end in pairwise([*sorted(starts), len(x)]):
+            first = clock + start
             future = np.append(x[end : end + self.lookahead], ahead)[: self.lookahead]
             stream = self._extended(x[start:end], first, future, echoes.past + reach)
             pieces = [y[None, start:end] for y in ys]
@@ -242,13 +263,29 @@ class Scene:
         up, down = hardware.converter_phases(clocks - past, streams.shape[1] + 2 * hardware.reach)
         if streams[0, past - hardware.reach] or streams.any():
             sent = hardware.transmit(streams, clocks - past, up)
-            echoes.write(ys, sent, past, clocks)
+            self._write_echoes(echoes, ys, sent, past, clocks)
             if hardware.colours.memory:
                 hardware.colours.add_diffuse_echo(ys, sent, past, clocks, self._noise_power)
         else:
             for y in ys:
                 y[:] = 0
         hardware.receive(ys, clocks, self._noise_power, down, past)
+
+    def _write_echoes(
+        self, echoes: Echoes, ys: list[np.ndarray], sent: np.ndarray, past: int, clocks: np.ndarray
+    ) -> None:
+        if not self._beamformers:
+            echoes.write(ys, sent, past, clocks, None)
+            return
+        for runs, beams in self._beamformers.of_runs(clocks):
+            echoes.write([y[runs] for y in ys], sent[runs], past, clocks[runs], beams)
+        for run, clock in enumerate(clocks.tolist()):
+            if unsettled := self._beamformers.unsettled(clock, ys[0].shape[1]):
+                (beams, shares), one = unsettled, slice(run, run + 1)
+                before = [np.empty_like(y[one]) for y in ys]
+                echoes.write(before, sent[one], past, clocks[one], beams)
+                for y, old in zip(ys, before, strict=True):
+                    y[one] += shares * (old - y[one])
 
     def _extended(self, x: np.ndarray, clock: int, ahead: np.ndarray, memory: int) -> np.ndarray:
         """`x` between its past and its future. A gap that the stream leaves out is silent."""

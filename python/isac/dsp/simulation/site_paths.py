@@ -23,6 +23,7 @@ from .paths import (
     FixedPaths,
     LegPairs,
     PairSource,
+    Paths,
     Source,
     extents_of,
     knots_for,
@@ -78,9 +79,7 @@ class Layout:
         sources: list[Source] = [_ScattererPaths(self, others)] if others else []
         for still in _SurfacePaths(self, direct), *([_RoomPaths(self, rooms)] if rooms else []):
             if len(still.clear):
-                sources.append(
-                    FixedPaths(list(zip(still.ranges, still.clear, still.sines, strict=True)))
-                )
+                sources.append(FixedPaths(Paths(still.ranges, still.clear, *still.sines)))
                 sources += [still] if self._screens else []
         return sources
 
@@ -178,12 +177,15 @@ class _ScattererPaths(PairSource):
 
 
 class _StillPaths(PairSource):
-    """Paths of fixed lengths. As a source, it gives what shadows take from their `clear` gains."""
+    """Paths of fixed lengths. As a source, it gives what shadows take from their `clear` gains.
+
+    Their `sines` are [(arrival, departure), path].
+    """
 
     def __init__(self, layout: Layout, lengths: np.ndarray, sines: np.ndarray) -> None:
         self._layout, clear = layout, self._weights(np.zeros(1), False)[0]
         (self._kept,) = clear.nonzero()
-        self.ranges, self.sines = layout.ranges(lengths[self._kept]), sines[self._kept]
+        self.ranges, self.sines = layout.ranges(lengths[self._kept]), sines[:, self._kept]
         self._clear, self.carrier = clear[self._kept], layout.waveform.carrier
         self.clear = self._clear * delay_phasors(self.carrier, delay_from_range(self.ranges))
         self.top_hz, self.extent_m = layout.top_hz, self.ranges.max(initial=0)
@@ -191,11 +193,12 @@ class _StillPaths(PairSource):
 
     def pairs(self, time_s: np.ndarray) -> LegPairs:
         live, gains = self._changes.smoothed(time_s)
+        lengths, backs = np.tile(self.ranges[live], 2), np.arange(len(live))
         legs = (
-            np.tile(each[live], (time_s.size, 1))
-            for each in (self.ranges, 0 * self.ranges, self.sines)
+            np.tile(each, (time_s.size, 1))
+            for each in (lengths, 0 * lengths, self.sines[:, live].ravel())
         )
-        return _shaped(time_s, *legs, *[np.arange(len(live))] * 2, gains)
+        return _shaped(time_s, *legs, backs + len(live), backs, gains)
 
     def _change(self, time_s: np.ndarray) -> np.ndarray:
         changes = self._weights(time_s, True)[:, self._kept] - self._clear
@@ -210,11 +213,11 @@ class _RoomPaths(_StillPaths):
     def __init__(self, layout: Layout, rooms: Sequence[Body]) -> None:
         self._all = every = _Scatterers(layout, rooms, 0)
         places = places_of(rooms, np.zeros(()))
-        (out_m, _, _), (back_m, _, sines) = (
+        (out_m, _, departures), (back_m, _, sines) = (
             legs.motion(places, 0 * places, every.heights, np.zeros(1, int))
             for legs in (every.out, every.back)
         )
-        super().__init__(layout, out_m + back_m, sines)
+        super().__init__(layout, out_m + back_m, np.array([sines, departures]))
 
     def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
         return self._all.gains(time_s, is_shadowed)[:, 0]
@@ -231,7 +234,8 @@ class _SurfacePaths(_StillPaths):
         self._levels = layout.budget * math.sqrt(4 * np.pi) / np.maximum(lengths, NEAR_FIELD_M)
         self._levels[0] = direct
         self._levels *= field_pattern(layout.antenna, arrivals.real, -arrivals.imag, -rises)
-        super().__init__(layout, lengths, -arrivals.imag / np.maximum(lengths, 1e-9))
+        sideways = np.array([-arrivals.imag, self._legs.directions(*self._end)[1][:, 0]])
+        super().__init__(layout, lengths, sideways / np.maximum(lengths, 1e-9))
 
     def _weights(self, time_s: np.ndarray, is_shadowed: bool) -> np.ndarray:
         screens = self._layout.screens(time_s, [None]) if is_shadowed else None

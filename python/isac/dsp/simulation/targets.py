@@ -11,6 +11,7 @@ from ..units import from_db
 from .bodies import Body
 from .impairments import MAX_LEVEL_DB
 from .site import Site
+from .terminal import Terminal
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class PointTarget:
         velocity_mps: Its range rate: positive is receding.
         gain_db: The echo's power over the transmitted power.
         phase_rad: The echo's phase at time 0.
-        azimuth_deg: From broadside, positive towards x. Only several antennas show it.
+        azimuth_deg: From broadside, positive towards x. Several antennas show it, or beams.
     """
 
     range_m: float
@@ -46,7 +47,7 @@ class PointTarget:
         return self.range_m + self.velocity_mps * time_s
 
 
-Target = PointTarget | Body | Site
+Target = PointTarget | Body | Site | Terminal
 Targets = Iterable[Target | Sequence[float]]
 
 
