@@ -80,7 +80,6 @@ asserts:
 - ${ frames >= 1 and report_every >= 1 }
 - ${ max_range_m is None or 0 < max_range_m <= waveform.unambiguous_range_m }
 - ${ max_velocity_mps is None or 0 < max_velocity_mps <= waveform.unambiguous_velocity_mps }
-- ${ len(antennas_m) <= 8 }
 - ${ len(antennas_m) < 2 or len(receiver) in (2, 3) }
 
 templates:
@@ -123,7 +122,7 @@ documentation: |-
       Clean-up: corrects phase noise, amplifier compression and interference, as far as the signal shows any.
       Max range: the map's extent, as half of the excess path. None is the range within the prefix.
       Max velocity: symbols are summed as far as this velocity still does not alias.
-      Antennas: the positions of up to eight receive antennas along a line. () is one antenna.
+      Antennas: the positions of the receive antennas along a line. () is one antenna.
       Receiver: with several antennas, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then calibrates the antennas' phases, and echoes get positions.
       Report every: publish all but the packets and the maps for one frame in this many.
       Compensator: your own object for that stage, in place of the clean-up. Define it in a Python Module block.

@@ -33,7 +33,7 @@ outputs:
 asserts:
 - ${ abs(carrier_offset_hz) <= waveform.sample_rate / 2 }
 - ${ abs(clock_offset_ppm) <= 200 }
-- ${ 1 <= antennas <= 8 }
+- ${ antennas >= 1 }
 
 templates:
   imports: from gnuradio import isac

@@ -99,6 +99,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if compensator is None else 'none' }
+- id: beams
+  label: Beams
+  dtype: raw
+  default: None
+  hide: ${ 'part' if beams is None else 'none' }
 
 inputs:
 - label: sent
@@ -117,9 +122,8 @@ asserts:
 - ${ max_range_m is None or 0 < max_range_m <= waveform.unambiguous_range_m }
 - ${ max_velocity_mps is None or 0 < max_velocity_mps <= waveform.unambiguous_velocity_mps }
 - ${ 1 <= oversampling <= 8 }
-- ${ background is None or len(background) in (waveform.active_subcarriers, len(antennas_m)) }
-- ${ len(antennas_m) <= 8 }
-- ${ len(leakage_phases_deg) in (0, len(antennas_m)) }
+- ${ background is None or beams is not None or len(background) in (waveform.active_subcarriers, len(antennas_m)) }
+- ${ beams is not None or len(leakage_phases_deg) in (0, len(antennas_m)) }
 
 templates:
   imports: from gnuradio import isac
@@ -142,7 +146,8 @@ templates:
         reflector=${reflector},
         live=${live},
         modem=${modem},
-        compensator=${compensator})
+        compensator=${compensator},
+        beams=${beams})
   callbacks:
   - set_filter(${filter})
   - set_regularisation(${regularisation})
@@ -176,12 +181,13 @@ documentation: |-
       Frames per map: the coherent processing interval (CPI). More give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
       Max range: the map's extent. None is the range within the prefix; echoes from beyond that weaken.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.
-      Antennas: the positions of up to eight receive antennas along a line, best half a wavelength apart. Two or more measure azimuth. () is one antenna.
+      Antennas: the positions of the receive antennas along a line, best half a wavelength apart. Two or more measure azimuth. () is one antenna.
       Leakage phases: from a calibration. Each map's channels are turned until their leakage has these phases. With () they are taken to be in phase.
       Reflector: the range and azimuth of a strong fixed reflector. The next map calibrates the antennas on it, and logs the leakage phases for later runs.
       Oversampling: of the map, along both axes.
       Background: the empty scene's complex gain on each active subcarrier, which is subtracted; with several antennas, a row for each. None subtracts nothing.
       Learn background: while this is on, the scene is taken to be empty and is averaged into the background. Tie it to a check box.
       Modem, Compensator: your own object for that stage, in place of the OFDM demodulator or of the clean-up. Define it in a Python Module block.
+      Beams: the Beam Schedule variable of a Beam Scheduler in front of the input sent. A map is then one scan, and gives azimuths with one receive chain. With a dwell of 1, it takes as many whole scans as Frames per map holds. Transmit antennas that take turns form a virtual array with the receive antennas.
 
 file_format: 1

@@ -21,6 +21,11 @@ parameters:
   dtype: raw
   default: ()
   hide: part
+- id: beams
+  label: Beams
+  dtype: raw
+  default: None
+  hide: ${ 'part' if beams is None else 'none' }
 
 inputs:
 - dtype: complex
@@ -36,7 +41,8 @@ templates:
         path=${path},
         waveform=${waveform},
         antennas_m=${antennas_m},
-        leakage_phases_deg=${leakage_phases_deg})
+        leakage_phases_deg=${leakage_phases_deg},
+        beams=${beams})
 
 documentation: |-
   Records a stream as cf32 SigMF, with the waveform and every gap between frames in its metadata. The recording opens even after a kill. On a full disk it ends with an error in the log, and the rest of the flowgraph runs on.
@@ -51,5 +57,6 @@ documentation: |-
       Waveform: the Waveform variable.
       Antennas: as for the Range-Doppler Processor. Each gets an input, and a channel of the recording.
       Leakage phases: likewise. Both are stored for gr_isac sense.
+      Beams: the Beam Schedule variable. It is stored, with the tag isac_beam of each frame.
 
 file_format: 1

@@ -103,7 +103,7 @@ documentation: |-
       Seed: seeds the noise and the impairments.
       Extent: a point target that moves out of 0 to this range comes back in at the other end. None is the unambiguous range, or twice the farthest target's if that is more.
       Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, ChannelPhases, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone, BurstInterference, ColouredNoise, and Antenna for a pattern and a height.
-      Antennas: the positions of up to eight receive antennas along x. () is one antenna.
+      Antennas: the positions of the receive antennas along x. () is one antenna.
       Receiver: for a bistatic receiver, its place in metres from the transmitter, and its heading in degrees from y towards x. The direct path then takes the leakage's place, at its level in free space, and a point target's range is half of its excess path. Add a Clock Offset for free-running clocks. None is a monostatic radar.
       Beams: the Beam Schedule variable, whose patterns then weight every path. Put a Beam Scheduler in front of the input. For the link to a walking user, the targets are one simulation.Terminal(walker).
 

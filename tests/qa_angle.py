@@ -183,7 +183,7 @@ def test_a_calibration_that_cannot_work_is_refused(rng, sources, range_m, cause)
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"antennas_m": line(TINY, 9)}, "up to 8"),
+        ({"antennas_m": line(TINY, 1025)}, "up to 1024"),
         ({"antennas_m": (0, 0)}, "different"),
         ({"antennas_m": 4}, "list of numbers"),
         ({"antennas_m": (0, 1e-4, 1)}, "beams"),

@@ -217,7 +217,7 @@ def test_a_bad_burst_among_held_ones_is_noticed_however_they_are_handed_over(rng
 def test_a_radar_of_any_speed_keeps_its_delay_short(rate, frames, cost):
     """A model, in which each frame takes `cost` frame periods to process."""
     waveform = isac.Waveform(sample_rate=rate)
-    shedder, now, next_frame, maps = LoadShedder(Processing(waveform, frames=frames)), 0.0, 0, {}
+    shedder, now, next_frame, maps = LoadShedder(waveform, frames), 0.0, 0, {}
     while next_frame < 3000:
         now = max(now, next_frame + 1)
         waiting = range(next_frame, int(now))

@@ -8,6 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..io import recordings
 from ..io.memory import by_antenna
@@ -37,8 +38,9 @@ def open_recording(
     Returns:
         The recording, whose `len` is its number of samples. `read(start=0, count=None)` gives them
         as complex64, and `read_channels` likewise gives [channel, sample]. Its `sample_rate`,
-        `carrier` and `waveform` are None if the file does not state them. Its `notes` say what was
-        assumed in reading it. A pickle of it holds its path, and reads only the unchanged file.
+        `carrier`, `waveform` and `beams` are None if the file does not state them. Its `notes` say
+        what was assumed in reading it. A pickle of it holds its path, and reads only the unchanged
+        file.
     """
     with errors_with_keywords():
         opened = recordings.open_recording(
@@ -55,6 +57,7 @@ def write_recording(
     sample_rate: float | None = None,
     carrier: float | None = None,
     antennas_m: Sequence[float] = (),
+    beams: BeamSchedule | None = None,
 ) -> Path:
     """Writes a SigMF recording of complex64 samples, or on an error nothing.
 
@@ -66,6 +69,7 @@ def write_recording(
         sample_rate: Samples a second, for any other signal.
         carrier: The frequency on the air in Hz, for any other signal.
         antennas_m: The positions of the receive antennas along a line.
+        beams: The schedule of the frames, of which the first is its first burst.
 
     Returns:
         The path of the metadata file.
@@ -84,7 +88,7 @@ def write_recording(
         )
     antennas = Antennas.checked(antennas_m, ())
     array = by_antenna("samples", samples, waveform, antennas.antennas_m)
-    with RecordingWriter(path, signal, antennas=antennas) as writer:
+    with RecordingWriter(path, signal, antennas=antennas, beams=beams) as writer:
         for number, piece in enumerate(array.swapaxes(0, 1) if array.ndim == 3 else [array]):
             writer.write(piece, number if waveform else None)
     return writer.path

@@ -18,12 +18,14 @@ from ..io.recordings import open_recordings
 from ..sensing.grids import survey_grid
 from ..sensing.methods import survey
 from ..sensing.survey import Request
+from ..sensing.turns import survey_turns
 from .result import SensingResult
 from .terms import errors_with_keywords
 
 Signal = str | PathLike | Recording | ArrayLike
 
 _OPTIONS = {field.name for field in fields(Request)} - {"keeps_maps"}
+_FOR_GRIDS_ONLY = {"beams_deg", "beamwidth_deg"}
 _FOR_SAMPLES_ONLY = {"align", "carrier", "cross_ambiguity", "modem"}
 
 
@@ -61,12 +63,13 @@ def sense(
             `reflector` and `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of
             every track, `track` that of one, and `gate_m` that of the ranges between two ends.
             `modem`, `compensator`, `detector`, `object_finder` and `tracker` replace those stages.
+            `beams` is the BeamSchedule of frames that do not state theirs.
 
     Returns:
         The `RadarMap` of each coherent processing interval, with the tracks through them.
     """
     with errors_with_keywords():
-        request = _request(options, _OPTIONS)
+        request = _request(options, _OPTIONS - _FOR_GRIDS_ONLY)
         if waveform is not None:
             checks.instance("waveform", waveform, Waveform)
         picks = (
@@ -113,7 +116,10 @@ def sense_grid(
         background: What the empty scene returned for the same `sent`, or else its channel as a
             single row. It is subtracted.
         **options: Those of `sense`, without `align`, `carrier`, `cross_ambiguity` and `modem`.
-            `frames` is the rows in a map.
+            `frames` is the rows in a map. For a scan, `beams_deg` gives the direction of each
+            row, in any order, and `beamwidth_deg` the width of the two-way pattern at broadside,
+            between its −3 dB points. In place of those two, `beams` is a BeamSchedule whose bursts
+            are the rows. A background must then have the same beams.
     """
     with errors_with_keywords():
         request = _request(options, _OPTIONS - _FOR_SAMPLES_ONLY)
@@ -130,7 +136,7 @@ def sense_grid(
                 if is_channel
                 else ResourceGrid(sent, heard, frequencies, times_s)
             )
-        return SensingResult(survey_grid(request, grid, empty, "symbol"))
+        return _result(request, grid, empty, "symbol")
 
 
 def sense_channel(
@@ -169,7 +175,14 @@ def sense_channel(
         if background is not None:
             empty = _as_grid(cells("background", background, None, count), frequencies)
         grid = _as_grid(snapshots, frequencies, times_s)
-        return SensingResult(survey_grid(request, grid, empty, "snapshot"))
+        return _result(request, grid, empty, "snapshot")
+
+
+def _result(
+    request: Request, grid: ResourceGrid, empty: ResourceGrid | None, row: str
+) -> SensingResult:
+    has_beams = any(getattr(request, name) is not None for name in ("beams", *_FOR_GRIDS_ONLY))
+    return SensingResult((survey_turns if has_beams else survey_grid)(request, grid, empty, row))
 
 
 def _as_grid(

@@ -143,7 +143,7 @@ py::tuple directions(const Vector<Sample>& snapshots, const Vector<double>& leas
     std::vector<std::complex<double>> amplitudes;
     {
         py::gil_scoped_release unlocked;
-        const DirectionFit fit(positions, field, step);
+        DirectionFit fit(positions, field, step);
         for (size_t i = 0; i < count; ++i) {
             const auto result = fit(snapshots.data() + i * positions.size(), least.data()[i]);
             for (const Direction& direction : result.directions) {

@@ -5,7 +5,7 @@ It goes by the frames that wait in the input, and needs no clock.
 
 from collections.abc import Sequence
 
-from ..dsp.radar.cpi.processing import Processing
+from ..dsp.phy.waveform import Waveform
 
 # A map is skipped if its first frame has waited the first time, and longer than the map lasts.
 # The rest of one is skipped once a frame has waited the second, and as long as the map lasts.
@@ -19,16 +19,15 @@ _WARNING_INTERVAL_S = 5
 
 
 class LoadShedder:
-    """Skips whole maps if it can, and the end of one if it must.
+    """Skips whole maps if it can, and the end of one if it must. A map has that many frames.
 
     Attributes:
         capacity: The frames that an input's buffer should hold.
         used, skipped: Counts of frames. The caller keeps the first.
     """
 
-    def __init__(self, processing: Processing) -> None:
-        waveform, self._frames = processing.waveform, processing.frames
-        rate = waveform.frame_rate
+    def __init__(self, waveform: Waveform, frames: int) -> None:
+        rate, self._frames = waveform.frame_rate, frames
         self.capacity = max(round(min(_BUFFERED_S * rate, _LARGEST_BUFFER / waveform.frame_len)), 4)
         self._late = min(max(_LATE_S * rate, self._frames), 0.8 * self.capacity)
         self._late_to_start = min(max(_LATE_TO_START_S * rate, self._frames - 1), self._late)

@@ -6,7 +6,6 @@ It is a run of floats, one Measurement after another. The first float of each ha
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
@@ -18,19 +17,24 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.cpi.measurement import Measurement, measurement_len
 from ..dsp.radar.cpi.processing import GridCpi, Processing
 from ..dsp.radar.cpi.settings import Cpi
+from ..dsp.radar.cpi.turns import Turns
 from .base import WORK_DONE, Block, Ports
 from .setters import GuardedSetters
 
 MAP_KEY = pmt.intern("isac_map")
 # Version 3 has the layout of version 2, for the symbols of a user's modem in place of a waveform.
-_VERSION = 3
+# Version 4 is either of those with `turns`, for a scan or for transmitters that take turns.
+_VERSION = 4
 
 
 @lru_cache(maxsize=16)
 def describe(processing: Cpi) -> Any:
     """The tag's value."""
-    version = 2 if isinstance(processing, Processing) else _VERSION
-    return pmt.intern(json.dumps({"version": version, **asdict(processing)}))
+    version = 2 if isinstance(processing, Processing) else 3
+    fields = {"version": version, **known_fields(processing, vars(processing))}
+    if fields.pop("turns"):
+        fields |= {"version": 4, "turns": processing.turns}
+    return pmt.intern(json.dumps(fields, default=lambda value: value.to_dict()))
 
 
 @lru_cache(maxsize=16)
@@ -39,6 +43,8 @@ def described(text: str) -> tuple[Cpi, int]:
     fields = json.loads(text)
     if (version := fields["version"]) not in range(1, _VERSION + 1):
         raise ValueError(f"the map's format is version {version}; up to {_VERSION} can be read")
+    if "turns" in fields:
+        fields["turns"] = Turns.from_dict(fields["turns"])
     if "waveform" not in fields:
         return GridCpi(**known_fields(GridCpi, fields)), version
     fields["waveform"] = Waveform.from_dict(fields["waveform"])

@@ -42,6 +42,8 @@ def to_value(value: Any) -> Any:
         for index, item in enumerate(value):
             pmt.vector_set(vector, index, to_value(item))
         return vector
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        return to_vector(value)
     return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
 
 

@@ -10,11 +10,14 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
-from ..dsp.radar import CompensationStage, Integrator, Limits, ModemStage, Processing
+from ..dsp.radar import CompensationStage, Limits, ModemStage, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
+from ..dsp.radar.cpi.turn_integrator import TurnIntegrator, frames_in_map, in_turns, integrator_for
 from ..dsp.units import to_db
 from .base import CHUNK_LEN, MAX_QUEUED_S, Ports
+from .beam_tags import beams_at
 from .frame_finder import FRAME_KEY
 from .frames import CORRECTION_KEY, FrameReader
 from .load_shedder import LoadShedder
@@ -41,6 +44,10 @@ class range_doppler(FrameReader, MapSettings):
         live: For a radio, which cannot wait: skip frames rather than fall behind. The log and
             `health` say what that costs.
         modem, compensator: Your own stages, as for `dsp.radar.Integrator`.
+        beams: The schedule of the `beam_scheduler` that has tagged input 0. A map is then one scan
+            or, with a dwell of 1, as many whole scans as `frames` holds. A background has a row for
+            each beam. Transmit antennas that take turns form a virtual array with `antennas_m`,
+            and `leakage_phases_deg` is for all of its elements.
 
     The other arguments are those of `dsp.radar.Processing`.
     """
@@ -66,34 +73,41 @@ class range_doppler(FrameReader, MapSettings):
         live: bool = False,
         modem: ModemStage | None = None,
         compensator: CompensationStage | None = None,
+        beams: BeamSchedule | None = None,
     ) -> None:
+        settings: dict[str, Any] = {
+            "remove": remove,
+            "frames": frames,
+            "max_velocity_mps": max_velocity_mps,
+            "leakage_phases_deg": leakage_phases_deg,
+        }
         processing = Processing(
             waveform,
             filter=filter,
             regularisation=regularisation,
             window=window,
-            remove=remove,
-            frames=frames,
             max_range_m=max_range_m,
-            max_velocity_mps=max_velocity_mps,
             oversampling=oversampling,
             clean_up=clean_up,
             antennas_m=antennas_m,
-            leakage_phases_deg=leakage_phases_deg,
+            **(settings if beams is None else {"remove": "nothing"}),
         )
-        self._integrator = Integrator(processing, modem=modem, compensator=compensator)
-        self._map_len = measurement_len(self._integrator.processing)
-        inputs = 1 + processing.antennas
+        inputs, frames = 1 + processing.antennas, processing.frames
+        if beams is not None:
+            processing = in_turns(processing, beams, **settings)
+            frames = frames_in_map(processing)
+        self._integrator = integrator_for(processing, modem=modem, compensator=compensator)
+        self._map_len, self._inputs = measurement_len(self._integrator.processing), inputs
         super().__init__(
             waveform.frame_len, True, inputs, [np.float32], self._map_len, waveform.period_len
         )
-        self.share_in_run = 1 / max(processing.frames - 1, 1)
+        self.share_in_run = 1 / max(frames - 1, 1)
         queued = max(
             4, round(min(MAX_QUEUED_S * waveform.frame_rate, 4 * CHUNK_LEN / waveform.frame_len))
         )
         maps = max(4, min(queued, 12 * CHUNK_LEN // self._map_len))
         self.set_live(live)
-        self._new_shedder = partial(LoadShedder, processing)
+        self._new_shedder = partial(LoadShedder, waveform, frames)
         self._shedder = self._new_shedder()
         if live:  # maps that wait for the detector are a delay too
             queued, maps = self._shedder.capacity, 4
@@ -134,7 +148,7 @@ class range_doppler(FrameReader, MapSettings):
 
     def set_reflector(self, reflector: Sequence[float] | None) -> None:
         place = checks.numbers("reflector", reflector)
-        if place and (len(place) != 2 or not self._integrator.processing.array):
+        if place and (len(place) != 2 or not self._integrator.processing.antennas_m[1:]):
             raise ValueError(
                 f"reflector must be (range_m, azimuth_deg), with antennas_m, not {reflector}"
             )
@@ -209,7 +223,7 @@ class range_doppler(FrameReader, MapSettings):
         reach = min(length, 4 * self._frame_len)
         sent, *received = (
             {at: pmt.write_string(value) for at, value in self.input_tags(port, FRAME_KEY, reach)}
-            for port in range(1 + self._integrator.processing.antennas)
+            for port in range(self._inputs)
         )
         if any(sent[at] != tags[at] for tags in received for at in sent.keys() & tags.keys()):
             self.warn_once("sent and received are out of step: their frame numbers differ")
@@ -218,6 +232,9 @@ class range_doppler(FrameReader, MapSettings):
         sent, *received = frames
         written = done = 0
         self._shedder.used += len(sent)
+        starts = range(self.first_at, self.first_at + sent.size, self._frame_len)
+        tags = beams_at(self, starts, starts.stop) if self._integrator.processing.turns else {}
+        bursts = [tag.burst for tag in tags.values()]
         with self._changing:
             while done < len(sent):
                 start = self.position + self.first_at + done * self._frame_len
@@ -225,6 +242,11 @@ class range_doppler(FrameReader, MapSettings):
                 end = len(sent)
                 if self._corrections:
                     end = done - (start - self._corrections[0][0]) // self._frame_len
+                if isinstance(self._integrator, TurnIntegrator):
+                    self._integrator.burst = bursts[done]
+                    end = min(
+                        end, done + 1 + int(np.argmax([*(np.diff(bursts[done:]) != 1), True]))
+                    )
                 if self._is_learning:
                     self._integrator.learn_background(sent[done], [y[done] for y in received])
                 end = done + 1 if self._is_learning or self._reflector else end
@@ -251,7 +273,7 @@ class range_doppler(FrameReader, MapSettings):
                 self.logger.warn(f"calibrated. For later runs, set leakage_phases_deg to {phases}")
             except ValueError as error:
                 self.logger.error(f"the antennas are not calibrated: {error}")
-        elif self._integrator.processing.array and not self.leakage_phases_deg():
+        elif self._integrator.processing.antennas_m[1:] and not self.leakage_phases_deg():
             self.warn_once(
                 "the antennas are not calibrated, and are taken to be in phase. A radio's are "
                 "not: set reflector, or leakage_phases_deg"

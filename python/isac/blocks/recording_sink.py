@@ -8,10 +8,12 @@ import numpy as np
 import pmt
 
 from ..dsp import checks
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..io.recording import Antennas
 from ..io.sigmf_writer import LiveWriter, recording_paths
 from .base import CHUNK_LEN, Block, Ports
+from .beam_tags import beams_at
 from .frame_finder import FrameFinder
 from .frames import CORRECTION_KEY
 from .recording_source import files_being_played
@@ -29,6 +31,8 @@ class recording_sink(Block):
         waveform: The waveform description.
         antennas_m: As for `range_doppler`. Each has an input and a channel; the first has the tags.
         leakage_phases_deg: Likewise. Both are stored for `gr_isac sense`.
+        beams: The schedule of the `beam_scheduler` that has tagged the frames. It is stored with
+            the beams of each.
     """
 
     def __init__(
@@ -38,10 +42,13 @@ class recording_sink(Block):
         *,
         antennas_m: Sequence[float] = (),
         leakage_phases_deg: Sequence[float] = (),
+        beams: BeamSchedule | None = None,
     ) -> None:
-        antennas = Antennas.checked(antennas_m, leakage_phases_deg)
+        if beams is not None:
+            checks.instance("beams", beams, BeamSchedule)
+        antennas = Antennas.checked(antennas_m, leakage_phases_deg, beams)
         super().__init__([np.complex64] * (len(antennas.antennas_m) or 1), None)
-        self._antennas = antennas
+        self._antennas, self._beams = antennas, beams
         self.waveform = checks.instance("waveform", waveform, Waveform)
         recording_paths(path)
         self._path = path
@@ -56,7 +63,7 @@ class recording_sink(Block):
         try:
             if self.error is None:
                 self._writer = self._writer or LiveWriter(
-                    self._path, self.waveform, files_being_played(), self._antennas
+                    self._path, self.waveform, files_being_played(), self._antennas, self._beams
                 )
                 self._writer.open()
         except (OSError, ValueError) as error:
@@ -74,7 +81,7 @@ class recording_sink(Block):
             if self._writer:
                 streams = [x[:length] for x in inputs]
                 self._record(self._writer, np.array(streams) if streams[1:] else streams[0][None])
-        except OSError as error:
+        except (OSError, ValueError) as error:
             self._give_up(error)
         self.consume_each(length)
         return 0
@@ -82,13 +89,14 @@ class recording_sink(Block):
     def _record(self, writer: LiveWriter, x: np.ndarray) -> None:
         length = x.shape[1]
         frames, corrections = dict(self._finder.tagged(length)), self._corrections(length)
+        beams = beams_at(self, frames, length) if self._beams else {}
         edges = sorted({0, *frames, *corrections, length})
         for start, end in pairwise(edges):
             if start in corrections:
                 writer.correct(corrections[start])
             # A tag vouches for one frame only.
             middle = min(start + self.waveform.period_len, end)
-            writer.write(x[:, start:middle], frames.get(start))
+            writer.write(x[:, start:middle], frames.get(start), beams.get(start))
             writer.write(x[:, middle:end])
 
     def _corrections(self, length: int) -> dict[int, np.ndarray]:

@@ -10,9 +10,11 @@ import numpy as np
 import pmt
 
 from ..dsp import checks
+from ..dsp.phy.schedule import Timetable
 from ..dsp.phy.waveform import Waveform
 from ..io.recordings import check_waveform, open_recording
 from .base import CHUNK_LEN, WORK_DONE, Block, Ports, running_blocks
+from .beam_tags import BEAM_KEY, BeamTag
 from .frames import CORRECTION_KEY, tag_frame
 from .wiring import our_blocks
 
@@ -27,7 +29,7 @@ def files_being_played() -> list[Path]:
 
 
 class recording_source(Block):
-    """Plays a recording as fast as it is taken, with the frame and correction tags that it holds.
+    """Plays a recording as fast as it is taken, with the frame, beam and correction tags it holds.
 
     Args:
         path: The recording, in any format that `gr_isac analyze` reads.
@@ -64,6 +66,11 @@ class recording_source(Block):
         self._frame_starts = [start for start, _ in frames]
         self._numbers = [number for _, number in frames]
         self._periods = max(self._numbers) - min(self._numbers) + 1 if frames else 0
+        self._beams = self.recording.beams_of_frames()
+        if self.recording.beams and self.recording.waveform and frames:
+            bursts = [burst for _, _, burst in self._beams.values()]
+            scan = Timetable.of(self.recording.beams, self.recording.waveform).length
+            self._bursts = (max(bursts) // scan + 1 - min(bursts) // scan) * scan
         self._played, self._is_resumed = 0, False
         self.reserve_output(2 * CHUNK_LEN)
         self._played_files = self.recording.files
@@ -88,6 +95,11 @@ class recording_source(Block):
         for k in _within(self._frame_starts, first, len(out)):
             number = self._numbers[k] + laps * self._periods
             tag_frame(self, 0, self._frame_starts[k] - first, number)
+            if self._beams:  # each lap begins a new scan
+                tx, rx, burst = self._beams[self._numbers[k]]
+                offset = self.nitems_written(0) + self._frame_starts[k] - first
+                value = BeamTag(tx, rx, burst + laps * self._bursts).to_value()
+                self.add_item_tag(0, offset, BEAM_KEY, value)
         starts = recording.corrections.starts if recording.corrections else []
         for k in _within(starts, first, len(out)):
             factors = pmt.to_pmt(recording.correction(starts[k]))

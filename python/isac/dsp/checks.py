@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 T = TypeVar("T")
-MAX_ANTENNAS = 8
+MAX_ANTENNAS = 1024
 
 
 def number(
@@ -84,13 +84,13 @@ def pair(name: str, values: Any) -> tuple[float, float]:
     return found[0], found[1]
 
 
-def antennas(positions_m: Any) -> tuple[float, ...]:
+def antennas(positions_m: Any, are_distinct: bool = True) -> tuple[float, ...]:
     """The positions of the receive antennas along a line."""
     positions = numbers("antennas_m", positions_m)
-    if len(positions) > MAX_ANTENNAS or len(set(positions)) < len(positions):
-        raise ValueError(
-            f"antennas_m must be up to {MAX_ANTENNAS} different positions, not {list(positions)}"
-        )
+    if len(positions) > MAX_ANTENNAS:
+        raise ValueError(f"antennas_m must be up to {MAX_ANTENNAS} positions, not {len(positions)}")
+    if are_distinct and len(set(positions)) < len(positions):
+        raise ValueError(f"antennas_m must be different positions, not {list(positions)}")
     return positions
 
 

@@ -1,5 +1,6 @@
 """An open recording, whatever its file format."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..dsp import checks
+from ..dsp.phy.codebook import antenna_places
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from .corrections import Corrections
 from .printable import printable
@@ -45,9 +48,14 @@ class Antennas(NamedTuple):
     leakage_phases_deg: tuple[float, ...] = ()
 
     @classmethod
-    def checked(cls, antennas_m: Any, leakage_phases_deg: Any) -> "Antennas":
-        positions = checks.antennas(antennas_m)
-        return cls(positions, checks.leakage_phases(leakage_phases_deg, len(positions)))
+    def checked(
+        cls, antennas_m: Any, leakage_phases_deg: Any, beams: BeamSchedule | None = None
+    ) -> "Antennas":
+        """With transmit antennas that take turns, the phases are those of the virtual array."""
+        count = len(positions := checks.antennas(antennas_m))
+        if beams and antenna_places(beams.tx):
+            count = (count or 1) * len(beams.scan or ())
+        return cls(positions, checks.leakage_phases(leakage_phases_deg, count))
 
 
 ONE_ANTENNA = Antennas()
@@ -78,6 +86,9 @@ class Recording:
         waveform: What was sent, if gr-isac made the recording.
         captures: Where its frames start, and where samples were lost.
         antennas: Those of its channels, if it names them.
+        beams: The schedule of its beams, if it has one.
+        captured_beams: By a capture's start, its first frame's (tx, rx, number in the schedule).
+            Its later frames have the same beams, and the next numbers.
         extra: The further `isac:` keys that its writer stored, without that prefix.
         corrections: The calibration that goes with it, if any does.
         notes: What was assumed or passed over in reading it, and the user should be told.
@@ -96,6 +107,8 @@ class Recording:
     notes: Sequence[str] = ()
     verify: Callable[[], None] = _unverifiable
     antennas: Antennas = ONE_ANTENNA
+    beams: BeamSchedule | None = None
+    captured_beams: Mapping[int, tuple[int, int, int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.samples.length
@@ -141,6 +154,19 @@ class Recording:
             if frame is not None
             for number, first in enumerate(range(start, end - frame_len + 1, period_len), frame)
         ]
+
+    def beams_of_frames(self) -> dict[int, tuple[int, int, int]]:
+        """By their numbers: the transmit beam, the receive beam, and the number in the schedule."""
+        if not (self.beams and self.waveform and (frames := self.frames())):
+            return {}
+        starts, found = [capture.start for capture in self.captures], {}
+        usual = self.beams.beams(self.waveform, [number for _, number in frames]).tolist()
+        for (start, number), pair in zip(frames, usual, strict=True):
+            capture = self.captures[bisect_right(starts, start) - 1]
+            first = capture.frame or 0
+            tx, rx, burst = self.captured_beams.get(capture.start, (pair[0], pair[1], first))
+            found[number] = tx, rx, burst + number - first
+        return found
 
     def stretches(self) -> list[Stretch]:
         """The parts between its gaps."""

@@ -16,6 +16,8 @@ from functools import partial
 from typing import Any
 
 from ..dsp import checks
+from ..dsp.phy.codebook import MOST_BEAMS
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from .binary import MAX_CHANNELS, BinarySamples, Datatype
 from .containers import START_LEN, description
@@ -26,7 +28,7 @@ from .region import Region
 from .sigmf_files import CORRECTIONS, DATA, META, Folder
 
 FORMAT_VERSION = 1  # the major version of the extension `isac`
-OWN_KEYS = ("waveform", "corrections", "unfinished", *Antennas._fields)
+OWN_KEYS = ("waveform", "corrections", "unfinished", "beams", *Antennas._fields)
 _MAX_META_BYTES = 2**30
 _MAX_INDEX = 2**64  # SigMF's limit
 _MAX_TIME = 2**62  # in samples since frame 0, so that a difference of two fits 64 bits
@@ -110,7 +112,9 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
     rate = _number(fields, "core:sample_rate")
     own = {key.removeprefix("isac:"): fields[key] for key in fields if key.startswith("isac:")}
     corrections = _corrections(folder, waveform) if _flag(fields, "isac:corrections") else None
-    antennas = Antennas.checked(*(_list(fields, f"isac:{key}") for key in Antennas._fields))
+    beams = _schedule(fields.get("isac:beams"))
+    antennas_m, phases_deg = (_list(fields, f"isac:{key}") for key in Antennas._fields)
+    antennas = Antennas.checked(antennas_m, phases_deg, beams)
     for position_m in antennas.antennas_m:
         checks.number("each of isac:antennas_m", position_m, -_MAX_ANTENNA_M, _MAX_ANTENNA_M)
     if len(antennas.antennas_m) not in (0, samples.channels):
@@ -129,6 +133,8 @@ def _described(folder: Folder, document: Fields, datatype: Datatype | None) -> R
         corrections=corrections,
         notes=notes,
         antennas=antennas,
+        beams=beams,
+        captured_beams={at: _beams(c) for at, c in present if c.get("isac:burst") is not None},
         verify=partial(_check_intact, data, checksum, samples.length, described),
     )
 
@@ -166,6 +172,18 @@ def _waveform(stored: Any) -> Waveform:
         if key in ("sample_rate", "carrier"):
             checks.number(f"isac:waveform's {key}", value, *PLAUSIBLE_HZ)
     return Waveform(**known)
+
+
+def _schedule(stored: Any) -> BeamSchedule | None:
+    try:
+        return None if stored is None else BeamSchedule.from_dict(stored)
+    except ValueError as error:
+        raise ValueError(f"isac:beams: {error}") from None
+
+
+def _beams(capture: Fields) -> tuple[int, int, int]:
+    tx, rx = (_count(capture, f"isac:{end}_beam", 0, MOST_BEAMS) for end in ("tx", "rx"))
+    return tx, rx, _count(capture, "isac:burst", -_MAX_TIME, _MAX_TIME)
 
 
 def _check_versions(fields: Fields) -> None:

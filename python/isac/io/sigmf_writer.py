@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from .appending import append_records
 from .corrections import correction_record
@@ -54,7 +55,11 @@ class _Writer:
     """Appends samples, and starts a capture wherever the frames stop following one another."""
 
     def __init__(
-        self, waveform: Waveform | Tuning, extra: Mapping[str, Any], antennas: Antennas
+        self,
+        waveform: Waveform | Tuning,
+        extra: Mapping[str, Any],
+        antennas: Antennas,
+        beams: BeamSchedule | None,
     ) -> None:
         self._waveform, own = waveform, {}
         if not isinstance(waveform, Tuning):
@@ -64,6 +69,9 @@ class _Writer:
             checks.number("carrier", waveform.carrier, *PLAUSIBLE_HZ)
         self._channels = len(antennas.antennas_m) or 1
         minor = int(bool(antennas.antennas_m))
+        if beams is not None:
+            checks.instance("with beams, waveform", waveform, Waveform)
+            own["beams"], minor = checks.instance("beams", beams, BeamSchedule).to_dict(), 2
         if taken := set(extra) & set(OWN_KEYS):
             raise ValueError(f"extra cannot hold the keys {sorted(taken)}")
         self._fields = {
@@ -76,24 +84,33 @@ class _Writer:
             ],
             **{f"isac:{key}": value for key, value in {**own, **extra}.items()},
         }
-        if antennas.antennas_m:
+        if any(antennas):
             self._fields["core:num_channels"] = self._channels
             self._fields |= {f"isac:{key}": value for key, value in antennas._asdict().items()}
         self._captures: list[bytes] = []
         self._length = 0
         self._due: tuple[int, int] | None = None  # the (sample, number) of the next frame
+        self._beams: tuple[int, int, int] | None = None  # with the bursts' lead over the frames
         self._lost = 0  # samples of the original stream that are not in the file
 
-    def write(self, samples: ArrayLike, frame: int | None = None) -> None:
+    def write(
+        self,
+        samples: ArrayLike,
+        frame: int | None = None,
+        beams: tuple[int, int, int] | None = None,
+    ) -> None:
         """Appends samples. `frame` numbers the one at their start; another follows each period.
 
-        With several antennas they are [antenna, sample].
+        With several antennas they are [antenna, sample]. `beams` is as a Recording captures them.
         """
         samples = np.ascontiguousarray(np.reshape(samples, (self._channels, -1)).T, "<c8")
         if len(samples) == 0:
             return
         if frame is not None:
-            self._start_frames(checks.integer("frame", frame, -(2**63)), len(samples))
+            frame, before = checks.integer("frame", frame, -(2**63)), self._beams
+            self._beams = beams and (*beams[:2], beams[2] - frame)
+            self._due = self._due if self._beams == before else None
+            self._start_frames(frame, len(samples))
         elif self._due and self._due[0] < self._length + len(samples):
             self._add_capture(self._due[0], None)
             self._due = None
@@ -118,6 +135,9 @@ class _Writer:
             capture["core:global_index"] = start + self._lost
         if frame is not None:
             capture["isac:frame"] = frame
+            if self._beams:
+                tx, rx, lead = self._beams
+                capture |= {"isac:tx_beam": tx, "isac:rx_beam": rx, "isac:burst": frame + lead}
         separator = ",\n    " if self._captures else "\n    "
         self._captures.append((separator + json.dumps(capture)).encode())
 
@@ -140,6 +160,7 @@ class RecordingWriter(_Writer):
         extra: Further values for the metadata. Each key gets the prefix `isac:`.
         inputs: Files that must not be overwritten.
         antennas: Those that the recording has a channel for.
+        beams: The schedule of its frames.
 
     Attributes:
         path: The metadata file.
@@ -153,8 +174,9 @@ class RecordingWriter(_Writer):
         extra: Mapping[str, Any] | None = None,
         inputs: Iterable[Path] = (),
         antennas: Antennas = ONE_ANTENNA,
+        beams: BeamSchedule | None = None,
     ) -> None:
-        super().__init__(waveform, extra or {}, antennas)
+        super().__init__(waveform, extra or {}, antennas, beams)
         self._paths = recording_paths(path, inputs)
         self.path = self._paths[META]
         self._digest = hashlib.sha512()
@@ -195,8 +217,9 @@ class LiveWriter(_Writer):
         waveform: Waveform,
         inputs: Iterable[Path] = (),
         antennas: Antennas = ONE_ANTENNA,
+        beams: BeamSchedule | None = None,
     ) -> None:
-        super().__init__(waveform, {}, antennas)
+        super().__init__(waveform, {}, antennas, beams)
         self._paths = recording_paths(Path(path).absolute(), inputs)
         self._correction: np.ndarray | None = None
         self._blank = range(0)

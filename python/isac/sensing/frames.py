@@ -7,13 +7,15 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ..dsp.calibration.frame_search import tail_len
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Measurement, Processing
 from ..dsp.radar.cpi.processing import Unsummed
+from ..dsp.radar.cpi.turn_integrator import TurnIntegrator, frames_in_map
 from ..io.recording import ONE_ANTENNA, Antennas, Recording
 from ..io.timeline import overlaps
 from . import latency
-from .interval import across, fastest_mps, frames_per_map, hides_walkers
+from .interval import across, fastest_mps, frames_per_map, hides_walkers, scanned
 from .survey import Request, Survey, survey_maps
 
 # A frame's number, and its first sample in the reference and in the other recording.
@@ -33,7 +35,13 @@ def survey_frames(
     pairs, correction = locate(waveform, sent, received, "RECEIVED")
     empty = None if background is None else locate(waveform, sent, background, "--background")
     invalid: set[Pair] = set()
-    antennas = _antennas(request, received)
+    marked = sent if sent.beams else received
+    beams, tags = request.beams or marked.beams, marked.beams_of_frames()
+    antennas = _antennas(request, received, beams)
+
+    def at_burst(integrator: Integrator, number: int) -> None:
+        if isinstance(integrator, TurnIntegrator):
+            integrator.burst = tags[number][2] if number in tags else number
 
     def heard(recording: Recording, start: int) -> np.ndarray:
         count = len(antennas.antennas_m) or 1
@@ -41,12 +49,14 @@ def survey_frames(
 
     def measurements(integrator: Integrator, chosen: Iterable[Pair]) -> Iterator[Measurement]:
         if background is not None and empty is not None:
-            for _, there, here in empty[0]:
+            for number, there, here in empty[0]:
+                at_burst(integrator, number)
                 integrator.set_correction(empty[1](here))
                 x = sent.read(there, waveform.frame_len)
                 integrator.learn_background(x, heard(background, here))
         for number, there, here in chosen:
             integrator.set_correction(correction(here))
+            at_burst(integrator, number)
             x, y = sent.read(there, waveform.frame_len), heard(received, here)
             if not all(np.any(z.any(axis=-1) & np.isfinite(z).all(axis=-1)) for z in (x, y)):
                 invalid.add((number, there, here))
@@ -56,6 +66,8 @@ def survey_frames(
             yield measurement
 
     settings: dict = {**request.settings, **antennas._asdict(), "remove": "leakage"}
+    if beams:  # they are those of a virtual array
+        del settings["leakage_phases_deg"]
     single = Processing(waveform, **settings)
     has_own_axes = request.integrator(single).processing != single  # by a user's modem
     whole_m = None if has_own_axes else single.unambiguous_range_m
@@ -63,7 +75,8 @@ def survey_frames(
         single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m
     )
     frames, fastest, span = request.frames, 0.0, max(pairs)[0] - min(pairs)[0] + 1
-    for first in measurements(request.integrator(single), pairs[:1]) if frames != 1 else ():
+    is_open = frames != 1 and not beams
+    for first in measurements(request.integrator(single), pairs[:1]) if is_open else ():
         if first.pattern.has_blind_speeds:
             single = Unsummed(
                 **{field.name: getattr(single, field.name) for field in fields(single)}
@@ -72,10 +85,14 @@ def survey_frames(
             fastest = fastest_mps(
                 request.own_detector(first.power.size).find_targets(first).targets
             )
-    frames = frames or frames_per_map(request, single, span, fastest)
-    cpi = across(request, single, frames, fastest)
+    if beams:
+        cpi = scanned(request, single, beams, span, antennas.leakage_phases_deg)
+        frames = frames_in_map(cpi)
+    else:
+        frames = frames or frames_per_map(request, single, span, fastest)
+        cpi = across(request, single, frames, fastest)
     is_paced = request.frames is None and single.layout.has_gaps
-    is_brief = frames == 1 and (cpi.rows == 1 or is_paced) and hides_walkers(request, cpi)
+    is_brief = cpi.frames == 1 and (cpi.rows == 1 or is_paced) and hides_walkers(request, cpi)
     found = survey_maps(
         request,
         replace(cpi, remove=request.removal(is_brief and span > 1)),
@@ -91,12 +108,12 @@ def survey_frames(
     return found
 
 
-def _antennas(request: Request, received: Recording) -> Antennas:
+def _antennas(request: Request, received: Recording, beams: BeamSchedule | None) -> Antennas:
     """Those that were given, or else those that were recorded, unless one channel was chosen."""
     positions, phases = received.antennas if received.channel == 0 else ONE_ANTENNA
     if request.antennas_m is not None:
         positions, phases = request.antennas_m, phases * (len(request.antennas_m) == len(phases))
-    return Antennas.checked(positions, request.leakage_phases_deg or phases)
+    return Antennas.checked(positions, request.leakage_phases_deg or phases, beams)
 
 
 def _aligned(

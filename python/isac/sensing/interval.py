@@ -1,13 +1,18 @@
 """The choice of the coherent processing interval: how many frames make a map."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..dsp.phy.codebook import antenna_places
+from ..dsp.phy.grid import TIME_ERROR, is_even, on_lattice, usual_step
+from ..dsp.phy.schedule import BeamSchedule, Timetable
 from ..dsp.radar import Detection, Processing
 from ..dsp.radar.cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC, Cpi
+from ..dsp.radar.cpi.turn_integrator import FEWEST_SCANS_OF_ANTENNAS, in_turns
+from ..dsp.radar.impairments.common_phase import FEWEST_ROWS
 from ..dsp.radar.planning import SCENES
 from ..dsp.radar.target_model import VEHICLE
 from .survey import Request
@@ -39,6 +44,26 @@ def across(request: Request, single: Processing, frames: int, fastest: float) ->
     return replace(single, frames=frames, max_velocity_mps=wanted)
 
 
+def scanned(
+    request: Request,
+    single: Processing,
+    beams: BeamSchedule,
+    span: int,
+    phases_deg: Sequence[float],
+) -> Processing:
+    """The same under a schedule, for a recording that covers `span` frame periods."""
+    waveform, table = single.waveform, Timetable.of(beams, single.waveform)
+    frames = request.frames or 1
+    if request.frames is None and table.dwell == 1:
+        one = replace(waveform, frame_period_s=beams.period_s(waveform))
+        scans = frames_per_map(request, replace(single, waveform=one), span // table.length or 1, 0)
+        frames = table.length * max(
+            scans, FEWEST_SCANS_OF_ANTENNAS * bool(antenna_places(beams.tx))
+        )
+    stated = {"max_velocity_mps": request.max_velocity_mps, "leakage_phases_deg": phases_deg}
+    return in_turns(single, beams, frames=frames, **stated)
+
+
 def frames_per_map(request: Request, single: Processing, span: int, fastest: float) -> int:
     """For a recording that covers `span` frame periods, with a target as fast as that."""
     if span == 1:
@@ -65,11 +90,28 @@ def map_length(
     return math.ceil(span / max(span // needed, math.ceil(span / max(int(most), 1))))
 
 
-def bursts_of(request: Request, times_s: np.ndarray, cycle_mps: float, most: float) -> list[int]:
-    """The first row of each burst, if each is best a map of its own, of at most that many rows.
+def maps_of_rows(
+    request: Request, times_s: np.ndarray, cycle_mps: float, width: float
+) -> tuple[Sequence[int], int]:
+    """For a grid of `width` cells in a row: each map's first row, and the rows of the longest.
 
     A Doppler shift of 1 Hz is `cycle_mps`.
     """
+    if (count := len(times_s)) == 1:
+        return [0], 1
+    lattice_s = on_lattice(times_s, TIME_ERROR)[1]
+    step_s, is_steady = usual_step(lattice_s), is_even(lattice_s, TIME_ERROR)
+    pace_mps = cycle_mps / step_s / 2 if is_steady or not request.max_velocity_mps else math.inf
+    room, cell_mps = MOST_CELLS / width, cycle_mps * (count - 1) / np.ptp(times_s)
+    most = room * count / (np.ptp(times_s) / step_s + 1)
+    frames = map_length(request, count, cell_mps, pace_mps, most, FEWEST_ROWS)
+    if frames > 1 and (bursts := _bursts_of(request, times_s, cycle_mps, room)):
+        return bursts, int(np.diff([*bursts, count]).max())
+    return range(0, count, frames), frames
+
+
+def _bursts_of(request: Request, times_s: np.ndarray, cycle_mps: float, most: float) -> list[int]:
+    """The first row of each burst, if each is best a map of its own, of at most that many rows."""
     steps_s = np.diff(times_s)
     step_s, most = np.median(steps_s), min(most, _LONGEST_BURST)
     starts = np.flatnonzero(np.r_[True, steps_s > _PAUSE * step_s])

@@ -77,7 +77,7 @@ def _by_method(
                 f"--{flag} needs a recording whose metadata marks gr-isac's "
                 "frames, and does not go with --cross-ambiguity"
             )
-    for name in "modem", "compensator", "detector", "object_finder":
+    for name in "beams", "modem", "compensator", "detector", "object_finder":
         if getattr(request, name) is not None:
             raise ValueError(f"{name} works on frames: give a waveform, and not --cross-ambiguity")
     return _survey_samples(request, rate, carrier, sent, received, background)

@@ -6,8 +6,10 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..dsp import checks, radar
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.radar import Detector, Integrator, Measurement, RadarMap, Spectrogram, Track, stages
 from ..dsp.radar.cpi.settings import Cpi
+from ..dsp.radar.cpi.turn_integrator import integrator_for
 from ..dsp.radar.detection.cfar import METHODS
 from ..dsp.radar.detector import perceive
 from ..dsp.radar.perception.clutter_map import ClutterMap
@@ -39,6 +41,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "antennas_m": checks.numbers,
     "leakage_phases_deg": checks.numbers,
     "reflector": checks.pair,
+    "beams": partial(checks.instance, kind=BeamSchedule),
+    "beams_deg": checks.numbers,
     "gate_m": checks.pair,
     "modem": partial(stages.checked, protocol=stages.ModemStage),
     "compensator": partial(stages.checked, protocol=stages.CompensationStage),
@@ -75,6 +79,9 @@ class Request:
     antennas_m: tuple[float, ...] | None = None
     leakage_phases_deg: tuple[float, ...] | None = None
     reflector: tuple[float, float] | None = None
+    beams: BeamSchedule | None = None
+    beams_deg: tuple[float, ...] | None = None
+    beamwidth_deg: float | None = None
     spectrogram: bool | None = None
     track: int | None = None
     gate_m: tuple[float, float] | None = None
@@ -130,7 +137,7 @@ class Request:
         return "leakage" if remove == "static" and is_brief and self.has_own_stages else remove
 
     def integrator(self, cpi: Cpi) -> Integrator:
-        return Integrator(cpi, modem=self.modem, compensator=self.compensator)
+        return integrator_for(cpi, modem=self.modem, compensator=self.compensator)
 
     def own_detector(self, cells: int) -> Detector:
         """For a map of that size."""
@@ -258,7 +265,7 @@ def survey_maps(
         notes += [
             f"calibrated: for other recordings of this set-up, give --leakage-phases {phases}"
         ]
-    elif cpi.array and not cpi.leakage_phases_deg:
+    elif cpi.antennas_m[1:] and not cpi.leakage_phases_deg:
         notes += ["the antennas are taken to be in phase: if they are not, give --reflector"]
     found = Survey(
         method="range_doppler",

@@ -50,7 +50,8 @@ _BENT, _BENT_UNCALIBRATED = 0.1, 0.03
 _DISTRUST, _TRUST, _REMEMBERED = 0.5, 0.4, 64
 # The share of the echoes that may speak against any other finding.
 _STRAY = 0.1
-_SCANS_PER_BEAM = 64
+# Among no more antennas than this, two cables that are swapped are named.
+_MOST_SWAPPED = 8
 # The kinds of note that a calibration settles.
 _BENDS = "phases", "swap"
 # No array is meant to have so small a field, in the sine of the azimuth.
@@ -247,8 +248,8 @@ class ArrayCalibration:
         return learnt
 
     def _explain(self, snapshots: np.ndarray, most: float, is_calibrated: bool) -> None:
-        swaps = []
-        for pair in map(list, combinations(range(len(self._working)), 2)):
+        swaps, count = [], len(self._working)
+        for pair in map(list, combinations(range(count if count <= _MOST_SWAPPED else 0), 2)):
             swapped = snapshots.copy()
             swapped[:, pair] = snapshots[:, pair[::-1]]
             if self._bent(swapped, most) <= _STRAY * len(swapped):
@@ -263,10 +264,8 @@ class ArrayCalibration:
 
     def _bends(self, snapshots: np.ndarray) -> np.ndarray:
         """The phasors that are left of each once its nearest plane wave is taken out."""
-        count = round(2 * _SCANS_PER_BEAM * self._array.field / self._array.beamwidth)
-        sines = np.linspace(-self._array.field, self._array.field, count + 1)
-        planes = steering(sines, self._array.positions[self._working]).conj()
-        left = snapshots * planes[np.abs(np.einsum("ca,sa->cs", snapshots, planes)).argmax(axis=1)]
+        array = Array(self._array.positions[self._working])
+        left = snapshots * steering(array.strongest(snapshots), array.positions).conj()
         return left * np.exp(-1j * np.angle(left.sum(axis=1, keepdims=True)))
 
     def _bent(self, snapshots: np.ndarray, most: float) -> int:

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from ...bindings.radar import fit_directions
 from ..units import SPEED_OF_LIGHT
+from .grid import is_even, on_lattice
 
 # For each beamwidth. An echo between two beams then loses 0.9 dB.
 _BEAMS, _SCAN_STEPS = 2, 4
@@ -23,6 +25,10 @@ _BEAMS, _SCAN_STEPS = 2, 4
 _OVER_NOISE, _OVER_GAIN_ERRORS, _LEAST_SHARES, _STRONGEST = 18, 6, (0.02, 0.1), 32
 # A residual this far over the noise shows that the directions do not fit.
 _MISFIT, _TINY = 6, 1e-300
+# With more antennas than this, beams are formed by an FFT, and errors spread over more of them.
+_FEW = 8
+# Antennas coincide within so many wavelengths, and lie in even steps within this share of one.
+_SAME_PLACE, _OFF_LATTICE = 0.02, 0.1
 
 
 def in_wavelengths(
@@ -53,27 +59,64 @@ class Array:
     positions: np.ndarray
 
     @cached_property
+    def _distinct(self) -> np.ndarray:
+        """Ascending, and without the elements of a virtual array that coincide with others."""
+        ascending = np.sort(self.positions)
+        steps = np.diff(ascending, prepend=-np.inf)
+        return ascending[steps > min(_SAME_PLACE, np.ptp(ascending) / len(ascending) / 2)]
+
+    @cached_property
+    def _lattice(self) -> tuple[np.ndarray, float, int] | None:
+        """For many in even steps: their places, the step, and the length of an FFT over them."""
+        even = on_lattice(self._distinct, _OFF_LATTICE)[1]
+        if len(self.positions) <= _FEW or not is_even(even, _OFF_LATTICE):
+            return None
+        step = float(np.ptp(even)) / (len(even) - 1)
+        places = np.rint((self.positions - even[0]) / step).astype(int)
+        return places, step, fft.next_fast_len(_BEAMS * len(even))
+
+    @cached_property
     def beamwidth(self) -> float:
         """From a beam's peak to its first null, in the sine of the azimuth."""
-        return float((1 - 1 / len(self.positions)) / np.ptp(self.positions))
+        return float((1 - 1 / len(self._distinct)) / np.ptp(self.positions))
 
     @cached_property
     def field(self) -> float:
         """The greatest sine that is searched. Beyond it, antennas too far apart make it alias."""
-        return float(min(0.5 / np.diff(np.sort(self.positions)).min(), 1))
+        return float(min(0.5 / np.diff(self._distinct).min(), 1))
 
     @cached_property
     def beam_count(self) -> int:
         return max(math.ceil(_BEAMS * 2 * self.field / self.beamwidth - 0.1), 1)
 
-    @property
+    @cached_property
     def beams(self) -> np.ndarray:
         """The sines of beams that cover the field."""
+        if self._lattice:
+            sines = fft.fftshift(fft.fftfreq(self._lattice[2], self._lattice[1]))
+            return sines[np.abs(sines) <= 1]
         return self.field * ((2 * np.arange(self.beam_count) + 1) / self.beam_count - 1)
 
     def weights(self, sines: ArrayLike) -> np.ndarray:
         """As [..., antenna]. They form beams, and keep the noise's power."""
         return steering(sines, self.positions).conj() / math.sqrt(len(self.positions))
+
+    def powers(self, values: np.ndarray) -> np.ndarray:
+        """From [antenna, ...] to the power in each of `beams`, by an FFT if there are many."""
+        if not self._lattice:
+            return np.abs(np.tensordot(self.weights(self.beams).astype("F"), values, 1)) ** 2
+        places, step, length = self._lattice
+        spread = np.zeros((length, *values.shape[1:]), np.complex64)
+        for place, own in zip(places, values, strict=True):
+            spread[place] += own
+        bins = np.rint(self.beams * step * length).astype(int)
+        return np.abs(fft.fft(spread, axis=0, overwrite_x=True)[bins]) ** 2 / np.float32(
+            len(places)
+        )
+
+    def strongest(self, snapshots: np.ndarray) -> np.ndarray:
+        """The sine of the one plane wave that fits each best."""
+        return self._fit(snapshots, np.full(len(snapshots), np.inf))[1]
 
     def directions(self, snapshots: np.ndarray, noise: np.ndarray) -> Directions:
         """Those in each of `snapshots` [count, antenna], whose values have that noise power."""
@@ -87,7 +130,7 @@ class Array:
             max(_OVER_GAIN_ERRORS * np.sort(left)[len(left) // 3], _LEAST_SHARES[0]),
             _LEAST_SHARES[1],
         )
-        least = np.maximum(_OVER_NOISE * noise, share * energies)
+        least = np.maximum(_OVER_NOISE * noise, share * min(_FEW / count, 1) * energies)
         owners, sines, amplitudes, residuals = self._fit(snapshots, least)
         misfits = residuals / (count - 1.5 * np.bincount(owners)[owners])
         noise = np.where(residuals > _MISFIT * count * noise[owners], misfits, noise[owners])

@@ -12,6 +12,8 @@ from .. import checks
 from .aperture import in_wavelengths, steering
 
 MOST_BEAMS = 1024
+# The half-power widths of a sinc and of its square are in this ratio.
+_ONE_WAY = 0.8859 / 0.6378
 # Patterns are interpolated between this many sines, for an error of -70 dB with 64 elements.
 _SINES = np.linspace(-1, 1, 4097)
 
@@ -178,6 +180,12 @@ def antenna_places(codebook: Codebook | None) -> tuple[float, ...]:
 def stated_beamwidth_deg(codebook: Codebook) -> float | None:
     """Only if nothing else is known of its patterns."""
     return codebook._fields.get("width")
+
+
+def one_way_deg(two_way_deg: float) -> float:
+    """The beamwidth of each of two equal lines, from that of their product."""
+    half = math.radians(checks.number("beamwidth_deg", two_way_deg, 0.4, 75)) / 2
+    return 2 * math.degrees(math.asin(_ONE_WAY * math.sin(half)))
 
 
 def line_pattern(offsets: np.ndarray, beamwidth_deg: float) -> np.ndarray:

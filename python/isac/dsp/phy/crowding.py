@@ -47,11 +47,12 @@ def _spread(
     are weighted by their complex amplitudes. Errors of the antennas' gains do so too, but they
     leave as much in every higher power of d.
     """
-    basis, triangle = np.linalg.qr(np.vander(offsets, increasing=True))
+    basis, triangle = np.linalg.qr(np.vander(offsets, 3, increasing=True))
     errors = (snapshots - waves) * np.exp(-1j * np.angle(waves))
     energies = np.abs(errors @ basis) ** 2
     if len(offsets) > 3:
-        noise = np.maximum(noise, energies[:, 3:].mean(axis=1))
+        rest = np.sum(np.abs(errors) ** 2, axis=1) - energies.sum(axis=1)
+        noise = np.maximum(noise, rest / (len(offsets) - 3))
     scales = triangle.diagonal()[1:3] * [2 * np.pi, 2 * np.pi**2]
     tilt, bend = (energies[:, 1:3] / scales**2 / (np.abs(waves[:, :1]) ** 2 + _TINY)).T
     is_several = energies[:, 1:3].sum(axis=1) > _BY_CHANCE * noise

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...bindings.search import search_samples
 from .. import checks
+from ..phy.scan import Scan
 from . import stages
 from .ambiguity.observation import Observation
 from .bistatic.positions import with_positions
@@ -17,6 +18,7 @@ from .detection.beams import find_in_beams
 from .detection.cfar import METHODS
 from .detection.echo import SearchResult
 from .detection.plain import find_plainly, peaks_as_echoes
+from .detection.scans import find_in_scan
 from .detection.search import Criteria, Settings
 from .ghosts.clutter import is_beyond_direct_path
 from .perception.objects import ObjectFinder
@@ -67,7 +69,8 @@ class Detector:
         is_short = measurement.transform.rows < FEWEST_ROWS_TO_REMOVE_STATIC
         if not 0 < power.max() < math.inf or (is_short and cpi.remove == "static"):
             return measurement.radar_map((), noise=math.nan)
-        find = find_plainly if self.cfar_only else find_in_beams if cpi.array else find_echoes
+        find = find_in_scan if isinstance(cpi.array, Scan) else find_in_beams
+        find = find_plainly if self.cfar_only else find if cpi.array else find_echoes
         found, power = find(measurement, self._criteria)
         targets = found.detections(measurement.scale, measurement.time_s)
         result = measurement.radar_map(targets, power, found.noise)

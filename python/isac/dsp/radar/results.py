@@ -149,8 +149,8 @@ class Limits:
         prefix_range_m: Echoes from beyond it weaken; None if no prefix is relied on.
         max_velocity_mps: In either direction; None if velocity cannot be measured.
         unambiguous_velocity_mps: Faster targets alias; None if they are only missed.
-        beamwidth_deg: What azimuth resolves at broadside; None with one antenna.
-        max_azimuth_deg: To either side. Azimuths beyond it alias.
+        beamwidth_deg: What azimuth resolves at broadside; None with one antenna and no scan.
+        max_azimuth_deg: To either side. Azimuths beyond it alias, or lie outside a scan.
     """
 
     range_resolution_m: float
@@ -199,6 +199,9 @@ class RadarMap:
         receiver: That of the Processing, if the map is a bistatic one.
         ambiguities: The highest of those above −7 dB, the highest first.
         noise: What `power` is relative to, in the unit of its Measurement's map.
+        range_azimuth: Likewise [azimuth, range], at each cell's strongest velocity. It needs
+            several antennas or a scan, and is None otherwise.
+        azimuths_deg: Those of its beams, ascending.
     """
 
     frame: int
@@ -216,6 +219,8 @@ class RadarMap:
     receiver: tuple[float, ...] | None = None
     ambiguities: tuple[Ambiguity, ...] = ()
     noise: float = 1.0
+    range_azimuth: np.ndarray | None = None
+    azimuths_deg: tuple[float, ...] = ()
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -242,13 +247,18 @@ class RadarMap:
         plain = {name: getattr(self, name) for name in _PLAIN}
         fields = {**self.findings(), "ranges": ranges, "velocities": velocities, **plain}
         fields |= {"noise": self.noise, "ambiguities": [vars(a).copy() for a in self.ambiguities]}
+        if self.range_azimuth is not None:
+            fields["range_azimuth"] = self.range_azimuth.ravel()
+            fields["azimuths_deg"] = np.array(self.azimuths_deg, np.float32)
         return fields, self.power.ravel()
 
     @classmethod
     def from_pdu(cls, fields: Mapping[str, Any], vector: ArrayLike) -> "RadarMap":
         """The inverse of `to_pdu`: `RadarMap.from_pdu(*pmt.to_python(message))`."""
-        report = fields.get("clean_up")
+        report, image = fields.get("clean_up"), fields.get("range_azimuth")
         return cls(
+            range_azimuth=None if image is None else np.reshape(image, (-1, fields["ranges"])),
+            azimuths_deg=tuple(map(float, fields.get("azimuths_deg", ()))),
             clean_up=report and CleanUpReport(**known_fields(CleanUpReport, report)),
             frame=fields["frame"],
             time_s=fields["time_s"],

@@ -1,13 +1,10 @@
 #pragma once
 
 #include <gnuradio/isac/radar/cpi/echo_grid.h>
-
-#include <array>
+#include <gnuradio/isac/radar/cpi/sampling.h>
 
 namespace gr::isac
 {
-
-constexpr size_t most_antennas = 8;
 
 /// Writes the grid of one beam: the sum of the antennas' grids, each times its weight.
 ///
@@ -21,7 +18,7 @@ struct Direction {
 };
 
 /// The maximum-likelihood directions in one snapshot of a line of antennas, by alternating
-/// projection.
+/// projection. Each scan over the field is one non-uniform FFT.
 class DirectionFit
 {
 public:
@@ -33,21 +30,27 @@ public:
         double residual; ///< The energy that they leave
     };
 
-    /// At least one direction, and at most one for every two antennas. Each further one explains
-    /// more than the energy `least`.
-    Result operator()(const Sample* snapshot, double least) const;
+    /// At least one direction, and at most one for every two antennas, up to eight. Each further
+    /// one explains more than the energy `least`.
+    Result operator()(const Sample* snapshot, double least);
 
 private:
-    using Phasors = std::array<std::complex<double>, most_antennas>;
+    using Phasors = std::vector<std::complex<double>>;
     struct Projection;
 
-    Phasors steering(double sine) const;
+    void steer(double sine, Phasors& phasors) const;
+    void add_scan(const Phasors& values, float weight, std::vector<float>& sums);
     Projection project(const Phasors& snapshot, const std::vector<double>& sines) const;
-    double best_sine(const Projection& others) const;
+    double best_sine(const Projection& others);
 
-    std::vector<double> positions_, sines_;
-    std::vector<Phasors> scan_;
+    std::vector<double> positions_;
     double field_, step_;
+    size_t count_; ///< Of the scan's sines
+    AxisTransform transform_;
+    AxisTransform::Workspace room_;
+    Aligned<Sample> bins_;
+    Phasors first_, trial_;
+    std::vector<float> along_, own_;
 };
 
 } // namespace gr::isac

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ....bindings.radar import correct_rows, sum_rows
 from ... import checks
 from ...calibration.antennas import ArrayCalibration
+from ...phy.aperture import Array
 from ...phy.modem import window_advance
 from ...phy.ofdm import kernel_of
 from .. import stages
@@ -63,7 +64,7 @@ class Integrator:
         self._front_end, self._slips = FrontEnd(cpi, *self._stages), SlipWatch()
         self._coherence = CoherenceWatch()
         band = cpi.layout.frequencies, cpi.layout.bandwidth, cpi.bistatic
-        self._array = cpi.array and ArrayCalibration(cpi.array, *band)
+        self._array = ArrayCalibration(cpi.array, *band) if isinstance(cpi.array, Array) else None
         self._buffer: CpiBuffer | None = None
 
     def rewind(self) -> None:
@@ -77,6 +78,9 @@ class Integrator:
 
     @processing.setter
     def processing(self, processing: Cpi) -> None:
+        self._set_processing(processing)
+
+    def _set_processing(self, processing: Cpi) -> None:
         self._front_end.cpi = processing
 
     @property
@@ -240,7 +244,7 @@ class Integrator:
         ]
         if cpi.array:
             if not self._front_end.is_plain:
-                _weigh_alike(finest)
+                weigh_alike(finest)
             static = np.array([Static.of(grid).response for grid in finest])
         background_noise = 0.0
         if self._background is not None:
@@ -280,7 +284,7 @@ class Integrator:
         return values.copy()
 
 
-def _weigh_alike(grids: np.ndarray) -> None:
+def weigh_alike(grids: np.ndarray) -> None:
     """Gives each cell the same weight at all antennas, or their echoes would not add as they are.
 
     Interference reaches them all, so it is the greatest that the clean-up left at any of them.

@@ -97,6 +97,7 @@ def calibrate(measurement: Measurement, static: np.ndarray, array: ArrayCalibrat
     by_shift = phasors * transform.row_weights
     movers = np.array([[*map(partial(moving, weights=w), grids, still)] for w in by_shift])
     movers /= transform.row_weights @ grids[loud, :, 2].mean(axis=1) or 1
+    movers *= cpi.turn_phasors(shifts)[..., None]
     factors = array.factors(static, movers, cpi.leakage_phases_deg)
     for each in [grids] + [measurement.finest] * bool(cpi.segments_per_frame):
         for grid, factor in zip(each, factors, strict=True):

@@ -46,8 +46,11 @@ def _record_type(cpi: Cpi) -> np.dtype:
 
 
 @lru_cache(maxsize=16)
-def _with_antennas(cpi: Cpi, antennas_m: tuple[float, ...]) -> Cpi:
-    return replace(cpi, antennas_m=antennas_m, leakage_phases_deg=())
+def _with_grids(cpi: Cpi, kept: tuple[int, ...]) -> Cpi:
+    """With none, it is that of a beam that is formed of them."""
+    antennas_m = [cpi.antennas_m[k] for k in kept] if cpi.antennas_m else ()
+    turns = cpi.turns.only(kept) if cpi.turns and kept else None
+    return replace(cpi, antennas_m=antennas_m, leakage_phases_deg=(), turns=turns)
 
 
 def measurement_len(cpi: Cpi, version: int = 2) -> int:
@@ -64,7 +67,8 @@ class Measurement:
         processing: The settings that made it.
         power: The first antenna's map [velocity, range]. Noise has the power that it has in a cell.
         grids: The grid as it is stored: [antenna, row, plane, subcarrier], the planes being Re and
-            Im of Y·conj(X), and |X|². `grid` is the first antenna's.
+            Im of Y·conj(X), and |X|². `grid` is the first antenna's. A scan has its beams in
+            place of the antennas.
         finest: If each row is a whole frame with a gap after it, the same in finer rows.
     """
 
@@ -93,24 +97,27 @@ class Measurement:
         kept = [k for k, grid in enumerate(self.grids) if not cpi.array or grid[:, 2].any()]
         if len(kept) in (0, cpi.antennas):
             return self
-        part = Measurement(_with_antennas(cpi, tuple(cpi.antennas_m[k] for k in kept)))
+        part = Measurement(_with_grids(cpi, tuple(kept)))
         part.grids[:], part.finest[:] = self.grids[kept], self.finest[kept]
         return completed(
-            part, self._record["frame"], replace(self.transform, cpi=part.processing), self.report
+            part, self.first, replace(self.transform, cpi=part.processing), self.report
         )
+
+    @property
+    def first(self) -> int:
+        """The number of the frame that its first row is for."""
+        return int(self._record["frame"])
 
     @property
     def frame(self) -> int:
         """The number of the first frame. Holes that only centre the frames do not count."""
         missing = int(np.argmax(self._record["row_weights"] != 0)) // self.processing.rows_per_frame
-        return int(self._record["frame"]) + missing * (
-            missing > self.processing.frames * OFF_CENTRE
-        )
+        return self.first + missing * (missing > self.processing.frames * OFF_CENTRE)
 
     @property
     def time_s(self) -> float:
         """The middle of the CPI."""
-        return self.processing.time_of(int(self._record["frame"]))
+        return self.processing.time_of(self.first)
 
     @property
     def ranges_m(self) -> np.ndarray:
@@ -149,7 +156,23 @@ class Measurement:
     @cached_property
     def spectra(self) -> np.ndarray:
         """Each antenna's map as complex amplitudes: [antenna, velocity, range]."""
-        return np.array([*map(self.transform.spectra, self.grids)])
+        return self._spectra(self.transform)
+
+    def _spectra(self, transform: Transform) -> np.ndarray:
+        """An echo's amplitudes and phases are those that all grids would give at the same time."""
+        cpi, spectra = self.processing, np.array([*map(transform.spectra, self.grids)])
+        if cpi.turns and cpi.turns.is_scan:
+            energies = self.grids[:, :, 2].sum(axis=(1, 2))
+            spectra *= np.sqrt(energies.mean() / np.where(energies, energies, 1))[:, None, None]
+        elif cpi.turns:
+            spectra *= cpi.turn_phasors(cpi.rate_axis.positions).T[..., None].astype(np.complex64)
+        return spectra
+
+    @cached_property
+    def beam_maps(self) -> np.ndarray:
+        """Those of an array's or a scan's beams, as [beam, velocity, range]."""
+        array = self.processing.array
+        return array.powers(self.spectra) if array else self.power[None]
 
     def detection(self, row: float, column: float, snr: float) -> Detection:
         """A target at that place of the map, with a linear SNR, and known to within a bin."""
@@ -175,6 +198,13 @@ class Measurement:
             )
             for delay, doppler, share in self.pattern.ambiguities
         )
+        if cpi.array:
+            order = np.argsort(cpi.array.beams)
+            result = replace(
+                result,
+                range_azimuth=self.beam_maps.max(axis=1)[order] / np.float32(noise),
+                azimuths_deg=tuple(np.degrees(np.arcsin(cpi.array.beams[order])).tolist()),
+            )
         return replace(result, frame=self.frame, clean_up=self.report, ambiguities=ambiguities)
 
     @property
@@ -219,18 +249,29 @@ class Measurement:
     @cached_property
     def moving_spectra(self) -> np.ndarray:
         """`spectra` without the static echoes."""
-        return np.array([*map(self.transform.removing(static=True).spectra, self.grids)])
+        if self.transform.removes_static:
+            return self.spectra
+        return self._spectra(self.transform.removing(static=True))
 
 
 def beam_of(measurement: Measurement, weights: np.ndarray) -> Measurement:
     """What one antenna would measure that is the sum of these, each times its weight."""
-    cpi = _with_antennas(measurement.processing, ())
+    cpi = _with_grids(measurement.processing, ())
     beam = Measurement(cpi, np.empty(measurement_len(cpi), np.float32))
     form_beam(measurement.grids, weights, beam.grid)
     if cpi.segments_per_frame:
         form_beam(measurement.finest, weights, beam.finest[0])
     beam.pattern, transform = measurement.pattern, replace(measurement.transform, cpi=cpi)
-    return completed(beam, measurement._record["frame"], transform, measurement.report)
+    return completed(beam, measurement.first, transform, measurement.report)
+
+
+def turn_of(measurement: Measurement, turn: int) -> Measurement:
+    """One beam of a scan, which may have holes of its own."""
+    cpi = _with_grids(measurement.processing, ())
+    beam = Measurement(cpi, np.empty(measurement_len(cpi), np.float32))
+    beam.grid[:], beam.finest[0] = measurement.grids[turn], measurement.finest[turn]
+    transform = replace(measurement.transform, cpi=cpi).over(beam.grid[:, 2].any(axis=1))
+    return completed(beam, measurement.first, transform, measurement.report)
 
 
 def completed(

@@ -43,8 +43,7 @@ class Processing(Cpi):
         oversampling: Of the map, along both axes.
         wave_speed: In m/s.
         clean_up: Correct the radio's faults and interference, as far as the signal shows any.
-        antennas_m: The positions of up to eight receive antennas along a line. Two or more measure
-            azimuth.
+        antennas_m: The positions of the receive antennas along a line. Two or more measure azimuth.
         leakage_phases_deg: The leakage's phase at each antenna when the channels are in phase, as
             a calibration gives it. Each map's channels are turned to match. With none they are
             taken to be in phase already.
@@ -52,6 +51,8 @@ class Processing(Cpi):
         receiver: Where that stands, as (x_m, y_m, heading_deg), with the transmitter at the origin.
             Its antennas face along y, turned towards x by the heading. Several antennas need it:
             the direct path then calibrates their phases, and echoes get positions.
+        turns: What a radar with a BeamSchedule sets itself. All else then describes one beam's part
+            of a scan, or the virtual array of transmit antennas that take turns.
     """
 
     waveform: Waveform

@@ -8,15 +8,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....bindings.radar import Sampling
 from ... import checks
 from ...geometry import Receiver
 from ...phy.aperture import Array, in_wavelengths
+from ...phy.scan import Scan, scan_of
 from ...units import SPEED_OF_LIGHT, range_from_delay, velocity_from_doppler
 from ...windows import WINDOWS
 from ..results import Limits
 from .lattice import Axis, independent_stride
+from .turns import Turns
 from .windows import window_over
 
 FILTERS = ("matched", "reciprocal")
@@ -26,7 +29,8 @@ MAX_CELLS = 2**25
 _MARGIN = 2
 # Fewer rows than this leave too little once their mean is gone.
 FEWEST_ROWS_TO_REMOVE_STATIC = 4
-_MOST_BEAMS = 64
+# An array may be so sparse as to need this many beams for each antenna, counting at least eight.
+_BEAMS_EACH = 8
 
 
 class Layout(NamedTuple):
@@ -83,9 +87,12 @@ class Cpi(ABC):
     leakage_phases_deg: Sequence[float] = ()
     bistatic: bool = False
     receiver: Sequence[float] = ()
+    turns: Turns | None = None
 
     def __post_init__(self) -> None:
-        antennas, receiver = checks.antennas(self.antennas_m), Receiver.checked(self.receiver)
+        # The elements of a virtual array may coincide.
+        antennas = checks.antennas(self.antennas_m, are_distinct=not self.turns)
+        receiver = Receiver.checked(self.receiver)
         settled = {
             "filter": checks.choice("filter", self.filter, FILTERS),
             "regularisation": checks.number("regularisation", self.regularisation, 1e-6, 1e6),
@@ -107,7 +114,9 @@ class Cpi(ABC):
         self._check_limits()
 
     def _check_limits(self) -> None:
-        if self.array and self.array.beam_count > _MOST_BEAMS:
+        if isinstance(self.array, Array) and self.array.beam_count > _BEAMS_EACH * max(
+            self.antennas, 8
+        ):
             raise ValueError(
                 f"antennas_m span {1 / self.array.beamwidth:.0f} wavelengths, which would take "
                 f"{self.array.beam_count} beams: space them evenly, or closer"
@@ -163,14 +172,25 @@ class Cpi(ABC):
 
     @property
     def antennas(self) -> int:
-        """How many receive."""
-        return len(self.antennas_m) or 1
+        """How many grids it has: one for each antenna, or for each beam of a scan."""
+        return len(self.turns.offsets_s) if self.turns else len(self.antennas_m) or 1
 
     @cached_property
-    def array(self) -> Array | None:
+    def array(self) -> Array | Scan | None:
         """None with one antenna."""
+        if self.turns and self.turns.is_scan and self.antennas > 1:
+            return scan_of(self.turns.schedule)
         positions = in_wavelengths(self.antennas_m, self.layout.carrier, self.wave_speed)
         return Array(positions) if self.antennas > 1 else None
+
+    @property
+    def turn_offsets(self) -> np.ndarray:
+        """How much later than the map's middle each grid's lies, in durations."""
+        return np.divide(self.turns.offsets_s if self.turns else [0], self.duration_s)
+
+    def turn_phasors(self, dopplers: ArrayLike) -> np.ndarray:
+        """As [..., antenna]: what undoes the motion between the turns, at shifts in cells."""
+        return np.exp(2j * np.pi * np.multiply.outer(dopplers, self.turn_offsets))
 
     @property
     def rows(self) -> int:
@@ -181,7 +201,8 @@ class Cpi(ABC):
         """The middle of the map that starts with that frame."""
         layout = self.layout
         ends_s = layout.frames_s[[0, -1]] + layout.symbols_s[[0, -1]]
-        return float(frame * layout.frame_period_s + sum(ends_s) / 2)
+        stride, lead_s = (self.turns.stride, self.turns.lead_s) if self.turns else (1, 0)
+        return float(frame * layout.frame_period_s / stride + sum(ends_s) / 2 + lead_s)
 
     @property
     def unambiguous_range_m(self) -> float:

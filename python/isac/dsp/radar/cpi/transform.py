@@ -137,6 +137,13 @@ class Transform:
         gains = doppler_weights(self.cpi, self.row_weights > 0, static)[1]
         return replace(self, velocity_gains=gains, removes_static=static)
 
+    def over(self, present: np.ndarray) -> "Transform":
+        """The same for a grid that has those rows."""
+        if np.array_equal(present, self.row_weights != 0):
+            return self
+        weights, gains = doppler_weights(self.cpi, present, self.removes_static)
+        return replace(self, row_weights=weights, velocity_gains=gains)
+
     def profiles(self, grid: np.ndarray) -> np.ndarray:
         """The map before its window and transform in slow time, as [range, row]."""
         profiles, gain = self.kernel.compress(grid, self.weights)

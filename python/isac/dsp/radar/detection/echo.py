@@ -54,6 +54,14 @@ class Echo:
             self, variances=self.variances * floor.cells[cell], floor=floor.noise_at(*cell)
         )
 
+    def from_direction(self, sine: float, variance: float, energy: float) -> "Echo":
+        """That part of it which has this energy, on all antennas or in all beams."""
+        if self.is_extended:  # its neighbours are no better known, and may cancel it
+            energy = min(energy, 2 * self.energy)
+        variances = self.variances * (max(self.energy / energy, 1) if energy else 1)
+        direction = float(sine), float(variance)
+        return replace(self, energy=energy or self.energy, variances=variances, direction=direction)
+
 
 @dataclass(frozen=True)
 class SearchResult:

@@ -9,25 +9,26 @@ from ..cpi.lattice import Axis
 from ..cpi.measurement import Measurement
 from ..ghosts.clutter import is_leakage
 from .cfar import rule_for
-from .echo import DELAY, DOPPLER, Echo, SearchResult
+from .echo import Echo, SearchResult
 from .search import Criteria
 
 
 def find_plainly(measurement: Measurement, criteria: Criteria) -> tuple[SearchResult, np.ndarray]:
     """The peaks, and the map. With an array that holds each cell's strongest beam."""
-    array, maps = measurement.processing.array, measurement.power[None]
-    if array:
-        weights = array.weights(array.beams).astype(np.complex64)
-        maps = np.abs(np.einsum("ba,avr->bvr", weights, measurement.spectra)) ** 2
-    delays, dopplers = axes = measurement.transform.axes(measurement.statics[0].spectrum)
+    array = measurement.processing.array
+    maps = measurement.beam_maps if array else measurement.power[None]
+    axes = measurement.transform.axes(measurement.statics[0].spectrum)
     found = peaks_as_echoes(maps, axes, criteria)
     is_wanted = measurement.processing.remove != "leakage"
     echoes = [echo for echo in found.echoes if is_wanted or not is_leakage(echo)]
-    for index, echo in enumerate(echoes if array else ()):
-        row, column = dopplers.index(echo.position[DOPPLER]), delays.index(echo.position[DELAY])
-        snapshot = measurement.spectra[None, :, row, column]
-        _, sines, _, variances = array.directions(snapshot, np.array([found.noise]))  # type: ignore[union-attr]
-        echoes[index] = replace(echo, direction=(float(sines[0]), float(variances[0])))
+    if array and echoes:
+        rows, columns = np.transpose([echo.cell(axes) for echo in echoes])
+        snapshots = measurement.spectra[:, rows, columns].T
+        owners, sines, _, variances = array.directions(snapshots, np.full(len(rows), found.noise))
+        echoes = [
+            replace(echoes[owners[k]], direction=(float(sines[k]), float(variances[k])))
+            for k in np.unique(owners, return_index=True)[1]
+        ]
     return replace(found, echoes=echoes), maps.max(axis=0)
 
 

@@ -85,6 +85,7 @@ class ClutterMap:
                 max_range_m=min(cpi.limits.max_range_m, cpi.unambiguous_range_m * (1 - 1e-9)),
                 **{name: getattr(cpi, name) for name in ("window", "oversampling", "wave_speed")},
                 antennas_m=cpi.antennas_m,
+                turns=cpi.turns,
             )
         real, imaginary, powers = grids.sum(axis=1).swapaxes(0, 1)
         self._snapshots.append(_Snapshot(measurement.time_s, real + 1j * imaginary, powers))
@@ -128,7 +129,7 @@ class ClutterMap:
             is_fixed &= ~self._is_near(targets)
             result = replace(result, is_complete=result.is_complete and found.is_complete)
             if self._removes_static and measurement.transform.rows == 1:
-                shown = "power", "noise", "range_start_m", "range_step_m"
+                shown = "power", "noise", "range_start_m", "range_step_m", "range_azimuth"
                 result = replace(result, **{name: getattr(found, name) for name in shown})
 
         is_fixed &= not self._removes_static
