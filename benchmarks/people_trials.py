@@ -134,9 +134,11 @@ def measurements(
         yield Measurement(processing, floats)
 
 
-def stroller(rng: np.random.Generator) -> Walker:
+def stroller(rng: np.random.Generator, max_azimuth_deg: float = 90) -> Walker:
     """Goes round four random places of the floor, with a person's log-normal cross-section."""
     places = rng.uniform(*FLOOR, (4, 2)).tolist()
+    while max(abs(np.arctan2(*place)) for place in places) > np.radians(max_azimuth_deg):
+        places = rng.uniform(*FLOOR, (4, 2)).tolist()
     return Walker(
         [*places, places[0]],
         rng.uniform(0.8, 1.5),

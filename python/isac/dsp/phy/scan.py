@@ -31,6 +31,9 @@ _OVER_MEDIAN, _ELSEWHERE, _FEWEST_ELSEWHERE = 3, 0.1, 4
 _OVER_NOISE, _DISTURBING = 4, 0.15
 # In beamwidths: nearer echoes are one, which fades from dwell to dwell; no pattern is known better.
 _RESOLVED, _FINEST = 1.3, 0.01
+# A body's amplitude differs between dwells by this share, and no flank is trusted below the second
+# share of its peak. An echo is taken to fade if its misfit is over the third.
+_FADING, _FLANK, _STEADY = 0.35, 0.07, 0.05
 _TINY = 1e-30
 
 
@@ -149,10 +152,9 @@ class Scan:
         left = self._misfit(sizes, fits)
         least = np.maximum(_OVER_NOISE / 2 * noise**0.5, _ERROR_LOBES)
         (cells,) = np.nonzero((left.max(axis=1) > least) & (len(fits) < _MOST_DIRECTIONS))
-        is_more, more = np.zeros(len(sizes), bool), [_at(fit, slice(None)) for fit in fits]
+        is_more = np.zeros(len(sizes), bool)
         if not len(cells):
             return is_more, []
-        more.append(_at(fits[0], slice(None)))
         sizes, left, trial = sizes[cells], left[cells], [_at(fit, cells) for fit in fits]
         near = self.beams[left.argmax(axis=1)]
         is_beside = np.abs(self.beams - near[:, None]) < self.beamwidth / 2
@@ -170,10 +172,8 @@ class Scan:
                 is_true &= np.abs(self._sine(fit) - self._sine(other)) > _RESOLVED * self.beamwidth
             is_true &= np.take_along_axis(model > allowed, model.argmax(axis=1)[:, None], 1)[:, 0]
         is_more[cells] = is_true
-        for whole, part in zip(more, trial, strict=True):
-            for values, own in zip(whole, part, strict=True):
-                values[cells] = own
-        return is_more, more
+        every = zip([*fits, fits[0]], trial, strict=True)
+        return is_more, [_put(whole, cells, part) for whole, part in every]
 
     def _stand_out(self, sizes: np.ndarray, fits: list[_Fit]) -> np.ndarray:
         """An ordered-statistic CFAR along azimuth, for sidelobes that the patterns do not know."""
@@ -183,6 +183,16 @@ class Scan:
         medians = np.take_along_axis(ranked, np.maximum(counts - 1, 0) // 2, axis=1)[:, 0]
         weakest = np.min([self._model(fit).max(axis=1) for fit in fits], axis=0)
         return (counts[:, 0] < _FEWEST_ELSEWHERE) | (weakest > _OVER_MEDIAN * medians)
+
+    def _in_decibels(
+        self, sizes: np.ndarray, weights: np.ndarray, noise: np.ndarray, fit: _Fit
+    ) -> _Fit:
+        """Again, for errors in proportion to the echo. The steep flanks of the lobe then count."""
+        near = self._sine(fit)
+        for _ in range(_SWEEPS):
+            errors = (_FADING * self._model(fit)) ** 2 + (_FLANK * fit.amplitudes[:, None]) ** 2
+            fit = self._best(sizes, weights / (errors + noise[:, None] + _TINY), near)
+        return fit
 
     def _described(
         self, cells: np.ndarray, sizes: np.ndarray, noise: np.ndarray, fits: list[_Fit]
@@ -194,17 +204,23 @@ class Scan:
         is_kept &= self._stand_out(sizes, fits)
         described = []
         for index, fit in enumerate(fits):
-            weights, model = self._beside(sizes, fits, index)[1], self._model(fit)
+            own, weights = self._beside(sizes, fits, index)
+            model = self._model(fit)
+            # The fit has taken half of the errors in the main lobe for its own.
+            errors = 2 * np.average(misfits, axis=1, weights=weights * model**2 + _TINY)
+            fades = errors > _OVER_NOISE * noise + (_STEADY * fit.amplitudes) ** 2
+            if fades.any():
+                again = self._in_decibels(own[fades], weights[fades], noise[fades], _at(fit, fades))
+                model = self._model(fit := _put(fit, fades, again))
             slope = fit.amplitudes[:, None] * self._slopes[fit.rows] / self._step
             energy = np.sum(weights * model**2, axis=1) + _TINY
             slope -= (np.sum(weights * slope * model, axis=1) / energy)[:, None] * model
             information = np.sum(weights * slope**2, axis=1) + _TINY
-            # The fit has taken half of the errors in the main lobe for its own.
-            errors = np.maximum(
-                noise / 2, 2 * np.sum(weights * misfits * model**2, axis=1) / energy
-            )
             disturbed = np.sum(weights * (1 - weights) * slope**2, axis=1) / information**2
-            variances = errors / information + disturbed * (_DISTURBING * fit.amplitudes) ** 2 / 2
+            variances = (
+                np.maximum(errors, noise / 2) / information
+                + disturbed * (_DISTURBING * fit.amplitudes) ** 2 / 2
+            )
             variances = np.minimum(variances + (_FINEST * self.beamwidth) ** 2, self.beamwidth**2)
             amplitudes = np.sqrt(np.mean(model**2, axis=1))
             described.append(
@@ -237,3 +253,10 @@ def _width(pattern: np.ndarray, peak: int) -> float:
 
 def _at(fit: _Fit, chosen: np.ndarray | slice) -> _Fit:
     return _Fit(*(values[chosen].copy() for values in fit))
+
+
+def _put(fit: _Fit, chosen: np.ndarray, part: _Fit) -> _Fit:
+    whole = _at(fit, slice(None))
+    for values, own in zip(whole, part, strict=True):
+        values[chosen] = own
+    return whole

@@ -1,10 +1,13 @@
 """A map's objects: its bodies, their ghosts, and its fixed reflectors."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
+from ...phy.scan import Scan
 from ..cpi.measurement import Measurement
 from ..cpi.settings import FEWEST_ROWS_TO_REMOVE_STATIC
 from ..detection.echo import is_fixed
@@ -16,6 +19,10 @@ from ..results import Detection, Ghost, Limits, RadarMap, RadarObject, Scale
 from ..target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from .grouping import Grouping, cramer_rao, point_object
 from .point_cloud import scatterers
+
+# In beamwidths. From one dwell to the next a body's echo changes by some 3 dB, and to either side
+# of it the pattern falls by 12 dB in a beamwidth.
+_FADING = 0.15
 
 
 class ObjectFinder:
@@ -48,6 +55,8 @@ class ObjectFinder:
         extended = [target.range_m / scale.range_m for target in movers if target.is_extended]
         cloud = scatterers(moving, extended) if speeds or stirring else None
         bodies = grouping.bodies(movers, cloud, radar_map.time_s)
+        if isinstance(cpi.array, Scan) and np.ptp(cpi.turn_offsets) > 1:
+            bodies = [_fading(body, cpi.limits) for body in bodies]
         bodies = [body for body in bodies if not flicker.is_residue(body)]
         bodies = with_ghosts_marked(bodies, moving, self._watched, flicker)
         people = [each for each in stirring if any(_holds(b, each, scale) for b in bodies)]
@@ -73,6 +82,13 @@ def _is_fixed(target: Detection, scale: Scale) -> bool:
             target.doppler_hz / scale.doppler_hz, cramer_rao(10 ** (target.snr_db / 10))
         )
     return False
+
+
+def _fading(body: RadarObject, limits: Limits) -> RadarObject:
+    width_deg = (limits.beamwidth_deg or 0) / max(
+        math.cos(math.radians(body.azimuth_deg or 0)), 0.3
+    )
+    return replace(body, azimuth_std_deg=math.hypot(body.azimuth_std_deg or 0, _FADING * width_deg))
 
 
 def _holds(body: RadarObject, target: Detection, scale: Scale) -> bool:

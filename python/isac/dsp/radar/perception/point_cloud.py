@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bindings.radar import noise_power
+from ...phy.scan import Scan
 from ..detection.moving import MovingMap
 from ..ghosts import clutter, sidelobes
 
@@ -60,9 +61,14 @@ def scatterers(moving: MovingMap, bodies: Sequence[float]) -> Cloud:
 
     weights = transform.window * spectrum
     window_loss = spectrum.sum() * np.sum(weights * transform.window) / weights.sum() ** 2
-    dopplers = processing.rate_axis
+    dopplers, delays = processing.rate_axis, processing.delay_axis.position(columns + offsets)
+    if isinstance(array, Scan):  # to where they were in its middle
+        migrations = (
+            dopplers.position(rows) * processing.layout.bandwidth / processing.layout.carrier
+        )
+        delays -= migrations * (array.weights(sines) @ processing.turn_offsets)
     return Cloud(
-        processing.delay_axis.position(columns + offsets),
+        delays,
         dopplers.position(rows),
         peaks * window_loss * dopplers.step / (moving.noise * noise[columns]),
         sines,
