@@ -80,6 +80,9 @@ outputs:
 - domain: message
   id: symbols
   optional: true
+- domain: message
+  id: beam_report
+  optional: true
 
 asserts:
 - ${ code_rate == 'auto' or 0 < code_rate <= 1 }
@@ -123,6 +126,7 @@ documentation: |-
       report: the far end's report on what this end sends, about ten a second. Connect it to the allocator's channel.
       status: a Link Receiver's, of what this end receives. These are the same at both ends: throughput_bps (base to user), reverse_throughput_bps, datagrams_dropped and retransmissions.
       channel, symbols: as a Link Receiver's.
+      beam_report: at the base, how strong the user found each burst. Connect it to the Beam Scheduler.
 
   Parameters:
       Waveform: the base's Waveform variable, at both ends.

@@ -38,6 +38,9 @@ outputs:
 - domain: message
   id: report
   optional: true
+- domain: message
+  id: beam_report
+  optional: true
 
 asserts:
 - ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
@@ -61,10 +64,11 @@ documentation: |-
       status: a dictionary of locked, snr_db, evm_db, carrier_offset_hz, clock_offset_ppm, mirrored, code_rate, frames, header_failures, frames_missing, packets, payload_bytes, crc_failures, packets_missing, version, throughput_bps, codewords and codeword_failures. It goes on coming while no frame is found, with locked false.
       symbols: a PDU of a few hundred equalised symbols, for a display.
       report: for the Link Transmitter's choice of a code rate, and for the allocator: a PDU of each active subcarrier's SNR at flat power, averaged over frames if it is low, with margin_db and snr_db. It can go back over ZeroMQ.
+      beam_report: for a Beam Scheduler, a PDU of the power of each burst in the superframe with the number frame. It comes only in format 3, and only while those differ.
 
   Parameters:
       Waveform: the same Waveform variable as the transmitter's.
-      Report every: publish all but the packets for one frame, or superframe, in this many. Raise it where they come by the hundred each second.
+      Report every: publish all but the packets and the beam reports for one frame, or superframe, in this many. Raise it where they come by the hundred each second.
       Frame format: 3 keeps up with a fast stream: it seeks no preambles, and may miss the first superframe after a silence. 1 or 2 reads both of those.
 
 file_format: 1

@@ -19,7 +19,7 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.units import to_db
 from .base import WORK_DONE, Ports, running_blocks, sends_to
 from .link_receiver import LinkBlock
-from .link_report import report_message
+from .link_report import beam_report_message, report_message
 from .link_transmitter import link_transmitter
 from .messages import bytes_of, to_pdu
 from .waterfilling_allocator import waterfilling_allocator
@@ -192,6 +192,7 @@ class ReceivingHalf(LinkBlock):
         self._period_len = waveform.frame_len if end.simulated else waveform.period_len
         self._superframe_len = bursts_in_superframe(waveform) * self._period_len
         super().__init__(waveform, 1, version=3)
+        self.announce("beam_report")
 
     def _new_link(self) -> LinkReceiver:
         return LinkReceiver(self._waveform, version=3, reverse=self._end.is_base)
@@ -239,8 +240,13 @@ class ReceivingHalf(LinkBlock):
         self._decoded = max(frame.start + self._superframe_len, self._decoded + 1)
         payloads = (packet.payload for packet in frame.packets)
         datagrams, feedback = self.receiver.read(
-            payloads, frame.report, self._seconds(self._decoded)
+            payloads,
+            frame.report,
+            self._seconds(self._decoded),
+            None if end.is_base else frame._beam_report,
         )
+        for report in feedback.peer_beam_reports if self.is_heard("beam_report") else ():
+            self.publish("beam_report", beam_report_message(report))
         end.feedback.append((self._heard_by, feedback))
         if isinstance(end.pacing, InTheGaps):
             end.pacing.follow(frame.start - self._origin, frame.status.clock_offset_ppm)

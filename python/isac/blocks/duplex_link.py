@@ -35,6 +35,7 @@ class duplex_link(HierBlock):
     Its message outputs:
         pdus: The far end's datagrams.
         report: The far end's report on what this end sends, for an allocator's `channel`.
+        beam_report: At the base, for a `beam_scheduler`: how strong the user found each burst.
         status, channel, symbols: As a link receiver's. For the first, see `status()`.
 
     Args:
@@ -104,7 +105,7 @@ class duplex_link(HierBlock):
         for port in "pdus", "power":
             self._pass_on(transmitter, port, is_input=True)
         self._pass_on(transmitter, "report")
-        for port in "pdus", "status", "channel", "symbols":
+        for port in "pdus", "status", "channel", "symbols", "beam_report":
             self._pass_on(receiver, port)
 
     def send(self, datagram: bytes) -> bool:

@@ -9,7 +9,7 @@ from ..dsp.link import LinkReceiver, ReceivedFrame
 from ..dsp.link.formats.v3.layout import bursts_in_superframe
 from ..dsp.phy.waveform import Waveform
 from .base import CHUNK_LEN, Block, Ports
-from .link_report import report_message
+from .link_report import beam_report_message, report_message
 from .messages import to_message
 from .mismatch_watch import MismatchWatch
 
@@ -122,10 +122,13 @@ class link_receiver(LinkBlock):
         symbols: A PDU of a few hundred equalised symbols.
         report: For the transmitter's choice of a code rate, and for the allocator: a PDU of each
             subcarrier's SNR at flat power, averaged over frames if it is low, with `margin_db`.
+        beam_report: For a `beam_scheduler`: a PDU of the power of each burst in the superframe with
+            the number `frame`. It comes only in version 3, and only while those differ.
 
     Args:
         waveform: The transmitter's waveform.
-        report_every: Publish all but the packets for one frame, or superframe, in this many.
+        report_every: Publish all but the packets and the beam reports for one frame, or superframe,
+            in this many.
         version: That of the frame format; None reads all. 3 keeps up with a fast stream: it seeks
             no preambles, and may miss the first superframe after a silence.
     """
@@ -134,3 +137,9 @@ class link_receiver(LinkBlock):
         self, waveform: Waveform, *, report_every: int = 1, version: int | None = None
     ) -> None:
         super().__init__(waveform, report_every, version=version)
+        self.announce("beam_report")
+
+    def _deliver(self, frame: ReceivedFrame) -> None:
+        if frame._beam_report and self.is_heard("beam_report"):
+            self.publish("beam_report", beam_report_message(frame._beam_report))
+        super()._deliver(frame)

@@ -159,10 +159,10 @@ class LinkReceiver:
         return replace(received, _reception=Reception(arrival, is_cleaned, frame))
 
     def _from_superframe(self, heard: Heard) -> ReceivedFrame:
-        header, sounding, share, body, parts = heard.superframe
+        header, sounding, share, body, parts, beam_report = heard.superframe
         failed = parts.count(None)
         failure = min(failed / len(parts) / _GRAVE_LOSS, 1) if parts else None if header else 1
-        return self._counted(
+        received = self._counted(
             heard.start,
             header,
             self._unpacker.read_parts(header, parts) if header else [],
@@ -177,6 +177,7 @@ class LinkReceiver:
             codewords=self.status.codewords + len(parts),
             codeword_failures=self.status.codeword_failures + failed,
         )
+        return replace(received, _beam_report=beam_report) if beam_report else received
 
     def _counted(
         self,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .channel.report import LinkReport
+from .channel.report import BeamReport, LinkReport
 from .frame import Decoded
 from .header import FRAME_NUMBERS
 from .packets import Packet
@@ -100,6 +100,7 @@ class ReceivedFrame:
     status: LinkStatus
     report: LinkReport | None = None
     _reception: Reception | None = field(default=None, repr=False)
+    _beam_report: BeamReport | None = field(default=None, repr=False)
 
 
 class RateMeter:

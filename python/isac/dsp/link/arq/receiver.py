@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel.report import LinkReport
+from ..channel.report import BeamReport, LinkReport
 from . import records
 from .records import DATAGRAM_LEN, NUMBERS, OFFSET, Acknowledgement, Counts, connection_of, unwrap
 
 # An acknowledgement covers this many superframes, so all but one of that many may be lost.
 _COVERED, _MOST_BITS = 8, 4096
 _THROUGHPUT_S = 1.0
+# Until the far end has found its beam, it hears this one only as its scan passes. So the newest beam
+# report goes with the strongest of this long before it, if that has this many times its power.
+_BEAMS_KEPT_S, _STRONGER = 0.3, 2
 
 
 class Feedback(NamedTuple):
@@ -21,8 +24,8 @@ class Feedback(NamedTuple):
 
     Attributes:
         peer: The far end's identity, once it is known.
-        acknowledgement, report, throughput_bps: To be sent.
-        peer_acknowledgement, peer_report: What the far end said, if it did.
+        acknowledgement, report, throughput_bps, beam_reports: To be sent.
+        peer_acknowledgement, peer_report, peer_beam_reports: What the far end said, if it did.
     """
 
     peer: int | None
@@ -31,6 +34,8 @@ class Feedback(NamedTuple):
     throughput_bps: float = 0.0
     peer_acknowledgement: Acknowledgement | None = None
     peer_report: LinkReport | None = None
+    beam_reports: tuple[BeamReport, ...] = ()
+    peer_beam_reports: tuple[BeamReport, ...] = ()
 
 
 class Receiver:
@@ -48,6 +53,7 @@ class Receiver:
         self.refusal = ""
         self._history = deque([(0.0, 0)])
         self._peer_counts, self._counted_s = Counts(), 0.0
+        self._beam_reports: list[tuple[float, BeamReport]] = []
         self._meet(None)
 
     def _meet(self, peer: int | None) -> None:
@@ -60,12 +66,17 @@ class Receiver:
         self._firsts: deque[int] = deque(maxlen=_COVERED)
 
     def read(
-        self, packets: Iterable[bytes], report: LinkReport | None, time_s: float
+        self,
+        packets: Iterable[bytes],
+        report: LinkReport | None,
+        time_s: float,
+        beam_report: BeamReport | None = None,
     ) -> tuple[list[bytes], Feedback]:
-        """Takes a superframe's packets and its report, and gives the datagrams that are due."""
+        """Takes a superframe's packets and its reports, and gives the datagrams that are due."""
         datagrams: list[bytes] = []
         numbers: list[int] = []
         acknowledgement = peer_report = None
+        peer_beam_reports: tuple[BeamReport, ...] = ()
         for packet in packets:
             try:
                 connection, number, found = records.parse(packet)
@@ -85,6 +96,8 @@ class Receiver:
                         self._peer_counts, self._counted_s = Counts.unpack(body), time_s
                     elif kind == records.REPORT:
                         peer_report = records.unpack_report(body, self._subcarriers)
+                    elif kind == records.BEAM_REPORT:
+                        peer_beam_reports += (records.unpack_beam_report(body),)
             except ValueError as error:
                 self.refusal = str(error)
                 continue
@@ -100,8 +113,18 @@ class Receiver:
             self._history.popleft()
         own = Acknowledgement(self._identity, self._offset, self._newest, self._bitmap)
         throughput_bps = self.throughput_bps(time_s)
+        if beam_report or numbers:  # a superframe that was read and has none is even
+            kept = [each for each in self._beam_reports if time_s - each[0] <= _BEAMS_KEPT_S]
+            self._beam_reports = [*kept, (time_s, beam_report)] if beam_report else []
         return datagrams, Feedback(
-            self._peer, own, report, throughput_bps, acknowledgement, peer_report
+            self._peer,
+            own,
+            report,
+            throughput_bps,
+            acknowledgement,
+            peer_report,
+            self._due_beam_reports(),
+            peer_beam_reports,
         )
 
     def throughput_bps(self, time_s: float) -> float:
@@ -115,6 +138,13 @@ class Receiver:
         """The far end's latest. Its throughput is 0 once it has not been told for a second."""
         is_fresh = time_s - self._counted_s <= _THROUGHPUT_S
         return self._peer_counts if is_fresh else self._peer_counts._replace(throughput_bps=0.0)
+
+    def _due_beam_reports(self) -> tuple[BeamReport, ...]:
+        if not (reports := [report for _, report in self._beam_reports]):
+            return ()
+        newest, strongest = reports[-1], max(reports, key=lambda report: report.powers.max())
+        is_stronger = strongest.powers.max() > _STRONGER * newest.powers.max()
+        return (strongest, newest) if is_stronger else (newest,)
 
     def _note(self, numbers: list[int]) -> None:
         step = (numbers[-1] - self._newest) % NUMBERS

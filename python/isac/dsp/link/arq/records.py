@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...units import from_db, to_db
-from ..channel.report import LinkReport
+from ..channel.report import BeamReport, LinkReport
 
 VERSION = 1
 # Identities, connections, packet numbers and offsets wrap here.
 NUMBERS = 2**32
 MAX_DATAGRAM_LEN = 2**16 - 1
-TEST, SEGMENT, ACKNOWLEDGEMENT, COUNTS, REPORT = range(5)
+TEST, SEGMENT, ACKNOWLEDGEMENT, COUNTS, REPORT, BEAM_REPORT = range(6)
 
 HEADER = struct.Struct(">BII")  # version, connection, number
 RECORD = struct.Struct(">BH")  # kind, length
@@ -21,13 +21,16 @@ DATAGRAM_LEN = struct.Struct(">H")
 _ACKNOWLEDGEMENT = struct.Struct(">III")
 _COUNTS = struct.Struct(">fII")
 _REPORT = struct.Struct(">eee")  # the margin, the highest SNR and the step, in dB
+_BEAM_REPORT = struct.Struct(">He")  # the superframe, and the highest power in dB
 _LEAST_LEN = {
     SEGMENT: OFFSET.size,
     ACKNOWLEDGEMENT: _ACKNOWLEDGEMENT.size,
     COUNTS: _COUNTS.size,
     REPORT: _REPORT.size + 1,
+    BEAM_REPORT: _BEAM_REPORT.size + 1,
 }
 _MOST_LEVELS, _STEPS, _DEPTH_DB = 256, 255, 60.0
+_BEAM_STEP_DB, _UNHEARD, _HIGHEST_DB = 0.25, 255, 380
 
 
 class Acknowledgement(NamedTuple):
@@ -88,6 +91,21 @@ def unpack_report(body: bytes, subcarriers: int) -> LinkReport:
     margin_db, top_db, step_db = _REPORT.unpack_from(body)
     steps = np.frombuffer(body, np.uint8, offset=_REPORT.size)
     return LinkReport(from_db(top_db - step_db * _resampled(steps, subcarriers)), margin_db)
+
+
+def pack_beam_report(report: BeamReport) -> bytes:
+    levels_db = to_db(np.maximum(report.powers, 1e-300))
+    top_db = float(np.float16(levels_db.max()))
+    steps = np.rint((top_db - levels_db) / _BEAM_STEP_DB).clip(0, _UNHEARD).astype(np.uint8)
+    return _BEAM_REPORT.pack(report.frame, top_db) + steps.tobytes()
+
+
+def unpack_beam_report(body: bytes) -> BeamReport:
+    frame, top_db = _BEAM_REPORT.unpack_from(body)
+    if not top_db < _HIGHEST_DB:
+        raise ValueError(f"a beam report claims a power of {top_db} dB")
+    steps = np.frombuffer(body, np.uint8, offset=_BEAM_REPORT.size)
+    return BeamReport(frame, from_db(top_db - _BEAM_STEP_DB * steps) * (steps < _UNHEARD))
 
 
 def _resampled(values: np.ndarray, count: int) -> np.ndarray:

@@ -33,6 +33,8 @@ _QUEUE_S, _LEAST_QUEUE_LEN, _FIRST_QUEUE_LEN = 1.0, 2**17, 2**20
 _PATIENCE_S = 2.0
 # The most bytes from the first that the far end lacks to the last one sent.
 _WINDOW_LEN = 2**24
+# Beam reports leave this much for the counts, and a report of a few subcarriers.
+_REPORT_ROOM = 36
 _SEGMENT_OVERHEAD = RECORD.size + OFFSET.size
 
 
@@ -154,6 +156,9 @@ class Sender:
     def _control(self, room: int) -> bytes:
         feedback = self._feedback
         control = record(records.ACKNOWLEDGEMENT, feedback.acknowledgement.pack(room // 3))
+        for report in feedback.beam_reports:
+            packed = record(records.BEAM_REPORT, records.pack_beam_report(report))
+            control += packed * (len(control) + len(packed) + _REPORT_ROOM <= room)
         if self._is_fresh and feedback.report and self._superframe >= self._report_due:
             counts = Counts(feedback.throughput_bps, self.dropped, self.retransmissions)
             control += record(records.COUNTS, counts.pack())

@@ -4,6 +4,7 @@ A report describes the channel at flat power, so it holds for any allocation.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,18 @@ class LinkReport:
     def __post_init__(self) -> None:
         object.__setattr__(self, "snr", checked_snr(self.snr))
         object.__setattr__(self, "margin_db", checks.number("margin_db", self.margin_db, -100, 100))
+
+
+class BeamReport(NamedTuple):
+    """How strong each burst of a superframe was, from which the far end finds its best beam.
+
+    Attributes:
+        frame: The superframe's number, modulo 65,536.
+        powers: Of the signal alone, relative to full scale; 0 for a burst that was not heard.
+    """
+
+    frame: int
+    powers: np.ndarray
 
 
 class Reporter:

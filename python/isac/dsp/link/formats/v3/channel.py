@@ -1,7 +1,8 @@
 """The channel of a run of slots, from pilots [slot, subcarrier] whose values are divided out.
 
 Each slot has a phase and a delay of its own, since two free oscillators share nothing across a gap.
-What is left without those changes slowly, and is filtered in delay and Doppler.
+What is left without those changes slowly, and is filtered in delay and Doppler. Under a beam scan,
+each slot has a level of its own too.
 """
 
 import math
@@ -15,6 +16,7 @@ from ....phy.waveform import Waveform
 from ....quantile import quantile
 from ...channel.estimation import squared
 from ...frame import MIN_USABLE
+from .levels import steps
 
 # Noise passes for a slot with the probability exp(−this).
 _SURENESS = 8
@@ -35,11 +37,13 @@ class Alignment(NamedTuple):
         delays: In samples.
         phasors: [slot, subcarrier]: the delay and the phase.
         evidence: Noise gives more than this with the probability exp(−evidence).
+        amplitudes: In the reference's own unit.
     """
 
     delays: np.ndarray
     phasors: np.ndarray
     evidence: np.ndarray
+    amplitudes: np.ndarray
 
 
 def heard(evidence: np.ndarray) -> np.ndarray:
@@ -94,23 +98,47 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     )
     fit = np.minimum((np.abs(totals) / length) ** 2, 1 - 1e-6)
     evidence = length**2 / energy * (fit - np.log1p(-fit)) / 2 - math.log(reach)
-    return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence)
+    return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence, np.abs(totals))
 
 
-def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def filtered(pilots: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gains, by a Wiener filter in a cosine transform, and roughly the noise on each pilot.
 
     What stands still is a row of its own there, so neither echoes nor shaping need be smooth.
     """
+    if len(steps(amplitudes)):
+        return _filtered_in_steps(pilots, amplitudes)
     mean = pilots.mean(axis=0)
     changes = pilots - mean
     power, excess = squared(changes) + np.float32(1e-20), np.ones((1, 1), np.float32)
     for axis in 0, 1:  # a spur or a burst would spread over the whole transform
-        levels = power.mean(axis=axis, keepdims=True)
-        if (ratios := levels / quantile(levels.ravel())).max() > _INTERFERENCE:
+        if (ratios := _over_usual(power.mean(axis=axis, keepdims=True))).max() > _INTERFERENCE:
             damping = np.minimum(_INTERFERENCE / ratios, 1)
             pilots, power = mean + (changes := changes * damping), power * damping
             excess = excess * np.maximum(ratios, 1)
+    gains, noise = _wiener(pilots)
+    return gains, excess * noise
+
+
+def _filtered_in_steps(pilots: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One shape, which the strong slots lend to the weak ones, and what each beam adds to it."""
+    weights = (amplitudes / np.linalg.norm(amplitudes)).astype(np.float32)
+    shape = _wiener((weights @ pilots)[None])[0][0]
+    shared = np.outer(pilots @ shape.conj() / (squared(shape).sum() + np.float32(1e-20)), shape)
+    rest = pilots - shared
+    # Another beam's paths lie at a few delays, and a burst of interference at all of them.
+    by_slot = _over_usual(quantile(squared(fft.dct(rest)).T))[:, None]
+    ratios = _over_usual(quantile(squared(rest) / np.maximum(by_slot, 1), 0.75)), by_slot
+    excess = math.prod(np.where(each > _INTERFERENCE, each, np.float32(1)) for each in ratios)
+    gains, noise = _wiener(rest * np.minimum(_INTERFERENCE / excess, 1))
+    return shared + gains, excess * noise
+
+
+def _over_usual(powers: np.ndarray) -> np.ndarray:
+    return powers / (quantile(powers.ravel()) + np.float32(1e-30))
+
+
+def _wiener(pilots: np.ndarray) -> tuple[np.ndarray, np.float32]:
     spread = fft.dctn(pilots, norm="ortho")
     power = squared(spread)
     sample = power.ravel()[:: power.size // _SAMPLED | 1]
@@ -119,7 +147,7 @@ def filtered(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(power) > 1:
         power[1:] = ndimage.uniform_filter1d(power[1:], 3, axis=0)
     spread *= (1 - np.float32(noise) / np.maximum(power, noise)) * (power > _STANDS_OUT * noise)
-    return fft.idctn(spread, norm="ortho", overwrite_x=True), excess * np.float32(noise)
+    return fft.idctn(spread, norm="ortho", overwrite_x=True), np.float32(noise)
 
 
 def mean_delay(waveform: Waveform, gains: np.ndarray) -> float:

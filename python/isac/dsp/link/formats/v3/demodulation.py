@@ -18,8 +18,8 @@ _kernel = lru_cache(maxsize=8)(OffsetDemodulator)
 
 def demodulated(
     waveform: Waveform, x: np.ndarray, count: int, offset: float, drift: float = 0
-) -> np.ndarray:
-    """[run, symbol, subcarrier] at about unit power, of the `count` subcarriers in the middle.
+) -> tuple[np.ndarray, float]:
+    """[run, symbol, subcarrier] of the `count` in the middle, over the root of x's power; and that.
 
     Each row of x holds whole symbols, from amid the first prefix on. A receiver's DC offset is
     taken out, and the carrier's `offset` in subcarriers, and a delay of `drift` for each sample.
@@ -39,7 +39,7 @@ def demodulated(
     weights /= np.float32((power * size) ** 0.5 or 1)
     cells = np.empty((x.size // waveform.symbol_len, count), np.complex64)
     _kernel(size, count, prefix).demodulate(samples, mean, offset / size, weights, cells)
-    return cells.reshape(len(x), -1, count)
+    return cells.reshape(len(x), -1, count), power
 
 
 def subcarrier_powers(cells: np.ndarray) -> np.ndarray:

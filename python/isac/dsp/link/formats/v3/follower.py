@@ -15,6 +15,9 @@ from .search import Sighting
 
 # How far the carrier may wander from one run to the next, in radians a symbol.
 _WANDER = 0.002
+# A run that is mostly silent moves the clock only with this much evidence, which is about the energy
+# of its pilots over the noise. A few faint slots, or false ones, would misplace the paths.
+_AMPLE_EVIDENCE = 200
 
 
 class Bursts(NamedTuple):
@@ -27,6 +30,7 @@ class Bursts(NamedTuple):
         cells: [burst, symbol, subcarrier].
         gains: [burst, slot, subcarrier]; 0 in a slot that was not heard.
         noise: The same for the noise's power.
+        scales: What turns those powers into the stream's own.
     """
 
     periods: np.ndarray
@@ -35,6 +39,7 @@ class Bursts(NamedTuple):
     cells: np.ndarray
     gains: np.ndarray
     noise: np.ndarray
+    scales: np.ndarray
 
 
 class Follower:
@@ -87,31 +92,32 @@ class Follower:
         if expected is not None:
             self._place = (expected + count) % layout.shape[0]
         x, drift = x.conj() if self.is_mirrored else x, self.clock.slope / self.clock.spacing
-        cells = demodulated(layout.waveform, x, layout.shape[2], self.offset, drift)
+        cells, scale = demodulated(layout.waveform, x, layout.shape[2], self.offset, drift)
         pilots = cells.reshape(count, -1).take(layout.pilot_cells, axis=1) * layout.pilots.conj()
         powers = subcarrier_powers(cells)
         weights = channel.spur_weights(powers)
-        delays, phasors, is_heard = self._aligned(pilots, powers)
+        delays, phasors, evidence, amplitudes = self._aligned(pilots, powers)
+        is_heard = channel.heard(evidence.ravel()).reshape(evidence.shape)
         is_heard &= 4 * is_heard.sum(axis=1, keepdims=True) >= is_heard.shape[1]
         if not is_heard.any():
             return None
 
-        steady, rough = channel.filtered((pilots * phasors.conj())[is_heard])
+        steady, rough = channel.filtered((pilots * phasors.conj())[is_heard], amplitudes[is_heard])
         gains, noise = np.zeros_like(pilots), np.ones(pilots.shape, np.float32)
         gains[is_heard], noise[is_heard] = steady * phasors[is_heard], rough
         markers = find_markers(layout, cells, gains, noise, expected)
         noise[is_heard], has_burst = markers.noise(gains, is_heard), is_heard.any(axis=1)
 
-        self._follow_carrier(*markers.phase_step(pilots * (weights**2 * is_heard[..., None])))
-        self._follow_timing(periods, starts, delays, is_heard, steady * weights)
+        is_faint = 2 * len(steady) < is_heard.size and evidence[is_heard].sum() < _AMPLE_EVIDENCE
+        if self.reference is None or not is_faint:
+            self._follow_carrier(*markers.phase_step(pilots * (weights**2 * is_heard[..., None])))
+            self._follow_timing(periods, starts, delays, is_heard, steady * weights)
         self._last_heard = max(self._last_heard, int(periods[has_burst][-1]))
         self._place = int(markers.places[-1] + 1) % layout.shape[0]
-        run = Bursts(periods, starts, markers.places, cells, gains, noise)
+        run = Bursts(periods, starts, markers.places, cells, gains, noise, np.full(count, scale))
         return run if has_burst.all() else Bursts(*(each[has_burst] for each in run))
 
-    def _aligned(
-        self, pilots: np.ndarray, powers: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _aligned(self, pilots: np.ndarray, powers: np.ndarray) -> channel.Alignment:
         """With the last channel or, if that has changed too much, with a single path."""
         waveform, slots = self._layout.waveform, pilots.reshape(-1, pilots.shape[2])
         tries = []
@@ -120,10 +126,9 @@ class Follower:
             tries.append(channel.align(waveform, slots, reference))
         if not (tries and channel.heard(tries[0].evidence).all()):
             tries.append(channel.align(waveform, slots, channel.signal_weights(powers)))
-        delays, phasors, _ = max(tries, key=lambda each: each.evidence.sum())
-        is_heard = channel.heard(np.max([each.evidence for each in tries], axis=0))
-        shape = pilots.shape[:2]
-        return delays.reshape(shape), phasors.reshape(pilots.shape), is_heard.reshape(shape)
+        best = max(tries, key=lambda each: each.evidence.sum())
+        best = best._replace(evidence=np.max([each.evidence for each in tries], axis=0))
+        return channel.Alignment(*(x.reshape(*pilots.shape[:2], *x.shape[1:]) for x in best))
 
     def _follow_carrier(self, step: float, variance: float) -> None:
         """A Kalman filter, for what is left of the offset in radians a symbol."""

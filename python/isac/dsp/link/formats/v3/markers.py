@@ -46,11 +46,12 @@ class Markers:
         """That of the slots that were heard [slot, subcarrier], as the data meets it.
 
         The markers gave no estimate, so its errors count too. A spur raises a subcarrier's noise,
-        and a burst of interference a slot's.
+        and a burst of interference a slot's. A weak slot among strong ones lacks their distortion.
         """
         misfits = squared(self.values - self.of(gains))[is_heard] + np.float32(1e-20)
         by_slot, columns = misfits.mean(axis=1), self.columns[is_heard].ravel()
-        scales = _excess(by_slot / quantile(by_slot), misfits.shape[1])
+        ratios, count = by_slot / quantile(by_slot), misfits.shape[1]
+        scales = np.where(ratios < np.exp(-_DEVIATIONS / count**0.5), ratios, _excess(ratios, count))
         counts = np.bincount(columns, minlength=gains.shape[2])
         sums = np.bincount(columns, (misfits / scales[:, None]).ravel(), gains.shape[2])
         by_subcarrier = sums / np.maximum(counts, 1)

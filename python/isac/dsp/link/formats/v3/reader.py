@@ -1,14 +1,18 @@
 """Bursts in, a superframe's header and codewords out."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from .....bindings.link import descramble, write_slot_bits
 from ....delay import rotation
+from ....quantile import quantile
+from ...adaptation import effective_snr, margin_for_db
 from ...channel.equalisation import MODEL_ERROR, detect_otfs, equalised
 from ...channel.estimation import Sounding, mean_power, squared
+from ...channel.report import BeamReport
 from ...fec.ldpc import BlockCode
 from ...fec.soft_bits import SoftBits, llr_step
 from ...frame import Equalised
@@ -17,12 +21,15 @@ from ...mapping import nearest_qpsk
 from ...packets import Part
 from .codewords import Codewords
 from .follower import Bursts
-from .header import HEADER_BYTES, Header, power_of, unpack_map
+from .header import HEADER_BYTES, LEAST_POWER, Header, power_of, unpack_map
 from .layout import Layout
+from .levels import SCAN_MEMORY_S, ScanWatch, are_uneven, superframes_in
 from .sounding import at_flat_power, fading_margin_db
 
 # The cells' order is random, so the first of them are a fair sample.
 _SAMPLED_CELLS = 1024
+# Under a scan, the rate is to suit all of the latest superframes but this share, which is one of 13.
+_SPARED = 0.1
 
 
 class Superframe(NamedTuple):
@@ -31,6 +38,7 @@ class Superframe(NamedTuple):
     Attributes:
         share: Of its slots, those that were heard.
         parts: What each codeword held, or None if it failed.
+        beam_report: If it has a header, and the levels differ.
     """
 
     header: Header | None
@@ -38,6 +46,7 @@ class Superframe(NamedTuple):
     share: float
     body: Equalised | None
     parts: list[Part | None]
+    beam_report: BeamReport | None
 
 
 class Reader:
@@ -51,7 +60,14 @@ class Reader:
         self._layout, self._header_lengths = layout, list(layout.header_lengths)
         self._power = np.ones(layout.shape[2])
         self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
+        self._watch = ScanWatch(layout)
+        self._effective: deque[float] = deque(maxlen=superframes_in(layout, SCAN_MEMORY_S))
         self.refusal: str | None = None
+
+    @property
+    def is_scanned(self) -> bool:
+        """Whether the far end seems to scan its beams."""
+        return self._watch.is_scanned
 
     def read(self, bursts: Bursts, reference: np.ndarray) -> Superframe:
         """Takes those of one superframe. `reference` gives the sounding its phases."""
@@ -60,7 +76,8 @@ class Reader:
             _in_place(values, bursts.places, layout.shape[0], absent)
             for values, absent in ((bursts.cells, 0), (bursts.gains, 0), (bursts.noise, 1))
         )
-        snr = squared(gains) / noise
+        snr = (received := squared(gains)) / noise
+        powers, is_uneven = self._levels(bursts, received)
         heard = (rows := snr.reshape(-1, layout.shape[2]))[rows.any(axis=1)]
         share = len(heard) / len(rows)
         soft = SoftBits(np.empty(layout.size, np.uint16), llr_step(float(snr.max())))
@@ -81,14 +98,36 @@ class Reader:
                     parts = codewords.parts(messages, set(failed), header.sequence) if size else []
                 elif size:  # too much is missing, and the decoder would take nothing for zeros
                     parts = [None] * -(-size // codewords.code.size)
-        return Superframe(header, self._sounding(heard, reference), share, body, parts)
+        sounding = self._sounding(heard, rows, reference)
+        beam_report = BeamReport(header.frame, powers) if header and is_uneven else None
+        return Superframe(header, sounding, share, body, parts, beam_report)
 
-    def _sounding(self, snr: np.ndarray, reference: np.ndarray) -> Sounding:
+    def _levels(self, bursts: Bursts, received: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Each burst's power in the stream, and whether a beam may be why they differ."""
+        cells, count = received[0].size, self._layout.shape[2]
+        scales = bursts.scales * (count / self._layout.waveform.fft_len)
+        powers = np.zeros(len(received))
+        powers[bursts.places] = received.sum(axis=(1, 2))[bursts.places] * scales / cells
+        std = float(quantile(bursts.noise[:, 0, count // 3] * scales) / (2 * cells)) ** 0.5
+        amplitudes = np.sqrt(powers)
+        self._watch.add(bursts.places, amplitudes[bursts.places], std)
+        return powers, self.is_scanned or are_uneven(amplitudes, std)
+
+    def _sounding(self, snr: np.ndarray, whole: np.ndarray, reference: np.ndarray) -> Sounding:
+        """Of the slots that were heard. Under a scan, its margin allows for the `whole` too."""
         if not len(snr):
             return Sounding(np.zeros_like(reference), 1e-20, 1.0, 1)
-        flat = at_flat_power(snr.mean(axis=0), self._power, 1 / len(snr))
+        flat = at_flat_power(mean := snr.mean(axis=0), self._power, 1 / len(snr))
         gains = np.sqrt(flat).astype(np.float32) * rotation(np.angle(reference))
-        return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), fading_margin_db(snr))
+        if self.is_scanned:
+            used = self._power >= min(LEAST_POWER, self._power.max())
+            self._effective.append(effective_snr(whole[:, used]))
+            worst = float(quantile(np.array(self._effective), _SPARED))
+            margin_db = margin_for_db(mean[used], worst)
+        else:
+            self._effective.clear()
+            margin_db = fading_margin_db(snr)
+        return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), margin_db)
 
     def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
         """The header, the data's cells and their key."""

@@ -112,7 +112,7 @@ class Search:
             at = first + waveform.cp_len // 2 + fold * self.spacing
             piece = x[max(at, 0) : max(at + len(window), 0)]
             window[max(-at, 0) :][: len(piece)] = piece
-        grid = demodulated(waveform, windows, size, fraction)
+        grid, _ = demodulated(waveform, windows, size, fraction)
         powers = subcarrier_powers(grid)
         grid *= signal_weights(powers)
         lag = neighbour_lag(powers * spur_weights(powers) ** 2)

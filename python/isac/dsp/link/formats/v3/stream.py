@@ -7,14 +7,16 @@ import numpy as np
 from .clock import BurstClock
 from .follower import Bursts, Follower
 from .layout import Layout
+from .levels import SCAN_MEMORY_S, SILENT_BURSTS, superframes_in
 from .reader import Reader, Superframe
 from .search import Search
 
-# The lock is lost after this many silent periods, or a superframe of them, or this many headers.
-_SILENT_PERIODS, _FAILED_HEADERS = 8, 4
+_FAILED_HEADERS = 4
 
 # A search rests after this many looks, for this many times as long as a look, up to a limit.
 _EAGER_LOOKS, _REST, _LONGEST_REST_S = 8, 7, 0.1
+# The rests vary by up to this share, or a scanning beam could pass in one of them every time.
+_DITHER, _GOLDEN = 0.3, (5**0.5 - 1) / 2
 
 Piece = tuple[int, np.ndarray]  # a place in the stream, and the samples from there on
 
@@ -126,7 +128,7 @@ class SuperframeStream:
         self._start = self._floor = position
         self._windows: _Windows | None = None
         self._earlier: list[Piece] = []
-        self._tried = self._misses = 0
+        self._tried = self._misses = self._last_read = 0
 
     def _search(self, pieces: list[Piece]) -> bool:
         """Takes a step, if the samples for it have come. So does `_read`."""
@@ -144,6 +146,7 @@ class SuperframeStream:
             floor = max(self._floor, self._earlier[0][0] if self._earlier else self._start)
             follower.go_back(floor - self._layout.waveform.cp_len // 2)
             self._follower, self._windows, self._earlier = follower, None, []
+            self._last_read = follower.period
         elif not self._tried:
             rest, self._windows = self._rest(search), None
             self._earlier = [] if rest else [(self._start, x[: search.length])]
@@ -156,7 +159,8 @@ class SuperframeStream:
         if not self._may_rest or search.advance < search.spacing or self._misses < _EAGER_LOOKS:
             return 0
         most = int(_LONGEST_REST_S * self._layout.waveform.frame_rate)
-        return min(_REST * search.folds, most) * search.spacing
+        rest = _REST * search.folds * (1 + _DITHER * (2 * (self._misses * _GOLDEN % 1) - 1))
+        return min(round(rest), most) * search.spacing
 
     def _lock(self, search: Search, x: np.ndarray) -> Follower | None:
         """A follower that has learnt from the bursts in x, if they follow each other."""
@@ -193,13 +197,20 @@ class SuperframeStream:
         self._windows = None
         if run := follower.read(windows.samples):
             self._assemble(run, follower)
-        is_silent = follower.silence >= min(_SILENT_PERIODS, self._layout.shape[0])
-        if is_silent or self._failures >= _FAILED_HEADERS:
+        if self._is_lost(follower):
             self._finish()
             self._search_from(windows.end, None)
         elif follower.next_count() < 1:
             self._search_from(windows.end, follower.clock)
         return True
+
+    def _is_lost(self, follower: Follower) -> bool:
+        """Under a scan, silence and failures mean nothing until the beam should have come back."""
+        bursts = self._layout.shape[0]
+        if self.reader.is_scanned:
+            patience = bursts * superframes_in(self._layout, SCAN_MEMORY_S)
+            return follower.period - self._last_read > patience
+        return follower.silence >= min(SILENT_BURSTS, bursts) or self._failures >= _FAILED_HEADERS
 
     def _assemble(self, run: Bursts, follower: Follower) -> None:
         """A superframe ends with its last burst, or before one that cannot belong to it."""
@@ -221,6 +232,7 @@ class SuperframeStream:
         )
         superframe, clock = self.reader.read(bursts, follower.reference), follower.clock
         self._failures = 0 if superframe.header else self._failures + 1
+        self._last_read = follower.period if superframe.header else self._last_read
         if superframe.header and self._follower:  # a stream keeps its gaps, or goes on without
             self._searches = [each for each in self._searches if each.spacing == clock.spacing]
         if superframe.header or superframe.share > 0.5:

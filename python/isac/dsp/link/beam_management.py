@@ -1,0 +1,183 @@
+"""The base's choice of the user's beam: from the user's reports, and from the radar's tracks.
+
+Directions are the sines of azimuths, in which all of an array's beams are equally wide. Time counts
+bursts.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..phy.codebook import antenna_places, gains_of
+from ..phy.schedule import BeamSchedule, Timetable
+from ..phy.waveform import Waveform
+from ..radar.results import Track
+from .channel.report import BeamReport
+from .formats.v3.layout import bursts_in_superframe
+from .header import FRAME_NUMBERS
+
+_SINES = np.linspace(-1, 1, 1025)
+# A beam that misses its turn in the reports counts this share of its amplitude for each scan that
+# it is overdue. So a main lobe outweighs sidelobes, 13 dB down, over two lost reports.
+_OVERDUE = 0.5
+# With no new report for this long the link is lost, and the user's bursts go back to the scan.
+_LOST_S = 0.5
+# The scan has passed the user once it has gone on for this many positions without a stronger one.
+_PASSED = 2
+# A track is followed once it has agreed with this many passes in a row. Of several, it is the one
+# that lay nearest over the second number of them.
+_AGREED, _COMPARED = 2, 5
+# No track is extrapolated for longer than this and two scans. A walker may have turned by then.
+_FORESEEN_S = 1.0
+
+
+class Pointing(NamedTuple):
+    """The user's beam, and the track that it follows."""
+
+    user_beam: int | None = None
+    track_id: int | None = None
+
+
+class Bearing(NamedTuple):
+    """Where one pass of the scan found the user.
+
+    Attributes:
+        width: The beam's, between its half-power points.
+    """
+
+    burst: float
+    sine: float
+    width: float
+
+
+class BeamManager:
+    """Points the user's bursts at the beam that was heard best, or on from there with a track.
+
+    Only the scan's own bursts count, whose beams follow from their numbers. A track adds how far it
+    has moved since the scan passed the user. So it matters little if the radar's azimuths or its
+    clock are off, or if the radio is held at arm's length.
+    """
+
+    def __init__(self, waveform: Waveform, schedule: BeamSchedule) -> None:
+        self._table, self._codebook = Timetable.of(schedule, waveform), schedule.tx
+        self._rate, self._superframe = waveform.frame_rate, bursts_in_superframe(waveform)
+        self._now = 0
+        self._tracks: dict[int, Track] = {}
+        self._lag_s = 0.0  # of the bursts' numbers behind the radar's clock
+        self._forget()
+
+    def _forget(self) -> None:
+        positions = len(self._table.pairs)
+        self._amplitudes, self._times = np.zeros(positions), np.full(positions, -math.inf)
+        self._newest, self._told_at = -1, self._now
+        self._reported: int | None = None
+        self._bearing: Bearing | None = None
+        self._misses: dict[int, deque[float]] = {}
+        self._followed: int | None = None
+
+    def point(self, first: int, count: int) -> Pointing:
+        """For the next bursts. Messages are taken to come between two calls."""
+        if first < self._now:  # the transmitter counts anew
+            self._tracks, self._lag_s, self._told_at = {}, 0.0, -math.inf
+        self._now = first + count
+        if self._newest >= 0 and first - self._told_at > _LOST_S * self._rate:
+            self._forget()
+        if self._bearing and (track := self._tracks.get(self._followed)):  # type: ignore[arg-type]
+            then, now = (self._sine_of(track, at) for at in (self._bearing.burst, first + count / 2))
+            if math.isfinite(sine := self._bearing.sine + now - then):
+                column = np.abs(_SINES - sine).argmin()
+                return Pointing(int(self._patterns[:, column].argmax()), track.id)
+        return Pointing(self._reported)
+
+    def take_report(self, report: BeamReport) -> None:
+        powers, size, table = np.asarray(report.powers), self._superframe, self._table
+        frame = checks.integer("frame", report.frame, 0, FRAME_NUMBERS - 1)
+        if powers.shape != (size,) or powers.dtype.kind == "c" or not np.all(powers >= 0):
+            raise ValueError(
+                f"a beam report must hold a real power of 0 or more for each of {size} bursts"
+            )
+        latest = (self._now - 1) // size
+        bursts = (latest - (latest - frame) % FRAME_NUMBERS) * size + np.arange(size)
+        if not self._codebook or bursts[0] < max(self._now - self._foreseen, 0):
+            return
+        if bursts[-1] > self._newest:
+            self._newest, self._told_at = int(bursts[-1]), self._now
+        turns = np.where(table.turns(bursts) >= 0, bursts // table.step, -1)
+        for turn in np.unique(turns[turns >= 0]).tolist():
+            self._note(turn, powers[turns == turn])
+        ages = np.minimum((self._newest - self._times) / table.length, 64)
+        scores = self._amplitudes * _OVERDUE ** np.maximum(ages - 1, 0)
+        if scores[best := int(scores.argmax())]:
+            self._reported = int(table.pairs[best, 0])
+            self._take_bearing(best)
+
+    def take_tracks(self, tracks: Sequence[Track], time_s: float) -> None:
+        """All of one map, whose middle is at `time_s` by the radar's clock."""
+        # A map cannot end in the future. If it seems to, the radio has skipped periods.
+        sent_s = (self._now - self._table.length / 2) / self._rate
+        self._lag_s = max(self._lag_s, checks.number("time_s", time_s) - sent_s)
+        for track in tracks:
+            for name in "time_s", "x_m", "y_m", "vx_mps", "vy_mps":
+                checks.number(f"a track's {name}", getattr(track, name) or 0)
+        self._tracks = {t.id: t for t in tracks if t.x_m is not None and t.copy_of is None}
+
+    @property
+    def _foreseen(self) -> float:
+        return _FORESEEN_S * self._rate + 2 * self._table.length
+
+    @cached_property
+    def _patterns(self) -> np.ndarray:
+        """The transmit beams' amplitudes [beam, sine]."""
+        assert self._codebook
+        return np.abs([gains_of(self._codebook, k, _SINES) for k in range(len(self._codebook))])
+
+    def _note(self, turn: int, powers: np.ndarray) -> None:
+        """A dwell may lie in two superframes, and a report may come twice."""
+        table = self._table
+        position, time = turn % len(table.pairs), turn * table.step + table.guard + table.dwell / 2
+        amplitude = math.sqrt(powers.sum(dtype=float) / max(np.count_nonzero(powers), 1))
+        if time == self._times[position]:
+            amplitude = max(amplitude, self._amplitudes[position])
+        if time >= self._times[position]:
+            self._amplitudes[position], self._times[position] = amplitude, time
+
+    def _take_bearing(self, best: int) -> None:
+        """Once for each pass: the direction in which the patterns best explain the levels."""
+        table, time = self._table, self._times[best]
+        is_new = not self._bearing or time > self._bearing.burst + table.length / 2
+        if not is_new or self._newest < time + _PASSED * table.step:
+            return
+        if antenna_places(self._codebook):
+            return
+        near = (np.abs(self._times - time) <= table.length / 2) & (self._amplitudes > 0)
+        patterns, own = self._patterns[table.pairs[near, 0]], self._patterns[table.pairs[best, 0]]
+        fits = self._amplitudes[near] @ patterns / (np.linalg.norm(patterns, axis=0) + 1e-9)
+        # It lies in the best beam's main lobe, and at its peak if no other beam was heard.
+        fits *= (own > own.max() / 2) * (1 + 1e-3 * own)
+        width = np.count_nonzero(own**2 > own.max() ** 2 / 2) * (_SINES[1] - _SINES[0])
+        self._bearing = Bearing(time, _SINES[fits.argmax()], width)
+        self._associate(self._bearing)
+
+    def _associate(self, bearing: Bearing) -> None:
+        """A track agrees if it lies within a beamwidth. One that is new has not agreed so far."""
+        before, self._misses = self._misses, {}
+        for key, track in self._tracks.items():
+            miss = abs(self._sine_of(track, bearing.burst) - bearing.sine) / bearing.width
+            self._misses[key] = before.get(key) or deque([1.0] * _COMPARED, _COMPARED)
+            self._misses[key].append(miss if miss < 1 else 1.0)
+        agreeing = [key for key, misses in self._misses.items() if max([*misses][-_AGREED:]) < 1]
+        self._followed = min(agreeing, key=lambda key: sum(self._misses[key]), default=None)
+
+    def _sine_of(self, track: Track, burst: float) -> float:
+        """If it keeps its velocity. NaN if that is too far ahead."""
+        ahead_s = burst / self._rate + self._lag_s - track.time_s
+        if abs(ahead_s) * self._rate > self._foreseen:
+            return math.nan
+        place = complex(track.x_m or 0, track.y_m or 0)
+        place += ahead_s * complex(track.vx_mps or 0, track.vy_mps or 0)
+        return place.real / (abs(place) or 1)
