@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pmt
 
 from ..dsp.link import LinkReceiver, LinkReport, LinkTransmitter, ReceivedFrame, arq
@@ -28,9 +27,6 @@ DUE_KEY = pmt.intern("isac_due")
 _PDUS, _SYSTEM, _DROPPED = map(pmt.intern, ("pdus", "system", "dropped"))
 # Superframes whose feedback may wait for the transmitter. To lose older ones does no harm.
 _MOST_WAITING = 256
-# A sudden fade leaves both rates too high for the reports that would lower them. It shows in this
-# many unreadable superframes in a row, which a loss of 10% gives about once in an hour.
-_MOST_UNREAD = 5
 # An allocator that has not answered a report by then has refused it.
 _ANSWER_WITHIN_S = 5.0
 
@@ -80,7 +76,7 @@ class TransmittingHalf(link_transmitter):
         self.sender.restart(self._end.identity(self._runs))
 
     def start(self) -> bool:
-        self._left, self._unread, self._answer_by_s = 0, 0, 0.0
+        self._left, self._answer_by_s = 0, 0.0
         self._dues: list[int] = []
         return super().start()
 
@@ -123,13 +119,10 @@ class TransmittingHalf(link_transmitter):
             _, feedback = waiting.popleft()
             self.sender.take(feedback)
             report = feedback.peer_report or report
-            is_read = feedback.peer_acknowledgement or feedback.peer_report
-            self._unread = 0 if is_read else self._unread + 1
         if report:
             self._follow(report)
-        if self._unread >= _MOST_UNREAD:
-            self._unread, flat = 0, np.ones(self.waveform.active_subcarriers)
-            self._link.adapt(LinkReport(flat, margin_db=100))  # which takes the lowest rate
+        if fallback := self.sender.fallback(self.waveform.active_subcarriers):
+            self._link.adapt(fallback)
 
     def _follow(self, report: LinkReport) -> None:
         """A simulation that nobody watches waits for its allocator, so that it repeats."""

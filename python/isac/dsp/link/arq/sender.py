@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channel.report import LinkReport
 from . import records
 from .receiver import Feedback
 from .records import (
@@ -31,6 +32,9 @@ _REPORT_EVERY_S = 0.1
 _QUEUE_S, _LEAST_QUEUE_LEN, _FIRST_QUEUE_LEN = 1.0, 2**17, 2**20
 # With a packet unanswered for this long the link is out, and no new data is sent into it.
 _PATIENCE_S = 2.0
+# A sudden fade leaves both rates too high for the reports that would lower them. It shows in this
+# many unreadable superframes in a row, which a loss of 10% gives about once in an hour.
+_MOST_UNREAD = 5
 # The most bytes from the first that the far end lacks to the last one sent.
 _WINDOW_LEN = 2**24
 # Beam reports leave this much for the counts, and a report of a few subcarriers.
@@ -79,7 +83,7 @@ class Sender:
             self.dropped = self.acknowledged = self.retransmissions = self._superframe = 0
             self._identity = self._number = identity
             self._feedback = Feedback(None, Acknowledgement(identity))
-            self._is_fresh, self._queue_len = False, _FIRST_QUEUE_LEN
+            self._is_fresh, self._queue_len, self._unread = False, _FIRST_QUEUE_LEN, 0
             self._random = np.random.default_rng(identity)
             self._connect(0)
 
@@ -120,6 +124,15 @@ class Sender:
             if feedback.peer_acknowledgement:
                 self._acknowledge(feedback.peer_acknowledgement)
             self._feedback, self._is_fresh = feedback, True
+            is_read = feedback.peer_acknowledgement or feedback.peer_report
+            self._unread = 0 if is_read else self._unread + 1
+
+    def fallback(self, subcarriers: int) -> LinkReport | None:
+        """A report that takes the lowest rate, each time that too much could not be read."""
+        if self._unread < _MOST_UNREAD:
+            return None
+        self._unread = 0
+        return LinkReport(np.ones(subcarriers), margin_db=100)
 
     def packets(self, count: int, size: int) -> list[bytes]:
         """The next superframe's: at most `count`, and all but the last of just `size` bytes."""

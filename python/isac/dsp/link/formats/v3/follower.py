@@ -64,6 +64,10 @@ class Follower:
     def silence(self) -> int:
         return self.period - 1 - self._last_heard
 
+    @property
+    def is_between_superframes(self) -> bool:
+        return self._place == 0
+
     def next_count(self) -> int:
         """The bursts up to the end of the superframe, as far as their times can be foreseen."""
         foreseen = math.floor(self.clock.horizon(self._layout.waveform.cp_len / 2)) + 1

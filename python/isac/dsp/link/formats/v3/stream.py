@@ -86,6 +86,7 @@ class SuperframeStream:
         self._follower: Follower | None = None
         self._pending: list[Bursts] = []
         self._last: Follower | None = None
+        self._last_number: int | None = None
         self._heard: list[Heard] = []
         self.skip(0)
 
@@ -197,6 +198,8 @@ class SuperframeStream:
         self._windows = None
         if run := follower.read(windows.samples):
             self._assemble(run, follower)
+        if self.reader.is_scanned and follower.is_between_superframes:
+            self._finish()  # or its end would show only when the beam comes back
         if self._is_lost(follower):
             self._finish()
             self._search_from(windows.end, None)
@@ -235,7 +238,11 @@ class SuperframeStream:
         self._last_read = follower.period if superframe.header else self._last_read
         if superframe.header and self._follower:  # a stream keeps its gaps, or goes on without
             self._searches = [each for each in self._searches if each.spacing == clock.spacing]
-        if superframe.header or superframe.share > 0.5:
+        number = superframe.header.frame if superframe.header else None
+        if self.reader.is_scanned and number is not None and number == self._last_number:
+            return  # the rest of one that the far end had only interrupted
+        self._last_number = number
+        if superframe.header or superframe.share > 0.5 or self.reader.is_scanned:
             start = int(bursts.starts[0] - round(bursts.places[0] * (clock.spacing + clock.slope)))
             offset = -follower.offset if follower.is_mirrored else follower.offset
             clock_offset = -clock.slope / clock.spacing
