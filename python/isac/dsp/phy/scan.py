@@ -19,8 +19,8 @@ from .schedule import BeamSchedule, Steering
 # Patterns are tabulated in these steps to a beamwidth.
 _STEPS = 16
 _MOST_DIRECTIONS, _SWEEPS = 3, 3
-# A direction is within the scan if some beam has this share of the highest amplitude there.
-_COVERED = 0.2
+# A direction is within the scan up to this many beamwidths from a beam, which is 12 dB down there.
+_COVERED = 1.0
 # A further direction must stand this far over what the pattern of a stronger one gives a quarter of
 # a beamwidth to either side, and over the sidelobes that errors of 1 dB and 10° give 8 elements.
 _OVER_PATTERN, _ERROR_LOBES = 2.5, 0.03
@@ -34,6 +34,8 @@ _RESOLVED, _FINEST = 1.3, 0.01
 # A body's amplitude differs between dwells by this share, and no flank is trusted below the second
 # share of its peak. An echo is taken to fade if its misfit is over the third.
 _FADING, _FLANK, _STEADY = 0.35, 0.07, 0.05
+# A fit within the scan that leaves no more than this share of the energy stands in any case.
+_GOOD_FIT = 0.05
 _TINY = 1e-30
 
 
@@ -70,7 +72,8 @@ class Scan:
         self._slopes = np.concatenate([np.gradient(table, axis=0) for table in tables])
         around = [maximum_filter1d(table, _STEPS // 2 + 1, axis=0) for table in tables]
         self._envelopes = _OVER_PATTERN * np.maximum(np.concatenate(around), _ERROR_LOBES)
-        self._is_inside = self._table.max(axis=1) > _COVERED
+        apart = np.abs(self._sines[:, None] - self.beams).min(axis=1)
+        self._is_inside = apart < _COVERED * self.beamwidth
         outside = tables[0][~self._is_inside[: len(sines)]]
         self._outside = outside / (np.linalg.norm(outside, axis=1, keepdims=True) + _TINY)
 
@@ -177,21 +180,25 @@ class Scan:
 
     def _stand_out(self, sizes: np.ndarray, fits: list[_Fit]) -> np.ndarray:
         """An ordered-statistic CFAR along azimuth, for sidelobes that the patterns do not know."""
+        weakest = np.min([self._model(fit).max(axis=1) for fit in fits], axis=0)
+        return weakest > _OVER_MEDIAN * self._elsewhere(sizes, fits)
+
+    def _elsewhere(self, sizes: np.ndarray, fits: list[_Fit]) -> np.ndarray:
+        """The median of the beams that look at none of them, or 0 if those are too few."""
         is_elsewhere = np.all([self._table[fit.rows] < _ELSEWHERE for fit in fits], axis=0)
         counts = is_elsewhere.sum(axis=1, keepdims=True)
         ranked = np.sort(np.where(is_elsewhere, sizes, np.inf), axis=1)
         medians = np.take_along_axis(ranked, np.maximum(counts - 1, 0) // 2, axis=1)[:, 0]
-        weakest = np.min([self._model(fit).max(axis=1) for fit in fits], axis=0)
-        return (counts[:, 0] < _FEWEST_ELSEWHERE) | (weakest > _OVER_MEDIAN * medians)
+        return np.where(counts[:, 0] < _FEWEST_ELSEWHERE, 0, medians)
 
     def _in_decibels(
-        self, sizes: np.ndarray, weights: np.ndarray, noise: np.ndarray, fit: _Fit
+        self, sizes: np.ndarray, weights: np.ndarray, floors: np.ndarray, fit: _Fit
     ) -> _Fit:
         """Again, for errors in proportion to the echo. The steep flanks of the lobe then count."""
         near = self._sine(fit)
         for _ in range(_SWEEPS):
             errors = (_FADING * self._model(fit)) ** 2 + (_FLANK * fit.amplitudes[:, None]) ** 2
-            fit = self._best(sizes, weights / (errors + noise[:, None] + _TINY), near)
+            fit = self._best(sizes, weights / (errors + floors[:, None] + _TINY), near)
         return fit
 
     def _described(
@@ -199,10 +206,11 @@ class Scan:
     ) -> list[tuple[np.ndarray, ...]]:
         """As Directions, unless one echo from beyond the scan explains the snapshot better."""
         misfits = self._misfit(sizes, fits) ** 2
-        if_outside = np.sum(sizes**2, axis=1) - np.max(sizes @ self._outside.T, 1, initial=0) ** 2
-        is_kept = misfits.sum(axis=1) * 2 ** (len(fits) - 1) < if_outside + _OVER_NOISE * noise
+        energies, left = np.sum(sizes**2, axis=1), misfits.sum(axis=1) * 2 ** (len(fits) - 1)
+        if_outside = energies - np.max(sizes @ self._outside.T, axis=1, initial=0) ** 2
+        is_kept = left < np.maximum(if_outside + _OVER_NOISE * noise, _GOOD_FIT * energies)
         is_kept &= self._stand_out(sizes, fits)
-        described = []
+        described, floors = [], noise + (_OVER_MEDIAN * self._elsewhere(sizes, fits)) ** 2
         for index, fit in enumerate(fits):
             own, weights = self._beside(sizes, fits, index)
             model = self._model(fit)
@@ -210,7 +218,9 @@ class Scan:
             errors = 2 * np.average(misfits, axis=1, weights=weights * model**2 + _TINY)
             fades = errors > _OVER_NOISE * noise + (_STEADY * fit.amplitudes) ** 2
             if fades.any():
-                again = self._in_decibels(own[fades], weights[fades], noise[fades], _at(fit, fades))
+                again = self._in_decibels(
+                    own[fades], weights[fades], floors[fades], _at(fit, fades)
+                )
                 model = self._model(fit := _put(fit, fades, again))
             slope = fit.amplitudes[:, None] * self._slopes[fit.rows] / self._step
             energy = np.sum(weights * model**2, axis=1) + _TINY
