@@ -32,6 +32,10 @@ _PASSED = 2
 # A track is followed once it has agreed with this many passes in a row. Of several, it is the one
 # that lay nearest over the second number of them.
 _AGREED, _COMPARED = 2, 5
+# Two bearings tell a motion to about this share of the beamwidth.
+_ACCURACY = 1 / 8
+# A walker's echo sways from limb to limb, so a velocity is taken over about a stride.
+_STRIDE_S = 0.9
 # No track is extrapolated for longer than this and two scans. A walker may have turned by then.
 _FORESEEN_S = 1.0
 
@@ -55,6 +59,33 @@ class Bearing(NamedTuple):
     width: float
 
 
+class Course:
+    """A track, and a straight line through the places at which it was lately seen.
+
+    Attributes:
+        misses: How far it lay from each of the latest bearings, in beamwidths up to 1.
+    """
+
+    def __init__(self, track: Track) -> None:
+        self.track, self.misses = track, deque([1.0] * _COMPARED, _COMPARED)
+        self._seen: dict[float, complex] = {}
+
+    def add(self, track: Track) -> None:
+        self.track = track
+        self._seen = {at: x for at, x in self._seen.items() if 0 < track.time_s - at < _STRIDE_S}
+        if not track.is_coasting:
+            self._seen[track.time_s] = complex(track.x_m or 0, track.y_m or 0)
+
+    def sine_at(self, time_s: float) -> float:
+        if len(self._seen) > 1:
+            place = np.polyfit(np.array([*self._seen]) - time_s, [*self._seen.values()], 1)[1]
+        else:
+            track = self.track
+            velocity = complex(track.vx_mps or 0, track.vy_mps or 0)
+            place = complex(track.x_m or 0, track.y_m or 0) + velocity * (time_s - track.time_s)
+        return float(place.real / (abs(place) or 1))
+
+
 class BeamManager:
     """Points the user's bursts at the beam that was heard best, or on from there with a track.
 
@@ -67,7 +98,7 @@ class BeamManager:
         self._table, self._codebook = Timetable.of(schedule, waveform), schedule.tx
         self._rate, self._superframe = waveform.frame_rate, bursts_in_superframe(waveform)
         self._now = 0
-        self._tracks: dict[int, Track] = {}
+        self._courses: dict[int, Course] = {}
         self._lag_s = 0.0  # of the bursts' numbers behind the radar's clock
         self._forget()
 
@@ -77,29 +108,31 @@ class BeamManager:
         self._newest, self._told_at = -1, self._now
         self._reported: int | None = None
         self._bearing: Bearing | None = None
-        self._misses: dict[int, deque[float]] = {}
         self._followed: int | None = None
 
     def point(self, first: int, count: int) -> Pointing:
         """For the next bursts. Messages are taken to come between two calls."""
         if first < self._now:  # the transmitter counts anew
-            self._tracks, self._lag_s, self._told_at = {}, 0.0, -math.inf
+            self._courses, self._lag_s = {}, 0.0
+            self._forget()
         self._now = first + count
         if self._newest >= 0 and first - self._told_at > _LOST_S * self._rate:
             self._forget()
-        if self._bearing and (track := self._tracks.get(self._followed)):  # type: ignore[arg-type]
-            then, now = (self._sine_of(track, at) for at in (self._bearing.burst, first + count / 2))
-            if math.isfinite(sine := self._bearing.sine + now - then):
+        if (bearing := self._bearing) and self._followed in self._courses:
+            course = self._courses[self._followed]
+            then, now = (self._sine_of(course, at) for at in (bearing.burst, first + count / 2))
+            if math.isfinite(sine := bearing.sine + now - then):
                 column = np.abs(_SINES - sine).argmin()
-                return Pointing(int(self._patterns[:, column].argmax()), track.id)
+                return Pointing(int(self._patterns[:, column].argmax()), self._followed)
         return Pointing(self._reported)
 
     def take_report(self, report: BeamReport) -> None:
         powers, size, table = np.asarray(report.powers), self._superframe, self._table
         frame = checks.integer("frame", report.frame, 0, FRAME_NUMBERS - 1)
-        if powers.shape != (size,) or powers.dtype.kind == "c" or not np.all(powers >= 0):
+        is_real = powers.shape == (size,) and powers.dtype.kind != "c"
+        if not (is_real and np.all(np.isfinite(powers) & (powers >= 0))):
             raise ValueError(
-                f"a beam report must hold a real power of 0 or more for each of {size} bursts"
+                f"a beam report must hold a finite power of 0 or more for each of {size} bursts"
             )
         latest = (self._now - 1) // size
         bursts = (latest - (latest - frame) % FRAME_NUMBERS) * size + np.arange(size)
@@ -124,7 +157,10 @@ class BeamManager:
         for track in tracks:
             for name in "time_s", "x_m", "y_m", "vx_mps", "vy_mps":
                 checks.number(f"a track's {name}", getattr(track, name) or 0)
-        self._tracks = {t.id: t for t in tracks if t.x_m is not None and t.copy_of is None}
+        placed = [track for track in tracks if track.x_m is not None and track.copy_of is None]
+        self._courses = {track.id: self._courses.get(track.id) or Course(track) for track in placed}
+        for track in placed:
+            self._courses[track.id].add(track)
 
     @property
     def _foreseen(self) -> float:
@@ -160,24 +196,25 @@ class BeamManager:
         # It lies in the best beam's main lobe, and at its peak if no other beam was heard.
         fits *= (own > own.max() / 2) * (1 + 1e-3 * own)
         width = np.count_nonzero(own**2 > own.max() ** 2 / 2) * (_SINES[1] - _SINES[0])
-        self._bearing = Bearing(time, _SINES[fits.argmax()], width)
-        self._associate(self._bearing)
+        last, self._bearing = self._bearing, Bearing(time, _SINES[fits.argmax()], width)
+        self._associate(last, self._bearing)
 
-    def _associate(self, bearing: Bearing) -> None:
-        """A track agrees if it lies within a beamwidth. One that is new has not agreed so far."""
-        before, self._misses = self._misses, {}
-        for key, track in self._tracks.items():
-            miss = abs(self._sine_of(track, bearing.burst) - bearing.sine) / bearing.width
-            self._misses[key] = before.get(key) or deque([1.0] * _COMPARED, _COMPARED)
-            self._misses[key].append(miss if miss < 1 else 1.0)
-        agreeing = [key for key, misses in self._misses.items() if max([*misses][-_AGREED:]) < 1]
-        self._followed = min(agreeing, key=lambda key: sum(self._misses[key]), default=None)
+    def _associate(self, last: Bearing | None, bearing: Bearing) -> None:
+        """A track agrees if it lies within a beamwidth, and has moved as the user has."""
+        agreeing = []
+        for key, course in self._courses.items():
+            sine = self._sine_of(course, bearing.burst)
+            miss = abs(sine - bearing.sine) / bearing.width
+            course.misses.append(miss if miss < 1 else 1.0)
+            if last and max([*course.misses][-_AGREED:]) < 1:
+                moved = bearing.sine - last.sine
+                error = abs(sine - self._sine_of(course, last.burst) - moved)
+                if error < max(abs(moved), _ACCURACY * bearing.width):
+                    agreeing.append((sum(course.misses), key))
+        self._followed = min(agreeing)[1] if agreeing else None
 
-    def _sine_of(self, track: Track, burst: float) -> float:
-        """If it keeps its velocity. NaN if that is too far ahead."""
-        ahead_s = burst / self._rate + self._lag_s - track.time_s
-        if abs(ahead_s) * self._rate > self._foreseen:
-            return math.nan
-        place = complex(track.x_m or 0, track.y_m or 0)
-        place += ahead_s * complex(track.vx_mps or 0, track.vy_mps or 0)
-        return place.real / (abs(place) or 1)
+    def _sine_of(self, course: Course, burst: float) -> float:
+        """NaN if that is too far from when the track was last told of."""
+        time_s = burst / self._rate + self._lag_s
+        is_foreseen = abs(time_s - course.track.time_s) * self._rate <= self._foreseen
+        return course.sine_at(time_s) if is_foreseen else math.nan

@@ -53,7 +53,7 @@ class Layout:
                 f"version 3 needs a cp_len of at most half the fft_len, to be timed by it: "
                 f"{waveform.fft_len // 2}, not {waveform.cp_len}"
             )
-        self.waveform = waveform
+        self.waveform, self.is_reverse = waveform, reverse
         self.shape = bursts, symbols, count = (
             bursts_in_superframe(waveform),
             waveform.symbols_per_frame,

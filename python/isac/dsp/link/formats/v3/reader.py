@@ -30,6 +30,9 @@ from .sounding import at_flat_power, fading_margin_db
 _SAMPLED_CELLS = 1024
 # Under a scan, the rate is to suit all of the latest superframes but this share, which is one of 13.
 _SPARED = 0.1
+# The reverse link carries the reports that correct a beam, so it must outlast one that has strayed.
+# This is the loss at two thirds of a beamwidth from the peak.
+_STRAYED_DB = 6
 
 
 class Superframe(NamedTuple):
@@ -124,6 +127,7 @@ class Reader:
             self._effective.append(effective_snr(whole[:, used]))
             worst = float(quantile(np.array(self._effective), _SPARED))
             margin_db = margin_for_db(mean[used], worst)
+            margin_db += _STRAYED_DB * self._layout.is_reverse
         else:
             self._effective.clear()
             margin_db = fading_margin_db(snr)
