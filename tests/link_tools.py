@@ -9,6 +9,7 @@ from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from harness import ROOT
 
 sys.path.append(str(ROOT / "benchmarks"))
+import beam_link
 import bistatic_trials as bistatic
 import link_channels as channels
 import link_code as code
@@ -16,7 +17,7 @@ import link_loop as loop
 import link_trials as trials
 import superframe_trials as superframes
 
-__all__ = ["bistatic", "channels", "code", "loop", "superframes", "trials"]
+__all__ = ["beam_link", "bistatic", "channels", "code", "loop", "superframes", "trials"]
 
 SCHEMES = ["ofdm", "otfs"]
 

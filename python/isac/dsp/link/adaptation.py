@@ -33,8 +33,7 @@ def choose_rate(
     The codewords spread over `bursts` of the waveform's frames.
     """
     snr = (report.snr * power)[power > 0] * from_db(-report.margin_db)
-    if waveform.scheme == "otfs":  # every symbol then has the SINR of the MMSE equaliser
-        snr = np.full_like(snr, np.sum(snr / (1 + snr)) / np.sum(1 / (1 + snr)))
+    snr = _of_symbols(waveform.scheme, snr)
     copies = np.arange(1, np.ceil(MOTHER_RATE / rates[-1]) + 1)
     information = _information(snr, len(copies))
     bits = 2 * _DATA_SHARE * len(snr) * waveform.symbols_per_frame * bursts
@@ -47,12 +46,13 @@ def choose_rate(
     return rates[bisect_left(rates, True, hi=len(rates) - 1, key=is_decodable)]
 
 
-def effective_snr(snr: np.ndarray) -> float:
+def effective_snr(scheme: str, snr: np.ndarray) -> float:
     """The steady SNR that allows the same code rate as these [slot, subcarrier] do together."""
     slots, count = snr.shape
     stride = max(snr.size // _SAMPLED_CELLS, 1)
     columns = (np.arange(slots)[:, None] % stride + np.arange(0, count, stride)) % count
-    information = _information(np.take_along_axis(snr, columns, axis=1).ravel(), _MOST_COPIES)
+    sample = np.take_along_axis(snr, columns, axis=1).ravel()
+    information = _information(_of_symbols(scheme, sample), _MOST_COPIES)
     least = from_db(threshold_db(Fraction(MOTHER_RATE)))
     needed = spectral_efficiency(least, "qpsk")
     if information[0] < needed:
@@ -61,11 +61,19 @@ def effective_snr(snr: np.ndarray) -> float:
     return float(from_db(np.interp(information[0], steady, _SNRS_DB)))
 
 
-def margin_for_db(snr: np.ndarray, effective: float) -> float:
+def margin_for_db(scheme: str, snr: np.ndarray, effective: float) -> float:
     """How far the subcarriers' SNRs must fall to carry no more than one `effective` SNR does."""
-    shifted = np.outer(from_db(-_MARGINS_DB), snr)
+    shifted = _of_symbols(scheme, np.outer(from_db(-_MARGINS_DB), snr))
     information = spectral_efficiency(shifted, "qpsk").mean(axis=1)
     return float(np.interp(spectral_efficiency(effective, "qpsk"), information, _MARGINS_DB))
+
+
+def _of_symbols(scheme: str, snr: np.ndarray) -> np.ndarray:
+    """From that of the cells along the last axis. In OTFS all have the MMSE equaliser's SINR."""
+    if scheme != "otfs":
+        return snr
+    signal, error = (np.sum(x / (1 + snr), axis=-1, keepdims=True) for x in (snr, 1))
+    return np.broadcast_to(signal / error, snr.shape)
 
 
 def _information(snr: np.ndarray, copies: int) -> np.ndarray:

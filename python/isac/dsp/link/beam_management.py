@@ -22,9 +22,8 @@ from .formats.v3.layout import bursts_in_superframe
 from .header import FRAME_NUMBERS
 
 _SINES = np.linspace(-1, 1, 1025)
-# A beam that misses its turn in the reports counts this share of its amplitude for each scan that
-# it is overdue. So a main lobe outweighs sidelobes, 13 dB down, over two lost reports.
-_OVERDUE = 0.5
+# A beam's level holds over one lost report. Each further scan takes it down to a sidelobe's.
+_VALID_SCANS, _SIDELOBE = 2, 0.22
 # With no new report for this long the link is lost, and the user's bursts go back to the scan.
 _LOST_S = 0.5
 # The scan has passed the user once it has gone on for this many positions without a stronger one.
@@ -144,7 +143,7 @@ class BeamManager:
         for turn in np.unique(turns[turns >= 0]).tolist():
             self._note(turn, powers[turns == turn])
         ages = np.minimum((self._newest - self._times) / table.length, 64)
-        scores = self._amplitudes * _OVERDUE ** np.maximum(ages - 1, 0)
+        scores = self._amplitudes * _SIDELOBE ** np.maximum(ages - _VALID_SCANS, 0)
         if scores[best := int(scores.argmax())]:
             self._reported = int(table.pairs[best, 0])
             self._take_bearing(best)

@@ -54,6 +54,11 @@ class ScanWatch:
     def is_scanned(self) -> bool:
         return self._total >= _FEWEST_STEPS
 
+    @property
+    def has_stepped(self) -> bool:
+        """The first pass of a scan may show no more."""
+        return self._total > 0
+
     def add(self, places: np.ndarray, amplitudes: np.ndarray, std: float) -> None:
         """Takes the bursts that were heard in a superframe."""
         joined = np.concatenate([self._last, amplitudes])

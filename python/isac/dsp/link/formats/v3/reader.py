@@ -57,20 +57,16 @@ class Reader:
 
     Attributes:
         refusal: Why intact superframes were passed over, if any were.
+        scan: Whether the far end seems to scan its beams.
     """
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._header_lengths = layout, list(layout.header_lengths)
-        self._power = np.ones(layout.shape[2])
+        self._power, self._scheme = np.ones(layout.shape[2]), layout.waveform.scheme
         self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
-        self._watch = ScanWatch(layout)
+        self.scan = ScanWatch(layout)
         self._effective: deque[float] = deque(maxlen=superframes_in(layout, SCAN_MEMORY_S))
         self.refusal: str | None = None
-
-    @property
-    def is_scanned(self) -> bool:
-        """Whether the far end seems to scan its beams."""
-        return self._watch.is_scanned
 
     def read(self, bursts: Bursts, reference: np.ndarray) -> Superframe:
         """Takes those of one superframe. `reference` gives the sounding its phases."""
@@ -113,8 +109,8 @@ class Reader:
         powers[bursts.places] = received.sum(axis=(1, 2))[bursts.places] * scales / cells
         std = float(quantile(bursts.noise[:, 0, count // 3] * scales) / (2 * cells)) ** 0.5
         amplitudes = np.sqrt(powers)
-        self._watch.add(bursts.places, amplitudes[bursts.places], std)
-        return powers, self.is_scanned or are_uneven(amplitudes, std)
+        self.scan.add(bursts.places, amplitudes[bursts.places], std)
+        return powers, self.scan.is_scanned or are_uneven(amplitudes, std)
 
     def _sounding(self, snr: np.ndarray, whole: np.ndarray, reference: np.ndarray) -> Sounding:
         """Of the slots that were heard. Under a scan, its margin allows for the `whole` too."""
@@ -122,11 +118,11 @@ class Reader:
             return Sounding(np.zeros_like(reference), 1e-20, 1.0, 1)
         flat = at_flat_power(mean := snr.mean(axis=0), self._power, 1 / len(snr))
         gains = np.sqrt(flat).astype(np.float32) * rotation(np.angle(reference))
-        if self.is_scanned:
+        if self.scan.is_scanned:
             used = self._power >= min(LEAST_POWER, self._power.max())
-            self._effective.append(effective_snr(whole[:, used]))
+            self._effective.append(effective_snr(self._scheme, whole[:, used]))
             worst = float(quantile(np.array(self._effective), _SPARED))
-            margin_db = margin_for_db(mean[used], worst)
+            margin_db = margin_for_db(self._scheme, mean[used], worst)
             margin_db += _STRAYED_DB * self._layout.is_reverse
         else:
             self._effective.clear()
@@ -166,7 +162,7 @@ class Reader:
             return None
         if self._plan[0] != (plan := (header.scheme, header.steps, first, packed)):
             self._plan = plan, layout.data_cells(header.scheme, first, levels > 0)
-            self._power = power_of(levels, header.steps)
+            self._power, self._scheme = power_of(levels, header.steps), header.scheme
         return header, self._plan[1], key
 
     def _equalised(

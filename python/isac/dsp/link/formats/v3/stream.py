@@ -198,7 +198,7 @@ class SuperframeStream:
         self._windows = None
         if run := follower.read(windows.samples):
             self._assemble(run, follower)
-        if self.reader.is_scanned and follower.is_between_superframes:
+        if self.reader.scan.has_stepped and follower.is_between_superframes:
             self._finish()  # or its end would show only when the beam comes back
         if self._is_lost(follower):
             self._finish()
@@ -210,7 +210,7 @@ class SuperframeStream:
     def _is_lost(self, follower: Follower) -> bool:
         """Under a scan, silence and failures mean nothing until the beam should have come back."""
         bursts = self._layout.shape[0]
-        if self.reader.is_scanned:
+        if self.reader.scan.has_stepped:
             patience = bursts * superframes_in(self._layout, SCAN_MEMORY_S)
             return follower.period - self._last_read > patience
         return follower.silence >= min(SILENT_BURSTS, bursts) or self._failures >= _FAILED_HEADERS
@@ -239,10 +239,10 @@ class SuperframeStream:
         if superframe.header and self._follower:  # a stream keeps its gaps, or goes on without
             self._searches = [each for each in self._searches if each.spacing == clock.spacing]
         number = superframe.header.frame if superframe.header else None
-        if self.reader.is_scanned and number is not None and number == self._last_number:
+        if self.reader.scan.has_stepped and number is not None and number == self._last_number:
             return  # the rest of one that the far end had only interrupted
         self._last_number = number
-        if superframe.header or superframe.share > 0.5 or self.reader.is_scanned:
+        if superframe.header or superframe.share > 0.5 or self.reader.scan.has_stepped:
             start = int(bursts.starts[0] - round(bursts.places[0] * (clock.spacing + clock.slope)))
             offset = -follower.offset if follower.is_mirrored else follower.offset
             clock_offset = -clock.slope / clock.spacing
