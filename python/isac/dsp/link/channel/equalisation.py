@@ -7,7 +7,7 @@ from ..mapping import nearest_qpsk
 from .estimation import mean_power
 
 _ITERATIONS = 6
-# A round moves this far towards its result. Errors come in bursts, and whole steps feed on them.
+# Later rounds move this far to their result. Errors come in bursts, and whole steps feed on them.
 _STEP = 0.7
 # The detector stops early once the code has nothing left to correct, or nothing to gain.
 ENOUGH_SNR = 25
@@ -47,13 +47,14 @@ def detect_otfs(
             break
         data = np.ascontiguousarray(estimate[region])
         decided = np.tanh(data.view(np.float32) * (2**0.5 / error)).view(np.complex64) / 2**0.5
-        variance = max(1 - mean_power(decided), 1e-6)
-        if variance >= error or error * _LEAST_GAIN > before:
+        doubt = max(1 - mean_power(decided), 1e-6)
+        if doubt >= error or error * _LEAST_GAIN > before:
             break
         # Only what the decisions add to the estimate may go back, or errors confirm themselves.
-        fresh = 1 / (1 / variance - 1 / error)
-        extrinsic = decided * (fresh / variance) - data * (fresh / error)
-        prior[region] += _STEP * (extrinsic - prior[region])
-        variance += _STEP * (fresh - variance)
+        fresh = 1 / (1 / doubt - 1 / error)
+        extrinsic = decided * (fresh / doubt) - data * (fresh / error)
+        step = 1.0 if before == np.inf else _STEP
+        prior[region] += step * (extrinsic - prior[region])
+        variance += step * (fresh - variance)
         residual = received - gains * otfs_precode(prior.T)
     return estimate, error
