@@ -1,8 +1,8 @@
 """Measures the figures of docs/traffic.md for a link that shares its beams with the radar's scan.
 
-    ./run python benchmarks/beam_link.py [bound] [walks]
+    ./run python benchmarks/beam_link.py [bound] [access] [walks]
 
-With no part named it runs both, for about five minutes.
+With no part named it runs them all, for about five minutes.
 """
 
 import sys
@@ -136,6 +136,11 @@ class Session:
         return 8e-6 * delivered.mean() / SUPERFRAME_S, float(np.mean(delivered == 0))
 
 
+def standing(azimuth_deg: float) -> simulation.Terminal:
+    angle = np.radians(azimuth_deg)
+    return simulation.Terminal(simulation.Walker([(5 * np.sin(angle), 5 * np.cos(angle))]))
+
+
 def best_beam(walker: simulation.Walker, beams: BeamSchedule) -> Callable[[float], int]:
     def point(time_s: float) -> int:
         azimuth_deg = np.degrees(np.arctan2(*walker.position_at(time_s)))
@@ -173,15 +178,28 @@ def information(beams: BeamSchedule, azimuth_deg: float, snr_db: float, count: i
 
 def bound() -> None:
     """A user who stands at 11°, against the mutual information of the bursts."""
-    walker = simulation.Walker([(5 * np.sin(np.radians(11)), 5 * np.cos(np.radians(11)))])
     for snr_db in 5, 10, 20, 30:
-        session = Session([simulation.Terminal(walker)], scan(8), snr_db).run(4)
+        session = Session([standing(11)], scan(8), snr_db).run(4)
         rate, outage = session.figures(SETTLED_S)
         most = information(session.beams, 11, snr_db, len(session.delivered))
         print(
             f"{snr_db} dB: {rate:.1f} Mbit/s, {outage:.0%} without a link; the bound is "
             f"{most.mean():.1f}, and {most.min():.1f} in the worst superframe"
         )
+
+
+def access() -> None:
+    """From the start until the base has a beam within 5° of the user, in 12 directions."""
+    for elements, snr_db in (8, 5), (8, 10), (16, 10), (16, 25):
+        times_s = []
+        for azimuth_deg in range(-44, 45, 8):
+            session, error_deg = Session([standing(azimuth_deg)], scan(elements), snr_db), 90.0
+            while error_deg > 5 and len(session.pointings) < WALK_S / SUPERFRAME_S:
+                if (beam := session.run(SUPERFRAME_S).pointings[-1].user_beam) is not None:
+                    error_deg = abs(session.beams.tx.directions_deg[beam] - azimuth_deg)
+            times_s.append((len(session.pointings) - 1) * SUPERFRAME_S)
+        median_s, most_s = np.median(times_s), max(times_s)
+        print(f"{elements} elements, {snr_db} dB: median {median_s:.2f} s, at most {most_s:.2f}")
 
 
 def crossing(distance_m: float) -> simulation.Walker:
@@ -217,7 +235,7 @@ def walks() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bound, walks)}
+    parts = {part.__name__: part for part in (bound, access, walks)}
     for wanted in sys.argv[1:] or parts:
         if wanted not in parts:
             sys.exit(f"there is no part {wanted!r}: choose from {', '.join(parts)}")

@@ -272,11 +272,7 @@ def test_the_reports_take_over_from_a_track_that_is(mishap):
 
 
 def test_both_directions_come_up_with_no_beam_known_and_again_after_the_link_is_lost():
-    def terminal(azimuth_deg):
-        place = standing(azimuth_deg)(0)
-        return simulation.Terminal(simulation.Walker([(place.real, place.imag)]))
-
-    waveform = superframes.pulsed(symbols_per_frame=4)
+    terminal, waveform = beam_link.standing, superframes.pulsed(symbols_per_frame=4)
     session = beam_link.Session([terminal(19)], beam_link.scan(16), 12, waveform=waveform)
     for paths, beam in ([terminal(19)], 13), ([], None), ([terminal(-31)], 3):
         for scene in session.scenes:

@@ -114,8 +114,10 @@ def tracked(graph, frames, folder):
     processor = isac.range_doppler(pulses, frames=16, max_velocity_mps=140, **antennas)
     detector, tracker, spectra = isac.cfar_detector(), isac.tracker(), isac.micro_doppler()
     recorder = isac.recording_sink(folder / "antennas", pulses, **antennas)
-    graph.connect(isac.ofdm_source(OFDM, frames=frames), pulser, processor, detector)
-    graph.connect(pulser, scene)
+    beams = isac.BeamSchedule(isac.Codebook([-20, 0, 20], 20), dwell=4, user_bursts=2)
+    scheduler = isac.beam_scheduler(pulses, beams)
+    graph.connect(isac.ofdm_source(OFDM, frames=frames), pulser, scheduler, processor, detector)
+    graph.connect(scheduler, scene)
     graph.connect(processor, spectra)
     graph.connect(processor, isac.reflector_probe(500))
     for port in range(2):
@@ -123,6 +125,7 @@ def tracked(graph, frames, folder):
         graph.connect((scene, port), (recorder, port))
     graph.msg_connect(detector, "targets", tracker, "targets")
     graph.msg_connect(tracker, "tracks", spectra, "tracks")
+    graph.msg_connect(tracker, "tracks", scheduler, "tracks")
 
 
 SYSTEMS = [tracked, simulated, played, timed, untimed, linked, bistatic, modulated]
@@ -150,6 +153,7 @@ SETTINGS = {
     "set_learn_background": [True, False],
     "set_leakage_phases_deg": [()],
     "set_reflector": [None],
+    "set_user_beam": [2, None],
     "set_coast_s": [1, 3],
     "set_gate_m": [(400, 600), None],
     "set_code_rate": [1 / 2, "auto", None],

@@ -112,7 +112,7 @@ class BeamManager:
     def point(self, first: int, count: int) -> Pointing:
         """For the next bursts. Messages are taken to come between two calls."""
         if first < self._now:  # the transmitter counts anew
-            self._courses, self._lag_s = {}, 0.0
+            self._courses = {}
             self._forget()
         self._now = first + count
         if self._newest >= 0 and first - self._told_at > _LOST_S * self._rate:
@@ -150,12 +150,12 @@ class BeamManager:
 
     def take_tracks(self, tracks: Sequence[Track], time_s: float) -> None:
         """All of one map, whose middle is at `time_s` by the radar's clock."""
-        # A map cannot end in the future. If it seems to, the radio has skipped periods.
-        sent_s = (self._now - self._table.length / 2) / self._rate
-        self._lag_s = max(self._lag_s, checks.number("time_s", time_s) - sent_s)
         for track in tracks:
             for name in "time_s", "x_m", "y_m", "vx_mps", "vy_mps":
                 checks.number(f"a track's {name}", getattr(track, name) or 0)
+        # A map cannot end in the future. If it seems to, the radio has skipped periods.
+        sent_s = (self._now - self._table.length / 2) / self._rate
+        self._lag_s = max(checks.number("time_s", time_s) - sent_s, 0)
         placed = [track for track in tracks if track.x_m is not None and track.copy_of is None]
         self._courses = {track.id: self._courses.get(track.id) or Course(track) for track in placed}
         for track in placed:
