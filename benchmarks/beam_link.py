@@ -2,7 +2,7 @@
 
     ./run python benchmarks/beam_link.py [bound] [access] [walks]
 
-With no part named it runs them all, for about five minutes.
+With no part named it runs them all, for about four minutes.
 """
 
 import sys
@@ -27,7 +27,7 @@ SUPERFRAME_S = BURSTS / WAVEFORM.frame_rate
 # heard, and the user answers each in the next. Tracks wait as long after the end of their scan.
 AHEAD = 2
 # Of a walk, the first second is left to the first access and to the tracker.
-WALK_S, SETTLED_S = 6.0, 1.0
+WALK_S, SETTLED_S = 5.0, 1.0
 
 Maps = Iterable[tuple[float, list[Track]]]  # the time of each scan's middle, and its tracks
 

@@ -353,7 +353,7 @@ def test_the_scheduler_tells_its_track_and_a_beam_by_hand_overrides_all():
     ("port", "message", "cause"),
     [
         ("beam_report", to_message({"version": 1, "frame": 0}, np.ones(9, "f4")), "of 64 bursts"),
-        ("beam_report", to_message({"version": 1, "frame": 0}, np.full(64, np.inf, "f4")), "finite"),
+        ("beam_report", to_message({"version": 1, "frame": 0}, np.full(64, np.inf)), "finite"),
         ("beam_report", to_message({"version": 1}, np.ones(64, "f4")), "with frame"),
         ("beam_report", to_message({"version": 2}, np.ones(64, "f4")), "version 2"),
         ("tracks", pmt.PMT_T, "time_s, tracks"),

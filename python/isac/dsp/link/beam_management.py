@@ -106,7 +106,7 @@ class BeamManager:
         self._amplitudes, self._times = np.zeros(positions), np.full(positions, -math.inf)
         self._newest, self._told_at = -1, self._now
         self._reported: int | None = None
-        self._bearing: Bearing | None = None
+        self._bearings: deque[Bearing] = deque(maxlen=2)
         self._followed: int | None = None
 
     def point(self, first: int, count: int) -> Pointing:
@@ -117,8 +117,8 @@ class BeamManager:
         self._now = first + count
         if self._newest >= 0 and first - self._told_at > _LOST_S * self._rate:
             self._forget()
-        if (bearing := self._bearing) and self._followed in self._courses:
-            course = self._courses[self._followed]
+        if self._followed in self._courses:
+            course, bearing = self._courses[self._followed], self._bearings[-1]
             then, now = (self._sine_of(course, at) for at in (bearing.burst, first + count / 2))
             if math.isfinite(sine := bearing.sine + now - then):
                 column = np.abs(_SINES - sine).argmin()
@@ -160,6 +160,7 @@ class BeamManager:
         self._courses = {track.id: self._courses.get(track.id) or Course(track) for track in placed}
         for track in placed:
             self._courses[track.id].add(track)
+        self._associate()
 
     @property
     def _foreseen(self) -> float:
@@ -184,7 +185,7 @@ class BeamManager:
     def _take_bearing(self, best: int) -> None:
         """Once for each pass: the direction in which the patterns best explain the levels."""
         table, time = self._table, self._times[best]
-        is_new = not self._bearing or time > self._bearing.burst + table.length / 2
+        is_new = not self._bearings or time > self._bearings[-1].burst + table.length / 2
         if not is_new or self._newest < time + _PASSED * table.step:
             return
         if antenna_places(self._codebook):
@@ -195,21 +196,23 @@ class BeamManager:
         # It lies in the best beam's main lobe, and at its peak if no other beam was heard.
         fits *= (own > own.max() / 2) * (1 + 1e-3 * own)
         width = np.count_nonzero(own**2 > own.max() ** 2 / 2) * (_SINES[1] - _SINES[0])
-        last, self._bearing = self._bearing, Bearing(time, _SINES[fits.argmax()], width)
-        self._associate(last, self._bearing)
-
-    def _associate(self, last: Bearing | None, bearing: Bearing) -> None:
-        """A track agrees if it lies within a beamwidth, and has moved as the user has."""
-        agreeing = []
-        for key, course in self._courses.items():
-            sine = self._sine_of(course, bearing.burst)
-            miss = abs(sine - bearing.sine) / bearing.width
+        self._bearings.append(Bearing(time, sine := _SINES[fits.argmax()], width))
+        for course in self._courses.values():
+            miss = abs(self._sine_of(course, time) - sine) / width
             course.misses.append(miss if miss < 1 else 1.0)
-            if last and max([*course.misses][-_AGREED:]) < 1:
-                moved = bearing.sine - last.sine
-                error = abs(sine - self._sine_of(course, last.burst) - moved)
-                if error < max(abs(moved), _ACCURACY * bearing.width):
-                    agreeing.append((sum(course.misses), key))
+        self._associate()
+
+    def _associate(self) -> None:
+        """A track agrees if it lies within a beamwidth, and has moved as the user has."""
+        if len(self._bearings) < 2:
+            return
+        (last, bearing), agreeing = self._bearings, []
+        moved = bearing.sine - last.sine
+        for key, course in self._courses.items():
+            error = self._sine_of(course, bearing.burst) - self._sine_of(course, last.burst) - moved
+            is_near = max([*course.misses][-_AGREED:]) < 1
+            if is_near and abs(error) < max(abs(moved), _ACCURACY * bearing.width):
+                agreeing.append((sum(course.misses), key))
         self._followed = min(agreeing)[1] if agreeing else None
 
     def _sine_of(self, course: Course, burst: float) -> float:

@@ -14,8 +14,8 @@ from .records import DATAGRAM_LEN, NUMBERS, OFFSET, Acknowledgement, Counts, con
 # An acknowledgement covers this many superframes, so all but one of that many may be lost.
 _COVERED, _MOST_BITS = 8, 4096
 _THROUGHPUT_S = 1.0
-# Until the far end has found its beam, it hears this one only as its scan passes. So the newest beam
-# report goes with the strongest of this long before it, if that has this many times its power.
+# Until the far end has found its beam, it hears this one only as its scan passes. So the newest
+# beam report goes with the strongest of this long before it, if that has this many times its power.
 _BEAMS_KEPT_S, _STRONGER = 0.3, 2
 
 

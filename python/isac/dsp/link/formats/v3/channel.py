@@ -98,7 +98,8 @@ def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alig
     )
     fit = np.minimum((np.abs(totals) / length) ** 2, 1 - 1e-6)
     evidence = length**2 / energy * (fit - np.log1p(-fit)) / 2 - math.log(reach)
-    return Alignment(delays, phasors * rotation(np.angle(totals))[:, None], evidence, np.abs(totals))
+    phasors = phasors * rotation(np.angle(totals))[:, None]
+    return Alignment(delays, phasors, evidence, np.abs(totals))
 
 
 def filtered(pilots: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,7 +130,8 @@ def _filtered_in_steps(pilots: np.ndarray, amplitudes: np.ndarray) -> tuple[np.n
     # Another beam's paths lie at a few delays, and a burst of interference at all of them.
     by_slot = _over_usual(quantile(squared(fft.dct(rest)).T))[:, None]
     ratios = _over_usual(quantile(squared(rest) / np.maximum(by_slot, 1), 0.75)), by_slot
-    excess = math.prod(np.where(each > _INTERFERENCE, each, np.float32(1)) for each in ratios)
+    spurs, bursts = (np.where(each > _INTERFERENCE, each, np.float32(1)) for each in ratios)
+    excess = spurs * bursts
     gains, noise = _wiener(rest * np.minimum(_INTERFERENCE / excess, 1))
     return shared + gains, excess * noise
 

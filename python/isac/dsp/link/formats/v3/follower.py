@@ -15,8 +15,8 @@ from .search import Sighting
 
 # How far the carrier may wander from one run to the next, in radians a symbol.
 _WANDER = 0.002
-# A run that is mostly silent moves the clock only with this much evidence, which is about the energy
-# of its pilots over the noise. A few faint slots, or false ones, would misplace the paths.
+# A run that is mostly silent moves the clock only with this much evidence, which is about the
+# energy of its pilots over the noise. A few faint slots, or false ones, would misplace the paths.
 _AMPLE_EVIDENCE = 200
 
 

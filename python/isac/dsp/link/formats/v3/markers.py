@@ -51,7 +51,8 @@ class Markers:
         misfits = squared(self.values - self.of(gains))[is_heard] + np.float32(1e-20)
         by_slot, columns = misfits.mean(axis=1), self.columns[is_heard].ravel()
         ratios, count = by_slot / quantile(by_slot), misfits.shape[1]
-        scales = np.where(ratios < np.exp(-_DEVIATIONS / count**0.5), ratios, _excess(ratios, count))
+        is_quiet = ratios < np.exp(-_DEVIATIONS / count**0.5)
+        scales = np.where(is_quiet, ratios, _excess(ratios, count))
         counts = np.bincount(columns, minlength=gains.shape[2])
         sums = np.bincount(columns, (misfits / scales[:, None]).ravel(), gains.shape[2])
         by_subcarrier = sums / np.maximum(counts, 1)

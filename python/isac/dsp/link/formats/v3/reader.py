@@ -28,7 +28,7 @@ from .sounding import at_flat_power, fading_margin_db
 
 # The cells' order is random, so the first of them are a fair sample.
 _SAMPLED_CELLS = 1024
-# Under a scan, the rate is to suit all of the latest superframes but this share, which is one of 13.
+# Under a scan, the rate is to suit all of the latest superframes but this share.
 _SPARED = 0.1
 # The reverse link carries the reports that correct a beam, so it must outlast one that has strayed.
 # This is the loss at two thirds of a beamwidth from the peak.
