@@ -37,7 +37,7 @@ def scans(
     bits = rng.bytes(len(sent) * BURSTS.symbols_per_frame * BURSTS.active_subcarriers // 4)
     FrameModulator(BURSTS).modulate_bits(np.frombuffer(bits, np.uint8), "qpsk", sent.ravel())
     for first in range(0, count * len(sent), len(sent)):
-        integrator.burst, floats = first, np.empty(measurement_len(cpi), np.float32)
+        floats = np.empty(measurement_len(cpi), np.float32)
         integrator.add_run(first, sent, world.receive_frames(sent, first), floats)
         yield Measurement(cpi, floats)
 

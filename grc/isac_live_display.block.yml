@@ -35,6 +35,7 @@ inputs:
 - {domain: message, id: trade_off, optional: true}
 - {domain: message, id: reflector, optional: true}
 - {domain: message, id: truth, optional: true}
+- {domain: message, id: beams, optional: true}
 
 asserts:
 - ${ max_velocity_mps is None or max_velocity_mps > 0 }
@@ -51,7 +52,7 @@ documentation: |-
   It needs Generate Options set to QT GUI. Every input is optional, and a panel appears with its first message.
 
   Inputs:
-      map: from the CFAR Detector. Gives the range-Doppler map, the range profile and the list of targets.
+      map: from the CFAR Detector. Gives the range-Doppler map, the list of targets, and the range profile or, from a scan or a large array, the range-azimuth image.
       power: from the Water-filling Allocator.
       channel: from the Link Receiver; drawn behind the power.
       sidelobes: from the ISL Probe.
@@ -63,6 +64,7 @@ documentation: |-
       trade_off: from the Water-filling Allocator. Gives the predicted curve of data rate against the ranging bound or, without data, of Alpha against it.
       reflector: from the Reflector Probe. Gives the range error, and the measured points on the trade-off.
       truth: in a simulation, a dictionary of time_s and people, a list of dictionaries of x_m and y_m. They are rings on the floor plan.
+      beams: the Beam Scheduler's status. The user's beam is a dotted ray on the floor plan.
 
   Parameters:
       Waveform: the Waveform variable.

@@ -38,8 +38,18 @@ parameters:
   label: Sample rate (S/s)
   dtype: raw
   default: None
+- id: beams
+  label: Beams
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if beams == 1 else 'none' }
+- id: pause_s
+  label: Pause (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if beams == 1 else 'none' }
 
-value: ${ isac.dsp.radar.plan(scene=scene, max_range_m=max_range_m, max_velocity_mps=max_velocity_mps, range_resolution_m=range_resolution_m, velocity_resolution_mps=velocity_resolution_mps, maps_per_s=maps_per_s, carrier=carrier, sample_rate=sample_rate) }
+value: ${ isac.dsp.radar.plan(scene=scene, max_range_m=max_range_m, max_velocity_mps=max_velocity_mps, range_resolution_m=range_resolution_m, velocity_resolution_mps=velocity_resolution_mps, maps_per_s=maps_per_s, carrier=carrier, sample_rate=sample_rate, beams=beams, pause_s=pause_s) }
 
 templates:
   imports: from gnuradio import isac
@@ -53,7 +63,9 @@ templates:
         velocity_resolution_mps=${velocity_resolution_mps},
         maps_per_s=${maps_per_s},
         carrier=${carrier},
-        sample_rate=${sample_rate})
+        sample_rate=${sample_rate},
+        beams=${beams},
+        pause_s=${pause_s})
 
 documentation: |-
   Derives the waveform and the processing from what the scene needs, in place of a Waveform variable. If its id is settings, give settings.waveform to every block. Give the Range-Doppler Processor settings.frames, settings.max_range_m and settings.max_velocity_mps too; it logs what they achieve. A wish that cannot be met is named in an error.
@@ -67,5 +79,7 @@ documentation: |-
       Maps a second: there are fewer if the velocity resolution takes longer.
       RF carrier: the frequency on the air.
       Sample rate: None takes the lowest of the X410's that gives the range resolution.
+      Beams: the positions of a scan, which share a map's time. Give settings.frames to the Beam Schedule as its dwell. The velocity resolution then has no default.
+      Pause: what each position takes besides its dwell, for settling and for a user's bursts.
 
 file_format: 1

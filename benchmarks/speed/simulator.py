@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, isac
-from gnuradio.isac.cli._demo_flowgraph import LINK_PATHS
+from gnuradio.isac.cli._demo_flowgraph import link_paths
 from gnuradio.isac.cli._demo_scenes import SCENES
 from gnuradio.isac.dsp.simulation import Adc
 
@@ -48,5 +48,5 @@ def rows(turns: int) -> Iterator[list[str]]:
             impairments=scene.radio,
             antennas_m=scene.antennas_m,
         )
-    link = {"targets": LINK_PATHS, "noise_db": -30, "impairments": Adc(16)}
+    link = {"targets": link_paths(SCENES["room"]), "noise_db": -30, "impairments": Adc(16)}
     yield row("The way to its data user", SCENES["room"].waveform, **link)

@@ -40,6 +40,7 @@ _HOMES = {
     "Waveform": "dsp",
     "open_recording": "api.recordings",
     "write_recording": "api.recordings",
+    "read_codebook": "io.codebook",
     "sense": "api.sensing",
     "sense_channel": "api.sensing",
     "sense_grid": "api.sensing",

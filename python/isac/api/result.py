@@ -82,6 +82,15 @@ class SensingResult(Sequence[RadarMap]):
         axes.set_title(f"Map at {shown.time_s:.4g} s")
         return axes
 
+    def plot_range_azimuth(self, index: int | None = None, axes: "Axes | None" = None) -> "Axes":
+        """Plots the same map's range-azimuth image, which needs several antennas or a scan."""
+        from ..figures.radar_map import draw_range_azimuth
+
+        shown, axes = self._found.fullest if index is None else self[index], axes or _new_axes()
+        draw_range_azimuth(axes, shown)
+        axes.set_title(f"Range-azimuth image at {shown.time_s:.4g} s")
+        return axes
+
     def plot_tracks(self, axes: "Axes | None" = None) -> "Axes":
         """Plots the tracks on a floor plan or, with one antenna, their ranges over time."""
         from ..figures.tracks import draw_floor_plan, draw_ranges

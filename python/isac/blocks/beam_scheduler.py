@@ -54,9 +54,14 @@ class beam_scheduler(FrameReader):
         super()._rewind()
         self._manager, self._pointing = BeamManager(self._waveform, self._beams), Pointing()
 
-    def status(self) -> dict[str, int | None]:
-        """The latest `user_beam`, and the `track_id` that it follows. Either may be None."""
-        return self._pointing._asdict()
+    def status(self) -> dict[str, float | None]:
+        """The latest `user_beam`, its direction `user_beam_deg`, and the `track_id` it follows.
+
+        Each may be None.
+        """
+        beam, codebook = self._pointing.user_beam, self._beams.tx or self._beams.rx
+        direction = None if beam is None or not codebook else codebook.directions_deg[beam]
+        return {**self._pointing._asdict(), "user_beam_deg": direction}
 
     def set_user_beam(self, user_beam: int | None) -> None:
         if user_beam is not None:

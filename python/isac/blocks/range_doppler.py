@@ -243,7 +243,8 @@ class range_doppler(FrameReader, MapSettings):
                 if self._corrections:
                     end = done - (start - self._corrections[0][0]) // self._frame_len
                 if isinstance(self._integrator, TurnIntegrator):
-                    self._integrator.burst = bursts[done]
+                    self._integrator.frame = index + done
+                    self._integrator.skipped = index + done - bursts[done]
                     end = min(
                         end, done + 1 + int(np.argmax([*(np.diff(bursts[done:]) != 1), True]))
                     )

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp import checks
+from ..dsp.phy.scan import Scan
 from ..dsp.radar.cpi.measurement import Measurement
-from ..dsp.radar.detection.reflector import RangeError, range_looks
+from ..dsp.radar.detection.reflector import RangeError, beam_on_reflector, range_looks
 from .maps import MapReader
 from .messages import to_message
 
@@ -17,8 +18,9 @@ _WINDOW_S = 1.0
 class reflector_probe(MapReader):
     """Measures the ranging error on a fixed reflector, in the maps of a `range_doppler`.
 
-    Each frame of the first antenna is one look, and gives a range by itself. For every map the
-    message output `reflector` gives a dictionary of `time_s` and, over the last second:
+    Each frame of the first antenna is one look, and gives a range by itself. Of a scan, it takes
+    the beam that has the strongest echo there. For every map the message output `reflector` gives a
+    dictionary of `time_s` and, over the last second:
 
         looks: How many there were. With no reflector it is 0, and the rest is NaN.
         range_m: The mean of their ranges.
@@ -32,7 +34,8 @@ class reflector_probe(MapReader):
     Args:
         range_m: The true range, as measured with a tape. The search reaches a range cell from it.
         background: The first antenna's complex gain on each active subcarrier, without the
-            reflector. The `range_doppler` itself should then subtract none.
+            reflector. The `range_doppler` itself should then subtract none. A scan has a row of
+            them for each beam.
         learn_background: Take the reflector to be absent, and average the maps into the background.
     """
 
@@ -65,7 +68,7 @@ class reflector_probe(MapReader):
 
     def set_background(self, background: ArrayLike | None) -> None:
         gains = None if background is None else checks.samples("background", background).copy()
-        if gains is not None and not (gains.ndim == 1 and np.isfinite(gains).all()):
+        if gains is not None and not (gains.ndim <= 2 and np.isfinite(gains).all()):
             raise ValueError("background must be finite numbers, one for each active subcarrier")
         with self._changing:
             self._background, self._maps_learnt = gains, 0
@@ -98,7 +101,8 @@ class reflector_probe(MapReader):
         self.publish("reflector", to_message({"time_s": time_s, **recent.figures()}))
 
     def _learn(self, measurement: Measurement) -> None:
-        channel = measurement.statics[0].response
+        responses = [each.response for each in measurement.statics]
+        channel = np.array(responses if _is_scan(measurement) else responses[0])
         if channel.any():
             mean = self._background if self._maps_learnt else channel
             self._maps_learnt += 1
@@ -106,7 +110,10 @@ class reflector_probe(MapReader):
 
     def _measure(self, measurement: Measurement) -> RangeError | None:
         try:
-            looks = range_looks(measurement, self._range_m, self._background)
+            background = self._background
+            if _is_scan(measurement):
+                measurement, background = beam_on_reflector(measurement, self._range_m, background)
+            looks = range_looks(measurement, self._range_m, background)
         except ValueError as error:
             self.warn_once(str(error))
             return None
@@ -116,3 +123,7 @@ class reflector_probe(MapReader):
                 "learn the background without it"
             )
         return looks and RangeError.of(looks, self._range_m)
+
+
+def _is_scan(measurement: Measurement) -> bool:
+    return isinstance(measurement.processing.array, Scan)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import gr
 
+from ..blocks.beam_scheduler import beam_scheduler
 from ..blocks.cfar_detector import cfar_detector
 from ..blocks.datagram_sink import datagram_sink
 from ..blocks.datagram_source import datagram_source
@@ -20,14 +21,14 @@ from ..blocks.tracker import tracker
 from ..blocks.waterfilling_allocator import waterfilling_allocator
 from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB
 from ..dsp.phy.waveform import Waveform
-from ..dsp.simulation import Adc
+from ..dsp.simulation import Adc, Terminal
 from ..dsp.simulation.scene import PointTarget, Scene
 from ..dsp.units import range_from_delay, to_db
 from ._demo_scenes import DemoScene
 
 # The way to the user, and back: two equal paths, which add in the middle of the band, and cancel
 # just inside its edges.
-LINK_PATHS = PointTarget(0, 0, -20), PointTarget(range_from_delay(10.7e-9), 0, -20)
+_LINK_GAIN_DB, _LINK_DELAY_SAMPLES = -20, 10.7e-9 * 122.88e6
 # A subcarrier keeps this share of the mean power, so that the user goes on measuring it.
 _FLOOR = 0.1
 _REVERSE_SYMBOLS = 4
@@ -54,9 +55,18 @@ class Settings(NamedTuple):
     udp: Sequence[int] = ()
 
 
-def link_snr(waveform: Waveform, noise_db: float) -> np.ndarray:
+def link_paths(scene: DemoScene) -> list[Any]:
+    """With beams the user walks, and has those levels where it starts."""
+    excess_m = range_from_delay(_LINK_DELAY_SAMPLES / scene.waveform.sample_rate)
+    if not scene.beams:
+        return [PointTarget(range_m, 0, _LINK_GAIN_DB) for range_m in (0, excess_m)]
+    body = scene.travellers[scene.user]
+    return [Terminal(body, _LINK_GAIN_DB + to_db(body.range_at(0) ** 2), ((excess_m, 0),))]
+
+
+def link_snr(scene: DemoScene, noise_db: float) -> np.ndarray:
     """Each subcarrier's SNR at the user, at flat power."""
-    return Scene(waveform, LINK_PATHS, noise_db=noise_db).snr(-DEFAULT_BACKOFF_DB)
+    return Scene(scene.waveform, link_paths(scene), noise_db=noise_db).snr(-DEFAULT_BACKOFF_DB)
 
 
 class DemoFlowgraph(gr.top_block):
@@ -68,14 +78,17 @@ class DemoFlowgraph(gr.top_block):
 
     Attributes:
         snr: That of `link_snr`, whose mean is the one that was asked for.
+        scheduler: None without beams. With them, the user's answers pass a second one, since the
+            simulated way back needs to know the beams too.
+        micro_doppler: None with beams, whose visits are too rare to show a gait.
     """
 
     def __init__(self, settings: Settings, is_paced: bool) -> None:
         super().__init__("gr-isac demo")
         self.settings, scene, seed = settings, settings.scene, 4 * settings.seed
         waveform, has_data = scene.waveform, settings.constellation == "qpsk"
-        noise_db = float(to_db(link_snr(waveform, 0).mean())) - settings.snr_db
-        self.snr = link_snr(waveform, noise_db)
+        noise_db = float(to_db(link_snr(scene, 0).mean())) - settings.snr_db
+        self.snr = link_snr(scene, noise_db)
         # Until the user's first report, the allocator takes the channel to be flat.
         known = self.snr.mean() if has_data else self.snr
         self.allocator = waterfilling_allocator(
@@ -87,12 +100,15 @@ class DemoFlowgraph(gr.top_block):
             "max_frame_rate": waveform.frame_rate * is_paced,
         }
         self.user: Any = None
+        self.tracker = tracker()
         if has_data:
             self._connect_link(noise_db, seed + 1, pace)
         else:
             self.base = ofdm_source(
                 waveform, settings.constellation, seed=seed, fill_gaps=False, **pace
             )
+            self._sent = self._steered(self.base, waveform)
+        self.scheduler = self._sent if scene.beams else None
         self.msg_connect(self.allocator, "power", self.base, "power")
         self.probe = isl_probe(waveform.fft_len, waveform=waveform, report_every=scene.frames)
         self.connect(self.base, self.probe)
@@ -111,21 +127,39 @@ class DemoFlowgraph(gr.top_block):
             "sidelobes": self.probe,
             "symbols": self.user or self.base,
         }
-        inputs = {name: (block, name) for name, block in sources.items()}
+        inputs = {name: (block, name) for name, block in sources.items() if block}
+        if self.scheduler:
+            inputs["beams"] = self.scheduler, "status"
         if self.user:
             inputs |= {"channel": (self.user, "channel"), "link": (self.user, "status")}
         return inputs
 
+    def _steered(self, source: Any, waveform: Waveform) -> Any:
+        """The source itself, if there are no beams."""
+        if not (beams := self.settings.scene.beams):
+            return source
+        scheduler = beam_scheduler(waveform, beams)
+        self.connect(source, scheduler)
+        self.msg_connect(self.tracker, "tracks", scheduler, "tracks")
+        if self.user:
+            self.msg_connect(self.base, "beam_report", scheduler, "beam_report")
+        return scheduler
+
     def _connect_link(self, noise_db: float, seed: int, pace: dict[str, Any]) -> None:
-        waveform, udp = self.settings.scene.waveform, self.settings.udp
+        scene, udp = self.settings.scene, self.settings.udp
+        waveform, paths = scene.waveform, link_paths(scene)
         both: dict[str, Any] = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}
         self.base = duplex_link(waveform, "base", full_buffer=not udp, **both, **pace)
         self.user = duplex_link(waveform, "user", **both)
         down, up = (
-            scene_simulator(each, LINK_PATHS, None, noise_db, seed + k, impairments=Adc(16))
+            scene_simulator(
+                each, paths, None, noise_db, seed + k, impairments=Adc(16), beams=scene.beams
+            )
             for k, each in enumerate([waveform, self.base.reverse_waveform])
         )
-        self.connect(self.base, down, self.user, up, self.base)
+        self._sent = self._steered(self.base, waveform)
+        self.connect(self._sent, down, self.user)
+        self.connect(self._steered(self.user, self.base.reverse_waveform), up, self.base)
         self.msg_connect(self.base, "report", self.allocator, "channel")
         if udp:
             self.msg_connect(datagram_source(udp[0]), "pdus", self.base, "pdus")
@@ -138,6 +172,7 @@ class DemoFlowgraph(gr.top_block):
             seed=seed,
             impairments=scene.radio,
             antennas_m=scene.antennas_m,
+            beams=scene.beams,
         )
         self.radar = range_doppler(
             scene.waveform,
@@ -148,17 +183,19 @@ class DemoFlowgraph(gr.top_block):
             max_velocity_mps=scene.max_velocity_mps,
             antennas_m=scene.antennas_m,
             leakage_phases_deg=scene.calibrated_phases(seed + 3),
+            beams=scene.beams,
         )
-        self.detector, self.tracker = cfar_detector(max_targets=_MOST_ECHOES), tracker()
-        self.micro_doppler = micro_doppler()
+        self.detector = cfar_detector(max_targets=_MOST_ECHOES)
+        self.micro_doppler = None if scene.beams else micro_doppler()
         self.reflector = reflector_probe(
             scene.reflector.range_m, background=scene.background(seed + 3)
         )
-        self.connect(self.base, self.radar)
-        self.connect(self.base, self.world)
+        self.connect(self._sent, self.radar)
+        self.connect(self._sent, self.world)
         for antenna in range(scene.antennas):
             self.connect((self.world, antenna), (self.radar, 1 + antenna))
-        for reader in self.detector, self.micro_doppler, self.reflector:
+        for reader in filter(None, [self.detector, self.micro_doppler, self.reflector]):
             self.connect(self.radar, reader)
         self.msg_connect(self.detector, "targets", self.tracker, "targets")
-        self.msg_connect(self.tracker, "tracks", self.micro_doppler, "tracks")
+        if self.micro_doppler:
+            self.msg_connect(self.tracker, "tracks", self.micro_doppler, "tracks")

@@ -43,7 +43,7 @@ class LiveDemo(QtWidgets.QWidget):
     def __init__(self, scene: str, settings: Settings) -> None:
         super().__init__()
         self._settings, shaping = settings, settings.shaping
-        self.setWindowTitle(f"gr-isac: a simulated X410 with {settings.scene.antennas} antennas")
+        self.setWindowTitle(f"gr-isac: a simulated X410 with {settings.scene.radio_text}")
         self.scene = QtWidgets.QComboBox()
         for name in SCENES:
             self.scene.addItem(name.title(), name)
@@ -129,7 +129,8 @@ class LiveDemo(QtWidgets.QWidget):
         settings = self._settings._replace(constellation=self.constellation.currentData())
         if is_elsewhere := self.scene.currentIndex() != self._chosen[self.scene]:
             scheme = settings.scene.waveform.scheme
-            settings = settings._replace(scene=SCENES[self.scene.currentData()].with_scheme(scheme))
+            scene = SCENES[self.scene.currentData()].with_scheme(scheme)
+            settings = settings._replace(scene=scene.scanned() if settings.scene.beams else scene)
         try:
             graph = DemoFlowgraph(settings, is_paced=True)
         except ValueError as error:

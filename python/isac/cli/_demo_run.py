@@ -49,7 +49,10 @@ def run(settings: Settings, picture: Path | None) -> dict[str, Any]:
     found, allocation = graph.detector.latest(), graph.allocator.allocation()
     if found is None or allocation is None:
         raise RuntimeError("the demo's flowgraph ended without a map: see the log above")
-    scene, spectrograms = settings.scene, graph.micro_doppler.spectrograms()
+    scene, spectrograms = (
+        settings.scene,
+        graph.micro_doppler.spectrograms() if graph.micro_doppler else {},
+    )
     truth = [_truth(body, found.time_s) for body in scene.travellers]
     gaits = {id: spectrogram.gait_cycle_s() for id, spectrogram in spectrograms.items()}
     sidelobes = sidelobes_log.fields()
@@ -57,6 +60,7 @@ def run(settings: Settings, picture: Path | None) -> dict[str, Any]:
         "duration_s": found.time_s + scene.frames / scene.waveform.frame_rate / 2,
         "speed": speed,
         "link": link_result(graph),
+        "beams": _beams_result(graph, found.time_s),
         "reflector": {**graph.reflector.result(), "true_range_m": scene.reflector.range_m},
         "truth": sorted(truth, key=lambda true: true["range_m"]),
         "targets": [target.to_dict() for target in found.targets],
@@ -130,6 +134,17 @@ def _truth(body: Traveller, time_s: float) -> dict[str, float]:
         "azimuth_deg": math.degrees(math.atan2(x_m, y_m)),
         "x_m": x_m,
         "y_m": y_m,
+    }
+
+
+def _beams_result(graph: DemoFlowgraph, time_s: float) -> dict[str, Any] | None:
+    scene = graph.settings.scene
+    if not (scene.beams and graph.scheduler):
+        return None
+    return {
+        "scans_per_s": 1 / scene.beams.period_s(scene.waveform),
+        **graph.scheduler.status(),
+        "user_azimuth_deg": _truth(scene.travellers[scene.user], time_s)["azimuth_deg"],
     }
 
 

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ..dsp.phy.codebook import Codebook
 from ..dsp.phy.ofdm import FrameModulator
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Measurement, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
+from ..dsp.radar.cpi.turn_integrator import TurnIntegrator, frames_in_map, in_turns
 from ..dsp.simulation import Antenna, Car, ColouredNoise, Room, Site, Walker
 from ..dsp.simulation.bodies import Body, Traveller
 from ..dsp.simulation.presets import Impairments
@@ -19,10 +23,11 @@ from ..dsp.units import SPEED_OF_LIGHT
 
 _SAMPLE_RATE, _CARRIER, _LOW_CARRIER = 122.88e6, 28e9, 6e9
 _MAPS_PER_S = 10
+_BEAMS_DEG, _SCANS_PER_S, _USERS_SHARE = range(-45, 46, 5), 5, 0.2
 _LAP_S = 20
 _CALIBRATION_TARGET, _CALIBRATION_BURSTS = PointTarget(12, gain_db=-20), 16
 # The background's noise is a bias of the reflector's range. So many bursts make that small.
-_BACKGROUND_BURSTS = 500
+_BACKGROUND_BURSTS, _BACKGROUND_SCANS = 500, 4
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class DemoScene:
         bodies: All but the reflector. What is no traveller stands still.
         noun: What the travellers are, in the plural.
         antennas: They lie half a wavelength apart.
+        beams: With them there is one antenna, and `frames` are those of a scan.
+        user: The traveller who carries the user's radio, where beams must find it.
     """
 
     waveform: Waveform
@@ -46,6 +53,8 @@ class DemoScene:
     site: Site | None = None
     radio: Impairments = "x410"
     antennas: int = 4
+    beams: BeamSchedule | None = None
+    user: int = 0
 
     def with_scheme(self, scheme: str) -> "DemoScene":
         return replace(self, waveform=replace(self.waveform, scheme=scheme))
@@ -56,6 +65,24 @@ class DemoScene:
         period_s = _period_s(frames * _MAPS_PER_S)
         waveform = replace(self.waveform, carrier=_LOW_CARRIER, frame_period_s=period_s)
         return replace(self, waveform=waveform, frames=frames, antennas=2)
+
+    def scanned(self) -> "DemoScene":
+        """Through the paper's two beamformers. One chain leaves the time for twice the band."""
+        waveform = self.waveform
+        waveform = replace(
+            waveform, sample_rate=2 * waveform.sample_rate, cp_len=2 * waveform.cp_len
+        )
+        codebook = Codebook.of_array(_BEAMS_DEG, elements=8)
+        step = int(waveform.frame_rate / _SCANS_PER_S / len(codebook))
+        dwell = round(step * (1 - _USERS_SHARE))
+        beams = BeamSchedule(codebook, codebook, dwell=dwell, user_bursts=step - dwell)
+        return replace(
+            self, waveform=waveform, frames=step * len(codebook), antennas=1, beams=beams
+        )
+
+    @property
+    def radio_text(self) -> str:
+        return f"{len(_BEAMS_DEG)} scanned beams" if self.beams else f"{self.antennas} antennas"
 
     @property
     def antennas_m(self) -> list[float]:
@@ -84,8 +111,13 @@ class DemoScene:
         return radar.calibrate_antennas(_CALIBRATION_TARGET.range_m, 0)
 
     def background(self, seed: int) -> np.ndarray:
-        """What that radio's first antenna measures before travellers and reflector come in."""
+        """What that radio's first antenna, or each beam, measures of all else that is fixed."""
         fixed = [each for each in self.targets if not isinstance(each, Traveller | PointTarget)]
+        if self.beams:
+            one, stated = Processing(self.waveform), {"max_velocity_mps": self.max_velocity_mps}
+            radar = TurnIntegrator(in_turns(one, self.beams, frames=1, **stated))
+            scans = islice(_maps(radar, fixed, self.radio, seed), _BACKGROUND_SCANS)
+            return np.mean([[each.response for each in scan.statics] for scan in scans], axis=0)
         maps = _maps(self._radar(self.frames), fixed, self.radio, seed)
         count = -(-_BACKGROUND_BURSTS // self.frames)
         return np.mean([next(maps).statics[0].response for _ in range(count)], axis=0)
@@ -100,17 +132,19 @@ def _maps(
 ) -> Iterator[Measurement]:
     """Of random QPSK at flat power."""
     cpi, rng, first = radar.processing, np.random.default_rng(seed), 0
-    waveform = cpi.waveform
-    scene = Scene(waveform, targets, seed=seed, impairments=radio, antennas_m=cpi.antennas_m)
-    sent = np.empty((cpi.frames, waveform.frame_len), np.complex64)
-    size = cpi.frames * waveform.symbols_per_frame * waveform.active_subcarriers // 4
+    waveform, beams = cpi.waveform, cpi.turns and cpi.turns.schedule
+    scene = Scene(
+        waveform, targets, seed=seed, impairments=radio, antennas_m=cpi.antennas_m, beams=beams
+    )
+    sent = np.empty((frames_in_map(cpi) if beams else cpi.frames, waveform.frame_len), np.complex64)
+    size = len(sent) * waveform.symbols_per_frame * waveform.active_subcarriers // 4
     while True:
         bits = np.frombuffer(rng.bytes(size), np.uint8)
         FrameModulator(waveform).modulate_bits(bits, "qpsk", sent.ravel())
         floats = np.empty(measurement_len(cpi), np.float32)
         radar.add_run(first, sent, scene.receive_frames(sent, first), floats)
         yield Measurement(cpi, floats)
-        first += cpi.frames
+        first += len(sent)
 
 
 def _period_s(per_second: int) -> float:
@@ -162,6 +196,7 @@ SCENES = {
         ),
         reflector=PointTarget(28, gain_db=-54),
         noun="people",
+        user=2,
         site=Site([(-7, 25), (-7, -0.5), (7, -0.5), (7, 25)], ceiling="ceiling_board"),
         radio=(
             "x410",

@@ -58,6 +58,8 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
         )
     elif link:
         lines.append("Link: the user found no signal. Raise --snr-db")
+    if beams := result["beams"]:
+        lines.append(_beams_line(beams))
     if settings.udp:
         lines.append(datagram_line(link))
     merits = result["allocation"]
@@ -70,10 +72,19 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
         *advice_lines(result["clean_up"] and CleanUpReport(**result["clean_up"])),
     ]
     if math.isfinite(result["speed"]):
-        lines.append(
-            f"Simulated {scene.antennas} antennas at {result['speed']:.2f} times real time"
-        )
+        lines.append(f"Simulated {scene.radio_text} at {result['speed']:.2f} times real time")
     return "\n".join([*lines, f"Picture: {result['picture']}"])
+
+
+def _beams_line(beams: dict[str, Any]) -> str:
+    text = f"Beams: {beams['scans_per_s']:.1f} scans a second"
+    if beams["user_beam"] is None:
+        return text
+    lead = f"follows track {beams['track_id']}" if beams["track_id"] else "goes by its reports"
+    return (
+        f"{text}. The user is at {beams['user_azimuth_deg']:.0f}°, and its beam, at "
+        f"{beams['user_beam_deg']:.0f}°, {lead}"
+    )
 
 
 def _bodies(result: dict[str, Any]) -> list[dict]:

@@ -8,7 +8,7 @@ import click
 from ._report import json_option, report
 
 _DURATION_S = 3.0
-_SNR_DB, _UDP_SNR_DB = 0.0, 20.0
+_SNR_DB, _BEAMS_SNR_DB, _UDP_SNR_DB = 0.0, 10.0, 20.0
 
 
 @click.command()
@@ -18,6 +18,11 @@ _SNR_DB, _UDP_SNR_DB = 0.0, 20.0
     type=click.Choice(["room", "street"]),
     default="room",
     help="Three people in a room, or two cars and a walker in a street.",
+)
+@click.option(
+    "--beams",
+    is_flag=True,
+    help="Scan 19 beams through one receive chain, and point others at a user who moves.",
 )
 @click.option("--waveform", "scheme", type=click.Choice(["ofdm", "otfs"]), default="ofdm")
 @click.option(
@@ -34,7 +39,8 @@ _SNR_DB, _UDP_SNR_DB = 0.0, 20.0
 @click.option(
     "--snr-db",
     type=click.FloatRange(-20, 50),
-    help="The user's SNR at flat power, as a mean over the band. By default 0, and 20 with --udp.",
+    help="The user's SNR at flat power, as a mean over the band. By default 0, "
+    "and 20 with --udp. With --beams it is 10, at the start and in the peak of a beam.",
 )
 @click.option(
     "--duration",
@@ -47,7 +53,7 @@ _SNR_DB, _UDP_SNR_DB = 0.0, 20.0
     type=(click.IntRange(1, 65535),) * 2,
     metavar="IN OUT",
     help="Carry the datagrams that come to loopback port IN, to port OUT. To keep up with the "
-    "clock, the radio then works at 6 GHz, with two antennas.",
+    "clock, the radio then works at 6 GHz, with two antennas, unless it has --beams.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the data and the noise.")
 @click.option(
@@ -62,6 +68,7 @@ _SNR_DB, _UDP_SNR_DB = 0.0, 20.0
 def demo(
     live: bool,
     scene: str,
+    beams: bool,
     scheme: str,
     constellation: str,
     alpha: float,
@@ -94,10 +101,10 @@ def demo(
 
     chosen = SCENES[scene].with_scheme(scheme)
     settings = Settings(
-        chosen.in_real_time() if udp else chosen,
+        chosen.scanned() if beams else chosen.in_real_time() if udp else chosen,
         constellation,
         Shaping(alpha, max_variance, max_psl_db),
-        (_UDP_SNR_DB if udp else _SNR_DB) if snr_db is None else snr_db,
+        (_UDP_SNR_DB if udp else _BEAMS_SNR_DB if beams else _SNR_DB) if snr_db is None else snr_db,
         seed,
         duration or (None if live or udp else _DURATION_S),
         udp or (),

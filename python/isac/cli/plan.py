@@ -1,15 +1,22 @@
 """gr_isac plan."""
 
+import math
 import warnings
 from dataclasses import asdict, replace
-from typing import Any
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._report import json_option, report
+from ._report import json_option, report, table
+
+if TYPE_CHECKING:
+    from ..dsp.radar import Processing
 
 # A longer frame carries as much in a symbol, and would take seconds to lay out.
 _LAID_OUT_SYMBOLS = 576
+_SCHEDULE = """codebook = isac.Codebook.of_array(numpy.linspace(-45, 45, {}), elements=8)
+beams = isac.BeamSchedule(codebook, codebook, dwell={}, user_bursts={})"""
 
 
 def _wish(flag: str, name: str, unit: str, text: str) -> Any:
@@ -27,6 +34,14 @@ def _wish(flag: str, name: str, unit: str, text: str) -> Any:
 @click.option("--maps-per-s", default=10.0, help="A note says if that cannot be met.")
 @click.option("--carrier", default=28e9, metavar="HZ", help="The frequency on the air.")
 @_wish("--sample-rate", "sample_rate", "HZ", "[default: the lowest of the X410's that will do]")
+@click.option("--beams", default=1, metavar="N", help="The positions of a scan, which share a map.")
+@click.option(
+    "--pause",
+    "pause_s",
+    default=0.0,
+    metavar="SECONDS",
+    help="After each beam's dwell: for settling, and for a user's bursts.",
+)
 @json_option
 def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     """Derive the waveform and the processing from a scene.
@@ -41,7 +56,9 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     notes = [str(each.message) for each in caught if each.category is UserWarning]
     waveform = processing.waveform
     settings = {n: getattr(processing, n) for n in ("frames", "max_range_m", "max_velocity_mps")}
-    maps_per_s = waveform.frame_rate / processing.frames
+    beams, pause = wishes["beams"], math.ceil(wishes["pause_s"] * waveform.frame_rate - 1e-9)
+    maps_per_s = waveform.frame_rate / (beams * (processing.frames + pause))
+    scans = _scans(processing, beams, pause) if beams > 1 else []
     mean_rate = waveform.frame_len * waveform.frame_rate
     symbols = min(waveform.symbols_per_frame, _LAID_OUT_SYMBOLS)
     fastest = link.LinkTransmitter(replace(waveform, symbols_per_frame=symbols), 1, version=3)
@@ -56,11 +73,14 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         str(waveform).splitlines()[0],
         str(processing.limits),
         f"{maps_per_s:.3g} maps a second, from {mean_rate / 1e6:.3g} MS/s on average",
-        f"data: up to {throughput_bps / 1e6:.3g} Mbit/s",
+        f"data: up to {throughput_bps / 1e6:.3g} Mbit/s"
+        + ", if every burst reaches the user" * bool(scans),
         *(f"note: {note}" for note in notes),
+        *(["", _scan_table(scans)] if scans else []),
         "",
         "waveform = " + call("Waveform", waveform.to_dict()),
-        "radar = " + call("range_doppler", settings, "waveform"),
+        *([_SCHEDULE.format(beams, processing.frames, pause)] if scans else []),
+        "radar = " + call("range_doppler", settings, "waveform", *["beams=beams"] * bool(scans)),
         "transmitter = isac.link_transmitter(waveform, code_rate='auto', version=3)",
     ]
     result = {
@@ -70,6 +90,32 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         "maps_per_s": maps_per_s,
         "mean_sample_rate": mean_rate,
         "throughput_bps": throughput_bps,
+        "scans": scans,
         "notes": notes,
     }
     report(result, "\n".join(lines), as_json)
+
+
+def _scans(processing: "Processing", beams: int, pause: int) -> list[dict[str, Any]]:
+    """The same bursts in half and twice as many beams, and with a new beam for each burst."""
+    frames, rate, limits = processing.frames, processing.waveform.frame_rate, processing.limits
+    resolution, fastest = limits.velocity_resolution_mps or 0, limits.unambiguous_velocity_mps or 0
+    scans = []
+    for dwell, count in product(dict.fromkeys([frames, 1]), [(beams + 1) // 2, beams, 2 * beams]):
+        stride = 1 if dwell == frames else count * (1 + pause)
+        visits = frames if dwell == frames else max(count * (frames + pause) // stride, 1)
+        scans.append(
+            {
+                "beams": count,
+                "dwell": dwell,
+                "maps_per_s": rate / (visits // dwell * count * (dwell + pause)),
+                "velocity_resolution_mps": resolution * frames / (visits * stride),
+                "unambiguous_velocity_mps": fastest / stride,
+            }
+        )
+    return scans
+
+
+def _scan_table(scans: list[dict[str, Any]]) -> str:
+    header = ["beams", "dwell", "maps a second", "velocity resolution (m/s)", "unambiguous (±m/s)"]
+    return table(header, [[f"{value:.3g}" for value in scan.values()] for scan in scans])

@@ -175,7 +175,7 @@ _OWN = "For gr-isac's recordings"
     "--plot",
     type=click.Path(path_type=Path),
     metavar="IMAGE",
-    help="Save the map with the most targets as .png, .pdf or .svg.",
+    help="Save the map with the most targets, and any range-azimuth image, as .png, .pdf or .svg.",
 )
 @click.option(
     "--csv",
@@ -234,7 +234,8 @@ def sense(
             _save_spectrogram(result, id, path)
             summary += f"\nsaved {path}"
     if plot:
-        _save_plot(result, f"{printable(received.name)} at {found.fullest.time_s:.6g} s", plot)
+        title = f"{printable(received.name)} at {found.fullest.time_s:.6g} s"
+        _save_plot(result, title, found.fullest.range_azimuth is not None, plot)
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
@@ -285,9 +286,11 @@ def _save_spectrogram(result: "SensingResult", track: int | None, path: Path) ->
     save_figure(figure, path)
 
 
-def _save_plot(result: "SensingResult", title: str, path: Path) -> None:
+def _save_plot(result: "SensingResult", title: str, has_image: bool, path: Path) -> None:
     from ..figures.canvas import new_figure, save_figure
 
-    figure = new_figure()
-    result.plot_map(axes=figure.add_subplot()).set_title(title, parse_math=False)
+    figure = new_figure(12) if has_image else new_figure()
+    result.plot_map(axes=figure.add_subplot(1, 1 + has_image, 1)).set_title(title, parse_math=False)
+    if has_image:
+        result.plot_range_azimuth(axes=figure.add_subplot(1, 2, 2))
     save_figure(figure, path)

@@ -12,7 +12,7 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import RadarMap, Spectrogram, Track
 from ..dsp.simulation.scene import PointTarget
 from .canvas import new_figure
-from .radar_map import draw_map
+from .radar_map import draw_map, draw_range_azimuth
 from .tracks import draw_floor_plan, draw_spectrogram
 
 
@@ -51,7 +51,10 @@ def demo_figure(
     _draw_plan(panels["plan"], plan)
     draw_map(panels["map"], found, marked=found.objects)
     panels["map"].set_title("Range-Doppler map, and its objects")
-    if micro_doppler:
+    if not micro_doppler and found.range_azimuth is not None:
+        draw_range_azimuth(panels["steps"], found)
+        panels["steps"].set_title("Range-azimuth image")
+    elif micro_doppler:
         draw_spectrogram(panels["steps"], micro_doppler[1], f"track {micro_doppler[0]}")
     _draw_power(panels["power"], signal)
     _draw_ranging(panels["ranging"], ranging)

@@ -1,4 +1,4 @@
-"""A range-Doppler map with its detections."""
+"""A range-Doppler map with its detections, and a range-azimuth image."""
 
 from collections.abc import Sequence
 
@@ -50,6 +50,23 @@ def draw_map(
     axes.scatter(
         target_ranges, heights, s=170, facecolors="none", edgecolors=_MARK, label="detected"
     )
+
+
+def draw_range_azimuth(axes: Axes, result: RadarMap) -> None:
+    """Draws the image in dB over noise, and rings the objects."""
+    if result.range_azimuth is None:
+        raise ValueError("a range-azimuth image needs several antennas, or a scan of beams")
+    placed = [each for each in result.objects if each.azimuth_deg is not None]
+    columns = _view(result.ranges_m, [each.range_m for each in placed])
+    levels = to_db(np.fmax(result.range_azimuth[:, columns], 1))
+    low = min(np.median(levels), levels.max() - _LEAST_SPAN_DB)
+    image = axes.pcolormesh(
+        result.azimuths_deg, result.ranges_m[columns], levels.T, vmin=max(low, 0), rasterized=True
+    )
+    axes.figure.colorbar(image, ax=axes, label="Power over noise (dB)")
+    axes.set(xlabel="Azimuth (°)", ylabel="Range (m)")
+    places = [each.azimuth_deg for each in placed], [each.range_m for each in placed]
+    axes.scatter(*places, s=170, facecolors="none", edgecolors=_MARK, label="detected")
 
 
 def _view(bins: np.ndarray, wanted: list[float]) -> slice:

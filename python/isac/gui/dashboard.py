@@ -12,7 +12,7 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.results import Limits, Track
 from .floor_plan import FloorPlanPanel
 from .headline import HEIGHT, Headline, number_in
-from .map_panels import MapPanel, ProfilePanel
+from .map_panels import MapPanel, ProfilePanel, RangeAzimuthPanel
 from .panel import BACKGROUND, GREY, LIGHT, ORANGE, RED, TEXT_PX, Panel, font_of
 from .readouts import Readout, ReadoutColumn
 from .signal_panels import ConstellationPanel, SidelobePanel, SpectrumPanel
@@ -48,6 +48,7 @@ class Dashboard(QtWidgets.QFrame):
         self.headline = Headline()
         self.map = MapPanel(max_velocity_mps)
         self.profile = ProfilePanel(self.map)
+        self.range_azimuth = RangeAzimuthPanel()
         self.floor_plan = FloorPlanPanel(walls)
         self.spectrogram = SpectrogramPanel(max_velocity_mps)
         self.spectrum = SpectrumPanel(waveform)
@@ -97,14 +98,14 @@ class Dashboard(QtWidgets.QFrame):
         details = (22, {self._readouts: 1})
         if walls and np.ptp(np.real(walls)) > _WIDE * np.ptp(np.imag(walls)):
             return [
-                (40, {self.floor_plan: 5, self.spectrogram: 3}),
+                (40, {self.floor_plan: 5, self.range_azimuth: 3, self.spectrogram: 3}),
                 (29, {self.trade_off: 5, self.map: 4, self.profile: 2}),
                 (21, signal),
                 details,
             ]
         return [
             (31, {self.floor_plan: 1}),
-            (24, {self.map: 2, self.profile: 1, self.spectrogram: 2}),
+            (24, {self.map: 2, self.profile: 1, self.range_azimuth: 2, self.spectrogram: 2}),
             (20, {self.trade_off: 1}),
             (18, signal),
             details,
@@ -189,7 +190,8 @@ class Dashboard(QtWidgets.QFrame):
         """It marks the `objects` if it is given those, and else the `targets`."""
         self.map.show_map(fields, power, fields["objects" if "objects" in fields else "targets"])
         self.floor_plan.place_receiver(fields.get("receiver"))
-        if self.spectrogram.isHidden():
+        self.range_azimuth.show_image(fields)
+        if self.spectrogram.isHidden() and self.range_azimuth.isHidden():
             self.profile.show_profile()
         if self.floor_plan.isHidden():
             self._list_targets(fields["targets"])

@@ -21,9 +21,10 @@ PICTURE_INTERVAL_MS = 30
 # Drawing holds the GIL, which the blocks need too. So all but the map and the tracks is drawn less
 # often, or like the trade-off only when it changes.
 PANEL_INTERVAL_S, SPECTROGRAM_INTERVAL_S = 0.5, 0.2
-_AT_ONCE = "map", "tracks", "truth", "trade_off"
+_AT_ONCE = "map", "tracks", "truth", "beams", "trade_off"
 _RANGES = "ranges", "range_start_m", "range_step_m"
 _VELOCITIES = "velocities", "velocity_start_mps", "velocity_step_mps"
+_EXTRAS = "time_s", "receiver", "azimuths_deg", "range_azimuth"
 # A spectrogram needs all its messages, not only the newest.
 _MOST_COLUMN_MESSAGES = 256
 
@@ -67,6 +68,7 @@ class live_display(Block):
         self._painters: dict[str, Callable[[Any], None]] = {  # in the order of drawing
             "truth": lambda m: board.floor_plan.show_truth(**fields_of(m, "time_s", "people")),
             "tracks": lambda m: board.show_tracks(fields_of(m, "tracks")["tracks"]),
+            "beams": lambda m: board.floor_plan.show_user_beam(**fields_of(m, "user_beam_deg")),
             "map": self._paint_map,
             "power": lambda m: board.spectrum.show_power(vector_of(m)),
             "trade_off": lambda m: board.trade_off.show_trade_off(fields_of(m)),
@@ -81,7 +83,7 @@ class live_display(Block):
         self._due: dict[str, float] = {}
         # The other inputs speak only when something changes, so their silence means nothing.
         self._ageing: dict[str, list[Any]] = {
-            "map": [board.map, board.profile, board.targets, board.clean_up],
+            "map": [board.map, board.profile, board.range_azimuth, board.targets, board.clean_up],
             "tracks": [board.floor_plan, board.tracks, board.headline.people],
             "spectrograms": [board.spectrogram],
             "channel": [board.spectrum],
@@ -153,7 +155,7 @@ class live_display(Block):
         """Reads only what is shown, since reading all the targets takes longer than drawing."""
         board, now = self.widget, self._now_s()
         marks = [] if board.floor_plan.isHidden() else ["objects"]
-        fields = fields_of(message, *_RANGES, *_VELOCITIES, optional=["time_s", "receiver", *marks])
+        fields = fields_of(message, *_RANGES, *_VELOCITIES, optional=[*_EXTRAS, *marks])
         if "objects" not in fields:
             fields |= fields_of(message, "targets")
         board.show_map(fields, vector_of(message))

@@ -12,13 +12,14 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..dsp.radar.results import Track
 from .items import Dot, Line
-from .panel import BACKGROUND, GREY, TEXT_PX, Panel, font_of, label_ranges
+from .panel import BACKGROUND, GREY, LIGHT, TEXT_PX, Panel, font_of, label_ranges
 
 TRAIL_S = 5.0
 _COLOURS = ("#4fb3ff", "#ffb347", "#6ee7a0", "#ff7eb6", "#c6a0ff", "#ffe94d", "#5ee6e6", "#ff6b5e")
 _RINGS = 5
 _TRUTHS_KEPT = 20
 _ON_TOP = 1000
+_RAY_M = 1000
 # The view has a margin of this share of its size, and grows by this share of a track's distance.
 _MARGIN, _GROWTH = 0.04, 0.25
 
@@ -123,7 +124,9 @@ class FloorPlanPanel(Panel):
         self.walls.setPen(pg.mkPen(GREY, width=3))
         self.walls.join(walls)
         self._radar = pg.ScatterPlotItem([0], [0], symbol="t1", pen=None, brush="w")
-        for item in self._rings, self.walls, self._radar:
+        self.user_beam = Line()
+        self.user_beam.setPen(pg.mkPen(LIGHT, width=1.5, style=QtCore.Qt.PenStyle.DotLine))
+        for item in self._rings, self.walls, self.user_beam, self._radar:
             self.addItem(item, ignoreBounds=True)
         self.truth = self.add_markers(30, pen="w")
         self._clicked, self._is_plane, self._receiver = 0, False, 0j
@@ -159,6 +162,15 @@ class FloorPlanPanel(Panel):
         if not self.tracks or time_s <= self.tracks[0].time_s:
             self._renew()
 
+    def show_user_beam(self, user_beam_deg: float | None) -> None:
+        """As a ray from the radar."""
+        ray = (
+            []
+            if user_beam_deg is None
+            else [0, 1j * cmath.rect(_RAY_M, -math.radians(user_beam_deg))]
+        )
+        self.user_beam.join(ray)
+
     def show_tracks(self, tracks: Sequence[Track]) -> None:
         for t in tracks:  # before anything changes, since a click draws them again
             if not np.isfinite([t.time_s, t.range_m, t.x_m or 0, t.y_m or 0]).all():
@@ -176,6 +188,7 @@ class FloorPlanPanel(Panel):
 
     def forget(self) -> None:
         self._truths.clear()
+        self.show_user_beam(None)
         if not self.isHidden():
             self._box = QtCore.QRectF()
             self.show_tracks(())
@@ -223,8 +236,8 @@ class FloorPlanPanel(Panel):
             return
         self._box, is_plane = box, self._is_plane
         self.setAspectLocked(is_plane)
-        self._rings.setVisible(is_plane)
-        self._radar.setVisible(is_plane)
+        for item in self._rings, self._radar, self.user_beam:
+            item.setVisible(is_plane)
         is_bistatic = any(track.excess_path_m is not None for track in self.tracks)
         label_ranges(self, "left", is_bistatic and not is_plane)
         if is_plane:

@@ -1,4 +1,4 @@
-"""The range-Doppler map, and the range profile beneath it."""
+"""The range-Doppler map, the range profile beneath it, and the range-azimuth image."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,17 +12,20 @@ from ..dsp.units import to_db
 from .items import Picture
 from .panel import BLUE, RED, Panel, font_of, label_ranges
 
+# An image needs so many beams, and is drawn with the second number of columns.
+_FEWEST_BEAMS, _COLUMNS = 9, 256
 
-class MapPanel(Panel):
-    """The map and its detections.
+
+class _ImagePanel(Panel):
+    """Power over noise, with its colour scale and rings around what was found.
 
     Attributes:
-        levels_db: The latest map, as [velocity, range].
+        levels_db: The latest image, as [y, x].
         top_db: The top of the colour scale.
     """
 
-    def __init__(self, max_velocity_mps: float) -> None:
-        super().__init__("Range-Doppler map", "range (m)", "velocity (m/s)")
+    def __init__(self, title: str, x_label: str, y_label: str) -> None:
+        super().__init__(title, x_label, y_label)
         colours = pg.colormap.get("viridis")
         self.image, self.levels_db = Picture(colours), np.zeros((0, 0))
         self.addItem(self.image, ignoreBounds=True)
@@ -31,9 +34,7 @@ class MapPanel(Panel):
         self.scale.setImageItem([], insert_in=self.plotItem)
         self.scale.getAxis("left").setLabel("dB over noise")
         self._labelled.append(self.scale.getAxis("left"))
-        self.top_db, self.is_bistatic = 0.0, False
-        self._max_velocity_mps = max_velocity_mps
-        self._extent = QtCore.QRectF()
+        self.top_db, self._extent = 0.0, QtCore.QRectF()
 
     def set_text_size(self, pixels: int) -> None:
         self.scale.layout.setColumnFixedWidth(1, pixels)
@@ -41,6 +42,57 @@ class MapPanel(Panel):
         self.scale.axis.setStyle(tickFont=font_of(pixels))
         self.scale.axis.setWidth(2 * pixels + 6)
         super().set_text_size(pixels)
+
+    def _draw_levels(self) -> None:
+        peak = min(max(self.levels_db.max(), 20), 200)
+        if not self.top_db - 30 < peak < self.top_db:
+            self.top_db = 10 * math.ceil(peak / 10 + 0.5)
+            self.scale.setLevels((0, self.top_db))
+        self.image.draw(self.levels_db, 0, self.top_db, self._extent)
+
+
+class RangeAzimuthPanel(_ImagePanel):
+    """The image of a scan or of a large array. A few antennas' would show only blurs."""
+
+    def __init__(self) -> None:
+        super().__init__("Range-azimuth image", "azimuth (°)", "range (m)")
+
+    def show_image(self, fields: Mapping[str, Any]) -> None:
+        azimuths = np.asarray(fields.get("azimuths_deg", ()))
+        if len(azimuths) < _FEWEST_BEAMS:
+            return
+        power = np.reshape(fields["range_azimuth"], (len(azimuths), fields["ranges"]))
+        half = np.ptp(azimuths) / (len(azimuths) - 1) / 2
+        low, high, step = azimuths[0] - half, azimuths[-1] + half, fields["range_step_m"]
+        extent = QtCore.QRectF(
+            low, fields["range_start_m"] - step / 2, high - low, step * len(power.T)
+        )
+        _check(extent)
+        columns = np.linspace(low, high, 2 * _COLUMNS + 1)[1::2]
+        nearest = np.searchsorted((azimuths[1:] + azimuths[:-1]) / 2, columns)
+        self.levels_db = to_db(np.fmax(power, 1e-3))[nearest].T
+        if extent != self._extent:
+            self._extent = extent
+            self.set_home((low, high), (0, extent.bottom()))
+        self._draw_levels()
+        placed = [each for each in fields.get("objects", ()) if each["azimuth_deg"] is not None]
+        self.detections.place(
+            *([each[key] for each in placed] for key in ("azimuth_deg", "range_m"))
+        )
+        self.show()
+
+
+def _check(extent: QtCore.QRectF) -> None:
+    if not (np.isfinite(extent.getRect()).all() and extent.isValid()):
+        raise ValueError("a map's axes must be finite, and rise")
+
+
+class MapPanel(_ImagePanel):
+    """The range-Doppler map and its detections."""
+
+    def __init__(self, max_velocity_mps: float) -> None:
+        super().__init__("Range-Doppler map", "range (m)", "velocity (m/s)")
+        self.is_bistatic, self._max_velocity_mps = False, max_velocity_mps
 
     def show_map(
         self, fields: Mapping[str, Any], power: np.ndarray, marked: Sequence[Mapping[str, Any]]
@@ -53,8 +105,7 @@ class MapPanel(Panel):
             range_step * fields["ranges"],
             velocity_step * fields["velocities"],
         )
-        if not (np.isfinite(extent.getRect()).all() and extent.isValid()):
-            raise ValueError("a map's axes must be finite, and rise")
+        _check(extent)
         self.levels_db = levels
         if ("receiver" in fields) != self.is_bistatic:
             self.is_bistatic = not self.is_bistatic
@@ -65,11 +116,7 @@ class MapPanel(Panel):
             velocities = max(extent.top(), -limit), min(extent.bottom(), limit)
             self.set_home((extent.left(), extent.right()), velocities)
             self.getAxis("left").setStyle(showValues=bool(fields["velocity_step_mps"]))
-        peak = min(max(levels.max(), 20), 200)
-        if not self.top_db - 30 < peak < self.top_db:
-            self.top_db = 10 * math.ceil(peak / 10 + 0.5)
-            self.scale.setLevels((0, self.top_db))
-        self.image.draw(levels, 0, self.top_db, extent)
+        self._draw_levels()
         self.detections.place(
             [t["range_m"] for t in marked], [t["velocity_mps"] or 0 for t in marked]
         )

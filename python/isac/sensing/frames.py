@@ -41,7 +41,8 @@ def survey_frames(
 
     def at_burst(integrator: Integrator, number: int) -> None:
         if isinstance(integrator, TurnIntegrator):
-            integrator.burst = tags[number][2] if number in tags else number
+            integrator.frame = number
+            integrator.skipped = number - tags[number][2] if number in tags else 0
 
     def heard(recording: Recording, start: int) -> np.ndarray:
         count = len(antennas.antennas_m) or 1

@@ -5,7 +5,10 @@ import warnings
 from dataclasses import replace
 
 from .. import checks
+from ..phy.codebook import MOST_BEAMS
 from ..phy.numerology import Needs, waveform_for
+from ..phy.schedule import USUAL_DWELL
+from ..units import velocity_from_doppler
 from .cpi.processing import Processing
 from .target_model import DRONE, PERSON, VEHICLE
 
@@ -27,6 +30,8 @@ def plan(
     maps_per_s: float = 10.0,
     carrier: float = 28e9,
     sample_rate: float | None = None,
+    beams: int = 1,
+    pause_s: float = 0.0,
 ) -> Processing:
     """The processing, with its `waveform`, that meets the wishes. Its `limits` tell how well.
 
@@ -42,6 +47,9 @@ def plan(
         maps_per_s: A warning says if the other wishes lead to another number.
         carrier: On the air, in Hz.
         sample_rate: None takes the lowest of the X410's that gives the range resolution.
+        beams: The positions of a scan. Each gets an equal part of a map's time, and the result's
+            `frames` are the BeamSchedule's `dwell`. The velocity resolution then has no default.
+        pause_s: What each position takes besides its dwell: the settling, and a user's bursts.
     """
     wishes = {
         "max_range_m": max_range_m,
@@ -55,12 +63,37 @@ def plan(
         sample_rate = checks.positive("sample_rate", sample_rate)
         needs = replace(needs, range_resolution_m=range_resolution_m or math.inf)
     refresh_s = 1 / checks.positive("maps_per_s", maps_per_s)
-    waveform, frames = waveform_for(
-        needs, checks.positive("carrier", carrier), sample_rate, refresh_s
+    carrier, farthest, fastest = (
+        checks.positive("carrier", carrier),
+        needs.max_range_m,
+        needs.max_velocity_mps,
     )
-    if not math.isclose(given := waveform.frame_rate / frames, maps_per_s, rel_tol=0.1):
+    beams, pause_s = (
+        checks.integer("beams", beams, 1, MOST_BEAMS),
+        checks.number("pause_s", pause_s, 0),
+    )
+    if beams > 1:
+        if (refresh_s := refresh_s / beams - pause_s) <= 0:
+            raise ValueError(
+                f"maps_per_s of {maps_per_s:g} cannot be met: {beams} pauses of {pause_s:g} s "
+                f"allow fewer than {1 / (beams * pause_s):.3g}"
+            )
+        needs = _of_a_dwell(needs, refresh_s, carrier, velocity_resolution_mps)
+    elif pause_s:
+        raise ValueError("pause_s is for a scan: give beams too")
+    waveform, frames = waveform_for(needs, carrier, sample_rate, refresh_s)
+    given = 1 / (beams * (frames / waveform.frame_rate + pause_s))
+    if not math.isclose(given, maps_per_s, rel_tol=0.1):
         cause = "the velocity resolution" if given < maps_per_s else "the longest map"
         message = f"maps_per_s of {maps_per_s:g} cannot be met: {cause} gives {given:.3g}"
         warnings.warn(message, stacklevel=2)
-    farthest, fastest = needs.max_range_m, needs.max_velocity_mps
     return Processing(waveform, frames=frames, max_range_m=farthest, max_velocity_mps=fastest)
+
+
+def _of_a_dwell(needs: Needs, dwell_s: float, carrier: float, stated_mps: float | None) -> Needs:
+    """It resolves what its time allows, unless more is asked, and has bursts enough to do so."""
+    cell_mps = min(abs(velocity_from_doppler(1 / dwell_s, carrier)), stated_mps or math.inf)
+    fastest_mps = max(needs.max_velocity_mps, (USUAL_DWELL - 0.1) / 2 * cell_mps)
+    return replace(
+        needs, velocity_resolution_mps=cell_mps * (1 + 1e-6), max_velocity_mps=fastest_mps
+    )

@@ -94,7 +94,8 @@ class TurnIntegrator(Integrator):
     """For a CPI with `turns`. A background has a first axis for its grids.
 
     Attributes:
-        burst: The number in the schedule of the next frame that it gets. Set it before each call.
+        skipped: By how much the frames' numbers exceed those in the schedule, from now on.
+        frame: The number of the one that `learn_background` is given next.
     """
 
     def __init__(self, processing: Cpi, **stages: Any) -> None:
@@ -103,7 +104,7 @@ class TurnIntegrator(Integrator):
             raise ValueError(
                 "a modem of your own does not go with beams: give its grids to sense_grid"
             )
-        self._turns, self.burst = processing.turns, 0
+        self._turns, self.skipped, self.frame = processing.turns, 0, 0
         one = self._of_one_turn(processing)
         self._parts = [_OfOneTurn(one, **stages) for _ in range(self._turns.count)]
         super().__init__(processing, **stages)
@@ -153,7 +154,7 @@ class TurnIntegrator(Integrator):
         return np.vstack([empty if each is None else each for each in parts])
 
     def learn_background(self, sent: ArrayLike, received: ArrayLike) -> None:
-        if (turn := int(self._table.turns(self.burst))) >= 0:
+        if (turn := int(self._table.turns(self.frame - self.skipped))) >= 0:
             self._parts[turn].learn_background(sent, received)
 
     def add_run(self, first: int, sent: np.ndarray, received: Any, out: np.ndarray) -> int:
@@ -177,7 +178,7 @@ class TurnIntegrator(Integrator):
     ) -> list[Measurement]:
         table, stride, frames = self._table, self._turns.stride, self.processing.frames
         length = self._map_frames
-        bursts = checks.integer("burst", self.burst, -np.inf) + np.arange(len(streams[0]))
+        bursts = first - self.skipped + np.arange(len(streams[0]))
         for number in np.unique(bursts // length).tolist():
             if number != self._map:
                 self._finish()

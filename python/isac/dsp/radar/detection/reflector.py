@@ -23,9 +23,10 @@ from ...delay import delay_phasors, rotation
 from ...quantile import quantile
 from ...units import to_db
 from ...windows import window_at
-from ..cpi.measurement import Measurement
+from ..cpi.measurement import Measurement, turn_of
 from ..cpi.settings import Cpi, Layout
 from ..cpi.transform import Static
+from ..cpi.windows import window_over
 
 # The reflector lies within the first of its stated delay, and other echoes are fitted beyond the
 # second. The leakage's main lobe in the windowed profile ends at the third.
@@ -75,6 +76,21 @@ class RangeError(NamedTuple):
             "snr_db": float(to_db(self.snr / count)),
             "looks": self.looks,
         }
+
+
+def beam_on_reflector(
+    measurement: Measurement, near_m: float, background: np.ndarray | None
+) -> tuple[Measurement, np.ndarray | None]:
+    """Of a scan: the beam with the strongest fixed echo near that range, and its background."""
+    cpi, responses = measurement.processing, [each.response for each in measurement.statics]
+    if background is not None and background.shape != np.shape(responses):
+        raise ValueError(f"background must be [beam, subcarrier], of shape {np.shape(responses)}")
+    echo = delay_phasors(cpi.layout.frequencies.positions, near_m / cpi.limits.range_resolution_m)
+    window = window_over(cpi.layout.frequencies, "hamming") * echo.conj()
+    # The background may have been measured at another phase.
+    levels = np.abs(responses @ window) - np.abs(0 if background is None else background @ window)
+    beam = int(levels.argmax())
+    return turn_of(measurement, beam), None if background is None else background[beam]
 
 
 def range_looks(
