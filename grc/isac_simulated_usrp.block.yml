@@ -78,6 +78,11 @@ parameters:
   label: Impairments
   dtype: raw
   default: None
+- id: beams
+  label: Beams
+  dtype: raw
+  default: None
+  hide: ${ 'none' if beams else 'part' }
 
 inputs:
 - label: tx
@@ -117,7 +122,8 @@ templates:
         fault_probability=${fault_probability},
         real_time=${real_time},
         seed=${seed},
-        impairments=${impairments})
+        impairments=${impairments},
+        beams=${beams})
   callbacks:
   - set_targets(${targets})
   - set_fault_probability(${fault_probability})
@@ -150,5 +156,6 @@ documentation: |-
       Real time: run no faster than the wall clock, for displays.
       Seed: seeds all that is random.
       Impairments: None for an ideal radio, 'x410' or 'b210' with the quotes, or a list of parts that may start with a preset, as in ['b210', simulation.Tone(-34, 1e6)]. The parts are PhaseNoise, Amplifier, IqImbalance, DcOffset, Adc, LeakageDrift, Tone and BurstInterference.
+      Beams: the Beam Schedule variable, or None. Each burst then has the beams of its tag, and the transceiver needs no beamformer.
 
 file_format: 1

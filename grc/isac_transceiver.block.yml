@@ -61,6 +61,16 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: beams
+  label: Beams
+  dtype: raw
+  default: None
+  hide: ${ 'none' if beams else 'part' }
+- id: beamformer
+  label: Beamformer
+  dtype: raw
+  default: None
+  hide: ${ 'none' if beams else 'part' }
 
 inputs:
 - label: frames
@@ -79,6 +89,12 @@ outputs:
 - label: received
   dtype: complex
   multiplicity: ${ rx_channels }
+# Only a codebook of antennas is described by nothing but its places.
+- label: more_tx
+  dtype: complex
+  optional: true
+  multiplicity: ${ max(len(beams.tx) - 1, 1) if beams and beams.tx and list(beams.tx.to_dict()) == ['places'] else 1 }
+  hide: ${ not (beams and beams.tx and list(beams.tx.to_dict()) == ['places'] and len(beams.tx) > 1) or beamformer is not None }
 - domain: message
   id: health
   optional: true
@@ -104,7 +120,9 @@ templates:
         lock_to_leakage=${lock_to_leakage},
         timed_captures=${timed_captures},
         lead_s=${lead_s},
-        rx_channels=${rx_channels})
+        rx_channels=${rx_channels},
+        beams=${beams},
+        beamformer=${beamformer})
   callbacks:
   - set_tx_gain_db(${tx_gain_db})
   - set_rx_gain_db(${rx_gain_db})
@@ -123,6 +141,7 @@ documentation: |-
       tx: bursts for the USRP Sink. Set its TSB tag name to burst_len.
       reference: each frame as it was sent. Its tag isac_frame counts frame periods since the first.
       received: its echo on each channel, from range 0. The tag isac_correction holds the rest of the calibration.
+      more_tx: the USRP Sink's channels from 1 on. They appear if transmit antennas take turns without a beamformer. A Simulated USRP needs none.
       health: a dictionary of counters and levels.
 
   Parameters:
@@ -138,5 +157,7 @@ documentation: |-
       Timed captures: take one capture for each burst, instead of receiving all the time.
       Lead: a burst is booked at least this long before it is due. Raise it if bursts are late.
       Receive channels: as many as the USRP Source has. All get range 0 from the first that hears the leakage, and keep their own phases.
+      Beams: the Beam Schedule variable, or None. The frames must then come from a Beam Scheduler. Those that were on the air before their beams had settled are dropped.
+      Beamformer: sets the beams. radio.ParallelGpio(), radio.StepGpio() and radio.TmytekSpi() use timed writes to an X410's GPIO lines. A function of (tx, rx) sets them over USB or Ethernet. None is for a Simulated USRP, and for transmit antennas that each have a channel of the USRP Sink.
 
 file_format: 1

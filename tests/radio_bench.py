@@ -50,6 +50,7 @@ class Outcome:
     health: dict
     news: list
     watchers: dict
+    beams: np.ndarray
 
     def tags(self, side, key):
         """The (offset, value) of each such tag on the USRP's "tx" or "rx" stream."""
@@ -90,12 +91,27 @@ class Outcome:
         return delays[abs(profiles).argmax(axis=1)]
 
 
-def through_uhd(sink, source, frames, waveform=SMALL, transmitter=None, dead=(), **options):
+def scanning(graph, transmitter, waveform, beams, user_beam=None):
+    """The block whose frames go to the transceiver."""
+    if beams is None:
+        return transmitter
+    graph.connect(
+        transmitter, scheduler := isac.beam_scheduler(waveform, beams, user_beam=user_beam)
+    )
+    return scheduler
+
+
+def through_uhd(
+    sink, source, frames, waveform=SMALL, transmitter=None, dead=(), user_beam=None, **options
+):
     """Runs a transceiver between gr-uhd's blocks. Returns an Outcome for each channel."""
     transceiver = radio.transceiver(waveform, sink, source, **options)
     graph, channels = gr.top_block(), options.get("rx_channels", 1)
     transmitter = transmitter or isac.ofdm_source(waveform, frames=frames, fill_gaps=False)
+    transmitter = scanning(graph, transmitter, waveform, options.get("beams"), user_beam)
     graph.connect(transmitter, transceiver, sink)
+    for channel in range(1, sink.input_signature().max_streams()):
+        graph.connect((transceiver, 1 + channels + channel), (sink, channel))
     graph.msg_connect(sink, "async_msgs", transceiver, "async_msgs")
     for channel in range(channels):
         switch = [blocks.multiply_const_cc(0)] if channel in dead else []
@@ -112,12 +128,19 @@ def stores(graph, block, ports):
     return sinks
 
 
+def beam_tags(sink):
+    tags = [tag for tag in sink.tags() if str(tag.key) == "isac_beam"]
+    return sorted((tag.offset, pmt.to_python(tag.value)) for tag in tags)
+
+
 def outcome_of(waveform, reference, received, health, news=(), watchers=None):
     """From two vector sinks."""
     assert frame_tags(reference) == frame_tags(received)
     starts = [offset for offset, _ in frame_tags(received)]
     tags = {tag.offset: tag.value for tag in received.tags() if str(tag.key) == "isac_correction"}
     assert set(tags) == set(starts)
+    assert beam_tags(reference) == beam_tags(received)
+    assert [offset for offset, _ in beam_tags(received)] in ([], starts)
     return Outcome(
         waveform,
         [number for _, number in frame_tags(reference)],
@@ -129,16 +152,23 @@ def outcome_of(waveform, reference, received, health, news=(), watchers=None):
         health,
         news,
         watchers,
+        np.array([beams for _, beams in beam_tags(received)]),
     )
 
 
-def simulate(usrp, frames, waveform=SMALL, source=None, news=True, **options):
+def simulate(usrp, frames, waveform=SMALL, source=None, news=True, user_beam=None, **options):
     graph = gr.top_block()
     transceiver = radio.transceiver(
         waveform, usrp.sink, usrp.source, **{"tuned_frequency": 2.4e9, **options}
     )
     source = source or isac.ofdm_source(waveform, frames=frames, fill_gaps=False)
-    wire(graph, source, usrp, transceiver, news)
+    wire(
+        graph,
+        scanning(graph, source, waveform, options.get("beams"), user_beam),
+        usrp,
+        transceiver,
+        news,
+    )
     sinks = stores(graph, transceiver, (1, 2))
     store = collect(graph, usrp, "async_msgs")
     health = collect(graph, transceiver, "health")

@@ -56,11 +56,11 @@ def address(targets=(), faults=(), paths=(), **others):
     return ",".join(["type=test_usrp,addr=127.0.0.1", *(f"{k}={v}" for k, v in arguments.items())])
 
 
-def open_usrp(channels=1, **arguments):
+def open_usrp(channels=1, tx_channels=1, **arguments):
     """gr-uhd's sink and source, as Companion makes them."""
     device = address(**arguments)
     source = uhd.usrp_source(device, uhd.stream_args("fc32", channels=range(channels)))
-    sink = uhd.usrp_sink(device, uhd.stream_args("fc32", channels=[0]), "burst_len")
+    sink = uhd.usrp_sink(device, uhd.stream_args("fc32", channels=range(tx_channels)), "burst_len")
     return sink, source
 
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #if defined(__x86_64__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx512f", "fma", "default")))
@@ -15,6 +16,8 @@ namespace
 {
 
 constexpr double speed_of_light = 299'792'458;
+/// The share of the leakage's amplitude that passes within the radio.
+constexpr double crosstalk = 0.056;
 constexpr long noise_len = 1 << 17, noise_run = noise_len / 8;
 constexpr long taps = 32;
 constexpr long block = 128, tile = 32;
@@ -93,6 +96,17 @@ std::vector<Sample> pad(const std::vector<Sample>& samples)
     return padded;
 }
 
+double sine_of(double degrees)
+{
+    return std::sin(degrees * M_PI / 180);
+}
+
+/// That of a channel's transmitter and of its antenna's place.
+std::complex<double> sending_gain(const Tuning& tuning, size_t channel, double sine)
+{
+    return std::complex<double>(tuning.tx_gains[channel]) * Pointing().gain(channel, sine);
+}
+
 } // namespace
 
 VECTORISED void quantise(Sample* samples, long count)
@@ -111,6 +125,9 @@ struct Air::Arrival {
     double tuned;   ///< What the transmitter is tuned to, in Hz. Its phase was 0 at our tick 0.
     double doppler; ///< What the path adds to that.
     double across;  ///< The phase from one antenna to the next.
+    const Pointing& sender;
+    Tick sent;                 ///< By the sender's clock.
+    double out, in, unsteered; ///< The sines at both ends, and the share that meets no beam.
 };
 
 Air::Air(Scene scene, unsigned seed) : scene_(std::move(scene)), random_(seed), noise_(noise_len)
@@ -132,12 +149,12 @@ void Air::receive(const Capture& capture, const std::vector<Emission>& emissions
     for (const Emission& emission : emissions) {
         const std::vector<Sample> padded = pad(emission.samples);
         for (const Target& target : scene_.targets)
-            add(padded, echo(target, emission.start, epoch, capture), capture);
+            add(padded, echo(target, emission, epoch, capture), capture);
     }
     for (const Emission& emission : visitor.emissions) {
         const std::vector<Sample> padded = pad(emission.samples);
         for (const Path& path : scene_.paths)
-            add(padded, visit(path, emission.start, visitor, capture), capture);
+            add(padded, visit(path, emission, visitor, capture), capture);
     }
     std::sort(touched_.begin(), touched_.end());
     long done = 0;
@@ -153,8 +170,12 @@ double Air::carrier(const Tuning& tuning) const
     return scene_.carrier ? scene_.carrier : tuning.rx_frequencies[0];
 }
 
-Air::Arrival Air::echo(const Target& target, Tick sent, Tick epoch, const Capture& capture) const
+Air::Arrival Air::echo(const Target& target, const Emission& emission, Tick epoch,
+                       const Capture& capture) const
 {
+    const Tick sent = emission.start;
+    const double sine = sine_of(target.azimuth_deg);
+    const bool is_sideways = scene_.has_arrays && &target == &scene_.targets.front();
     const Tuning& tuning = capture.tuning;
     const double wavelength = speed_of_light / carrier(tuning);
     const double elapsed = (sent - epoch) / tuning.clock_rate;
@@ -164,30 +185,42 @@ Air::Arrival Air::echo(const Target& target, Tick sent, Tick epoch, const Captur
     const double ticks = sent - capture.start + 2 * range / speed_of_light * tuning.clock_rate;
     return {ticks / tuning.decimation + scene_.loop_delay,
             0,
-            std::complex<double>(tuning.tx_gain) *
+            sending_gain(tuning, emission.channel, sine) *
                 std::polar(std::pow(10, target.gain_db / 20), -4 * M_PI * range / wavelength),
             tuning.tx_frequency,
             -2 * velocity / wavelength,
-            M_PI * std::sin(target.azimuth_deg * M_PI / 180)};
+            M_PI * sine,
+            capture.tx_beams,
+            sent,
+            is_sideways ? 1 : sine,
+            is_sideways ? -1 : sine,
+            is_sideways ? crosstalk : 0};
 }
 
 /// A converter runs on its radio's reference, so the offset is that of the carrier on the air.
-Air::Arrival Air::visit(const Path& path, Tick sent, const Visitor& visitor,
+Air::Arrival Air::visit(const Path& path, const Emission& emission, const Visitor& visitor,
                         const Capture& capture) const
 {
+    const Tick sent = emission.start;
+    const double out = sine_of(path.departure_deg), in = sine_of(path.arrival_deg);
     const Tuning& tuning = capture.tuning;
     const double delay = path.length_m / speed_of_light, pace = 1 / (1 + visitor.offset);
     const double ticks = visitor.origin - capture.start + sent * pace + delay * tuning.clock_rate;
     return {ticks / tuning.decimation + scene_.loop_delay,
             pace - 1,
-            std::complex<double>(visitor.tuning.tx_gain) *
+            sending_gain(visitor.tuning, emission.channel, out) *
                 std::polar(std::pow(10, path.gain_db / 20), -2 * M_PI * carrier(tuning) * delay),
             visitor.tuning.tx_frequency + visitor.offset * carrier(tuning),
             0,
+            M_PI * in,
+            visitor.beams,
+            sent,
+            out,
+            in,
             0};
 }
 
-/// Within a block the delay is held, and the channels turn as the first does.
+/// Within a block the delay and the beams are held, and the channels turn as the first does.
 void Air::add(const std::vector<Sample>& padded, const Arrival& arrival, const Capture& capture)
 {
     using Phasor = std::complex<double>;
@@ -216,7 +249,16 @@ void Air::add(const std::vector<Sample>& padded, const Arrival& arrival, const C
     for (long i = 0; i < block; ++i, turn *= step)
         turns[i] = turn;
 
+    std::pair<int, int> beams{-2, -2};
+    Phasor steered;
     for (long at = first; at < end; at += block) {
+        const Tick age = std::max(at - arrival.at, 0.0) * tuning.decimation;
+        const std::pair met{arrival.sender.beam_at(arrival.sent + age),
+                            capture.rx_beams.beam_at(capture.start + at * tuning.decimation)};
+        if (std::exchange(beams, met) != met)
+            steered = arrival.unsteered + (1 - arrival.unsteered) *
+                                              arrival.sender.gain(met.first, arrival.out) *
+                                              capture.rx_beams.gain(met.second, arrival.in);
         const double delay = arrival.at + arrival.stretch * (at + block / 2 - arrival.at);
         const long whole = std::floor(delay);
         filter_block(tabulated_filter(delay - whole), &padded[padding + at - whole - taps / 2],
@@ -224,7 +266,7 @@ void Air::add(const std::vector<Sample>& padded, const Arrival& arrival, const C
         if (frequency != 0)
             turn_block(turns, delayed);
         for (size_t c = 0; c < capture.channels.size(); gains[c] *= steps[c], ++c)
-            add_scaled(delayed, Sample(gains[c]), std::min(block, end - at),
+            add_scaled(delayed, Sample(gains[c] * steered), std::min(block, end - at),
                        capture.channels[c] + at);
     }
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "beamformers.h"
+
 #include <array>
 #include <complex>
 #include <cstdint>
@@ -10,8 +12,6 @@ namespace test_usrp
 {
 
 using Sample = std::complex<float>;
-/// A time, in periods of the master clock since the device was opened.
-using Tick = int64_t;
 
 constexpr size_t max_channels = 4;
 
@@ -19,9 +19,10 @@ constexpr size_t max_channels = 4;
 struct Emission {
     Tick start;
     std::vector<Sample> samples;
+    size_t channel = 0;
 };
 
-/// A point that reflects. The leakage is one at range 0.
+/// A point that reflects. The leakage is the first, at range 0.
 struct Target {
     double range_m, velocity_mps, gain_db, azimuth_deg;
 };
@@ -29,6 +30,7 @@ struct Target {
 /// A way by which the other radio is heard.
 struct Path {
     double length_m, gain_db;
+    double departure_deg, arrival_deg; ///< At the other radio's antennas, and at ours.
 };
 
 struct Scene {
@@ -38,13 +40,14 @@ struct Scene {
     double carrier;    ///< On the air, in Hz; 0 is the frequency that the radio is tuned to.
     double loop_delay; ///< The radio's own, in samples.
     double noise_db;   ///< Relative to full scale.
+    bool has_arrays;   ///< The leakage then passes along them, but for a part that meets no beam.
 };
 
 /// What the host has set, by the radio's own reference. Gains have the synthesizers' phases.
 struct Tuning {
     double clock_rate;
     Tick decimation;
-    Sample tx_gain;
+    std::array<Sample, max_channels> tx_gains;
     double tx_frequency;
     double duc_shift; ///< In Hz, with a phase that restarts at each burst.
     std::array<Sample, max_channels> rx_gains;
@@ -57,6 +60,7 @@ struct Visitor {
     double offset; ///< How much faster its reference runs than ours, as a share.
     double origin; ///< Our tick at its tick 0.
     std::vector<Emission> emissions;
+    Pointing beams;
 };
 
 /// The samples that a receiver asks for.
@@ -65,10 +69,11 @@ struct Capture {
     Tick start;
     long count;
     std::vector<Sample*> channels;
+    Pointing tx_beams, rx_beams;
 };
 
-/// From the transmitters to receive antennas that stand half a wavelength apart. It shares no code
-/// with the simulator of gr-isac.
+/// From transmit antennas that stand `tx_spacing` apart, to receive antennas half a wavelength
+/// apart. It shares no code with the simulator of gr-isac.
 class Air
 {
 public:
@@ -86,8 +91,9 @@ private:
     struct Arrival;
 
     double carrier(const Tuning& tuning) const;
-    Arrival echo(const Target& target, Tick sent, Tick epoch, const Capture& capture) const;
-    Arrival visit(const Path& path, Tick sent, const Visitor& visitor,
+    Arrival echo(const Target& target, const Emission& sent, Tick epoch,
+                 const Capture& capture) const;
+    Arrival visit(const Path& path, const Emission& sent, const Visitor& visitor,
                   const Capture& capture) const;
     void add(const std::vector<Sample>& padded, const Arrival& arrival, const Capture& capture);
 

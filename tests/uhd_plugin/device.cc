@@ -17,12 +17,18 @@
 //   faults, fault_every  A list of late, underflow, overflow and sequence_error; 20 bursts
 //   radiate, listen      The file by which one radio hears another, one way
 //   air, answers         The name by which two radios of a process hear each other; see radio.h
-//   paths                By which this one hears the other: a list of length_m:gain_db
+//   paths                By which this one hears the other: a list of length_m:gain_db, or of
+//                        length_m:gain_db:departure_deg:arrival_deg
 //   ppm                  The reference's error, which only the other radio notices
+//   beamformers          usb, parallel, step, tmytek or rf_switch; see beamformers.h
+//   settling_s           Theirs, 2e-6
+//   pin_delay_s          See radio.h
+//   gpio_src             DB1_RF0. With any other, the pins do not follow the bank GPIOB
 //   seed                 0
 //
-// The motherboard's sensors tell the faults injected, the CPU time spent in the plug-in, and the
-// clearance between the two radios' emissions.
+// The motherboard's sensors tell the faults injected, the CPU time spent in the plug-in, the
+// clearance between the two radios' emissions, and the command queue's reach. The bank USB stands
+// for a cable to the beamformers: its OUT takes 256 times the receive beam plus the transmit beam.
 
 #include "radio.h"
 
@@ -75,6 +81,9 @@ Settings settings_of(const uhd::device_addr_t& args)
                                              {"underflow", Fault::underflow},
                                              {"overflow", Fault::overflow},
                                              {"sequence_error", Fault::sequence_error}};
+    const std::map<std::string, Wiring> wirings{
+        {"", Wiring::none},     {"usb", Wiring::usb},       {"parallel", Wiring::parallel},
+        {"step", Wiring::step}, {"tmytek", Wiring::tmytek}, {"rf_switch", Wiring::rf_switch}};
     std::vector<Fault> faults;
     for (const std::string& name : split(args.get("faults", ""), '/'))
         faults.push_back(kinds.at(name));
@@ -92,7 +101,10 @@ Settings settings_of(const uhd::device_addr_t& args)
             args.get("air", ""),
             args.cast("ppm", 0.0),
             args.cast("answers", 0) != 0,
-            args.cast("seed", 0U)};
+            args.cast("seed", 0U),
+            wirings.at(args.get("beamformers", "")),
+            args.cast("settling_s", 2e-6),
+            args.cast("pin_delay_s", 0.0)};
 }
 
 Scene scene_of(const uhd::device_addr_t& args)
@@ -105,30 +117,38 @@ Scene scene_of(const uhd::device_addr_t& args)
     }
     std::vector<Path> paths;
     for (const std::string& path : split(args.get("paths", ""), '/')) {
-        const std::vector<std::string> fields = split(path, ':');
-        paths.push_back({std::stod(fields.at(0)), std::stod(fields.at(1))});
+        const std::vector<std::string> fields = split(path + ":0:0", ':');
+        const auto field = [&](size_t k) { return std::stod(fields.at(k)); };
+        paths.push_back({field(0), field(1), field(2), field(3)});
     }
     return {targets,
             paths,
             args.cast("walk_m", 1e6),
             args.cast("carrier", 0.0),
             args.cast("loop_delay", 150.3),
-            args.cast("noise_db", -60.0)};
+            args.cast("noise_db", -60.0),
+            args.get("beamformers", "rf_switch") != "rf_switch"};
 }
 
 class Transmitter : public uhd::tx_streamer
 {
 public:
-    explicit Transmitter(std::shared_ptr<Radio> radio) : radio_(std::move(radio)) {}
+    Transmitter(std::shared_ptr<Radio> radio, size_t channels)
+        : radio_(std::move(radio)), channels_(channels)
+    {
+    }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return channels_; }
     size_t get_max_num_samps() const override { return packet_len; }
 
     size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata,
                 double timeout) override
     {
         const Stopwatch stopwatch;
-        return radio_->send(static_cast<const Sample*>(buffers[0]), count, metadata, timeout);
+        std::vector<const Sample*> channels;
+        for (size_t c = 0; c < channels_ && count; ++c)
+            channels.push_back(static_cast<const Sample*>(buffers[c]));
+        return radio_->send(channels, count, metadata, timeout);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
@@ -142,6 +162,7 @@ public:
 
 private:
     std::shared_ptr<Radio> radio_;
+    size_t channels_;
 };
 
 class Receiver : public uhd::rx_streamer
@@ -190,9 +211,11 @@ public:
         _type = USRP;
         _tree = uhd::property_tree::make();
         add_board();
-        add_channel("tx", 0, transmitter_, args.cast("tx_step", 4.7));
-        for (size_t c = 0; c < max_channels; ++c)
+        add_pins(args.get("gpio_src", "DB1_RF0") == "DB1_RF0");
+        for (size_t c = 0; c < max_channels; ++c) {
+            add_channel("tx", c, transmitters_[c], args.cast("tx_step", 4.7));
             add_channel("rx", c, receivers_[c], args.cast("rx_step", 4.7));
+        }
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
@@ -200,9 +223,9 @@ public:
         return std::make_shared<Receiver>(radio_, args.channels.size());
     }
 
-    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t&) override
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        return std::make_shared<Transmitter>(radio_);
+        return std::make_shared<Transmitter>(radio_, args.channels.size());
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
@@ -231,7 +254,7 @@ private:
         add<uhd::usrp::mboard_eeprom_t>("eeprom").set(eeprom);
         add<double>("tick_rate").set(clock_rate_);
         add<std::string>("clock_source/value").set("internal");
-        add<subdev_spec_t>("tx_subdev_spec").set(subdev_spec_t("A:0"));
+        add<subdev_spec_t>("tx_subdev_spec").set(subdev_spec_t("A:0 A:1 A:2 A:3"));
         add<subdev_spec_t>("rx_subdev_spec").set(subdev_spec_t("A:0 A:1 A:2 A:3"));
         add<int>("tx_codecs/A/gains");
         add<int>("rx_codecs/A/gains");
@@ -248,8 +271,37 @@ private:
         add<sensor_value_t>("sensors/clearance").set_publisher([this] {
             return sensor_value_t("clearance", radio_->clearance_s(), "s", "%.9f");
         });
+        add<sensor_value_t>("sensors/queue_reach").set_publisher([this] {
+            return sensor_value_t("queue_reach", radio_->queue_reach_s(), "s");
+        });
         add<sensor_value_t>("sensors/cpu").set_publisher([] {
             return sensor_value_t("cpu", 1e-9 * Stopwatch::total_ns, "s");
+        });
+    }
+
+    /// A line follows OUT only while it is an output that the radio's state does not control.
+    void add_pins(bool is_source)
+    {
+        using Names = std::vector<std::string>;
+        const std::string by_state = "GPIO"; // the legacy multi_usrp's name for a CTRL of 1
+        auto& modes = add<Names>("gpio/GPIOB/CTRL").set(Names(32, by_state));
+        auto& directions = add<Names>("gpio/GPIOB/DDR").set(Names(32, "INPUT"));
+        add<uint32_t>("gpio/GPIOB/OUT")
+            .set(0)
+            .add_coerced_subscriber([=, &modes, &directions](uint32_t out) {
+                const Names mode = modes.get(), direction = directions.get();
+                levels_ = 0;
+                for (size_t line = 0; line < 24 && is_source; ++line)
+                    if (mode[line] != by_state && direction[line] == "OUTPUT")
+                        levels_ |= out & 1U << line;
+                radio_->write_pins(levels_);
+            });
+        add<uint32_t>("gpio/GPIOB/READBACK").set_publisher([this] { return levels_; });
+        add<uint32_t>("gpio/USB/OUT").set(0).add_coerced_subscriber([this](uint32_t beams) {
+            radio_->set_over_usb(beams % 256, beams / 256);
+        });
+        add<uhd::time_spec_t>("time/cmd").add_coerced_subscriber([this](uhd::time_spec_t time) {
+            radio_->set_command_time(time);
         });
     }
 
@@ -305,10 +357,10 @@ private:
         const auto gain = [](const Channel& channel, double sign) {
             return Sample(std::polar(std::pow(10, channel.gain_db / 20), sign * channel.phase));
         };
-        const Channel& tx = transmitter_;
-        Tuning tuning{clock_rate_,      decimation_, gain(tx, 1), tx.frequency,
-                      tx.dsp_frequency, {},          {}};
+        const Channel& tx = transmitters_[0]; // the others are taken to be tuned alike
+        Tuning tuning{clock_rate_, decimation_, {}, tx.frequency, tx.dsp_frequency, {}, {}};
         for (size_t c = 0; c < max_channels; ++c) {
+            tuning.tx_gains[c] = gain(transmitters_[c], 1);
             tuning.rx_gains[c] = gain(receivers_[c], -1);
             tuning.rx_frequencies[c] = receivers_[c].frequency - receivers_[c].dsp_frequency;
         }
@@ -319,7 +371,8 @@ private:
     const double clock_rate_;
     std::mt19937 random_;
     Tick decimation_ = 1;
-    Channel transmitter_, receivers_[max_channels];
+    uint32_t levels_ = 0;
+    Channel transmitters_[max_channels], receivers_[max_channels];
 };
 
 /// Blocks share a device if this gives them the same address.

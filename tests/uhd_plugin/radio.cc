@@ -10,6 +10,8 @@ namespace
 {
 
 constexpr double max_event_age_s = 0.1;
+/// A beamformer misses an edge that follows the last one sooner.
+constexpr double shortest_pulse_s = 0.5e-6;
 constexpr auto file_poll = std::chrono::milliseconds(5);
 /// How long the clock waits for the next answer, by the wall's.
 constexpr auto patience = std::chrono::milliseconds(300);
@@ -21,7 +23,8 @@ Radio::Radio(Settings settings, Scene scene)
       buffer_len_(32768 * cycle_), true_rate_(settings_.clock_rate * (1 + 1e-6 * settings_.ppm)),
       timeline_(Timeline::of(settings_.air, settings_.real_time)),
       air_(std::move(scene), settings_.seed), random_(settings_.seed), mutex_(timeline_->mutex),
-      radiated_(settings_.radiate, std::ios::binary), heard_(settings_.listen, std::ios::binary)
+      radiated_(settings_.radiate, std::ios::binary), heard_(settings_.listen, std::ios::binary),
+      beamformers_(settings_.wiring, ticks(settings_.settling_s), ticks(shortest_pulse_s))
 {
     const Lock lock(mutex_);
     origin_ = timeline_->now();
@@ -119,6 +122,7 @@ bool Radio::wait_for(Lock& lock, double timeout, const void* topic,
 uhd::time_spec_t Radio::time()
 {
     const Lock lock(mutex_);
+    refuse_command_time();
     return to_spec(host_time() / cycle_ * cycle_);
 }
 
@@ -143,6 +147,7 @@ void Radio::set_time_at_next_pps(const uhd::time_spec_t& time)
 void Radio::set_tuning(const Tuning& tuning)
 {
     const Lock lock(mutex_);
+    refuse_command_time();
     tuning_ = tuning;
     if (heard_.is_open()) // the other radio is taken to be tuned alike
         tuning_.tx_frequency = tuning_.rx_frequencies[0];

@@ -11,6 +11,7 @@
 #include <functional>
 #include <limits>
 #include <map>
+#include <optional>
 
 namespace test_usrp
 {
@@ -32,6 +33,9 @@ struct Settings {
     double ppm;          ///< How much too fast its reference runs.
     bool answers;        ///< Its host sends only in answer to what it has received.
     unsigned seed;
+    Wiring wiring;
+    double settling_s;  ///< The beamformers'.
+    double pin_delay_s; ///< Makes every timed write that much late, as a faulty driver would.
 };
 
 /// The timing of an X410's radio: its clock, its transmit buffer and link, and its streams.
@@ -61,8 +65,15 @@ public:
     /// The least time so far between an emission and one of the other radio; negative if they met.
     double clearance_s();
 
-    size_t send(const Sample* samples, size_t count, const uhd::tx_metadata_t& metadata,
-                double timeout);
+    /// 0 is none.
+    void set_command_time(const uhd::time_spec_t& time);
+    void write_pins(uint32_t levels);
+    void set_over_usb(int tx, int rx);
+    /// The longest that a write to the pins has held up the command queue, after the first burst.
+    double queue_reach_s();
+
+    size_t send(const std::vector<const Sample*>& channels, size_t count,
+                const uhd::tx_metadata_t& metadata, double timeout);
     bool next_event(uhd::async_metadata_t& event, double timeout);
 
     void command(const uhd::stream_cmd_t& command, size_t channels);
@@ -107,13 +118,16 @@ private:
     void raise(Tick& horizon, Tick tick);
     bool wait_for(Lock& lock, double timeout, const void* topic, const std::function<Tick()>& time);
 
+    void refuse_command_time() const;
+
     void begin_burst(Tick start);
     void stall_host(Tick from);
     Tick room_time(size_t count);
     void lose(size_t count);
-    void play(const Sample* samples, size_t count, Tick ready, bool is_last);
+    void play(const std::vector<const Sample*>& channels, size_t first, size_t count, Tick ready,
+              bool is_last);
     void switch_off_amplifier();
-    void emit(Tick start, std::vector<Sample> samples);
+    void emit(Tick start, std::vector<Sample> samples, size_t channel = 0);
     Tick end_of(const Emission& emission) const;
     void report(Tick tick, EventCode code);
 
@@ -147,13 +161,19 @@ private:
     Tick epoch_ = 0, link_free_ = 0, radio_free_ = 0;
     std::deque<std::pair<Tick, size_t>> buffered_; ///< When each packet leaves, and its length.
     size_t buffered_len_ = 0;
-    std::multimap<Tick, EventCode> events_;
+    size_t tx_channels_ = 1;
+    std::multimap<Tick, std::pair<EventCode, size_t>> events_; ///< With the channel.
     std::deque<Emission> emissions_;
     std::ofstream radiated_;
     std::ifstream heard_;
 
     std::deque<Stream> streams_;
     std::deque<Tick> overflows_;
+
+    Beamformers beamformers_;
+    std::optional<Tick> command_time_;
+    std::deque<Tick> commands_; ///< When each that waits will run.
+    Tick last_command_ = 0, queue_reach_ = 0;
 };
 
 } // namespace test_usrp

@@ -88,7 +88,12 @@ size_t Radio::receive(const std::vector<Sample*>& channels, size_t count, Receiv
         streams_.pop_front();
         timeline_->changed(&streams_);
     }
-    const Capture capture{tuning_, start, length, channels};
+    const Capture capture{tuning_,
+                          start,
+                          length,
+                          channels,
+                          beamformers_.ends[0].since(start - Air::reach * step),
+                          beamformers_.ends[1].since(start)};
     const Tick epoch = epoch_;
     lock.unlock();
     air_.receive(capture, emissions, epoch, other);
@@ -156,12 +161,13 @@ double Radio::first_unread()
 std::vector<Emission> Radio::audible(Tick start, Tick end) const
 {
     std::vector<Emission> parts;
-    for (const auto& [at, samples] : emissions_) {
+    for (const auto& [at, samples, channel] : emissions_) {
         const Tick step = tuning_.decimation, count = samples.size();
         const Tick first = std::clamp<Tick>((start - at) / step - Air::reach, 0, count);
         const Tick last = std::clamp<Tick>((end - at) / step + 1, 0, count);
         if (first < last)
-            parts.push_back({at + first * step, {samples.begin() + first, samples.begin() + last}});
+            parts.push_back(
+                {at + first * step, {samples.begin() + first, samples.begin() + last}, channel});
     }
     return parts;
 }
@@ -173,9 +179,11 @@ Visitor Radio::visitor(Tick start, Tick end) const
     if (!peer || peer->tuning_.clock_rate != tuning_.clock_rate ||
         peer->tuning_.decimation != tuning_.decimation)
         return {};
+    const Tick first = peer->from_true(to_true(start));
     return {peer->tuning_, peer->true_rate_ / true_rate_ - 1,
             (peer->origin_ - origin_) * true_rate_,
-            peer->audible(peer->from_true(to_true(start)), peer->from_true(to_true(end)))};
+            peer->audible(first, peer->from_true(to_true(end))),
+            peer->beamformers_.ends[0].since(first - Air::reach * tuning_.decimation)};
 }
 
 } // namespace test_usrp

@@ -14,13 +14,13 @@ using Event = uhd::async_metadata_t;
 constexpr double max_stall_s = 0.05;
 /// From the radio core to the amplifier: samples in the DUC, if it interpolates, and then seconds.
 /// The seconds are a guess, twice what UHD's source shows without the DAC.
-constexpr size_t duc_len = 40;
+constexpr Tick duc_len = 40;
 constexpr double to_amplifier_s = 0.4e-6;
 
 } // namespace
 
-size_t Radio::send(const Sample* samples, size_t count, const uhd::tx_metadata_t& metadata,
-                   double timeout)
+size_t Radio::send(const std::vector<const Sample*>& channels, size_t count,
+                   const uhd::tx_metadata_t& metadata, double timeout)
 {
     Lock lock(mutex_);
     if (count == 0) { // the sink stops
@@ -28,6 +28,7 @@ size_t Radio::send(const Sample* samples, size_t count, const uhd::tx_metadata_t
         timeline_->changed(&streams_);
         return 0;
     }
+    tx_channels_ = channels.size();
     if (!metadata.has_time_spec)
         throw std::invalid_argument("the test USRP sends timed bursts only");
     if (metadata.start_of_burst && from_spec(metadata.time_spec) != burst_.start)
@@ -47,7 +48,7 @@ size_t Radio::send(const Sample* samples, size_t count, const uhd::tx_metadata_t
             (burst_.packets || is_last_but_one))
             lose(length);
         else
-            play(samples + sent, length, std::max(ready, host_time()), is_last);
+            play(channels, sent, length, std::max(ready, host_time()), is_last);
         ++burst_.packets;
     }
     return count;
@@ -97,29 +98,34 @@ void Radio::lose(size_t count)
 }
 
 /// Takes a packet over the link, through the buffer, and to the antenna if it is in time.
-void Radio::play(const Sample* samples, size_t count, Tick ready, bool is_last)
+void Radio::play(const std::vector<const Sample*>& channels, size_t first, size_t count, Tick ready,
+                 bool is_last)
 {
+    const size_t sharing = (channels.size() + settings_.links - 1) / settings_.links;
     const Tick arrival = link_free_ =
-        std::max(link_free_, ready) + ticks(count / settings_.tx_link_rate);
-    std::vector<Sample> words(samples, samples + count);
-    words.resize((count + cycle_ - 1) / cycle_ * cycle_);
-    const Tick due = burst_.next, duration = words.size() * tuning_.decimation;
+        std::max(link_free_, ready) + ticks(sharing * count / settings_.tx_link_rate);
+    const size_t length = (count + cycle_ - 1) / cycle_ * cycle_;
+    const Tick due = burst_.next, duration = length * tuning_.decimation;
     const Tick seen = std::max({arrival, radio_free_, now()});
-    if (tuning_.duc_shift != 0)
-        for (size_t i = 0; i < count; ++i) {
-            const Tick age = due - burst_.start + Tick(i) * tuning_.decimation;
-            const double cycles = tuning_.duc_shift * age / settings_.clock_rate;
-            words[i] *= Sample(std::polar(1.0, 2 * M_PI * cycles));
-        }
     if (burst_.is_playing && seen > due)
         report(due, Event::EVENT_CODE_UNDERFLOW);
     burst_.is_playing = seen <= due && due % cycle_ == 0;
     burst_.next += duration;
     radio_free_ = std::max(due, seen) + duration;
-    if (burst_.is_playing)
-        emit(due, std::move(words));
-    else
+    if (!burst_.is_playing)
         report(std::max(due, seen), Event::EVENT_CODE_TIME_ERROR);
+    for (size_t c = 0; c < channels.size() && burst_.is_playing; ++c) {
+        std::vector<Sample> words(channels[c] + first, channels[c] + first + count);
+        words.resize(length);
+        if (channels.size() > 1 && words == std::vector<Sample>(length))
+            continue;
+        for (size_t i = 0; i < count && tuning_.duc_shift != 0; ++i) {
+            const Tick age = due - burst_.start + Tick(i) * tuning_.decimation;
+            const double cycles = tuning_.duc_shift * age / settings_.clock_rate;
+            words[i] *= Sample(std::polar(1.0, 2 * M_PI * cycles));
+        }
+        emit(due, std::move(words), c);
+    }
 
     for (; buffered_len_ + count > buffer_len_; buffered_.pop_front())
         buffered_len_ -= buffered_.front().second;
@@ -136,13 +142,14 @@ void Radio::play(const Sample* samples, size_t count, Tick ready, bool is_last)
 /// At the end of a burst, what is still on its way to the amplifier is lost.
 void Radio::switch_off_amplifier()
 {
-    std::vector<Sample>& samples = emissions_.back().samples;
-    const size_t lost =
-        (tuning_.decimation > 1 ? duc_len : 0) + ticks(to_amplifier_s) / tuning_.decimation;
-    std::fill(samples.end() - std::min(lost, samples.size()), samples.end(), Sample());
+    const Tick step = tuning_.decimation;
+    const Tick off = burst_.next - ((step > 1 ? duc_len : 0) + ticks(to_amplifier_s) / step) * step;
+    for (auto last = emissions_.rbegin(); last != emissions_.rend() && end_of(*last) > off; ++last)
+        std::fill(last->samples.begin() + std::max<Tick>((off - last->start) / step, 0),
+                  last->samples.end(), Sample());
 }
 
-void Radio::emit(Tick start, std::vector<Sample> samples)
+void Radio::emit(Tick start, std::vector<Sample> samples, size_t channel)
 {
     quantise(samples.data(), samples.size());
     if (radiated_.is_open()) {
@@ -157,11 +164,12 @@ void Radio::emit(Tick start, std::vector<Sample> samples)
     while (!emissions_.empty() &&
            end_of(emissions_.front()) + Air::reach * tuning_.decimation < unread)
         emissions_.pop_front();
-    if (!emissions_.empty() && end_of(emissions_.back()) == start) {
+    if (!emissions_.empty() && end_of(emissions_.back()) == start &&
+        emissions_.back().channel == channel) {
         std::vector<Sample>& whole = emissions_.back().samples;
         whole.insert(whole.end(), samples.begin(), samples.end());
     } else {
-        emissions_.push_back({start, std::move(samples)});
+        emissions_.push_back({start, std::move(samples), channel});
     }
     if (peer)
         for (const Emission& other : peer->emissions_) {
@@ -176,9 +184,13 @@ Tick Radio::end_of(const Emission& emission) const
     return emission.start + Tick(emission.samples.size()) * tuning_.decimation;
 }
 
+/// Each channel has its own event.
 void Radio::report(Tick tick, EventCode code)
 {
-    if (const auto event = events_.emplace(tick, code); event == events_.begin())
+    const bool is_first = events_.empty() || tick < events_.begin()->first;
+    for (size_t channel = 0; channel < tx_channels_; ++channel)
+        events_.emplace(tick, std::pair(code, channel));
+    if (is_first)
         timeline_->changed(&events_);
 }
 
@@ -189,9 +201,9 @@ bool Radio::next_event(Event& event, double timeout)
     const auto next = [&] { return events_.empty() ? never : events_.begin()->first; };
     if (!wait_for(lock, timeout, &events_, next))
         return false;
-    std::tie(event_in_hand_, event.event_code) = *events_.begin();
+    event_in_hand_ = events_.begin()->first;
+    std::tie(event.event_code, event.channel) = events_.begin()->second;
     events_.erase(events_.begin());
-    event.channel = 0;
     event.has_time_spec = event.event_code != Event::EVENT_CODE_SEQ_ERROR;
     event.time_spec = to_spec(event_in_hand_);
     return true;

@@ -1,5 +1,6 @@
 """Over the air: a radio's timing and calibration, and a simulated USRP to try them on."""
 
+from .beamformers import Beamformer, ParallelGpio, StepGpio, TmytekSpi
 from .correlation_comparer import correlation_comparer
 from .device import device_arguments
 from .leakage_aligner import leakage_aligner
@@ -10,6 +11,10 @@ from .subscribers import frame_subscriber, message_subscriber
 from .transceiver import transceiver
 
 __all__ = [
+    "Beamformer",
+    "ParallelGpio",
+    "StepGpio",
+    "TmytekSpi",
     "correlation_comparer",
     "device_arguments",
     "frame_subscriber",

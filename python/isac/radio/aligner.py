@@ -18,7 +18,9 @@ from .burst_queue import DEVICE_BUFFER_LEN, Burst, BurstQueue
 from .clock import Clock, ReceiveTime
 from .echoes import Echo, EchoWriter
 from .health import FULL_SCALE, Health, link_advice
+from .scanned_origin import ScannedOrigin
 from .scheduler import BurstScheduler
+from .switching import Switcher
 from .tuning import SAME_FREQUENCY, Tuner
 
 _FAULTS = {
@@ -34,6 +36,7 @@ _OVERFLOWS_IN_A_ROW = 3
 _GATHERING_S = 0.02
 _ASYNC_MSGS, _ONLY_ACK = pmt.intern("async_msgs"), pmt.list1(pmt.intern("burst_ack"))
 _EVENT_CODE, _TIME_SPEC = pmt.intern("event_code"), pmt.intern("time_spec")
+_CHANNEL = pmt.intern("channel")
 
 
 class FrameAligner(EchoWriter):
@@ -50,15 +53,16 @@ class FrameAligner(EchoWriter):
         queue: BurstQueue,
         clock: Clock,
         scheduler: BurstScheduler,
-        new_origin: Callable[[], RangeOrigin],
+        new_origin: Callable[[], RangeOrigin | ScannedOrigin],
         tuners: tuple[Tuner, Tuner],
         capture: bool,
         invert_spectrum: bool,
+        switcher: Switcher | None,
     ) -> None:
         channels = len(tuners[1].actual)
         super().__init__(waveform, channels, channels)
         self._queue, self._clock, self._scheduler = queue, clock, scheduler
-        self._new_origin, self._tuners = new_origin, tuners
+        self._new_origin, self._tuners, self._switcher = new_origin, tuners, switcher
         self._capture, self._invert = capture, invert_spectrum
         self._health = Health(self)
         self._gathering_s = min((queue.batch - 1) / waveform.frame_rate, _GATHERING_S)
@@ -75,11 +79,19 @@ class FrameAligner(EchoWriter):
         self._is_retuned = self._is_idle = False
         self._offsets: list[float] = []
         self._trusted_from = self._closed = self._overflows_before = 0
+        self._unsettled = 0
 
     def start(self) -> bool:
         self._reset()
         self.needed = 1
+        if self._switcher:
+            self._switcher.start()
         return super().start()
+
+    def stop(self) -> bool:
+        if self._switcher:
+            self._switcher.stop()
+        return super().stop()
 
     def health(self) -> dict[str, float]:
         levels = {"peak_db": to_db(self._peak**2), "loop_delay_samples": self._origin.delay}
@@ -105,6 +117,8 @@ class FrameAligner(EchoWriter):
     def process(self, inputs: Ports, outputs: Ports) -> int:
         count, self._is_idle = min(map(len, inputs)), False
         in_place: list[Burst] = []
+        if self._switcher and self._queue.has_ended:  # until then, the scheduler ends the run
+            self._switcher.check()
         with self._queue.changed:
             self._note_waiting_events()
             for piece, tick, after_gap in self._time.pieces(self, count):
@@ -241,7 +255,12 @@ class FrameAligner(EchoWriter):
         if self._is_retuned or burst.frame < self._trusted_from:
             counts["frames_retuned"] += 1
             return None
-        is_measured = burst.frame >= self._next_measured or burst.sent_at != self._sent_at
+        if not self._is_settled(burst):
+            return None
+        is_due = burst.frame >= self._next_measured
+        if burst.setting and isinstance(origin, ScannedOrigin):
+            is_due = origin.is_due(burst.setting.beams, burst.frame, is_due)
+        is_measured = is_due or burst.sent_at != self._sent_at
         if is_measured or not self._is_locked:
             window = np.empty((len(burst.window), self._queue.window_len), np.complex64)
             peak = max(copy_pieces(burst.window, [*window], self._invert))
@@ -262,7 +281,21 @@ class FrameAligner(EchoWriter):
         start = min(max(math.floor(delay), 0), self._queue.window_len - length)
         received = [samples[start : start + length] for samples in burst.window]
         correction = origin.correction(delay - start) if is_measured else None
-        return Echo(burst.frame, burst.reference, received, correction), start
+        return Echo(burst.frame, burst.reference, received, correction, burst.beam_tag), start
+
+    def _is_settled(self, burst: Burst) -> bool:
+        """Its samples are in, so beams that are not yet known to stand came too late for it."""
+        if not burst.setting or burst.setting.settled <= burst.tick:
+            self._unsettled = 0
+            return True
+        self._queue.counts["frames_unsettled"] += 1
+        self._unsettled += 1
+        if self._switcher and self._unsettled > self._switcher.patience:
+            self.warn_once(
+                "whole dwells are dropped, since the beams take longer to be set and to settle: "
+                "lengthen the dwell or the frame period"
+            )
+        return False
 
     def _note_peaks(self, peaks: list[float]) -> None:
         self._peak = peaks[-1]
@@ -299,19 +332,21 @@ class FrameAligner(EchoWriter):
         fields, queue = pmt.cdr(message), self._queue
         events = pmt.dict_ref(fields, _EVENT_CODE, pmt.PMT_NIL)
         spec = pmt.dict_ref(fields, _TIME_SPEC, pmt.PMT_NIL)
-        tick = None
+        tick, channel = None, 0
+        if self._switcher and self._switcher.channels > 1:
+            channel = pmt.to_uint64(pmt.dict_ref(fields, _CHANNEL, pmt.PMT_NIL))
         if not pmt.is_null(spec):
             tick = self._clock.ticks(pmt.to_long(pmt.car(spec)), pmt.to_double(pmt.cdr(spec)))
         if pmt.equal(events, _ONLY_ACK):
-            queue.acknowledge(tick)
+            queue.acknowledge(tick, channel)
             return
         names = set(pmt.write_string(events).strip("()").split())
         for counter in sorted({_FAULTS[name] for name in names & _FAULTS.keys()}):
-            queue.invalidate(counter, tick)
+            queue.invalidate(counter, tick, channel)
         if "underflow" in names and queue.burst_len > DEVICE_BUFFER_LEN:
             self.warn_once(
                 f"a burst of {queue.burst_len} samples ran dry. Send fewer symbols: "
                 f"up to {DEVICE_BUFFER_LEN} samples wait whole in the radio"
             )
         if "burst_ack" in names:
-            queue.acknowledge(tick)
+            queue.acknowledge(tick, channel)

@@ -5,12 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
 from ..dsp.phy.waveform import Waveform
 from .clock import WORD_LEN, Clock, whole_words
+from .switching import Setting
 
 # gr-uhd's async event for a burst can be 100 ms stale. After this long, none is coming.
 _PATIENCE_S = 0.3
@@ -33,12 +35,18 @@ _COUNTERS = (
     "frames_unlocked",
     "frames_retuned",
     "frames_clipped",
+    "frames_unsettled",
 )
 
 
 def burst_len(waveform: Waveform) -> int:
     """The samples of a frame with the zeros after it."""
     return whole_words(waveform.frame_len + _FLUSH_LEN + math.ceil(_FLUSH_S * waveform.sample_rate))
+
+
+def window_len(waveform: Waveform) -> int:
+    """The samples that are received for a frame, enough for any loop delay."""
+    return whole_words(waveform.frame_len + MAX_LOOP_DELAY)
 
 
 @dataclass(slots=True)
@@ -54,6 +62,8 @@ class Burst:
         window: Each channel's samples as they came, from the last one at or before `tick`.
         filled: How much of `window` is in.
         sent_at: The fraction of a sample from the window's start to `tick`.
+        beam_tag: The value of its tag `isac_beam`, if it has beams.
+        setting: Likewise, its beams.
     """
 
     frame: int
@@ -64,6 +74,8 @@ class Burst:
     window: Sequence[np.ndarray] = ()
     filled: int = 0
     sent_at: float = 0.0
+    beam_tag: Any = None
+    setting: Setting | None = None
 
 
 class BurstQueue:
@@ -74,7 +86,7 @@ class BurstQueue:
 
     Attributes:
         burst_len: Samples in a burst.
-        window_len: Samples received for each, enough for any loop delay.
+        window_len: Samples received for each.
         batch: The bursts that are booked together, to spare calls into Python.
         in_flight: The bursts that must be queued for the sink, to keep the lead.
         period: Ticks from one burst to the next.
@@ -82,11 +94,14 @@ class BurstQueue:
         acknowledges: Whether the device has been seen to acknowledge a burst.
         has_ended: Whether the transmitter has sent its last frame.
         received_until: The time of the next sample to come in; None before the first.
+        reported_until: The time of the latest async event.
     """
 
-    def __init__(self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int) -> None:
+    def __init__(
+        self, waveform: Waveform, clock: Clock, lead_s: float, buffer_len: int, tx_channels: int = 1
+    ) -> None:
         self.burst_len = burst_len(waveform)
-        self.window_len = whole_words(waveform.frame_len + MAX_LOOP_DELAY)
+        self.window_len = window_len(waveform)
         self.period = waveform.period_len * clock.decimation
         if waveform.period_len < self.window_len + _FLUSH_LEN or self.period % WORD_LEN:
             fitting = whole_words(max(waveform.period_len, self.window_len + _FLUSH_LEN))
@@ -106,13 +121,15 @@ class BurstQueue:
             + 2 * math.ceil(buffer_len / waveform.period_len)
             + min(waiting, max(_MAX_HELD_SAMPLES // self.window_len, 4))
         )
-        self._frame_len = waveform.frame_len
+        self._frame_len, self._tx_channels = waveform.frame_len, tx_channels
         self.changed = threading.Condition()
         self.clear()
 
     def clear(self) -> None:
         self.bursts: deque[Burst] = deque()
-        self._unreported: deque[Burst] = deque(maxlen=2 * self._capacity)
+        # Each channel reports on its own, also on the zeros that it sends while another has a turn.
+        self._unreported = [deque[Burst]([], 2 * self._capacity) for _ in range(self._tx_channels)]
+        self.reported_until = 0
         self._spare: list[np.ndarray] = []
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self.acknowledges = self.has_ended = False
@@ -130,7 +147,7 @@ class BurstQueue:
 
     def add(self, burst: Burst) -> None:
         self.bursts.append(burst)
-        self._unreported.append(burst)
+        self._unreported[burst.setting.channel if burst.setting else 0].append(burst)
         self.counts["frames_sent"] += 1
 
     def close(self, counter: str) -> None:
@@ -147,30 +164,33 @@ class BurstQueue:
         is_in = until is not None and until > burst.tick + self._window_span
         return is_in or now > burst.tick + self.patience
 
-    def acknowledge(self, tick: int | None) -> None:
+    def acknowledge(self, tick: int | None, channel: int = 0) -> None:
         """A burst ended at `tick`. Events come in order, so any before it will never get one."""
         self.acknowledges = True
-        due = self._take(1) if tick is None else self._take_until(tick)
+        due = self._take(1, channel) if tick is None else self._take_until(tick, channel)
         for burst in due:
             burst.sent = burst is due[-1]
 
-    def invalidate(self, counter: str, tick: int | None) -> None:
+    def invalidate(self, counter: str, tick: int | None, channel: int = 0) -> None:
         """Notes a transmit fault. Its time is when the radio noticed, not that of the burst.
 
         A lost packet is reported without a time, and may be of any burst in the device's buffer.
         """
         buffered = 1 + math.ceil(2 * DEVICE_BUFFER_LEN / self.burst_len)
-        due = self._take(buffered) if tick is None else self._take_until(tick)
+        due = self._take(buffered, channel) if tick is None else self._take_until(tick, channel)
         for burst in due:
             burst.sent = False
         # Each packet of a late burst is reported, and so is the rest of a burst that ran dry.
-        self.counts[counter] += len(due) if counter == "late_bursts" else 1
+        if due or self._tx_channels == 1:
+            self.counts[counter] += len(due) if counter == "late_bursts" else 1
 
-    def _take_until(self, tick: int) -> list[Burst]:
-        due, unreported = [], self._unreported
+    def _take_until(self, tick: int, channel: int) -> list[Burst]:
+        due, unreported = [], self._unreported[channel]
+        self.reported_until = max(self.reported_until, tick)
         while unreported and unreported[0].tick <= tick:
             due.append(unreported.popleft())
         return due
 
-    def _take(self, count: int) -> list[Burst]:
-        return [self._unreported.popleft() for _ in range(min(count, len(self._unreported)))]
+    def _take(self, count: int, channel: int) -> list[Burst]:
+        unreported = self._unreported[channel]
+        return [unreported.popleft() for _ in range(min(count, len(unreported)))]

@@ -40,6 +40,9 @@ class Clock:
         ticks, spare = divmod(whole * self._ticks, self._seconds)
         return ticks + round((spare + (seconds - whole + fraction) * self._ticks) / self._seconds)
 
+    def seconds(self, ticks: int) -> float:
+        return ticks * self._seconds / self._ticks
+
     def split(self, ticks: int) -> tuple[int, float]:
         """Whole seconds, and the fraction."""
         seconds, spare = divmod(ticks * self._seconds, self._ticks)

@@ -1,13 +1,14 @@
 """The base of the blocks that give the radar each frame beside its echo."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from ..bindings.samples import copy_pieces
 from ..blocks.base import Block, Ports
+from ..blocks.beam_tags import BEAM_KEY
 from ..blocks.frame_finder import FRAME_KEY
 from ..blocks.frames import CORRECTION_KEY, buffer_len
 from ..dsp import checks
@@ -21,6 +22,7 @@ class Echo(NamedTuple):
     reference: np.ndarray
     received: Sequence[np.ndarray] | np.ndarray
     correction: np.ndarray | None
+    beam_tag: Any = None
 
 
 class EchoWriter(Block):
@@ -54,6 +56,8 @@ class EchoWriter(Block):
             for port in ports:
                 add_tag(port, offset, FRAME_KEY, number)
                 add_tag(port, offset, CORRECTION_KEY, self._factors)
+            for port in range(len(outputs)) if echo.beam_tag is not None else ():
+                add_tag(port, offset, BEAM_KEY, echo.beam_tag)
             offset += length
         sent, *received = (
             y[position:][: len(echoes) * length].reshape(-1, length) for y in outputs

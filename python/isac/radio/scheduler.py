@@ -1,7 +1,7 @@
 """The transmit half of the transceiver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,17 @@ from gnuradio import uhd
 
 from ..bindings.samples import copy_pieces
 from ..blocks.base import Ports, end_block
+from ..blocks.beam_tags import BEAM_KEY, BeamTag, beams_at
 from ..blocks.frames import FrameReader
 from ..dsp.phy.waveform import Waveform
+from .beamformers import Beams
 from .burst_queue import Burst, BurstQueue
 from .clock import LENGTH_TAG, TX_TIME, WORD_LEN, Clock
+from .switching import Switcher
 
 # The first burst waits for the receiver's stream, which may start 0.1 s after the flowgraph.
 _START_S = 0.2
-_POLL_S = 0.02
+_LEAST_WAIT_S, _POLL_S = 0.001, 0.02
 _LEAST_REACH = 2**15
 
 
@@ -28,6 +31,7 @@ class BurstScheduler(FrameReader):
         sink: Tells the device's time.
         capturing_source: If given, it is asked for one capture with each burst, and the next burst
             waits until that is in.
+        switcher: If given, the frames have beams. There is an output for each of its channels.
     """
 
     def __init__(
@@ -39,17 +43,18 @@ class BurstScheduler(FrameReader):
         capturing_source: Any,
         lead_s: float,
         invert_spectrum: bool,
+        switcher: Switcher | None,
     ) -> None:
-        super().__init__(
-            waveform.frame_len, True, 1, [np.complex64], queue.burst_len, waveform.period_len
-        )
-        self._queue, self._clock = queue, clock
+        out_sig = [np.complex64] * (switcher.channels if switcher else 1)
+        super().__init__(waveform.frame_len, True, 1, out_sig, queue.burst_len, waveform.period_len)
+        self._queue, self._clock, self._switcher = queue, clock, switcher
         self._sink, self._source = sink, capturing_source
         self._lead = clock.ticks(lead_s)
         self._invert = invert_spectrum
         self._length_tag = pmt.intern(LENGTH_TAG), pmt.from_long(queue.burst_len)
         self.output_len = queue.batch * queue.burst_len
-        self.reserve_output((queue.in_flight + 1) * queue.burst_len)
+        for port in range(len(out_sig)):
+            self.reserve_output((queue.in_flight + 1) * queue.burst_len, port)
         if isinstance(sink, uhd.usrp_sink):
             # It sends one burst a call, but would fetch and sort the tags of all that wait.
             sink.set_max_noutput_items(queue.burst_len)
@@ -69,6 +74,8 @@ class BurstScheduler(FrameReader):
 
     def process(self, inputs: Ports, outputs: Ports) -> int:
         queue, now = self._queue, self.now()
+        if self._switcher:
+            self._switcher.check()
         with queue.changed:
             room = queue.make_room(now)
             if self._source is not None:
@@ -80,25 +87,56 @@ class BurstScheduler(FrameReader):
         room = min(room, len(outputs[0]) // queue.burst_len)
         # The tags of frames for which there is no room would be read again at each call.
         reach = max((room + 1) * self._frame_len, _LEAST_REACH)
-        return super().process([inputs[0][:reach]], [outputs[0][: room * queue.burst_len]])
+        frames = inputs[0][:reach]
+        if self._switcher:
+            known = max(now, queue.reported_until)
+            admitted, ready = self._switcher.admit(self._upcoming(len(frames)), known)
+            if not (room := int(min(room, admitted))):
+                wait_s = min(max(self._clock.seconds(ready - known), _LEAST_WAIT_S), _POLL_S)
+                with queue.changed:
+                    queue.changed.wait(wait_s)
+                return 0
+        return super().process([frames], [y[: room * queue.burst_len] for y in outputs])
+
+    def _upcoming(self, length: int) -> Iterator[tuple[int, Beams]]:
+        """For the frames in the next samples: when the beams may be switched, and to which."""
+        first = self._free_from(self._last, self._read_at)
+        for k, (_, value) in enumerate(self.input_tags(0, BEAM_KEY, length)):
+            yield first + k * self._queue.period, BeamTag.of(value)[:2]
+
+    def _free_from(self, last: Burst | None, now: int) -> int:
+        """When that burst's echoes are over. Without one, well before the first."""
+        if last is None:
+            return now + self._lead + self._clock.ticks(_START_S / 2)
+        return last.tick + self._queue.window_len * self._clock.decimation
 
     def read_frames(self, index: int, frames: Sequence[np.ndarray], outputs: Ports) -> int:
         queue, to_tag, add_tag = self._queue, self._clock.to_tag, self.gateway.add_item_tag
-        bursts = outputs[0][: len(frames[0]) * queue.burst_len].reshape(-1, queue.burst_len)
-        bursts[:, self._frame_len :] = 0
+        count, length = len(frames[0]), self._frame_len
+        channels = [y[: count * queue.burst_len].reshape(count, -1) for y in outputs]
+        for bursts in channels:
+            bursts[:, length * (len(channels) == 1) :] = 0
+        starts = range(self.first_at, self.first_at + count * length, length)
+        tags = [*beams_at(self, starts, starts.stop).values()] if self._switcher else []
         offset = self.nitems_written(0) + self.written
         with queue.changed:
-            references = [queue.new_reference() for _ in bursts]
+            references = [queue.new_reference() for _ in range(count)]
         copy_pieces([*frames[0]], references, False)
-        copy_pieces(references, [*bursts[:, : self._frame_len]], self._invert)
+        turns = [tag.tx % len(channels) for tag in tags] or [0] * count
+        copy_pieces(
+            references, [channels[c][k, :length] for k, c in enumerate(turns)], self._invert
+        )
         with queue.changed:
-            for reference in references:
-                add_tag(0, offset, TX_TIME, to_tag(self._book(reference, self._read_at).tick))
+            for k, reference in enumerate(references):
+                burst = self._book(reference, self._read_at, tags[k] if tags else None)
+                add_tag(0, offset, TX_TIME, to_tag(burst.tick))
                 add_tag(0, offset, *self._length_tag)
+                if burst.setting:
+                    add_tag(0, offset, BEAM_KEY, burst.beam_tag)
                 offset += queue.burst_len
-        return bursts.size
+        return count * queue.burst_len
 
-    def _book(self, frame: np.ndarray, now: int) -> Burst:
+    def _book(self, frame: np.ndarray, now: int, tag: BeamTag | None) -> Burst:
         last, period, earliest = self._last, self._queue.period, now + self._lead
         if last is None:
             # The FPGA's counter steps by words from whatever it was set to, as `now` shows.
@@ -108,6 +146,9 @@ class BurstScheduler(FrameReader):
         else:
             steps = max(1, -(-(earliest - last.tick) // period))
             burst = Burst(last.frame + steps, last.tick + steps * period, frame)
+        if self._switcher and tag:
+            burst.beam_tag = tag.to_value()
+            burst.setting = self._switcher.setting_for(tag[:2], self._free_from(last, now), now)
         self._queue.counts["periods_skipped"] += steps - 1
         self._queue.add(burst)
         if self._source is not None:

@@ -23,9 +23,14 @@ def _sample_rates(clock_rate: float) -> list[float]:
 
 
 class SimulatedSink:
-    """Takes what it can of each setting and does not complain, as UHD does."""
+    """Takes what it can of each setting and does not complain, as UHD does.
 
-    def __init__(self, clock_rate: float, now: Callable[[], Any]) -> None:
+    Attributes:
+        has_beams: Whether the bursts' tags steer the scene.
+    """
+
+    def __init__(self, clock_rate: float, now: Callable[[], Any], has_beams: bool = False) -> None:
+        self.has_beams = has_beams
         self._clock_rate = self._sample_rate = clock_rate
         self._frequency, self._gain = 1e9, 0.0
         self._now = now

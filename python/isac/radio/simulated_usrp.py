@@ -10,8 +10,10 @@ import numpy as np
 import pmt
 
 from ..blocks.base import CHUNK_LEN, Block, Ports
+from ..blocks.beam_tags import beams_at
 from ..dsp import checks
 from ..dsp.calibration.loop import MAX_LOOP_DELAY
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..dsp.simulation.coloured_noise import ColouredNoise
 from ..dsp.simulation.front_end import FrontEnd
@@ -72,6 +74,7 @@ class simulated_usrp(Block):
         seed: Seeds all that is random.
         impairments: As for `dsp.Scene`. The transmit gain drives the amplifier, and the receive
             gain the ADC.
+        beams: As for `dsp.Scene`. Each burst has those of its tag `isac_beam`, with no driver.
 
     Attributes:
         sink: Has the methods of gr-uhd's sink that the transceiver calls.
@@ -97,6 +100,7 @@ class simulated_usrp(Block):
         real_time: bool = False,
         seed: int = 0,
         impairments: Impairments = None,
+        beams: BeamSchedule | None = None,
     ) -> None:
         super().__init__([np.complex64], [np.complex64])
         radio = preset(impairments)
@@ -105,7 +109,9 @@ class simulated_usrp(Block):
         if noise_db == "auto":
             noise_db = _NOISE_DB if radio.noise_db is None else radio.noise_db
         before_gain = radio.without(*BASEBAND_PARTS)
-        self._scene = Scene(waveform, targets, leakage_db, noise_db, seed, max_range_m, before_gain)
+        self._scene = Scene(
+            waveform, targets, leakage_db, noise_db, seed, max_range_m, before_gain, beams=beams
+        )
         self._waveform = waveform
         self._has_interference = radio != radio.without(Tone, BurstInterference)
         self._rng, self._start_rng = (np.random.default_rng([seed, k]) for k in (1, 2))
@@ -138,7 +144,7 @@ class simulated_usrp(Block):
         self.loop_delay_samples = math.nan
         self._clock = Clock(clock_rate, clock_rate)
         self._host_time = int(self._rng.integers(2**40))
-        self.sink = SimulatedSink(clock_rate, self._time_now)
+        self.sink = SimulatedSink(clock_rate, self._time_now, beams is not None)
         self.source = SimulatedSource(clock_rate, self._time_now)
         for side in (self.sink, self.source):
             side.set_samp_rate(waveform.sample_rate)
@@ -159,7 +165,7 @@ class simulated_usrp(Block):
         self._clock = Clock(self._clock_rate, self.source.get_samp_rate())
         self._link: HostLink | None = None
         self._parts: list[np.ndarray] = []
-        self._missing = self._bursts = self._free = 0
+        self._missing = self._bursts = self._free = self._steered = 0
         self.loop_delay_samples = self._start_rng.uniform(*self._delays)
         self._phase = cmath.exp(2j * math.pi * self._start_rng.random())
         self.needed = 1
@@ -191,6 +197,7 @@ class simulated_usrp(Block):
                 raise ValueError("the simulated USRP sends timed bursts only: there is no tx_time")
             self._due = self._clock.from_tag(times[0].value)
             self._missing = checks.integer(LENGTH_TAG, pmt.to_long(lengths[0].value), 1)
+            self._beams = beams_at(self, [0], 1)[0] if self.sink.has_beams else None
         self._parts.append(samples[: self._missing].copy())
         self._missing -= (used := len(self._parts[-1]))
         if not self._missing:
@@ -206,6 +213,11 @@ class simulated_usrp(Block):
             start = (due // decimation - int(self._rng.integers(_PACKET_LEN))) * decimation
             self._link = HostLink(self, self._clock, self.source, max(start, 0))
             self._first, self._wall_start = due, time.monotonic()
+        if self._beams:  # the periods that were skipped have the next burst's beams
+            frame = (due - self._first) // (self._waveform.period_len * decimation)
+            for each in range(self._steered, frame + 1):
+                self._scene.steer(each, self._beams.tx, self._beams.rx)
+            self._steered = frame + 1
         if self._real_time:
             elapsed = (due - self._first) / self._clock_rate
             time.sleep(min(max(self._wall_start + elapsed - time.monotonic(), 0), 1))

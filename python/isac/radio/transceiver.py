@@ -10,12 +10,15 @@ from gnuradio import gr
 from ..blocks.hier import HierBlock
 from ..dsp import checks
 from ..dsp.calibration.range_origin import RangeOrigin
+from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
 from ..io.calibration import Setup, read_calibration
 from . import device
 from .aligner import FrameAligner
+from .beam_control import Driver, new_switcher, tx_channels
 from .burst_queue import BurstQueue
 from .clock import Clock
+from .scanned_origin import ScannedOrigin
 from .scheduler import BurstScheduler
 from .tuning import Tuner
 
@@ -43,6 +46,11 @@ class transceiver(HierBlock):
     frames have fewer than 16 symbols or are under 10 ms apart, the lock measures the delay only
     five times a second, and range 0 stays until the average has moved by 0.05 samples.
 
+    With `beams`, the frames must come from a `beam_scheduler`, and keep its tag on every output.
+    Frames that were on the air before their beams stood are dropped. Transmit antennas that take
+    turns need no `beamformer`: each is a channel of the sink. The outputs for its channels from 1
+    on follow those of the received frames.
+
     Args:
         waveform: The waveform description. Its frame period must leave a gap after each frame.
         usrp_sink: gr-uhd's sink, or the `sink` of a simulated_usrp.
@@ -56,6 +64,8 @@ class transceiver(HierBlock):
         timed_captures: Take one timed capture for each burst, instead of receiving all the time.
         lead_s: A burst is booked at least this long before it is due.
         rx_channels: The source's channels. All get range 0 from the first that hears the leakage.
+        beams: The schedule that the frames are tagged by.
+        beamformer: Sets the beams when they change: a `Beamformer`, or a function of (tx, rx).
     """
 
     def __init__(
@@ -73,10 +83,14 @@ class transceiver(HierBlock):
         timed_captures: bool = False,
         lead_s: float = 0.01,
         rx_channels: int = 1,
+        beams: BeamSchedule | None = None,
+        beamformer: Driver = None,
     ) -> None:
         self._channels = checks.integer("rx_channels", rx_channels, 1)
+        self._tx_channels = tx_channels(beams, beamformer, usrp_sink)
         size = np.dtype(np.complex64).itemsize
-        ports = (gr.io_signature(rx_channels + k, rx_channels + k, size) for k in (1, 2))
+        counts = 1 + rx_channels, 1 + rx_channels + self._tx_channels
+        ports = (gr.io_signature(count, count, size) for count in counts)
         super().__init__("transceiver", *ports)
         rate = checks.instance("waveform", waveform, Waveform).sample_rate
         invert = bool(checks.choice("invert_spectrum", invert_spectrum, [False, True]))
@@ -86,7 +100,7 @@ class transceiver(HierBlock):
 
         self._sink, self._source = usrp_sink, usrp_source
         tuners = (
-            Tuner("usrp_sink", usrp_sink, waveform, tuned_frequency),
+            Tuner("usrp_sink", usrp_sink, waveform, tuned_frequency, self._tx_channels),
             Tuner("usrp_source", usrp_source, waveform, tuned_frequency, rx_channels),
         )
         serial = device.shared_serial(usrp_sink, usrp_source)
@@ -111,12 +125,17 @@ class transceiver(HierBlock):
         buffer_len = device.receive_in_chunks(usrp_source, rate, chunk_s)
         if capture:
             buffer_len = 4 * waveform.frame_len
-        queue = BurstQueue(waveform, clock, lead_s, buffer_len)
-        self._scheduler = BurstScheduler(
-            waveform, queue, clock, usrp_sink, usrp_source if capture else None, lead_s, invert
+        queue = BurstQueue(waveform, clock, lead_s, buffer_len, self._tx_channels)
+        switcher = beams and new_switcher(
+            beams, beamformer, usrp_sink, clock, waveform, lead_s, rx_channels
         )
+        capturing = usrp_source if capture else None
+        self._scheduler = BurstScheduler(
+            waveform, queue, clock, usrp_sink, capturing, lead_s, invert, switcher
+        )
+        origins = partial(ScannedOrigin, new_origin, beams.scan) if beams and lock else new_origin
         self._aligner = FrameAligner(
-            waveform, queue, clock, self._scheduler, new_origin, tuners, capture, invert
+            waveform, queue, clock, self._scheduler, origins, tuners, capture, invert, switcher
         )
         self._aligner.reserve_input(buffer_len)
         self._wire()
@@ -127,11 +146,13 @@ class transceiver(HierBlock):
         for channel in range(self._channels):
             self.connect((self, 1 + channel), (self._aligner, channel))
             self.connect((self._aligner, 1 + channel), (self, 2 + channel))
+        for channel in range(1, self._tx_channels):
+            self.connect((self._scheduler, channel), (self, 1 + self._channels + channel))
         self._pass_on(self._aligner, "async_msgs", is_input=True)
         self._pass_on(self._aligner, "health")
 
     def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
-        device.set_gain("tx_gain_db", self._sink, tx_gain_db)
+        device.set_gain("tx_gain_db", self._sink, tx_gain_db, self._tx_channels)
 
     def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
         device.set_gain("rx_gain_db", self._source, rx_gain_db, self._channels)
@@ -151,6 +172,7 @@ class transceiver(HierBlock):
             frames_unlocked: Frames that were dropped because the leakage was not found.
             frames_retuned: Frames that were dropped because the rate or frequency was changed.
             frames_clipped: Frames that reached full scale, which are still passed on.
+            frames_unsettled: Frames that were dropped because their beams had not settled.
             peak_db: The latest frame's largest I or Q, relative to full scale.
             loop_delay_samples: The delay of range 0.
         """

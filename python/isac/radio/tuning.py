@@ -40,8 +40,7 @@ class Tuner:
             self.frequency = checks.positive("tuned_frequency", tuned_frequency)
         if not hasattr(usrp, "get_samp_rates"):
             raise ValueError(f"{name} must be a block of gr-uhd, or its like of a simulated_usrp")
-        ports = max(usrp.output_signature().max_streams(), 1) if hasattr(usrp, "detail") else 1
-        if ports < channels:
+        if (ports := channels_of(usrp)) < channels:
             raise ValueError(f"rx_channels is {channels}, but {name} has only {ports}")
         self._rate = _set_rate(usrp, waveform.sample_rate)
         self.actual = [self._tune(channel) for channel in range(channels)]
@@ -80,6 +79,13 @@ class Tuner:
                     f"for {self.frequency / 1e6:.10g}"
                 )
         return ""
+
+
+def channels_of(usrp: Any) -> int:
+    """Those of a sink or a source."""
+    if not hasattr(usrp, "detail"):
+        return 1
+    return max(usrp.input_signature().max_streams(), usrp.output_signature().max_streams())
 
 
 def _set_rate(usrp: Any, sample_rate: float) -> float:
