@@ -125,6 +125,12 @@ class stand_in(gr.basic_block):
         self.device = SimulatedSource(clock_rate, lambda: uhd.time_spec_t(0.0))
         self.message_port_register_out(pmt.intern("async_msgs"))
 
+    def get_gpio_banks(self, mboard):
+        return ["GPIOB"]
+
+    def get_gpio_attr(self, bank, name):
+        return 0
+
     def __getattr__(self, name):
         for owner in vars(self).get("device"), vars(self).get("gateway"):
             if hasattr(owner, name):
@@ -195,6 +201,7 @@ EFFECTS = {
         (w.link._radar if "link" in vars(w) else w.processor._integrator).processing.remove
         == w.remove
     ),
+    "user_beam": lambda w: w.scheduler._user_beam == w.user_beam,
     "is_empty": lambda w: w.probe._is_learning == w.is_empty,
     "ppm": lambda w: w.clocks._clocks._stretch == pytest.approx(w.ppm * 1e-6),
     "fault_probability": lambda w: w.usrp._fault_probability == w.fault_probability,

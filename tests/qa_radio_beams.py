@@ -294,7 +294,8 @@ def test_range_0_holds_although_some_beams_hide_the_leakage(echoes, leakage_db, 
     assert delay == pytest.approx(usrp.loop_delay_samples, abs=tolerance)
     np.testing.assert_allclose(outcome.delays_near(3.3)[19::19], 3.3, atol=tolerance)
     slopes = np.angle(outcome.corrections[19:, 1] / outcome.corrections[19:, 0])
-    assert np.ptp(slopes) * waveform.fft_len / (2 * np.pi) < tolerance
+    errors = (slopes * waveform.fft_len / (2 * np.pi) - usrp.loop_delay_samples + 0.5) % 1 - 0.5
+    np.testing.assert_allclose(errors, 0, atol=tolerance)
 
 
 MANY = isac.BeamSchedule(isac.Codebook(np.linspace(-45, 45, 65), 10))

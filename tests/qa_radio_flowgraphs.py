@@ -156,6 +156,31 @@ def test_x410_people_tracks_walkers_and_carries_data(folder, name, carrier):
     assert window.transmitter.power() @ squares > 1.05 * squares.sum()
 
 
+@on_the_plugin
+def test_x410_beams_places_walkers_and_carries_data_with_one_receive_chain(folder):
+    walkers = [(6, 1.2, -40, 23), (14, -1.5, -45, -37)]
+    scene = {"carrier": 28e9, "leakage_db": -5, "beamformers": "parallel", "settling_s": 1e-4}
+    window = open_window(folder, "x410_beams", address=address(walkers, **scene))
+    assert window.beams.period_s(window.waveform) <= 0.2 and len(window.beams.scan) == 19
+    reports = collect(window, window.detector, "targets")
+    pdus = collect(window, window.monitor, "pdus")
+    window.transmitter.send(packet := b"data" * 50)
+    run_until(window, lambda: len(window.tracker.latest()) == 2 and pdus.num_messages() > 1)
+    for report in messages(reports):
+        found = sorted(report["targets"], key=lambda target: target["range_m"])
+        for target, walker in zip(found, walkers, strict=True):
+            range_m, velocity_mps = walked(walker, target["time_s"], 1e6)
+            assert target["range_m"] == pytest.approx(range_m, abs=0.15)
+            assert target["velocity_mps"] == pytest.approx(velocity_mps, abs=0.05)
+            assert target["azimuth_deg"] == pytest.approx(walker[3], abs=1)
+    tracks = sorted(window.tracker.latest(), key=lambda track: track.y_m)
+    bearings = [np.degrees(np.arctan2(track.x_m, track.y_m)) for track in tracks]
+    assert bearings == pytest.approx([23, -37], abs=1.5)
+    assert vector_of(pdus.get_message(0)).tobytes() == packet
+    assert window.monitor.status()["crc_failures"] == 0
+    assert window.transceiver.health()["frames_dropped"] == 0
+
+
 def is_served(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0

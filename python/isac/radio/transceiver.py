@@ -126,14 +126,16 @@ class transceiver(HierBlock):
         if capture:
             buffer_len = 4 * waveform.frame_len
         queue = BurstQueue(waveform, clock, lead_s, buffer_len, self._tx_channels)
-        switcher = beams and new_switcher(
-            beams, beamformer, usrp_sink, clock, waveform, lead_s, rx_channels
-        )
+        switcher = None
+        if beams:
+            switcher = new_switcher(
+                beams, beamformer, usrp_sink, clock, waveform, lead_s, rx_channels
+            )
         capturing = usrp_source if capture else None
         self._scheduler = BurstScheduler(
             waveform, queue, clock, usrp_sink, capturing, lead_s, invert, switcher
         )
-        origins = partial(ScannedOrigin, new_origin, beams.scan) if beams and lock else new_origin
+        origins = partial(ScannedOrigin, new_origin, beams) if beams and lock else new_origin
         self._aligner = FrameAligner(
             waveform, queue, clock, self._scheduler, origins, tuners, capture, invert, switcher
         )
