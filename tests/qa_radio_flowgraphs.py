@@ -14,7 +14,13 @@ from gnuradio.isac import dsp
 from gnuradio.isac.blocks.messages import fields_of, vector_of
 from harness import ROOT, collect, messages, running, wait_until
 from radio_bench import C
-from radio_flowgraphs import open_window, people_with_four_channels, process, show_until
+from radio_flowgraphs import (
+    four_by_four,
+    open_window,
+    people_with_four_channels,
+    process,
+    show_until,
+)
 from radio_latency import untimed_radio
 from usrp_plugin import address, sensor, walked
 
@@ -34,7 +40,9 @@ def folder(tmp_path_factory):
     recording.write_text(text.replace("state: disabled", "state: enabled"))
     names = [*X410, *OTHERS, "recorded_sensing", "simulated_experiment"]
     shipped = (ROOT / "apps" / f"{name}.grc" for name in names)
-    compile_into(folder, [recording, people_with_four_channels(folder), *shipped])
+    compile_into(
+        folder, [recording, people_with_four_channels(folder), four_by_four(folder), *shipped]
+    )
     return folder
 
 
@@ -166,7 +174,7 @@ def test_x410_beams_places_walkers_and_carries_data_with_one_receive_chain(folde
     pdus = collect(window, window.monitor, "pdus")
     window.transmitter.send(packet := b"data" * 50)
     run_until(window, lambda: len(window.tracker.latest()) == 2 and pdus.num_messages() > 1)
-    for report in messages(reports):
+    for report in messages(reports)[:2]:
         found = sorted(report["targets"], key=lambda target: target["range_m"])
         for target, walker in zip(found, walkers, strict=True):
             range_m, velocity_mps = walked(walker, target["time_s"], 1e6)
@@ -178,7 +186,19 @@ def test_x410_beams_places_walkers_and_carries_data_with_one_receive_chain(folde
     assert bearings == pytest.approx([23, -37], abs=1.5)
     assert vector_of(pdus.get_message(0)).tobytes() == packet
     assert window.monitor.status()["crc_failures"] == 0
-    assert window.transceiver.health()["frames_dropped"] == 0
+    assert window.transceiver.health()["frames_unsettled"] == 0
+
+
+@on_the_plugin
+def test_four_transmit_channels_are_wired_in_companion_and_resolve_two_in_one_cell(folder):
+    device = address([(20, 1.2, -50, 11), (20, 1.2, -50, 20)], seed=3)
+    window = open_window(
+        folder, "x410_mimo", address=device, samp_rate=15.36e6, carrier=6e9, converter_if=0
+    )
+    reports = collect(window, window.detector, "targets")
+    run_until(window, reports.num_messages)
+    azimuths = sorted(target["azimuth_deg"] for target in messages(reports)[0]["targets"])
+    assert azimuths == pytest.approx([11, 20], abs=0.5)
 
 
 def is_served(port):

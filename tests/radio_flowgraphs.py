@@ -57,3 +57,31 @@ def people_with_four_channels(folder):
     path = folder / "x410_people_4.grc"
     path.write_text(yaml.safe_dump(flowgraph))
     return path
+
+
+def four_by_four(folder):
+    """Writes x410_mimo.grc: x410_beams with the manual's edits for TDM-MIMO, and shorter bursts."""
+    flowgraph = yaml.safe_load((ROOT / "apps/x410_beams.grc").read_text())
+    flowgraph["options"]["parameters"]["id"] = "x410_mimo"
+    half = "[k * 1.5e8 / carrier for k in range(4)]"
+    tuned = {f"center_freq{c}": "carrier" for c in range(4)}
+    edits = {
+        "waveform": {"symbols_per_frame": "8"},
+        "codebook": {"value": f"isac.Codebook.of_antennas([4 * x for x in {half}], carrier)"},
+        "beams": {"rx": "None", "dwell": "None", "user_bursts": "0", "settling_s": "0"},
+        "usrp_sink": {"nchan": "4", **tuned},
+        "usrp_source": {"nchan": "4", **tuned},
+        "transceiver": {"rx_channels": "4", "beamformer": "None"},
+        "processor": {"antennas_m": half, "frames": "192", "leakage_phases_deg": "[0] * 16"},
+    }
+    for block in flowgraph["blocks"]:
+        block["parameters"] |= edits.get(block["name"], {})
+    for c in 1, 2, 3:
+        flowgraph["connections"] += [
+            ["usrp_source", str(c), "transceiver", str(1 + c)],
+            ["transceiver", str(2 + c), "processor", str(1 + c)],
+            ["transceiver", str(5 + c), "usrp_sink", str(c)],
+        ]
+    path = folder / "x410_mimo.grc"
+    path.write_text(yaml.safe_dump(flowgraph))
+    return path
