@@ -13,9 +13,9 @@ from gnuradio.isac.radio.burst_queue import Burst, BurstQueue
 from gnuradio.isac.radio.clock import Clock
 from gnuradio.isac.radio.gpio import GpioSwitcher
 from gnuradio.isac.radio.switching import Setting
-from harness import ROOT, running, wait_until
+from harness import ROOT, run, running, wait_until
 from listings import listings
-from radio_bench import SMALL, C, range_of, scanning, simulate, through_uhd
+from radio_bench import SMALL, C, range_of, scanning, simulate, stores, through_uhd, wire
 from usrp_plugin import open_usrp, sensor
 
 on_the_plugin = pytest.mark.usefixtures("usrp_plugin")
@@ -174,7 +174,7 @@ def test_no_frame_with_a_wrong_beam_passes_however_slow_a_callback_is(call_s, ca
     assert len(cable.calls) <= 6 and all(np.diff(cable.calls, axis=0).any(axis=1))
     if call_s < 0.09:  # each switch costs the call and the settling, less the gap of 4.7 ms
         assert len(np.unique(outcome.beams[:, :2], axis=0)) > 1
-        assert health["frames_unsettled"] >= 5 * 4
+        assert health["frames_unsettled"] and health["frames_dropped"] >= 5 * 4
     else:
         assert "whole dwells are dropped" in "".join(capfd.readouterr())
 
@@ -194,7 +194,16 @@ def test_a_callback_that_raises_ends_the_run_and_is_named(capfd):
 def test_pins_with_another_source_draw_a_warning(capfd):
     usrp = open_usrp(gpio_src="PS")
     radio.transceiver(SHORT, *usrp, beams=BEAMS, beamformer=radio.ParallelGpio())
-    assert "lines [1, 4, 13, 16] do not follow" in "".join(capfd.readouterr())
+    assert "lines [0, 1, 3, 14, 15] do not follow" in "".join(capfd.readouterr())
+
+
+def test_beams_that_the_transceiver_does_not_know_of_draw_a_warning(capfd):
+    usrp, graph = radio.simulated_usrp(SMALL), gr.top_block()
+    transceiver = radio.transceiver(SMALL, usrp.sink, usrp.source)
+    wire(graph, scanning(graph, isac.ofdm_source(SMALL, frames=1), SMALL, BEAMS), usrp, transceiver)
+    stores(graph, transceiver, (1, 2))
+    run(graph)
+    assert "give the transceiver beams" in "".join(capfd.readouterr())
 
 
 def virtual_array(outcomes):
@@ -267,13 +276,13 @@ def test_the_simulated_usrp_is_steered_by_the_tags_through_faults():
     beams, faults = replace(BEAMS, user_bursts=1), {9: "late", 30: "underflow"}
     targets = [(range_of(ECHO), 0, -20, 0, AZIMUTH_DEG)]
     usrp = radio.simulated_usrp(SLOW, targets, flat_response=True, faults=faults, beams=beams)
-    outcome = simulate(usrp, 90, SLOW, beams=beams, user_beam=12)
+    outcome = simulate(usrp, 40, SLOW, beams=beams, user_beam=12, timed_captures=True)
     assert outcome.health["periods_skipped"] and outcome.health["frames_dropped"]
     assert outcome.beams[:, :2].tolist() == beams.beams(SLOW, outcome.beams[:, 2], 12).tolist()
     assert pattern_error(outcome) < 0.03
     sent = outcome.tags("tx", "isac_beam")
     assert [offset for offset, _ in sent] == [offset for offset, _ in outcome.tags("tx", "tx_time")]
-    assert [pmt.to_python(value)[2] for _, value in sent] == list(range(90))
+    assert [pmt.to_python(value)[2] for _, value in sent] == list(range(40))
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,8 @@ _MEASURES = """
 """
 _FAULT_COUNTS = """
     datagrams_dropped periods_skipped late_bursts doubtful_bursts underflows sequence_errors
-    overflows latency_jumps frames_clipped frames_unlocked frames_retuned frames_dropped
-    frames_missing frames_left_out header_failures codeword_failures crc_failures
+    overflows latency_jumps frames_clipped frames_unlocked frames_retuned frames_unsettled
+    frames_dropped frames_missing frames_left_out header_failures codeword_failures crc_failures
     packets_missing
 """
 _PLACES = {key: place for place, key in enumerate((_MEASURES + _FAULT_COUNTS).split())}

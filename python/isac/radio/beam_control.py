@@ -7,7 +7,7 @@ from ..dsp import checks
 from ..dsp.phy.codebook import antenna_places
 from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.phy.waveform import Waveform
-from .beamformers import Beamformer
+from .beamformers import Beamformer, checked_pins
 from .clock import Clock
 from .gpio import GpioSwitcher
 from .simulated_front_end import SimulatedSink
@@ -63,6 +63,6 @@ def new_switcher(
         return Switcher(beams, waveform, tx_channels(beams, None, sink))
     if not isinstance(beamformer, Beamformer):
         return CallingSwitcher(beams, waveform, lambda tx, rx, _: beamformer(tx, rx), sink, clock)
-    if not beamformer.pins:
+    if not checked_pins("a beamformer's pins", beamformer.pins):
         return CallingSwitcher(beams, waveform, beamformer.steer, sink, clock)
     return GpioSwitcher(beams, waveform, beamformer, sink, clock, lead_s, rx_channels)

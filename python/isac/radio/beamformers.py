@@ -31,7 +31,21 @@ class Beamformer(Protocol):
         """
 
 
-class ParallelGpio:
+class _TwoEnds:
+    """A driver with pins of the user's choice for each beamformer."""
+
+    def __init__(self, tx_pins: Sequence[int], rx_pins: Sequence[int]) -> None:
+        tx, rx = checked_pins("tx_pins", tx_pins), checked_pins("rx_pins", rx_pins)
+        if not tx + rx:
+            raise ValueError("tx_pins and rx_pins must not both be empty")
+        self._ends = {"tx_pins": tx, "rx_pins": rx}
+        self.pins: Sequence[int] = checked_pins("tx_pins and rx_pins", tx + rx)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}{tuple(self._ends.values())}"
+
+
+class ParallelGpio(_TwoEnds):
     """Puts each beam's number on GPIO lines, in one write. It also drives an RF switch.
 
     Args:
@@ -44,7 +58,7 @@ class ParallelGpio:
         tx_pins: Sequence[int] = (0, 1, 2, 3, 4, 5),
         rx_pins: Sequence[int] = (12, 13, 14, 15, 16, 17),
     ) -> None:
-        self._ends, self.pins = _wiring(tx_pins, rx_pins)
+        super().__init__(tx_pins, rx_pins)
 
     def steer(self, tx: int, rx: int, previous: tuple[int, int] | None) -> list[int]:
         level = 0
@@ -57,7 +71,7 @@ class ParallelGpio:
         return [level]
 
 
-class StepGpio:
+class StepGpio(_TwoEnds):
     """Steps through a beamformer's table by high pulses, as on a Sivers module's `BF_INC`.
 
     A pulse on the reset pin returns to beam 0. It precedes the first beam, and each lower one.
@@ -68,7 +82,7 @@ class StepGpio:
     """
 
     def __init__(self, tx_pins: Sequence[int] = (0, 1), rx_pins: Sequence[int] = (12, 13)) -> None:
-        self._ends, self.pins = _wiring(tx_pins, rx_pins)
+        super().__init__(tx_pins, rx_pins)
         for name, pins in self._ends.items():
             if len(pins) not in (0, 2):
                 raise ValueError(f"{name} must be (step, reset) or empty, not {pins}")
@@ -101,7 +115,12 @@ class TmytekSpi:
     _BEAM_BITS, _WORD_BITS = 6, 13
 
     def __init__(self) -> None:
-        self.pins = tuple(port + line for port in (0, PORT_PINS) for line in self._LINES)
+        self.pins: Sequence[int] = tuple(
+            port + line for port in (0, PORT_PINS) for line in self._LINES
+        )
+
+    def __repr__(self) -> str:
+        return "TmytekSpi()"
 
     def steer(self, tx: int, rx: int, previous: tuple[int, int] | None) -> list[int]:
         if max(tx, rx) >> self._BEAM_BITS:
@@ -127,13 +146,3 @@ def checked_pins(name: str, pins: Sequence[int]) -> tuple[int, ...]:
     if len(set(numbers)) < len(numbers):
         raise ValueError(f"{name} must name each line once, not {numbers}")
     return numbers
-
-
-def _wiring(
-    tx_pins: Sequence[int], rx_pins: Sequence[int]
-) -> tuple[dict[str, tuple[int, ...]], tuple[int, ...]]:
-    """Each end's pins by their argument's name, and all of them."""
-    tx, rx = checked_pins("tx_pins", tx_pins), checked_pins("rx_pins", rx_pins)
-    if not tx + rx:
-        raise ValueError("tx_pins and rx_pins must not both be empty")
-    return {"tx_pins": tx, "rx_pins": rx}, checked_pins("tx_pins and rx_pins", tx + rx)

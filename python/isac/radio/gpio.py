@@ -17,7 +17,7 @@ from gnuradio import gr
 
 from ..dsp.phy.schedule import BeamSchedule, Timetable
 from ..dsp.phy.waveform import Waveform
-from .beamformers import Beamformer, Beams, checked_pins
+from .beamformers import Beamformer, Beams
 from .burst_queue import window_len
 from .clock import Clock
 from .switching import Setting, Switcher
@@ -25,6 +25,8 @@ from .switching import Setting, Switcher
 _BANK = "GPIOB"
 # The queue has 512 words, and a timed write takes five. A few are left for other commands.
 _QUEUE_DEPTH = 96
+# Once it is full, one of so many parts is left to drain, since booking in batches costs less.
+_FREED_PARTS = 8
 _LEVEL_S = 1e-6
 # Bursts are booked in batches, so the writes must reach this many times the lead ahead.
 _LEAD_FACTOR = 1.5
@@ -52,7 +54,7 @@ class GpioSwitcher(Switcher):
     ) -> None:
         super().__init__(schedule, waveform)
         self._sink, self._clock = sink, clock
-        self._mask = sum(1 << pin for pin in checked_pins("a beamformer's pins", driver.pins))
+        self._mask = sum(1 << int(pin) for pin in driver.pins)
         gap_s = (waveform.period_len - window_len(waveform)) / waveform.sample_rate
         self._writes = lru_cache(_REMEMBERED)(partial(_writes_of, driver, self._mask, gap_s))
         self._step, self._settling = clock.ticks(_LEVEL_S), clock.ticks(schedule.settling_s)
@@ -80,7 +82,7 @@ class GpioSwitcher(Switcher):
         """The fewest bursts within which the switches take more writes than the queue holds."""
         fewest, turn = math.inf, table.guard + table.dwell
         starts = table.step * np.arange(len(table.pairs))
-        for user_beam in (None, self._count - 1) if table.user_bursts else (None,):
+        for user_beam in (None, int(table.pairs.max())) if table.user_bursts else (None,):
             bursts = starts if user_beam is None else np.sort([*starts, *starts + turn])
             beams = [*map(tuple, table.beams(bursts, user_beam).tolist())]
             changes = zip(beams, beams[-1:] + beams[:-1], strict=True)
@@ -94,14 +96,14 @@ class GpioSwitcher(Switcher):
         return fewest
 
     def _claim_pins(self) -> None:
-        """Makes them outputs, and tries them on the last beam."""
-        sink, mask, last = self._sink, self._mask, self._count - 1
+        """Makes them outputs, and tries them on the scan's highest beams."""
+        sink, mask = self._sink, self._mask
         if _BANK not in sink.get_gpio_banks(0):
             raise ValueError(
                 f"a beamformer with pins needs an X410's GPIO bank {_BANK}, and usrp_sink has only "
                 f"{', '.join(sink.get_gpio_banks(0)) or 'none'}"
             )
-        writes, stuck = self._writes((last, last), None), 0
+        writes, stuck = self._writes(tuple(self._table.pairs.max(axis=0).tolist()), None), 0
         sink.set_gpio_attr(_BANK, "CTRL", 0, mask)
         sink.set_gpio_attr(_BANK, "DDR", mask, mask)
         for _, level in writes:
@@ -129,7 +131,8 @@ class GpioSwitcher(Switcher):
             if beams != previous:
                 queued += len(self._writes(beams, previous))
                 if queued > _QUEUE_DEPTH:
-                    return count, now if count else pending[queued - _QUEUE_DEPTH - 1]
+                    due = max(queued - _QUEUE_DEPTH - 1, len(pending) // _FREED_PARTS)
+                    return count, now if count else pending[due]
                 if previous and free_from > now + self._horizon:
                     return count, int(free_from - self._horizon)
             previous = beams
@@ -180,7 +183,7 @@ def _writes_of(
     if len(writes) > _QUEUE_DEPTH:
         raise ValueError(
             f"the switch to the beams {beams} takes {len(writes)} timed writes, and the radio's "
-            f"command queue holds only {_QUEUE_DEPTH}: use fewer beams"
+            f"command queue holds only {_QUEUE_DEPTH}: scan fewer beams"
         )
     if len(levels) * _LEVEL_S > gap_s:
         raise ValueError(

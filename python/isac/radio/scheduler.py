@@ -118,6 +118,8 @@ class BurstScheduler(FrameReader):
             bursts[:, length * (len(channels) == 1) :] = 0
         starts = range(self.first_at, self.first_at + count * length, length)
         tags = [*beams_at(self, starts, starts.stop).values()] if self._switcher else []
+        if not (tags or self._last) and self.input_tags(0, BEAM_KEY, starts.stop):
+            self.warn_once("the frames have beams, which nothing sets: give the transceiver beams")
         offset = self.nitems_written(0) + self.written
         with queue.changed:
             references = [queue.new_reference() for _ in range(count)]
