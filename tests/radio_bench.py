@@ -50,7 +50,7 @@ class Outcome:
     health: dict
     news: list
     watchers: dict
-    beams: np.ndarray
+    beams: np.ndarray | None = None
 
     def tags(self, side, key):
         """The (offset, value) of each such tag on the USRP's "tx" or "rx" stream."""
