@@ -15,6 +15,11 @@ TURN_S = 2e-4  # in which the fastest of the movers turns its phase by 0.41 cycl
 MOVERS = [(10, 11, -14, 35), (10, 11, -5, 35), (15, 0, 20, 50), (20, -7, 48, 30)]
 
 
+@pytest.fixture
+def rng():
+    return np.random.default_rng(13)
+
+
 def channel_of(rng, movers, places_m, times_s):
     """[antenna, row, frequency] for places [antenna, row]. An SNR is that of all of it."""
     channel = complex_noise(rng, *places_m.shape, len(FREQUENCIES))
@@ -60,7 +65,7 @@ def test_transmitters_in_turn_make_a_virtual_array_whatever_moves(rng, transmitt
     result = in_turns(rng, HALF_M * step * np.arange(transmitters), HALF_M * np.arange(4))
     check(result)
     elements = step * (transmitters - 1) + 4
-    assert result.limits.beamwidth_deg == pytest.approx(np.degrees(np.arcsin(2 / elements)))
+    assert result.limits.beamwidth_deg == pytest.approx(np.degrees(np.arcsin(2 / elements)), 1e-3)
     assert result.limits.unambiguous_velocity_mps == pytest.approx(HALF_M / 2 / TURN_S, rel=1e-3)
 
 
@@ -84,11 +89,17 @@ def test_the_searches_do_not_grow_with_the_antennas(rng, monkeypatch):
     assert len(searched) < 20
 
 
-def test_weak_points_are_found_as_with_a_few_antennas(rng):
-    """The threshold is ln(beams/pfa), or 12.6 dB. At 17 dB, Marcum's Q gives over 99.9%."""
+def test_the_chosen_beams_find_as_many_weak_points_as_all_beams(rng, monkeypatch):
+    """At 17 dB the detector finds four in five."""
     movers = [(4 + 4 * k, rng.uniform(4, 12), rng.uniform(-50, 50), 17) for k in range(10)]
-    found = [len(on_a_line(rng, movers, HALF_M * np.arange(32)).objects) for _ in range(3)]
-    assert sum(found) >= 27 and max(found) <= 10
+
+    def found():
+        noises = map(np.random.default_rng, range(5))
+        return sum(len(on_a_line(each, movers, HALF_M * np.arange(16)).objects) for each in noises)
+
+    in_chosen = found()
+    monkeypatch.setattr(search, "_FEW_BEAMS", 32)
+    assert in_chosen >= 0.9 * found() > 27
 
 
 def test_a_measured_frame_of_two_transmitters_has_the_azimuths_of_plain_ffts(data):

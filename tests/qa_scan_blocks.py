@@ -85,7 +85,7 @@ def test_periods_that_the_radio_skips_and_frames_that_it_loses_cost_only_those()
         at = k * BURSTS.frame_len
         tags += [frame_tag(at, period), make_tag(at, "isac_beam", pmt.to_pmt((beam, beam, burst)))]
     graph, x = gr.top_block(), stream(np.tile(sent.ravel(), len(bursts)), tags)
-    store = radar_behind(graph, x, [stream(np.ravel(received))], SCHEDULE)[1]
+    store = radar_behind(graph, x, [stream(np.ravel(received))], SCHEDULE, max_velocity_mps=5)[1]
     run(graph)
     first, second = maps_of(store)
     assert (len(first.azimuths_deg), len(second.azimuths_deg)) == (18, 19)

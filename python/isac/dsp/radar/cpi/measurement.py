@@ -156,9 +156,9 @@ class Measurement:
     @cached_property
     def spectra(self) -> np.ndarray:
         """Each antenna's map as complex amplitudes: [antenna, velocity, range]."""
-        return self._spectra(self.transform)
+        return self.spectra_by(self.transform)
 
-    def _spectra(self, transform: Transform) -> np.ndarray:
+    def spectra_by(self, transform: Transform) -> np.ndarray:
         """An echo's amplitudes and phases are those that all grids would give at the same time."""
         cpi, spectra = self.processing, np.array([*map(transform.spectra, self.grids)])
         if cpi.turns and cpi.turns.is_scan:
@@ -251,7 +251,7 @@ class Measurement:
         """`spectra` without the static echoes."""
         if self.transform.removes_static:
             return self.spectra
-        return self._spectra(self.transform.removing(static=True))
+        return self.spectra_by(self.transform.removing(static=True))
 
 
 def beam_of(measurement: Measurement, weights: np.ndarray) -> Measurement:

@@ -144,6 +144,12 @@ class Transform:
         weights, gains = doppler_weights(self.cpi, present, self.removes_static)
         return replace(self, row_weights=weights, velocity_gains=gains)
 
+    def unwindowed(self) -> "Transform":
+        """The same without windows, which loses no SNR."""
+        cpi = replace(self.cpi, window="rectangular")
+        weights, gains = doppler_weights(cpi, self.row_weights > 0, self.removes_static)
+        return replace(self, cpi=cpi, row_weights=weights, velocity_gains=gains)
+
     def profiles(self, grid: np.ndarray) -> np.ndarray:
         """The map before its window and transform in slow time, as [range, row]."""
         profiles, gain = self.kernel.compress(grid, self.weights)

@@ -37,10 +37,11 @@ def beside_bodies(
 def at_peaks(measurement: Measurement, array: Array, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The map, and the weights of the beams with the highest peaks that are no sidelobes.
 
+    The faintest peaks show only without windows.
     Between transmitters that take turns, each beam makes up for the motion of its own peak.
     """
     cpi, maps = measurement.processing, measurement.beam_maps
-    cubes = [maps]
+    cubes = [maps, array.powers(measurement.spectra_by(measurement.transform.unwindowed()))]
     if not measurement.transform.removes_static:
         cubes.insert(0, array.powers(measurement.moving_spectra))
     chosen: dict[tuple[int, int], None] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from ...phy.scan import Scan
 from ..cpi.measurement import Measurement, turn_of
 from .antenna import find_echoes
-from .echo import DELAY, MIGRATION, Echo, SearchResult
+from .echo import DELAY, DOPPLER, Echo, SearchResult
 from .merging import EFFORT, amplitudes_of, merged
 from .search import Criteria
 
@@ -19,7 +19,8 @@ def find_in_scan(measurement: Measurement, criteria: Criteria) -> tuple[SearchRe
     criteria = criteria._replace(pfa=criteria.pfa / cpi.antennas, effort=EFFORT)
     beams = [turn_of(measurement, turn) for turn in range(cpi.antennas)]
     searches, maps = zip(*(find_echoes(beam, criteria) for beam in beams), strict=True)
-    noise, offsets = float(np.median([found.noise for found in searches])), cpi.turn_offsets
+    noise = float(np.median([found.noise for found in searches]))
+    offsets = cpi.turn_offsets * cpi.layout.bandwidth / cpi.layout.carrier
     echoes, unreported = (
         merged(
             [_later(getattr(s, kind), -at) for s, at in zip(searches, offsets, strict=True)],
@@ -27,6 +28,7 @@ def find_in_scan(measurement: Measurement, criteria: Criteria) -> tuple[SearchRe
         )
         for kind in ("echoes", "unreported")
     )
+    echoes = [echo for echo in echoes if cpi.delay_axis.covers(echo.position[DELAY])]
     if echoes := echoes[: 2 * limit]:
         measured = [
             amplitudes_of(_later(echoes, at), _later(unreported, at), beam, noise)
@@ -46,11 +48,11 @@ def find_in_scan(measurement: Measurement, criteria: Criteria) -> tuple[SearchRe
     return SearchResult(echoes[:limit], noise, is_cut_short), np.max(maps, axis=0)
 
 
-def _later(echoes: list[Echo], durations: float) -> list[Echo]:
-    """Where they are after that many CPIs."""
+def _later(echoes: list[Echo], delay_per_doppler: float) -> list[Echo]:
+    """Moved on by their Doppler shifts. A dwell's own range migration is too small to go by."""
     moved = []
     for echo in echoes:
         position = echo.position.copy()
-        position[DELAY] += durations * position[MIGRATION]
+        position[DELAY] += delay_per_doppler * position[DOPPLER]
         moved.append(replace(echo, position=position))
     return moved
