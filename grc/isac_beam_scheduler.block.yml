@@ -50,7 +50,7 @@ documentation: |-
 
   Outputs:
       tagged: the same frames without gaps, each with the tag isac_beam.
-      status: a dictionary of user_beam and of the track_id that it follows, whenever one changes. Either may be None.
+      status: a dictionary of user_beam, its direction user_beam_deg, and the track_id that it follows, whenever one changes. Each may be None.
 
   Parameters:
       Waveform: the Waveform variable.

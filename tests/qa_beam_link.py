@@ -299,7 +299,7 @@ def test_the_blocks_find_the_users_beam_and_deliver_datagrams():
         base.send(datagram)
     run(graph)
     assert [vector.tobytes() for _, vector in messages(received)] == sent
-    expected = {"user_beam": 5, "track_id": None}  # at -20°, for a user at -20.6°
+    expected = {"user_beam": 5, "user_beam_deg": -20, "track_id": None}  # the user is at -20.6°
     assert [each.status() for each in schedulers] == [expected] * 2
     assert messages(statuses)[-1] == expected
 
@@ -344,8 +344,8 @@ def test_the_scheduler_tells_its_track_and_a_beam_by_hand_overrides_all():
     run(graph)
     nearest = int(np.abs(DIRECTIONS_DEG - azimuth_of(walking(20 * 64 / RATE))).argmin())
     assert messages(store)[-2:] == [
-        {"user_beam": nearest, "track_id": 4},
-        {"user_beam": 18, "track_id": None},
+        {"user_beam": nearest, "user_beam_deg": DIRECTIONS_DEG[nearest], "track_id": 4},
+        {"user_beam": 18, "user_beam_deg": 45, "track_id": None},
     ]
 
 
