@@ -76,9 +76,12 @@ def bodies(result):
 
 OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--snr-db", 20, "--duration", 0.5
 QAM = "--constellation", "64QAM", "--alpha", 0, "--duration", 0.5
+BEAMS = "--beams", "--duration", 2
 
 
-@pytest.mark.parametrize(("options", "tolerance"), [((), 0.2), (QAM, 0.2), (OTFS_STREET, 1.5)])
+@pytest.mark.parametrize(
+    ("options", "tolerance"), [((), 0.2), (QAM, 0.2), (OTFS_STREET, 1.5), (BEAMS, 0.3)]
+)
 def test_tracks_every_body_and_nothing_else(demo, options, tolerance):
     result = demo(*options)
     assert len(result["truth"]) == 3
@@ -105,6 +108,15 @@ def test_delivers_most_of_what_the_channel_allows(demo):
     assert result["link"]["packet_errors"] < 0.1 * result["link"]["packets_sent"]
     assert demo(*OTFS_STREET)["link"]["throughput_bps"] > 1e6
     assert demo(*QAM)["link"] is None
+
+
+def test_one_scanned_chain_carries_data_in_the_beam_nearest_the_user(demo):
+    """With a fifth of the bursts at 10 dB, QPSK's 2 bits a cell come to 3.2 Mbit/s."""
+    beams, link = (demo(*BEAMS)[key] for key in ("beams", "link"))
+    assert beams["scans_per_s"] >= 5 and demo()["beams"] is None
+    assert beams["user_beam_deg"] == pytest.approx(beams["user_azimuth_deg"], abs=5)
+    assert link["throughput_bps"] > 3.2e6 / 4
+    assert "Beams: 5.1 scans a second. The user is at" in summary(ROOM, demo(*BEAMS))
 
 
 def test_alpha_trades_the_rate_against_the_range_error():

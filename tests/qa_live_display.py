@@ -139,3 +139,22 @@ def test_a_pause_holds_the_picture_and_is_neither_slowness_nor_age(monkeypatch):
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         gui.live_display(WAVEFORM, **{name: value})
+
+
+def test_a_scan_shows_its_image_and_the_users_beam(monkeypatch):
+    board, draw = timed_display(monkeypatch)
+    draw(0, map=map_message(3))
+    assert board.range_azimuth.isHidden()
+    image = np.ones((19, 20), np.float32)
+    image[13, 12] = 1e4
+    scan = {"azimuths_deg": [*map(float, range(-45, 46, 5))], "range_azimuth": image.ravel()}
+    objects = [{"range_m": 6.0, "velocity_mps": 4.0, "azimuth_deg": 21.0}]
+    draw(1, tracks=tracks_message(1, 2 + 5j), beams={"user_beam_deg": 30.0})
+    draw(2, map=map_message(12, **scan, objects=objects))
+    panel = board.range_azimuth
+    row, column = np.argwhere(panel.levels_db > 30).mean(axis=0)
+    peak = panel.image.mapToParent(QtCore.QPointF(column + 0.5, row + 0.5))
+    assert (peak.x(), peak.y()) == pytest.approx((20, 6), abs=0.2) and not panel.isHidden()
+    assert panel.detections.places == [[21, 6]]
+    end = board.floor_plan.user_beam.path().currentPosition()
+    assert np.degrees(np.arctan2(end.x(), end.y())) == pytest.approx(30)

@@ -220,6 +220,7 @@ def test_a_measured_pattern_is_read_and_serves_the_radar(rng, tmp_path, azimuths
         (partial(pattern_file, azimuths_deg=range(90), unit="linear"), "gains in dB"),
         (lambda path: path.write_text("-20,0.1\n0,1\n20,0.1\n"), "falls by 3 dB"),
         (lambda path: path.write_text("-20,-9\n0,nan\n20,-9\n"), "beam 0 at 0°"),
+        (lambda path: path.write_text("dB,Angle\n-9,-20\n0,nan\n-9,20\n"), "azimuth of nan"),
         (lambda path: None, "cannot read"),
     ],
 )

@@ -60,8 +60,8 @@ def link_paths(scene: DemoScene) -> list[Any]:
     excess_m = range_from_delay(_LINK_DELAY_SAMPLES / scene.waveform.sample_rate)
     if not scene.beams:
         return [PointTarget(range_m, 0, _LINK_GAIN_DB) for range_m in (0, excess_m)]
-    body = scene.travellers[scene.user]
-    return [Terminal(body, _LINK_GAIN_DB + to_db(body.range_at(0) ** 2), ((excess_m, 0),))]
+    gain_db = _LINK_GAIN_DB + to_db(scene.user.range_at(0) ** 2)
+    return [Terminal(scene.user, gain_db, ((excess_m, 0),))]
 
 
 def link_snr(scene: DemoScene, noise_db: float) -> np.ndarray:

@@ -49,10 +49,8 @@ def run(settings: Settings, picture: Path | None) -> dict[str, Any]:
     found, allocation = graph.detector.latest(), graph.allocator.allocation()
     if found is None or allocation is None:
         raise RuntimeError("the demo's flowgraph ended without a map: see the log above")
-    scene, spectrograms = (
-        settings.scene,
-        graph.micro_doppler.spectrograms() if graph.micro_doppler else {},
-    )
+    scene = settings.scene
+    spectrograms = graph.micro_doppler.spectrograms() if graph.micro_doppler else {}
     truth = [_truth(body, found.time_s) for body in scene.travellers]
     gaits = {id: spectrogram.gait_cycle_s() for id, spectrogram in spectrograms.items()}
     sidelobes = sidelobes_log.fields()
@@ -144,7 +142,7 @@ def _beams_result(graph: DemoFlowgraph, time_s: float) -> dict[str, Any] | None:
     return {
         "scans_per_s": 1 / scene.beams.period_s(scene.waveform),
         **graph.scheduler.status(),
-        "user_azimuth_deg": _truth(scene.travellers[scene.user], time_s)["azimuth_deg"],
+        "user_azimuth_deg": _truth(scene.user, time_s)["azimuth_deg"],
     }
 
 

@@ -40,7 +40,6 @@ class DemoScene:
         noun: What the travellers are, in the plural.
         antennas: They lie half a wavelength apart.
         beams: With them there is one antenna, and `frames` are those of a scan.
-        user: The traveller who carries the user's radio, where beams must find it.
     """
 
     waveform: Waveform
@@ -54,7 +53,6 @@ class DemoScene:
     radio: Impairments = "x410"
     antennas: int = 4
     beams: BeamSchedule | None = None
-    user: int = 0
 
     def with_scheme(self, scheme: str) -> "DemoScene":
         return replace(self, waveform=replace(self.waveform, scheme=scheme))
@@ -79,6 +77,11 @@ class DemoScene:
         return replace(
             self, waveform=waveform, frames=step * len(codebook), antennas=1, beams=beams
         )
+
+    @property
+    def user(self) -> Traveller:
+        """Who carries the user's radio, where beams must find it."""
+        return self.travellers[-1]
 
     @property
     def radio_text(self) -> str:
@@ -196,7 +199,6 @@ SCENES = {
         ),
         reflector=PointTarget(28, gain_db=-54),
         noun="people",
-        user=2,
         site=Site([(-7, 25), (-7, -0.5), (7, -0.5), (7, 25)], ceiling="ceiling_board"),
         radio=(
             "x410",

@@ -11,6 +11,7 @@ from .pipes import as_file
 from .printable import printable_errors
 from .tables import read_table
 
+_AZIMUTH = re.compile(r"(azimuth|angle)\W*(deg|rad|$)")
 _PHASE, _LINEAR = re.compile(r"phase"), re.compile(r"\b(lin(ear)?|mag(nitude)?|amplitude)\b")
 
 
@@ -18,9 +19,9 @@ _PHASE, _LINEAR = re.compile(r"phase"), re.compile(r"\b(lin(ear)?|mag(nitude)?|a
 def read_codebook(path: str | PathLike) -> Codebook:
     """The beams whose measured patterns are the columns of a text table, such as a CSV file.
 
-    The first column is the azimuth in degrees, in any order. Each further one is a beam's gain one
-    way, in dB over any reference, in the order of the beamformer's own table. Rows behind the
-    array, beyond ±90°, are left out, as are columns whose heading has the word "phase".
+    The column headed "azimuth" or "angle", or else the first, has degrees in any order. Each other
+    one is a beam's gain one way, in dB over any reference, in the order of the beamformer's own
+    table. Rows beyond ±90° are left out, as are columns whose heading has the word "phase".
     """
     path = Path(path).expanduser()
     try:
@@ -31,11 +32,15 @@ def read_codebook(path: str | PathLike) -> Codebook:
     names = table.names or ("",) * table.values.shape[1]
     if np.iscomplexobj(table.values) or any(_LINEAR.search(n) and "db" not in n for n in names):
         raise ValueError(f"{path} must hold gains in dB: convert them, or use Codebook.of_pattern")
-    if re.search(r"\brad", names[0]):
-        raise ValueError(f"{path} must hold azimuths in degrees, not {names[0]!r}")
-    azimuths, *beams = table.values[:, [not _PHASE.search(name) for name in names]].T
-    if not beams or not np.all(np.abs(azimuths) <= 360):
+    first = next((k for k, name in enumerate(names) if _AZIMUTH.match(name)), 0)
+    if re.search(r"\brad", names[first]):
+        raise ValueError(f"{path} must hold azimuths in degrees, not {names[first]!r}")
+    azimuths, columns = table.values[:, first], enumerate(table.values.T)
+    beams = [values for k, values in columns if k != first and not _PHASE.search(names[k])]
+    if not beams:
         raise ValueError(f"{path} needs azimuths in degrees, and then a column of dB for each beam")
+    if len(odd := azimuths[~(np.abs(azimuths) <= 360)]):
+        raise ValueError(f"{path} has an azimuth of {odd[0]:g}, where degrees must be within ±360")
     azimuths = (azimuths + 180) % 360 - 180
     ahead, rows = np.unique(azimuths[np.abs(azimuths) <= 90], return_inverse=True)
     levels_db = np.array(beams)[:, np.abs(azimuths) <= 90]

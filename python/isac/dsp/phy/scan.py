@@ -233,9 +233,10 @@ class Scan:
             )
             variances = np.minimum(variances + (_FINEST * self.beamwidth) ** 2, self.beamwidth**2)
             amplitudes = np.sqrt(np.mean(model**2, axis=1))
-            described.append(
-                tuple(v[is_kept] for v in (cells, self._sine(fit), amplitudes, variances))
-            )
+            # A fit that ends at the sector's edge was drawn there from beyond.
+            is_within = self._is_inside.take(fit.rows + np.array([[-1], [1]]), mode="clip").all(0)
+            every = cells, self._sine(fit), amplitudes, variances
+            described.append(tuple(values[is_kept & is_within] for values in every))
         return described
 
 
