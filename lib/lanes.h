@@ -128,6 +128,19 @@ struct Lanes {
             transpose<bit / 2>(rows);
     }
 
+    /// In each lane, the total of that one of W rows, which it uses up.
+    template <int bit = 1>
+    static ISAC_INLINE Vector totals(Vector* rows)
+    {
+        ISAC_UNROLL
+        for (int i = 0; i < W; i += 2 * bit)
+            rows[i] = shuffle<Exchange<bit, 0>>(rows[i], rows[i + bit]) +
+                      shuffle<Exchange<bit, bit>>(rows[i], rows[i + bit]);
+        if constexpr (2 * bit < W)
+            return totals<2 * bit>(rows);
+        return rows[0];
+    }
+
 private:
     // Each pattern says where a lane comes from, in two vectors laid end to end.
     struct Reverse {

@@ -1,123 +1,134 @@
 #include <gnuradio/isac/parallel.h>
 
+#include <pthread.h>
+#include <sched.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
 #include <condition_variable>
-#include <cstdlib>
 #include <exception>
-#include <memory>
 #include <mutex>
-#include <string_view>
+#include <system_error>
 #include <thread>
-#include <utility>
+#include <vector>
 
 namespace gr::isac
 {
 namespace
 {
 
-/// Set while a thread works on a job that has two threads, which are enough.
-thread_local bool is_sharing = false;
+std::atomic<size_t> most_threads{1};
 
 struct Job {
     const std::function<void(size_t, size_t)>& work;
     const size_t count, grain;
+    size_t vacancies, helpers = 0; ///< Under the pool's lock
     std::atomic<size_t> next{0};
-    std::exception_ptr errors[2]{};
+    std::atomic<bool> has_failed{false};
+    std::exception_ptr error{};
+    std::condition_variable left{};
 
-    void run(int worker) noexcept
+    void run() noexcept
     {
         try {
             for (size_t begin; (begin = next.fetch_add(grain)) < count;)
                 work(begin, std::min(begin + grain, count));
         } catch (...) {
-            errors[worker] = std::current_exception();
+            if (!has_failed.exchange(true))
+                error = std::current_exception();
         }
     }
 };
 
-/// The second thread of one calling thread. It is detached, so that the end of the process is never
-/// kept waiting. A fork copies no threads, and may copy a held lock: a child does without.
-class Helper
+/// Its threads are started as jobs call for them. They are detached, and it is never destroyed, so
+/// the end of the process is not kept waiting.
+class Pool
 {
 public:
-    Helper() { std::thread(serve, state_).detach(); }
-
-    ~Helper()
-    {
-        if (getpid() != process_)
-            return;
-        const std::lock_guard lock(state_->mutex);
-        state_->is_dismissed = true;
-        state_->changed.notify_one();
-    }
-
     void run(Job& job)
     {
-        if (getpid() != process_)
-            return job.run(0);
-        std::unique_lock lock(state_->mutex);
-        state_->offered = &job;
+        std::unique_lock lock(mutex_);
+        jobs_.push_back(&job);
+        const size_t wanted = job.vacancies, woken = std::min(wanted, idle_);
+        for (size_t i = woken; i < wanted && threads_ + 1 < most_threads && start(); ++i)
+            ++threads_;
         lock.unlock();
-        state_->changed.notify_one();
-        is_sharing = true;
-        job.run(0);
-        is_sharing = false;
+        for (size_t i = 0; i < woken; ++i)
+            offered_.notify_one();
+        job.run();
         lock.lock();
-        state_->offered = nullptr;
-        state_->changed.wait(lock, [&] { return !state_->is_busy; });
+        jobs_.erase(std::find(jobs_.begin(), jobs_.end(), &job));
+        job.left.wait(lock, [&] { return !job.helpers; });
     }
 
 private:
-    struct State {
-        std::mutex mutex;
-        std::condition_variable changed;
-        Job* offered = nullptr;
-        bool is_dismissed = false, is_busy = false;
-    };
-
-    static void serve(std::shared_ptr<State> state)
+    bool start()
     {
-        is_sharing = true;
-        while (true) {
-            std::unique_lock lock(state->mutex);
-            state->changed.wait(lock, [&] { return state->offered || state->is_dismissed; });
-            if (state->is_dismissed)
-                return;
-            Job& job = *std::exchange(state->offered, nullptr);
-            state->is_busy = true;
-            lock.unlock();
-            job.run(1);
-            lock.lock();
-            state->is_busy = false;
-            state->changed.notify_one();
+        try {
+            std::thread(&Pool::serve, this).detach();
+            return true;
+        } catch (const std::system_error&) { // the callers can do without
+            return false;
         }
     }
 
-    const pid_t process_ = getpid();
-    std::shared_ptr<State> state_ = std::make_shared<State>();
+    void serve()
+    {
+        cpu_set_t all; // of the process, and not only those of the block that came first
+        if (!sched_getaffinity(getpid(), sizeof all, &all))
+            sched_setaffinity(0, sizeof all, &all);
+        pthread_setname_np(pthread_self(), "isac_pool");
+        const auto is_open = [](Job* job) { return job->vacancies && job->next < job->count; };
+        std::unique_lock lock(mutex_);
+        while (true) {
+            const auto found = std::find_if(jobs_.begin(), jobs_.end(), is_open);
+            if (found == jobs_.end()) {
+                ++idle_, offered_.wait(lock), --idle_;
+                continue;
+            }
+            Job& job = **found;
+            --job.vacancies, ++job.helpers;
+            lock.unlock();
+            job.run();
+            lock.lock();
+            if (!--job.helpers)
+                job.left.notify_one();
+        }
+    }
+
+    std::mutex mutex_;
+    std::condition_variable offered_;
+    std::vector<Job*> jobs_;
+    size_t threads_ = 0, idle_ = 0;
 };
+
+/// A fork copies no threads, and may copy a held lock. So a child starts with a new one.
+Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Pool);
+
+bool is_tied()
+{
+    cpu_set_t own;
+    return !sched_getaffinity(0, sizeof own, &own) && CPU_COUNT(&own) == 1;
+}
 
 } // namespace
 
+void set_threads(size_t count)
+{
+    most_threads = std::max<size_t>(count, 1);
+}
+
 void share(size_t count, size_t grain, const std::function<void(size_t, size_t)>& work)
 {
-    Job job{work, count, grain};
-    static const bool is_alone = [] { // bindings/__init__.py refuses all values but 1 and 2
-        const char* const threads = std::getenv("ISAC_THREADS");
-        return threads && std::string_view(threads) == "1";
-    }();
-    if (count > grain && !is_sharing && !is_alone) {
-        thread_local Helper helper;
-        helper.run(job);
-    } else {
-        job.run(0);
-    }
-    for (const auto& error : job.errors)
-        if (error)
-            std::rethrow_exception(error);
+    const size_t threads = std::min<size_t>((count + grain - 1) / grain, most_threads);
+    Job job{work, count, grain, threads - 1};
+    if (threads > 1 && !is_tied())
+        pool->run(job);
+    else
+        job.run();
+    if (job.error)
+        std::rethrow_exception(job.error);
 }
 
 } // namespace gr::isac

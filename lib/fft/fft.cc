@@ -8,6 +8,7 @@
 #include <memory>
 #include <mutex>
 #include <stdexcept>
+#include <tuple>
 
 namespace gr::isac
 {
@@ -55,6 +56,19 @@ Fft::Transform plan_fftw(size_t length, Fft::Direction direction)
     };
 }
 
+template <class Plan, class... Arguments>
+std::shared_ptr<const Plan> kept(Arguments... arguments)
+{
+    constexpr size_t most_kept = 32;
+    thread_local std::map<std::tuple<Arguments...>, std::shared_ptr<const Plan>> plans;
+    if (plans.size() > most_kept)
+        plans.clear();
+    auto& plan = plans[{arguments...}];
+    if (!plan)
+        plan = std::make_shared<const Plan>(arguments...);
+    return plan;
+}
+
 } // namespace
 
 Fft::Fft(size_t length, Direction direction)
@@ -66,16 +80,51 @@ Fft::Fft(size_t length, Direction direction)
         transform_ = plan_fftw(length, direction);
 }
 
+BandFft::BandFft(size_t length, size_t first, size_t count)
+    : transform_(plan_vector_band(length, first, count))
+{
+    if (transform_)
+        return;
+    transform_ = [=, all = planned(length, Fft::inverse)](const Sample* in, Sample* out,
+                                                          const Sample* upcoming) {
+        thread_local Aligned<Sample> bins;
+        bins.resize(std::max(bins.size(), length));
+        (*all)(in, bins.data(), upcoming);
+        for (size_t done = 0, from = first; done < count; from = 0) {
+            const size_t run = std::min(count - done, length - from);
+            std::copy_n(bins.begin() + from, run, out + done);
+            done += run;
+        }
+    };
+}
+
+ColumnFft::ColumnFft(size_t length, float gain)
+    : length_(length), gain_(gain), one_(length, Fft::forward),
+      all_(plan_vector_columns(length, gain))
+{
+}
+
+void ColumnFft::operator()(const Sample* in, size_t pitch, size_t columns, Sample* out) const
+{
+    if (all_ && columns == width)
+        return all_(in, pitch, out);
+    for (size_t i = 0; i < length_; ++i)
+        for (size_t column = 0; column < columns; ++column)
+            out[column * length_ + i] = in[i * pitch + column] * gain_;
+    for (Sample* row = out; row < out + columns * length_; row += length_) {
+        one_(row, row);
+        std::rotate(row, row + length_ - length_ / 2, row + length_);
+    }
+}
+
 std::shared_ptr<const Fft> planned(size_t length, Fft::Direction direction)
 {
-    constexpr size_t most_kept = 32;
-    thread_local std::map<std::pair<size_t, Fft::Direction>, std::shared_ptr<const Fft>> plans;
-    if (plans.size() > most_kept)
-        plans.clear();
-    auto& plan = plans[{length, direction}];
-    if (!plan)
-        plan = std::make_shared<const Fft>(length, direction);
-    return plan;
+    return kept<Fft>(length, direction);
+}
+
+std::shared_ptr<const BandFft> planned_band(size_t length, size_t first, size_t count)
+{
+    return kept<BandFft>(length, first, count);
 }
 
 size_t fast_length(size_t n)

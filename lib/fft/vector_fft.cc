@@ -166,10 +166,9 @@ ISAC_INLINE void run_passes(const Plan<W>& plan, const Sample* in, const Sample*
 }
 
 template <bool inverse, int W>
-void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Sample* scratch,
+void transform(const Plan<W>& plan, const Sample* in, const Sample* upcoming, Lanes<W>* work,
                Sample* out)
 {
-    Lanes<W>* const work = reinterpret_cast<Lanes<W>*>(scratch);
     run_passes<inverse>(plan, in, upcoming, work);
     finish<inverse>(plan, work, upcoming, out);
 }
@@ -189,16 +188,14 @@ public:
 
     void operator()(const Sample* in, Sample* out, const Sample*) const
     {
-        Aligned<Sample> rows = std::move(spare_);
-        rows.resize(std::max(rows.size(), long_rows * pitch_));
+        const Scratch<Sample> room(long_rows * pitch_);
+        Sample* const rows = room.data();
         for (size_t first = 0; first < columns_; first += strip)
-            is_inverse_ ? go_down<true>(in, first, rows.data())
-                        : go_down<false>(in, first, rows.data());
+            is_inverse_ ? go_down<true>(in, first, rows) : go_down<false>(in, first, rows);
         const auto row = [&](size_t i, Sample* bins) {
             along_(&rows[i * pitch_], bins, &rows[(i + 1) % long_rows * pitch_]);
         };
         write_transposed(long_rows, columns_, row, out);
-        spare_ = std::move(rows);
     }
 
     /// Columns that are read together: a few cache lines of each row.
@@ -234,29 +231,120 @@ private:
     Plan<Samples::size> down_;
     Fft along_;
     std::vector<Sample> twiddles_;
-    static inline thread_local Aligned<Sample> spare_; ///< Saves the page faults of new memory
 };
+
+/// Those of the passes down that many rows; none if they have another factor.
+std::vector<size_t> radices_of(size_t rows)
+{
+    std::vector<size_t> radices;
+    for (size_t radix : {8, 4, 2, 3, 5, 17}) // 17 is for the default 816 subcarriers
+        for (; rows % radix == 0 && (radix != 8 || rows != 16); rows /= radix) // 4 4 beats 8 2
+            radices.push_back(radix);
+    return rows > 1 ? std::vector<size_t>() : radices;
+}
+
+template <int W>
+std::vector<size_t> radices_for(size_t length)
+{
+    const bool fits = length % W == 0 && length >= W * W && length <= max_length;
+    return fits ? radices_of(length / W) : std::vector<size_t>();
+}
+
+template <int W>
+Lanes<W>* work_area()
+{
+    thread_local const Scratch<Sample> area(max_length);
+    return reinterpret_cast<Lanes<W>*>(area.data());
+}
 
 template <int W>
 Fft::Transform plan_with_lanes(size_t length, Fft::Direction direction)
 {
-    if (length % W || length < W * W || length > max_length)
-        return {};
-    std::vector<size_t> radices;
-    size_t rest = length / W;
-    for (size_t radix : {8, 4, 2, 3, 5, 17}) // 17 is for the default 816 subcarriers
-        for (; rest % radix == 0 && (radix != 8 || rest != 16); rest /= radix) // 4 4 beats 8 2
-            radices.push_back(radix);
-    if (rest > 1)
+    const std::vector<size_t> radices = radices_for<W>(length);
+    if (radices.empty())
         return {};
     return [=, plan = Plan<W>(length, length / W, radices)](const Sample* in, Sample* out,
                                                             const Sample* upcoming) {
-        thread_local Aligned<Sample> scratch(max_length);
         if (direction == Fft::inverse)
-            transform<true>(plan, in, upcoming, scratch.data(), out);
+            transform<true>(plan, in, upcoming, work_area<W>(), out);
         else
-            transform<false>(plan, in, upcoming, scratch.data(), out);
+            transform<false>(plan, in, upcoming, work_area<W>(), out);
     };
+}
+
+/// A bin is the sum over the lanes of one row, times twiddles. That replaces the last stage.
+class BandTransform
+{
+public:
+    static constexpr int W = Samples::size;
+
+    BandTransform(size_t length, size_t first, size_t count)
+        : plan_(length, length / W, radices_for<W>(length)), twiddles_(count)
+    {
+        for (size_t i = 0; i < count; ++i) {
+            rows_.push_back(plan_.row_of_bin[(first + i) % plan_.rows]);
+            for (int lane = 0; lane < W; ++lane) {
+                const Sample twiddle = root_of_unity((first + i) * Samples::sample_in(lane), length);
+                twiddles_[i].re[lane] = twiddle.real(), twiddles_[i].im[lane] = twiddle.imag();
+            }
+        }
+    }
+
+    void operator()(const Sample* in, Sample* out, const Sample* upcoming) const
+    {
+        Samples* const work = work_area<W>();
+        run_passes<true>(plan_, in, upcoming, work);
+        const size_t count = rows_.size();
+        const uint32_t* const rows = rows_.data();
+        const Samples* const twiddles = twiddles_.data();
+        for (size_t block = 0; block < count; block += W) {
+            const size_t first = std::min(block, count - W);
+            Floats re[W], im[W];
+            ISAC_UNROLL
+            for (int lane = 0; lane < W; ++lane) {
+                const size_t bin = first + Samples::sample_in(lane);
+                const Samples terms = work[rows[bin]] * twiddles[bin];
+                fetch<W>(upcoming, plan_.rows + first + lane);
+                re[lane] = terms.re, im[lane] = terms.im;
+            }
+            Samples{Samples::totals(re), Samples::totals(im)}.store<true>(out + first);
+        }
+    }
+
+private:
+    Plan<W> plan_;
+    std::vector<uint32_t> rows_;
+    Aligned<Samples> twiddles_;
+};
+
+/// Each lane takes a column, so only the result is transposed.
+void transform_columns(const Plan<ColumnFft::width>& plan, float gain, const Sample* in,
+                       size_t pitch, Sample* out)
+{
+    constexpr int W = ColumnFft::width;
+    using L = Lanes<W>;
+    const size_t n = plan.rows;
+    L* const work = work_area<W>();
+    for (size_t i = 0; i < n; ++i) {
+        __builtin_prefetch(in + (i + 24) * pitch);
+        work[i] = L::load(in + i * pitch) * gain;
+    }
+    run_passes<false>(plan, nullptr, nullptr, work);
+    for (size_t block = 0; block < n; block += W) {
+        const size_t first = std::min(block, n - W);
+        L::Vector re[W], im[W];
+        ISAC_UNROLL
+        for (int lane = 0; lane < W; ++lane) {
+            const L& row = work[plan.row_of_bin[first + L::sample_in(lane)]];
+            re[lane] = row.re, im[lane] = row.im;
+            __builtin_prefetch(in + (first + lane) * pitch + W, 0, 2); // the next columns
+        }
+        L::transpose(re);
+        L::transpose(im);
+        ISAC_UNROLL
+        for (int lane = 0; lane < W; ++lane)
+            L{re[lane], im[lane]}.store(out + L::sample_in(lane) * n + first);
+    }
 }
 
 } // namespace
@@ -271,13 +359,49 @@ Fft::Transform plan_vector_fft(size_t length, Fft::Direction direction)
     return plan_with_lanes<8>(length, direction);
 }
 
+Fft::Transform plan_vector_band(size_t length, size_t first, size_t count)
+{
+    constexpr size_t W = BandTransform::W;
+    if (count < W || 2 * count * W > 5 * length || radices_for<W>(length).empty())
+        return {};
+    return BandTransform(length, first, count);
+}
+
+ColumnFft::Transform plan_vector_columns(size_t length, float gain)
+{
+    constexpr size_t W = ColumnFft::width;
+    if (length < W || length * W > max_length || radices_of(length).empty())
+        return {};
+    Plan<W> plan(length, length, radices_of(length));
+    std::vector<uint32_t>& order = plan.row_of_bin;
+    std::rotate(order.begin(), order.end() - length / 2, order.end());
+    return [=](const Sample* in, size_t pitch, Sample* out) {
+        transform_columns(plan, gain, in, pitch, out);
+    };
+}
+
 } // namespace gr::isac
 
 #else
 
-gr::isac::Fft::Transform gr::isac::plan_vector_fft(size_t, Fft::Direction)
+namespace gr::isac
+{
+
+Fft::Transform plan_vector_fft(size_t, Fft::Direction)
 {
     return {};
 }
+
+Fft::Transform plan_vector_band(size_t, size_t, size_t)
+{
+    return {};
+}
+
+ColumnFft::Transform plan_vector_columns(size_t, float)
+{
+    return {};
+}
+
+} // namespace gr::isac
 
 #endif

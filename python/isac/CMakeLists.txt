@@ -3,7 +3,8 @@
 set(package ${PROJECT_BINARY_DIR}/site/gnuradio/isac)
 file(MAKE_DIRECTORY ${package}/bindings)
 
-file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py */__init__.py)
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     *.py */__init__.py bindings/*.py)
 foreach(entry ${entries})
     if(NOT entry MATCHES "^bindings/")
         string(REPLACE "/__init__.py" "" entry ${entry})

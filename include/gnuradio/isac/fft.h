@@ -1,10 +1,11 @@
 #pragma once
 
+#include <gnuradio/isac/memory.h>
+
 #include <complex>
 #include <cstddef>
 #include <functional>
 #include <memory>
-#include <new>
 #include <vector>
 
 namespace gr::isac
@@ -17,26 +18,6 @@ inline float squared(const Sample& z)
 {
     return z.real() * z.real() + z.imag() * z.imag();
 }
-
-/// Allocates on cache lines, which suits FFTW and every vector instruction set.
-template <class T>
-struct AlignedAllocator {
-    using value_type = T;
-    static constexpr std::align_val_t alignment{64};
-
-    AlignedAllocator() = default;
-    template <class U>
-    AlignedAllocator(const AlignedAllocator<U>&)
-    {
-    }
-    T* allocate(size_t n) { return static_cast<T*>(::operator new(n * sizeof(T), alignment)); }
-    void deallocate(T* p, size_t) { ::operator delete(p, alignment); }
-    bool operator==(const AlignedAllocator&) const { return true; }
-    bool operator!=(const AlignedAllocator&) const { return false; }
-};
-
-template <class T>
-using Aligned = std::vector<T, AlignedAllocator<T>>;
 
 /// An unscaled DFT of any length, planned once. Any number of threads may run it at a time.
 ///
@@ -64,8 +45,46 @@ private:
     Transform transform_;
 };
 
+/// Only `count` bins of an inverse DFT, from bin `first` up and on around its end. A few take less
+/// work than all.
+class BandFft
+{
+public:
+    BandFft(size_t length, size_t first, size_t count);
+
+    /// As for Fft, but `in` and `out` must differ.
+    void operator()(const Sample* in, Sample* out, const Sample* upcoming = nullptr) const
+    {
+        transform_(in, out, upcoming ? upcoming : in);
+    }
+
+private:
+    Fft::Transform transform_;
+};
+
+/// The forward DFTs of a few neighbouring columns of a matrix, as rows in ascending frequency.
+class ColumnFft
+{
+public:
+    /// So many columns fill a cache line, and are the quickest.
+    static constexpr size_t width = 8;
+    using Transform = std::function<void(const Sample* in, size_t pitch, Sample* out)>;
+
+    ColumnFft(size_t length, float gain);
+
+    /// The matrix's rows lie `pitch` apart.
+    void operator()(const Sample* in, size_t pitch, size_t columns, Sample* out) const;
+
+private:
+    size_t length_;
+    float gain_;
+    Fft one_;
+    Transform all_;
+};
+
 /// The transform of that length, planned at its first use and kept while it is among the latest.
 std::shared_ptr<const Fft> planned(size_t length, Fft::Direction direction);
+std::shared_ptr<const BandFft> planned_band(size_t length, size_t first, size_t count);
 
 /// The least length from `n` up that transforms quickly.
 size_t fast_length(size_t n);

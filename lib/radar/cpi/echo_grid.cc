@@ -1,5 +1,6 @@
 #include "vector_ops.h"
 
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/radar/cpi/echo_grid.h>
 #include <gnuradio/isac/simd.h>
 
@@ -85,6 +86,9 @@ ISAC_INLINE void subtract_rows(const EchoGrid& grid, const std::vector<Reflectio
                                Rotation* rotations, size_t m, size_t k, size_t n, float* out)
 {
     Strip channel[count];
+    for (size_t plane = 0; plane < count * EchoGrid::planes; ++plane) // in the shadow of the sums
+        for (size_t i = 0; i < n; i += 16)
+            __builtin_prefetch(grid.row(m) + plane * grid.active + k + i);
     for (size_t j = 0; j < reflections.size(); ++j) {
         Sample a[count];
         std::copy_n(&reflections[j].amplitudes[m], count, a);
@@ -175,15 +179,16 @@ void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, fl
     }
 }
 
-void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
-                  const float* weights, Sample* out)
+void residual_cells(const EchoGrid& grid, size_t m, size_t first, size_t count,
+                    const Sample* response, Sample gain, const float* weights, Sample* out)
 {
-    const float *re = grid.row(m), *im = re + grid.active, *power = im + grid.active;
-    const float* h = parts_of(response);
+    const float *re = grid.row(m) + first, *im = re + grid.active, *power = im + grid.active;
+    const float* h = parts_of(response + first);
+    weights += first;
     float* to = reinterpret_cast<float*>(out);
     const float gr = gain.real(), gi = gain.imag();
 #pragma omp simd
-    for (size_t k = 0; k < grid.active; ++k) {
+    for (size_t k = 0; k < count; ++k) {
         to[2 * k] = (re[k] - power[k] * (h[2 * k] * gr - h[2 * k + 1] * gi)) * weights[k];
         to[2 * k + 1] = (im[k] - power[k] * (h[2 * k] * gi + h[2 * k + 1] * gr)) * weights[k];
     }
@@ -210,19 +215,26 @@ void correct_rows(float* cells, size_t rows, size_t active, const Sample* factor
 void subtract(const EchoGrid& grid, const GridAxes& axes,
               const std::vector<Reflection>& reflections, float* out)
 {
-    std::vector<Rotation> rotations(reflections.size());
+    constexpr size_t piece_rows = 128;
+    const size_t strips = (grid.active + strip - 1) / strip;
+    const size_t pieces = strips * std::max<size_t>(grid.rows / piece_rows, 1);
     const bool is_even = axes.times.is_even();
-    for (size_t k = 0; k < grid.active; k += strip) {
-        const size_t n = std::min(strip, grid.active - k);
-        for (size_t m = 0; m < grid.rows;) {
-            for (size_t j = 0; j < reflections.size() && !(m && is_even); ++j)
-                rotations[j].start(reflections[j].delay, reflections[j].migration, axes, m, k);
-            if (is_even && m + 4 <= grid.rows)
-                subtract_rows<4>(grid, reflections, rotations.data(), m, k, n, out), m += 4;
-            else
-                subtract_rows<1>(grid, reflections, rotations.data(), m, k, n, out), m += 1;
+    share(pieces, grain_for(grid.rows * grid.active / pieces), [&](size_t begin, size_t end) {
+        Aligned<Rotation> rotations(reflections.size());
+        for (size_t piece = begin; piece < end; ++piece) {
+            const size_t k = piece % strips * strip, n = std::min(strip, grid.active - k);
+            const size_t first = piece / strips * piece_rows;
+            const size_t last = piece + strips < pieces ? first + piece_rows : grid.rows;
+            for (size_t m = first; m < last;) {
+                for (size_t j = 0; j < reflections.size() && !(m > first && is_even); ++j)
+                    rotations[j].start(reflections[j].delay, reflections[j].migration, axes, m, k);
+                if (is_even && m + 4 <= last)
+                    subtract_rows<4>(grid, reflections, rotations.data(), m, k, n, out), m += 4;
+                else
+                    subtract_rows<1>(grid, reflections, rotations.data(), m, k, n, out), m += 1;
+            }
         }
-    }
+    });
 }
 
 void doppler_moments(const EchoGrid& grid, const GridAxes& axes, double doppler, double migration,

@@ -1,9 +1,11 @@
 #include "transpose.h"
 
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/radar/cpi/range_doppler.h>
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace gr::isac
@@ -37,6 +39,12 @@ void weigh(const Sample* x, const float* weights, float gain, size_t n, Sample* 
         out[i] = x[i] * (weights[i] * gain);
 }
 
+/// How many transforms of that length a thread takes at a time: whole cache lines of the result.
+size_t lines_for(size_t length)
+{
+    return 16 * grain_for(8 * length);
+}
+
 } // namespace
 
 RangeDoppler::RangeDoppler(const Layout& layout)
@@ -57,22 +65,23 @@ double RangeDoppler::compress(const float* cells, const Weights& weights, Sample
     if (weights.remove_static)
         static_response(rows, weights.rows, weights.regularisation, clutter.data());
 
-    AxisTransform::Workspace room(range_);
-    double gain = 0;
-    const auto profile = [&](size_t m, Sample* ranges) {
-        float own = 0;
-        const auto from_row = [&](size_t k, size_t count, Sample* out) {
-            const float *row = rows.row(m) + k, *window = weights.subcarriers + k;
-            const Sample* c = clutter.data() + k;
-            own += weights.regularisation
-                       ? filter<true>(row, active, c, window, weights.regularisation, count, out)
-                       : filter<false>(row, active, c, window, 0, count, out);
+    std::vector<double> gains(rows.rows);
+    share(rows.rows, lines_for(layout_.range_bins), [&](size_t begin, size_t end) {
+        AxisTransform::Workspace room(range_);
+        const auto profile = [&](size_t m, Sample* ranges) {
+            float own = 0;
+            const auto from_row = [&](size_t k, size_t count, Sample* out) {
+                const float *row = rows.row(m) + k, *window = weights.subcarriers + k;
+                const Sample* c = clutter.data() + k;
+                const float r = weights.regularisation;
+                own += (r ? filter<true> : filter<false>)(row, active, c, window, r, count, out);
+            };
+            range_(from_row, room, ranges, reinterpret_cast<const Sample*>(rows.row(m + 1)));
+            gains[m] = weights.rows[m] * weights.rows[m] * own;
         };
-        range_(from_row, room, ranges, reinterpret_cast<const Sample*>(rows.row(m + 1)));
-        gain += weights.rows[m] * weights.rows[m] * own;
-    };
-    write_transposed(rows.rows, layout_.ranges, profile, profiles);
-    return gain;
+        write_transposed(begin, end, rows.rows, layout_.ranges, profile, profiles);
+    });
+    return std::accumulate(gains.begin(), gains.end(), 0.0);
 }
 
 /// convert(amplitude, gain) gives a cell of the map, whose power that gain must multiply.
@@ -81,21 +90,20 @@ void RangeDoppler::transform(const float* grid, const Weights& weights, Convert 
                              Cell* cells) const
 {
     const size_t rows = layout_.axes.times.size(), n = layout_.velocities;
-    thread_local Aligned<Sample> kept;
-    kept.resize(rows * layout_.ranges);
-    Sample* const profiles = kept.data();
-    const float scale = float(std::sqrt(1 / compress(grid, weights, profiles)));
-
-    AxisTransform::Workspace room(doppler_);
-    Aligned<Sample> lines(n);
-    const auto spectrum = [&](size_t range, Cell* __restrict column) {
-        const auto from_profile = [&](size_t m, size_t count, Sample* out) {
-            weigh(profiles + range * rows + m, weights.rows + m, scale, count, out);
+    const Scratch<Sample> profiles(rows * layout_.ranges);
+    const float scale = float(std::sqrt(1 / compress(grid, weights, profiles.data())));
+    share(layout_.ranges, lines_for(n), [&](size_t begin, size_t end) {
+        AxisTransform::Workspace room(doppler_);
+        Aligned<Sample> lines(n);
+        const auto spectrum = [&](size_t range, Cell* __restrict column) {
+            const auto from_profile = [&](size_t m, size_t count, Sample* out) {
+                weigh(profiles.data() + range * rows + m, weights.rows + m, scale, count, out);
+            };
+            doppler_(from_profile, room, lines.data());
+            std::transform(lines.begin(), lines.end(), weights.velocities, column, convert);
         };
-        doppler_(from_profile, room, lines.data());
-        std::transform(lines.begin(), lines.end(), weights.velocities, column, convert);
-    };
-    write_transposed(layout_.ranges, n, spectrum, cells);
+        write_transposed(begin, end, layout_.ranges, n, spectrum, cells);
+    });
 }
 
 void RangeDoppler::map(const float* grid, const Weights& weights, float* power) const

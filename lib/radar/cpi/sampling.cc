@@ -41,8 +41,8 @@ AxisTransform::AxisTransform(const Sampling& sampling, size_t length, long first
 {
     if (!length || (sampling.is_even() && length < size_))
         throw std::invalid_argument("the transform is shorter than its axis");
-    inverse_ = planned(fft_len_, Fft::inverse);
-    start_ = wrapped(sampling.is_even() ? first : -long(count / 2), fft_len_);
+    const size_t start = wrapped(sampling.is_even() ? first : -long(count / 2), fft_len_);
+    inverse_ = planned_band(fft_len_, start, count);
     if (sampling.is_even())
         return;
     // The values are shifted in frequency, so that the middle one of the bins comes out at 0.
@@ -71,12 +71,7 @@ void AxisTransform::finish(Workspace& room, Sample* bins, const Sample* upcoming
         for (size_t tap = 0; tap < width; ++tap)
             room.in[tap] += room.in[fft_len_ + tap];
     }
-    (*inverse_)(room.in.data(), room.out.data(), upcoming);
-    for (size_t done = 0, from = start_; done < count_; from = 0) {
-        const size_t run = std::min(count_ - done, fft_len_ - from);
-        std::copy_n(room.out.begin() + from, run, bins + done);
-        done += run;
-    }
+    (*inverse_)(room.in.data(), bins, upcoming);
     for (size_t bin = 0; bin < deconvolution_.size(); ++bin)
         bins[bin] *= deconvolution_[bin];
 }

@@ -47,6 +47,18 @@ float median_of(std::vector<float>& values)
 {
     if (values.empty())
         return NAN;
+    if (const int n = int(values.size()); n <= 2 * most_samples) { // no branch is mispredicted
+        const float* const all = values.data();
+        float median = -INFINITY;
+        for (int i = 0; i < n; ++i) {
+            int below = 0;
+#pragma omp simd reduction(+ : below)
+            for (int j = 0; j < n; ++j)
+                below += all[j] < all[i];
+            median = below <= n / 2 ? std::max(median, all[i]) : median;
+        }
+        return median;
+    }
     const auto middle = values.begin() + values.size() / 2;
     std::nth_element(values.begin(), middle, values.end());
     return *middle;

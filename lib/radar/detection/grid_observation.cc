@@ -24,6 +24,13 @@ MapAxis map_axis(const Sampling& axis, size_t bins, size_t lead, size_t count)
     return {-double(lead) * step, step, long(count), axis.is_even() ? cells : 0};
 }
 
+Span delays_of(const RangeDoppler::Layout& layout)
+{
+    const MapAxis axis =
+        map_axis(layout.axes.frequencies, layout.range_bins, layout.lead, layout.ranges);
+    return {axis.start, axis.position(axis.count)};
+}
+
 /// `regularisation` is in the unit of the powers.
 PointSpread windowed(std::vector<double> powers, const Sampling& axis, const float* window,
                      double regularisation)
@@ -55,7 +62,8 @@ GridObservation::GridObservation(const RangeDoppler& kernel, const float* given,
       in_doppler_(history_, axes_.times),
       shown_in_delay_(windowed(spectrum_, axes_.frequencies, weights.subcarriers,
                                weights.regularisation * double(grid_.rows))),
-      shown_in_doppler_(windowed(history_, axes_.times, weights.rows, 0)), profiles_(axes_),
+      shown_in_doppler_(windowed(history_, axes_.times, weights.rows, 0)), 
+      profiles_(axes_, delays_of(kernel.layout())),
       zeros_(grid_.active)
 {
     const auto& layout = kernel.layout();
@@ -66,10 +74,10 @@ GridObservation::GridObservation(const RangeDoppler& kernel, const float* given,
     removes_static = weights.remove_static;
     fits_doppler =
         std::count_if(weights.rows, weights.rows + grid_.rows, [](float w) { return w > 0; }) > 1;
-    map_.reset(new float[delays.count * dopplers.count]);
+    map_ = Scratch<float>(delays.count * dopplers.count);
     if (!given_power)
-        kernel.map(given, weights, map_.get());
-    power = given_power ? given_power : map_.get();
+        kernel.map(given, weights, map_.data());
+    power = given_power ? given_power : map_.data();
     profiles_.compress(grid_, removed());
     least_noise = fit_residue * *std::max_element(power, power + delays.count * dopplers.count);
     for (size_t k = 0; k < grid_.active; ++k)
@@ -96,10 +104,10 @@ void GridObservation::subtract(const std::vector<Point>& echoes)
     bodies_.clear();
     if (all.empty())
         return;
-    if (!cells_)
-        cells_.reset(new float[grid_.rows * EchoGrid::planes * grid_.active]);
-    isac::subtract(grid_, axes_, all, cells_.get());
-    grid_.cells = cells_.get();
+    if (!cells_.data())
+        cells_ = Scratch<float>(grid_.rows * EchoGrid::planes * grid_.active);
+    isac::subtract(grid_, axes_, all, cells_.data());
+    grid_.cells = cells_.data();
 }
 
 void GridObservation::refresh()
@@ -107,7 +115,7 @@ void GridObservation::refresh()
     if (removes_static)
         fit_response();
     profiles_.compress(grid_, removed());
-    kernel_.map(grid_.cells, weights_, map_.get()), power = map_.get();
+    kernel_.map(grid_.cells, weights_, map_.data()), power = map_.data();
 }
 
 double GridObservation::cycle_work(size_t echoes) const

@@ -59,7 +59,7 @@ private:
     const PointSpread in_delay_, in_doppler_, shown_in_delay_, shown_in_doppler_;
     RangeProfiles profiles_;
     Aligned<Sample> zeros_;
-    std::unique_ptr<float[]> cells_, map_;
+    Scratch<float> cells_, map_;
     std::vector<Reflection> bodies_; ///< What is yet to be subtracted for the boxes
 };
 

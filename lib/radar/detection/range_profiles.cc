@@ -2,6 +2,7 @@
 
 #include "radar/kaiser_bessel.h"
 
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/radar/detection/search.h>
 #include <gnuradio/isac/simd.h>
 
@@ -44,29 +45,24 @@ const std::vector<Taps>& taps()
     return table;
 }
 
+ISAC_INLINE Complex total(const Bins& parts)
+{
+    Complex sum = 0;
+    for (size_t i = 0; i < bins_len; i += 2)
+        sum += Complex(parts[i], parts[i + 1]);
+    return sum;
+}
+
+} // namespace
+
 /// Follows a delay through the rows.
-struct Track {
+struct RangeProfiles::Track {
     const float* bins;
     size_t pitch;
     const double* times;
     long length;
-    double middle, sweep, last = HUGE_VAL;
+    double middle, sweep, last;
     const Taps* table = taps().data();
-
-    Track(const float* all, const GridAxes& axes, size_t bins_in_cells, size_t row_pitch,
-          double delay, double migration)
-        : bins(all), pitch(row_pitch), times(axes.times.positions().data()),
-          length(long(bins_in_cells))
-    {
-        const double cells = double(axes.frequencies.cells()), scale = double(length) / cells;
-        sweep = std::remainder(migration, cells) * scale;
-        middle = delay * scale - (width / 2 - 1);
-        if (axes.frequencies.is_even()) { // so that it stays positive
-            middle -= std::floor(middle / double(length) - 1) * double(length);
-        } else {
-            length = long(pitch), middle += margin, last = double(pitch - width);
-        }
-    }
 
     /// Row m's bins around the delay, times the kernel and times its derivative.
     ISAC_INLINE void weigh(size_t m, Bins& value, Bins& slope) const
@@ -85,30 +81,24 @@ struct Track {
             slope += from[i] * (low[0].slope[i] + share * (low[1].slope[i] - low[0].slope[i]));
         }
     }
+
+    Projection sums(const Sampling& axis, double doppler) const;
 };
 
-ISAC_INLINE Complex total(const Bins& parts)
-{
-    Complex sum = 0;
-    for (size_t i = 0; i < bins_len; i += 2)
-        sum += Complex(parts[i], parts[i + 1]);
-    return sum;
-}
-
 /// The sums of value, slope, t value and t slope, each row rotated back by the Doppler shift.
-Projection sum_along(const Track& track, const Sampling& times, double doppler)
+Projection RangeProfiles::Track::sums(const Sampling& axis, double doppler) const
 {
-    const size_t rows = times.size();
-    const bool is_even = times.is_even();
+    const size_t rows = axis.size();
+    const bool is_even = axis.is_even();
     const Complex step = std::polar(1.0, 2 * M_PI * doppler / double(rows));
-    const auto in_time = is_even ? Reflection{} : reflection(1, {0, -doppler, 0}, times);
-    Complex phasor = std::polar(1.0, 2 * M_PI * doppler * times[0]);
+    const auto in_time = is_even ? Reflection{} : reflection(1, {0, -doppler, 0}, axis);
+    Complex phasor = std::polar(1.0, 2 * M_PI * doppler * axis[0]);
     Bins by_re[4] = {}, by_im[4] = {}, value, slope;
     for (size_t m = 0; m < rows; ++m, phasor *= step) {
-        track.weigh(m, value, slope);
+        weigh(m, value, slope);
         const Sample turn = is_even ? Sample(phasor) : in_time.amplitudes[m];
         const float re = turn.real(), im = turn.imag();
-        const float t = float(track.times[m]), t_re = t * re, t_im = t * im;
+        const float t = float(times[m]), t_re = t * re, t_im = t * im;
         by_re[0] += value * re, by_im[0] += value * im;
         by_re[1] += slope * re, by_im[1] += slope * im;
         by_re[2] += value * t_re, by_im[2] += value * t_im;
@@ -121,59 +111,80 @@ Projection sum_along(const Track& track, const Sampling& times, double doppler)
     return sums;
 }
 
-void read_along(const Track& track, size_t rows, Sample* out)
-{
-    Bins value, slope;
-    for (size_t m = 0; m < rows; ++m) {
-        track.weigh(m, value, slope);
-        out[m] = Sample(total(value));
-    }
-}
-
-} // namespace
-
-RangeProfiles::RangeProfiles(const GridAxes& axes)
+RangeProfiles::RangeProfiles(const GridAxes& axes, const Span& wanted)
     : axes_(axes), length_(fast_length(std::max(
-                       size_t(std::ceil(least_oversampling * axes.frequencies.cells())), width))),
-      pitch_(length_ + (axes.frequencies.is_even() ? width : 2 * margin)),
-      bins_(new float[2 * axes.times.size() * pitch_])
+                       size_t(std::ceil(least_oversampling * axes.frequencies.cells())), width)))
 {
     const Sampling& frequencies = axes.frequencies;
-    if (!frequencies.is_even())
-        uneven_.emplace(frequencies, length_, -margin, pitch_);
     for (double f : frequencies.positions())
         deconvolution_.push_back(float(1 / kernel.spectrum(f * frequencies.cells() / length_)));
+    const double scale = double(length_) / double(frequencies.cells());
+    const double low = std::floor(wanted.low * scale / width - 1) * width; // so that plans recur
+    const double count = std::ceil((wanted.high * scale - low) / width + 1) * width;
+    if (frequencies.is_even() && count < double(length_) / 2)
+        keep(long(low), size_t(count));
+    else
+        keep_all();
+}
+
+void RangeProfiles::keep(long first, size_t count) const
+{
+    first_ = first, pitch_ = count;
+    transform_.emplace(axes_.frequencies, length_, first, count);
+    bins_ = Scratch<Sample>(axes_.times.size() * count);
+}
+
+void RangeProfiles::keep_all() const
+{
+    axes_.frequencies.is_even() ? keep(0, length_ + width) : keep(-margin, length_ + 2 * margin);
 }
 
 bool RangeProfiles::reaches(double delay) const
 {
     const double bin = delay * double(length_) / double(axes_.frequencies.cells());
-    return !uneven_ || std::abs(bin - double(length_) / 2) < double(length_ / 2 + margin - width);
+    return axes_.frequencies.is_even() ||
+           std::abs(bin - double(length_) / 2) < double(length_ / 2 + margin - width);
 }
 
 void RangeProfiles::compress(const EchoGrid& grid, const Sample* response)
 {
-    const auto inverse = planned(length_, Fft::inverse);
-    const size_t below = grid.active / 2;
-    Aligned<Sample> row(grid.active), spectrum(length_);
-    for (size_t m = 0; m < grid.rows; ++m) {
-        residual_row(grid, m, response, 1, deconvolution_.data(), row.data());
-        Sample* bins = reinterpret_cast<Sample*>(bins_.get()) + m * pitch_;
-        if (uneven_) {
-            std::copy_n((*uneven_)(row.data()).begin(), pitch_, bins);
-            continue;
+    grid_ = grid, response_ = response;
+    fill();
+}
+
+void RangeProfiles::fill() const
+{
+    share(grid_.rows, 2 * grain_for(length_), [&](size_t begin, size_t end) {
+        AxisTransform::Workspace room(*transform_);
+        for (size_t m = begin; m < end; ++m) {
+            const auto from_row = [&](size_t k, size_t count, Sample* out) {
+                residual_cells(grid_, m, k, count, response_, 1, deconvolution_.data(), out);
+            };
+            const auto upcoming = reinterpret_cast<const Sample*>(grid_.row(m + 1));
+            (*transform_)(from_row, room, bins_.data() + m * pitch_, upcoming);
         }
-        std::copy_n(row.begin(), below, spectrum.end() - below);
-        std::copy(row.begin() + below, row.end(), spectrum.begin());
-        (*inverse)(spectrum.data(), bins, reinterpret_cast<const Sample*>(grid.row(m + 1)));
-        std::copy_n(bins, width, bins + length_);
-    }
+    });
+}
+
+RangeProfiles::Track RangeProfiles::track(double delay, double migration) const
+{
+    const double cells = double(axes_.frequencies.cells()), scale = double(length_) / cells;
+    const double sweep = std::remainder(migration, cells) * scale;
+    double middle = delay * scale - (width / 2 - 1);
+    const double reach = (double(pitch_ - width) - std::abs(sweep)) / 2;
+    if (pitch_ < length_ && !(std::abs(middle - first_ - double(pitch_ - width) / 2) < reach))
+        keep_all(), fill();
+    const float* const bins = reinterpret_cast<const float*>(bins_.data());
+    const double* const times = axes_.times.positions().data();
+    if (pitch_ < length_ || !axes_.frequencies.is_even())
+        return {bins, pitch_, times, long(pitch_), middle - first_, sweep, double(pitch_ - width)};
+    middle -= std::floor(middle / double(length_) - 1) * double(length_); // so that it is positive
+    return {bins, pitch_, times, long(length_), middle, sweep, HUGE_VAL};
 }
 
 Projection RangeProfiles::project(const Position& at) const
 {
-    const Track track(bins_.get(), axes_, length_, pitch_, at.delay, at.migration);
-    Projection sums = sum_along(track, axes_.times, at.doppler);
+    Projection sums = track(at.delay, at.migration).sums(axes_.times, at.doppler);
     const Complex per_slope(0, -double(length_) / (2 * M_PI * double(axes_.frequencies.cells())));
     sums[1] *= per_slope, sums[3] *= per_slope;
     return sums;
@@ -181,14 +192,21 @@ Projection RangeProfiles::project(const Position& at) const
 
 void RangeProfiles::history(double delay, double migration, Sample* out) const
 {
-    const Track track(bins_.get(), axes_, length_, pitch_, delay, migration);
-    read_along(track, axes_.times.size(), out);
+    const Track along = track(delay, migration);
+    Bins value, slope;
+    for (size_t m = 0; m < axes_.times.size(); ++m) {
+        along.weigh(m, value, slope);
+        out[m] = Sample(total(value));
+    }
 }
 
 void histories(const EchoGrid& grid, const GridAxes& axes, const Sample* response,
                const std::vector<Position>& positions, Sample* out)
 {
-    RangeProfiles profiles(axes);
+    Span delays{0, 0};
+    for (const Position& each : positions)
+        delays.include(each.delay, each.delay);
+    RangeProfiles profiles(axes, delays);
     profiles.compress(grid, response);
     for (size_t i = 0; i < positions.size(); ++i)
         profiles.history(positions[i].delay, positions[i].migration, out + i * grid.rows);

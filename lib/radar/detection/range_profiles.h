@@ -14,13 +14,13 @@ namespace gr::isac
 class RangeProfiles
 {
 public:
-    /// The axes must outlive it.
-    explicit RangeProfiles(const GridAxes& axes);
+    /// The axes must outlive it. It keeps only the delays in `wanted`, until it is asked for others.
+    RangeProfiles(const GridAxes& axes, const Span& wanted);
 
     /// Uneven subcarriers give profiles that do not repeat, and so end.
     bool reaches(double delay) const;
 
-    /// Takes a grid, less the static channel `response`.
+    /// Takes a grid, less the static channel `response`. Both must stay as they are while it is used.
     void compress(const EchoGrid& grid, const Sample* response);
 
     Projection project(const Position& position) const;
@@ -29,11 +29,22 @@ public:
     void history(double delay, double migration, Sample* out) const;
 
 private:
+    struct Track;
+
+    void keep(long first, size_t count) const;
+    void keep_all() const;
+    void fill() const;
+    Track track(double delay, double migration) const;
+
     const GridAxes& axes_;
-    size_t length_, pitch_; ///< The bins in all the cells, and those from one row to the next
-    std::optional<AxisTransform> uneven_;
+    size_t length_; ///< The bins in all the cells
     std::vector<float> deconvolution_;
-    std::unique_ptr<float[]> bins_;
+    EchoGrid grid_{};
+    const Sample* response_ = nullptr;
+    mutable long first_;   ///< The first bin that is kept
+    mutable size_t pitch_; ///< How many are
+    mutable std::optional<AxisTransform> transform_;
+    mutable Scratch<Sample> bins_;
 };
 
 } // namespace gr::isac

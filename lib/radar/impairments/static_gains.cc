@@ -4,6 +4,7 @@
 #include "symbol_ops.h"
 #include "transpose.h"
 
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/radar/detection/cfar.h>
 
 #include <array>
@@ -154,15 +155,15 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
         std::transform(profiles[part].begin(), profiles[part].end(), levels.begin(), squared);
         add_strongest(levels, bins_of_part[part], bins);
     }
-    const auto profile_of = [&](size_t m) {
-        residual_row(grid, m, whole.data(), channel.common_gains[m], window.data(), row.data());
-        (*inverse)(row.data(), row.data(), reinterpret_cast<const Sample*>(grid.row(m + 1)));
+    const auto profile_of = [&](size_t m, Sample* out) {
+        residual_row(grid, m, whole.data(), channel.common_gains[m], window.data(), out);
+        (*inverse)(out, out, reinterpret_cast<const Sample*>(grid.row(m + 1)));
     };
     const Aligned<Sample> pedestal = pedestal_of(evened);
     if (!pedestal.empty()) {
         std::fill(levels.begin(), levels.end(), 0);
         for (size_t i = 0; i < sampled_rows; ++i) {
-            profile_of((2 * i + 1) * rows / (2 * sampled_rows));
+            profile_of((2 * i + 1) * rows / (2 * sampled_rows), row.data());
             for (size_t k = 0; k < n; ++k)
                 levels[k] += squared(row[k]);
         }
@@ -181,18 +182,17 @@ void fit_static_gains(const EchoGrid& grid, const StaticParts& channel, const fl
     Aligned<Sample> series(count * rows), lines(rows * count);
     std::vector<float> shares(rows);
     const float total = std::inner_product(evened.begin(), evened.end(), taper, 0.f);
-    for (size_t m = 0; m < rows; ++m) {
-        profile_of(m);
-        // A preamble's power is flat, so under the window it has another share than in all.
-        const float* const power = grid.row(m) + 2 * n;
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (size_t k = 0; k < n; ++k)
-            sum += power[k] * window[k];
-        shares[m] = sum / total;
-        for (size_t i = 0; i < count; ++i)
-            series[i * rows + m] = row[bins[i]];
-    }
+    share(rows, 2 * grain_for(n), [&](size_t begin, size_t end) {
+        const Scratch<Sample> profile(n);
+        for (size_t m = begin; m < end; ++m) {
+            profile_of(m, profile.data());
+            // A preamble's power is flat, so under the window it has another share than in all.
+            const float *const power = grid.row(m) + 2 * n, *const weights = window.data();
+            shares[m] = float(sum_of(n, [=](size_t k) { return power[k] * weights[k]; })) / total;
+            for (size_t i = 0; i < count; ++i)
+                series[i * rows + m] = profile.data()[bins[i]];
+        }
+    });
     const auto forward = planned(rows, Fft::forward);
     write_transposed(
         count, rows, [&](size_t i, Sample* out) { (*forward)(&series[i * rows], out); },

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .threads import most_threads
+
 # The widest first, with the flags that Linux shows for what each needs.
 _NEEDS = {
     "avx512": {"avx512f", "avx512dq", "avx512bw", "avx512vl"},
@@ -33,8 +35,6 @@ def _load() -> tuple[str, list[str]]:
     chosen = os.environ.get("ISAC_SIMD") or next(iter(usable), "baseline")
     if usable and chosen not in usable:
         raise ValueError(f"ISAC_SIMD must be {' or '.join(usable)} here, not {chosen!r}")
-    if (threads := os.environ.get("ISAC_THREADS", "")) not in ("", "1", "2"):
-        raise ValueError(f"ISAC_THREADS must be 1 or 2, not {threads!r}")
     try:
         ctypes.CDLL(str(folder / chosen / "libisac_kernels.so"))
     except OSError as error:
@@ -54,3 +54,5 @@ def _check_numpy() -> None:
 
 INSTRUCTION_SET, INSTRUCTION_SETS = _load()
 _check_numpy()
+THREADS = most_threads()
+import_module(".samples", __name__).set_threads(THREADS)

@@ -59,6 +59,22 @@ void correlate(const Ofdm& kernel, const Array<Sample>& sent, const Array<Sample
                      correction ? correction->data() : nullptr, group, rows, grid.mutable_data());
 }
 
+float modulate_otfs(const Otfs& kernel, const Array<Sample>& grids,
+                    const std::optional<Array<Sample>>& pilots, const Ofdm& modem,
+                    const Array<float>& weights, Array<Sample>& out)
+{
+    const size_t count = count_rows(grids, kernel.size(), "grids");
+    if (kernel.delays() != modem.active())
+        throw py::value_error("the modem must have a subcarrier for each delay");
+    if (pilots)
+        require_size(*pilots, kernel.size(), "pilots");
+    require_size(weights, modem.active(), "weights");
+    require_size(out, grids.size() / modem.active() * modem.symbol_len(), "out");
+    py::gil_scoped_release unlocked;
+    return kernel.modulate(grids.data(), count, pilots ? pilots->data() : nullptr, modem,
+                           weights.data(), out.mutable_data());
+}
+
 template <void (Otfs::*transform)(const Sample*, Sample*) const>
 void each_grid(const Otfs& kernel, const Array<Sample>& in, Array<Sample>& out)
 {
@@ -85,5 +101,7 @@ PYBIND11_MODULE(ofdm, m)
     py::class_<Otfs>(m, "Otfs")
         .def(py::init<size_t, size_t>(), "delays"_a, "dopplers"_a)
         .def("precode", each_grid<&Otfs::precode>, "grids"_a, "out"_a.noconvert())
+        .def("modulate", modulate_otfs, "grids"_a, "pilots"_a, "modem"_a, "weights"_a,
+             "out"_a.noconvert())
         .def("decode", each_grid<&Otfs::decode>, "grids"_a, "out"_a.noconvert());
 }

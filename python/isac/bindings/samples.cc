@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include <gnuradio/isac/parallel.h>
 #include <gnuradio/isac/samples.h>
 
 #include <pybind11/stl.h>
@@ -41,5 +42,6 @@ PYBIND11_MODULE(samples, m)
             return without_gil(copy_samples, samples.data(), count, conjugate, out.mutable_data());
         },
         "samples"_a, "out"_a.noconvert(), "conjugate"_a);
+    m.def("set_threads", set_threads, "count"_a);
     m.def("copy_pieces", copy_pieces, "pieces"_a, "outs"_a.noconvert(), "conjugate"_a);
 }

@@ -1,5 +1,7 @@
 """The OTFS modulator."""
 
+import sys
+
 import numpy as np
 
 from ..dsp import checks
@@ -52,15 +54,14 @@ class otfs_modulator(FrameTransmitter):
         self, pilots: int, pilot_axis: str = "delay", pilot_energy: float = DEFAULT_PILOT_ENERGY
     ) -> None:
         grid = otfs_pilots(self._shape, pilots, pilot_axis, pilot_energy)
-        self._pilots = (otfs_precode(grid), (1 + pilot_energy) ** -0.5) if pilots else None
+        self._pilots = (otfs_precode(grid), (1 + pilot_energy) ** -0.5) if pilots else (None, 1)
 
     def _input_len(self) -> int:
         return self._shape[0] * self._shape[1]
 
+    def _run_len(self) -> int:
+        """One for a subclass, whose own `render` may expect one frame."""
+        return sys.maxsize if type(self) is otfs_modulator else 1
+
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
-        grid = otfs_precode(symbols.reshape(self._shape))
-        if pilots := self._pilots:
-            precoded, gain = pilots
-            grid += precoded
-            grid *= gain
-        return modulator.modulate(grid, out)
+        return modulator.modulate_otfs(symbols, out, *self._pilots)

@@ -131,17 +131,19 @@ class FrameTransmitter(Block):
             if self._pause_s and written:
                 break
             count = 1
-            if not (inputs or self._gap_len):
+            if not self._gap_len:
                 count = min((len(out) - written) // frame_len, self._run_len())
+                count = min(count, (len(symbols) - read) // step) if step else count
                 count = min(count, self._last - self._index) if self._last else count
             if self._pause_s:
                 count = self._wait_for_turn(count)
             frames = out[written : written + count * frame_len]
-            self._note_scale(self.render(self._modulator, symbols[read : read + step], frames))
+            taken = symbols[read : read + count * step]
+            self._note_scale(self.render(self._modulator, taken, frames))
             for _ in range(count):
                 tag_frame(self, 0, written, self._index)
                 self._index, written = self._index + 1, written + frame_len
-            read, self._gap_left = read + step, self._gap_len
+            read, self._gap_left = read + len(taken), self._gap_len
         if inputs:
             self.consume_each(read)
             self.needed = 0 if self._gap_left else max(step, 1)

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...bindings.ofdm import Otfs
 from .. import checks
 from ..delay import subcarrier_phasors
 from ..kernels import Ofdm
@@ -16,6 +17,8 @@ from .waveform import Waveform
 DEFAULT_BACKOFF_DB = 15.0
 # A frame that would clip is scaled to peak here, just short of full scale whatever the rounding.
 _CEILING = 0.9999
+
+precoder_of = lru_cache(maxsize=16)(Otfs)
 
 
 @lru_cache(maxsize=16)
@@ -95,6 +98,18 @@ class FrameModulator:
         return self._limit(
             out, self._kernel.modulate_bits(data, points, bits, self._weights, symbols)
         )
+
+    def modulate_otfs(
+        self, grids: ArrayLike, out: np.ndarray, pilots: np.ndarray | None = None, gain: float = 1.0
+    ) -> float:
+        """Precodes one grid [delay, Doppler] for each frame of `out`, and modulates them.
+
+        `pilots` [symbol, active subcarrier] are added after the precoder, and `gain` scales the sum.
+        """
+        shape = self.waveform.active_subcarriers, self.waveform.symbols_per_frame
+        rows = checks.samples("grids", grids).reshape(-1, shape[0] * shape[1])
+        weights = self._weights * np.float32(gain)
+        return self._limit(out, precoder_of(*shape).modulate(rows, pilots, self._kernel, weights, out))
 
     def _limit(self, out: np.ndarray, peak: float) -> float:
         if not _CEILING < peak < np.inf:

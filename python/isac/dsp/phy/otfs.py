@@ -1,19 +1,14 @@
 """OTFS as a precoder in front of OFDM. A grid is [delay M, Doppler N]."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...bindings.ofdm import Otfs
 from .. import checks
-from .ofdm import ofdm_modulate
+from .ofdm import ofdm_modulate, precoder_of
 from .waveform import Waveform
 
 PILOT_AXES = ("delay", "doppler")
 DEFAULT_PILOT_ENERGY = 0.15
-
-_kernel = lru_cache(maxsize=16)(Otfs)
 
 
 def otfs_precode(grid: ArrayLike) -> np.ndarray:
@@ -21,7 +16,7 @@ def otfs_precode(grid: ArrayLike) -> np.ndarray:
     grid = _checked_grid(grid)
     *leading, delays, dopplers = grid.shape
     rows = np.empty((*leading, dopplers, delays), np.complex64)
-    _kernel(delays, dopplers).precode(grid.reshape(-1, delays * dopplers), rows)
+    precoder_of(delays, dopplers).precode(grid.reshape(-1, delays * dopplers), rows)
     return rows
 
 
@@ -30,7 +25,7 @@ def otfs_decode(ofdm_grid: ArrayLike) -> np.ndarray:
     rows = _checked_grid(ofdm_grid)
     *leading, dopplers, delays = rows.shape
     grid = np.empty((*leading, delays, dopplers), np.complex64)
-    _kernel(delays, dopplers).decode(rows.reshape(-1, delays * dopplers), grid)
+    precoder_of(delays, dopplers).decode(rows.reshape(-1, delays * dopplers), grid)
     return grid
 
 

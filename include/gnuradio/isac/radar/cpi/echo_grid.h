@@ -53,9 +53,15 @@ void static_response(const EchoGrid& grid, const float* weights, float regularis
 /// For each row, the sums of (Z - P response) conj(response) and of P |response|^2.
 void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p);
 
-/// Writes row m of Z - P gain response, times `weights`.
-void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
-                  const float* weights, Sample* out);
+/// Writes Z - P gain response, times `weights`, for `count` cells of row m from subcarrier `first` on.
+void residual_cells(const EchoGrid& grid, size_t m, size_t first, size_t count,
+                    const Sample* response, Sample gain, const float* weights, Sample* out);
+
+inline void residual_row(const EchoGrid& grid, size_t m, const Sample* response, Sample gain,
+                         const float* weights, Sample* out)
+{
+    residual_cells(grid, m, 0, grid.active, response, gain, weights, out);
+}
 
 /// In each row of a grid's `cells`, Z becomes factor Z - P share response.
 void correct_rows(float* cells, size_t rows, size_t active, const Sample* factors,

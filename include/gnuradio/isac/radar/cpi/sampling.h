@@ -42,8 +42,8 @@ public:
     AxisTransform(const Sampling& sampling, size_t length, long first, size_t count);
 
     struct Workspace {
-        explicit Workspace(const AxisTransform& of) : in(of.fft_len_), out(of.fft_len_) {}
-        Aligned<Sample> in, out, values;
+        explicit Workspace(const AxisTransform& of) : in(of.fft_len_) {}
+        Aligned<Sample> in, values;
     };
 
     /// write(i, n, to) must write the `n` values from index i on. `upcoming` is as for Fft.
@@ -69,8 +69,7 @@ private:
     void finish(Workspace& room, Sample* bins, const Sample* upcoming) const;
 
     size_t size_, count_, fft_len_;
-    size_t start_; ///< Where the first bin lies in the FFT's output
-    std::shared_ptr<const Fft> inverse_;
+    std::shared_ptr<const BandFft> inverse_;
     std::vector<size_t> places_; ///< Where each value's taps start
     std::vector<Sample> taps_;
     std::vector<float> deconvolution_;
