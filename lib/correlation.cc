@@ -77,12 +77,6 @@ float peak_power(const Sample* x, size_t n)
     return peak;
 }
 
-void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
-{
-    for (size_t i = 0; i < n; ++i)
-        out[i] = std::conj(x[i]) * y[i];
-}
-
 /// Puts two real power spectra into one complex array, so that one transform inverts both. All are
 /// taken in whole vectors.
 void pack_powers(const Sample* a, const Sample* b, size_t n, Sample* out)

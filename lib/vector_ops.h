@@ -23,6 +23,16 @@ inline void multiply(const Sample* x, const Factor* factors, size_t n, Sample* o
     map_samples(n, out, [](auto value, auto factor) { return value * factor; }, x, factors);
 }
 
+/// conj(x) y. `out` may be either.
+inline void multiply_conjugate(const Sample* x, const Sample* y, size_t n, Sample* out)
+{
+    size_t i = 0;
+    for (; i + Samples::size <= n; i += Samples::size)
+        (Samples::load(x + i).conj() * Samples::load(y + i)).store(out + i);
+    for (; i < n; ++i)
+        out[i] = std::conj(x[i]) * y[i];
+}
+
 /// The largest |I| or |Q|; NaN if there is one. Magnitudes order as their bits do, NaN on top.
 ISAC_INLINE float peak_component(const Sample* x, size_t n)
 {

@@ -13,7 +13,8 @@ from gr_fec_viterbi import Viterbi
 from .flowgraphs import feeder
 from .race import Race, Runner, repeated, seconds
 
-FRAMES, PACKET_BYTES = 200, 1500
+# A few frames go round, or the feeder would take as much time as the receiver.
+FRAMES, LAPS, PACKET_BYTES = 12, 25, 1500
 
 
 def races() -> Iterator[Race]:
@@ -35,13 +36,13 @@ def _receiver(code_rate: float | None, version: int) -> Runner:
     for packet in packets:
         transmitter.send(packet)
     sent = np.concatenate([transmitter.next_frame() for _ in range(FRAMES)])
-    packets = packets[: transmitter.sent]
+    packets = packets[: transmitter.sent] * LAPS
     # About 11 dB of SNR, a fractional delay, and a carrier offset of a tenth of a subcarrier.
     received = dsp.Scene(waveform, [(0.2, 128)], noise_db=-25).receive(sent).reshape(FRAMES, -1)
 
     def receiver() -> float:
         graph, block, store = gr.top_block(), isac.link_receiver(waveform), blocks.message_debug()
-        graph.connect(feeder(received, FRAMES), block)
+        graph.connect(feeder(received, LAPS * FRAMES), block)
         graph.msg_connect(block, "pdus", store, "store")
         elapsed = seconds(graph.run)
         pdus = (pmt.cdr(store.get_message(k)) for k in range(store.num_messages()))

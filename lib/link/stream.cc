@@ -26,6 +26,7 @@ Correlation compare(const Sample* a, const Sample* b, size_t n)
     size_t i = 0;
     for (; i + Samples::size <= n; i += Samples::size) {
         const Samples p = Samples::load(a + i), q = Samples::load(b + i);
+        __builtin_prefetch(b + i + 256);
         products = products + q * p.conj(), a_sums = a_sums + p, b_sums = b_sums + q;
         energies += p.squared() + q.squared();
     }
@@ -40,16 +41,18 @@ Correlation compare(const Sample* a, const Sample* b, size_t n)
 
 void add_moments(const Sample* x, size_t count, Moments& sums)
 {
-    const float* parts = reinterpret_cast<const float*>(x);
-    float real = 0, imag = 0, energy = 0;
-#pragma omp simd reduction(+ : real, imag, energy)
-    for (size_t i = 0; i < count; ++i) {
-        real += parts[2 * i];
-        imag += parts[2 * i + 1];
-        energy += parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
-    }
-    sums.mean += std::complex<double>(real, imag);
-    sums.power += energy;
+    Samples totals[2] = {};
+    Floats energies[2] = {};
+    size_t i = 0;
+    for (; i + 2 * Samples::size <= count; i += 2 * Samples::size)
+        for (size_t half = 0; half < 2; ++half) {
+            const Samples values = Samples::load(x + i + half * Samples::size);
+            totals[half] = totals[half] + values, energies[half] += values.squared();
+        }
+    sums.mean += (totals[0] + totals[1]).total();
+    sums.power += Samples::total(energies[0] + energies[1]);
+    for (; i < count; ++i)
+        sums.mean += x[i], sums.power += squared(x[i]);
 }
 
 } // namespace
@@ -65,11 +68,15 @@ Aligned<Sample> tamed(const Sample* x, size_t count)
 Aligned<Sample> phase_ramp(double angle, size_t count)
 {
     Aligned<Sample> result(count);
-    const std::complex<double> step = std::polar(1.0, angle);
+    constexpr size_t run = 32; // each is the first, turned
+    const auto step = std::polar(1.0, angle), leap = std::polar(1.0, angle * run);
     std::complex<double> phasor = 1;
-    for (Sample& value : result) {
-        value = Sample(phasor);
-        phasor *= step;
+    for (size_t i = 0; i < std::min(run, count); ++i, phasor *= step)
+        result[i] = Sample(phasor);
+    phasor = leap;
+    for (size_t at = run; at < count; at += run, phasor *= leap) {
+        const auto turned = [turn = Sample(phasor)](auto value) { return value * turn; };
+        map_samples(std::min(run, count - at), &result[at], turned, result.data());
     }
     return result;
 }
@@ -174,23 +181,37 @@ OffsetDemodulator::OffsetDemodulator(size_t fft_len, size_t active, size_t cp_le
 }
 
 void OffsetDemodulator::demodulate(const Sample* x, size_t count, Sample constant, double offset,
-                                   const Sample* weights, size_t period, Sample* rows) const
+                                   float gain, const Advance& advance, Sample* rows) const
 {
     const Aligned<Sample> unwind = phase_ramp(-two_pi * offset, fft_len_);
     const size_t below = active_ / 2;
-    share(count, grain_for(fft_len_), [&](size_t begin, size_t end) {
-        Aligned<Sample> bins(fft_len_);
+    const double per_sample = two_pi / double(fft_len_);
+    const Aligned<Sample> first = phase_ramp(per_sample * advance.first, active_);
+    const Aligned<Sample> steps = phase_ramp(per_sample * advance.step, active_);
+    share(count, 2 * grain_for(fft_len_), [&](size_t begin, size_t end) {
+        Aligned<Sample> bins(fft_len_), weights = first;
+        const auto advance_at = [&](size_t i) {
+            return advance.first + advance.step * double(i % advance.period);
+        };
+        if (advance.step)
+            weights = phase_ramp(per_sample * advance_at(begin), active_);
         for (size_t i = begin; i < end; ++i) {
             const Sample* symbol = x + i * symbol_len_;
             Sample* const row = rows + i * active_;
             const auto derotate = [=](auto value, auto turn) { return (value - constant) * turn; };
             map_samples(fft_len_, bins.data(), derotate, symbol, unwind.data());
             forward_(bins.data(), bins.data(), symbol + symbol_len_);
-            const Sample phase(std::polar(1.0, -two_pi * offset * double(i * symbol_len_)));
+            const double angle = -two_pi * offset * double(i * symbol_len_) -
+                                 per_sample * advance_at(i) * double(below);
+            const Sample phase = Sample(std::polar(1.0, angle)) * gain;
             const auto weigh = [=](auto value, auto weight) { return value * weight * phase; };
-            const Sample* const own = weights + i % period * active_;
+            Sample* const own = weights.data();
             map_samples(below, row, weigh, bins.data() + fft_len_ - below, own);
             map_samples(active_ - below, row + below, weigh, bins.data(), own + below);
+            if (advance.step && (i + 1) % advance.period)
+                multiply(own, steps.data(), active_, own);
+            else if (advance.step)
+                weights = first;
         }
     });
 }

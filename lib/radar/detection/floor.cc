@@ -1,3 +1,5 @@
+#include "lanes.h"
+
 #include <gnuradio/isac/radar/detection/floor.h>
 
 #include <algorithm>
@@ -42,23 +44,36 @@ struct Lines {
     }
 };
 
+constexpr size_t most_counted = 2 * most_samples;
+
+/// The greatest with no more than half of the others below it. No branch can be mispredicted.
+float median_by_counting(const std::vector<float>& values)
+{
+    using Counts = VectorOf<int, Samples::size>::Type;
+    Floats all[most_counted / Samples::size + 1], medians = Floats{} - INFINITY;
+    const size_t n = values.size(), vectors = (n + 2 * Samples::size - 1) / (2 * Samples::size) * 2;
+    std::fill_n(all, vectors, Floats{} + INFINITY);
+    std::memcpy(all, values.data(), n * sizeof(float));
+    for (const Floats* pair = all; pair < all + vectors; pair += 2) {
+        Counts below[2] = {};
+        for (const float value : values)
+            below[0] -= value < pair[0], below[1] -= value < pair[1];
+        for (size_t i = 0; i < 2; ++i)
+            medians = (below[i] <= int(n / 2)) & (pair[i] > medians) ? pair[i] : medians;
+    }
+    float median = medians[0];
+    for (size_t lane = 1; lane < Samples::size; ++lane)
+        median = std::max(median, medians[lane]);
+    return median;
+}
+
 /// NaN if there are none.
 float median_of(std::vector<float>& values)
 {
     if (values.empty())
         return NAN;
-    if (const int n = int(values.size()); n <= 2 * most_samples) { // no branch is mispredicted
-        const float* const all = values.data();
-        float median = -INFINITY;
-        for (int i = 0; i < n; ++i) {
-            int below = 0;
-#pragma omp simd reduction(+ : below)
-            for (int j = 0; j < n; ++j)
-                below += all[j] < all[i];
-            median = below <= n / 2 ? std::max(median, all[i]) : median;
-        }
-        return median;
-    }
+    if (values.size() <= most_counted)
+        return median_by_counting(values);
     const auto middle = values.begin() + values.size() / 2;
     std::nth_element(values.begin(), middle, values.end());
     return *middle;

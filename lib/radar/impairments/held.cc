@@ -66,7 +66,7 @@ public:
     {
         const size_t length = n_ + frame_.cp_len;
         const size_t start = m * length + frame_.cp_len - frame_.advance;
-        transform_sent(frame_.sent + start, frame_.received + start);
+        transform_sent(frame_.sent + start, frame_.received + start + length);
         const Sample* received = frame_.received + start;
         if (const Sample image = known_.terms[Distortion::receive_image]; image != 0.f)
             add_image(received, n_, -image, y_.data()), received = y_.data();

@@ -9,7 +9,7 @@ namespace gr::isac
 namespace
 {
 
-constexpr size_t shortest_block = 2, longest_block = 32;
+constexpr size_t shortest_block = 2, longest_block = 32, shortest_reduced = 8;
 
 void sum_pairs(const float* __restrict values, size_t pairs, float* __restrict sums)
 {
@@ -38,8 +38,15 @@ struct Chain {
 void solve(Chain chain, size_t n, float* __restrict room, float* __restrict voltages)
 {
     const auto [grounds, currents, links] = chain;
-    if (n == 1) {
-        voltages[0] = currents[0] / grounds[0];
+    if (n <= shortest_reduced) { // each node gives its share to the next
+        for (size_t i = 0; i + 1 < n; ++i) {
+            room[i] = 1 / (grounds[i] + links[i]);
+            grounds[i + 1] += links[i] * room[i] * grounds[i];
+            currents[i + 1] += links[i] * room[i] * currents[i];
+        }
+        voltages[n - 1] = currents[n - 1] / grounds[n - 1];
+        for (size_t i = n - 1; i--;)
+            voltages[i] = (currents[i] + links[i] * voltages[i + 1]) * room[i];
         return;
     }
     const size_t kept = (n + 1) / 2, pitch = kept + 2;
@@ -109,15 +116,17 @@ const float* PhaseSmoother::phases(double time)
     merge_blocks(time);
     smooth(im, time);
     float* const values = phases_.data();
+    const float* const shares = weights.data();
+    const size_t n = blocks_;
     float mean = 0, squares = 0;
 #pragma omp simd reduction(+ : mean)
-    for (size_t i = 0; i < blocks_; ++i)
-        mean += values[i] * weights[i];
+    for (size_t i = 0; i < n; ++i)
+        mean += values[i] * shares[i];
     mean /= unweighted_;
 #pragma omp simd reduction(+ : squares)
-    for (size_t i = 0; i < blocks_; ++i)
+    for (size_t i = 0; i < n; ++i)
         values[i] -= mean, squares += values[i] * values[i];
-    variance_ = squares / float(blocks_);
+    variance_ = squares / float(n);
     for (size_t count = blocks_; count < padded_; count *= 2) {
         interpolate(phases_.data(), count, spare_.data());
         phases_.swap(spare_);
@@ -145,9 +154,10 @@ void PhaseSmoother::smooth(const Aligned<float>& measured, double time)
     const float weight = reliability_ * scale;
     const size_t n = blocks_, pitch = n + 8;
     const Chain chain{&room_[0], &room_[pitch], &room_[2 * pitch]};
+    const float *const shares = weights.data(), *const values = measured.data();
 #pragma omp simd
     for (size_t i = 0; i < n; ++i)
-        chain.grounds[i] = weights[i] * weight, chain.currents[i] = measured[i] * scale,
+        chain.grounds[i] = shares[i] * weight, chain.currents[i] = values[i] * scale,
         chain.links[i] = 1;
     chain.links[n - 1] = 0;
     solve(chain, n, &room_[3 * pitch], phases_.data());

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/isac/link/channel/estimation.h>
+#include <gnuradio/isac/link/channel/slots.h>
 #include <gnuradio/isac/link/channel/tracking.h>
 #include <gnuradio/isac/link/fec/soft_bits.h>
 #include <gnuradio/isac/link/interference.h>
@@ -35,15 +36,34 @@ std::pair<std::complex<double>, double> mean_and_power(const Array<Sample>& x)
 }
 
 void demodulate(const OffsetDemodulator& kernel, const Array<Sample>& x, Sample constant,
-                double offset, const Array<Sample>& weights, Array<Sample>& rows)
+                double offset, float gain, std::tuple<double, double, size_t> advance,
+                Array<Sample>& rows)
 {
     const size_t count = count_rows(rows, kernel.active(), "rows");
     require_size(x, kernel.span(count), "x");
-    const size_t period = std::max<size_t>(weights.size() / kernel.active(), 1);
-    require_size(weights, period * kernel.active(), "weights");
+    const auto [first, step, period] = advance;
     py::gil_scoped_release unlocked;
-    kernel.demodulate(x.data(), count, constant, offset, weights.data(), period,
-                      rows.mutable_data());
+    kernel.demodulate(x.data(), count, constant, offset, gain,
+                      {first, step, std::max<size_t>(period, 1)}, rows.mutable_data());
+}
+
+py::tuple aligned(const Array<Sample>& pilots, const Array<Sample>& reference, size_t fft_len,
+                  double reach)
+{
+    const size_t width = reference.size(), slots = count_rows(pilots, width, "pilots");
+    Array<Sample> phasors({slots, width});
+    const auto found = without_gil(align_slots, pilots.data(), slots, width, reference.data(),
+                                   fft_len, reach, phasors.mutable_data());
+    const Array<double> fields({slots, size_t{3}}, reinterpret_cast<const double*>(found.data()));
+    return py::make_tuple(fields, phasors);
+}
+
+float wiener_weighted(Array<Sample>& coefficients)
+{
+    if (coefficients.ndim() != 2 || !coefficients.size())
+        throw py::value_error("coefficients must be [slot, subcarrier]");
+    return apply_wiener_weights(coefficients.mutable_data(), coefficients.shape(0),
+                                coefficients.shape(1));
 }
 
 void write_soft_bits(const Array<Sample>& rows, const Array<Sample>& weights,
@@ -174,7 +194,7 @@ PYBIND11_MODULE(link, m)
         .def("find", find, "x"_a);
     py::class_<OffsetDemodulator>(m, "OffsetDemodulator")
         .def(py::init<size_t, size_t, size_t>(), "fft_len"_a, "active"_a, "cp_len"_a)
-        .def("demodulate", demodulate, "x"_a, "constant"_a, "offset"_a, "weights"_a,
+        .def("demodulate", demodulate, "x"_a, "constant"_a, "offset"_a, "gain"_a, "advance"_a,
              "rows"_a.noconvert());
     py::class_<Acquirer>(m, "Acquirer")
         .def(py::init<size_t, size_t, const std::vector<Sample>&, double>(), "fft_len"_a,
@@ -195,6 +215,8 @@ PYBIND11_MODULE(link, m)
         .def("smooth", smooth, "gains"_a, "noise"_a);
     m.def("track_clocks", track, "grid"_a, "columns"_a, "inverses"_a, "first_time"_a, "sounded"_a,
           "first_rows"_a, "smoothing"_a);
+    m.def("align_slots", aligned, "pilots"_a, "reference"_a, "fft_len"_a, "reach"_a);
+    m.def("apply_wiener_weights", wiener_weighted, "coefficients"_a.noconvert());
     m.def("descramble", descrambled, "pairs"_a, "key"_a, "cells"_a);
     m.def("fold_repeats", folded, "x"_a, "lag"_a, "stride"_a, "folds"_a, "hop"_a, "count"_a);
     m.def("write_slot_bits", write_slot_bits, "cells"_a, "weights"_a, "slot_of"_a,

@@ -9,7 +9,13 @@ class RepeatFinder:
 class OffsetDemodulator:
     def __init__(self, fft_len: int, active: int, cp_len: int) -> None: ...
     def demodulate(
-        self, x: ndarray, constant: complex, offset: float, weights: ndarray, rows: ndarray
+        self,
+        x: ndarray,
+        constant: complex,
+        offset: float,
+        gain: float,
+        advance: tuple[float, float, int],
+        rows: ndarray,
     ) -> None: ...
 
 class Acquirer:
@@ -52,3 +58,7 @@ def mean_and_power(x: ndarray) -> tuple[complex, float]: ...
 def write_soft_bits(
     rows: ndarray, weights: ndarray, steps: ndarray, phases: ndarray, bytes: ndarray
 ) -> None: ...
+def align_slots(
+    pilots: ndarray, reference: ndarray, fft_len: int, reach: float
+) -> tuple[ndarray, ndarray]: ...
+def apply_wiener_weights(coefficients: ndarray) -> float: ...

@@ -55,15 +55,22 @@ class OffsetDemodulator
 public:
     OffsetDemodulator(size_t fft_len, size_t active, size_t cp_len);
 
+    /// In samples: how early a window opens, which is undone. That grows by `step` from one symbol
+    /// to the next, and starts again every `period` symbols.
+    struct Advance {
+        double first, step;
+        size_t period;
+    };
+
     size_t active() const { return active_; }
 
     /// The samples from the start of the first FFT window to the end of the last.
     size_t span(size_t symbols) const { return symbols * symbol_len_ - (symbol_len_ - fft_len_); }
 
     /// Writes `count` rows as Ofdm::demodulate does. `x` starts at the first FFT window, and
-    /// `offset` is in cycles a sample. The rows take the `period` rows of weights in turn.
-    void demodulate(const Sample* x, size_t count, Sample constant, double offset,
-                    const Sample* weights, size_t period, Sample* rows) const;
+    /// `offset` is in cycles a sample.
+    void demodulate(const Sample* x, size_t count, Sample constant, double offset, float gain,
+                    const Advance& advance, Sample* rows) const;
 
 private:
     size_t fft_len_, active_, symbol_len_;

@@ -9,8 +9,10 @@
 #include <gnuradio/isac/link/fec/ldpc.h>
 
 #include <array>
+#include <cmath>
 #include <cstring>
 #include <numeric>
+#include <stdexcept>
 
 namespace gr::isac
 {
@@ -25,7 +27,7 @@ constexpr float steps_per_nat = 6;
 template <size_t... degrees>
 constexpr auto by_degree(std::index_sequence<degrees...>)
 {
-    return std::array{update<degrees + 1>...};
+    return std::array{std::array{update<degrees + 1, false>, update<degrees + 1, true>}...};
 }
 
 constexpr auto updates = by_degree(std::make_index_sequence<highest_degree>());
@@ -40,21 +42,16 @@ void combine(const uint8_t* soft, size_t count, int16_t* __restrict sums)
 /// No soft bit alone settles a belief.
 void quantise(const int16_t* sums, size_t count, float scale, int8_t* __restrict beliefs)
 {
+    const int16_t factor = int16_t(std::lround(scale * 32768));
     for (size_t i = 0; i < count; ++i)
-        beliefs[i] = int(std::min(224.0f, std::max(32.0f, sums[i] * scale + 128.5f))) - 128;
+        beliefs[i] =
+            int8_t(std::clamp<int16_t>(int16_t(((sums[i] * factor >> 14) + 1) >> 1), -96, 96));
 }
 
 void decide(const int8_t* beliefs, size_t count, uint8_t* __restrict bits)
 {
     for (size_t i = 0; i < count; ++i)
         bits[i] = beliefs[i] < 0;
-}
-
-template <class T>
-T* zeroed(Aligned<T>& kept, size_t count)
-{
-    kept.resize(std::max(kept.size(), count));
-    return static_cast<T*>(std::memset(kept.data(), 0, count * sizeof(T)));
 }
 
 /// Rows that cover one punctured column can recover it, and short rows say most: they go first.
@@ -118,14 +115,15 @@ LdpcDecoder::LdpcDecoder(const Ldpc& code) : code_(code), places_(code.columns()
 
 bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message) const
 {
+    if (step * steps_per_nat >= 2)
+        throw std::invalid_argument("a soft bit's step must be less than a third of a nat");
     const size_t size = code_.lifting_, count = code_.message_len_;
     thread_local Aligned<int16_t> kept_sums;
-    thread_local Aligned<int8_t> plain, kept_beliefs, kept_messages;
-    plain.resize(code_.columns() * size);
-    kept_beliefs.resize(std::max(kept_beliefs.size(), beliefs_len_));
-    int16_t* const sums = zeroed(kept_sums, plain.size());
-    int8_t *const beliefs = kept_beliefs.data(), *const messages =
-                                                     zeroed(kept_messages, messages_len_);
+    thread_local Aligned<int8_t> plain, kept;
+    plain.resize(code_.columns() * size), kept_sums.assign(plain.size(), 0);
+    kept.resize(std::max(kept.size(), beliefs_len_ + messages_len_));
+    int16_t* const sums = kept_sums.data();
+    int8_t *const beliefs = kept.data(), *const messages = beliefs + beliefs_len_;
 
     code_.each_run([&](size_t to, size_t from, size_t n) { combine(soft + from, n, sums + to); });
     quantise(sums, plain.size(), step * steps_per_nat / 2, plain.data());
@@ -142,7 +140,7 @@ bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message) cons
     for (size_t iteration = 0; iteration < most_iterations && !is_codeword; ++iteration) {
         size_t first = 0;
         for (const Layer& layer : layers_) {
-            updates[layer.degree - 1](layer, size, beliefs, messages + first);
+            updates[layer.degree - 1][iteration == 0](layer, size, beliefs, messages + first);
             first += layer.degree * padded;
         }
         // The other rows can always be met by their own parity bits.

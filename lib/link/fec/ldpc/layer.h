@@ -80,22 +80,32 @@ ISAC_INLINE Unsigned magnitude(Signed x)
     return Unsigned(x < 0 ? -x : x);
 }
 
-/// The level, with the sign of `sign`.
-ISAC_INLINE Signed signed_by(Signed level, Signed sign)
-{
-#if defined(__AVX2__) && !defined(__AVX512BW__) // whose blends are slow
-    return Signed(_mm256_sign_epi8(__m256i(level), __m256i(sign | 1)));
-#else
-    return sign < 0 ? -level : level;
-#endif
-}
-
+#if defined(__AVX2__) && !defined(__AVX512BW__)
 /// A belief that has saturated stays so. It stands for far more than it can hold, and two wrong
 /// messages would otherwise overturn it, and then the whole block.
-ISAC_INLINE auto is_settled(Signed belief)
+ISAC_INLINE Signed unless_settled(Signed message, Signed belief)
 {
-    return magnitude(belief) >= 127;
+    const __m256i room = _mm256_subs_epu8(_mm256_set1_epi8(127), __m256i(magnitude(belief)));
+    return Signed(_mm256_sign_epi8(__m256i(message), room));
 }
+
+/// The level, with the sign that makes the `parity` even, of which the belief is a part.
+ISAC_INLINE Signed answer(Signed level, Signed parity, Signed belief)
+{
+    const Signed sign = ((parity < 0) ^ 127) ^ belief; // it is 0 only where that has settled
+    return unless_settled(Signed(_mm256_sign_epi8(__m256i(level), __m256i(sign))), belief);
+}
+#else
+ISAC_INLINE Signed unless_settled(Signed message, Signed belief)
+{
+    return magnitude(belief) >= 127 ? 0 : message;
+}
+
+ISAC_INLINE Signed answer(Signed level, Signed parity, Signed belief)
+{
+    return unless_settled((parity ^ belief) < 0 ? -level : level, belief);
+}
+#endif
 
 ISAC_INLINE Unsigned least(Unsigned a, Unsigned b)
 {
@@ -115,8 +125,9 @@ ISAC_INLINE Unsigned box_plus(Unsigned low, Unsigned high)
     return low - least(low, loss);
 }
 
-/// Each check answers by the three least sure of its bits: the lambda-min rule.
-template <size_t degree>
+/// Each check answers by the three least sure of its bits: the lambda-min rule. In the first
+/// iteration there are no messages to take back, and they need not have been cleared.
+template <size_t degree, bool is_first>
 void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
 {
     const uint32_t *const writes = layer.writes.data(), *const all_reads = layer.reads.data();
@@ -128,7 +139,9 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
 #pragma GCC unroll 32
         for (size_t e = 0; e < degree; ++e) {
             const Signed belief = load(beliefs + at % run_len + reads[e]);
-            extrinsic[e] = subtract(belief, is_settled(belief) ? 0 : load(messages + e * lanes));
+            extrinsic[e] =
+                is_first ? belief
+                         : subtract(belief, unless_settled(load(messages + e * lanes), belief));
             const Unsigned level = magnitude(extrinsic[e]);
             parity ^= extrinsic[e];
             third = e < 2 ? third : least(third, most(second, level));
@@ -140,11 +153,13 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
         const Signed to_others = Signed(box_plus(least(first, rest), most(first, rest)));
 #pragma GCC unroll 32
         for (size_t e = 0; e < degree; ++e) {
-            if (e + 1 == degree && !writes_last)
+            if (e + 1 == degree && !writes_last) {
+                if (is_first)
+                    store(messages + e * lanes, Signed{});
                 break;
+            }
             const Signed level = magnitude(extrinsic[e]) == first ? to_weakest : to_others;
-            const Signed message = signed_by(level, parity ^ extrinsic[e]);
-            const Signed belief = add(extrinsic[e], is_settled(extrinsic[e]) ? 0 : message);
+            const Signed belief = add(extrinsic[e], answer(level, parity, extrinsic[e]));
             // Only what saturation let in is taken out next time, or sure bits would wear down.
             store(messages + e * lanes, belief - extrinsic[e]);
             store(beliefs + at + writes[e], belief);
@@ -166,11 +181,13 @@ inline bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
             parity ^= belief;
             is_unknown |= belief == 0;
         }
-        int8_t failures[lanes], any = 0;
-        store(failures, parity | is_unknown);
-        for (size_t i = 0; i < std::min(lanes, size - at); ++i)
-            any |= failures[i];
-        if (any < 0)
+        uint64_t words[lanes / 8] = {}, any = 0;
+        const Signed failures = parity | is_unknown;
+        at + lanes <= size ? std::memcpy(words, &failures, lanes)
+                           : std::memcpy(words, &failures, size - at);
+        for (const uint64_t word : words)
+            any |= word;
+        if (any & 0x8080808080808080)
             return false;
     }
     return true;

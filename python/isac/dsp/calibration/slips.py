@@ -42,6 +42,13 @@ def some_of(rows: np.ndarray) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
 
 
+def ends_alike(echoes: np.ndarray, powers: np.ndarray) -> bool:
+    """Whether the first row and the last show one channel. A slip would last to the end."""
+    ends = _power(echoes[[0, -1]], powers[[0, -1]])
+    alike = float(ends[0] @ powers[-1]) * float(ends[1] @ powers[0])
+    return abs(complex(np.vdot(echoes[0], echoes[-1]))) ** 2 > (1 - _DIP) * alike
+
+
 def find_slip(
     echoes: np.ndarray, powers: np.ndarray, subcarriers: Sampling, shares_clock: bool = True
 ) -> Slip | None:
@@ -49,10 +56,8 @@ def find_slip(
 
     Movers that beat can look alike. So on a shared clock, the longer side must stand still.
     """
-    ends = _power(echoes[[0, -1]], powers[[0, -1]])
-    alike = float(ends[0] @ powers[-1]) * float(ends[1] @ powers[0])
-    if shares_clock and abs(complex(np.vdot(echoes[0], echoes[-1]))) ** 2 > (1 - _DIP) * alike:
-        return None  # a slip would last to the end
+    if shares_clock and ends_alike(echoes, powers):
+        return None
     heard = _power(echoes, powers)
 
     def if_still(slip: Slip, usual: float) -> Slip | None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...bindings.link import mean_and_power
-from ..delay import rotation
 from ..kernels import OffsetDemodulator
 from ..phy.waveform import Waveform
 from .channel.estimation import mean_power
@@ -22,7 +21,7 @@ class FrameDemodulator:
 
     def __init__(self, waveform: Waveform) -> None:
         active = waveform.active_subcarriers
-        self.waveform, self._subcarriers = waveform, waveform.subcarriers
+        self.waveform = waveform
         self._kernel = OffsetDemodulator(waveform.fft_len, active, waveform.cp_len)
         self._grid = np.empty((waveform.symbols_per_frame, active), np.complex64)
         self.amplitude = 1.0
@@ -65,7 +64,8 @@ class FrameDemodulator:
             x, constant = cleaned(self.waveform, x, constant, arrival.offset), 0
             amplitude = mean_power(x[lead:][: 2 * size]) ** 0.5 or amplitude
         self.amplitude = amplitude
-        weights = rotation(self._subcarriers * (2 * np.pi * arrival.advance / size))
-        weights /= amplitude * size**0.5
-        self._kernel.demodulate(x[lead:], constant, arrival.offset / size, weights, self._grid)
+        gain, advance = 1 / (amplitude * size**0.5), (arrival.advance, 0, 1)
+        self._kernel.demodulate(
+            x[lead:], constant, arrival.offset / size, gain, advance, self._grid
+        )
         return self._grid

@@ -104,12 +104,14 @@ class FrameModulator:
     ) -> float:
         """Precodes one grid [delay, Doppler] for each frame of `out`, and modulates them.
 
-        `pilots` [symbol, active subcarrier] are added after the precoder, and `gain` scales the sum.
+        `pilots` [symbol, active subcarrier] are added after the precoder, and `gain` scales both.
         """
         shape = self.waveform.active_subcarriers, self.waveform.symbols_per_frame
         rows = checks.samples("grids", grids).reshape(-1, shape[0] * shape[1])
         weights = self._weights * np.float32(gain)
-        return self._limit(out, precoder_of(*shape).modulate(rows, pilots, self._kernel, weights, out))
+        return self._limit(
+            out, precoder_of(*shape).modulate(rows, pilots, self._kernel, weights, out)
+        )
 
     def _limit(self, out: np.ndarray, peak: float) -> float:
         if not _CEILING < peak < np.inf:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..impairments.report import Levels
 from .front_end import FaultLevels, FrontEnd
-from .measurement import OFF_CENTRE, Measurement
+from .measurement import OFF_CENTRE, Measurement, uncleared
 from .processing import SHORT_FRAME
 
 # Short frames are examined together, which is far quicker, and shows a fault better.
@@ -30,7 +30,7 @@ class CpiBuffer:
     def __init__(self, front_end: FrontEnd, first: int, floats: np.ndarray | None) -> None:
         cpi, self._front_end = front_end.cpi, front_end
         self.first = self._next = first
-        self.measurement = Measurement(cpi, floats)
+        self.measurement = Measurement(cpi, uncleared(cpi) if floats is None else floats)
         self._shape = cpi.antennas, cpi.frames, *front_end.shape
         self.present, self.is_heard = np.zeros(cpi.frames, bool), np.zeros(cpi.antennas, bool)
         self._found: list[FaultLevels] = []
@@ -154,5 +154,8 @@ class CpiBuffer:
 
 def are_usable(rows: np.ndarray) -> np.ndarray:
     """Whether each [row, plane, subcarrier] along the last axes is finite, and holds an echo."""
-    axes = -3, -2, -1
-    return np.isfinite(rows).all(axis=axes) & rows[..., :2, :].any(axis=axes)
+    cells = rows.reshape(*rows.shape[:-3], -1)
+    has_echo = cells[..., rows.shape[-1] // 3] != 0  # as a rule, one cell tells
+    if not has_echo.all():
+        has_echo = rows[..., :2, :].any(axis=(-3, -2, -1))
+    return np.isfinite(cells).all(axis=-1) & has_echo

@@ -95,7 +95,7 @@ class FrontEnd:
         # had none the last time are spared the search.
         self._turn = (self._turn + 1) % len(rows)
         found: list[FaultLevels] = [[None]] * len(rows)
-        for antenna in np.roll(range(len(rows)), -self._turn).tolist():
+        for antenna in ((self._turn + k) % len(rows) for k in range(len(rows))):
             lead = found[self._turn][0]
             if lead and not lead.corrected and self._was_faultless[antenna]:
                 self._correlate(sent, received[antenna], rows[antenna])
@@ -117,7 +117,7 @@ class FrontEnd:
     ) -> FaultLevels:
         layout = self.cpi.layout
         frames, is_uneven = indices[0], not layout.times.is_even
-        has_gaps = is_uneven or np.ptp(frames) >= len(frames)
+        has_gaps = is_uneven or frames[-1] - frames[0] >= len(frames)
         has_gaps |= len(frames) > 1 and layout.has_gaps
         if self._in_samples and x.ndim == 2:
             return self._in_samples.write(x, y, self.correction, rows[antenna], antenna, has_gaps)

@@ -30,15 +30,23 @@ class SlipWatch:
     def cut(self, cpi: Cpi, first: int, rows: np.ndarray, present: np.ndarray) -> None:
         """Ends `present` before a slip in rows[frame], whose two sides would give ghosts."""
         chosen = slips.some_of(np.flatnonzero(np.repeat(present, rows.shape[1])))
-        frames, rows = chosen // rows.shape[1], rows[np.divmod(chosen, rows.shape[1])]
+        frames, places = np.divmod(chosen, rows.shape[1])
+        taken = [rows[at] for at in zip(frames.tolist(), places.tolist(), strict=True)]
         if has_pause := self._first < first and not cpi.bistatic:
-            frames, rows = np.append(0, frames), np.concatenate([self._last_row, rows])
-        self._first, self._last_row, echoes = first, rows[-1:], rows[:, 0] + 1j * rows[:, 1]
-        if slip := slips.find_slip(echoes, rows[:, 2], cpi.layout.frequencies):
+            frames, taken = np.append(0, frames), [self._last_row, *taken]
+        self._first, self._last_row = first, taken[-1].copy()
+        if slips.ends_alike(*_parts([taken[0], taken[-1]])):
+            return
+        if slip := slips.find_slip(*_parts(taken), cpi.layout.frequencies):
             present[frames[slip.before] :] &= slip.after <= 2 * has_pause
             time_s = cpi.layout.times_of(first, frames[[slip.before]])[0]
             note = slips.described(slip.lag and slip.lag * cpi.limits.range_resolution_m, time_s)
             self.notes = [*self.notes, note][: slips.MOST_NOTES]
+
+
+def _parts(rows: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    real, imaginary, powers = np.stack(rows, axis=1)
+    return real + 1j * imaginary, powers
 
 
 class CoherenceWatch:

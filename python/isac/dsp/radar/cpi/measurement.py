@@ -58,6 +58,16 @@ def measurement_len(cpi: Cpi, version: int = 2) -> int:
     return (record.itemsize if version > 1 else record.fields["taper"][1]) // 4  # type: ignore[index]
 
 
+def uncleared(cpi: Cpi) -> np.ndarray:
+    """The floats of a Measurement, for one who will write all of its grids."""
+    floats, (grid, start) = (
+        np.empty(measurement_len(cpi), np.float32),
+        _record_type(cpi).fields["grid"][:2],
+    )  # type: ignore[index]
+    floats[: start // 4] = floats[(start + grid.itemsize) // 4 :] = 0
+    return floats
+
+
 class Measurement:
     """One CPI, as a detector gets it: its map, the map's axes, and the grid that it was made from.
 

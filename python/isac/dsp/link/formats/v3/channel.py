@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from ....delay import rotation
+from .....bindings.link import align_slots, apply_wiener_weights
 from ....phy.waveform import Waveform
 from ....quantile import quantile
 from ...channel.estimation import squared
@@ -20,14 +20,9 @@ from .levels import steps
 
 # Noise passes for a slot with the probability exp(−this).
 _SURENESS = 8
-_OVERSAMPLING = 2
 _LONGEST_LAG = 16
-# A mean of 5 powers of noise, or of 15, exceeds its own mean by this less than once in 200 times.
-_STANDS_OUT = 2.5
 # Pilots that change by this many times the usual power are taken to be disturbed.
 _INTERFERENCE = 4
-# No estimate claims more than 70 dB: single precision ends not far beyond.
-_LEAST_NOISE, _SAMPLED = 1e-7, 2048
 
 
 class Alignment(NamedTuple):
@@ -70,36 +65,12 @@ def neighbour_lag(powers: np.ndarray) -> int:
     return 1 + int(np.argmax(sums >= sums.max() / 2))
 
 
-def delay_slopes(waveform: Waveform, delays: np.ndarray) -> np.ndarray:
-    """The phases [delay, subcarrier] of delays in samples."""
-    slopes = (delays * (-2 * math.pi / waveform.fft_len)).astype(np.float32)
-    return np.outer(slopes, waveform.subcarriers.astype(np.float32))
-
-
 def align(waveform: Waveform, pilots: np.ndarray, reference: np.ndarray) -> Alignment:
     """Finds each slot's delay within three quarters of the prefix."""
-    products, size = pilots * reference.conj(), _OVERSAMPLING * waveform.fft_len
-    reach = math.ceil(_OVERSAMPLING * 0.75 * min(waveform.cp_len, waveform.fft_len / 2))
-    lags = np.arange(-reach - 1, reach + 2)
-    profile = np.sqrt(squared(fft.ifft(products, size)[:, lags]))
-    # A comb of subcarriers gives several equal peaks. The nearest is then the right one.
-    peaks = 1 + np.argmax((profile * (1 - 0.1 * (lags / reach) ** 2))[:, 1:-1], axis=1)
-    low, top, high = (profile[np.arange(len(peaks)), peaks + step] for step in (-1, 0, 1))
-    shifts = (high - low) / (2 * np.maximum(2 * top - low - high, np.abs(high - low)) + 1e-30)
-    delays = (lags[peaks] + shifts) / _OVERSAMPLING
-    phasors = rotation(delay_slopes(waveform, delays))
-    totals = np.sum(products * phasors.conj(), axis=1)
-
-    # The tail of a walk with these steps in random directions, between its two limits.
-    sizes = np.sqrt(squared(products))
-    length, energy = (
-        sizes.sum(axis=1, dtype=float) + 1e-15,
-        np.einsum("sk,sk->s", sizes, sizes) + 1e-30,
-    )
-    fit = np.minimum((np.abs(totals) / length) ** 2, 1 - 1e-6)
-    evidence = length**2 / energy * (fit - np.log1p(-fit)) / 2 - math.log(reach)
-    phasors = phasors * rotation(np.angle(totals))[:, None]
-    return Alignment(delays, phasors, evidence, np.abs(totals))
+    reach = 0.75 * min(waveform.cp_len, waveform.fft_len / 2)
+    fields, phasors = align_slots(pilots, reference.astype(np.complex64), waveform.fft_len, reach)
+    delays, evidence, amplitudes = fields.T
+    return Alignment(delays, phasors, evidence, amplitudes)
 
 
 def filtered(pilots: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,13 +113,7 @@ def _over_usual(powers: np.ndarray) -> np.ndarray:
 
 def _wiener(pilots: np.ndarray) -> tuple[np.ndarray, np.float32]:
     spread = fft.dctn(pilots, norm="ortho")
-    power = squared(spread)
-    sample = power.ravel()[:: power.size // _SAMPLED | 1]
-    noise = max(quantile(sample) / math.log(2), _LEAST_NOISE * power.mean(), 1e-20)
-    power = ndimage.uniform_filter1d(power, 5, axis=1)
-    if len(power) > 1:
-        power[1:] = ndimage.uniform_filter1d(power[1:], 3, axis=0)
-    spread *= (1 - np.float32(noise) / np.maximum(power, noise)) * (power > _STANDS_OUT * noise)
+    noise = apply_wiener_weights(spread)
     return fft.idctn(spread, norm="ortho", overwrite_x=True), np.float32(noise)
 
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 
 from .....bindings.link import OffsetDemodulator, mean_and_power
-from ....delay import rotation
 from ....phy.waveform import Waveform
 from ....quantile import quantile
 
@@ -31,14 +30,10 @@ def demodulated(
     if not power <= _SPIKE * usual**2:
         samples = np.where(np.abs(samples) < _SPIKE * usual, samples, np.complex64(0))
         mean, power = mean_and_power(samples)
-    middles = (
-        np.arange(x.shape[1] // waveform.symbol_len if drift else 1) + 0.5
-    ) * waveform.symbol_len
-    delays = ((prefix - prefix // 2 + drift * middles) * (2 * np.pi / size)).astype(np.float32)
-    weights = rotation(np.outer(delays, np.arange(count, dtype=np.float32) - count // 2))
-    weights /= np.float32((power * size) ** 0.5 or 1)
+    step, gain = drift * waveform.symbol_len, 1 / ((power * size) ** 0.5 or 1)
+    advance = prefix - prefix // 2 + step / 2, step, x.shape[1] // waveform.symbol_len
     cells = np.empty((x.size // waveform.symbol_len, count), np.complex64)
-    _kernel(size, count, prefix).demodulate(samples, mean, offset / size, weights, cells)
+    _kernel(size, count, prefix).demodulate(samples, mean, offset / size, gain, advance, cells)
     return cells.reshape(len(x), -1, count), power
 
 

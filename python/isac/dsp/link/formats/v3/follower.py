@@ -152,7 +152,7 @@ class Follower:
         """It is the mean delay that counts, so that the paths stay centred in the prefix."""
         waveform, clock = self._layout.waveform, self.clock
         centre = channel.mean_delay(waveform, gains)
-        shift = rotation(channel.delay_slopes(waveform, np.array([-centre]))[0])
+        shift = rotation(waveform.subcarriers * (2 * math.pi * centre / waveform.fft_len))
         self.reference = gains.mean(axis=0) * shift
         within = self._layout.slot_times / clock.spacing
         lateness = (starts - periods * clock.spacing)[:, None] + delays + centre
