@@ -48,6 +48,21 @@ def systems(rng):
         yield np.array([(t.range_m, t.velocity_mps, t.azimuth_deg) for t in found]) / 1000
 
 
+def whole_frames(rng):
+    """Those of the default waveform are cut into many pieces."""
+    waveform = dsp.Waveform(scheme="otfs")
+    sent = np.empty((2, waveform.frame_len), np.complex64)
+    grids = rng.choice(dsp.constellation_points("qpsk"), (2, 816, 256))
+    FrameModulator(waveform).modulate_otfs(grids, sent.ravel())
+    yield sent
+    received = dsp.Scene(waveform, [(12, 90, -20), (31, -170, -50)]).receive_frames(sent)
+    for measurement in map(
+        radar.Integrator(radar.Processing(waveform)).add, (0, 1), sent, received
+    ):
+        found = radar.Detector().detect(measurement).targets
+        yield np.array([(t.range_m, t.velocity_mps) for t in found]) / 1000
+
+
 def bursts(rng):
     waveform = dsp.Waveform(
         fft_len=80, active_subcarriers=62, cp_len=16, symbols_per_frame=16, frame_period_s=1e-4
@@ -76,7 +91,7 @@ def scenes(rng):
 
 
 def outputs():
-    families = transforms, codewords, allocations, systems, scenes, bursts
+    families = transforms, codewords, allocations, systems, scenes, bursts, whole_frames
     return {
         f"{family.__name__} {k}": value
         for family in families

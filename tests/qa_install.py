@@ -210,6 +210,7 @@ def test_doctor_reads_what_an_x410_needs_of_the_network(tmp_path):
     write("sys/class/net/office", type=1, mtu=1500, speed=1000, device="")
     assert _network.socket_buffers(tmp_path)[1].endswith("-w net.core.rmem_max=25000000")
     assert "PORT mtu 9000" in _network.mtu(tmp_path)[1]
+    assert _network.most_sample_rate(tmp_path) == 10e6
     write("sys/class/net/qsfp", type=1, mtu=8000, speed=10_000, device="")
     detail, fix = _network.mtu(tmp_path)
     assert detail.startswith("office has 1500 at 1 Gbit/s, qsfp has 8000 at 10 Gbit/s. ")
@@ -219,6 +220,9 @@ def test_doctor_reads_what_an_x410_needs_of_the_network(tmp_path):
     assert (_network.socket_buffers(tmp_path)[1], _network.mtu(tmp_path)[1]) == (None, None)
     write("sys/class/net/qsfp", speed=100_000)
     assert _network.socket_buffers(tmp_path)[1].count("mem_max=250000000") == 2
+    assert 0.95 < _network.most_sample_rate(tmp_path) * 32 / 100e9 < 1
+    for rate, kind in (7.68e6, 1), (245.76e6, 10), (491.52e6, 100):
+        assert _network.holds(rate, tmp_path).endswith(f"needs {kind} GbE")
 
 
 def test_help_outlives_a_command_that_cannot_be_imported(prefix):

@@ -3,12 +3,15 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import kernel_outputs
 import numpy as np
 import pytest
-from gnuradio.isac import bindings
+from gnuradio.isac import bindings, dsp
 from gnuradio.isac.bindings import samples
+from gnuradio.isac.bindings.threads import most_threads
 
 OTHERS = [name for name in bindings.INSTRUCTION_SETS if name != bindings.INSTRUCTION_SET]
 
@@ -41,30 +44,71 @@ def test_only_the_chosen_build_is_loaded(name):
     assert {word.split("/")[-2] for word in words if "libisac_kernels" in word} == {name}
 
 
-@pytest.mark.parametrize(("threads", "helpers"), [("1", 0), ("", 1)])
-def test_the_second_thread_can_be_switched_off(threads, helpers):
+@pytest.mark.parametrize("limit", [1, 2, 64])
+def test_the_pool_has_a_thread_for_each_cpu_up_to_the_limit(limit):
     code = """
 import os, numpy
 from gnuradio.isac.dsp import isl
+from threading import Thread
 before = len(os.listdir("/proc/self/task"))
-isl(numpy.ones((256, 1024), "c8"))
+for _ in range(3):
+    caller = Thread(target=isl, args=[numpy.ones((1024, 1024), "c8")])
+    caller.start(), caller.join()
+    while os.path.exists(f"/proc/self/task/{caller.native_id}"): pass
 print(len(os.listdir("/proc/self/task")) - before)
 """
-    assert int(python("-c", code, ISAC_THREADS=threads).stdout) == helpers
+    expected = min(limit, most_threads(), 16) - 1  # the job has 16 pieces
+    assert int(python("-c", code, ISAC_THREADS=str(limit)).stdout) == expected
+
+
+def test_a_containers_quota_limits_the_pool(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(32))
+    monkeypatch.delenv("ISAC_THREADS", raising=False)
+    assert most_threads(tmp_path) == 32
+    for threads, files in [
+        (
+            8,
+            {"sys/fs/cgroup/cpu/cpu.cfs_quota_us": 800, "sys/fs/cgroup/cpu/cpu.cfs_period_us": 100},
+        ),
+        (8, {"proc/self/cgroup": "0::/a/b", "sys/fs/cgroup/a/b/cpu.max": "max 100000"}),
+        (3, {"sys/fs/cgroup/a/cpu.max": "250000 100000"}),
+    ]:
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+        assert most_threads(tmp_path) == threads
+
+
+@pytest.mark.parametrize("threads", [1, 7])
+def test_the_number_of_threads_changes_no_bit(threads, expected):
+    samples.set_threads(threads)
+    try:
+        found = kernel_outputs.outputs()
+    finally:
+        samples.set_threads(bindings.THREADS)
+    assert [key for key in expected if not np.array_equal(found[key], expected[key])] == []
+
+
+def test_a_forked_child_has_a_pool_of_its_own():
+    x = np.random.default_rng(0).normal(size=(512, 1024)).astype(np.complex64)
+    expected = dsp.isl(x)
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        np.testing.assert_array_equal(pool.submit(dsp.isl, x).result(60), expected)
 
 
 @pytest.mark.parametrize("variable", ["ISAC_SIMD", "ISAC_THREADS"])
-@pytest.mark.parametrize("value", ["mmx", "16", "1x", "0", "-1", "1.5", "../baseline"])
+@pytest.mark.parametrize("value", ["mmx", "1x", "0", "-1", "1.5", "../baseline"])
 def test_a_wrong_setting_is_named(variable, value, monkeypatch):
     monkeypatch.setenv(variable, value)
     with pytest.raises(ValueError, match=f"{variable} must be .*, not '{value}'"):
-        bindings._load()
+        bindings._load(), most_threads()
 
 
 def test_a_command_refuses_a_wrong_setting_as_it_does_an_option(tmp_path):
     np.ones(2, np.complex64).tofile(tmp_path / "x.cf32")
-    done = python("-m", "gnuradio.isac.cli", "analyze", tmp_path / "x.cf32", ISAC_THREADS="16")
-    assert (done.returncode, done.stderr) == (2, "gr_isac: ISAC_THREADS must be 1 or 2, not '16'\n")
+    done = python("-m", "gnuradio.isac.cli", "analyze", tmp_path / "x.cf32", ISAC_THREADS="0")
+    message = "gr_isac: ISAC_THREADS must be a whole number from 1 up, not '0'\n"
+    assert (done.returncode, done.stderr) == (2, message)
 
 
 def test_kernels_that_would_misread_numpy_2_are_refused(monkeypatch):

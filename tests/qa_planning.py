@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from command_line import refusal_of, result_of
 from gnuradio import isac
 from gnuradio.isac import dsp
+from gnuradio.isac.cli import _capacity
+from gnuradio.isac.cli.plan import plan as plan_command
 from gnuradio.isac.dsp.link import LinkTransmitter
 from gnuradio.isac.dsp.radar import Detector, Integrator, plan
 from radar_echoes import C
@@ -94,3 +97,13 @@ def test_the_command_prints_what_the_blocks_take():
 )
 def test_a_wish_that_cannot_be_met_is_named(options, cause):
     assert cause in refusal_of("plan", *options.split())
+
+
+@pytest.mark.parametrize("rate", [20e6, 2e9])
+def test_the_command_says_what_duty_cycle_this_computer_holds(rate, monkeypatch):
+    monkeypatch.setattr(_capacity, "radar_rate", lambda _: rate)
+    result = result_of("plan")
+    waveform = isac.Waveform(**result["waveform"])
+    assert result["duty_cycle"] == pytest.approx(waveform.frame_len / waveform.period_len)
+    assert result["computer"]["max_duty_cycle"] == min(rate / 2 / waveform.sample_rate, 1)
+    assert ("shorten the frames" in CliRunner().invoke(plan_command, []).output) == (rate < 1e8)

@@ -1,12 +1,14 @@
-"""Whether Linux's settings let an X410 stream. Each check gives a detail, and a fix or None.
+"""Whether Linux's settings let an X410 stream. A check gives a detail, and a fix or None.
 
-They only read /proc and /sys. The needs are those of UHD's mpmd_link_if_ctrl_udp.cpp.
+This only reads /proc and /sys. The needs are those of UHD's mpmd_link_if_ctrl_udp.cpp.
 """
 
 from pathlib import Path
 from typing import NamedTuple
 
 _LANE_MBIT_S = 10_000
+_SAMPLE_BITS, _PAYLOAD = 32, 0.98
+_RJ45_MBIT_S, _RJ45_RATE = 1000, 10e6  # its samples pass through the device's own processor
 _BUFFERED_MS = 20  # UHD asks for socket buffers that last this long at the link's rate
 _LEAST_MTU = 8016 + 28  # its largest frame, with the headers of UDP and IP
 
@@ -37,6 +39,25 @@ def mtu(root: Path = Path("/")) -> tuple[str, str | None]:
         return detail, None
     commands = (f"sudo ip link set {name} mtu 9000" for name in small or ["PORT"])
     return detail, f"for each port that leads to an X410, {'; '.join(commands)}"
+
+
+def most_sample_rate(root: Path = Path("/")) -> float:
+    """That of one channel on the fastest port. An X410 streams between the frames too."""
+    mbit_s = max((link.mbit_s for link in _links(root)), default=0)
+    if mbit_s < _LANE_MBIT_S:
+        return _RJ45_RATE * (mbit_s >= _RJ45_MBIT_S)
+    return 1e6 * mbit_s * _PAYLOAD / _SAMPLE_BITS
+
+
+def holds(sample_rate: float, root: Path = Path("/")) -> str:
+    """In words: what the fastest port carries, and whether that is enough."""
+    most, needed = most_sample_rate(root), sample_rate * _SAMPLE_BITS / _PAYLOAD / 1e6
+    kind = "1" if sample_rate <= _RJ45_RATE else "10" if needed <= _LANE_MBIT_S else "100"
+    has = f"this computer's fastest port carries {most / 1e6:.0f} MS/s"
+    return (
+        f"{has if most else 'no Ethernet port here tells its speed'}. Whatever the duty cycle, "
+        f"a channel of {sample_rate / 1e6:g} MS/s needs {kind} GbE"
+    )
 
 
 def _describe(link: _Link) -> str:

@@ -54,6 +54,12 @@ assert abs(found - right).max() < 1e-2, f"three rows have sidelobes of {found}, 
 print(bindings.INSTRUCTION_SET)
 """
 
+CAPACITY = """
+from gnuradio.isac.cli._capacity import described, radar_rate
+from gnuradio.isac.dsp import Waveform, radar
+print(described(radar_rate(radar.Processing(Waveform(), frames=18)), Waveform().sample_rate))
+"""
+
 SITE_FOLDER = """
 import pathlib, gnuradio.isac
 print(pathlib.Path(gnuradio.isac.__file__).parents[2].resolve())

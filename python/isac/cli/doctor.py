@@ -17,6 +17,7 @@ from ._installation import A_BLOCK, blocks_folder, find_companion, site_folder
 from ._probes import probe
 from ._report import json_option, report
 
+_DEFAULT_RATE = 245.76e6
 _SEE_NUMPY = "see NumPy, below"
 _REINSTALL = "build and install gr-isac again; in a checkout, remove build/run"
 
@@ -56,6 +57,7 @@ _LIBRARIES = (
 def doctor(as_json: bool) -> None:
     """Check the installation, and name the cause and the fix of each fault.
 
+    It also tells what sample rate the network port holds, and what duty cycle the CPU does.
     The exit status is 1 if there is a problem, and 0 if there are only warnings.
     """
     findings = list(_examine())
@@ -77,8 +79,9 @@ def _examine() -> Iterator[Finding]:
     yield (gnu_radio := _gnu_radio())
     has_gnu_radio = gnu_radio.status == "ok"
     yield (numpy := _numpy(with_gnu_radio=has_gnu_radio or gnu_radio.fix == _SEE_NUMPY))
-    if numpy.status == "ok":
-        yield _kernels()
+    if has_kernels := numpy.status == "ok":
+        yield (kernels := _kernels())
+        has_kernels = kernels.status == "ok"
     yield _import_path()
     yield _command_path()
     if has_gnu_radio:
@@ -92,6 +95,9 @@ def _examine() -> Iterator[Finding]:
     for check, read in ("socket buffers", _network.socket_buffers), ("MTU", _network.mtu):
         detail, fix = read()
         yield Finding(check, "warning" if fix else "ok", detail, fix)
+    yield Finding("link", "ok", _network.holds(_DEFAULT_RATE))
+    if has_kernels:
+        yield _cpu()
 
 
 def _gnu_radio() -> Finding:
@@ -145,6 +151,13 @@ def _kernels() -> Finding:
     fix = "install FFTW: apt-get install libfftw3-single3" if "libfftw" in text else _REINSTALL
     fix = "correct that variable, or unset it" if "ISAC_" in text else fix
     return Finding("kernels", "problem", text, fix)
+
+
+def _cpu() -> Finding:
+    ok, text = probe(_probes.CAPACITY)
+    if ok:
+        return Finding("CPU", "ok", f"with the default waveform and 18 frames a map, {text}")
+    return Finding("CPU", "warning", f"the radar did not run: {text}", "see the problems above")
 
 
 def _import_path() -> Finding:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from . import _network
 from ._report import json_option, report, table
 
 if TYPE_CHECKING:
@@ -47,8 +48,10 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     """Derive the waveform and the processing from a scene.
 
     It prints what they achieve, with the data rate of frame format 3, or which wish cannot be met.
+    A short trial tells whether this computer keeps up.
     """
     from ..dsp import link, radar
+    from . import _capacity
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -64,6 +67,8 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     fastest = link.LinkTransmitter(replace(waveform, symbols_per_frame=symbols), 1, version=3)
     per_symbol = 8 * fastest.capacity() / fastest.frames_per_superframe / symbols
     throughput_bps = per_symbol * waveform.symbols_per_frame * waveform.frame_rate
+    rate, duty = _capacity.radar_rate(processing), mean_rate / waveform.sample_rate
+    most_duty = _capacity.duty_cycle(rate, waveform.sample_rate)
 
     def call(name: str, arguments: dict[str, Any], *first: str) -> str:
         listed = [*first, *(f"{key}={value!r}" for key, value in arguments.items())]
@@ -75,6 +80,9 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         f"{maps_per_s:.3g} maps a second, from {mean_rate / 1e6:.3g} MS/s on average",
         f"data: up to {throughput_bps / 1e6:.3g} Mbit/s"
         + ", if every burst reaches the user" * bool(scans),
+        f"link: {_network.holds(waveform.sample_rate)}",
+        f"CPU: {_capacity.described(rate, waveform.sample_rate)}. This has {duty:.0%}"
+        + ": shorten the frames, or let a live radar skip maps" * (duty > most_duty),
         *(f"note: {note}" for note in notes),
         *(["", _scan_table(scans)] if scans else []),
         "",
@@ -90,6 +98,12 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         "maps_per_s": maps_per_s,
         "mean_sample_rate": mean_rate,
         "throughput_bps": throughput_bps,
+        "duty_cycle": duty,
+        "computer": {
+            "link_sample_rate": _network.most_sample_rate(),
+            "radar_sample_rate": rate,
+            "max_duty_cycle": most_duty,
+        },
         "scans": scans,
         "notes": notes,
     }

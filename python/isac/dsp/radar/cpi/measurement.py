@@ -60,10 +60,8 @@ def measurement_len(cpi: Cpi, version: int = 2) -> int:
 
 def uncleared(cpi: Cpi) -> np.ndarray:
     """The floats of a Measurement, for one who will write all of its grids."""
-    floats, (grid, start) = (
-        np.empty(measurement_len(cpi), np.float32),
-        _record_type(cpi).fields["grid"][:2],
-    )  # type: ignore[index]
+    floats = np.empty(measurement_len(cpi), np.float32)
+    grid, start = _record_type(cpi).fields["grid"][:2]  # type: ignore[index]
     floats[: start // 4] = floats[(start + grid.itemsize) // 4 :] = 0
     return floats
 
