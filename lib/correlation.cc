@@ -177,11 +177,11 @@ void Autocorrelator::invert(Work& work, size_t count, float gain, Sample* lags) 
     }
 }
 
-/// Calls use(i, work) with the spectrum of each frame i, on up to two threads.
+/// Calls use(i, work) with the spectrum of each frame i, from any thread.
 template <class Use>
 void Autocorrelator::each_spectrum(const Sample* frames, size_t count, Use use) const
 {
-    share(count, std::max(grain_for(fft_len_), count / 16), [&](size_t begin, size_t end) {
+    share(count, std::max(grain_for(fft_len_), count / 64), [&](size_t begin, size_t end) {
         thread_local Work work; // new memory would cost a long frame more than its transforms
         for (Aligned<Sample>* bins : {&work.even, &work.odd})
             bins->resize(std::max(bins->size(), fft_len_ + Samples::size));

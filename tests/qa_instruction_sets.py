@@ -57,7 +57,7 @@ for _ in range(3):
     while os.path.exists(f"/proc/self/task/{caller.native_id}"): pass
 print(len(os.listdir("/proc/self/task")) - before)
 """
-    expected = min(limit, most_threads(), 16) - 1  # the job has 16 pieces
+    expected = min(limit, most_threads()) - 1
     assert int(python("-c", code, ISAC_THREADS=str(limit)).stdout) == expected
 
 

@@ -6,6 +6,8 @@ import json
 import numpy as np
 import pytest
 from gnuradio.isac import Waveform, dsp
+from gnuradio.isac.bindings.radar import Sampling
+from gnuradio.isac.dsp.phy.ofdm import FrameModulator
 from gnuradio.isac.dsp.phy.otfs import otfs_decode
 from harness import complex_noise
 from scipy.linalg import dft
@@ -118,3 +120,34 @@ def test_otfs_pilots_raise_the_sidelobes_only_along_delay(axis, count):
 def test_bad_input_names_its_cause(cause, call):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("active", [4, 8, 12, 62, 204])
+def test_bits_fill_the_subcarriers_in_order_whether_or_not_bytes_do(active):
+    waveform = dsp.Waveform(fft_len=256, active_subcarriers=active, cp_len=0, symbols_per_frame=4)
+    data, out = np.random.default_rng(0).integers(0, 256, active, np.uint8), np.empty(1024, "c8")
+    FrameModulator(waveform, backoff_db=20).modulate_bits(data, "qpsk", out)
+    points = dsp.constellation_points("qpsk")[np.unpackbits(data).reshape(4, -1, 2) @ [2, 1]]
+    cells = np.fft.fft(out.reshape(4, -1), norm="forward")[:, waveform.subcarriers]
+    np.testing.assert_allclose(cells * 10 * active**0.5, points, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(816, 20), (204, 16), (62, 8), (7, 9)])
+def test_otfs_frames_in_one_pass_are_those_of_the_formula(shape):
+    delays, dopplers = shape
+    waveform = dsp.Waveform(active_subcarriers=delays, symbols_per_frame=dopplers, scheme="otfs")
+    grids = np.random.default_rng(0).choice(dsp.constellation_points("qpsk"), (3, *shape))
+    pilots, out = np.full(shape[::-1], 0.5, "c8"), np.empty(3 * waveform.frame_len, "c8")
+    FrameModulator(waveform, backoff_db=20).modulate_otfs(grids, out, pilots, 0.5)
+    rows = np.fft.fft(np.fft.ifft(grids, norm="ortho").swapaxes(1, 2), norm="ortho")
+    bodies = out.reshape(3, dopplers, -1)[..., waveform.cp_len :]
+    cells = np.fft.fft(bodies, norm="forward")[..., waveform.subcarriers] * 10 * delays**0.5
+    np.testing.assert_allclose(cells, (np.fft.fftshift(rows, 2) + 0.5) / 2, atol=1e-5)
+
+
+@pytest.mark.parametrize(("first", "count"), [(-5, 133), (1000, 16), (0, 7), (-3, 1030)])
+def test_a_band_of_bins_is_that_of_the_whole_transform(first, count):
+    values = np.random.default_rng(0).normal(size=1632).view(complex)
+    turns = np.outer(first + np.arange(count), np.arange(816) - 408) / 1024
+    found = Sampling.even(816, 408).transform(values, 1024, first, count)
+    np.testing.assert_allclose(found, np.exp(2j * np.pi * turns) @ values, atol=1e-3)

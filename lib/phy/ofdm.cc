@@ -95,17 +95,24 @@ float Ofdm::modulate(const Sample* rows, size_t count, const float* weights, Sam
 float Ofdm::modulate_bits(const uint8_t* bytes, const Sample* points, unsigned label_bits,
                           size_t count, const float* weights, Sample* symbols) const
 {
-    if (label_bits == 2 && active_ % 8 == 0) { // QPSK in whole bytes: look up four points at a time
+    if (label_bits == 2 && active_ % 4 == 0) { // QPSK in whole bytes: look up four points at a time
         Aligned<Sample> quartets(4 * 256);
         for (size_t i = 0; i < quartets.size(); ++i)
             quartets[i] = points[i / 4 >> (6 - 2 * (i % 4)) & 3];
         Aligned<float> doubled(2 * active_);
         for (size_t i = 0; i < doubled.size(); ++i)
             doubled[i] = weights[i / 2];
-        const auto place = [&, half = active_ / 8](size_t i, Sample*, Sample* bins) {
-            const uint8_t* const row = bytes + 2 * half * i;
-            look_up(row, half, quartets.data(), doubled.data(), bins + fft_len_ - 4 * half);
-            look_up(row + half, half, quartets.data(), doubled.data() + active_, bins);
+        const size_t length = active_ / 4, below = active_ / 2, low = length / 2;
+        const size_t high = length - low;
+        const auto place = [&](size_t i, Sample* middle, Sample* bins) {
+            const auto write = [&](size_t at, size_t n, Sample* to) {
+                look_up(bytes + i * length + at, n, quartets.data(), doubled.data() + 8 * at, to);
+            };
+            write(0, low, bins + fft_len_ - below), write(high, low, bins + 4 * high - below);
+            if (low < high) { // one byte lies across the carrier
+                write(low, 1, middle);
+                std::copy_n(middle, 2, bins + fft_len_ - 2), std::copy_n(middle + 2, 2, bins);
+            }
         };
         return synthesise(place, count, symbols);
     }
@@ -132,13 +139,16 @@ void Ofdm::demodulate(const Sample* symbols, size_t count, size_t advance, const
     if (advance > cp_len_)
         throw std::invalid_argument("advance must not exceed the prefix");
     const size_t below = active_ / 2;
-    Aligned<Sample> bins(fft_len_);
-    for (size_t i = 0; i < count; ++i, rows += active_) {
-        const Sample* window = symbols + i * symbol_len() + cp_len_ - advance;
-        forward_(window, bins.data(), window + symbol_len());
-        multiply(bins.data() + fft_len_ - below, weights, below, rows);
-        multiply(bins.data(), weights + below, active_ - below, rows + below);
-    }
+    share(count, 2 * grain_for(fft_len_), [&](size_t begin, size_t end) {
+        Aligned<Sample> bins(fft_len_);
+        for (size_t i = begin; i < end; ++i) {
+            const Sample* window = symbols + i * symbol_len() + cp_len_ - advance;
+            Sample* const row = rows + i * active_;
+            forward_(window, bins.data(), window + symbol_len());
+            multiply(bins.data() + fft_len_ - below, weights, below, row);
+            multiply(bins.data(), weights + below, active_ - below, row + below);
+        }
+    });
 }
 
 void Ofdm::correlate(const Sample* sent, const Sample* received, size_t advance,

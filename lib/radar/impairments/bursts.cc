@@ -3,6 +3,8 @@
 #include "amplifier.h"
 #include "vector_ops.h"
 
+#include <gnuradio/isac/parallel.h>
+
 #include <limits>
 #include <optional>
 
@@ -190,18 +192,21 @@ void compensate_bursts(const FrameSamples& frames, const std::vector<BurstEchoes
                        const BurstCompensation& compensation, const Sample* correction,
                        size_t group)
 {
-    BurstCorrector corrector(frames, compensation, correction);
-    std::vector<Aligned<Samples>> responses;
-    for (const BurstEchoes& antenna : antennas)
-        responses.push_back(corrector.band().vectors_of(antenna.response));
     const size_t floats = frames.count / group * 3 * frames.active;
-    for (size_t frame = 0; frame < frames.frames; ++frame) {
-        corrector.send(frame);
-        for (size_t a = 0; a < antennas.size(); ++a)
-            antennas[a].powers[frame] =
-                corrector.receive(antennas[a].received, frame, responses[a].data(), group,
-                                  antennas[a].grid + frame * floats);
-    }
+    const size_t samples = frames.count * frames.fft_len * (antennas.size() + 1);
+    share(frames.frames, grain_for(samples / 8), [&](size_t begin, size_t end) {
+        BurstCorrector corrector(frames, compensation, correction);
+        std::vector<Aligned<Samples>> responses;
+        for (const BurstEchoes& antenna : antennas)
+            responses.push_back(corrector.band().vectors_of(antenna.response));
+        for (size_t frame = begin; frame < end; ++frame) {
+            corrector.send(frame);
+            for (size_t a = 0; a < antennas.size(); ++a)
+                antennas[a].powers[frame] =
+                    corrector.receive(antennas[a].received, frame, responses[a].data(), group,
+                                      antennas[a].grid + frame * floats);
+        }
+    });
 }
 
 } // namespace gr::isac

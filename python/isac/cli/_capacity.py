@@ -18,10 +18,15 @@ _MOST_SAMPLES, _FEWEST_FRAMES, _RUNS = 6_000_000, 4, 4
 _SHARE = 0.5
 
 
-def radar_rate(processing: Processing) -> float:
-    """The samples a second that source, radar and detector take, with a walker in a room."""
+def radar_rate(processing: Processing) -> float | None:
+    """The samples a second that source, radar and detector take, with a walker in a room.
+
+    None if the frames are too long to try.
+    """
     waveform = processing.waveform
-    frames = min(processing.frames, max(_MOST_SAMPLES // waveform.frame_len, _FEWEST_FRAMES))
+    frames = min(processing.frames, _MOST_SAMPLES // waveform.frame_len)
+    if frames < min(processing.frames, _FEWEST_FRAMES):
+        return None
     cpi, modulator = replace(processing, frames=frames), FrameModulator(waveform)
     sent = np.empty((frames, waveform.frame_len), np.complex64)
     size = -(-frames * waveform.symbols_per_frame * waveform.active_subcarriers // 4)

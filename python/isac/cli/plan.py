@@ -68,7 +68,11 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
     per_symbol = 8 * fastest.capacity() / fastest.frames_per_superframe / symbols
     throughput_bps = per_symbol * waveform.symbols_per_frame * waveform.frame_rate
     rate, duty = _capacity.radar_rate(processing), mean_rate / waveform.sample_rate
-    most_duty = _capacity.duty_cycle(rate, waveform.sample_rate)
+    most_duty, cpu = None, "the frames are too long for a short trial"
+    if rate:
+        most_duty = _capacity.duty_cycle(rate, waveform.sample_rate)
+        cpu = f"{_capacity.described(rate, waveform.sample_rate)}. This has {duty:.0%}"
+        cpu += ": shorten the frames, or let a live radar skip maps" * (duty > most_duty)
 
     def call(name: str, arguments: dict[str, Any], *first: str) -> str:
         listed = [*first, *(f"{key}={value!r}" for key, value in arguments.items())]
@@ -81,8 +85,7 @@ def plan(scene: str, as_json: bool, **wishes: Any) -> None:
         f"data: up to {throughput_bps / 1e6:.3g} Mbit/s"
         + ", if every burst reaches the user" * bool(scans),
         f"link: {_network.holds(waveform.sample_rate)}",
-        f"CPU: {_capacity.described(rate, waveform.sample_rate)}. This has {duty:.0%}"
-        + ": shorten the frames, or let a live radar skip maps" * (duty > most_duty),
+        f"CPU: {cpu}",
         *(f"note: {note}" for note in notes),
         *(["", _scan_table(scans)] if scans else []),
         "",
