@@ -7,7 +7,7 @@ from importlib import import_module
 import click
 
 RACES = ["correlation", "sources", "radar", "allocation", "ldpc", "receiver"]
-TABLES = ["detection", "chain", "threads", "scaling", "tracking", "simulator"]
+TABLES = ["detection", "chain", "threads", "floors", "scaling", "tracking", "simulator"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

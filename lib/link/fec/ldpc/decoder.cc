@@ -1,5 +1,5 @@
 // Beliefs are log-likelihood ratios of a 0. A layer writes a column's in the order of its own
-// checks, and their first run once more at the end. So the next reads any rotation in whole
+// checks, and their first vector once more at the end. So the next reads any rotation in whole
 // vectors.
 
 #include "base_graphs.h"
@@ -71,8 +71,8 @@ std::vector<size_t> schedule(const std::vector<Ldpc::Row>& rows)
 
 LdpcDecoder::LdpcDecoder(const Ldpc& code) : code_(code), places_(code.columns())
 {
-    const size_t size = code.lifting_, padded = (size + run_len - 1) / run_len * run_len;
-    const size_t pitch = padded + run_len;
+    const size_t size = code.lifting_, padded = (size + lanes - 1) / lanes * lanes;
+    const size_t pitch = padded + lanes;
     std::vector<size_t> degrees(code.columns()), visits(code.columns()), homes;
     for (const Ldpc::Row& row : code.rows_)
         for (const Ldpc::Edge& edge : row)
@@ -85,7 +85,7 @@ LdpcDecoder::LdpcDecoder(const Ldpc& code) : code_(code), places_(code.columns()
 
     const auto reading = [&](const Ldpc::Row& row) {
         Layer layer{row.size(), {}, {}};
-        for (size_t at = 0; at < size; at += run_len)
+        for (size_t at = 0; at < size; at += lanes)
             for (const auto& [column, shift] : row) {
                 const auto [offset, rotation] = places_[column];
                 layer.reads.push_back(offset + (at + shift + size - rotation) % size);
@@ -132,10 +132,10 @@ bool LdpcDecoder::decode(const uint8_t* soft, float step, uint8_t* message) cons
         const int8_t* const from = &plain[column * size];
         int8_t* const to = beliefs + places_[column].offset;
         std::rotate_copy(from, from + places_[column].rotation, from + size, to);
-        std::copy_n(to, std::min(size, run_len), to + size);
+        std::copy_n(to, std::min(size, lanes), to + size);
     }
 
-    const size_t padded = (size + run_len - 1) / run_len * run_len;
+    const size_t padded = (size + lanes - 1) / lanes * lanes;
     bool is_codeword = false;
     for (size_t iteration = 0; iteration < most_iterations && !is_codeword; ++iteration) {
         size_t first = 0;

@@ -17,7 +17,7 @@ namespace gr::isac::layered
 
 using Layer = LdpcDecoder::Layer;
 
-constexpr size_t run_len = 64, lanes = vector_bytes;
+constexpr size_t lanes = vector_bytes;
 constexpr uint8_t surest_message = 63;
 
 using Signed = int8_t __attribute__((vector_size(lanes)));
@@ -133,12 +133,12 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
     const uint32_t *const writes = layer.writes.data(), *const all_reads = layer.reads.data();
     const bool writes_last = layer.writes.size() == degree;
     for (size_t at = 0; at < size; at += lanes, messages += degree * lanes) {
-        const uint32_t* const reads = all_reads + at / run_len * degree;
+        const uint32_t* const reads = all_reads + at / lanes * degree;
         Unsigned first = Unsigned{} + surest_message, second = first, third = first;
         Signed extrinsic[degree], parity{};
 #pragma GCC unroll 32
         for (size_t e = 0; e < degree; ++e) {
-            const Signed belief = load(beliefs + at % run_len + reads[e]);
+            const Signed belief = load(beliefs + reads[e]);
             extrinsic[e] =
                 is_first ? belief
                          : subtract(belief, unless_settled(load(messages + e * lanes), belief));
@@ -166,18 +166,17 @@ void update(const Layer& layer, size_t size, int8_t* beliefs, int8_t* messages)
         }
     }
     for (const uint32_t write : layer.writes)
-        for (size_t at = 0; at < run_len; at += lanes)
-            store(beliefs + write + size + at, load(beliefs + write + at));
+        store(beliefs + write + size, load(beliefs + write));
 }
 
 /// Whether a layer's checks all hold. A bit of which nothing is known fails them.
 inline bool holds(const Layer& layer, size_t size, const int8_t* beliefs)
 {
     for (size_t at = 0; at < size; at += lanes) {
-        const uint32_t* const reads = &layer.reads[at / run_len * layer.degree];
+        const uint32_t* const reads = &layer.reads[at / lanes * layer.degree];
         Signed parity{}, is_unknown{};
         for (size_t e = 0; e < layer.degree; ++e) {
-            const Signed belief = load(beliefs + at % run_len + reads[e]);
+            const Signed belief = load(beliefs + reads[e]);
             parity ^= belief;
             is_unknown |= belief == 0;
         }

@@ -58,7 +58,7 @@ public:
     /// Where a row of the base graph finds its columns' beliefs, and where it leaves them.
     struct Layer {
         size_t degree;
-        std::vector<uint32_t> reads;  ///< [run of 64 checks][edge]
+        std::vector<uint32_t> reads;  ///< [vector of checks][edge]
         std::vector<uint32_t> writes; ///< [edge], less the last if no other row covers it
     };
 
