@@ -6,12 +6,14 @@ import numpy as np
 
 from .. import checks
 
-BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
+BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+# Those that the paper compares.
+PAPER_CONSTELLATIONS = "qpsk", "16qam", "64qam"
 
 
 @cache
 def constellation_points(constellation: str) -> np.ndarray:
-    """The points of "qpsk", "16qam" or "64qam", indexed by label.
+    """The points of "qpsk", "16qam", "64qam" or "256qam", indexed by label.
 
     The upper half of a label's bits picks I and the lower half Q. A leading 0 is the positive side.
     """
