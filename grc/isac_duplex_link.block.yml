@@ -24,6 +24,17 @@ parameters:
   label: Code rate
   dtype: raw
   default: "'auto'"
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: qpsk
+  options: [qpsk, 16qam, 64qam, 256qam, auto]
+  option_labels: [QPSK, 16QAM, 64QAM, 256QAM, Adaptive]
+- id: max_noise_rise_db
+  label: Noise rise limit (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if constellation == 'auto' else 'part' }
 - id: reverse_symbols
   label: Reverse symbols
   dtype: int
@@ -87,6 +98,8 @@ outputs:
 asserts:
 - ${ code_rate == 'auto' or 0 < code_rate <= 1 }
 - ${ reverse_symbols >= 2 }
+- ${ constellation == 'qpsk' or waveform.scheme == 'ofdm' }
+- ${ max_noise_rise_db is None or max_noise_rise_db >= 0 }
 - ${ backoff_db >= 0 }
 - ${ frames >= 0 }
 - ${ max_frame_rate == 0 or max_frame_rate >= 0.5 }
@@ -101,6 +114,8 @@ templates:
         role=${role},
         simulated=${simulated},
         code_rate=${code_rate},
+        constellation=${constellation},
+        max_noise_rise_db=${max_noise_rise_db},
         reverse_symbols=${reverse_symbols},
         full_buffer=${full_buffer},
         backoff_db=${backoff_db},
@@ -110,6 +125,8 @@ templates:
   callbacks:
   - set_max_frame_rate(${max_frame_rate})
   - set_code_rate(${code_rate})
+  - set_constellation(${constellation})
+  - set_max_noise_rise_db(${max_noise_rise_db})
   - set_backoff_db(${backoff_db})
 
 documentation: |-
@@ -133,6 +150,8 @@ documentation: |-
       Role: one end is the base, and the other the user.
       Simulated: Yes if the input is the far end's output by way of a Scene Simulator. The ends then keep in step, and a run repeats. The user's Scene Simulator needs a Waveform with the reverse symbols and the same period. No if the input is a radio's whole stream, with its gaps.
       Code rate: data bits for each coded bit, or 'auto', in quotes, to follow the far end's reports.
+      Constellation: that of what this end sends. QAM needs OFDM. Adaptive chooses one for each 12 subcarriers by the far end's reports.
+      Noise rise limit: what Adaptive may cost the radar. It is the most by which the noise of the reciprocal filter rises over that with QPSK: 2.8 dB admits 16QAM throughout, 4.3 dB 64QAM, and 5.4 dB 256QAM. None sets no limit.
       Reverse symbols: the symbols in the user's burst, the same at both ends. On a radio they must fit the gap.
       Full buffer: fill spare room with test traffic, which counts in the throughput and never comes out of pdus.
       Back-off: how far the mean power lies below full scale.

@@ -13,7 +13,7 @@ from gnuradio.isac import dsp
 from gnuradio.isac.bindings.codes import Ldpc
 from gnuradio.isac.dsp.link import LinkReceiver, LinkTransmitter
 from gnuradio.isac.dsp.link.fec.ldpc import BlockCode
-from gnuradio.isac.dsp.link.formats.v3 import plan
+from gnuradio.isac.dsp.link.formats.v3 import plan, planner
 from gnuradio.isac.dsp.phy.ofdm import FrameModulator
 from link_tools import SCHEMES, channels, frames_of, noisy, payloads, random_packets, superframes
 
@@ -136,7 +136,7 @@ def test_the_loop_delivers_what_is_predicted_and_most_of_the_mutual_information(
     bits = 8 * radios.transmitter.capacity()
     assert radios.receiver.status.codeword_failures == 0
     assert 0.7 < bits / (64 * (6 - 1.25) * dsp.spectral_efficiency(snr, "qpsk").sum()) < 1
-    expected = plan.expected_throughput_bps(PULSED, snr, np.ones(204))
+    expected = planner.expected_throughput_bps(PULSED, snr, np.ones(204))
     assert bits * PULSED.frame_rate / 64 == pytest.approx(expected, rel=0.1)
 
 
@@ -324,10 +324,12 @@ def test_bad_settings_are_refused(arguments, changes, cause):
 
 def test_another_constellation_is_named_and_passed_over(monkeypatch):
     header = plan.Header
-    monkeypatch.setattr(plan, "Header", lambda *given, **named: header(*given, **named, bits=4))
+    monkeypatch.setattr(
+        plan, "Header", lambda *given, **named: header(*given, **named | {"bits": 10})
+    )
     radios, x = sent(powers=[None])
     assert payloads(radios.receive(x)) == []
-    assert "4 bits in a symbol" in radios.receiver.refusal
+    assert "10 bits in a symbol" in radios.receiver.refusal
 
 
 def test_a_superframe_reads_as_documented():

@@ -7,4 +7,14 @@ class Ldpc:
         self, soft: ndarray, step: float, places: ndarray | None = None
     ) -> tuple[ndarray, ndarray]: ...
 
+def demap(symbols: ndarray, snrs: ndarray, planes: int) -> ndarray: ...
+def demap_slots(
+    cells: ndarray,
+    gains: ndarray,
+    noise: ndarray,
+    slot_of: ndarray,
+    planes: ndarray,
+    step: float,
+    pitch: int,
+) -> ndarray: ...
 def viterbi(polynomials: tuple[int, int], soft: ndarray) -> ndarray: ...

@@ -66,9 +66,8 @@ class TransmittingHalf(link_transmitter):
         self._handle_system = lambda message: None
         self.set_msg_handler_pybind(_SYSTEM, "_handle_system")
 
-    def _new_link(self, code_rate: float | str | None, version: int | None) -> LinkTransmitter:
-        reverse = not self._end.is_base
-        return LinkTransmitter(self.waveform, code_rate, version=version, reverse=reverse)
+    def _new_link(self, **options: Any) -> LinkTransmitter:
+        return super()._new_link(reverse=not self._end.is_base, **options)
 
     def _rewind(self) -> None:
         super()._rewind()

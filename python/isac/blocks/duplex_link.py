@@ -44,6 +44,9 @@ class duplex_link(HierBlock):
         simulated: The input is the far end's output, without gaps, as from a scene simulator. The
             ends then keep in step, and a run repeats. Otherwise it is a radio's whole stream.
         code_rate: A number, or "auto" to follow the far end's reports.
+        constellation: Of what this end sends: "qpsk" or, with OFDM, "16qam", "64qam", "256qam" or
+            "auto", as for a link transmitter.
+        max_noise_rise_db: What "auto" may cost the radar, as for a link transmitter.
         reverse_symbols: The symbols in the user's burst, the same at both ends.
         full_buffer: Fill spare room with test traffic, which counts in the throughput, and never
             comes out of `pdus`.
@@ -66,6 +69,8 @@ class duplex_link(HierBlock):
         *,
         simulated: bool = False,
         code_rate: float | str = "auto",
+        constellation: str = "qpsk",
+        max_noise_rise_db: float | None = None,
         reverse_symbols: int = 4,
         full_buffer: bool = False,
         backoff_db: float = DEFAULT_BACKOFF_DB,
@@ -86,7 +91,14 @@ class duplex_link(HierBlock):
         sent, received = (waveform, reverse) if is_base else (reverse, waveform)
         self._is_base, end = is_base, End(is_base, simulated)
         self._transmitter = transmitter = TransmittingHalf(
-            sent, end, full_buffer, code_rate=code_rate, backoff_db=backoff_db, frames=frames
+            sent,
+            end,
+            full_buffer,
+            code_rate=code_rate,
+            constellation=constellation,
+            max_noise_rise_db=max_noise_rise_db,
+            backoff_db=backoff_db,
+            frames=frames,
         )
         self.set_max_frame_rate(max_frame_rate)
         pacing: Any = Pacing
@@ -144,6 +156,12 @@ class duplex_link(HierBlock):
 
     def set_code_rate(self, code_rate: float | str) -> None:
         self._transmitter.set_code_rate(code_rate)
+
+    def set_constellation(self, constellation: str) -> None:
+        self._transmitter.set_constellation(constellation)
+
+    def set_max_noise_rise_db(self, max_noise_rise_db: float | None) -> None:
+        self._transmitter.set_max_noise_rise_db(max_noise_rise_db)
 
     def set_backoff_db(self, backoff_db: float) -> None:
         self._transmitter.set_backoff_db(backoff_db)

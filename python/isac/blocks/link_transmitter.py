@@ -23,11 +23,15 @@ class link_transmitter(FrameTransmitter):
     Args:
         code_rate: A number takes the highest rate on offer that is not above it. "auto" follows a
             link receiver's messages on the input `report`, and takes the lowest rate while none
-            come. None is 1/2.
-        version: That of the frame format. None is 2 with a `code_rate`, and 1 without. Version 3
-            spreads its codewords over a superframe of up to 64 frames, and suits short ones too. A
-            new allocation then waits for the next superframe, and one that `frames` cuts short
-            carries no packets.
+            come. None is 1/2, or "auto" if the constellation is.
+        version: That of the frame format. None is 3 unless the constellation is "qpsk", and else 2
+            with a `code_rate` and 1 without. Version 3 spreads its codewords over a superframe of
+            up to 64 frames, and suits short ones too. A new allocation then waits for the next
+            superframe, and one that `frames` cuts short carries no packets.
+        constellation: "qpsk" or, in version 3 with OFDM, "16qam", "64qam" or "256qam". There "auto"
+            chooses one for each 12 subcarriers by the reports, and QPSK while none come.
+        max_noise_rise_db: What "auto" may cost the radar: the most by which the noise of its
+            reciprocal filter rises over that with QPSK. None sets no limit.
         full_buffer: Send test packets of 1,500 bytes whenever there are no others, to show what
             the link can carry.
         queue_len: The most packets that may wait. Further ones are dropped, counted and logged.
@@ -49,6 +53,8 @@ class link_transmitter(FrameTransmitter):
         max_frame_rate: float = 0.0,
         version: int | None = None,
         full_buffer: bool = False,
+        constellation: str = "qpsk",
+        max_noise_rise_db: float | None = None,
     ) -> None:
         super().__init__(
             waveform,
@@ -59,15 +65,20 @@ class link_transmitter(FrameTransmitter):
             wait_for_power,
             max_frame_rate=max_frame_rate,
         )
-        self._link = self._new_link(code_rate, version)
+        self._link = self._new_link(
+            code_rate=code_rate,
+            version=version,
+            constellation=constellation,
+            max_noise_rise_db=max_noise_rise_db,
+        )
         self._is_full = checks.choice("full_buffer", full_buffer, [False, True])
         self._queue_len = checks.integer("queue_len", queue_len, 1)
         self._dropped = 0
         self.listen("pdus", self._take_pdu)
         self.listen("report", lambda message: self._link.adapt(report_of(message)))
 
-    def _new_link(self, code_rate: float | str | None, version: int | None) -> LinkTransmitter:
-        return LinkTransmitter(self.waveform, code_rate, version=version)
+    def _new_link(self, **options: Any) -> LinkTransmitter:
+        return LinkTransmitter(self.waveform, **options)
 
     def _supply(self, room_bytes: int) -> None:
         """May queue packets, just before a frame or superframe takes that many bytes of them."""
@@ -107,6 +118,13 @@ class link_transmitter(FrameTransmitter):
 
     def set_code_rate(self, code_rate: float | str | None) -> None:
         self._link.set_code_rate(code_rate)
+
+    def set_constellation(self, constellation: str) -> None:
+        """From the next superframe on. Only version 3 has a choice."""
+        self._link.set_constellation(constellation)
+
+    def set_max_noise_rise_db(self, max_noise_rise_db: float | None) -> None:
+        self._link.set_max_noise_rise_db(max_noise_rise_db)
 
     def code_rate(self) -> float:
         """The data bits for each coded bit in the next frame."""

@@ -20,7 +20,14 @@ if TYPE_CHECKING:
     from ..io.recordings import Recording
 
 _PIECE_LEN = 2**20
-_MEASUREMENTS = ("snr_db", "evm_db", "carrier_offset_hz", "clock_offset_ppm", "code_rate")
+_MEASUREMENTS = (
+    "snr_db",
+    "evm_db",
+    "carrier_offset_hz",
+    "clock_offset_ppm",
+    "code_rate",
+    "bits_per_symbol",
+)
 _RUNS_NAMED = 8
 
 
@@ -51,8 +58,8 @@ def receive(
     """Get back the file that gr_isac transmit sent, from a recording of it.
 
     FILE is any recording, or - for standard input: at any level and delay, OFDM or OTFS, at any
-    code rate, mirrored or not. If the file did not arrive whole, nothing is written, the missing
-    bytes and any wrong setting are named, and the status is 1.
+    code rate and constellation, mirrored or not. If the file did not arrive whole, nothing is
+    written, the missing bytes and any wrong setting are named, and the status is 1.
 
     With --sense it also finds what moves between the two radios, relative to the direct path.
 
@@ -174,6 +181,8 @@ def _summary(file: Path, result: dict[str, Any]) -> list[str]:
     }
     if not math.isfinite(result["carrier_offset_hz"]):
         labels["carrier_offset_subcarriers"] = "carrier {:+.3f} subcarriers (Hz need --sample-rate)"
+    if result["bits_per_symbol"] > 2:
+        labels["bits_per_symbol"] = "{:.3g} bits a symbol"
     known = (label.format(result[n]) for n, label in labels.items() if math.isfinite(result[n]))
     if measured := ", ".join(known):
         lines.append(measured)

@@ -42,7 +42,13 @@ _PIECE_LEN = 2**20
     callback=ratio,
     metavar="R",
     help="Data bits for each coded bit, such as 0.75 or 1/20. It sends LDPC frames, at the highest "
-    "rate from 1/80 to 8/9 that is not above R.  [default: frames of version 1, at 1/2]",
+    "rate from 1/80 to 8/9 that is not above R.  [default: 1/2, in frames of version 1 if QPSK]",
+)
+@click.option(
+    "--constellation",
+    type=click.Choice(["qpsk", "16qam", "64qam", "256qam"], case_sensitive=False),
+    default="qpsk",
+    help="QAM needs OFDM, and is sent in superframes of version 3.",
 )
 @click.option("--carrier", type=float, metavar="HZ", help="The RF carrier.  [default: 28e9]")
 @waveform_options()
@@ -71,6 +77,7 @@ def transmit(
     payload: Path,
     output: Path,
     code_rate: float | None,
+    constellation: str,
     power: Path | None,
     backoff_db: float,
     as_json: bool,
@@ -94,7 +101,7 @@ def transmit(
     from ..io.space import check_disk, check_memory
 
     waveform = changed(Waveform(), layout)
-    link = LinkTransmitter(waveform, code_rate)
+    link = LinkTransmitter(waveform, code_rate, constellation=constellation)
     allocation = read_power(power, waveform) if power else None
     if not (capacity := link.capacity(allocation)):
         raise ValueError(f"{power} leaves too few subcarriers with the power to carry data")
@@ -105,6 +112,7 @@ def transmit(
         size = file.stat().st_size
         if not is_stream(output):
             frames = math.ceil((size + piece_count(size) * PIECE_OVERHEAD) / capacity)
+            frames *= link.frames_per_superframe
             needed = frames * waveform.period_len * _SAMPLE_BYTES
             what = f"{output}, with {frames:,} × {waveform.period_len:,} samples,"
             check_disk(what, needed, output.resolve().parent)
@@ -133,6 +141,7 @@ def transmit(
         "packets": link.sent,
         "frames": link.frames,
         "code_rate": link.code_rate(allocation),
+        "constellation": constellation,
         "samples": samples,
         "duration_s": duration_s,
         "waveform": waveform.to_dict(),
@@ -140,6 +149,7 @@ def transmit(
     summary = (
         f"{payload}: {len(content):,} bytes in {link.sent:,} packet{'s' * (link.sent > 1)} and "
         f"{link.frames:,} {waveform.scheme.upper()} frame{'s' * (link.frames > 1)}"
+        f"{'' if constellation == 'qpsk' else ' of ' + constellation.upper()}"
         f" at code rate {Fraction(link.code_rate(allocation)).limit_denominator(255)}\n"
         f"saved {output}: {samples:,} samples, {1e3 * duration_s:.4g} ms "
         f"at {waveform.sample_rate / 1e6:.9g} MS/s"

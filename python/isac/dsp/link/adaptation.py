@@ -10,6 +10,7 @@ from ..bounds import spectral_efficiency
 from ..phy.waveform import Waveform
 from ..units import from_db
 from .channel.report import LinkReport
+from .fec.bit_information import as_qpsk
 from .fec.rates import MOTHER_RATE, threshold_db
 
 # About this share of a frame's cells hold data.
@@ -27,13 +28,17 @@ def choose_rate(
     rates: Sequence[Fraction],
     report: LinkReport,
     power: np.ndarray,
+    loading: np.ndarray | None = None,
 ) -> Fraction:
     """The highest of `rates`, which descend, whose coded bits get enough mutual information.
 
-    The codewords spread over `bursts` of the waveform's frames.
+    The codewords spread over `bursts` of the waveform's frames. Each subcarrier's symbols have the
+    bits of `loading`, or else are QPSK.
     """
     snr = (report.snr * power)[power > 0] * from_db(-report.margin_db)
     snr = _of_symbols(waveform.scheme, snr)
+    if loading is not None:
+        snr = as_qpsk(snr, loading[power > 0])
     copies = np.arange(1, np.ceil(MOTHER_RATE / rates[-1]) + 1)
     information = _information(snr, len(copies))
     bits = 2 * _DATA_SHARE * len(snr) * waveform.symbols_per_frame * bursts

@@ -38,7 +38,7 @@ class Equalised:
     Attributes:
         soft: The soft bits [row, column, I or Q], flattened.
         symbols: A sample of the equalised data symbols.
-        error: The power of their distance from the nearest QPSK point, over that of the signal.
+        error: The power of their distance from the nearest point, over that of the signal.
         steady: The channel, unless it faded within the frame.
     """
 

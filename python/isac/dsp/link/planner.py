@@ -1,6 +1,6 @@
 """The transmitter's choice of a code rate, and of a format's plan for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
@@ -8,10 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..phy.waveform import Waveform
-from .adaptation import choose_rate
 from .channel.report import LinkReport
+from .loading import AUTO
 
-AUTO = "auto"
 # A report lapses after this many frames, or this many times as many as lay between the last two.
 _PATIENCE_FRAMES, _PATIENCE_INTERVALS = 32, 4
 # A rate that is given to three digits, such as 0.333, means the one that it is short for.
@@ -32,13 +31,12 @@ class Planner(Generic[Plan]):
 
     Args:
         rates: Those on offer, from the highest down.
-        bursts: The waveform's frames that a plan spans, which count as one here.
     """
 
     def __init__(
-        self, waveform: Waveform, code_rate: float | str, rates: Sequence[Fraction], bursts: int = 1
+        self, waveform: Waveform, code_rate: float | str, rates: Sequence[Fraction]
     ) -> None:
-        self._waveform, self._rates, self._bursts = waveform, rates, bursts
+        self._waveform, self._rates = waveform, rates
         self._is_adaptive = code_rate == AUTO
         if not self._is_adaptive:
             self._rates = (self._highest_rate(code_rate),)
@@ -46,14 +44,11 @@ class Planner(Generic[Plan]):
         self._age, self._patience = 0, 0.0
         self._kept: tuple[object, Plan] | None = None
 
-    def _plan(
-        self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
-    ) -> Plan:
+    def _choose(
+        self, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
+    ) -> tuple[Fraction, Callable[[Fraction], Plan]]:
+        """The best rate, and what makes the plan at that or a higher one."""
         raise NotImplementedError
-
-    def _data_power(self, power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
-        """The power of the subcarriers that carry data, and 0 for the others."""
-        return power
 
     def adapt(self, report: LinkReport) -> None:
         if self._is_adaptive:
@@ -63,6 +58,11 @@ class Planner(Generic[Plan]):
                 _PATIENCE_FRAMES, _PATIENCE_INTERVALS * waited, 0.9 * self._patience
             )
             self._report, self._age = report, 0
+
+    def take_report_of(self, other: "Planner") -> None:
+        """To go on where that one leaves off, and not from the lowest rate."""
+        if self._is_adaptive:
+            self._report, self._age, self._patience = other._report, other._age, other._patience
 
     def count_frame(self) -> None:
         self._age += 1
@@ -75,13 +75,10 @@ class Planner(Generic[Plan]):
         key, kept = (report, power.astype(np.float32).tobytes(), sounded.tobytes()), self._kept
         if kept and kept[0] == key:
             return kept[1]
-        rates = self._rates
-        if report:
-            carrying = self._data_power(power, sounded)
-            best = choose_rate(self._waveform, self._bursts, rates, report, carrying)
-            rates = rates[: rates.index(best) + 1]
-        for rate in reversed(rates):  # a low rate's header may not fit on few subcarriers
-            plan = self._plan(rate, power, sounded, report)
+        best, plan_at = self._choose(power, sounded, report)
+        # A low rate's header may not fit on few subcarriers.
+        for rate in self._rates[self._rates.index(best) :: -1]:
+            plan = plan_at(rate)
             if plan.capacity:
                 break
         self._kept = key, plan

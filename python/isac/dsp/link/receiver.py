@@ -155,11 +155,12 @@ class LinkReceiver:
             clock_offset_ppm=1e6 * clock_offset,
             mirrored=arrival.is_mirrored,
             code_rate=frame.code_rate,
+            bits_per_symbol=2.0 if header else math.nan,
         )
         return replace(received, _reception=Reception(arrival, is_cleaned, frame))
 
     def _from_superframe(self, heard: Heard) -> ReceivedFrame:
-        header, sounding, share, body, parts, beam_report = heard.superframe
+        header, sounding, share, body, parts, beam_report, bits = heard.superframe
         failed = parts.count(None)
         failure = min(failed / len(parts) / _GRAVE_LOSS, 1) if parts else None if header else 1
         received = self._counted(
@@ -174,6 +175,7 @@ class LinkReceiver:
             clock_offset_ppm=1e6 * heard.clock_offset,
             mirrored=heard.is_mirrored,
             code_rate=float(header.code_rate) if header else math.nan,
+            bits_per_symbol=bits,
             codewords=self.status.codewords + len(parts),
             codeword_failures=self.status.codeword_failures + failed,
         )

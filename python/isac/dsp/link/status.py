@@ -24,7 +24,7 @@ class LinkStatus:
 
     Attributes:
         snr_db: The mean SNR of an active subcarrier at flat power.
-        evm_db: The equalised symbols' distance from the nearest QPSK point, over the signal.
+        evm_db: The equalised symbols' distance from the nearest point, over the signal.
         carrier_offset_hz: How far the signal lies above the receiver's centre frequency.
         clock_offset_ppm: How much faster the transmitter's sample clock runs. NaN in fast fading.
         mirrored: Whether the spectrum arrives inverted, as when I and Q are swapped.
@@ -40,6 +40,7 @@ class LinkStatus:
         throughput_bps: The payload delivered in the last second of signal, by the frames' numbers.
         codewords: In version 3, those that held packets.
         codeword_failures: Those among them that could not be decoded.
+        bits_per_symbol: The coded bits in a data symbol, as a mean over the subcarriers.
     """
 
     snr_db: float = math.nan
@@ -59,6 +60,7 @@ class LinkStatus:
     throughput_bps: float = 0.0
     codewords: int = 0
     codeword_failures: int = 0
+    bits_per_symbol: float = math.nan
 
 
 class Reception(NamedTuple):

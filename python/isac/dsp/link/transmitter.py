@@ -1,5 +1,7 @@
 """Packets in, frames out."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,9 @@ from .formats.v1.writer import FrameWriter
 from .formats.v2 import plan as v2
 from .formats.v3 import plan as v3
 from .formats.v3.layout import bursts_in_superframe
+from .formats.v3.planner import Planner as SuperframePlanner
 from .header import FRAME_NUMBERS, Contents, checked_version
+from .loading import AUTO, Modulation
 from .packets import MAX_PACKET_LEN, PACKET_OVERHEAD, SEQUENCE_NUMBERS, Packer
 
 _USUAL_RATE = 1 / 2
@@ -26,10 +30,15 @@ class LinkTransmitter:
     Args:
         code_rate: A number takes the highest rate on offer that is not above it. "auto" follows the
             reports that `adapt` is given, and takes the lowest rate while there are none. None is
-            1/2.
-        version: That of the frame format. None is 2 with a `code_rate`, and 1 without. Version 3
-            spreads its codewords over a superframe, and suits short frames too.
+            1/2, or "auto" if the constellation is.
+        version: That of the frame format. None is 3 unless the constellation is "qpsk", and else 2
+            with a `code_rate` and 1 without. Version 3 spreads its codewords over a superframe,
+            and suits short frames too.
         reverse: In version 3, send as the end that answers, with pilots of its own.
+        constellation: "qpsk" or, in version 3 with OFDM, "16qam", "64qam" or "256qam". There "auto"
+            chooses one for each 12 subcarriers by the reports, and QPSK while there are none.
+        max_noise_rise_db: What "auto" may cost the radar: the most by which the noise of its
+            reciprocal filter rises over that with QPSK. None sets no limit.
 
     Attributes:
         frames: The frames made so far.
@@ -48,8 +57,13 @@ class LinkTransmitter:
         *,
         version: int | None = None,
         reverse: bool = False,
+        constellation: str = "qpsk",
+        max_noise_rise_db: float | None = None,
     ) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
+        modulation = Modulation(constellation, max_noise_rise_db)
+        if version is None and constellation != "qpsk":
+            version = 3
         self._version, self._reverse = checked_version(version, reverse), bool(reverse)
         self.frames, self.frames_per_superframe, self._sent_before = 0, 1, 0
         if version == 3:
@@ -58,7 +72,9 @@ class LinkTransmitter:
             self._head, self._flat = Head(waveform), FrameModulator(waveform)
         self._packer = Packer()
         self._superframe: v3.Filled | None = None
-        self.set_code_rate(code_rate)
+        self._planner: v2.Planner | SuperframePlanner | None = None
+        self._code_rate, self._modulation = code_rate, modulation
+        self._configure(code_rate, modulation)
 
     @property
     def queued(self) -> int:
@@ -81,19 +97,37 @@ class LinkTransmitter:
         self._packer.queue.append(bytes(payload))
 
     def set_code_rate(self, code_rate: float | str | None) -> None:
+        self._configure(code_rate, self._modulation)
+
+    def set_constellation(self, constellation: str) -> None:
+        """From the next superframe on. Only version 3 has a choice."""
+        self._configure(self._code_rate, replace(self._modulation, constellation=constellation))
+
+    def set_max_noise_rise_db(self, max_noise_rise_db: float | None) -> None:
+        modulation = replace(self._modulation, max_noise_rise_db=max_noise_rise_db)
+        self._configure(self._code_rate, modulation)
+
+    def _configure(self, code_rate: float | str | None, modulation: Modulation) -> None:
         version = self._version or (1 if code_rate is None else 2)
         if version == 1 and code_rate is not None:
             raise ValueError(f"version 1 has only one rate: leave out code_rate, not {code_rate!r}")
-        rate = _USUAL_RATE if code_rate is None else code_rate
-        planner: v2.Planner | v3.Planner | None = None
+        if version != 3 and modulation.constellation != "qpsk":
+            raise ValueError(
+                f"constellation {modulation.constellation!r} needs version 3, not {version}"
+            )
+        usual = AUTO if modulation.constellation == AUTO else _USUAL_RATE
+        rate = usual if code_rate is None else code_rate
+        planner: v2.Planner | SuperframePlanner | None = None
         if version == 2:
             planner = v2.Planner(self.waveform, rate)
         elif version == 3:
-            planner = v3.Planner(self.waveform, rate, self._reverse)
-        self._planner = planner
+            planner = SuperframePlanner(self.waveform, rate, modulation, self._reverse)
+        if planner and self._planner:
+            planner.take_report_of(self._planner)
+        self._planner, self._code_rate, self._modulation = planner, code_rate, modulation
 
     def adapt(self, report: LinkReport) -> None:
-        """Takes a receiver's report, which counts only if the code rate is "auto"."""
+        """Takes a receiver's report, which counts only for what is "auto"."""
         count = self.waveform.active_subcarriers
         if len(checks.instance("report", report, LinkReport).snr) != count:
             raise ValueError(f"report must be of {count} subcarriers, not of {len(report.snr)}")

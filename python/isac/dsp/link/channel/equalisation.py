@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...phy.otfs import otfs_decode, otfs_precode
-from ..mapping import nearest_qpsk
+from ..mapping import nearest_qam, nearest_qpsk
 from .estimation import mean_power
 
 _ITERATIONS = 6
@@ -16,11 +16,17 @@ _LEAST_GAIN = 1.03
 MODEL_ERROR = 0.002
 
 
-def equalised(cells: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, float]:
-    """The symbols, and the power of the cells' distance from QPSK over that of the signal."""
+def equalised(
+    cells: np.ndarray, gains: np.ndarray, bits: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
+    """The symbols, and the power of the cells' distance from their points over that of the signal.
+
+    Each symbol has that many `bits`, or else is QPSK.
+    """
     power = np.abs(gains) ** 2 + np.float32(1e-12)
     symbols = cells * np.conj(gains) / power
-    error = mean_power(cells - gains * nearest_qpsk(symbols)) / (mean_power(gains) + 1e-12)
+    nearest = nearest_qpsk(symbols) if bits is None else nearest_qam(symbols, bits)
+    error = mean_power(cells - gains * nearest) / (mean_power(gains) + 1e-12)
     return symbols, error if mean_power(cells) else np.inf
 
 

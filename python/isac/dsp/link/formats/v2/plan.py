@@ -1,6 +1,7 @@
 """How much of a frame goes to training, header and map, for a code rate and an allocation."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from ....phy.waveform import Waveform
 from ....units import from_db
 from ... import planner
+from ...adaptation import choose_rate
 from ...channel.report import LinkReport
 from ...fec.ldpc import BlockCode
 from ...fec.rates import CODE_RATES, threshold_db
@@ -95,10 +97,12 @@ class Planner(planner.Planner[Plan]):
     def __init__(self, waveform: Waveform, code_rate: float | str) -> None:
         super().__init__(waveform, code_rate, offered_rates(waveform))
 
-    def _plan(
-        self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
-    ) -> Plan:
-        return Plan(self._waveform, rate, power, sounded, report.snr if report else None)
+    def _choose(
+        self, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
+    ) -> tuple[Fraction, Callable[[Fraction], Plan]]:
+        waveform, rates, snr = self._waveform, self._rates, report.snr if report else None
+        best = choose_rate(waveform, 1, rates, report, power) if report else rates[-1]
+        return best, lambda rate: Plan(waveform, rate, power, sounded, snr)
 
 
 def _training(waveform: Waveform, sounded: np.ndarray, energy: float) -> tuple[int, bool]:

@@ -12,14 +12,14 @@ _LABEL_NUMBERS = 2**16
 
 
 class Codewords:
-    """Those that fill `cells` at a code rate.
+    """Those that fill so many `pairs` of bits at a code rate.
 
     Attributes:
         capacity: The bytes of packets that they hold.
     """
 
-    def __init__(self, rate: Fraction, cells: int) -> None:
-        self.code = BlockCode.at_rate(rate, 2 * cells)
+    def __init__(self, rate: Fraction, pairs: int) -> None:
+        self.code = BlockCode.at_rate(rate, 2 * pairs)
         self._room = max(self.code.size - _LABEL.size, 0)
         self.capacity = self.code.blocks * self._room
 

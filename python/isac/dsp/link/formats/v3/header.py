@@ -1,4 +1,4 @@
-"""The header, and the map of the subcarriers' powers."""
+"""The header, and the map of the subcarriers' powers and constellations."""
 
 import zlib
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...header import FIELD_BYTES, Contents, NewerFormatError, pack, packed_len, unpack
+from ...mapping import NAMES
 
 VERSION = 3
 QPSK_BITS = 2
@@ -34,9 +35,9 @@ class Header(Contents):
     Attributes:
         numerator: With `denominator`, the code rate.
         steps: The map's levels in a doubling of the power.
-        map_size: The bytes in the map; 0 for flat power.
+        map_size: The bytes in the map; 0 for flat power and one constellation.
         map_cells: The cells that they take.
-        bits: Those of a data symbol, which name the constellation.
+        bits: Those of a data symbol, which name the constellation; the most, if they differ.
         reserved: 0. Anything else marks data that this code cannot read.
     """
 
@@ -61,7 +62,8 @@ class Header(Contents):
         fields, _ = unpack(packed, VERSION, _FIELD_BYTES)
         if not (fields and 0 < fields["numerator"] < fields["denominator"] and fields["steps"]):
             return None
-        if fields["bits"] != QPSK_BITS or fields["reserved"]:
+        known = NAMES if fields["scheme"] == "ofdm" else [QPSK_BITS]
+        if fields["bits"] not in known or fields["reserved"]:
             raise NewerFormatError(
                 f"the frames have {fields['bits']} bits in a symbol and the options "
                 f"{fields['reserved']}, which this gr-isac cannot read: update it"
@@ -81,21 +83,28 @@ def power_of(levels: np.ndarray, steps: int) -> np.ndarray:
     return power / (power.mean() or 1)
 
 
-def pack_map(levels: np.ndarray) -> bytes:
-    """Each level's step from the one before, compressed. Flat power needs none."""
-    if (levels == levels[0]).all():
+def pack_map(levels: np.ndarray, bits: np.ndarray) -> bytes:
+    """Each level's step from the one before, and then the bits if they differ, compressed."""
+    loading = b"" if (bits == bits[0]).all() else bits.tobytes()
+    if (levels == levels[0]).all() and not loading:
         return b""
-    return zlib.compress(np.diff(levels, prepend=np.int8(0)).tobytes(), 9)
+    return zlib.compress(np.diff(levels, prepend=np.int8(0)).tobytes() + loading, 9)
 
 
-def unpack_map(packed: bytes, count: int) -> np.ndarray | None:
-    """None if it is damaged."""
+def unpack_map(packed: bytes, count: int, most_bits: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each subcarrier's level and bits. None if it is damaged."""
+    bits = np.full(count, most_bits, np.uint8)
     if not packed:
-        return np.ones(count, np.int8)
+        return np.ones(count, np.int8), bits
     inflater = zlib.decompressobj()
     try:
-        steps = inflater.decompress(packed, count + 1)
+        plain = inflater.decompress(packed, 2 * count + 1)
     except zlib.error:
         return None
-    is_whole = inflater.eof and len(steps) == count
-    return np.frombuffer(steps, np.int8).cumsum(dtype=np.int8) if is_whole else None
+    if not (inflater.eof and len(plain) in (count, 2 * count)):
+        return None
+    if loading := plain[count:]:
+        if not (set(loading) <= set(NAMES) and max(loading) == most_bits):
+            return None
+        bits = np.frombuffer(loading, np.uint8)
+    return np.frombuffer(plain, np.int8, count).cumsum(dtype=np.int8), bits

@@ -28,7 +28,8 @@ class Layout:
 
     A burst is cut into slots, in which each subcarrier has one pilot. Pilots are the same in every
     burst, so any burst serves to find the signal. Markers tell a burst's place in the superframe.
-    A cell is an index into [burst, symbol, subcarrier], flattened.
+    A cell is an index into [burst, symbol, subcarrier], flattened. A place is an index into the
+    pairs of bits [plane, cell], so that those of plane 0 are the cells.
 
     Attributes:
         shape: The bursts, the symbols and the subcarriers.
@@ -42,6 +43,7 @@ class Layout:
         markers: Their values.
         key: A pair of bits for each cell, packed. They make the pilots and the markers, and
             scramble the header.
+        pitch: The places in a plane, which are as many as the key has pairs.
         free: The number of cells that hold neither.
         header_lengths: The numbers of cells that a header may take.
     """
@@ -77,6 +79,7 @@ class Layout:
         pairs = bits.view(np.uint16).reshape(bursts, -1)
         pairs[:, self.pilot_cells] = pairs[0, self.pilot_cells]
         self.key = np.packbits(bits)
+        self.pitch = 4 * len(self.key)
         self.pilots = qpsk(pairs[0].take(self.pilot_cells).view(np.uint8))
         self.markers = qpsk(pairs.take(self._marked).view(np.uint8))
 
@@ -99,20 +102,30 @@ class Layout:
         return self.order % np.uint32(self.shape[2])
 
     def data_cells(self, scheme: str, first: int, used: np.ndarray) -> np.ndarray:
-        """Those from a place in the order on. OTFS takes a whole number for each symbol."""
+        """Those from an index of the order on. OTFS takes a whole number for each symbol."""
         cells = self.order[first:]
         if not used.all():
             cells = cells[used.take(self._columns[first:])]
         rows = self.shape[0] * self.shape[1] if scheme == "otfs" else 1
         return cells[: len(cells) // rows * rows]
 
+    def data_places(self, cells: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        """Those of the data cells, one cell after another, with so many `bits` on a subcarrier."""
+        if (planes := bits.max() // 2) == 1:
+            return cells
+        places = cells[:, None] + np.arange(0, planes * self.pitch, self.pitch, np.uint32)
+        if bits.min() == bits.max():
+            return places.ravel()
+        has_plane = 2 * np.arange(planes) < bits[:, None]
+        return places.ravel()[has_plane.take(cells % np.uint32(len(bits)), axis=0).ravel()]
+
     def otfs_cells(self, cells: np.ndarray) -> np.ndarray:
         """The data cells as the grid [symbol, subcarrier] that the OTFS transform works on."""
         return np.sort(cells).reshape(self.shape[0] * self.shape[1], -1)
 
-    def data_key(self, number: int) -> np.ndarray:
-        """As `key`, for the map and the data of that superframe."""
-        return keystream("data", number, len(self.key))
+    def data_key(self, number: int, bits: int) -> np.ndarray:
+        """As `key`, for the map and the data of that superframe, in each plane of `bits`."""
+        return keystream("data", number, bits // 2 * len(self.key))
 
 
 layout_for = lru_cache(maxsize=8)(Layout)

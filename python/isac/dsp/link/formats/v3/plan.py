@@ -1,4 +1,4 @@
-"""The transmitter's superframes, for a code rate and an allocation."""
+"""The transmitter's superframes, for a code rate, an allocation and its constellations."""
 
 import math
 from fractions import Fraction
@@ -10,30 +10,21 @@ import numpy as np
 from .....bindings.link import gather
 from ....phy.ofdm import FrameModulator
 from ....phy.otfs import otfs_precode
-from ....phy.waveform import Waveform
 from ....units import from_db
-from ... import planner
-from ...channel.report import LinkReport
 from ...fec.ldpc import BlockCode
-from ...fec.rates import CODE_RATES, threshold_db
+from ...fec.rates import threshold_db
 from ...frame import MIN_USABLE
-from ...mapping import qpsk
+from ...mapping import qam, qpsk
 from ...packets import SEQUENCE_NUMBERS, Packer
 from .codewords import Codewords
-from .header import HEADER_BYTES, LEAST_POWER, Header, levels_of, pack_map
-from .layout import Layout, bursts_in_superframe, layout_for
+from .header import HEADER_BYTES, LEAST_POWER, QPSK_BITS, Header, levels_of, pack_map
+from .layout import Layout
 
 # A bit of the header or the map gets this Eb/N0 at the data's threshold, and at least this many
 # cells with power. The header also gets what the data will not miss, to outlast that in a fade.
 _BIT_SNR, _CELLS_PER_BIT, _HARMLESS_SHARE = 2, 1.25, 1 / 512
 # The map has the finest of these steps at which it takes no more than this share of the cells.
 _STEPS, _MAP_SHARE = (12, 6, 3, 1), 0.03
-# Enough to see a subcarrier recover, and too little for data.
-_SOUNDING_POWER = 0.8 * LEAST_POWER
-# A slot's pilots need this energy over the noise to be heard and to give its phase and timing.
-_SLOT_SNR = 40
-# What a receiver typically asks for in a steady channel.
-_USUAL_MARGIN_DB = 0.5
 
 
 class Plan:
@@ -41,22 +32,31 @@ class Plan:
 
     Args:
         power: As it is sent, with mean 1.
+        bits: Those of each subcarrier's data symbols.
+        head_rate: The header and the map, which are QPSK, last as long as QPSK at this rate would.
 
     Attributes:
         capacity: The bytes in a superframe. It is 0 if too few subcarriers have power.
         blocks: The codewords that they lie in.
     """
 
-    def __init__(self, layout: Layout, rate: Fraction, power: np.ndarray) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        rate: Fraction,
+        power: np.ndarray,
+        bits: np.ndarray,
+        head_rate: Fraction,
+    ) -> None:
         self.rate, self._layout, self._power = rate, layout, power
         share = max(float(np.mean(power > LEAST_POWER)), 1 / len(power))
-        per_bit = max(_BIT_SNR / float(from_db(threshold_db(rate))), _CELLS_PER_BIT) / share
+        per_bit = max(_BIT_SNR / float(from_db(threshold_db(head_rate))), _CELLS_PER_BIT) / share
         least = max(8 * HEADER_BYTES * per_bit, _HARMLESS_SHARE * layout.free)
         lengths = [length for length in layout.header_lengths if length >= least]
         self._header_cells = min(lengths, default=max(layout.header_lengths, default=0))
         for self._steps in _STEPS:
             levels = levels_of(power, self._steps)
-            self._map = pack_map(levels)
+            self._map = pack_map(levels, bits)
             # The shorter a block, the more it needs for each bit.
             map_cells = math.ceil(8 * (len(self._map) + 8) * per_bit) if self._map else 0
             if map_cells <= _MAP_SHARE * layout.free:
@@ -65,8 +65,10 @@ class Plan:
         used = levels > 0
         if not lengths or self._first >= layout.free or used.sum() < MIN_USABLE:
             self._map, self._first, used = b"", self._header_cells, np.zeros_like(used)
+        self._bits, self._most_bits = bits, int(bits.max())
         self._cells = layout.data_cells(layout.waveform.scheme, self._first, used)
-        self._codewords = Codewords(rate, len(self._cells))
+        self._places = layout.data_places(self._cells, bits)
+        self._codewords = Codewords(rate, len(self._places))
         self.capacity, self.blocks = self._codewords.capacity, self._codewords.code.blocks
 
     def fill(self, packer: Packer, number: int) -> "Filled":
@@ -84,18 +86,24 @@ class Plan:
             steps=self._steps,
             map_size=len(self._map),
             map_cells=self._first - self._header_cells,
+            bits=self._most_bits,
         )
         bits = np.concatenate(
             [
                 _coded(header.pack(), self._header_cells),
                 _coded(self._map, self._first - self._header_cells),
-                self._codewords.code.encode(messages, 2 * len(self._cells) + 2),
+                self._codewords.code.encode(messages, 2 * len(self._places) + 2),
             ]
         )
         sources, is_fresh = self._placing
-        labels = (bits.view("<u2") * np.uint16(0x201) >> np.uint16(8)).astype(np.uint8)
-        key = layout.data_key(number) & is_fresh | layout.key & ~is_fresh
-        packed = _packed_labels(gather(labels, sources)) ^ key
+        labels = gather(_labels(bits), sources)
+        data_key, *upper_keys = layout.data_key(number, self._most_bits).reshape(-1, len(is_fresh))
+        key = data_key & is_fresh | layout.key & ~is_fresh
+        if upper_keys:
+            labels ^= _labels(np.unpackbits(np.concatenate([key, *upper_keys])))
+            symbols = qam(labels.reshape(-1, layout.pitch)[:, : layout.size], self._cell_bits)
+            return Filled(self._power, symbols.reshape(-1, layout.shape[2]))
+        packed = _packed_labels(labels) ^ key
         if layout.waveform.scheme == "ofdm" or not len(self._cells):
             return Filled(self._power, packed)
         symbols, cells = qpsk(np.unpackbits(packed, count=2 * layout.size)), self._otfs_cells
@@ -104,12 +112,19 @@ class Plan:
 
     @cached_property
     def _placing(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's pair of coded bits, or the last, which is 0; and the data key's mask."""
+        """Each place's pair of coded bits, or the last, which is 0; and the data key's mask."""
         layout = self._layout
-        cells = np.concatenate([layout.order[: self._first], self._cells])
-        sources = np.full(-(-layout.size // 4) * 4, len(cells), np.uint32)
-        sources[cells] = np.arange(len(cells), dtype=np.uint32)
+        places = np.concatenate([layout.order[: self._first], self._places])
+        sources = np.full(self._most_bits // 2 * layout.pitch, len(places), np.uint32)
+        sources[places] = np.arange(len(places), dtype=np.uint32)
         return sources, _fresh_cells(layout, self._header_cells)
+
+    @cached_property
+    def _cell_bits(self) -> np.ndarray:
+        """All but the data's cells are QPSK."""
+        bits = np.full(self._layout.size, QPSK_BITS, np.uint8)
+        bits[self._cells] = self._bits.take(self._cells % np.uint32(len(self._bits)))
+        return bits
 
     @cached_property
     def _otfs_cells(self) -> np.ndarray:
@@ -142,9 +157,14 @@ class Filled(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _fresh_cells(layout: Layout, header_cells: int) -> np.ndarray:
-    labels = np.zeros(4 * len(layout.key), np.uint8)
+    labels = np.zeros(layout.pitch, np.uint8)
     labels[layout.order[header_cells:]] = 3
     return _packed_labels(labels)
+
+
+def _labels(bits: np.ndarray) -> np.ndarray:
+    """Each pair as a number from 0 to 3."""
+    return (bits.view("<u2") * np.uint16(0x201) >> np.uint16(8)).astype(np.uint8)
 
 
 def _packed_labels(labels: np.ndarray) -> np.ndarray:
@@ -156,53 +176,3 @@ def _coded(message: bytes, cells: int) -> np.ndarray:
     if not message:
         return np.zeros(0, np.uint8)
     return BlockCode.holding(len(message), 2 * cells).encode(message, 2 * cells)
-
-
-class Planner(planner.Planner[Plan]):
-    """Counts superframes as its frames."""
-
-    def __init__(self, waveform: Waveform, code_rate: float | str, reverse: bool = False) -> None:
-        self._layout = layout = layout_for(waveform, reverse)
-        super().__init__(waveform, code_rate, _offered_rates(layout), layout.shape[0])
-
-    def _plan(
-        self, rate: Fraction, power: np.ndarray, sounded: np.ndarray, report: LinkReport | None
-    ) -> Plan:
-        return _plan_for(self._layout, rate, _as_sent(power, sounded).tobytes())
-
-    def _data_power(self, power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
-        power = _as_sent(power, sounded)
-        return power * (power > LEAST_POWER)
-
-
-@lru_cache(maxsize=8)
-def _plan_for(layout: Layout, rate: Fraction, power: bytes) -> Plan:
-    """Most reports change neither the rate nor the allocation."""
-    return Plan(layout, rate, np.frombuffer(power))
-
-
-def _as_sent(power: np.ndarray, sounded: np.ndarray) -> np.ndarray:
-    power = power.astype(float) + _SOUNDING_POWER * (sounded & (power == 0))
-    return power / power.mean()
-
-
-@lru_cache(maxsize=16)
-def _offered_rates(layout: Layout) -> tuple[Fraction, ...]:
-    """From the highest down. Few subcarriers lack the lowest."""
-    _, symbols, count = layout.shape
-    flat = np.ones(count)
-    heard = [rate for rate in CODE_RATES if count * from_db(threshold_db(rate)) >= _SLOT_SNR]
-    if not (rates := [rate for rate in heard if Plan(layout, rate, flat).capacity]):
-        raise ValueError(
-            f"{symbols} symbols of {count} subcarriers leave no room for data at this frame "
-            "period: give the frame more of either"
-        )
-    return tuple(rates)
-
-
-def expected_throughput_bps(waveform: Waveform, snr: np.ndarray, power: np.ndarray) -> float:
-    """What the adaptive link carries at each subcarrier's linear `snr` at flat power."""
-    chooser = Planner(waveform, planner.AUTO)
-    chooser.adapt(LinkReport(snr, _USUAL_MARGIN_DB))
-    capacity = chooser.plan(power, np.ones(len(power), bool)).capacity
-    return 8 * capacity * waveform.frame_rate / bursts_in_superframe(waveform)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....bindings.codes import demap_slots
 from .....bindings.link import descramble, write_slot_bits
 from ....delay import rotation
 from ....quantile import quantile
@@ -21,7 +22,7 @@ from ...mapping import nearest_qpsk
 from ...packets import Part
 from .codewords import Codewords
 from .follower import Bursts
-from .header import HEADER_BYTES, LEAST_POWER, Header, power_of, unpack_map
+from .header import HEADER_BYTES, LEAST_POWER, QPSK_BITS, Header, power_of, unpack_map
 from .layout import Layout
 from .levels import SCAN_MEMORY_S, ScanWatch, are_uneven, superframes_in
 from .sounding import at_flat_power, fading_margin_db
@@ -42,6 +43,7 @@ class Superframe(NamedTuple):
         share: Of its slots, those that were heard.
         parts: What each codeword held, or None if it failed.
         beam_report: If it has a header, and the levels differ.
+        bits: The mean of its data symbols, or NaN without any.
     """
 
     header: Header | None
@@ -50,6 +52,7 @@ class Superframe(NamedTuple):
     body: Equalised | None
     parts: list[Part | None]
     beam_report: BeamReport | None
+    bits: float
 
 
 class Reader:
@@ -64,6 +67,7 @@ class Reader:
         self._layout, self._header_lengths = layout, list(layout.header_lengths)
         self._power, self._scheme = np.ones(layout.shape[2]), layout.waveform.scheme
         self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
+        self._bits, self._mean_bits = np.zeros(0, np.uint8), math.nan
         self.scan = ScanWatch(layout)
         self._effective: deque[float] = deque(maxlen=superframes_in(layout, SCAN_MEMORY_S))
         self.refusal: str | None = None
@@ -99,7 +103,8 @@ class Reader:
                     parts = [None] * -(-size // codewords.code.size)
         sounding = self._sounding(heard, rows, reference)
         beam_report = BeamReport(header.frame, powers) if header and is_uneven else None
-        return Superframe(header, sounding, share, body, parts, beam_report)
+        bits = self._mean_bits if body else math.nan
+        return Superframe(header, sounding, share, body, parts, beam_report, bits)
 
     def _levels(self, bursts: Bursts, received: np.ndarray) -> tuple[np.ndarray, bool]:
         """Each burst's power in the stream, and whether a beam may be why they differ."""
@@ -130,7 +135,7 @@ class Reader:
         return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), margin_db)
 
     def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
-        """The header, the data's cells and their key."""
+        """The header, the data's places and their key."""
         layout = self._layout
 
         def message(size: int, cells: np.ndarray, key: np.ndarray) -> bytes:
@@ -153,16 +158,20 @@ class Reader:
         else:
             return None
         self._header_lengths.sort(key=lambda other: abs(math.log(other / length)))
-        key, first = layout.data_key(header.frame), length + header.map_cells
+        key, first = layout.data_key(header.frame, header.bits), length + header.map_cells
         packed = (
             message(header.map_size, layout.order[length:first], key) if header.map_size else b""
         )
-        levels = unpack_map(packed, layout.shape[2]) if len(packed) == header.map_size else None
-        if levels is None:
+        if len(packed) != header.map_size:
             return None
-        if self._plan[0] != (plan := (header.scheme, header.steps, first, packed)):
-            self._plan = plan, layout.data_cells(header.scheme, first, levels > 0)
+        if self._plan[0] != (plan := (header.scheme, header.steps, header.bits, first, packed)):
+            if not (unpacked := unpack_map(packed, layout.shape[2], header.bits)):
+                return None
+            levels, self._bits = unpacked
+            cells = layout.data_cells(header.scheme, first, levels > 0)
+            self._plan = plan, layout.data_places(cells, self._bits)
             self._power, self._scheme = power_of(levels, header.steps), header.scheme
+            self._mean_bits = float(self._bits[levels > 0].mean()) if len(cells) else math.nan
         return header, self._plan[1], key
 
     def _equalised(
@@ -175,7 +184,14 @@ class Reader:
     ) -> tuple[Equalised, float]:
         """The data's soft bits, and their step."""
         layout, sample = self._layout, places[:_SAMPLED_CELLS]
-        if header.scheme == "ofdm":
+        if header.bits > QPSK_BITS:
+            sample = places[: _SAMPLED_CELLS * header.bits // 2]
+            sample = sample[sample < layout.size]
+            bits = self._bits.take(sample % layout.shape[2])
+            symbols, error = equalised(*_whitened(layout, *channel, sample), bits)
+            pairs = demap_slots(*channel, layout.slot_of, self._bits // 2, soft.step, layout.pitch)
+            soft = SoftBits(pairs, soft.step)
+        elif header.scheme == "ofdm":
             symbols, error = equalised(*_whitened(layout, *channel, sample))
         else:
             grid, (cells, gains, noise) = layout.otfs_cells(places), channel
