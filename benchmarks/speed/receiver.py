@@ -26,19 +26,29 @@ def races() -> Iterator[Race]:
     ):
         work, peer = f"OFDM receiver, samples to packets, {name}", "gr-fec's Viterbi decoder alone"
         yield Race(work, peer, "Mbit/s", _receiver(code_rate, version), viterbi_alone())
+    work = "OFDM receiver, samples to packets, 64QAM at rate 3/4"
+    peer = "the same with QPSK at rate 8/9"
+    yield Race(work, peer, "Mbit/s", _receiver(3 / 4, 3, "64qam", -35), _receiver(8 / 9, 3))
 
 
-def _receiver(code_rate: float | None, version: int) -> Runner:
+def _receiver(
+    code_rate: float | None, version: int, constellation: str = "qpsk", noise_db: float = -25
+) -> Runner:
+    """That noise leaves about 11 dB of SNR."""
     waveform, rng = isac.Waveform(), np.random.default_rng(0)
-    transmitter = dsp.link.LinkTransmitter(waveform, code_rate, version=version)
+    transmitter = dsp.link.LinkTransmitter(
+        waveform, code_rate, version=version, constellation=constellation
+    )
     count = FRAMES * transmitter.capacity() // PACKET_BYTES
     packets = [rng.bytes(PACKET_BYTES) for _ in range(count)]
     for packet in packets:
         transmitter.send(packet)
     sent = np.concatenate([transmitter.next_frame() for _ in range(FRAMES)])
     packets = packets[: transmitter.sent] * LAPS
-    # About 11 dB of SNR, a fractional delay, and a carrier offset of a tenth of a subcarrier.
-    received = dsp.Scene(waveform, [(0.2, 128)], noise_db=-25).receive(sent).reshape(FRAMES, -1)
+    # A fractional delay, and a carrier offset of a tenth of a subcarrier.
+    received = (
+        dsp.Scene(waveform, [(0.2, 128)], noise_db=noise_db).receive(sent).reshape(FRAMES, -1)
+    )
 
     def receiver() -> float:
         graph, block, store = gr.top_block(), isac.link_receiver(waveform), blocks.message_debug()

@@ -11,12 +11,6 @@ namespace gr::isac
 namespace
 {
 
-void quantise(const float* values, size_t n, uint8_t* __restrict bytes)
-{
-    for (size_t i = 0; i < n; ++i)
-        bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
-}
-
 /// For each byte of a key, what inverts its four pairs.
 constexpr auto masks = [] {
     std::array<uint8_t, 8 * 256> all{};
@@ -26,6 +20,12 @@ constexpr auto masks = [] {
 }();
 
 } // namespace
+
+void to_bytes(const float* values, size_t n, uint8_t* __restrict bytes)
+{
+    for (size_t i = 0; i < n; ++i)
+        bytes[i] = uint8_t(int(std::min(255.0f, std::max(0.0f, values[i] + 128))));
+}
 
 void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
                const Sample* steps, const Sample* phases, uint8_t* bytes)
@@ -40,7 +40,7 @@ void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* wei
         for (size_t n = begin; n < end; ++n) {
             const auto weigh = [phase = phases[n]](auto x, auto w) { return x * w * phase; };
             map_samples(width, values.data(), weigh, rows + n * width, current.data());
-            quantise(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
+            to_bytes(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
             multiply(current.data(), steps, width, current.data());
         }
     });
@@ -56,7 +56,7 @@ void slot_bits(const Sample* cells, size_t bursts, size_t symbols, size_t width,
         for (size_t n = begin; n < end; ++n) {
             const size_t slot = n / symbols * slots + slot_of[n % symbols];
             multiply(cells + n * width, weights + slot * width, width, values.data());
-            quantise(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
+            to_bytes(parts_of(values.data()), 2 * width, bytes + 2 * n * width);
         }
     });
 }

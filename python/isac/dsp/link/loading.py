@@ -17,7 +17,7 @@ AUTO = "auto"
 CONSTELLATIONS = (*BITS_PER_SYMBOL, AUTO)
 _BITS = np.array(list(BITS_PER_SYMBOL.values()), np.uint8)
 _GROUP = 12
-# What a further coded bit must add to the mutual information. Each price gives a candidate.
+# What a further coded bit must add to the mutual information. Each price gives candidates.
 _PRICES = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
 _BISECTIONS, _DEAREST = 20, 100
 # Loadings within this share of the best rate are as good as it.
@@ -65,6 +65,8 @@ def choose_bits(
     rises = np.outer(weights / weights.sum(), _noise_rises() - 1)
 
     worth = information - _PRICES[:, None, None] * coded
+    # A price for the rise alone would leap over constellations whose every bit costs more.
+    worth = np.concatenate([np.where(most >= _BITS, worth, -np.inf) for most in _BITS[1:]])
     before = np.searchsorted(_BITS, present[used][members.argmax(axis=1)])
     choices = np.vstack([before, _best_within(worth, rises, limit - 1)])
     total, bits, rise = (

@@ -7,6 +7,9 @@
 namespace gr::isac
 {
 
+/// Writes each value plus 128, as far as a byte holds it.
+void to_bytes(const float* values, size_t n, uint8_t* bytes);
+
 /// Writes I and Q of rows[n][k] weights[k] steps[k]^n phases[n], each plus 128, as bytes.
 void soft_bits(const Sample* rows, size_t count, size_t width, const Sample* weights,
                const Sample* steps, const Sample* phases, uint8_t* bytes);

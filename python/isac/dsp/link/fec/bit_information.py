@@ -1,10 +1,11 @@
-"""The mutual information of a constellation's single bits, which is what the decoder gets."""
+"""The information in the demapper's ratios, which is what the decoder gets of a symbol."""
 
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
+from ....bindings.codes import demap
 from ...bounds import spectral_efficiency
 from ...phy.constellations import constellation_points
 from ...units import from_db, to_db
@@ -14,14 +15,13 @@ from .rates import threshold_db
 _SNRS_DB = np.arange(-40, 40.1, 0.5)
 # From here on, a bit of QPSK is as good as certain.
 _SUREST_DB = 12
-_NODES = 24
-# On QAM the code needs this much more than the information of its bits suggests.
-_QAM_LOSS_DB = 0.3
+# Of the noise, in standard deviations.
+_NODES = np.linspace(-6, 6, 97)
 
 
 def bit_information(snr: np.ndarray, bits: int) -> np.ndarray:
     """What each pair of a symbol's bits carries [plane, ...] at a linear SNR, of up to 2 bits."""
-    levels_db = to_db(snr + 1e-12) - _QAM_LOSS_DB * (bits > 2)
+    levels_db = to_db(snr + 1e-12)
     return np.array([np.interp(levels_db, _SNRS_DB, plane) for plane in _table(int(bits))])
 
 
@@ -41,17 +41,12 @@ def needed_information(rate: Fraction) -> float:
 
 @cache
 def _table(bits: int) -> np.ndarray:
-    """[plane, SNR], by Gauss–Hermite quadrature along I."""
-    levels = constellation_points(NAMES[bits]).imag[: 2 ** (bits // 2)].astype(float)
-    nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
-    gaps = np.multiply.outer(from_db(_SNRS_DB / 2), levels[:, None] - levels)
-    likelihoods = np.exp(-((gaps[..., None] + nodes) ** 2))  # [SNR, sent, supposed, node]
-    table = []
-    for shift in reversed(range(bits // 2)):
-        values = np.arange(len(levels)) >> shift & 1
-        alike = np.einsum("stun,tu->stn", likelihoods, values[:, None] == values)
-        table.append(
-            2
-            + 2 * (np.log2(alike / likelihoods.sum(axis=2)) @ weights).mean(axis=1) / weights.sum()
-        )
-    return np.array(table)
+    """[plane, SNR]: the generalised mutual information, 1 − E log₂(1 + exp(−ratio)) for a bit."""
+    levels = constellation_points(NAMES[bits]).imag[: 2 ** (bits // 2)]
+    snrs = from_db(_SNRS_DB)[:, None, None] * np.ones((len(levels), len(_NODES)))
+    received = levels[:, None] + _NODES / np.sqrt(2 * snrs)
+    ratios = demap(received.astype(np.complex64), snrs.astype(np.float32), bits // 2)[..., 0]
+    values = np.arange(len(levels)) >> np.arange(bits // 2)[::-1, None] & 1
+    wrong = ratios.reshape(-1, *snrs.shape) * (2.0 * values - 1)[:, None, :, None]
+    doubt = np.average(np.logaddexp(0, wrong).mean(axis=2), -1, np.exp(-(_NODES**2) / 2))
+    return np.maximum(2 - 2 * doubt / np.log(2), 0)

@@ -25,7 +25,8 @@ def demodulated(
     """
     size, prefix, samples = waveform.fft_len, waveform.cp_len, x.ravel()[: -waveform.cp_len]
     mean, power = mean_and_power(samples)
-    sizes = np.abs(samples[:: len(samples) // _SAMPLED | 1])
+    with np.errstate(invalid="ignore"):  # bytes of another type may read as signalling NaNs
+        sizes = np.abs(samples[:: len(samples) // _SAMPLED | 1])
     usual = float(quantile(np.where(sizes < 1e15, sizes, 0), 0.9))
     if not power <= _SPIKE * usual**2:
         samples = np.where(np.abs(samples) < _SPIKE * usual, samples, np.complex64(0))

@@ -67,7 +67,7 @@ class Reader:
         self._layout, self._header_lengths = layout, list(layout.header_lengths)
         self._power, self._scheme = np.ones(layout.shape[2]), layout.waveform.scheme
         self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
-        self._bits, self._mean_bits = np.zeros(0, np.uint8), math.nan
+        self._bits, self._mean_bits = np.full(layout.shape[2], QPSK_BITS, np.uint8), math.nan
         self.scan = ScanWatch(layout)
         self._effective: deque[float] = deque(maxlen=superframes_in(layout, SCAN_MEMORY_S))
         self.refusal: str | None = None
@@ -131,7 +131,7 @@ class Reader:
             margin_db += _STRAYED_DB * self._layout.is_reverse
         else:
             self._effective.clear()
-            margin_db = fading_margin_db(snr)
+            margin_db = fading_margin_db(snr, self._bits)
         return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), margin_db)
 
     def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
