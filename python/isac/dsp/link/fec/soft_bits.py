@@ -12,7 +12,7 @@ SOFT_LEVEL = 48
 _THRESHOLD_SNR = 2.7
 _SUREST_LEVEL = 80
 # An LDPC soft bit counts in at most this many nats. Finer steps serve where no cell says much.
-_LARGEST_STEP = 1 / 8
+LARGEST_STEP = 1 / 8
 
 
 def to_bytes(values: np.ndarray) -> np.ndarray:
@@ -44,4 +44,4 @@ class SoftBits:
 
 def llr_step(snr: float) -> float:
     """Four standard deviations of the surest bits then fit."""
-    return min((2 * snr + 8 * snr**0.5) / 127 + 1e-9, _LARGEST_STEP)
+    return min((2 * snr + 8 * snr**0.5) / 127 + 1e-9, LARGEST_STEP)
