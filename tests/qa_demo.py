@@ -75,7 +75,7 @@ def bodies(result):
 
 
 OTFS_STREET = "--waveform", "otfs", "--scene", "street", "--snr-db", 20, "--duration", 0.5
-QAM = "--constellation", "64QAM", "--alpha", 0, "--duration", 0.5
+QAM = "--constellation", "64QAM", "--alpha", 0, "--snr-db", 20, "--duration", 0.5
 BEAMS = "--beams", "--duration", 2
 
 
@@ -107,7 +107,8 @@ def test_delivers_most_of_what_the_channel_allows(demo):
     assert 0.55 < result["link"]["throughput_bps"] / cells_per_s / result["allocation"]["rate"] < 1
     assert result["link"]["packet_errors"] < 0.1 * result["link"]["packets_sent"]
     assert demo(*OTFS_STREET)["link"]["throughput_bps"] > 1e6
-    assert demo(*QAM)["link"] is None
+    assert demo(*QAM)["link"]["bits_per_symbol"] == 6
+    assert demo(*QAM)["link"]["throughput_bps"] > 0.9 * 2 * cells_per_s  # beyond QPSK's 8/9
 
 
 def test_one_scanned_chain_carries_data_in_the_beam_nearest_the_user(demo):
@@ -195,7 +196,6 @@ def test_tracks_without_an_azimuth_are_listed_and_drawn_by_what_is_known(demo):
         (["--duration", "0"], "--duration"),
         (["--udp", "5000", "70000"], "--udp"),
         (["--udp", "5000", "5000"], "different ports"),
-        (["--udp", "5000", "5001", "--constellation", "16qam"], "no data"),
         (["--live", "--json"], "--json"),
     ],
 )
@@ -292,11 +292,11 @@ def test_the_live_window_follows_its_controls():
         before = window.graph.detector.latest().time_s
         show_until(lambda: window.graph.detector.latest().time_s > before + 0.15)
 
+        QtTest.QTest.keyClick(window.alpha.handle, keys.Key_End)  # at 0, nothing gets through
         QtTest.QTest.keyClick(window.constellation, keys.Key_Down)
-        show_until(
-            lambda: len(np.unique(np.round(board.constellation.points.places, 3))) == 4
-        )  # 16QAM
-        assert window.display.widget is board and not board.headline.has_data
+        show_until(lambda: window.graph.user.status()["bits_per_symbol"] == 4)
+        show_until(lambda: board.headline.has_data)
+        assert window.display.widget is board
 
         settings = window._settings
         window._settings = settings._replace(shaping=Shaping(0.5, 0, -20))  # no scene meets that

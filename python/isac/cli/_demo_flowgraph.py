@@ -13,7 +13,6 @@ from ..blocks.datagram_source import datagram_source
 from ..blocks.duplex_link import duplex_link
 from ..blocks.isl_probe import isl_probe
 from ..blocks.micro_doppler import micro_doppler
-from ..blocks.ofdm_source import ofdm_source
 from ..blocks.range_doppler import range_doppler
 from ..blocks.reflector_probe import reflector_probe
 from ..blocks.scene_simulator import scene_simulator
@@ -73,8 +72,7 @@ class DemoFlowgraph(gr.top_block):
     """base → scene → radar → tracks and the reflector's range; base → user → base → allocator.
 
     The radar is an X410 with all its faults. Its antennas were calibrated, and its background
-    learnt, before a restart. The link sends QPSK. With another constellation the bursts hold random
-    bits, and `user` is None.
+    learnt, before a restart. The user answers in QPSK, whatever the base sends.
 
     Attributes:
         snr: That of `link_snr`, whose mean is the one that was asked for.
@@ -86,28 +84,20 @@ class DemoFlowgraph(gr.top_block):
     def __init__(self, settings: Settings, is_paced: bool) -> None:
         super().__init__("gr-isac demo")
         self.settings, scene, seed = settings, settings.scene, 4 * settings.seed
-        waveform, has_data = scene.waveform, settings.constellation == "qpsk"
+        waveform, rate = scene.waveform, "qpsk" if settings.constellation == "qpsk" else "gaussian"
         noise_db = float(to_db(link_snr(scene, 0).mean())) - settings.snr_db
         self.snr = link_snr(scene, noise_db)
         # Until the user's first report, the allocator takes the channel to be flat.
-        known = self.snr.mean() if has_data else self.snr
         self.allocator = waterfilling_allocator(
-            waveform, **settings.shaping._asdict(), snr=known, rate="qpsk", floor=_FLOOR
+            waveform, **settings.shaping._asdict(), snr=self.snr.mean(), rate=rate, floor=_FLOOR
         )
         maps = round((settings.duration_s or 0) * waveform.frame_rate / scene.frames)
         pace: dict[str, Any] = {
             "frames": maps * scene.frames,
             "max_frame_rate": waveform.frame_rate * is_paced,
         }
-        self.user: Any = None
         self.tracker = tracker()
-        if has_data:
-            self._connect_link(noise_db, seed + 1, pace)
-        else:
-            self.base = ofdm_source(
-                waveform, settings.constellation, seed=seed, fill_gaps=False, **pace
-            )
-            self._sent = self._steered(self.base, waveform)
+        self._connect_link(noise_db, seed + 1, pace)
         self.scheduler = self._sent if scene.beams else None
         self.msg_connect(self.allocator, "power", self.base, "power")
         self.probe = isl_probe(waveform.fft_len, waveform=waveform, report_every=scene.frames)
@@ -125,14 +115,13 @@ class DemoFlowgraph(gr.top_block):
             "power": self.allocator,
             "trade_off": self.allocator,
             "sidelobes": self.probe,
-            "symbols": self.user or self.base,
+            "symbols": self.user,
+            "channel": self.user,
         }
         inputs = {name: (block, name) for name, block in sources.items() if block}
         if self.scheduler:
             inputs["beams"] = self.scheduler, "status"
-        if self.user:
-            inputs |= {"channel": (self.user, "channel"), "link": (self.user, "status")}
-        return inputs
+        return inputs | {"link": (self.user, "status")}
 
     def _steered(self, source: Any, waveform: Waveform) -> Any:
         """The source itself, if there are no beams."""
@@ -141,15 +130,21 @@ class DemoFlowgraph(gr.top_block):
         scheduler = beam_scheduler(waveform, beams)
         self.connect(source, scheduler)
         self.msg_connect(self.tracker, "tracks", scheduler, "tracks")
-        if self.user:
-            self.msg_connect(self.base, "beam_report", scheduler, "beam_report")
+        self.msg_connect(self.base, "beam_report", scheduler, "beam_report")
         return scheduler
 
     def _connect_link(self, noise_db: float, seed: int, pace: dict[str, Any]) -> None:
         scene, udp = self.settings.scene, self.settings.udp
         waveform, paths = scene.waveform, link_paths(scene)
         both: dict[str, Any] = {"simulated": True, "reverse_symbols": _REVERSE_SYMBOLS}
-        self.base = duplex_link(waveform, "base", full_buffer=not udp, **both, **pace)
+        self.base = duplex_link(
+            waveform,
+            "base",
+            constellation=self.settings.constellation,
+            full_buffer=not udp,
+            **both,
+            **pace,
+        )
         self.user = duplex_link(waveform, "user", **both)
         down, up = (
             scene_simulator(

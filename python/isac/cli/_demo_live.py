@@ -8,7 +8,7 @@ import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..blocks.base import MAX_QUEUED_S, Block, Ports
-from ..dsp.phy.constellations import BITS_PER_SYMBOL
+from ..dsp.link.loading import CONSTELLATIONS
 from ..dsp.sidelobes import first_sidelobe_lag
 from ..gui import live_display
 from ..gui.controls import ControlRow, Slider, reworded
@@ -55,8 +55,8 @@ class LiveDemo(QtWidgets.QWidget):
         self.refusal.setWordWrap(True)
         self.refusal.hide()
         self.constellation = QtWidgets.QComboBox()
-        for name in BITS_PER_SYMBOL if settings.scene.waveform.scheme == "ofdm" else ["qpsk"]:
-            self.constellation.addItem(name.upper() + (", no data" * (name != "qpsk")), name)
+        for name in CONSTELLATIONS if settings.scene.waveform.scheme == "ofdm" else ["qpsk"]:
+            self.constellation.addItem(name.upper(), name)
         self.constellation.setCurrentIndex(self.constellation.findData(settings.constellation))
 
         self._sliders = {name: getattr(self, name) for name in Shaping._fields}
@@ -84,8 +84,8 @@ class LiveDemo(QtWidgets.QWidget):
     def closeEvent(self, event: QtGui.QCloseEvent | None) -> None:
         self.killTimer(self._watch)
         self._stop()
-        if self._settings.udp and (link := link_result(self.graph)):
-            click.echo(datagram_line(link))
+        if self._settings.udp:
+            click.echo(datagram_line(link_result(self.graph)))
 
     def _reshape(self, name: str, value: float) -> None:
         """A slider goes no further than the other limits allow, and a line says why."""

@@ -146,14 +146,13 @@ def _beams_result(graph: DemoFlowgraph, time_s: float) -> dict[str, Any] | None:
     }
 
 
-def link_result(graph: DemoFlowgraph) -> dict[str, Any] | None:
+def link_result(graph: DemoFlowgraph) -> dict[str, Any]:
     """A packet fills a codeword. The ARQ sends those again that are lost."""
-    if graph.user is None:
-        return None
     base, user, status = graph.base.totals(), graph.user.totals(), graph.user.status()
     return {
         "throughput_bps": 8 * user["bytes_delivered"] / (user["duration_s"] or math.inf),
         "snr_db": status["snr_db"],
+        "bits_per_symbol": status["bits_per_symbol"],
         "packets_sent": status["codewords"],
         "packet_errors": status["codeword_failures"],
         "retransmissions": base["retransmissions"],

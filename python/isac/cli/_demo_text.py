@@ -24,7 +24,7 @@ def headline(scene: DemoScene, result: dict[str, Any]) -> str:
     """The three things that the signal does."""
     link, error_m = result["link"], result["reflector"]["range_error_m"]
     parts = [
-        f"{link['throughput_bps'] / 1e6:.2f} Mbit/s delivered" if link else "No data",
+        f"{link['throughput_bps'] / 1e6:.2f} Mbit/s delivered",
         f"{len(_bodies(result))} of {len(result['truth'])} {scene.noun} tracked",
         f"range error {error_m * 1e3:.0f} mm" if result["reflector"]["looks"] else "no reflector",
     ]
@@ -51,12 +51,12 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
             f"{reflector['range_error_m'] * 1e3:.1f} mm RMS, "
             f"and the Cramér-Rao bound is {reflector['bound_m'] * 1e3:.1f} mm"
         )
-    if link and link["packets_sent"]:
+    if link["packets_sent"]:
         lines.append(
-            f"Link: {link['snr_db']:.1f} dB of SNR, "
+            f"Link: {link['snr_db']:.1f} dB of SNR, {link['bits_per_symbol']:.2g} bits a symbol, "
             f"{link['packet_errors']} of {link['packets_sent']} packets lost on the air"
         )
-    elif link:
+    else:
         lines.append("Link: the user found no signal. Raise --snr-db")
     if beams := result["beams"]:
         lines.append(_beams_line(beams))

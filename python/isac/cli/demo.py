@@ -27,9 +27,10 @@ _SNR_DB, _BEAMS_SNR_DB, _UDP_SNR_DB = 0.0, 10.0, 20.0
 @click.option("--waveform", "scheme", type=click.Choice(["ofdm", "otfs"]), default="ofdm")
 @click.option(
     "--constellation",
-    type=click.Choice(["qpsk", "16qam", "64qam"], case_sensitive=False),
+    type=click.Choice(["qpsk", "16qam", "64qam", "256qam", "auto"], case_sensitive=False),
     default="qpsk",
-    help="Only QPSK carries data. The others, on OFDM, are for comparing sidelobes.",
+    help="What the data is sent in; auto follows the user's reports. QAM needs OFDM, and pays "
+    "only at a high --snr-db.",
 )
 @click.option("--alpha", default=0.5, help="From 0, for ranging alone, to 1, for data alone.")
 @click.option("--max-variance", default=0.35, help="How uneven the power may be; 0 is flat.")
@@ -90,8 +91,6 @@ def demo(
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     if scheme == "otfs" and constellation != "qpsk":
         raise ValueError(f"--constellation {constellation} needs --waveform ofdm")
-    if udp and constellation != "qpsk":
-        raise ValueError(f"--udp needs --constellation qpsk, since {constellation} carries no data")
     if udp and udp[0] == udp[1]:
         raise ValueError("--udp needs two different ports, or datagrams would go round for ever")
     if live and as_json:
