@@ -14,10 +14,11 @@ import bistatic_trials as bistatic
 import link_channels as channels
 import link_code as code
 import link_loop as loop
+import link_qam as qam
 import link_trials as trials
 import superframe_trials as superframes
 
-__all__ = ["beam_link", "bistatic", "channels", "code", "loop", "superframes", "trials"]
+__all__ = ["beam_link", "bistatic", "channels", "code", "loop", "qam", "superframes", "trials"]
 
 SCHEMES = ["ofdm", "otfs"]
 

@@ -229,3 +229,13 @@ def test_on_a_radio_the_base_never_waits_and_the_user_answers_mid_gap():
 def test_a_bad_argument_is_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         isac.duplex_link(**{"waveform": WAVEFORM, "role": "base", **arguments})
+
+
+def test_the_constellation_follows_the_far_end_s_reports_within_its_limit():
+    """2.8 dB admits 16QAM throughout. The user goes on answering in QPSK."""
+    options = {"constellation": "auto", "max_noise_rise_db": 2.8, "full_buffer": True}
+    graph, base, user = ring(16, noise_db=-45, **options)
+    run(graph)
+    assert 3.7 < user.status()["bits_per_symbol"] < 4.4 and base.status()["bits_per_symbol"] == 2
+    assert user.status()["throughput_bps"] > 2 * 100 * 12 / 0.004 * 8 / 9
+    assert not user.status()["codeword_failures"]
