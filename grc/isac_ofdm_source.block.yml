@@ -12,8 +12,8 @@ parameters:
   label: Constellation
   dtype: string
   default: qpsk
-  options: [qpsk, 16qam, 64qam]
-  option_labels: [QPSK, 16QAM, 64QAM]
+  options: [qpsk, 16qam, 64qam, 256qam]
+  option_labels: [QPSK, 16QAM, 64QAM, 256QAM]
 - id: power
   label: Power
   dtype: raw

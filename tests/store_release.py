@@ -76,6 +76,8 @@ def store(folder, scratch):
         for name, version in ("link", ()), ("ldpc-link", ("--code-rate", 0.5)):
             output = "-o", folder / f"{scheme}-{name}.sigmf-meta"
             json_of("transmit", scratch / "payload", "--waveform", scheme, *LINK, *version, *output)
+    qam = "--constellation", "64qam", "--sample-rate", 1e5  # so slow that a superframe is 2 frames
+    json_of("transmit", scratch / "payload", *LINK, *qam, "-o", folder / "qam-link.sigmf-meta")
     store_array(folder)
     table = np.c_[WAVEFORM.frequencies, GAINS_DB]
     np.savetxt(folder / "channel.csv", table, "%.12g", ",", header="frequency_hz,gain_db")

@@ -25,7 +25,7 @@ class ofdm_source(FrameTransmitter):
     it has all of its bytes; those that are left over at the end are counted in the log.
 
     Args:
-        constellation: "qpsk", "16qam" or "64qam".
+        constellation: "qpsk", "16qam", "64qam" or "256qam".
         payload: Bytes to send over and over, as they are and most significant bit first. If it is
             empty the bits are random.
         seed: Seeds the random bits.

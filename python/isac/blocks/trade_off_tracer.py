@@ -8,7 +8,7 @@ from typing import Any
 
 from ..dsp.allocation import Allocation, allocate
 from ..dsp.allocation.trade_off import Curve, curve_holds, nearest, sweep
-from ..dsp.link.formats.v3.plan import expected_throughput_bps
+from ..dsp.link.formats.v3.planner import expected_throughput_bps
 from ..dsp.phy.waveform import Waveform
 from .messages import to_message
 

@@ -32,6 +32,8 @@ def mismatch(link: LinkReceiver, recording: Recording, sample_rate: float | None
 def guess(link: LinkReceiver, recording: Recording) -> str:
     """What the receiver's counts suggest, if the signal shows no mismatch."""
     waveform, status = link.waveform, link.status
+    if status.codeword_failures and not status.packets:
+        return "the signal is too weak for its constellation and code rate"
     if status.packets:
         return "the packets are not from gr_isac transmit"
     if status.frames > status.header_failures and not status.crc_failures:

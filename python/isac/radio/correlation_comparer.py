@@ -9,7 +9,7 @@ from ..blocks.frames import CORRECTION_KEY, FrameReader
 from ..blocks.messages import to_message, vector_of
 from ..dsp import checks
 from ..dsp.calibration.received_correlation import received_correlation
-from ..dsp.phy.constellations import BITS_PER_SYMBOL
+from ..dsp.phy.constellations import PAPER_CONSTELLATIONS
 from ..dsp.phy.waveform import Waveform
 from ..dsp.units import range_from_delay, to_db
 
@@ -67,8 +67,8 @@ class correlation_comparer(FrameReader):
             "floor_db": float(to_db(np.median(power))),
         }
         self.publish("sidelobes", to_message(result))
-        if len(self._latest) < len(BITS_PER_SYMBOL):
+        if len(self._latest) < len(PAPER_CONSTELLATIONS):
             return 0
-        for out, name in zip(outputs, BITS_PER_SYMBOL, strict=False):
+        for out, name in zip(outputs, PAPER_CONSTELLATIONS, strict=False):
             out[0] = self._latest[name]
         return 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..delay import subcarrier_phasors
-from ..phy.constellations import BITS_PER_SYMBOL, constellation_points
+from ..phy.constellations import PAPER_CONSTELLATIONS, constellation_points
 from ..phy.ofdm import ofdm_demodulate
 from ..phy.waveform import Waveform
 from .loop import Loopback
@@ -21,7 +21,9 @@ def constellation_of(grid: np.ndarray) -> str:
         return float(np.log(levels.max(axis=0)[live] / levels.min(axis=0)[live]).max())
 
     seen = depth(grid)
-    return min(BITS_PER_SYMBOL, key=lambda c: abs(depth(constellation_points(c)[:, None]) - seen))
+    return min(
+        PAPER_CONSTELLATIONS, key=lambda c: abs(depth(constellation_points(c)[:, None]) - seen)
+    )
 
 
 def received_correlation(

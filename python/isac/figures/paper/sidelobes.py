@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import dsp
-from ...dsp.phy.constellations import BITS_PER_SYMBOL, random_symbols
+from ...dsp.phy.constellations import PAPER_CONSTELLATIONS, random_symbols
 from ...dsp.units import to_db
 from .study import Outcome, Study, plot_distribution
 
@@ -76,7 +76,7 @@ def isl_gap(study: Study) -> Outcome:
 
 def autocorrelations(study: Study) -> Outcome:
     out, rng = Outcome(3, 2), study.random()
-    for column, constellation in enumerate(BITS_PER_SYMBOL):
+    for column, constellation in enumerate(PAPER_CONSTELLATIONS):
         (symbol,) = ofdm_symbols(rng, 1, constellation)
         for axes, (kind, periodic) in zip(out.panels[column::3], KINDS.items(), strict=True):
             levels = correlation_db(symbol, periodic)
@@ -92,7 +92,7 @@ def autocorrelations(study: Study) -> Outcome:
 
 def isl_distributions(study: Study) -> Outcome:
     out, rng = Outcome(2), study.random()
-    for constellation in BITS_PER_SYMBOL:
+    for constellation in PAPER_CONSTELLATIONS:
         symbols = ofdm_symbols(rng, study.trials(5000), constellation)
         levels = {kind: dsp.isl(symbols, periodic) for kind, periodic in KINDS.items()}
         for axes, kind in zip(out.panels, KINDS, strict=True):
