@@ -163,6 +163,13 @@ def test_snapshots_that_are_not_coherent_are_named(rng, cause, interval_s):
     assert interval_s < 0.1 or not movers(result)
 
 
+def test_a_flat_channel_with_a_random_phase_is_named_with_the_remedy(rng):
+    channel = 30 * np.exp(2j * np.pi * rng.random((32, 1))) * np.ones(64)
+    result = isac.sense_channel(noisy(rng, channel), band(2.4e9, 20e6), 0.01)
+    assert is_warned(result, "phase,")
+    assert any("coherent=False" in note for note in result.notes)
+
+
 @pytest.mark.parametrize("bodies", [0, 1, 2, 12])
 def test_no_scene_passes_for_incoherence_though_it_has_no_static_echo(rng, bodies):
     frequencies = band(60e9)

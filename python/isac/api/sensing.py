@@ -17,6 +17,7 @@ from ..io.recording import Capture, Recording
 from ..io.recordings import open_recordings
 from ..sensing.grids import survey_grid
 from ..sensing.methods import survey
+from ..sensing.packets import survey_packets
 from ..sensing.survey import Request
 from ..sensing.turns import survey_turns
 from .result import SensingResult
@@ -145,6 +146,7 @@ def sense_channel(
     interval_s: float | None = None,
     *,
     times_s: ArrayLike | None = None,
+    coherent: bool = True,
     background: ArrayLike | None = None,
     **options: Any,
 ) -> SensingResult:
@@ -158,8 +160,10 @@ def sense_channel(
         frequencies: On the air, in Hz, ascending in any steps.
         interval_s: The time from one snapshot to the next. One snapshot needs none.
         times_s: In place of that, the time of each snapshot.
+        coherent: False takes out each snapshot's own phase, delay and gain, as a Wi-Fi card's need.
+            Ranges are then half of the excess path, and what is static is removed by default.
         background: The empty scene's channel, with any number of snapshots. It is subtracted.
-        **options: Those of `sense_grid`. Several antennas need `antennas_m`.
+        **options: Those of `sense_grid`. Several coherent antennas need `antennas_m`.
     """
     with errors_with_keywords():
         request = _request(options, _OPTIONS - _FOR_SAMPLES_ONLY)
@@ -175,6 +179,8 @@ def sense_channel(
         if background is not None:
             empty = _as_grid(cells("background", background, None, count), frequencies)
         grid = _as_grid(snapshots, frequencies, times_s)
+        if not checks.choice("coherent", coherent, [True, False]):
+            return SensingResult(survey_packets(request, grid, empty))
         return _result(request, grid, empty, "snapshot")
 
 

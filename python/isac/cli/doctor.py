@@ -45,6 +45,7 @@ _LIBRARIES = (
     _Library("tqdm", "python3-tqdm", "tqdm"),
     _Library("skrf", None, "scikit-rf", "Touchstone files", oldest_major=1),
     _Library("h5py", "python3-h5py", "h5py", "MATLAB v7.3 and HDF5 files"),
+    _Library("csiread", None, "csiread", "the logs of Wi-Fi cards"),
     _Library("pandas", "python3-pandas", "pandas", "result tables in Python"),
     _Library("zmq", "python3-zmq", "pyzmq", "the flowgraphs for several computers"),
     _Library("pyqtgraph", "python3-pyqtgraph", "pyqtgraph", "the live display"),

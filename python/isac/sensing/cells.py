@@ -104,4 +104,6 @@ def check_antennas(request: Request, grid: ResourceGrid, empty: ResourceGrid | N
             raise ValueError(
                 f"antennas_m must have a position for each antenna: it has {count}, and {name}, as "
                 f"[antenna, time, frequency], has {len(each.received)}"
+                + ". A Wi-Fi card's need none with sense_channel's coherent=False"
+                * (not count)
             )

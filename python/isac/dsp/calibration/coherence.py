@@ -28,6 +28,8 @@ _MOST = 0.72
 _OVER_NOISE = 10
 # Under this share of the power, the rest may be what the fit has left of the strongest echo.
 _LEAST_REST = 1e-6
+# Under this share, it is too faint to tell of a phase that jumps by more than the second value.
+_FLAT, _ANY_PHASE = 0.01, np.pi / 2
 # In cells: that echo may be as wide as a polynomial of this degree in frequency is.
 _DEGREE = 2
 _FASTEST_MPS = 100
@@ -58,6 +60,9 @@ def random_parts(
     # Random delays jump by more than they step, and without them the echoes keep their places.
     is_random[2] &= usual[2] > quantile(np.nan_to_num(np.abs(lags[0])), _MOST)
     is_random &= is_random[2] or np.ptp(np.nancumsum(lags[1])) < _IN_PLACE
+    # A flat channel has no second witness. Its phase must then be anything, while it stays put.
+    is_flat = np.mean(levels[0] - np.nan_to_num(levels[1], nan=-np.inf) > -np.log(_FLAT)) > _MOST
+    is_random[0] |= is_flat and usual[0] > _ANY_PHASE and np.ptp(np.nancumsum(lags[0])) < _IN_PLACE
     return [cause for cause, is_so in zip(_CAUSES, is_random, strict=True) if is_so]
 
 
@@ -66,8 +71,15 @@ def described(causes: list[str]) -> str:
     named = " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
     return (
         f"the snapshots are not coherent: each has a random {named}, as from a Wi-Fi card or a "
-        "free-running receiver. What moves cannot be told from what stands still: align them first"
+        "free-running receiver. What moves cannot be told from what stands still: align them "
+        "first, as sense_channel does with coherent=False"
     )
+
+
+def are_alike(power: float, pair: np.ndarray) -> bool:
+    """Whether two snapshots whose correlation has that power hold more than noise."""
+    count = np.count_nonzero(pair.all(axis=0))
+    return bool(count * power > _OVER_NOISE * np.prod(np.sum(np.abs(pair) ** 2, axis=1)))
 
 
 def _has_steady_echo(channels: np.ndarray, subcarriers: Sampling) -> bool:
@@ -85,13 +97,9 @@ def _steps(first: np.ndarray, second: np.ndarray, subcarriers: Sampling) -> np.n
     """For each witness: the phase, log level and lag of its correlation, or else NaN."""
     steps, x, reach = np.full((2, 3), np.nan), subcarriers.positions, subcarriers.cells / 2
     is_known = (first != 0) & (second != 0)
-    count, first, second = np.count_nonzero(is_known), first * is_known, second * is_known
-
-    def is_alike(power: float, pair: np.ndarray) -> bool:
-        return bool(count * power > _OVER_NOISE * np.prod(np.sum(np.abs(pair) ** 2, axis=1)))
-
+    first, second = first * is_known, second * is_known
     lag, power = lag_of(second * first.conj(), subcarriers, reach)
-    if not is_alike(power, np.array([first, second])):
+    if not are_alike(power, np.array([first, second])):
         return steps
     delay = lag_of(first, subcarriers, reach)[0]
     pair = np.array([first, second]) * np.exp(2j * np.pi * np.outer([delay, delay + lag], x))
@@ -101,7 +109,7 @@ def _steps(first: np.ndarray, second: np.ndarray, subcarriers: Sampling) -> np.n
         products = part[1] * part[0].conj()
         own, power = lag_of(products, subcarriers, reach if index else 1)
         is_heard = np.linalg.norm(part) ** 2 > _LEAST_REST * np.linalg.norm(pair) ** 2
-        if is_heard and is_alike(power, part):
+        if is_heard and are_alike(power, part):
             steps[index] = np.angle(products.sum()), np.log(power) / 2, lag + own
     return steps
 
