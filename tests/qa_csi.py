@@ -191,9 +191,10 @@ def test_bad_logs_are_refused_with_the_cause(rng, read, monkeypatch):
 
 @pytest.fixture
 def walk(rng, tmp_path):
-    """Someone comes nearer at 0.8 m/s."""
+    """Someone comes nearer at 0.8 m/s, and something is too fast to be a person."""
     frequencies, times_s = 5.32e9 + SPACING_HZ * INTEL_20, np.arange(300) / 400
-    channel = room(rng, frequencies, times_s, [(9 - 1.6 * times_s, 0.1)], antennas=3)
+    movers = (9 - 1.6 * times_s, 0.1), (12 + 8 * times_s, 0.06)
+    channel = room(rng, frequencies, times_s, movers, antennas=3)
     packets = whole_numbers(heard(rng, channel, frequencies), 120).swapaxes(0, 1)
     records = (intel_record(2500 * k, each[:, None]) for k, each in enumerate(packets))
     (tmp_path / "walk.dat").write_bytes(b"".join(records))
@@ -216,6 +217,7 @@ def test_the_command_reports_excess_paths_and_refuses_what_is_for_samples(walk):
     table = walk.with_suffix(".csv")
     found = gr_isac_json("sense", walk, "--carrier", "5.32e9", "--csv", table)
     assert (found["method"], found["notes"][0]) == ("bistatic", "Intel 5300 at 5320 MHz")
-    assert found["tracks"] and "excess_path_m" in table.read_text()
+    assert {round(each["velocity_mps"], 1) for each in found["objects"]} == {-0.8}
+    assert "excess_path_m" in table.read_text()
     assert "--sample-rate is for two recordings" in refusal("sense", walk, "--sample-rate", "1e6")
     assert "both REFERENCE and RECEIVED" in refusal("sense", table)

@@ -136,6 +136,10 @@ def test_slow_snapshots_are_tracked_by_range_in_a_wide_band_and_get_a_note_in_a_
     assert has_note(result, f"takes {4 * 1.5 * 5.32e9 / C:.0f} snapshots a second, not 5")
 
 
+def test_magnitudes_alone_get_a_note(rng):
+    assert has_note(sensed(np.abs(packets(rng, NARROW)), NARROW), "magnitudes alone")
+
+
 def test_what_cannot_be_aligned_is_refused_with_the_cause(rng):
     channel = packets(rng, NARROW)
     for values, options, cause in [

@@ -21,8 +21,10 @@ from .cells import Cells, check_antennas
 from .interval import MOST_CELLS, map_length
 from .survey import Request, Survey, survey_maps
 
-_UNUSED = "reflector", "leakage_phases_deg", "beams", "beams_deg", "beamwidth_deg", "clean_up"
+_UNUSED = "reflector", "leakage_phases_deg", "beams", "beams_deg", "beamwidth_deg"
 _OVERSAMPLING = 2
+# With fewer, noise correlates about as well as a channel does.
+_FEWEST_FREQUENCIES = 12
 
 
 class _Bistatic(Request):
@@ -37,17 +39,17 @@ def survey_packets(request: Request, grid: ResourceGrid, empty: ResourceGrid | N
     _check(request, grid, empty)
     is_known = known_cells(grid)[1]
     rows, columns = is_known.any(axis=1), is_known.any(axis=0)
-    if min(rows.sum(), columns.sum()) < FEWEST_ROWS_TO_REMOVE_STATIC:
+    if rows.sum() < FEWEST_ROWS_TO_REMOVE_STATIC or columns.sum() < _FEWEST_FREQUENCIES:
         raise ValueError(
-            f"aligning takes at least {FEWEST_ROWS_TO_REMOVE_STATIC} snapshots and as many "
-            f"frequencies with a signal, not {rows.sum()} and {columns.sum()}"
+            f"aligning takes at least {FEWEST_ROWS_TO_REMOVE_STATIC} snapshots and "
+            f"{_FEWEST_FREQUENCIES} frequencies with a signal, not {rows.sum()} and {columns.sum()}"
         )
     channels = np.where(is_known, grid.received, 0)[:, rows][..., columns]
     frequencies, times_s = grid.frequencies[columns], grid.times_s[rows]
     aligner = PacketAligner((channels / np.abs(channels).max()).astype(np.complex64), frequencies)
     cell_m, step_s = range_from_delay(1 / aligner.bandwidth, request.speed), slot_duration(times_s)
     is_narrow = cell_m > request.watched[0].length_m
-    if is_narrow and request.target_model is None:
+    if is_narrow and not request.target_model:
         request = replace(request, target_model="people")
     times, model = (times_s - times_s[0]) / step_s, request.watched[0]
     pace_mps = -velocity_from_doppler(0.5 / step_s, frequencies.mean(), request.speed)
@@ -94,6 +96,8 @@ def survey_packets(request: Request, grid: ResourceGrid, empty: ResourceGrid | N
     top_mps = request.watched[-1].max_speed_mps
     if is_narrow and any(abs(each.velocity_mps or 0) > top_mps for each in found.targets):
         found.note(f"echoes over {top_mps:g} m/s make no objects: see --target-model")
+    if not channels.imag.any():
+        found.note("the channel is real: magnitudes alone show each mover with both velocities")
     if lost := len(rows) - sum(len(packets) for packets, _ in aligned):
         found.note(f"snapshots left out as empty, alone or unlike those around them: {lost:,}")
     return found
@@ -101,7 +105,8 @@ def survey_packets(request: Request, grid: ResourceGrid, empty: ResourceGrid | N
 
 def _check(request: Request, grid: ResourceGrid, empty: ResourceGrid | None) -> None:
     unused = [name for name in _UNUSED if getattr(request, name) is not None]
-    if unused := unused + ["background"] * (empty is not None):
+    unused += ["background"] * (empty is not None) + ["clean_up"] * bool(request.clean_up)
+    if unused:
         raise ValueError(f"{unused[0]} is for snapshots that are coherent: leave it out")
     if request.antennas_m:
         check_antennas(request, grid, None)

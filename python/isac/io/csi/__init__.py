@@ -7,6 +7,7 @@ loops write past their buffers.
 from pathlib import Path
 
 from ...dsp import checks
+from ..pipes import as_file
 from . import esp32, intel, nexmon
 from .log import Csi, Log
 
@@ -17,7 +18,8 @@ _CARRIERS_HZ = 2.3e9, 7.2e9
 def read_log(path: Path, carrier: float | None) -> Csi:
     if carrier is not None:
         checks.number("carrier, in Hz,", carrier, *_CARRIERS_HZ)
-    data = path.read_bytes()
+    with as_file(path) as file:
+        data = file.read_bytes()
     card = next((each for each in (nexmon, intel, esp32) if each.is_log(data)), None)
     if card is None:
         raise ValueError(

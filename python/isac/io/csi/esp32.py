@@ -14,6 +14,8 @@ _LINE = re.compile(
     rb"(CSI_DATA,\w*,[\w:]{17}(?:,-?\d{1,10}){19}),[-+.,\de]*\"?"
     rb"\[((?:-?\d{1,4}[ ,] ?){127}-?\d{1,4})(?:[ ,][-\d ,]*)?\]"
 )
+# A heading ends with the mark.
+_BEGUN = re.compile(_MARK + rb"[^\r\n]*?\d")
 # The first two values may be invalid, and on a channel of 20 MHz they are subcarriers 0 and 1.
 _USED = np.setdiff1d(np.arange(-26, 27), [0, 1])
 
@@ -26,7 +28,7 @@ def read(csiread: Any, data: bytes, log: Log) -> Csi:
     """The legacy training field's channel, which covers the primary 20 MHz."""
     card, text = csiread.ESP32(None, if_report=False), _plain(data)
     lines = _LINE.findall(text)
-    log.damaged = len(re.findall(_MARK + rb"\W+\w*\W+\w\w:", text)) - len(lines)
+    log.damaged = len(_BEGUN.findall(text)) - len(lines)
     for fields, values in lines:
         numbers = b" ".join(values.replace(b",", b" ").split())
         card.pmsg((fields + b",0,0,128,[" + numbers + b" ]").decode())

@@ -42,7 +42,7 @@ class NarrowbandFinder:
                     bodies.append(point_object(each, is_static=True))
             elif speed_mps <= top_mps and not _is_lamp(each, radar_map, measurement):
                 movers.append((each.range_m, each.velocity_mps, 10 ** (each.snr_db / 10)))
-        points = np.transpose(movers)
+        points = np.array(movers).T
         while points.size:
             ranges, velocities, snrs = points
             apart_mps = np.abs(velocities - velocities[0])
