@@ -41,6 +41,7 @@ _HOMES = {
     "open_recording": "api.recordings",
     "write_recording": "api.recordings",
     "read_codebook": "io.codebook",
+    "read_csi": "api.csi",
     "sense": "api.sensing",
     "sense_channel": "api.sensing",
     "sense_grid": "api.sensing",

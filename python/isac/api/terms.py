@@ -24,6 +24,7 @@ _KEYWORDS = {
     "--remove": "remove",
     "--sample-rate": "sample_rate",
     "--spectrogram": "spectrogram",
+    "--target-model": "target_model",
     "--track": "track",
     "--wave-speed": "wave_speed",
     "--window": "window",

@@ -19,7 +19,7 @@ _OWN = "For gr-isac's recordings"
 
 @click.command()
 @click.argument("reference", type=recording_path)
-@click.argument("received", type=recording_path)
+@click.argument("received", type=recording_path, required=False)
 @click.option(
     "--sample-rate", type=float, metavar="HZ", help="Samples a second.  [default: as recorded]"
 )
@@ -186,7 +186,7 @@ _OWN = "For gr-isac's recordings"
 @json_option
 def sense(
     reference: Path,
-    received: Path,
+    received: Path | None,
     background: Path | None,
     sample_rate: float | None,
     format: str | None,
@@ -202,28 +202,34 @@ def sense(
 
     Both start at the same instant, unless --align is given. gr-isac's own recordings are processed
     as the radar blocks do it, with the waveform in their metadata. Any other signal, such as a
-    chirp, a pulse train or noise, goes through the cross-ambiguity function.
+    chirp, a pulse train or noise, goes through the cross-ambiguity function. The log of a Wi-Fi
+    card is given alone.
     """
     from ..api.result import SensingResult
     from ..io.detections import columns, csv_text
     from ..io.recordings import open_recordings
     from ..sensing.methods import survey
     from ..sensing.survey import Request
+    from ._sense_csi import survey_log
     from ._sense_text import summary as summarise
 
     request = Request(spectrogram=bool(spectrograms) or None, **options)
     paths = [path for path in (reference, received, background) if path is not None]
-    recordings = open_recordings(
-        paths,
-        (*channels, channels[1])[: len(paths)],
-        (*num_channels, num_channels[1])[: len(paths)],
-        format=format,
-        sample_rate=sample_rate,
-    )
-    _check_outputs(
-        plot, csv, spectrograms, [file for recording in recordings for file in recording.files]
-    )
-    found = survey(request, *recordings)
+    if received is None:
+        _check_outputs(plot, csv, spectrograms, paths)
+        found = survey_log(request, reference)
+    else:
+        recordings = open_recordings(
+            paths,
+            (*channels, channels[1])[: len(paths)],
+            (*num_channels, num_channels[1])[: len(paths)],
+            format=format,
+            sample_rate=sample_rate,
+        )
+        _check_outputs(
+            plot, csv, spectrograms, [file for recording in recordings for file in recording.files]
+        )
+        found = survey(request, *recordings)
     result, summary, micro_doppler = SensingResult(found), summarise(found), None
     if spectrograms:
         id, spectrogram = found.spectrogram(request.track)
@@ -234,13 +240,15 @@ def sense(
             _save_spectrogram(result, id, path)
             summary += f"\nsaved {path}"
     if plot:
-        title = f"{printable(received.name)} at {found.fullest.time_s:.6g} s"
+        title = f"{printable((received or reference).name)} at {found.fullest.time_s:.6g} s"
         _save_plot(result, title, found.fullest.range_azimuth is not None, plot)
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
             draft.write_text(
-                csv_text(found.targets, columns(found.limits.beamwidth_deg is not None))
+                csv_text(
+                    found.targets, columns(found.limits.beamwidth_deg is not None, not received)
+                )
             )
         summary += f"\nsaved {csv}"
     document = {
