@@ -201,6 +201,7 @@ EFFECTS = {
         (w.link._radar if "link" in vars(w) else w.processor._integrator).processing.remove
         == w.remove
     ),
+    "content": lambda w: w.source._downlink.signal == w.content,
     "user_beam": lambda w: w.scheduler._user_beam == w.user_beam,
     "is_empty": lambda w: w.probe._is_learning == w.is_empty,
     "ppm": lambda w: w.clocks._clocks._stretch == pytest.approx(w.ppm * 1e-6),
