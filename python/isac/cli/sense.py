@@ -14,12 +14,26 @@ from ._report import json_option, report
 if TYPE_CHECKING:
     from ..api.result import SensingResult
 
-_OWN = "For gr-isac's recordings"
+_OWN = "For gr-isac's recordings and NR"
 
 
 @click.command()
 @click.argument("reference", type=recording_path)
 @click.argument("received", type=recording_path, required=False)
+@click.option(
+    "--waveform",
+    type=click.Choice(["nr"]),
+    help="Demodulate the recordings as 5G NR. With only one, sense by its cell's pilots.",
+)
+@click.option(
+    "--subcarrier-spacing",
+    type=float,
+    metavar="HZ",
+    help="NR's: 15e3, 30e3, 60e3 or 120e3.  [default: as found]",
+)
+@click.option(
+    "--resource-blocks", type=int, metavar="N", help="The NR carrier's.  [default: as found]"
+)
 @click.option(
     "--sample-rate", type=float, metavar="HZ", help="Samples a second.  [default: as recorded]"
 )
@@ -86,7 +100,8 @@ _OWN = "For gr-isac's recordings"
     "--frames",
     type=click.IntRange(min=1),
     metavar="N",
-    help=f"{_OWN}: frames in a map.  [default: enough for 0.25 m/s, unless a target is too fast]",
+    help=f"{_OWN}: frames in a map, which for NR are 0.5 ms.  "
+    "[default: enough for 0.25 m/s, unless a target is too fast]",
 )
 @click.option(
     "--filter",
@@ -201,9 +216,9 @@ def sense(
     """Find targets, objects and tracks: the echoes of REFERENCE in RECEIVED.
 
     Both start at the same instant, unless --align is given. gr-isac's own recordings are processed
-    as the radar blocks do it, with the waveform in their metadata. Any other signal, such as a
-    chirp, a pulse train or noise, goes through the cross-ambiguity function. The log of a Wi-Fi
-    card is given alone.
+    as the radar blocks do it, with the waveform in their metadata. 5G NR takes --waveform nr. Any
+    other signal, such as a chirp, a pulse train or noise, goes through the cross-ambiguity
+    function. The log of a Wi-Fi card is given alone.
     """
     from ..api.result import SensingResult
     from ..io.detections import columns, csv_text
@@ -214,22 +229,24 @@ def sense(
     from ._sense_text import summary as summarise
 
     request = Request(spectrogram=bool(spectrograms) or None, **options)
-    paths = [path for path in (reference, received, background) if path is not None]
-    if received is None:
-        _check_outputs(plot, csv, spectrograms, paths)
+    if received is None and request.waveform is None:
+        _check_outputs(plot, csv, spectrograms, [reference])
         found = survey_log(request, reference)
     else:
+        sent, received = (None, reference) if received is None else (reference, received)
+        paths = [path for path in (sent, received, background) if path is not None]
+        first = int(sent is None)
         recordings = open_recordings(
             paths,
-            (*channels, channels[1])[: len(paths)],
-            (*num_channels, num_channels[1])[: len(paths)],
+            (*channels, channels[1])[first:][: len(paths)],
+            (*num_channels, num_channels[1])[first:][: len(paths)],
             format=format,
             sample_rate=sample_rate,
         )
         _check_outputs(
             plot, csv, spectrograms, [file for recording in recordings for file in recording.files]
         )
-        found = survey(request, *recordings)
+        found = survey(request, None if sent is None else recordings.pop(0), *recordings)
     result, summary, micro_doppler = SensingResult(found), summarise(found), None
     if spectrograms:
         id, spectrogram = found.spectrogram(request.track)
@@ -255,6 +272,7 @@ def sense(
         **found.to_dict(),
         "micro_doppler": micro_doppler,
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
+        "cell_id": found.cell_id,
         "method": found.method,
         "notes": found.notes,
     }

@@ -37,7 +37,7 @@ def survey_frames(
     invalid: set[Pair] = set()
     marked = sent if sent.beams else received
     beams, tags = request.beams or marked.beams, marked.beams_of_frames()
-    antennas = _antennas(request, received, beams)
+    antennas = antennas_of(request, received, beams)
 
     def at_burst(integrator: Integrator, number: int) -> None:
         if isinstance(integrator, TurnIntegrator):
@@ -109,7 +109,7 @@ def survey_frames(
     return found
 
 
-def _antennas(request: Request, received: Recording, beams: BeamSchedule | None) -> Antennas:
+def antennas_of(request: Request, received: Recording, beams: BeamSchedule | None) -> Antennas:
     """Those that were given, or else those that were recorded, unless one channel was chosen."""
     positions, phases = received.antennas if received.channel == 0 else ONE_ANTENNA
     if request.antennas_m is not None:

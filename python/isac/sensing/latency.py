@@ -1,6 +1,7 @@
 """Recordings from a radio whose latency is unknown: noticing it, and taking it out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -61,6 +62,28 @@ def path_delay(
             lead = first_path(sent, read_late(received, 0, len(sent), at)) if or_earlier else 0
             return at + lead - start
     return None
+
+
+def heard(
+    request: Request,
+    rate: float,
+    x: np.ndarray,
+    recording: Recording,
+    start: int,
+    count: int,
+    channels: int = 1,
+) -> np.ndarray:
+    """What came back for the piece `x` of the reference, as [channel, sample]."""
+    if not (request.align and x.any()):
+        return recording.read_channels(start, count, channels)
+    delay = path_delay(x, recording, start, rate)
+    if delay is None:
+        raise ValueError(
+            f"--align found no copy of REFERENCE within 0.5 s of sample {start:,} of "
+            f"{recording.files[0]}"
+        )
+    each = (replace(recording, channel=recording.channel + k) for k in range(channels))
+    return np.array([read_late(own, start, count, delay) for own in each])
 
 
 def read_late(received: Recording, start: int, count: int, delay: float) -> np.ndarray:

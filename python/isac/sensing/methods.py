@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..dsp import checks
 from ..dsp.calibration import slips
 from ..dsp.radar import CrossAmbiguity
@@ -16,6 +14,8 @@ from ..io.recordings import Recording
 from ..io.timeline import Overlap, overlaps
 from . import latency
 from .frames import survey_frames
+from .nr import survey_nr
+from .nr_passive import survey_cell
 from .survey import Request, Survey
 
 # A longer reference is cut into pieces.
@@ -24,6 +24,7 @@ _PIECE_LEN = 2**20
 _LEAST_SHARE = 1 / 16
 _USUAL_LAGS, _MOST_LAGS = 2**12, 2**22
 _PLAUSIBLE = 1e-6, 1e16  # in SI units. Far beyond, their products overflow
+_NR_RATES = 1.92e6, 4e9
 _OWN_OPTIONS = {
     **{name: name for name in ("remove", "frames", "filter", "window", "reflector", "spectrogram")},
     "clean_up": "clean-up",
@@ -33,10 +34,14 @@ _OWN_OPTIONS = {
 
 
 def survey(
-    request: Request, sent: Recording, received: Recording, background: Recording | None = None
+    request: Request,
+    sent: Recording | None,
+    received: Recording,
+    background: Recording | None = None,
 ) -> Survey:
-    recordings = [sent, received] if background is None else [sent, received, background]
-    found = _by_method(request, recordings, background)
+    """An NR cell needs no recording of what was `sent`."""
+    recordings = [each for each in (sent, received, background) if each is not None]
+    found = _by_method(request, recordings, sent, received, background)
     for recording in recordings:
         for note in recording.notes:
             found.note(note)
@@ -44,9 +49,14 @@ def survey(
 
 
 def _by_method(
-    request: Request, recordings: list[Recording], background: Recording | None
+    request: Request,
+    recordings: list[Recording],
+    sent: Recording | None,
+    received: Recording,
+    background: Recording | None,
 ) -> Survey:
-    sent, received = recordings[:2]
+    if sent is None and not request.waveform:
+        raise ValueError("sense needs REFERENCE and RECEIVED: only --waveform nr does with one")
     rate = _agreed("sample rates", "--sample-rate", [r.sample_rate for r in recordings])
     waveforms = {r.waveform for r in recordings if r.waveform}
     if rate is None and waveforms:
@@ -60,6 +70,8 @@ def _by_method(
     for name, value in ("sample_rate", rate), ("carrier", carrier), ("wave_speed", request.speed):
         if value is not None:
             checks.number(name, checks.positive(name, value), *_PLAUSIBLE)
+    if request.waveform or sent is None:
+        return _survey_nr(request, rate, carrier, sent, received, background)
     if not request.cross_ambiguity and len(waveforms) > 1:
         raise ValueError(
             "the recordings were made with different waveforms: to correlate them all the same, "
@@ -81,6 +93,29 @@ def _by_method(
         if getattr(request, name) is not None:
             raise ValueError(f"{name} works on frames: give a waveform, and not --cross-ambiguity")
     return _survey_samples(request, rate, carrier, sent, received, background)
+
+
+def _survey_nr(
+    request: Request,
+    rate: float,
+    carrier: float | None,
+    sent: Recording | None,
+    received: Recording,
+    background: Recording | None,
+) -> Survey:
+    if carrier is None:
+        raise ValueError("no recording states its carrier, which NR needs: give --carrier")
+    if not _NR_RATES[0] <= rate <= _NR_RATES[1]:
+        likely = f": is it {rate:g}e6?" * (_NR_RATES[0] <= 1e6 * rate <= _NR_RATES[1])
+        raise ValueError(f"NR needs a --sample-rate from 1.92e6 to 4e9, not {rate:g}{likely}")
+    if request.cross_ambiguity or request.beams or request.modem:
+        raise ValueError("--waveform nr goes with no --cross-ambiguity, beams or modem")
+    if sent is not None:
+        return survey_nr(request, rate, carrier, sent, received, background)
+    antennas = request.antennas_m, request.reflector, request.leakage_phases_deg
+    if background is not None or request.align or any(antennas):
+        raise ValueError("--background, --align and several antennas need REFERENCE")
+    return survey_cell(request, rate, carrier, received)
 
 
 def _agreed(what: str, option: str, stated: Iterable[float | None]) -> float | None:
@@ -121,9 +156,9 @@ def _survey_samples(
     with progress_bar(sum(piece.counts[0] for piece in pieces), "sense") as bar:
         for time, starts, counts in pieces:
             x = sent.read(starts[0], counts[0])
-            y = _heard(request, rate, x, received, starts[1], counts[1])
+            (y,) = latency.heard(request, rate, x, received, starts[1], counts[1])
             if background is not None:
-                y -= _heard(request, rate, x, background, starts[2], len(y))
+                y -= latency.heard(request, rate, x, background, starts[2], len(y))[0]
             bar.update(len(x))
             if len(pieces) > 1 and not (x.any() and y.any()):
                 continue
@@ -163,21 +198,6 @@ def _survey_samples(
             + f"; too short and left out: {short:,}" * (short > 0)
         )
     return found
-
-
-def _heard(
-    request: Request, rate: float, x: np.ndarray, recording: Recording, start: int, count: int
-) -> np.ndarray:
-    """What came back for the piece `x` of the reference."""
-    if not (request.align and x.any()):
-        return recording.read(start, count)
-    delay = latency.path_delay(x, recording, start, rate)
-    if delay is None:
-        raise ValueError(
-            f"--align found no copy of REFERENCE within 0.5 s of sample {start:,} of "
-            f"{recording.files[0]}"
-        )
-    return latency.read_late(recording, start, count, delay)
 
 
 def _pieces(request: Request, rate: float, part: Overlap) -> Iterator[Overlap]:

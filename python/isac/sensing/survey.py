@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..dsp import checks, radar
+from ..dsp.phy.nr.numerology import MOST_BLOCKS, checked_spacing
 from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.radar import Detector, Integrator, Measurement, RadarMap, Spectrogram, Track, stages
 from ..dsp.radar.cpi.settings import Cpi
@@ -35,6 +36,9 @@ _HIGHEST_PFA = 1e-6
 # For the options that are used before a Processing or a Detector has checked them.
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "max_velocity_mps": checks.positive,
+    "waveform": partial(checks.choice, options=["nr"]),
+    "subcarrier_spacing": lambda _, value: checked_spacing(value),
+    "resource_blocks": partial(checks.integer, low=1, high=MOST_BLOCKS),
     "frames": partial(checks.integer, low=1),
     "track": partial(checks.integer, low=1),
     "clean_up": lambda name, value: bool(checks.choice(name, value, [True, False])),
@@ -62,6 +66,9 @@ class Request:
         keeps_maps: Whether every map is kept, which takes memory in proportion to the recording.
     """
 
+    waveform: str | None = None
+    subcarrier_spacing: float | None = None
+    resource_blocks: int | None = None
     carrier: float | None = None
     wave_speed: float | None = None
     max_range_m: float | None = None
@@ -102,6 +109,8 @@ class Request:
         for stage, options in _REPLACED.items():
             is_set = any(getattr(self, name) != getattr(Request, name) for name in options)
             stages.refuse_unused(stage, getattr(self, stage), is_set)
+        if (self.subcarrier_spacing or self.resource_blocks) and not self.waveform:
+            raise ValueError("--subcarrier-spacing and --resource-blocks need --waveform nr")
         if self.track and self.gate_m:
             raise ValueError("a spectrogram is of --track or of --gate, not of both")
         if (self.track or self.gate_m) and not self.spectrogram:
@@ -160,6 +169,7 @@ class Survey:
     Attributes:
         kept: Every map, if the request asks for that.
         leakage_phases_deg: Those that held the antennas' phases, if any did.
+        cell_id: That of the NR cell which was found, with no reference.
         spectrograms: If they were asked for, the parts of each track's by its id, or the gate's.
     """
 
@@ -175,6 +185,7 @@ class Survey:
     leakage_phases_deg: Sequence[float] = ()
     spectrograms: dict[int | None, list[Spectrogram]] = field(default_factory=dict)
     maps: int = 0
+    cell_id: int | None = None
     clean_up: radar.CleanUpReport | None = None
     fullest: RadarMap = field(init=False)
 
@@ -310,7 +321,8 @@ def _columns(
 
 
 def _stated(highest: radar.Ambiguity) -> str:
+    range_m, velocity_mps = (round(each, 6) + 0 for each in (highest.range_m, highest.velocity_mps))
     return (
         f"what was sent has ambiguities: an echo looks alike, to {abs(highest.level_db):.1f} dB, "
-        f"{highest.range_m:.4g} m and {highest.velocity_mps:.4g} m/s away"
+        f"{range_m:.4g} m and {velocity_mps:.4g} m/s away"
     )
