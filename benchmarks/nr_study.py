@@ -99,10 +99,11 @@ def row(name: str, trials: int, impairments: str | None) -> str:
 
 
 if __name__ == "__main__":
-    for radio in None, "x410":
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    for radio, trials in (None, count), ("x410", -(-count // 8)):  # its PRS takes seconds
         print(f"| {radio or 'Ideal'} | SNR (dB) | Found | Ghosts | cm | Bound | cm/s | Bound |")
         for each in CASES:
-            print(row(each, int(sys.argv[1]) if sys.argv[1:] else 200, radio), flush=True)
+            print(row(each, trials, radio), flush=True)
     rates = [dsp.spectral_efficiency(USER_SNR * power).mean() for power in (1, SHAPED)]
     print(f"A user at 10 dB gets {rates[0]:.2f} bit/s/Hz, and {rates[1]:.2f} with shaped power")
     for each in "16qam", "64qam":

@@ -73,6 +73,12 @@ def test_a_loaded_cell_as_an_observer_records_it(rng):
     assert_found(sense(x, y, sample_rate=25e6).targets)
 
 
+def test_a_range_beyond_the_prefix_keeps_the_times():
+    x, y = pair(tdd="DDDSU")
+    result = sense(x[9000:], y[9000:], max_range_m=300)
+    assert_found(result.targets, start_s=9000 / MODEM.sample_rate)
+
+
 def test_an_x410_leaves_the_movers_and_no_more():
     x, y = pair(content="64qam", tdd="DDDSU", scene={"impairments": "x410", "noise_db": -60})
     assert_found(sense(x, y, remove="static").targets)
@@ -86,13 +92,14 @@ def test_the_long_prefixes_give_a_strong_fast_mover_no_ghosts():
     assert_found(result.targets, targets)
 
 
-def test_antennas_a_background_and_a_latency():
+@pytest.mark.parametrize("max_range_m", [None, 200])
+def test_antennas_a_background_and_a_latency(max_range_m):
     antennas = {"antennas_m": (0, 0.5 * 3e8 / MODEM.carrier)}
     wall, mover = (45, 0, -30), (25, 14, -45, 0, 20)
     x, y = pair(targets=[wall, mover], scene=antennas)
     _, empty = pair(targets=[wall], scene=antennas | {"seed": 1})
     y, empty = (np.pad(z, [(0, 0), (late, 0)]) for z, late in ((y, 700), (empty, 900)))
-    result = sense(x, y, background=empty, align=True, **antennas)
+    result = sense(x, y, background=empty, align=True, max_range_m=max_range_m, **antennas)
     assert_found(result.targets, [mover])
     assert result.targets[0].azimuth_deg == pytest.approx(20, abs=1)
     assert "give align=True" in repr(sense(x, y[0]))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..dsp.phy.grid import FEW_HOLES, ResourceGrid, mean_channel
+from ..dsp.phy.nr.modem import NrModem
 from ..dsp.phy.nr.numerology import BLOCK, SPACINGS
 from ..dsp.phy.nr.timing import (
     LEAST_COHERENCE,
@@ -21,7 +22,7 @@ from ..io.recording import Recording
 from ..io.timeline import overlaps
 from . import latency
 from .frames import antennas_of
-from .nr_maps import FEWEST_SYMBOLS, Maps, Symbols, check_numerology
+from .nr_maps import FEWEST_SYMBOLS, Maps, Subframes, Symbols, check_numerology
 from .survey import Request, Survey
 
 # A cell is on the air at least this often.
@@ -49,9 +50,8 @@ def survey_nr(
             "and --format, or leave --waveform out"
         )
     check_numerology("REFERENCE", identity, rate, request.subcarrier_spacing)
-    timing = identity.timing
-    own, antennas = timing.numerology, antennas_of(request, received, None)
-    samples = resampled(glimpse, rate, own)
+    own, antennas = identity.timing.numerology, antennas_of(request, received, None)
+    timing = find_timing(samples := resampled(glimpse, rate, own), own)
     if len(bodies := timing.bodies_within(len(samples))) < FEWEST_SYMBOLS:
         raise ValueError(f"REFERENCE must hold {FEWEST_SYMBOLS} whole symbols, not {len(bodies)}")
     occupied = occupied_blocks(samples, timing)
@@ -59,40 +59,45 @@ def survey_nr(
     if blocks < occupied or BLOCK * blocks > own.fft_len:
         raise ValueError(f"REFERENCE fills {occupied} resource blocks, not {blocks}: {advice}")
     width, count = BLOCK * blocks, len(antennas.antennas_m) or 1
-    has_holes = np.mean(_sent(samples, timing, bodies, width) == 0) > FEW_HOLES
-    parts = overlaps([sent, received] if background is None else [sent, received, background])
+    has_holes = np.mean(_sent(_spectra(samples, timing, width), timing) == 0) > FEW_HOLES
+    echoes = [received] if background is None else [received, background]
+    parts = overlaps([sent, *echoes])
     longest_s = max((min(part.counts) for part in parts), default=0) / rate
     maps = Maps(request, own, carrier, width, bool(has_holes), longest_s, count)
     step, unfit = math.ceil(maps.length_s * rate - 1e-6), set()
 
-    def heard(x: np.ndarray, recording: Recording, at: int, timing: Timing) -> np.ndarray:
-        y = resampled(latency.heard(request, rate, x, recording, at, len(x), count), rate, own)
-        grid = _spectra(y, timing, timing.bodies_within(y.shape[1]), width)
-        correction = None if request.align else recording.correction(at)
-        return grid * correction if correction is not None and len(correction) == width else grid
+    modem = None
+    if (request.max_range_m or 0) > maps.prefix_range_m:
+        modem = NrModem(
+            subcarrier_spacing=own.spacing,
+            resource_blocks=blocks,
+            carrier=carrier,
+            sample_rate=own.sample_rate,
+        )
 
-    def symbols() -> Iterator[Symbols]:
+    def pieces() -> Iterator[Symbols | Subframes]:
         for time, starts, counts in parts:
             for at in range(0, min(counts), step):
                 x = sent.read(starts[0] + at, min(step, min(counts) - at))
-                samples = resampled(x, rate, own)
-                timing = find_timing(samples, own)
-                bodies = timing.bodies_within(len(samples))
-                if timing.coherence < LEAST_COHERENCE or not len(bodies):
+                timing = find_timing(samples := resampled(x, rate, own), own)
+                symbols = len(timing.bodies_within(len(samples)))
+                if timing.coherence < LEAST_COHERENCE or symbols < FEWEST_SYMBOLS:
                     unfit.update([time + at] if x.any() and len(x) > own.half_len else [])
                     continue
-                grid, times_s = _sent(samples, timing, bodies, width), own.times_s(bodies)
-                echoes = np.where(grid != 0, heard(x, received, starts[1] + at, timing), 0)
-                own_map = Symbols(grid, echoes, (time + at) / rate + times_s)
-                if background is not None:
-                    empty = heard(x, background, starts[2] + at, timing)
-                    hertz = carrier + own.symbol(width).frequencies
-                    gains, rows = mean_channel(ResourceGrid(grid, empty, hertz, times_s))
-                    gains = np.nan_to_num(gains if count > 1 else gains[0])
-                    own_map = own_map._replace(background=(gains, rows))
-                yield own_map
+                streams, corrections = [samples], []
+                for recording, first in zip(echoes, starts[1:], strict=True):
+                    y = latency.heard(request, rate, x, recording, first + at, len(x), count)
+                    streams.append(resampled(y, rate, own))
+                    factors = None if request.align else recording.correction(first + at)
+                    is_usable = factors is not None and len(factors) == width
+                    corrections.append(factors if is_usable else None)
+                start_s = (time + at) / rate
+                if modem:
+                    yield _subframes(streams, timing, start_s, corrections)
+                else:
+                    yield _symbols(streams, timing, start_s, corrections, maps.frequencies)
 
-    found = maps.survey(symbols, f"{blocks} resource blocks", **antennas._asdict())
+    found = maps.survey(pieces, f"{blocks} resource blocks", modem, **antennas._asdict())
     if blocks > occupied:
         found.note(
             f"REFERENCE fills only {occupied} of the {blocks} resource blocks in its first "
@@ -119,16 +124,57 @@ def _glimpse(sent: Recording, rate: float) -> tuple[int, np.ndarray]:
     raise ValueError("there is no signal: REFERENCE is all zeros")
 
 
-def _spectra(samples: np.ndarray, timing: Timing, bodies: np.ndarray, width: int) -> np.ndarray:
-    own = timing.numerology
-    if abs(timing.offset) > _LEAST_OFFSET:
-        samples = mixed_down(samples, timing.offset, own)
-    return own.spectra(samples, bodies, width)
+def _symbols(
+    streams: list[np.ndarray],
+    timing: Timing,
+    start_s: float,
+    corrections: list[np.ndarray | None],
+    frequencies: np.ndarray,
+) -> Symbols:
+    """From what was sent, what was received, and any background. They keep the phase term alike."""
+    grid, *heard = (_spectra(each, timing, len(frequencies)) for each in streams)
+    for own, correction in zip(heard, corrections, strict=True):
+        if correction is not None:
+            own *= correction
+    times_s = start_s + timing.numerology.times_s(timing.bodies_within(len(streams[0])))
+    symbols = Symbols(grid := _sent(grid, timing), np.where(grid != 0, heard[0], 0), times_s)
+    if len(heard) == 1:
+        return symbols
+    gains, rows = mean_channel(ResourceGrid(grid, heard[1], frequencies, times_s))
+    return symbols._replace(background=(finite(gains if len(gains) > 1 else gains[0]), rows))
 
 
-def _sent(samples: np.ndarray, timing: Timing, bodies: np.ndarray, width: int) -> np.ndarray:
-    """With zeros in the empty cells. The phase term stays, since the echoes have it too."""
-    grid = _spectra(samples, timing, bodies, width)
+def _subframes(
+    streams: list[np.ndarray], timing: Timing, start_s: float, corrections: list[np.ndarray | None]
+) -> Subframes:
+    """Likewise. Symbols that are not whole are left out."""
+    own, bodies = timing.numerology, timing.bodies_within(len(streams[0]))
+    first, end, length = bodies[0] - own.cp_len, bodies[-1] + own.fft_len, 2 * own.half_len
+    before = (first - timing.origin) % own.half_len
+    padding = before, -(before + end - first) % length
+
+    def cut(samples: np.ndarray) -> np.ndarray:
+        padded = np.pad(np.atleast_2d(_on_grid(samples, timing))[:, first:end], [(0, 0), padding])
+        return padded.reshape(len(padded), -1, length).swapaxes(0, 1)
+
+    sent, received, *empty = map(cut, streams)
+    bodies = first - before + own.bodies(np.arange(2 * own.symbols * len(sent)))
+    times_s = start_s + own.times_s(bodies)
+    return Subframes(sent[:, 0], received, times_s, empty[0] if empty else None, corrections)
+
+
+def _on_grid(samples: np.ndarray, timing: Timing) -> np.ndarray:
+    is_off = abs(timing.offset) > _LEAST_OFFSET
+    return mixed_down(samples, timing.offset, timing.numerology) if is_off else samples
+
+
+def _spectra(samples: np.ndarray, timing: Timing, width: int) -> np.ndarray:
+    bodies = timing.bodies_within(samples.shape[-1])
+    return timing.numerology.spectra(_on_grid(samples, timing), bodies, width)
+
+
+def _sent(grid: np.ndarray, timing: Timing) -> np.ndarray:
+    """With zeros in the empty cells."""
     powers = finite(np.abs(grid).astype(float) ** 2)
     blocks = powers.reshape(len(powers), -1, BLOCK).mean(axis=2)
     usual = np.sum(blocks**2) / (blocks.sum() or 1)

@@ -12,7 +12,7 @@ from ...delay import rotation
 from . import sequences
 from .cell_search import Cell
 from .numerology import BLOCK, SLOT, Numerology
-from .sequences import PRS_OFFSETS, SSB_SHAPE, SYNC
+from .sequences import PRS_OFFSETS, SSB_SHAPE
 from .timing import finite, mixed_down
 
 # Anything else matches a symbol's pilots as well as this with a chance of e^−25 for each delay.
@@ -97,7 +97,6 @@ class Pilots:
         if self.name == "SSB":
             places = np.minimum((numbers - self.first) % (10 * self.numerology.symbols), 4)
             block = sequences.ssb_pilots(cell_id, self.cell.ssb_index)
-            block[2, : SYNC.start] = block[2, SYNC.stop :] = 0  # DM-RS may differ from SSS in power
             yield slice(None), np.pad(block, [(0, 1), (0, 0)])[places]
         elif self.name == "DM-RS":
             yield slice(0, None, 2), sequences.dmrs(cell_id, numbers, count)
