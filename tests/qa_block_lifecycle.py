@@ -106,6 +106,20 @@ def modulated(graph, frames, folder):
     return symbols
 
 
+def cellular(graph, frames, folder):
+    modem = isac.NrModem(
+        subcarrier_spacing=15e3,
+        resource_blocks=17,
+        carrier=2.4e9,
+        subframes=3,
+        frame_period_s=0.005,
+    )
+    source, detector = isac.nr_source(modem, frames=frames), isac.cfar_detector()
+    processor = isac.range_doppler(modem.waveform, modem=modem)
+    graph.connect(source, processor, detector)
+    graph.connect(source, isac.scene_simulator(modem.waveform, [TARGET], None, -40), (processor, 1))
+
+
 def tracked(graph, frames, folder):
     antennas = {"antennas_m": (0, 0.06)}
     pulses = replace(OFDM, symbols_per_frame=2, frame_period_s=OFDM.frame_period_s / 24)
@@ -128,7 +142,7 @@ def tracked(graph, frames, folder):
     graph.msg_connect(tracker, "tracks", scheduler, "tracks")
 
 
-SYSTEMS = [tracked, simulated, played, timed, untimed, linked, bistatic, modulated]
+SYSTEMS = [tracked, simulated, played, timed, untimed, linked, bistatic, modulated, cellular]
 each_system = pytest.mark.parametrize("system", SYSTEMS)
 SETTINGS = {
     "set_targets": [[TARGET], [(900, -100, -10), (20_000, 0, -30)]],
@@ -137,6 +151,7 @@ SETTINGS = {
     "set_noise_db": [-40, -50],
     "set_constellation": {isac.ofdm_source: ["64qam", "qpsk"], isac.link_transmitter: ["qpsk"]},
     "set_max_noise_rise_db": [3, None],
+    "set_signal": ["16qam", "qpsk"],
     "set_power": [np.linspace(0.5, 1.5, 204), None],
     "set_backoff_db": [18, 15],
     "set_max_frame_rate": [1000, 0],

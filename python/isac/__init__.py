@@ -21,6 +21,7 @@ _BLOCKS = (
     "link_receiver",
     "link_transmitter",
     "micro_doppler",
+    "nr_source",
     "ofdm_source",
     "otfs_modulator",
     "pulser",
@@ -36,6 +37,7 @@ _BLOCKS = (
 _HOMES = {
     "BeamSchedule": "dsp",
     "Codebook": "dsp",
+    "NrModem": "dsp",
     "PointTarget": "dsp",
     "Waveform": "dsp",
     "open_recording": "api.recordings",

@@ -29,6 +29,7 @@ class SensingResult(Sequence[RadarMap]):
         limits: The resolution and the reach of the maps.
         ambiguities: Those of what was sent, as in the map with the most targets.
         leakage_phases_deg: The antennas' calibration, as given, recorded or found by `reflector`.
+        cell_id: That of the NR cell which was found with no reference, or else None.
         notes: What was assumed or left out, in words.
     """
 
@@ -40,6 +41,7 @@ class SensingResult(Sequence[RadarMap]):
         self.limits: Limits = found.limits
         self.ambiguities: tuple[Ambiguity, ...] = found.fullest.ambiguities
         self.leakage_phases_deg: tuple[float, ...] = tuple(found.leakage_phases_deg)
+        self.cell_id: int | None = found.cell_id
         self.notes: tuple[str, ...] = tuple(map(with_keywords, found.notes))
 
     def __len__(self) -> int:

@@ -28,13 +28,14 @@ Signal = str | PathLike | Recording | ArrayLike
 _OPTIONS = {field.name for field in fields(Request)} - {"keeps_maps"}
 _FOR_GRIDS_ONLY = {"beams_deg", "beamwidth_deg"}
 _FOR_SAMPLES_ONLY = {"align", "carrier", "cross_ambiguity", "modem"}
+_FOR_SAMPLES_ONLY |= {"waveform", "subcarrier_spacing", "resource_blocks"}
 
 
 def sense(
-    reference: Signal,
+    reference: Signal | None,
     received: Signal,
     *,
-    waveform: Waveform | None = None,
+    waveform: Waveform | str | None = None,
     sample_rate: float | None = None,
     background: Signal | None = None,
     format: str | None = None,
@@ -50,9 +51,12 @@ def sense(
     Args:
         reference: What was sent: a path, an open recording or an array. An array is a stream or,
             with a waveform, it may be [frame, sample] without the gaps between the frames.
+            With None, an NR cell is found in `received`, and its pilots stand in.
         received: What came back, from the same instant on. With `antennas_m`, an array has a first
             axis for the antennas.
         waveform: For samples that do not state it. The first frame starts at the first sample.
+            "nr" is 5G NR with any timing, and the options `subcarrier_spacing` and
+            `resource_blocks`.
         sample_rate: Samples a second, in place of what the recordings or the waveform state.
         background: What the empty scene returned for the same reference. It is subtracted.
         format: The datatype of raw files whose suffix does not give it.
@@ -70,6 +74,8 @@ def sense(
         The `RadarMap` of each coherent processing interval, with the tracks through them.
     """
     with errors_with_keywords():
+        if isinstance(waveform, str):
+            options["waveform"], waveform = waveform, None
         request = _request(options, _OPTIONS - _FOR_GRIDS_ONLY)
         if waveform is not None:
             checks.instance("waveform", waveform, Waveform)
@@ -80,7 +86,7 @@ def sense(
         first, second = zip(*picks, strict=True)
         antennas_m = request.antennas_m or ()
         signals = [
-            ("reference", reference, first, ()),
+            *[("reference", reference, first, ())] * (reference is not None),
             ("received", received, second, antennas_m),
             *[("background", background, second, antennas_m)] * (background is not None),
         ]
@@ -89,7 +95,7 @@ def sense(
         ]
         if waveform and not (request.cross_ambiguity or recordings[0].frames()):
             raise ValueError(f"reference holds no whole frame of {waveform.frame_len} samples")
-        found = survey(request, *recordings)
+        found = survey(request, None if reference is None else recordings.pop(0), *recordings)
         if format and not any(isinstance(each[1], str | PathLike) for each in signals):
             found.note("format is not used: it is for paths of raw files")
         return SensingResult(found)

@@ -262,11 +262,8 @@ def sense(
         summary += f"\nsaved {plot}"
     if csv:
         with whole_file(csv) as draft:
-            draft.write_text(
-                csv_text(
-                    found.targets, columns(found.limits.beamwidth_deg is not None, not received)
-                )
-            )
+            keys = columns(found.limits.beamwidth_deg is not None, found.method == "bistatic")
+            draft.write_text(csv_text(found.targets, keys))
         summary += f"\nsaved {csv}"
     document = {
         **found.to_dict(),

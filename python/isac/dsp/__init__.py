@@ -16,6 +16,8 @@ from .phy.codebook import Codebook
 from .phy.constellations import constellation_points
 from .phy.grid import ResourceGrid
 from .phy.modem import OfdmModem
+from .phy.nr.modem import NrModem
+from .phy.nr.signal import nr_signal
 from .phy.ofdm import ofdm_demodulate, ofdm_modulate
 from .phy.otfs import otfs_modulate, otfs_pilots, otfs_precode
 from .phy.schedule import BeamSchedule
@@ -28,6 +30,7 @@ __all__ = [
     "BeamSchedule",
     "Codebook",
     "FarFieldImager",
+    "NrModem",
     "OfdmModem",
     "PointTarget",
     "ResourceGrid",
@@ -41,6 +44,7 @@ __all__ = [
     "expected_isl",
     "isl",
     "link",
+    "nr_signal",
     "ofdm_demodulate",
     "ofdm_modulate",
     "otfs_modulate",
