@@ -12,8 +12,8 @@ parameters:
   label: Signal
   dtype: string
   default: qpsk
-  options: [prs, qpsk, 16qam, 64qam]
-  option_labels: [PRS, QPSK, 16QAM, 64QAM]
+  options: [prs, qpsk, 16qam, 64qam, 256qam]
+  option_labels: [PRS, QPSK, 16QAM, 64QAM, 256QAM]
 - id: power
   label: Power
   dtype: raw

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..dsp.phy.nr.modem import NrModem
 from ..dsp.phy.nr.signal import Downlink, by_block
-from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator
+from ..dsp.phy.ofdm import DEFAULT_BACKOFF_DB, FrameModulator, unclipped
 from ..io.power import read_power
 from .transmitter import FrameTransmitter, Power
 
@@ -57,4 +57,4 @@ class nr_source(FrameTransmitter):
 
     def render(self, modulator: FrameModulator, symbols: np.ndarray, out: np.ndarray) -> float:
         out[:] = self._downlink.samples(self._index, modulator.power, -modulator.backoff_db)
-        return modulator._limit(out, float(np.abs(out.view(np.float32)).max()))
+        return unclipped(self.waveform, out, float(np.abs(out.view(np.float32)).max()))

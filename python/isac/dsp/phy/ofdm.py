@@ -85,7 +85,7 @@ class FrameModulator:
     def modulate(self, grid: ArrayLike, out: np.ndarray) -> float:
         """Modulates a grid [symbol, active subcarrier]."""
         grid = _checked_grid(self.waveform, grid)
-        return self._limit(out, self._kernel.modulate(grid, self._weights, out))
+        return unclipped(self.waveform, out, self._kernel.modulate(grid, self._weights, out))
 
     def modulate_bits(self, data: np.ndarray, constellation: str, out: np.ndarray) -> float:
         """Fills the grid row by row from bytes, most significant bit first, and modulates it.
@@ -95,9 +95,8 @@ class FrameModulator:
         points = constellation_points(constellation)
         symbols = out.reshape(-1, self.waveform.symbol_len)
         bits = BITS_PER_SYMBOL[constellation]
-        return self._limit(
-            out, self._kernel.modulate_bits(data, points, bits, self._weights, symbols)
-        )
+        peak = self._kernel.modulate_bits(data, points, bits, self._weights, symbols)
+        return unclipped(self.waveform, out, peak)
 
     def modulate_otfs(
         self, grids: ArrayLike, out: np.ndarray, pilots: np.ndarray | None = None, gain: float = 1.0
@@ -109,17 +108,18 @@ class FrameModulator:
         shape = self.waveform.active_subcarriers, self.waveform.symbols_per_frame
         rows = checks.samples("grids", grids).reshape(-1, shape[0] * shape[1])
         weights = self._weights * np.float32(gain)
-        return self._limit(
-            out, precoder_of(*shape).modulate(rows, pilots, self._kernel, weights, out)
-        )
+        peak = precoder_of(*shape).modulate(rows, pilots, self._kernel, weights, out)
+        return unclipped(self.waveform, out, peak)
 
-    def _limit(self, out: np.ndarray, peak: float) -> float:
-        if not _CEILING < peak < np.inf:
-            return 1.0
-        for frame in out.reshape(max(out.size // self.waveform.frame_len, 1), -1):
-            own = peak if frame.size == out.size else float(np.abs(frame.view(np.float32)).max())
-            frame *= np.float32(_CEILING / max(own, _CEILING))
-        return _CEILING / peak
+
+def unclipped(waveform: Waveform, out: np.ndarray, peak: float) -> float:
+    """Scales down each frame that would clip, and returns the least scale. `peak` is of I or Q."""
+    if not _CEILING < peak < np.inf:
+        return 1.0
+    for frame in out.reshape(max(out.size // waveform.frame_len, 1), -1):
+        own = peak if frame.size == out.size else float(np.abs(frame.view(np.float32)).max())
+        frame *= np.float32(_CEILING / max(own, _CEILING))
+    return _CEILING / peak
 
 
 def _checked_grid(waveform: Waveform, grid: ArrayLike) -> np.ndarray:
