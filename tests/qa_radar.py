@@ -229,9 +229,9 @@ def test_a_learnt_background_is_subtracted_and_adds_no_ghosts(rng):
         assert_found(Detector().detect(integrator.add(0, sent, received)).targets, [newcomer])
 
 
-def test_an_echo_beyond_the_prefix_weakens_by_what_spills(rng):
+def test_an_echo_beyond_a_prefix_that_is_relied_on_weakens_by_what_spills(rng):
     target = Target(SMALL.prefix_range_m * 2, 15.0, 40)
-    (found,) = found_in(rng, [target], max_range_m=100)
+    (found,) = found_in(rng, [target], max_range_m=100, relies_on_prefix=True)
     inside = 1 - (64 + 4) / 256
     assert_found([found], [target])
     assert found.snr_db == pytest.approx(40 + 20 * np.log10(inside), abs=1.5)

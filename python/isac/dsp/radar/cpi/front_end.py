@@ -6,9 +6,13 @@ import numpy as np
 
 from ...phy.grid import ResourceGrid
 from ...phy.modem import OfdmModem, correlate
+from ...phy.spill import FftWindows, Spill
 from ...phy.waveform import Waveform
+from ...units import delay_from_range
 from ..impairments.bursts import HeldBursts
 from ..impairments.clean_up import CleanUp, clean_up_grid, write_rows
+from ..impairments.far_echoes import FarEchoes
+from ..impairments.frame import clean_up_frame
 from ..impairments.report import Levels
 from ..impairments.samples import SampleCleanUp
 from ..impairments.symbols import Symbols
@@ -23,6 +27,10 @@ class FrontEnd:
     """Takes blocks of symbols, each a long frame or a batch of short ones, as samples or as grids.
 
     Our own modem and clean-up work on samples together, and then never store the symbols.
+    If the map reaches beyond the prefix, the samples of any OFDM modem go by way of `FarEchoes`.
+
+    Args:
+        waveform: That of the samples, if there are any.
 
     Attributes:
         cpi: It may be replaced by one of the same frequencies, and as many symbols to a frame.
@@ -31,7 +39,11 @@ class FrontEnd:
     """
 
     def __init__(
-        self, cpi: Cpi, modem: ModemStage | None, compensator: CompensationStage | None
+        self,
+        cpi: Cpi,
+        waveform: Waveform | None,
+        modem: ModemStage | None,
+        compensator: CompensationStage | None,
     ) -> None:
         self.cpi = cpi
         self.shape = cpi.segments_per_frame or cpi.rows_per_frame, 3, len(cpi.layout.frequencies)
@@ -42,17 +54,30 @@ class FrontEnd:
             modem = modem or OfdmModem(cpi.waveform)
             self._waveform = cpi.waveform if type(modem) is OfdmModem else None
         self._modem, self._turn = modem, 0
+        self._far = self._far_windows(waveform) if waveform else None
         self._in_samples = self._waveform and SampleCleanUp(self._waveform, cpi.antennas)
         self._was_faultless = [False] * cpi.antennas
         self._bursts: HeldBursts | None = None
         own, is_pulsed = self._waveform, cpi.frames > 1 and cpi.layout.has_gaps
-        if own and is_pulsed and own.symbols_per_frame < SHORT_FRAME and not self._compensator:
+        is_pulsed &= not (self._compensator or self._far)
+        if own and is_pulsed and own.symbols_per_frame < SHORT_FRAME:
             self._bursts = HeldBursts(own, cpi.antennas) if HeldBursts.suits(own) else None
+
+    def _far_windows(self, waveform: Waveform) -> FftWindows | None:
+        cpi, layout = self.cpi, self.cpi.layout
+        if not cpi.max_range_m or (isinstance(cpi, Processing) and not cpi.passes_prefix):
+            return None
+        windows = FftWindows.of_modem(
+            lambda frame: self._demodulated(frame, 1),
+            *(layout.frequencies_hz, layout.symbols_s + layout.frames_s[0], waveform),
+        )
+        farthest = delay_from_range(cpi.max_range_m, cpi.wave_speed) * waveform.sample_rate
+        return windows if windows and farthest > windows.prefix + 1 else None
 
     @property
     def is_plain(self) -> bool:
         """Whether it only demodulates, and so may take several frames at the same time."""
-        return bool(self._waveform and not (self._compensator or self.cpi.clean_up))
+        return bool(self._waveform and not (self._compensator or self.cpi.clean_up or self._far))
 
     def write_held(
         self, streams: Sequence[np.ndarray], rows: np.ndarray
@@ -73,6 +98,10 @@ class FrontEnd:
 
         `indices` [block, frame] says where they lie in the CPI that starts with frame `first`.
         """
+        if self._far and streams[0].ndim == 2:
+            return self._write_far(
+                self._far, [x[0] for x in streams], rows[:, 0], first, indices[0]
+            )
         if (self.cpi.clean_up and len(rows) > 1) or self._compensator or not self._waveform:
             streams, rows = [stream[:1] for stream in streams], rows[:, :1]
         if streams[0].ndim == 2 and (self._compensator or not self._waveform):
@@ -106,6 +135,43 @@ class FrontEnd:
                 self._was_faultless[antenna] = bool(last and not last.corrected)
         return found
 
+    def _write_far(
+        self,
+        windows: FftWindows,
+        streams: Sequence[np.ndarray],
+        rows: np.ndarray,
+        first: int,
+        frames: np.ndarray,
+    ) -> list[FaultLevels]:
+        """For one block."""
+        layout, heard = self.cpi.layout, []
+        found: list[FaultLevels] = []
+        spill = Spill(windows, streams[0], frames)
+        for samples, own in zip(streams[1:], rows, strict=True):
+            x, y = spill.sent.copy(), windows.spectra(samples)
+            weights = np.ones(windows.subcarriers, np.float32)
+            symbols, cleaned = Symbols(windows.length, x, y, np.empty_like(x), weights), None
+            echoes = FarEchoes(windows, spill)
+            lacking = echoes.restore(symbols)
+            if self._compensator:
+                heard.append(y + np.divide(lacking, x.conj(), lacking, where=lacking != 0))
+                continue
+            if self.cpi.clean_up:
+                cleaned = clean_up_frame(symbols, symbols.with_guard_band, self._has_gaps(frames))
+            if cleaned and cleaned.levels.corrected:
+                lacking = echoes.restore(symbols, cleaned.distortion.gain)
+            write_rows(symbols, cleaned, self.correction, own, lacking)
+            found.append([cleaned and cleaned.levels])
+        if self._compensator:
+            times_s, received = layout.times_of(first, frames), [y[None] for y in heard]
+            return self._compensate(self._compensator, spill.sent, received, rows, times_s)
+        return found
+
+    def _has_gaps(self, frames: np.ndarray) -> bool:
+        layout = self.cpi.layout
+        has_holes = not layout.times.is_even or frames[-1] - frames[0] >= len(frames)
+        return bool(has_holes or (len(frames) > 1 and layout.has_gaps))
+
     def _correlate(self, sent: np.ndarray, received: np.ndarray, rows: np.ndarray) -> None:
         if self._waveform and sent.ndim == 2:
             correlate(self._waveform, sent, received, self.correction, rows)
@@ -115,10 +181,7 @@ class FrontEnd:
     def _clean_up(
         self, x: np.ndarray, y: np.ndarray, rows: np.ndarray, antenna: int, indices: np.ndarray
     ) -> FaultLevels:
-        layout = self.cpi.layout
-        frames, is_uneven = indices[0], not layout.times.is_even
-        has_gaps = is_uneven or frames[-1] - frames[0] >= len(frames)
-        has_gaps |= len(frames) > 1 and layout.has_gaps
+        layout, has_gaps = self.cpi.layout, self._has_gaps(indices[0])
         if self._in_samples and x.ndim == 2:
             return self._in_samples.write(x, y, self.correction, rows[antenna], antenna, has_gaps)
         symbols = Symbols.of(x[0], y[0], self._waveform, layout.frequencies.is_even)

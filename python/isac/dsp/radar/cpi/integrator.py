@@ -14,6 +14,7 @@ from ...calibration.antennas import ArrayCalibration
 from ...phy.aperture import Array
 from ...phy.modem import window_advance
 from ...phy.ofdm import kernel_of
+from ...phy.waveform import Waveform
 from .. import stages
 from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
@@ -52,16 +53,16 @@ class Integrator:
             stages.checked("modem", modem, stages.ModemStage),
             stages.checked("compensator", compensator, stages.CompensationStage),
         )
-        self._frame_len = 0
+        self._waveform: Waveform | None = None
         if not isinstance(processing, GridCpi):
             own = checks.instance("processing", processing, Processing)
             processing = own if modem is None else with_modem(own, modem)
-            self._frame_len = own.waveform.frame_len
+            self._waveform = own.waveform
         self._start(processing)
         self.set_background(None)
 
     def _start(self, cpi: Cpi) -> None:
-        self._front_end, self._slips = FrontEnd(cpi, *self._stages), SlipWatch()
+        self._front_end, self._slips = FrontEnd(cpi, self._waveform, *self._stages), SlipWatch()
         self._coherence = CoherenceWatch()
         band = cpi.layout.frequencies, cpi.layout.bandwidth, cpi.bistatic
         self._array = ArrayCalibration(cpi.array, *band) if isinstance(cpi.array, Array) else None
@@ -196,7 +197,8 @@ class Integrator:
     def _frame(self, sent: ArrayLike, received: ArrayLike) -> list[np.ndarray]:
         """As a run of one frame: what was sent, and what each antenna received."""
         x, y = checks.samples("sent", sent), checks.samples("received", received)
-        antennas, length = self.processing.antennas, self._frame_len
+        antennas = self.processing.antennas
+        length = self._waveform.frame_len if self._waveform else 0
         if antennas > 1 and (len(y), y.size) != (antennas, antennas * length):
             raise ValueError(
                 f"received must be [antenna, sample], of shape {antennas, length}, not {y.shape}"

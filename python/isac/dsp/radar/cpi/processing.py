@@ -1,7 +1,7 @@
 """The two kinds of CPI: of a waveform's frames, and of any other resource grid."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from ... import checks
 from ...phy.grid import FREQUENCY_ERROR, TIME_ERROR, ascending, on_the_air, usual_step
 from ...phy.modem import OfdmModem, prefix_len, window_advance
 from ...phy.waveform import Waveform
-from ...units import doppler_from_velocity, velocity_from_doppler
+from ...units import delay_from_range, doppler_from_velocity, velocity_from_doppler
 from ..stages import ModemStage
 from .lattice import even_times, sampling_of
 from .settings import MAX_CELLS, Cpi, Layout
@@ -37,7 +37,8 @@ class Processing(Cpi):
         remove: "static" removes all that does not move, leakage included. "leakage" keeps fixed
             reflectors, and reports none within one range cell of 0. "nothing" reports all.
         frames: The frame periods that one map covers.
-        max_range_m: The map's extent; None is the range within the prefix.
+        max_range_m: The map's extent; None is the range within the prefix. Beyond that, far echoes
+            are restored, which takes many times as long.
         max_velocity_mps: Symbols are summed as far as this velocity still does not alias. With
             None the map keeps about the size that one frame gives it.
         oversampling: Of the map, along both axes.
@@ -53,9 +54,12 @@ class Processing(Cpi):
             the direct path then calibrates their phases, and echoes get positions.
         turns: What a radar with a BeamSchedule sets itself. All else then describes one beam's part
             of a scan, or the virtual array of transmit antennas that take turns.
+        relies_on_prefix: Leaves far echoes as they are, whatever the map's extent. `sense` sets
+            this itself if it is given no range.
     """
 
     waveform: Waveform
+    relies_on_prefix: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.instance("waveform", self.waveform, Waveform)
@@ -66,6 +70,13 @@ class Processing(Cpi):
     def advance(self) -> int:
         """How far inside the prefix the FFT window starts."""
         return window_advance(self.waveform)
+
+    @property
+    def passes_prefix(self) -> bool:
+        """Whether echoes from beyond the prefix are restored. That takes the samples."""
+        delay = delay_from_range(self.max_range_m or 0, self.wave_speed) * self.waveform.sample_rate
+        is_far = delay > prefix_len(self.waveform) + 1
+        return is_far and not (self.relies_on_prefix or self.bistatic)
 
     @cached_property
     def symbols_per_row(self) -> int:
@@ -115,7 +126,7 @@ class Processing(Cpi):
             carrier=waveform.carrier,
             bandwidth=waveform.bandwidth,
             range_bins=waveform.fft_len,
-            prefix_bins=prefix_len(waveform),
+            prefix_bins=None if self.passes_prefix else prefix_len(waveform),
             frequencies_hz=modem.frequencies,
             symbols_s=modem.times_s,
             frames_s=period_s * np.arange(self.frames),
@@ -200,7 +211,7 @@ def with_modem(processing: Processing, modem: ModemStage) -> Cpi:
     if np.array_equal(hertz, own.frequencies_hz) and np.array_equal(seconds, own.symbols_s):
         return processing
     return GridCpi(
-        **{field.name: getattr(processing, field.name) for field in fields(Cpi)},
+        **{each.name: getattr(processing, each.name) for each in fields(Cpi)},
         frequencies=tuple(hertz),
         times_s=tuple(np.add.outer(own.frames_s, seconds).ravel()),
         frame_period_s=own.frame_period_s,

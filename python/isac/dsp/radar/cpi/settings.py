@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     Attributes:
         frequencies, times: Its subcarriers within the bandwidth, and its rows within the duration.
         range_bins: Those of the map within the unambiguous range, without oversampling.
-        prefix_bins: Those from which an echo stays within its symbol; None if that is not known.
+        prefix_bins: Those from which an echo stays within its symbol; None if none is relied on.
         symbols_s: The middle of each symbol in a frame.
         frames_s: The start of each frame, in the map that starts with frame 0.
         samples: What its frames had before the modem, which sets the detector's budget.

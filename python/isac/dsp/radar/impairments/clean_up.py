@@ -49,9 +49,13 @@ def clean_up_grid(
 
 
 def write_rows(
-    symbols: Symbols, cleaned: Cleaned | None, correction: np.ndarray | None, rows: np.ndarray
+    symbols: Symbols,
+    cleaned: Cleaned | None,
+    correction: np.ndarray | None,
+    rows: np.ndarray,
+    lacking: np.ndarray | None = None,
 ) -> None:
-    """Sums the symbols into rows of a grid."""
+    """Sums the symbols into rows of a grid, with what their Y·conj(X) is `lacking`."""
     count, subcarriers = symbols.sent.shape
     factors, rotations = np.ones(subcarriers, np.complex64), np.ones(count, np.complex64)
     if cleaned:
@@ -60,4 +64,10 @@ def write_rows(
             # The symbols of a row get one phase, or their sum could not be corrected as one.
             phases = cleaned.phases.reshape(len(rows), -1)
             rotations[:] = np.exp(1j * (phases.mean(axis=1, keepdims=True) - phases)).ravel()
-    form_grid(symbols, factors if correction is None else factors * correction, rotations, rows)
+    factors = factors if correction is None else factors * correction
+    form_grid(symbols, factors, rotations, rows)
+    if lacking is not None:
+        rows = rows.reshape(-1, 3, subcarriers)
+        added = (lacking * rotations[:, None]).reshape(len(rows), -1, subcarriers).sum(1) * factors
+        rows[:, 0] += added.real
+        rows[:, 1] += added.imag
