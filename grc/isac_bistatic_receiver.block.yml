@@ -12,6 +12,18 @@ parameters:
   label: Frames per map
   dtype: int
   default: '1'
+- id: filter
+  label: Filter
+  dtype: string
+  default: matched
+  options: [matched, reciprocal, regularised]
+  option_labels: [Matched, Reciprocal, Regularised]
+  hide: part
+- id: regularisation
+  label: Regularisation
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if filter == 'reciprocal' else 'part' }
 - id: window
   label: Window
   dtype: string
@@ -77,6 +89,7 @@ outputs:
 
 asserts:
 - ${ waveform.active_subcarriers >= 32 and waveform.cp_len >= 4 }
+- ${ 1e-6 <= regularisation <= 1e6 }
 - ${ frames >= 1 and report_every >= 1 }
 - ${ max_range_m is None or 0 < max_range_m <= waveform.unambiguous_range_m }
 - ${ max_velocity_mps is None or 0 < max_velocity_mps <= waveform.unambiguous_velocity_mps }
@@ -88,6 +101,8 @@ templates:
     isac.bistatic_receiver(
         waveform=${waveform},
         frames=${frames},
+        filter=${filter},
+        regularisation=${regularisation},
         window=${window},
         remove=${remove},
         clean_up=${clean_up},
@@ -98,6 +113,8 @@ templates:
         report_every=${report_every},
         compensator=${compensator})
   callbacks:
+  - set_filter(${filter})
+  - set_regularisation(${regularisation})
   - set_window(${window})
   - set_remove(${remove})
   - set_clean_up(${clean_up})
@@ -117,6 +134,8 @@ documentation: |-
   Parameters:
       Waveform: the same Waveform variable as the transmitter's, with its carrier and frame period.
       Frames per map: the coherent processing interval (CPI). More give finer velocities.
+      Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR. Regularised goes from the one to the other as the SNR rises.
+      Regularisation: what the reciprocal filter adds to its divisor, over that divisor's mean.
       Window: shapes the map along both axes.
       Remove: Static echoes is moving target indication (MTI), and removes all that does not move. Direct path keeps fixed reflectors. Nothing reports all.
       Clean-up: corrects phase noise, amplifier compression and interference, as far as the signal shows any.

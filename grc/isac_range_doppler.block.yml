@@ -12,8 +12,8 @@ parameters:
   label: Filter
   dtype: string
   default: matched
-  options: [matched, reciprocal]
-  option_labels: [Matched, Reciprocal]
+  options: [matched, reciprocal, regularised]
+  option_labels: [Matched, Reciprocal, Regularised]
 - id: regularisation
   label: Regularisation
   dtype: real
@@ -172,7 +172,7 @@ documentation: |-
 
   Parameters:
       Waveform: the Waveform variable.
-      Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR.
+      Filter: Matched has the best SNR. Reciprocal divides by what was sent, which lowers the sidelobes of OTFS, QAM and shaped power at a cost in SNR. Regularised goes from the one to the other as the SNR rises.
       Regularisation: what the reciprocal filter adds to its divisor, over that divisor's mean.
       Window: shapes the map along both axes. Auto is Hamming's, weakened along range as far as the power allocation needs. Range and velocity are measured without it.
       Remove: Static echoes is moving target indication (MTI), and removes all that does not move, leakage included. Leakage keeps fixed reflectors, and reports none within one range cell of 0. Nothing reports all.

@@ -36,6 +36,8 @@ class bistatic_receiver(LinkBlock, MapSettings):
         waveform: Waveform,
         *,
         frames: int = 1,
+        filter: str = "matched",
+        regularisation: float = 0.1,
         window: str = "auto",
         remove: str = "static",
         clean_up: bool = True,
@@ -50,6 +52,8 @@ class bistatic_receiver(LinkBlock, MapSettings):
         self._processing = processing = Processing(
             waveform,
             frames=frames,
+            filter=filter,
+            regularisation=regularisation,
             window=window,
             remove=remove,
             clean_up=clean_up,

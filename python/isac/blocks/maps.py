@@ -57,6 +57,12 @@ class MapSettings(GuardedSetters):
 
     _change: Callable[..., None]
 
+    def set_filter(self, filter: str) -> None:
+        self._change(filter=filter)
+
+    def set_regularisation(self, regularisation: float) -> None:
+        self._change(regularisation=regularisation)
+
     def set_window(self, window: str) -> None:
         self._change(window=window)
 

@@ -165,12 +165,6 @@ class range_doppler(FrameReader, MapSettings):
                 self._integrator.set_background(None)
             self._is_learning = bool(learn_background)
 
-    def set_filter(self, filter: str) -> None:
-        self._change(filter=filter)
-
-    def set_regularisation(self, regularisation: float) -> None:
-        self._change(regularisation=regularisation)
-
     def _change(self, **setting: Any) -> None:
         with self._changing:
             self._integrator.processing = replace(self._integrator.processing, **setting)

@@ -19,13 +19,13 @@ from .. import stages
 from ..impairments.interval import clean_up_interval
 from ..impairments.report import CleanUpReport
 from .buffer import CpiBuffer, are_usable
+from .filters import range_weighting
 from .front_end import FrontEnd
 from .integrity import CoherenceWatch, SlipWatch, calibrate
 from .measurement import Measurement, completed, label, measurement_len
 from .processing import GridCpi, Processing, with_modem
 from .settings import Cpi
 from .transform import Static, Transform, doppler_weights
-from .windows import taper_for
 
 # Of maps that a kernel makes at once, one in so many is compared with the last for a slip.
 _WATCHED_EVERY = 64
@@ -256,15 +256,11 @@ class Integrator:
         if cpi.segments_per_frame:
             finest.reshape(buffer.rows.shape).sum(axis=2, out=measurement.grids)
 
-        taper, regularisation, removes_static = 1.0, 0.0, cpi.remove == "static"
-        grid, layout = measurement.grids[buffer.is_heard.argmax()], cpi.layout
+        grid, removes_static = measurement.grids[buffer.is_heard.argmax()], cpi.remove == "static"
         rows = np.repeat(buffer.present, cpi.rows_per_frame)
-        if cpi.filter == "reciprocal":
-            regularisation = cpi.regularisation * Static.of(grid).spectrum.mean() / rows.sum()
-        elif cpi.window == "auto" and 0 < (spectrum := Static.of(grid).spectrum).sum() < np.inf:
-            taper = taper_for(spectrum, layout.frequencies, layout.range_bins * cpi.oversampling)
+        along_range = range_weighting(cpi, grid, rows, removes_static)
         weights = doppler_weights(cpi, rows, removes_static, background_noise)
-        transform = Transform(cpi, *weights, taper, regularisation, removes_static)
+        transform = Transform(cpi, *weights, *along_range, removes_static)
         report = reduce(CleanUpReport.worst, reports) if reports else None
         completed(measurement, buffer.first, transform, report)
         if self._array:

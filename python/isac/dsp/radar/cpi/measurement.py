@@ -13,6 +13,7 @@ from ...phy.grid import ResourceGrid
 from ...units import to_db
 from ..impairments.report import CleanUpReport
 from ..results import Ambiguity, Detection, Limits, RadarMap, Scale
+from .filters import range_weighting
 from .pattern import Pattern
 from .settings import Cpi
 from .transform import Static, Transform
@@ -233,6 +234,15 @@ class Measurement:
         return Transform(self.processing, *along_doppler, *along_range, removes_static)
 
     @cached_property
+    def moving_transform(self) -> Transform:
+        """The same with clutter removal, which also lowers the SNR that picks the filter."""
+        cpi, transform = self.processing, self.transform.removing(static=True)
+        if cpi.filter != "regularised" or self.transform.removes_static:
+            return transform
+        taper, regularisation = range_weighting(cpi, self.grid, transform.row_weights != 0, True)
+        return replace(transform, taper=taper, regularisation=regularisation)
+
+    @cached_property
     def report(self) -> CleanUpReport | None:
         """None if there was no clean-up."""
         values = [None if math.isnan(value) else value for value in self._record["report"].tolist()]
@@ -259,7 +269,7 @@ class Measurement:
         """`spectra` without the static echoes."""
         if self.transform.removes_static:
             return self.spectra
-        return self.spectra_by(self.transform.removing(static=True))
+        return self.spectra_by(self.moving_transform)
 
 
 def beam_of(measurement: Measurement, weights: np.ndarray) -> Measurement:

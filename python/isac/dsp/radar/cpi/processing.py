@@ -29,7 +29,8 @@ class Processing(Cpi):
     Attributes:
         waveform: The waveform description.
         filter: "matched" has the best SNR. "reciprocal" divides by what was sent, which lowers the
-            sidelobes of OTFS, QAM and shaped power at a cost in SNR.
+            sidelobes of OTFS, QAM and shaped power at a cost in SNR. "regularised" goes from the
+            one to the other as the SNR rises, which it measures in each map.
         regularisation: What the reciprocal filter adds to its divisor, over that divisor's mean.
         window: "rectangular", "hamming", "hann" or "blackman_harris", along both axes. "auto" is
             Hamming's, weakened along range as far as the power allocation needs. It shapes the map

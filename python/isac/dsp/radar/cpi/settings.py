@@ -22,7 +22,7 @@ from .lattice import Axis, independent_stride
 from .turns import Turns
 from .windows import window_over
 
-FILTERS = ("matched", "reciprocal")
+FILTERS = ("matched", "reciprocal", "regularised")
 REMOVALS = ("static", "leakage", "nothing")
 MAX_CELLS = 2**25
 # The map reaches this many bins past both ends of its ranges, so that a peak there is whole.

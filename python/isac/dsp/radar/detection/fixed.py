@@ -31,7 +31,7 @@ def movers_and_fixed(measurement: Measurement, criteria: Criteria) -> SearchResu
     fewest = min(_FEWEST_ROWS, len(grid)) if pattern.is_separable else len(grid)
     rows = next(n for n in range(fewest, len(grid) + 1) if len(grid) % n == 0)
     spectrum, remainder = measurement.statics[0].spectrum, np.empty_like(grid[:rows])
-    with_mti = transform.removing(static=True)
+    with_mti = measurement.moving_transform
     moving = search(grid, spectrum, pattern, with_mti, criteria, remainder=remainder)
     criteria = criteria._replace(
         limit=criteria.limit + 1,  # since the leakage may be left out

@@ -22,7 +22,7 @@ class MovingMap:
 
     def __init__(self, measurement: Measurement, shown: RadarMap) -> None:
         self.measurement, self._shown, self.noise = measurement, shown, shown.noise
-        self.transform = measurement.transform.removing(static=True)
+        self.transform = measurement.moving_transform
         self.delays, self.dopplers = self.transform.axes(measurement.statics[0].spectrum)
         self._array = measurement.processing.array
 

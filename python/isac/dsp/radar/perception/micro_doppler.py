@@ -88,7 +88,7 @@ class Profiles(NamedTuple):
         if not measurement.processing.layout.times.is_even:
             raise ValueError("a spectrogram needs symbols at even times, which may have holes")
         measurement = measurement.working()
-        transform = measurement.transform.removing(static=True)
+        transform = measurement.moving_transform
         is_moving = measurement.transform.removes_static
         noise = noise_power(measurement.power if is_moving else transform(measurement.grid))
         gain = np.linalg.norm(transform.row_weights) / np.float32(math.sqrt(noise) or 1)
