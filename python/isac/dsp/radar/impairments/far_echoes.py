@@ -8,7 +8,7 @@ enter the grid as they would with a long enough prefix. Only the rest is correla
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from ...phy.spill import FftWindows, Spill
 from ...windows import window_values
@@ -101,7 +101,9 @@ class FarEchoes:
         spread = self._profile(powers.mean(axis=0, keepdims=True) / scale)
         sidelobe = _OVER_SIDELOBES * spread[reach + 1 : -reach].max(initial=0) / spread[0]
         averaged = np.count_nonzero(powers.any(axis=1))
-        for snrs, summed, looks in (static / floor, count, 1), (moving / floor, 1, averaged):
+        # A comb's distortion lies on its own subcarriers, and so is loudest at short delays.
+        moving /= np.maximum(median_filter(moving, 8 * reach + 1, mode="wrap"), floor)
+        for snrs, summed, looks in (static / floor, count, 1), (moving, 1, averaged):
             is_strong = snrs > 1 + 7 / np.sqrt(looks)
             if np.sum(snrs[is_strong] - 1) > WORTHWHILE * len(snrs) * summed:
                 is_strong &= snrs > min(sidelobe, _HIGHEST_SIDELOBE) * snrs.max()
