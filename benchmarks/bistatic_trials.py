@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio.isac.dsp import Scene, Waveform, ofdm_demodulate
 from gnuradio.isac.dsp.delay import rotation
 from gnuradio.isac.dsp.link import LinkTransmitter
+from gnuradio.isac.dsp.link.formats.v3.layout import bursts_in_superframe
 from gnuradio.isac.dsp.radar import BistaticReceiver, Detector, Processing, RadarMap
 from gnuradio.isac.dsp.simulation import ClockOffset, PhaseNoise, Room, Walker, preset
 from gnuradio.isac.dsp.simulation.phase_noise import Oscillator
@@ -36,9 +37,11 @@ def sending(
     rng: np.random.Generator,
     code_rate: float | None = None,
     powers: Sequence[Any] = (None,),
+    constellation: str | None = None,
 ) -> Iterator[np.ndarray]:
-    """Full frames, with each allocation in turn."""
-    link = LinkTransmitter(waveform, code_rate)
+    """Full frames, with each allocation in turn. A constellation asks for version 3."""
+    options = {"version": 3, "constellation": constellation} if constellation else {}
+    link = LinkTransmitter(waveform, code_rate, **options)
     for power in cycle(powers):
         while link.queued < 2:
             link.send(rng.bytes(60_000))
@@ -132,6 +135,7 @@ class Tally:
     ghosts: int = 0
     mirrors: int = 0
     errors: list[np.ndarray] = field(default_factory=list)
+    over_stated: list[np.ndarray] = field(default_factory=list)
     snr_losses_db: list[float] = field(default_factory=list)
 
     @property
@@ -155,6 +159,9 @@ class Tally:
         self.mirrors += np.count_nonzero(np.abs(others[:, 1] + mover.doppler_hz) < cells[1])
         count = processing.frames * waveform.symbols_per_frame * waveform.active_subcarriers
         for hit in hits:
+            target = result.targets[hit]
+            stated = 2 * target.range_std_m, 2 * target.velocity_std_mps * waveform.carrier / C
+            self.over_stated.append(errors[hit] / stated)
             self.errors.append(errors[hit] / bounds(waveform, processing.frames, level_db))
             self.snr_losses_db.append(level_db + 10 * np.log10(count) - result.targets[hit].snr_db)
 
@@ -169,6 +176,7 @@ def one_mover(
     powers: Sequence[Any] = (None,),
     fixed: Sequence[Path] = WALLS,
     seed: int = 0,
+    constellation: str | None = None,
 ) -> Tally:
     """A mover anywhere from 3 cells on, and 2 to 20 cells from rest, in a room."""
     waveform, rng, tally = processing.waveform, np.random.default_rng(seed), Tally()
@@ -177,7 +185,8 @@ def one_mover(
         cells = rng.uniform(2, min(20, processing.rows / 2 - 1)) * rng.choice([-1, 1])
         excess_m = rng.uniform(3 * cell_m, 0.8 * prefix_m)
         mover = Path(excess_m, cells / processing.duration_s, level_db, rng.uniform(0, 7))
-        frames = sent_frames(waveform, processing.frames, rng, code_rate, powers)
+        count = max(processing.frames, 2 * bursts_in_superframe(waveform) * bool(constellation))
+        frames = sent_frames(waveform, count, rng, code_rate, powers, constellation)
         y = radios.heard(waveform, through(waveform, frames, [DIRECT, *fixed, mover]), rng)
         for result in maps_of(processing, y)[0] or [None]:
             if result is None:

@@ -1,6 +1,6 @@
 """The bistatic receiver with free-running clocks: docs/bistatic.md.
 
-./run python benchmarks/radar_bistatic.py [frames noise scenes walker]
+./run python benchmarks/radar_bistatic.py [frames noise scenes qam walker]
 """
 
 import sys
@@ -58,6 +58,23 @@ def scenes() -> None:
     row("Mover at −15 dB", level_db=-15)
 
 
+def qam() -> None:
+    """The last two columns are the errors over the stated deviations."""
+    print("| Constellation | Direct path (dB) | Found | Ghosts | SNR lost (dB) | Path | Doppler |")
+    clutter = [*WALLS, Path(18.3, 0, -3, 4)]
+    for name, least_db in ("qpsk", 10), ("16qam", 15), ("64qam", 20), ("256qam", 25):
+        for snr_db, level_db in (least_db, -30 - least_db), (35, -35):
+            scene = {"code_rate": 1 / 2, "level_db": level_db, "constellation": name}
+            processing = Processing(DEFAULT, filter="regularised")
+            tally = one_mover(processing, 15, Radios(snr_db=snr_db), fixed=clutter, **scene)
+            in_path, in_doppler = np.sqrt(np.mean(np.square(tally.over_stated), axis=0))
+            print(
+                f"| {name} | {snr_db} | {tally.found:.0%} | {tally.ghosts / tally.maps:.2f} | "
+                f"{np.mean(tally.snr_losses_db):.1f} | {in_path:.2f} | {in_doppler:.2f} |",
+                flush=True,
+            )
+
+
 def walker() -> None:
     """The setting of apps/bistatic_sensing.grc."""
     waveform = Waveform(
@@ -96,7 +113,7 @@ def walker() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (frames, noise, scenes, walker)}
+    parts = {each.__name__: each for each in (frames, noise, scenes, qam, walker)}
     print("| Case | Found | Ghosts | Mirrors | Path, Doppler over the bound; SNR lost (dB) | | |")
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -50,6 +50,37 @@ def test_a_faint_mover_is_found_near_the_bound_with_every_kind_of_frame():
     assert np.all(10 * np.log10(np.mean(np.square(errors), axis=0)) < 2)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "constellation", "snr_db"),
+    [("ofdm", "qpsk", 10), ("otfs", "qpsk", 15), ("ofdm", "16qam", 15), ("ofdm", "256qam", 28)],
+)
+def test_each_burst_of_version_3_is_sensed_with_honest_deviations(scheme, constellation, snr_db):
+    processing = Processing(replace(SMALL, scheme=scheme), filter="regularised")
+    scene = {"code_rate": 1 / 2, "level_db": -15 - snr_db, "constellation": constellation}
+    tally = bistatic.one_mover(processing, 1, bistatic.Radios(snr_db=snr_db), **scene)
+    assert (tally.maps, tally.found, tally.mirrors) == (32, 1, 0) and tally.ghosts <= 1
+    assert np.mean(tally.snr_losses_db) < 1.5
+    assert 1 / 1.5 < np.sqrt(np.mean(np.square(tally.over_stated))) < 1.5
+
+
+def test_a_superframe_that_fails_is_left_out_and_time_goes_on(rng):
+    waveform = replace(SMALL, symbols_per_frame=16, frame_period_s=1e-4)
+    power = SHAPED * HOLED
+    frames = bistatic.sent_frames(waveform, 3 * 64, rng, 3 / 4, [power], "16qam")
+    mover = Path(23.4, 1200, -35)
+    x = bistatic.through(waveform, frames, [DIRECT, *WALLS, mover])
+    y = bistatic.Radios(snr_db=22).heard(waveform, x, rng)
+    hit = slice(70 * waveform.period_len, 120 * waveform.period_len)
+    y[hit] = channels.add_noise(waveform, y[hit], 3, rng)
+    pieces = np.array_split(y.conj(), 50)  # with I and Q swapped
+    maps, receiver = bistatic.maps_of(Processing(waveform, frames=64), *pieces)
+    assert [result.frame for result in maps] == [0, 128]
+    assert (receiver.status.frames_sensed, receiver.status.frames_left_out) == (128, 64)
+    for result in maps:
+        (target,) = result.targets
+        assert target.doppler_hz == pytest.approx(mover.doppler_hz, abs=10)
+
+
 SHAPED, HOLED = 1 + 0.6 * np.cos(np.linspace(0, 9, 204)), abs(np.arange(204) - 60) > 10
 
 
@@ -210,10 +241,11 @@ LAYOUT = (
 )
 
 
-def test_the_command_senses_beside_the_file_that_it_receives(tmp_path, rng):
+@pytest.mark.parametrize("options", [(), ("--constellation", "16qam")])
+def test_the_command_senses_beside_the_file_that_it_receives(tmp_path, rng, options):
     content, sent, air = rng.bytes(6000), tmp_path / "x.sigmf-meta", tmp_path / "x.sigmf-data"
     (tmp_path / "in.bin").write_bytes(content)
-    result_of("transmit", tmp_path / "in.bin", "-o", sent, "--code-rate", "1/2", *LAYOUT)
+    result_of("transmit", tmp_path / "in.bin", "-o", sent, "--code-rate", "1/2", *options, *LAYOUT)
     frames = np.fromfile(air, np.complex64).reshape(-1, SMALL.frame_len)
     x = bistatic.through(SMALL, frames, [DIRECT, Path(14.1, 0, 4, 1), MOVER])
     bistatic.X410.heard(SMALL, x, rng).tofile(air)
@@ -222,7 +254,8 @@ def test_the_command_senses_beside_the_file_that_it_receives(tmp_path, rng):
     assert (result["direct_path"], result["frames_sensed"]) == ("weaker", len(frames))
     assert result["targets"]
     for target in result["targets"]:
-        assert target["excess_path_m"] == pytest.approx(MOVER.excess_m, abs=0.4)
+        excess_m = MOVER.excess_m - MOVER.doppler_hz * C / SMALL.carrier * target["time_s"]
+        assert target["excess_path_m"] == pytest.approx(excess_m, abs=0.4)
         assert target["doppler_hz"] == pytest.approx(MOVER.doppler_hz, abs=1000)
     text = call("receive", sent, "--sense").out.decode()
     assert "excess path" in text and "the direct path was not the strongest" in text

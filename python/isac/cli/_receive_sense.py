@@ -106,7 +106,7 @@ class Sensing:
         )
 
     def run(
-        self, recording: "Recording", heard: list[tuple[int, int]], result: dict[str, Any]
+        self, recording: "Recording", heard: list[tuple[int, int, int]], result: dict[str, Any]
     ) -> list[str]:
         """Adds its keys to the result, and returns its lines of the summary."""
         from ..sensing.bistatic import survey_link

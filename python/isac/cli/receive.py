@@ -93,7 +93,7 @@ def receive(
     for frame in _frames(link, recording):
         statuses.append(frame.status)
         if frame.number is not None:
-            heard.append((frame.start, frame.number))
+            heard.append((frame.start, frame.number, frame.status.version))
         for packet in frame.packets:
             collector.add(packet.payload)
     transfer = collector.best()

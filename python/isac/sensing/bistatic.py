@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
+from ..dsp.link.formats.v3.layout import bursts_in_superframe
 from ..dsp.link.header import FRAME_NUMBERS
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import BistaticReceiver, BistaticStatus, Processing, RadarMap
@@ -24,24 +25,28 @@ _STATES = {
 }
 
 
-# A frame whose header was read: its first sample, and its number.
-Heard = tuple[int, int]
+# A frame whose header was read: its first sample, its number, and its version.
+Heard = tuple[int, int, int]
 
 
 def survey_link(
     single: Processing, recording: Recording, heard: Sequence[Heard], frames: int | None
 ) -> tuple[Survey, BistaticStatus]:
     """`single` is the processing for one frame. Returns what was found, and the last status."""
-    waveform = _with_period(single.waveform, heard)
+    # Version 3 is read only at the right period, and numbers its superframes.
+    has_bursts = any(version == 3 for *_, version in heard)
+    waveform = single.waveform if has_bursts else _with_period(single.waveform, heard)
+    bursts = bursts_in_superframe(waveform) if has_bursts else 1
     single = replace(single, waveform=waveform)
     request, margin, fastest = Request(), 2 * waveform.fft_len, 0.0
     if frames is None and heard:
         start, last = heard[0][0], heard[-1][0]
-        first = range(max(start - margin, 0), start + waveform.frame_len + margin)
+        end = start + bursts * has_bursts * waveform.period_len + waveform.frame_len
+        first = range(max(start - margin, 0), end + margin)
         maps = _maps(request, BistaticReceiver(single), recording, [first])
         fastest = fastest_mps(target for result in maps for target in result.targets)
         frames = frames_per_map(
-            request, single, round((last - start) / waveform.period_len) + 1, fastest
+            request, single, round((last - start) / waveform.period_len) + bursts, fastest
         )
     frames = frames or 1
     processing = across(request, single, frames, fastest)
@@ -55,7 +60,7 @@ def survey_link(
     radar, states = BistaticReceiver(processing), Counter[str]()
     step = min(max(frames // 2 * waveform.period_len, waveform.frame_len), _PIECE_LEN)
     pieces = [range(at, at + step) for at in range(0, len(recording), step) if heard]
-    with progress_bar(len(heard), "sense", "frame") as bar:
+    with progress_bar(len(heard) * bursts, "sense", "frame") as bar:
         for result in _maps(request, radar, recording, pieces):
             found.add(result)
             states[radar.status.direct_path] += 1
@@ -74,7 +79,7 @@ def survey_link(
 
 def _with_period(waveform: Waveform, heard: Sequence[Heard]) -> Waveform:
     """The link needs no frame period, so a recording may lack it. But a map of several does."""
-    steps = ((b - a, (n - m) % FRAME_NUMBERS) for (a, m), (b, n) in pairwise(heard))
+    steps = ((b - a, (n - m) % FRAME_NUMBERS) for (a, m, _), (b, n, _) in pairwise(heard))
     spacing = median([samples / count for samples, count in steps if count] or [0])
     is_stated = any(
         math.isclose(spacing, length, rel_tol=_PERIOD_ERROR, abs_tol=waveform.cp_len)

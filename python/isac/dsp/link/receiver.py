@@ -160,7 +160,7 @@ class LinkReceiver:
         return replace(received, _reception=Reception(arrival, is_cleaned, frame))
 
     def _from_superframe(self, heard: Heard) -> ReceivedFrame:
-        header, sounding, share, body, parts, beam_report, bits = heard.superframe
+        header, sounding, share, body, parts, beam_report, bits, _ = heard.superframe
         failed = parts.count(None)
         failure = min(failed / len(parts) / _GRAVE_LOSS, 1) if parts else None if header else 1
         received = self._counted(
@@ -173,13 +173,13 @@ class LinkReceiver:
             version=3,
             carrier_offset_hz=heard.offset * self.waveform.subcarrier_spacing,
             clock_offset_ppm=1e6 * heard.clock_offset,
-            mirrored=heard.is_mirrored,
+            mirrored=heard.reception.is_mirrored,
             code_rate=float(header.code_rate) if header else math.nan,
             bits_per_symbol=bits,
             codewords=self.status.codewords + len(parts),
             codeword_failures=self.status.codeword_failures + failed,
         )
-        return replace(received, _beam_report=beam_report) if beam_report else received
+        return replace(received, _reception=heard.reception, _beam_report=beam_report)
 
     def _counted(
         self,

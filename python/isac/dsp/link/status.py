@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -75,6 +76,23 @@ class Reception(NamedTuple):
     decoded: Decoded
 
 
+class BurstReception(NamedTuple):
+    """The same for a superframe. The arrays have an entry for each burst that was heard.
+
+    Attributes:
+        starts, places, powers: In the stream, in the superframe, and of their samples.
+        offset: As an Arrival's.
+        rebuild: Gives all bursts as they were sent, [burst, symbol, subcarrier].
+    """
+
+    starts: np.ndarray
+    places: np.ndarray
+    powers: np.ndarray
+    offset: float
+    is_mirrored: bool
+    rebuild: Callable[[], np.ndarray] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReceivedFrame:
     """What one frame gave, or in version 3 one superframe.
@@ -101,7 +119,7 @@ class ReceivedFrame:
     soft_bits: np.ndarray
     status: LinkStatus
     report: LinkReport | None = None
-    _reception: Reception | None = field(default=None, repr=False)
+    _reception: Reception | BurstReception | None = field(default=None, repr=False)
     _beam_report: BeamReport | None = field(default=None, repr=False)
 
 

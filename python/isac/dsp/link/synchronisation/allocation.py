@@ -26,7 +26,7 @@ class AllocationEstimate:
     """Measured on one frame, and followed from there.
 
     Args:
-        head: The channel by the preamble,
+        head: The channel by the preamble, or None for a body whose allocation is divided out,
         head_noise: and the power of its noise.
         body: The channel by the body, with the allocation in it; 0 where nothing was sent.
 
@@ -35,10 +35,10 @@ class AllocationEstimate:
         is_flat: Whether the preamble has the same.
     """
 
-    def __init__(self, head: np.ndarray, head_noise: float, body: np.ndarray) -> None:
+    def __init__(self, head: np.ndarray | None, head_noise: float, body: np.ndarray) -> None:
         is_used = body != 0
         self.amplitudes, self.is_flat = is_used.astype(float), bool(is_used.all())
-        if self._has_changed(head, body):
+        if head is not None and self._has_changed(head, body):
             self._estimate(smoothed(head.astype(np.complex64), head_noise), body)
         self.amplitudes /= np.sqrt(np.mean(self.amplitudes**2))
 

@@ -18,14 +18,14 @@ from ...delay import rotation, subcarrier_phasors
 from ...phy.modem import window_advance
 from ...phy.waveform import Waveform
 from ...windows import window_values
+from ..channel.estimation import Sounding, mean_power
 from ..channel.pilots import Pilots
 from ..channel.tracking import fit_steady
 from ..demodulation import FrameDemodulator
-from ..frame import Rebuilt
 from ..preamble_search import Arrival
-from ..status import Reception
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
+from .known import Known
 
 # A subcarrier with this share of the mean power counts half in a channel.
 _WEAK = 0.05
@@ -33,6 +33,8 @@ _WEAK = 0.05
 _LEAST_KNOWN = 0.5
 # Symbols are averaged until the reference path's phase is known this well, as a linear SNR.
 _PHASE_SNR = 100
+# A burst has no preamble, and is sounded by this many symbols.
+_SOUNDED = 8
 
 
 class ReferencePath(NamedTuple):
@@ -56,19 +58,17 @@ class CoarseFrame:
         has_slip: Whether samples were lost or repeated within it.
     """
 
-    def __init__(
-        self, demodulator: FrameDemodulator, samples: Backlog, reception: Reception, sent: Rebuilt
-    ) -> None:
+    def __init__(self, demodulator: FrameDemodulator, samples: Backlog, frame: Known) -> None:
         self._demodulator, self._samples = demodulator, samples
-        self.arrival, self._is_cleaned, decoded = reception
+        _, self.arrival, sent, self._is_cleaned, sounding = frame
         self.head_len, self.sent = len(sent.head), np.concatenate([sent.head, sent.body])
         self.powers = self.sent.real**2 + self.sent.imag**2
         known = self.powers[self.head_len :].sum(axis=1)
         is_unknown = np.append(np.zeros(self.head_len, bool), known < _LEAST_KNOWN * known.max())
         self.sent[is_unknown] = self.powers[is_unknown] = 0
 
-        sounding, (rows, count) = decoded.sounding, self.sent.shape
-        grid, amplitude = next(self.grids(self.arrival))
+        (rows, count), (grid, amplitude) = self.sent.shape, next(self.grids(self.arrival))
+        sounding = sounding or _sounded(grid[:_SOUNDED], self.sent[:_SOUNDED])
         columns, self.inverses = np.arange(count, dtype=np.uint32), self.sent.conj()
         some = slips.some_of(np.flatnonzero(~is_unknown))
         echoes, band = grid[some] * self.inverses[some], Sampling.even(count, count // 2)
@@ -87,6 +87,13 @@ class CoarseFrame:
             yield demodulator.grid(x, arrival, self._is_cleaned), demodulator.amplitude
 
 
+def _sounded(received: np.ndarray, sent: np.ndarray) -> Sounding:
+    energies, count = np.sum(np.abs(sent) ** 2, axis=0), len(sent)
+    gains = np.sum(received * sent.conj(), axis=0) / np.where(energies > 0, energies, np.inf)
+    signal, noise = mean_power(gains), mean_power(received - gains * sent) * count / (count - 1)
+    return Sounding(gains.astype(np.complex64), signal, max(noise, 1e-10 * signal), count)
+
+
 class Frame:
     """A frame whose symbols have roughly one timing and phase: those of its middle.
 
@@ -95,7 +102,7 @@ class Frame:
     Attributes:
         start: The place in the stream that delay 0 stands for.
         origin: The direct path's delay from there.
-        head: The first antenna's channel by the symbols of flat power.
+        head: The first antenna's channel by the symbols of flat power, if it has any.
         bodies: Each antenna's by the others, with the allocation in it.
     """
 
@@ -125,13 +132,13 @@ class Frame:
         self._matched = self._received * coarse.inverses
 
         head, body = slice(self._head_len), slice(self._head_len, None)
-        self.head = self._matched[0, head].mean(axis=0)
+        self.head = self._matched[0, head].mean(axis=0) if self._head_len else None
         energies = self._powers[body].sum(axis=0)
         self.bodies = self._matched[:, body].sum(axis=1) / np.where(energies, energies, np.inf)
         self._body_len = float(energies.max())
 
     def allocation(self) -> AllocationEstimate:
-        return AllocationEstimate(self.head, self.noise / self._head_len, self.bodies[0])
+        return AllocationEstimate(self.head, self.noise / max(self._head_len, 1), self.bodies[0])
 
     def channels(
         self, allocation: AllocationEstimate, origin: float

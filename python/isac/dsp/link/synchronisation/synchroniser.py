@@ -14,15 +14,16 @@ from ...phy.modem import window_advance
 from ...phy.waveform import Waveform
 from ...units import to_db
 from ..demodulation import FrameDemodulator
+from ..formats.v3.layout import bursts_in_superframe
 from ..header import FRAME_NUMBERS
 from ..receiver import LinkReceiver
 from ..status import ReceivedFrame
 from .allocation import AllocationEstimate
 from .direct_path import DirectPath
 from .frame import CoarseFrame, Frame, ReferencePath
+from .known import Known, known_frames
 
-# A frame of which less was decoded is left out.
-_LEAST_KNOWN = 0.5
+_SEARCHED_FRAMES = 6
 # A map ends early if its reference path's amplitude changes by this factor.
 _FADE = 2
 # After this long without a channel that it knows, the receiver starts afresh.
@@ -70,7 +71,10 @@ class Synchroniser:
         self._waveform, self._frames, self._antennas = waveform, frames, len(steering)
         self.link, self.status = LinkReceiver(waveform), BistaticStatus()
         self._demodulator, self._direct = FrameDemodulator(waveform), DirectPath(waveform, steering)
-        self._samples, self._waiting = Backlog(), deque[ReceivedFrame]()
+        self._samples, self._waiting = Backlog(), deque[Known]()
+        # A superframe is read when its last burst has come, and the first only after a search.
+        self._superframe_len = (bursts_in_superframe(waveform) - 1) * waveform.period_len
+        self._superframe_len += _SEARCHED_FRAMES * waveform.frame_len
         self._allocation: AllocationEstimate | None = None
         # Of the last frame that was sensed: its count of periods, its number, and its range 0.
         self._index, self._number, self._origin = 0, 0, math.nan
@@ -82,7 +86,9 @@ class Synchroniser:
         if samples is not None:
             self._samples.add(samples)
         frames = self.link.flush() if samples is None else self.link.receive(samples[0])
-        self._waiting += frames
+        known = [each for frame in frames for each in known_frames(self._waveform, frame)]
+        self._waiting += filter(None, known)
+        self._leave_out(sum(each is None for each in known))
         return frames
 
     def grids(self) -> Iterator[Synchronised | None]:
@@ -90,21 +96,20 @@ class Synchroniser:
         waveform = self._waveform
         end = self._samples.end + waveform.cp_len * self._has_ended
         span = waveform.frame_len - window_advance(waveform)
-        while self._waiting and self._waiting[0].start + span <= end:
+        while self._waiting and self._waiting[0].arrival.start + span <= end:
             yield from self._synchronised(self._waiting.popleft())
-        self._samples.forget(self._samples.end - waveform.frame_len - 4 * waveform.symbol_len)
+        kept = waveform.frame_len if self.link.status.version in (1, 2) else self._superframe_len
+        self._samples.forget(self._samples.end - kept - 4 * waveform.symbol_len)
         if self._has_ended:
             self._leave_out(len(self._waiting))
             self._waiting.clear()
             yield None
 
-    def _synchronised(self, received: ReceivedFrame) -> Iterator[Synchronised | None]:
-        reception = received._reception
-        rebuilt = reception and reception.decoded.rebuild and reception.decoded.rebuild()
-        if not (reception and rebuilt and rebuilt.known >= _LEAST_KNOWN):
+    def _synchronised(self, known: Known) -> Iterator[Synchronised | None]:
+        if 0 <= known.arrival.start < self._samples.start:
             self._leave_out(1)
             return
-        coarse = CoarseFrame(self._demodulator, self._samples, reception, rebuilt)
+        coarse = CoarseFrame(self._demodulator, self._samples, known)
         if coarse.has_slip:
             self._leave_out(1)
             return
@@ -114,7 +119,7 @@ class Synchroniser:
             return
 
         frame = Frame(self._waveform, self._antennas, coarse, origin)
-        periods = self._periods_to(frame.start + frame.origin, received.number or 0)
+        periods = self._periods_to(frame.start + frame.origin, known.number)
         index = self._index + periods
         path = self._held_path(frame) if index < self._map_end else None
         if path is None:
@@ -127,7 +132,7 @@ class Synchroniser:
         position = frame.start + path.delay - self._direct.reference_path.delay
         if math.isfinite(self._origin):
             self._spacing = (frame.start + frame.origin - self._origin) / periods
-        self._index, self._number, self._origin = index, received.number or 0, position
+        self._index, self._number, self._origin = index, known.number, position
         self.status = replace(self.status, frames_sensed=self.status.frames_sensed + 1)
         yield Synchronised(index, *frame.synchronised(self._allocation, path, self._direct))
 

@@ -53,9 +53,8 @@ class BistaticReceiver:
 
     @property
     def notes(self) -> list[str]:
-        """As an Integrator's, and that frames of version 3 give no maps."""
-        unsensed = ["frames of version 3 give packets but no maps: send version 2 to sense"]
-        return self._integrator.notes + unsensed * (self.link.status.version == 3)
+        """As an Integrator's."""
+        return self._integrator.notes
 
     def receive(self, samples: ArrayLike) -> tuple[list[ReceivedFrame], list[Measurement]]:
         """The frames and the maps that the next piece of the stream completes.

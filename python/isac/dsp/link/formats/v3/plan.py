@@ -2,23 +2,19 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .....bindings.link import gather
 from ....phy.ofdm import FrameModulator
-from ....phy.otfs import otfs_precode
 from ....units import from_db
-from ...fec.ldpc import BlockCode
 from ...fec.rates import threshold_db
 from ...frame import MIN_USABLE
-from ...mapping import qam, qpsk
 from ...packets import SEQUENCE_NUMBERS, Packer
 from .codewords import Codewords
-from .header import HEADER_BYTES, LEAST_POWER, QPSK_BITS, Header, levels_of, pack_map
+from .header import HEADER_BYTES, LEAST_POWER, Header, levels_of, pack_map
 from .layout import Layout
+from .placement import Placement
 
 # A bit of the header or the map gets this Eb/N0 at the data's threshold, and at least this many
 # cells with power. The header also gets what the data will not miss, to outlast that in a fade.
@@ -65,10 +61,9 @@ class Plan:
         used = levels > 0
         if not lengths or self._first >= layout.free or used.sum() < MIN_USABLE:
             self._map, self._first, used = b"", self._header_cells, np.zeros_like(used)
-        self._bits, self._most_bits = bits, int(bits.max())
-        self._cells = layout.data_cells(layout.waveform.scheme, self._first, used)
-        self._places = layout.data_places(self._cells, bits)
-        self._codewords = Codewords(rate, len(self._places))
+        self._most_bits, scheme = int(bits.max()), layout.waveform.scheme
+        self._placement = Placement(layout, scheme, self._header_cells, self._first, used, bits)
+        self._codewords = Codewords(rate, len(self._placement.places))
         self.capacity, self.blocks = self._codewords.capacity, self._codewords.code.blocks
 
     def fill(self, packer: Packer, number: int) -> "Filled":
@@ -88,47 +83,8 @@ class Plan:
             map_cells=self._first - self._header_cells,
             bits=self._most_bits,
         )
-        bits = np.concatenate(
-            [
-                _coded(header.pack(), self._header_cells),
-                _coded(self._map, self._first - self._header_cells),
-                self._codewords.code.encode(messages, 2 * len(self._places) + 2),
-            ]
-        )
-        sources, is_fresh = self._placing
-        labels = gather(_labels(bits), sources)
-        data_key, *upper_keys = layout.data_key(number, self._most_bits).reshape(-1, len(is_fresh))
-        key = data_key & is_fresh | layout.key & ~is_fresh
-        if upper_keys:
-            labels ^= _labels(np.unpackbits(np.concatenate([key, *upper_keys])))
-            symbols = qam(labels.reshape(-1, layout.pitch)[:, : layout.size], self._cell_bits)
-            return Filled(self._power, symbols.reshape(-1, layout.shape[2]))
-        packed = _packed_labels(labels) ^ key
-        if layout.waveform.scheme == "ofdm" or not len(self._cells):
-            return Filled(self._power, packed)
-        symbols, cells = qpsk(np.unpackbits(packed, count=2 * layout.size)), self._otfs_cells
-        symbols[cells] = otfs_precode(symbols[cells].T)
-        return Filled(self._power, symbols.reshape(-1, layout.shape[2]))
-
-    @cached_property
-    def _placing(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each place's pair of coded bits, or the last, which is 0; and the data key's mask."""
-        layout = self._layout
-        places = np.concatenate([layout.order[: self._first], self._places])
-        sources = np.full(self._most_bits // 2 * layout.pitch, len(places), np.uint32)
-        sources[places] = np.arange(len(places), dtype=np.uint32)
-        return sources, _fresh_cells(layout, self._header_cells)
-
-    @cached_property
-    def _cell_bits(self) -> np.ndarray:
-        """All but the data's cells are QPSK."""
-        bits = np.full(self._layout.size, QPSK_BITS, np.uint8)
-        bits[self._cells] = self._bits.take(self._cells % np.uint32(len(self._bits)))
-        return bits
-
-    @cached_property
-    def _otfs_cells(self) -> np.ndarray:
-        return self._layout.otfs_cells(self._cells)
+        code = self._codewords.code
+        return Filled(self._power, self._placement.filled(header, self._map, code, messages))
 
 
 class Filled(NamedTuple):
@@ -153,26 +109,3 @@ class Filled(NamedTuple):
         if start % 8:
             packed = np.packbits(np.unpackbits(packed)[start % 8 :][:count])
         return modulator.modulate_bits(packed, "qpsk", out)
-
-
-@lru_cache(maxsize=8)
-def _fresh_cells(layout: Layout, header_cells: int) -> np.ndarray:
-    labels = np.zeros(layout.pitch, np.uint8)
-    labels[layout.order[header_cells:]] = 3
-    return _packed_labels(labels)
-
-
-def _labels(bits: np.ndarray) -> np.ndarray:
-    """Each pair as a number from 0 to 3."""
-    return (bits.view("<u2") * np.uint16(0x201) >> np.uint16(8)).astype(np.uint8)
-
-
-def _packed_labels(labels: np.ndarray) -> np.ndarray:
-    """Four to a byte, the first on top. The product moves each to its place in the top byte."""
-    return (labels.view("<u4") * np.uint32(0x40100401) >> np.uint32(24)).astype(np.uint8)
-
-
-def _coded(message: bytes, cells: int) -> np.ndarray:
-    if not message:
-        return np.zeros(0, np.uint8)
-    return BlockCode.holding(len(message), 2 * cells).encode(message, 2 * cells)

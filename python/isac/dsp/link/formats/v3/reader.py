@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ from .follower import Bursts
 from .header import HEADER_BYTES, LEAST_POWER, QPSK_BITS, Header, power_of, unpack_map
 from .layout import Layout
 from .levels import SCAN_MEMORY_S, ScanWatch, are_uneven, superframes_in
+from .placement import Placement
 from .sounding import at_flat_power, fading_margin_db
 
 # The cells' order is random, so the first of them are a fair sample.
@@ -44,6 +47,7 @@ class Superframe(NamedTuple):
         parts: What each codeword held, or None if it failed.
         beam_report: If it has a header, and the levels differ.
         bits: The mean of its data symbols, or NaN without any.
+        rebuild: Encodes it again, unless a codeword failed.
     """
 
     header: Header | None
@@ -53,6 +57,7 @@ class Superframe(NamedTuple):
     parts: list[Part | None]
     beam_report: BeamReport | None
     bits: float
+    rebuild: Callable[[], np.ndarray] | None
 
 
 class Reader:
@@ -66,7 +71,7 @@ class Reader:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._header_lengths = layout, list(layout.header_lengths)
         self._power, self._scheme = np.ones(layout.shape[2]), layout.waveform.scheme
-        self._plan: tuple[object, np.ndarray] = None, np.zeros(0, np.uint32)
+        self._plan: tuple[object, Placement] | None = None
         self._bits, self._mean_bits = np.full(layout.shape[2], QPSK_BITS, np.uint8), math.nan
         self.scan = ScanWatch(layout)
         self._effective: deque[float] = deque(maxlen=superframes_in(layout, SCAN_MEMORY_S))
@@ -87,10 +92,10 @@ class Reader:
         weights = gains.conj() * (np.float32(-(8**0.5) / soft.step) / noise)
         write_slot_bits(cells, weights, layout.slot_of, soft.pairs.view(np.uint8))
 
-        header, body, parts = None, None, []
+        header, body, parts, rebuild = None, None, [], None
         if head := self._read_head(soft):
-            header, places, key = head
-            codewords = Codewords(header.code_rate, len(places))
+            header, packed_map, placement, key = head
+            codewords = Codewords(header.code_rate, len(places := placement.places))
             if header.size > codewords.capacity:
                 header = None
             elif len(places):
@@ -99,12 +104,15 @@ class Reader:
                 if share > header.code_rate:
                     messages, failed = codewords.code.decode(body.soft, step, size)
                     parts = codewords.parts(messages, set(failed), header.sequence) if size else []
+                    if None not in parts:
+                        sent = header, packed_map, codewords.code, messages, self._power
+                        rebuild = partial(placement.rebuilt, *sent)
                 elif size:  # too much is missing, and the decoder would take nothing for zeros
                     parts = [None] * -(-size // codewords.code.size)
         sounding = self._sounding(heard, rows, reference)
         beam_report = BeamReport(header.frame, powers) if header and is_uneven else None
         bits = self._mean_bits if body else math.nan
-        return Superframe(header, sounding, share, body, parts, beam_report, bits)
+        return Superframe(header, sounding, share, body, parts, beam_report, bits, rebuild)
 
     def _levels(self, bursts: Bursts, received: np.ndarray) -> tuple[np.ndarray, bool]:
         """Each burst's power in the stream, and whether a beam may be why they differ."""
@@ -134,8 +142,8 @@ class Reader:
             margin_db = fading_margin_db(snr, self._bits)
         return Sounding(gains, float(flat.mean()) + 1e-20, 1.0, len(snr), margin_db)
 
-    def _read_head(self, soft: SoftBits) -> tuple[Header, np.ndarray, np.ndarray] | None:
-        """The header, the data's places and their key."""
+    def _read_head(self, soft: SoftBits) -> tuple[Header, bytes, Placement, np.ndarray] | None:
+        """The header, the map, the data's places and their key."""
         layout = self._layout
 
         def message(size: int, cells: np.ndarray, key: np.ndarray) -> bytes:
@@ -164,15 +172,16 @@ class Reader:
         )
         if len(packed) != header.map_size:
             return None
-        if self._plan[0] != (plan := (header.scheme, header.steps, header.bits, first, packed)):
+        plan = header.scheme, header.steps, header.bits, length, first, packed
+        if not self._plan or self._plan[0] != plan:
             if not (unpacked := unpack_map(packed, layout.shape[2], header.bits)):
                 return None
             levels, self._bits = unpacked
-            cells = layout.data_cells(header.scheme, first, levels > 0)
-            self._plan = plan, layout.data_places(cells, self._bits)
+            placement = Placement(layout, header.scheme, length, first, levels > 0, self._bits)
+            self._plan, cells = (plan, placement), placement.cells
             self._power, self._scheme = power_of(levels, header.steps), header.scheme
             self._mean_bits = float(self._bits[levels > 0].mean()) if len(cells) else math.nan
-        return header, self._plan[1], key
+        return header, packed, self._plan[1], key
 
     def _equalised(
         self,

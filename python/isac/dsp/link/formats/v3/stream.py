@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...status import BurstReception
 from .clock import BurstClock
 from .follower import Bursts, Follower
 from .layout import Layout
@@ -34,7 +35,7 @@ class Heard(NamedTuple):
     start: int
     offset: float
     clock_offset: float
-    is_mirrored: bool
+    reception: BurstReception
 
 
 class _Windows:
@@ -246,4 +247,8 @@ class SuperframeStream:
             start = int(bursts.starts[0] - round(bursts.places[0] * (clock.spacing + clock.slope)))
             offset = -follower.offset if follower.is_mirrored else follower.offset
             clock_offset = -clock.slope / clock.spacing
-            self._heard.append(Heard(superframe, start, offset, clock_offset, follower.is_mirrored))
+            reception = BurstReception(
+                *(bursts.starts, bursts.places, bursts.scales),
+                *(follower.offset, follower.is_mirrored, superframe.rebuild),
+            )
+            self._heard.append(Heard(superframe, start, offset, clock_offset, reception))
