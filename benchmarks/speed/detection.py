@@ -29,7 +29,7 @@ SWARM = [
 CROWD = [sim.Walker([(k - 3, 3 + 2 * k), (0, 30 * (k % 2))], 1 + k / 10, seed=k) for k in range(8)]
 STREET = [*CROWD, CAR, sim.Drone([(2, 12), (9, 20)]), sim.Tree((4, 8)), sim.Room()]
 REAL = [*POINTS, WALKER, sim.Room()]
-AS_SENSE = {"remove": "leakage", "max_range_m": 600}
+AS_SENSE = {"remove": "leakage", "max_range_m": 600, "relies_on_prefix": True}
 # A name, the scheme, the frames in a map, the scene, the radio, and settings.
 SCENES = [
     ("Three targets and a walker in a room, X410", "ofdm", 1, REAL, "x410", {}),

@@ -105,8 +105,9 @@ _OWN = "For gr-isac's recordings and NR"
 )
 @click.option(
     "--filter",
-    type=click.Choice(["matched", "reciprocal"]),
-    help=f"{_OWN}: reciprocal trades SNR for lower sidelobes.  [default: matched]",
+    type=click.Choice(["matched", "reciprocal", "regularised"]),
+    help=f"{_OWN}: reciprocal trades SNR for lower sidelobes, and regularised does so as far as "
+    "the SNR allows.  [default: matched]",
 )
 @click.option(
     "--window",

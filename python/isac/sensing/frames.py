@@ -72,9 +72,10 @@ def survey_frames(
     single = Processing(waveform, **settings)
     has_own_axes = request.integrator(single).processing != single  # by a user's modem
     whole_m = None if has_own_axes else single.unambiguous_range_m
-    single = replace(
-        single, max_range_m=whole_m if request.max_range_m is None else request.max_range_m
-    )
+    if request.max_range_m is None:
+        single = replace(single, max_range_m=whole_m, relies_on_prefix=True)
+    else:
+        single = replace(single, max_range_m=request.max_range_m)
     frames, fastest, span = request.frames, 0.0, max(pairs)[0] - min(pairs)[0] + 1
     is_open = frames != 1 and not beams
     for first in measurements(request.integrator(single), pairs[:1]) if is_open else ():
@@ -104,6 +105,9 @@ def survey_frames(
         is_brief,
     )
     _note_latency(found, request, waveform, sent, received, pairs)
+    prefix_m = found.limits.prefix_range_m
+    if prefix_m and any(target.range_m > 1.5 * prefix_m for target in found.targets):
+        found.note("some echoes lie far beyond the prefix: --max-range restores their SNR")
     if invalid:
         found.notes.append(f"frames left out as all zeros or not finite: {len(invalid):,}")
     return found
