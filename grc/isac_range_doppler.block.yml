@@ -52,6 +52,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if max_range_m else 'part' }
+- id: relies_on_prefix
+  label: Far echoes
+  dtype: raw
+  default: None
+  options: [None, 'False', 'True']
+  option_labels: [Restore unless live, Restore, Leave]
+  hide: part
 - id: max_velocity_mps
   label: Max velocity (m/s)
   dtype: raw
@@ -136,6 +143,7 @@ templates:
         remove=${remove},
         frames=${frames},
         max_range_m=${max_range_m},
+        relies_on_prefix=${relies_on_prefix},
         max_velocity_mps=${max_velocity_mps},
         oversampling=${oversampling},
         background=${background},
@@ -179,7 +187,8 @@ documentation: |-
       Clean-up: corrects phase noise, amplifier compression, IQ image, DC and interference, as far as the signal shows any. The CFAR Detector reports what it found.
       Live: for a radio, which cannot wait. If the computer cannot keep up, whole maps are skipped, and the log says what that costs. Leave it off for simulations and recordings.
       Frames per map: the coherent processing interval (CPI). More give finer velocities. With the default waveform, 18 resolve 0.25 m/s.
-      Max range: the map's extent. None is the range within the prefix. Beyond that, far echoes are restored to their full SNR, which takes many times as long.
+      Max range: the map's extent. None is the range within the prefix.
+      Far echoes: those from beyond the prefix can be restored to their full SNR, which takes many times as long.
       Max velocity: symbols are summed as far as this velocity still does not alias. With None, a map of several frames keeps about the size of one.
       Antennas: the positions of the receive antennas along a line, best half a wavelength apart. Two or more measure azimuth. () is one antenna.
       Leakage phases: from a calibration. Each map's channels are turned until their leakage has these phases. With () they are taken to be in phase.

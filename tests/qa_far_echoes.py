@@ -190,3 +190,11 @@ def test_a_frame_without_signal_is_a_hole(rng, value):
     sent, received = scene(rng, grids(rng, BRIEF, 3), [DRONE, WALL])
     received[1] = value
     assert_found(detect(BRIEF, sent, received, **FAR).targets, [DRONE], velocity_mps=1)
+
+
+def test_a_live_radar_keeps_its_speed_unless_it_is_told_to_restore():
+    def prefix_m(**options):
+        return isac.range_doppler(BRIEF, **FAR, **options).limits().prefix_range_m
+
+    assert prefix_m(live=True) == prefix_m(relies_on_prefix=True) == BRIEF.prefix_range_m
+    assert prefix_m(live=True, relies_on_prefix=False) is None

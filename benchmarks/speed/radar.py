@@ -21,7 +21,7 @@ RECEIVED = np.roll(SENT, 20, 1) * np.exp(1e-6j * np.arange(WAVEFORM.frame_len)).
 
 
 def _ours(graph: gr.top_block, frames: int, **settings: Any) -> Any:
-    processor = isac.range_doppler(WAVEFORM, **settings)
+    processor = isac.range_doppler(WAVEFORM, relies_on_prefix=True, **settings)
     graph.connect(feeder(SENT, frames), processor)
     graph.connect(feeder(RECEIVED, frames), (processor, 1))
     return processor

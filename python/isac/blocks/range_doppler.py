@@ -43,6 +43,8 @@ class range_doppler(FrameReader, MapSettings):
             antennas on it, and logs the `leakage_phases_deg` that hold from there on.
         live: For a radio, which cannot wait: skip frames rather than fall behind. The log and
             `health` say what that costs.
+        relies_on_prefix: By default only a live radar leaves echoes from beyond the prefix as they
+            are, since restoring them takes many times as long.
         modem, compensator: Your own stages, as for `dsp.radar.Integrator`.
         beams: The schedule of the `beam_scheduler` that has tagged input 0. A map is then one scan
             or, with a dwell of 1, as many whole scans as `frames` holds. A background has a row for
@@ -74,6 +76,7 @@ class range_doppler(FrameReader, MapSettings):
         modem: ModemStage | None = None,
         compensator: CompensationStage | None = None,
         beams: BeamSchedule | None = None,
+        relies_on_prefix: bool | None = None,
     ) -> None:
         settings: dict[str, Any] = {
             "remove": remove,
@@ -90,6 +93,7 @@ class range_doppler(FrameReader, MapSettings):
             oversampling=oversampling,
             clean_up=clean_up,
             antennas_m=antennas_m,
+            relies_on_prefix=bool(live) if relies_on_prefix is None else relies_on_prefix,
             **(settings if beams is None else {"remove": "nothing"}),
         )
         inputs, frames = 1 + processing.antennas, processing.frames

@@ -30,7 +30,7 @@ class FrontEnd:
     If the map reaches beyond the prefix, the samples of any OFDM modem go by way of `FarEchoes`.
 
     Args:
-        waveform: That of the samples, if there are any.
+        waveform: That of the samples, if there are any, and far echoes may be restored.
 
     Attributes:
         cpi: It may be replaced by one of the same frequencies, and as many symbols to a frame.

@@ -54,15 +54,17 @@ class Integrator:
             stages.checked("compensator", compensator, stages.CompensationStage),
         )
         self._waveform: Waveform | None = None
+        self._relies_on_prefix = True
         if not isinstance(processing, GridCpi):
             own = checks.instance("processing", processing, Processing)
             processing = own if modem is None else with_modem(own, modem)
-            self._waveform = own.waveform
+            self._waveform, self._relies_on_prefix = own.waveform, own.relies_on_prefix
         self._start(processing)
         self.set_background(None)
 
     def _start(self, cpi: Cpi) -> None:
-        self._front_end, self._slips = FrontEnd(cpi, self._waveform, *self._stages), SlipWatch()
+        far = None if self._relies_on_prefix else self._waveform
+        self._front_end, self._slips = FrontEnd(cpi, far, *self._stages), SlipWatch()
         self._coherence = CoherenceWatch()
         band = cpi.layout.frequencies, cpi.layout.bandwidth, cpi.bistatic
         self._array = ArrayCalibration(cpi.array, *band) if isinstance(cpi.array, Array) else None
