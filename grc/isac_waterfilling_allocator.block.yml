@@ -44,6 +44,13 @@ parameters:
   options: [gaussian, qpsk]
   option_labels: [Gaussian, QPSK]
   hide: part
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: None
+  options: [None, '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [As the rate model, QPSK, 16QAM, 64QAM, 256QAM]
+  hide: ${ 'part' if constellation is None else 'none' }
 - id: floor
   label: Power floor
   dtype: real
@@ -100,7 +107,8 @@ templates:
         max_isl_db=${max_isl_db},
         max_psl_db=${max_psl_db},
         main_lobe_cells=${main_lobe_cells},
-        ceiling=${ceiling})
+        ceiling=${ceiling},
+        constellation=${constellation})
   callbacks:
   - set_alpha(${alpha})
   - set_max_variance(${max_variance})
@@ -110,6 +118,7 @@ templates:
   - set_ceiling(${ceiling})
   - set_method(${method})
   - set_rate(${rate})
+  - set_constellation(${constellation})
   - set_floor(${floor})
   - set_snr(${snr})
 
@@ -134,6 +143,7 @@ documentation: |-
       Main lobe: the lag from which that limit holds, in resolution cells. Below about -21 dB it must be more than 1.
       Method: Exact gives the optimum. Two-stage is the paper's, for comparison.
       Rate model: Gaussian is the channel's capacity. QPSK stops at 2 bits, and so spends nothing more on subcarriers that are already good.
+      Constellation: unless None, its mutual information is the rate, and its kurtosis counts in the ISL. It may be an isac.dsp.Constellation of your own. For any but QPSK, leave the rate model at Gaussian.
       Power floor: the least power on a subcarrier, as a share of the mean. It keeps a link's weak subcarriers alive.
       Power ceiling: None, or the most power as a share of the mean: one number, or one for each subcarrier to keep a spectral mask. Where it is below the floor, the ceiling holds.
       Initial SNR: the channel until the first message, as one number or a vector. Unless it is None, an allocation is published at the start.

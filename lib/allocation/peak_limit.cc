@@ -9,7 +9,6 @@
 #include "normal_equations.h"
 
 #include <gnuradio/isac/peak_limit.h>
-#include <gnuradio/isac/rate.h>
 
 #include <numeric>
 
@@ -163,7 +162,7 @@ void Solver::linearise()
 {
     for (size_t n = 0; n < count_; ++n) {
         const double g = problem_.snr[n], gain = problem_.rate_weight * g;
-        const Rate rate = rate_at(g * x_[n], problem_.qpsk);
+        const Rate rate = problem_.rate.at(g * x_[n]);
         gradient_[n] = -gain * rate.slope - problem_.reward[n];
         curvature_[n] = -gain * g * rate.curvature;
     }
@@ -286,7 +285,7 @@ double Solver::nonlinearity(double length) const
     for (size_t n = 0; n < count_; ++n) {
         const double g = problem_.snr[n], gain = problem_.rate_weight * g;
         const double power = x_[n] + length * dx_[n];
-        const Rate rate = rate_at(g * power, problem_.qpsk);
+        const Rate rate = problem_.rate.at(g * power);
         const double error = std::abs(gain * rate.slope + problem_.reward[n] + gradient_[n] +
                                       curvature_[n] * length * dx_[n]);
         sum += error * std::min(power, error * spread_[n] * spread_[n]);

@@ -7,7 +7,6 @@
 // bracket.
 
 #include <gnuradio/isac/allocation.h>
-#include <gnuradio/isac/rate.h>
 
 #include <algorithm>
 #include <cmath>
@@ -26,7 +25,7 @@ constexpr double deviation_tolerance = 1e-10;
 constexpr double least_variance = 1e-20;
 /// The variance's multiplier never falls to zero, only to where it costs this much of the
 /// objective. That keeps the optimum unique where it is linear: at zero gain, zero rate weight or
-/// saturated QPSK.
+/// a saturated constellation.
 constexpr double tie_break = 1e-13;
 
 /// Means over the subcarriers of d = p - 1, and of the give s = -dp/dlevel, which is 0 at the
@@ -68,23 +67,29 @@ PowerMoments respond_gaussian(const PowerProblem& problem, Multipliers at, doubl
     return {d / count, dd / count, s / count, sd / count, sdd / count};
 }
 
-/// For QPSK it takes Newton steps from the last `power`. R' is convex, so they cannot diverge.
-PowerMoments respond_qpsk(const PowerProblem& problem, Multipliers at, double* power)
+/// For a constellation it takes Newton steps from the last `power`. Where R' is not convex they
+/// can leave their bracket, which is then halved.
+PowerMoments respond_discrete(const PowerProblem& problem, Multipliers at, double* power)
 {
     const double k = 2 * at.mu, share = 1. / problem.count;
     PowerMoments m{};
     for (size_t n = 0; n < problem.count; ++n) {
         const double g = problem.snr[n], gain = problem.rate_weight * g;
         const double price = at.level - problem.reward[n];
-        double p = power[n], give = 0;
+        double p = power[n], give = 0, low = -INFINITY, high = INFINITY;
         for (int i = 0; i < max_steps; ++i) {
-            const Rate rate = qpsk_rate(g * p);
+            const Rate rate = problem.rate.at(g * p);
             give = 1 / (k - gain * g * rate.curvature);
             const double next =
                 bounded(problem, n, p + give * (gain * rate.slope - price - k * (p - 1)));
             const double step = std::abs(next - p), before = p;
             p = next;
             if ((g * step * std::max(step, 1e-11) < 1e-14 && step < 1 + p) || step < 1e-14 * before)
+                break;
+            (p > before ? low : high) = before;
+            if (p <= low || p >= high)
+                p = low + (high - low) / 2;
+            if (p == before)
                 break;
         }
         power[n] = p;
@@ -97,14 +102,14 @@ PowerMoments respond_qpsk(const PowerProblem& problem, Multipliers at, double* p
 /// Writes the power that maximises the Lagrangian.
 PowerMoments respond(const PowerProblem& problem, Multipliers at, double* power)
 {
-    return problem.qpsk ? respond_qpsk(problem, at, power) : respond_gaussian(problem, at, power);
+    return (problem.rate.is_gaussian() ? respond_gaussian : respond_discrete)(problem, at, power);
 }
 
 double mean_rate(const PowerProblem& problem, const double* power)
 {
     double sum = 0;
     for (size_t n = 0; n < problem.count; ++n)
-        sum += rate_at(problem.snr[n] * power[n], problem.qpsk).value;
+        sum += problem.rate.at(problem.snr[n] * power[n]).value;
     return sum / problem.count;
 }
 
@@ -158,7 +163,8 @@ struct Gradient {
         double squares = 0;
         for (size_t n = 0; n < problem.count; ++n) {
             const double g = problem.snr[n], snr = g * flattest.power[n];
-            const double slope = problem.qpsk ? qpsk_rate(snr).slope : 1 / (1 + snr);
+            const double slope =
+                problem.rate.is_gaussian() ? 1 / (1 + snr) : problem.rate.at(snr).slope;
             const double value = problem.rate_weight * g * slope + problem.reward[n];
             lowest = std::min(lowest, value);
             highest = std::max(highest, value);
@@ -336,13 +342,13 @@ double dual_bound(const PowerProblem& problem, Multipliers at)
            std::inner_product(power.begin(), power.end(), problem.reward, 0.) / problem.count;
 }
 
-double highest_rate(const double* snr, size_t count, bool qpsk)
+double highest_rate(const double* snr, size_t count, RateCurve rate)
 {
     const std::vector<double> no_reward(count), no_ceiling(count, INFINITY);
     std::vector<double> power(count);
-    const double weight = 1 / rate_at(std::accumulate(snr, snr + count, 0.) / count, qpsk).value;
+    const double weight = 1 / rate.at(std::accumulate(snr, snr + count, 0.) / count).value;
     const PowerProblem problem{snr,  no_reward.data(), no_ceiling.data(), count,
-                               qpsk, weight,           INFINITY,          0};
+                               rate, weight,           INFINITY,          0};
     solve_allocation(problem, power.data());
     return mean_rate(problem, power.data());
 }

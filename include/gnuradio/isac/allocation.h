@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstddef>
+#include <gnuradio/isac/rate.h>
 
 namespace gr::isac
 {
@@ -18,7 +18,7 @@ struct PowerProblem {
     const double* reward;
     const double* ceiling;
     size_t count;
-    bool qpsk; ///< R is the mutual information of QPSK instead of ln(1 + snr); both are in nats
+    RateCurve rate; ///< R
     double rate_weight;
     double max_variance;
     double floor;
@@ -40,6 +40,6 @@ double flattest_allocation(const PowerProblem& problem, double* power);
 double dual_bound(const PowerProblem& problem, Multipliers multipliers);
 
 /// The highest mean of R that a mean power of 1 can reach.
-double highest_rate(const double* snr, size_t count, bool qpsk);
+double highest_rate(const double* snr, size_t count, RateCurve rate);
 
 } // namespace gr::isac

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cmath>
+#include <cstddef>
 
 namespace gr::isac
 {
@@ -12,17 +12,20 @@ struct Rate {
     double curvature;
 };
 
-/// The mutual information of QPSK in Gaussian noise, to within 1e-9, at a linear SNR of 0 or more.
-///
-/// It comes from a table that is made on first use. The three figures belong to one concave
-/// piecewise polynomial, so an optimiser finds them consistent to rounding.
-Rate qpsk_rate(double snr);
+/// A constellation's mutual information as a concave piecewise polynomial, whose three figures an
+/// optimiser finds consistent to rounding. With no rows it is ln(1 + snr), that of Gaussian
+/// signalling.
+struct RateCurve {
+    /// A row has the SNR at which it starts, the rate there, and the cubic that gives the slope
+    /// from there on. The first starts at 0, and the last is level.
+    static constexpr size_t columns = 6;
+    const double* table;
+    size_t rows;
 
-/// That of QPSK, or else of Gaussian signalling.
-inline Rate rate_at(double snr, bool qpsk)
-{
-    return qpsk ? qpsk_rate(snr)
-                : Rate{std::log1p(snr), 1 / (1 + snr), -1 / ((1 + snr) * (1 + snr))};
-}
+    bool is_gaussian() const { return !rows; }
+
+    /// At a linear SNR of 0 or more.
+    Rate at(double snr) const;
+};
 
 } // namespace gr::isac

@@ -2,7 +2,6 @@
 
 #include <gnuradio/isac/allocation.h>
 #include <gnuradio/isac/peak_limit.h>
-#include <gnuradio/isac/rate.h>
 
 #include <cmath>
 
@@ -18,18 +17,23 @@ size_t count_subcarriers(const Array<double>& snr)
     return snr.size();
 }
 
+RateCurve curve_of(const Array<double>& table)
+{
+    return {table.data(), size_t(table.size()) / RateCurve::columns};
+}
+
 /// The fields of dsp.allocation.problem.PowerProblem.
 using Problem =
-    std::tuple<Array<double>, Array<double>, Array<double>, bool, double, double, double>;
+    std::tuple<Array<double>, Array<double>, Array<double>, Array<double>, double, double, double>;
 
 PowerProblem problem_of(const Problem& fields)
 {
-    const auto& [snr, reward, ceiling, qpsk, rate_weight, max_variance, floor] = fields;
+    const auto& [snr, reward, ceiling, table, rate_weight, max_variance, floor] = fields;
     const size_t count = count_subcarriers(snr);
     require_size(reward, count, "reward");
     require_size(ceiling, count, "ceiling");
-    return {snr.data(), reward.data(), ceiling.data(), count,
-            qpsk,       rate_weight,   max_variance,   floor};
+    return {snr.data(),      reward.data(), ceiling.data(), count,
+            curve_of(table), rate_weight,   max_variance,   floor};
 }
 
 py::tuple solve(const Problem& fields)
@@ -58,20 +62,21 @@ double bound(const Problem& fields, std::pair<double, double> multipliers)
                        Multipliers{multipliers.first, multipliers.second});
 }
 
-double highest(const Array<double>& snr, bool qpsk)
+double highest(const Array<double>& snr, const Array<double>& table)
 {
     const size_t count = count_subcarriers(snr);
     py::gil_scoped_release unlocked;
-    return highest_rate(snr.data(), count, qpsk);
+    return highest_rate(snr.data(), count, curve_of(table));
 }
 
-Array<double> qpsk_rates(const Array<double>& snr)
+Array<double> rates_at(const Array<double>& snr, const Array<double>& table)
 {
+    const RateCurve curve = curve_of(table);
     Array<double> rates(snr.size());
     const double* from = snr.data();
     double* to = rates.mutable_data();
     for (py::ssize_t n = 0, count = snr.size(); n < count; ++n)
-        to[n] = std::isnan(from[n]) ? from[n] : qpsk_rate(from[n]).value;
+        to[n] = std::isnan(from[n]) ? from[n] : curve.at(from[n]).value;
     return rates;
 }
 
@@ -83,6 +88,6 @@ PYBIND11_MODULE(allocation, m)
     m.def("solve_with_peak", solve_with_peak, "problem"_a, "phasors"_a, "limit"_a, "penalty"_a,
           "tolerance"_a);
     m.def("dual_bound", bound, "problem"_a, "multipliers"_a);
-    m.def("highest_rate", highest, "snr"_a, "qpsk"_a);
-    m.def("qpsk_rates", qpsk_rates, "snr"_a);
+    m.def("highest_rate", highest, "snr"_a, "table"_a);
+    m.def("rates", rates_at, "snr"_a, "table"_a);
 }

@@ -11,6 +11,7 @@ from ..dsp import checks
 from ..dsp.allocation import Allocation, allocate, checked_snr, subcarrier_mask
 from ..dsp.allocation.averaging import ChannelAverage
 from ..dsp.allocation.result import still_serves
+from ..dsp.phy.alphabet import Constellation
 from ..dsp.phy.waveform import Waveform
 from .base import Block
 from .messages import to_message, vector_of
@@ -67,6 +68,7 @@ class waterfilling_allocator(Block):
         max_psl_db: float | None = None,
         main_lobe_cells: float = 1.0,
         ceiling: ArrayLike | None = None,
+        constellation: str | Constellation | None = None,
     ) -> None:
         super().__init__()
         self.waveform = checks.instance("waveform", waveform, Waveform)
@@ -93,6 +95,7 @@ class waterfilling_allocator(Block):
             max_psl_db=max_psl_db,
             main_lobe_cells=main_lobe_cells,
             ceiling=ceiling,
+            constellation=constellation,
         )
         self.listen("channel", self._take_channel)
 
@@ -123,6 +126,9 @@ class waterfilling_allocator(Block):
 
     def set_rate(self, rate: str) -> None:
         self._update(rate=rate)
+
+    def set_constellation(self, constellation: str | Constellation | None) -> None:
+        self._update(constellation=constellation)
 
     def set_floor(self, floor: float) -> None:
         self._update(floor=floor)

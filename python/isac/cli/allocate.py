@@ -13,6 +13,7 @@ from .. import dsp
 from ..dsp import checks
 from ..dsp.allocation import DEFAULT_ALPHA, DEFAULT_ECHO_SNR_DB, DEFAULT_VARIANCE, METHODS
 from ..dsp.bounds import RATES
+from ..dsp.phy.constellations import BITS_PER_SYMBOL
 from ..dsp.units import from_db, to_db
 from ..io.channels import VALUES, ChannelGains, read_channel
 from ..io.headings import FREQUENCY_UNITS
@@ -47,6 +48,11 @@ _PATH = click.Path(path_type=Path)
     "--method", type=click.Choice(METHODS), default="exact", help="two_stage is the paper's."
 )
 @click.option("--rate", type=click.Choice(RATES), default="gaussian", help="The rate model.")
+@click.option(
+    "--constellation",
+    type=click.Choice(list(BITS_PER_SYMBOL), case_sensitive=False),
+    help="Take the rate from its mutual information, and count its kurtosis in the ISL.",
+)
 @click.option("--floor", default=0.0, help="The least power, as a share of the mean.")
 @click.option(
     "--ceiling",
@@ -137,7 +143,8 @@ def allocate(
     else:
         highest = most
     found = dsp.allocate(snr, empty=_indices(empty, len(snr)), ceiling=highest, **layout, **options)
-    flat = dsp.allocate(snr, options["alpha"], 0, rate=options["rate"], **layout)
+    model = {name: options[name] for name in ("alpha", "rate", "constellation")}
+    flat = dsp.allocate(snr, max_variance=0, **model, **layout)
     merits, flat_merits = (_merits(each, channel, echo_snr_db) for each in (found, flat))
 
     lines = [_describe(file, len(snr), frequencies, snr_db)]
@@ -145,7 +152,12 @@ def allocate(
         from ..figures.allocation import Constraints, allocation_figure
         from ..figures.canvas import save_figure
 
-        limits = Constraints(highest, options["max_psl_db"], options["main_lobe_cells"])
+        limits = Constraints(
+            highest,
+            options["max_psl_db"],
+            options["main_lobe_cells"],
+            options["constellation"] or "qpsk",
+        )
         figure = allocation_figure(lines[0], snr, frequencies, fft_len, found, limits)
         save_figure(figure, plot, inputs)
     lines += [f"Note: {note}." for note in notes]

@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bindings.allocation import qpsk_rates
+from ..bindings.allocation import rates
 from . import checks
+from .information import rate_table
+from .phy.alphabet import Constellation, as_constellation
+from .phy.constellations import BITS_PER_SYMBOL
+from .phy.precoder import Precoder, spreading
 from .units import SPEED_OF_LIGHT, range_from_delay
 
 RATES = ("gaussian", "qpsk")
@@ -58,12 +62,29 @@ def sensing_efficiency(bandwidth: ArrayLike, snr: ArrayLike, *, carrier: ArrayLi
     return 1 / (ranging_bound(bandwidth / np.sqrt(12), snr, carrier=carrier) * bandwidth)
 
 
-def spectral_efficiency(snr: ArrayLike, rate: str = "gaussian") -> Any:
-    """The mutual information in bit/s/Hz at each linear SNR, of "gaussian" signalling or "qpsk"."""
+def spectral_efficiency(
+    snr: ArrayLike, rate: str | Constellation = "gaussian", *, precoder: Precoder | None = None
+) -> Any:
+    """The mutual information in bit/s/Hz at each linear SNR, in Gaussian noise.
+
+    Args:
+        rate: "gaussian" signalling, a constellation's name such as "16qam", or a `Constellation`.
+            Its first use takes a second for 64 points whose I and Q depend on each other, and that
+            time grows with the square of their number.
+        precoder: The last axis of `snr` then runs over its subcarriers. The result is that of each
+            data symbol after a linear MMSE equaliser, with what is left of the others as noise.
+    """
     snr = _not_negative("snr", snr)
-    if checks.choice("rate", rate, RATES) == "gaussian":
+    if precoder is not None:
+        shares = np.abs(spreading(precoder, "snr", snr.shape[-1] if snr.ndim else 1)) ** 2
+        snr = np.minimum(snr, 1e100)
+        snr = (snr / (1 + snr)) @ shares / (1 / (1 + snr) @ shares)
+    if not isinstance(rate, str):
+        rate = as_constellation(rate)
+    elif checks.choice("rate", rate, ["gaussian", *BITS_PER_SYMBOL]) == "gaussian":
         return np.log1p(snr) / np.log(2)
-    return np.minimum(qpsk_rates(snr.ravel()).reshape(snr.shape) / np.log(2), 2)
+    bits = rates(snr.ravel(), rate_table(rate)).reshape(snr.shape) / np.log(2)
+    return np.minimum(bits, np.log2(len(as_constellation(rate).points)))
 
 
 def _not_negative(name: str, value: ArrayLike) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Sidelobes in theory: their expected level, and the ambiguity function."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .correlation import counted_lags, cross_correlation
-from .phy.constellations import constellation_points
+from .correlation import autocorrelation, counted_lags, cross_correlation
+from .phy.alphabet import Constellation, as_constellation
+from .phy.precoder import Precoder, spreading
 from .phy.waveform import Waveform
 
 
@@ -16,20 +17,25 @@ def expected_isl(
     periodic: bool = False,
     max_lag: int | None = None,
     *,
-    constellation: str = "qpsk",
+    constellation: str | Constellation = "qpsk",
     fft_len: int | None = None,
     min_lag: int = 1,
+    precoder: Precoder | None = None,
 ) -> float:
     """The mean of `isl` over random data, for one OFDM symbol without its prefix.
 
-    It is exact for QPSK. For QAM the symbol's energy varies too, which it leaves out: that is an
-    error of about one part in the number of subcarriers.
+    It is exact for plain QPSK. Otherwise the symbol's energy varies too, which it leaves out: that
+    is an error of about one part in the number of subcarriers.
 
     Args:
         power: One value for each active subcarrier.
+        constellation: A name such as "16qam", or a `Constellation`.
         fft_len: The FFT size, if there is a guard band.
+        precoder: It comes before the power.
     """
-    levels = expected_sidelobes(power, periodic, constellation=constellation, fft_len=fft_len)
+    levels = expected_sidelobes(
+        power, periodic, constellation=constellation, fft_len=fft_len, precoder=precoder
+    )
     first, last = counted_lags(len(levels), periodic, max_lag, min_lag)
     return float(levels[first : last + 1].sum())
 
@@ -43,16 +49,45 @@ def expected_sidelobes(
     power: ArrayLike,
     periodic: bool = False,
     *,
-    constellation: str = "qpsk",
+    constellation: str | Constellation = "qpsk",
     fft_len: int | None = None,
+    precoder: Precoder | None = None,
 ) -> np.ndarray:
     """The mean of |r[l]|² at each lag from 0, which `expected_isl` sums."""
     power = checks.power(power, np.size(power))
     size = len(power) if fft_len is None else checks.integer("fft_len", fft_len, len(power))
-    shares = power / len(power)
+    shares, points = power / len(power), as_constellation(constellation)
+    if periodic and precoder is None:
+        return _of_ofdm(shares, size, periodic, points.kurtosis)
 
+    mean, square = (abs(points.probabilities @ points.points**n) ** 2 for n in (1, 2))
+    # Such a mean adds up to a pulse, with a hundredth of one subcarrier's energy.
+    if mean * len(power) > 0.01:
+        raise ValueError(
+            f"the constellation's mean must be 0 for these sidelobes, not {mean**0.5:.2g} of its "
+            "RMS: subtract it, or measure them with isl"
+        )
+    if precoder is None and square < 1e-12:
+        return _of_ofdm(shares, size, periodic, points.kurtosis)
+
+    # A lag is a quadratic form of the data. Gaussian data gives it the same mean square behind any
+    # unitary precoder, and the constellation departs from that by the two terms below.
+    matrix = np.eye(len(power)) if precoder is None else spreading(precoder, "power", len(power))
+    rows = np.eye(1) if precoder is None or precoder.over_symbols is None else precoder.over_symbols
+    pulses = np.fft.ifft(matrix.T * np.sqrt(shares), size, norm="ortho")
+    own = np.sum(np.abs(autocorrelation(pulses, periodic).astype(complex)) ** 2, axis=0)
+    own *= np.sum(np.abs(rows) ** 4) / len(rows)
+    levels = _of_ofdm(shares, size, periodic, 2) + (points.kurtosis - 2 - square) * own
+    if square >= 1e-12:  # as for BPSK, whose samples correlate with their conjugates too
+        spectrum = np.abs(np.fft.fft2(pulses.T @ pulses, [size * (2 - bool(periodic))] * 2)) ** 2
+        mirrored = np.fft.ifft2(spectrum).real[np.arange(size), -np.arange(size)]
+        levels += square * mirrored * np.mean(np.abs(np.sum(rows**2, axis=1)) ** 2)
+    return np.maximum(levels, 0)
+
+
+def _of_ofdm(shares: np.ndarray, size: int, periodic: bool, kurtosis: float) -> np.ndarray:
     mean_squared = np.abs(np.fft.fft(shares, size)) ** 2
-    wrapped = mean_squared + _energy_variance(constellation) * np.sum(shares**2)
+    wrapped = mean_squared + (kurtosis - 1) * np.sum(shares**2)
     if periodic:
         return wrapped
 
@@ -60,12 +95,6 @@ def expected_sidelobes(
     overlap, coupling = _partial_symbol(size)
     leakage = np.fft.ifft(mean_squared).real * coupling
     return overlap * wrapped + (leakage.sum() - np.fft.fft(leakage).real) / 2
-
-
-@cache
-def _energy_variance(constellation: str) -> float:
-    energies = np.abs(constellation_points(constellation).astype(complex)) ** 2
-    return float(energies.var() / energies.mean() ** 2)
 
 
 @lru_cache(maxsize=4)

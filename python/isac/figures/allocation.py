@@ -21,6 +21,7 @@ class Constraints(NamedTuple):
     ceiling: float | np.ndarray | None
     max_psl_db: float | None
     main_lobe_cells: float
+    constellation: str
 
 
 def allocation_figure(
@@ -63,8 +64,8 @@ def allocation_figure(
     response.legend(loc="upper right", ncol=3)
     for axes in lags:
         for name, shape, style in shapes:
-            levels = expected_sidelobes(shape, fft_len=fft_len)[:_LAGS]
-            axes.plot(to_db(levels), style, label=name)
+            levels = expected_sidelobes(shape, constellation=limits.constellation, fft_len=fft_len)
+            axes.plot(to_db(levels[:_LAGS]), style, label=name)
         axes.set(xlabel="Lag (samples)", ylabel="Mean aperiodic\nautocorrelation (dB)")
         axes.legend()
     for axes in figure.axes:

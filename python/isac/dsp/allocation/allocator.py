@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...bindings import allocation as kernel
-from .. import bounds, checks
+from .. import checks
+from ..information import GAUSSIAN, rate_table
+from ..phy.alphabet import Constellation
 from ..range_response import Band
 from .arguments import (
     checked_ceiling,
     checked_frequencies,
     checked_snr,
+    rate_model,
     used_subcarriers,
     variance_limit,
 )
 from .peak_limit import PeakLimit, WorkingSet
-from .problem import Optimum, PowerProblem, edge_weights
+from .problem import Optimum, PowerProblem, edge_weights, isl_bins
 from .result import Allocation
 
 METHODS = ("exact", "two_stage")
@@ -36,6 +39,7 @@ def allocate(
     *,
     method: str = "exact",
     rate: str = "gaussian",
+    constellation: str | Constellation | None = None,
     floor: float = 0.0,
     empty: ArrayLike | None = None,
     frequencies: ArrayLike | None = None,
@@ -57,7 +61,7 @@ def allocate(
     response, the Fourier transform of p. Limits that cannot be met together are refused, with the
     lowest value that can.
 
-    The QPSK model fits a QPSK link better above about 0 dB, but takes longer to solve. So does a
+    A constellation's own rate fits a link better above about 0 dB, but takes longer. So does a
     very low peak limit with a loose variance limit, since the work grows with the sidelobes that
     touch the limit. A wide main lobe allows sidelobes down to those of a Dolph-Chebyshev window.
 
@@ -68,12 +72,14 @@ def allocate(
         method: "exact" gives the optimum. "two_stage" is the paper's: it solves without the
             limits on the sidelobes, then shrinks the result towards flat until they hold.
         rate: "gaussian" is log₂(1 + snr·p). "qpsk" is QPSK's mutual information, at most 2 bits.
+        constellation: A name such as "16qam", or a `Constellation`. Its mutual information is then
+            the rate, and its kurtosis enters the ISL. With None, the ISL is that of QPSK.
         floor: The least power on a subcarrier that is not empty, as a share of the mean.
         empty: Subcarriers that get no power: their indices into `snr`, or a mask. They count in
             the mean and in the variance.
         frequencies: In Hz, ascending, from any origin and in any steps. Even steps by default.
         fft_len: The FFT size, if there is a guard band. It enters the ISL.
-        max_isl_db: A limit on QPSK's periodic ISL, in place of `max_variance`.
+        max_isl_db: A limit on the mean periodic ISL, in place of `max_variance`.
         max_psl_db: A limit on the peak sidelobe, between the samples too. Flat power has −13.26.
         main_lobe_cells: The lag from which `max_psl_db` holds, in resolution cells of one over the
             bandwidth. Flat power has its first null at 1. A lower limit needs a wider main lobe.
@@ -85,7 +91,8 @@ def allocate(
     count = len(snr)
     alpha = checks.number("alpha", alpha, 0, 1)
     checks.choice("method", method, METHODS)
-    qpsk = checks.choice("rate", rate, bounds.RATES) == "qpsk"
+    model = rate_model(rate, constellation)
+    table, points = (GAUSSIAN, "qpsk") if model == "gaussian" else (rate_table(model), model)
     floor = checks.number("floor", floor, 0, 1)
     frequencies = None if frequencies is None else checked_frequencies(frequencies, count)
     fft_len = count if fft_len is None else checks.integer("fft_len", fft_len, count)
@@ -101,14 +108,15 @@ def allocate(
     weights = edge_weights(frequencies, count)[used]
     boost = count / len(weights)
     gains = snr[used] * boost
-    highest = kernel.highest_rate(gains, qpsk)
+    highest = kernel.highest_rate(gains, table)
     # Rewards count down from the best, so that a water level close to that keeps its digits.
     best = float(weights.max())
     rewards = (1 - alpha) * (weights - best)
     most = np.full(len(gains), math.inf) if ceiling is None else ceiling[used] / boost
-    problem = PowerProblem(gains, rewards, most, qpsk, alpha / highest, math.inf, floor / boost)
+    problem = PowerProblem(gains, rewards, most, table, alpha / highest, math.inf, floor / boost)
     least = 0.0 if ceiling is None else float(problem.flattest().var())
-    limit = variance_limit(max_variance, max_isl_db, least, boost, fft_len / len(weights))
+    bins = isl_bins(fft_len, points)
+    limit = variance_limit(max_variance, max_isl_db, least, boost, bins / len(weights))
     problem = problem._replace(max_variance=limit)
 
     solve = _exact if method == "exact" else _two_stage
@@ -123,7 +131,7 @@ def allocate(
     bound = partial(_plus, bound, (1 - alpha) * best)
     shortfall = partial(optimum.shortfall, alpha, used)
     return Allocation(
-        power, snr, frequencies, fft_len, rate, alpha, highest_bits, bound, start, shortfall
+        power, snr, frequencies, fft_len, model, alpha, highest_bits, bound, start, shortfall
     )
 
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..bounds import RATES
+from ..phy.alphabet import Constellation, as_constellation
 from ..units import from_db, to_db
 from .problem import diluted
 
@@ -35,6 +37,19 @@ def checked_snr(snr: ArrayLike) -> np.ndarray:
     if not array.any():
         raise ValueError("snr is zero on every subcarrier")
     raise ValueError(f"snr must peak between 1e-100 and 1e100, not at {array.max():g}")
+
+
+def rate_model(rate: str, constellation: str | Constellation | None) -> str | Constellation:
+    """What `spectral_efficiency` takes."""
+    if isinstance(rate, Constellation) or (str(rate).endswith("qam") and constellation is None):
+        raise ValueError(f"rate must be 'gaussian' or 'qpsk': give {rate!r} as constellation")
+    checks.choice("rate", rate, RATES)
+    if constellation is None:
+        return rate
+    as_constellation(constellation)
+    if rate == "qpsk" != constellation:
+        raise ValueError(f"rate cannot be 'qpsk' with the constellation {constellation!r}")
+    return constellation
 
 
 def checked_frequencies(frequencies: ArrayLike, count: int) -> np.ndarray:
@@ -102,7 +117,7 @@ def variance_limit(
     boost: float,
     fft_boost: float,
 ) -> float:
-    """The limit among the subcarriers in use: 1/boost of all, and 1/fft_boost of the FFT.
+    """The limit among the subcarriers in use: 1/boost of all, and 1/fft_boost of `isl_bins`.
 
     `least_variance` is the lowest that the ceiling allows among them.
     """
@@ -122,7 +137,7 @@ def variance_limit(
     limit = float(from_db(min(level_db, 300)))
     if limit < (least := diluted(least_variance, fft_boost)) - 1e-12:
         raise ValueError(
-            f"max_isl_db cannot be {level_db:g}: with the guard band"
+            f"max_isl_db cannot be {level_db:g}: with the constellation, the guard band"
             f"{', the ceiling' if least_variance else ''} and any empty subcarriers, "
             f"the least possible is {math.ceil(to_db(least) * 100) / 100:.2f} dB"
         )

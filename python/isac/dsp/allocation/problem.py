@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bindings import allocation as kernel
-from ..bounds import spectral_efficiency
+from ..phy.alphabet import Constellation, as_constellation
 
 Multipliers = tuple[float, float]
 
@@ -21,7 +21,7 @@ class PowerProblem(NamedTuple):
     snr: np.ndarray
     reward: np.ndarray
     ceiling: np.ndarray
-    qpsk: bool
+    rate_table: np.ndarray
     rate_weight: float
     max_variance: float
     floor: float
@@ -31,8 +31,7 @@ class PowerProblem(NamedTuple):
 
     def weighted_rate(self, shares: np.ndarray) -> float:
         """The rate's part of the objective."""
-        bits = spectral_efficiency(self.snr * shares, "qpsk" if self.qpsk else "gaussian")
-        return self.rate_weight * math.log(2) * float(bits.mean())
+        return self.rate_weight * float(kernel.rates(self.snr * shares, self.rate_table).mean())
 
     def upper_bound(self, multipliers: Multipliers | None = None) -> float:
         """The dual function at the optimum's multipliers, which are found if need be."""
@@ -74,7 +73,7 @@ class Optimum(NamedTuple):
         of all subcarriers, and the problem of those in `used`.
         """
         snr = snr[used] * (len(snr) / len(self.shares))
-        rate_weight = alpha / kernel.highest_rate(snr, self.problem.qpsk)
+        rate_weight = alpha / kernel.highest_rate(snr, self.problem.rate_table)
         other = self.problem._replace(snr=snr, rate_weight=rate_weight)
         return other.upper_bound() - other.objective(self.shares), other.weighted_rate(self.shares)
 
@@ -94,3 +93,11 @@ def _even_edge_weights(count: int) -> np.ndarray:
 def diluted(variance: float, dilution: float) -> float:
     """The variance over `dilution` times as many bins, the further ones being empty."""
     return dilution * variance + (dilution - 1)
+
+
+def isl_bins(fft_len: int, constellation: str | Constellation) -> float:
+    """The bins over which the power's variance is a symbol's mean periodic ISL.
+
+    For QPSK they are the FFT's. Points of unequal energy add to every lag but the first.
+    """
+    return fft_len + (as_constellation(constellation).kurtosis - 1) * (fft_len - 1)

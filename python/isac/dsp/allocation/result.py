@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from .. import bounds, checks
+from ..phy.alphabet import Constellation
 from ..range_response import Band, RangeResponse, is_even
 from ..sidelobes import expected_isl
 from ..units import from_db, to_db
 from .peak_limit import GAP, WorkingSet
-from .problem import diluted, edge_weights
+from .problem import diluted, edge_weights, isl_bins
 
 # The E/N₀ from which a maximum-likelihood range reaches its bound.
 DEFAULT_ECHO_SNR_DB = 20.0
@@ -35,7 +36,7 @@ class Allocation:
     _snr: np.ndarray = field(repr=False)
     _frequencies: np.ndarray | None = field(repr=False)
     _fft_len: int = field(repr=False)
-    _rate_model: str = field(repr=False)
+    _rate_model: str | Constellation = field(repr=False)
     _alpha: float = field(repr=False)
     _highest_rate: float = field(repr=False)
     _upper_bound: Callable[[], float] = field(repr=False)
@@ -75,15 +76,19 @@ class Allocation:
 
     @property
     def periodic_isl(self) -> float:
-        """The periodic ISL of every QPSK symbol, linear, with the guard band's part in it."""
-        return diluted(self.variance, self._fft_len / len(self.power))
+        """A symbol's mean periodic ISL, linear, with the guard band's and the data's part."""
+        return diluted(self.variance, isl_bins(self._fft_len, self._points) / len(self.power))
 
     @cached_property
     def aperiodic_isl(self) -> float:
-        """The mean aperiodic ISL of a QPSK symbol, linear. It is NaN on an uneven grid."""
+        """The mean aperiodic ISL of a symbol, linear. It is NaN on an uneven grid."""
         if self._frequencies is not None and not is_even(self._frequencies):
             return math.nan
-        return expected_isl(self.power, fft_len=self._fft_len)
+        return expected_isl(self.power, constellation=self._points, fft_len=self._fft_len)
+
+    @property
+    def _points(self) -> str | Constellation:
+        return "qpsk" if self._rate_model == "gaussian" else self._rate_model
 
     @property
     def psl_db(self) -> float:
