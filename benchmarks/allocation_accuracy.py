@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from gnuradio.isac import dsp
+from gnuradio.isac import dsp, run_study
 
 SUBCARRIERS = 2, 3, 16, 1024, 65536
 SNRS_DB = -30, -10, 10, 30, 60
@@ -21,19 +21,23 @@ def channels(rng: np.random.Generator) -> Iterator[np.ndarray]:
             yield gains / gains.mean() * 10 ** (snr_db / 10)
 
 
+def errors(
+    _: np.random.Generator, snr: np.ndarray, alpha: float, limit: float, floor: float, **model: str
+) -> dict[str, float]:
+    found = dsp.allocate(snr, alpha, limit, floor=floor, **model)
+    return {
+        "duality gap": found.duality_gap,
+        "error of the mean": abs(found.power.mean() - 1),
+        "variance over its limit": max(found.variance - limit, 0),
+    }
+
+
 def main() -> None:
-    for rate in ("gaussian", "qpsk"):
-        errors = []
-        for snr in channels(np.random.default_rng(0)):
-            for alpha, limit, floor in itertools.product(ALPHAS, VARIANCES, FLOORS):
-                found = dsp.allocate(snr, alpha, limit, rate=rate, floor=floor)
-                mean_error, excess = abs(found.power.mean() - 1), max(found.variance - limit, 0)
-                errors.append((found.duality_gap, mean_error, excess))
-        gap, mean_error, excess = np.max(errors, axis=0)
-        print(
-            f"{rate}, worst of {len(errors)}: duality gap {gap:.1e}, "
-            f"error of the mean {mean_error:.1e}, variance over its limit {excess:.1e}"
-        )
+    snrs = dict(enumerate(channels(np.random.default_rng(0))))
+    sweep = {"snr": snrs, "alpha": ALPHAS, "limit": VARIANCES, "floor": FLOORS}
+    result = run_study(errors, sweep | {"constellation": [None, "qpsk", "64qam"]}, 1)
+    for name in "duality gap", "error of the mean", "variance over its limit":
+        print(f"worst {name} of {len(result.rows)}: {result.values(name).max():.1e}")
 
 
 if __name__ == "__main__":

@@ -9,14 +9,14 @@ import re
 from typing import Any
 
 import numpy as np
-from gnuradio.isac import dsp
+from gnuradio.isac import dsp, run_study
 
 PROBLEMS = 2000
 STEPS_IN_A_CELL = 256
+WORST = "duality gap", "peak over its limit, in dB", "error of the mean", "variance over its limit"
 
 
-def problem(seed: int) -> dict[str, Any]:
-    rng = np.random.default_rng(seed)
+def problem(rng: np.random.Generator) -> dict[str, Any]:
     count = int(rng.choice([6, 9, 16, 31, 64, 102, 204]))
     gains = rng.exponential(size=count) ** rng.choice([0, 1, 1, 5])
     gains[rng.random(count) < rng.choice([0, 0, 0.3])] = 0
@@ -45,14 +45,14 @@ def peak_db(power: np.ndarray, frequencies: np.ndarray, first_lag: float) -> flo
     return 20 * np.log10(np.abs(response).max())
 
 
-def errors(options: dict[str, Any]) -> tuple[float, ...] | None:
-    """A refused limit is replaced by the one that the refusal names. None if others are refused."""
-    too_high = False
+def errors(rng: np.random.Generator) -> dict[str, float]:
+    """A refused limit is replaced by the one that the refusal names. Empty if others are."""
+    options, too_high = problem(rng), False
     try:
         found = dsp.allocate(**options)
     except ValueError as error:
         if not str(error).startswith("max_psl_db"):
-            return None
+            return {}
         options["max_psl_db"] = float(re.findall(r"(-?[\d.]+) dB$", str(error))[0])
         found = dsp.allocate(**options)
         try:
@@ -61,23 +61,20 @@ def errors(options: dict[str, Any]) -> tuple[float, ...] | None:
         except ValueError:
             pass
     peak = peak_db(found.power, options["frequencies"], options["main_lobe_cells"])
-    return (
-        found.duality_gap,
-        peak - options["max_psl_db"],
-        abs(found.power.mean() - 1),
-        found.variance - options["max_variance"],
-        too_high,
-    )
+    return {
+        "duality gap": found.duality_gap,
+        "peak over its limit, in dB": peak - options["max_psl_db"],
+        "error of the mean": abs(found.power.mean() - 1),
+        "variance over its limit": max(found.variance - options["max_variance"], 0),
+        "too high": too_high,
+    }
 
 
 def main() -> None:
-    rows = [row for seed in range(PROBLEMS) if (row := errors(problem(seed)))]
-    gap, excess_db, mean_error, excess, _ = np.max(rows, axis=0)
-    print(
-        f"worst of {len(rows)}: duality gap {gap:.1e}, peak over its limit {excess_db:.1e} dB, "
-        f"error of the mean {mean_error:.1e}, variance over its limit {excess:.1e}; "
-        f"{sum(row[-1] for row in rows)} refusals named a level 0.03 dB or more above the lowest"
-    )
+    result = run_study(errors, {}, PROBLEMS)
+    for name in WORST:
+        print(f"worst {name} of {len(result.values(name))}: {result.values(name).max():.1e}")
+    print(f"{result.values('too high').sum()} refusals named a level 0.03 dB or more too high")
 
 
 if __name__ == "__main__":

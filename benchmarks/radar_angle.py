@@ -4,19 +4,22 @@
 """
 
 import numpy as np
-from gnuradio.isac import PointTarget, Waveform, dsp
+from gnuradio.isac import PointTarget, Waveform, dsp, run_study
 from gnuradio.isac.dsp.radar import Detector, Integrator, Processing, RadarMap
 from gnuradio.isac.dsp.units import SPEED_OF_LIGHT
 from radar_trials import shaped_power
 
 WAVEFORM = Waveform(fft_len=128, active_subcarriers=102, cp_len=32, symbols_per_frame=64)
-TRIALS = 300
+TRIALS, ANTENNAS = 300, (1, 2, 4, 8)
 POWERS = {"flat": np.ones(102), "shaped": shaped_power("exact", 102)}
-rng = np.random.default_rng(0)
 
 
-def trial(
-    antennas: int, snr_db: float | None, pfa: float = 1e-7, power: str = "flat"
+def sensed(
+    rng: np.random.Generator,
+    antennas: int,
+    snr_db: float | None,
+    pfa: float = 1e-7,
+    power: str = "flat",
 ) -> tuple[RadarMap, PointTarget]:
     """A point within ±60°, whose SNR is that of all antennas together."""
     antennas_m = tuple(np.arange(antennas) * SPEED_OF_LIGHT / WAVEFORM.carrier / 2)
@@ -38,34 +41,34 @@ def found(result: RadarMap, target: PointTarget) -> list:
     return [each for each in result.objects if abs(each.range_m - range_m) < result.range_step_m]
 
 
-def accuracy(antennas: int, snr_db: float, power: str) -> str:
+def accuracy(rng: np.random.Generator, antennas: int, snr_db: float, power: str) -> dict:
+    result, target = sensed(rng, antennas, snr_db, power=power)
     deviation = (2 * 10 ** (snr_db / 10) * np.var(np.pi * np.arange(antennas))) ** -0.5
-    errors = []
-    for result, target in (trial(antennas, snr_db, power=power) for _ in range(TRIALS)):
-        bound = np.degrees(deviation / np.cos(np.radians(target.azimuth_deg)))
-        for each in found(result, target)[:1]:
-            error = each.azimuth_deg - target.azimuth_deg
-            errors.append((error / bound, error / each.azimuth_std_deg))
-    over_bound, over_stated = np.mean(np.square(errors), axis=0)
-    return f"{10 * np.log10(over_bound):.2f} dB, {over_stated**0.5:.2f} stated, {len(errors)} found"
+    bound = np.degrees(deviation / np.cos(np.radians(target.azimuth_deg)))
+    hit = next(iter(found(result, target)), None)
+    return {
+        "found": hit is not None,
+        "error / bound": hit and (hit.azimuth_deg - target.azimuth_deg) / bound,
+        "error / stated": hit and (hit.azimuth_deg - target.azimuth_deg) / hit.azimuth_std_deg,
+    }
 
 
 def threshold_db(antennas: int) -> float:
     """The SNR at each antenna at which half are found, by a staircase."""
-    levels = [14.0]
+    rng, levels = np.random.default_rng(antennas), [14.0]
     for _ in range(TRIALS // 2):
-        levels.append(levels[-1] + (-0.25 if found(*trial(antennas, levels[-1])) else 0.25))
+        levels.append(levels[-1] + (-0.25 if found(*sensed(rng, antennas, levels[-1])) else 0.25))
     return np.mean(levels[20:]) - 10 * np.log10(antennas)
 
 
-def false_alarms(antennas: int, pfa: float = 2e-4) -> float:
-    results = [trial(antennas, None, pfa)[0] for _ in range(TRIALS // 2)]
-    return sum(len(r.targets) for r in results) / sum(pfa * r.power.size for r in results)
+def false_alarms(rng: np.random.Generator, antennas: int, pfa: float = 2e-4) -> dict:
+    result, _ = sensed(rng, antennas, None, pfa)
+    return {"false alarms / asked for": len(result.targets) / (pfa * result.power.size)}
 
 
 if __name__ == "__main__":
-    for count in 1, 2, 4, 8:
-        print(f"{count} antennas: half found at {threshold_db(count):.1f} dB each,", end=" ")
-        print(f"{false_alarms(count):.2f} of the false alarms asked for", flush=True)
-        for level, power in ((20, "flat"), (40, "flat"), (20, "shaped")) if count > 1 else ():
-            print(f"  azimuth at {level} dB, {power}: {accuracy(count, level, power)}", flush=True)
+    for count in ANTENNAS:
+        print(f"{count} antennas: half found at {threshold_db(count):.1f} dB each")
+    print(run_study(false_alarms, {"antennas": ANTENNAS}, TRIALS))
+    sweep = {"antennas": ANTENNAS[1:], "snr_db": [20, 40], "power": list(POWERS)}
+    print(run_study(accuracy, sweep, TRIALS, rms=["error / bound", "error / stated"]))

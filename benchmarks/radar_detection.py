@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from gnuradio.isac import PointTarget
+from gnuradio.isac import PointTarget, run_study
 from radar_trials import SCHEMES, Trials, match, shaped_power
 
 Scene = tuple[list[PointTarget], list[PointTarget]]  # what must be found, and the clutter
@@ -54,35 +54,24 @@ def person_at_a_wall(trials: Trials) -> Scene:
     return [person], [PointTarget(person.range_m, 0, 60), leakage(trials, 80)]
 
 
-def tally(
-    trials: Trials,
-    scene: Callable[[Trials], Scene],
-    count: int,
-    frames: int = 1,
-) -> str:
-    hits, ghosts = [], 0
-    for _ in range(count):
-        sent, (targets, clutter) = trials.sent(frames), scene(trials)
-        received = trials.echoes(sent, targets + clutter) + trials.noise(sent)
-        result = trials.detect(sent, received)
-        found = [match(result, target) is not None for target in targets]
-        hits, ghosts = hits + found, ghosts + len(result.targets) - sum(found)
-    return f"found {np.mean(hits):.1%} of {len(hits)}, {ghosts / count:.2f} ghosts a scene"
+def trial(rng: np.random.Generator, signal: Trials, scene: Callable, frames: int) -> dict:
+    trials = signal.using(rng)
+    sent, (targets, clutter) = trials.sent(frames), scene(trials)
+    result = trials.detect(sent, trials.echoes(sent, targets + clutter) + trials.noise(sent))
+    found = [match(result, target) is not None for target in targets]
+    return {"found": found, "ghosts": len(result.targets) - sum(found)}
 
 
 def main(count: int) -> None:
-    for seed, scheme in enumerate(SCHEMES):
-        trials = Trials(scheme, seed)
-        for scene in under_leakage, four_cells_from_75_db, five_targets, five_faint_targets:
-            print(scheme, scene.__name__, tally(trials, scene, count), flush=True)
-        for frames, scenes in (1, count), (18, count // 4):
-            found = tally(trials, person_at_a_wall, scenes, frames)
-            print(scheme, f"person_at_a_wall, {frames} frames to a map", found, flush=True)
-        trials = Trials(scheme, seed, shaped_power("exact"))
-        for scene in beside_a_strong_target, five_targets, five_faint_targets:
-            print(
-                scheme, "exact allocation", scene.__name__, tally(trials, scene, count), flush=True
-            )
+    flat = {scheme: Trials(scheme, 0) for scheme in SCHEMES}
+    shaped = {f"{scheme}, exact": Trials(scheme, 0, shaped_power("exact")) for scheme in SCHEMES}
+    crowds = [five_targets, five_faint_targets]
+    for signals, scenes, frames, trials in [
+        (flat, [under_leakage, four_cells_from_75_db, *crowds, person_at_a_wall], 1, count),
+        (flat, [person_at_a_wall], 18, max(count // 4, 1)),
+        (shaped, [beside_a_strong_target, *crowds], 1, count),
+    ]:
+        print(run_study(trial, {"signal": signals, "scene": scenes, "frames": [frames]}, trials))
 
 
 if __name__ == "__main__":

@@ -5,8 +5,11 @@ The argument is the number of false alarms to expect in each case.
 
 import math
 import sys
+from functools import partial
 from typing import Any
 
+import numpy as np
+from gnuradio.isac import run_study
 from gnuradio.isac.dsp.radar import Detector, Processing
 from radar_trials import Trials, shaped_power
 
@@ -23,18 +26,22 @@ CASES: dict[str, tuple[str, str, str, dict[str, Any]]] = {
 }
 
 
+def alarms(rng: np.random.Generator, signal: Trials, detector: Detector, settings: dict) -> dict:
+    trials = signal.using(rng)
+    sent = trials.sent()
+    return {"alarms": len(trials.detect(sent, trials.noise(sent), detector, **settings).targets)}
+
+
 def main(expected: int) -> None:
     for seed, (name, (scheme, allocation, method, settings)) in enumerate(CASES.items()):
-        trials = Trials(scheme, seed, shaped_power(allocation))
-        processing = Processing(trials.waveform, **settings)
+        signal = Trials(scheme, seed, shaped_power(allocation))
+        processing = Processing(signal.waveform, **settings)
         cells = processing.rate_axis.count * processing.delay_axis.count
         for pfa in 1e-3, 1e-5:
             detector = Detector(pfa=pfa, method=method, max_targets=1000)
-            maps, alarms = math.ceil(expected / (pfa * cells)), 0
-            for _ in range(maps):
-                sent = trials.sent()
-                alarms += len(trials.detect(sent, trials.noise(sent), detector, **settings).targets)
-            print(f"{name}, {pfa:g}: {alarms / (maps * cells * pfa):.2f}", flush=True)
+            trial = partial(alarms, signal=signal, detector=detector, settings=settings)
+            (row,) = run_study(trial, {}, math.ceil(expected / (pfa * cells)), seed=seed).rows
+            print(f"{name}, {pfa:g}: {row['alarms'] / (cells * pfa):.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,13 +7,14 @@ import sys
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from gnuradio.isac import PointTarget, Waveform, dsp
+from gnuradio.isac import PointTarget, Waveform, dsp, run_study
 from gnuradio.isac.dsp.simulation import BurstInterference, Preset, Room, Tone, preset
 from radar_trials import SCHEMES, Trials, match, shaped_power
 
 SNRS_DB = (55, 35, 22)
 X410, B210 = Waveform(), Waveform(sample_rate=30.72e6, carrier=5.8e9)
 IDEAL = Preset(noise_db=-60)
+RANGE, VELOCITY = "range error / stated", "velocity error / stated"
 
 
 @dataclass(frozen=True)
@@ -67,37 +68,30 @@ def scene(case: Case, trials: Trials, sent: np.ndarray) -> tuple[list[PointTarge
     return targets, air.receive(sent.ravel()).reshape(sent.shape)
 
 
-def measure(case: Case, count: int, frames: int, scheme: str) -> str:
-    trials = Trials(scheme, SCHEMES.index(scheme), shaped_power(case.allocation), case.waveform)
-    losses, errors, ghosts = [], [], 0
-    for _ in range(count):
-        sent = trials.sent(frames)
-        targets, received = scene(case, trials, sent)
-        result = trials.detect(sent, received, **case.settings)
-        ghosts += len(result.targets)
-        for target, snr_db in zip(targets, SNRS_DB, strict=True):
-            if found := match(result, target):
-                ghosts -= 1
-                losses.append(snr_db - found.snr_db)
-                range_error = found.range_m - target.range_at(found.time_s)
-                velocity_error = found.velocity_mps - target.velocity_mps
-                errors.append(
-                    [range_error / found.range_std_m, velocity_error / found.velocity_std_mps]
-                )
-    in_range, in_velocity = np.sqrt(np.mean(np.square(errors), axis=0))
-    return (
-        f"{np.mean(losses):.2f} | {len(errors) / (3 * count):.1%} | "
-        f"{ghosts / count:.2f} | {in_range:.2f}, {in_velocity:.2f}"
-    )
+def trial(rng: np.random.Generator, case: Case, signal: Trials, frames: int) -> dict:
+    trials = signal.using(rng)
+    sent = trials.sent(frames)
+    targets, received = scene(case, trials, sent)
+    result = trials.detect(sent, received, **case.settings)
+    matches = [match(result, target) for target in targets]
+    hits = [each for each in zip(matches, targets, SNRS_DB, strict=True) if each[0]]
+    return {
+        "SNR lost (dB)": [snr_db - found.snr_db for found, _, snr_db in hits],
+        "found": [each is not None for each in matches],
+        "ghosts": len(result.targets) - len(hits),
+        RANGE: [(f.range_m - t.range_at(f.time_s)) / f.range_std_m for f, t, _ in hits],
+        VELOCITY: [(f.velocity_mps - t.velocity_mps) / f.velocity_std_mps for f, t, _ in hits],
+    }
 
 
 def main(single: int = 100, long: int = 50, *names: str) -> None:
-    print("| Case | Frames | Scheme | SNR lost (dB) | Found | Ghosts | Error / stated |")
     for name in names or CASES:
+        case, power = CASES[name], shaped_power(CASES[name].allocation)
+        signals = {scheme: Trials(scheme, 0, power, case.waveform) for scheme in SCHEMES}
         for frames, count in (1, int(single)), (18, int(long) * (name in LONG_CASES)):
-            for scheme in SCHEMES if count else ():
-                row = measure(CASES[name], count, frames, scheme)
-                print(f"| {name} | {frames} | {scheme} | {row} |", flush=True)
+            if count:
+                sweep = {"case": {name: case}, "signal": signals, "frames": [frames]}
+                print(run_study(trial, sweep, count, rms=[RANGE, VELOCITY]), flush=True)
 
 
 if __name__ == "__main__":

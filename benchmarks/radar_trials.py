@@ -1,8 +1,9 @@
 """What the radar's Monte Carlo scripts share: link frames, their echoes, and the tally."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 from gnuradio.isac import PointTarget, Waveform, dsp
@@ -27,15 +28,17 @@ class Trials:
     ) -> None:
         self.waveform = replace(waveform, scheme=scheme)
         self.rng = np.random.default_rng(seed)
+        self._noise = _noise()  # before any worker is forked
         link = LinkTransmitter(self.waveform)
         for _ in range(2 * _FRAMES_KEPT):
             link.send(self.rng.bytes(30_000))
         self._frames = np.array([link.next_frame(power) for _ in range(_FRAMES_KEPT)])
 
-    @cached_property
-    def _noise(self) -> np.ndarray:
-        parts = self.rng.standard_normal(2 * _NOISE_LEN, np.float32)
-        return (parts * np.float32(0.5**0.5)).view(np.complex64)
+    def using(self, rng: np.random.Generator) -> "Trials":
+        """The same frames, with the generator of one trial."""
+        other = copy(self)
+        other.rng = rng
+        return other
 
     def sent(self, frames: int = 1) -> np.ndarray:
         return self._frames[self.rng.permutation(_FRAMES_KEPT)[:frames]]
@@ -68,6 +71,12 @@ class Trials:
         integrator = Integrator(Processing(self.waveform, frames=len(sent), **settings))
         *_, measurement = map(integrator.add, range(len(sent)), sent, received)
         return (detector or Detector()).detect(measurement)
+
+
+@cache
+def _noise() -> np.ndarray:
+    parts = np.random.default_rng(0).standard_normal(2 * _NOISE_LEN, np.float32)
+    return (parts * np.float32(0.5**0.5)).view(np.complex64)
 
 
 def match(result: RadarMap, target: PointTarget) -> Detection | None:

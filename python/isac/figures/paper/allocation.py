@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import dsp
 from ...dsp.units import from_db
+from ...studies.runner import run_study
 from .efficiency import NOISE_W_PER_HZ, POWER_W
 from .sidelobes import FLOOR_DB, SUBCARRIERS, correlation_db, ofdm_symbols
 from .study import Outcome, Study, plot_distribution
@@ -21,6 +22,7 @@ NOTCH_DEPTH_DB = 20.0
 NOTCH_WIDTH = 16
 # The rates of the paper's trade-off plot need an SNR of about −15 dB, not its stated 33 dB.
 FAINT_LOSS_DB = 98.0
+CHANNELS = 1000
 ALPHAS = 1.0, 0.5, 0.0
 # Each curve's method and variance limit.
 STAGES = {"stage 1": ("two_stage", np.inf), "stage 2": ("two_stage", 1), "exact": ("exact", 1)}
@@ -102,18 +104,20 @@ def trade_off(study: Study) -> Outcome:
 
 def optimality(study: Study) -> Outcome:
     """It is quick with all of the paper's 1,000 channels."""
-    out, rng = Outcome(2), study.random()
-    channels = [channel(rng) for _ in range(1000)]
+    out, merits = Outcome(2), ("objective", "rms_bandwidth", "rate", "duality_gap")
+
+    def trial(rng: np.random.Generator, method: str) -> dict[str, float]:
+        found = _allocate(channel(rng), 0.5, method)
+        return {merit: getattr(found, merit) for merit in merits}
+
+    result = run_study(trial, {"method": list(METHODS)}, CHANNELS, seed=study.seed)
     for method, label in METHODS.items():
-        found = (_allocate(snr, 0.5, method) for snr in channels)
-        objective, width, rate, gap = np.transpose(
-            [(each.objective, each.rms_bandwidth, each.rate, each.duality_gap) for each in found]
-        )
+        objective, width, rate, gap = (result.values(merit, method=method) for merit in merits)
         plot_distribution(out.panels[0], objective, label)
         plot_distribution(out.panels[1], width / 1e6, label)
         out.record(
             method=method,
-            channel=np.arange(len(channels)),
+            channel=np.arange(CHANNELS),
             objective=objective,
             rms_bandwidth_hz=width,
             rate=rate,
@@ -123,7 +127,7 @@ def optimality(study: Study) -> Outcome:
         out.findings[f"rms_bandwidth_mhz_{method}"] = width.mean() / 1e6
         out.findings[f"rate_{method}"] = rate.mean()
         out.findings[f"largest_gap_{method}"] = gap.max()
-    title = f"α = 0.5, {len(channels):,} channels"
+    title = f"α = 0.5, {CHANNELS:,} channels"
     out.panels[0].set(xlabel="Objective", title=title)
     out.panels[1].set(xlabel="RMS bandwidth (MHz)", title=title)
     return out

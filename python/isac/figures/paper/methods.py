@@ -39,6 +39,7 @@ TARGET_CELL = 8
 PFA = 0.01
 # An error of more cells than this lies off the main lobe.
 OUTLIER_CELLS = 0.7
+_RADAR = Processing(WAVEFORM, window="rectangular", remove="nothing", clean_up=False)
 
 
 def comparison(study: Study) -> Outcome:
@@ -46,7 +47,8 @@ def comparison(study: Study) -> Outcome:
     responses, spreads, shares = out.panels
     for index, (name, options) in enumerate(METHODS.items()):
         found, colour = dsp.allocate(snr, 0.5, frequencies=FREQUENCIES, **options), f"C{index}"
-        errors = _range_errors(study.random(), found.power, study.trials(1000))
+        result = study.run(_range_errors, 1000, power={name: found.power})
+        errors = result.values("error_m").reshape(-1, len(SNRS_DB)).T
         rms = np.sqrt(np.nanmean(errors**2, axis=1))
         outliers = np.mean(np.abs(errors) > OUTLIER_CELLS * CELL_M, axis=1)
         bounds = np.array([found.range_std_m(snr_db) for snr_db in SNRS_DB])
@@ -76,20 +78,18 @@ def comparison(study: Study) -> Outcome:
     return out
 
 
-def _range_errors(rng: np.random.Generator, power: np.ndarray, trials: int) -> np.ndarray:
-    """[SNR, trial]: of the strongest detection in one symbol's echo, or NaN if there is none."""
+def _range_errors(rng: np.random.Generator, power: np.ndarray) -> dict[str, list[float]]:
+    """At each SNR: of the strongest detection in one symbol's echo, or NaN if there is none."""
     sent = dsp.ofdm_modulate(WAVEFORM, random_symbols(rng, (1, SUBCARRIERS), "qpsk"), power)
     energy_db = float(to_db(np.sum(np.abs(sent[WAVEFORM.cp_len :]) ** 2)))
-    scene, detector = dsp.Scene(WAVEFORM, seed=int(rng.integers(2**31))), Detector(pfa=PFA)
-    radar = Integrator(Processing(WAVEFORM, window="rectangular", remove="nothing", clean_up=False))
-    errors = np.full((len(SNRS_DB), trials), np.nan)
-    for trial in range(trials):
-        range_m = CELL_M * (TARGET_CELL + rng.random())
-        scene.set_targets([dsp.PointTarget(range_m, 0, 0, rng.uniform(0, 2 * np.pi))])
-        for row, snr_db in enumerate(SNRS_DB):
-            scene.set_noise_db(energy_db - snr_db)
-            measurement = radar.add(trial * len(SNRS_DB) + row, sent, scene.receive(sent))
-            assert measurement
-            if targets := detector.find_targets(measurement).targets:
-                errors[row, trial] = max(targets, key=lambda each: each.snr_db).range_m - range_m
-    return errors
+    range_m = CELL_M * (TARGET_CELL + rng.random())
+    target = dsp.PointTarget(range_m, 0, 0, rng.uniform(0, 2 * np.pi))
+    scene, radar = dsp.Scene(WAVEFORM, [target], seed=int(rng.integers(2**31))), Integrator(_RADAR)
+    found_m = []
+    for frame, snr_db in enumerate(SNRS_DB):
+        scene.set_noise_db(energy_db - snr_db)
+        measurement = radar.add(frame, sent, scene.receive(sent))
+        assert measurement
+        targets = Detector(pfa=PFA).find_targets(measurement).targets
+        found_m.append(max(targets, key=lambda each: each.snr_db).range_m if targets else np.nan)
+    return {"error_m": [each - range_m for each in found_m]}

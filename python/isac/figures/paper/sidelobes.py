@@ -1,5 +1,7 @@
 """The sidelobes of OFDM symbols at flat power, and of random binary sequences."""
 
+from itertools import product
+
 import numpy as np
 
 from ... import dsp
@@ -12,8 +14,6 @@ SHORT_LAGS = 16
 KINDS = {"periodic": True, "aperiodic": False}
 # Lower levels are rounding: QPSK has no periodic sidelobes at all.
 FLOOR_DB = -70
-# Samples made at a time, which bounds the memory.
-_BATCH_LEN = 2**21
 
 
 def ofdm_symbols(
@@ -34,21 +34,16 @@ def correlation_db(symbol: np.ndarray, periodic: bool) -> np.ndarray:
 
 
 def isl_gap(study: Study) -> Outcome:
-    out, rng, sizes = Outcome(2), study.random(), 2 ** np.arange(5, 13)
-    windows = {"short": SHORT_LAGS, "all": None}
-    means = np.zeros((len(windows), len(KINDS), len(sizes)))
-    batches = study.trials(40)
-    for i, size in enumerate(sizes):
-        for _ in range(batches):
-            symbols = ofdm_symbols(rng, 500, "16qam", size)
-            levels = [
-                [dsp.isl(symbols, p, lag) for p in KINDS.values()] for lag in windows.values()
-            ]
-            means[..., i] += np.mean(levels, axis=-1) / batches
+    out, sizes, windows = Outcome(2), 2 ** np.arange(5, 13), {"short": SHORT_LAGS, "all": None}
 
-    for axes, (window, lag), (periodic, aperiodic) in zip(
-        out.panels, windows.items(), means, strict=True
-    ):
+    def trial(rng: np.random.Generator, size: int) -> dict[str, float]:
+        symbols = ofdm_symbols(rng, 500, "16qam", size)
+        cases = product(windows, KINDS)
+        return {f"{w} {k}": dsp.isl(symbols, KINDS[k], windows[w]).mean() for w, k in cases}
+
+    rows = study.run(trial, 40, size=sizes).rows
+    for axes, (window, lag) in zip(out.panels, windows.items(), strict=True):
+        periodic, aperiodic = np.array([[row[f"{window} {k}"] for row in rows] for k in KINDS])
         expected = np.array(
             [
                 [dsp.expected_isl(np.ones(size), p, lag, constellation="16qam") for size in sizes]
@@ -108,15 +103,12 @@ def isl_distributions(study: Study) -> Outcome:
 
 
 def peak_sidelobe(study: Study) -> Outcome:
-    out, rng, lengths = Outcome(2), study.random(), 2 ** np.arange(4, 17)
+    out, lengths = Outcome(2), 2 ** np.arange(4, 17)
 
-    def mean_peak(length: int) -> float:
-        count, batch = study.trials(640), _BATCH_LEN // length
-        shapes = [(min(batch, count - done), length) for done in range(0, count, batch)]
-        levels = [dsp.psl(rng.choice(np.array([-1, 1], "f4"), shape)) for shape in shapes]
-        return float(np.sqrt(np.concatenate(levels)).mean())
+    def trial(rng: np.random.Generator, length: int) -> dict[str, np.ndarray]:
+        return {"peak": np.sqrt(dsp.psl(rng.choice(np.array([-1, 1], "f4"), (16, length))))}
 
-    peaks = np.array([mean_peak(length) for length in lengths])
+    peaks = np.array([row["peak"] for row in study.run(trial, 40, length=lengths).rows])
     law = np.sqrt(2 * np.log(lengths) / lengths)
     ratios = np.sqrt(2) * peaks / law
     level, ratio = out.panels

@@ -1,6 +1,7 @@
 """What the results share: their settings, their panels, and saving them."""
 
 import csv
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...io.output import whole_file
+from ...studies.result import StudyResult
+from ...studies.runner import Trial, run_study
 from ..canvas import new_figure, save_figure
 from . import Result
 
@@ -26,6 +29,9 @@ class Study:
 
     def trials(self, count: int) -> int:
         return count // 10 if self.quick else count
+
+    def run(self, trial: Trial, count: int, **sweep: Iterable[Any]) -> StudyResult:
+        return run_study(trial, sweep, self.trials(count), seed=self.seed)
 
 
 class Outcome:
