@@ -22,9 +22,9 @@ def channels(rng: np.random.Generator) -> Iterator[np.ndarray]:
 
 
 def errors(
-    _: np.random.Generator, snr: np.ndarray, alpha: float, limit: float, floor: float, **model: str
+    _: np.random.Generator, snr: np.ndarray, alpha: float, limit: float, floor: float, rate: str
 ) -> dict[str, float]:
-    found = dsp.allocate(snr, alpha, limit, floor=floor, **model)
+    found = dsp.allocate(snr, alpha, limit, rate=rate, floor=floor)
     return {
         "duality gap": found.duality_gap,
         "error of the mean": abs(found.power.mean() - 1),
@@ -35,7 +35,7 @@ def errors(
 def main() -> None:
     snrs = dict(enumerate(channels(np.random.default_rng(0))))
     sweep = {"snr": snrs, "alpha": ALPHAS, "limit": VARIANCES, "floor": FLOORS}
-    result = run_study(errors, sweep | {"constellation": [None, "qpsk", "64qam"]}, 1)
+    result = run_study(errors, sweep | {"rate": ["gaussian", "qpsk"]}, 1)
     for name in "duality gap", "error of the mean", "variance over its limit":
         print(f"worst {name} of {len(result.rows)}: {result.values(name).max():.1e}")
 

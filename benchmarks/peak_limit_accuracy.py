@@ -16,7 +16,8 @@ STEPS_IN_A_CELL = 256
 WORST = "duality gap", "peak over its limit, in dB", "error of the mean", "variance over its limit"
 
 
-def problem(rng: np.random.Generator) -> dict[str, Any]:
+def problem(seed: int) -> dict[str, Any]:
+    rng = np.random.default_rng(seed)
     count = int(rng.choice([6, 9, 16, 31, 64, 102, 204]))
     gains = rng.exponential(size=count) ** rng.choice([0, 1, 1, 5])
     gains[rng.random(count) < rng.choice([0, 0, 0.3])] = 0
@@ -45,9 +46,9 @@ def peak_db(power: np.ndarray, frequencies: np.ndarray, first_lag: float) -> flo
     return 20 * np.log10(np.abs(response).max())
 
 
-def errors(rng: np.random.Generator) -> dict[str, float]:
+def errors(_: np.random.Generator, seed: int) -> dict[str, float]:
     """A refused limit is replaced by the one that the refusal names. Empty if others are."""
-    options, too_high = problem(rng), False
+    options, too_high = problem(seed), False
     try:
         found = dsp.allocate(**options)
     except ValueError as error:
@@ -71,7 +72,7 @@ def errors(rng: np.random.Generator) -> dict[str, float]:
 
 
 def main() -> None:
-    result = run_study(errors, {}, PROBLEMS)
+    result = run_study(errors, {"seed": range(PROBLEMS)}, 1)
     for name in WORST:
         print(f"worst {name} of {len(result.values(name))}: {result.values(name).max():.1e}")
     print(f"{result.values('too high').sum()} refusals named a level 0.03 dB or more too high")

@@ -109,15 +109,16 @@ def test_points_share_their_draws_and_seeds_do_not(plain):
 def test_cores_take_a_closure_and_give_the_same_results(plain, monkeypatch):
     monkeypatch.setattr(workers, "THREADS", 3)
     together = get_context("fork").Barrier(3)
+    sweep = {"wait": [lambda: together.wait(PATIENCE_S)]}  # which cannot be pickled
 
-    def meeting(_):
-        together.wait(PATIENCE_S)
+    def meeting(_, wait):
+        wait()
         return {
             "process": os.getpid(),
             "inner": isac.run_study(constant, {"x": [1]}, 2).values("x2"),
         }
 
-    assert len({*isac.run_study(meeting, {}, 3).values("process"), os.getpid()}) == 4
+    assert len({*isac.run_study(meeting, sweep, 3).values("process"), os.getpid()}) == 4
     assert isac.run_study(noisy, SWEEP, 40, rms="error").rows == plain.rows
 
 
@@ -171,9 +172,9 @@ def test_an_interrupted_study_runs_only_what_is_missing(tmp_path, plain):
         isac.run_study(counted, SWEEP, 40, path=path)
     path.write_bytes(path.read_bytes()[:-9])  # as a kill leaves it
     assert isac.run_study(counted, SWEEP, 40, rms="error", path=path).rows == plain.rows
-    assert len(calls) == 101 + (160 - 99) + 3 * 3  # and three again at each point that was begun
+    assert len(calls) == 101 + (160 - 99) + 4 * 3  # and three again at each point
     assert isac.run_study(counted, SWEEP, 40, rms="error", path=path).rows == plain.rows
-    assert len(calls) == 171 + 4 * 3
+    assert len(calls) == 174 + 4 * 3
     for trials in 50, 10:
         expected = isac.run_study(noisy, SWEEP, trials).rows
         assert isac.run_study(counted, SWEEP, trials, path=path).rows == expected
@@ -181,7 +182,7 @@ def test_an_interrupted_study_runs_only_what_is_missing(tmp_path, plain):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_script_shows_its_bar_and_ends_with_its_workers(tmp_path, ending):
-    """Its last two trials never end. They hold the pipe, which closes only once they are gone."""
+    """Its trials at 8 never end. They hold the pipe, which closes only once they are gone."""
     (tmp_path / "script.py").write_text(
         "import signal, threading\n"
         "from gnuradio import isac\n"
@@ -242,8 +243,10 @@ def test_another_file_is_refused_and_left_as_it_is(tmp_path, text, cause):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_a_trial_that_fails_is_named(cores, monkeypatch):
     monkeypatch.setattr(workers, "THREADS", cores)
+    calls = []
     with pytest.raises(RuntimeError, match=r"trial \d at \{'x': 0\} failed: ZeroDivisionError"):
-        isac.run_study(lambda _, x: {"y": 1 / x}, {"x": [1, 0, 2]}, 3)
+        isac.run_study(lambda _, x: calls.append(x) or {"y": 1 / x}, {"x": [1, 0, 2]}, 9)
+    assert calls == [1, 0] * (cores == 1)
 
 
 @pytest.mark.parametrize(

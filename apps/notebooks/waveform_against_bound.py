@@ -29,7 +29,7 @@ signals = {
 # of the strongest detection, over many draws of the noise.
 
 # %%
-RANGE_M, TRIALS = 20.0, 30
+RANGE_M, TRIALS = 20.0, 60
 snrs_db = np.array([20, 30])
 
 
@@ -39,21 +39,19 @@ def bound_m(x: np.ndarray) -> np.ndarray:
     return dsp.ranging_bound(bandwidth, 10 ** (snrs_db / 10))
 
 
-def rms_error_m(x: np.ndarray, snr_db: float) -> float:
-    noise_db = 10 * np.log10(np.sum(abs(x) ** 2)) - snr_db
-    errors = []
-    for seed in rng.integers(2**31, size=TRIALS):
-        scene = dsp.Scene(waveform, [isac.PointTarget(RANGE_M)], noise_db=noise_db, seed=seed)
-        y = scene.receive(np.pad(x, (0, 100)))
-        (target,) = isac.sense(x, y, sample_rate=waveform.sample_rate, max_targets=1).targets
-        errors.append(target.range_m - RANGE_M)
-    return np.sqrt(np.mean(np.square(errors)))
+def trial(rng: np.random.Generator, x: np.ndarray, snr_db: float) -> dict:
+    noise_db, seed = 10 * np.log10(np.sum(abs(x) ** 2)) - snr_db, rng.integers(2**31)
+    scene = dsp.Scene(waveform, [isac.PointTarget(RANGE_M)], noise_db=noise_db, seed=seed)
+    y = scene.receive(np.pad(x, (0, 100)))
+    found = isac.sense(x, y, sample_rate=waveform.sample_rate, max_targets=1).targets
+    return {"error_m": found[0].range_m - RANGE_M if found else None}
 
 
-errors_m = {name: [rms_error_m(x, snr_db) for snr_db in snrs_db] for name, x in signals.items()}
+rows = isac.run_study(trial, {"x": signals, "snr_db": snrs_db}, TRIALS, rms="error_m").rows
+errors_m = {name: [row["error_m"] for row in rows if row["x"] == name] for name in signals}
 
 # %% [markdown]
-# The lines are the bounds. With 30 trials, a measured point scatters by 13% about its true value.
+# The lines are the bounds. With 60 trials, a measured point scatters by 9% about its true value.
 
 # %%
 _, axes = plt.subplots(layout="constrained")

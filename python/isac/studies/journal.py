@@ -62,7 +62,7 @@ class Journal:
             raise ValueError(f"{self._path} is not a study's file: choose another path")
         if header.get("version") != VERSION:
             raise ValueError(
-                f"{self._path} is of version {header.get('version')}, but this gr-isac reads "
+                f"{self._path} is of version {header.get('version')!r}, but this gr-isac reads "
                 f"only version {VERSION}: upgrade it"
             )
         for key, value in study.items():

@@ -117,6 +117,7 @@ def _run(
         arguments = {name: axes[name][label] for name, label in labels.items()}
         for first in range(0, len(trials), size):
             batches.append(_Batch(point, labels, arguments, trials[first : first + size]))
+    batches.sort(key=lambda batch: batch.trials[0])  # so a point that fails does so early
     # A notebook is no terminal, but shows a bar all the same.
     hidden = False if "ipykernel" in sys.modules else None
     bar = partial(tqdm, unit="trial", disable=hidden, delay=0.5, leave=False)

@@ -6,18 +6,20 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
+from functools import partial
 from multiprocessing import current_process, get_context
 from typing import Any
 
 from ..bindings import THREADS
 from ..bindings.samples import set_threads
 
-Work = Callable[[Any], Any]
-_inherited: Work | None = None  # in a worker
+_inherited: list[Callable[[], Any]] = []  # in a worker
 
 
 @contextmanager
-def results_of(work: Work, tasks: Sequence[Any], executor: Executor | None) -> Iterator[Iterator]:
+def results_of(
+    work: Callable[[Any], Any], tasks: Sequence[Any], executor: Executor | None
+) -> Iterator[Iterator]:
     """Gives `work` of each task, as they finish. Leaving early drops those that have not."""
     if executor is not None:
         futures: list[Future] = []
@@ -30,19 +32,19 @@ def results_of(work: Work, tasks: Sequence[Any], executor: Executor | None) -> I
     elif min(THREADS, len(tasks)) < 2 or _inherited or current_process().daemon:
         yield map(work, tasks)
     else:
-        with _forked(work, min(THREADS, len(tasks))) as pool:
-            futures = [pool.submit(_run_inherited, task) for task in tasks]
+        with _forked([partial(work, task) for task in tasks]) as pool:
+            futures = [pool.submit(_run_inherited, index) for index in range(len(tasks))]
             yield (future.result() for future in as_completed(futures))
 
 
 @contextmanager
-def _forked(work: Work, count: int) -> Iterator[Executor]:
-    """A fork pickles no function, so it takes a notebook's, and needs no guard in a script.
+def _forked(jobs: list[Callable[[], Any]]) -> Iterator[Executor]:
+    """A fork pickles no job, so it takes a notebook's functions, and needs no guard in a script.
 
     The workers end when a pipe closes, which it also does if this process is killed.
     """
-    lifeline = os.pipe()
-    pool = ProcessPoolExecutor(count, get_context("fork"), _start_worker, (work, *lifeline))
+    lifeline, count = os.pipe(), min(THREADS, len(jobs))
+    pool = ProcessPoolExecutor(count, get_context("fork"), _start_worker, (jobs, *lifeline))
     try:
         yield pool
         pool.shutdown()
@@ -52,9 +54,8 @@ def _forked(work: Work, count: int) -> Iterator[Executor]:
         pool.shutdown()
 
 
-def _start_worker(work: Work, watched: int, held: int) -> None:
-    global _inherited
-    _inherited = work
+def _start_worker(jobs: list[Callable[[], Any]], watched: int, held: int) -> None:
+    _inherited.extend(jobs)
     set_threads(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.close(held)
@@ -66,6 +67,5 @@ def _end_with(pipe: int) -> None:
     os._exit(1)
 
 
-def _run_inherited(task: Any) -> Any:
-    assert _inherited
-    return _inherited(task)
+def _run_inherited(index: int) -> Any:
+    return _inherited[index]()

@@ -47,6 +47,15 @@ class Constellation:
         values.flags.writeable = weights.flags.writeable = False
         vars(self).update(points=values, probabilities=weights)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constellation) and self._bytes() == other._bytes()
+
+    def __hash__(self) -> int:
+        return hash(self._bytes())
+
+    def _bytes(self) -> bytes:
+        return self.points.tobytes() + self.probabilities.tobytes()
+
     def __repr__(self) -> str:
         return f"<Constellation of {len(self.points)} points, kurtosis {self.kurtosis:.4g}>"
 
