@@ -2,7 +2,9 @@
 
 import itertools
 import pickle
+import re
 
+import matplotlib
 import numpy as np
 import pytest
 from allocation_tools import channel, edges, peak_db
@@ -10,6 +12,7 @@ from command_line import refusal_of, result_of
 from gnuradio import isac
 from gnuradio.isac import dsp
 from gnuradio.isac.dsp import Constellation, Precoder
+from harness import ROOT
 from pytest import approx
 from scipy import optimize, stats
 from scipy.special import logsumexp
@@ -43,6 +46,7 @@ def test_points_are_drawn_by_their_probabilities():
     values, counts = np.unique(points, return_counts=True)
     assert values == approx(np.array([3j, 1]) / np.sqrt(3))
     assert counts == approx([2500, 7500], abs=130)
+    assert len({SHAPED, pickle.loads(pickle.dumps(SHAPED)), Constellation(QAM16)}) == 2
 
 
 @pytest.mark.parametrize("points", [Constellation("16qam"), SHAPED, PSK8, CLUSTERS], ids=repr)
@@ -220,3 +224,24 @@ def test_the_command_and_the_block_take_a_constellation(tmp_path):
 def test_bad_input_is_named(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot (show|be shown)")
+def test_the_notebook_compares_the_designs():
+    matplotlib.use("agg")
+    code, names = (ROOT / "apps/notebooks/throughput_against_ranging.py").read_text(), {}
+    assert len(re.findall(r"^ *[^#\s]", code, re.MULTILINE)) < 60
+    exec(re.sub(r"(?<=TRIALS, RADIO = )\d+", "2", code), names)
+    names["plt"].close("all")
+    study = names["study"]
+    table = study.table().set_index(["snr_db", "design"])
+    linked = table.drop("shaped points", level="design")
+    assert (linked.throughput / linked.information).between(0.45, 0.9).all()
+    at_20_db = linked.throughput[20]
+    assert 1.5 < at_20_db["shaped QPSK"] < 2 < at_20_db["flat 16QAM"] < at_20_db["flat 64QAM"]
+    assert table["CLEAN found"].mean() > 0.95
+    bound = 299792458 / (4 * np.pi * 204 * 240e3 / np.sqrt(12) * np.sqrt(2000))
+    assert np.sqrt(np.mean(study.values("CLEAN") ** 2)) == approx(bound, rel=0.3)
+    # 64QAM's sidelobes lie 14 dB over the noise, and leave the plain filter's targets only 13 dB.
+    plain = table["matched found"].groupby("design").mean()
+    assert plain["flat 64QAM"] < 0.8 < plain["flat QPSK"]
