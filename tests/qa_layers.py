@@ -11,13 +11,14 @@ from harness import ROOT
 
 PACKAGE = ROOT / "python" / "isac"
 LINK = PACKAGE / "dsp" / "link"
-LAYERS = ["bindings", "dsp", "io blocks", "sensing radio figures gui", "api", "cli"]
+LAYERS = ["bindings", "dsp", "io blocks", "studies", "sensing radio figures gui", "api", "cli"]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer.split()}
 GNU_RADIO, QT = {"gnuradio", "pmt"}, {"PyQt5", "pyqtgraph"}
 BARRED = {
     "dsp": GNU_RADIO | QT | {"matplotlib", "pathlib", "os", "io", "json", "sigmf", "skrf", "click"},
     "io": GNU_RADIO | QT | {"isac.blocks", "click"},
     "sensing": GNU_RADIO | QT | {"isac.blocks", "matplotlib", "click"},
+    "studies": GNU_RADIO | QT | {"isac.blocks", "matplotlib", "click"},
     "blocks": QT | {"matplotlib", "click"},
     "radio": QT | {"matplotlib", "click"},
     "api": GNU_RADIO | QT | {"isac.blocks", "click"},

@@ -48,6 +48,8 @@ _HOMES = {
     "sense_channel": "api.sensing",
     "sense_grid": "api.sensing",
     "SensingResult": "api.result",
+    "run_study": "studies.runner",
+    "StudyResult": "studies.result",
     "Block": "blocks.base",
     "FrameReader": "blocks.frames",
     "FrameTransmitter": "blocks.transmitter",

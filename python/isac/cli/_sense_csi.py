@@ -17,12 +17,11 @@ _FOR_SAMPLES |= {"clean_up", "leakage_phases_deg", "reflector", "sample_rate"}
 
 
 def survey_log(request: Request, path: Path) -> Survey:
-    context = click.get_current_context()
+    csi, context = read_log(path, request.carrier), click.get_current_context()
     for option in context.command.params:
         is_given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
         if is_given and option.name in _FOR_SAMPLES:
             raise ValueError(f"{option.opts[0]} is for two recordings, not for a Wi-Fi card's log")
-    csi = read_log(path, request.carrier)
     grid = ResourceGrid(np.ones(csi.channel.shape[1:]), csi.channel, csi.frequencies, csi.times_s)
     found = survey_packets(replace(request, carrier=None), grid, None)
     found.notes[:0] = csi.notes

@@ -12,6 +12,7 @@ from .allocation import Allocation, allocate
 from .bounds import ranging_bound, rms_bandwidth, sensing_efficiency, spectral_efficiency
 from .correlation import autocorrelation, cross_correlation, isl, psl
 from .imaging import FarFieldImager
+from .phy.alphabet import Constellation
 from .phy.codebook import Codebook
 from .phy.constellations import constellation_points
 from .phy.grid import ResourceGrid
@@ -20,6 +21,7 @@ from .phy.nr.modem import NrModem
 from .phy.nr.signal import nr_signal
 from .phy.ofdm import ofdm_demodulate, ofdm_modulate
 from .phy.otfs import otfs_modulate, otfs_pilots, otfs_precode
+from .phy.precoder import Precoder
 from .phy.schedule import BeamSchedule
 from .phy.waveform import Waveform
 from .sidelobes import ambiguity, expected_isl
@@ -29,10 +31,12 @@ __all__ = [
     "Allocation",
     "BeamSchedule",
     "Codebook",
+    "Constellation",
     "FarFieldImager",
     "NrModem",
     "OfdmModem",
     "PointTarget",
+    "Precoder",
     "ResourceGrid",
     "Scene",
     "Waveform",

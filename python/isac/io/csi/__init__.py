@@ -13,19 +13,22 @@ from .log import Csi, Log
 
 # Wi-Fi's bands lie within these.
 _CARRIERS_HZ = 2.3e9, 7.2e9
+# This much tells what a file is. A recording of samples may be larger than the memory.
+_HEAD_LEN = 2**22
 
 
 def read_log(path: Path, carrier: float | None) -> Csi:
-    if carrier is not None:
-        checks.number("carrier, in Hz,", carrier, *_CARRIERS_HZ)
-    with as_file(path) as file:
-        data = file.read_bytes()
-    card = next((each for each in (nexmon, intel, esp32) if each.is_log(data)), None)
+    with as_file(path) as file, file.open("rb") as stream:
+        data = stream.read(_HEAD_LEN)
+        card = next((each for each in (nexmon, intel, esp32) if each.is_log(data)), None)
+        data += stream.read() if card else b""
     if card is None:
         raise ValueError(
             f"{path} is no Wi-Fi card's log: neither an Intel 5300's, nor Nexmon's pcap, nor an "
-            "ESP32's CSI_DATA lines. A recording of samples needs both REFERENCE and RECEIVED"
+            "ESP32's CSI_DATA lines. Of samples, sense needs REFERENCE and RECEIVED, or --waveform nr"
         )
+    if carrier is not None:
+        checks.number("carrier, in Hz,", carrier, *_CARRIERS_HZ)
     try:
         import csiread
     except ModuleNotFoundError:
