@@ -149,7 +149,11 @@ SETTINGS = {
     "set_leakage_db": [None, -20],
     "set_range_m": [400, 500],
     "set_noise_db": [-40, -50],
-    "set_constellation": {isac.ofdm_source: ["64qam", "qpsk"], isac.link_transmitter: ["qpsk"]},
+    "set_constellation": {
+        isac.ofdm_source: ["64qam", "qpsk"],
+        isac.link_transmitter: ["qpsk"],
+        isac.waterfilling_allocator: ["16qam", "qpsk"],
+    },
     "set_max_noise_rise_db": [3, None],
     "set_signal": ["16qam", "qpsk"],
     "set_power": [np.linspace(0.5, 1.5, 204), None],

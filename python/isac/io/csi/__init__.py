@@ -25,7 +25,8 @@ def read_log(path: Path, carrier: float | None) -> Csi:
     if card is None:
         raise ValueError(
             f"{path} is no Wi-Fi card's log: neither an Intel 5300's, nor Nexmon's pcap, nor an "
-            "ESP32's CSI_DATA lines. Of samples, sense needs REFERENCE and RECEIVED, or --waveform nr"
+            "ESP32's CSI_DATA lines. Of samples, sense needs REFERENCE and RECEIVED, or else "
+            "--waveform nr"
         )
     if carrier is not None:
         checks.number("carrier, in Hz,", carrier, *_CARRIERS_HZ)
