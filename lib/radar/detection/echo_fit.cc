@@ -8,7 +8,7 @@ namespace
 {
 
 // Distances in resolution cells: within which echoes are fitted jointly, and below which two points
-// cannot be told from one body.
+// are taken for one body, unless they have passed the test for a pair.
 constexpr double neighbourhood = 2.5, least_distance = 0.6;
 constexpr size_t most_companions = 2;
 constexpr size_t most_steps = 10, most_sweeps = 3, slow_steps = 3;
@@ -106,7 +106,9 @@ bool EchoFit::fit(const Group& group)
         for (size_t j = 0; j < echoes_.size(); ++j) {
             const size_t member = std::find(group.begin(), group.end(), j) - group.begin();
             const Point& other = member < group.size() ? points[member] : echoes_[j].point;
-            if (member != i && model_.distance(points[i].position, other.position) < least_distance)
+            const bool is_pair = echoes_[group[i]].pair_energy && echoes_[j].pair_energy;
+            if (member != i && model_.distance(points[i].position, other.position) <
+                                   (is_pair ? least_apart : least_distance))
                 return true;
         }
         return false;
@@ -124,11 +126,7 @@ bool EchoFit::fit(const Group& group)
             longest = std::max(longest, std::abs(move));
         for (size_t i = 0; i < points.size(); ++i) {
             const Position from = points[i].position;
-            const auto move = [&](size_t p) {
-                return step.move[3 * i + p] * longest_step / longest;
-            };
-            points[i] = model_.point_at(
-                {from.delay + move(0), from.doppler + move(1), from.migration + move(2)});
+            points[i] = model_.moved(points[i], step, i, longest_step / longest);
             moved = std::max(moved, model_.distance(from, points[i].position));
         }
         for (size_t i = 0; i < points.size(); ++i)

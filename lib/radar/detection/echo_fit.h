@@ -14,6 +14,8 @@ struct FittedEcho {
     double least_energy = 0;                         ///< below this it has faded, and is dropped
     bool is_companion = false; ///< It showed only once a neighbour had been subtracted
     double misfit = 0;         ///< If above 0 it is part of a body, and is refined no further
+    bool is_tested = false;    ///< for being two points
+    double pair_energy = 0;    ///< If it is one of two within a cell: that of their sum
 
     double disturbance = 0; ///< At most the energy by which others have moved it since its fit
 
@@ -38,6 +40,8 @@ public:
 
     /// In cells: within this, a peak belongs to an echo, as its companion or as part of its body.
     static constexpr double vicinity = 3;
+    /// No two points are told apart that lie nearer.
+    static constexpr double least_apart = 0.25;
 
     EchoFit(Observation& observation, const SearchSettings& settings);
 
@@ -64,6 +68,16 @@ public:
 
     /// How far along delay and along Doppler an echo has aliases that noise could have favoured.
     std::pair<double, double> doubts(size_t index) const;
+
+    /// Makes two points within a cell of each new echo that stands alone, if they explain more than
+    /// noise would let them, and leave nothing else: a likelihood-ratio test of the model's order.
+    void resolve_pairs(const Floor& floor);
+
+    /// Whether an echo is one of such a pair, and nothing has shown beside them since.
+    bool is_paired(size_t index) const;
+
+    /// With what it shares with its neighbours.
+    double own_energy(const FittedEcho& echo) const { return model_.energy(echo.point); }
 
     /// Makes an echo part of a body, as it was last subtracted. One that never was is dropped.
     void freeze(size_t index, double misfit);
@@ -95,6 +109,14 @@ private:
     bool fit(const Group& group);
     Group group_of(size_t index) const;
     void drop(size_t index);
+    Group neighbours(size_t index) const;
+    double rest_at(const Position& from, int across, int along) const;
+    bool leaves_only_noise(const Position& middle, double level) const;
+    bool is_clear_of_clutter(const Point& point) const;
+    std::vector<Point> halves(size_t index, double level) const;
+    void keep_apart(Point& a, Point& b) const;
+    PointModel::Step descend(const Group& group, std::vector<Point>& points) const;
+    void try_pair(Group group, double level);
 
     Observation& observation_;
     const SearchSettings& settings_;

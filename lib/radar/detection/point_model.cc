@@ -72,6 +72,7 @@ PointModel::Step PointModel::step(const std::array<Projection, largest_group>& d
     for (size_t i = 0; i < n; ++i) {
         step.amplitude_gain += std::norm(amplitudes[i] - points[i].amplitude) * gram[i][i].real();
         step.energy[i] = std::norm(amplitudes[i]) / linear.inverse(i);
+        step.explained += (std::conj(amplitudes[i]) * products[i]).real();
         points[i].amplitude = amplitudes[i];
     }
 
@@ -123,6 +124,14 @@ PointModel::Step PointModel::step(const std::array<Projection, largest_group>& d
         step.variance[p] = p % 3 < 2 ? system.inverse(p) / 2 : 0;
     }
     return step;
+}
+
+Point PointModel::moved(const Point& point, const Step& step, size_t i, double share) const
+{
+    const Position& from = point.position;
+    const double* move = &step.move[3 * i];
+    return point_at({from.delay + share * move[0], from.doppler + share * move[1],
+                     from.migration + share * move[2]});
 }
 
 } // namespace gr::isac

@@ -17,6 +17,7 @@ public:
     struct Step {
         std::array<double, 3 * largest_group> move{}, variance{};
         std::array<double, largest_group> energy{};
+        double explained = 0;      ///< The energy of the echoes together
         double gain = 0;           ///< The energy that the move would explain
         double amplitude_gain = 0; ///< That which the new amplitudes did
     };
@@ -34,6 +35,8 @@ public:
     /// what is orthogonal to them.
     Step step(const std::array<Projection, largest_group>& data, double noise,
               std::vector<Point>& points) const;
+    /// The step's echo i, after that share of its move.
+    Point moved(const Point& point, const Step& step, size_t i, double share) const;
 
 private:
     Observation& observation_;

@@ -21,9 +21,10 @@ constexpr double spoilt = 2;
 class Search
 {
 public:
-    Search(Observation& observation, const SearchSettings& settings)
-        : observation_(observation), settings_(settings), candidates_(observation, settings),
-          fit_(observation, settings)
+    /// Pairs within a cell are worth seeking only where tables make a fit cheap.
+    Search(Observation& observation, const SearchSettings& settings, bool seeks_pairs)
+        : observation_(observation), settings_(settings), seeks_pairs_(seeks_pairs),
+          candidates_(observation, settings), fit_(observation, settings)
     {
     }
 
@@ -39,10 +40,13 @@ public:
             const double share = observation_.work + std::max(left(), 0.2 * settings_.budget) / 2;
             fit_.relax(share);
             fit_.resolve_ambiguities(share);
+            resolve_pairs();
             const bool is_unsettled = examine(candidates_.clear(floor_), share);
             fit_.relax(share);
             if (!is_unsettled && fit_.largest_change() < harmless_) {
+                resolve_pairs();
                 examine_faint();
+                resolve_pairs(); // two that cancel may have hidden each other from CFAR
                 break;
             }
             // The second look is always taken: only it shows what the strong echoes hide.
@@ -60,9 +64,11 @@ public:
         SearchResult result{{}, floor_, room_ < 0};
         for (const FittedEcho& e : fit_.echoes()) {
             const auto [in_delay, in_doppler] = fit_.doubts(result.echoes.size());
-            result.echoes.push_back({e.point.amplitude, e.point.position, e.energy,
-                                     e.delay_variance, e.doppler_variance, e.misfit, in_delay,
-                                     in_doppler});
+            const bool is_paired = fit_.is_paired(result.echoes.size());
+            result.echoes.push_back({e.point.amplitude, e.point.position,
+                                     is_paired ? fit_.own_energy(e) : e.energy, e.delay_variance,
+                                     e.doppler_variance, e.misfit, in_delay, in_doppler,
+                                     is_paired ? e.pair_energy : 0});
         }
         return result;
     }
@@ -79,6 +85,13 @@ public:
 
 private:
     double left() const { return settings_.budget - observation_.work; }
+
+    /// Once the limit is reached, an echo may have neighbours that are not known.
+    void resolve_pairs()
+    {
+        if (seeks_pairs_ && room_ >= 0 && left() > 0)
+            fit_.resolve_pairs(floor_);
+    }
 
     /// A box's fit has taken the noise out too, so its cells are left out.
     Floor floor_of_residual() const
@@ -198,6 +211,7 @@ private:
 
     Observation& observation_;
     const SearchSettings& settings_;
+    const bool seeks_pairs_;
     const Candidates candidates_;
     EchoFit fit_;
     Floor floor_;
@@ -210,7 +224,7 @@ private:
 
 SearchResult search(Observation& observation, const SearchSettings& settings)
 {
-    return Search(observation, settings).run();
+    return Search(observation, settings, false).run();
 }
 
 SearchResult search_grid(const RangeDoppler& kernel, const float* grid,
@@ -222,7 +236,7 @@ SearchResult search_grid(const RangeDoppler& kernel, const float* grid,
         settings.pattern.is_separable
             ? std::make_unique<GridObservation>(kernel, grid, weights, power, migration)
             : std::make_unique<PatternObservation>(kernel, grid, weights, power, migration);
-    Search clean(*observation, settings);
+    Search clean(*observation, settings, settings.pattern.is_separable);
     const SearchResult result = clean.run();
     if (!remainder.rows)
         return result;

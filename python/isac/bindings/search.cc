@@ -64,7 +64,8 @@ py::tuple as_tuple(const SearchResult& result)
     for (const FoundEcho& e : result.echoes)
         echoes.append(py::make_tuple(e.amplitude, as_tuple(e.position), e.energy,
                                      py::make_tuple(e.delay_variance, e.doppler_variance), e.misfit,
-                                     py::make_tuple(e.delay_doubt, e.doppler_doubt)));
+                                     py::make_tuple(e.delay_doubt, e.doppler_doubt),
+                                     e.pair_energy));
     return py::make_tuple(echoes, ::as_tuple(result.floor), result.is_cut_short);
 }
 

@@ -5,7 +5,7 @@ from numpy import ndarray
 from .radar import FloorFields, RangeDoppler
 
 Pair = tuple[float, float]
-Found = tuple[complex, tuple[float, float, float], float, Pair, float, Pair]
+Found = tuple[complex, tuple[float, float, float], float, Pair, float, Pair, float]
 Result = tuple[list[Found], FloorFields, bool]
 
 def pattern_of(

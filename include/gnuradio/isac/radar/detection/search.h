@@ -17,6 +17,7 @@ struct FoundEcho {
     double delay_variance, doppler_variance; ///< over the noise power
     double misfit; ///< If it stands for a body that is no point: the most power that it leaves
     double delay_doubt, doppler_doubt; ///< How far off those of its aliases lie that fit as well
+    double pair_energy; ///< If it is one of two points within a cell: the energy of their sum
 };
 
 /// What static echoes may leave beside zero Doppler. Each array is null, or has a level for each

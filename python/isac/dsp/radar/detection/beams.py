@@ -6,6 +6,7 @@ import numpy as np
 
 from ....bindings.radar import noise_power
 from ...phy.aperture import Array
+from ...phy.close_pairs import with_close_pairs
 from ...phy.crowding import crowded
 from ..cpi.measurement import Measurement, beam_of
 from ..ghosts.sidelobes import without_sidelobes
@@ -19,6 +20,8 @@ from .search import Criteria
 _CROWD, _STRONG = 6, 300
 # Up to this many beams are all searched, which finds the faintest echoes.
 _FEW_BEAMS = 16
+# In cells: echoes within this may be parts of one body.
+_VICINITY = 3
 
 
 def find_in_beams(measurement: Measurement, criteria: Criteria) -> tuple[SearchResult, np.ndarray]:
@@ -70,8 +73,17 @@ def _with_directions(
     snapshots, variances, gains = amplitudes_of(echoes, unreported, measurement, noise)
     snapshots *= measurement.processing.turn_phasors([echo.position[DOPPLER] for echo in echoes])
     levels = variances * noises * [echo.floor for echo in echoes]
-    found = crowded(array, snapshots, levels, array.directions(snapshots, levels))
+    found = array.directions(snapshots, levels)
+    found = with_close_pairs(array, snapshots, levels, found, _stand_alone(echoes))
+    found = crowded(array, snapshots, levels, found)
     return [
         echoes[k].from_direction(sine, variance, abs(size) ** 2 * len(array.positions) * gains[k])
         for k, sine, size, variance in zip(*(each.tolist() for each in found), strict=True)
     ]
+
+
+def _stand_alone(echoes: list[Echo]) -> np.ndarray:
+    """Which of them are points with no other echo in their vicinity."""
+    places = np.array([echo.position[[DELAY, DOPPLER]] for echo in echoes])
+    is_near = np.abs(places[:, None] - places).max(axis=2) < _VICINITY
+    return (is_near.sum(axis=1) == 1) & [not echo.is_extended for echo in echoes]

@@ -29,6 +29,7 @@ class Echo:
         energy: Its energy in the measurement.
         variances: Of delay and Doppler shift, over the noise power.
         doubts: How far off along those two it has aliases that fit as well.
+        pair_energy: If it is one of two points within a cell, the energy of their sum.
         is_extended: Whether it stands for a body that no point fits.
         direction: With several antennas, the sine of its azimuth and the variance of that.
         floor: The noise power at its place, over that of the map as a whole.
@@ -39,6 +40,7 @@ class Echo:
     energy: float
     variances: np.ndarray
     doubts: tuple[float, float] = (0.0, 0.0)
+    pair_energy: float = 0.0
     is_extended: bool = False
     direction: tuple[float, float] | None = None
     floor: float = 1.0

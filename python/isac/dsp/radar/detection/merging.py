@@ -23,7 +23,7 @@ def merged(by_beam: list[list[Echo]], measurement: Measurement) -> list[Echo]:
     found = [(beam, echo) for beam, echoes in enumerate(by_beam) for echo in echoes]
     if not found:
         return []
-    found.sort(key=lambda item: -item[1].energy)
+    found.sort(key=lambda item: -max(item[1].energy, item[1].pair_energy))
     beams = np.array([beam for beam, _ in found])
     delays, dopplers, _ = np.transpose([echo.position for _, echo in found])
     fold = measurement.processing.rate_axis.fold

@@ -96,8 +96,10 @@ class Settings(NamedTuple):
         noise, floor = levels[0], Floor.from_kernel(levels, axes) if len(levels[-1]) else None
         fitted.sort(key=lambda echo: -echo[2])
         echoes = [
-            Echo(gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), doubts)
-            for gain, (lag, shift, walk), energy, var, _, doubts in fitted
+            Echo(
+                gain, np.array([lag, dopplers.fold(shift), walk]), energy, np.array(var), off, both
+            )
+            for gain, (lag, shift, walk), energy, var, _, off, both in fitted
         ]
         misfits = np.array([echo[4] for echo in fitted])
         floors = noise * np.array([floor.cells[e.cell(axes)] if floor else 1 for e in echoes])

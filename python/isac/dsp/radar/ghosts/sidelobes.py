@@ -44,7 +44,9 @@ def distinct(
     apart = positions[:, None] - positions
     delay, doppler = _distances(apart, axes)
     skirts = np.tril(_skirt(delay, doppler), -1)
-    is_part = (np.maximum(delay, doppler) < _VICINITY) & (energies[:, None] <= energies * skirts)
+    is_near = np.maximum(delay, doppler) < _VICINITY
+    skirts[is_near & [echo.pair_energy > 0 for echo in echoes]] = 0
+    is_part = is_near & (energies[:, None] <= energies * skirts)
     misfits = np.maximum(misfits, np.max(is_part * energies[:, None], axis=0))
     # Further away only the misfit casts a skirt, so a true point hides nothing there.
     for lag, shift, share in ambiguities if misfits.any() else ():
