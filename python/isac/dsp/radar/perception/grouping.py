@@ -201,11 +201,24 @@ class Grouping:
         targets = [self._targets[index] for index in lone]
         if len(lone) == 2:
             is_resolved = np.ptp(self._points.sines[lone]) > _RESOLVED * self._beamwidth
-            is_clear = np.any(np.sort([target.snr_db for target in targets]) > _CLEAR_DB)
+            snrs_db = np.sort([target.snr_db for target in targets])
+            is_clear = np.any(snrs_db > _CLEAR_DB)
+            if self._share_a_cell(lone):  # where a body's other parts hide
+                is_clear = snrs_db[0] > max(_CLEAR_DB)
+                is_resolved |= self._exceed_a_body(lone)
             is_one = np.ptp(self._points.ranges[lone]) < _SAME_PLACE_M
             is_one &= np.ptp(self._points.velocities[lone]) < _STANDING_MPS / 2
             targets *= bool(is_resolved or (is_clear and not is_one))
         return [*map(point_object, targets)] or [self._body(members)]
+
+    def _share_a_cell(self, pair: list[int]) -> bool:
+        in_range = np.ptp(self._points.ranges[pair]) < self._scale.range_m
+        return bool(in_range and np.ptp(self._points.velocities[pair]) <= self._velocity_cell)
+
+    def _exceed_a_body(self, pair: list[int]) -> bool:
+        ranges, sines = self._points.ranges[pair], self._points.sines[pair]
+        model = self._watched.at(np.abs(self._points.velocities[pair]).max())
+        return math.hypot(np.ptp(ranges), np.ptp(sines) * ranges.mean()) > model.length_m
 
     def _body(self, members: np.ndarray) -> RadarObject:
         ranges, velocities, snrs, sines, _ = (v[members] for v in vars(self._points).values())
