@@ -219,5 +219,7 @@ def test_the_command_reports_excess_paths_and_refuses_what_is_for_samples(walk):
     assert (found["method"], found["notes"][0]) == ("bistatic", "Intel 5300 at 5320 MHz")
     assert {round(each["velocity_mps"], 1) for each in found["objects"]} == {-0.8}
     assert "excess_path_m" in table.read_text()
-    assert "--sample-rate is for two recordings" in refusal("sense", walk, "--sample-rate", "1e6")
+    assert "--sample-rate is for two recordings" in refusal(
+        "sense", walk, "--carrier", "5.32e9", "--sample-rate", "1e6"
+    )
     assert "needs REFERENCE and RECEIVED" in refusal("sense", table)
