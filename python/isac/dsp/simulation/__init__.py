@@ -17,6 +17,7 @@ from .impairments import (
 )
 from .presets import Preset, preset
 from .site import Site
+from .small_motion import Fan, Person, Scatterers
 from .terminal import Terminal
 
 __all__ = [
@@ -30,11 +31,14 @@ __all__ = [
     "ColouredNoise",
     "DcOffset",
     "Drone",
+    "Fan",
     "IqImbalance",
     "LeakageDrift",
+    "Person",
     "PhaseNoise",
     "Preset",
     "Room",
+    "Scatterers",
     "Site",
     "Terminal",
     "Tone",

@@ -14,7 +14,7 @@ from ..units import from_db
 from .route import Route
 
 _INSTANT_S = 1e-5
-_MAX_RCS_DBSM = 100
+MAX_RCS_DBSM = 100
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Traveller(Body):
         super().__post_init__()
         object.__setattr__(self, "waypoints", _waypoints(self.waypoints))
         checks.number("speed_mps", self.speed_mps, 0, 1000)
-        checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, _MAX_RCS_DBSM)
+        checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, MAX_RCS_DBSM)
 
     @cached_property
     def _route(self) -> Route:
@@ -275,23 +275,11 @@ class Drone(Traveller):
         return np.concatenate([0 * t, _ROTORS + blades, _ROTORS - blades], axis=-1)
 
 
-_BRANCHES = 16
-_CROWN_M = 1.5
-
-
 @dataclass(frozen=True)
-class Tree(Body):
-    """A trunk with half the power, and 16 branches within 1.5 m that sway at 0.3 to 1.5 Hz.
-
-    Attributes:
-        position: (x, y) in metres.
-        sway_mps: A branch's greatest speed.
-        rcs_dbsm: The sum of its scatterers' radar cross-sections.
-    """
+class Stationary(Body):
+    """A body whose centre stays in one place."""
 
     position: Sequence[float]
-    sway_mps: float = 0.2
-    rcs_dbsm: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -300,11 +288,32 @@ class Tree(Body):
                 f"position must be (x, y) in metres, like (4, 10), not {self.position!r}"
             )
         object.__setattr__(self, "position", point)
-        checks.number("sway_mps", self.sway_mps, 0, 100)
-        checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, _MAX_RCS_DBSM)
 
     def _centre(self, t: np.ndarray) -> np.ndarray:
         return np.full(t.shape, complex(*self.position))
+
+
+_BRANCHES = 16
+_CROWN_M = 1.5
+
+
+@dataclass(frozen=True)
+class Tree(Stationary):
+    """A trunk with half the power, and 16 branches within 1.5 m that sway at 0.3 to 1.5 Hz.
+
+    Attributes:
+        position: (x, y) in metres.
+        sway_mps: A branch's greatest speed.
+        rcs_dbsm: The sum of its scatterers' radar cross-sections.
+    """
+
+    sway_mps: float = 0.2
+    rcs_dbsm: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("sway_mps", self.sway_mps, 0, 100)
+        checks.number("rcs_dbsm", self.rcs_dbsm, -math.inf, MAX_RCS_DBSM)
 
     def _scatterers(self, t: np.ndarray) -> np.ndarray:
         radii, bearings, directions, phases, paces = self._random(1).random((5, _BRANCHES))
