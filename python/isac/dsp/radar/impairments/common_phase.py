@@ -42,6 +42,9 @@ _HIGHEST_HUM_HZ = 1000
 # Among holes a target has sidebands on both sides too. But it moves the amplitude as much as the
 # phase, so the phase must then vary this many times as much.
 _AMONG_HOLES = 10
+# Someone who keeps still changes an echo more slowly than this. Beside the leakage, that gives its
+# amplitude over this share of the variance that it gives its phase.
+_STILL_HZ, _AS_MUCH = 5.0, 0.02
 
 
 def correct_common_phase(
@@ -86,6 +89,10 @@ def correct_common_phase(
         return 0.0  # that echo is noise or a body, or movers beside it made the gains swing
     common = _filtered(errors, taper, margin=1, band=0.5)
     share = _share_in(of_room - 1, common)
+    slow = _slow_part(errors, duration_s)
+    is_own = np.std(slow) > _LARGEST_DRIFT / 10 and _share_in(of_room - 1, slow, -3) < 0.5
+    if (is_own or is_leakage) and strongest and np.std(slow) > _LARGEST_DRIFT:
+        return 0.0  # a body within a cell of the leakage, or one that the room does not follow
     if not is_leakage:
         if share < 0.5:
             return 0.0  # that echo moves by itself, as one who breathes does
@@ -100,6 +107,9 @@ def correct_common_phase(
         drift = _filtered(drift, taper, _DRIFT_MARGIN, band)
     else:  # the room is faint or busy, or the leakage is unsteady
         drift = (share - 1) * common
+    is_beside = is_leakage and np.var(slow.real) > _AS_MUCH * np.var(slow.imag)
+    if is_own and is_beside:
+        common, drift = (each - _slow_part(each, duration_s) for each in (common, drift))
     correct_rows(grid, np.exp(-common - drift), -drift, near)
     return float(np.var(common.imag))
 
@@ -135,13 +145,25 @@ def _filtered(errors: np.ndarray, taper: np.ndarray, margin: float, band: float)
     return fft.ifft(lines * wanted / np.maximum(common + targets, _TINY))
 
 
-def _share_in(errors: np.ndarray, common: np.ndarray) -> float:
-    """The most of `common` that the errors may hold, from 0 to 1: three deviations over its fit."""
+def _slow_part(values: np.ndarray, duration_s: float) -> np.ndarray:
+    """Their slope, and whatever else someone who keeps still may give, without their mean."""
+    basis = _slow_basis(len(values), min(1 + int(2 * _STILL_HZ * duration_s), len(values) // 4))
+    return basis @ (values @ basis)
+
+
+@lru_cache(maxsize=4)
+def _slow_basis(rows: int, count: int) -> np.ndarray:
+    cosines = np.cos(np.pi * np.outer(centred(rows) + 0.5, np.arange(2, min(count, 64) + 1)))
+    return np.linalg.qr(np.c_[centred(rows), cosines])[0]
+
+
+def _share_in(errors: np.ndarray, common: np.ndarray, deviations: float = 3) -> float:
+    """How much of `common` the errors may hold, from 0 to 1: so many deviations over its fit."""
     lines, wanted = fft.fft([errors, common])
     energy = max(np.vdot(wanted, wanted).real, _TINY)
     share = np.vdot(wanted, lines).real / energy
     deviation = np.linalg.norm(wanted * (lines - share * wanted)) / energy
-    return float(np.clip(share + 3 * deviation, 0, 1))
+    return float(np.clip(share + deviations * deviation, 0, 1))
 
 
 def _part_near(response: np.ndarray, spectrum: np.ndarray, delay: int) -> np.ndarray:
