@@ -84,7 +84,7 @@ documentation: |-
       maps: straight from a Range-Doppler Processor, whose settings travel with it.
 
   Outputs:
-      targets: for every map, a dictionary of frame, time_s, targets, objects, ghosts and clean_up, which holds the faults that were found in the radio. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps, and with several antennas azimuth_deg and azimuth_std_deg. The objects are one for each body, with their extents, for a Tracker. The ghosts are objects that a nearer body explains, as its multipath or its shadow. It is no PDU: a Detection Sink writes it to a file.
+      targets: for every map, a dictionary of frame, time_s, targets, objects, ghosts and clean_up, which holds the faults that were found in the radio. Each target has range_m, velocity_mps (positive is receding), doppler_hz, snr_db, time_s, range_std_m and velocity_std_mps, and with several antennas azimuth_deg and azimuth_std_deg. The objects are one for each body, with their extents, for a Tracker. The ghosts are objects that a nearer body explains, as its multipath or its shadow. Once a second, still lists the small motion by which a Tracker keeps people who stand. It is no PDU: a Detection Sink writes it to a file.
       map: a PDU for displays, with the power over noise, the same targets and objects, and the map's limits.
 
   Parameters:

@@ -47,10 +47,10 @@ documentation: |-
       targets: from the CFAR Detector.
 
   Output:
-      tracks: for every map, a dictionary of frame, time_s and tracks. Each track has id, range_m, velocity_mps, azimuth_deg, x_m, y_m and more. One that came by way of a wall names its original in copy_of.
+      tracks: for every map, a dictionary of frame, time_s and tracks. Each track has id, range_m, velocity_mps, azimuth_deg, x_m, y_m and more. One that came by way of a wall names its original in copy_of. Someone who has kept still for 20 s has breaths_per_min, and an entry in breathing with the displacement.
 
   Parameters:
-      Coasting: how long a person's track outlives its last echo. Someone who stands still vanishes with the static echoes, and keeps their id for this long.
+      Coasting: how long a person's track outlives its last echo. Someone who stands still is kept for as long as they breathe or sway.
       Target model: what is being watched, which sets the accelerations and who may stand still.
       Tracker: your own object for that stage. Define it in a Python Module block.
 

@@ -5,7 +5,17 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from ..dsp import checks
-from ..dsp.radar import Ambiguity, Detection, Limits, RadarMap, RadarObject, Spectrogram, Track
+from ..dsp.radar import (
+    Ambiguity,
+    Breathing,
+    Detection,
+    Limits,
+    RadarMap,
+    RadarObject,
+    SlowTime,
+    Spectrogram,
+    Track,
+)
 from ..dsp.radar.perception.trails import trails
 from ..sensing.survey import Survey
 from .terms import errors_with_keywords, with_keywords
@@ -26,6 +36,7 @@ class SensingResult(Sequence[RadarMap]):
         targets: The point detections of all maps, in the order of time.
         objects: Likewise, one for each body in each map.
         tracks: The state of each confirmed track after each map.
+        breathing: With `breathing=True`, one for each person who keeps still, by rising range.
         limits: The resolution and the reach of the maps.
         ambiguities: Those of what was sent, as in the map with the most targets.
         leakage_phases_deg: The antennas' calibration, as given, recorded or found by `reflector`.
@@ -38,6 +49,7 @@ class SensingResult(Sequence[RadarMap]):
         self.targets: tuple[Detection, ...] = tuple(found.targets)
         self.objects: tuple[RadarObject, ...] = tuple(found.objects)
         self.tracks: tuple[Track, ...] = tuple(found.tracks)
+        self.breathing: tuple[Breathing, ...] | None = found.breathing
         self.limits: Limits = found.limits
         self.ambiguities: tuple[Ambiguity, ...] = found.fullest.ambiguities
         self.leakage_phases_deg: tuple[float, ...] = tuple(found.leakage_phases_deg)
@@ -57,6 +69,7 @@ class SensingResult(Sequence[RadarMap]):
             f"maps: {found.maps}, detections: {len(self.targets)}, objects: {len(self.objects)}, "
             f"tracks: {len(bodies)}"
         ) + f", multipath ghosts: {len(ghosts)}" * bool(ghosts)
+        counts += "" if self.breathing is None else f", breathing: {len(self.breathing)}"
         corrected = (f"the clean-up corrected: {line}" for line in advice)
         return "\n".join([found.description, str(self.limits), *self.notes, *corrected, counts])
 
@@ -74,6 +87,16 @@ class SensingResult(Sequence[RadarMap]):
     def spectrogram(self, track: int | None = None) -> Spectrogram:
         """The micro-Doppler of the track with that id, or else of the gate or the longest track."""
         return self._spectrogram(track)[1]
+
+    def slow_time(self, track: int | None = None) -> SlowTime:
+        """The complex samples of that track, or else of the gate's middle or the longest track."""
+        found = self._found
+        with errors_with_keywords():
+            if not found.request.slow_time:
+                raise ValueError("no slow time was kept: sense again with slow_time=True")
+            self._check_kept(found.slow_times, track)
+            id = found.chosen(found.slow_times, track, "--slow-time")
+            return SlowTime.joined(found.slow_times[id])
 
     def plot_map(self, index: int | None = None, axes: "Axes | None" = None) -> "Axes":
         """Plots a range-Doppler map with its targets; by default the one that has the most."""
@@ -116,9 +139,12 @@ class SensingResult(Sequence[RadarMap]):
         with errors_with_keywords():
             if not found.request.spectrogram:
                 raise ValueError("no spectrogram was kept: sense again with spectrogram=True")
-            if track not in found.spectrograms and any(each.id == track for each in self.tracks):
-                raise ValueError(f"that of track {track} was not kept: leave track and gate_m out")
+            self._check_kept(found.spectrograms, track)
             return found.spectrogram(track)
+
+    def _check_kept(self, kept: dict, track: int | None) -> None:
+        if track not in kept and any(each.id == track for each in self.tracks):
+            raise ValueError(f"that of track {track} was not kept: leave track and gate_m out")
 
 
 def _new_axes() -> "Axes":

@@ -67,6 +67,7 @@ def sense(
             `frames`, `filter`, `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`,
             `reflector` and `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of
             every track, `track` that of one, and `gate_m` that of the ranges between two ends.
+            `slow_time=True` keeps their complex samples. `breathing=True` finds who breathes.
             `modem`, `compensator`, `detector`, `object_finder` and `tracker` replace those stages.
             `beams` is the BeamSchedule of frames that do not state theirs.
 
@@ -209,9 +210,8 @@ def _as_grid(
 def _request(options: Mapping[str, Any], known: Collection[str]) -> Request:
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"there is no option {unknown[0]!r}, only {', '.join(sorted(known))}")
-    is_wanted = options.get("spectrogram") or any(
-        options.get(name) is not None for name in ("track", "gate_m")
-    )
+    is_chosen = any(options.get(name) is not None for name in ("track", "gate_m"))
+    is_wanted = options.get("spectrogram") or (is_chosen and not options.get("slow_time"))
     return Request(**{**options, "spectrogram": bool(is_wanted) or None}, keeps_maps=True)
 
 

@@ -1,12 +1,12 @@
 """The CFAR detector."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
-from ..dsp.radar import Detector, Measurement, ObjectFinder, RadarMap, stages
+from ..dsp.radar import Detector, Measurement, ObjectFinder, Presence, RadarMap, stages
 from ..dsp.radar.detector import DEFAULT_MAX_TARGETS, DEFAULT_PFA, perceive
 from ..dsp.radar.perception.clutter_map import ClutterMap
-from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds
+from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from .maps import MapReader
 from .messages import to_message, to_value
 from .wiring import allocated_len
@@ -25,6 +25,7 @@ class cfar_detector(MapReader):
     rebuilds the map. Its `limits` holds the fields of the map's `dsp.radar.Limits`.
 
     In maps of a single symbol, an echo counts as moving if it differs from that in earlier maps.
+    Once a second, both outputs have `still`, with what `dsp.radar.Presence` has found.
 
     Args:
         target_model: As for `dsp.radar.ObjectFinder`.
@@ -52,6 +53,7 @@ class cfar_detector(MapReader):
         finder = stages.checked("object_finder", object_finder, stages.ObjectStage)
         self._finder = ObjectFinder(target_model) if finder is None else finder
         self._has_own_stages, self._clutter = detector is None and finder is None, ClutterMap()
+        self._seeks_still, self._presence = Watched.of(target_model).can_stand_still, Presence()
         self._latest: RadarMap | None = None
         self._advised: set[str] = set()
         self._streamers: list[Any] = []
@@ -60,7 +62,7 @@ class cfar_detector(MapReader):
 
     def _rewind(self) -> None:
         super()._rewind()
-        self._latest, self._clutter = None, ClutterMap()
+        self._latest, self._clutter, self._presence = None, ClutterMap(), Presence()
 
     def meet_listener(self, port: str, listener: Any) -> None:
         super().meet_listener(port, listener)
@@ -108,6 +110,8 @@ class cfar_detector(MapReader):
         if not (self.is_heard("targets") or self.is_heard("map")):
             return
         shared = {key: to_value(value) for key, value in result.findings().items()}
+        if self._seeks_still and (still := self._presence.update(measurement)) is not None:
+            shared["still"] = to_value([*map(asdict, still)])
         self.publish("targets", to_message(shared))
         if self.is_heard("map"):
             fields, power = result.to_pdu()

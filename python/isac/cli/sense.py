@@ -188,6 +188,11 @@ _OWN = "For gr-isac's recordings and NR"
     help="The spectrogram's nearest and farthest range, in place of a track.",
 )
 @click.option(
+    "--breathing",
+    is_flag=True,
+    help=f"{_OWN}: find the breathing rate of all who keep still for 20 s. Not for medical use.",
+)
+@click.option(
     "--plot",
     type=click.Path(path_type=Path),
     metavar="IMAGE",
@@ -269,6 +274,7 @@ def sense(
     document = {
         **found.to_dict(),
         "micro_doppler": micro_doppler,
+        "breathing": found.breathing and [person.to_dict() for person in found.breathing],
         "leakage_phases_deg": list(found.leakage_phases_deg) or None,
         "cell_id": found.cell_id,
         "method": found.method,

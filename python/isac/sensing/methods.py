@@ -27,6 +27,8 @@ _PLAUSIBLE = 1e-6, 1e16  # in SI units. Far beyond, their products overflow
 _NR_RATES = 1.92e6, 4e9
 _OWN_OPTIONS = {
     **{name: name for name in ("remove", "frames", "filter", "window", "reflector", "spectrogram")},
+    "breathing": "breathing",
+    "slow_time": "slow-time",
     "clean_up": "clean-up",
     "antennas_m": "antennas",
     "leakage_phases_deg": "leakage-phases",

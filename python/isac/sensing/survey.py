@@ -19,6 +19,7 @@ from ..dsp.radar.perception.trails import trails
 from ..dsp.radar.target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
 from ..dsp.units import SPEED_OF_LIGHT, doubts_about
 from ..io.progress import progress_bar
+from .slow_motion import SlowMotion
 
 _REMOVED = {
     "static": "all that does not move is left out: --remove leakage keeps fixed reflectors",
@@ -42,6 +43,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "frames": partial(checks.integer, low=1),
     "track": partial(checks.integer, low=1),
     "clean_up": lambda name, value: bool(checks.choice(name, value, [True, False])),
+    "breathing": lambda name, value: checks.choice(name, value, [True, False]) or None,
+    "slow_time": lambda name, value: checks.choice(name, value, [True, False]) or None,
     "antennas_m": checks.numbers,
     "leakage_phases_deg": checks.numbers,
     "reflector": checks.pair,
@@ -90,6 +93,8 @@ class Request:
     beams_deg: tuple[float, ...] | None = None
     beamwidth_deg: float | None = None
     spectrogram: bool | None = None
+    slow_time: bool | None = None
+    breathing: bool | None = None
     track: int | None = None
     gate_m: tuple[float, float] | None = None
     cfar_only: bool = False
@@ -113,7 +118,7 @@ class Request:
             raise ValueError("--subcarrier-spacing and --resource-blocks need --waveform nr")
         if self.track and self.gate_m:
             raise ValueError("a spectrogram is of --track or of --gate, not of both")
-        if (self.track or self.gate_m) and not self.spectrogram:
+        if (self.track or self.gate_m) and not (self.spectrogram or self.slow_time):
             raise ValueError("--track and --gate choose what --spectrogram shows: give that too")
 
     @property
@@ -171,6 +176,8 @@ class Survey:
         leakage_phases_deg: Those that held the antennas' phases, if any did.
         cell_id: That of the NR cell which was found, with no reference.
         spectrograms: If they were asked for, the parts of each track's by its id, or the gate's.
+        slow_times: Likewise.
+        breathing: None unless it was asked for.
     """
 
     method: str
@@ -184,6 +191,8 @@ class Survey:
     tracks: list[Track] = field(default_factory=list)
     leakage_phases_deg: Sequence[float] = ()
     spectrograms: dict[int | None, list[Spectrogram]] = field(default_factory=dict)
+    slow_times: dict[int | None, list[radar.SlowTime]] = field(default_factory=dict)
+    breathing: tuple[radar.Breathing, ...] | None = None
     maps: int = 0
     cell_id: int | None = None
     clean_up: radar.CleanUpReport | None = None
@@ -191,7 +200,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         theirs, watched = self.request.tracker, self.request.watched
-        self._tracker = radar.Tracker(target_model=watched) if theirs is None else theirs
+        self.tracker = radar.Tracker(target_model=watched) if theirs is None else theirs
 
     def add(self, result: RadarMap) -> tuple[Track, ...]:
         """Returns the tracks after this map."""
@@ -202,8 +211,8 @@ class Survey:
             self.kept.append(result)
         self.targets += result.targets
         self.objects += result.objects
-        objects = objects_for(self._tracker, result.objects, result.ghosts)
-        followed = self._tracker.follow(objects, result.time_s, result.receiver)
+        objects = objects_for(self.tracker, result.objects, result.ghosts)
+        followed = self.tracker.follow(objects, result.time_s, result.receiver)
         tracks = stages.returned("follow", followed, Track)
         self.tracks += tracks
         if result.clean_up:
@@ -238,18 +247,22 @@ class Survey:
 
     def spectrogram(self, track: int | None) -> tuple[int | None, Spectrogram]:
         """That of the gate, or of that track, or else of the longest. The gate's id is None."""
-        if not self.spectrograms or (track is not None and track not in self.spectrograms):
+        id = self.chosen(self.spectrograms, track, "--spectrogram")
+        return id, Spectrogram.joined(self.spectrograms[id])
+
+    def chosen(self, kept: dict[int | None, list], track: int | None, option: str) -> int | None:
+        """The id of that, among the parts which an option has kept."""
+        if not kept or (track is not None and track not in kept):
             ids = sorted({each.id for each in self.tracks})
             raise ValueError(
                 f"there is no track {track}, only {', '.join(map(str, ids))}"
                 if ids
                 else f"no track was confirmed in {self.maps} map{'s' * (self.maps > 1)}, so "
-                "--spectrogram needs a range gate: give --gate"
+                f"{option} needs a range gate: give --gate"
             )
         ghosts = {trail[0].id for trail in trails(self.tracks).ghosts}
-        merits = {id: (id not in ghosts, len(parts)) for id, parts in self.spectrograms.items()}
-        id = track or max(merits, key=merits.__getitem__)
-        return id, Spectrogram.joined(self.spectrograms[id])
+        merits = {id: (id not in ghosts, len(parts)) for id, parts in kept.items()}
+        return track or max(merits, key=merits.__getitem__)
 
 
 def survey_maps(
@@ -287,6 +300,7 @@ def survey_maps(
         leakage_phases_deg=cpi.leakage_phases_deg,
     )
     integrator, micro_doppler = request.integrator(cpi), radar.MicroDoppler()
+    slow = SlowMotion(request, found.tracker, integrator.background)
     with progress_bar(maps, "sense", "map") as bar:
         source, clutter = measurements(integrator), None
         if is_brief and maps > 1 and request.has_own_stages:
@@ -298,11 +312,13 @@ def survey_maps(
                 is_cut = stated_mps and stated_mps < (limits.max_velocity_mps or 0)
                 found.limits = replace(limits, max_velocity_mps=stated_mps) if is_cut else limits
             tracks = found.add(request.perceive(measurement, clutter))
+            slow.add(measurement, tracks)
             if request.spectrogram:
                 micro_doppler.add(measurement)
                 for id, part in _columns(request, micro_doppler, tracks):
                     found.spectrograms.setdefault(id, []).append(part)
             bar.update(bar.n < bar.total)
+    found.slow_times, found.breathing = slow.parts, slow.breathing(found.note)
     for note in *integrator.notes, *(clutter.notes if clutter else ()):
         found.note(note)
     if not found.maps:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..checks import known_fields
 from .cpi.lattice import Axis
 from .impairments.report import CleanUpReport
+from .perception.breathing import Breathing
 
 _PLAIN = ("range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps", "is_complete")
 _OPTIONAL = ("azimuth_deg", "azimuth_std_deg", "excess_path_m", "x_m", "y_m")
@@ -108,6 +109,21 @@ class Ghost(RadarObject):
 
 
 @dataclass(frozen=True, kw_only=True)
+class StillEcho:
+    """A place whose echo looks static in a map, but has changed in the last seconds."""
+
+    range_m: float
+    azimuth_deg: float | None
+    breathing: Breathing | None = None
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "StillEcho":
+        """The inverse of `dataclasses.asdict`."""
+        own = fields["breathing"] and Breathing(**known_fields(Breathing, fields["breathing"]))
+        return cls(**known_fields(cls, {**fields, "breathing": own}))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Track:
     """A body that has been followed over several maps, as filtered for `time_s`.
 
@@ -120,6 +136,7 @@ class Track:
         snr_db: Of its last object, as is `range_extent_m`.
         is_coasting: Whether this map had no object for it.
         copy_of: The id of another track, if it is plainly that one's echo by way of a wall.
+        breaths_per_min: Of a person who has kept still for 20 s; otherwise None.
     """
 
     id: int
@@ -139,6 +156,7 @@ class Track:
     is_coasting: bool
     copy_of: int | None
     excess_path_m: float | None = None
+    breaths_per_min: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

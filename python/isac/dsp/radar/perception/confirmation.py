@@ -45,13 +45,14 @@ _PLAINLY, _LOOKS_TO_MARK = 0.5, 10
 
 class Tracks(NamedTuple):
     """All of them after a map. `states` are their places and velocities, as x + jy, and `lengths_m`
-    those of what they are taken for.
+    those of what they are taken for. The small motion of a still body vouches for those `are_held`.
     """
 
     histories: np.ndarray
     states: np.ndarray
     echoes: Echoes
     lengths_m: np.ndarray
+    are_held: np.ndarray
 
 
 class Confirmation:
@@ -96,6 +97,7 @@ class Confirmation:
         stands_alone = is_body & ~lie_behind.any(axis=1) & ~histories["is_hidden"]
         changes = np.where(is_body, -_BODY_MISS, -_MISS) * ~stands_alone
         changes[hit] = gains
+        changes[tracks.are_held & is_body & histories["has_travelled"] & (changes < 0)] = 0
         np.clip(scores + weight * changes, _LOWEST, _HIGHEST, out=scores)
 
         ghosts = is_behind & ~own["is_body"] & (scores[hit] < _LIKELY)

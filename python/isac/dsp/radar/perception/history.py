@@ -27,7 +27,10 @@ HISTORY = np.dtype(
         ("is_lost", bool),  # its place is too doubtful to report
         ("merged_s", float),  # when it was last taken to be part of another's plot
         ("first_m", float),  # the range of its first plot
+        ("start", complex),  # the place of that
+        ("start_s", float),
         ("has_travelled", bool),
+        ("stirred_s", float),  # when it last showed the small motion of one who keeps still
         # Running means:
         ("mean_snr_db", float),
         ("jitter", float),  # the square of what the filter leaves of the azimuths

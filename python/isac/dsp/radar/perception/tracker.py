@@ -10,10 +10,11 @@ from ... import checks
 from ...geometry import MONOSTATIC, Receiver
 from ..ghosts.evidence import Hits
 from ..ghosts.multipath import Echoes
-from ..results import RadarMap, RadarObject, Track
-from ..target_model import DEFAULT_TARGET_MODEL, Kinds, Watched
+from ..results import RadarMap, RadarObject, StillEcho, Track
+from ..target_model import DEFAULT_TARGET_MODEL, PERSON, Kinds, Watched
 from . import kalman
 from .association import Plots, assign
+from .breathing import Breathing
 from .confirmation import Confirmation, Tracks
 from .history import HISTORY, HITS_TO_CONFIRM, note_hits
 from .kalman import Gaussians
@@ -37,6 +38,13 @@ _JITTER_HITS, _MISFIT_HITS = 7, 4
 # It is not reported once it has been hidden for this long, or fits its plots this badly, where 3 is
 # right. It is again after so many hits in a row.
 _LOST_S, _LOST_MISFIT, _HITS_TO_FIND = 1.2, 7.0, 2
+# A still echo is a track's within this distance, and this angle, if the track is slower than this.
+_STILL_M, _STILL_RAD, _STILL_MPS = 0.8, 0.15, 0.4
+# It vouches for the track this long, which spans a look that fails.
+_VOUCHED_S = 2.5
+# What is slower than this, or has gone nowhere in so long a time, and has never shown a body's small
+# motion is a machine, such as a fan. It is not reported, unless what is watched has blades too.
+_FIXED_MPS, _STAYED_S = 0.15, 1.5
 
 
 class Tracker:
@@ -44,7 +52,7 @@ class Tracker:
 
     Three hits confirm a track, unless it may be the multipath ghost of another. One that is then
     missed coasts: on its course if another body hides it, and else at rest, since a person who
-    stops vanishes with the static echoes.
+    stops vanishes with the static echoes. `hold` keeps them while they stand.
 
     Args:
         coast_s: How long a person's track outlives its last echo.
@@ -65,6 +73,8 @@ class Tracker:
         self._confirmation = Confirmation(has_azimuth, is_bistatic)
         self._time_s, self._has_azimuth, self._is_bistatic = time_s, has_azimuth, is_bistatic
         self._receiver = MONOSTATIC
+        self._breathing: dict[int, Breathing] = {}
+        self._knows_presence = False
 
     def update(self, radar_map: RadarMap) -> tuple[Track, ...]:
         """The confirmed tracks at the map's time, by id. An earlier time starts afresh, as does a
@@ -72,6 +82,35 @@ class Tracker:
         """
         objects = objects_for(self, radar_map.objects, radar_map.ghosts)
         return self.follow(objects, radar_map.time_s, radar_map.receiver)
+
+    def hold(self, echoes: Sequence[StillEcho] | None) -> None:
+        """Keeps the resting tracks at which `Presence.update` has found small motion.
+
+        From then on, what stays in one place with no such motion is taken for a machine.
+        """
+        if echoes is None:
+            return
+        histories, self._breathing, self._knows_presence = self._histories, {}, True
+        places, velocities = self._states.means.view(complex).T
+        is_free = histories["is_body"] & self._modelled("can_stand_still")
+        is_free &= np.abs(velocities) < _STILL_MPS
+        for echo in echoes:
+            azimuth = math.radians(echo.azimuth_deg or 0) * self._has_azimuth
+            along = np.abs(places) - echo.range_m
+            across = (np.arctan2(places.real, places.imag) - azimuth) * echo.range_m
+            if echo.azimuth_deg is None:
+                across[:] = 0
+            gaps = np.hypot(along / _STILL_M, across / max(_STILL_M, _STILL_RAD * echo.range_m))
+            if (is_near := is_free & (gaps < 1)).any():
+                own = np.where(is_near, gaps, np.inf).argmin()
+                histories["stirred_s"][own], is_free[own] = self._time_s, False
+                if echo.breathing:
+                    self._breathing[int(histories["number"][own])] = echo.breathing
+
+    def breathing(self) -> dict[int, Breathing]:
+        """That of the tracks which have a rate, by id."""
+        ids = dict(self._histories[["number", "id"]].tolist())
+        return {ids[number]: each for number, each in self._breathing.items() if ids.get(number)}
 
     def follow(
         self, objects: Sequence[RadarObject], time_s: float, receiver: Sequence[float] | None = None
@@ -111,7 +150,7 @@ class Tracker:
         if len(hit):
             ranges, azimuths, rates = self._receiver.view(*states.T).values
             echoes = Echoes(ranges, np.sin(azimuths), rates, histories["mean_snr_db"])
-            tracks = Tracks(histories, states, echoes, self._modelled("length_m"))
+            tracks = Tracks(histories, states, echoes, self._modelled("length_m"), self._are_held())
             self._confirmation.judge(tracks, hits, plots.is_ghost, step_s)
 
     def _modelled(self, name: str) -> np.ndarray:
@@ -162,6 +201,7 @@ class Tracker:
         hides = (np.abs(ranges - own_m) <= reach_m) & (drowns | (apart_m < reach_m))
         crosses = (np.abs(own["rate_mps"]) < _BLIND_MPS) & (np.abs(velocities[:, 0]) > _ACROSS_MPS)
         is_hidden = np.where(own["misses"], own["is_hidden"], hides.any(axis=1) | crosses)
+        is_hidden &= ~self._are_held()[missed]
         self._histories["is_hidden"][missed] = is_hidden
 
         can_stand = own["is_body"] & self._modelled("can_stand_still")[missed]
@@ -179,6 +219,20 @@ class Tracker:
             self._states.put(merged, kalman.update(self._states.at(merged), shared, self._receiver))
             self._histories["merged_s"][merged] = self._time_s
 
+    def _are_held(self) -> np.ndarray:
+        is_slow = np.hypot(*self._states.means.T[2:]) < _STILL_MPS
+        return is_slow & (self._time_s - self._histories["stirred_s"] < _VOUCHED_S)
+
+    def _are_machines(self) -> np.ndarray:
+        histories = self._histories
+        is_fixed = ~histories["has_travelled"] & np.isinf(histories["stirred_s"])
+        places, velocities = self._states.means.view(complex).T
+        has_stayed = np.abs(places - histories["start"]) < _STILL_M
+        old = places[is_fixed & has_stayed & (self._time_s - histories["start_s"] > _STAYED_S)]
+        is_at_old = (np.abs(places[:, None] - old) < _STILL_M).any(axis=1)  # blades start new ones
+        is_fixed &= is_at_old | (np.abs(velocities) < _FIXED_MPS)
+        return is_fixed & (self._modelled("part_speed_mps") <= PERSON.part_speed_mps)
+
     def _gone_s(self, histories: np.ndarray) -> np.ndarray:
         return self._time_s - np.maximum(histories["seen_s"], histories["merged_s"])
 
@@ -187,12 +241,14 @@ class Tracker:
         new = np.zeros(len(plots.extents_m), HISTORY)
         new["number"] = [*islice(self._numbers, len(new))]
         new["seen_s"], new["merged_s"], new["first_m"] = self._time_s, -np.inf, plots.echoes.ranges
+        new["start_s"], new["stirred_s"] = self._time_s, -np.inf
         in_rate = plots.measured.covariances[:, 2, 2]
         np.minimum(in_rate, self._watched[-1].speed_mps ** 2, out=in_rate)
         sideways_mps = np.full(len(new), self._watched[0].speed_mps)
         self._states = self._states.joined(
             kalman.initiate(plots.measured, sideways_mps, self._receiver)
         )
+        new["start"] = self._states.means[len(self._histories) :].view(complex)[:, 0]
         self._histories = np.concatenate([self._histories, new], dtype=HISTORY)
         return np.arange(len(self._histories) - len(new), len(self._histories))
 
@@ -203,7 +259,8 @@ class Tracker:
         others_s = _GHOST_COAST_S * (histories["hits"] >= HITS_TO_CONFIRM)
         coast_s = np.minimum(np.where(histories["is_body"], bodies_s, others_s), self.coast_s)
         coast_s *= 1 + (now - histories["merged_s"] < _GONE_S)
-        is_kept = (now - histories["seen_s"] <= coast_s) | (histories["misses"] < _MISSES_TO_DELETE)
+        seen_s = np.maximum(histories["seen_s"], histories["stirred_s"])
+        is_kept = (now - seen_s <= coast_s) | (histories["misses"] < _MISSES_TO_DELETE)
         if not is_kept.all():
             self._confirmation.keep(is_kept)
             self._histories, self._states = histories[is_kept], self._states.at(is_kept)
@@ -211,6 +268,8 @@ class Tracker:
     def _confirmed(self) -> tuple[Track, ...]:
         histories = self._histories
         is_known = histories["is_body"] | (histories["copy_of"] > 0)
+        if self._knows_presence:
+            is_known &= ~self._are_machines()
         for index in np.flatnonzero(is_known & (histories["id"] == 0)):
             histories["id"][index] = next(self._ids)
         histories["is_lost"] &= histories["streak"] < _HITS_TO_FIND
@@ -226,7 +285,7 @@ class Tracker:
             *(values.tolist() for values in (states.means, seen.means, deviations)),
             strict=True,
         ):
-            plane = {}
+            plane, breathing = {}, self._breathing.get(history["number"])
             if self._has_azimuth:
                 plane = dict(zip(("x_m", "y_m", "vx_mps", "vy_mps"), state, strict=True))
                 plane["azimuth_deg"] = math.degrees(azimuth)
@@ -244,6 +303,7 @@ class Tracker:
                     is_coasting=bool(history["misses"]),
                     copy_of=int(history["copy_of"]) or None,
                     excess_path_m=2 * range_m if self._is_bistatic else None,
+                    breaths_per_min=breathing.breaths_per_min if breathing else None,
                     **plane,
                 )
             )
