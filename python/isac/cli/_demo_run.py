@@ -89,6 +89,7 @@ def run(settings: Settings, picture: Path | None) -> dict[str, Any]:
             (shown, spectrograms[shown]) if shown else None,
             Signal(scene.waveform, graph.snr, allocation.power),
             ranging_log.fields(),
+            next(iter(tracks_log.fields()[-1].get("breathing", ())), None),
         )
         save_figure(figure, picture)
     return result

@@ -1,8 +1,9 @@
 """The scenes of `gr_isac demo`, and the signals that suit them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..dsp.phy.waveform import Waveform
 from ..dsp.radar import Integrator, Measurement, Processing
 from ..dsp.radar.cpi.measurement import measurement_len
 from ..dsp.radar.cpi.turn_integrator import TurnIntegrator, frames_in_map, in_turns
-from ..dsp.simulation import Antenna, Car, ColouredNoise, Room, Site, Walker
+from ..dsp.simulation import Antenna, Car, ColouredNoise, Person, Room, Site, Walker
 from ..dsp.simulation.bodies import Body, Traveller
 from ..dsp.simulation.presets import Impairments
 from ..dsp.simulation.scene import PointTarget, Scene, Targets
@@ -25,6 +26,7 @@ _SAMPLE_RATE, _CARRIER, _LOW_CARRIER = 122.88e6, 28e9, 6e9
 _MAPS_PER_S = 10
 _BEAMS_DEG, _SCANS_PER_S, _USERS_SHARE = range(-45, 46, 5), 5, 0.2
 _LAP_S = 20
+_QUIET = partial(Person, sway_m=0.001)
 _CALIBRATION_TARGET, _CALIBRATION_BURSTS = PointTarget(12, gain_db=-20), 16
 # The background's noise is a bias of the reflector's range. So many bursts make that small.
 _BACKGROUND_BURSTS, _BACKGROUND_SCANS = 500, 4
@@ -167,12 +169,12 @@ def _bursts(symbols: int, cp_len: int, per_second: int) -> Waveform:
     )
 
 
-def _lap(corners: list[tuple], seed: int) -> Walker:
-    """All laps take equally long, so that those who miss each other once always do."""
+def _lap(corners: list[tuple], seed: int, kind: Callable[..., Walker] = Walker) -> Walker:
+    """Each lap takes a multiple of one time, so that those who miss each other once always do."""
     places = np.array([complex(*corner[:2]) for corner in corners])
-    moving_s = _LAP_S - sum(sum(corner[2:]) for corner in corners)
+    moving_s = _LAP_S - sum(sum(corner[2:]) for corner in corners) % _LAP_S
     speed_mps = float(np.abs(places - np.roll(places, 1)).sum()) / moving_s
-    return Walker([*corners, corners[0][:2]], speed_mps, seed=seed)
+    return kind([*corners, corners[0][:2]], speed_mps, seed=seed)
 
 
 def _oval(centre: complex, width_m: float, length_m: float, start: float) -> list[tuple]:
@@ -193,7 +195,7 @@ SCENES = {
         max_velocity_mps=5,
         bodies=(
             _lap([(-0.5, 3.5), (-2.5, 12), (-0.5, 12.5), (0.8, 4)], seed=1),
-            _lap([(4.5, 10.5), (2.5, 5), (4.5, 4, 2), (6, 9)], seed=2),
+            _lap([(4.5, 10.5), (2.5, 5), (4.5, 4, 42), (6, 9)], seed=2, kind=_QUIET),
             _lap([(2, 8.5), (-2, 10), (-5.5, 8.5), (-4, 4.5)], seed=3),
             Room(120, max_range_m=20),
         ),

@@ -43,6 +43,11 @@ def summary(settings: Settings, result: dict[str, Any]) -> str:
     scene, link, reflector = settings.scene, result["link"], result["reflector"]
     lines = [headline(scene, result), "", f"After {result['duration_s']:.1f} s:"]
     lines += [_side_by_side(result["truth"], _bodies(result)), ""]
+    lines += [
+        f"Track {track['id']} keeps still, and takes {rate:.1f} breaths a minute"
+        for track in _bodies(result)
+        if (rate := track["breaths_per_min"])
+    ]
     if ghosts := sum(bool(track["copy_of"]) for track in result["tracks"]):
         lines.append(f"Multipath ghosts: {ghosts} marked, and left out")
     if reflector["looks"]:

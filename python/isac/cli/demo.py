@@ -87,6 +87,8 @@ def demo(
     A simulated X410 at 28 GHz sends data to a user, and shapes its power by the user's reports.
     In the echoes of the same bursts it tracks what moves, and ranges a fixed reflector. It needs no
     radio, and without --live no display.
+
+    In the room, one person stops after 10 s. Give --duration 40 to see their breathing.
     """
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")  # the blocks' notes would bury the table
     if scheme == "otfs" and constellation != "qpsk":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,8 +40,12 @@ def demo_figure(
     micro_doppler: tuple[int, Spectrogram] | None,
     signal: Signal,
     ranging: Sequence[Mapping[str, float]],
+    breathing: Mapping[str, Any] | None,
 ) -> Figure:
-    """`found` is the last map, and `ranging` what the reflector probe said of each."""
+    """`found` is the last map, and `ranging` what the reflector probe said of each.
+
+    A track's `breathing` takes the place of the micro-Doppler.
+    """
     figure = new_figure(13, 6.6)
     figure.suptitle(headline, fontsize="xx-large", weight="bold")
     panels = figure.subplot_mosaic(
@@ -51,7 +55,9 @@ def demo_figure(
     _draw_plan(panels["plan"], plan)
     draw_map(panels["map"], found, marked=found.objects)
     panels["map"].set_title("Range-Doppler map, and its objects")
-    if not micro_doppler and found.range_azimuth is not None:
+    if breathing:
+        _draw_breathing(panels["steps"], breathing)
+    elif not micro_doppler and found.range_azimuth is not None:
         draw_range_azimuth(panels["steps"], found)
         panels["steps"].set_title("Range-azimuth image")
     elif micro_doppler:
@@ -73,6 +79,13 @@ def _draw_plan(axes: Axes, plan: FloorPlan) -> None:
     range_m, angle = plan.reflector.range_m, math.radians(plan.reflector.azimuth_deg)
     axes.plot(range_m * math.sin(angle), range_m * math.cos(angle), "C3D", label="reflector")
     axes.legend(loc="center", bbox_to_anchor=(0.5, 0.7))
+
+
+def _draw_breathing(axes: Axes, person: Mapping[str, Any]) -> None:
+    axes.plot(person["times_s"], -1e3 * person["displacement_m"], f"C{(person['id'] - 1) % 10}")
+    axes.set_title(f"Breathing of track {person['id']}: {person['breaths_per_min']:.1f} a minute")
+    axes.set(xlabel="Time (s)", ylabel="Chest (mm)")
+    axes.grid(alpha=0.3)
 
 
 def _draw_power(axes: Axes, signal: Signal) -> None:

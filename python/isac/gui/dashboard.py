@@ -10,6 +10,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 from ..dsp.checks import known_fields
 from ..dsp.phy.waveform import Waveform
 from ..dsp.radar.results import Limits, Track
+from .breathing_panel import BreathingPanel
 from .floor_plan import FloorPlanPanel
 from .headline import HEIGHT, Headline, number_in
 from .map_panels import MapPanel, ProfilePanel, RangeAzimuthPanel
@@ -51,6 +52,7 @@ class Dashboard(QtWidgets.QFrame):
         self.range_azimuth = RangeAzimuthPanel()
         self.floor_plan = FloorPlanPanel(walls)
         self.spectrogram = SpectrogramPanel(max_velocity_mps)
+        self.breathing = BreathingPanel()
         self.spectrum = SpectrumPanel(waveform)
         self.trade_off = TradeOffPanel()
         self.sidelobes = SidelobePanel()
@@ -99,14 +101,14 @@ class Dashboard(QtWidgets.QFrame):
         if walls and np.ptp(np.real(walls)) > _WIDE * np.ptp(np.imag(walls)):
             return [
                 (40, {self.floor_plan: 5, self.range_azimuth: 3, self.spectrogram: 3}),
-                (29, {self.trade_off: 5, self.map: 4, self.profile: 2}),
+                (29, {self.trade_off: 5, self.map: 4, self.profile: 2, self.breathing: 3}),
                 (21, signal),
                 details,
             ]
         return [
             (31, {self.floor_plan: 1}),
             (24, {self.map: 2, self.profile: 1, self.range_azimuth: 2, self.spectrogram: 2}),
-            (20, {self.trade_off: 1}),
+            (20, {self.trade_off: 2, self.breathing: 1}),
             (18, signal),
             details,
         ]
@@ -215,6 +217,11 @@ class Dashboard(QtWidgets.QFrame):
         self.targets.hide()
         self._list_tracks()
 
+    def show_breathing(self, people: Sequence[Mapping[str, Any]]) -> None:
+        """That of the chosen track, or else of the oldest that has any."""
+        plan = self.floor_plan
+        self.breathing.draw(people, sorted(plan.tracks, key=lambda track: track != plan.chosen))
+
     def show_spectrograms(self, messages: Iterable[tuple[Mapping[str, Any], np.ndarray]]) -> None:
         """It takes the place of the range profile."""
         for fields, power in messages:
@@ -243,7 +250,8 @@ class Dashboard(QtWidgets.QFrame):
 
     def forget(self) -> None:
         """All that a run has left, but for the sidelobes' history."""
-        for part in self.headline, self.floor_plan, self.spectrogram, self.trade_off:
+        panels = self.floor_plan, self.spectrogram, self.breathing, self.trade_off
+        for part in self.headline, *panels:
             part.forget()
         for readout in self.tracks, self.link, self.radio, self.reflector:
             readout.show_lines([])

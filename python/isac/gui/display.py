@@ -67,7 +67,7 @@ class live_display(Block):
         self.widget = board = Dashboard(waveform, limit, corners)
         self._painters: dict[str, Callable[[Any], None]] = {  # in the order of drawing
             "truth": lambda m: board.floor_plan.show_truth(**fields_of(m, "time_s", "people")),
-            "tracks": lambda m: board.show_tracks(fields_of(m, "tracks")["tracks"]),
+            "tracks": self._paint_tracks,
             "beams": lambda m: board.floor_plan.show_user_beam(**fields_of(m, "user_beam_deg")),
             "map": self._paint_map,
             "power": lambda m: board.spectrum.show_power(vector_of(m)),
@@ -84,7 +84,7 @@ class live_display(Block):
         # The other inputs speak only when something changes, so their silence means nothing.
         self._ageing: dict[str, list[Any]] = {
             "map": [board.map, board.profile, board.range_azimuth, board.targets, board.clean_up],
-            "tracks": [board.floor_plan, board.tracks, board.headline.people],
+            "tracks": [board.floor_plan, board.breathing, board.tracks, board.headline.people],
             "spectrograms": [board.spectrogram],
             "channel": [board.spectrum],
             "sidelobes": [board.sidelobes],
@@ -150,6 +150,12 @@ class live_display(Block):
         if is_due := now >= self._due.get(job, 0):
             self._due[job] = (now // interval_s + 1) * interval_s
         return is_due
+
+    def _paint_tracks(self, message: Any) -> None:
+        self.widget.show_tracks(fields_of(message, "tracks")["tracks"])
+        if self._is_due("breathing", self._now_s()):
+            fields = fields_of(message, "tracks", optional=["breathing"])
+            self.widget.show_breathing(fields.get("breathing", ()))
 
     def _paint_map(self, message: Any) -> None:
         """Reads only what is shown, since reading all the targets takes longer than drawing."""
