@@ -67,7 +67,7 @@ def sense(
             `frames`, `filter`, `window`, `clean_up`, `cross_ambiguity`, `align`, `antennas_m`,
             `reflector` and `leakage_phases_deg`. `spectrogram=True` keeps the micro-Doppler of
             every track, `track` that of one, and `gate_m` that of the ranges between two ends.
-            `slow_time=True` keeps their complex samples. `breathing=True` finds who breathes.
+            `slow_time` keeps their complex samples, and `breathing` finds who breathes.
             `modem`, `compensator`, `detector`, `object_finder` and `tracker` replace those stages.
             `beams` is the BeamSchedule of frames that do not state theirs.
 

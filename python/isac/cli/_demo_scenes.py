@@ -64,7 +64,7 @@ class DemoScene:
         frames = math.ceil(self.frames * _LOW_CARRIER / self.waveform.carrier)
         period_s = _period_s(frames * _MAPS_PER_S)
         waveform = replace(self.waveform, carrier=_LOW_CARRIER, frame_period_s=period_s)
-        return replace(self, waveform=waveform, frames=frames, antennas=2)
+        return replace(self._restless(), waveform=waveform, frames=frames, antennas=2)
 
     def scanned(self) -> "DemoScene":
         """Through the paper's two beamformers. One chain leaves the time for twice the band."""
@@ -76,9 +76,13 @@ class DemoScene:
         step = int(waveform.frame_rate / _SCANS_PER_S / len(codebook))
         dwell = round(step * (1 - _USERS_SHARE))
         beams = BeamSchedule(codebook, codebook, dwell=dwell, user_bursts=step - dwell)
-        return replace(
-            self, waveform=waveform, frames=step * len(codebook), antennas=1, beams=beams
-        )
+        frames = step * len(codebook)
+        return replace(self._restless(), waveform=waveform, frames=frames, antennas=1, beams=beams)
+
+    def _restless(self) -> "DemoScene":
+        """Nobody stays. It takes four antennas to keep a still person whom others walk past."""
+        bodies = [_walking(body) if isinstance(body, Person) else body for body in self.bodies]
+        return replace(self, bodies=bodies)
 
     @property
     def user(self) -> Traveller:
@@ -175,6 +179,11 @@ def _lap(corners: list[tuple], seed: int, kind: Callable[..., Walker] = Walker) 
     moving_s = _LAP_S - sum(sum(corner[2:]) for corner in corners) % _LAP_S
     speed_mps = float(np.abs(places - np.roll(places, 1)).sum()) / moving_s
     return kind([*corners, corners[0][:2]], speed_mps, seed=seed)
+
+
+def _walking(person: Person) -> Walker:
+    waypoints = [(x, y, sum(pause) % _LAP_S) for x, y, *pause in person.waypoints]
+    return Walker(waypoints, person.speed_mps, seed=person.seed)
 
 
 def _oval(centre: complex, width_m: float, length_m: float, start: float) -> list[tuple]:

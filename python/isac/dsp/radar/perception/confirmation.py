@@ -97,7 +97,7 @@ class Confirmation:
         stands_alone = is_body & ~lie_behind.any(axis=1) & ~histories["is_hidden"]
         changes = np.where(is_body, -_BODY_MISS, -_MISS) * ~stands_alone
         changes[hit] = gains
-        changes[tracks.are_held & is_body & histories["has_travelled"] & (changes < 0)] = 0
+        changes[tracks.are_held & is_body & (changes < 0)] = 0
         np.clip(scores + weight * changes, _LOWEST, _HIGHEST, out=scores)
 
         ghosts = is_behind & ~own["is_body"] & (scores[hit] < _LIKELY)

@@ -30,7 +30,8 @@ HISTORY = np.dtype(
         ("start", complex),  # the place of that
         ("start_s", float),
         ("has_travelled", bool),
-        ("stirred_s", float),  # when it last showed the small motion of one who keeps still
+        ("has_stirred", bool),  # it has shown the small motion of one who keeps still
+        ("held_s", float),  # when that last kept it
         # Running means:
         ("mean_snr_db", float),
         ("jitter", float),  # the square of what the filter leaves of the azimuths

@@ -42,6 +42,8 @@ _LOST_S, _LOST_MISFIT, _HITS_TO_FIND = 1.2, 7.0, 2
 _STILL_M, _STILL_RAD, _STILL_MPS = 0.8, 0.15, 0.4
 # It vouches for the track this long, which spans a look that fails.
 _VOUCHED_S = 2.5
+# Someone who walks past within this range may mask it.
+_MASKED_M = 2.5
 # What is slower than this, or has gone nowhere in so long a time, and has never shown a body's small
 # motion is a machine, such as a fan. It is not reported, unless what is watched has blades too.
 _FIXED_MPS, _STAYED_S = 0.15, 1.5
@@ -94,6 +96,9 @@ class Tracker:
         places, velocities = self._states.means.view(complex).T
         is_free = histories["is_body"] & self._modelled("can_stand_still")
         is_free &= np.abs(velocities) < _STILL_MPS
+        is_walking = histories["is_body"] & (np.abs(velocities) >= _STILL_MPS)
+        apart_m = np.abs(np.subtract.outer(np.abs(places), np.abs(places[is_walking])))
+        histories["held_s"][self._are_held() & (apart_m < _MASKED_M).any(axis=1)] = self._time_s
         for echo in echoes:
             azimuth = math.radians(echo.azimuth_deg or 0) * self._has_azimuth
             along = np.abs(places) - echo.range_m
@@ -103,7 +108,9 @@ class Tracker:
             gaps = np.hypot(along / _STILL_M, across / max(_STILL_M, _STILL_RAD * echo.range_m))
             if (is_near := is_free & (gaps < 1)).any():
                 own = np.where(is_near, gaps, np.inf).argmin()
-                histories["stirred_s"][own], is_free[own] = self._time_s, False
+                histories["has_stirred"][own], is_free[own] = True, False
+                if histories["has_travelled"][own] or echo.breathing:  # or it may only tremble
+                    histories["held_s"][own] = self._time_s
                 if echo.breathing:
                     self._breathing[int(histories["number"][own])] = echo.breathing
 
@@ -221,11 +228,12 @@ class Tracker:
 
     def _are_held(self) -> np.ndarray:
         is_slow = np.hypot(*self._states.means.T[2:]) < _STILL_MPS
-        return is_slow & (self._time_s - self._histories["stirred_s"] < _VOUCHED_S)
+        return is_slow & (self._time_s - self._histories["held_s"] < _VOUCHED_S)
 
     def _are_machines(self) -> np.ndarray:
         histories = self._histories
-        is_fixed = ~histories["has_travelled"] & np.isinf(histories["stirred_s"])
+        is_fixed = ~(histories["has_travelled"] | histories["has_stirred"])
+        is_fixed &= histories["rate_mps"] != 0  # with no Doppler shift, it was found by slow motion
         places, velocities = self._states.means.view(complex).T
         has_stayed = np.abs(places - histories["start"]) < _STILL_M
         old = places[is_fixed & has_stayed & (self._time_s - histories["start_s"] > _STAYED_S)]
@@ -241,7 +249,7 @@ class Tracker:
         new = np.zeros(len(plots.extents_m), HISTORY)
         new["number"] = [*islice(self._numbers, len(new))]
         new["seen_s"], new["merged_s"], new["first_m"] = self._time_s, -np.inf, plots.echoes.ranges
-        new["start_s"], new["stirred_s"] = self._time_s, -np.inf
+        new["start_s"], new["held_s"] = self._time_s, -np.inf
         in_rate = plots.measured.covariances[:, 2, 2]
         np.minimum(in_rate, self._watched[-1].speed_mps ** 2, out=in_rate)
         sideways_mps = np.full(len(new), self._watched[0].speed_mps)
@@ -259,7 +267,7 @@ class Tracker:
         others_s = _GHOST_COAST_S * (histories["hits"] >= HITS_TO_CONFIRM)
         coast_s = np.minimum(np.where(histories["is_body"], bodies_s, others_s), self.coast_s)
         coast_s *= 1 + (now - histories["merged_s"] < _GONE_S)
-        seen_s = np.maximum(histories["seen_s"], histories["stirred_s"])
+        seen_s = np.maximum(histories["seen_s"], histories["held_s"])
         is_kept = (now - seen_s <= coast_s) | (histories["misses"] < _MISSES_TO_DELETE)
         if not is_kept.all():
             self._confirmation.keep(is_kept)
