@@ -11,6 +11,7 @@ _LOOK_S = 0.1
 _SNR_S, _FADE_S, _FADE_DB = 0.6, 1.5, 5.0
 # What has come this far in range is no flickering reflector.
 _TRAVELLED_M = 0.6
+_WALKING_MPS = 0.3
 
 HISTORY = np.dtype(
     [
@@ -30,6 +31,7 @@ HISTORY = np.dtype(
         ("start", complex),  # the place of that
         ("start_s", float),
         ("has_travelled", bool),
+        ("has_walked", bool),  # it has travelled, or been as fast as one who does
         ("has_stirred", bool),  # it has shown the small motion of one who keeps still
         ("held_s", float),  # when that last kept it
         # Running means:
@@ -68,6 +70,7 @@ def note_hits(
     memory_s = np.where(own["is_body"] & (change_db < -_FADE_DB), _FADE_S, _SNR_S)
     own["mean_snr_db"] += change_db * np.maximum(1 / own["hits"], -np.expm1(-step_s / memory_s))
     own["has_travelled"] |= np.abs(plots.ranges - own["first_m"]) > _TRAVELLED_M
+    own["has_walked"] |= own["has_travelled"] | (np.abs(rates) > _WALKING_MPS)
     own["rate_mps"], own["snr_db"] = rates, plots.snrs_db
     histories["misses"] += 1
     histories["streak"] = 0

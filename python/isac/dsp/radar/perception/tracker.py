@@ -44,7 +44,7 @@ _STILL_M, _STILL_RAD, _STILL_MPS = 0.8, 0.15, 0.4
 _VOUCHED_S = 2.5
 # Someone who walks past within this range may mask it.
 _MASKED_M = 2.5
-# What is slower than this, or has gone nowhere in so long a time, and has never shown a body's small
+# What is slower than this, or has gone nowhere for so long, and has never shown a body's small
 # motion is a machine, such as a fan. It is not reported, unless what is watched has blades too.
 _FIXED_MPS, _STAYED_S = 0.15, 1.5
 
@@ -109,7 +109,7 @@ class Tracker:
             if (is_near := is_free & (gaps < 1)).any():
                 own = np.where(is_near, gaps, np.inf).argmin()
                 histories["has_stirred"][own], is_free[own] = True, False
-                if histories["has_travelled"][own] or echo.breathing:  # or it may only tremble
+                if histories["has_walked"][own] or echo.breathing:  # or it may only tremble
                     histories["held_s"][own] = self._time_s
                 if echo.breathing:
                     self._breathing[int(histories["number"][own])] = echo.breathing
