@@ -59,7 +59,7 @@ documentation: |-
       symbols: from the Link Receiver or the Shaped OFDM Source. Gives the constellation.
       link: the Link Receiver's status. Gives the data rate, once any data have arrived.
       radio: the radio's health.
-      tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc. Multipath ghosts are left out.
+      tracks: from the Tracker. Gives the floor plan with trails or, without azimuths, range over time. On the floor plan, a track without an azimuth is a dashed arc. Multipath ghosts are left out. Someone who keeps still gets a panel with their breathing.
       spectrograms: from the Micro-Doppler block. It shows the track that you click, and else the oldest.
       trade_off: from the Water-filling Allocator. Gives the predicted curve of data rate against the ranging bound or, without data, of Alpha against it.
       reflector: from the Reflector Probe. Gives the range error, and the measured points on the trade-off.

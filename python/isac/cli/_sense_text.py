@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dsp.radar import Detection, RadarObject, Track
+from ..dsp.radar import Breathing, Detection, RadarObject, Track
 from ..dsp.radar.perception.trails import trails
 from ..sensing.survey import Survey
 from ._report import advice_lines, table
@@ -21,7 +21,22 @@ def summary(found: Survey) -> str:
     for noun, each in zip(("track", "multipath ghost"), trails(found.tracks), strict=True):
         if each:
             lines += ["", _counted(len(each), noun), _table([*map(_course, each)])]
+    if found.breathing:
+        lines += ["", "breathing", _table([*map(_breaths, found.breathing)])]
+    elif found.breathing is not None:
+        lines += ["", "nobody was found to breathe"]
     return "\n".join(lines)
+
+
+def _breaths(person: Breathing) -> dict[str, str]:
+    columns = {"range (m)": f"{person.range_m:.2f}"}
+    if person.azimuth_deg is not None:
+        columns["azimuth (°)"] = f"{person.azimuth_deg:.1f}"
+    return columns | {
+        "time (s)": f"{person.times_s[0]:.1f} to {person.times_s[-1]:.1f}",
+        "breaths a minute": f"{person.breaths_per_min:.1f}",
+        "confidence": f"{person.confidence:.2f}",
+    }
 
 
 def _counted(count: int, noun: str) -> str:

@@ -32,6 +32,8 @@ _OVERSAMPLING = 8
 # A radio's faults leave up to this share of a static echo beside zero Doppler, and more of the
 # leakage, within that many cells.
 _RESIDUE, _BLIND = 1e-4, 2
+# The leakage's flank there holds the phases if it is this many times as high as a visible path.
+_FLANK_MARGIN = 3
 # An antenna is deaf if every echo is this much weaker there. Antennas differ by a few dB.
 _DEAF = 10**-1.5
 # Two antennas share an echo if they correlate this well. Other paths within it then bias its lag by
@@ -79,6 +81,7 @@ class ArrayCalibration:
             self._note("spacing", f"{text}: antennas_m is in metres")
         self._static: np.ndarray | None = None
         self._leakage: np.ndarray | None = None
+        self._offsets = np.zeros(len(array.positions), complex)
         self._settled: tuple = ()
         self._working = np.arange(len(array.positions))
         self._lags: list[deque[float]] = []
@@ -220,9 +223,19 @@ class ArrayCalibration:
             text = f"antenna {antenna} hears no leakage to hold its phase: azimuths may be wrong"
             self._note("leakage", text)
         else:
-            self._leakage = np.angle(profiles[:, 0])
+            self._leakage = self._leakage_phases(profiles)
         turns = np.zeros(len(wanted)) if self._leakage is None else wanted - self._leakage
         return np.exp(1j * (turns - turns[self._working[0]]))
+
+    def _leakage_phases(self, profiles: np.ndarray) -> np.ndarray:
+        """Someone nearby would modulate them, but not their flank at negative ranges. So that
+        gives their changes, and the peak only their mean.
+        """
+        peaks, flanks = profiles[:, 0], profiles[:, -_BLIND]
+        if not _is_visible(flanks / _FLANK_MARGIN, profiles)[self._working].all():
+            return np.angle(peaks)
+        self._offsets = self._offsets * (1 - 1 / _REMEMBERED) + peaks * flanks.conj()
+        return np.angle(flanks * self._offsets)
 
     def _check_wavefronts(self, movers: np.ndarray, is_calibrated: bool) -> np.ndarray:
         """Returns the phasor that has been learnt for each antenna.

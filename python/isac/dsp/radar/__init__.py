@@ -9,8 +9,11 @@ from .cpi.processing import Processing
 from .detector import Detector
 from .impairments.clean_up import CleanUp
 from .impairments.report import CleanUpReport
+from .perception.breathing import Breathing
 from .perception.micro_doppler import MicroDoppler, Spectrogram
 from .perception.objects import ObjectFinder
+from .perception.presence import Presence
+from .perception.slow_time import SlowTime
 from .perception.tracker import Tracker
 from .planning import plan
 from .results import Ambiguity, Detection, Limits, RadarMap, RadarObject, Track
@@ -22,6 +25,7 @@ __all__ = [
     "Ambiguity",
     "BistaticReceiver",
     "BistaticStatus",
+    "Breathing",
     "CleanUp",
     "CleanUpReport",
     "CompensationStage",
@@ -36,9 +40,11 @@ __all__ = [
     "ModemStage",
     "ObjectFinder",
     "ObjectStage",
+    "Presence",
     "Processing",
     "RadarMap",
     "RadarObject",
+    "SlowTime",
     "Spectrogram",
     "TargetModel",
     "Track",

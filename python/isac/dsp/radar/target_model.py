@@ -73,6 +73,11 @@ class Watched(tuple[TargetModel, ...]):
         ]
         return cls(sorted(models, key=lambda model: model.max_speed_mps))
 
+    @property
+    def can_stand_still(self) -> bool:
+        """Whether any can."""
+        return any(model.can_stand_still for model in self)
+
     def at(self, speed_mps: float) -> TargetModel:
         """The kind that a body of that speed is taken for."""
         return next((model for model in self if abs(speed_mps) <= model.max_speed_mps), self[-1])
