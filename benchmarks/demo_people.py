@@ -7,7 +7,7 @@ It runs the demo's own flowgraph, without the display, with another seed for eac
 
 import os
 
-os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "error", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["GR_CONF_LOG_LOG_LEVEL"] = "error"
 
 import click
 from demo_trade_off import DEFAULTS

@@ -6,7 +6,7 @@
 import os
 import sys
 
-os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "error", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["GR_CONF_LOG_LOG_LEVEL"] = "error"
 
 from gnuradio.isac.cli._demo_flowgraph import Settings, Shaping
 from gnuradio.isac.cli._demo_run import run

@@ -11,7 +11,6 @@ from itertools import product
 from pathlib import Path
 
 os.environ |= {"GR_CONF_LOG_LOG_LEVEL": "critical", "UHD_LOG_CONSOLE_LEVEL": "error"}
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import click

@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-os.environ |= {"UHD_LOG_CONSOLE_LEVEL": "error", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["UHD_LOG_CONSOLE_LEVEL"] = "error"
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import click

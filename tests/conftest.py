@@ -11,6 +11,7 @@ EXCUSES = (
     "another gr-isac is installed",
     "GNU Radio is on PYTHONPATH",
     "this SciPy comes without its test data",
+    "this BLAS has no threads",
     "got empty parameter set",  # the processor has one instruction set
 )
 

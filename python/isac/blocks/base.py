@@ -11,6 +11,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..dsp import blas
 from .lifetime import keep, refuse_copy, sharing_of
 from .setters import GuardedSetters
 from .staging import Gathered, send
@@ -149,6 +150,7 @@ class Block(GuardedSetters, gr.basic_block):
         """Called at the start of a run, and again at each `unlock`, which keeps the detail."""
         run, last_run = self.detail(), self._run
         self._run, self.position, self._is_running = run, 0, True
+        blas.hold(self.unique_id())
         self._wiring.ask_unseen_feeders(self)
         self._gathered, self._unsent = Gathered(), []
         if last_run is not None and run is not last_run:
@@ -173,6 +175,7 @@ class Block(GuardedSetters, gr.basic_block):
         if self.output_len > 1:
             self.set_output_multiple(1)
         self._is_running = False
+        blas.release(self.unique_id())
         self._wiring.renew()
         self._wiring.ask_unseen_feeders(self)
         if self._has_streams and self.detail().done():

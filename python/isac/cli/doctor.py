@@ -43,6 +43,7 @@ _LIBRARIES = (
     _Library("scipy.signal", "python3-scipy", "scipy"),
     _Library("matplotlib.figure", "python3-matplotlib", "matplotlib"),
     _Library("tqdm", "python3-tqdm", "tqdm"),
+    _Library("threadpoolctl", "python3-threadpoolctl", "threadpoolctl", "full speed", 3),
     _Library("skrf", None, "scikit-rf", "Touchstone files", oldest_major=1),
     _Library("h5py", "python3-h5py", "h5py", "MATLAB v7.3 and HDF5 files"),
     _Library("csiread", None, "csiread", "the logs of Wi-Fi cards"),

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from ..dsp import checks, radar
+from ..dsp import blas, checks, radar
 from ..dsp.phy.nr.numerology import MOST_BLOCKS, checked_spacing
 from ..dsp.phy.schedule import BeamSchedule
 from ..dsp.radar import Detector, Integrator, Measurement, RadarMap, Spectrogram, Track, stages
@@ -265,6 +265,7 @@ class Survey:
         return track or max(merits, key=merits.__getitem__)
 
 
+@blas.held()
 def survey_maps(
     request: Request,
     cpi: Cpi,

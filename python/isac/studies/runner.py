@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from ..dsp import checks
+from ..dsp import blas, checks
 from .journal import Journal, Outcomes, opened_journal
 from .outcomes import checked_outcome, difference
 from .result import StudyResult, check_names
@@ -130,6 +130,7 @@ def _run(
             progress.update(len(outcomes))
 
 
+@blas.held()
 def _run_batch(trial: Trial, seed: int, rms: list[str], batch: _Batch) -> Outcomes:
     outcomes = {}
     for index in batch.trials:
