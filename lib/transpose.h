@@ -7,8 +7,8 @@
 namespace gr::isac
 {
 
-/// Makes the rows from `begin` to `end` with make_row(i, row), and writes each as column i of `out`,
-/// which has `count` columns.
+/// Makes the rows from `begin` to `end` with make_row(i, row), and writes each as column i of
+/// `out`, which has `count` columns.
 ///
 /// Rows are gathered until they fill a cache line of each column.
 template <class T, class MakeRow>

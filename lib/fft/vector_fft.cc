@@ -284,7 +284,8 @@ public:
         for (size_t i = 0; i < count; ++i) {
             rows_.push_back(plan_.row_of_bin[(first + i) % plan_.rows]);
             for (int lane = 0; lane < W; ++lane) {
-                const Sample twiddle = root_of_unity((first + i) * Samples::sample_in(lane), length);
+                const Sample twiddle =
+                    root_of_unity((first + i) * Samples::sample_in(lane), length);
                 twiddles_[i].re[lane] = twiddle.real(), twiddles_[i].im[lane] = twiddle.imag();
             }
         }

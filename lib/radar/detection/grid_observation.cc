@@ -62,9 +62,8 @@ GridObservation::GridObservation(const RangeDoppler& kernel, const float* given,
       in_doppler_(history_, axes_.times),
       shown_in_delay_(windowed(spectrum_, axes_.frequencies, weights.subcarriers,
                                weights.regularisation * double(grid_.rows))),
-      shown_in_doppler_(windowed(history_, axes_.times, weights.rows, 0)), 
-      profiles_(axes_, delays_of(kernel.layout())),
-      zeros_(grid_.active)
+      shown_in_doppler_(windowed(history_, axes_.times, weights.rows, 0)),
+      profiles_(axes_, delays_of(kernel.layout())), zeros_(grid_.active)
 {
     const auto& layout = kernel.layout();
     delays = map_axis(axes_.frequencies, layout.range_bins, layout.lead, layout.ranges);

@@ -14,13 +14,13 @@ namespace gr::isac
 class RangeProfiles
 {
 public:
-    /// The axes must outlive it. It keeps only the delays in `wanted`, until it is asked for others.
+    /// The axes must outlive it. It keeps only the delays in `wanted`, until asked for others.
     RangeProfiles(const GridAxes& axes, const Span& wanted);
 
     /// Uneven subcarriers give profiles that do not repeat, and so end.
     bool reaches(double delay) const;
 
-    /// Takes a grid, less the static channel `response`. Both must stay as they are while it is used.
+    /// Takes a grid, less the static channel `response`. Neither may change while it is used.
     void compress(const EchoGrid& grid, const Sample* response);
 
     Projection project(const Position& position) const;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The channel of slots, each of which has a pilot on every subcarrier. Arrays are [slot, subcarrier].
+// The channel of slots that have a pilot on every subcarrier. Arrays are [slot, subcarrier].
 
 #include <gnuradio/isac/fft.h>
 

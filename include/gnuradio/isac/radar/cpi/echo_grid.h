@@ -53,7 +53,7 @@ void static_response(const EchoGrid& grid, const float* weights, float regularis
 /// For each row, the sums of (Z - P response) conj(response) and of P |response|^2.
 void sum_subcarriers(const EchoGrid& grid, const Sample* response, Sample* z, float* p);
 
-/// Writes Z - P gain response, times `weights`, for `count` cells of row m from subcarrier `first` on.
+/// Writes Z - P gain response, times `weights`, for `count` cells of row m from subcarrier `first`.
 void residual_cells(const EchoGrid& grid, size_t m, size_t first, size_t count,
                     const Sample* response, Sample gain, const float* weights, Sample* out);
 
