@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from array_echoes import pedestrian, pulse_maps
 from gnuradio.isac.dsp.radar import Detector, RadarObject, Tracker
-from gnuradio.isac.dsp.radar.results import Ghost
+from gnuradio.isac.dsp.radar.results import Ghost, StillEcho
 from scipy.linalg import solve_discrete_are
 
 DEVIATIONS = np.array([0.05, 0.08, 0.7])
@@ -238,3 +238,32 @@ def test_one_who_walks_beside_another_in_one_plot_keeps_a_track(rng):
         paths = [left, right] if t < 2 else [lambda time_s: (left(time_s) + right(time_s)) / 2]
         ids.append([k.id for k in tracker.follow([seen(rng, each, t) for each in paths], t)])
     assert ids[2:] == [[1, 2]] * 58
+
+
+@either_way
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("step_s", [1e5, 1e6])
+def test_maps_that_are_days_apart_give_no_negative_variance(rng, has_azimuth, step_s):
+    walk, tracker, tracks = path((0, 1 + 5j), (9, 1 + 14j)), Tracker(), []
+    for k in range(16):
+        tracks += tracker.follow([seen(rng, walk, k / 100, has_azimuth)], k * step_s)
+    assert tracks and all(track.range_std_m > 0 < track.velocity_std_mps for track in tracks)
+
+
+def test_one_who_sets_off_as_presence_first_looks_is_no_machine(rng):
+    leaves, tracker = path((0, 3j), (1.5, 3.1j), (4.5, 4.9j)), Tracker()
+    follow(rng, [leaves], 2, tracker=tracker)
+    tracker.hold([StillEcho(range_m=3, azimuth_deg=0)])
+    assert len(tracker.follow([seen(rng, leaves, 2)], 2)) == 1
+
+
+@pytest.mark.parametrize(("odds", "tracks"), [(100, 1), (1, 0)])
+def test_presence_keeps_no_track_that_is_as_likely_a_ghost(rng, odds, tracks):
+    walk, tracker = path((0, 5j), (3, 8j)), Tracker()
+    follow(rng, [walk], 2.9, tracker=tracker)
+    tracker._histories["score"] = np.log(odds)
+    tracker.follow([seen(rng, walk, 2.9)], 2.9)
+    for t in np.arange(3, 9, 0.1):
+        left = tracker.follow([], t)
+        tracker.hold([StillEcho(range_m=8, azimuth_deg=0)])
+    assert len(left) == tracks

@@ -110,6 +110,7 @@ class Confirmation:
         is_ripe = (own["hits"] >= HITS_TO_CONFIRM) & (own["looks"] > (HITS_TO_CONFIRM - 0.5) * pace)
         bars = pace * _CONFIRMED + _LATE * late * is_behind
         self._decide(tracks, hit, np.where(is_ripe, bars, np.inf))
+        histories["is_doubted"][hit] = scores[hit] < _LIKELY
 
     def _decide(self, tracks: Tracks, hit: np.ndarray, bars: np.ndarray) -> None:
         """Those hits become bodies whose scores pass their bars."""

@@ -46,6 +46,7 @@ HISTORY = np.dtype(
         ("snr_db", float),
         ("extent_m", float),
         ("has_limbs", bool),
+        ("is_doubted", bool),  # its score was low
     ],
     align=True,
 )

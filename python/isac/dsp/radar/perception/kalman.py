@@ -14,6 +14,8 @@ _EYE, _SHIFT = np.eye(4), np.eye(4, k=2)
 # Between a bistatic pair the range hardly changes with the place. A speed is at most this many
 # times its range rate.
 _MOST_MAGNIFICATION = 3
+# A prediction knows nothing after this long. Rounding in a longer one exceeds a plot's variance.
+_LONGEST_S = 1000
 
 
 class Gaussians(NamedTuple):
@@ -34,6 +36,7 @@ class Gaussians(NamedTuple):
 
 def predict(states: Gaussians, seconds: float, densities: np.ndarray) -> Gaussians:
     """With white acceleration of those power spectral densities, in m²/s³."""
+    seconds = min(seconds, _LONGEST_S)
     step = _EYE + seconds * _SHIFT
     noise = np.diag([seconds**3 / 3] * 2 + [seconds] * 2) + seconds**2 / 2 * (_SHIFT + _SHIFT.T)
     covariances = step @ states.covariances @ step.T + densities[:, None, None] * noise

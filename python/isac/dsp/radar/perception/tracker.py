@@ -94,8 +94,10 @@ class Tracker:
             return
         histories, self._breathing, self._knows_presence = self._histories, {}, True
         places, velocities = self._states.means.view(complex).T
-        is_free = histories["is_body"] & self._modelled("can_stand_still")
-        is_free &= np.abs(velocities) < _STILL_MPS
+        is_person = histories["is_body"] & self._modelled("can_stand_still")
+        is_free = is_person & (np.abs(velocities) < _STILL_MPS)
+        # What has not walked in may only tremble, and a ghost may rest at a wall that flickers.
+        is_trusted = histories["has_walked"] & ~histories["is_doubted"]
         is_walking = histories["is_body"] & (np.abs(velocities) >= _STILL_MPS)
         apart_m = np.abs(np.subtract.outer(np.abs(places), np.abs(places[is_walking])))
         histories["held_s"][self._are_held() & (apart_m < _MASKED_M).any(axis=1)] = self._time_s
@@ -106,10 +108,12 @@ class Tracker:
             if echo.azimuth_deg is None:
                 across[:] = 0
             gaps = np.hypot(along / _STILL_M, across / max(_STILL_M, _STILL_RAD * echo.range_m))
-            if (is_near := is_free & (gaps < 1)).any():
+            if (is_near := is_person & (gaps < 1)).any():  # they may just have set off
+                histories["has_stirred"][np.where(is_near, gaps, np.inf).argmin()] = True
+            if (is_near := is_near & is_free).any():
                 own = np.where(is_near, gaps, np.inf).argmin()
                 histories["has_stirred"][own], is_free[own] = True, False
-                if histories["has_walked"][own] or echo.breathing:  # or it may only tremble
+                if is_trusted[own] or echo.breathing:
                     histories["held_s"][own] = self._time_s
                 if echo.breathing:
                     self._breathing[int(histories["number"][own])] = echo.breathing
