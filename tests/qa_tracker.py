@@ -267,3 +267,14 @@ def test_presence_keeps_no_track_that_is_as_likely_a_ghost(rng, odds, tracks):
         left = tracker.follow([], t)
         tracker.hold([StillEcho(range_m=8, azimuth_deg=0)])
     assert len(left) == tracks
+
+
+def test_stray_objects_do_not_carry_off_a_track_that_presence_holds(rng):
+    """Two of them seem to cross the beam, as echoes do whose azimuth a passer-by bends."""
+    walk, tracker = path((0, 8j), (2, 6j)), Tracker()
+    strays = path((6, 6j - 0.1), (6.1, 6j + 0.5), (7, 6j + 0.5))
+    follow(rng, [walk], 2, tracker=tracker)
+    for k in range(20, 120):
+        tracks = tracker.follow([seen(rng, strays, k / 10)] if k in (60, 61) else [], k / 10)
+        tracker.hold(None if k % 10 else [StillEcho(range_m=6, azimuth_deg=0)])
+        assert len(tracks) == 1 and np.hypot(tracks[0].x_m, tracks[0].y_m - 6) < 0.8

@@ -95,10 +95,10 @@ class Tracker:
         histories, self._breathing, self._knows_presence = self._histories, {}, True
         places, velocities = self._states.means.view(complex).T
         is_person = histories["is_body"] & self._modelled("can_stand_still")
-        is_free = is_person & (np.abs(velocities) < _STILL_MPS)
+        is_free = is_person & ((np.abs(velocities) < _STILL_MPS) | self._are_held())
         # What has not walked in may only tremble, and a ghost may rest at a wall that flickers.
         is_trusted = histories["has_walked"] & ~histories["is_doubted"]
-        is_walking = histories["is_body"] & (np.abs(velocities) >= _STILL_MPS)
+        is_walking = histories["is_body"] & (np.abs(velocities) >= _STILL_MPS) & ~self._are_held()
         apart_m = np.abs(np.subtract.outer(np.abs(places), np.abs(places[is_walking])))
         histories["held_s"][self._are_held() & (apart_m < _MASKED_M).any(axis=1)] = self._time_s
         for echo in echoes:
@@ -231,8 +231,11 @@ class Tracker:
             self._histories["merged_s"][merged] = self._time_s
 
     def _are_held(self) -> np.ndarray:
+        """One stray plot may give such a track a velocity, so only further hits set it going."""
+        histories = self._histories
         is_slow = np.hypot(*self._states.means.T[2:]) < _STILL_MPS
-        return is_slow & (self._time_s - self._histories["held_s"] < _VOUCHED_S)
+        is_slow |= histories["streak"] < HITS_TO_CONFIRM
+        return is_slow & (self._time_s - histories["held_s"] < _VOUCHED_S)
 
     def _are_machines(self) -> np.ndarray:
         histories = self._histories
