@@ -73,7 +73,6 @@ class LinkTransmitter:
         self._packer = Packer()
         self._superframe: v3.Filled | None = None
         self._planner: v2.Planner | SuperframePlanner | None = None
-        self._code_rate, self._modulation = code_rate, modulation
         self._configure(code_rate, modulation)
 
     @property

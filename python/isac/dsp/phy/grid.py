@@ -13,6 +13,8 @@ FREQUENCY_ERROR, TIME_ERROR = 0.01, 0.001
 _MOST_FILL = 4
 # With no more holes than this share, a grid is treated as a full one.
 FEW_HOLES = 0.15
+# Rounding leaves less than this share of a symbol's largest value in a cell that was empty.
+_ROUNDING = 2e-6
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -80,6 +82,12 @@ def cells(name: str, values: ArrayLike, symbols: int | None, subcarriers: int) -
     if symbols not in (None, array.shape[1]):
         raise ValueError(f"{name} has {array.shape[1]} rows, but there are {symbols} times_s")
     return array
+
+
+def clear_empty_cells(symbols: np.ndarray) -> None:
+    """Sets to 0 what rounding has left in demodulated [..., subcarrier]."""
+    magnitudes = np.abs(symbols)
+    symbols[magnitudes < _ROUNDING * magnitudes.max(axis=-1, keepdims=True)] = 0
 
 
 def is_even(values: np.ndarray, error: float) -> bool:

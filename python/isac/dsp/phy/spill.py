@@ -11,14 +11,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..kernels import Ofdm
-from .grid import FREQUENCY_ERROR, is_even
+from .grid import FREQUENCY_ERROR, clear_empty_cells, is_even
 from .waveform import Waveform
 
 # A modem is taken for an FFT if its magnitudes stray from one by no more than this share.
 _ALIKE = 1e-3
 _LONGEST_REACH = 32
-# A cell with less than this share of its symbol's largest value is empty.
-_ROUNDING = 2e-6
 
 
 class FftWindows:
@@ -109,8 +107,7 @@ class Spill:
 
     def __init__(self, windows: FftWindows, frames: np.ndarray, numbers: np.ndarray) -> None:
         self._windows, self.sent, length = windows, windows.spectra(frames), windows.length
-        magnitudes = np.abs(self.sent)
-        self.sent[magnitudes < _ROUNDING * magnitudes.max(axis=1, keepdims=True)] = 0
+        clear_empty_cells(self.sent)
         follows = np.r_[False, np.diff(numbers) == 1] & (not windows.pause)
         starts = np.add.outer(windows.frame_len * np.arange(len(follows)), windows.starts)
         gaps = np.diff(starts.ravel(), prepend=0).reshape(starts.shape) - length

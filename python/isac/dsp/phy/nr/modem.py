@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ..grid import clear_empty_cells
 from ..ofdm import ofdm_modulate
 from ..waveform import MAX_FRAME_LEN, Waveform
 from .numerology import BLOCK, FFT_STEP, MOST_BLOCKS, Numerology, checked_spacing
 
 _MOST_OCCUPIED = 0.85
-# Rounding leaves less than this share of a symbol's largest value in a cell that was empty.
-_ROUNDING = 2e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +131,5 @@ class NrModem:
                 f"frames must have {waveform.frame_len} samples each, not {frames.shape[-1]}"
             )
         grid = self._numerology.spectra(frames, self._bodies, waveform.active_subcarriers)
-        magnitudes = np.abs(grid)
-        grid[magnitudes < _ROUNDING * magnitudes.max(axis=-1, keepdims=True)] = 0
+        clear_empty_cells(grid)
         return grid * self._phase_term.conj()

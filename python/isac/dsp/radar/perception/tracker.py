@@ -95,12 +95,13 @@ class Tracker:
         histories, self._breathing, self._knows_presence = self._histories, {}, True
         places, velocities = self._states.means.view(complex).T
         is_person = histories["is_body"] & self._modelled("can_stand_still")
-        is_free = is_person & ((np.abs(velocities) < _STILL_MPS) | self._are_held())
+        is_held = self._are_held()
+        is_resting = is_held | (np.abs(velocities) < _STILL_MPS)
+        is_free, is_walking = is_person & is_resting, histories["is_body"] & ~is_resting
         # What has not walked in may only tremble, and a ghost may rest at a wall that flickers.
         is_trusted = histories["has_walked"] & ~histories["is_doubted"]
-        is_walking = histories["is_body"] & (np.abs(velocities) >= _STILL_MPS) & ~self._are_held()
         apart_m = np.abs(np.subtract.outer(np.abs(places), np.abs(places[is_walking])))
-        histories["held_s"][self._are_held() & (apart_m < _MASKED_M).any(axis=1)] = self._time_s
+        histories["held_s"][is_held & (apart_m < _MASKED_M).any(axis=1)] = self._time_s
         for echo in echoes:
             azimuth = math.radians(echo.azimuth_deg or 0) * self._has_azimuth
             along = np.abs(places) - echo.range_m
