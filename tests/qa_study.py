@@ -16,7 +16,8 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from gnuradio import isac
-from gnuradio.isac.studies import intervals, workers
+from gnuradio.isac.dsp import intervals
+from gnuradio.isac.studies import workers
 from harness import PATIENCE_S
 from pytest import approx
 from scipy import stats

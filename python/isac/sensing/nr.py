@@ -14,7 +14,6 @@ from ..dsp.phy.nr.timing import (
     find_timing,
     finite,
     identify,
-    mixed_down,
     occupied_blocks,
     resampled,
 )
@@ -27,12 +26,6 @@ from .survey import Request, Survey
 
 # A cell is on the air at least this often.
 _GLIMPSE_S = 0.02
-# A cell with less than this share of the usual power is empty. 256QAM's least is 0.012.
-_EMPTY = 1e-3
-# So is a resource block within this factor of the noise that the prefixes show.
-_OVER_NOISE = 4
-# A smaller offset, in subcarriers, may be no more than the error of its estimate.
-_LEAST_OFFSET = 1e-4
 
 
 def survey_nr(
@@ -59,7 +52,7 @@ def survey_nr(
     if blocks < occupied or BLOCK * blocks > own.fft_len:
         raise ValueError(f"REFERENCE fills {occupied} resource blocks, not {blocks}: {advice}")
     width, count = BLOCK * blocks, len(antennas.antennas_m) or 1
-    has_holes = np.mean(_sent(_spectra(samples, timing, width), timing) == 0) > FEW_HOLES
+    has_holes = np.mean(timing.sent_cells(timing.spectra(samples, width)) == 0) > FEW_HOLES
     echoes = [received] if background is None else [received, background]
     parts = overlaps([sent, *echoes])
     longest_s = max((min(part.counts) for part in parts), default=0) / rate
@@ -132,12 +125,12 @@ def _symbols(
     frequencies: np.ndarray,
 ) -> Symbols:
     """From what was sent, what was received, and any background. They keep the phase term alike."""
-    grid, *heard = (_spectra(each, timing, len(frequencies)) for each in streams)
+    grid, *heard = (timing.spectra(each, len(frequencies)) for each in streams)
     for own, correction in zip(heard, corrections, strict=True):
         if correction is not None:
             own *= correction
     times_s = start_s + timing.numerology.times_s(timing.bodies_within(len(streams[0])))
-    symbols = Symbols(grid := _sent(grid, timing), np.where(grid != 0, heard[0], 0), times_s)
+    symbols = Symbols(grid := timing.sent_cells(grid), np.where(grid != 0, heard[0], 0), times_s)
     if len(heard) == 1:
         return symbols
     gains, rows = mean_channel(ResourceGrid(grid, heard[1], frequencies, times_s))
@@ -154,29 +147,10 @@ def _subframes(
     padding = before, -(before + end - first) % length
 
     def cut(samples: np.ndarray) -> np.ndarray:
-        padded = np.pad(np.atleast_2d(_on_grid(samples, timing))[:, first:end], [(0, 0), padding])
+        padded = np.pad(np.atleast_2d(timing.on_grid(samples))[:, first:end], [(0, 0), padding])
         return padded.reshape(len(padded), -1, length).swapaxes(0, 1)
 
     sent, received, *empty = map(cut, streams)
     bodies = first - before + own.bodies(np.arange(2 * own.symbols * len(sent)))
     times_s = start_s + own.times_s(bodies)
     return Subframes(sent[:, 0], received, times_s, empty[0] if empty else None, corrections)
-
-
-def _on_grid(samples: np.ndarray, timing: Timing) -> np.ndarray:
-    is_off = abs(timing.offset) > _LEAST_OFFSET
-    return mixed_down(samples, timing.offset, timing.numerology) if is_off else samples
-
-
-def _spectra(samples: np.ndarray, timing: Timing, width: int) -> np.ndarray:
-    bodies = timing.bodies_within(samples.shape[-1])
-    return timing.numerology.spectra(_on_grid(samples, timing), bodies, width)
-
-
-def _sent(grid: np.ndarray, timing: Timing) -> np.ndarray:
-    """With zeros in the empty cells."""
-    powers = finite(np.abs(grid).astype(float) ** 2)
-    blocks = powers.reshape(len(powers), -1, BLOCK).mean(axis=2)
-    usual = np.sum(blocks**2) / (blocks.sum() or 1)
-    is_signal = blocks > min(_OVER_NOISE * (1 - timing.coherence), 1 / _OVER_NOISE) * usual
-    return np.where(np.repeat(is_signal, BLOCK, axis=1) & (powers > _EMPTY * usual), grid, 0)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsp import checks
-from . import intervals
+from ..dsp import checks, intervals
 from .outcomes import Outcome
 
 if TYPE_CHECKING:

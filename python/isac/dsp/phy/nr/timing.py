@@ -17,6 +17,10 @@ _CLEARLY = 0.8
 _IDENTIFIED_LEN, _LONGEST_FFT, _LIKELY_FFTS = 2**19, 2**14, 4
 # Below this share of the band's power lie an amplifier's shoulders, and noise within this factor.
 _SHOULDERS, _OVER_NOISE = 0.01, 4
+# A cell with less than this share of the usual power is empty. 256QAM's least is 0.012.
+_EMPTY = 1e-3
+# A smaller offset, in subcarriers, may be no more than the error of its estimate.
+_LEAST_OFFSET = 1e-4
 
 
 class Timing(NamedTuple):
@@ -36,6 +40,23 @@ class Timing(NamedTuple):
     def bodies_within(self, length: int) -> np.ndarray:
         own = self.numerology
         return self.origin + own.bodies(own.numbers_within(self.origin, length))
+
+    def on_grid(self, samples: np.ndarray) -> np.ndarray:
+        """Without the offset."""
+        is_off = abs(self.offset) > _LEAST_OFFSET
+        return mixed_down(samples, self.offset, self.numerology) if is_off else samples
+
+    def spectra(self, samples: np.ndarray, width: int) -> np.ndarray:
+        bodies = self.bodies_within(samples.shape[-1])
+        return self.numerology.spectra(self.on_grid(samples), bodies, width)
+
+    def sent_cells(self, grid: np.ndarray) -> np.ndarray:
+        """With zeros in the empty cells, and in blocks near the noise that the prefixes show."""
+        powers = finite(np.abs(grid).astype(float) ** 2)
+        blocks = powers.reshape(len(powers), -1, BLOCK).mean(axis=2)
+        usual = np.sum(blocks**2) / (blocks.sum() or 1)
+        is_signal = blocks > min(_OVER_NOISE * (1 - self.coherence), 1 / _OVER_NOISE) * usual
+        return np.where(np.repeat(is_signal, BLOCK, axis=1) & (powers > _EMPTY * usual), grid, 0)
 
 
 def find_timing(samples: np.ndarray, own: Numerology) -> Timing:
